@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The event queues of one V4L2 device node, as a plain data structure.
+//!
+//! [`Queues`] holds every open handle, its subscriptions and their events. It has no lock and no
+//! clock, and none of its methods allocates or frees: the caller builds [`Subscription`]s and
+//! [`Table`]s beforehand and drops what it gets back afterwards. So it can sit behind a spinlock
+//! in the kernel and under property tests on the host.
+//!
+//! Links are 16-bit indices. `u16::MAX` is beyond every table, so one bounds check also finds the
+//! end of a list.
+
+#![forbid(unsafe_code)]
+
+mod handle;
+mod queues;
+mod subscription;
+mod table;
+mod trie;
+
+pub use handle::Handle;
+pub use queues::Queues;
+pub use subscription::{Statistics, Subscription};
+pub use table::Table;
+
+use core::ops::DerefMut;
+
+/// The most handles that can be open at once.
+pub const MAX_HANDLES: usize = 32_768;
+/// The most subscriptions on one handle.
+pub const MAX_SUBSCRIPTIONS: usize = 8_192;
+/// The deepest ring.
+pub const MAX_DEPTH: u16 = 4_096;
+
+/// The index that refers to nothing.
+const NONE: u16 = u16::MAX;
+
+/// What the queues need from their surroundings.
+pub trait Environment {
+    /// An owned slice.
+    type Slice<T>: DerefMut<Target = [T]>;
+    /// A failed allocation.
+    type Error;
+    /// Whoever opened a handle.
+    type Owner: Owner;
+
+    /// Allocates `len` elements, making each from its index.
+    fn allocate<T>(len: usize, make: impl Fn(usize) -> T) -> Result<Self::Slice<T>, Self::Error>;
+}
+
+/// Is told what happens to a handle's queue.
+pub trait Owner {
+    /// The handle now has `pending` events.
+    fn set_pending(&self, pending: u32);
+    /// An event has arrived.
+    fn wake(&self);
+}
+
+/// What is subscribed to: an exact pair of type and id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Topic {
+    /// The event type.
+    pub kind: u32,
+    /// Which control, input or other object of that type.
+    pub id: u32,
+}
+
+/// The data that an event carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(align(8))]
+pub struct Payload(pub [u8; 64]);
+
+impl Payload {
+    /// All zeros.
+    pub const EMPTY: Self = Self([0; 64]);
+
+    /// Starts with `words` in the machine's byte order; the rest is zero.
+    #[inline]
+    pub fn from_words<const N: usize>(words: [u32; N]) -> Self {
+        const { assert!(N <= 16) };
+        let mut payload = Self::EMPTY;
+        for (bytes, word) in payload.0.chunks_exact_mut(4).zip(words) {
+            bytes.copy_from_slice(&word.to_ne_bytes());
+        }
+        payload
+    }
+
+    /// The first 32-bit word, where events keep their `changes`.
+    #[inline]
+    pub fn first_word(&self) -> u32 {
+        let [a, b, c, d, ..] = self.0;
+        u32::from_ne_bytes([a, b, c, d])
+    }
+
+    /// Replaces the first 32-bit word.
+    #[inline]
+    pub fn set_first_word(&mut self, word: u32) {
+        let [a, b, c, d, ..] = &mut self.0;
+        [*a, *b, *c, *d] = word.to_ne_bytes();
+    }
+}
+
+/// An event as it is raised.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RawEvent {
+    /// Its type and id.
+    pub topic: Topic,
+    /// Its data.
+    pub payload: Payload,
+}
+
+/// An event as it leaves a handle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Delivery<'a> {
+    /// Its type and id.
+    pub topic: Topic,
+    /// Its data.
+    pub payload: &'a Payload,
+    /// When it was raised.
+    pub timestamp: u64,
+    /// Its number among all that were raised to the handle.
+    pub sequence: u32,
+    /// How many events are left behind it.
+    pub pending: u32,
+}
+
+/// What becomes of the oldest event when a ring is full.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Overflow {
+    /// It is lost.
+    DropOldest,
+    /// The bits of its first word are ORed into the next event's.
+    KeepChanges,
+    /// [`Hooks`] fold it into the next event.
+    Custom,
+}
+
+/// How a subscription queues.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Policy {
+    /// How many events fit, from 1 to [`MAX_DEPTH`]. Other values mean the nearer bound.
+    pub depth: u16,
+    /// What happens when one more arrives.
+    pub overflow: Overflow,
+}
+
+/// The folds behind [`Overflow::Custom`]. Each gets the dropped payload, then the one that stays.
+#[derive(Clone, Copy)]
+pub struct Hooks {
+    /// At depth 1, where the new event stays.
+    pub replace: fn(Topic, &Payload, &mut Payload),
+    /// In deeper rings, where the second oldest stays.
+    pub merge: fn(Topic, &Payload, &mut Payload),
+}
