@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The C interface of the `v4l2` crate: the media headers, and wrappers for what
+ * bindgen cannot call, which are inline functions and macros.
+ */
+
+#include <linux/compat.h>
+#include <linux/debugfs.h>
+#include <linux/font.h>
+#include <linux/ratelimit.h>
+#include <media/tpg/v4l2-tpg.h>
+#include <media/v4l2-ctrls.h>
+#include <media/v4l2-device.h>
+#include <media/v4l2-dv-timings.h>
+#include <media/v4l2-fh.h>
+#include <media/v4l2-ioctl.h>
+#include <media/videobuf2-v4l2.h>
+#include <media/videobuf2-vmalloc.h>
+
+/* bindgen cannot evaluate these macros, but it can evaluate enumerators. */
+#define CONSTANT(name) RUST_V4L2_##name = (__force u32)(name)
+enum {
+	CONSTANT(EPOLLERR),
+	CONSTANT(EPOLLHUP),
+	CONSTANT(EPOLLIN),
+	CONSTANT(EPOLLOUT),
+	CONSTANT(EPOLLPRI),
+	CONSTANT(EPOLLRDNORM),
+	CONSTANT(EPOLLWRNORM),
+	CONSTANT(V4L2_DEVICE_NOTIFY_EVENT),
+	CONSTANT(VIDIOC_DQEVENT),
+	CONSTANT(VIDIOC_SUBSCRIBE_EVENT),
+	CONSTANT(VIDIOC_S_CTRL),
+	CONSTANT(VIDIOC_S_EXT_CTRLS),
+	CONSTANT(VIDIOC_UNSUBSCRIBE_EVENT),
+};
+
+int rust_v4l2_ctrl_handler_init(struct v4l2_ctrl_handler *handler, unsigned int hint);
+void rust_v4l2_current_name(char *name, size_t size);
+struct dentry *rust_v4l2_debugfs_create_dir(const char *name, struct dentry *parent);
+struct dentry *rust_v4l2_debugfs_create_file(const char *name, struct dentry *parent, void *data,
+					     const struct file_operations *operations);
+void rust_v4l2_debugfs_remove(struct dentry *dentry);
+bool rust_v4l2_in_compat_syscall(void);
+void rust_v4l2_init_work(struct work_struct *work, work_func_t run);
+unsigned int rust_v4l2_jiffies_as_msecs(void);
+bool rust_v4l2_ratelimit(void);
+void rust_v4l2_subdev_notify(struct v4l2_subdev *sd, unsigned int what, void *arg);
+void rust_v4l2_subdev_set_name(struct v4l2_subdev *sd, const char *name);
+struct v4l2_device *rust_v4l2_subdev_device(struct v4l2_subdev *sd);
+const char *rust_v4l2_subdev_name(struct v4l2_subdev *sd);
+unsigned int rust_v4l2_vb2_get_num_buffers(struct vb2_queue *queue);
+void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned long size);
+
+unsigned int rust_v4l2_tpg_calc_plane_size(const struct tpg_data *tpg, unsigned int plane);
+void rust_v4l2_tpg_s_brightness(struct tpg_data *tpg, u8 value);
+void rust_v4l2_tpg_s_contrast(struct tpg_data *tpg, u8 value);
+void rust_v4l2_tpg_s_hflip(struct tpg_data *tpg, bool value);
+void rust_v4l2_tpg_s_hue(struct tpg_data *tpg, s16 value);
+void rust_v4l2_tpg_s_pattern(struct tpg_data *tpg, enum tpg_pattern value);
+void rust_v4l2_tpg_s_saturation(struct tpg_data *tpg, u8 value);

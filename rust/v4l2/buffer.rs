@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Streaming, on videobuf2 with vmalloc memory.
+//!
+//! A driver never owns a buffer. [`Buffers`] keeps them, and lends out the memory of one at a time
+//! for the length of a closure. Stopping a stream waits for that closure and takes back the rest,
+//! so a driver can neither keep a buffer too long nor forget to return it.
+//!
+//! C header: `include/media/videobuf2-v4l2.h`
+
+mod callbacks;
+mod plane;
+mod queue;
+
+pub(crate) use callbacks::Operations;
+pub use plane::Plane;
+pub(crate) use queue::Queue;
+
+use crate::{bindings, format::Field, Driver};
+use core::ptr::NonNull;
+use kernel::{
+    prelude::*,
+    sync::{
+        atomic::{AtomicFlag, Relaxed},
+        new_spinlock_irq, Arc, Mutex, SpinLockIrq,
+    },
+};
+
+/// The fewest buffers that a client gets, and so the number behind `read` and `write`.
+pub const MIN_BUFFERS: u32 = 2;
+/// The most buffers in a queue.
+pub const MAX_BUFFERS: u32 = 32;
+/// The most memory that a queue allocates. videobuf2 does not charge it to the client's cgroup.
+pub const MAX_ALLOCATED_BYTES: u32 = 512 << 20;
+
+/// How a driver starts and stops. All methods run under the node's lock and may sleep.
+pub trait Streaming: Driver {
+    /// Buffers are about to be allocated where there are none. Returns the size that they need.
+    /// The format cannot be set again until they are freed.
+    fn allocate(&self) -> Result<u32>;
+
+    /// Starts a stream.
+    fn start(&self) -> Result;
+
+    /// Stops the stream. Buffers that are left go back to user space afterwards.
+    fn stop(&self);
+
+    /// A running stream may have more buffers to claim.
+    fn queued(&self) {}
+}
+
+/// Which way frames go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// To user space.
+    Capture,
+    /// From user space.
+    Output,
+}
+
+/// What user space is told about a finished buffer.
+#[derive(Clone, Copy, Debug)]
+pub struct Stamp {
+    /// The number of the frame.
+    pub sequence: u32,
+    /// When it began, in `CLOCK_MONOTONIC` nanoseconds.
+    pub timestamp: u64,
+    /// Which lines it holds.
+    pub field: Field,
+    /// How much of a capture buffer is filled.
+    pub bytes: u32,
+    /// Whether its contents are damaged.
+    pub error: bool,
+    /// Whether the stream ends with it.
+    pub last: bool,
+}
+
+type Raw = NonNull<bindings::vb2_v4l2_buffer>;
+
+/// The buffers that videobuf2 has handed over, oldest first.
+struct Waiting {
+    /// Those at the front have been claimed and have a stamp.
+    buffers: KVec<(Raw, Option<Stamp>)>,
+    streaming: bool,
+}
+
+// SAFETY: videobuf2 takes buffers back from any thread.
+unsafe impl Send for Waiting {}
+
+/// The buffers of a node.
+///
+/// # Invariants
+///
+/// A buffer in `waiting` is active in videobuf2's terms, so it is neither freed nor unmapped. Only
+/// the holder of `lending` takes one out.
+#[pin_data]
+pub struct Buffers {
+    direction: Direction,
+    attached: AtomicFlag,
+    #[pin]
+    lending: Mutex<()>,
+    #[pin]
+    waiting: SpinLockIrq<Waiting>,
+}
+
+impl Buffers {
+    /// An empty set, for [`crate::node::Builder::video`].
+    pub fn new(direction: Direction) -> Result<Arc<Self>> {
+        let buffers = KVec::with_capacity(MAX_BUFFERS as usize, GFP_KERNEL)?;
+        // Copying a frame borrows one buffer of each direction, so they need two lock classes.
+        let class = match direction {
+            Direction::Capture => kernel::static_lock_class!(),
+            Direction::Output => kernel::static_lock_class!(),
+        };
+        Arc::pin_init(
+            pin_init!(Self {
+                direction,
+                attached: AtomicFlag::new(false),
+                lending <- Mutex::new((), c"v4l2::Buffers::lending", class),
+                waiting <- new_spinlock_irq!(Waiting { buffers, streaming: false }, "v4l2::Buffers::waiting"),
+            }),
+            GFP_KERNEL,
+        )
+    }
+
+    /// Reserves the oldest free buffer for a frame. Returns whether there was one. Any context.
+    pub fn claim(&self, stamp: Stamp) -> bool {
+        let mut waiting = self.waiting.lock();
+        if !waiting.streaming {
+            return false;
+        }
+        let free = waiting
+            .buffers
+            .iter_mut()
+            .find(|(_, claim)| claim.is_none());
+        free.map(|(_, claim)| *claim = Some(stamp)).is_some()
+    }
+
+    /// Whether a claimed buffer is not finished yet. Any context.
+    pub fn has_claims(&self) -> bool {
+        self.oldest_claim().is_some()
+    }
+
+    /// Lends the oldest claimed buffer to `work`, and then gives it to user space. Returns its
+    /// stamp, or `None` if no buffer is claimed. May sleep.
+    pub fn finish(&self, work: impl FnOnce(&mut Plane<'_>, &mut Stamp)) -> Option<Stamp> {
+        let _lending = self.lending.lock();
+        let (buffer, mut stamp) = self.oldest_claim()?;
+        let raw = buffer.as_ptr();
+        // SAFETY: By the type invariant the buffer stays active while we hold `lending`.
+        let mut plane = unsafe { Plane::of(raw.cast()) };
+        work(&mut plane, &mut stamp);
+        self.waiting.lock().buffers.remove(0).ok()?;
+
+        // SAFETY: The buffer is active and we took it out, so it is ours to fill in and return.
+        unsafe {
+            (*raw).sequence = stamp.sequence;
+            (*raw).field = stamp.field as u32;
+            (*raw).vb2_buf.timestamp = stamp.timestamp;
+            (*raw).flags &= !bindings::V4L2_BUF_FLAG_LAST;
+            if self.direction == Direction::Capture {
+                (*raw).flags |= if stamp.last {
+                    bindings::V4L2_BUF_FLAG_LAST
+                } else {
+                    0
+                };
+                bindings::rust_v4l2_vb2_set_plane_payload(
+                    raw.cast(),
+                    plane.len().min(stamp.bytes as usize),
+                );
+            }
+            let state = if stamp.error {
+                bindings::VB2_BUF_STATE_ERROR
+            } else {
+                bindings::VB2_BUF_STATE_DONE
+            };
+            bindings::vb2_buffer_done(raw.cast(), state);
+        }
+        Some(stamp)
+    }
+
+    pub(crate) fn direction(&self) -> Direction {
+        self.direction
+    }
+
+    fn oldest_claim(&self) -> Option<(Raw, Stamp)> {
+        let &(buffer, claim) = self.waiting.lock().buffers.first()?;
+        Some((buffer, claim?))
+    }
+
+    /// Reserves the set for one queue.
+    fn attach(&self) -> Result {
+        if self.attached.xchg(true, Relaxed) {
+            Err(EBUSY)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Ends the stream, and returns every buffer to videobuf2 in `state`.
+    fn reclaim(&self, state: bindings::vb2_buffer_state) {
+        self.waiting.lock().streaming = false;
+        let _lending = self.lending.lock();
+        let take_oldest = || self.waiting.lock().buffers.remove(0).ok();
+        while let Some((buffer, _)) = take_oldest() {
+            // SAFETY: The buffer is active by the type invariant, and we took it out.
+            unsafe { bindings::vb2_buffer_done(buffer.as_ptr().cast(), state) };
+        }
+    }
+}

@@ -1,0 +1,244 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What videobuf2 calls back for.
+
+use super::{Queue, Raw, Streaming, MAX_ALLOCATED_BYTES};
+use crate::{bindings, errno, node::Node, video::Video};
+use core::{marker::PhantomData, mem};
+use kernel::{prelude::*, sync::atomic::Relaxed};
+
+fn allocated_bytes(buffer: &bindings::vb2_buffer) -> u32 {
+    if buffer.memory == bindings::VB2_MEMORY_MMAP {
+        buffer.planes[0].length
+    } else {
+        0
+    }
+}
+
+pub(crate) struct Operations<T>(PhantomData<T>);
+
+impl<T: Streaming + Video> Operations<T> {
+    pub(crate) const TABLE: bindings::vb2_ops = bindings::vb2_ops {
+        queue_setup: Some(Self::setup),
+        buf_init: Some(Self::count_in),
+        buf_cleanup: Some(Self::count_out),
+        buf_out_validate: Some(Self::validate_output),
+        buf_prepare: Some(Self::prepare),
+        buf_queue: Some(Self::enqueue),
+        buf_finish: Some(Self::finish),
+        start_streaming: Some(Self::start),
+        stop_streaming: Some(Self::stop),
+        // SAFETY: The rest are optional function pointers.
+        ..unsafe { mem::zeroed() }
+    };
+
+    /// # Safety
+    ///
+    /// videobuf2 is calling back for `raw`, which it does under the lock of a live `Node<T>`.
+    unsafe fn with(
+        raw: *mut bindings::vb2_queue,
+        call: impl FnOnce(&Node<T>, &Queue) -> Result,
+    ) -> c_int {
+        // SAFETY: `connect` stored the node.
+        let node = unsafe { Node::<T>::of((*raw).drv_priv.cast()) };
+        errno(
+            node.queue
+                .as_ref()
+                .ok_or(EINVAL)
+                .and_then(|queue| call(node, queue)),
+        )
+    }
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `queue_setup`.
+    unsafe extern "C" fn setup(
+        raw: *mut bindings::vb2_queue,
+        _count: *mut c_uint,
+        planes: *mut c_uint,
+        sizes: *mut c_uint,
+        _devices: *mut *mut bindings::device,
+    ) -> c_int {
+        // SAFETY: By the safety requirement. `sizes` has at least one element.
+        unsafe {
+            Self::with(raw, |node, queue| {
+                // `read` and `poll` can get here just after a removal.
+                if !node.is_registered() {
+                    return Err(ENODEV);
+                }
+                if !queue.has_buffers() {
+                    queue.needed.store(node.data.allocate()?.max(1), Relaxed);
+                }
+                let needed = queue.needed.load(Relaxed);
+                match *planes {
+                    0 => (*planes, *sizes) = (1, needed),
+                    1 if (needed..=MAX_ALLOCATED_BYTES).contains(&*sizes) => {}
+                    _ => return Err(EINVAL),
+                }
+                Ok(())
+            })
+        }
+    }
+
+    /// Refuses a buffer that is over the limit, which leaves the client with fewer.
+    ///
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_init`.
+    unsafe extern "C" fn count_in(buffer: *mut bindings::vb2_buffer) -> c_int {
+        // SAFETY: By the safety requirement.
+        unsafe {
+            Self::with((*buffer).vb2_queue, |_, queue| {
+                let total = queue
+                    .allocated
+                    .load(Relaxed)
+                    .saturating_add(allocated_bytes(&*buffer));
+                if total > MAX_ALLOCATED_BYTES {
+                    return Err(ENOMEM);
+                }
+                queue.allocated.store(total, Relaxed);
+                Ok(())
+            })
+        }
+    }
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_cleanup`, for a buffer that `buf_init` accepted.
+    unsafe extern "C" fn count_out(buffer: *mut bindings::vb2_buffer) {
+        // SAFETY: By the safety requirement.
+        unsafe {
+            Self::with((*buffer).vb2_queue, |_, queue| {
+                queue
+                    .allocated
+                    .fetch_sub(allocated_bytes(&*buffer), Relaxed);
+                Ok(())
+            });
+        }
+    }
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_out_validate`.
+    unsafe extern "C" fn validate_output(buffer: *mut bindings::vb2_buffer) -> c_int {
+        // SAFETY: By the safety requirement. Every buffer starts a `vb2_v4l2_buffer`.
+        unsafe {
+            Self::with((*buffer).vb2_queue, |node, _| {
+                (*buffer.cast::<bindings::vb2_v4l2_buffer>()).field =
+                    node.data.format()?.field as u32;
+                Ok(())
+            })
+        }
+    }
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_prepare`.
+    unsafe extern "C" fn prepare(buffer: *mut bindings::vb2_buffer) -> c_int {
+        // SAFETY: By the safety requirement.
+        unsafe {
+            Self::with((*buffer).vb2_queue, |_, queue| {
+                let plane = &(*buffer).planes[0];
+                // videobuf2 believes the length that user space gives for a DMABUF.
+                let overstated = plane
+                    .dbuf
+                    .as_ref()
+                    .is_some_and(|dmabuf| dmabuf.size < plane.length as usize);
+                if plane.length < queue.needed.load(Relaxed) || overstated {
+                    return Err(EINVAL);
+                }
+                if bindings::vb2_plane_vaddr(buffer, 0).is_null() {
+                    Err(EFAULT)
+                } else {
+                    Ok(())
+                }
+            })
+        }
+    }
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_queue`.
+    unsafe extern "C" fn enqueue(buffer: *mut bindings::vb2_buffer) {
+        // SAFETY: By the safety requirement. The buffer is now active, and ours to keep or return.
+        unsafe {
+            Self::with((*buffer).vb2_queue, |node, queue| {
+                let entry = (Raw::new_unchecked(buffer.cast()), None);
+                // There is room for as many buffers as the queue can have.
+                if queue
+                    .buffers
+                    .waiting
+                    .lock()
+                    .buffers
+                    .push_within_capacity(entry)
+                    .is_err()
+                {
+                    bindings::vb2_buffer_done(buffer, bindings::VB2_BUF_STATE_ERROR);
+                } else if queue.is_streaming() {
+                    node.data.queued();
+                }
+                Ok(())
+            });
+        }
+    }
+
+    /// Lets `read` notice the last buffer, which videobuf2 does only for `VIDIOC_DQBUF`.
+    ///
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_finish`.
+    unsafe extern "C" fn finish(buffer: *mut bindings::vb2_buffer) {
+        // SAFETY: By the safety requirement, the buffer is valid and its queue is locked.
+        unsafe {
+            let (raw, flags) = (
+                (*buffer).vb2_queue,
+                (*buffer.cast::<bindings::vb2_v4l2_buffer>()).flags,
+            );
+            let is_reading =
+                !(*raw).fileio.is_null() && bindings::vb2_queue::streaming_raw(raw) != 0;
+            if is_reading && flags & bindings::V4L2_BUF_FLAG_LAST != 0 {
+                bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 1);
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `start_streaming`.
+    unsafe extern "C" fn start(raw: *mut bindings::vb2_queue, _count: c_uint) -> c_int {
+        let start = |node: &Node<T>, queue: &Queue| {
+            queue.buffers.waiting.lock().streaming = true;
+            // Nothing would stop a stream that started after the removal.
+            let started = if node.is_registered() {
+                node.data.start()
+            } else {
+                Err(ENODEV)
+            };
+            match started {
+                Ok(()) => node.data.queued(),
+                Err(_) => queue.buffers.reclaim(bindings::VB2_BUF_STATE_QUEUED),
+            }
+            started
+        };
+        // SAFETY: By the safety requirement.
+        unsafe { Self::with(raw, start) }
+    }
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `stop_streaming`.
+    unsafe extern "C" fn stop(raw: *mut bindings::vb2_queue) {
+        let stop = |node: &Node<T>, queue: &Queue| {
+            node.data.stop();
+            queue.buffers.reclaim(bindings::VB2_BUF_STATE_ERROR);
+            Ok(())
+        };
+        // SAFETY: By the safety requirement, the queue is valid and locked.
+        unsafe {
+            Self::with(raw, stop);
+            // videobuf2 clears this for `VIDIOC_STREAMOFF` only, so after a close it would end the
+            // next client's stream at once.
+            bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0);
+        }
+    }
+}

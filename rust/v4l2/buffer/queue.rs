@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The `vb2_queue` of a node.
+
+use super::{Buffers, Direction, MAX_BUFFERS, MIN_BUFFERS};
+use crate::{bindings, event::Handle};
+use core::ptr;
+use kernel::{
+    error::to_result,
+    prelude::*,
+    sync::{
+        atomic::{atomic_load, Atomic, Relaxed},
+        Arc, Mutex, MutexGuard,
+    },
+    types::Opaque,
+};
+
+/// A videobuf2 queue. A guard or a lock that a method takes is that of the queue's node.
+///
+/// # Invariants
+///
+/// `raw` is initialised from [`Queue::connect`] on, which is before its node is registered.
+pub(crate) struct Queue {
+    raw: Pin<KBox<Opaque<bindings::vb2_queue>>>,
+    pub(super) buffers: Arc<Buffers>,
+    poll_mask: u32,
+    /// The size that the driver asked for when the first buffer was allocated.
+    pub(super) needed: Atomic<u32>,
+    /// The size of all `MMAP` buffers together.
+    pub(super) allocated: Atomic<u32>,
+}
+
+impl Queue {
+    pub(crate) fn new(buffers: &Arc<Buffers>) -> Result<Self> {
+        buffers.attach()?;
+        Ok(Self {
+            raw: KBox::pin(Opaque::zeroed(), GFP_KERNEL)?,
+            buffers: buffers.clone(),
+            poll_mask: match buffers.direction {
+                Direction::Capture => bindings::RUST_V4L2_EPOLLIN | bindings::RUST_V4L2_EPOLLRDNORM,
+                Direction::Output => bindings::RUST_V4L2_EPOLLOUT | bindings::RUST_V4L2_EPOLLWRNORM,
+            },
+            needed: Atomic::new(0),
+            allocated: Atomic::new(0),
+        })
+    }
+
+    /// Initialises the C queue and returns it.
+    ///
+    /// # Safety
+    ///
+    /// This is called once. `vdev` is that of the `Node<T>` which owns `self` and `lock`, and
+    /// `operations` are those for `T`.
+    pub(crate) unsafe fn connect(
+        &self,
+        operations: &'static bindings::vb2_ops,
+        vdev: *mut bindings::video_device,
+        lock: *mut bindings::mutex,
+    ) -> Result<*mut bindings::vb2_queue> {
+        // SAFETY: All zeros is a valid `vb2_queue`, and nobody else knows of this one yet.
+        let raw = unsafe { &mut *self.raw.get() };
+        raw.type_ = self.buffer_type();
+        raw.io_modes = bindings::VB2_MMAP | bindings::VB2_USERPTR | bindings::VB2_DMABUF;
+        raw.io_modes |= match self.buffers.direction {
+            Direction::Capture => bindings::VB2_READ,
+            Direction::Output => bindings::VB2_WRITE,
+        };
+        raw.ops = operations;
+        raw.mem_ops = &raw const bindings::vb2_vmalloc_memops;
+        raw.drv_priv = vdev.cast();
+        raw.lock = lock;
+        raw.gfp_flags = bindings::GFP_KERNEL_ACCOUNT;
+        raw.timestamp_flags = bindings::V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
+        raw.min_reqbufs_allocation = MIN_BUFFERS;
+        raw.max_num_buffers = MAX_BUFFERS;
+        // SAFETY: The queue is filled in and pinned.
+        to_result(unsafe { bindings::vb2_queue_init(raw) })?;
+        Ok(self.raw.get())
+    }
+
+    pub(crate) fn buffer_type(&self) -> u32 {
+        match self.buffers.direction {
+            Direction::Capture => bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE,
+            Direction::Output => bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT,
+        }
+    }
+
+    /// The poll events that are about buffers.
+    #[inline]
+    pub(crate) fn poll_mask(&self) -> u32 {
+        self.poll_mask
+    }
+
+    pub(crate) fn wait_queue(&self) -> *mut bindings::wait_queue_head {
+        // SAFETY: The field is within the queue.
+        unsafe { &raw mut (*self.raw.get()).done_wq }
+    }
+
+    pub(crate) fn is_streaming(&self) -> bool {
+        self.buffers.waiting.lock().streaming
+    }
+
+    /// # Safety
+    ///
+    /// The node's lock is held.
+    pub(crate) unsafe fn has_buffers(&self) -> bool {
+        // SAFETY: The queue is initialised and locked.
+        unsafe { bindings::rust_v4l2_vb2_get_num_buffers(self.raw.get()) != 0 }
+    }
+
+    /// Joins the wait queue and reports on buffers, starting `read` or `write` streaming if there
+    /// are none. `vb2_fop_poll` would also look at the C event queue, and fail on a signal.
+    ///
+    /// # Safety
+    ///
+    /// `file` is open on the queue's node, and `table` is null or valid.
+    pub(crate) unsafe fn poll(
+        &self,
+        file: *mut bindings::file,
+        table: *mut bindings::poll_table,
+        _: &MutexGuard<'_, ()>,
+    ) -> u32 {
+        let raw = self.raw.get();
+        // SAFETY: The queue is initialised and locked, and the rest is by the safety requirement.
+        unsafe {
+            let was_idle = (*raw).fileio.is_null();
+            let ready = bindings::vb2_core_poll(raw, file, table);
+            if was_idle && !(*raw).fileio.is_null() {
+                (*raw).owner = (*file).private_data;
+            }
+            ready
+        }
+    }
+
+    /// Stops the stream and frees the buffers, if they belong to `handle`, which is being closed.
+    pub(crate) fn disown(&self, handle: &Handle, lock: &Mutex<()>) {
+        let raw = self.raw.get();
+        // Only a handle's own calls make it the owner. So others can close without the lock, and
+        // need not wait for a streaming ioctl. The last one frees what a failed call left behind.
+        // SAFETY: The field is written whole.
+        let may_release = || unsafe {
+            let owner = atomic_load(&raw mut (*raw).owner, Relaxed);
+            owner.is_null() || ptr::eq(owner.cast(), handle)
+        };
+        if !may_release() {
+            return;
+        }
+        let _guard = lock.lock();
+        if may_release() {
+            // SAFETY: The queue is initialised and locked.
+            unsafe {
+                bindings::vb2_queue_release(raw);
+                (*raw).owner = ptr::null_mut();
+            }
+        }
+    }
+
+    pub(crate) fn fail(&self, _: &MutexGuard<'_, ()>) {
+        if self.is_streaming() {
+            // SAFETY: The queue is initialised. It is locked, since the flag is in a bit field.
+            unsafe { bindings::vb2_queue_error(self.raw.get()) };
+        }
+    }
+}

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Turning changes of controls into events.
+//!
+//! The framework has no callback after a change that says who made it and what it did to the
+//! flags. But once `s_ctrl` has succeeded the change cannot fail, and the lock is held until it is
+//! stored. So the events are raised at the end of `s_ctrl`, from the state about to be stored:
+//! whoever they wake must wait for the lock, and then finds that state.
+
+use super::{Controls, Locked, Raw};
+use crate::{
+    bindings::{
+        self, V4L2_CTRL_FLAG_INACTIVE as INACTIVE, V4L2_CTRL_FLAG_VOLATILE as VOLATILE,
+        V4L2_EVENT_CTRL_CH_FLAGS as FLAGS, V4L2_EVENT_CTRL_CH_VALUE as VALUE,
+    },
+    errno,
+    event::{ControlEvent, Event, HandleId, Payload, RawEvent},
+};
+use core::slice;
+use kernel::{prelude::*, sync::atomic::Relaxed};
+
+/// Why `s_ctrl` is being called.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Cause {
+    /// An ioctl on the handle in [`Controls::origin`].
+    User,
+    /// A call by the driver, which makes `changes` besides the value.
+    Driver { changes: u32 },
+    /// A call by the driver whose events have been raised.
+    Announced,
+}
+
+pub(super) const OPERATIONS: bindings::v4l2_ctrl_ops = bindings::v4l2_ctrl_ops {
+    g_volatile_ctrl: Some(read_automatic),
+    try_ctrl: None,
+    s_ctrl: Some(set_cluster),
+};
+
+/// # Safety
+///
+/// `master` leads a cluster in a [`Controls`] whose lock this thread holds for `'a`.
+unsafe fn cluster_of<'a>(master: *mut bindings::v4l2_ctrl) -> (Locked<'a>, &'a [Raw]) {
+    // SAFETY: The handler is the first field of `Controls`. The builder leaves no null in a
+    // cluster, and a control on its own is a cluster of one.
+    unsafe {
+        (
+            Locked::new(&*(*master).handler.cast::<Controls>(), None),
+            slice::from_raw_parts((*master).cluster.cast(), (*master).ncontrols as usize),
+        )
+    }
+}
+
+/// # Safety
+///
+/// The framework calls this as `g_volatile_ctrl`.
+unsafe extern "C" fn read_automatic(master: *mut bindings::v4l2_ctrl) -> c_int {
+    // SAFETY: The framework passes the master, under the lock.
+    let (locked, cluster) = unsafe { cluster_of(master) };
+    errno(cluster.iter().skip(1).try_for_each(|&member| {
+        let value = locked
+            .controls
+            .handler
+            .automatic_value(locked.view(member).id)?;
+        // SAFETY: The lock is held, and no reference to the member is live.
+        unsafe { (*member.as_ptr()).val = value };
+        Ok(())
+    }))
+}
+
+/// # Safety
+///
+/// The framework calls this as `s_ctrl`.
+unsafe extern "C" fn set_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
+    // SAFETY: The framework passes the master, under the lock.
+    let (mut locked, cluster) = unsafe { cluster_of(master) };
+    let controls = locked.controls;
+    for &member in cluster {
+        let control = locked.view(member);
+        if control.has_changed() != 0 {
+            let (id, value) = (control.id, locked.scalar(member, Moment::Next));
+            if let Err(error) = controls.handler.set(&mut locked, id, value) {
+                return error.to_errno();
+            }
+        }
+    }
+    match controls.cause.get() {
+        Cause::Driver { changes } => {
+            locked.announce_cluster(cluster, None, changes);
+            controls.cause.set(Cause::Announced);
+        }
+        _ => locked.announce_cluster(cluster, Some(controls.origin.load(Relaxed) as u16), 0),
+    }
+    0
+}
+
+/// Which of a control's two values is meant.
+#[derive(Clone, Copy)]
+enum Moment {
+    Present,
+    Next,
+}
+
+impl Locked<'_> {
+    /// Raises the events for a cluster that is about to be stored.
+    fn announce_cluster(&self, cluster: &[Raw], origin: Option<u16>, changes: u32) {
+        let Some(master) = cluster.first().map(|&master| self.view(master)) else {
+            return;
+        };
+        let is_manual = |value: i32| i64::from(value) == i64::from(master.manual_mode_value());
+        let switches = master.is_auto() != 0 && is_manual(master.cur.val) != is_manual(master.val);
+
+        for (place, &member) in cluster.iter().enumerate() {
+            let control = self.view(member);
+            let mut changes = changes | if control.has_changed() != 0 { VALUE } else { 0 };
+            let mut flags = control.flags as u32;
+            // A handle is spared only the news of what it set itself.
+            let mut origin = origin.filter(|_| control.is_new() != 0);
+
+            if switches && place > 0 {
+                // The builder's automatic clusters are all volatile.
+                flags &= !(INACTIVE | VOLATILE);
+                if is_manual(master.val) {
+                    // The last automatic value becomes the manual one.
+                    changes |= VALUE;
+                } else {
+                    flags |= INACTIVE | VOLATILE;
+                }
+                changes |= FLAGS;
+                origin = None;
+            }
+            if changes != 0 {
+                let moment = if changes & VALUE != 0 {
+                    Moment::Next
+                } else {
+                    Moment::Present
+                };
+                self.controls
+                    .events
+                    .raise_from(origin, &self.event(member, changes, flags, moment));
+            }
+        }
+    }
+
+    /// Tells every listener of `changes` that have been made to a control.
+    pub(super) fn announce(&self, control: Raw, changes: u32) {
+        let flags = self.view(control).flags as u32;
+        self.controls
+            .events
+            .raise(self.event(control, changes, flags, Moment::Present));
+    }
+
+    /// Tells one listener of a control's state.
+    pub(super) fn announce_initial(&self, control: Raw, to: HandleId) {
+        if self.view(control).type_ == bindings::V4L2_CTRL_TYPE_CTRL_CLASS {
+            return;
+        }
+        let flags = self.view(control).flags as u32;
+        let readable = flags & bindings::V4L2_CTRL_FLAG_WRITE_ONLY == 0;
+        let changes = if readable { FLAGS | VALUE } else { FLAGS };
+        self.controls
+            .events
+            .raise_to(to, self.event(control, changes, flags, Moment::Present));
+    }
+
+    /// A control's value, or 0 if it is a string or an array.
+    fn scalar(&self, control: Raw, moment: Moment) -> i64 {
+        let control = self.view(control);
+        let value = match moment {
+            Moment::Present => &control.p_cur,
+            Moment::Next => &control.p_new,
+        };
+        // SAFETY: Both pointers lead to a value of the control's type, under the lock we hold.
+        unsafe {
+            match (control.is_ptr(), control.is_int()) {
+                (0, 0) => *value.p_s64,
+                (0, _) => (*value.p_s32).into(),
+                _ => 0,
+            }
+        }
+    }
+
+    fn event(&self, raw: Raw, changes: u32, flags: u32, moment: Moment) -> RawEvent {
+        let control = self.view(raw);
+        let value = self.scalar(raw, moment);
+        // A 32-bit value takes the first half of the union, and is not extended into the second.
+        let [first, second] = match (control.is_int(), cfg!(target_endian = "little")) {
+            (0, true) => [value as u32, (value >> 32) as u32],
+            (0, false) => [(value >> 32) as u32, value as u32],
+            _ => [value as u32, 0],
+        };
+        let range = super::Range::of(control);
+        let payload = Payload::from_words([
+            changes,
+            control.type_,
+            first,
+            second,
+            flags
+                | if control.is_ptr() != 0 {
+                    bindings::V4L2_CTRL_FLAG_HAS_PAYLOAD
+                } else {
+                    0
+                },
+            range.min as u32,
+            range.max as u32,
+            range.step as u32,
+            range.default as u32,
+        ]);
+        Event::Control(ControlEvent {
+            id: control.id,
+            payload,
+        })
+        .into()
+    }
+}

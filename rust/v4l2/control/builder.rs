@@ -1,0 +1,346 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Declaring controls.
+
+use super::{announce, Cause, Controls, Handler, Raw};
+use crate::{bindings, Events};
+use core::{cell::Cell, mem, ptr};
+use kernel::{
+    error::to_result,
+    prelude::*,
+    sync::{
+        atomic::{Atomic, AtomicFlag},
+        new_mutex, Arc, UniqueArc,
+    },
+    types::Opaque,
+};
+
+/// Bounds arrays and strings, whose sizes the framework multiplies without checking.
+const MAX_ELEMENTS: u32 = 1 << 16;
+
+/// The values that a control can take. For a string they are lengths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Range {
+    /// The least.
+    pub min: i64,
+    /// The greatest. For a bitmask, all the bits it has.
+    pub max: i64,
+    /// The distance between values.
+    pub step: u64,
+    /// The first.
+    pub default: i64,
+}
+
+impl Range {
+    /// Every value from `min` to `max`.
+    pub const fn new(min: i64, max: i64, default: i64) -> Self {
+        Self {
+            min,
+            max,
+            step: 1,
+            default,
+        }
+    }
+
+    /// Off and on.
+    pub const fn boolean(default: bool) -> Self {
+        Self::new(0, 1, default as i64)
+    }
+
+    /// Any of the bits in `mask`.
+    pub const fn bits(mask: u32, default: u32) -> Self {
+        Self {
+            min: 0,
+            max: mask as i64,
+            step: 0,
+            default: default as i64,
+        }
+    }
+
+    pub(super) fn of(control: &bindings::v4l2_ctrl) -> Self {
+        // SAFETY: Both members of the union are `u64`.
+        let step = unsafe { control.__bindgen_anon_1.step };
+        let step = if is_menu(control.type_) { 1 } else { step };
+        Self {
+            min: control.minimum,
+            max: control.maximum,
+            step,
+            default: control.default_value,
+        }
+    }
+
+    /// The framework rounds 32-bit values with the step cut to 32 bits, and divides by that.
+    pub(super) fn fits_32_bits(&self) -> bool {
+        i32::try_from(self.min).is_ok()
+            && u32::try_from(self.max.max(0)).is_ok()
+            && i32::try_from(self.step).is_ok()
+    }
+}
+
+fn is_menu(kind: u32) -> bool {
+    matches!(
+        kind,
+        bindings::V4L2_CTRL_TYPE_MENU | bindings::V4L2_CTRL_TYPE_INTEGER_MENU
+    )
+}
+
+/// The type of a control other than a menu.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Type {
+    /// An action with no value.
+    Button = bindings::V4L2_CTRL_TYPE_BUTTON,
+    /// Off or on.
+    Boolean = bindings::V4L2_CTRL_TYPE_BOOLEAN,
+    /// A signed 32-bit number.
+    Integer = bindings::V4L2_CTRL_TYPE_INTEGER,
+    /// A signed 64-bit number.
+    Integer64 = bindings::V4L2_CTRL_TYPE_INTEGER64,
+    /// A set of bits.
+    Bitmask = bindings::V4L2_CTRL_TYPE_BITMASK,
+    /// Text.
+    String = bindings::V4L2_CTRL_TYPE_STRING,
+    /// A byte, for arrays.
+    U8 = bindings::V4L2_CTRL_TYPE_U8,
+}
+
+/// The framework's form of `dimensions`, if they are of a safe size.
+pub(super) fn padded(dimensions: &[u32]) -> Result<[u32; bindings::V4L2_CTRL_MAX_DIMS as usize]> {
+    let mut padded = [0; bindings::V4L2_CTRL_MAX_DIMS as usize];
+    padded
+        .get_mut(..dimensions.len())
+        .ok_or(EINVAL)?
+        .copy_from_slice(dimensions);
+    match dimensions
+        .iter()
+        .try_fold(1u32, |product, &size| product.checked_mul(size))
+    {
+        Some(1..=MAX_ELEMENTS) => Ok(padded),
+        _ => Err(EINVAL),
+    }
+}
+
+/// Collects the controls of a node. An empty `dimensions` means a single value.
+pub struct Builder(Pin<UniqueArc<Controls>>);
+
+impl Builder {
+    /// Starts a set of controls that raise their events on `events`.
+    pub fn new(events: &Arc<Events>, handler: impl Handler) -> Result<Self> {
+        let handler: KBox<dyn Handler> = KBox::new(handler, GFP_KERNEL)?;
+        let controls = try_pin_init!(Controls {
+            // SAFETY: `raw` is ours to initialise and is pinned. A failure leaves nothing to free.
+            raw <- Opaque::try_ffi_init(|raw: *mut bindings::v4l2_ctrl_handler| unsafe {
+                raw.write_bytes(0, 1);
+                to_result(bindings::rust_v4l2_ctrl_handler_init(raw, 32))
+            }),
+            events: events.clone(),
+            handler,
+            by_id: KVec::new(),
+            menus: KVec::new(),
+            clusters: KVec::new(),
+            attached: AtomicFlag::new(false),
+            setting <- new_mutex!((), "v4l2::Controls::setting"),
+            origin: Atomic::new(0),
+            cause: Cell::new(Cause::User),
+        });
+        Ok(Self(UniqueArc::pin_init(controls, GFP_KERNEL)?))
+    }
+
+    /// Adds a control whose name, type, flags and menu items the kernel knows.
+    pub fn standard(&mut self, id: u32, range: Range, dimensions: &[u32]) -> Result {
+        let mut config = Self::config(id, c"", 0, range);
+        let bindings::v4l2_ctrl_config {
+            name,
+            type_,
+            min,
+            max,
+            step,
+            def,
+            flags,
+            ..
+        } = &mut config;
+        // SAFETY: Each pointer is to a field of the right type.
+        unsafe { bindings::v4l2_ctrl_fill(id, name, type_, min, max, step, def, flags) };
+        if config.type_ == bindings::V4L2_CTRL_TYPE_MENU {
+            // SAFETY: The kernel's menus are static lists that end in a null.
+            let items = unsafe { crate::support::strings(bindings::v4l2_ctrl_get_menu(id)) };
+            return self.add_menu(config, items);
+        }
+        config.dims = padded(dimensions)?;
+        self.add(&config)
+    }
+
+    /// Adds a control of the driver's own.
+    pub fn custom(
+        &mut self,
+        id: u32,
+        name: &'static CStr,
+        kind: Type,
+        range: Range,
+        dimensions: &[u32],
+    ) -> Result {
+        let mut config = Self::config(id, name, kind as u32, range);
+        config.dims = padded(dimensions)?;
+        self.add(&config)
+    }
+
+    /// Adds a menu. `range.max` is cut to the last item, and `skipped` has a bit for each to hide.
+    pub fn menu(
+        &mut self,
+        id: u32,
+        name: &'static CStr,
+        items: impl IntoIterator<Item = &'static CStr>,
+        range: Range,
+        skipped: u64,
+    ) -> Result {
+        let mut config = Self::config(id, name, bindings::V4L2_CTRL_TYPE_MENU, range);
+        config.menu_skip_mask = skipped;
+        self.add_menu(config, items)
+    }
+
+    /// Like [`Builder::menu`], for a menu of numbers.
+    pub fn integer_menu(
+        &mut self,
+        id: u32,
+        name: &'static CStr,
+        items: &'static [i64],
+        range: Range,
+        skipped: u64,
+    ) -> Result {
+        let mut config = Self::config(id, name, bindings::V4L2_CTRL_TYPE_INTEGER_MENU, range);
+        config.menu_skip_mask = skipped;
+        config.qmenu_int = items.as_ptr();
+        Self::fit_menu(&mut config, items.len())?;
+        self.add(&config)
+    }
+
+    /// Lets the boolean `automatic` hand 32-bit `members` over to the hardware. While it is on they
+    /// are inactive, and read as [`Handler::automatic_value`].
+    pub fn automatic_cluster(&mut self, automatic: u32, members: &[u32]) -> Result {
+        let mut cluster = KVec::new();
+        for &id in Iterator::chain([automatic].iter(), members) {
+            let raw = self.0.find(id)?.raw;
+            // SAFETY: The control is alive, and nobody else knows of it yet.
+            let control = unsafe { raw.as_ref() };
+            let is_master = cluster.is_empty();
+            let is_boolean = control.type_ == bindings::V4L2_CTRL_TYPE_BOOLEAN;
+            let is_free = control.ncontrols == 1 && !cluster.contains(&raw.as_ptr());
+            if members.is_empty() || control.is_int() == 0 || !is_free || (is_master && !is_boolean)
+            {
+                return Err(EINVAL);
+            }
+            cluster.push(raw.as_ptr(), GFP_KERNEL)?;
+        }
+        let (count, controls) = (u32::try_from(cluster.len())?, cluster.as_mut_ptr());
+        self.0
+            .as_mut()
+            .project()
+            .clusters
+            .push(cluster, GFP_KERNEL)?;
+        // SAFETY: The array lists `count` controls of this handler, and lives as long as that.
+        unsafe { bindings::v4l2_ctrl_auto_cluster(count, controls, 0, true) };
+        Ok(())
+    }
+
+    /// The finished controls. The handler is not called for their defaults.
+    pub fn finish(self) -> Arc<Controls> {
+        self.0.into()
+    }
+
+    fn config(id: u32, name: &'static CStr, kind: u32, range: Range) -> bindings::v4l2_ctrl_config {
+        bindings::v4l2_ctrl_config {
+            ops: &announce::OPERATIONS,
+            id,
+            name: name.as_char_ptr(),
+            type_: kind,
+            min: range.min,
+            max: range.max,
+            step: range.step,
+            def: range.default,
+            // SAFETY: The rest are integers and pointers that may be null.
+            ..unsafe { mem::zeroed() }
+        }
+    }
+
+    /// Keeps the range within the items, since the framework indexes them with it.
+    fn fit_menu(config: &mut bindings::v4l2_ctrl_config, items: usize) -> Result {
+        config.max = config.max.min(i64::try_from(items)? - 1);
+        config.step = 0;
+        if config.min < 0 {
+            Err(ERANGE)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn add_menu(
+        &mut self,
+        mut config: bindings::v4l2_ctrl_config,
+        items: impl IntoIterator<Item = &'static CStr>,
+    ) -> Result {
+        let mut list = KVec::new();
+        for item in items {
+            list.push(item.as_char_ptr(), GFP_KERNEL)?;
+        }
+        Self::fit_menu(&mut config, list.len())?;
+        list.push(ptr::null(), GFP_KERNEL)?;
+        config.qmenu = list.as_ptr();
+        self.0.as_mut().project().menus.push(list, GFP_KERNEL)?;
+        self.add(&config)
+    }
+
+    fn add(&mut self, config: &bindings::v4l2_ctrl_config) -> Result {
+        let range = Range {
+            min: config.min,
+            max: config.max,
+            step: config.step,
+            default: config.def,
+        };
+        let fits = match config.type_ {
+            bindings::V4L2_CTRL_TYPE_INTEGER64 => true,
+            bindings::V4L2_CTRL_TYPE_STRING => {
+                range.fits_32_bits() && config.max < MAX_ELEMENTS.into() && config.dims[0] == 0
+            }
+            bindings::V4L2_CTRL_TYPE_U8 | bindings::V4L2_CTRL_TYPE_U16 => {
+                range.fits_32_bits() && config.step == 1
+            }
+            // Structures need defaults and limits that cannot be given here.
+            bindings::V4L2_CTRL_COMPOUND_TYPES.. => false,
+            _ => range.fits_32_bits(),
+        };
+        // The framework frees a duplicate and yet returns it.
+        if !fits || config.name.is_null() || self.0.find(config.id).is_ok() {
+            return Err(EINVAL);
+        }
+        let handler = self.0.as_raw();
+        // SAFETY: The handler is initialised, and what `config` points at lives as long.
+        let (added, error) = unsafe {
+            (
+                bindings::v4l2_ctrl_new_custom(handler, config, ptr::null_mut()),
+                (*handler).error,
+            )
+        };
+        // Not every failure to allocate is recorded in the handler.
+        to_result(error)?;
+        self.index(config.id, Raw::new(added).ok_or(ENOMEM)?)?;
+
+        // The framework makes a control for each class by itself, and those can be subscribed to.
+        let class = (config.id & 0x0fff_0000) | 1;
+        // SAFETY: The handler is initialised and not locked.
+        match Raw::new(unsafe { bindings::v4l2_ctrl_find(handler, class) }) {
+            Some(raw) => self.index(class, raw),
+            None => Ok(()),
+        }
+    }
+
+    fn index(&mut self, id: u32, control: Raw) -> Result {
+        let by_id = self.0.as_mut().project().by_id;
+        if let Err(place) = by_id.binary_search_by_key(&id, |&(id, _)| id) {
+            by_id.reserve(1, GFP_KERNEL)?;
+            by_id
+                .insert_within_capacity(place, (id, control))
+                .map_err(|_| ENOMEM)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,192 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The driver's side of the queues: raising events, and asking about handles.
+
+use super::{Handle, RawEvent, Statistics, Topic};
+use crate::{support::monotonic_ns, Driver};
+use core::ptr::NonNull;
+use event_queue::{Environment, Hooks, Owner, Queues};
+use kernel::{
+    alloc::AllocError,
+    prelude::*,
+    sync::{
+        atomic::{Atomic, Relaxed},
+        new_spinlock_irq, Arc, SpinLockIrq,
+    },
+    task::Pid,
+};
+
+/// The kernel, as the queues see it.
+pub(super) struct Kernel;
+
+impl Environment for Kernel {
+    type Slice<T> = KVBox<[T]>;
+    type Error = AllocError;
+    type Owner = Opener;
+
+    #[inline]
+    fn allocate<T>(len: usize, make: impl Fn(usize) -> T) -> Result<KVBox<[T]>, AllocError> {
+        // A client decides how much this is, so its cgroup pays and failure is no news.
+        let flags = GFP_KERNEL_ACCOUNT | __GFP_NOWARN;
+        let slice = KVBox::pin_slice(|index| Ok::<T, AllocError>(make(index)), len, flags)?;
+        // SAFETY: The elements were moved in, so none relies on being pinned.
+        Ok(unsafe { Pin::into_inner_unchecked(slice) })
+    }
+}
+
+/// The queues' pointer back to an open file.
+///
+/// # Invariants
+///
+/// While an `Opener` is in the queues, its [`Handle`] is alive and is not written to except under
+/// their lock or through its cells. It is only followed under that lock.
+pub(super) struct Opener(pub(super) NonNull<Handle>);
+
+// SAFETY: What is reached through the pointer is atomic, constant, or locked by the C core.
+unsafe impl Send for Opener {}
+
+impl Opener {
+    #[inline]
+    fn handle(&self) -> &Handle {
+        // SAFETY: By the type invariant.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl Owner for Opener {
+    #[inline]
+    fn set_pending(&self, pending: u32) {
+        self.handle().pending.store(pending, Relaxed);
+    }
+
+    #[inline]
+    fn wake(&self) {
+        self.handle().wake();
+    }
+}
+
+/// Names one open file. It may be kept for any time: after the close it names nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct HandleId {
+    pub(super) index: u16,
+    /// Tells apart the handles that have used one index.
+    pub(super) serial: u64,
+}
+
+/// A snapshot of one open file.
+#[derive(Clone, Copy, Debug)]
+pub struct HandleReport {
+    /// Its name.
+    pub id: HandleId,
+    /// The process that opened it.
+    pub pid: Pid,
+    /// That process's name then, padded with NULs.
+    pub process: [u8; 16],
+    /// How many events wait.
+    pub pending: u32,
+    /// The sequence number of its next event.
+    pub next_sequence: u32,
+}
+
+/// The event queues of a node.
+///
+/// Every method may be called from any context, hard interrupts included, and none sleeps,
+/// allocates or fails. The queues may outlive the node, and then nobody listens.
+#[pin_data]
+pub struct Events {
+    #[pin]
+    pub(super) queues: SpinLockIrq<Queues<Kernel>>,
+    pub(super) serials: Atomic<u64>,
+    pub(super) first_sequence: Atomic<u32>,
+}
+
+impl Events {
+    /// Allocates queues that use the `replace` and `merge` hooks of `T`.
+    pub fn new<T: Driver>() -> Result<Arc<Self>> {
+        let queues = Queues::new(Hooks {
+            replace: T::replace,
+            merge: T::merge,
+        })?;
+        Arc::pin_init(
+            pin_init!(Self {
+                queues <- new_spinlock_irq!(queues, "v4l2::Events"),
+                serials: Atomic::new(0),
+                first_sequence: Atomic::new(0),
+            }),
+            GFP_KERNEL,
+        )
+    }
+
+    /// Queues `event` for every handle that has subscribed to it.
+    #[inline]
+    pub fn raise(&self, event: impl Into<RawEvent>) {
+        self.raise_from(None, &event.into());
+    }
+
+    /// Like [`Events::raise`], for an event that the handle at index `origin` has caused.
+    pub(crate) fn raise_from(&self, origin: Option<u16>, event: &RawEvent) {
+        // The clock is read under the lock, so that timestamps follow the order of the queue.
+        self.queues.lock().raise(event, origin, monotonic_ns);
+    }
+
+    /// Queues `event` for one handle, if that is still open and has subscribed to it.
+    pub fn raise_to(&self, handle: HandleId, event: impl Into<RawEvent>) {
+        let event = event.into();
+        let mut queues = self.queues.lock();
+        if Self::find(&queues, handle).is_some() {
+            queues.raise_to(handle.index, &event, monotonic_ns);
+        }
+    }
+
+    /// How many events wait on a handle.
+    pub fn pending(&self, handle: HandleId) -> u32 {
+        Self::find(&self.queues.lock(), handle).map_or(0, |handle| handle.pending())
+    }
+
+    /// How many handles have subscribed to `topic`.
+    pub fn listeners(&self, topic: Topic) -> usize {
+        self.queues.lock().listeners(topic)
+    }
+
+    /// Makes handles that are opened from now on number their events from `sequence`.
+    pub fn set_first_sequence(&self, sequence: u32) {
+        self.first_sequence.store(sequence, Relaxed);
+    }
+
+    /// The open handles. The lock is taken for one at a time.
+    pub fn handles(&self) -> impl Iterator<Item = HandleReport> + '_ {
+        let capacity = self.queues.lock().handles().capacity();
+        (0..=u16::MAX).take(capacity).filter_map(|index| {
+            let queues = self.queues.lock();
+            let queue = queues.handle(index)?;
+            let handle = queue.owner().handle();
+            Some(HandleReport {
+                id: handle.id(),
+                pid: handle.pid,
+                process: handle.process,
+                pending: queue.pending(),
+                next_sequence: queue.next_sequence(),
+            })
+        })
+    }
+
+    /// The subscriptions of a handle. The lock is taken for one at a time.
+    pub fn subscriptions(&self, handle: HandleId) -> impl Iterator<Item = Statistics> + '_ {
+        let capacity = Self::find(&self.queues.lock(), handle)
+            .map_or(0, |handle| handle.subscriptions().capacity());
+        (0..=u16::MAX).take(capacity).filter_map(move |index| {
+            Some(
+                Self::find(&self.queues.lock(), handle)?
+                    .subscription(index)?
+                    .statistics(),
+            )
+        })
+    }
+
+    #[inline]
+    fn find(queues: &Queues<Kernel>, id: HandleId) -> Option<&event_queue::Handle<Kernel>> {
+        queues
+            .handle(id.index)
+            .filter(|found| found.owner().handle().id() == id)
+    }
+}

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0
+
+#include "bindings.h"
+
+/* One assertion for each struct whose size bindgen worked out. */
+#include "size_checks.h"
+
+int rust_v4l2_ctrl_handler_init(struct v4l2_ctrl_handler *handler, unsigned int hint)
+{
+	return v4l2_ctrl_handler_init(handler, hint);
+}
+
+void rust_v4l2_current_name(char *name, size_t size)
+{
+	strscpy(name, current->comm, size);
+}
+
+struct dentry *rust_v4l2_debugfs_create_dir(const char *name, struct dentry *parent)
+{
+	return debugfs_create_dir(name, parent);
+}
+
+struct dentry *rust_v4l2_debugfs_create_file(const char *name, struct dentry *parent, void *data,
+					     const struct file_operations *operations)
+{
+	return debugfs_create_file(name, 0400, parent, data, operations);
+}
+
+void rust_v4l2_debugfs_remove(struct dentry *dentry)
+{
+	debugfs_remove(dentry);
+}
+
+bool rust_v4l2_in_compat_syscall(void)
+{
+	return in_compat_syscall();
+}
+
+void rust_v4l2_init_work(struct work_struct *work, work_func_t run)
+{
+	INIT_WORK(work, run);
+}
+
+unsigned int rust_v4l2_jiffies_as_msecs(void)
+{
+	return jiffies_to_msecs(jiffies);
+}
+
+bool rust_v4l2_ratelimit(void)
+{
+	static DEFINE_RATELIMIT_STATE(state, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);
+
+	return __ratelimit(&state);
+}
+
+void rust_v4l2_subdev_notify(struct v4l2_subdev *sd, unsigned int what, void *arg)
+{
+	v4l2_subdev_notify(sd, what, arg);
+}
+
+void rust_v4l2_subdev_set_name(struct v4l2_subdev *sd, const char *name)
+{
+	strscpy(sd->name, name);
+}
+
+struct v4l2_device *rust_v4l2_subdev_device(struct v4l2_subdev *sd)
+{
+	return sd->v4l2_dev;
+}
+
+const char *rust_v4l2_subdev_name(struct v4l2_subdev *sd)
+{
+	return sd->name;
+}
+
+unsigned int rust_v4l2_vb2_get_num_buffers(struct vb2_queue *queue)
+{
+	return vb2_get_num_buffers(queue);
+}
+
+void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned long size)
+{
+	vb2_set_plane_payload(buffer, 0, size);
+}
+
+unsigned int rust_v4l2_tpg_calc_plane_size(const struct tpg_data *tpg, unsigned int plane)
+{
+	return tpg_calc_plane_size(tpg, plane);
+}
+
+#define TPG_SETTER(name, type)						\
+	void rust_v4l2_tpg_s_##name(struct tpg_data *tpg, type value)	\
+	{								\
+		tpg_s_##name(tpg, value);				\
+	}
+
+TPG_SETTER(brightness, u8)
+TPG_SETTER(contrast, u8)
+TPG_SETTER(hflip, bool)
+TPG_SETTER(hue, s16)
+TPG_SETTER(pattern, enum tpg_pattern)
+TPG_SETTER(saturation, u8)

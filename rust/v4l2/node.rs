@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Device nodes: `/dev/videoN`.
+//!
+//! A node and the driver's data are one reference-counted allocation. The [`Registration`] holds
+//! one reference. The C core holds another, which it gives up in the `release` callback, after the
+//! last file is closed. So no callback ever sees freed data, however early the node is removed.
+//!
+//! C header: `include/media/v4l2-dev.h`
+
+mod builder;
+mod file;
+mod subscribe;
+
+pub use builder::Builder;
+
+use crate::{
+    bindings,
+    buffer::Queue,
+    control::Controls,
+    event::{HandleId, Listener, Payload, Policy, Topic},
+    Device, Events,
+};
+use core::ops::Deref;
+use kernel::{
+    prelude::*,
+    sync::{
+        atomic::{atomic_load, Relaxed},
+        Arc, Mutex,
+    },
+    types::Opaque,
+    uaccess::UserSlice,
+};
+
+/// The driver's data for one node, and how the node treats subscriptions.
+///
+/// `add` and `del` may sleep, and never overlap on one handle. They can run after the node was
+/// removed, and without the lock that serialises [`crate::video::Video`]'s methods.
+#[vtable]
+pub trait Driver: Send + Sync + Sized + 'static {
+    /// The driver's name for `VIDIOC_QUERYCAP`.
+    const NAME: &'static CStr;
+
+    /// How to queue `topic`, or `EINVAL` if the node cannot produce it.
+    ///
+    /// On a node with controls, only ids that exist get here as `CTRL`.
+    fn policy(&self, topic: Topic) -> Result<Policy>;
+
+    /// A handle has a new subscription. It is live, so an initial event can be raised to it. An
+    /// error takes it back.
+    fn add(&self, _events: &Events, _listener: Listener) -> Result {
+        Ok(())
+    }
+
+    /// A subscription that [`Driver::add`] accepted has ended.
+    fn del(&self, _handle: HandleId, _topic: Topic) {}
+
+    /// With [`crate::event::Overflow::Custom`] at depth 1: folds a dropped payload into the new one.
+    ///
+    /// Runs with interrupts off under the queues' lock, so it must not sleep or use [`Events`].
+    fn replace(_topic: Topic, _dropped: &Payload, _new: &mut Payload) {}
+
+    /// Like [`Driver::replace`], for deeper rings: folds a dropped payload into the second oldest.
+    fn merge(_topic: Topic, _dropped: &Payload, _next: &mut Payload) {}
+
+    /// Handles an ioctl numbered from `BASE_VIDIOC_PRIVATE`. No lock is held.
+    fn private_ioctl(
+        &self,
+        _events: &Events,
+        _handle: HandleId,
+        _command: u32,
+        _argument: UserSlice,
+    ) -> Result {
+        Err(ENOTTY)
+    }
+}
+
+/// A node and all that its callbacks need.
+///
+/// # Invariants
+///
+/// `vdev` points at `lock`, `queue` and `controls`, and has the callbacks for `T`. A node is only
+/// ever inside an [`Arc`].
+#[repr(C)]
+#[pin_data]
+pub(crate) struct Node<T> {
+    #[pin]
+    vdev: Opaque<bindings::video_device>,
+    /// Serialises the ioctls that go through the C core, and the buffer queue.
+    #[pin]
+    pub(crate) lock: Mutex<()>,
+    pub(crate) queue: Option<Queue>,
+    pub(crate) controls: Option<Arc<Controls>>,
+    events: Arc<Events>,
+    pub(crate) device: Arc<Device>,
+    #[pin]
+    pub(crate) data: T,
+}
+
+// SAFETY: The C core uses a `video_device` from any thread and does its own locking.
+unsafe impl<T: Driver> Send for Node<T> {}
+// SAFETY: As for `Send`.
+unsafe impl<T: Driver> Sync for Node<T> {}
+
+impl<T: Driver> Node<T> {
+    /// # Safety
+    ///
+    /// `vdev` is that of a `Node<T>` which lives for `'a`.
+    #[inline]
+    pub(crate) unsafe fn of<'a>(vdev: *mut bindings::video_device) -> &'a Self {
+        // SAFETY: `vdev` is the first field.
+        unsafe { &*vdev.cast() }
+    }
+
+    #[inline]
+    pub(crate) fn vdev(&self) -> *mut bindings::video_device {
+        self.vdev.get()
+    }
+
+    #[inline]
+    pub(crate) fn is_registered(&self) -> bool {
+        // SAFETY: `self` is alive.
+        unsafe { is_registered(self.vdev()) }
+    }
+}
+
+/// # Safety
+///
+/// `vdev` is alive.
+#[inline]
+pub(crate) unsafe fn is_registered(vdev: *mut bindings::video_device) -> bool {
+    // SAFETY: The core changes the flags only with atomic bit operations.
+    let flags = unsafe { atomic_load(&raw mut (*vdev).flags, Relaxed) };
+    flags & (1 << bindings::V4L2_FL_REGISTERED) != 0
+}
+
+/// A registered node, which dereferences to the driver's data.
+///
+/// Dropping it removes the node as an unplug would: streaming stops, sleepers wake with `ENODEV`,
+/// and the data lives on until the last file is closed.
+///
+/// # Invariants
+///
+/// The node is registered.
+pub struct Registration<T: Driver>(Arc<Node<T>>);
+
+impl<T: Driver> Registration<T> {
+    /// The `N` of `/dev/videoN`.
+    pub fn number(&self) -> u16 {
+        // SAFETY: The number is fixed by registering.
+        unsafe { (*self.0.vdev()).num }
+    }
+
+    /// Makes a running stream fail with `EIO` and `POLLERR` until it is stopped.
+    ///
+    /// Takes the node's lock, so it must not be called from the driver's own callbacks.
+    pub fn fail_stream(&self) {
+        if let Some(queue) = &self.0.queue {
+            queue.fail(&self.0.lock.lock());
+        }
+    }
+}
+
+impl<T: Driver> Deref for Registration<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.data
+    }
+}
+
+impl<T: Driver> Drop for Registration<T> {
+    fn drop(&mut self) {
+        // SAFETY: The node is registered by the type invariant, and our reference outlasts the
+        // call. The first function needs the queue that is checked for.
+        unsafe {
+            match self.0.queue {
+                Some(_) => bindings::vb2_video_unregister_device(self.0.vdev()),
+                None => bindings::video_unregister_device(self.0.vdev()),
+            }
+        }
+    }
+}

@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Putting a node together and registering it.
+
+use super::{file::FileOperations, Driver, Node, Registration};
+use crate::{
+    bindings,
+    buffer::{self, Buffers, Direction, Queue},
+    control::Controls,
+    copy_name,
+    video::{self, Video},
+    Device, Events,
+};
+use core::{marker::PhantomData, ptr};
+use kernel::{
+    error::to_result,
+    module::this_module,
+    prelude::*,
+    sync::{new_mutex, Arc, Mutex},
+    types::Opaque,
+};
+
+/// Collects the parts of a node. With none added, the node has events and `VIDIOC_QUERYCAP`.
+#[must_use]
+pub struct Builder<'a, T> {
+    device: &'a Arc<Device>,
+    card: &'a CStr,
+    events: &'a Arc<Events>,
+    number: Option<u8>,
+    controls: Option<&'a Arc<Controls>>,
+    buffers: Option<(&'a Arc<Buffers>, &'static bindings::vb2_ops)>,
+    ioctls: &'static bindings::v4l2_ioctl_ops,
+    driver: PhantomData<T>,
+}
+
+impl<'a, T: Driver> Builder<'a, T> {
+    /// Starts a node of `device` that users see as `card`.
+    pub fn new(device: &'a Arc<Device>, card: &'a CStr, events: &'a Arc<Events>) -> Self {
+        Self {
+            device,
+            card,
+            events,
+            number: None,
+            controls: None,
+            buffers: None,
+            ioctls: &video::Ioctls::<T>::BASIC,
+            driver: PhantomData,
+        }
+    }
+
+    /// Asks for `/dev/videoN`. If that is taken, the next free number is used.
+    pub fn number(self, number: Option<u8>) -> Self {
+        Self { number, ..self }
+    }
+
+    /// Adds controls, which must have been built on this node's events and be on no other node.
+    pub fn controls(self, controls: &'a Arc<Controls>) -> Self {
+        Self {
+            controls: Some(controls),
+            ..self
+        }
+    }
+
+    /// Adds formats and streaming. `buffers` must be on no other node.
+    pub fn video(self, buffers: &'a Arc<Buffers>) -> Self
+    where
+        T: Video + buffer::Streaming,
+    {
+        let buffers = Some((buffers, &buffer::Operations::<T>::TABLE));
+        Self {
+            buffers,
+            ioctls: &video::Ioctls::<T>::VIDEO,
+            ..self
+        }
+    }
+
+    /// Creates the node. It can be opened before this returns.
+    pub fn register<E>(self, data: impl PinInit<T, E>) -> Result<Registration<T>>
+    where
+        Error: From<E>,
+    {
+        if let Some(controls) = self.controls {
+            controls.attach(self.events)?;
+        }
+        let node = Arc::pin_init::<Error>(
+            try_pin_init!(Node::<T> {
+                vdev: Opaque::zeroed(),
+                lock <- new_mutex!((), "v4l2::Node"),
+                queue: self.buffers.map(|(buffers, _)| Queue::new(buffers)).transpose()?,
+                controls: self.controls.cloned(),
+                events: self.events.clone(),
+                device: self.device.clone(),
+                data <- data,
+            }),
+            GFP_KERNEL,
+        )?;
+        self.connect(&node)?;
+
+        let vdev = Arc::into_raw(node.clone())
+            .cast::<bindings::video_device>()
+            .cast_mut();
+        // SAFETY: `vdev` is filled in, and the reference just leaked keeps it until `release`.
+        let registered = to_result(unsafe {
+            bindings::__video_register_device(
+                vdev,
+                bindings::VFL_TYPE_VIDEO,
+                self.number.map_or(-1, c_int::from),
+                0,
+                this_module::<T::OwnerModule>().as_ptr(),
+            )
+        });
+        if registered.is_err() {
+            // SAFETY: Registering has failed, so the leaked reference is still ours.
+            unsafe { Self::abandon(vdev) };
+        }
+        // INVARIANT: The node is registered.
+        registered.map(|()| Registration(node))
+    }
+
+    /// Points the C structures of a new node at its other parts.
+    fn connect(&self, node: &Node<T>) -> Result {
+        // A `Mutex<()>` is laid out as the C mutex alone.
+        let lock = ptr::from_ref::<Mutex<()>>(&node.lock).cast_mut().cast();
+        // SAFETY: All zeros is a valid `video_device`, and nobody else knows of this one yet.
+        let vdev = unsafe { &mut *node.vdev() };
+        copy_name(&mut vdev.name, self.card);
+        vdev.v4l2_dev = self.device.as_raw();
+        vdev.dev_parent = self.device.parent();
+        vdev.fops = &FileOperations::<T>::TABLE;
+        vdev.ioctl_ops = self.ioctls;
+        vdev.release = Some(Self::release);
+        vdev.lock = lock;
+        vdev.ctrl_handler = self
+            .controls
+            .map_or(ptr::null_mut(), |controls| controls.as_raw());
+        vdev.device_caps = bindings::V4L2_CAP_VIDEO_CAPTURE;
+
+        if let (Some(queue), Some((buffers, operations))) = (&node.queue, self.buffers) {
+            if buffers.direction() == Direction::Output {
+                vdev.vfl_dir = bindings::VFL_DIR_TX;
+                vdev.device_caps = bindings::V4L2_CAP_VIDEO_OUTPUT;
+            }
+            vdev.device_caps |= bindings::V4L2_CAP_STREAMING | bindings::V4L2_CAP_READWRITE;
+            // SAFETY: The queue is new. The operations are those for `T`, and the node owns the
+            // queue and the lock.
+            vdev.queue = unsafe { queue.connect(operations, node.vdev(), lock) }?;
+        }
+        Ok(())
+    }
+
+    /// Gives up the C core's reference.
+    ///
+    /// # Safety
+    ///
+    /// `vdev` is the pointer that `register` leaked, and this is called once.
+    unsafe extern "C" fn release(vdev: *mut bindings::video_device) {
+        // SAFETY: By the safety requirement.
+        drop(unsafe { Arc::from_raw(vdev.cast::<Node<T>>()) });
+    }
+
+    /// Like `release`, after a failure to register. The core does not put a `struct device` that
+    /// failed to be added, which would leak its name.
+    ///
+    /// # Safety
+    ///
+    /// As for `release`.
+    unsafe fn abandon(vdev: *mut bindings::video_device) {
+        /// # Safety
+        ///
+        /// `dev` is within the pointer that `register` leaked.
+        unsafe extern "C" fn release_device<T: Driver>(dev: *mut bindings::device) {
+            // SAFETY: By the safety requirement; the driver core calls this once.
+            unsafe {
+                Builder::<T>::release(kernel::container_of!(dev, bindings::video_device, dev))
+            }
+        }
+
+        // SAFETY: `vdev` is alive. An initialised device has the one reference that is put here.
+        unsafe {
+            let dev = &raw mut (*vdev).dev;
+            if (*dev).kobj.state_initialized() == 0 {
+                return Self::release(vdev);
+            }
+            (*dev).release = Some(release_device::<T>);
+            bindings::put_device(dev);
+        }
+    }
+}

@@ -1,0 +1,299 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A node's file operations.
+//!
+//! `video_ioctl2` offers no hook for `VIDIOC_DQEVENT`, so the event ioctls are caught before it.
+//! That also keeps them off the node's lock.
+
+use super::{Driver, Node};
+use crate::{
+    bindings, errno,
+    event::{self, Handle, Record, Time},
+};
+use core::{marker::PhantomData, mem};
+use kernel::{
+    fs::file::flags::O_NONBLOCK,
+    ioctl::{_IOC_NR, _IOC_SIZE, _IOC_TYPE},
+    module::this_module,
+    prelude::*,
+    sync::atomic::{atomic_load, Relaxed},
+    uaccess::UserSlice,
+};
+
+const POLL_EVENT: u32 = bindings::RUST_V4L2_EPOLLPRI;
+const POLL_REMOVED: u32 = bindings::RUST_V4L2_EPOLLERR | bindings::RUST_V4L2_EPOLLHUP | POLL_EVENT;
+
+pub(super) struct FileOperations<T>(PhantomData<T>);
+
+impl<T: Driver> FileOperations<T> {
+    pub(super) const TABLE: bindings::v4l2_file_operations = bindings::v4l2_file_operations {
+        owner: this_module::<T::OwnerModule>().as_ptr(),
+        open: Some(Self::open),
+        release: Some(Self::release),
+        unlocked_ioctl: Some(Self::ioctl),
+        #[cfg(CONFIG_COMPAT)]
+        compat_ioctl32: Some(Self::other_ioctl),
+        poll: Some(Self::poll),
+        read: Some(Self::read),
+        write: Some(Self::write),
+        mmap: Some(Self::mmap),
+        // SAFETY: The rest are optional function pointers.
+        ..unsafe { mem::zeroed() }
+    };
+
+    /// # Safety
+    ///
+    /// `file` is being opened on a `Node<T>`.
+    unsafe extern "C" fn open(file: *mut bindings::file) -> c_int {
+        // SAFETY: The core holds the node from here until `release`, and the node its events.
+        errno(unsafe {
+            let vdev = bindings::video_devdata(file);
+            Handle::open(file, vdev, &Node::<T>::of(vdev).events)
+        })
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>` and is being released.
+    unsafe extern "C" fn release(file: *mut bindings::file) -> c_int {
+        // SAFETY: By the safety requirement.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        node.unsubscribe_all(handle);
+        if let Some(queue) = &node.queue {
+            queue.disown(handle, &node.lock);
+        }
+        // SAFETY: The subscriptions are gone, and `handle` is not used again.
+        unsafe { Handle::close(file) };
+        0
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`.
+    unsafe extern "C" fn ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
+        // SAFETY: By the safety requirement.
+        unsafe {
+            if command == event::Native::COMMAND {
+                Self::dequeue(file, arg, PhantomData::<event::Native>)
+            } else {
+                Self::other_ioctl(file, command, arg)
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`.
+    #[inline(never)]
+    unsafe fn dequeue<Seconds: Time, const PAD: usize>(
+        file: *mut bindings::file,
+        arg: c_ulong,
+        _layout: PhantomData<Record<Seconds, PAD>>,
+    ) -> c_long {
+        // SAFETY: By the safety requirement. `fcntl` may change the flags at any time.
+        let (handle, flags) = unsafe {
+            (
+                Handle::of(file),
+                atomic_load(&raw mut (*file).f_flags, Relaxed),
+            )
+        };
+        errno(handle.dequeue::<Seconds, PAD>(UserPtr::from_addr(arg), flags & O_NONBLOCK == 0))
+            as isize
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`.
+    #[inline(never)]
+    unsafe extern "C" fn other_ioctl(
+        file: *mut bindings::file,
+        command: c_uint,
+        arg: c_ulong,
+    ) -> c_long {
+        // SAFETY: By the safety requirement.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        let user = UserPtr::from_addr(arg);
+        let is_video = _IOC_TYPE(command) == u32::from(b'V');
+        let result = match command {
+            bindings::RUST_V4L2_VIDIOC_SUBSCRIBE_EVENT => node.subscribe(handle, user),
+            bindings::RUST_V4L2_VIDIOC_UNSUBSCRIBE_EVENT => node.unsubscribe(handle, user),
+            _ if is_video && _IOC_NR(command) >= bindings::BASE_VIDIOC_PRIVATE => {
+                let argument = UserSlice::new(user, _IOC_SIZE(command));
+                node.data
+                    .private_ioctl(&node.events, handle.id(), command, argument)
+            }
+            // SAFETY: By the safety requirement.
+            _ => return unsafe { Self::core_ioctl(file, command, arg) },
+        };
+        errno(result) as isize
+    }
+
+    /// Handles what is left: the 32-bit forms of `VIDIOC_DQEVENT`, and all that the C core does.
+    ///
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`.
+    #[inline(never)]
+    unsafe fn core_ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
+        // SAFETY: By the safety requirement.
+        #[cfg(CONFIG_COMPAT)]
+        unsafe {
+            let time32 = command == event::Compat32::COMMAND && cfg!(CONFIG_COMPAT_32BIT_TIME);
+            if time32 && bindings::rust_v4l2_in_compat_syscall() {
+                return Self::dequeue(file, arg, PhantomData::<event::Compat32>);
+            }
+            if command == event::Compat64::COMMAND && bindings::rust_v4l2_in_compat_syscall() {
+                return Self::dequeue(file, arg, PhantomData::<event::Compat64>);
+            }
+        }
+
+        // SAFETY: By the safety requirement.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        // Comparing numbers alone takes in the 32-bit form too.
+        let sets_controls = [
+            bindings::RUST_V4L2_VIDIOC_S_CTRL,
+            bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS,
+        ]
+        .map(_IOC_NR)
+        .contains(&_IOC_NR(command));
+        let _origin = match &node.controls {
+            Some(controls) if sets_controls => Some(controls.attribute_to(handle)),
+            _ => None,
+        };
+        // SAFETY: `file` has a `v4l2_fh`, and its node has ioctl operations.
+        node.unless_removed(unsafe { bindings::video_ioctl2(file, command, arg) })
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`, and `table` is null or valid.
+    unsafe extern "C" fn poll(file: *mut bindings::file, table: *mut bindings::poll_table) -> u32 {
+        // SAFETY: By the safety requirement.
+        let ((node, handle), request) = unsafe { (Node::<T>::of_file(file), table.as_ref()) };
+        let asks_for_buffers = |queue: &crate::buffer::Queue| {
+            request.is_none_or(|request| request._key & queue.poll_mask() != 0)
+        };
+        let will_wait = request.is_some_and(|request| request._qproc.is_some());
+        let for_buffers = node.queue.as_ref().is_some_and(asks_for_buffers);
+        if will_wait || for_buffers {
+            // SAFETY: By the safety requirement.
+            return unsafe { Self::poll_and_wait(file, table, for_buffers) };
+        }
+        if handle.seems_ready() {
+            POLL_EVENT
+        } else {
+            0
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `poll`.
+    #[inline(never)]
+    unsafe fn poll_and_wait(
+        file: *mut bindings::file,
+        table: *mut bindings::poll_table,
+        for_buffers: bool,
+    ) -> u32 {
+        // SAFETY: By the safety requirement.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        // Both wait queues are joined whatever the mask: epoll asks only once, and may widen it.
+        // SAFETY: They live as long as the file, and the kernel leaves them before it releases that.
+        let buffers = unsafe {
+            bindings::poll_wait(file, handle.wait_queue(), table);
+            match &node.queue {
+                Some(queue) if for_buffers => queue.poll(file, table, &node.lock.lock()),
+                Some(queue) => {
+                    bindings::poll_wait(file, queue.wait_queue(), table);
+                    0
+                }
+                None => 0,
+            }
+        };
+        // The core checked before we joined, so a removal since then has not woken us.
+        if !node.is_registered() {
+            return POLL_REMOVED;
+        }
+        buffers | if handle.is_ready() { POLL_EVENT } else { 0 }
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`, and the rest is as the VFS passes it.
+    unsafe extern "C" fn read(
+        file: *mut bindings::file,
+        to: *mut c_char,
+        count: usize,
+        offset: *mut bindings::loff_t,
+    ) -> isize {
+        // SAFETY: By the safety requirement.
+        let (node, _) = unsafe { Node::<T>::of_file(file) };
+        if node.queue.is_none() {
+            return EINVAL.to_errno() as isize;
+        }
+        // SAFETY: The node has a queue.
+        match unsafe { bindings::vb2_fop_read(file, to, count, offset) } {
+            // The last buffer has been read, which for `read` is the end of the file.
+            result if result == EPIPE.to_errno() as isize => 0,
+            result => node.unless_removed(result),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `read`.
+    unsafe extern "C" fn write(
+        file: *mut bindings::file,
+        from: *const c_char,
+        count: usize,
+        offset: *mut bindings::loff_t,
+    ) -> isize {
+        // SAFETY: By the safety requirement.
+        let (node, _) = unsafe { Node::<T>::of_file(file) };
+        if node.queue.is_none() {
+            return EINVAL.to_errno() as isize;
+        }
+        // SAFETY: The node has a queue.
+        node.unless_removed(unsafe { bindings::vb2_fop_write(file, from, count, offset) })
+    }
+
+    /// # Safety
+    ///
+    /// As for `read`.
+    unsafe extern "C" fn mmap(
+        file: *mut bindings::file,
+        area: *mut bindings::vm_area_struct,
+    ) -> c_int {
+        // SAFETY: By the safety requirement.
+        let (node, _) = unsafe { Node::<T>::of_file(file) };
+        if node.queue.is_none() {
+            return ENODEV.to_errno();
+        }
+        // SAFETY: The node has a queue.
+        unsafe { bindings::vb2_fop_mmap(file, area) }
+    }
+}
+
+impl<T: Driver> Node<T> {
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>` for `'a`.
+    #[inline]
+    pub(crate) unsafe fn of_file<'a>(file: *mut bindings::file) -> (&'a Self, &'a Handle) {
+        // SAFETY: Such a file has a handle, and keeps its node alive.
+        unsafe {
+            let handle = Handle::of(file);
+            (Self::of(handle.vdev()), handle)
+        }
+    }
+
+    /// Names the true cause when a call failed because the node went away under it. videobuf2
+    /// would tell a sleeper only that the stream is off.
+    fn unless_removed(&self, result: isize) -> isize {
+        if result < 0 && !self.is_registered() {
+            ENODEV.to_errno() as isize
+        } else {
+            result
+        }
+    }
+}

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What video drivers need from the rest of the kernel, and the `kernel` crate does not offer.
+
+mod clock;
+mod configfs;
+mod debugfs;
+mod worker;
+
+pub use clock::{FrameClock, Tick};
+pub use configfs::PresetGroups;
+pub use debugfs::{DebugEntry, DebugFile};
+pub use worker::{Job, Worker};
+
+use crate::bindings;
+use kernel::prelude::*;
+
+/// `CLOCK_MONOTONIC` in nanoseconds, as events and buffers are stamped with. Any context.
+#[inline]
+pub fn monotonic_ns() -> u64 {
+    // SAFETY: This may be called from anywhere but an NMI, where no Rust code runs.
+    unsafe { bindings::ktime_get() as u64 }
+}
+
+/// The kernel's tick counter in milliseconds, which wraps.
+pub fn jiffies_ms() -> u32 {
+    // SAFETY: This only reads a counter.
+    unsafe { bindings::rust_v4l2_jiffies_as_msecs() }
+}
+
+/// Whether a message that user space can provoke may be logged now, at the usual rate limit.
+pub fn may_log() -> bool {
+    // SAFETY: The state is static and has its own lock.
+    unsafe { bindings::rust_v4l2_ratelimit() }
+}
+
+/// Walks a C list of strings.
+///
+/// # Safety
+///
+/// `list` is null, or is constant, lives for ever and ends in a null.
+pub(crate) unsafe fn strings(
+    mut list: *const *const c_char,
+) -> impl Iterator<Item = &'static CStr> {
+    // SAFETY: By the safety requirement; the walk never passes the null.
+    core::iter::from_fn(move || unsafe {
+        let item = list.as_ref().filter(|item| !item.is_null())?;
+        list = list.add(1);
+        Some(CStr::from_char_ptr(*item))
+    })
+}

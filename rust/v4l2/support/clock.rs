@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A timer that ticks at a frame rate, without drift.
+
+use super::monotonic_ns;
+use crate::format::Interval;
+use kernel::{
+    impl_has_hr_timer,
+    prelude::*,
+    sync::{
+        atomic::{Atomic, Relaxed},
+        Arc, ArcBorrow,
+    },
+    time::{
+        hrtimer::{
+            AbsoluteMode, ArcHrTimerHandle, HrTimer, HrTimerCallback, HrTimerCallbackContext,
+            HrTimerPointer, HrTimerRestart,
+        },
+        Delta, Instant, Monotonic, NSEC_PER_SEC,
+    },
+};
+
+/// Late ticks are made up for at this many to an interrupt, so that none runs for long.
+const CATCH_UP: usize = 4;
+/// Ticks that are this late are skipped.
+const GIVE_UP_NS: u64 = 2 * NSEC_PER_SEC as u64;
+/// The timer never fires more often than this, whatever the interval.
+const MIN_PERIOD_NS: u64 = 100_000;
+
+/// Is driven by a [`FrameClock`].
+pub trait Tick: Send + Sync + 'static {
+    /// Handles tick `number`, counted from 0, which was due at `time` in nanoseconds. Returning
+    /// `false` puts it off until the next one is due.
+    ///
+    /// Runs in the timer's hard interrupt, so it must not sleep.
+    fn tick(&self, number: u64, time: u64) -> bool;
+}
+
+#[pin_data]
+struct Timer<T: Tick> {
+    #[pin]
+    timer: HrTimer<Self>,
+    target: T,
+    interval: Interval,
+    /// The start, on the two clocks that are needed. `start_ns` is not the later one.
+    start_ns: u64,
+    start: Instant<Monotonic>,
+    /// The first tick that has not been handled, and the first that was not yet due.
+    next: Atomic<u64>,
+    upcoming: Atomic<u64>,
+}
+
+impl_has_hr_timer! {
+    impl{T: Tick} HasHrTimer<Self> for Timer<T> {
+        mode: AbsoluteMode<Monotonic>, field: self.timer
+    }
+}
+
+impl<T: Tick> Timer<T> {
+    /// How long after the start a tick is due. Each is worked out afresh, so nothing adds up.
+    fn due(&self, number: u64) -> u64 {
+        self.interval.times(number.saturating_add(1))
+    }
+
+    /// The first tick from `number` on that is due after `elapsed`.
+    fn first_after(&self, mut number: u64, elapsed: u64) -> u64 {
+        while self.due(number) <= elapsed {
+            // The estimate never overshoots, and saves stepping through a long pause.
+            let behind = (elapsed - self.due(number)) / self.due(0).saturating_add(1);
+            number = number.saturating_add(behind.max(1));
+        }
+        number
+    }
+}
+
+impl<T: Tick> HrTimerCallback for Timer<T> {
+    type Pointer<'a> = Arc<Self>;
+
+    fn run(
+        this: ArcBorrow<'_, Self>,
+        mut context: HrTimerCallbackContext<'_, Self>,
+    ) -> HrTimerRestart {
+        let elapsed = monotonic_ns().saturating_sub(this.start_ns);
+        let upcoming = this.first_after(this.upcoming.load(Relaxed), elapsed);
+        let mut next =
+            this.first_after(this.next.load(Relaxed), elapsed.saturating_sub(GIVE_UP_NS));
+        for number in (next..upcoming).take(CATCH_UP) {
+            if !this
+                .target
+                .tick(number, this.start_ns.saturating_add(this.due(number)))
+            {
+                break;
+            }
+            next = number + 1;
+        }
+        this.next.store(next, Relaxed);
+        this.upcoming.store(upcoming, Relaxed);
+
+        let wake = this
+            .due(upcoming)
+            .max(elapsed.saturating_add(MIN_PERIOD_NS));
+        let expired = this.timer.expires();
+        context.forward(expired, this.start + delta(wake) - expired);
+        HrTimerRestart::Restart
+    }
+}
+
+fn delta(nanoseconds: u64) -> Delta {
+    // Adding to an `Instant` must not overflow.
+    Delta::from_nanos(nanoseconds.min(1 << 62) as i64)
+}
+
+/// A running clock. Dropping it waits for a tick in progress.
+pub struct FrameClock<T: Tick> {
+    _running: ArcHrTimerHandle<Timer<T>>,
+}
+
+impl<T: Tick> FrameClock<T> {
+    /// Starts ticking `target`, first after one interval.
+    pub fn start(interval: Interval, target: T) -> Result<Self> {
+        let timer = Arc::pin_init(
+            pin_init!(Timer::<T> {
+                timer <- HrTimer::new(),
+                target,
+                interval,
+                start_ns: monotonic_ns(),
+                start: Instant::now(),
+                next: Atomic::new(0),
+                upcoming: Atomic::new(0),
+            }),
+            GFP_KERNEL_ACCOUNT,
+        )?;
+        let first = timer.start + delta(timer.due(0));
+        Ok(Self {
+            _running: timer.start(first),
+        })
+    }
+}

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Digital video signals: their timings, their state, and the EDID that asks for them.
+//!
+//! C header: `include/media/v4l2-dv-timings.h`
+
+use crate::{
+    bindings,
+    format::{Interval, Size},
+};
+use core::mem;
+use kernel::prelude::*;
+
+/// The timings of one video mode.
+///
+/// # Invariants
+///
+/// They are one of the kernel's presets.
+#[derive(Clone, Copy)]
+pub struct Timings(bindings::v4l2_dv_timings);
+
+impl Timings {
+    /// The mode with this CTA-861 video identification code.
+    pub fn from_code(code: u8) -> Result<Self> {
+        // SAFETY: The structure holds only integers, and the function fills it in from a preset.
+        unsafe {
+            let mut raw = mem::zeroed();
+            bindings::v4l2_find_dv_timings_cea861_vic(&mut raw, code)
+                .then_some(Self(raw))
+                .ok_or(EINVAL)
+        }
+    }
+
+    /// The size of the visible picture.
+    pub fn size(&self) -> Size {
+        Size::new(self.bt().width, self.bt().height)
+    }
+
+    /// Whether a frame is sent as two fields.
+    pub fn is_interlaced(&self) -> bool {
+        self.bt().interlaced != 0
+    }
+
+    /// The time from one frame to the next.
+    pub fn interval(&self) -> Result<Interval> {
+        // SAFETY: The reference is valid.
+        Interval::from_raw(unsafe { bindings::v4l2_calc_timeperframe(&self.0) }).ok_or(EINVAL)
+    }
+
+    /// Whether user space means this mode by `raw`, give or take a measured pixel clock.
+    pub(crate) fn matches(&self, raw: &bindings::v4l2_dv_timings) -> bool {
+        const TOLERANCE_HZ: u32 = 250_000;
+        // SAFETY: Both references are valid.
+        unsafe { bindings::v4l2_match_dv_timings(raw, &self.0, TOLERANCE_HZ, false) }
+    }
+
+    pub(crate) fn to_raw(self) -> bindings::v4l2_dv_timings {
+        self.0
+    }
+
+    pub(crate) fn bt(&self) -> bindings::v4l2_bt_timings {
+        // SAFETY: Every preset is of the BT.656/1120 type.
+        unsafe { self.0.__bindgen_anon_1.bt }
+    }
+}
+
+/// What a receiver finds on its input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    /// A usable picture.
+    Present,
+    /// Nothing.
+    Absent,
+    /// Something that it cannot lock on to.
+    Unlocked,
+    /// Timings beyond its abilities.
+    OutOfRange,
+}
+
+impl Signal {
+    /// The errno that `VIDIOC_QUERY_DV_TIMINGS` gives for it.
+    pub fn to_result(self) -> Result {
+        match self {
+            Self::Present => Ok(()),
+            Self::Absent => Err(ENOLINK),
+            Self::Unlocked => Err(ENOLCK),
+            Self::OutOfRange => Err(ERANGE),
+        }
+    }
+
+    pub(crate) fn input_status(self) -> u32 {
+        match self {
+            Self::Present => 0,
+            Self::Absent => bindings::V4L2_IN_ST_NO_SIGNAL,
+            Self::Unlocked | Self::OutOfRange => bindings::V4L2_IN_ST_NO_H_LOCK,
+        }
+    }
+}
+
+/// One block of an EDID.
+pub type EdidBlock = [u8; 128];
+
+/// What a receiver tells sources about itself.
+#[derive(Clone, Copy)]
+pub struct Edid {
+    blocks: [EdidBlock; Self::MAX_BLOCKS],
+    count: usize,
+}
+
+impl Edid {
+    /// The most blocks that fit.
+    pub const MAX_BLOCKS: usize = 4;
+
+    /// A copy of `blocks`, or `E2BIG`.
+    pub fn new(blocks: &[EdidBlock]) -> Result<Self> {
+        let mut edid = Self {
+            blocks: [[0; 128]; Self::MAX_BLOCKS],
+            count: blocks.len(),
+        };
+        edid.blocks
+            .get_mut(..blocks.len())
+            .ok_or(E2BIG)?
+            .copy_from_slice(blocks);
+        Ok(edid)
+    }
+
+    /// Its blocks.
+    pub fn blocks(&self) -> &[EdidBlock] {
+        self.blocks.get(..self.count).unwrap_or_default()
+    }
+}

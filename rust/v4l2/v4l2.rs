@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Safe abstractions for V4L2 drivers, with the event queues in Rust.
+//!
+//! A driver makes a [`Device`], implements [`Driver`] and registers a node with a
+//! [`node::Builder`]. It raises events through [`Events`]. Controls, formats and buffers are
+//! optional and each has a module.
+//!
+//! # Examples
+//!
+//! ```
+//! use kernel::prelude::*;
+//! use v4l2::event::{kind, Event, Policy, Topic, LATEST};
+//! use v4l2::{node, Device, Driver, Events};
+//!
+//! struct Player;
+//!
+//! #[vtable]
+//! impl Driver for Player {
+//!     const NAME: &'static CStr = c"player";
+//!
+//!     fn policy(&self, topic: Topic) -> Result<Policy> {
+//!         match (topic.kind, topic.id) {
+//!             (kind::EOS, 0) => Ok(LATEST),
+//!             _ => Err(EINVAL),
+//!         }
+//!     }
+//! }
+//!
+//! fn probe(parent: &kernel::device::Device) -> Result<node::Registration<Player>> {
+//!     let device = Device::new(parent, c"player")?;
+//!     let events = Events::new::<Player>()?;
+//!     let node = node::Builder::new(&device, c"Player", &events).register(Player)?;
+//!     events.raise(Event::EndOfStream);
+//!     Ok(node)
+//! }
+//! ```
+
+mod bindings;
+pub mod buffer;
+pub mod control;
+mod device;
+pub mod event;
+pub mod format;
+pub mod node;
+mod subdev;
+pub mod support;
+pub mod timings;
+pub mod tpg;
+pub mod video;
+
+pub use device::{Bridge, Device};
+pub use event::Events;
+pub use node::Driver;
+pub use subdev::Subdev;
+
+use kernel::prelude::*;
+
+/// Fills a C character array with `text`, cut short if need be, and at least one NUL.
+fn copy_name(array: &mut [u8], text: &CStr) {
+    array.fill(0);
+    let room = array.len().saturating_sub(1);
+    for (to, from) in array.iter_mut().zip(text.to_bytes()).take(room) {
+        *to = *from;
+    }
+}
+
+/// What a C callback returns for `result`.
+fn errno(result: Result) -> c_int {
+    result.map_or_else(Error::to_errno, |()| 0)
+}

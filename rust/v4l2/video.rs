@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Choosing inputs, formats and frame rates on a video node.
+
+mod digital;
+mod ioctls;
+
+pub(crate) use ioctls::Ioctls;
+
+use crate::{
+    buffer::Queue,
+    control::Controls,
+    format::{Format, FourCc, Interval, Size},
+    timings::{Edid, Signal, Timings},
+    Driver,
+};
+use kernel::{prelude::*, types::NotThreadSafe};
+
+/// An input of a capture node, or an output of an output node.
+#[derive(Clone, Copy)]
+pub struct Connector {
+    /// What users see.
+    pub name: &'static CStr,
+    /// The state of an input's signal.
+    pub signal: Signal,
+    /// Whether it has DV timings.
+    pub has_timings: bool,
+}
+
+/// One entry in the list of frame sizes.
+#[derive(Clone, Copy)]
+pub enum FrameSizes {
+    /// This size.
+    Exactly(Size),
+    /// Every size on a grid, as the only entry.
+    Between {
+        /// The smallest.
+        min: Size,
+        /// The largest.
+        max: Size,
+        /// The distance between them in each direction.
+        step: Size,
+    },
+}
+
+/// One entry in the list of frame intervals.
+#[derive(Clone, Copy)]
+pub enum FrameIntervals {
+    /// This interval.
+    Exactly(Interval),
+    /// Everything from the shortest to the longest, as the only entry.
+    Between(Interval, Interval),
+}
+
+/// The ioctls of a video node.
+///
+/// All methods run under the node's lock, as do those of [`crate::buffer::Streaming`]. Lists end
+/// with `EINVAL`. An optional method that is left out makes its ioctl `ENOTTY`.
+#[vtable]
+pub trait Video: Driver {
+    /// The input or output at `index`.
+    fn connector(&self, index: u32) -> Result<Connector>;
+
+    /// The index of the one in use.
+    fn selected(&self) -> u32;
+
+    /// Changes to another, which exists. No buffers are allocated.
+    fn select(&self, _context: &Reconfigure<'_>, _index: u32) -> Result {
+        Ok(())
+    }
+
+    /// The pixel format at `index`.
+    fn pixel_format(&self, index: u32) -> Result<FourCc>;
+
+    /// The format in use.
+    fn format(&self) -> Result<Format>;
+
+    /// The possible format that is nearest to `wanted`.
+    fn adjust(&self, wanted: Format) -> Result<Format>;
+
+    /// Changes to a format that [`Video::adjust`] returned. No buffers are allocated.
+    fn set_format(&self, context: &Reconfigure<'_>, format: Format) -> Result;
+
+    /// The frame sizes at `index`, for a pixel format that is listed.
+    fn frame_sizes(&self, fourcc: FourCc, index: u32) -> Result<FrameSizes>;
+
+    /// The frame intervals at `index`, for a pixel format that is listed.
+    fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals>;
+
+    /// The frame interval in use.
+    fn interval(&self) -> Result<Interval>;
+
+    /// Changes to the interval nearest to `wanted`, or to the default. No stream is running.
+    fn set_interval(&self, wanted: Option<Interval>) -> Result;
+
+    /// The mode at `index` of those that the input in use accepts, or `ENODATA` if it has none.
+    fn supported_timings(&self, _index: u32) -> Result<Timings> {
+        Err(ENOTTY)
+    }
+
+    /// The timings that are set.
+    fn timings(&self) -> Result<Timings> {
+        Err(ENOTTY)
+    }
+
+    /// Changes to the mode at `index`. No buffers are allocated.
+    fn set_timings(&self, _context: &Reconfigure<'_>, _index: u32) -> Result {
+        Err(ENOTTY)
+    }
+
+    /// The timings of the signal, or the error from [`Signal::to_result`].
+    fn detect_timings(&self) -> Result<Timings> {
+        Err(ENOTTY)
+    }
+
+    /// The EDID of an input.
+    fn edid(&self, _input: u32) -> Result<Edid> {
+        Err(ENOTTY)
+    }
+
+    /// Replaces the EDID of an input that has one.
+    fn set_edid(&self, _input: u32, _edid: &Edid) -> Result {
+        Err(ENOTTY)
+    }
+}
+
+/// Shows that the node's lock is held by an ioctl which changes the format.
+pub struct Reconfigure<'a> {
+    controls: Option<&'a Controls>,
+    _not_sync: NotThreadSafe,
+}
+
+impl<'a> Reconfigure<'a> {
+    /// Fails with `EBUSY` if buffers were allocated for the present format.
+    ///
+    /// # Safety
+    ///
+    /// Both arguments are of one node, whose lock this thread holds for `'a` in an ioctl that is
+    /// not about controls.
+    unsafe fn begin(queue: Option<&Queue>, controls: Option<&'a Controls>) -> Result<Self> {
+        // SAFETY: The lock is held.
+        if queue.is_some_and(|queue| unsafe { queue.has_buffers() }) {
+            return Err(EBUSY);
+        }
+        Ok(Self {
+            controls,
+            _not_sync: NotThreadSafe,
+        })
+    }
+
+    /// Gives one of the node's array controls new dimensions, and its elements their default.
+    ///
+    /// This is only offered here because the control framework would overrun an array that shrank
+    /// during a control ioctl.
+    pub fn resize_control(&self, id: u32, dimensions: &[u32]) -> Result {
+        // SAFETY: Controls belong to one node. Their ioctls take its lock, which we hold.
+        unsafe { self.controls.ok_or(EINVAL)?.lock().resize(id, dimensions) }
+    }
+}

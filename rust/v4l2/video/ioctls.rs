@@ -1,0 +1,281 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The table of ioctls for the C core, and those about inputs, formats and frame rates.
+//!
+//! C header: `include/media/v4l2-ioctl.h`
+
+use super::{FrameIntervals, FrameSizes, Reconfigure, Video};
+use crate::{
+    bindings, copy_name,
+    format::{Format, FourCc, Interval, Size},
+    node::Node,
+    Driver,
+};
+use core::{marker::PhantomData, mem};
+use kernel::prelude::*;
+
+/// A node during an ioctl.
+///
+/// # Invariants
+///
+/// This thread holds the node's lock, in an ioctl that is not about controls.
+pub(super) struct Call<'a, T>(&'a Node<T>);
+
+/// The C callback for a method of [`Call`], which gets the ioctl's argument by reference or value.
+macro_rules! callback {
+    ($bound:ident, $method:ident, $arg:ident: $raw:ty => $converted:expr) => {{
+        /// # Safety
+        ///
+        /// `video_ioctl2` calls this for a file that is open on a `Node<T>`.
+        unsafe extern "C" fn callback<T: $bound>(
+            file: *mut bindings::file,
+            _: *mut c_void,
+            $arg: $raw,
+        ) -> c_int {
+            // SAFETY: The core holds the node's lock. A pointer is to its own copy of the
+            // argument, which is initialised throughout.
+            crate::errno(unsafe { Call(Node::<T>::of_file(file).0).$method($converted) })
+        }
+        Some(callback::<T> as unsafe extern "C" fn(_, _, _) -> _)
+    }};
+    ($method:ident($raw:ident)) => {
+        callback!(Video, $method, arg: *mut bindings::$raw => &mut *arg)
+    };
+}
+
+pub(crate) struct Ioctls<T>(PhantomData<T>);
+
+impl<T: Driver> Ioctls<T> {
+    /// For a node without video.
+    pub(crate) const BASIC: bindings::v4l2_ioctl_ops = bindings::v4l2_ioctl_ops {
+        vidioc_querycap: callback!(Driver, capabilities, arg: *mut bindings::v4l2_capability => &mut *arg),
+        vidioc_log_status: Some(bindings::v4l2_ctrl_log_status),
+        // SAFETY: The rest are optional function pointers.
+        ..unsafe { mem::zeroed() }
+    };
+}
+
+impl<T: Video> Ioctls<T> {
+    /// For a node with video. The core picks the half that fits the node's direction.
+    pub(crate) const VIDEO: bindings::v4l2_ioctl_ops = {
+        let mut table = Self::BASIC;
+        table.vidioc_enum_input = callback!(describe_input(v4l2_input));
+        table.vidioc_enum_output = callback!(describe_output(v4l2_output));
+        table.vidioc_g_input = callback!(Video, selected, arg: *mut c_uint => &mut *arg);
+        table.vidioc_g_output = table.vidioc_g_input;
+        table.vidioc_s_input = callback!(Video, select, arg: c_uint => arg);
+        table.vidioc_s_output = table.vidioc_s_input;
+
+        table.vidioc_enum_fmt_vid_cap = callback!(pixel_format(v4l2_fmtdesc));
+        table.vidioc_enum_fmt_vid_out = table.vidioc_enum_fmt_vid_cap;
+        table.vidioc_g_fmt_vid_cap = callback!(format(v4l2_format));
+        table.vidioc_g_fmt_vid_out = table.vidioc_g_fmt_vid_cap;
+        table.vidioc_try_fmt_vid_cap = callback!(try_format(v4l2_format));
+        table.vidioc_try_fmt_vid_out = table.vidioc_try_fmt_vid_cap;
+        table.vidioc_s_fmt_vid_cap = callback!(set_format(v4l2_format));
+        table.vidioc_s_fmt_vid_out = table.vidioc_s_fmt_vid_cap;
+        table.vidioc_enum_framesizes = callback!(frame_sizes(v4l2_frmsizeenum));
+        table.vidioc_enum_frameintervals = callback!(frame_intervals(v4l2_frmivalenum));
+        table.vidioc_g_parm = callback!(parameters(v4l2_streamparm));
+        table.vidioc_s_parm = callback!(set_parameters(v4l2_streamparm));
+
+        table.vidioc_reqbufs = Some(bindings::vb2_ioctl_reqbufs);
+        table.vidioc_create_bufs = Some(bindings::vb2_ioctl_create_bufs);
+        table.vidioc_remove_bufs = Some(bindings::vb2_ioctl_remove_bufs);
+        table.vidioc_prepare_buf = Some(bindings::vb2_ioctl_prepare_buf);
+        table.vidioc_querybuf = Some(bindings::vb2_ioctl_querybuf);
+        table.vidioc_qbuf = Some(bindings::vb2_ioctl_qbuf);
+        table.vidioc_dqbuf = Some(bindings::vb2_ioctl_dqbuf);
+        table.vidioc_expbuf = Some(bindings::vb2_ioctl_expbuf);
+        table.vidioc_streamon = Some(bindings::vb2_ioctl_streamon);
+        table.vidioc_streamoff = Some(bindings::vb2_ioctl_streamoff);
+
+        if T::HAS_TIMINGS {
+            table.vidioc_enum_dv_timings = callback!(supported_timings(v4l2_enum_dv_timings));
+            table.vidioc_dv_timings_cap = callback!(timings_limits(v4l2_dv_timings_cap));
+            table.vidioc_g_dv_timings = callback!(timings(v4l2_dv_timings));
+            table.vidioc_s_dv_timings = callback!(set_timings(v4l2_dv_timings));
+            table.vidioc_query_dv_timings = callback!(detect_timings(v4l2_dv_timings));
+        }
+        if T::HAS_EDID {
+            table.vidioc_g_edid = callback!(edid(v4l2_edid));
+            table.vidioc_s_edid = callback!(set_edid(v4l2_edid));
+        }
+        table
+    };
+}
+
+impl<'a, T: Driver> Call<'a, T> {
+    pub(super) fn driver(&self) -> &T {
+        &self.0.data
+    }
+
+    pub(super) fn reconfigure(&self) -> Result<Reconfigure<'a>> {
+        // SAFETY: By the type invariant.
+        unsafe { Reconfigure::begin(self.0.queue.as_ref(), self.0.controls.as_deref()) }
+    }
+
+    fn capabilities(&self, raw: &mut bindings::v4l2_capability) -> Result {
+        copy_name(&mut raw.driver, T::NAME);
+        // SAFETY: The node's name is NUL-terminated and fixed.
+        copy_name(&mut raw.card, unsafe {
+            CStr::from_char_ptr((&raw const (*self.0.vdev()).name).cast())
+        });
+        copy_name(&mut raw.bus_info, self.0.device.bus_info());
+        Ok(())
+    }
+}
+
+impl<T: Video> Call<'_, T> {
+    fn describe_input(&self, raw: &mut bindings::v4l2_input) -> Result {
+        let input = self.driver().connector(raw.index)?;
+        copy_name(&mut raw.name, input.name);
+        raw.type_ = bindings::V4L2_INPUT_TYPE_CAMERA;
+        raw.status = input.signal.input_status();
+        raw.capabilities = if input.has_timings {
+            bindings::V4L2_IN_CAP_DV_TIMINGS
+        } else {
+            0
+        };
+        Ok(())
+    }
+
+    fn describe_output(&self, raw: &mut bindings::v4l2_output) -> Result {
+        let output = self.driver().connector(raw.index)?;
+        copy_name(&mut raw.name, output.name);
+        raw.type_ = bindings::V4L2_OUTPUT_TYPE_ANALOG;
+        raw.capabilities = if output.has_timings {
+            bindings::V4L2_OUT_CAP_DV_TIMINGS
+        } else {
+            0
+        };
+        Ok(())
+    }
+
+    fn selected(&self, index: &mut u32) -> Result {
+        *index = self.driver().selected();
+        Ok(())
+    }
+
+    fn select(&self, index: u32) -> Result {
+        self.driver().connector(index)?;
+        if index == self.driver().selected() {
+            return Ok(());
+        }
+        self.driver().select(&self.reconfigure()?, index)
+    }
+
+    fn pixel_format(&self, raw: &mut bindings::v4l2_fmtdesc) -> Result {
+        raw.pixelformat = self.driver().pixel_format(raw.index)?.0;
+        Ok(())
+    }
+
+    fn listed(&self, fourcc: u32) -> Result<FourCc> {
+        (0..=u32::MAX)
+            .map_while(|index| self.driver().pixel_format(index).ok())
+            .find(|listed| listed.0 == fourcc)
+            .ok_or(EINVAL)
+    }
+
+    fn format(&self, raw: &mut bindings::v4l2_format) -> Result {
+        raw.fmt.pix = self.driver().format()?.to_raw()?;
+        Ok(())
+    }
+
+    fn adjust(&self, raw: &mut bindings::v4l2_format) -> Result<Format> {
+        // SAFETY: The union is initialised throughout, and `pix` holds only integers.
+        let format = self
+            .driver()
+            .adjust(Format::from_raw(unsafe { &raw.fmt.pix }))?;
+        raw.fmt.pix = format.to_raw()?;
+        raw.fmt.pix.priv_ = bindings::V4L2_PIX_FMT_PRIV_MAGIC;
+        Ok(format)
+    }
+
+    fn try_format(&self, raw: &mut bindings::v4l2_format) -> Result {
+        self.adjust(raw).map(drop)
+    }
+
+    fn set_format(&self, raw: &mut bindings::v4l2_format) -> Result {
+        let format = self.adjust(raw)?;
+        self.driver().set_format(&self.reconfigure()?, format)
+    }
+
+    fn frame_sizes(&self, raw: &mut bindings::v4l2_frmsizeenum) -> Result {
+        match self
+            .driver()
+            .frame_sizes(self.listed(raw.pixel_format)?, raw.index)?
+        {
+            FrameSizes::Exactly(Size { width, height }) => {
+                raw.type_ = bindings::V4L2_FRMSIZE_TYPE_DISCRETE;
+                raw.__bindgen_anon_1.discrete = bindings::v4l2_frmsize_discrete { width, height };
+            }
+            FrameSizes::Between { min, max, step } => {
+                raw.type_ = bindings::V4L2_FRMSIZE_TYPE_STEPWISE;
+                raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmsize_stepwise {
+                    min_width: min.width,
+                    max_width: max.width,
+                    step_width: step.width,
+                    min_height: min.height,
+                    max_height: max.height,
+                    step_height: step.height,
+                };
+            }
+        }
+        Ok(())
+    }
+
+    fn frame_intervals(&self, raw: &mut bindings::v4l2_frmivalenum) -> Result {
+        self.listed(raw.pixel_format)?;
+        match self
+            .driver()
+            .frame_intervals(Size::new(raw.width, raw.height), raw.index)?
+        {
+            FrameIntervals::Exactly(interval) => {
+                raw.type_ = bindings::V4L2_FRMIVAL_TYPE_DISCRETE;
+                raw.__bindgen_anon_1.discrete = interval.to_raw();
+            }
+            FrameIntervals::Between(min, max) => {
+                raw.type_ = bindings::V4L2_FRMIVAL_TYPE_CONTINUOUS;
+                raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmival_stepwise {
+                    min: min.to_raw(),
+                    max: max.to_raw(),
+                    step: Interval::per_second(1).to_raw(),
+                };
+            }
+        }
+        Ok(())
+    }
+
+    /// The capture and output parameters are laid out alike, so this serves both.
+    fn parameters(&self, raw: &mut bindings::v4l2_streamparm) -> Result {
+        if raw.type_ != self.0.queue.as_ref().ok_or(EINVAL)?.buffer_type() {
+            return Err(EINVAL);
+        }
+        raw.parm.capture = bindings::v4l2_captureparm {
+            capability: bindings::V4L2_CAP_TIMEPERFRAME,
+            capturemode: 0,
+            timeperframe: self.driver().interval()?.to_raw(),
+            extendedmode: 0,
+            readbuffers: crate::buffer::MIN_BUFFERS,
+            reserved: [0; 4],
+        };
+        Ok(())
+    }
+
+    fn set_parameters(&self, raw: &mut bindings::v4l2_streamparm) -> Result {
+        // SAFETY: The union is initialised throughout, and `capture` holds only integers.
+        let wanted = Interval::from_raw(unsafe { raw.parm.capture.timeperframe });
+        self.parameters(raw)?;
+        if self
+            .0
+            .queue
+            .as_ref()
+            .is_some_and(|queue| queue.is_streaming())
+        {
+            return Err(EBUSY);
+        }
+        self.driver().set_interval(wanted)?;
+        self.parameters(raw)
+    }
+}
