@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A virtual V4L2 camera whose events run on queues written in Rust.
+//!
+//! A [`camera::Camera`] lasts as long as its configfs directory. Each time it is plugged in it
+//! gets a new [`capture::Capture`] node, which open files may keep alive after the unplug.
+
+#![forbid(unsafe_code)]
+
+mod camera;
+mod capture;
+mod configfs;
+mod controls;
+mod debugfs;
+mod input;
+mod output;
+mod scenario;
+mod text;
+mod usage;
+
+use kernel::{prelude::*, str::CString};
+use v4l2::support::PresetGroups;
+
+module! {
+    type: Rvivid,
+    name: "rvivid",
+    authors: ["The rvivid developers"],
+    description: "Virtual V4L2 camera with event queues in Rust",
+    license: "GPL",
+    params: {
+        n_devs: u32 {
+            default: 1,
+            description: "Cameras to create at load, from 0 to 64",
+        },
+        loopback: bool {
+            default: false,
+            description: "Give those cameras an output node and a Loopback input",
+        },
+    },
+}
+
+const MAX_CAMERAS_AT_LOAD: u32 = 64;
+
+struct Rvivid {
+    _cameras: PresetGroups<configfs::Root>,
+}
+
+impl kernel::Module for Rvivid {
+    fn init(_module: &'static ThisModule) -> Result<Self> {
+        let count = module_parameters::n_devs.value();
+        if count > MAX_CAMERAS_AT_LOAD {
+            pr_err!("n_devs={count}: at most {MAX_CAMERAS_AT_LOAD} cameras can be made at load\n");
+            return Err(EINVAL);
+        }
+
+        let rack = camera::Rack::new()?;
+        let mut cameras = PresetGroups::new(configfs::subsystem(rack.clone()))?;
+        for index in 0..count {
+            let name = CString::try_from_fmt(fmt!("cam{index}"))?;
+            let camera = camera::Owner::new(&rack, &name)?;
+            camera.configure(|config| config.loopback = module_parameters::loopback.value())?;
+            camera.plug()?;
+            cameras.add(configfs::group(name, camera))?;
+        }
+        Ok(Self { _cameras: cameras })
+    }
+}
