@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Our event queues beside the C core's. `make bench` runs this in the guest.
+//!
+//! `bench counts` needs `--icount`, where a nanosecond is an instruction. `bench latency` needs
+//! several CPUs. A further word picks the rows whose title contains it.
+
+mod counts;
+mod latency;
+
+fn main() {
+    match std::env::args().nth(1).as_deref() {
+        Some("counts") => counts::report(),
+        Some("latency") => latency::report(),
+        _ => eprintln!("usage: bench counts|latency [WORD]"),
+    }
+}
+
+fn heading(title: &str) {
+    println!(
+        "\n{title:62} {:>10} {:>10} {:>6} {:>7}",
+        "C", "Rust", "ratio", "target"
+    );
+}
+
+/// Measures both sides, C first, and prints them.
+fn row<T>(title: &str, target: Option<f64>, sides: &[T; 2], measure: impl Fn(&T) -> f64) {
+    if std::env::args()
+        .nth(2)
+        .is_some_and(|word| !title.contains(&word))
+    {
+        return;
+    }
+    let [theirs, ours] = sides.each_ref().map(measure);
+    let ratio = ours / theirs;
+    let verdict = target.map_or(String::new(), |target| {
+        format!(
+            "{target:7.2} {}",
+            if ratio <= target { "met" } else { "MISSED" }
+        )
+    });
+    println!("{title:62} {theirs:10.0} {ours:10.0} {ratio:6.3} {verdict}");
+}

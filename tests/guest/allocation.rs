@@ -1,0 +1,243 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Failing each allocation of an operation in turn, on the debug kernel. What leaks is found by
+//! `module::debug_nothing_has_leaked`.
+
+use harness::{sys::*, *};
+use std::{
+    fs::{self, File},
+    os::unix::fs::FileExt,
+};
+
+tests![
+    load_module,
+    create_and_plug,
+    open,
+    subscribe,
+    reqbufs,
+    streamon,
+    write_stream,
+    resize_control,
+    schedule_script
+];
+
+/// Runs `attempt` with its first allocation failing, then its second, until it gets through with
+/// none failing. `check` sees each result. Only allocations made on behalf of a module count.
+fn fail_in_turn<T>(mut attempt: impl FnMut() -> Outcome<T>, mut check: impl FnMut(Outcome<T>)) {
+    for kind in ["failslab", "fail_page_alloc", "fail_usercopy"] {
+        for (name, value) in [
+            ("verbose", "0"),
+            ("ignore-gfp-wait", "0"),
+            ("ignore-gfp-highmem", "0"),
+            ("min-order", "0"),
+            ("require-start", "0xffffffffa0000000"),
+            ("require-end", "0xffffffffff000000"),
+        ] {
+            let path = format!("/sys/kernel/debug/{kind}/{name}");
+            if name.starts_with("require") || fs::exists(&path).unwrap() {
+                fs::write(path, value).unwrap();
+            }
+        }
+    }
+    let countdown = File::options()
+        .read(true)
+        .write(true)
+        .open("/proc/thread-self/fail-nth")
+        .unwrap();
+    let mut refusals = 0;
+    for nth in 1.. {
+        countdown.write_at(nth.to_string().as_bytes(), 0).unwrap();
+        let result = attempt();
+        let mut left = [0];
+        countdown.read_at(&mut left, 0).unwrap();
+        countdown.write_at(b"0", 0).unwrap();
+
+        let got_through = left != *b"0";
+        assert!(
+            result.is_ok() || !got_through,
+            "it fails by itself: {:?}",
+            result.err()
+        );
+        refusals += u32::from(result.is_err());
+        check(result);
+        if got_through {
+            println!(
+                "note: {} allocations failed in turn, {refusals} refusals",
+                nth - 1
+            );
+            break;
+        }
+    }
+    assert!(refusals > 0);
+}
+
+fn video_nodes() -> usize {
+    fs::read_dir("/sys/class/video4linux").unwrap().count()
+}
+
+fn load_module() {
+    let image = fs::read(shell("modinfo -n rvivid")).unwrap();
+    unload("rvivid");
+    let nodes = video_nodes();
+    let load = || {
+        outcome(unsafe {
+            libc::syscall(
+                libc::SYS_init_module,
+                image.as_ptr(),
+                image.len(),
+                c"".as_ptr(),
+            )
+        } as isize)
+    };
+    fail_in_turn(load, |result| {
+        if result.is_ok() {
+            assert_eq!(
+                unsafe { libc::syscall(libc::SYS_delete_module, c"rvivid".as_ptr(), 0) },
+                0
+            );
+        }
+        assert_eq!(
+            (video_nodes(), fs::exists(CONFIGFS).unwrap()),
+            (nodes, false)
+        );
+    });
+}
+
+fn create_and_plug() {
+    fail_in_turn(Camera::create, |camera| {
+        assert_eq!(
+            fs::read_dir(CONFIGFS).unwrap().count(),
+            1 + usize::from(camera.is_ok())
+        )
+    });
+    let (camera, nodes) = (Camera::create().unwrap(), video_nodes());
+    camera.write("loopback", "1").unwrap();
+    fail_in_turn(
+        || camera.write("plugged", "1"),
+        |result| {
+            assert_eq!(
+                (camera.read("plugged") == "1", video_nodes()),
+                (result.is_ok(), nodes + 2 * usize::from(result.is_ok()))
+            );
+            camera.plug(false);
+        },
+    );
+}
+
+/// A handle with one event that must survive whatever fails around it.
+fn witness(camera: &Camera) -> Node {
+    let node = camera.open();
+    node.subscribe(CTRL, V4L2_CID_HUE, INITIAL).unwrap();
+    node
+}
+
+fn open() {
+    let camera = Camera::plugged();
+    let (witness, path) = (witness(&camera), camera.path());
+    fail_in_turn(
+        || Node::try_open(&path),
+        |node| {
+            assert_eq!(
+                camera.handles().matches("pid=").count(),
+                1 + usize::from(node.is_ok())
+            )
+        },
+    );
+    assert_eq!(witness.only_event().id, V4L2_CID_HUE);
+}
+
+fn subscribe() {
+    let camera = Camera::plugged();
+    let node = witness(&camera);
+    fail_in_turn(
+        || node.subscribe(CTRL, V4L2_CID_GAIN, INITIAL),
+        |result| {
+            assert_eq!(
+                camera.handles().matches("queued=1").count(),
+                1 + usize::from(result.is_ok())
+            )
+        },
+    );
+    assert_eq!(
+        Vec::from_iter(node.drain().iter().map(|event| event.sequence)),
+        [0, 1]
+    );
+}
+
+fn reqbufs() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(30);
+    fail_in_turn(|| Stream::mapped(&node, 2), drop);
+    assert_eq!(Stream::start(&node, 2).take().bytes, 320 * 240);
+}
+
+fn streamon() {
+    let camera = Camera::with(&[("loopback", "1")]);
+    let node = camera.open().small_frames(30);
+    node.listen(RVIVID_EVENT_USAGE, 0);
+    for input in [2, 1] {
+        node.select_input(input).unwrap();
+        let stream = Stream::mapped(&node, 2).unwrap();
+        stream.queue(0).unwrap();
+        fail_in_turn(
+            || stream.on(),
+            |result| {
+                assert_eq!(node.drain().len(), usize::from(result.is_ok()));
+                assert_eq!(
+                    node.try_set(RVIVID_CID_FRAME_LIMIT, 0).is_err(),
+                    result.is_ok()
+                );
+                if result.is_ok() {
+                    // The buffer has stayed queued through every failure.
+                    assert!(input == 2 || stream.take().sequence == 0);
+                    stream.off().unwrap();
+                    stream.queue(0).unwrap();
+                    node.drain();
+                }
+            },
+        );
+    }
+}
+
+fn write_stream() {
+    let camera = Camera::loopback();
+    let path = camera.output_path();
+    camera.open_output().set_format(b"GREY", 16, 16).unwrap();
+    fail_in_turn(
+        || Node::try_open(&path)?.write(&[0; 256]),
+        |_| assert_eq!(camera.open().input_status(0), V4L2_IN_ST_NO_SIGNAL),
+    );
+}
+
+fn resize_control() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(30);
+    node.listen(CTRL, CID_PIXEL_ARRAY);
+    fail_in_turn(
+        || node.set_format(b"GREY", 640, 480),
+        |result| {
+            let changed = node.format().width == 640;
+            // Copying the answer back can fail after the change is made.
+            assert_eq!(
+                changed,
+                result.is_ok() || (changed && result.err() == Some(libc::EFAULT))
+            );
+            assert_eq!(node.drain().len(), usize::from(changed));
+            node.set_format(b"GREY", 320, 240).unwrap();
+            node.drain();
+        },
+    );
+}
+
+fn schedule_script() {
+    let camera = Camera::plugged();
+    fail_in_turn(
+        || camera.write("script", "stall; at 5 resume"),
+        |result| {
+            assert_eq!(
+                camera.read("script").lines().count(),
+                2 * usize::from(result.is_ok())
+            )
+        },
+    );
+}

@@ -1,0 +1,252 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The output node and the Loopback input.
+
+use harness::{sys::*, *};
+use libc::{EAGAIN, EBUSY, EPIPE};
+
+tests![
+    frames_arrive_unchanged_from_every_kind_of_memory,
+    the_reader_follows_a_change_of_size,
+    a_dying_writer_ends_the_stream,
+    the_last_buffer_waits_for_a_free_one,
+    the_writer_hears_of_readers,
+    events_follow_the_frames_and_their_content,
+    a_slow_reader_never_blocks_the_writer,
+    a_second_writer_is_refused,
+    a_frame_of_the_wrong_size_is_flagged,
+    faults_apply_to_written_frames,
+];
+
+const BYTES: usize = 64 * 48;
+
+/// A writer and a reader of small grey frames.
+fn ends(camera: &Camera) -> (Node, Node) {
+    let writer = camera.open_output();
+    writer.set_format(b"GREY", 64, 48).unwrap();
+    (writer, camera.open())
+}
+
+fn noise(seed: u64, length: usize) -> Vec<u8> {
+    let mut random = Random::new(seed);
+    (0..length).map(|_| random.word() as u8).collect()
+}
+
+fn write(writer: &Node, frame: &[u8]) {
+    assert_eq!(writer.write(frame), Ok(frame.len()));
+}
+
+fn frames_arrive_unchanged_from_every_kind_of_memory() {
+    let (camera, other) = (Camera::loopback(), Camera::plugged());
+    let (writer, reader) = ends(&camera);
+    let exported = Stream::mapped(&other.open(), 2).unwrap();
+    for memory in 0..3 {
+        let capture = Stream::start(&reader, 2);
+        let mut output = match memory {
+            0 => Stream::mapped(&writer, 2).unwrap(),
+            1 => Stream::in_user_memory(&writer, 2, BYTES),
+            _ => Stream::importing(&writer, &exported),
+        };
+        // One frame is queued before the stream starts, and one after.
+        output.send(0, &noise(0, BYTES)).unwrap();
+        output.on().unwrap();
+        output.send(1, &noise(1, BYTES)).unwrap();
+        for number in 0..2 {
+            let frame = capture.take();
+            assert_eq!(
+                (frame.sequence, frame.is_error, output.take().sequence),
+                (number, false, number)
+            );
+            assert!(capture.data(&frame) == noise(number.into(), BYTES));
+        }
+    }
+    // write() takes a stream of bytes, cut up in any way.
+    let capture = Stream::start(&reader, 2);
+    noise(2, BYTES)
+        .chunks(1000)
+        .for_each(|piece| write(&writer, piece));
+    assert!(capture.data(&capture.take()) == noise(2, BYTES));
+}
+
+fn the_reader_follows_a_change_of_size() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    reader.listen(V4L2_EVENT_SOURCE_CHANGE, 0);
+    let stale = Stream::start(&reader, 2);
+
+    let format = writer.set_format(b"RGB3", 101, 75).unwrap();
+    assert_eq!(reader.only_event().changes(), V4L2_EVENT_SRC_CH_RESOLUTION);
+    let frame = noise(0, format.sizeimage as usize);
+    write(&writer, &frame);
+    assert_eq!(
+        (reader.only_event().id, stale.dequeue().err()),
+        (0, Some(EAGAIN))
+    );
+    let seen = reader.format();
+    assert_eq!(
+        (seen.pixelformat, seen.width, seen.height),
+        (format.pixelformat, 101, 75)
+    );
+
+    drop(stale);
+    let capture = Stream::start(&reader, 2);
+    write(&writer, &frame);
+    assert!(capture.data(&capture.take()) == frame);
+}
+
+fn a_dying_writer_ends_the_stream() {
+    let camera = Camera::loopback();
+    let (_, reader) = ends(&camera);
+    reader.listen(V4L2_EVENT_EOS, 0);
+    assert_eq!(reader.input_status(0), V4L2_IN_ST_NO_SIGNAL);
+    let capture = Stream::start(&reader, 4);
+    let writer = in_child(|| {
+        let writer = camera.open_output();
+        write(&writer, &[1; BYTES]);
+        unsafe { libc::pause() };
+    });
+    assert_eq!((capture.take().is_last, reader.input_status(0)), (false, 0));
+    unsafe { libc::kill(writer, libc::SIGKILL) };
+    assert!(!succeeds(writer));
+
+    assert_eq!(
+        (reader.only_event().kind, reader.input_status(0)),
+        (V4L2_EVENT_EOS, V4L2_IN_ST_NO_SIGNAL)
+    );
+    let last = capture.take();
+    assert_eq!(
+        (last.is_last, last.bytes, capture.dequeue().err()),
+        (true, 0, Some(EPIPE))
+    );
+}
+
+fn the_last_buffer_waits_for_a_free_one() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    let capture = Stream::start(&reader, 2);
+    (0..2).for_each(|_| write(&writer, &[1; BYTES]));
+    drop(writer);
+    assert_eq!(
+        [(); 3].map(|()| capture.cycle().is_last),
+        [false, false, true]
+    );
+}
+
+fn the_writer_hears_of_readers() {
+    let camera = Camera::with(&[("loopback", "1")]);
+    for kind in [RVIVID_EVENT_USAGE, RVIVID_EVENT_USAGE_V4L2LOOPBACK] {
+        let (writer, reader) = ends(&camera);
+        writer.subscribe(kind, 0, INITIAL).unwrap();
+        assert_eq!(writer.only_event().words, [0; 16]);
+        // Capturing another input is no business of the writer's.
+        reader.select_input(0).unwrap();
+        drop(Stream::start(&reader, 2));
+        assert_eq!(writer.drain(), []);
+
+        reader.select_input(2).unwrap();
+        let capture = Stream::start(&reader, 2);
+        let event = writer.only_event();
+        assert_eq!((event.kind, event.words[0]), (kind, 1));
+        drop(capture);
+        drop(Stream::start(&reader, 2));
+        assert_eq!(writer.only_event().words[0], 0);
+    }
+}
+
+fn events_follow_the_frames_and_their_content() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    reader.set(
+        V4L2_CID_DETECT_MD_MODE,
+        V4L2_DETECT_MD_MODE_REGION_GRID as i32,
+    );
+    reader
+        .set_bytes(
+            V4L2_CID_DETECT_MD_REGION_GRID,
+            &Vec::from_iter((0..64).map(|cell| cell / 8)),
+        )
+        .unwrap();
+    reader.listen(V4L2_EVENT_FRAME_SYNC, 0);
+    reader.listen(V4L2_EVENT_MOTION_DET, 0);
+    let _capture = Stream::start(&reader, 4);
+    let mut frame = [0; BYTES];
+    write(&writer, &frame);
+    frame[BYTES / 8 * 7..].fill(200);
+    (0..3).for_each(|_| write(&writer, &frame));
+
+    let (sync, motion) = (V4L2_EVENT_FRAME_SYNC, V4L2_EVENT_MOTION_DET);
+    let found = Vec::from_iter(
+        reader
+            .drain()
+            .iter()
+            .map(|event| (event.kind, event.words[..3].to_vec())),
+    );
+    let expected = [
+        (sync, [0, 0, 0]),
+        (sync, [1, 0, 0]),
+        (motion, [1, 1, 1 << 7]),
+        (sync, [2, 0, 0]),
+        (motion, [1, 2, 0]),
+        (sync, [3, 0, 0]),
+    ];
+    assert_eq!(found, expected.map(|(kind, words)| (kind, words.to_vec())));
+}
+
+/// The writer is non-blocking, so any wait would be an error.
+fn a_slow_reader_never_blocks_the_writer() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    (0..50).for_each(|_| write(&writer, &[0; BYTES]));
+    let capture = Stream::start(&reader, 2);
+    (0..50).for_each(|_| write(&writer, &[0; BYTES]));
+    assert_eq!([capture.cycle().sequence, capture.cycle().sequence], [0, 1]);
+    write(&writer, &[0; BYTES]);
+    assert_eq!(capture.take().sequence, 50);
+}
+
+fn a_second_writer_is_refused() {
+    let camera = Camera::loopback();
+    let (writer, _) = ends(&camera);
+    write(&writer, &[0; BYTES]);
+    let second = camera.open_output();
+    assert_eq!(second.write(&[0; BYTES]), Err(EBUSY));
+    assert_eq!(Stream::mapped(&second, 2).err(), Some(EBUSY));
+    assert_eq!(second.set_format(b"YUYV", 640, 480).err(), Some(EBUSY));
+    drop(writer);
+    write(&second, &[0; BYTES]);
+}
+
+fn a_frame_of_the_wrong_size_is_flagged() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    assert_eq!(
+        Stream::in_user_memory(&writer, 2, BYTES - 1).queue(0),
+        Err(libc::EINVAL)
+    );
+    let capture = Stream::in_user_memory(&reader, 2, 2 * BYTES).run().unwrap();
+    let mut output = Stream::in_user_memory(&writer, 2, 2 * BYTES);
+    output.on().unwrap();
+    for (index, length, delivered) in [(0, 100, 100), (1, BYTES + 100, BYTES)] {
+        output.send(index, &vec![9; length]).unwrap();
+        let frame = capture.take();
+        assert_eq!(
+            (output.take().is_error, frame.is_error, frame.bytes),
+            (true, true, delivered)
+        );
+        assert!(capture.buffers[frame.index as usize][delivered..]
+            .iter()
+            .all(|&byte| byte == 0));
+    }
+}
+
+fn faults_apply_to_written_frames() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    let capture = Stream::start(&reader, 2);
+    camera.script("drop 2; corrupt");
+    (0..4).for_each(|_| write(&writer, &[0; BYTES]));
+    assert_eq!(
+        [capture.take(), capture.take()].map(|frame| (frame.sequence, frame.is_error)),
+        [(2, true), (3, false)]
+    );
+}

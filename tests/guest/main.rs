@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The tests that run in the guest.
+//!
+//! `guest --list` names them, and `guest WORD...` runs those whose name contains a word. Each runs
+//! in a process of its own, and has failed if it panics, hangs, or makes the kernel warn.
+
+/// Lists the tests of a module. A function that is left out draws a warning about dead code.
+macro_rules! tests {
+    ($($test:ident),* $(,)?) => {
+        pub const TESTS: &[(&str, fn())] =
+            &[$((concat!(module_path!(), "::", stringify!($test)), $test)),*];
+    };
+}
+
+mod allocation;
+mod cameras;
+mod capture;
+mod clients;
+mod compliance;
+mod differential;
+mod fuzz;
+mod inputs;
+mod loopback;
+mod module;
+mod pictures;
+mod regressions;
+mod rules;
+mod scripts;
+mod stress;
+
+use harness::{in_child, load, read, setting, CONFIGFS};
+use std::{
+    env, fs,
+    os::fd::AsRawFd,
+    process::ExitCode,
+    thread,
+    time::{Duration, Instant},
+};
+
+const SUITES: &[&[(&str, fn())]] = &[
+    rules::subscribing::TESTS,
+    rules::queueing::TESTS,
+    rules::waiting::TESTS,
+    rules::driver::TESTS,
+    regressions::TESTS,
+    capture::TESTS,
+    pictures::TESTS,
+    inputs::TESTS,
+    cameras::TESTS,
+    scripts::TESTS,
+    loopback::TESTS,
+    clients::TESTS,
+    compliance::TESTS,
+    differential::TESTS,
+    stress::TESTS,
+    fuzz::TESTS,
+    allocation::TESTS,
+    // Last, so that its search for leaks covers all the others.
+    module::TESTS,
+];
+
+const LOG: &str = "/tmp/test-output";
+
+fn main() -> ExitCode {
+    let words: Vec<String> = env::args().skip(1).collect();
+    let all = SUITES
+        .iter()
+        .copied()
+        .flatten()
+        .map(|&(name, test)| (name.trim_start_matches("guest::"), test));
+    if words == ["--list"] {
+        all.for_each(|(name, _)| println!("{name}"));
+        return ExitCode::SUCCESS;
+    }
+
+    let (mut passed, mut failed) = (0, 0);
+    for (name, test) in all.filter(|(name, _)| words.iter().any(|word| name.contains(word))) {
+        let start = Instant::now();
+        let result = run(test);
+        let verdict = if result.is_ok() { "ok" } else { "not ok" };
+        println!("{verdict} {name} ({:.1} s)", start.elapsed().as_secs_f32());
+        let output = read(LOG);
+        // A passing test shows only the lines that it marks as notes.
+        output
+            .lines()
+            .filter(|line| result.is_err() || line.starts_with("note:"))
+            .for_each(|line| println!("# {line}"));
+        match result {
+            Ok(()) => passed += 1,
+            Err(why) => {
+                println!("# {why}");
+                failed += 1;
+            }
+        }
+    }
+    ExitCode::from(u8::from(failed > 0 || passed == 0))
+}
+
+fn run(test: fn()) -> Result<(), String> {
+    let log = fs::File::create(LOG).unwrap();
+    let trouble_before = kernel_trouble();
+    let pid = in_child(|| {
+        unsafe {
+            libc::setpgid(0, 0);
+            libc::dup2(log.as_raw_fd(), 1);
+            libc::dup2(log.as_raw_fd(), 2);
+        }
+        load("rvivid");
+        test();
+    });
+
+    let deadline = Instant::now() + Duration::from_secs(900 + 2 * setting("STRESS_SECONDS", 0));
+    let mut status = 0;
+    while unsafe { libc::waitpid(pid, &mut status, libc::WNOHANG) } == 0 {
+        if Instant::now() > deadline {
+            unsafe { libc::kill(-pid, libc::SIGKILL) };
+            return Err("timed out".into());
+        }
+        thread::sleep(Duration::from_millis(20));
+    }
+    unsafe { libc::kill(-pid, libc::SIGKILL) };
+    for camera in fs::read_dir(CONFIGFS).into_iter().flatten().flatten() {
+        // The cameras that were made at load refuse, and stay.
+        let _ = fs::remove_dir(camera.path());
+    }
+    match status {
+        _ if kernel_trouble() != trouble_before => Err("the kernel warned".into()),
+        0 => Ok(()),
+        _ => Err(format!("wait status {status:#x}")),
+    }
+}
+
+/// The taint flags for a bad page or KASAN report, an oops, a warning and a soft lockup.
+fn kernel_trouble() -> u32 {
+    read("/proc/sys/kernel/tainted").parse::<u32>().unwrap()
+        & ((1 << 5) | (1 << 7) | (1 << 9) | (1 << 14))
+}

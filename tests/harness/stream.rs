@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Streaming with buffers.
+
+use crate::{sys::*, Node, Outcome};
+use std::{
+    ops::{Deref, DerefMut},
+    os::fd::{AsRawFd, FromRawFd, OwnedFd},
+    slice,
+};
+
+pub struct Mapping {
+    pub address: usize,
+    length: usize,
+}
+
+impl Mapping {
+    pub fn new(fd: i32, offset: u32, length: usize) -> Outcome<Self> {
+        let flags = if fd < 0 {
+            libc::MAP_PRIVATE | libc::MAP_ANONYMOUS
+        } else {
+            libc::MAP_SHARED
+        };
+        let access = libc::PROT_READ | libc::PROT_WRITE;
+        match unsafe { libc::mmap(std::ptr::null_mut(), length, access, flags, fd, offset as _) } {
+            libc::MAP_FAILED => Err(crate::errno(std::io::Error::last_os_error())),
+            address => Ok(Self {
+                address: address as usize,
+                length,
+            }),
+        }
+    }
+
+    pub fn anonymous(length: usize) -> Self {
+        Self::new(-1, 0, length).unwrap()
+    }
+}
+
+impl Deref for Mapping {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        unsafe { slice::from_raw_parts(self.address as _, self.length) }
+    }
+}
+
+impl DerefMut for Mapping {
+    fn deref_mut(&mut self) -> &mut [u8] {
+        unsafe { slice::from_raw_parts_mut(self.address as _, self.length) }
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        unsafe { libc::munmap(self.address as _, self.length) };
+    }
+}
+
+#[derive(Debug)]
+pub struct Frame {
+    pub index: u32,
+    pub sequence: u32,
+    pub field: u32,
+    pub bytes: usize,
+    pub microseconds: u64,
+    pub is_error: bool,
+    pub is_last: bool,
+}
+
+/// The buffers of a node. Dropping them stops the stream and frees them.
+pub struct Stream {
+    node: Node,
+    kind: u32,
+    memory: u32,
+    pub buffers: Vec<Mapping>,
+    dmabufs: Vec<OwnedFd>,
+}
+
+impl Stream {
+    fn request(node: &Node, memory: u32, count: u32) -> Outcome<(Self, u32)> {
+        let kind = node.buffer_type()?;
+        let request = v4l2_requestbuffers {
+            count,
+            type_: kind,
+            memory,
+            ..Default::default()
+        };
+        let count = node.ioctl(REQBUFS, request)?.count;
+        Ok((
+            Self {
+                node: node.dup(),
+                kind,
+                memory,
+                buffers: vec![],
+                dmabufs: vec![],
+            },
+            count,
+        ))
+    }
+
+    pub fn mapped(node: &Node, count: u32) -> Outcome<Self> {
+        let (mut stream, count) = Self::request(node, V4L2_MEMORY_MMAP, count)?;
+        for index in 0..count {
+            let buffer = node.ioctl(QUERYBUF, stream.buffer(index))?;
+            stream.buffers.push(Mapping::new(
+                node.fd(),
+                unsafe { buffer.m.offset },
+                buffer.length as usize,
+            )?);
+        }
+        Ok(stream)
+    }
+
+    pub fn in_user_memory(node: &Node, count: u32, length: usize) -> Self {
+        let (mut stream, count) = Self::request(node, V4L2_MEMORY_USERPTR, count).unwrap();
+        stream.buffers = (0..count).map(|_| Mapping::anonymous(length)).collect();
+        stream
+    }
+
+    /// Imports the buffers that `exporter` has.
+    pub fn importing(node: &Node, exporter: &Stream) -> Self {
+        let (mut stream, _) = Self::request(node, V4L2_MEMORY_DMABUF, exporter.count()).unwrap();
+        for (index, original) in (0..).zip(&exporter.buffers) {
+            let request = v4l2_exportbuffer {
+                type_: exporter.kind,
+                index,
+                flags: libc::O_RDWR as u32,
+                ..Default::default()
+            };
+            let fd = exporter.node.ioctl(EXPBUF, request).unwrap().fd;
+            stream
+                .buffers
+                .push(Mapping::new(fd, 0, original.len()).unwrap());
+            stream.dmabufs.push(unsafe { OwnedFd::from_raw_fd(fd) });
+        }
+        stream
+    }
+
+    /// Captures into `count` mapped buffers.
+    pub fn start(node: &Node, count: u32) -> Self {
+        Self::mapped(node, count).and_then(Self::run).unwrap()
+    }
+
+    /// Queues every buffer and starts.
+    pub fn run(self) -> Outcome<Self> {
+        (0..self.count()).try_for_each(|index| self.queue(index))?;
+        self.on().map(|()| self)
+    }
+
+    pub fn count(&self) -> u32 {
+        self.buffers.len() as u32
+    }
+
+    pub fn on(&self) -> Outcome {
+        self.node.ioctl(STREAMON, self.kind).map(drop)
+    }
+
+    pub fn off(&self) -> Outcome {
+        self.node.ioctl(STREAMOFF, self.kind).map(drop)
+    }
+
+    pub fn buffer(&self, index: u32) -> v4l2_buffer {
+        let mut buffer = v4l2_buffer {
+            index,
+            type_: self.kind,
+            memory: self.memory,
+            ..Default::default()
+        };
+        if let Some(mapping) = self.buffers.get(index as usize) {
+            buffer.length = mapping.len() as u32;
+            match self.dmabufs.get(index as usize) {
+                Some(dmabuf) => buffer.m.fd = dmabuf.as_raw_fd(),
+                None => buffer.m.userptr = mapping.address as _,
+            }
+        }
+        buffer
+    }
+
+    pub fn queue(&self, index: u32) -> Outcome {
+        self.node.ioctl(QBUF, self.buffer(index)).map(drop)
+    }
+
+    /// Queues an output buffer with `bytes` in it.
+    pub fn send(&mut self, index: u32, bytes: &[u8]) -> Outcome {
+        self.buffers[index as usize][..bytes.len()].copy_from_slice(bytes);
+        self.node
+            .ioctl(
+                QBUF,
+                v4l2_buffer {
+                    bytesused: bytes.len() as u32,
+                    ..self.buffer(index)
+                },
+            )
+            .map(drop)
+    }
+
+    pub fn dequeue(&self) -> Outcome<Frame> {
+        self.node.ioctl(DQBUF, self.buffer(0)).map(|buffer| Frame {
+            index: buffer.index,
+            sequence: buffer.sequence,
+            field: buffer.field,
+            bytes: buffer.bytesused as usize,
+            microseconds: buffer.timestamp.tv_sec as u64 * 1_000_000
+                + buffer.timestamp.tv_usec as u64,
+            is_error: buffer.flags & V4L2_BUF_FLAG_ERROR != 0,
+            is_last: buffer.flags & V4L2_BUF_FLAG_LAST != 0,
+        })
+    }
+
+    /// Waits for a buffer, and keeps it.
+    pub fn take(&self) -> Frame {
+        self.node.wait(libc::POLLIN | libc::POLLOUT);
+        self.dequeue().unwrap()
+    }
+
+    /// Waits for a buffer, and queues it again.
+    pub fn cycle(&self) -> Frame {
+        let frame = self.take();
+        self.queue(frame.index).unwrap();
+        frame
+    }
+
+    /// The contents of a buffer that was taken.
+    pub fn data(&self, frame: &Frame) -> &[u8] {
+        &self.buffers[frame.index as usize][..frame.bytes]
+    }
+}
+
+impl Drop for Stream {
+    fn drop(&mut self) {
+        // These fail only if the device is gone.
+        let _ = self.off();
+        self.buffers.clear();
+        let none = v4l2_requestbuffers {
+            type_: self.kind,
+            memory: self.memory,
+            ..Default::default()
+        };
+        let _ = self.node.ioctl(REQBUFS, none);
+    }
+}

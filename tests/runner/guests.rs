@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The jobs that boot a guest, and which tests each runs.
+
+use crate::{shell, Job, Verdict};
+use std::env;
+
+struct Guest {
+    name: &'static str,
+    kernel: &'static str,
+    vm_options: &'static str,
+    /// The build of the test program, as `scripts/build-tests` names it.
+    program: &'static str,
+    environment: &'static str,
+    /// A test runs here if its name starts with one of these.
+    suites: &'static [&'static str],
+}
+
+const STOCK: Guest = Guest {
+    name: "stock",
+    kernel: "stock",
+    vm_options: "",
+    program: "native",
+    environment: "",
+    suites: &[],
+};
+const DEBUG: Guest = Guest {
+    name: "debug",
+    kernel: "debug",
+    vm_options: "--cpus 4",
+    ..STOCK
+};
+const LEAKS: &str = "module::debug_";
+
+/// The longest come first.
+const GUESTS: [Guest; 9] = [
+    Guest {
+        suites: &["allocation", LEAKS],
+        ..DEBUG
+    },
+    Guest {
+        suites: &[
+            "rules",
+            "regressions",
+            "capture",
+            "pictures",
+            "inputs",
+            "cameras",
+            "scripts",
+            "loopback",
+            "module",
+        ],
+        ..DEBUG
+    },
+    Guest {
+        suites: &["differential", "stress", "fuzz", LEAKS],
+        environment: "OPERATIONS=40000",
+        ..DEBUG
+    },
+    Guest {
+        name: "icount",
+        vm_options: "--icount",
+        environment: "I386_PACKAGES=$(scripts/foreign i386)",
+        suites: &["compliance"],
+        ..STOCK
+    },
+    Guest {
+        suites: &["clients"],
+        ..STOCK
+    },
+    Guest {
+        suites: &[
+            "rules",
+            "regressions",
+            "capture",
+            "pictures",
+            "inputs",
+            "cameras",
+            "scripts",
+            "loopback",
+            "module",
+        ],
+        ..STOCK
+    },
+    Guest {
+        suites: &["differential"],
+        ..STOCK
+    },
+    Guest {
+        name: "time32",
+        program: "time32",
+        suites: &["rules", "differential"],
+        environment: "OPERATIONS=20000",
+        ..STOCK
+    },
+    Guest {
+        name: "time64",
+        program: "time64",
+        suites: &["rules", "differential"],
+        environment: "OPERATIONS=20000",
+        ..STOCK
+    },
+];
+
+/// The name of every guest test.
+pub fn all_tests() -> Vec<String> {
+    let (status, list) = shell("build/cargo/debug/guest --list");
+    assert_eq!(status, 0, "{list}");
+    list.lines().map(String::from).collect()
+}
+
+impl Guest {
+    fn has(&self, test: &str) -> bool {
+        self.suites.iter().any(|suite| test.starts_with(suite))
+            && (self.kernel == "debug" || !test.starts_with(LEAKS))
+    }
+
+    fn job(&self, is_wanted: &dyn Fn(&str) -> bool, settings: &str, seconds: u64) -> Option<Job> {
+        let &Self {
+            name,
+            kernel,
+            vm_options,
+            program,
+            environment,
+            ..
+        } = self;
+        let mut tests = all_tests();
+        tests.retain(|test| self.has(test) && is_wanted(&format!("{name}/{test}")));
+        let command = format!(
+            "timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
+            tests.join(" ")
+        );
+        (!tests.is_empty()).then(|| Job {
+            preparations: vec![
+                format!("scripts/build {kernel}"),
+                format!("scripts/build-tests {program}"),
+                format!("{environment} :"),
+            ],
+            run: Box::new(move || judge(name, &tests, shell(&command))),
+        })
+    }
+}
+
+/// One verdict for each test that should have run, and one more if the guest itself failed.
+pub fn judge(job: &str, tests: &[String], (status, output): (i32, String)) -> Vec<Verdict> {
+    let verdict = |test: &String| {
+        let mut lines = output.lines();
+        let result = lines.find_map(|line| line.split_once(&format!("ok {test} (")));
+        let details = Vec::from_iter(lines.map_while(|line| line.strip_prefix("# "))).join("\n");
+        match result {
+            Some((negation, time)) => Verdict {
+                name: format!("{job}/{test} ({time}"),
+                passed: negation.is_empty(),
+                details,
+            },
+            None => Verdict {
+                name: format!("{job}/{test}"),
+                passed: false,
+                details: "no result".into(),
+            },
+        }
+    };
+    let mut verdicts = Vec::from_iter(tests.iter().map(verdict));
+    if status != i32::from(verdicts.iter().any(|verdict| !verdict.passed)) {
+        let rest = Vec::from_iter(
+            output
+                .lines()
+                .filter(|line| !line.starts_with("ok ") && !line.starts_with("# ")),
+        );
+        verdicts.push(Verdict {
+            name: format!("{job}: the guest ended with status {status}"),
+            passed: false,
+            details: rest.join("\n"),
+        });
+    }
+    verdicts
+}
+
+/// What the user has set as `RVIVID_SETTINGS`, such as a seed.
+fn settings() -> String {
+    env::var("RVIVID_SETTINGS").unwrap_or_default()
+}
+
+pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+    let orphans = Vec::from_iter(
+        all_tests()
+            .into_iter()
+            .filter(|test| !GUESTS.iter().any(|guest| guest.has(test))),
+    );
+    assert!(orphans.is_empty(), "no guest runs {orphans:?}");
+    GUESTS
+        .iter()
+        .filter_map(|guest| guest.job(is_wanted, &settings(), 2400))
+        .collect()
+}
+
+pub fn soak(minutes: u64) -> Vec<Job> {
+    let guest = Guest {
+        suites: &["stress", "fuzz", "regressions", LEAKS],
+        ..DEBUG
+    };
+    let settings = format!(
+        "STRESS_SECONDS={} SEED={} {}",
+        minutes * 60,
+        harness::monotonic_ns() % 1_000_000,
+        settings()
+    );
+    println!("soaking with {settings}");
+    Vec::from_iter(guest.job(&|_| true, &settings, minutes * 60 + 2400))
+}
+
+pub fn arm64() -> Vec<Job> {
+    let suites = &[
+        "rules",
+        "regressions",
+        "capture",
+        "pictures",
+        "scripts",
+        "loopback",
+        "differential::the_twins",
+    ];
+    let guest = Guest {
+        name: "arm64",
+        kernel: "arm64",
+        program: "arm64",
+        environment: "OPERATIONS=100000",
+        suites,
+        ..STOCK
+    };
+    Vec::from_iter(guest.job(&|_| true, &settings(), 2400))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::judge;
+
+    fn passes(status: i32, output: &str) -> Vec<bool> {
+        judge("job", &["a".into(), "b".into()], (status, output.into()))
+            .iter()
+            .map(|verdict| verdict.passed)
+            .collect()
+    }
+
+    #[test]
+    fn a_missing_result_or_a_bad_status_fails() {
+        assert_eq!(passes(0, "ok a (1 s)\nok b (1 s)"), [true, true]);
+        assert_eq!(
+            passes(1, "not ok a (1 s)\n# why\nok b (1 s)"),
+            [false, true]
+        );
+        assert_eq!(passes(124, "ok a (1 s)"), [true, false, false]);
+        assert_eq!(passes(125, "ok a (1 s)\nok b (1 s)"), [true, true, false]);
+    }
+}

@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The jobs that are a single verdict: linters, host tests, and tests of the scripts and tests.
+
+use crate::{guests, shell, Job, Verdict};
+use std::fs;
+
+type Check = fn() -> Result<(), String>;
+
+const STOCK: &str = "scripts/build stock";
+
+/// Each with what it needs to have been built.
+const CHECKS: [(&str, &str, Check); 19] = [
+    ("planted/wrong_merge_target", STOCK, || {
+        plant(
+            "merge",
+            "subscription.rs",
+            "&mut self.slot(heir)?.payload);",
+            "&mut self.slot(dropped)?.payload);",
+        )
+    }),
+    ("planted/pending_off_by_one", STOCK, || {
+        plant(
+            "pending",
+            "handle.rs",
+            "pending: self.pending,",
+            "pending: self.pending + 1,",
+        )
+    }),
+    ("planted/no_sequence_gap", STOCK, || {
+        plant(
+            "gap",
+            "handle.rs",
+            "sequence.wrapping_add(1);",
+            "sequence.wrapping_add(u32::from(!overflowed));",
+        )
+    }),
+    ("planted/lost_wake_up", STOCK, || {
+        plant(
+            "wake",
+            "handle.rs",
+            "self.owner.wake();",
+            "if !overflowed { self.owner.wake(); }",
+        )
+    }),
+    ("lint/clippy_kernel", STOCK, || {
+        succeed("RVIVID_VARIANT=clippy- scripts/build stock CLIPPY=1 KRUSTFLAGS=-Dwarnings KCFLAGS=-Werror")
+    }),
+    ("lint/clippy_tests", ":", || {
+        succeed("cd tests; cargo clippy --offline --all-targets -- -Dwarnings")
+    }),
+    ("lint/rustfmt", ":", || {
+        succeed("find rust samples tests -name '*.rs' | xargs rustfmt --check")
+    }),
+    ("lint/shellcheck", ":", || {
+        succeed("grep -rlE '^#!/.*sh|shellcheck shell=' .ci packaging samples scripts | xargs shellcheck -x")
+    }),
+    ("lint/licence", ":", || {
+        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,kernel-trouble,'*.cmd','*.json','*.mod*','*_generated.rs',size_checks.h,Module.symvers,modules.order} . | grep .")
+    }),
+    ("docs/manual", ":", || succeed("make html")),
+    ("docs/api", STOCK, || succeed("make rustdoc")),
+    (
+        "docs/every_rule_has_its_tests",
+        ":",
+        every_rule_has_its_tests,
+    ),
+    ("host/unit_tests", ":", || {
+        succeed("cd tests; cargo test --offline --quiet --test queues --bin runner")
+    }),
+    ("host/no_c_queue_is_imported", STOCK, no_c_queue_is_imported),
+    ("host/rust_analyzer_project", STOCK, || {
+        succeed("make rust-analyzer; python3 -m json.tool rust-project.json | grep -c rust/v4l2/v4l2.rs")
+    }),
+    (
+        "host/unfit_kernel_trees_are_named",
+        STOCK,
+        unfit_kernel_trees_are_named,
+    ),
+    (
+        "host/an_interrupted_cache_entry_is_made_again",
+        ":",
+        an_interrupted_cache_entry_is_made_again,
+    ),
+    (
+        "vm/passes_arguments_output_status_and_files",
+        STOCK,
+        vm_passes_things_through,
+    ),
+    (
+        "vm/fails_when_the_kernel_does",
+        STOCK,
+        vm_fails_when_the_kernel_does,
+    ),
+];
+
+pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+    let job = |(name, preparation, check): (&'static str, &str, Check)| Job {
+        preparations: vec![preparation.into()],
+        run: Box::new(move || {
+            let result = check();
+            vec![Verdict {
+                name: name.into(),
+                passed: result.is_ok(),
+                details: result.err().unwrap_or_default(),
+            }]
+        }),
+    };
+    CHECKS
+        .into_iter()
+        .filter(|(name, ..)| is_wanted(name))
+        .map(job)
+        .collect()
+}
+
+/// Runs a command that must end with `status` and print `text`.
+fn expect(command: &str, status: i32, text: &str) -> Result<(), String> {
+    match shell(command) {
+        (found, output) if found == status && output.contains(text) => Ok(()),
+        (found, output) => Err(format!("`{command}` should end with {status} and print '{text}', but ended with {found}:\n{output}")),
+    }
+}
+
+fn succeed(command: &str) -> Result<(), String> {
+    expect(command, 0, "")
+}
+
+/// Builds a copy of the tree with one fault in the queues, which the twin comparison must find.
+fn plant(name: &str, file: &str, right: &str, wrong: &str) -> Result<(), String> {
+    let (copy, file) = (
+        format!("build/planted-{name}"),
+        format!("rust/event_queue/{file}"),
+    );
+    let original = fs::read_to_string(&file).map_err(|error| error.to_string())?;
+    if original.matches(right).count() != 1 {
+        return Err(format!("{file} does not have '{right}' once"));
+    }
+    // Unchanged files keep their times, so that only the first run builds everything.
+    succeed(&format!("mkdir -p {copy}; tar c --exclude={file} Kbuild Makefile rust samples scripts tests/twins | tar x -C {copy}"))?;
+    let (faulty, path) = (original.replace(right, wrong), format!("{copy}/{file}"));
+    if fs::read_to_string(&path).ok().as_ref() != Some(&faulty) {
+        fs::write(path, faulty).map_err(|error| error.to_string())?;
+    }
+    let test = "env OPERATIONS=20000 /src/build/cargo/debug/guest the_twins_agree";
+    expect(
+        &format!("cd {copy}; timeout 1200 scripts/vm -- {test}"),
+        1,
+        "the answers differ with SEED=",
+    )
+}
+
+/// The manual's table of rules names exactly the tests that there are.
+fn every_rule_has_its_tests() -> Result<(), String> {
+    let tests = guests::all_tests();
+    let manual =
+        fs::read_to_string("Documentation/events.rst").map_err(|error| error.to_string())?;
+    let rules = manual
+        .lines()
+        .filter_map(|line| line.split_once(". ")?.0.parse::<u32>().ok());
+    let mut count = 0;
+    for rule in rules {
+        count += 1;
+        if !tests
+            .iter()
+            .any(|test| test.contains(&format!("::rule_{rule:02}_")))
+        {
+            return Err(format!("rule {rule} has no test"));
+        }
+    }
+    if count >= 25 {
+        Ok(())
+    } else {
+        Err(format!("found only {count} rules"))
+    }
+}
+
+fn no_c_queue_is_imported() -> Result<(), String> {
+    let imports = |module| {
+        let pattern = "v4l2_event_|subscribe|notify_event|v4l2_ctrl_(poll|replace|merge|sub_ev_ops)|vb2_(fop_)?poll";
+        format!("nm -u $(scripts/build stock)/{module}.ko | grep -E '{pattern}'")
+    };
+    // The C twin shows that the pattern finds what it should.
+    expect(&imports("twin_c"), 0, "v4l2_event_queue")?;
+    ["rvivid", "twin_rust", "metronome"]
+        .into_iter()
+        .try_for_each(|module| expect(&imports(module), 1, ""))
+}
+
+fn unfit_kernel_trees_are_named() -> Result<(), String> {
+    let version = "include/generated/uapi/linux/version.h";
+    [
+        ("sed -i /CONFIG_RUST=/d .config", "without CONFIG_RUST"),
+        ("sed -i /CONFIG_VIDEO_DEV=/d .config", "without CONFIG_VIDEO_DEV"),
+        (&format!("echo '#define LINUX_VERSION_CODE 396288' >{version}"), "is Linux 6.12"),
+        ("rm .config", "not a configured kernel tree"),
+        (":", "no Rust metadata"),
+    ]
+    .into_iter()
+    .try_for_each(|(damage, message)| {
+        let copy = format!("tree=$(mktemp -d); (cd $(scripts/kernel stock)/build; cp --parents .config {version} $tree)");
+        expect(&format!("{copy}; (cd $tree; {damage}); make KDIR=$tree"), 2, message)
+    })
+}
+
+fn an_interrupted_cache_entry_is_made_again() -> Result<(), String> {
+    let entry = |recipe| {
+        format!("RVIVID_CACHE=/tmp/interrupted; . scripts/lib.sh; fill() {{ {recipe}; }}; dir=$(cached entry making fill); echo \"[$(ls $dir)]\"")
+    };
+    expect(
+        &entry("touch $1/half; echo its last words; false; touch $1/never"),
+        1,
+        "its last words",
+    )?;
+    expect(&entry("touch $1/whole"), 0, "[whole]")?;
+    expect(&entry("false"), 0, "[whole]")
+}
+
+fn vm_passes_things_through() -> Result<(), String> {
+    let guest = r#"sh -c 'printf "[%s]" "$@" "$(cat in)" $(ls /sys/class/net); modprobe vivid; echo made >out; echo oops >&2; sleep 999 & exit 7' sh "it's" 'a  b' ''"#;
+    let command = format!(
+        "dir=$(mktemp -d -t 'a b,XXXX'); echo given >\"$dir/in\"; \
+         timeout 600 scripts/vm --share \"$dir\" -- {guest} 2>\"$dir/err\" || echo \"$? $(cat \"$dir/out\" \"$dir/err\")\""
+    );
+    expect(&command, 0, "[it's][a  b][][given][lo]7 made\noops")
+}
+
+fn vm_fails_when_the_kernel_does() -> Result<(), String> {
+    expect(
+        "timeout 600 scripts/vm -- sh -c 'echo \"<4>WARNING: planted\" >/dev/kmsg'",
+        125,
+        "WARNING: planted",
+    )?;
+    expect(
+        "timeout 600 scripts/vm -- sh -c 'echo c >/proc/sysrq-trigger'",
+        125,
+        "Kernel panic",
+    )
+}

@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Runs the linters and all tests, two jobs at a time. `scripts/test` starts it.
+//!
+//! A test's full name is `JOB/TEST`. With arguments, only names that contain one of them are run.
+
+mod guests;
+mod hosts;
+
+use std::{
+    env,
+    process::{Command, ExitCode, Stdio},
+    sync::Mutex,
+    thread,
+    time::Instant,
+};
+
+/// The result of one test, with what to show for it.
+pub struct Verdict {
+    pub name: String,
+    pub passed: bool,
+    pub details: String,
+}
+
+/// Something to run, that gives verdicts.
+pub struct Job {
+    /// Shell commands that build what it needs. They run first, one at a time.
+    pub preparations: Vec<String>,
+    pub run: Box<dyn FnOnce() -> Vec<Verdict> + Send>,
+}
+
+/// Runs a shell command. Returns its exit status, and all that it printed.
+pub fn shell(command: &str) -> (i32, String) {
+    let script = format!("exec 2>&1; set -euo pipefail; {command}");
+    let output = Command::new("bash")
+        .args(["-c", &script])
+        .stdin(Stdio::null())
+        .output()
+        .unwrap();
+    (
+        output.status.code().unwrap_or(-1),
+        String::from_utf8_lossy(&output.stdout).into(),
+    )
+}
+
+fn main() -> ExitCode {
+    let arguments = Vec::from_iter(env::args().skip(1));
+    let is_wanted =
+        |name: &str| arguments.is_empty() || arguments.iter().any(|word| name.contains(word));
+    let jobs = match &arguments[..] {
+        [option, minutes] if option == "--soak" => {
+            guests::soak(minutes.parse().expect("a number of minutes"))
+        }
+        [option] if option == "--arm64" => guests::arm64(),
+        _ => guests::jobs(&is_wanted)
+            .into_iter()
+            .chain(hosts::jobs(&is_wanted))
+            .collect(),
+    };
+    if jobs.is_empty() {
+        eprintln!("no test has such a name; Documentation/testing.rst lists the jobs and suites");
+        return ExitCode::FAILURE;
+    }
+
+    let start = Instant::now();
+    let mut prepared = vec![];
+    for command in jobs.iter().flat_map(|job| &job.preparations) {
+        if !prepared.contains(&command) {
+            prepared.push(command);
+            if !Command::new("bash")
+                .args(["-euc", command])
+                .stdout(Stdio::null())
+                .status()
+                .unwrap()
+                .success()
+            {
+                println!("not ok {command}\n0 passed, 1 failed");
+                return ExitCode::FAILURE;
+            }
+        }
+    }
+
+    let (jobs, verdicts) = (Mutex::new(jobs.into_iter()), Mutex::new(vec![]));
+    let next = || jobs.lock().unwrap().next();
+    let work = || {
+        while let Some(job) = next() {
+            let results = (job.run)();
+            let mut verdicts = verdicts.lock().unwrap();
+            for Verdict {
+                name,
+                passed,
+                details,
+            } in &results
+            {
+                println!("{} {name}", if *passed { "ok" } else { "not ok" });
+                details.lines().for_each(|line| println!("    {line}"));
+            }
+            verdicts.extend(results);
+        }
+    };
+    thread::scope(|scope| {
+        scope.spawn(work);
+        work();
+    });
+
+    let (passed, failed): (Vec<_>, Vec<_>) = verdicts
+        .into_inner()
+        .unwrap()
+        .into_iter()
+        .partition(|verdict| verdict.passed);
+    failed
+        .iter()
+        .for_each(|verdict| println!("FAILED: {}", verdict.name));
+    println!(
+        "took {} s\n{} passed, {} failed",
+        start.elapsed().as_secs(),
+        passed.len(),
+        failed.len()
+    );
+    ExitCode::from(u8::from(!failed.is_empty()))
+}
