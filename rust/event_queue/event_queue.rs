@@ -20,7 +20,7 @@ mod trie;
 
 pub use handle::Handle;
 pub use queues::Queues;
-pub use subscription::{Statistics, Subscription};
+pub use subscription::{Ring, Statistics, Subscription};
 pub use table::Table;
 
 use core::ops::DerefMut;
@@ -34,6 +34,29 @@ pub const MAX_DEPTH: u16 = 4_096;
 
 /// The index that refers to nothing.
 const NONE: u16 = u16::MAX;
+
+/// An index and an index within that, in one word so that they are copied and compared at once.
+#[derive(Clone, Copy, PartialEq)]
+struct Pair(u32);
+
+impl Pair {
+    const NONE: Self = Self::new(NONE, NONE);
+
+    #[inline(always)]
+    const fn new(outer: u16, inner: u16) -> Self {
+        Self(((inner as u32) << 16) | outer as u32)
+    }
+
+    #[inline(always)]
+    fn outer(self) -> u16 {
+        self.0 as u16
+    }
+
+    #[inline(always)]
+    fn inner(self) -> u16 {
+        (self.0 >> 16) as u16
+    }
+}
 
 /// What the queues need from their surroundings.
 pub trait Environment {

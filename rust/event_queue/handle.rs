@@ -5,21 +5,23 @@
 use crate::{
     subscription::Slot,
     trie::{Nodes, Trie},
-    Delivery, Environment, Hooks, Owner, Payload, Subscription, Table, Topic, NONE,
+    Delivery, Environment, Hooks, Owner, Pair, Payload, Ring, Subscription, Table, Topic, NONE,
 };
 
-/// Where an event is within a handle.
-#[derive(Clone, Copy, PartialEq)]
-#[repr(align(4))]
-pub(crate) struct Place {
-    subscription: u16,
-    slot: u16,
+/// Where an event is within a handle: a subscription, and a slot of its ring.
+type Place = Pair;
+
+/// An event's neighbours in its handle's order. At an end of that, the outward link means nothing.
+#[derive(Clone, Copy)]
+pub(crate) struct Links {
+    older: Place,
+    newer: Place,
 }
 
-impl Place {
+impl Links {
     pub(crate) const NONE: Self = Self {
-        subscription: NONE,
-        slot: NONE,
+        older: Place::NONE,
+        newer: Place::NONE,
     };
 }
 
@@ -94,9 +96,15 @@ impl<E: Environment> Handle<E> {
     /// The index of its subscription to `topic`.
     #[inline]
     pub fn find(&self, topic: Topic) -> Option<u16> {
-        Some(self.by_topic.find(&self.subscriptions, topic)).filter(|&index| index != NONE)
+        self.by_topic.find(&self.subscriptions, topic)
     }
 
+    /// One of the topics that it has subscribed to.
+    pub fn any_topic(&self) -> Option<Topic> {
+        Some(self.subscriptions.get(self.by_topic.any())?.topic)
+    }
+
+    #[inline]
     pub(crate) fn add(&mut self, subscription: Subscription<E>) -> Result<u16, Subscription<E>> {
         let topic = subscription.topic;
         let index = self.subscriptions.insert(subscription)?;
@@ -104,19 +112,23 @@ impl<E: Environment> Handle<E> {
         Ok(index)
     }
 
-    /// Takes out a subscription and its events.
-    pub(crate) fn remove(&mut self, index: u16) -> Option<Subscription<E>> {
-        while let Some(slot) = self.subscriptions.get_mut(index)?.pop() {
-            self.unlink(Place {
-                subscription: index,
-                slot,
-            });
+    /// Stops finding the subscription to `topic`, and returns its index for [`Handle::remove`].
+    #[inline(always)]
+    pub(crate) fn detach(&mut self, topic: Topic) -> Option<u16> {
+        self.by_topic.remove(&mut self.subscriptions, topic, NONE)
+    }
+
+    /// Ends a detached subscription and its events, and returns their memory.
+    #[inline(always)]
+    pub(crate) fn remove(&mut self, index: u16) -> Option<Ring<E>> {
+        while let Some((&Slot { links, .. }, slot)) = self.subscriptions.get_mut(index)?.pop() {
+            self.unlink(Place::new(index, slot), links);
             self.pending = self.pending.wrapping_sub(1);
+            self.owner.set_pending(self.pending);
         }
-        self.owner.set_pending(self.pending);
-        let topic = self.subscriptions.get(index)?.topic;
-        self.by_topic.remove(&mut self.subscriptions, topic, NONE);
-        self.subscriptions.remove(index)
+        self.subscriptions
+            .remove(index)
+            .map(Subscription::into_ring)
     }
 
     /// Queues an event on the subscription at `index`.
@@ -128,22 +140,28 @@ impl<E: Environment> Handle<E> {
         timestamp: u64,
         hooks: &Hooks,
     ) -> Option<()> {
-        let sequence = self.next_sequence;
-        let subscription = self.subscriptions.get_mut(index)?;
-        let (slot, overflowed) = subscription.push(payload, timestamp, sequence, hooks)?;
-        self.next_sequence = sequence.wrapping_add(1);
+        let (slot, slot_index, overflowed) =
+            self.subscriptions.get_mut(index)?.push(payload, hooks)?;
+        slot.timestamp = timestamp;
+        slot.sequence = self.next_sequence;
+        self.next_sequence = self.next_sequence.wrapping_add(1);
 
-        let place = Place {
-            subscription: index,
-            slot,
-        };
-        if !overflowed {
-            self.append(place);
-            self.pending = self.pending.wrapping_add(1);
-            self.owner.set_pending(self.pending);
-        } else if place != self.newest {
-            self.unlink(place);
-            self.append(place);
+        // The slot goes to the back, unless the event that it held was there already.
+        let (place, newest) = (Place::new(index, slot_index), self.newest);
+        if place != newest {
+            let links = slot.links;
+            slot.links.older = newest;
+            if overflowed {
+                self.unlink(place, links);
+            } else {
+                self.pending = self.pending.wrapping_add(1);
+                self.owner.set_pending(self.pending);
+            }
+            match self.links(newest) {
+                Some(links) => links.newer = place,
+                None => self.oldest = place,
+            }
+            self.newest = place;
         }
         self.owner.wake();
         Some(())
@@ -152,16 +170,17 @@ impl<E: Environment> Handle<E> {
     /// Takes the oldest event.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<Delivery<'_>> {
-        let place = self.oldest;
-        self.unlink(place)?;
+        // The handle's oldest event is also the oldest of its own ring.
+        let subscription = self.subscriptions.get_mut(self.oldest.outer())?;
+        let topic = subscription.topic;
+        let (slot, _) = subscription.pop()?;
+        if self.oldest == self.newest {
+            (self.oldest, self.newest) = (Place::NONE, Place::NONE);
+        } else {
+            self.oldest = slot.links.newer;
+        }
         self.pending = self.pending.wrapping_sub(1);
         self.owner.set_pending(self.pending);
-
-        // The handle's oldest event is also the oldest of its own ring.
-        let subscription = self.subscriptions.get_mut(place.subscription)?;
-        subscription.pop();
-        let topic = subscription.topic;
-        let slot = subscription.slot(place.slot)?;
         Some(Delivery {
             topic,
             payload: &slot.payload,
@@ -172,34 +191,27 @@ impl<E: Environment> Handle<E> {
     }
 
     #[inline(always)]
-    fn slot(&mut self, place: Place) -> Option<&mut Slot> {
-        self.subscriptions
-            .get_mut(place.subscription)?
-            .slot(place.slot)
+    fn links(&mut self, place: Place) -> Option<&mut Links> {
+        Some(
+            &mut self
+                .subscriptions
+                .get_mut(place.outer())?
+                .slot(place.inner())?
+                .links,
+        )
     }
 
+    /// Closes the gap in the order that the event at `place` leaves.
     #[inline(always)]
-    fn append(&mut self, place: Place) -> Option<()> {
-        let older = core::mem::replace(&mut self.newest, place);
-        let slot = self.slot(place)?;
-        (slot.older, slot.newer) = (older, Place::NONE);
-        match self.slot(older) {
-            Some(slot) => slot.newer = place,
-            None => self.oldest = place,
-        }
-        Some(())
-    }
-
-    #[inline(always)]
-    fn unlink(&mut self, place: Place) -> Option<()> {
-        let &mut Slot { older, newer, .. } = self.slot(place)?;
-        match self.slot(older) {
-            Some(slot) => slot.newer = newer,
-            None => self.oldest = newer,
-        }
-        match self.slot(newer) {
-            Some(slot) => slot.older = older,
-            None => self.newest = older,
+    fn unlink(&mut self, place: Place, Links { older, newer }: Links) -> Option<()> {
+        match (place == self.oldest, place == self.newest) {
+            (true, true) => (self.oldest, self.newest) = (Place::NONE, Place::NONE),
+            (true, false) => self.oldest = newer,
+            (false, true) => self.newest = older,
+            (false, false) => {
+                self.links(older)?.newer = newer;
+                self.links(newer)?.older = older;
+            }
         }
         Some(())
     }

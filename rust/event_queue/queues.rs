@@ -4,37 +4,24 @@
 
 use crate::{
     trie::{Nodes, Trie},
-    Delivery, Environment, Handle, Hooks, RawEvent, Subscription, Table, Topic, NONE,
+    Delivery, Environment, Handle, Hooks, Pair, RawEvent, Ring, Subscription, Table, Topic, NONE,
 };
 use core::mem;
 
-/// Where a subscription is within a node.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Listener {
-    handle: u16,
-    subscription: u16,
-}
-
-impl Listener {
-    pub(crate) const NONE: Self = Self {
-        handle: NONE,
-        subscription: NONE,
-    };
-}
+/// Where a subscription is within a node: a handle, and an index in its table.
+pub(crate) type Listener = Pair;
 
 type Handles<E> = Table<Handle<E>, E>;
 
 impl<E: Environment> Handles<E> {
     #[inline]
     fn listener(&self, at: Listener) -> Option<&Subscription<E>> {
-        self.get(at.handle)?.subscriptions.get(at.subscription)
+        self.get(at.outer())?.subscriptions.get(at.inner())
     }
 
     #[inline]
     fn listener_mut(&mut self, at: Listener) -> Option<&mut Subscription<E>> {
-        self.get_mut(at.handle)?
-            .subscriptions
-            .get_mut(at.subscription)
+        self.get_mut(at.outer())?.subscriptions.get_mut(at.inner())
     }
 }
 
@@ -104,16 +91,14 @@ impl<E: Environment> Queues<E> {
     }
 
     /// Adds a subscription that the handle does not have yet, or gives it back for lack of room.
+    #[inline]
     pub fn subscribe(&mut self, handle: u16, new: Subscription<E>) -> Result<(), Subscription<E>> {
         let topic = new.topic;
         let subscription = match self.handles.get_mut(handle) {
             Some(handle) => handle.add(new)?,
             None => return Err(new),
         };
-        let listener = Listener {
-            handle,
-            subscription,
-        };
+        let listener = Listener::new(handle, subscription);
         if let Some(first) = self
             .first_listeners
             .insert(&mut self.handles, topic, listener)
@@ -123,23 +108,15 @@ impl<E: Environment> Queues<E> {
         Ok(())
     }
 
-    /// Takes out the subscription at `index` of a handle, with its events.
-    pub fn unsubscribe(&mut self, handle: u16, index: u16) -> Option<Subscription<E>> {
-        let listener = Listener {
-            handle,
-            subscription: index,
-        };
-        let &Subscription {
-            topic,
-            previous,
-            next,
-            ..
-        } = self.handles.listener(listener)?;
+    /// Ends a handle's subscription to `topic`, if it has one, and returns the memory of its events.
+    #[inline(always)]
+    pub fn unsubscribe(&mut self, handle: u16, topic: Topic) -> Option<Ring<E>> {
+        let index = self.handles.get_mut(handle)?.detach(topic)?;
+        let &Subscription { previous, next, .. } =
+            self.handles.listener(Listener::new(handle, index))?;
         match self.handles.listener_mut(previous) {
             Some(previous) => previous.next = next,
-            None => self
-                .first_listeners
-                .remove(&mut self.handles, topic, next)?,
+            None => _ = self.first_listeners.remove(&mut self.handles, topic, next),
         }
         if let Some(next) = self.handles.listener_mut(next) {
             next.previous = previous;
@@ -151,25 +128,19 @@ impl<E: Environment> Queues<E> {
     /// it asked for feedback. The clock is read only if somebody listens.
     #[inline]
     pub fn raise(&mut self, event: &RawEvent, origin: Option<u16>, now: impl FnOnce() -> u64) {
-        let mut listener = self.first_listeners.find(&self.handles, event.topic);
-        if listener == Listener::NONE {
+        let Some(mut listener) = self.first_listeners.find(&self.handles, event.topic) else {
             return;
-        }
+        };
         let timestamp = now();
         let origin = origin.unwrap_or(NONE);
-        while let Some(handle) = self.handles.get_mut(listener.handle) {
+        while let Some(handle) = self.handles.get_mut(listener.outer()) {
             let Some(&Subscription { next, feedback, .. }) =
-                handle.subscriptions.get(listener.subscription)
+                handle.subscriptions.get(listener.inner())
             else {
                 return;
             };
-            if listener.handle != origin || feedback {
-                handle.push(
-                    listener.subscription,
-                    &event.payload,
-                    timestamp,
-                    &self.hooks,
-                );
+            if listener.outer() != origin || feedback {
+                handle.push(listener.inner(), &event.payload, timestamp, &self.hooks);
             }
             listener = next;
         }
@@ -193,7 +164,10 @@ impl<E: Environment> Queues<E> {
 
     /// Counts the handles that listen to `topic`.
     pub fn listeners(&self, topic: Topic) -> usize {
-        let first = self.first_listeners.find(&self.handles, topic);
+        let first = self
+            .first_listeners
+            .find(&self.handles, topic)
+            .unwrap_or(Listener::NONE);
         core::iter::successors(self.handles.listener(first), |at| {
             self.handles.listener(at.next)
         })

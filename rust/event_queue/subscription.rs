@@ -3,8 +3,7 @@
 //! One subscription: a ring of events, and what happens when it is full.
 
 use crate::{
-    handle::Place, queues::Listener, Environment, Hooks, Overflow, Payload, Policy, Topic,
-    MAX_DEPTH, NONE,
+    handle::Links, queues::Listener, Environment, Hooks, Overflow, Payload, Topic, MAX_DEPTH, NONE,
 };
 
 /// A place for one event.
@@ -12,9 +11,29 @@ pub(crate) struct Slot {
     pub(crate) payload: Payload,
     pub(crate) timestamp: u64,
     pub(crate) sequence: u32,
-    /// The neighbours in the handle's order.
-    pub(crate) older: Place,
-    pub(crate) newer: Place,
+    pub(crate) links: Links,
+}
+
+/// The memory for the events of one subscription.
+pub struct Ring<E: Environment>(E::Slice<Slot>);
+
+impl<E: Environment> Ring<E> {
+    /// Allocates room for `depth` events, which is brought within 1 and [`MAX_DEPTH`].
+    pub fn new(depth: u16) -> Result<Self, E::Error> {
+        let empty = |_| Slot {
+            payload: Payload::EMPTY,
+            timestamp: 0,
+            sequence: 0,
+            links: Links::NONE,
+        };
+        E::allocate(depth.clamp(1, MAX_DEPTH).into(), empty).map(Self)
+    }
+
+    /// How many events fit.
+    #[inline]
+    pub fn depth(&self) -> usize {
+        self.0.len()
+    }
 }
 
 /// A subscription and its queued events.
@@ -55,21 +74,14 @@ pub struct Statistics {
 }
 
 impl<E: Environment> Subscription<E> {
-    /// Allocates the ring for a subscription.
+    /// A subscription whose events go in `ring`.
     #[inline]
-    pub fn new(topic: Topic, policy: Policy, feedback: bool) -> Result<Self, E::Error> {
-        let slots = E::allocate(policy.depth.clamp(1, MAX_DEPTH).into(), |_| Slot {
-            payload: Payload::EMPTY,
-            timestamp: 0,
-            sequence: 0,
-            older: Place::NONE,
-            newer: Place::NONE,
-        })?;
-        Ok(Self {
+    pub fn new(topic: Topic, ring: Ring<E>, overflow: Overflow, feedback: bool) -> Self {
+        Self {
             topic,
             feedback,
-            overflow: policy.overflow,
-            slots,
+            overflow,
+            slots: ring.0,
             oldest: 0,
             len: 0,
             delivered: 0,
@@ -78,7 +90,12 @@ impl<E: Environment> Subscription<E> {
             in_node: [Listener::NONE; 2],
             previous: Listener::NONE,
             next: Listener::NONE,
-        })
+        }
+    }
+
+    #[inline]
+    pub(crate) fn into_ring(self) -> Ring<E> {
+        Ring(self.slots)
     }
 
     /// Its state and counters.
@@ -102,79 +119,65 @@ impl<E: Environment> Subscription<E> {
         self.slots.get_mut(usize::from(index))
     }
 
-    /// Stores an event. Returns its slot, and whether that held the oldest event until now.
+    /// Stores a payload. Returns its slot with the index, and whether that held the oldest event
+    /// until now.
     #[inline(always)]
     pub(crate) fn push(
         &mut self,
         payload: &Payload,
-        timestamp: u64,
-        sequence: u32,
         hooks: &Hooks,
-    ) -> Option<(u16, bool)> {
-        let full = usize::from(self.len) == self.slots.len();
-        let index = if full {
-            self.oldest
-        } else {
-            self.after_oldest(self.len)
-        };
-        if full {
-            self.overwrite_oldest(payload, hooks)?;
-        } else {
-            self.slot(index)?.payload = *payload;
+    ) -> Option<(&mut Slot, u16, bool)> {
+        let slots = &mut *self.slots;
+        let depth = slots.len() as u16;
+        if self.len != depth {
+            let index = wrap(self.oldest.wrapping_add(self.len), depth);
             self.len = self.len.wrapping_add(1);
+            let slot = slots.get_mut(usize::from(index))?;
+            slot.payload = *payload;
+            return Some((slot, index, false));
         }
-        let slot = self.slot(index)?;
-        slot.timestamp = timestamp;
-        slot.sequence = sequence;
-        Some((index, full))
-    }
 
-    /// Gives up the oldest event, and returns the slot that it is still in.
-    #[inline]
-    pub(crate) fn pop(&mut self) -> Option<u16> {
-        self.len = self.len.checked_sub(1)?;
-        self.delivered = self.delivered.wrapping_add(1);
+        // The new event takes the oldest's slot, and the oldest is folded into its heir. At depth 1
+        // that is the same slot, so the heir is the new event.
         let index = self.oldest;
-        self.oldest = self.after_oldest(1);
-        Some(index)
-    }
-
-    /// Puts `payload` in the oldest slot, and folds what was there into the next oldest.
-    #[inline(always)]
-    fn overwrite_oldest(&mut self, payload: &Payload, hooks: &Hooks) -> Option<()> {
-        let dropped = self.oldest;
-        // At depth 1 this is the same slot, so the new event is the one folded into.
-        let heir = self.after_oldest(1);
-        self.oldest = heir;
+        self.oldest = wrap(index.wrapping_add(1), depth);
         self.overflowed = self.overflowed.wrapping_add(1);
-
-        let overflow = self.overflow;
-        let old = &mut self.slot(dropped)?.payload;
-        match overflow {
+        let (dropped, heir) = (usize::from(index), usize::from(self.oldest));
+        let old = &mut slots.get_mut(dropped)?.payload;
+        match self.overflow {
             Overflow::DropOldest => *old = *payload,
             Overflow::KeepChanges => {
                 let changes = old.first_word();
                 *old = *payload;
-                let kept = &mut self.slot(heir)?.payload;
+                let kept = &mut slots.get_mut(heir)?.payload;
                 kept.set_first_word(kept.first_word() | changes);
             }
             Overflow::Custom => {
                 let old = core::mem::replace(old, *payload);
-                let fold = if heir == dropped {
+                let fold = if depth == 1 {
                     hooks.replace
                 } else {
                     hooks.merge
                 };
-                fold(self.topic, &old, &mut self.slot(heir)?.payload);
+                fold(self.topic, &old, &mut slots.get_mut(heir)?.payload);
             }
         }
-        Some(())
+        Some((slots.get_mut(dropped)?, index, true))
     }
 
-    /// The slot `count` places after the oldest, for a `count` up to the depth.
+    /// Gives up the oldest event, and returns the slot that it is still in, with the index.
     #[inline(always)]
-    fn after_oldest(&self, count: u16) -> u16 {
-        let index = self.oldest.wrapping_add(count);
-        index.checked_sub(self.slots.len() as u16).unwrap_or(index)
+    pub(crate) fn pop(&mut self) -> Option<(&Slot, u16)> {
+        self.len = self.len.checked_sub(1)?;
+        self.delivered = self.delivered.wrapping_add(1);
+        let index = self.oldest;
+        self.oldest = wrap(index.wrapping_add(1), self.slots.len() as u16);
+        Some((self.slots.get(usize::from(index))?, index))
     }
+}
+
+/// Brings an index below twice the depth into the ring.
+#[inline(always)]
+fn wrap(index: u16, depth: u16) -> u16 {
+    index.checked_sub(depth).unwrap_or(index)
 }

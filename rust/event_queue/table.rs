@@ -65,6 +65,7 @@ impl<T, E: Environment> Table<T, E> {
     }
 
     /// Stores `item`, or gives it back if the table is full.
+    #[inline(always)]
     pub(crate) fn insert(&mut self, item: T) -> Result<u16, T> {
         let Some(entry) = self.entries.get_mut(usize::from(self.free)) else {
             return Err(item);
@@ -76,10 +77,13 @@ impl<T, E: Environment> Table<T, E> {
         Ok(mem::replace(&mut self.free, next))
     }
 
+    #[inline(always)]
     pub(crate) fn remove(&mut self, index: u16) -> Option<T> {
-        self.get(index)?;
+        let entry = self
+            .entries
+            .get_mut(usize::from(index))
+            .filter(|entry| matches!(entry, Entry::Taken(_)))?;
         let next = mem::replace(&mut self.free, index);
-        let entry = self.entries.get_mut(usize::from(index))?;
         match mem::replace(entry, Entry::Free { next }) {
             Entry::Taken(item) => Some(item),
             Entry::Free { .. } => None,

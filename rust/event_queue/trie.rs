@@ -33,42 +33,56 @@ pub(crate) struct Trie<N: Nodes> {
 impl<N: Nodes> Trie<N> {
     pub(crate) const EMPTY: Self = Self { root: N::NONE };
 
-    /// The node for `topic`, or `NONE`.
-    #[inline]
-    pub(crate) fn find(&self, nodes: &N, topic: Topic) -> N::Id {
-        self.search(nodes, topic).child
+    /// Some node, or `NONE` if the tree is empty.
+    pub(crate) fn any(&self) -> N::Id {
+        self.root
+    }
+
+    /// The node for `topic`.
+    #[inline(always)]
+    pub(crate) fn find(&self, nodes: &N, topic: Topic) -> Option<N::Id> {
+        let (edge, children) = self.search(nodes, topic);
+        children.map(|_| edge.child)
     }
 
     /// Adds the childless node `id`, unless `topic` has a node already, which is then returned.
+    #[inline(always)]
     pub(crate) fn insert(&mut self, nodes: &mut N, topic: Topic, id: N::Id) -> Option<N::Id> {
-        let edge = self.search(nodes, topic);
-        if edge.child != N::NONE {
-            return Some(edge.child);
+        let (edge, children) = self.search(nodes, topic);
+        if children.is_none() {
+            self.point(nodes, edge, id);
         }
-        self.point(nodes, edge, id);
-        None
+        children.map(|_| edge.child)
     }
 
-    /// Takes out the node for `topic`. `heir` has the same topic and steps in, or is `NONE`.
-    pub(crate) fn remove(&mut self, nodes: &mut N, topic: Topic, mut heir: N::Id) -> Option<()> {
-        let edge = self.search(nodes, topic);
+    /// Takes out the node for `topic` and returns it. `heir` is a childless node with the same
+    /// topic that steps in, or `NONE`.
+    #[inline(always)]
+    pub(crate) fn remove(&mut self, nodes: &mut N, topic: Topic, mut heir: N::Id) -> Option<N::Id> {
+        let (edge, children) = self.search(nodes, topic);
+        if children? != [N::NONE; 2] {
+            heir = self.bequeath(nodes, edge, heir)?;
+        }
+        self.point(nodes, edge, heir);
+        Some(edge.child)
+    }
+
+    /// Gives the children of the node at `edge` to `heir`, or else to a leaf, and returns that.
+    #[inline(never)]
+    fn bequeath(&mut self, nodes: &mut N, edge: Edge<N::Id>, mut heir: N::Id) -> Option<N::Id> {
         if heir == N::NONE {
             // Any leaf below shares the path down to here, so it may stand here too.
             let leaf = Self::descend(nodes, edge);
             self.point(nodes, leaf, N::NONE);
-            if leaf.child == edge.child {
-                return Some(());
-            }
             heir = leaf.child;
         }
         *nodes.children(heir)? = *nodes.children(edge.child)?;
-        self.point(nodes, edge, heir);
-        Some(())
+        Some(heir)
     }
 
-    /// The edge that leads to `topic`, or would.
-    #[inline]
-    fn search(&self, nodes: &N, topic: Topic) -> Edge<N::Id> {
+    /// The edge that leads to `topic`, or would, and the node's children if it is there.
+    #[inline(always)]
+    fn search(&self, nodes: &N, topic: Topic) -> (Edge<N::Id>, Option<[N::Id; 2]>) {
         // An odd multiplier is a bijection, and stirs neighbouring ids into the top bits.
         let key = (u64::from(topic.kind) << 32) | u64::from(topic.id);
         let mut path = key.wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -79,12 +93,12 @@ impl<N: Nodes> Trie<N> {
         };
         while let Some((found, children)) = nodes.node(edge.child) {
             if found == topic {
-                break;
+                return (edge, Some(*children));
             }
             edge = Self::step(edge, children, path >> 63 == 1);
             path <<= 1;
         }
-        edge
+        (edge, None)
     }
 
     /// The edge to some leaf at or below `edge`.
@@ -108,6 +122,7 @@ impl<N: Nodes> Trie<N> {
         }
     }
 
+    #[inline(always)]
     fn point(&mut self, nodes: &mut N, edge: Edge<N::Id>, to: N::Id) {
         match nodes.children(edge.parent) {
             Some([_, right]) if edge.right => *right = to,

@@ -8,7 +8,7 @@ use crate::{
     text::{self, Checked, Problem},
 };
 use kernel::{
-    configfs::{AttributeOperations, Group, GroupOperations, Subsystem},
+    configfs::{AttributeOperations, Group},
     configfs_attrs,
     fmt::{self, Write},
     page::PAGE_SIZE,
@@ -16,30 +16,17 @@ use kernel::{
     str::{CString, Formatter},
     sync::{new_mutex, Arc, Mutex},
 };
-use v4l2::support::may_log;
+use v4l2::support::{may_log, MakeGroup};
 
-pub(crate) fn subsystem(rack: Arc<Rack>) -> impl PinInit<Subsystem<Root>, Error> {
-    let item_type = configfs_attrs! {
-        container: Subsystem<Root>,
-        data: Root,
-        child: Directory,
-        attributes: [],
-    };
-    Subsystem::new(c"rvivid", item_type, try_pin_init!(Root { rack }))
-}
-
-#[pin_data]
-pub(crate) struct Root {
-    rack: Arc<Rack>,
-}
+pub(crate) struct Root(pub(crate) Arc<Rack>);
 
 #[vtable]
-impl GroupOperations for Root {
+impl MakeGroup for Root {
     type Child = Directory;
 
     fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Directory>, Error>> {
         let camera =
-            Owner::new(&self.rack, name).inspect_err(|problem| log(name, "mkdir", problem))?;
+            Owner::new(&self.0, name).inspect_err(|problem| log(name, "mkdir", problem))?;
         Ok(group(name.try_into()?, camera))
     }
 }

@@ -19,7 +19,7 @@ mod text;
 mod usage;
 
 use kernel::{prelude::*, str::CString};
-use v4l2::support::PresetGroups;
+use v4l2::support::ConfigRoot;
 
 module! {
     type: Rvivid,
@@ -42,7 +42,7 @@ module! {
 const MAX_CAMERAS_AT_LOAD: u32 = 64;
 
 struct Rvivid {
-    _cameras: PresetGroups<configfs::Root>,
+    _cameras: ConfigRoot<configfs::Root>,
 }
 
 impl kernel::Module for Rvivid {
@@ -54,14 +54,19 @@ impl kernel::Module for Rvivid {
         }
 
         let rack = camera::Rack::new()?;
-        let mut cameras = PresetGroups::new(configfs::subsystem(rack.clone()))?;
+        let mut cameras = KVec::new();
         for index in 0..count {
             let name = CString::try_from_fmt(fmt!("cam{index}"))?;
             let camera = camera::Owner::new(&rack, &name)?;
             camera.configure(|config| config.loopback = module_parameters::loopback.value())?;
             camera.plug()?;
-            cameras.add(configfs::group(name, camera))?;
+            cameras.push(configfs::group(name, camera), GFP_KERNEL)?;
         }
-        Ok(Self { _cameras: cameras })
+        // This comes last, since user space can make cameras of its own from then on.
+        let mut root = ConfigRoot::new(c"rvivid", configfs::Root(rack))?;
+        cameras
+            .into_iter()
+            .try_for_each(|camera| root.add(camera))?;
+        Ok(Self { _cameras: root })
     }
 }

@@ -72,7 +72,7 @@ type Raw = NonNull<bindings::v4l2_ctrl>;
 ///
 /// # Invariants
 ///
-/// `raw` is an initialised handler whose controls all have [`announce::OPERATIONS`] or none.
+/// `raw` is an initialised handler whose controls all have `announce::OPERATIONS` or none.
 /// `by_id` is sorted and points at controls of `raw`. `cause` is only used under `raw`'s lock.
 #[repr(C)]
 #[pin_data(PinnedDrop)]
@@ -103,7 +103,8 @@ impl Controls {
     pub fn lock(&self) -> Locked<'_> {
         // SAFETY: The handler is initialised, so its mutex is, and that lives as long as `self`.
         let guard = unsafe { Mutex::from_raw((*self.as_raw()).lock) }.lock();
-        Locked::new(self, Some(guard))
+        // SAFETY: That is the controls' lock.
+        unsafe { Locked::new(self, Some(guard)) }
     }
 
     pub(crate) fn as_raw(&self) -> *mut bindings::v4l2_ctrl_handler {

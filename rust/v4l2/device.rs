@@ -27,7 +27,7 @@ pub trait Bridge: Send + Sync + 'static {
 ///
 /// # Invariants
 ///
-/// `raw` is registered, and its `notify` callback is [`Device::notify`].
+/// `raw` is registered, and its `notify` callback is `Device::notify`.
 #[repr(C)]
 #[pin_data(PinnedDrop)]
 pub struct Device {

@@ -8,7 +8,7 @@ mod debugfs;
 mod worker;
 
 pub use clock::{FrameClock, Tick};
-pub use configfs::PresetGroups;
+pub use configfs::{ConfigRoot, MakeGroup};
 pub use debugfs::{DebugEntry, DebugFile};
 pub use worker::{Job, Worker};
 

@@ -99,9 +99,10 @@ impl Generator {
         Ok(Self { raw, bytes })
     }
 
-    /// Draws `picture` as it has moved by frame number `frame`. Fails if the buffer is too small.
-    pub fn draw(&mut self, plane: &mut Plane<'_>, picture: &Picture, frame: u32) -> Result {
-        let start = plane.writable(self.bytes)?;
+    /// Gets ready to draw `picture` as it has moved by frame number `frame`. That takes a while
+    /// the first time, and after a change of colours.
+    pub fn prepare(&mut self, picture: &Picture, frame: u32) {
+        let mut unused = [[ptr::null_mut(); 2]; bindings::TPG_MAX_PLANES as usize];
         let tpg = self.raw.get();
         let mode = |speed: i32| bindings::TPG_MOVE_NONE.saturating_add_signed(speed.clamp(-3, 3));
         // A step is the movement in one field, which is half a frame.
@@ -110,8 +111,8 @@ impl Generator {
                 .checked_rem(side.into())
                 .unwrap_or(0) as c_int
         };
-        // SAFETY: `tpg` is set up and exclusively ours, every value is within its range, and the
-        // buffer has room for the picture.
+        // SAFETY: `tpg` is set up and exclusively ours, and every value is within its range. The
+        // last call only notes the buffer's address; it is made because it works out the lines.
         unsafe {
             bindings::rust_v4l2_tpg_s_pattern(tpg, picture.pattern.min(bindings::TPG_PAT_NOISE));
             bindings::rust_v4l2_tpg_s_brightness(tpg, picture.brightness);
@@ -125,8 +126,15 @@ impl Generator {
             bindings::tpg_update_mv_step(tpg);
             (*tpg).mv_hor_count = offset((*tpg).mv_hor_step, (*tpg).src_width);
             (*tpg).mv_vert_count = offset((*tpg).mv_vert_step, (*tpg).src_height);
-            bindings::tpg_fillbuffer(tpg, 0, 0, start);
+            bindings::tpg_calc_text_basep(tpg, unused.as_mut_ptr(), 0, ptr::null_mut());
         }
+    }
+
+    /// Draws the picture. Fails if the buffer is too small.
+    pub fn draw(&mut self, plane: &mut Plane<'_>) -> Result {
+        let start = plane.writable(self.bytes)?;
+        // SAFETY: The generator is set up and exclusively ours, and the picture fits the buffer.
+        unsafe { bindings::tpg_fillbuffer(self.raw.get(), 0, 0, start) };
         Ok(())
     }
 

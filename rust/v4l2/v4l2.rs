@@ -8,33 +8,9 @@
 //!
 //! # Examples
 //!
-//! ```
-//! use kernel::prelude::*;
-//! use v4l2::event::{kind, Event, Policy, Topic, LATEST};
-//! use v4l2::{node, Device, Driver, Events};
+//! This is `samples/driver/metronome.rs`, which the tests build and load.
 //!
-//! struct Player;
-//!
-//! #[vtable]
-//! impl Driver for Player {
-//!     const NAME: &'static CStr = c"player";
-//!
-//!     fn policy(&self, topic: Topic) -> Result<Policy> {
-//!         match (topic.kind, topic.id) {
-//!             (kind::EOS, 0) => Ok(LATEST),
-//!             _ => Err(EINVAL),
-//!         }
-//!     }
-//! }
-//!
-//! fn probe(parent: &kernel::device::Device) -> Result<node::Registration<Player>> {
-//!     let device = Device::new(parent, c"player")?;
-//!     let events = Events::new::<Player>()?;
-//!     let node = node::Builder::new(&device, c"Player", &events).register(Player)?;
-//!     events.raise(Event::EndOfStream);
-//!     Ok(node)
-//! }
-//! ```
+#![cfg_attr(doc, doc = concat!("```ignore\n", include_str!("../../samples/driver/metronome.rs"), "```"))]
 
 mod bindings;
 pub mod buffer;
@@ -66,6 +42,7 @@ fn copy_name(array: &mut [u8], text: &CStr) {
 }
 
 /// What a C callback returns for `result`.
+#[inline]
 fn errno(result: Result) -> c_int {
     result.map_or_else(Error::to_errno, |()| 0)
 }

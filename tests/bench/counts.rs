@@ -127,7 +127,7 @@ fn subscription_bytes(twin: &Twin, handles: u32, ids: u32, depth: u32) -> f64 {
 /// What a stream takes from a thread that would otherwise have the CPU to itself.
 fn frame_cost(path: &str) -> f64 {
     const VIVID_TEXT_MODE: u32 = 0x00f0_f001;
-    const FRAMES: u32 = 20;
+    const FRAMES: u32 = 30;
     let node = Node::open(path);
     if node.try_set(VIVID_TEXT_MODE, 2).is_err() {
         node.select_input(1).unwrap();
@@ -209,9 +209,9 @@ pub fn report() {
             cost(100, both(raise(node, 0, 1), dequeue(node)))
         })
     });
-    row("subscribe + unsubscribe", Some(0.70), twins, |twin| {
+    let subscribing = |twin: &Twin, depth| {
         let (node, request) = (
-            &listeners(twin, 1, 0, 1)[0],
+            &listeners(twin, 1, 0, depth)[0],
             v4l2_event_subscription {
                 type_: KIND,
                 ..Default::default()
@@ -224,7 +224,16 @@ pub fn report() {
                 bare(node, UNSUBSCRIBE_EVENT, request),
             ),
         )
+    };
+    row("subscribe + unsubscribe", Some(0.70), twins, |twin| {
+        subscribing(twin, 1)
     });
+    row(
+        "subscribe + unsubscribe, depth 2: no ring to reuse",
+        None,
+        twins,
+        |twin| subscribing(twin, 2),
+    );
     let polling = |node: &Node| {
         let mut entry = libc::pollfd {
             fd: node.fd(),

@@ -5,6 +5,7 @@
 
 use harness::{sys::*, *};
 use std::{
+    ffi::CStr,
     fs::{self, File},
     os::unix::fs::FileExt,
 };
@@ -23,7 +24,16 @@ tests![
 
 /// Runs `attempt` with its first allocation failing, then its second, until it gets through with
 /// none failing. `check` sees each result. Only allocations made on behalf of a module count.
-fn fail_in_turn<T>(mut attempt: impl FnMut() -> Outcome<T>, mut check: impl FnMut(Outcome<T>)) {
+fn fail_in_turn<T>(attempt: impl FnMut() -> Outcome<T>, check: impl FnMut(Outcome<T>)) {
+    fail_last_in_turn(u32::MAX, attempt, check);
+}
+
+/// Like `fail_in_turn`, for only the last `count` allocations.
+fn fail_last_in_turn<T>(
+    count: u32,
+    mut attempt: impl FnMut() -> Outcome<T>,
+    mut check: impl FnMut(Outcome<T>),
+) {
     for kind in ["failslab", "fail_page_alloc", "fail_usercopy"] {
         for (name, value) in [
             ("verbose", "0"),
@@ -45,29 +55,35 @@ fn fail_in_turn<T>(mut attempt: impl FnMut() -> Outcome<T>, mut check: impl FnMu
         .open("/proc/thread-self/fail-nth")
         .unwrap();
     let mut refusals = 0;
-    for nth in 1.. {
+    // Returns how many allocations it still had to go when the attempt was over.
+    let mut fail = |nth: u32| {
+        let mut text = [0; 16];
         countdown.write_at(nth.to_string().as_bytes(), 0).unwrap();
         let result = attempt();
-        let mut left = [0];
-        countdown.read_at(&mut left, 0).unwrap();
+        let length = countdown.read_at(&mut text, 0).unwrap();
         countdown.write_at(b"0", 0).unwrap();
 
-        let got_through = left != *b"0";
+        let left: u32 = String::from_utf8_lossy(&text[..length])
+            .trim()
+            .parse()
+            .unwrap();
         assert!(
-            result.is_ok() || !got_through,
+            result.is_ok() || left == 0,
             "it fails by itself: {:?}",
             result.err()
         );
         refusals += u32::from(result.is_err());
         check(result);
-        if got_through {
-            println!(
-                "note: {} allocations failed in turn, {refusals} refusals",
-                nth - 1
-            );
-            break;
-        }
-    }
+        left
+    };
+    const NEVER: u32 = 1_000_000;
+    let first = if count == u32::MAX {
+        1
+    } else {
+        NEVER - fail(NEVER) - count
+    };
+    let failed = (first..NEVER).take_while(|&nth| fail(nth) == 0).count();
+    println!("note: {failed} allocations failed in turn, {refusals} refusals");
     assert!(refusals > 0);
 }
 
@@ -79,17 +95,17 @@ fn load_module() {
     let image = fs::read(shell("modinfo -n rvivid")).unwrap();
     unload("rvivid");
     let nodes = video_nodes();
-    let load = || {
+    let load = |parameters: &CStr| {
         outcome(unsafe {
             libc::syscall(
                 libc::SYS_init_module,
                 image.as_ptr(),
                 image.len(),
-                c"".as_ptr(),
+                parameters.as_ptr(),
             )
         } as isize)
     };
-    fail_in_turn(load, |result| {
+    let check = |result: Outcome<usize>| {
         if result.is_ok() {
             assert_eq!(
                 unsafe { libc::syscall(libc::SYS_delete_module, c"rvivid".as_ptr(), 0) },
@@ -100,7 +116,10 @@ fn load_module() {
             (video_nodes(), fs::exists(CONFIGFS).unwrap()),
             (nodes, false)
         );
-    });
+    };
+    // Between these two lies the making of a camera, which has a test of its own.
+    fail_in_turn(|| load(c"n_devs=0"), check);
+    fail_last_in_turn(30, || load(c"n_devs=1"), check);
 }
 
 fn create_and_plug() {

@@ -81,10 +81,8 @@ fn an_interlaced_mode() {
     camera.script("signal 1920x1080i50");
     camera.open().follow_signal().unwrap();
     camera.open().set_format(b"GREY", 0, 0).unwrap();
-    assert!(
-        comply(&format!("v4l2-compliance -d {} -s3", camera.path()), &[])
-            .contains("Field Interlaced")
-    );
+    comply(&format!("v4l2-compliance -d {} -s3", camera.path()), &[]);
+    assert_eq!(camera.open().format().field, V4L2_FIELD_INTERLACED);
 }
 
 fn a_camera_with_only_a_webcam() {

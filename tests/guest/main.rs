@@ -8,7 +8,7 @@
 /// Lists the tests of a module. A function that is left out draws a warning about dead code.
 macro_rules! tests {
     ($($test:ident),* $(,)?) => {
-        pub const TESTS: &[(&str, fn())] =
+        pub const TESTS: &[crate::Test] =
             &[$((concat!(module_path!(), "::", stringify!($test)), $test)),*];
     };
 }
@@ -38,7 +38,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-const SUITES: &[&[(&str, fn())]] = &[
+type Test = (&'static str, fn());
+
+const SUITES: &[&[Test]] = &[
     rules::subscribing::TESTS,
     rules::queueing::TESTS,
     rules::waiting::TESTS,

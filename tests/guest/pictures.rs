@@ -6,6 +6,7 @@ use harness::{sys::*, *};
 
 tests![
     every_format_shows_a_red_picture_as_red,
+    every_pattern_stays_within_its_buffer,
     the_largest_frame_is_filled_to_its_end,
     picture_controls_change_the_pixels,
     flips_mirror_the_picture,
@@ -80,6 +81,25 @@ fn every_format_shows_a_red_picture_as_red() {
         // The counter has to find its place in every plane too.
         node.set(RVIVID_CID_FRAME_COUNTER, 1);
         assert!(snapshot(&node) != frame);
+    }
+}
+
+fn every_pattern_stays_within_its_buffer() {
+    let camera = Camera::plugged();
+    for code in [b"YUYV", b"NV12", b"YU12", b"RGB3", b"XR24", b"BA81"] {
+        let node = camera.open().small_frames(240);
+        let size = node.set_format(code, 320, 240).unwrap().sizeimage as usize;
+        let stream = Stream::in_user_memory(&node, 2, size + 4096);
+        stream.on().unwrap();
+        for pattern in 0..22 {
+            node.set(V4L2_CID_TEST_PATTERN, pattern);
+            node.set(RVIVID_CID_HORIZONTAL_MOVEMENT, pattern % 7 - 3);
+            node.set(RVIVID_CID_VERTICAL_MOVEMENT, pattern % 5 - 2);
+            node.set(V4L2_CID_HFLIP, pattern % 2);
+            node.set(V4L2_CID_VFLIP, pattern / 2 % 2);
+            stream.queue(0).unwrap();
+            assert!(!stream.take().is_error && stream.buffers[0][size..] == [0; 4096]);
+        }
     }
 }
 

@@ -246,7 +246,7 @@ fn an_array_does_not_shrink_under_an_ioctl() {
         }
     };
     racing(resize, || {
-        (0..300).for_each(|_| node.set_bytes(CID_PIXEL_ARRAY, &[1; 1000]).unwrap())
+        (0..300).for_each(|_| node.set_bytes(CID_PIXEL_ARRAY, &[1; 135 * 240]).unwrap())
     });
 }
 

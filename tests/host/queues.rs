@@ -41,6 +41,15 @@ const HOOKS: Hooks = Hooks {
     merge: |_, dropped, kept| kept.0[4] = kept.0[4].wrapping_add(dropped.0[4].wrapping_mul(31)),
 };
 
+fn subscription(topic: Topic, policy: Policy, feedback: bool) -> Subscription<Host> {
+    Subscription::new(
+        topic,
+        Ring::new(policy.depth).unwrap(),
+        policy.overflow,
+        feedback,
+    )
+}
+
 struct ModelSubscription {
     policy: Policy,
     feedback: bool,
@@ -140,9 +149,15 @@ impl Pair {
     }
 
     fn close(&mut self, which: usize) {
-        while let Some(subscription) = self.model[which].subscriptions.last() {
-            self.unsubscribe(which, subscription.statistics.topic);
+        while let Some(topic) = self
+            .real
+            .handle(self.model[which].index)
+            .unwrap()
+            .any_topic()
+        {
+            self.unsubscribe(which, topic);
         }
+        assert!(self.model[which].subscriptions.is_empty());
         assert!(self
             .real
             .close(self.model.swap_remove(which).index)
@@ -165,10 +180,7 @@ impl Pair {
         }
         assert!(self
             .real
-            .subscribe(
-                model.index,
-                Subscription::new(topic, policy, feedback).unwrap()
-            )
+            .subscribe(model.index, subscription(topic, policy, feedback))
             .is_ok());
         let depth = policy.depth.max(1).into();
         let statistics = Statistics {
@@ -195,9 +207,10 @@ impl Pair {
             statistics,
             model.subscription(topic).map(|found| found.statistics)
         );
-        if let Some(index) = found {
-            assert!(self.real.unsubscribe(model.index, index).is_some());
-        }
+        assert_eq!(
+            self.real.unsubscribe(model.index, topic).is_some(),
+            found.is_some()
+        );
         model
             .subscriptions
             .retain(|found| found.statistics.topic != topic);
@@ -346,7 +359,7 @@ fn a_full_table_gives_the_subscription_back() {
     let topic = Topic { kind: 1, id: 0 };
     assert!(pair
         .real
-        .subscribe(0, Subscription::new(topic, policy, false).unwrap())
+        .subscribe(0, subscription(topic, policy, false))
         .is_err());
     assert_eq!(pair.real.listeners(topic), 0);
 }

@@ -15,8 +15,8 @@ const CHECKS: [(&str, &str, Check); 19] = [
         plant(
             "merge",
             "subscription.rs",
-            "&mut self.slot(heir)?.payload);",
-            "&mut self.slot(dropped)?.payload);",
+            "&mut slots.get_mut(heir)?.payload);",
+            "&mut slots.get_mut(dropped)?.payload);",
         )
     }),
     ("planted/pending_off_by_one", STOCK, || {
@@ -31,8 +31,8 @@ const CHECKS: [(&str, &str, Check); 19] = [
         plant(
             "gap",
             "handle.rs",
-            "sequence.wrapping_add(1);",
-            "sequence.wrapping_add(u32::from(!overflowed));",
+            "next_sequence.wrapping_add(1);",
+            "next_sequence.wrapping_add(u32::from(!overflowed));",
         )
     }),
     ("planted/lost_wake_up", STOCK, || {
@@ -56,7 +56,7 @@ const CHECKS: [(&str, &str, Check); 19] = [
         succeed("grep -rlE '^#!/.*sh|shellcheck shell=' .ci packaging samples scripts | xargs shellcheck -x")
     }),
     ("lint/licence", ":", || {
-        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,kernel-trouble,'*.cmd','*.json','*.mod*','*_generated.rs',size_checks.h,Module.symvers,modules.order} . | grep .")
+        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,kernel-trouble,'*.png','*.json',rvivid.ko} . | grep .")
     }),
     ("docs/manual", ":", || succeed("make html")),
     ("docs/api", STOCK, || succeed("make rustdoc")),
@@ -70,7 +70,7 @@ const CHECKS: [(&str, &str, Check); 19] = [
     }),
     ("host/no_c_queue_is_imported", STOCK, no_c_queue_is_imported),
     ("host/rust_analyzer_project", STOCK, || {
-        succeed("make rust-analyzer; python3 -m json.tool rust-project.json | grep -c rust/v4l2/v4l2.rs")
+        succeed("make rust-analyzer; jq -e '.crates | .[.[-3].deps[-1].crate].display_name == \"v4l2\"' rust-project.json")
     }),
     (
         "host/unfit_kernel_trees_are_named",

@@ -53,6 +53,8 @@ struct twin_status {
 	__u32 pending;
 	/* How often add or del began while another was running. */
 	__u32 overlaps;
+	/* Of TWIN_FIRST_TYPE with id 0. The C core cannot tell, and leaves it 0. */
+	__u32 listeners;
 };
 
 enum twin_add {

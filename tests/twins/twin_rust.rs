@@ -37,7 +37,7 @@ const DAWDLES: u32 = 2;
 const VIDEO: u32 = b'V' as u32;
 const DECLARE: u32 = _IOW::<[u32; 3]>(VIDEO, 192);
 const RAISE: u32 = _IOW::<[u32; 20]>(VIDEO, 193);
-const STATUS: u32 = _IOR::<[u32; 4]>(VIDEO, 194);
+const STATUS: u32 = _IOR::<[u32; 5]>(VIDEO, 194);
 const SET_ADD: u32 = _IOW::<u32>(VIDEO, 195);
 const NOTHING: u32 = _IO(VIDEO, 196);
 
@@ -60,17 +60,16 @@ impl Twin {
             .ok_or(EINVAL)
     }
 
+    #[cold]
     fn dawdle(&self) {
-        if self.add_mode.load(Relaxed) == DAWDLES {
-            if self.inside.fetch_add(1u32, Full) != 0 {
-                self.overlaps.add(1u32, Relaxed);
-            }
-            fsleep(Delta::from_micros(100));
-            self.inside.fetch_sub(1u32, Full);
+        if self.inside.fetch_add(1u32, Full) != 0 {
+            self.overlaps.add(1u32, Relaxed);
         }
+        fsleep(Delta::from_micros(100));
+        self.inside.fetch_sub(1u32, Full);
     }
 
-    #[inline(never)]
+    #[inline]
     fn raise(&self, handle: HandleId, argument: UserSlice) -> Result {
         let [kind, id, route, count, words @ ..] = argument.reader().read::<[u32; 20]>()?;
         let event = RawEvent {
@@ -118,6 +117,7 @@ impl Driver for Twin {
         })
     }
 
+    #[inline]
     fn add(
         &self,
         events: &Events,
@@ -130,7 +130,10 @@ impl Driver for Twin {
         if topic.kind == kind::SOURCE_CHANGE {
             return Ok(());
         }
-        self.dawdle();
+        let mode = self.add_mode.load(Relaxed);
+        if mode == DAWDLES {
+            self.dawdle();
+        }
         if send_initial {
             events.raise_to(
                 handle,
@@ -140,7 +143,7 @@ impl Driver for Twin {
                 },
             );
         }
-        if self.add_mode.load(Relaxed) == REFUSES {
+        if mode == REFUSES {
             return Err(EBUSY);
         }
         self.adds.add(1u32, Relaxed);
@@ -149,7 +152,9 @@ impl Driver for Twin {
 
     fn del(&self, _handle: HandleId, topic: Topic) {
         if topic.kind != kind::SOURCE_CHANGE {
-            self.dawdle();
+            if self.add_mode.load(Relaxed) == DAWDLES {
+                self.dawdle();
+            }
             self.dels.add(1u32, Relaxed);
         }
     }
@@ -162,6 +167,7 @@ impl Driver for Twin {
         fold(31, dropped, next);
     }
 
+    #[inline]
     fn private_ioctl(
         &self,
         events: &Events,
@@ -180,9 +186,19 @@ impl Driver for Twin {
             STATUS => {
                 let [adds, dels, overlaps] =
                     [&self.adds, &self.dels, &self.overlaps].map(|count| count.load(Relaxed));
-                argument
-                    .writer()
-                    .write(&[adds, dels, events.pending(handle), overlaps])?;
+                let listeners = events
+                    .listeners(Topic {
+                        kind: FIRST_TYPE,
+                        id: 0,
+                    })
+                    .try_into()?;
+                argument.writer().write(&[
+                    adds,
+                    dels,
+                    events.pending(handle),
+                    overlaps,
+                    listeners,
+                ])?;
             }
             SET_ADD => self.add_mode.store(argument.reader().read()?, Relaxed),
             NOTHING => {}

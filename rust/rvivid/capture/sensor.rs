@@ -34,8 +34,12 @@ impl Sensor {
         } else {
             interval
         };
+        let mut generator = Generator::new(&frames.format)?;
+        // Before the clock starts, or the first frame would be late.
+        let picture = controls::picture(&controls.lock())?;
+        generator.prepare(&picture, 0);
         let painter = Worker::new(Painter {
-            generator: Generator::new(&frames.format)?,
+            generator,
             frames: frames.clone(),
             controls: controls.clone(),
             detector,
@@ -104,7 +108,8 @@ impl Painter {
         let is_counted = controls.get(controls::FRAME_COUNTER)? != 0;
         drop(controls);
 
-        self.generator.draw(plane, &picture, sequence)?;
+        self.generator.prepare(&picture, sequence);
+        self.generator.draw(plane)?;
         // Before the counter is drawn, or that would always be moving.
         self.detector.examine(plane, sequence)?;
         if is_counted {

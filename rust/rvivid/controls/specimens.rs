@@ -59,11 +59,11 @@ pub(super) fn add(controls: &mut Builder) -> Result {
     )
 }
 
-/// Gives the pixel array one element for each 100 by 100 pixels of a new picture size.
+/// Gives the pixel array one element for each 16 by 16 pixels of a new picture size.
 pub(crate) fn follow_size(context: &Reconfigure<'_>, size: Size) -> Result {
     context.resize_control(PIXEL_ARRAY, &dimensions(size))
 }
 
 fn dimensions(size: Size) -> [u32; 2] {
-    [size.height.div_ceil(100), size.width.div_ceil(100)]
+    [size.height.div_ceil(16), size.width.div_ceil(16)]
 }

@@ -71,6 +71,9 @@ impl Queue {
         raw.lock = lock;
         raw.gfp_flags = bindings::GFP_KERNEL_ACCOUNT;
         raw.timestamp_flags = bindings::V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
+        if self.buffers.direction == Direction::Capture {
+            raw.timestamp_flags |= bindings::V4L2_BUF_FLAG_TSTAMP_SRC_SOE;
+        }
         raw.min_reqbufs_allocation = MIN_BUFFERS;
         raw.max_num_buffers = MAX_BUFFERS;
         // SAFETY: The queue is filled in and pinned.

@@ -40,7 +40,7 @@ pub(super) const OPERATIONS: bindings::v4l2_ctrl_ops = bindings::v4l2_ctrl_ops {
 ///
 /// `master` leads a cluster in a [`Controls`] whose lock this thread holds for `'a`.
 unsafe fn cluster_of<'a>(master: *mut bindings::v4l2_ctrl) -> (Locked<'a>, &'a [Raw]) {
-    // SAFETY: The handler is the first field of `Controls`. The builder leaves no null in a
+    // SAFETY: The handler is the first field of `Controls`, and is locked. The builder leaves no null in a
     // cluster, and a control on its own is a cluster of one.
     unsafe {
         (

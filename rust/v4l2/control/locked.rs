@@ -21,8 +21,11 @@ pub struct Locked<'a> {
 }
 
 impl<'a> Locked<'a> {
-    /// Without a guard, the caller must be a callback that the framework makes under the lock.
-    pub(super) fn new(controls: &'a Controls, guard: Option<MutexGuard<'a, ()>>) -> Self {
+    /// # Safety
+    ///
+    /// This thread holds the lock of `controls` for `'a`: through `guard`, or else in the framework,
+    /// which is calling back.
+    pub(super) unsafe fn new(controls: &'a Controls, guard: Option<MutexGuard<'a, ()>>) -> Self {
         Self {
             controls,
             _guard: guard,

@@ -5,17 +5,17 @@
 //! C header: `include/media/v4l2-fh.h`
 
 use super::{
-    hub::Opener, record::Time, subscriptions::Subscriptions, Events, HandleId, Record, MAX_HANDLES,
+    hub::Opener,
+    record::Time,
+    subscriptions::{Spare, Subscriptions},
+    Events, HandleId, Record, MAX_HANDLES,
 };
 use crate::{bindings, node::is_registered};
 use core::ptr::{self, NonNull};
 use event_queue::Table;
 use kernel::{
     prelude::*,
-    sync::{
-        atomic::{atomic_load, Atomic, Relaxed},
-        Mutex,
-    },
+    sync::{atomic::Relaxed, new_mutex, Mutex},
     task::{Pid, TASK_INTERRUPTIBLE, TASK_NORMAL},
     types::Opaque,
     uaccess::UserSlice,
@@ -23,19 +23,27 @@ use kernel::{
 
 /// One open file.
 ///
-/// The C core insists on a `v4l2_fh`. Its event lists stay empty, but its mutex and its wait
-/// queue are used: that is the queue which `video_unregister_device` wakes.
+/// The C core insists on a `v4l2_fh`. Its event lists stay empty, but its wait queue is used:
+/// that is the one which `video_unregister_device` wakes.
+///
+/// The words that are read without a lock are accessed as `READ_ONCE` and `WRITE_ONCE` do. The
+/// `kernel` crate's atomics would each be a call, in the loop over all listeners.
 ///
 /// # Invariants
 ///
 /// `fh` is initialised, and `index` is this handle's place in the queues of `events`, which
 /// outlive it.
 #[repr(C)]
+#[pin_data]
 pub(crate) struct Handle {
+    #[pin]
     fh: Opaque<bindings::v4l2_fh>,
     events: NonNull<Events>,
     /// Mirrors the queue's count, so that an empty queue can be seen without the lock.
-    pub(super) pending: Atomic<u32>,
+    #[pin]
+    pending: Opaque<u32>,
+    #[pin]
+    subscribing: Mutex<Spare>,
     index: u16,
     serial: u64,
     pub(super) pid: Pid,
@@ -54,23 +62,20 @@ impl Handle {
         vdev: *mut bindings::video_device,
         events: &Events,
     ) -> Result {
-        let mut handle = KBox::new(
-            Self {
-                fh: Opaque::zeroed(),
-                events: events.into(),
-                pending: Atomic::new(0),
-                index: 0,
-                serial: events.serials.fetch_add(1u64, Relaxed),
-                pid: current!().tgid(),
-                process: [0; 16],
-            },
-            GFP_KERNEL_ACCOUNT,
-        )?;
-        let process = &mut handle.process;
-        // SAFETY: The pointer and the length are those of one array.
-        unsafe { bindings::rust_v4l2_current_name(process.as_mut_ptr(), process.len()) };
-
-        let handle = NonNull::from(KBox::leak(handle));
+        let serial = events.serials.fetch_add(1u64, Relaxed);
+        let handle = pin_init!(Self {
+            fh: Opaque::zeroed(),
+            events: events.into(),
+            pending: Opaque::new(0),
+            subscribing <- new_mutex!(None, "v4l2::Handle::subscribing"),
+            index: 0,
+            serial,
+            pid: current!().tgid(),
+            process: process_name(),
+        });
+        let handle = KBox::pin_init(handle, GFP_KERNEL_ACCOUNT)?;
+        // SAFETY: The handle is not moved out of its allocation.
+        let handle = NonNull::from(KBox::leak(unsafe { Pin::into_inner_unchecked(handle) }));
         let fh = handle.as_ptr().cast();
         // SAFETY: `fh` is the first field of the handle, which never moves again. It is freed
         // only if it did not get into the queues, and then nothing else knows of it.
@@ -173,15 +178,21 @@ impl Handle {
     /// Starts a change of subscriptions.
     #[inline]
     pub(crate) fn subscriptions(&self) -> Subscriptions<'_> {
-        // SAFETY: `v4l2_fh_init` initialised the mutex, and it lives as long as `self`.
-        let lock = unsafe { Mutex::from_raw(&raw mut (*self.fh.get()).subscribe_lock) };
-        Subscriptions::new(self.events(), self.index, lock.lock())
+        Subscriptions::new(self.events(), self.index, self.subscribing.lock())
     }
 
     /// Whether an event waits. The answer may be stale, so it is not one to go to sleep on.
     #[inline]
     pub(crate) fn seems_ready(&self) -> bool {
-        self.pending.load(Relaxed) != 0
+        // SAFETY: The word is initialised and aligned, and is written whole.
+        unsafe { self.pending.get().read_volatile() != 0 }
+    }
+
+    /// Called under the queues' lock.
+    #[inline]
+    pub(super) fn set_pending(&self, pending: u32) {
+        // SAFETY: The word is aligned, and the lock keeps other writers out.
+        unsafe { self.pending.get().write_volatile(pending) };
     }
 
     /// Whether an event waits. A caller that is already on the wait queue is woken by the next.
@@ -197,7 +208,7 @@ impl Handle {
         // SAFETY: The wait queue is initialised, and its links are written whole.
         unsafe {
             let list = &raw mut (*self.wait_queue()).head;
-            if atomic_load(&raw mut (*list).next, Relaxed) != list {
+            if (&raw const (*list).next).read_volatile() != list {
                 bindings::__wake_up(self.wait_queue(), TASK_NORMAL, 0, ptr::null_mut());
             }
         }
@@ -249,4 +260,11 @@ impl Handle {
         unsafe { bindings::finish_wait(self.wait_queue(), entry.get()) };
         result
     }
+}
+
+fn process_name() -> [u8; 16] {
+    let mut name = [0; 16];
+    // SAFETY: The pointer and the length are those of one array.
+    unsafe { bindings::rust_v4l2_current_name(name.as_mut_ptr(), name.len()) };
+    name
 }

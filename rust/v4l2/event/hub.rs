@@ -56,7 +56,7 @@ impl Opener {
 impl Owner for Opener {
     #[inline]
     fn set_pending(&self, pending: u32) {
-        self.handle().pending.store(pending, Relaxed);
+        self.handle().set_pending(pending);
     }
 
     #[inline]

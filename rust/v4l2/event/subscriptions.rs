@@ -3,32 +3,41 @@
 //! Adding and removing subscriptions, with all allocating and freeing outside the queues' lock.
 
 use super::{hub::Kernel, Events, Policy, Topic, MAX_SUBSCRIPTIONS};
-use event_queue::{Subscription, Table};
+use event_queue::{Ring, Subscription, Table};
 use kernel::{prelude::*, sync::MutexGuard};
+
+/// The smallest kind of ring, kept from the last unsubscribing so that the next subscribing need
+/// not allocate.
+pub(super) type Spare = Option<Ring<Kernel>>;
 
 /// The right to change a handle's subscriptions, which one thread has at a time.
 pub(crate) struct Subscriptions<'a> {
     events: &'a Events,
     handle: u16,
-    _guard: MutexGuard<'a, ()>,
+    spare: MutexGuard<'a, Spare>,
 }
 
 impl<'a> Subscriptions<'a> {
     #[inline]
-    pub(super) fn new(events: &'a Events, handle: u16, guard: MutexGuard<'a, ()>) -> Self {
+    pub(super) fn new(events: &'a Events, handle: u16, spare: MutexGuard<'a, Spare>) -> Self {
         Self {
             events,
             handle,
-            _guard: guard,
+            spare,
         }
     }
 
     /// Subscribes to `topic`. Returns whether that is new.
-    pub(crate) fn add(&self, topic: Topic, policy: Policy, feedback: bool) -> Result<bool> {
+    #[inline]
+    pub(crate) fn add(&mut self, topic: Topic, policy: Policy, feedback: bool) -> Result<bool> {
         let (lock, index) = (&self.events.queues, self.handle);
+        let ring = match self.spare.take_if(|_| policy.depth <= 1) {
+            Some(ring) => ring,
+            None => Ring::new(policy.depth)?,
+        };
         // Both are declared before the guard, so that they are freed after unlocking.
-        let subscription = Subscription::<Kernel>::new(topic, policy, feedback)?;
-        let mut spare;
+        let subscription = Subscription::new(topic, ring, policy.overflow, feedback);
+        let mut table;
         let mut queues = lock.lock();
 
         let queue = queues.handle(index).ok_or(EBADF)?;
@@ -40,9 +49,9 @@ impl<'a> Subscriptions<'a> {
             if capacity > MAX_SUBSCRIPTIONS {
                 return Err(ENOSPC);
             }
-            spare = Table::new(capacity)?;
+            table = Table::new(capacity)?;
             queues = lock.lock();
-            queues.grow_subscriptions(index, &mut spare);
+            queues.grow_subscriptions(index, &mut table);
         }
         let added = queues.subscribe(index, subscription);
         drop(queues);
@@ -50,28 +59,23 @@ impl<'a> Subscriptions<'a> {
     }
 
     /// Unsubscribes from `topic`. Returns whether it was subscribed.
-    pub(crate) fn remove(&self, topic: Topic) -> bool {
-        let mut queues = self.events.queues.lock();
-        let found = queues
-            .handle(self.handle)
-            .and_then(|queue| queue.find(topic));
-        let removed = found.and_then(|found| queues.unsubscribe(self.handle, found));
-        drop(queues);
-        removed.is_some()
+    #[inline(always)]
+    pub(crate) fn remove(&mut self, topic: Topic) -> bool {
+        let Some(ring) = self.events.queues.lock().unsubscribe(self.handle, topic) else {
+            return false;
+        };
+        if ring.depth() == 1 {
+            *self.spare = Some(ring);
+        }
+        true
     }
 
-    /// Unsubscribes from everything, and tells `removed` of each topic outside the queues' lock.
-    pub(crate) fn clear(&self, mut removed: impl FnMut(Topic)) {
-        let (lock, index) = (&self.events.queues, self.handle);
-        let capacity = lock
-            .lock()
-            .handle(index)
-            .map_or(0, |queue| queue.subscriptions().capacity());
-        for place in (0..=u16::MAX).take(capacity) {
-            let subscription = lock.lock().unsubscribe(index, place);
-            if let Some(subscription) = subscription {
-                removed(subscription.statistics().topic);
-            }
-        }
+    /// Unsubscribes from some topic and returns it, unless none is left.
+    pub(crate) fn remove_any(&mut self) -> Option<Topic> {
+        let mut queues = self.events.queues.lock();
+        let topic = queues.handle(self.handle)?.any_topic()?;
+        let _ring = queues.unsubscribe(self.handle, topic)?;
+        drop(queues);
+        Some(topic)
     }
 }

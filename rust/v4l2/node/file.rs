@@ -12,11 +12,10 @@ use crate::{
 };
 use core::{marker::PhantomData, mem};
 use kernel::{
-    fs::file::flags::O_NONBLOCK,
+    fs::file::{flags::O_NONBLOCK, LocalFile},
     ioctl::{_IOC_NR, _IOC_SIZE, _IOC_TYPE},
     module::this_module,
     prelude::*,
-    sync::atomic::{atomic_load, Relaxed},
     uaccess::UserSlice,
 };
 
@@ -90,13 +89,8 @@ impl<T: Driver> FileOperations<T> {
         arg: c_ulong,
         _layout: PhantomData<Record<Seconds, PAD>>,
     ) -> c_long {
-        // SAFETY: By the safety requirement. `fcntl` may change the flags at any time.
-        let (handle, flags) = unsafe {
-            (
-                Handle::of(file),
-                atomic_load(&raw mut (*file).f_flags, Relaxed),
-            )
-        };
+        // SAFETY: By the safety requirement.
+        let (handle, flags) = unsafe { (Handle::of(file), LocalFile::from_raw_file(file).flags()) };
         errno(handle.dequeue::<Seconds, PAD>(UserPtr::from_addr(arg), flags & O_NONBLOCK == 0))
             as isize
     }

@@ -34,7 +34,7 @@ impl<T: Driver> Node<T> {
         let feedback = flags & bindings::V4L2_EVENT_SUB_FL_ALLOW_FEEDBACK != 0;
         let send_initial = flags & bindings::V4L2_EVENT_SUB_FL_SEND_INITIAL != 0;
 
-        let subscriptions = handle.subscriptions();
+        let mut subscriptions = handle.subscriptions();
         if !subscriptions.add(topic, policy, feedback)? {
             return Ok(());
         }
@@ -60,7 +60,7 @@ impl<T: Driver> Node<T> {
             self.unsubscribe_all(handle);
             return Ok(());
         }
-        let subscriptions = handle.subscriptions();
+        let mut subscriptions = handle.subscriptions();
         if subscriptions.remove(topic) {
             self.data.del(handle.id(), topic);
         }
@@ -68,8 +68,9 @@ impl<T: Driver> Node<T> {
     }
 
     pub(super) fn unsubscribe_all(&self, handle: &Handle) {
-        handle
-            .subscriptions()
-            .clear(|topic| self.data.del(handle.id(), topic));
+        let mut subscriptions = handle.subscriptions();
+        while let Some(topic) = subscriptions.remove_any() {
+            self.data.del(handle.id(), topic);
+        }
     }
 }

@@ -1,69 +1,144 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! configfs directories that the kernel makes, beside those that `mkdir` does.
+//! The top directory of a configfs subsystem, for the `kernel` crate's groups.
+//!
+//! That crate's `Subsystem` cannot hold directories that the kernel makes, and if it fails to
+//! register it goes on to unregister, which crashes.
 
-use crate::bindings;
+use crate::{bindings, copy_name};
+use core::{mem, ptr};
 use kernel::{
-    configfs::{Group, HasGroup, Subsystem},
+    configfs::{Group, HasGroup},
     error::to_result,
+    module::this_module,
     prelude::*,
     sync::Arc,
+    types::Opaque,
 };
 
-/// A subsystem with directories that user space cannot remove.
+/// Makes the directories of a [`ConfigRoot`].
+#[vtable]
+pub trait MakeGroup: Send + Sync + 'static {
+    /// The data of a directory, which is dropped after its removal.
+    type Child: Send + Sync + 'static;
+
+    /// Answers `mkdir`.
+    fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Self::Child>, Error>>;
+}
+
+#[repr(C)]
+struct Shared<T> {
+    subsystem: Opaque<bindings::configfs_subsystem>,
+    maker: T,
+}
+
+impl<T: MakeGroup> Shared<T> {
+    const OPERATIONS: bindings::configfs_group_operations = bindings::configfs_group_operations {
+        make_group: Some(Self::make_group),
+        // SAFETY: The rest are optional function pointers.
+        ..unsafe { mem::zeroed() }
+    };
+
+    const TYPE: bindings::config_item_type = bindings::config_item_type {
+        ct_owner: this_module::<T::OwnerModule>().as_ptr(),
+        ct_group_ops: ptr::from_ref(&Self::OPERATIONS).cast_mut(),
+        // SAFETY: The rest are pointers that may be null.
+        ..unsafe { mem::zeroed() }
+    };
+
+    /// # Safety
+    ///
+    /// configfs calls this for the top directory of a `Shared<T>`.
+    unsafe extern "C" fn make_group(
+        root: *mut bindings::config_group,
+        name: *const c_char,
+    ) -> *mut bindings::config_group {
+        // SAFETY: The group starts the subsystem, which starts `Self`, and the name is a string.
+        let (this, name) = unsafe { (&*root.cast::<Self>(), CStr::from_char_ptr(name)) };
+        this.maker
+            .make_group(name)
+            .and_then(leak)
+            .unwrap_or_else(Error::to_ptr)
+    }
+}
+
+/// Allocates a group with one configfs reference. Putting that makes its `release` free it.
+fn leak<Data>(group: impl PinInit<Group<Data>, Error>) -> Result<*mut bindings::config_group> {
+    let group = Arc::into_raw(Arc::pin_init(group, GFP_KERNEL)?);
+    // SAFETY: The group is alive.
+    Ok(unsafe { Group::group(group) }.cast_mut())
+}
+
+/// A directory in `/sys/kernel/config`. It is meant to live as long as its module, which cannot be
+/// unloaded while a directory from `mkdir` exists.
 ///
 /// # Invariants
 ///
-/// Each of `groups` is registered in `subsystem`, and we hold one configfs reference to it.
-pub struct PresetGroups<Root> {
-    groups: KVec<*mut bindings::config_group>,
-    subsystem: Pin<KBox<Subsystem<Root>>>,
+/// The subsystem is registered, with each of `presets` in it. We hold a reference to each of them.
+pub struct ConfigRoot<T: MakeGroup> {
+    shared: Pin<KBox<Shared<T>>>,
+    presets: KVec<*mut bindings::config_group>,
 }
 
-// SAFETY: Groups may be unregistered from any thread, and their data is `Send`.
-unsafe impl<Root: Send> Send for PresetGroups<Root> {}
+// SAFETY: configfs takes calls from any thread, and all the data is `Send`.
+unsafe impl<T: MakeGroup> Send for ConfigRoot<T> {}
 // SAFETY: A shared reference gives nothing.
-unsafe impl<Root: Sync> Sync for PresetGroups<Root> {}
+unsafe impl<T: MakeGroup> Sync for ConfigRoot<T> {}
 
-impl<Root> PresetGroups<Root> {
-    /// Registers `subsystem`, with no directories yet.
-    pub fn new(subsystem: impl PinInit<Subsystem<Root>, Error>) -> Result<Self> {
+impl<T: MakeGroup> ConfigRoot<T> {
+    /// Registers the directory `name`, of at most 19 bytes.
+    pub fn new(name: &CStr, maker: T) -> Result<Self> {
+        let shared = KBox::pin(
+            Shared {
+                subsystem: Opaque::zeroed(),
+                maker,
+            },
+            GFP_KERNEL,
+        )?;
+        let raw = shared.subsystem.get();
+        // SAFETY: The subsystem is pinned and ours until it is registered. Its type is static.
+        to_result(unsafe {
+            copy_name(&mut (*raw).su_group.cg_item.ci_namebuf, name);
+            (*raw).su_group.cg_item.ci_type = &Shared::<T>::TYPE;
+            bindings::config_group_init(&raw mut (*raw).su_group);
+            let class = kernel::static_lock_class!().as_ptr();
+            bindings::__mutex_init(
+                &raw mut (*raw).su_mutex,
+                c"v4l2::ConfigRoot".as_char_ptr(),
+                class,
+            );
+            bindings::configfs_register_subsystem(raw)
+        })?;
         Ok(Self {
-            groups: KVec::new(),
-            subsystem: KBox::pin_init(subsystem, GFP_KERNEL)?,
+            shared,
+            presets: KVec::new(),
         })
     }
 
-    /// Adds a directory.
-    pub fn add<Data: Send + Sync + 'static>(
-        &mut self,
-        group: impl PinInit<Group<Data>, Error>,
-    ) -> Result {
-        self.groups.reserve(1, GFP_KERNEL)?;
-        let group = Arc::pin_init(group, GFP_KERNEL)?;
-        // SAFETY: Both are alive. A group's `release` callback drops the `Arc` that is leaked
-        // here, once its initial configfs reference has been put.
+    /// Adds a directory that user space cannot remove.
+    pub fn add(&mut self, group: impl PinInit<Group<T::Child>, Error>) -> Result {
+        self.presets.reserve(1, GFP_KERNEL)?;
+        let group = leak(group)?;
+        // SAFETY: The subsystem is registered and starts with its group, and the reference is ours.
         unsafe {
-            let parent = Subsystem::group(&*self.subsystem).cast_mut();
-            let group = Group::group(Arc::into_raw(group)).cast_mut();
-            if let Err(error) = to_result(bindings::configfs_register_group(parent, group)) {
-                bindings::config_item_put(&raw mut (*group).cg_item);
-                return Err(error);
-            }
-            // Room was reserved above.
-            Ok(self.groups.push(group, GFP_KERNEL)?)
+            let registered =
+                bindings::configfs_register_group(self.shared.subsystem.get().cast(), group);
+            to_result(registered).inspect_err(|_| bindings::config_item_put(group.cast()))?;
         }
+        // Room was reserved above.
+        Ok(self.presets.push(group, GFP_KERNEL)?)
     }
 }
 
-impl<Root> Drop for PresetGroups<Root> {
+impl<T: MakeGroup> Drop for ConfigRoot<T> {
     fn drop(&mut self) {
-        while let Some(group) = self.groups.pop() {
-            // SAFETY: By the type invariant.
-            unsafe {
+        // SAFETY: By the type invariant. A group starts with its item.
+        unsafe {
+            while let Some(group) = self.presets.pop() {
                 bindings::configfs_unregister_group(group);
-                bindings::config_item_put(&raw mut (*group).cg_item);
+                bindings::config_item_put(group.cast());
             }
+            bindings::configfs_unregister_subsystem(self.shared.subsystem.get());
         }
     }
 }

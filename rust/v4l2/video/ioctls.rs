@@ -184,9 +184,8 @@ impl<T: Video> Call<'_, T> {
 
     fn adjust(&self, raw: &mut bindings::v4l2_format) -> Result<Format> {
         // SAFETY: The union is initialised throughout, and `pix` holds only integers.
-        let format = self
-            .driver()
-            .adjust(Format::from_raw(unsafe { &raw.fmt.pix }))?;
+        let wanted = Format::from_raw(unsafe { &raw.fmt.pix });
+        let format = self.driver().adjust(wanted)?;
         raw.fmt.pix = format.to_raw()?;
         raw.fmt.pix.priv_ = bindings::V4L2_PIX_FMT_PRIV_MAGIC;
         Ok(format)

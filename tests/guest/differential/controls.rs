@@ -136,7 +136,7 @@ impl Subject for Device {
             &Action::Set(id, value) => return Ok(vec![node.try_set(id, value)?.into()]),
             Action::Extended { request, values } => node.set_many(*request, values)?,
             Action::SetString(text) => node.set_bytes(CID_STRING, text.as_bytes())?,
-            &Action::FillArray(byte) => node.set_bytes(CID_PIXEL_ARRAY, &[byte; 200])?,
+            &Action::FillArray(byte) => node.set_bytes(CID_PIXEL_ARRAY, &[byte; 45 * 80])?,
             Action::SwitchInput => self.switch_input(node),
         }
         Ok(vec![])

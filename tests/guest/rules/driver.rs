@@ -9,6 +9,7 @@ tests![
     rule_22_add_runs_once_and_may_refuse,
     rule_22_add_and_del_never_overlap,
     rule_23_the_driver_sees_what_is_pending,
+    rule_23_the_driver_sees_how_many_listen,
     rule_24_a_subdevice_reaches_the_node_that_the_bridge_picks,
     rule_25_the_usage_event_is_private_and_has_a_state,
 ];
@@ -108,6 +109,20 @@ fn rule_23_the_driver_sees_what_is_pending() {
                 (expected, 0)
             );
         }
+    }
+}
+
+fn rule_23_the_driver_sees_how_many_listen() {
+    let twin = Twin::new("twin_rust");
+    let kind = twin.declare(0, 1, TWIN_DROP_OLDEST);
+    let mut nodes = vec![twin.open(), twin.open(), twin.open()];
+    nodes
+        .iter()
+        .zip([1, 0, 0])
+        .for_each(|(node, id)| node.listen(kind, id));
+    for expected in [2, 1, 0] {
+        assert_eq!(nodes[0].twin_status().listeners, expected);
+        nodes.pop();
     }
 }
 

@@ -203,7 +203,7 @@ fn rule_13_each_kind_of_control_reports_its_value() {
     );
     assert_eq!(
         change(CID_PIXEL_ARRAY, &|| node
-            .set_bytes(CID_PIXEL_ARRAY, &[7; 35])),
+            .set_bytes(CID_PIXEL_ARRAY, &[7; 30 * 40])),
         (0, 1)
     );
 }
@@ -239,7 +239,7 @@ fn rule_13_flags_ranges_and_dimensions_change() {
     };
     assert_eq!(
         node.ioctl(QUERY_EXT_CTRL, query).unwrap().dims,
-        [8, 13, 0, 0]
+        [45, 80, 0, 0]
     );
 
     node.listen(CTRL, V4L2_CID_BRIGHTNESS);
