@@ -77,3 +77,19 @@ CFLAGS_rust/v4l2/helpers.o := -I $(obj)/rust/v4l2
 
 targets += rust/v4l2/bindings_generated.rs rust/v4l2/size_checks.h
 clean-files += rust/*/*.rmeta
+
+# API reference
+# -------------
+
+ifdef RVIVID_DOC
+always-y += rustdoc.done
+
+rustdoc = RUST_MODFILE=rvivid V4L2_BINDINGS=$(abspath $(obj)/rust/v4l2/bindings_generated.rs) \
+	$(RUSTDOC) $(filter-out --remap-path-% -Wclippy::% -Aclippy::%,$(rust_flags)) -Dwarnings \
+	-Zunstable-options -Zcrate-attr=no_std -Zcrate-attr='feature($(rust_allowed_features))' \
+	--extern kernel --extern pin_init -L $(objtree)/rust --sysroot=/dev/null --output $(RVIVID_DOC)
+
+$(obj)/rustdoc.done: $(obj)/rust/v4l2/v4l2.o FORCE
+	$(Q)$(rustdoc) $(src)/rust/event_queue/event_queue.rs
+	$(Q)$(rustdoc) --extern event_queue $(src)/rust/v4l2/v4l2.rs
+endif

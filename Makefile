@@ -1,17 +1,21 @@
 # SPDX-License-Identifier: GPL-2.0
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
+# Objects stay out of the source, so that builds for several kernels can share it.
+MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
 
-.PHONY: modules modules_install clean check-kdir run test soak bench refresh help
+.PHONY: modules modules_install check-kdir run test soak bench check-arm64 check-in-tree \
+	check-deb deb html rustdoc rust-analyzer format refresh clean distclean help
 
 ##@ Against a kernel tree of your own (KDIR=...)
 
 modules: check-kdir ## build rvivid.ko (the default)
-	$(MAKE) -C $(KDIR) M=$(CURDIR) modules
+	$(MAKE) -C $(KDIR) M=$(CURDIR) MO=$(MO) modules
+	$(if $(filter file,$(origin MO)),cp $(MO)/rvivid.ko .)
 
 modules_install: check-kdir ## install it
-	$(MAKE) -C $(KDIR) M=$(CURDIR) modules_install
+	$(MAKE) -C $(KDIR) M=$(CURDIR) MO=$(MO) modules_install
 
 check-kdir:
 	@scripts/check-kdir "$(KDIR)" "$(CURDIR)"
@@ -32,15 +36,43 @@ bench: ## measure the event queues beside the C core's
 	@scripts/vm --icount -- /src/build/tests/native/bench counts $(T)
 	@scripts/vm -- /src/build/tests/native/bench latency $(T)
 
+check-arm64: ## cross-build for arm64 and run the event tests there
+	@scripts/test --arm64
+
+check-in-tree: ## build inside a kernel tree, as modules and built in
+	@scripts/check-in-tree
+
+check-deb: ## install the package in a clean root and boot that
+	@packaging/check-deb
+
+##@ Package and documentation
+
+deb: ## build the DKMS package for Debian 13
+	@packaging/make-deb
+
+html: ## build the manual into build/html
+	@scripts/toolchain sphinx-build -q -W -n -E -C -D project=rvivid Documentation build/html
+
+rustdoc: ## build the API reference into build/rustdoc
+	@scripts/build stock RVIVID_DOC=/src/build/rustdoc >/dev/null
+
+rust-analyzer: ## write rust-project.json for editors
+	@scripts/rust-project
+
 ##@ Housekeeping
+
+format: ## format the Rust code
+	@scripts/toolchain sh -c "find rust samples tests -name '*.rs' | xargs rustfmt"
 
 refresh: ## move to the newest point release of the kernel series
 	@scripts/toolchain sh -c 'rm -rf /cache/linux-*'
 	@scripts/kernel stock >/dev/null
 
 clean: ## remove what was built in this directory
-	rm -rf build
-	if [ -e rvivid.o ]; then $(MAKE) -C $(KDIR) M=$(CURDIR) clean; fi
+	rm -rf build rust-project.json rvivid.ko
+
+distclean: clean ## also remove the cached toolchain and kernels
+	bash -c '. scripts/lib.sh; rm -rf "$$cache"'
 
 help: ## show this list
 	@sed -n 's/^##@ \(.*\)/\1:/p; s/^\([a-z0-9_-]*\):.*## /  \1\t/p' Makefile | expand -t 20

@@ -75,3 +75,9 @@ download() {
 	[ -d lists ] || { mkdir lists && "${apt[@]}" --error-on=any update; }
 	"${apt[@]}" download "$@"
 }
+
+# sources [FILE...]: an archive of what Kbuild needs, and of any further files.
+sources() {
+	(cd "$top" && tar -c Kbuild Kconfig include rust/v4l2/{bindgen_parameters,bindings.h,helpers.c} "$@" \
+		-T <(find rust samples/driver -name '*.rs'))
+}
