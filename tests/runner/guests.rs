@@ -32,6 +32,18 @@ const DEBUG: Guest = Guest {
 };
 const LEAKS: &str = "module::debug_";
 
+const FUNCTIONAL: &[&str] = &[
+    "rules",
+    "regressions",
+    "capture",
+    "pictures",
+    "inputs",
+    "cameras",
+    "scripts",
+    "loopback",
+    "module",
+];
+
 /// The longest come first.
 const GUESTS: [Guest; 9] = [
     Guest {
@@ -39,17 +51,7 @@ const GUESTS: [Guest; 9] = [
         ..DEBUG
     },
     Guest {
-        suites: &[
-            "rules",
-            "regressions",
-            "capture",
-            "pictures",
-            "inputs",
-            "cameras",
-            "scripts",
-            "loopback",
-            "module",
-        ],
+        suites: FUNCTIONAL,
         ..DEBUG
     },
     Guest {
@@ -69,17 +71,7 @@ const GUESTS: [Guest; 9] = [
         ..STOCK
     },
     Guest {
-        suites: &[
-            "rules",
-            "regressions",
-            "capture",
-            "pictures",
-            "inputs",
-            "cameras",
-            "scripts",
-            "loopback",
-            "module",
-        ],
+        suites: FUNCTIONAL,
         ..STOCK
     },
     Guest {

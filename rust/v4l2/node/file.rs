@@ -211,6 +211,24 @@ impl<T: Driver> FileOperations<T> {
         buffers | if handle.is_ready() { POLL_EVENT } else { 0 }
     }
 
+    /// Makes a call that videobuf2 serves, or fails with `lacking` if the node has no buffers.
+    ///
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`.
+    unsafe fn on_queue(
+        file: *mut bindings::file,
+        lacking: Error,
+        call: impl FnOnce() -> isize,
+    ) -> isize {
+        // SAFETY: By the safety requirement.
+        let (node, _) = unsafe { Node::<T>::of_file(file) };
+        match node.queue {
+            Some(_) => node.unless_removed(call()),
+            None => lacking.to_errno() as isize,
+        }
+    }
+
     /// # Safety
     ///
     /// `file` is open on a `Node<T>`, and the rest is as the VFS passes it.
@@ -220,16 +238,17 @@ impl<T: Driver> FileOperations<T> {
         count: usize,
         offset: *mut bindings::loff_t,
     ) -> isize {
-        // SAFETY: By the safety requirement.
-        let (node, _) = unsafe { Node::<T>::of_file(file) };
-        if node.queue.is_none() {
-            return EINVAL.to_errno() as isize;
-        }
-        // SAFETY: The node has a queue.
-        match unsafe { bindings::vb2_fop_read(file, to, count, offset) } {
-            // The last buffer has been read, which for `read` is the end of the file.
-            result if result == EPIPE.to_errno() as isize => 0,
-            result => node.unless_removed(result),
+        // SAFETY: By the safety requirement; the call is made only if there is a queue.
+        let result = unsafe {
+            Self::on_queue(file, EINVAL, || {
+                bindings::vb2_fop_read(file, to, count, offset)
+            })
+        };
+        // Being past the last buffer is, for `read`, the end of the file.
+        if result == EPIPE.to_errno() as isize {
+            0
+        } else {
+            result
         }
     }
 
@@ -242,13 +261,12 @@ impl<T: Driver> FileOperations<T> {
         count: usize,
         offset: *mut bindings::loff_t,
     ) -> isize {
-        // SAFETY: By the safety requirement.
-        let (node, _) = unsafe { Node::<T>::of_file(file) };
-        if node.queue.is_none() {
-            return EINVAL.to_errno() as isize;
+        // SAFETY: By the safety requirement; the call is made only if there is a queue.
+        unsafe {
+            Self::on_queue(file, EINVAL, || {
+                bindings::vb2_fop_write(file, from, count, offset)
+            })
         }
-        // SAFETY: The node has a queue.
-        node.unless_removed(unsafe { bindings::vb2_fop_write(file, from, count, offset) })
     }
 
     /// # Safety
@@ -258,13 +276,10 @@ impl<T: Driver> FileOperations<T> {
         file: *mut bindings::file,
         area: *mut bindings::vm_area_struct,
     ) -> c_int {
-        // SAFETY: By the safety requirement.
-        let (node, _) = unsafe { Node::<T>::of_file(file) };
-        if node.queue.is_none() {
-            return ENODEV.to_errno();
+        // SAFETY: By the safety requirement; the call is made only if there is a queue.
+        unsafe {
+            Self::on_queue(file, ENODEV, || bindings::vb2_fop_mmap(file, area) as isize) as c_int
         }
-        // SAFETY: The node has a queue.
-        unsafe { bindings::vb2_fop_mmap(file, area) }
     }
 }
 
