@@ -42,7 +42,7 @@ struct dentry *rust_v4l2_debugfs_create_file(const char *name, struct dentry *pa
 					     const struct file_operations *operations);
 void rust_v4l2_debugfs_remove(struct dentry *dentry);
 bool rust_v4l2_in_compat_syscall(void);
-void rust_v4l2_init_work(struct work_struct *work, work_func_t run);
+void rust_v4l2_init_work(struct work_struct *work, work_func_t run, struct lock_class_key *key);
 unsigned int rust_v4l2_jiffies_as_msecs(void);
 bool rust_v4l2_ratelimit(void);
 void rust_v4l2_subdev_notify(struct v4l2_subdev *sd, unsigned int what, void *arg);

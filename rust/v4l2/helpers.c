@@ -36,9 +36,9 @@ bool rust_v4l2_in_compat_syscall(void)
 	return in_compat_syscall();
 }
 
-void rust_v4l2_init_work(struct work_struct *work, work_func_t run)
+void rust_v4l2_init_work(struct work_struct *work, work_func_t run, struct lock_class_key *key)
 {
-	INIT_WORK(work, run);
+	__INIT_WORK_KEY(work, run, 0, key);
 }
 
 unsigned int rust_v4l2_jiffies_as_msecs(void)

@@ -133,7 +133,8 @@ fn run(test: fn()) -> Result<(), String> {
     }
 }
 
-/// The taint flags for a bad page or KASAN report, an oops, a warning and a soft lockup.
+/// The taint flags for a bad page or KASAN report, an oops, a warning and a soft lockup. Lockdep
+/// sets none; `scripts/vm` finds its reports in the log.
 fn kernel_trouble() -> u32 {
     read("/proc/sys/kernel/tainted").parse::<u32>().unwrap()
         & ((1 << 5) | (1 << 7) | (1 << 9) | (1 << 14))

@@ -179,7 +179,7 @@ fn debug_nothing_has_leaked() {
     // An object is reported once it is five seconds old, and unchanged between two scans.
     let start = monotonic_ns();
     let mut scans = 0;
-    while scans < 3 || monotonic_ns() - start < 6_000_000_000 {
+    while scans < 2 || monotonic_ns() - start < 6_000_000_000 {
         fs::write(KMEMLEAK, "scan").unwrap();
         scans += 1;
     }

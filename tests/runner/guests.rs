@@ -27,7 +27,6 @@ const STOCK: Guest = Guest {
 const DEBUG: Guest = Guest {
     name: "debug",
     kernel: "debug",
-    vm_options: "--cpus 4",
     ..STOCK
 };
 const LEAKS: &str = "module::debug_";
@@ -48,6 +47,7 @@ const FUNCTIONAL: &[&str] = &[
 const GUESTS: [Guest; 9] = [
     Guest {
         suites: &["allocation", LEAKS],
+        vm_options: "--cpus 1",
         ..DEBUG
     },
     Guest {
@@ -57,6 +57,7 @@ const GUESTS: [Guest; 9] = [
     Guest {
         suites: &["differential", "stress", "fuzz", LEAKS],
         environment: "OPERATIONS=40000",
+        vm_options: "--cpus 4",
         ..DEBUG
     },
     Guest {
@@ -119,7 +120,7 @@ impl Guest {
         let mut tests = all_tests();
         tests.retain(|test| self.has(test) && is_wanted(&format!("{name}/{test}")));
         let command = format!(
-            "timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
+            "RVIVID_MEMORY=1280M timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
             tests.join(" ")
         );
         (!tests.is_empty()).then(|| Job {
@@ -189,6 +190,7 @@ pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
 pub fn soak(minutes: u64) -> Vec<Job> {
     let guest = Guest {
         suites: &["stress", "fuzz", "regressions", LEAKS],
+        vm_options: "--cpus 4",
         ..DEBUG
     };
     let settings = format!(

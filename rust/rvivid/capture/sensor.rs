@@ -38,12 +38,13 @@ impl Sensor {
         // Before the clock starts, or the first frame would be late.
         let picture = controls::picture(&controls.lock())?;
         generator.prepare(&picture, 0);
-        let painter = Worker::new(Painter {
+        let painter = Painter {
             generator,
             frames: frames.clone(),
             controls: controls.clone(),
             detector,
-        })?;
+        };
+        let painter = Worker::new(painter, kernel::static_lock_class!())?;
         FrameClock::start(
             interval,
             Self {

@@ -169,7 +169,7 @@ impl Timeline {
         }
         // Declared before the guard, so that they are freed after unlocking.
         let mut cues = KVVec::with_capacity(MAX_CUES, GFP_KERNEL_ACCOUNT)?;
-        let mut runner = Some(Worker::new(runner)?);
+        let mut runner = Some(Worker::new(runner, kernel::static_lock_class!())?);
         let mut state = self.state.lock();
         if state.runner.is_none() {
             core::mem::swap(&mut state.cues, &mut cues);

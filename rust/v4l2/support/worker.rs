@@ -3,7 +3,7 @@
 //! Work that an interrupt hands over to a thread.
 
 use crate::bindings;
-use kernel::{prelude::*, types::Opaque};
+use kernel::{prelude::*, sync::LockClassKey, types::Opaque};
 
 /// What a [`Worker`] does.
 pub trait Job: Send + 'static {
@@ -44,8 +44,8 @@ unsafe impl<T: Job> Send for Worker<T> {}
 unsafe impl<T: Job> Sync for Worker<T> {}
 
 impl<T: Job> Worker<T> {
-    /// An idle worker.
-    pub fn new(job: T) -> Result<Self> {
+    /// An idle worker. Each kind of job needs its own `class`, from `static_lock_class!`.
+    pub fn new(job: T, class: Pin<&'static LockClassKey>) -> Result<Self> {
         let shared = KBox::pin(
             Shared {
                 work: Opaque::zeroed(),
@@ -53,8 +53,10 @@ impl<T: Job> Worker<T> {
             },
             GFP_KERNEL_ACCOUNT,
         )?;
-        // SAFETY: The work item is pinned and not yet in use.
-        unsafe { bindings::rust_v4l2_init_work(shared.work.get(), Some(Shared::<T>::run)) };
+        // SAFETY: The work item is pinned and not yet in use, and the class is static.
+        unsafe {
+            bindings::rust_v4l2_init_work(shared.work.get(), Some(Shared::<T>::run), class.as_ptr())
+        };
         Ok(Self(shared))
     }
 
