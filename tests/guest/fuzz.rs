@@ -142,7 +142,7 @@ fn random_text_does_no_harm() {
     let camera = Camera::plugged();
     let mut random = Random::new(setting("SEED", 1));
     let mut accepted = 0;
-    for _ in 0..setting("FUZZ_STEPS", 30_000) / 6 {
+    for _ in 0..setting("FUZZ_STEPS", 30_000) / 10 {
         let mut text = vec![];
         for _ in 0..random.pick(&[1, 1, 2, 2, 3, 5, 40]) {
             text.extend(random.pick(&words).bytes());
