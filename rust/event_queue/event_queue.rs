@@ -20,7 +20,11 @@ mod trie;
 
 pub use handle::Handle;
 pub use queues::Queues;
-pub use subscription::{Ring, Statistics, Subscription};
+pub use subscription::{
+    Ring,
+    Statistics,
+    Subscription, //
+};
 pub use table::Table;
 
 use core::ops::DerefMut;

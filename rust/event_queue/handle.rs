@@ -4,8 +4,21 @@
 
 use crate::{
     subscription::Slot,
-    trie::{Nodes, Trie},
-    Delivery, Environment, Hooks, Owner, Pair, Payload, Ring, Subscription, Table, Topic, NONE,
+    trie::{
+        Nodes,
+        Trie, //
+    },
+    Delivery,
+    Environment,
+    Hooks,
+    Owner,
+    Pair,
+    Payload,
+    Ring,
+    Subscription,
+    Table,
+    Topic,
+    NONE, //
 };
 
 /// Where an event is within a handle: a subscription, and a slot of its ring.

@@ -3,8 +3,21 @@
 //! All handles of a node, and who listens to what.
 
 use crate::{
-    trie::{Nodes, Trie},
-    Delivery, Environment, Handle, Hooks, Pair, RawEvent, Ring, Subscription, Table, Topic, NONE,
+    trie::{
+        Nodes,
+        Trie, //
+    },
+    Delivery,
+    Environment,
+    Handle,
+    Hooks,
+    Pair,
+    RawEvent,
+    Ring,
+    Subscription,
+    Table,
+    Topic,
+    NONE, //
 };
 use core::mem;
 
@@ -108,7 +121,8 @@ impl<E: Environment> Queues<E> {
         Ok(())
     }
 
-    /// Ends a handle's subscription to `topic`, if it has one, and returns the memory of its events.
+    /// Ends a handle's subscription to `topic`, if it has one, and returns the memory of its
+    /// events.
     #[inline(always)]
     pub fn unsubscribe(&mut self, handle: u16, topic: Topic) -> Option<Ring<E>> {
         let index = self.handles.get_mut(handle)?.detach(topic)?;

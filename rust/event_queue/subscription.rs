@@ -3,7 +3,15 @@
 //! One subscription: a ring of events, and what happens when it is full.
 
 use crate::{
-    handle::Links, queues::Listener, Environment, Hooks, Overflow, Payload, Topic, MAX_DEPTH, NONE,
+    handle::Links,
+    queues::Listener,
+    Environment,
+    Hooks,
+    Overflow,
+    Payload,
+    Topic,
+    MAX_DEPTH,
+    NONE, //
 };
 
 /// A place for one event.

@@ -2,7 +2,10 @@
 
 //! Storage that gives each item a small, stable index.
 
-use crate::{Environment, NONE};
+use crate::{
+    Environment,
+    NONE, //
+};
 use core::mem;
 
 enum Entry<T> {

@@ -5,25 +5,45 @@
 mod config;
 mod rack;
 
-pub(crate) use config::{Config, Depths, KINDS};
+pub(crate) use config::{
+    Config,
+    Depths,
+    KINDS, //
+};
 pub(crate) use rack::Rack;
 
 use crate::{
     capture::Capture,
     debugfs::Handles,
-    input::{hdmi::Wiring, loopback::Link, Input},
+    input::{
+        hdmi::Wiring,
+        loopback::Link,
+        Input, //
+    },
     output::Output,
     scenario::Scenario,
-    text::{Checked, Problem},
+    text::{
+        Checked,
+        Problem, //
+    }, //
 };
 use core::ops::Deref;
 use kernel::{
     faux,
     prelude::*,
     str::CString,
-    sync::{new_mutex, Arc, Mutex},
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
 };
-use v4l2::{node::Registration, support::DebugFile, Device, Events};
+use v4l2::{
+    node::Registration,
+    support::DebugFile,
+    Device,
+    Events, //
+};
 
 /// What exists only while a camera is plugged in. The fields are removed in this order.
 pub(crate) struct Plugged {

@@ -11,23 +11,54 @@ mod video;
 pub(crate) use frames::Frames;
 
 use crate::{
-    camera::Config,
+    camera::{
+        Config,
+        Depths, //
+    },
     controls,
-    input::{hdmi::Receiver, loopback::Link, webcam, Input, Inputs},
+    input::{
+        hdmi::Receiver,
+        loopback::Link,
+        webcam,
+        Input,
+        Inputs, //
+    },
     scenario::Scenario,
-    usage::Usage,
+    usage::Usage, //
 };
 use kernel::{
     prelude::*,
-    sync::{new_mutex, Arc, Mutex},
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
 };
 use v4l2::{
-    buffer::{Buffers, Direction},
+    buffer::{
+        Buffers,
+        Direction, //
+    },
     control::Controls,
-    event::{kind, Listener, Policy, Topic},
-    format::{Format, FourCc, Interval, Size},
-    node::{Builder, Registration},
-    Device, Driver, Events,
+    event::{
+        kind,
+        Listener,
+        Policy,
+        Topic, //
+    },
+    format::{
+        Format,
+        FourCc,
+        Interval,
+        Size, //
+    },
+    node::{
+        Builder,
+        Registration, //
+    },
+    Device,
+    Driver,
+    Events, //
 };
 
 /// What the application has chosen.
@@ -50,7 +81,7 @@ pub(crate) struct Capture {
     buffers: Arc<Buffers>,
     scenario: Arc<Scenario>,
     inputs: Inputs,
-    depths: crate::camera::Depths,
+    depths: Depths,
     #[pin]
     usage: Usage,
     #[pin]

@@ -3,20 +3,45 @@
 //! `/sys/kernel/config/rvivid`: a directory for each camera.
 
 use crate::{
-    camera::{Config, Owner, Plugged, Rack},
+    camera::{
+        Config,
+        Owner,
+        Plugged,
+        Rack, //
+    },
     scenario,
-    text::{self, Checked, Problem},
+    text::{
+        self,
+        Checked,
+        Problem, //
+    }, //
 };
 use kernel::{
-    configfs::{AttributeOperations, Group},
+    configfs::{
+        AttributeOperations,
+        Group, //
+    },
     configfs_attrs,
-    fmt::{self, Write},
+    fmt::{
+        self,
+        Write, //
+    },
     page::PAGE_SIZE,
     prelude::*,
-    str::{CString, Formatter},
-    sync::{new_mutex, Arc, Mutex},
+    str::{
+        CString,
+        Formatter, //
+    },
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
 };
-use v4l2::support::{may_log, MakeGroup};
+use v4l2::support::{
+    may_log,
+    MakeGroup, //
+};
 
 pub(crate) struct Root(pub(crate) Arc<Rack>);
 

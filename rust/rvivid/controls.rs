@@ -8,15 +8,32 @@ pub(crate) mod specimens;
 
 use crate::{
     capture::motion,
-    input::hdmi::{self, Receiver},
+    input::hdmi::{
+        self,
+        Receiver, //
+    }, //
 };
-use kernel::{prelude::*, sync::Arc};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
 use v4l2::{
-    control::{id, Builder, Controls, Handler, Locked, Range, Type},
+    control::{
+        id,
+        Builder,
+        Controls,
+        Handler,
+        Locked,
+        Range,
+        Type, //
+    },
     support::jiffies_ms,
     timings::Signal,
-    tpg::{self, Picture},
-    Events,
+    tpg::{
+        self,
+        Picture, //
+    },
+    Events, //
 };
 
 // These are also in `include/rvivid.h`.

@@ -3,11 +3,19 @@
 //! `/sys/kernel/debug/rvivid/CAMERA/handles`: who listens to what, and what they have missed.
 
 use crate::scenario::KindName;
-use kernel::{fmt, prelude::*, sync::Arc, task::might_sleep};
+use kernel::{
+    fmt,
+    prelude::*,
+    sync::Arc,
+    task::might_sleep, //
+};
 use v4l2::{
     event::Statistics,
-    support::{DebugEntry, DebugFile},
-    Events,
+    support::{
+        DebugEntry,
+        DebugFile, //
+    },
+    Events, //
 };
 
 /// The number and the queues of each node of a camera.

@@ -3,26 +3,58 @@
 //! The output node, where applications write the frames of the Loopback input.
 
 use crate::{
-    input::{loopback::Link, webcam},
-    usage,
+    input::{
+        loopback::Link,
+        webcam, //
+    },
+    usage, //
 };
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{Atomic, Relaxed},
-        Arc,
-    },
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
+        Arc, //
+    }, //
 };
 use v4l2::{
-    buffer::{Buffers, Direction, Stamp, Streaming},
-    event::{Listener, Policy, Topic, LATEST},
-    format::{Format, FourCc, Interval, Size},
-    node::{Builder, Registration},
+    buffer::{
+        Buffers,
+        Direction,
+        Stamp,
+        Streaming, //
+    },
+    event::{
+        Listener,
+        Policy,
+        Topic,
+        LATEST, //
+    },
+    format::{
+        Format,
+        FourCc,
+        Interval,
+        Size, //
+    },
+    node::{
+        Builder,
+        Registration, //
+    },
     support::monotonic_ns,
     timings::Signal,
     tpg,
-    video::{Connector, FrameIntervals, FrameSizes, Reconfigure, Video},
-    Device, Driver, Events,
+    video::{
+        Connector,
+        FrameIntervals,
+        FrameSizes,
+        Reconfigure,
+        Video, //
+    },
+    Device,
+    Driver,
+    Events, //
 };
 
 const MIN_SIZE: Size = Size::new(16, 16);

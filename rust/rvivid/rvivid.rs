@@ -18,7 +18,10 @@ mod scenario;
 mod text;
 mod usage;
 
-use kernel::{prelude::*, str::CString};
+use kernel::{
+    prelude::*,
+    str::CString, //
+};
 use v4l2::support::ConfigRoot;
 
 module! {

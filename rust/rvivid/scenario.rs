@@ -14,7 +14,11 @@ mod timeline;
 pub(crate) use command::KindName;
 pub(crate) use script::run;
 
-use kernel::{fmt, prelude::*, sync::Arc};
+use kernel::{
+    fmt,
+    prelude::*,
+    sync::Arc, //
+};
 
 #[pin_data]
 pub(crate) struct Scenario {

@@ -2,8 +2,16 @@
 
 //! Reading text as people type it, and saying what is wrong with it.
 
-use core::{ops::RangeInclusive, str};
-use kernel::{fmt, page::PAGE_SIZE, prelude::*, str::BStr};
+use core::{
+    ops::RangeInclusive,
+    str, //
+};
+use kernel::{
+    fmt,
+    page::PAGE_SIZE,
+    prelude::*,
+    str::BStr, //
+};
 
 /// configfs cuts a write to this length, so one that has it may have been longer.
 const CUT_LENGTH: usize = PAGE_SIZE - 1;

@@ -6,11 +6,20 @@
 
 use kernel::{
     prelude::*,
-    sync::{new_mutex, Arc, Mutex},
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
 };
 use v4l2::{
-    event::{Event, Listener, Payload, PrivateKind},
-    Events,
+    event::{
+        Event,
+        Listener,
+        Payload,
+        PrivateKind, //
+    },
+    Events, //
 };
 
 pub(crate) const KIND: PrivateKind = PrivateKind::new::<77, 1>();

@@ -16,14 +16,24 @@ pub(crate) use callbacks::Operations;
 pub use plane::Plane;
 pub(crate) use queue::Queue;
 
-use crate::{bindings, format::Field, Driver};
+use crate::{
+    bindings,
+    format::Field,
+    Driver, //
+};
 use core::ptr::NonNull;
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{AtomicFlag, Relaxed},
-        new_spinlock_irq, Arc, Mutex, SpinLockIrq,
-    },
+        atomic::{
+            AtomicFlag,
+            Relaxed, //
+        },
+        new_spinlock_irq,
+        Arc,
+        Mutex,
+        SpinLockIrq, //
+    }, //
 };
 
 /// The fewest buffers that a client gets, and so the number behind `read` and `write`.
@@ -106,7 +116,10 @@ pub struct Buffers {
 impl Buffers {
     /// An empty set, for [`crate::node::Builder::video`].
     pub fn new(direction: Direction) -> Result<Arc<Self>> {
-        let buffers = KVec::with_capacity(MAX_BUFFERS as usize, GFP_KERNEL)?;
+        let waiting = Waiting {
+            buffers: KVec::with_capacity(MAX_BUFFERS as usize, GFP_KERNEL)?,
+            streaming: false,
+        };
         // Copying a frame borrows one buffer of each direction, so they need two lock classes.
         let class = match direction {
             Direction::Capture => kernel::static_lock_class!(),
@@ -117,7 +130,7 @@ impl Buffers {
                 direction,
                 attached: AtomicFlag::new(false),
                 lending <- Mutex::new((), c"v4l2::Buffers::lending", class),
-                waiting <- new_spinlock_irq!(Waiting { buffers, streaming: false }, "v4l2::Buffers::waiting"),
+                waiting <- new_spinlock_irq!(waiting, "v4l2::Buffers::waiting"),
             }),
             GFP_KERNEL,
         )

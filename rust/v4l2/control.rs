@@ -11,24 +11,41 @@
 mod announce;
 mod builder;
 mod locked;
+mod range;
 
-pub use builder::{Builder, Range, Type};
+pub use builder::{
+    Builder,
+    Type, //
+};
 pub use locked::Locked;
+pub use range::Range;
 
 use crate::{
     bindings,
-    event::{Handle, HandleId},
-    Events,
+    event::{
+        Handle,
+        HandleId, //
+    },
+    Events, //
 };
 use announce::Cause;
-use core::{cell::Cell, ptr::NonNull};
+use core::{
+    cell::Cell,
+    ptr::NonNull, //
+};
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{Atomic, AtomicFlag, Relaxed},
-        Arc, Mutex, MutexGuard,
+        atomic::{
+            Atomic,
+            AtomicFlag,
+            Relaxed, //
+        },
+        Arc,
+        Mutex,
+        MutexGuard, //
     },
-    types::Opaque,
+    types::Opaque, //
 };
 
 /// The ids of standard controls.

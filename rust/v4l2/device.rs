@@ -5,16 +5,24 @@
 //! C header: `include/media/v4l2-device.h`
 
 use crate::{
-    bindings, copy_name,
-    event::{Payload, RawEvent, Topic},
+    bindings,
+    copy_name,
+    event::{
+        Payload,
+        RawEvent,
+        Topic, //
+    }, //
 };
 use kernel::{
     device,
     error::to_result,
     prelude::*,
     str::CString,
-    sync::{aref::ARef, Arc},
-    types::Opaque,
+    sync::{
+        aref::ARef,
+        Arc, //
+    },
+    types::Opaque, //
 };
 
 /// Decides where the events of a device's sub-devices go.

@@ -12,16 +12,37 @@ mod record;
 mod subscriptions;
 
 pub use event_queue::{
-    Overflow, Payload, Policy, RawEvent, Statistics, Topic, MAX_DEPTH, MAX_HANDLES,
-    MAX_SUBSCRIPTIONS,
+    Overflow,
+    Payload,
+    Policy,
+    RawEvent,
+    Statistics,
+    Topic,
+    MAX_DEPTH,
+    MAX_HANDLES,
+    MAX_SUBSCRIPTIONS, //
 };
 pub(crate) use handle::Handle;
-pub use hub::{Events, HandleId, HandleReport};
+pub use hub::{
+    Events,
+    HandleId,
+    HandleReport, //
+};
 #[cfg(CONFIG_COMPAT)]
-pub(crate) use record::{Compat32, Compat64};
-pub(crate) use record::{Native, Record, Time};
+pub(crate) use record::{
+    Compat32,
+    Compat64, //
+};
+pub(crate) use record::{
+    Native,
+    Record,
+    Time, //
+};
 
-use crate::{bindings, format::Field};
+use crate::{
+    bindings,
+    format::Field, //
+};
 
 /// Values for [`Topic::kind`].
 pub mod kind {

@@ -3,8 +3,14 @@
 //! What a picture looks like in memory, and how often one comes.
 
 use crate::bindings;
-use core::{mem, num::NonZeroU32};
-use kernel::{error::to_result, prelude::*};
+use core::{
+    mem,
+    num::NonZeroU32, //
+};
+use kernel::{
+    error::to_result,
+    prelude::*, //
+};
 
 /// A pixel format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

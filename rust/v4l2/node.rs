@@ -10,6 +10,7 @@
 
 mod builder;
 mod file;
+mod ioctl;
 mod subscribe;
 
 pub use builder::Builder;
@@ -18,18 +19,29 @@ use crate::{
     bindings,
     buffer::Queue,
     control::Controls,
-    event::{HandleId, Listener, Payload, Policy, Topic},
-    Device, Events,
+    event::{
+        HandleId,
+        Listener,
+        Payload,
+        Policy,
+        Topic, //
+    },
+    Device,
+    Events, //
 };
 use core::ops::Deref;
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{atomic_load, Relaxed},
-        Arc, Mutex,
+        atomic::{
+            atomic_load,
+            Relaxed, //
+        },
+        Arc,
+        Mutex, //
     },
     types::Opaque,
-    uaccess::UserSlice,
+    uaccess::UserSlice, //
 };
 
 /// The driver's data for one node, and how the node treats subscriptions.
@@ -55,7 +67,8 @@ pub trait Driver: Send + Sync + Sized + 'static {
     /// A subscription that [`Driver::add`] accepted has ended.
     fn del(&self, _handle: HandleId, _topic: Topic) {}
 
-    /// With [`crate::event::Overflow::Custom`] at depth 1: folds a dropped payload into the new one.
+    /// With [`crate::event::Overflow::Custom`] at depth 1: folds a dropped payload into the new
+    /// one.
     ///
     /// Runs with interrupts off under the queues' lock, so it must not sleep or use [`Events`].
     fn replace(_topic: Topic, _dropped: &Payload, _new: &mut Payload) {}

@@ -4,9 +4,21 @@
 //!
 //! C header: `include/media/v4l2-subdev.h`
 
-use crate::{bindings, event::RawEvent, Device};
-use core::{mem, ptr};
-use kernel::{error::to_result, prelude::*, sync::Arc, types::Opaque};
+use crate::{
+    bindings,
+    event::RawEvent,
+    Device, //
+};
+use core::{
+    mem,
+    ptr, //
+};
+use kernel::{
+    error::to_result,
+    prelude::*,
+    sync::Arc,
+    types::Opaque, //
+};
 
 /// A sub-device without a node of its own. Its events go to the device's [`crate::Bridge`].
 ///

@@ -7,10 +7,22 @@ mod configfs;
 mod debugfs;
 mod worker;
 
-pub use clock::{FrameClock, Tick};
-pub use configfs::{ConfigRoot, MakeGroup};
-pub use debugfs::{DebugEntry, DebugFile};
-pub use worker::{Job, Worker};
+pub use clock::{
+    FrameClock,
+    Tick, //
+};
+pub use configfs::{
+    ConfigRoot,
+    MakeGroup, //
+};
+pub use debugfs::{
+    DebugEntry,
+    DebugFile, //
+};
+pub use worker::{
+    Job,
+    Worker, //
+};
 
 use crate::bindings;
 use kernel::prelude::*;

@@ -6,7 +6,10 @@
 
 use crate::{
     bindings,
-    format::{Interval, Size},
+    format::{
+        Interval,
+        Size, //
+    }, //
 };
 use core::mem;
 use kernel::prelude::*;

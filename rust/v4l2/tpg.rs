@@ -7,11 +7,20 @@
 use crate::{
     bindings,
     buffer::Plane,
-    format::{Field, Format, FourCc, Size},
-    support::strings,
+    format::{
+        Field,
+        Format,
+        FourCc,
+        Size, //
+    },
+    support::strings, //
 };
 use core::ptr;
-use kernel::{error::to_result, prelude::*, types::Opaque};
+use kernel::{
+    error::to_result,
+    prelude::*,
+    types::Opaque, //
+};
 
 /// The pixel formats that can be drawn. Each keeps all its planes in one buffer.
 pub const FORMATS: [FourCc; 8] = [
@@ -96,6 +105,7 @@ impl Generator {
                 .map(|plane| bindings::rust_v4l2_tpg_calc_plane_size(tpg, plane) as usize)
                 .sum()
         };
+        // INVARIANT: `bytes` is the generator's own sum of its planes.
         Ok(Self { raw, bytes })
     }
 
@@ -145,7 +155,8 @@ impl Generator {
         let tpg = self.raw.get();
         let mut planes = [[ptr::null_mut(); 2]; bindings::TPG_MAX_PLANES as usize];
         // SAFETY: `tpg` is set up and exclusively ours. The planes follow each other within
-        // `bytes`, those that the format lacks have no size, and the text is clipped to the picture.
+        // `bytes`, those that the format lacks have no size, and the text is clipped to the
+        // picture.
         unsafe {
             for index in 0..bindings::TPG_MAX_PLANES {
                 let size = bindings::rust_v4l2_tpg_calc_plane_size(tpg, index) as usize;

@@ -10,7 +10,9 @@
 //!
 //! This is `samples/driver/metronome.rs`, which the tests build and load.
 //!
-#![cfg_attr(doc, doc = concat!("```ignore\n", include_str!("../../samples/driver/metronome.rs"), "```"))]
+#![cfg_attr(doc, doc = concat!(
+    "```ignore\n", include_str!("../../samples/driver/metronome.rs"), "```"
+))]
 
 mod bindings;
 pub mod buffer;
@@ -25,7 +27,10 @@ pub mod timings;
 pub mod tpg;
 pub mod video;
 
-pub use device::{Bridge, Device};
+pub use device::{
+    Bridge,
+    Device, //
+};
 pub use event::Events;
 pub use node::Driver;
 pub use subdev::Subdev;

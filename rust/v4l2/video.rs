@@ -10,11 +10,23 @@ pub(crate) use ioctls::Ioctls;
 use crate::{
     buffer::Queue,
     control::Controls,
-    format::{Format, FourCc, Interval, Size},
-    timings::{Edid, Signal, Timings},
-    Driver,
+    format::{
+        Format,
+        FourCc,
+        Interval,
+        Size, //
+    },
+    timings::{
+        Edid,
+        Signal,
+        Timings, //
+    },
+    Driver, //
 };
-use kernel::{prelude::*, types::NotThreadSafe};
+use kernel::{
+    prelude::*,
+    types::NotThreadSafe, //
+};
 
 /// An input of a capture node, or an output of an output node.
 #[derive(Clone, Copy)]

@@ -5,14 +5,30 @@
 
 #![forbid(unsafe_code)]
 
-use kernel::{faux, prelude::*, sync::Arc};
+use kernel::{
+    faux,
+    prelude::*,
+    sync::Arc, //
+};
 use v4l2::{
-    control::{self, Range},
-    event::{kind, Event, Overflow, Policy, Topic, ALL_CHANGES},
+    control,
+    event::{
+        kind,
+        Event,
+        Overflow,
+        Policy,
+        Topic,
+        ALL_CHANGES, //
+    },
     format::Interval,
-    node::{self, Registration},
-    support::{FrameClock, Tick},
-    Device, Driver, Events,
+    node,
+    support::{
+        FrameClock,
+        Tick, //
+    },
+    Device,
+    Driver,
+    Events, //
 };
 
 module! {
@@ -57,7 +73,7 @@ impl Tick for Beat {
 /// Unloading drops the fields in this order, and that is all the clean-up there is.
 struct Metronome {
     _clock: FrameClock<Beat>,
-    _node: Registration<Node>,
+    _node: node::Registration<Node>,
     _parent: faux::Registration,
 }
 
@@ -68,7 +84,8 @@ impl kernel::Module for Metronome {
         let events = Events::new::<Node>()?;
 
         let mut controls = control::Builder::new(&events, ())?;
-        controls.standard(control::id::BRIGHTNESS, Range::new(0, 255, 128), &[])?;
+        let range = control::Range::new(0, 255, 128);
+        controls.standard(control::id::BRIGHTNESS, range, &[])?;
         let controls = controls.finish();
 
         let node = node::Builder::new(&device, c"Metronome", &events).controls(&controls);

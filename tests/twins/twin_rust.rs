@@ -6,21 +6,53 @@
 
 use kernel::{
     faux,
-    ioctl::{_IO, _IOR, _IOW},
+    ioctl::{
+        _IO,
+        _IOR,
+        _IOW, //
+    },
     prelude::*,
     sync::{
-        atomic::{Atomic, Full, Relaxed},
-        Arc, Completion,
+        atomic::{
+            Atomic,
+            Full,
+            Relaxed, //
+        },
+        Arc,
+        Completion, //
     },
-    time::{delay::fsleep, Delta},
-    uaccess::UserSlice,
+    time::{
+        delay::fsleep,
+        Delta, //
+    },
+    uaccess::UserSlice, //
 };
 use v4l2::{
-    event::{kind, HandleId, Listener, Overflow, Payload, Policy, RawEvent, Topic, ALL_CHANGES},
+    event::{
+        kind,
+        HandleId,
+        Listener,
+        Overflow,
+        Payload,
+        Policy,
+        RawEvent,
+        Topic,
+        ALL_CHANGES, //
+    },
     format::Interval,
-    node::{Builder, Registration},
-    support::{FrameClock, Tick},
-    Bridge, Device, Driver, Events, Subdev,
+    node::{
+        Builder,
+        Registration, //
+    },
+    support::{
+        FrameClock,
+        Tick, //
+    },
+    Bridge,
+    Device,
+    Driver,
+    Events,
+    Subdev, //
 };
 
 module! {

@@ -3,12 +3,29 @@
 //! What a camera is made of, and how that is written as text.
 
 use crate::{
-    input::{Input, Inputs},
-    text::{self, Checked, Problem, Words},
-    usage,
+    input::{
+        Input,
+        Inputs, //
+    },
+    text::{
+        self,
+        Checked,
+        Problem,
+        Words, //
+    },
+    usage, //
 };
-use kernel::{fmt, prelude::*};
-use v4l2::event::{kind, Overflow, Policy, LATEST, MAX_DEPTH};
+use kernel::{
+    fmt,
+    prelude::*, //
+};
+use v4l2::event::{
+    kind,
+    Overflow,
+    Policy,
+    LATEST,
+    MAX_DEPTH, //
+};
 
 /// The names of the event types that a capture node raises by itself.
 pub(crate) const KINDS: [(&str, u32); 7] = [

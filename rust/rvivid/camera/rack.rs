@@ -2,10 +2,17 @@
 
 //! What all cameras share: their numbers, and a debugfs directory.
 
-use crate::text::{Checked, Problem};
+use crate::text::{
+    Checked,
+    Problem, //
+};
 use kernel::{
     prelude::*,
-    sync::{new_mutex, Arc, Mutex},
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
 };
 use v4l2::support::DebugEntry;
 

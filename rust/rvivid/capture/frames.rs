@@ -6,16 +6,23 @@ use crate::scenario::Scenario;
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{Atomic, Relaxed},
-        Arc,
-    },
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
+        Arc, //
+    }, //
 };
 use v4l2::{
-    buffer::{Buffers, Plane, Stamp},
+    buffer::{
+        Buffers,
+        Plane,
+        Stamp, //
+    },
     event::Event,
     format::Format,
     support::monotonic_ns,
-    Events,
+    Events, //
 };
 
 pub(crate) struct Frames {

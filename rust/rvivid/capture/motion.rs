@@ -5,13 +5,22 @@
 //! The picture is cut into a grid of cells. A cell moves when more of its samples have changed
 //! than its threshold, which is in thousandths.
 
-use kernel::{prelude::*, sync::Arc};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
 use v4l2::{
     buffer::Plane,
-    control::{id, Builder, Controls, Locked, Range},
+    control::{
+        id,
+        Builder,
+        Controls,
+        Locked,
+        Range, //
+    },
     event::Event,
     format::Format,
-    Events,
+    Events, //
 };
 
 const GRID: usize = 8;

@@ -2,16 +2,35 @@
 
 //! The frames of the HDMI and webcam inputs: timed in an interrupt, drawn in a thread.
 
-use super::{motion::Detector, Frames};
-use crate::{controls, input::hdmi::Receiver};
-use kernel::{fmt::Write as _, prelude::*, str::Formatter, sync::Arc};
+use super::{
+    motion::Detector,
+    Frames, //
+};
+use crate::{
+    controls,
+    input::hdmi::Receiver, //
+};
+use kernel::{
+    fmt::Write as _,
+    prelude::*,
+    str::Formatter,
+    sync::Arc, //
+};
 use v4l2::{
     buffer::Plane,
     control::Controls,
     event::Event,
-    format::{Field, Interval},
-    support::{FrameClock, Job, Tick, Worker},
-    tpg::Generator,
+    format::{
+        Field,
+        Interval, //
+    },
+    support::{
+        FrameClock,
+        Job,
+        Tick,
+        Worker, //
+    },
+    tpg::Generator, //
 };
 
 /// Ticks once for each field.

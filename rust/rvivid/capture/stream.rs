@@ -2,10 +2,26 @@
 
 //! Starting and stopping capture.
 
-use super::{motion::Detector, sensor::Sensor, Capture, Frames};
-use crate::{controls::FRAME_LIMIT, input::Input};
-use kernel::{prelude::*, types::ScopeGuard};
-use v4l2::{buffer::Streaming, format::Interval, support::FrameClock, video::Video};
+use super::{
+    motion::Detector,
+    sensor::Sensor,
+    Capture,
+    Frames, //
+};
+use crate::{
+    controls::FRAME_LIMIT,
+    input::Input, //
+};
+use kernel::{
+    prelude::*,
+    types::ScopeGuard, //
+};
+use v4l2::{
+    buffer::Streaming,
+    format::Interval,
+    support::FrameClock,
+    video::Video, //
+};
 
 /// A running stream.
 pub(super) struct Stream {

@@ -2,20 +2,43 @@
 
 //! The capture node's inputs, formats and timings.
 
-use super::{Capture, Settings};
+use super::{
+    Capture,
+    Settings, //
+};
 use crate::{
     controls::specimens,
     input::{
-        hdmi::{self, Receiver},
-        webcam, Input,
-    },
+        hdmi::{
+            self,
+            Receiver, //
+        },
+        webcam,
+        Input, //
+    }, //
 };
 use kernel::prelude::*;
 use v4l2::{
-    format::{Field, Format, FourCc, Interval, Size},
-    timings::{Edid, Signal, Timings},
+    format::{
+        Field,
+        Format,
+        FourCc,
+        Interval,
+        Size, //
+    },
+    timings::{
+        Edid,
+        Signal,
+        Timings, //
+    },
     tpg,
-    video::{Connector, FrameIntervals, FrameSizes, Reconfigure, Video},
+    video::{
+        Connector,
+        FrameIntervals,
+        FrameSizes,
+        Reconfigure,
+        Video, //
+    }, //
 };
 
 impl Capture {

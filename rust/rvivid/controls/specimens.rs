@@ -5,9 +5,14 @@
 
 use kernel::prelude::*;
 use v4l2::{
-    control::{id, Builder, Range, Type},
+    control::{
+        id,
+        Builder,
+        Range,
+        Type, //
+    },
     format::Size,
-    video::Reconfigure,
+    video::Reconfigure, //
 };
 
 pub(super) const BASE: u32 = id::USER_BASE | 0xf000;

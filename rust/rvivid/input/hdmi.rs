@@ -4,12 +4,29 @@
 
 use kernel::{
     prelude::*,
-    sync::{new_mutex, new_spinlock_irq, Arc, Mutex, SpinLockIrq},
+    sync::{
+        new_mutex,
+        new_spinlock_irq,
+        Arc,
+        Mutex,
+        SpinLockIrq, //
+    }, //
 };
 use v4l2::{
-    event::{Event, RawEvent, Topic},
-    timings::{Edid, Signal, Timings},
-    Bridge, Device, Events, Subdev,
+    event::{
+        Event,
+        RawEvent,
+        Topic, //
+    },
+    timings::{
+        Edid,
+        Signal,
+        Timings, //
+    },
+    Bridge,
+    Device,
+    Events,
+    Subdev, //
 };
 
 /// The modes, by name and CTA-861 code. Their order is that of the control's menu, so new ones go

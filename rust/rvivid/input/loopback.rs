@@ -6,21 +6,32 @@
 //! has none free it misses the frame, so it never holds the writer up.
 
 use crate::{
-    capture::{motion::Detector, Frames},
+    capture::{
+        motion::Detector,
+        Frames, //
+    },
     input::webcam,
-    usage::Usage,
+    usage::Usage, //
 };
 use kernel::{
     prelude::*,
-    sync::{new_mutex, Arc, Mutex},
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
 };
 use v4l2::{
     buffer::Plane,
     event::Event,
-    format::{Format, FourCc, Interval},
+    format::{
+        Format,
+        FourCc,
+        Interval, //
+    },
     support::monotonic_ns,
     timings::Signal,
-    Events,
+    Events, //
 };
 
 /// A capture stream on this input.

@@ -2,7 +2,10 @@
 
 //! The webcam's frame sizes and rates.
 
-use v4l2::format::{Interval, Size};
+use v4l2::format::{
+    Interval,
+    Size, //
+};
 
 /// Each size, with its frame rates from the fastest down.
 const MODES: [(Size, &[u32]); 6] = [

@@ -4,15 +4,34 @@
 
 use super::faults::Fault;
 use crate::{
-    camera::{Depths, KINDS},
+    camera::{
+        Depths,
+        KINDS, //
+    },
     input::hdmi,
-    text::{self, Checked, Problem, Words},
-    usage,
+    text::{
+        self,
+        Checked,
+        Problem,
+        Words, //
+    },
+    usage, //
 };
-use kernel::{fmt, prelude::*};
+use kernel::{
+    fmt,
+    prelude::*, //
+};
 use v4l2::{
-    event::{kind, Overflow, Payload, Policy, RawEvent, Topic, LATEST},
-    timings::Signal,
+    event::{
+        kind,
+        Overflow,
+        Payload,
+        Policy,
+        RawEvent,
+        Topic,
+        LATEST, //
+    },
+    timings::Signal, //
 };
 
 const MAX_BURST: u32 = 1_000_000;

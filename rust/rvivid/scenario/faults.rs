@@ -5,7 +5,10 @@
 use kernel::{
     fmt,
     prelude::*,
-    sync::{new_spinlock_irq, SpinLockIrq},
+    sync::{
+        new_spinlock_irq,
+        SpinLockIrq, //
+    }, //
 };
 use v4l2::buffer::Stamp;
 

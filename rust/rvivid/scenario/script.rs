@@ -3,22 +3,45 @@
 //! Checking a script as a whole, and carrying it out.
 
 use super::{
-    command::{self, Command, When},
+    command::{
+        self,
+        Command,
+        When, //
+    },
     subscriptions::Book,
-    timeline::{Progress, Timeline, MAX_CUES},
+    timeline::{
+        Progress,
+        Timeline,
+        MAX_CUES, //
+    }, //
 };
 use crate::{
     camera::Camera,
     capture::Capture,
-    controls::{SIGNAL, SIGNALS, SIGNAL_TIMINGS},
+    controls::{
+        SIGNAL,
+        SIGNALS,
+        SIGNAL_TIMINGS, //
+    },
     input::Input,
-    text::{self, Checked, Problem},
+    text::{
+        self,
+        Checked,
+        Problem, //
+    }, //
 };
-use kernel::{prelude::*, sync::Arc, task::might_sleep};
+use kernel::{
+    prelude::*,
+    sync::Arc,
+    task::might_sleep, //
+};
 use v4l2::{
     event::RawEvent,
-    support::{may_log, Job},
-    timings::Signal,
+    support::{
+        may_log,
+        Job, //
+    },
+    timings::Signal, //
 };
 
 /// Runs one write to the `script` file. If any line of it is refused, none has an effect.

@@ -2,12 +2,23 @@
 
 //! What scripts have said about subscribing: extra types, refusals and sequence numbers.
 
-use super::command::{KindName, ERRNOS, OVERFLOWS};
-use crate::text::{self, Checked, Problem};
+use super::command::{
+    KindName,
+    ERRNOS,
+    OVERFLOWS, //
+};
+use crate::text::{
+    self,
+    Checked,
+    Problem, //
+};
 use kernel::{
     fmt,
     prelude::*,
-    sync::{new_mutex, Mutex},
+    sync::{
+        new_mutex,
+        Mutex, //
+    }, //
 };
 use v4l2::event::Policy;
 

@@ -6,16 +6,32 @@
 //! command by stopping the stream and then wait for the next, so while commands are pending the
 //! count runs on through stops and unplugs, on a clock of its own.
 
-use super::{command::Command, script::Runner};
-use crate::text::{Checked, Problem};
+use super::{
+    command::Command,
+    script::Runner, //
+};
+use crate::text::{
+    Checked,
+    Problem, //
+};
 use kernel::{
     fmt,
     prelude::*,
-    sync::{new_mutex, new_spinlock_irq, Arc, Mutex, SpinLockIrq},
+    sync::{
+        new_mutex,
+        new_spinlock_irq,
+        Arc,
+        Mutex,
+        SpinLockIrq, //
+    }, //
 };
 use v4l2::{
     format::Interval,
-    support::{FrameClock, Tick, Worker},
+    support::{
+        FrameClock,
+        Tick,
+        Worker, //
+    }, //
 };
 
 pub(super) const MAX_CUES: usize = 256;

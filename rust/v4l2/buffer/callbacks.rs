@@ -2,10 +2,26 @@
 
 //! What videobuf2 calls back for.
 
-use super::{Queue, Raw, Streaming, MAX_ALLOCATED_BYTES};
-use crate::{bindings, errno, node::Node, video::Video};
-use core::{marker::PhantomData, mem};
-use kernel::{prelude::*, sync::atomic::Relaxed};
+use super::{
+    Queue,
+    Raw,
+    Streaming,
+    MAX_ALLOCATED_BYTES, //
+};
+use crate::{
+    bindings,
+    errno,
+    node::Node,
+    video::Video, //
+};
+use core::{
+    marker::PhantomData,
+    mem, //
+};
+use kernel::{
+    prelude::*,
+    sync::atomic::Relaxed, //
+};
 
 fn allocated_bytes(buffer: &bindings::vb2_buffer) -> u32 {
     if buffer.memory == bindings::VB2_MEMORY_MMAP {

@@ -2,17 +2,31 @@
 
 //! The `vb2_queue` of a node.
 
-use super::{Buffers, Direction, MAX_BUFFERS, MIN_BUFFERS};
-use crate::{bindings, event::Handle};
+use super::{
+    Buffers,
+    Direction,
+    MAX_BUFFERS,
+    MIN_BUFFERS, //
+};
+use crate::{
+    bindings,
+    event::Handle, //
+};
 use core::ptr;
 use kernel::{
     error::to_result,
     prelude::*,
     sync::{
-        atomic::{atomic_load, Atomic, Relaxed},
-        Arc, Mutex, MutexGuard,
+        atomic::{
+            atomic_load,
+            Atomic,
+            Relaxed, //
+        },
+        Arc,
+        Mutex,
+        MutexGuard, //
     },
-    types::Opaque,
+    types::Opaque, //
 };
 
 /// A videobuf2 queue. A guard or a lock that a method takes is that of the queue's node.
@@ -139,7 +153,7 @@ impl Queue {
     pub(crate) fn disown(&self, handle: &Handle, lock: &Mutex<()>) {
         let raw = self.raw.get();
         // Only a handle's own calls make it the owner. So others can close without the lock, and
-        // need not wait for a streaming ioctl. The last one frees what a failed call left behind.
+        // need not wait for a streaming ioctl. With no owner, there may still be something to free.
         // SAFETY: The field is written whole.
         let may_release = || unsafe {
             let owner = atomic_load(&raw mut (*raw).owner, Relaxed);

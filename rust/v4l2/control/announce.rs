@@ -7,17 +7,33 @@
 //! stored. So the events are raised at the end of `s_ctrl`, from the state about to be stored:
 //! whoever they wake must wait for the lock, and then finds that state.
 
-use super::{Controls, Locked, Raw};
+use super::{
+    Controls,
+    Locked,
+    Raw, //
+};
 use crate::{
     bindings::{
-        self, V4L2_CTRL_FLAG_INACTIVE as INACTIVE, V4L2_CTRL_FLAG_VOLATILE as VOLATILE,
-        V4L2_EVENT_CTRL_CH_FLAGS as FLAGS, V4L2_EVENT_CTRL_CH_VALUE as VALUE,
+        self,
+        V4L2_CTRL_FLAG_INACTIVE as INACTIVE,
+        V4L2_CTRL_FLAG_VOLATILE as VOLATILE,
+        V4L2_EVENT_CTRL_CH_FLAGS as FLAGS,
+        V4L2_EVENT_CTRL_CH_VALUE as VALUE, //
     },
     errno,
-    event::{ControlEvent, Event, HandleId, Payload, RawEvent},
+    event::{
+        ControlEvent,
+        Event,
+        HandleId,
+        Payload,
+        RawEvent, //
+    }, //
 };
 use core::slice;
-use kernel::{prelude::*, sync::atomic::Relaxed};
+use kernel::{
+    prelude::*,
+    sync::atomic::Relaxed, //
+};
 
 /// Why `s_ctrl` is being called.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,8 +56,8 @@ pub(super) const OPERATIONS: bindings::v4l2_ctrl_ops = bindings::v4l2_ctrl_ops {
 ///
 /// `master` leads a cluster in a [`Controls`] whose lock this thread holds for `'a`.
 unsafe fn cluster_of<'a>(master: *mut bindings::v4l2_ctrl) -> (Locked<'a>, &'a [Raw]) {
-    // SAFETY: The handler is the first field of `Controls`, and is locked. The builder leaves no null in a
-    // cluster, and a control on its own is a cluster of one.
+    // SAFETY: The handler is the first field of `Controls`, and is locked. The builder leaves no
+    // null in a cluster, and a control on its own is a cluster of one.
     unsafe {
         (
             Locked::new(&*(*master).handler.cast::<Controls>(), None),

@@ -2,11 +2,20 @@
 
 //! Reading and changing controls from the driver.
 
-use super::{announce::Cause, Controls, Range, Raw};
+use super::{
+    announce::Cause,
+    Controls,
+    Range,
+    Raw, //
+};
 use crate::bindings;
 use core::slice;
 use kernel::{
-    error::to_result, prelude::*, sync::MutexGuard, transmute::FromBytes, types::NotThreadSafe,
+    error::to_result,
+    prelude::*,
+    sync::MutexGuard,
+    transmute::FromBytes,
+    types::NotThreadSafe, //
 };
 
 /// The controls, while their lock is held. An id that they lack is `EINVAL`.
@@ -23,8 +32,8 @@ pub struct Locked<'a> {
 impl<'a> Locked<'a> {
     /// # Safety
     ///
-    /// This thread holds the lock of `controls` for `'a`: through `guard`, or else in the framework,
-    /// which is calling back.
+    /// This thread holds the lock of `controls` for `'a`: through `guard`, or else in the
+    /// framework, which is calling back.
     pub(super) unsafe fn new(controls: &'a Controls, guard: Option<MutexGuard<'a, ()>>) -> Self {
         Self {
             controls,

@@ -7,18 +7,38 @@
 use super::{
     hub::Opener,
     record::Time,
-    subscriptions::{Spare, Subscriptions},
-    Events, HandleId, Record, MAX_HANDLES,
+    subscriptions::{
+        Spare,
+        Subscriptions, //
+    },
+    Events,
+    HandleId,
+    Record,
+    MAX_HANDLES, //
 };
-use crate::{bindings, node::is_registered};
-use core::ptr::{self, NonNull};
+use crate::{
+    bindings,
+    node::is_registered, //
+};
+use core::ptr::{
+    self,
+    NonNull, //
+};
 use event_queue::Table;
 use kernel::{
     prelude::*,
-    sync::{atomic::Relaxed, new_mutex, Mutex},
-    task::{Pid, TASK_INTERRUPTIBLE, TASK_NORMAL},
+    sync::{
+        atomic::Relaxed,
+        new_mutex,
+        Mutex, //
+    },
+    task::{
+        Pid,
+        TASK_INTERRUPTIBLE,
+        TASK_NORMAL, //
+    },
     types::Opaque,
-    uaccess::UserSlice,
+    uaccess::UserSlice, //
 };
 
 /// One open file.

@@ -2,18 +2,36 @@
 
 //! The driver's side of the queues: raising events, and asking about handles.
 
-use super::{Handle, RawEvent, Statistics, Topic};
-use crate::{support::monotonic_ns, Driver};
+use super::{
+    Handle,
+    RawEvent,
+    Statistics,
+    Topic, //
+};
+use crate::{
+    support::monotonic_ns,
+    Driver, //
+};
 use core::ptr::NonNull;
-use event_queue::{Environment, Hooks, Owner, Queues};
+use event_queue::{
+    Environment,
+    Hooks,
+    Owner,
+    Queues, //
+};
 use kernel::{
     alloc::AllocError,
     prelude::*,
     sync::{
-        atomic::{Atomic, Relaxed},
-        new_spinlock_irq, Arc, SpinLockIrq,
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
+        new_spinlock_irq,
+        Arc,
+        SpinLockIrq, //
     },
-    task::Pid,
+    task::Pid, //
 };
 
 /// The kernel, as the queues see it.

@@ -5,7 +5,12 @@
 use crate::bindings;
 use core::mem::offset_of;
 use event_queue::Delivery;
-use kernel::{ioctl, prelude::*, time::NSEC_PER_SEC, transmute::AsBytes};
+use kernel::{
+    ioctl,
+    prelude::*,
+    time::NSEC_PER_SEC,
+    transmute::AsBytes, //
+};
 
 /// A `time_t`.
 pub(crate) trait Time: AsBytes + Copy {

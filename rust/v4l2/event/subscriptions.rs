@@ -2,9 +2,22 @@
 
 //! Adding and removing subscriptions, with all allocating and freeing outside the queues' lock.
 
-use super::{hub::Kernel, Events, Policy, Topic, MAX_SUBSCRIPTIONS};
-use event_queue::{Ring, Subscription, Table};
-use kernel::{prelude::*, sync::MutexGuard};
+use super::{
+    hub::Kernel,
+    Events,
+    Policy,
+    Topic,
+    MAX_SUBSCRIPTIONS, //
+};
+use event_queue::{
+    Ring,
+    Subscription,
+    Table, //
+};
+use kernel::{
+    prelude::*,
+    sync::MutexGuard, //
+};
 
 /// The smallest kind of ring, kept from the last unsubscribing so that the next subscribing need
 /// not allocate.

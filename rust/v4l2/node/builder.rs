@@ -2,22 +2,43 @@
 
 //! Putting a node together and registering it.
 
-use super::{file::FileOperations, Driver, Node, Registration};
+use super::{
+    file::FileOperations,
+    Driver,
+    Node,
+    Registration, //
+};
 use crate::{
     bindings,
-    buffer::{self, Buffers, Direction, Queue},
+    buffer::{
+        self,
+        Buffers,
+        Direction,
+        Queue, //
+    },
     control::Controls,
     copy_name,
-    video::{self, Video},
-    Device, Events,
+    video::{
+        self,
+        Video, //
+    },
+    Device,
+    Events, //
 };
-use core::{marker::PhantomData, ptr};
+use core::{
+    marker::PhantomData,
+    ptr, //
+};
 use kernel::{
     error::to_result,
     module::this_module,
     prelude::*,
-    sync::{new_mutex, Arc, Mutex},
-    types::Opaque,
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    },
+    types::Opaque, //
 };
 
 /// Collects the parts of a node. With none added, the node has events and `VIDIOC_QUERYCAP`.

@@ -1,22 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A node's file operations.
-//!
-//! `video_ioctl2` offers no hook for `VIDIOC_DQEVENT`, so the event ioctls are caught before it.
-//! That also keeps them off the node's lock.
+//! A node's file operations, apart from its ioctls.
 
-use super::{Driver, Node};
-use crate::{
-    bindings, errno,
-    event::{self, Handle, Record, Time},
+use super::{
+    Driver,
+    Node, //
 };
-use core::{marker::PhantomData, mem};
+use crate::{
+    bindings,
+    buffer::Queue,
+    errno,
+    event::Handle, //
+};
+use core::{
+    marker::PhantomData,
+    mem, //
+};
 use kernel::{
-    fs::file::{flags::O_NONBLOCK, LocalFile},
-    ioctl::{_IOC_NR, _IOC_SIZE, _IOC_TYPE},
     module::this_module,
-    prelude::*,
-    uaccess::UserSlice,
+    prelude::*, //
 };
 
 const POLL_EVENT: u32 = bindings::RUST_V4L2_EPOLLPRI;
@@ -68,105 +70,12 @@ impl<T: Driver> FileOperations<T> {
 
     /// # Safety
     ///
-    /// `file` is open on a `Node<T>`.
-    unsafe extern "C" fn ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
-        // SAFETY: By the safety requirement.
-        unsafe {
-            if command == event::Native::COMMAND {
-                Self::dequeue(file, arg, PhantomData::<event::Native>)
-            } else {
-                Self::other_ioctl(file, command, arg)
-            }
-        }
-    }
-
-    /// # Safety
-    ///
-    /// `file` is open on a `Node<T>`.
-    #[inline(never)]
-    unsafe fn dequeue<Seconds: Time, const PAD: usize>(
-        file: *mut bindings::file,
-        arg: c_ulong,
-        _layout: PhantomData<Record<Seconds, PAD>>,
-    ) -> c_long {
-        // SAFETY: By the safety requirement.
-        let (handle, flags) = unsafe { (Handle::of(file), LocalFile::from_raw_file(file).flags()) };
-        errno(handle.dequeue::<Seconds, PAD>(UserPtr::from_addr(arg), flags & O_NONBLOCK == 0))
-            as isize
-    }
-
-    /// # Safety
-    ///
-    /// `file` is open on a `Node<T>`.
-    #[inline(never)]
-    unsafe extern "C" fn other_ioctl(
-        file: *mut bindings::file,
-        command: c_uint,
-        arg: c_ulong,
-    ) -> c_long {
-        // SAFETY: By the safety requirement.
-        let (node, handle) = unsafe { Node::<T>::of_file(file) };
-        let user = UserPtr::from_addr(arg);
-        let is_video = _IOC_TYPE(command) == u32::from(b'V');
-        let result = match command {
-            bindings::RUST_V4L2_VIDIOC_SUBSCRIBE_EVENT => node.subscribe(handle, user),
-            bindings::RUST_V4L2_VIDIOC_UNSUBSCRIBE_EVENT => node.unsubscribe(handle, user),
-            _ if is_video && _IOC_NR(command) >= bindings::BASE_VIDIOC_PRIVATE => {
-                let argument = UserSlice::new(user, _IOC_SIZE(command));
-                node.data
-                    .private_ioctl(&node.events, handle.id(), command, argument)
-            }
-            // SAFETY: By the safety requirement.
-            _ => return unsafe { Self::core_ioctl(file, command, arg) },
-        };
-        errno(result) as isize
-    }
-
-    /// Handles what is left: the 32-bit forms of `VIDIOC_DQEVENT`, and all that the C core does.
-    ///
-    /// # Safety
-    ///
-    /// `file` is open on a `Node<T>`.
-    #[inline(never)]
-    unsafe fn core_ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
-        // SAFETY: By the safety requirement.
-        #[cfg(CONFIG_COMPAT)]
-        unsafe {
-            let time32 = command == event::Compat32::COMMAND && cfg!(CONFIG_COMPAT_32BIT_TIME);
-            if time32 && bindings::rust_v4l2_in_compat_syscall() {
-                return Self::dequeue(file, arg, PhantomData::<event::Compat32>);
-            }
-            if command == event::Compat64::COMMAND && bindings::rust_v4l2_in_compat_syscall() {
-                return Self::dequeue(file, arg, PhantomData::<event::Compat64>);
-            }
-        }
-
-        // SAFETY: By the safety requirement.
-        let (node, handle) = unsafe { Node::<T>::of_file(file) };
-        // Comparing numbers alone takes in the 32-bit form too.
-        let sets_controls = [
-            bindings::RUST_V4L2_VIDIOC_S_CTRL,
-            bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS,
-        ]
-        .map(_IOC_NR)
-        .contains(&_IOC_NR(command));
-        let _origin = match &node.controls {
-            Some(controls) if sets_controls => Some(controls.attribute_to(handle)),
-            _ => None,
-        };
-        // SAFETY: `file` has a `v4l2_fh`, and its node has ioctl operations.
-        node.unless_removed(unsafe { bindings::video_ioctl2(file, command, arg) })
-    }
-
-    /// # Safety
-    ///
     /// `file` is open on a `Node<T>`, and `table` is null or valid.
     unsafe extern "C" fn poll(file: *mut bindings::file, table: *mut bindings::poll_table) -> u32 {
         // SAFETY: By the safety requirement.
         let ((node, handle), request) = unsafe { (Node::<T>::of_file(file), table.as_ref()) };
-        let asks_for_buffers = |queue: &crate::buffer::Queue| {
-            request.is_none_or(|request| request._key & queue.poll_mask() != 0)
-        };
+        let asks_for_buffers =
+            |queue: &Queue| request.is_none_or(|request| request._key & queue.poll_mask() != 0);
         let will_wait = request.is_some_and(|request| request._qproc.is_some());
         let for_buffers = node.queue.as_ref().is_some_and(asks_for_buffers);
         if will_wait || for_buffers {
@@ -192,7 +101,8 @@ impl<T: Driver> FileOperations<T> {
         // SAFETY: By the safety requirement.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         // Both wait queues are joined whatever the mask: epoll asks only once, and may widen it.
-        // SAFETY: They live as long as the file, and the kernel leaves them before it releases that.
+        // SAFETY: They live as long as the file, and the kernel leaves them before it releases
+        // that.
         let buffers = unsafe {
             bindings::poll_wait(file, handle.wait_queue(), table);
             match &node.queue {
@@ -298,7 +208,7 @@ impl<T: Driver> Node<T> {
 
     /// Names the true cause when a call failed because the node went away under it. videobuf2
     /// would tell a sleeper only that the stream is off.
-    fn unless_removed(&self, result: isize) -> isize {
+    pub(super) fn unless_removed(&self, result: isize) -> isize {
         if result < 0 && !self.is_registered() {
             ENODEV.to_errno() as isize
         } else {

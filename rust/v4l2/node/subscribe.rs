@@ -2,12 +2,23 @@
 
 //! `VIDIOC_SUBSCRIBE_EVENT` and `VIDIOC_UNSUBSCRIBE_EVENT`, and the driver's hooks around them.
 
-use super::{Driver, Node};
+use super::{
+    Driver,
+    Node, //
+};
 use crate::{
     bindings,
-    event::{kind, Handle, Listener, Topic},
+    event::{
+        kind,
+        Handle,
+        Listener,
+        Topic, //
+    }, //
 };
-use kernel::{prelude::*, uaccess::UserSlice};
+use kernel::{
+    prelude::*,
+    uaccess::UserSlice, //
+};
 
 /// Reads a `struct v4l2_event_subscription`: its topic and its flags.
 #[inline]

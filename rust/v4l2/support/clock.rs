@@ -8,16 +8,28 @@ use kernel::{
     impl_has_hr_timer,
     prelude::*,
     sync::{
-        atomic::{Atomic, Relaxed},
-        Arc, ArcBorrow,
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
+        Arc,
+        ArcBorrow, //
     },
     time::{
         hrtimer::{
-            AbsoluteMode, ArcHrTimerHandle, HrTimer, HrTimerCallback, HrTimerCallbackContext,
-            HrTimerPointer, HrTimerRestart,
+            AbsoluteMode,
+            ArcHrTimerHandle,
+            HrTimer,
+            HrTimerCallback,
+            HrTimerCallbackContext,
+            HrTimerPointer,
+            HrTimerRestart, //
         },
-        Delta, Instant, Monotonic, NSEC_PER_SEC,
-    },
+        Delta,
+        Instant,
+        Monotonic,
+        NSEC_PER_SEC, //
+    }, //
 };
 
 /// Late ticks are made up for at this many to an interrupt, so that none runs for long.

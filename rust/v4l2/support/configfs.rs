@@ -5,15 +5,24 @@
 //! That crate's `Subsystem` cannot hold directories that the kernel makes, and if it fails to
 //! register it goes on to unregister, which crashes.
 
-use crate::{bindings, copy_name};
-use core::{mem, ptr};
+use crate::{
+    bindings,
+    copy_name, //
+};
+use core::{
+    mem,
+    ptr, //
+};
 use kernel::{
-    configfs::{Group, HasGroup},
+    configfs::{
+        Group,
+        HasGroup, //
+    },
     error::to_result,
     module::this_module,
     prelude::*,
     sync::Arc,
-    types::Opaque,
+    types::Opaque, //
 };
 
 /// Makes the directories of a [`ConfigRoot`].

@@ -6,9 +6,19 @@
 //! As is usual with debugfs, a failure to create something leaves it out and is not reported.
 
 use crate::bindings;
-use core::{marker::PhantomData, mem, ptr};
+use core::{
+    marker::PhantomData,
+    mem,
+    ptr, //
+};
 use kernel::{
-    fmt, module::this_module, prelude::*, seq_file::SeqFile, seq_print, sync::Arc, ModuleMetadata,
+    fmt,
+    module::this_module,
+    prelude::*,
+    seq_file::SeqFile,
+    seq_print,
+    sync::Arc,
+    ModuleMetadata, //
 };
 
 /// A debugfs directory or file, which is removed when this is dropped.
@@ -44,7 +54,8 @@ impl DebugEntry {
 
 impl Drop for DebugEntry {
     fn drop(&mut self) {
-        // SAFETY: By the type invariant. The parent is still there, so this was not removed with it.
+        // SAFETY: By the type invariant. The parent is still there, so this was not removed with
+        // it.
         unsafe { bindings::rust_v4l2_debugfs_remove(self.dentry) };
     }
 }

@@ -3,7 +3,11 @@
 //! Work that an interrupt hands over to a thread.
 
 use crate::bindings;
-use kernel::{prelude::*, sync::LockClassKey, types::Opaque};
+use kernel::{
+    prelude::*,
+    sync::LockClassKey,
+    types::Opaque, //
+};
 
 /// What a [`Worker`] does.
 pub trait Job: Send + 'static {
@@ -57,6 +61,7 @@ impl<T: Job> Worker<T> {
         unsafe {
             bindings::rust_v4l2_init_work(shared.work.get(), Some(Shared::<T>::run), class.as_ptr())
         };
+        // INVARIANT: The work item has just been initialised.
         Ok(Self(shared))
     }
 

@@ -2,10 +2,16 @@
 
 //! The ioctls of digital inputs: DV timings and EDID.
 
-use super::{ioctls::Call, Video};
+use super::{
+    ioctls::Call,
+    Video, //
+};
 use crate::{
     bindings,
-    timings::{Edid, EdidBlock},
+    timings::{
+        Edid,
+        EdidBlock, //
+    }, //
 };
 use core::slice;
 use kernel::prelude::*;
@@ -81,7 +87,6 @@ impl<T: Video> Call<'_, T> {
         let stored = edid.blocks();
         if raw.start_block == 0 && raw.blocks == 0 {
             raw.blocks = stored.len() as u32;
-            // The core copies nothing back for a request of no blocks.
             return Ok(());
         }
         if stored.is_empty() {

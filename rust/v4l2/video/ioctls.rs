@@ -4,14 +4,29 @@
 //!
 //! C header: `include/media/v4l2-ioctl.h`
 
-use super::{FrameIntervals, FrameSizes, Reconfigure, Video};
-use crate::{
-    bindings, copy_name,
-    format::{Format, FourCc, Interval, Size},
-    node::Node,
-    Driver,
+use super::{
+    FrameIntervals,
+    FrameSizes,
+    Reconfigure,
+    Video, //
 };
-use core::{marker::PhantomData, mem};
+use crate::{
+    bindings,
+    buffer::MIN_BUFFERS,
+    copy_name,
+    format::{
+        Format,
+        FourCc,
+        Interval,
+        Size, //
+    },
+    node::Node,
+    Driver, //
+};
+use core::{
+    marker::PhantomData,
+    mem, //
+};
 use kernel::prelude::*;
 
 /// A node during an ioctl.
@@ -48,7 +63,9 @@ pub(crate) struct Ioctls<T>(PhantomData<T>);
 impl<T: Driver> Ioctls<T> {
     /// For a node without video.
     pub(crate) const BASIC: bindings::v4l2_ioctl_ops = bindings::v4l2_ioctl_ops {
-        vidioc_querycap: callback!(Driver, capabilities, arg: *mut bindings::v4l2_capability => &mut *arg),
+        vidioc_querycap: callback!(
+            Driver, capabilities, arg: *mut bindings::v4l2_capability => &mut *arg
+        ),
         vidioc_log_status: Some(bindings::v4l2_ctrl_log_status),
         // SAFETY: The rest are optional function pointers.
         ..unsafe { mem::zeroed() }
@@ -256,7 +273,7 @@ impl<T: Video> Call<'_, T> {
             capturemode: 0,
             timeperframe: self.driver().interval()?.to_raw(),
             extendedmode: 0,
-            readbuffers: crate::buffer::MIN_BUFFERS,
+            readbuffers: MIN_BUFFERS,
             reserved: [0; 4],
         };
         Ok(())
