@@ -176,6 +176,8 @@ fn the_sample_driver_runs_beside_rvivid() {
 fn debug_nothing_has_leaked() {
     const KMEMLEAK: &str = "/sys/kernel/debug/kmemleak";
     unload_all();
+    // These must be found, or finding nothing else would prove nothing.
+    load("twin_rust leaks=64");
     // An object is reported once it is five seconds old, and unchanged between two scans.
     let start = monotonic_ns();
     let mut scans = 0;
@@ -184,6 +186,12 @@ fn debug_nothing_has_leaked() {
         scans += 1;
     }
     fs::write(KMEMLEAK, "scan").unwrap();
-    let leaks = read(KMEMLEAK);
-    assert!(leaks.is_empty(), "{leaks}");
+    let report = read(KMEMLEAK);
+    let (planted, real): (Vec<_>, Vec<_>) = report
+        .split("unreferenced object")
+        .skip(1)
+        .partition(|leak| leak.contains("07 07 07 07 07 07 07 07"));
+    println!("note: {} of 64 planted leaks found", planted.len());
+    assert!(real.is_empty(), "{}", real.concat());
+    assert!(planted.len() >= 60, "{report}");
 }

@@ -60,6 +60,12 @@ module! {
     name: "twin_rust",
     description: "Test driver on the Rust event queues",
     license: "GPL",
+    params: {
+        leaks: u32 {
+            default: 0,
+            description: "Leak this many blocks of 200 bytes, to show that kmemleak works",
+        },
+    },
 }
 
 const FIRST_TYPE: u32 = kind::PRIVATE_START + 1;
@@ -287,6 +293,9 @@ struct TwinModule {
 
 impl kernel::Module for TwinModule {
     fn init(_module: &'static ThisModule) -> Result<Self> {
+        for _ in 0..module_parameters::leaks.value() {
+            core::mem::forget(KBox::new([7u8; 200], GFP_KERNEL)?);
+        }
         let parent = faux::Registration::new(Twin::NAME, None)?;
         let events = Events::new::<Twin>()?;
         let device = Device::with_bridge(
