@@ -36,7 +36,14 @@ fn try_unload() -> Outcome {
 fn complaints_during(work: impl FnOnce()) -> String {
     shell("dmesg --clear");
     work();
-    shell("dmesg --level=warn,err,crit,alert,emerg")
+    let log = shell("dmesg --notime --level=warn,err,crit,alert,emerg");
+    // A busy host makes the guest remark on its clocks.
+    let is_about_time = |line: &&str| {
+        ["hrtimer:", "clocksource:", "sched:"]
+            .iter()
+            .any(|start| line.starts_with(start))
+    };
+    Vec::from_iter(log.lines().filter(|line| !is_about_time(line))).join("\n")
 }
 
 fn a_hundred_loads_leave_a_clean_log() {

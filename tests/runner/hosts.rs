@@ -10,7 +10,7 @@ type Check = fn() -> Result<(), String>;
 const STOCK: &str = "scripts/build stock";
 
 /// Each with what it needs to have been built.
-const CHECKS: [(&str, &str, Check); 19] = [
+const CHECKS: [(&str, &str, Check); 20] = [
     ("planted/wrong_merge_target", STOCK, || {
         plant(
             "merge",
@@ -76,6 +76,11 @@ const CHECKS: [(&str, &str, Check); 19] = [
         "host/unfit_kernel_trees_are_named",
         STOCK,
         unfit_kernel_trees_are_named,
+    ),
+    (
+        "host/dkms_names_what_does_not_match",
+        ":",
+        dkms_names_what_does_not_match,
     ),
     (
         "host/an_interrupted_cache_entry_is_made_again",
@@ -200,6 +205,19 @@ fn unfit_kernel_trees_are_named() -> Result<(), String> {
         let copy = format!("tree=$(mktemp -d); (cd $(scripts/kernel stock)/build; cp --parents .config {version} $tree)");
         expect(&format!("{copy}; (cd $tree; {damage}); make KDIR=$tree"), 2, message)
     })
+}
+
+fn dkms_names_what_does_not_match() -> Result<(), String> {
+    let prepare = |config| {
+        format!("cd $(mktemp -d); printf '{config}' >.config; /src/scripts/prepare-tree none . 7.3.0 out")
+    };
+    expect(&prepare(""), 1, "built without CONFIG_RUST")?;
+    expect(
+        &prepare("CONFIG_RUST=y\nCONFIG_RUSTC_VERSION_TEXT=\"rustc 1.0\""),
+        1,
+        "needs 'rustc 1.0'",
+    )?;
+    expect("packaging/dkms-build 7.3.0-own /none", 1, "is not Debian's")
 }
 
 fn an_interrupted_cache_entry_is_made_again() -> Result<(), String> {
