@@ -19,16 +19,13 @@ pub(crate) use queue::Queue;
 use crate::{
     bindings,
     format::Field,
+    Attachment,
     Driver, //
 };
 use core::ptr::NonNull;
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{
-            AtomicFlag,
-            Relaxed, //
-        },
         new_spinlock_irq,
         Arc,
         Mutex,
@@ -106,7 +103,7 @@ unsafe impl Send for Waiting {}
 #[pin_data]
 pub struct Buffers {
     direction: Direction,
-    attached: AtomicFlag,
+    attachment: Attachment,
     #[pin]
     lending: Mutex<()>,
     #[pin]
@@ -128,7 +125,7 @@ impl Buffers {
         Arc::pin_init(
             pin_init!(Self {
                 direction,
-                attached: AtomicFlag::new(false),
+                attachment: Attachment::new(),
                 lending <- Mutex::new((), c"v4l2::Buffers::lending", class),
                 waiting <- new_spinlock_irq!(waiting, "v4l2::Buffers::waiting"),
             }),
@@ -199,15 +196,6 @@ impl Buffers {
     fn oldest_claim(&self) -> Option<(Raw, Stamp)> {
         let &(buffer, claim) = self.waiting.lock().buffers.first()?;
         Some((buffer, claim?))
-    }
-
-    /// Reserves the set for one queue.
-    fn attach(&self) -> Result {
-        if self.attached.xchg(true, Relaxed) {
-            Err(EBUSY)
-        } else {
-            Ok(())
-        }
     }
 
     /// Ends the stream, and returns every buffer to videobuf2 in `state`.

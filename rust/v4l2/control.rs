@@ -26,6 +26,7 @@ use crate::{
         Handle,
         HandleId, //
     },
+    Attachment,
     Events, //
 };
 use announce::Cause;
@@ -38,7 +39,6 @@ use kernel::{
     sync::{
         atomic::{
             Atomic,
-            AtomicFlag,
             Relaxed, //
         },
         Arc,
@@ -102,7 +102,7 @@ pub struct Controls {
     /// The framework keeps pointers into these.
     menus: KVec<KVec<*const c_char>>,
     clusters: KVec<KVec<*mut bindings::v4l2_ctrl>>,
-    attached: AtomicFlag,
+    attachment: Attachment,
     /// Held across an ioctl that sets controls, so that `origin` stays that ioctl's.
     #[pin]
     setting: Mutex<()>,
@@ -133,11 +133,7 @@ impl Controls {
         if !Arc::ptr_eq(&self.events, events) {
             return Err(EINVAL);
         }
-        if self.attached.xchg(true, Relaxed) {
-            Err(EBUSY)
-        } else {
-            Ok(())
-        }
+        self.attachment.attach()
     }
 
     /// Blames changes that come from user space on `handle`, until the guard is dropped.

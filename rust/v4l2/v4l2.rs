@@ -35,7 +35,31 @@ pub use event::Events;
 pub use node::Driver;
 pub use subdev::Subdev;
 
-use kernel::prelude::*;
+use kernel::{
+    prelude::*,
+    sync::atomic::{
+        AtomicFlag,
+        Relaxed, //
+    }, //
+};
+
+/// Keeps a part, such as a set of controls, from being added to a second node.
+struct Attachment(AtomicFlag);
+
+impl Attachment {
+    fn new() -> Self {
+        Self(AtomicFlag::new(false))
+    }
+
+    /// Succeeds only once.
+    fn attach(&self) -> Result {
+        if self.0.xchg(true, Relaxed) {
+            Err(EBUSY)
+        } else {
+            Ok(())
+        }
+    }
+}
 
 /// Fills a C character array with `text`, cut short if need be, and at least one NUL.
 fn copy_name(array: &mut [u8], text: &CStr) {

@@ -46,7 +46,7 @@ pub(crate) struct Queue {
 
 impl Queue {
     pub(crate) fn new(buffers: &Arc<Buffers>) -> Result<Self> {
-        buffers.attach()?;
+        buffers.attachment.attach()?;
         Ok(Self {
             raw: KBox::pin(Opaque::zeroed(), GFP_KERNEL)?,
             buffers: buffers.clone(),

@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     bindings,
+    Attachment,
     Events, //
 };
 use core::{
@@ -23,10 +24,7 @@ use kernel::{
     error::to_result,
     prelude::*,
     sync::{
-        atomic::{
-            Atomic,
-            AtomicFlag, //
-        },
+        atomic::Atomic,
         new_mutex,
         Arc,
         UniqueArc, //
@@ -91,7 +89,7 @@ impl Builder {
             by_id: KVec::new(),
             menus: KVec::new(),
             clusters: KVec::new(),
-            attached: AtomicFlag::new(false),
+            attachment: Attachment::new(),
             setting <- new_mutex!((), "v4l2::Controls::setting"),
             origin: Atomic::new(0),
             cause: Cell::new(Cause::User),
