@@ -21,10 +21,12 @@ drivers += samples/driver/metronome.o
 endif
 
 ifdef RVIVID_TWINS
-obj-m += twin_c.o twin_rust.o
+obj-m += twin_c.o twin_rust.o awkward.o
 twin_c-y := tests/twins/twin_c.o
 twin_rust-y := tests/twins/twin_rust.o $(library)
-drivers += tests/twins/twin_rust.o
+awkward-y := tests/twins/awkward.o tests/twins/tidy_core.o $(library)
+LDFLAGS_awkward.o := --wrap=__video_register_device
+drivers += tests/twins/twin_rust.o tests/twins/awkward.o
 endif
 
 # Crates

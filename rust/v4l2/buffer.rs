@@ -29,6 +29,7 @@ use kernel::{
         new_spinlock_irq,
         Arc,
         Mutex,
+        MutexGuard,
         SpinLockIrq, //
     }, //
 };
@@ -46,7 +47,8 @@ pub trait Streaming: Driver {
     /// The format cannot be set again until they are freed.
     fn allocate(&self) -> Result<u32>;
 
-    /// Starts a stream.
+    /// Starts a stream. Buffers may be claimed and finished before this returns. If it then fails,
+    /// they stay queued and user space sees nothing of them.
     fn start(&self) -> Result;
 
     /// Stops the stream. Buffers that are left go back to user space afterwards.
@@ -84,11 +86,28 @@ pub struct Stamp {
 
 type Raw = NonNull<bindings::vb2_v4l2_buffer>;
 
-/// The buffers that videobuf2 has handed over, oldest first.
+/// How far the driver has got with a buffer.
+#[derive(Clone, Copy)]
+enum Progress {
+    Free,
+    Claimed(Stamp),
+    Filled(Stamp),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Stopped,
+    /// [`Streaming::start`] is running. If it fails, videobuf2 must get every buffer back unused,
+    /// so those that are filled meanwhile are held back.
+    Starting,
+    Running,
+}
+
+/// The buffers that videobuf2 has handed over.
 struct Waiting {
-    /// Those at the front have been claimed and have a stamp.
-    buffers: KVec<(Raw, Option<Stamp>)>,
-    streaming: bool,
+    /// Oldest first, so the filled ones precede the claimed, and those the free.
+    buffers: KVec<(Raw, Progress)>,
+    phase: Phase,
 }
 
 // SAFETY: videobuf2 takes buffers back from any thread.
@@ -115,7 +134,7 @@ impl Buffers {
     pub fn new(direction: Direction) -> Result<Arc<Self>> {
         let waiting = Waiting {
             buffers: KVec::with_capacity(MAX_BUFFERS as usize, GFP_KERNEL)?,
-            streaming: false,
+            phase: Phase::Stopped,
         };
         // Copying a frame borrows one buffer of each direction, so they need two lock classes.
         let class = match direction {
@@ -136,14 +155,15 @@ impl Buffers {
     /// Reserves the oldest free buffer for a frame. Returns whether there was one. Any context.
     pub fn claim(&self, stamp: Stamp) -> bool {
         let mut waiting = self.waiting.lock();
-        if !waiting.streaming {
+        if waiting.phase == Phase::Stopped {
             return false;
         }
         let free = waiting
             .buffers
             .iter_mut()
-            .find(|(_, claim)| claim.is_none());
-        free.map(|(_, claim)| *claim = Some(stamp)).is_some()
+            .find(|(_, progress)| matches!(progress, Progress::Free));
+        free.map(|(_, progress)| *progress = Progress::Claimed(stamp))
+            .is_some()
     }
 
     /// Whether a claimed buffer is not finished yet. Any context.
@@ -154,38 +174,13 @@ impl Buffers {
     /// Lends the oldest claimed buffer to `work`, and then gives it to user space. Returns its
     /// stamp, or `None` if no buffer is claimed. May sleep.
     pub fn finish(&self, work: impl FnOnce(&mut Plane<'_>, &mut Stamp)) -> Option<Stamp> {
-        let _lending = self.lending.lock();
-        let (buffer, mut stamp) = self.oldest_claim()?;
-        let raw = buffer.as_ptr();
+        let lending = self.lending.lock();
+        let (place, buffer, mut stamp) = self.oldest_claim()?;
         // SAFETY: By the type invariant the buffer stays active while we hold `lending`.
-        let mut plane = unsafe { Plane::of(raw.cast()) };
+        let mut plane = unsafe { Plane::of(buffer.as_ptr().cast()) };
         work(&mut plane, &mut stamp);
-        self.waiting.lock().buffers.remove(0).ok()?;
-
-        // SAFETY: The buffer is active and we took it out, so it is ours to fill in and return.
-        unsafe {
-            (*raw).sequence = stamp.sequence;
-            (*raw).field = stamp.field as u32;
-            (*raw).vb2_buf.timestamp = stamp.timestamp;
-            (*raw).flags &= !bindings::V4L2_BUF_FLAG_LAST;
-            if self.direction == Direction::Capture {
-                (*raw).flags |= if stamp.last {
-                    bindings::V4L2_BUF_FLAG_LAST
-                } else {
-                    0
-                };
-                bindings::rust_v4l2_vb2_set_plane_payload(
-                    raw.cast(),
-                    plane.len().min(stamp.bytes as usize),
-                );
-            }
-            let state = if stamp.error {
-                bindings::VB2_BUF_STATE_ERROR
-            } else {
-                bindings::VB2_BUF_STATE_DONE
-            };
-            bindings::vb2_buffer_done(raw.cast(), state);
-        }
+        self.waiting.lock().buffers.get_mut(place)?.1 = Progress::Filled(stamp);
+        self.deliver_filled(&lending);
         Some(stamp)
     }
 
@@ -193,14 +188,78 @@ impl Buffers {
         self.direction
     }
 
-    fn oldest_claim(&self) -> Option<(Raw, Stamp)> {
-        let &(buffer, claim) = self.waiting.lock().buffers.first()?;
-        Some((buffer, claim?))
+    fn oldest_claim(&self) -> Option<(usize, Raw, Stamp)> {
+        let waiting = self.waiting.lock();
+        let mut buffers = waiting.buffers.iter().enumerate();
+        buffers.find_map(|(place, &(buffer, progress))| match progress {
+            Progress::Claimed(stamp) => Some((place, buffer, stamp)),
+            Progress::Free | Progress::Filled(_) => None,
+        })
+    }
+
+    fn take_filled(&self) -> Option<(Raw, Stamp)> {
+        let mut waiting = self.waiting.lock();
+        match (waiting.phase, *waiting.buffers.first()?) {
+            (Phase::Running, (buffer, Progress::Filled(stamp))) => {
+                waiting.buffers.remove(0).ok()?;
+                Some((buffer, stamp))
+            }
+            _ => None,
+        }
+    }
+
+    fn deliver_filled(&self, _lending: &MutexGuard<'_, ()>) {
+        while let Some((buffer, stamp)) = self.take_filled() {
+            // SAFETY: The buffer is active by the type invariant, and we took it out.
+            unsafe { self.deliver(buffer.as_ptr(), stamp) };
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `raw` is active, and is the caller's to return.
+    unsafe fn deliver(&self, raw: *mut bindings::vb2_v4l2_buffer, stamp: Stamp) {
+        let is_capture = self.direction == Direction::Capture;
+        let last = if is_capture && stamp.last {
+            bindings::V4L2_BUF_FLAG_LAST
+        } else {
+            0
+        };
+        // SAFETY: videobuf2 leaves these fields of an active buffer to its driver.
+        unsafe {
+            (*raw).sequence = stamp.sequence;
+            (*raw).field = stamp.field as u32;
+            (*raw).vb2_buf.timestamp = stamp.timestamp;
+            (*raw).flags = (*raw).flags & !bindings::V4L2_BUF_FLAG_LAST | last;
+        }
+        if is_capture {
+            // SAFETY: The length is fixed while the buffer is active.
+            let bytes = stamp.bytes.min(unsafe { (*raw).vb2_buf.planes[0].length });
+            // SAFETY: The buffer is ours, and the payload is within its length.
+            unsafe { bindings::rust_v4l2_vb2_set_plane_payload(raw.cast(), bytes as usize) };
+        }
+        let state = if stamp.error {
+            bindings::VB2_BUF_STATE_ERROR
+        } else {
+            bindings::VB2_BUF_STATE_DONE
+        };
+        // SAFETY: The buffer is active, and we do not touch it again.
+        unsafe { bindings::vb2_buffer_done(raw.cast(), state) };
+    }
+
+    /// Lets buffers be claimed while `start` runs, and be delivered once it has succeeded.
+    fn start(&self, start: impl FnOnce() -> Result) -> Result {
+        self.waiting.lock().phase = Phase::Starting;
+        start().inspect_err(|_| self.reclaim(bindings::VB2_BUF_STATE_QUEUED))?;
+        let lending = self.lending.lock();
+        self.waiting.lock().phase = Phase::Running;
+        self.deliver_filled(&lending);
+        Ok(())
     }
 
     /// Ends the stream, and returns every buffer to videobuf2 in `state`.
     fn reclaim(&self, state: bindings::vb2_buffer_state) {
-        self.waiting.lock().streaming = false;
+        self.waiting.lock().phase = Phase::Stopped;
         let _lending = self.lending.lock();
         let take_oldest = || self.waiting.lock().buffers.remove(0).ok();
         while let Some((buffer, _)) = take_oldest() {

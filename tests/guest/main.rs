@@ -13,6 +13,7 @@ macro_rules! tests {
     };
 }
 
+mod abstractions;
 mod allocation;
 mod cameras;
 mod capture;
@@ -46,6 +47,7 @@ const SUITES: &[&[Test]] = &[
     rules::waiting::TESTS,
     rules::driver::TESTS,
     regressions::TESTS,
+    abstractions::TESTS,
     capture::TESTS,
     pictures::TESTS,
     inputs::TESTS,

@@ -16,9 +16,16 @@ tests![
 ];
 
 fn unload_all() {
-    ["twin_c", "twin_rust", "vivid", "metronome", "rvivid"]
-        .into_iter()
-        .for_each(unload);
+    [
+        "twin_c",
+        "twin_rust",
+        "awkward",
+        "vivid",
+        "metronome",
+        "rvivid",
+    ]
+    .into_iter()
+    .for_each(unload);
 }
 
 fn try_unload() -> Outcome {

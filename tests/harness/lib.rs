@@ -12,7 +12,7 @@ mod wait;
 
 pub use camera::{Camera, CONFIGFS};
 pub use node::{Event, Node};
-pub use process::{in_child, load, read, shell, succeeds, unload, vivid, Background};
+pub use process::{in_child, load, node_named, read, shell, succeeds, unload, vivid, Background};
 pub use random::Random;
 pub use stream::{Frame, Mapping, Stream};
 pub use twin::Twin;

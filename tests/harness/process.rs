@@ -109,7 +109,8 @@ pub fn unload(module: &str) {
     }
 }
 
-pub(crate) fn node_named(name: &str) -> String {
+/// The path of the node with this card name.
+pub fn node_named(name: &str) -> String {
     let mut nodes = fs::read_dir("/sys/class/video4linux")
         .unwrap()
         .map(Result::unwrap);

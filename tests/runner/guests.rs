@@ -34,6 +34,7 @@ const LEAKS: &str = "module::debug_";
 const FUNCTIONAL: &[&str] = &[
     "rules",
     "regressions",
+    "abstractions",
     "capture",
     "pictures",
     "inputs",

@@ -72,4 +72,9 @@ enum twin_add {
 #define TWIN_SET_ADD	_IOW('V', BASE_VIDIOC_PRIVATE + 3, __u32)
 #define TWIN_NOTHING	_IO('V', BASE_VIDIOC_PRIVATE + 4)
 
+/* Those of awkward.rs. The first drops its configfs directory. */
+#define TWIN_DROP_ROOT	_IO('V', BASE_VIDIOC_PRIVATE + 8)
+/* Succeeds if a node that tidy_core.c refuses is freed. */
+#define TWIN_REGISTER_REFUSED	_IO('V', BASE_VIDIOC_PRIVATE + 9)
+
 #endif

@@ -3,6 +3,7 @@
 //! What videobuf2 calls back for.
 
 use super::{
+    Progress,
     Queue,
     Raw,
     Streaming,
@@ -179,7 +180,7 @@ impl<T: Streaming + Video> Operations<T> {
         // SAFETY: By the safety requirement. The buffer is now active, and ours to keep or return.
         unsafe {
             Self::with((*buffer).vb2_queue, |node, queue| {
-                let entry = (Raw::new_unchecked(buffer.cast()), None);
+                let entry = (Raw::new_unchecked(buffer.cast()), Progress::Free);
                 // There is room for as many buffers as the queue can have.
                 if queue
                     .buffers
@@ -223,18 +224,16 @@ impl<T: Streaming + Video> Operations<T> {
     /// videobuf2 calls this as `start_streaming`.
     unsafe extern "C" fn start(raw: *mut bindings::vb2_queue, _count: c_uint) -> c_int {
         let start = |node: &Node<T>, queue: &Queue| {
-            queue.buffers.waiting.lock().streaming = true;
             // Nothing would stop a stream that started after the removal.
-            let started = if node.is_registered() {
-                node.data.start()
-            } else {
-                Err(ENODEV)
-            };
-            match started {
-                Ok(()) => node.data.queued(),
-                Err(_) => queue.buffers.reclaim(bindings::VB2_BUF_STATE_QUEUED),
-            }
-            started
+            queue.buffers.start(|| {
+                if node.is_registered() {
+                    node.data.start()
+                } else {
+                    Err(ENODEV)
+                }
+            })?;
+            node.data.queued();
+            Ok(())
         };
         // SAFETY: By the safety requirement.
         unsafe { Self::with(raw, start) }

@@ -5,6 +5,7 @@
 use super::{
     Buffers,
     Direction,
+    Phase,
     MAX_BUFFERS,
     MIN_BUFFERS, //
 };
@@ -114,7 +115,7 @@ impl Queue {
     }
 
     pub(crate) fn is_streaming(&self) -> bool {
-        self.buffers.waiting.lock().streaming
+        self.buffers.waiting.lock().phase != Phase::Stopped
     }
 
     /// # Safety

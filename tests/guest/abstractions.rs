@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What the `v4l2` crate promises every driver, however that or its clients behave.
+
+use harness::{sys::*, *};
+use libc::{EAGAIN, EIO};
+
+tests![a_start_that_fails_after_a_frame_can_be_retried,];
+
+/// Loads `tests/twins/awkward.rs` afresh.
+fn awkward() -> Node {
+    unload("awkward");
+    load("awkward");
+    Node::open(&node_named("awkward"))
+}
+
+fn a_start_that_fails_after_a_frame_can_be_retried() {
+    let node = awkward();
+    let stream = Stream::mapped(&node, 2).unwrap();
+    (0..2).for_each(|index| stream.queue(index).unwrap());
+    assert_eq!([stream.on(), stream.on()], [Err(EIO), Ok(())]);
+    let frame = stream.take();
+    assert_eq!(
+        (frame.index, frame.sequence, stream.dequeue().err()),
+        (0, 1, Some(EAGAIN))
+    );
+}

@@ -1,0 +1,288 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A driver in safe Rust that does what few do, to test that the `v4l2` crate stands it.
+
+#![forbid(unsafe_code)]
+
+use kernel::{
+    configfs::Group,
+    configfs_attrs,
+    faux,
+    ioctl::_IO,
+    prelude::*,
+    sync::{
+        atomic::{
+            AtomicFlag,
+            Relaxed, //
+        },
+        new_mutex,
+        Arc,
+        Mutex, //
+    },
+    uaccess::UserSlice, //
+};
+use v4l2::{
+    buffer::{
+        Buffers,
+        Direction,
+        Stamp,
+        Streaming, //
+    },
+    control::{
+        self,
+        id,
+        Locked,
+        Range, //
+    },
+    event::{
+        HandleId,
+        Policy,
+        Topic, //
+    },
+    format::{
+        Field,
+        Format,
+        FourCc,
+        Interval,
+        Size, //
+    },
+    node::{
+        Builder,
+        Registration, //
+    },
+    support::{
+        ConfigRoot,
+        MakeGroup, //
+    },
+    timings::Signal,
+    video::{
+        Connector,
+        FrameIntervals,
+        FrameSizes,
+        Reconfigure,
+        Video, //
+    },
+    Device,
+    Driver,
+    Events, //
+};
+
+module! {
+    type: AwkwardModule,
+    name: "awkward",
+    description: "Test driver that strains the v4l2 crate",
+    license: "GPL",
+}
+
+// `twin.h` describes these.
+const DROP_ROOT: u32 = _IO(b'V' as u32, 200);
+const REGISTER_REFUSED: u32 = _IO(b'V' as u32, 201);
+
+const FORMAT: Format = Format::new(FourCc::GREY, Size::new(64, 64));
+
+/// Shows in the contrast what it was last told about the gain.
+struct Hardware;
+
+impl control::Handler for Hardware {
+    fn set(&self, controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
+        match id {
+            id::GAIN => controls.set(id::CONTRAST, value.try_into()?),
+            _ => Ok(()),
+        }
+    }
+
+    fn automatic_value(&self, _id: u32) -> Result<i32> {
+        Ok(200)
+    }
+}
+
+struct Directories;
+struct Directory;
+
+#[vtable]
+impl kernel::configfs::AttributeOperations<0> for Directory {
+    type Data = Self;
+
+    fn show(_: &Self, _: &mut [u8; kernel::page::PAGE_SIZE]) -> Result<usize> {
+        Ok(0)
+    }
+}
+
+#[vtable]
+impl MakeGroup for Directories {
+    type Child = Directory;
+
+    fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Directory>, Error>> {
+        let item_type = configfs_attrs! {
+            container: Group<Directory>,
+            data: Directory,
+            attributes: [empty: 0,],
+        };
+        Ok(Group::new(name.try_into()?, item_type, Ok(Directory)))
+    }
+}
+
+/// The data of a node that is never registered.
+struct Refused {
+    _held: Arc<()>,
+}
+
+#[vtable]
+impl Driver for Refused {
+    const NAME: &'static CStr = c"awkward";
+
+    fn policy(&self, _topic: Topic) -> Result<Policy> {
+        Err(EINVAL)
+    }
+}
+
+#[pin_data]
+struct Awkward {
+    device: Arc<Device>,
+    buffers: Arc<Buffers>,
+    has_failed: AtomicFlag,
+    #[pin]
+    root: Mutex<Option<ConfigRoot<Directories>>>,
+}
+
+impl Awkward {
+    /// Succeeds if registering fails, and the node's data is dropped.
+    fn register_refused(&self) -> Result {
+        let held = Arc::new((), GFP_KERNEL)?;
+        let events = Events::new::<Refused>()?;
+        let data = Refused {
+            _held: held.clone(),
+        };
+        let registered = Builder::new(&self.device, c"refused", &events).register(data);
+        match (registered.err(), Arc::into_unique_or_drop(held)) {
+            (Some(EREMOTEIO), Some(_)) => Ok(()),
+            _ => Err(EIO),
+        }
+    }
+}
+
+#[vtable]
+impl Driver for Awkward {
+    const NAME: &'static CStr = c"awkward";
+
+    fn policy(&self, _topic: Topic) -> Result<Policy> {
+        Err(EINVAL)
+    }
+
+    fn private_ioctl(&self, _: &Events, _: HandleId, command: u32, _: UserSlice) -> Result {
+        match command {
+            DROP_ROOT => {
+                let root = self.root.lock().take();
+                root.map(drop).ok_or(ENOENT)
+            }
+            REGISTER_REFUSED => self.register_refused(),
+            _ => Err(ENOTTY),
+        }
+    }
+}
+
+#[vtable]
+impl Video for Awkward {
+    fn connector(&self, _index: u32) -> Result<Connector> {
+        Ok(Connector {
+            name: c"Only",
+            signal: Signal::Present,
+            has_timings: false,
+        })
+    }
+
+    fn selected(&self) -> u32 {
+        0
+    }
+
+    fn pixel_format(&self, _index: u32) -> Result<FourCc> {
+        Err(EINVAL)
+    }
+
+    fn format(&self) -> Result<Format> {
+        Ok(FORMAT)
+    }
+
+    fn adjust(&self, _wanted: Format) -> Result<Format> {
+        Ok(FORMAT)
+    }
+
+    fn set_format(&self, _context: &Reconfigure<'_>, _format: Format) -> Result {
+        Ok(())
+    }
+
+    fn frame_sizes(&self, _fourcc: FourCc, _index: u32) -> Result<FrameSizes> {
+        Err(EINVAL)
+    }
+
+    fn frame_intervals(&self, _size: Size, _index: u32) -> Result<FrameIntervals> {
+        Err(EINVAL)
+    }
+
+    fn interval(&self) -> Result<Interval> {
+        Ok(Interval::per_second(1))
+    }
+
+    fn set_interval(&self, _wanted: Option<Interval>) -> Result {
+        Ok(())
+    }
+}
+
+impl Streaming for Awkward {
+    fn allocate(&self) -> Result<u32> {
+        Ok(FORMAT.layout()?.bytes)
+    }
+
+    /// Finishes a frame at once. The first start then fails.
+    fn start(&self) -> Result {
+        let is_retry = self.has_failed.xchg(true, Relaxed);
+        self.buffers.claim(Stamp {
+            sequence: is_retry.into(),
+            timestamp: 0,
+            field: Field::Progressive,
+            bytes: FORMAT.layout()?.bytes,
+            error: false,
+            last: false,
+        });
+        self.buffers.finish(|_, _| {}).ok_or(ENOBUFS)?;
+        is_retry.then_some(()).ok_or(EIO)
+    }
+
+    fn stop(&self) {}
+}
+
+struct AwkwardModule {
+    _node: Registration<Awkward>,
+    _parent: faux::Registration,
+}
+
+impl kernel::Module for AwkwardModule {
+    fn init(_module: &'static ThisModule) -> Result<Self> {
+        let parent = faux::Registration::new(c"awkward", None)?;
+        let device = Device::new(parent.as_ref().as_ref(), c"awkward")?;
+        let events = Events::new::<Awkward>()?;
+
+        let mut controls = control::Builder::new(&events, Hardware)?;
+        controls.standard(id::CONTRAST, Range::new(0, 255, 0), &[])?;
+        controls.standard(id::AUTOGAIN, Range::boolean(true), &[])?;
+        controls.standard(id::GAIN, Range::new(0, 255, 100), &[])?;
+        controls.automatic_cluster(id::AUTOGAIN, &[id::GAIN])?;
+        let controls = controls.finish();
+
+        let buffers = Buffers::new(Direction::Capture)?;
+        let root = ConfigRoot::new(c"awkward", Directories)?;
+        let node = Builder::new(&device, c"awkward", &events)
+            .controls(&controls)
+            .video(&buffers);
+        let (device, buffers) = (device.clone(), buffers.clone());
+        Ok(Self {
+            _node: node.register(pin_init!(Awkward {
+                device,
+                buffers,
+                has_failed: AtomicFlag::new(false),
+                root <- new_mutex!(Some(root)),
+            }))?,
+            _parent: parent,
+        })
+    }
+}
