@@ -151,7 +151,7 @@ impl<'a> Reconfigure<'a> {
     /// not about controls.
     unsafe fn begin(queue: Option<&Queue>, controls: Option<&'a Controls>) -> Result<Self> {
         // SAFETY: The lock is held.
-        if queue.is_some_and(|queue| unsafe { queue.has_buffers() }) {
+        if queue.is_some_and(|queue| unsafe { queue.is_busy() }) {
             return Err(EBUSY);
         }
         Ok(Self {

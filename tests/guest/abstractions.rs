@@ -3,9 +3,12 @@
 //! What the `v4l2` crate promises every driver, however that or its clients behave.
 
 use harness::{sys::*, *};
-use libc::{EAGAIN, EIO};
+use libc::{EAGAIN, EBUSY, EIO};
 
-tests![a_start_that_fails_after_a_frame_can_be_retried,];
+tests![
+    a_start_that_fails_after_a_frame_can_be_retried,
+    a_stream_without_buffers_keeps_its_format,
+];
 
 /// Loads `tests/twins/awkward.rs` afresh.
 fn awkward() -> Node {
@@ -24,4 +27,23 @@ fn a_start_that_fails_after_a_frame_can_be_retried() {
         (frame.index, frame.sequence, stream.dequeue().err()),
         (0, 1, Some(EAGAIN))
     );
+}
+
+fn a_stream_without_buffers_keeps_its_format() {
+    let camera = Camera::plugged();
+    let node = camera.open();
+    node.set(RVIVID_CID_SIGNAL_TIMINGS, 3);
+    let stream = Stream::mapped(&node, 2).unwrap();
+    stream.on().unwrap();
+    stream.remove_all().unwrap();
+    let changes = || {
+        [
+            node.set_format(b"RGB3", 0, 0).map(drop),
+            node.follow_signal(),
+            node.select_input(1),
+        ]
+    };
+    assert_eq!(changes(), [Err(EBUSY); 3]);
+    drop(stream);
+    assert_eq!(changes(), [Ok(()); 3]);
 }

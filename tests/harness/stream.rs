@@ -151,6 +151,16 @@ impl Stream {
         self.buffers.len() as u32
     }
 
+    /// Frees the buffers without giving up the queue.
+    pub fn remove_all(&self) -> Outcome {
+        let request = v4l2_remove_buffers {
+            count: self.count(),
+            type_: self.kind,
+            ..Default::default()
+        };
+        self.node.ioctl(REMOVE_BUFS, request).map(drop)
+    }
+
     pub fn on(&self) -> Outcome {
         self.node.ioctl(STREAMON, self.kind).map(drop)
     }

@@ -83,7 +83,8 @@ impl<T: Streaming + Video> Operations<T> {
                 if !node.is_registered() {
                     return Err(ENODEV);
                 }
-                if !queue.has_buffers() {
+                // A running stream keeps its format, even if all its buffers were removed.
+                if !queue.has_buffers() && !queue.is_streaming() {
                     queue.needed.store(node.data.allocate()?.max(1), Relaxed);
                 }
                 let needed = queue.needed.load(Relaxed);

@@ -126,6 +126,18 @@ impl Queue {
         unsafe { bindings::rust_v4l2_vb2_get_num_buffers(self.raw.get()) != 0 }
     }
 
+    /// Whether buffers have been allocated since the queue was last released. Removing them one by
+    /// one leaves that so, and may leave a stream running.
+    ///
+    /// # Safety
+    ///
+    /// The node's lock is held.
+    #[doc(alias = "vb2_is_busy")]
+    pub(crate) unsafe fn is_busy(&self) -> bool {
+        // SAFETY: The queue is initialised and locked.
+        unsafe { bindings::vb2_queue::is_busy_raw(self.raw.get()) != 0 }
+    }
+
     /// Joins the wait queue and reports on buffers, starting `read` or `write` streaming if there
     /// are none. `vb2_fop_poll` would also look at the C event queue, and fail on a signal.
     ///
