@@ -70,6 +70,8 @@ pub mod id {
 pub trait Handler: Send + Sync + 'static {
     /// The control `id` is about to get `value`, which is 0 for a string or an array. An error
     /// refuses the change.
+    ///
+    /// When a cluster leaves automatic mode, this follows for each of its members.
     fn set(&self, _controls: &mut Locked<'_>, _id: u32, _value: i64) -> Result {
         Ok(())
     }

@@ -8,6 +8,7 @@ use libc::{EAGAIN, EBUSY, EIO};
 tests![
     a_start_that_fails_after_a_frame_can_be_retried,
     a_stream_without_buffers_keeps_its_format,
+    the_driver_is_told_the_gain_that_comes_with_manual_mode,
 ];
 
 /// Loads `tests/twins/awkward.rs` afresh.
@@ -46,4 +47,18 @@ fn a_stream_without_buffers_keeps_its_format() {
     assert_eq!(changes(), [Err(EBUSY); 3]);
     drop(stream);
     assert_eq!(changes(), [Ok(()); 3]);
+}
+
+fn the_driver_is_told_the_gain_that_comes_with_manual_mode() {
+    let node = awkward();
+    let told = || (node.get(V4L2_CID_CONTRAST), node.get(V4L2_CID_GAIN));
+    node.set(V4L2_CID_GAIN, 7);
+    assert_eq!(told(), (0, 200));
+    node.set_many(S_EXT_CTRLS, &[(V4L2_CID_AUTOGAIN, 0), (V4L2_CID_GAIN, 42)])
+        .unwrap();
+    assert_eq!(told(), (42, 42));
+    // With no value given, the last automatic one stays.
+    node.set(V4L2_CID_AUTOGAIN, 1);
+    node.set(V4L2_CID_AUTOGAIN, 0);
+    assert_eq!(told(), (200, 200));
 }

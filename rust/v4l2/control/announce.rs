@@ -90,9 +90,14 @@ unsafe extern "C" fn set_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
     // SAFETY: The framework passes the master, under the lock.
     let (mut locked, cluster) = unsafe { cluster_of(master) };
     let controls = locked.controls;
+    // The framework marks volatile members as changed only after this call.
+    let turns_manual = cluster
+        .first()
+        .and_then(|&master| locked.mode_switch(master))
+        == Some(Mode::Manual);
     for &member in cluster {
         let control = locked.view(member);
-        if control.has_changed() != 0 {
+        if control.has_changed() != 0 || turns_manual {
             let (id, value) = (control.id, locked.scalar(member, Moment::Next));
             if let Err(error) = controls.handler.set(&mut locked, id, value) {
                 return error.to_errno();
@@ -116,14 +121,30 @@ enum Moment {
     Next,
 }
 
+/// Who chooses the values of an automatic cluster.
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Automatic,
+    Manual,
+}
+
 impl Locked<'_> {
+    /// The mode that the cluster of `master` is about to change to, if it changes.
+    fn mode_switch(&self, master: Raw) -> Option<Mode> {
+        let master = self.view(master);
+        let mode = |value: i32| {
+            if i64::from(value) == i64::from(master.manual_mode_value()) {
+                Mode::Manual
+            } else {
+                Mode::Automatic
+            }
+        };
+        Some(mode(master.val)).filter(|&next| master.is_auto() != 0 && next != mode(master.cur.val))
+    }
+
     /// Raises the events for a cluster that is about to be stored.
     fn announce_cluster(&self, cluster: &[Raw], origin: Option<u16>, changes: u32) {
-        let Some(master) = cluster.first().map(|&master| self.view(master)) else {
-            return;
-        };
-        let is_manual = |value: i32| i64::from(value) == i64::from(master.manual_mode_value());
-        let switches = master.is_auto() != 0 && is_manual(master.cur.val) != is_manual(master.val);
+        let switch = cluster.first().and_then(|&master| self.mode_switch(master));
 
         for (place, &member) in cluster.iter().enumerate() {
             let control = self.view(member);
@@ -132,10 +153,10 @@ impl Locked<'_> {
             // A handle is spared only the news of what it set itself.
             let mut origin = origin.filter(|_| control.is_new() != 0);
 
-            if switches && place > 0 {
+            if switch.is_some() && place > 0 {
                 // The builder's automatic clusters are all volatile.
                 flags &= !(INACTIVE | VOLATILE);
-                if is_manual(master.val) {
+                if switch == Some(Mode::Manual) {
                     // The last automatic value becomes the manual one.
                     changes |= VALUE;
                 } else {
