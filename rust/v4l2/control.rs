@@ -12,6 +12,7 @@ mod announce;
 mod builder;
 mod locked;
 mod range;
+mod setters;
 
 pub use builder::{
     Builder,
@@ -37,13 +38,8 @@ use core::{
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{
-            Atomic,
-            Relaxed, //
-        },
         Arc,
-        Mutex,
-        MutexGuard, //
+        Mutex, //
     },
     types::Opaque, //
 };
@@ -105,10 +101,8 @@ pub struct Controls {
     menus: KVec<KVec<*const c_char>>,
     clusters: KVec<KVec<*mut bindings::v4l2_ctrl>>,
     attachment: Attachment,
-    /// Held across an ioctl that sets controls, so that `origin` stays that ioctl's.
     #[pin]
-    setting: Mutex<()>,
-    origin: Atomic<u32>,
+    setters: setters::Setters,
     cause: Cell<Cause>,
 }
 
@@ -138,11 +132,9 @@ impl Controls {
         self.attachment.attach()
     }
 
-    /// Blames changes that come from user space on `handle`, until the guard is dropped.
-    pub(crate) fn attribute_to(&self, handle: &Handle) -> MutexGuard<'_, ()> {
-        let guard = self.setting.lock();
-        self.origin.store(handle.index().into(), Relaxed);
-        guard
+    /// Attributes the changes of this thread's ioctl to `handle`, until the guard is dropped.
+    pub(crate) fn attribute_to(&self, handle: &Handle) -> Result<impl Drop + '_> {
+        self.setters.enter(handle.index())
     }
 
     /// The control or control class with exactly this id.

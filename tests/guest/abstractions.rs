@@ -4,11 +4,13 @@
 
 use harness::{sys::*, *};
 use libc::{EAGAIN, EBUSY, EIO};
+use std::thread;
 
 tests![
     a_start_that_fails_after_a_frame_can_be_retried,
     a_stream_without_buffers_keeps_its_format,
     the_driver_is_told_the_gain_that_comes_with_manual_mode,
+    a_stalled_control_ioctl_holds_nobody_up,
 ];
 
 /// Loads `tests/twins/awkward.rs` afresh.
@@ -61,4 +63,26 @@ fn the_driver_is_told_the_gain_that_comes_with_manual_mode() {
     node.set(V4L2_CID_AUTOGAIN, 1);
     node.set(V4L2_CID_AUTOGAIN, 0);
     assert_eq!(told(), (200, 200));
+}
+
+fn a_stalled_control_ioctl_holds_nobody_up() {
+    let camera = Camera::plugged();
+    for request in [S_CTRL, S_EXT_CTRLS] {
+        let (stalled, node) = (camera.open(), camera.open());
+        stalled.listen(CTRL, V4L2_CID_HUE);
+        node.listen(CTRL, V4L2_CID_HUE);
+        let mut trap = Trap::new(4096);
+        let (caller, address) = (stalled.dup(), trap.memory.address);
+        let stuck = thread::spawn(move || caller.ioctl_at(request, address));
+        trap.wait_until_sprung();
+
+        let setter = node.dup();
+        let other = thread::spawn(move || setter.set(V4L2_CID_HUE, setter.get(V4L2_CID_HUE) + 1));
+        eventually("the other caller is through", || other.is_finished());
+        // The change is still attributed to the right one of the two.
+        assert_eq!((stalled.drain().len(), node.drain().len()), (1, 0));
+        assert!(!stuck.is_finished());
+        trap.release();
+        let _ = stuck.join().unwrap();
+    }
 }

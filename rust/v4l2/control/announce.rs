@@ -30,15 +30,12 @@ use crate::{
     }, //
 };
 use core::slice;
-use kernel::{
-    prelude::*,
-    sync::atomic::Relaxed, //
-};
+use kernel::prelude::*;
 
 /// Why `s_ctrl` is being called.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Cause {
-    /// An ioctl on the handle in [`Controls::origin`].
+    /// An ioctl, on a handle that [`Controls::setters`] knows.
     User,
     /// A call by the driver, which makes `changes` besides the value.
     Driver { changes: u32 },
@@ -109,7 +106,7 @@ unsafe extern "C" fn set_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
             locked.announce_cluster(cluster, None, changes);
             controls.cause.set(Cause::Announced);
         }
-        _ => locked.announce_cluster(cluster, Some(controls.origin.load(Relaxed) as u16), 0),
+        _ => locked.announce_cluster(cluster, controls.setters.current(), 0),
     }
     0
 }

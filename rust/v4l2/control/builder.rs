@@ -4,6 +4,7 @@
 
 use super::{
     announce,
+    setters::Setters,
     Cause,
     Controls,
     Handler,
@@ -24,8 +25,6 @@ use kernel::{
     error::to_result,
     prelude::*,
     sync::{
-        atomic::Atomic,
-        new_mutex,
         Arc,
         UniqueArc, //
     },
@@ -90,8 +89,7 @@ impl Builder {
             menus: KVec::new(),
             clusters: KVec::new(),
             attachment: Attachment::new(),
-            setting <- new_mutex!((), "v4l2::Controls::setting"),
-            origin: Atomic::new(0),
+            setters <- Setters::new(),
             cause: Cell::new(Cause::User),
         });
         Ok(Self(UniqueArc::pin_init(controls, GFP_KERNEL)?))

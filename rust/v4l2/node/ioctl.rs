@@ -127,9 +127,13 @@ impl<T: Driver> FileOperations<T> {
         ]
         .map(_IOC_NR)
         .contains(&_IOC_NR(command));
-        let _origin = match &node.controls {
-            Some(controls) if sets_controls => Some(controls.attribute_to(handle)),
-            _ => None,
+        let controls = node.controls.as_ref().filter(|_| sets_controls);
+        let _origin = match controls
+            .map(|controls| controls.attribute_to(handle))
+            .transpose()
+        {
+            Ok(origin) => origin,
+            Err(error) => return error.to_errno() as isize,
         };
         // SAFETY: `file` has a `v4l2_fh`, and its node has ioctl operations.
         node.unless_removed(unsafe { bindings::video_ioctl2(file, command, arg) })
