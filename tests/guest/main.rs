@@ -29,6 +29,7 @@ mod regressions;
 mod rules;
 mod scripts;
 mod stress;
+mod timing;
 
 use harness::{in_child, load, read, setting, CONFIGFS};
 use std::{
@@ -56,6 +57,7 @@ const SUITES: &[&[Test]] = &[
     loopback::TESTS,
     clients::TESTS,
     compliance::TESTS,
+    timing::TESTS,
     differential::TESTS,
     stress::TESTS,
     fuzz::TESTS,

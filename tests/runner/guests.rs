@@ -65,7 +65,7 @@ const GUESTS: [Guest; 9] = [
         name: "icount",
         vm_options: "--icount",
         environment: "I386_PACKAGES=$(scripts/foreign i386)",
-        suites: &["compliance"],
+        suites: &["compliance", "timing"],
         ..STOCK
     },
     Guest {

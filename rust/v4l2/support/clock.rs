@@ -4,6 +4,7 @@
 
 use super::monotonic_ns;
 use crate::format::Interval;
+use core::ops::RangeInclusive;
 use kernel::{
     impl_has_hr_timer,
     prelude::*,
@@ -32,12 +33,15 @@ use kernel::{
     }, //
 };
 
-/// Late ticks are made up for at this many to an interrupt, so that none runs for long.
+/// Late ticks are made up for at this many to an interrupt, so that they do not come in a clump.
 const CATCH_UP: usize = 4;
+/// An interrupt that has taken this long begins no further tick.
+const BUDGET_NS: u64 = 1_000_000;
 /// Ticks that are this late are skipped.
 const GIVE_UP_NS: u64 = 2 * NSEC_PER_SEC as u64;
-/// The timer never fires more often than this, whatever the interval.
-const MIN_PERIOD_NS: u64 = 100_000;
+/// After an interrupt the timer rests for as long as that took, within these bounds. So however
+/// dear a tick is, and whatever the interval, threads get their share of the CPU.
+const REST_NS: RangeInclusive<u64> = 100_000..=500_000_000;
 
 /// Is driven by a [`FrameClock`].
 pub trait Tick: Send + Sync + 'static {
@@ -69,6 +73,10 @@ impl_has_hr_timer! {
 }
 
 impl<T: Tick> Timer<T> {
+    fn elapsed(&self) -> u64 {
+        monotonic_ns().saturating_sub(self.start_ns)
+    }
+
     /// How long after the start a tick is due. Each is worked out afresh, so nothing adds up.
     fn due(&self, number: u64) -> u64 {
         self.interval.times(number.saturating_add(1))
@@ -92,10 +100,9 @@ impl<T: Tick> HrTimerCallback for Timer<T> {
         this: ArcBorrow<'_, Self>,
         mut context: HrTimerCallbackContext<'_, Self>,
     ) -> HrTimerRestart {
-        let elapsed = monotonic_ns().saturating_sub(this.start_ns);
-        let upcoming = this.first_after(this.upcoming.load(Relaxed), elapsed);
-        let mut next =
-            this.first_after(this.next.load(Relaxed), elapsed.saturating_sub(GIVE_UP_NS));
+        let began = this.elapsed();
+        let upcoming = this.first_after(this.upcoming.load(Relaxed), began);
+        let mut next = this.first_after(this.next.load(Relaxed), began.saturating_sub(GIVE_UP_NS));
         for number in (next..upcoming).take(CATCH_UP) {
             if !this
                 .target
@@ -104,13 +111,18 @@ impl<T: Tick> HrTimerCallback for Timer<T> {
                 break;
             }
             next = number + 1;
+            if next < upcoming && this.elapsed().saturating_sub(began) >= BUDGET_NS {
+                break;
+            }
         }
         this.next.store(next, Relaxed);
         this.upcoming.store(upcoming, Relaxed);
 
-        let wake = this
-            .due(upcoming)
-            .max(elapsed.saturating_add(MIN_PERIOD_NS));
+        let ended = this.elapsed();
+        let rest = ended
+            .saturating_sub(began)
+            .clamp(*REST_NS.start(), *REST_NS.end());
+        let wake = this.due(upcoming).max(ended.saturating_add(rest));
         let expired = this.timer.expires();
         context.forward(expired, this.start + delta(wake) - expired);
         HrTimerRestart::Restart
