@@ -7,6 +7,7 @@
 #include <linux/compat.h>
 #include <linux/debugfs.h>
 #include <linux/font.h>
+#include <linux/mm.h>
 #include <linux/ratelimit.h>
 #include <media/tpg/v4l2-tpg.h>
 #include <media/v4l2-ctrls.h>
@@ -41,6 +42,9 @@ struct dentry *rust_v4l2_debugfs_create_dir(const char *name, struct dentry *par
 struct dentry *rust_v4l2_debugfs_create_file(const char *name, struct dentry *parent, void *data,
 					     const struct file_operations *operations);
 void rust_v4l2_debugfs_remove(struct dentry *dentry);
+struct page *rust_v4l2_get_vmalloc_page(const void *address);
+int rust_v4l2_page_count(struct page *page);
+void rust_v4l2_put_page(struct page *page);
 bool rust_v4l2_in_compat_syscall(void);
 void rust_v4l2_init_work(struct work_struct *work, work_func_t run, struct lock_class_key *key);
 unsigned int rust_v4l2_jiffies_as_msecs(void);

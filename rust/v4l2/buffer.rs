@@ -11,6 +11,7 @@
 mod callbacks;
 mod plane;
 mod queue;
+mod quota;
 
 pub(crate) use callbacks::Operations;
 pub use plane::Plane;
@@ -38,7 +39,8 @@ use kernel::{
 pub const MIN_BUFFERS: u32 = 2;
 /// The most buffers in a queue.
 pub const MAX_BUFFERS: u32 = 32;
-/// The most memory that a queue allocates. videobuf2 does not charge it to the client's cgroup.
+/// The most memory that a queue has allocated at one time, with what exports and mappings keep of
+/// its earlier buffers. videobuf2 does not charge it to the client's cgroup.
 pub const MAX_ALLOCATED_BYTES: u32 = 512 << 20;
 
 /// How a driver starts and stops. All methods run under the node's lock and may sleep.

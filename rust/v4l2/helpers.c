@@ -31,6 +31,25 @@ void rust_v4l2_debugfs_remove(struct dentry *dentry)
 	debugfs_remove(dentry);
 }
 
+struct page *rust_v4l2_get_vmalloc_page(const void *address)
+{
+	struct page *page = vmalloc_to_page(address);
+
+	if (page)
+		get_page(page);
+	return page;
+}
+
+int rust_v4l2_page_count(struct page *page)
+{
+	return page_count(page);
+}
+
+void rust_v4l2_put_page(struct page *page)
+{
+	put_page(page);
+}
+
 bool rust_v4l2_in_compat_syscall(void)
 {
 	return in_compat_syscall();

@@ -11,6 +11,7 @@ tests![
     a_stream_without_buffers_keeps_its_format,
     the_driver_is_told_the_gain_that_comes_with_manual_mode,
     a_stalled_control_ioctl_holds_nobody_up,
+    buffer_memory_counts_until_it_is_freed,
 ];
 
 /// Loads `tests/twins/awkward.rs` afresh.
@@ -85,4 +86,22 @@ fn a_stalled_control_ioctl_holds_nobody_up() {
         trap.release();
         let _ = stuck.join().unwrap();
     }
+}
+
+fn buffer_memory_counts_until_it_is_freed() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(30);
+    node.set_format(b"XR24", 3840, 2160).unwrap();
+    // Sixteen of these fit the limit.
+    let room = || Stream::mapped(&node, 32).map(|stream| stream.count());
+
+    let mut stream = Stream::mapped(&node, 13).unwrap();
+    let exports = Vec::from_iter((0..11).map(|index| stream.export(index)));
+    let mappings = stream.buffers.split_off(11);
+    drop(stream);
+    assert_eq!(room(), Ok(3));
+    drop(mappings);
+    assert_eq!(room(), Ok(5));
+    drop(exports);
+    assert_eq!(room(), Ok(16));
 }

@@ -121,19 +121,23 @@ impl Stream {
     pub fn importing(node: &Node, exporter: &Stream) -> Self {
         let (mut stream, _) = Self::request(node, V4L2_MEMORY_DMABUF, exporter.count()).unwrap();
         for (index, original) in (0..).zip(&exporter.buffers) {
-            let request = v4l2_exportbuffer {
-                type_: exporter.kind,
-                index,
-                flags: libc::O_RDWR as u32,
-                ..Default::default()
-            };
-            let fd = exporter.node.ioctl(EXPBUF, request).unwrap().fd;
+            let dmabuf = exporter.export(index);
             stream
                 .buffers
-                .push(Mapping::new(fd, 0, original.len()).unwrap());
-            stream.dmabufs.push(unsafe { OwnedFd::from_raw_fd(fd) });
+                .push(Mapping::new(dmabuf.as_raw_fd(), 0, original.len()).unwrap());
+            stream.dmabufs.push(dmabuf);
         }
         stream
+    }
+
+    pub fn export(&self, index: u32) -> OwnedFd {
+        let request = v4l2_exportbuffer {
+            type_: self.kind,
+            index,
+            flags: libc::O_RDWR as u32,
+            ..Default::default()
+        };
+        unsafe { OwnedFd::from_raw_fd(self.node.ioctl(EXPBUF, request).unwrap().fd) }
     }
 
     /// Captures into `count` mapped buffers.

@@ -24,21 +24,12 @@ use kernel::{
     sync::atomic::Relaxed, //
 };
 
-fn allocated_bytes(buffer: &bindings::vb2_buffer) -> u32 {
-    if buffer.memory == bindings::VB2_MEMORY_MMAP {
-        buffer.planes[0].length
-    } else {
-        0
-    }
-}
-
 pub(crate) struct Operations<T>(PhantomData<T>);
 
 impl<T: Streaming + Video> Operations<T> {
     pub(crate) const TABLE: bindings::vb2_ops = bindings::vb2_ops {
         queue_setup: Some(Self::setup),
-        buf_init: Some(Self::count_in),
-        buf_cleanup: Some(Self::count_out),
+        buf_init: Some(Self::init),
         buf_out_validate: Some(Self::validate_output),
         buf_prepare: Some(Self::prepare),
         buf_queue: Some(Self::enqueue),
@@ -52,7 +43,7 @@ impl<T: Streaming + Video> Operations<T> {
     /// # Safety
     ///
     /// videobuf2 is calling back for `raw`, which it does under the lock of a live `Node<T>`.
-    unsafe fn with(
+    unsafe fn on_node(
         raw: *mut bindings::vb2_queue,
         call: impl FnOnce(&Node<T>, &Queue) -> Result,
     ) -> c_int {
@@ -78,11 +69,12 @@ impl<T: Streaming + Video> Operations<T> {
     ) -> c_int {
         // SAFETY: By the safety requirement. `sizes` has at least one element.
         unsafe {
-            Self::with(raw, |node, queue| {
+            Self::on_node(raw, |node, queue| {
                 // `read` and `poll` can get here just after a removal.
                 if !node.is_registered() {
                     return Err(ENODEV);
                 }
+                queue.quota.lock().refund_freed();
                 // A running stream keeps its format, even if all its buffers were removed.
                 if !queue.has_buffers() && !queue.is_streaming() {
                     queue.needed.store(node.data.allocate()?.max(1), Relaxed);
@@ -103,36 +95,26 @@ impl<T: Streaming + Video> Operations<T> {
     /// # Safety
     ///
     /// videobuf2 calls this as `buf_init`.
-    unsafe extern "C" fn count_in(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: By the safety requirement.
-        unsafe {
-            Self::with((*buffer).vb2_queue, |_, queue| {
-                let total = queue
-                    .allocated
-                    .load(Relaxed)
-                    .saturating_add(allocated_bytes(&*buffer));
-                if total > MAX_ALLOCATED_BYTES {
-                    return Err(ENOMEM);
-                }
-                queue.allocated.store(total, Relaxed);
-                Ok(())
-            })
+    unsafe extern "C" fn init(buffer: *mut bindings::vb2_buffer) -> c_int {
+        // SAFETY: videobuf2 has filled the buffer in, and nobody else knows of it yet.
+        let (raw, memory, bytes) = unsafe {
+            (
+                (*buffer).vb2_queue,
+                (*buffer).memory,
+                (*buffer).planes[0].length,
+            )
+        };
+        if memory != bindings::VB2_MEMORY_MMAP {
+            return 0;
         }
-    }
-
-    /// # Safety
-    ///
-    /// videobuf2 calls this as `buf_cleanup`, for a buffer that `buf_init` accepted.
-    unsafe extern "C" fn count_out(buffer: *mut bindings::vb2_buffer) {
-        // SAFETY: By the safety requirement.
-        unsafe {
-            Self::with((*buffer).vb2_queue, |_, queue| {
-                queue
-                    .allocated
-                    .fetch_sub(allocated_bytes(&*buffer), Relaxed);
-                Ok(())
-            });
-        }
+        // SAFETY: The buffer has its one plane.
+        let start = unsafe { bindings::vb2_plane_vaddr(buffer, 0) };
+        let charge = |_: &Node<T>, queue: &Queue| {
+            // SAFETY: videobuf2-vmalloc has just allocated the plane.
+            unsafe { queue.quota.lock().charge(start, bytes) }
+        };
+        // SAFETY: This is a callback for the buffer's queue.
+        unsafe { Self::on_node(raw, charge) }
     }
 
     /// # Safety
@@ -141,7 +123,7 @@ impl<T: Streaming + Video> Operations<T> {
     unsafe extern "C" fn validate_output(buffer: *mut bindings::vb2_buffer) -> c_int {
         // SAFETY: By the safety requirement. Every buffer starts a `vb2_v4l2_buffer`.
         unsafe {
-            Self::with((*buffer).vb2_queue, |node, _| {
+            Self::on_node((*buffer).vb2_queue, |node, _| {
                 (*buffer.cast::<bindings::vb2_v4l2_buffer>()).field =
                     node.data.format()?.field as u32;
                 Ok(())
@@ -155,7 +137,7 @@ impl<T: Streaming + Video> Operations<T> {
     unsafe extern "C" fn prepare(buffer: *mut bindings::vb2_buffer) -> c_int {
         // SAFETY: By the safety requirement.
         unsafe {
-            Self::with((*buffer).vb2_queue, |_, queue| {
+            Self::on_node((*buffer).vb2_queue, |_, queue| {
                 let plane = &(*buffer).planes[0];
                 // videobuf2 believes the length that user space gives for a DMABUF.
                 let overstated = plane
@@ -180,7 +162,7 @@ impl<T: Streaming + Video> Operations<T> {
     unsafe extern "C" fn enqueue(buffer: *mut bindings::vb2_buffer) {
         // SAFETY: By the safety requirement. The buffer is now active, and ours to keep or return.
         unsafe {
-            Self::with((*buffer).vb2_queue, |node, queue| {
+            Self::on_node((*buffer).vb2_queue, |node, queue| {
                 let entry = (Raw::new_unchecked(buffer.cast()), Progress::Free);
                 // There is room for as many buffers as the queue can have.
                 if queue
@@ -237,7 +219,7 @@ impl<T: Streaming + Video> Operations<T> {
             Ok(())
         };
         // SAFETY: By the safety requirement.
-        unsafe { Self::with(raw, start) }
+        unsafe { Self::on_node(raw, start) }
     }
 
     /// # Safety
@@ -251,7 +233,7 @@ impl<T: Streaming + Video> Operations<T> {
         };
         // SAFETY: By the safety requirement, the queue is valid and locked.
         unsafe {
-            Self::with(raw, stop);
+            Self::on_node(raw, stop);
             // videobuf2 clears this for `VIDIOC_STREAMOFF` only, so after a close it would end the
             // next client's stream at once.
             bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0);

@@ -3,6 +3,7 @@
 //! The `vb2_queue` of a node.
 
 use super::{
+    quota::Quota,
     Buffers,
     Direction,
     Phase,
@@ -23,6 +24,7 @@ use kernel::{
             Atomic,
             Relaxed, //
         },
+        new_mutex,
         Arc,
         Mutex,
         MutexGuard, //
@@ -41,8 +43,7 @@ pub(crate) struct Queue {
     poll_mask: u32,
     /// The size that the driver asked for when the first buffer was allocated.
     pub(super) needed: Atomic<u32>,
-    /// The size of all `MMAP` buffers together.
-    pub(super) allocated: Atomic<u32>,
+    pub(super) quota: Pin<KBox<Mutex<Quota>>>,
 }
 
 impl Queue {
@@ -56,7 +57,7 @@ impl Queue {
                 Direction::Output => bindings::RUST_V4L2_EPOLLOUT | bindings::RUST_V4L2_EPOLLWRNORM,
             },
             needed: Atomic::new(0),
-            allocated: Atomic::new(0),
+            quota: KBox::pin_init(new_mutex!(Quota::default(), "v4l2::Quota"), GFP_KERNEL)?,
         })
     }
 
