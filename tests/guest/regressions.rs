@@ -250,7 +250,7 @@ fn an_array_does_not_shrink_under_an_ioctl() {
     });
 }
 
-/// videobuf2 takes the length of a DMABUF from user space.
+/// The length of a DMABUF comes from user space. The crate relies on videobuf2-vmalloc to check it.
 fn a_dmabuf_is_not_believed_to_be_larger() {
     let (camera, source) = (Camera::plugged(), Camera::plugged());
     let small = Stream::mapped(&source.open().small_frames(30), 2).unwrap();
@@ -260,8 +260,5 @@ fn a_dmabuf_is_not_believed_to_be_larger() {
         length: node.format().sizeimage,
         ..stream.buffer(0)
     };
-    assert!(matches!(
-        node.ioctl(QBUF, overstated).err(),
-        Some(libc::EINVAL | libc::EFAULT)
-    ));
+    assert_eq!(node.ioctl(QBUF, overstated).err(), Some(libc::EFAULT));
 }

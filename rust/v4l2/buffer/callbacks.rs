@@ -135,25 +135,20 @@ impl<T: Streaming + Video> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_prepare`.
     unsafe extern "C" fn prepare(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: By the safety requirement.
-        unsafe {
-            Self::on_node((*buffer).vb2_queue, |_, queue| {
-                let plane = &(*buffer).planes[0];
-                // videobuf2 believes the length that user space gives for a DMABUF.
-                let overstated = plane
-                    .dbuf
-                    .as_ref()
-                    .is_some_and(|dmabuf| dmabuf.size < plane.length as usize);
-                if plane.length < queue.needed.load(Relaxed) || overstated {
-                    return Err(EINVAL);
-                }
-                if bindings::vb2_plane_vaddr(buffer, 0).is_null() {
-                    Err(EFAULT)
-                } else {
-                    Ok(())
-                }
-            })
-        }
+        // SAFETY: The buffer's plane is attached, and its queue is locked.
+        let (raw, bytes) = unsafe { ((*buffer).vb2_queue, (*buffer).planes[0].length) };
+        let check = |_: &Node<T>, queue: &Queue| {
+            if bytes < queue.needed.load(Relaxed) {
+                return Err(EINVAL);
+            }
+            // SAFETY: The buffer has its one plane.
+            if unsafe { bindings::vb2_plane_vaddr(buffer, 0) }.is_null() {
+                return Err(EFAULT);
+            }
+            Ok(())
+        };
+        // SAFETY: This is a callback for the buffer's queue.
+        unsafe { Self::on_node(raw, check) }
     }
 
     /// # Safety
