@@ -42,6 +42,7 @@ struct dentry *rust_v4l2_debugfs_create_dir(const char *name, struct dentry *par
 struct dentry *rust_v4l2_debugfs_create_file(const char *name, struct dentry *parent, void *data,
 					     const struct file_operations *operations);
 void rust_v4l2_debugfs_remove(struct dentry *dentry);
+void rust_v4l2_disable_debug_ioctls(struct video_device *vdev);
 struct page *rust_v4l2_get_vmalloc_page(const void *address);
 int rust_v4l2_page_count(struct page *page);
 void rust_v4l2_put_page(struct page *page);

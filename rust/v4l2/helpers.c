@@ -31,6 +31,14 @@ void rust_v4l2_debugfs_remove(struct dentry *dentry)
 	debugfs_remove(dentry);
 }
 
+/* The core walks the list of sub-devices for these with no lock, while one may be removed. */
+void rust_v4l2_disable_debug_ioctls(struct video_device *vdev)
+{
+	v4l2_disable_ioctl(vdev, VIDIOC_DBG_G_CHIP_INFO);
+	v4l2_disable_ioctl(vdev, VIDIOC_DBG_G_REGISTER);
+	v4l2_disable_ioctl(vdev, VIDIOC_DBG_S_REGISTER);
+}
+
 struct page *rust_v4l2_get_vmalloc_page(const void *address)
 {
 	struct page *page = vmalloc_to_page(address);

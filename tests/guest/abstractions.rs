@@ -12,6 +12,7 @@ tests![
     the_driver_is_told_the_gain_that_comes_with_manual_mode,
     a_stalled_control_ioctl_holds_nobody_up,
     buffer_memory_counts_until_it_is_freed,
+    no_ioctl_walks_the_subdevices,
 ];
 
 /// Loads `tests/twins/awkward.rs` afresh.
@@ -104,4 +105,17 @@ fn buffer_memory_counts_until_it_is_freed() {
     assert_eq!(room(), Ok(5));
     drop(exports);
     assert_eq!(room(), Ok(16));
+}
+
+/// The debug kernel has `CONFIG_VIDEO_ADV_DEBUG`.
+fn no_ioctl_walks_the_subdevices() {
+    let node = Node::open("/dev/video0");
+    for request in [DBG_G_CHIP_INFO, DBG_G_REGISTER, DBG_S_REGISTER] {
+        let mut argument = [0_u32; 64];
+        argument[0] = V4L2_CHIP_MATCH_SUBDEV;
+        assert_eq!(
+            node.ioctl_at(request, argument.as_mut_ptr() as usize),
+            Err(libc::ENOTTY)
+        );
+    }
 }

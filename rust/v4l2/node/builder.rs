@@ -155,6 +155,8 @@ impl<'a, T: Driver> Builder<'a, T> {
             .controls
             .map_or(ptr::null_mut(), |controls| controls.as_raw());
         vdev.device_caps = bindings::V4L2_CAP_VIDEO_CAPTURE;
+        // SAFETY: The node is not registered yet.
+        unsafe { bindings::rust_v4l2_disable_debug_ioctls(vdev) };
 
         if let (Some(queue), Some((buffers, operations))) = (&node.queue, self.buffers) {
             if buffers.direction() == Direction::Output {
