@@ -13,6 +13,7 @@ tests![
     a_stalled_control_ioctl_holds_nobody_up,
     buffer_memory_counts_until_it_is_freed,
     no_ioctl_walks_the_subdevices,
+    a_core_that_puts_a_refused_device_is_left_to,
 ];
 
 /// Loads `tests/twins/awkward.rs` afresh.
@@ -118,4 +119,9 @@ fn no_ioctl_walks_the_subdevices() {
             Err(libc::ENOTTY)
         );
     }
+}
+
+/// A second put would be a warning about its reference count.
+fn a_core_that_puts_a_refused_device_is_left_to() {
+    assert_eq!(awkward().ioctl_at(REGISTER_REFUSED, 0), Ok(()));
 }

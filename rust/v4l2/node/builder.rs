@@ -131,7 +131,7 @@ impl<'a, T: Driver> Builder<'a, T> {
             )
         });
         if registered.is_err() {
-            // SAFETY: Registering has failed, so the leaked reference is still ours.
+            // SAFETY: `vdev` was leaked above, and `node` is another reference.
             unsafe { Self::abandon(vdev) };
         }
         // INVARIANT: The node is registered.
@@ -181,12 +181,14 @@ impl<'a, T: Driver> Builder<'a, T> {
         drop(unsafe { Arc::from_raw(vdev.cast::<Node<T>>()) });
     }
 
-    /// Like `release`, after a failure to register. The core does not put a `struct device` that
-    /// failed to be added, which would leak its name.
+    /// Sees to it that `release` is called once, after a failure to register.
+    ///
+    /// Linux 7.3 neither puts a `struct device` that failed to be added, which leaks its name, nor
+    /// gives it a release callback. A core that has given it one is left to put it.
     ///
     /// # Safety
     ///
-    /// As for `release`.
+    /// `vdev` is the pointer that `register` leaked, and the caller has another reference.
     unsafe fn abandon(vdev: *mut bindings::video_device) {
         /// # Safety
         ///
@@ -198,14 +200,23 @@ impl<'a, T: Driver> Builder<'a, T> {
             }
         }
 
-        // SAFETY: `vdev` is alive. An initialised device has the one reference that is put here.
-        unsafe {
-            let dev = &raw mut (*vdev).dev;
-            if (*dev).kobj.state_initialized() == 0 {
-                return Self::release(vdev);
-            }
-            (*dev).release = Some(release_device::<T>);
-            bindings::put_device(dev);
+        // SAFETY: The field is within the node.
+        let dev = unsafe { &raw mut (*vdev).dev };
+        // SAFETY: The caller's own reference keeps the node, whatever the core has done.
+        let (is_initialised, has_release) = unsafe {
+            (
+                (*dev).kobj.state_initialized() != 0,
+                (*dev).release.is_some(),
+            )
+        };
+        if !is_initialised {
+            // SAFETY: Without a `struct device`, the core cannot have released the node.
+            unsafe { Self::release(vdev) };
+        } else if !has_release {
+            // SAFETY: Nobody else uses the device.
+            unsafe { (*dev).release = Some(release_device::<T>) };
+            // SAFETY: No device is put without a callback, so its first reference is still there.
+            unsafe { bindings::put_device(dev) };
         }
     }
 }
