@@ -4,7 +4,7 @@
 
 use harness::{sys::*, *};
 use libc::{EAGAIN, EBUSY, EIO};
-use std::thread;
+use std::{fs, thread};
 
 tests![
     a_start_that_fails_after_a_frame_can_be_retried,
@@ -14,6 +14,7 @@ tests![
     buffer_memory_counts_until_it_is_freed,
     no_ioctl_walks_the_subdevices,
     a_core_that_puts_a_refused_device_is_left_to,
+    a_configfs_root_outlives_its_directories,
 ];
 
 /// Loads `tests/twins/awkward.rs` afresh.
@@ -124,4 +125,28 @@ fn no_ioctl_walks_the_subdevices() {
 /// A second put would be a warning about its reference count.
 fn a_core_that_puts_a_refused_device_is_left_to() {
     assert_eq!(awkward().ioctl_at(REGISTER_REFUSED, 0), Ok(()));
+}
+
+fn a_configfs_root_outlives_its_directories() {
+    const ROOT: &str = "/sys/kernel/config/awkward";
+    let node = awkward();
+    fs::create_dir(format!("{ROOT}/child")).unwrap();
+    let dropper = thread::spawn(move || node.ioctl_at(DROP_ROOT, 0));
+    let other = format!("{ROOT}/other");
+    eventually("new directories are refused", || {
+        match fs::create_dir(&other) {
+            Ok(()) => fs::remove_dir(&other).map(|()| false).unwrap(),
+            Err(error) => {
+                assert_eq!(errno(error), libc::ENODEV);
+                true
+            }
+        }
+    });
+    assert!(!dropper.is_finished());
+    fs::remove_dir(format!("{ROOT}/child")).unwrap();
+    assert_eq!(
+        (dropper.join().unwrap(), fs::exists(ROOT).unwrap()),
+        (Ok(()), false)
+    );
+    unload("awkward");
 }

@@ -21,7 +21,13 @@ use kernel::{
     error::to_result,
     module::this_module,
     prelude::*,
-    sync::Arc,
+    sync::{
+        new_condvar,
+        new_mutex,
+        Arc,
+        CondVar,
+        Mutex, //
+    },
     types::Opaque, //
 };
 
@@ -35,15 +41,30 @@ pub trait MakeGroup: Send + Sync + 'static {
     fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Self::Child>, Error>>;
 }
 
+/// The directories that come from `mkdir`.
+#[derive(Default)]
+struct Made {
+    count: usize,
+    /// Set when the root is being dropped.
+    closed: bool,
+}
+
 #[repr(C)]
+#[pin_data]
 struct Shared<T> {
+    #[pin]
     subsystem: Opaque<bindings::configfs_subsystem>,
     maker: T,
+    #[pin]
+    made: Mutex<Made>,
+    #[pin]
+    removed: CondVar,
 }
 
 impl<T: MakeGroup> Shared<T> {
     const OPERATIONS: bindings::configfs_group_operations = bindings::configfs_group_operations {
         make_group: Some(Self::make_group),
+        drop_item: Some(Self::drop_item),
         // SAFETY: The rest are optional function pointers.
         ..unsafe { mem::zeroed() }
     };
@@ -64,10 +85,33 @@ impl<T: MakeGroup> Shared<T> {
     ) -> *mut bindings::config_group {
         // SAFETY: The group starts the subsystem, which starts `Self`, and the name is a string.
         let (this, name) = unsafe { (&*root.cast::<Self>(), CStr::from_char_ptr(name)) };
-        this.maker
-            .make_group(name)
-            .and_then(leak)
-            .unwrap_or_else(Error::to_ptr)
+        this.make(name).unwrap_or_else(Error::to_ptr)
+    }
+
+    fn make(&self, name: &CStr) -> Result<*mut bindings::config_group> {
+        let mut made = self.made.lock();
+        if made.closed {
+            return Err(ENODEV);
+        }
+        let group = leak(self.maker.make_group(name)?)?;
+        made.count += 1;
+        Ok(group)
+    }
+
+    /// # Safety
+    ///
+    /// configfs calls this once for each directory that `make_group` has returned for `root`.
+    unsafe extern "C" fn drop_item(
+        root: *mut bindings::config_group,
+        item: *mut bindings::config_item,
+    ) {
+        // SAFETY: The group starts `Self`. configfs holds the lock of its inode, which
+        // unregistering needs, so it is not freed before we return.
+        let this = unsafe { &*root.cast::<Self>() };
+        // SAFETY: This is the reference that `leak` made.
+        unsafe { bindings::config_item_put(item) };
+        this.made.lock().count -= 1;
+        this.removed.notify_all();
     }
 }
 
@@ -78,8 +122,11 @@ fn leak<Data>(group: impl PinInit<Group<Data>, Error>) -> Result<*mut bindings::
     Ok(unsafe { Group::group(group) }.cast_mut())
 }
 
-/// A directory in `/sys/kernel/config`. It is meant to live as long as its module, which cannot be
-/// unloaded while a directory from `mkdir` exists.
+/// A directory in `/sys/kernel/config`.
+///
+/// Only user space can remove what it has made with `mkdir`, so dropping this refuses new
+/// directories and waits for the old to go. There are none when its module unloads, since they hold
+/// that.
 ///
 /// # Invariants
 ///
@@ -97,11 +144,13 @@ unsafe impl<T: MakeGroup> Sync for ConfigRoot<T> {}
 impl<T: MakeGroup> ConfigRoot<T> {
     /// Registers the directory `name`, of at most 19 bytes.
     pub fn new(name: &CStr, maker: T) -> Result<Self> {
-        let shared = KBox::pin(
-            Shared {
+        let shared = KBox::pin_init(
+            pin_init!(Shared::<T> {
                 subsystem: Opaque::zeroed(),
                 maker,
-            },
+                made <- new_mutex!(Made::default(), "v4l2::ConfigRoot::made"),
+                removed <- new_condvar!("v4l2::ConfigRoot::removed"),
+            }),
             GFP_KERNEL,
         )?;
         let raw = shared.subsystem.get();
@@ -141,6 +190,12 @@ impl<T: MakeGroup> ConfigRoot<T> {
 
 impl<T: MakeGroup> Drop for ConfigRoot<T> {
     fn drop(&mut self) {
+        let mut made = self.shared.made.lock();
+        made.closed = true;
+        while made.count != 0 {
+            self.shared.removed.wait(&mut made);
+        }
+        drop(made);
         // SAFETY: By the type invariant. A group starts with its item.
         unsafe {
             while let Some(group) = self.presets.pop() {
