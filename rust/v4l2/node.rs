@@ -27,7 +27,8 @@ use crate::{
         Topic, //
     },
     Device,
-    Events, //
+    Events,
+    Invariant, //
 };
 use core::ops::Deref;
 use kernel::{
@@ -155,7 +156,7 @@ pub(crate) unsafe fn is_registered(vdev: *mut bindings::video_device) -> bool {
 /// # Invariants
 ///
 /// The node is registered.
-pub struct Registration<T: Driver>(Arc<Node<T>>);
+pub struct Registration<T: Driver>(Arc<Node<T>>, Invariant<T>);
 
 impl<T: Driver> Registration<T> {
     /// The `N` of `/dev/videoN`.

@@ -43,6 +43,10 @@ use kernel::{
     }, //
 };
 
+/// Marks a type whose C callbacks were chosen for exactly `T`. Without it, safe code could pass it
+/// off as that of a supertype, whose trait implementations may differ.
+type Invariant<T> = core::marker::PhantomData<fn(T) -> T>;
+
 /// Keeps a part, such as a set of controls, from being added to a second node.
 struct Attachment(AtomicFlag);
 

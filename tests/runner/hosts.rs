@@ -3,14 +3,14 @@
 //! The jobs that are a single verdict: linters, host tests, and tests of the scripts and tests.
 
 use crate::{guests, shell, Job, Verdict};
-use std::fs;
+use std::{collections::BTreeSet, fs};
 
 type Check = fn() -> Result<(), String>;
 
 const STOCK: &str = "scripts/build stock";
 
 /// Each with what it needs to have been built.
-const CHECKS: [(&str, &str, Check); 20] = [
+const CHECKS: &[(&str, &str, Check)] = &[
     ("planted/wrong_merge_target", STOCK, || {
         plant(
             "merge",
@@ -69,6 +69,11 @@ const CHECKS: [(&str, &str, Check); 20] = [
         succeed("cd tests; cargo test --offline --quiet --test queues --bin runner")
     }),
     ("host/no_c_queue_is_imported", STOCK, no_c_queue_is_imported),
+    (
+        "host/misuse_does_not_compile",
+        STOCK,
+        misuse_does_not_compile,
+    ),
     ("host/rust_analyzer_project", STOCK, || {
         succeed("make rust-analyzer; jq -e '.crates | .[.[-3].deps[-1].crate].display_name == \"v4l2\"' rust-project.json")
     }),
@@ -112,7 +117,8 @@ pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
         }),
     };
     CHECKS
-        .into_iter()
+        .iter()
+        .copied()
         .filter(|(name, ..)| is_wanted(name))
         .map(job)
         .collect()
@@ -189,6 +195,41 @@ fn no_c_queue_is_imported() -> Result<(), String> {
     ["rvivid", "twin_rust", "metronome"]
         .into_iter()
         .try_for_each(|module| expect(&imports(module), 1, ""))
+}
+
+/// Compiles a file of mistakes as Kbuild does the sample driver.
+fn misuse_does_not_compile() -> Result<(), String> {
+    const FILE: &str = "/src/tests/twins/misuse.rs";
+    let (_, output) = shell(&format!(
+        "cd $(scripts/build stock); command=$(sed -n '1s/.* := //p' samples/driver/.metronome.o.cmd); \
+         eval \"RUSTC_BOOTSTRAP=1 ${{command%% --out-dir*}} --emit=metadata=$(mktemp) --error-format=short {FILE}\""
+    ));
+    let refused = BTreeSet::from_iter(
+        output
+            .lines()
+            .filter(|line| line.contains(": error"))
+            .filter_map(|line| {
+                line.strip_prefix(FILE)?
+                    .split(':')
+                    .nth(1)?
+                    .parse::<usize>()
+                    .ok()
+            }),
+    );
+    let source = fs::read_to_string(FILE).map_err(|error| error.to_string())?;
+    let marked = BTreeSet::from_iter(
+        (1..)
+            .zip(source.lines())
+            .filter(|(_, line)| line.ends_with("// refused"))
+            .map(|(number, _)| number),
+    );
+    if refused == marked {
+        Ok(())
+    } else {
+        Err(format!(
+            "lines {marked:?} should be refused, but {refused:?} were:\n{output}"
+        ))
+    }
 }
 
 fn unfit_kernel_trees_are_named() -> Result<(), String> {

@@ -23,7 +23,8 @@ use crate::{
         Video, //
     },
     Device,
-    Events, //
+    Events,
+    Invariant, //
 };
 use core::{
     marker::PhantomData,
@@ -51,7 +52,7 @@ pub struct Builder<'a, T> {
     controls: Option<&'a Arc<Controls>>,
     buffers: Option<(&'a Arc<Buffers>, &'static bindings::vb2_ops)>,
     ioctls: &'static bindings::v4l2_ioctl_ops,
-    driver: PhantomData<T>,
+    driver: Invariant<T>,
 }
 
 impl<'a, T: Driver> Builder<'a, T> {
@@ -135,7 +136,7 @@ impl<'a, T: Driver> Builder<'a, T> {
             unsafe { Self::abandon(vdev) };
         }
         // INVARIANT: The node is registered.
-        registered.map(|()| Registration(node))
+        registered.map(|()| Registration(node, PhantomData))
     }
 
     /// Points the C structures of a new node at its other parts.

@@ -3,8 +3,14 @@
 //! A timer that ticks at a frame rate, without drift.
 
 use super::monotonic_ns;
-use crate::format::Interval;
-use core::ops::RangeInclusive;
+use crate::{
+    format::Interval,
+    Invariant, //
+};
+use core::{
+    marker::PhantomData,
+    ops::RangeInclusive, //
+};
 use kernel::{
     impl_has_hr_timer,
     prelude::*,
@@ -137,6 +143,7 @@ fn delta(nanoseconds: u64) -> Delta {
 /// A running clock. Dropping it waits for a tick in progress.
 pub struct FrameClock<T: Tick> {
     _running: ArcHrTimerHandle<Timer<T>>,
+    _target: Invariant<T>,
 }
 
 impl<T: Tick> FrameClock<T> {
@@ -157,6 +164,7 @@ impl<T: Tick> FrameClock<T> {
         let first = timer.start + delta(timer.due(0));
         Ok(Self {
             _running: timer.start(first),
+            _target: PhantomData,
         })
     }
 }

@@ -7,9 +7,11 @@
 
 use crate::{
     bindings,
-    copy_name, //
+    copy_name,
+    Invariant, //
 };
 use core::{
+    marker::PhantomData,
     mem,
     ptr, //
 };
@@ -134,6 +136,7 @@ fn leak<Data>(group: impl PinInit<Group<Data>, Error>) -> Result<*mut bindings::
 pub struct ConfigRoot<T: MakeGroup> {
     shared: Pin<KBox<Shared<T>>>,
     presets: KVec<*mut bindings::config_group>,
+    _maker: Invariant<T>,
 }
 
 // SAFETY: configfs takes calls from any thread, and all the data is `Send`.
@@ -170,6 +173,7 @@ impl<T: MakeGroup> ConfigRoot<T> {
         Ok(Self {
             shared,
             presets: KVec::new(),
+            _maker: PhantomData,
         })
     }
 

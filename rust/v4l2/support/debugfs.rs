@@ -5,7 +5,10 @@
 //! The `kernel` crate's files name no owner, so closing one after `rmmod` calls into freed code.
 //! As is usual with debugfs, a failure to create something leaves it out and is not reported.
 
-use crate::bindings;
+use crate::{
+    bindings,
+    Invariant, //
+};
 use core::{
     marker::PhantomData,
     mem,
@@ -68,6 +71,7 @@ impl Drop for DebugEntry {
 pub struct DebugFile<T> {
     _entry: DebugEntry,
     _contents: Arc<T>,
+    _shown_as: Invariant<T>,
 }
 
 impl<T: fmt::Display + Send + Sync + 'static> DebugFile<T> {
@@ -94,6 +98,7 @@ impl<T: fmt::Display + Send + Sync + 'static> DebugFile<T> {
                 _parent: Some(directory),
             },
             _contents: contents,
+            _shown_as: PhantomData,
         })
     }
 }
