@@ -59,6 +59,7 @@ void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned long si
 
 unsigned int rust_v4l2_tpg_calc_plane_size(const struct tpg_data *tpg, unsigned int plane);
 void rust_v4l2_tpg_s_brightness(struct tpg_data *tpg, u8 value);
+void rust_v4l2_tpg_s_bytesperline(struct tpg_data *tpg, unsigned int value);
 void rust_v4l2_tpg_s_contrast(struct tpg_data *tpg, u8 value);
 void rust_v4l2_tpg_s_hflip(struct tpg_data *tpg, bool value);
 void rust_v4l2_tpg_s_hue(struct tpg_data *tpg, s16 value);

@@ -2,15 +2,17 @@
 
 //! What a picture looks like in memory, and how often one comes.
 
+mod image;
+mod pixels;
+
+pub use image::{
+    Image,
+    Lines, //
+};
+
 use crate::bindings;
-use core::{
-    mem,
-    num::NonZeroU32, //
-};
-use kernel::{
-    error::to_result,
-    prelude::*, //
-};
+use core::num::NonZeroU32;
+use kernel::prelude::*;
 
 /// A pixel format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,7 +91,7 @@ impl Colorimetry {
     };
 }
 
-/// The format of the pictures in a stream. Lines have no padding.
+/// The format of the pictures in a stream. An [`Image`] adds the padding of its lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Format {
     /// How pixels are encoded.
@@ -103,11 +105,11 @@ pub struct Format {
 }
 
 /// How much memory a picture takes.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Layout {
-    /// The length of a line in the first plane.
+    /// The distance between lines in the first plane, or 0 for a compressed format.
     pub bytes_per_line: u32,
-    /// The length of all planes together.
+    /// The length of all planes together, or the room for a compressed frame.
     pub bytes: u32,
 }
 
@@ -122,12 +124,9 @@ impl Format {
         }
     }
 
-    /// Its use of memory, or `EINVAL` if the kernel does not know the pixel format.
+    /// Its use of memory with no padding, or `EINVAL` if the pixel format is unknown.
     pub fn layout(&self) -> Result<Layout> {
-        self.to_raw().map(|raw| Layout {
-            bytes_per_line: raw.bytesperline,
-            bytes: raw.sizeimage,
-        })
+        Ok(Image::new(*self)?.layout())
     }
 
     /// What user space asks for, with defaults in place of values that mean nothing.
@@ -157,20 +156,6 @@ impl Format {
             field,
             colorimetry,
         }
-    }
-
-    pub(crate) fn to_raw(self) -> Result<bindings::v4l2_pix_format> {
-        // SAFETY: The structure holds only integers.
-        let mut raw: bindings::v4l2_pix_format = unsafe { mem::zeroed() };
-        let Size { width, height } = self.size;
-        // SAFETY: `raw` is valid for writing.
-        to_result(unsafe { bindings::v4l2_fill_pixfmt(&mut raw, self.fourcc.0, width, height) })?;
-        raw.field = self.field as u32;
-        raw.colorspace = self.colorimetry.colorspace;
-        raw.__bindgen_anon_1.ycbcr_enc = self.colorimetry.encoding;
-        raw.quantization = self.colorimetry.quantization;
-        raw.xfer_func = self.colorimetry.transfer;
-        Ok(raw)
     }
 }
 

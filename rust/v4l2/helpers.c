@@ -115,6 +115,11 @@ unsigned int rust_v4l2_tpg_calc_plane_size(const struct tpg_data *tpg, unsigned 
 	return tpg_calc_plane_size(tpg, plane);
 }
 
+void rust_v4l2_tpg_s_bytesperline(struct tpg_data *tpg, unsigned int value)
+{
+	tpg_s_bytesperline(tpg, 0, value);
+}
+
 #define TPG_SETTER(name, type)						\
 	void rust_v4l2_tpg_s_##name(struct tpg_data *tpg, type value)	\
 	{								\

@@ -11,6 +11,7 @@ use crate::{
         Field,
         Format,
         FourCc,
+        Image,
         Size, //
     },
     support::strings, //
@@ -79,6 +80,12 @@ unsafe impl Send for Generator {}
 impl Generator {
     /// A generator for a whole-frame format in [`FORMATS`], with even sides from 16 to 8192.
     pub fn new(format: &Format) -> Result<Self> {
+        Self::for_image(&Image::new(*format)?)
+    }
+
+    /// Like [`Generator::new`], for lines that may be padded. The padding is not drawn in.
+    pub fn for_image(image: &Image) -> Result<Self> {
+        let format = image.format();
         let Size { width, height } = format.size;
         let is_drawable = |side: u32| (16..=8192).contains(&side) && side % 2 == 0;
         let is_whole = matches!(format.field, Field::Progressive | Field::Interlaced);
@@ -92,7 +99,8 @@ impl Generator {
         let raw = KBox::new(Opaque::<bindings::tpg_data>::zeroed(), GFP_KERNEL_ACCOUNT)?;
         let tpg = raw.get();
         // SAFETY: `tpg` is ours, and its lines are allocated as wide as the picture. A failure
-        // leaves nothing to free. Fonts are built into the kernel, so the pointer stays valid.
+        // leaves nothing to free. Fonts are built into the kernel, so the pointer stays valid. The
+        // stride of an `Image` is no less than a line, and too small for the sizes to overflow.
         let bytes = unsafe {
             if let Some(font) = bindings::find_font(c"VGA8x16".as_char_ptr()).as_ref() {
                 bindings::tpg_set_font(font.data);
@@ -101,6 +109,7 @@ impl Generator {
             to_result(bindings::tpg_alloc(tpg, width))?;
             bindings::tpg_s_fourcc(tpg, format.fourcc.0);
             bindings::tpg_reset_source(tpg, width, height, format.field as u32);
+            bindings::rust_v4l2_tpg_s_bytesperline(tpg, image.layout().bytes_per_line);
             (0..bindings::TPG_MAX_PLANES)
                 .map(|plane| bindings::rust_v4l2_tpg_calc_plane_size(tpg, plane) as usize)
                 .sum()

@@ -13,7 +13,9 @@ use crate::{
     format::{
         Format,
         FourCc,
+        Image,
         Interval,
+        Layout,
         Size, //
     },
     timings::{
@@ -92,6 +94,24 @@ pub trait Video: Driver {
 
     /// Changes to a format that [`Video::adjust`] returned. No buffers are allocated.
     fn set_format(&self, context: &Reconfigure<'_>, format: Format) -> Result;
+
+    /// The format in use with its layout.
+    ///
+    /// A driver that pads lines, or sizes the buffers of a compressed format, implements this and
+    /// the next two. They are then called in place of the three above.
+    fn image(&self) -> Result<Image> {
+        Image::new(self.format()?)
+    }
+
+    /// Like [`Video::adjust`], with the layout that user space asks for.
+    fn adjust_image(&self, wanted: Format, _layout: Layout) -> Result<Image> {
+        Image::new(self.adjust(wanted)?)
+    }
+
+    /// Changes to an image that [`Video::adjust_image`] returned. No buffers are allocated.
+    fn set_image(&self, context: &Reconfigure<'_>, image: Image) -> Result {
+        self.set_format(context, image.format())
+    }
 
     /// The frame sizes at `index`, for a pixel format that is listed.
     fn frame_sizes(&self, fourcc: FourCc, index: u32) -> Result<FrameSizes>;

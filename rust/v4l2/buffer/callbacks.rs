@@ -121,14 +121,30 @@ impl<T: Streaming + Video> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_out_validate`.
     unsafe extern "C" fn validate_output(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: By the safety requirement. Every buffer starts a `vb2_v4l2_buffer`.
-        unsafe {
-            Self::on_node((*buffer).vb2_queue, |node, _| {
-                (*buffer.cast::<bindings::vb2_v4l2_buffer>()).field =
-                    node.data.format()?.field as u32;
-                Ok(())
-            })
+        // SAFETY: A buffer stays with its queue.
+        let raw = unsafe { (*buffer).vb2_queue };
+        // SAFETY: The queue is locked.
+        let is_written = unsafe { !(*raw).fileio.is_null() };
+        let buffer = buffer.cast::<bindings::vb2_v4l2_buffer>();
+        if is_written {
+            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+            let bytes = unsafe { (*buffer).vb2_buf.planes[0].bytesused };
+            // An empty `write` would pass for a full buffer.
+            if bytes == 0 {
+                return EINVAL.to_errno();
+            }
+            // videobuf2 is about to overwrite the length with this, which `write` never sets.
+            // SAFETY: As for the read above.
+            unsafe { (*buffer).planes[0].bytesused = bytes };
         }
+        let set_field = |node: &Node<T>, _: &Queue| {
+            let field = node.data.image()?.format().field;
+            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+            unsafe { (*buffer).field = field as u32 };
+            Ok(())
+        };
+        // SAFETY: This is a callback for the buffer's queue.
+        unsafe { Self::on_node(raw, set_field) }
     }
 
     /// # Safety

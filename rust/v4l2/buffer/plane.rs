@@ -3,7 +3,10 @@
 //! The memory of one buffer.
 
 use crate::bindings;
-use core::marker::PhantomData;
+use core::{
+    marker::PhantomData,
+    ops::Range, //
+};
 use kernel::prelude::*;
 
 /// The memory of a buffer, on loan to the driver.
@@ -49,7 +52,7 @@ impl Plane<'_> {
 
     /// How many bytes user space has put in an output buffer.
     pub fn used(&self) -> usize {
-        // Zero means all, as in `VIDIOC_QBUF`. It is also what `write` leaves in a full buffer.
+        // Zero means all, as in `VIDIOC_QBUF`.
         if self.used == 0 {
             self.len
         } else {
@@ -67,13 +70,32 @@ impl Plane<'_> {
 
     /// Copies the first `bytes` bytes of `source` into this capture buffer, if both have as many.
     pub fn copy_from(&mut self, source: &Plane<'_>, bytes: usize) -> Result {
-        if bytes > source.len {
+        self.copy_part(0, source, 0..bytes)
+    }
+
+    /// Copies `part` of `source` to `offset` in this capture buffer, if that is within both.
+    pub fn copy_part(&mut self, offset: usize, source: &Plane<'_>, part: Range<usize>) -> Result {
+        if part.end > source.len || part.start > part.end {
             return Err(ENOSPC);
         }
-        // SAFETY: Both are mapped for `bytes` bytes. User space may have made them overlap, which
-        // this copy allows, and no decision depends on what is copied.
-        unsafe { self.writable(bytes)?.copy_from(source.start, bytes) };
+        let to = self.writable_at(offset, part.len())?;
+        // SAFETY: Both parts are mapped. User space may have made them overlap, which this copy
+        // allows, and no decision depends on what is copied.
+        unsafe { to.copy_from(source.start.wrapping_add(part.start), part.len()) };
         Ok(())
+    }
+
+    /// Writes `bytes` at `offset` in this capture buffer, if they fit.
+    pub fn write(&mut self, offset: usize, bytes: &[u8]) -> Result {
+        let to = self.writable_at(offset, bytes.len())?;
+        // SAFETY: That part is mapped, and no slice refers to it.
+        unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+        Ok(())
+    }
+
+    fn writable_at(&mut self, offset: usize, bytes: usize) -> Result<*mut u8> {
+        let end = offset.checked_add(bytes).ok_or(ENOSPC)?;
+        Ok(self.writable(end)?.wrapping_add(offset))
     }
 
     /// A pointer that may be written for `bytes` bytes.

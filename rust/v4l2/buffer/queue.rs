@@ -139,6 +139,18 @@ impl Queue {
         unsafe { bindings::vb2_queue::is_busy_raw(self.raw.get()) != 0 }
     }
 
+    /// Says whether each `write` is a frame, or frames are cut from the bytes by their length.
+    ///
+    /// # Safety
+    ///
+    /// The node's lock is held.
+    pub(crate) unsafe fn set_frame_per_write(&self, each: bool) {
+        // SAFETY: The queue is initialised. It is locked, as the flag is in a bit field.
+        unsafe {
+            bindings::vb2_queue::set_fileio_write_immediately_raw(self.raw.get(), each.into())
+        };
+    }
+
     /// Joins the wait queue and reports on buffers, starting `read` or `write` streaming if there
     /// are none. `vb2_fop_poll` would also look at the C event queue, and fail on a signal.
     ///

@@ -17,7 +17,9 @@ use crate::{
     format::{
         Format,
         FourCc,
+        Image,
         Interval,
+        Layout,
         Size, //
     },
     node::Node,
@@ -195,17 +197,22 @@ impl<T: Video> Call<'_, T> {
     }
 
     fn format(&self, raw: &mut bindings::v4l2_format) -> Result {
-        raw.fmt.pix = self.driver().format()?.to_raw()?;
+        raw.fmt.pix = self.driver().image()?.to_raw();
         Ok(())
     }
 
-    fn adjust(&self, raw: &mut bindings::v4l2_format) -> Result<Format> {
+    fn adjust(&self, raw: &mut bindings::v4l2_format) -> Result<Image> {
         // SAFETY: The union is initialised throughout, and `pix` holds only integers.
-        let wanted = Format::from_raw(unsafe { &raw.fmt.pix });
-        let format = self.driver().adjust(wanted)?;
-        raw.fmt.pix = format.to_raw()?;
-        raw.fmt.pix.priv_ = bindings::V4L2_PIX_FMT_PRIV_MAGIC;
-        Ok(format)
+        let wanted = unsafe { &raw.fmt.pix };
+        let layout = Layout {
+            bytes_per_line: wanted.bytesperline,
+            bytes: wanted.sizeimage,
+        };
+        let image = self
+            .driver()
+            .adjust_image(Format::from_raw(wanted), layout)?;
+        raw.fmt.pix = image.to_raw();
+        Ok(image)
     }
 
     fn try_format(&self, raw: &mut bindings::v4l2_format) -> Result {
@@ -213,8 +220,13 @@ impl<T: Video> Call<'_, T> {
     }
 
     fn set_format(&self, raw: &mut bindings::v4l2_format) -> Result {
-        let format = self.adjust(raw)?;
-        self.driver().set_format(&self.reconfigure()?, format)
+        let image = self.adjust(raw)?;
+        self.driver().set_image(&self.reconfigure()?, image)?;
+        if let Some(queue) = &self.0.queue {
+            // SAFETY: The node's lock is held by the type invariant.
+            unsafe { queue.set_frame_per_write(image.format().fourcc.is_compressed()) };
+        }
+        Ok(())
     }
 
     fn frame_sizes(&self, raw: &mut bindings::v4l2_frmsizeenum) -> Result {

@@ -1,0 +1,193 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A format together with its place in a buffer.
+
+use super::{
+    pixels::Pixels,
+    Format,
+    Layout, //
+};
+use crate::{
+    bindings,
+    buffer::MAX_ALLOCATED_BYTES, //
+};
+use kernel::prelude::*;
+
+/// Lines can be padded to the length of this many pixels.
+const MAX_PADDED_WIDTH: u32 = 16_384;
+/// Room for the tables of a compressed frame, which do not shrink with the picture.
+const HEADER_BYTES: u32 = 64 << 10;
+/// Leaves room for a few buffers within the limit of a queue.
+const MAX_COMPRESSED_BYTES: u32 = MAX_ALLOCATED_BYTES / 4;
+
+/// Where the lines of one plane are in a buffer, in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Lines {
+    /// The start of the first.
+    pub offset: u32,
+    /// The distance from one to the next.
+    pub stride: u32,
+    /// The length of each, without its padding.
+    pub length: u32,
+    /// How many there are.
+    pub count: u32,
+}
+
+/// A [`Format`] with its [`Layout`], in which lines may be padded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias = "v4l2_pix_format")]
+pub struct Image {
+    format: Format,
+    layout: Layout,
+    planes: [Option<Lines>; 3],
+}
+
+impl Image {
+    /// `format` with no padding. If it is compressed, a buffer has room for two bytes a pixel.
+    ///
+    /// Fails with `EINVAL` if the pixel format is unknown, or the size too large.
+    pub fn new(format: Format) -> Result<Self> {
+        if format.fourcc.is_compressed() {
+            let pixels = format.size.width.saturating_mul(format.size.height);
+            let bytes = pixels.saturating_mul(2).saturating_add(HEADER_BYTES);
+            return Ok(Self::without_lines(
+                format,
+                0,
+                bytes.min(MAX_COMPRESSED_BYTES),
+            ));
+        }
+        if let Some(pixels) = Pixels::of(format.fourcc) {
+            return Self::in_lines(format, &pixels, None).ok_or(EINVAL);
+        }
+        // SAFETY: The structure holds only integers.
+        let mut raw: bindings::v4l2_pix_format = unsafe { core::mem::zeroed() };
+        let (fourcc, size) = (format.fourcc.0, format.size);
+        // SAFETY: `raw` is valid for writing.
+        let known =
+            unsafe { bindings::v4l2_fill_pixfmt(&mut raw, fourcc, size.width, size.height) };
+        kernel::error::to_result(known)?;
+        Ok(Self::without_lines(format, raw.bytesperline, raw.sizeimage))
+    }
+
+    /// With the layout that is nearest to `wanted`: its padding or, if compressed, its room.
+    pub fn with_layout(self, wanted: Layout) -> Self {
+        let Ok(least) = Self::new(self.format) else {
+            return self;
+        };
+        if self.format.fourcc.is_compressed() {
+            let bytes = wanted
+                .bytes
+                .min(MAX_COMPRESSED_BYTES)
+                .max(least.layout.bytes);
+            return Self::without_lines(self.format, 0, bytes);
+        }
+        least.padded(wanted.bytes_per_line).unwrap_or(least)
+    }
+
+    /// Like [`Image::with_layout`], for a request from user space while `present` is in use.
+    ///
+    /// Many programs, ffmpeg among them, edit what `VIDIOC_G_FMT` gave and leave its `bytesperline`
+    /// in place. They expect no padding, so such a leftover is ignored.
+    pub fn as_requested(self, wanted: Layout, present: &Self) -> Self {
+        let shape = |image: &Self| (image.format.fourcc, image.format.size.width);
+        let is_leftover = wanted.bytes_per_line == present.layout.bytes_per_line
+            && (wanted.bytes == self.layout.bytes
+                || (wanted.bytes == present.layout.bytes && shape(&self) != shape(present)));
+        if is_leftover {
+            self
+        } else {
+            self.with_layout(wanted)
+        }
+    }
+
+    /// What the picture is.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// How much memory it takes.
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    /// The lines of each plane. Compressed and tiled formats have none.
+    pub fn planes(&self) -> impl Iterator<Item = Lines> {
+        self.planes.into_iter().flatten()
+    }
+
+    fn without_lines(format: Format, bytes_per_line: u32, bytes: u32) -> Self {
+        Self {
+            format,
+            layout: Layout {
+                bytes_per_line,
+                bytes,
+            },
+            planes: [None; 3],
+        }
+    }
+
+    /// With lines `stride` apart in the first plane, or as close as they can be in each.
+    fn in_lines(format: Format, pixels: &Pixels, stride: Option<u32>) -> Option<Self> {
+        let first = pixels.planes[0]?;
+        let mut image = Self::without_lines(format, 0, 0);
+        for (place, sampling) in image.planes.iter_mut().zip(pixels.planes.iter().flatten()) {
+            let length = sampling.line_bytes(format.size.width)?;
+            let lines = Lines {
+                offset: image.layout.bytes,
+                stride: stride
+                    .map_or(Some(length), |stride| sampling.stride(&first, stride))?
+                    .max(length),
+                length,
+                count: sampling.lines(format.size.height),
+            };
+            image.layout.bytes = lines
+                .stride
+                .checked_mul(lines.count)?
+                .checked_add(lines.offset)?;
+            *place = Some(lines);
+        }
+        image.layout.bytes_per_line = image.planes[0]?.stride;
+        Some(image)
+    }
+
+    fn padded(&self, stride: u32) -> Option<Self> {
+        let pixels = Pixels::of(self.format.fourcc)?;
+        let stride = stride.min(pixels.planes[0]?.line_bytes(MAX_PADDED_WIDTH)?);
+        if stride <= self.layout.bytes_per_line {
+            return None;
+        }
+        // The stride of the chroma planes follows from it, and must be whole too.
+        let unit = pixels.planes[1].map_or(1, |chroma| chroma.across.get());
+        Self::in_lines(
+            self.format,
+            &pixels,
+            Some(stride.checked_next_multiple_of(unit)?),
+        )
+    }
+
+    pub(crate) fn to_raw(self) -> bindings::v4l2_pix_format {
+        let Format {
+            fourcc,
+            size,
+            field,
+            colorimetry,
+        } = self.format;
+        bindings::v4l2_pix_format {
+            width: size.width,
+            height: size.height,
+            pixelformat: fourcc.0,
+            field: field as u32,
+            bytesperline: self.layout.bytes_per_line,
+            sizeimage: self.layout.bytes,
+            colorspace: colorimetry.colorspace,
+            priv_: bindings::V4L2_PIX_FMT_PRIV_MAGIC,
+            flags: 0,
+            __bindgen_anon_1: bindings::v4l2_pix_format__bindgen_ty_1 {
+                ycbcr_enc: colorimetry.encoding,
+            },
+            quantization: colorimetry.quantization,
+            xfer_func: colorimetry.transfer,
+        }
+    }
+}
