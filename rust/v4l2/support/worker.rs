@@ -9,6 +9,8 @@ use kernel::{
     types::Opaque, //
 };
 
+const ABSOLUTE: bindings::hrtimer_mode = bindings::hrtimer_mode_HRTIMER_MODE_ABS;
+
 /// What a [`Worker`] does.
 pub trait Job: Send + 'static {
     /// Runs in process context after a kick, and never twice at once.
@@ -17,17 +19,44 @@ pub trait Job: Send + 'static {
 
 /// # Invariants
 ///
-/// `work` is initialised to call [`Shared::run`], which is the only user of `job`.
+/// `work` is initialised, and `alarm` is initialised to call [`Trigger::ring`].
+#[repr(C)]
+struct Trigger {
+    work: Opaque<bindings::work_struct>,
+    alarm: Opaque<bindings::hrtimer>,
+}
+
+impl Trigger {
+    fn pull(&self) {
+        let any_cpu = bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int;
+        // SAFETY: The work item is initialised, and is cancelled before it is freed.
+        unsafe { bindings::queue_work_on(any_cpu, bindings::system_dfl_wq, self.work.get()) };
+    }
+
+    /// # Safety
+    ///
+    /// `alarm` is that of a `Trigger`, and has expired.
+    unsafe extern "C" fn ring(alarm: *mut bindings::hrtimer) -> bindings::hrtimer_restart {
+        // SAFETY: The worker waits for this callback before it frees the trigger.
+        let this = unsafe { &*kernel::container_of!(Opaque::cast_from(alarm), Self, alarm) };
+        this.pull();
+        bindings::hrtimer_restart::HRTIMER_NORESTART
+    }
+}
+
+/// # Invariants
+///
+/// The work item of `trigger` calls [`Shared::run`], which is the only user of `job`.
 #[repr(C)]
 struct Shared<T> {
-    work: Opaque<bindings::work_struct>,
+    trigger: Trigger,
     job: core::cell::UnsafeCell<T>,
 }
 
 impl<T: Job> Shared<T> {
     /// # Safety
     ///
-    /// The workqueue calls this for the first field of a `Shared<T>`.
+    /// The workqueue calls this for the work item that starts a `Shared<T>`.
     unsafe extern "C" fn run(work: *mut bindings::work_struct) {
         // SAFETY: The worker waits for us before it frees the job. A work item that is always put
         // on the same queue never runs twice at once.
@@ -44,38 +73,54 @@ pub struct Worker<T: Job>(Pin<KBox<Shared<T>>>);
 
 // SAFETY: A work item may be cancelled from any thread, and the job is `Send`.
 unsafe impl<T: Job> Send for Worker<T> {}
-// SAFETY: A shared reference only gives `kick`, which the workqueue serialises.
+// SAFETY: A shared reference only kicks, which the workqueue and the timer serialise.
 unsafe impl<T: Job> Sync for Worker<T> {}
 
 impl<T: Job> Worker<T> {
     /// An idle worker. Each kind of job needs its own `class`, from `static_lock_class!`.
     pub fn new(job: T, class: Pin<&'static LockClassKey>) -> Result<Self> {
+        let trigger = Trigger {
+            work: Opaque::zeroed(),
+            alarm: Opaque::zeroed(),
+        };
         let shared = KBox::pin(
             Shared {
-                work: Opaque::zeroed(),
+                trigger,
                 job: job.into(),
             },
             GFP_KERNEL_ACCOUNT,
         )?;
+        let Trigger { work, alarm } = &shared.trigger;
         // SAFETY: The work item is pinned and not yet in use, and the class is static.
         unsafe {
-            bindings::rust_v4l2_init_work(shared.work.get(), Some(Shared::<T>::run), class.as_ptr())
+            bindings::rust_v4l2_init_work(work.get(), Some(Shared::<T>::run), class.as_ptr())
         };
-        // INVARIANT: The work item has just been initialised.
+        let clock = bindings::CLOCK_MONOTONIC as bindings::clockid_t;
+        // SAFETY: The timer is pinned and not yet in use.
+        unsafe { bindings::hrtimer_setup(alarm.get(), Some(Trigger::ring), clock, ABSOLUTE) };
+        // INVARIANT: Both have just been initialised.
         Ok(Self(shared))
     }
 
     /// Makes the job run once more from its start. Any context.
     pub fn kick(&self) {
-        let any_cpu = bindings::wq_misc_consts_WORK_CPU_UNBOUND as c_int;
-        // SAFETY: The work item is initialised, and is cancelled before it is freed.
-        unsafe { bindings::queue_work_on(any_cpu, bindings::system_dfl_wq, self.0.work.get()) };
+        self.0.trigger.pull();
+    }
+
+    /// Kicks when [`super::monotonic_ns`] reaches `time`, in place of any time that was given
+    /// before. Any context.
+    pub fn kick_at(&self, time: u64) {
+        let time = time.try_into().unwrap_or(i64::MAX);
+        // SAFETY: The timer is initialised, and is cancelled before it is freed.
+        unsafe { bindings::hrtimer_start_range_ns(self.0.trigger.alarm.get(), time, 0, ABSOLUTE) };
     }
 }
 
 impl<T: Job> Drop for Worker<T> {
     fn drop(&mut self) {
-        // SAFETY: The work item is initialised, and nobody is left who could kick it.
-        unsafe { bindings::cancel_work_sync(self.0.work.get()) };
+        // SAFETY: The timer is initialised, and nobody is left who could start it.
+        unsafe { bindings::hrtimer_cancel(self.0.trigger.alarm.get()) };
+        // SAFETY: The work item is initialised, and with the timer gone nothing can queue it.
+        unsafe { bindings::cancel_work_sync(self.0.trigger.work.get()) };
     }
 }
