@@ -62,7 +62,7 @@ pub mod id {
     }
 }
 
-/// What a driver does about its controls. Both methods run under the controls' lock.
+/// What a driver does about its controls. `set` and `automatic_value` run under their lock.
 pub trait Handler: Send + Sync + 'static {
     /// The control `id` is about to get `value`, which is 0 for a string or an array. An error
     /// refuses the change.
@@ -76,6 +76,10 @@ pub trait Handler: Send + Sync + 'static {
     fn automatic_value(&self, _id: u32) -> Result<i32> {
         Err(EINVAL)
     }
+
+    /// User space is about to read or set values. A driver that learns of changes in an interrupt,
+    /// where it cannot lock the controls, can store them here. No lock is held.
+    fn refresh(&self, _controls: &Controls) {}
 }
 
 impl Handler for () {}
@@ -130,6 +134,10 @@ impl Controls {
             return Err(EINVAL);
         }
         self.attachment.attach()
+    }
+
+    pub(crate) fn refresh(&self) {
+        self.handler.refresh(self);
     }
 
     /// Attributes the changes of this thread's ioctl to `handle`, until the guard is dropped.

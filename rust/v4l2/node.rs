@@ -168,10 +168,15 @@ impl<T: Driver> Registration<T> {
     /// Makes a running stream fail with `EIO` and `POLLERR` until it is stopped.
     ///
     /// Takes the node's lock, so it must not be called from the driver's own callbacks.
+    #[doc(alias = "vb2_queue_error")]
     pub fn fail_stream(&self) {
-        if let Some(queue) = &self.0.queue {
-            queue.fail(&self.0.lock.lock());
-        }
+        self.try_fail_stream();
+    }
+
+    /// Like [`Registration::fail_stream`]. Returns whether a stream was running.
+    pub fn try_fail_stream(&self) -> bool {
+        let queue = self.0.queue.as_ref();
+        queue.is_some_and(|queue| queue.fail(&self.0.lock.lock()))
     }
 }
 

@@ -198,10 +198,13 @@ impl Queue {
         }
     }
 
-    pub(crate) fn fail(&self, _: &MutexGuard<'_, ()>) {
-        if self.is_streaming() {
+    /// Returns whether there was a stream to fail.
+    pub(crate) fn fail(&self, _: &MutexGuard<'_, ()>) -> bool {
+        let is_streaming = self.is_streaming();
+        if is_streaming {
             // SAFETY: The queue is initialised. It is locked, since the flag is in a bit field.
             unsafe { bindings::vb2_queue_error(self.raw.get()) };
         }
+        is_streaming
     }
 }

@@ -120,14 +120,20 @@ impl<T: Driver> FileOperations<T> {
 
         // SAFETY: By the safety requirement.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
-        // Comparing numbers alone takes in the 32-bit form too.
-        let sets_controls = [
+        // Comparing numbers alone takes in the 32-bit forms too.
+        let is_among = |commands: [u32; 2]| commands.map(_IOC_NR).contains(&_IOC_NR(command));
+        let sets = is_among([
             bindings::RUST_V4L2_VIDIOC_S_CTRL,
             bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS,
-        ]
-        .map(_IOC_NR)
-        .contains(&_IOC_NR(command));
-        let controls = node.controls.as_ref().filter(|_| sets_controls);
+        ]);
+        let gets = is_among([
+            bindings::RUST_V4L2_VIDIOC_G_CTRL,
+            bindings::RUST_V4L2_VIDIOC_G_EXT_CTRLS,
+        ]);
+        if let (Some(controls), true) = (&node.controls, sets || gets) {
+            controls.refresh();
+        }
+        let controls = node.controls.as_ref().filter(|_| sets);
         let _origin = match controls
             .map(|controls| controls.attribute_to(handle))
             .transpose()

@@ -51,8 +51,12 @@ const REST_NS: RangeInclusive<u64> = 100_000..=500_000_000;
 
 /// Is driven by a [`FrameClock`].
 pub trait Tick: Send + Sync + 'static {
+    /// How soon a tick that was put off is tried again, in nanoseconds, if the next is not due
+    /// first.
+    const RETRY_NS: u64 = u64::MAX;
+
     /// Handles tick `number`, counted from 0, which was due at `time` in nanoseconds. Returning
-    /// `false` puts it off until the next one is due.
+    /// `false` puts it off.
     ///
     /// Runs in the timer's hard interrupt, so it must not sleep.
     fn tick(&self, number: u64, time: u64) -> bool;
@@ -109,11 +113,13 @@ impl<T: Tick> HrTimerCallback for Timer<T> {
         let began = this.elapsed();
         let upcoming = this.first_after(this.upcoming.load(Relaxed), began);
         let mut next = this.first_after(this.next.load(Relaxed), began.saturating_sub(GIVE_UP_NS));
+        let mut retry = u64::MAX;
         for number in (next..upcoming).take(CATCH_UP) {
             if !this
                 .target
                 .tick(number, this.start_ns.saturating_add(this.due(number)))
             {
+                retry = began.saturating_add(T::RETRY_NS);
                 break;
             }
             next = number + 1;
@@ -128,7 +134,10 @@ impl<T: Tick> HrTimerCallback for Timer<T> {
         let rest = ended
             .saturating_sub(began)
             .clamp(*REST_NS.start(), *REST_NS.end());
-        let wake = this.due(upcoming).max(ended.saturating_add(rest));
+        let wake = this
+            .due(upcoming)
+            .min(retry)
+            .max(ended.saturating_add(rest));
         let expired = this.timer.expires();
         context.forward(expired, this.start + delta(wake) - expired);
         HrTimerRestart::Restart
