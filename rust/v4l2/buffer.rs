@@ -56,6 +56,10 @@ pub trait Streaming: Driver {
     /// Stops the stream. Buffers that are left go back to user space afterwards.
     fn stop(&self);
 
+    /// The file whose stream was the last to stop is being closed. So that stream is over for good,
+    /// where [`Streaming::stop`] alone may be a pause.
+    fn closed(&self) {}
+
     /// A running stream may have more buffers to claim.
     fn queued(&self) {}
 }

@@ -104,6 +104,8 @@ pub(crate) struct Node<T> {
     #[pin]
     pub(crate) lock: Mutex<()>,
     pub(crate) queue: Option<Queue>,
+    /// [`crate::buffer::Streaming::closed`], which not every `T` has.
+    stream_closed: fn(&T),
     pub(crate) controls: Option<Arc<Controls>>,
     events: Arc<Events>,
     pub(crate) device: Arc<Device>,

@@ -226,6 +226,7 @@ impl<T: Streaming + Video> Operations<T> {
                     Err(ENODEV)
                 }
             })?;
+            queue.last_streamer.store(0, Relaxed);
             node.data.queued();
             Ok(())
         };
@@ -237,7 +238,10 @@ impl<T: Streaming + Video> Operations<T> {
     ///
     /// videobuf2 calls this as `stop_streaming`.
     unsafe extern "C" fn stop(raw: *mut bindings::vb2_queue) {
+        // SAFETY: The owner is changed only under the lock, which is held.
+        let owner = unsafe { (*raw).owner };
         let stop = |node: &Node<T>, queue: &Queue| {
+            queue.last_streamer.store(owner.addr(), Relaxed);
             node.data.stop();
             queue.buffers.reclaim(bindings::VB2_BUF_STATE_ERROR);
             Ok(())

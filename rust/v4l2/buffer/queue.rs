@@ -43,6 +43,8 @@ pub(crate) struct Queue {
     poll_mask: u32,
     /// The size that the driver asked for when the first buffer was allocated.
     pub(super) needed: Atomic<u32>,
+    /// The address of the handle whose stream was the last to stop, while that is open.
+    pub(super) last_streamer: Atomic<usize>,
     pub(super) quota: Pin<KBox<Mutex<Quota>>>,
 }
 
@@ -57,6 +59,7 @@ impl Queue {
                 Direction::Output => bindings::RUST_V4L2_EPOLLOUT | bindings::RUST_V4L2_EPOLLWRNORM,
             },
             needed: Atomic::new(0),
+            last_streamer: Atomic::new(0),
             quota: KBox::pin_init(new_mutex!(Quota::default(), "v4l2::Quota"), GFP_KERNEL)?,
         })
     }
@@ -176,25 +179,31 @@ impl Queue {
     }
 
     /// Stops the stream and frees the buffers, if they belong to `handle`, which is being closed.
-    pub(crate) fn disown(&self, handle: &Handle, lock: &Mutex<()>) {
+    /// Then calls `closed` under `lock`, if the last stream was that handle's.
+    #[doc(alias = "vb2_fop_release")]
+    pub(crate) fn release(&self, handle: &Handle, lock: &Mutex<()>, closed: impl FnOnce()) {
         let raw = self.raw.get();
         // Only a handle's own calls make it the owner. So others can close without the lock, and
         // need not wait for a streaming ioctl. With no owner, there may still be something to free.
-        // SAFETY: The field is written whole.
-        let may_release = || unsafe {
-            let owner = atomic_load(&raw mut (*raw).owner, Relaxed);
+        let may_release = || {
+            // SAFETY: The field is written whole.
+            let owner = unsafe { atomic_load(&raw mut (*raw).owner, Relaxed) };
             owner.is_null() || ptr::eq(owner.cast(), handle)
         };
-        if !may_release() {
+        let streamed_last = || self.last_streamer.load(Relaxed) == ptr::from_ref(handle).addr();
+        if !may_release() && !streamed_last() {
             return;
         }
         let _guard = lock.lock();
         if may_release() {
             // SAFETY: The queue is initialised and locked.
-            unsafe {
-                bindings::vb2_queue_release(raw);
-                (*raw).owner = ptr::null_mut();
-            }
+            unsafe { bindings::vb2_queue_release(raw) };
+            // SAFETY: The owner is changed only under the lock.
+            unsafe { (*raw).owner = ptr::null_mut() };
+        }
+        if streamed_last() {
+            self.last_streamer.store(0, Relaxed);
+            closed();
         }
     }
 

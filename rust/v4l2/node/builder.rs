@@ -52,6 +52,7 @@ pub struct Builder<'a, T> {
     controls: Option<&'a Arc<Controls>>,
     buffers: Option<(&'a Arc<Buffers>, &'static bindings::vb2_ops)>,
     ioctls: &'static bindings::v4l2_ioctl_ops,
+    stream_closed: fn(&T),
     driver: Invariant<T>,
 }
 
@@ -66,6 +67,7 @@ impl<'a, T: Driver> Builder<'a, T> {
             controls: None,
             buffers: None,
             ioctls: &video::Ioctls::<T>::BASIC,
+            stream_closed: |_| {},
             driver: PhantomData,
         }
     }
@@ -92,6 +94,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         Self {
             buffers,
             ioctls: &video::Ioctls::<T>::VIDEO,
+            stream_closed: T::closed,
             ..self
         }
     }
@@ -109,6 +112,7 @@ impl<'a, T: Driver> Builder<'a, T> {
                 vdev: Opaque::zeroed(),
                 lock <- new_mutex!((), "v4l2::Node"),
                 queue: self.buffers.map(|(buffers, _)| Queue::new(buffers)).transpose()?,
+                stream_closed: self.stream_closed,
                 controls: self.controls.cloned(),
                 events: self.events.clone(),
                 device: self.device.clone(),

@@ -61,7 +61,7 @@ impl<T: Driver> FileOperations<T> {
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         node.unsubscribe_all(handle);
         if let Some(queue) = &node.queue {
-            queue.disown(handle, &node.lock);
+            queue.release(handle, &node.lock, || (node.stream_closed)(&node.data));
         }
         // SAFETY: The subscriptions are gone, and `handle` is not used again.
         unsafe { Handle::close(file) };
