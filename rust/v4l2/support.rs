@@ -5,6 +5,7 @@
 mod clock;
 mod configfs;
 mod debugfs;
+mod long_file;
 mod worker;
 
 pub use clock::{
@@ -18,6 +19,10 @@ pub use configfs::{
 pub use debugfs::{
     DebugEntry,
     DebugFile, //
+};
+pub use long_file::{
+    with_long_file,
+    LongText, //
 };
 pub use worker::{
     Job,
