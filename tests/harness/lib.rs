@@ -3,6 +3,8 @@
 //! What the guest tests and the benchmarks share: thin clients of the kernel's interfaces.
 
 mod camera;
+pub mod manual;
+pub mod model;
 mod node;
 mod process;
 mod random;
@@ -12,7 +14,9 @@ mod wait;
 
 pub use camera::{Camera, CONFIGFS};
 pub use node::{Event, Node};
-pub use process::{in_child, load, node_named, read, shell, succeeds, unload, vivid, Background};
+pub use process::{
+    in_child, load, node_named, read, shell, succeeds, unload, vivid, vivid_with, Background,
+};
 pub use random::Random;
 pub use stream::{Frame, Mapping, Stream};
 pub use twin::Twin;

@@ -57,6 +57,17 @@ impl Background {
         read(&self.log)
     }
 
+    /// Keeps it from running during `work`.
+    pub fn while_stopped(&self, work: impl FnOnce()) {
+        let pid = self.child.id() as i32;
+        unsafe { libc::kill(pid, libc::SIGSTOP) };
+        eventually("it has stopped", || {
+            read(&format!("/proc/{pid}/stat")).contains(") T ")
+        });
+        work();
+        unsafe { libc::kill(pid, libc::SIGCONT) };
+    }
+
     pub fn has_ended(&mut self) -> bool {
         self.child.try_wait().unwrap().is_some()
     }
@@ -120,8 +131,15 @@ pub fn node_named(name: &str) -> String {
 
 /// Loads vivid afresh with one capture node and two inputs, and returns the node's path.
 pub fn vivid() -> String {
+    vivid_with("")
+}
+
+/// Like [`vivid`], with more module parameters.
+pub fn vivid_with(parameters: &str) -> String {
     unload("vivid");
-    load("vivid node_types=1 num_inputs=2 input_types=0x0c");
+    load(&format!(
+        "vivid node_types=1 num_inputs=2 input_types=0x0c {parameters}"
+    ));
     node_named("vivid-000-vid-cap")
 }
 

@@ -20,6 +20,10 @@ impl Random {
         ((u64::from(self.word()) * u64::from(bound)) >> 32) as u32
     }
 
+    pub fn bytes(&mut self, length: usize) -> Vec<u8> {
+        (0..length).map(|_| self.word() as u8).collect()
+    }
+
     pub fn pick<T: Clone>(&mut self, items: &[T]) -> T {
         items[self.below(items.len() as u32) as usize].clone()
     }

@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a camera is, and what a script does to it, as plain data.
+//!
+//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the
+//! [`Director`] can sit behind a spinlock in a timer interrupt, and under property tests on the
+//! host.
+//!
+//! [`language`] turns text into steps. The director checks them, keeps them on a timeline until
+//! they are due, and writes what becomes of each into its [`status`].
+
+#![forbid(unsafe_code)]
+// A refusal carries its words, since it must not allocate.
+#![allow(clippy::result_large_err)]
+
+mod count;
+pub mod description;
+mod director;
+mod faults;
+pub mod kinds;
+pub mod language;
+mod list;
+mod log;
+mod problem;
+pub mod signal;
+pub mod status;
+mod subscriptions;
+pub mod text;
+mod timeline;
+
+pub use director::{
+    Chore,
+    Director,
+    InForce,
+    Memory,
+    Stage,
+    Ticket, //
+};
+pub use faults::{
+    Harm,
+    Harms, //
+};
+pub use list::Allocator;
+pub use problem::{
+    Checked,
+    Errno,
+    Failure,
+    Problem,
+    Refusal,
+    Vocabulary, //
+};
+pub use subscriptions::Rules;
+pub use timeline::MAX_WAITING;
