@@ -2,28 +2,19 @@
 
 //! The capture node: its parts, and which events it offers.
 
-mod frames;
-pub(crate) mod motion;
-mod sensor;
+mod controls;
+mod specimens;
 mod stream;
 mod video;
 
-pub(crate) use frames::Frames;
-
 use crate::{
-    camera::{
-        Config,
-        Depths, //
+    frames::Path,
+    script::Script,
+    source::{
+        Source,
+        Sources, //
     },
-    controls,
-    input::{
-        hdmi::Receiver,
-        loopback::Link,
-        webcam,
-        Input,
-        Inputs, //
-    },
-    scenario::Scenario,
+    uapi,
     usage::Usage, //
 };
 use kernel::{
@@ -34,24 +25,22 @@ use kernel::{
         Mutex, //
     }, //
 };
+use scenario::{
+    description::Description,
+    kinds::Depths, //
+};
 use v4l2::{
     buffer::{
         Buffers,
         Direction, //
     },
-    control::Controls,
     event::{
         kind,
         Listener,
         Policy,
         Topic, //
     },
-    format::{
-        Format,
-        FourCc,
-        Interval,
-        Size, //
-    },
+    format::Image,
     node::{
         Builder,
         Registration, //
@@ -61,83 +50,67 @@ use v4l2::{
     Events, //
 };
 
-/// What the application has chosen.
-#[derive(Clone, Copy)]
+/// What the application has chosen, beyond what the sources keep.
+#[derive(Default)]
 struct Settings {
-    input: Input,
-    fourcc: FourCc,
-    webcam_size: Size,
-    webcam_interval: Interval,
-    /// The format that the buffers were allocated for.
-    allocated: Option<Format>,
+    input: u32,
+    /// The layout that it has asked for, which holds for as long as the source has that format.
+    requested: Option<Image>,
+    /// What the buffers were allocated for.
+    allocated: Option<Image>,
 }
 
 #[pin_data]
 pub(crate) struct Capture {
-    pub(crate) events: Arc<Events>,
-    pub(crate) controls: Arc<Controls>,
-    pub(crate) receiver: Option<Arc<Receiver>>,
-    link: Option<Arc<Link>>,
-    buffers: Arc<Buffers>,
-    scenario: Arc<Scenario>,
-    inputs: Inputs,
+    path: Path,
+    sources: Arc<Sources>,
     depths: Depths,
     #[pin]
     usage: Usage,
     #[pin]
     settings: Mutex<Settings>,
-    #[pin]
-    stream: Mutex<Option<stream::Stream>>,
 }
 
 impl Capture {
     pub(crate) fn register(
         device: &Arc<Device>,
-        config: &Config,
-        scenario: &Arc<Scenario>,
+        description: &Description,
+        script: &Arc<Script>,
         events: &Arc<Events>,
-        link: Option<Arc<Link>>,
+        sources: Arc<Sources>,
     ) -> Result<Registration<Self>> {
-        let inputs = config.all_inputs();
-        let receiver = inputs
-            .index_of(Input::Hdmi)
-            .map(|_| Receiver::new(device))
-            .transpose()?;
-        let controls = controls::new(events, receiver.as_ref())?;
-        let buffers = Buffers::new(Direction::Capture)?;
-        let settings = Settings {
-            input: inputs.get(0).ok_or(EINVAL)?,
-            fourcc: FourCc::YUYV,
-            webcam_size: webcam::DEFAULT_SIZE,
-            webcam_interval: webcam::DEFAULT_INTERVAL,
-            allocated: None,
+        sources.first().ok_or(EINVAL)?.set_selected(true);
+        let path = &Path {
+            events: events.clone(),
+            controls: controls::new(events, &sources)?,
+            buffers: Buffers::new(Direction::Capture)?,
+            script: script.clone(),
         };
-        let builder = Builder::new(device, config.card(), events).number(config.node);
-        let (controls, buffers) = (&controls, &buffers);
-        builder
-            .controls(controls)
-            .video(buffers)
+        Builder::new(device, description.card.as_c_str(), events)
+            .number(description.node)
+            .controls(&path.controls)
+            .video(&path.buffers)
             .register(pin_init!(Self {
-                events: events.clone(),
-                controls: controls.clone(),
-                receiver,
-                link,
-                buffers: buffers.clone(),
-                scenario: scenario.clone(),
-                inputs,
-                depths: config.depths,
+                path: path.clone(),
+                sources,
+                depths: description.depths,
                 usage <- Usage::new(events.clone()),
-                settings <- new_mutex!(settings),
-                stream <- new_mutex!(None),
+                settings <- new_mutex!(Settings::default()),
             }))
     }
 
-    fn settings(&self) -> Settings {
-        *self.settings.lock()
+    /// Makes the controls show what a script has done.
+    pub(crate) fn update_controls(&self) {
+        controls::update(&self.path.controls, &self.sources);
     }
 
-    fn link(&self) -> Result<&Arc<Link>> {
-        self.link.as_ref().ok_or(EINVAL)
+    fn source_at(&self, input: u32) -> Result<&dyn Source> {
+        Ok(&**self.sources.get(input as usize).ok_or(EINVAL)?)
+    }
+
+    /// The source of the input in use.
+    fn source(&self) -> Result<&dyn Source> {
+        self.source_at(self.settings.lock().input)
     }
 }
 
@@ -147,26 +120,29 @@ impl Driver for Capture {
 
     fn policy(&self, topic: Topic) -> Result<Policy> {
         let Some(policy) = self.depths.policy(topic.kind) else {
-            return self
-                .scenario
-                .subscriptions
-                .declared(topic.kind)
-                .ok_or(EINVAL);
+            let declared = self
+                .path
+                .script
+                .read(|director| director.rules().declared(topic.kind));
+            return declared.ok_or(EINVAL);
         };
         let id_exists = match topic.kind {
             kind::CTRL => true,
-            kind::SOURCE_CHANGE => self.inputs.get(topic.id).is_some(),
+            kind::SOURCE_CHANGE => self.source_at(topic.id).is_ok(),
             _ => topic.id == 0,
         };
-        if id_exists {
-            Ok(policy)
-        } else {
-            Err(EINVAL)
-        }
+        id_exists.then_some(policy).ok_or(EINVAL)
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {
-        self.scenario.subscriptions.admit(listener.topic.kind)?;
+        let kind = listener.topic.kind;
+        if let Some(errno) = self
+            .path
+            .script
+            .read(|director| director.rules().refusal(kind))
+        {
+            return Err(uapi::to_error(errno));
+        }
         self.usage.greet(listener);
         Ok(())
     }

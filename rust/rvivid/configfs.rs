@@ -2,19 +2,17 @@
 
 //! `/sys/kernel/config/rvivid`: a directory for each camera.
 
+mod status;
+
 use crate::{
     camera::{
-        Config,
+        Numbers,
         Owner,
         Plugged,
-        Rack, //
+        Publisher, //
     },
-    scenario,
-    text::{
-        self,
-        Checked,
-        Problem, //
-    }, //
+    runner::Runner,
+    uapi::to_error, //
 };
 use kernel::{
     configfs::{
@@ -28,35 +26,54 @@ use kernel::{
     },
     page::PAGE_SIZE,
     prelude::*,
-    str::{
-        CString,
-        Formatter, //
-    },
+    str::Formatter,
     sync::{
         new_mutex,
         Arc,
         Mutex, //
     }, //
 };
+use scenario::{
+    description::{
+        self,
+        Card,
+        Inputs, //
+    },
+    text,
+    Checked,
+    Errno,
+    Problem,
+    Refusal, //
+};
 use v4l2::support::{
     may_log,
+    with_long_file,
     MakeGroup, //
 };
 
-pub(crate) struct Root(pub(crate) Arc<Rack>);
+/// What all cameras share.
+pub(crate) struct Root {
+    pub(crate) numbers: Arc<Numbers>,
+    pub(crate) publisher: Arc<dyn Publisher>,
+}
+
+impl Root {
+    pub(crate) fn new_camera(&self, name: &CStr) -> Result<Owner> {
+        Owner::new(name, &self.numbers, self.publisher.clone())
+            .map_err(|failure| refuse(name, "mkdir", &failure.into()))
+    }
+}
 
 #[vtable]
 impl MakeGroup for Root {
     type Child = Directory;
 
     fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Directory>, Error>> {
-        let camera =
-            Owner::new(&self.0, name).inspect_err(|problem| log(name, "mkdir", problem))?;
-        Ok(group(name.try_into()?, camera))
+        group(self.new_camera(name)?)
     }
 }
 
-pub(crate) fn group(name: CString, camera: Owner) -> impl PinInit<Group<Directory>, Error> {
+pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Error>> {
     let item_type = configfs_attrs! {
         container: Group<Directory>,
         data: Directory,
@@ -73,40 +90,56 @@ pub(crate) fn group(name: CString, camera: Owner) -> impl PinInit<Group<Director
             error: 9,
         ],
     };
-    Group::new(
-        name,
-        item_type,
-        try_pin_init!(Directory { camera, error <- new_mutex!(None) }),
-    )
+    let name = (&*camera.name).try_into()?;
+    let status = status::Status(camera.script.clone());
+    let runner = Runner::new(&camera)?;
+    let directory = try_pin_init!(Directory { camera, runner, error <- new_mutex!(None) });
+    Ok(with_long_file(
+        Group::new(name, item_type, directory),
+        c"status",
+        status,
+    ))
 }
 
 #[pin_data]
 pub(crate) struct Directory {
     camera: Owner,
-    /// Why the last write was refused, since the log is rate-limited and may be out of reach.
+    runner: Arc<Runner>,
+    /// The last write that was refused, since the log is rate-limited and may be out of reach.
     #[pin]
-    error: Mutex<Option<CString>>,
+    error: Mutex<Option<(&'static str, Refusal)>>,
 }
 
-fn log(camera: &CStr, file: &str, problem: &Problem<'_>) {
+/// Logs a refusal, and returns its errno.
+fn refuse(camera: &CStr, file: &str, refusal: &Refusal) -> Error {
     if may_log() {
-        pr_warn!("{camera}: {file}: {problem}\n");
+        pr_warn!("{camera}: {file}: {}\n", format_args!("{refusal}"));
     }
+    to_error(refusal.problem.failure.errno)
+}
+
+/// One write as text.
+fn decode(bytes: &[u8]) -> Checked<&str> {
+    // configfs cuts a write to this length, so one that has it may have been longer.
+    if bytes.len() >= PAGE_SIZE - 1 {
+        return Err(Problem::new(Errno::E2BIG, "too long for one write"));
+    }
+    text::decode(bytes)
 }
 
 impl Directory {
-    fn store<'a>(
-        &self,
-        file: &str,
-        bytes: &'a [u8],
-        apply: impl FnOnce(&Owner, &'a str) -> Checked<'a>,
-    ) -> Result {
-        let result = text::decode(bytes).and_then(|text| apply(&self.camera, text));
-        *self.error.lock() = result.err().and_then(|problem| {
-            log(&self.camera.name, file, &problem);
-            CString::try_from_fmt(fmt!("{file}: {problem}\n")).ok()
-        });
-        Ok(result?)
+    fn conclude(&self, file: &'static str, result: Result<(), Refusal>) -> Result {
+        result.map_err(|refusal| {
+            *self.error.lock() = Some((file, refusal));
+            refuse(&self.camera.name, file, &refusal)
+        })
+    }
+
+    fn show_node(&self, out: &mut impl Write, number: fn(&Plugged) -> Option<u16>) -> fmt::Result {
+        match self.camera.with_nodes(number).flatten() {
+            Some(number) => writeln!(out, "video{number}"),
+            None => Ok(()),
+        }
     }
 }
 
@@ -125,120 +158,99 @@ macro_rules! attribute {
             }
 
             $(fn store(this: &Self, page: &[u8]) -> Result {
-                this.store($name, page, $store)
+                let store: fn(&Self, Checked<&str>) -> Result<(), Refusal> = $store;
+                this.conclude($name, store(this, decode(page)))
             })?
         }
     };
 }
 
-fn show_node(
-    out: &mut impl Write,
-    this: &Directory,
-    number: fn(&Plugged) -> Option<u16>,
-) -> fmt::Result {
-    match this.camera.with_nodes(number).flatten() {
-        Some(number) => out.write_fmt(fmt!("video{number}\n")),
-        None => Ok(()),
-    }
-}
-
 attribute!(
     0,
     "plugged",
-    |this, out| out.write_fmt(fmt!("{}\n", u8::from(this.camera.is_plugged()))),
-    |camera, text| {
-        if text::switch(text.trim())? {
-            return camera.plug();
+    |this, out| writeln!(out, "{}", u8::from(this.camera.is_plugged())),
+    |this, text| {
+        if text::switch(text?)? {
+            return Ok(this.camera.plug()?);
         }
-        camera.unplug();
+        this.camera.unplug();
         Ok(())
     }
 );
 
-attribute!(1, "device", |this, out| show_node(out, this, |nodes| Some(
-    nodes.capture.number()
-)));
+attribute!(1, "device", |this, out| {
+    this.show_node(out, |nodes| Some(nodes.capture.number()))
+});
 
-attribute!(2, "output_device", |this, out| show_node(
-    out,
-    this,
-    |nodes| Some(nodes.output.as_ref()?.number())
-));
+attribute!(2, "output_device", |this, out| {
+    this.show_node(out, |nodes| Some(nodes.output.as_ref()?.number()))
+});
 
 attribute!(
     3,
     "card",
-    |this, out| out.write_fmt(fmt!(
-        "{}\n",
-        this.camera.config().card().to_str().unwrap_or_default()
-    )),
-    |camera, text| {
-        let card = Config::parse_card(text)?;
-        camera.configure(|config| config.card = card)
+    |this, out| writeln!(out, "{}", this.camera.description().card),
+    |this, text| {
+        let card = Card::parse(text?)?;
+        Ok(this.camera.describe(|camera| camera.card = card)?)
     }
 );
 
 attribute!(
     4,
     "node",
-    |this, out| match this.camera.config().node {
-        Some(number) => out.write_fmt(fmt!("{number}\n")),
-        None => out.write_str("auto\n"),
+    |this, out| match this.camera.description().node {
+        Some(number) => writeln!(out, "{number}"),
+        None => writeln!(out, "auto"),
     },
-    |camera, text| {
-        let node = Config::parse_node(text)?;
-        camera.configure(|config| config.node = node)
+    |this, text| {
+        let node = description::parse_node(text?)?;
+        Ok(this.camera.describe(|camera| camera.node = node)?)
     }
 );
 
 attribute!(
     5,
     "inputs",
-    |this, out| {
-        let mut names = this.camera.config().input_names();
-        out.write_str(names.next().unwrap_or("none"))?;
-        names.try_for_each(|name| out.write_fmt(fmt!(" {name}")))?;
-        out.write_str("\n")
-    },
-    |camera, text| {
-        let inputs = Config::parse_inputs(text)?;
-        camera.configure(|config| config.inputs = inputs)
+    |this, out| writeln!(out, "{}", this.camera.description().inputs),
+    |this, text| {
+        let inputs = Inputs::parse(text?)?;
+        Ok(this.camera.describe(|camera| camera.inputs = inputs)?)
     }
 );
 
 attribute!(
     6,
     "loopback",
-    |this, out| out.write_fmt(fmt!("{}\n", u8::from(this.camera.config().loopback))),
-    |camera, text| {
-        let loopback = text::switch(text.trim())?;
-        camera.configure(|config| config.loopback = loopback)
+    |this, out| writeln!(out, "{}", u8::from(this.camera.description().loopback)),
+    |this, text| {
+        let loopback = text::switch(text?)?;
+        Ok(this.camera.describe(|camera| camera.loopback = loopback)?)
     }
 );
 
 attribute!(
     7,
     "depths",
-    |this, out| out.write_fmt(fmt!("{}", this.camera.config().depths)),
-    |camera, text| {
-        let depths = camera.config().depths.amended(text)?;
-        camera.configure(|config| config.depths = depths)
+    |this, out| write!(out, "{}", this.camera.description().depths),
+    |this, text| {
+        let depths = this.camera.description().depths.amended(text?)?;
+        Ok(this.camera.describe(|camera| camera.depths = depths)?)
     }
 );
 
 attribute!(
     8,
     "script",
-    |this, out| out.write_fmt(fmt!("{}", *this.camera.scenario)),
-    |camera, text| { scenario::run(camera, text) }
+    |this, out| write!(
+        out,
+        "{}",
+        this.camera.script.read(|director| director.in_force())
+    ),
+    |this, text| this.runner.write(text, || *this.error.lock() = None)
 );
 
-attribute!(9, "error", |this, out| {
-    let error = this.error.lock();
-    out.write_str(
-        error
-            .as_ref()
-            .and_then(|error| error.to_str().ok())
-            .unwrap_or_default(),
-    )
+attribute!(9, "error", |this, out| match *this.error.lock() {
+    Some((file, refusal)) => writeln!(out, "{file}: {refusal}"),
+    None => Ok(()),
 });

@@ -2,34 +2,46 @@
 
 //! `/sys/kernel/debug/rvivid/CAMERA/handles`: who listens to what, and what they have missed.
 
-use crate::scenario::KindName;
+use crate::camera::{
+    Nodes,
+    Publisher, //
+};
 use kernel::{
     fmt,
     prelude::*,
     sync::Arc,
     task::might_sleep, //
 };
+use scenario::kinds::KindName;
 use v4l2::{
     event::Statistics,
     support::{
         DebugEntry,
         DebugFile, //
-    },
-    Events, //
+    }, //
 };
 
-/// The number and the queues of each node of a camera.
-pub(crate) struct Handles(pub(crate) [Option<(u16, Arc<Events>)>; 2]);
+/// The top directory.
+pub(crate) struct Root(Arc<DebugEntry>);
 
-impl Handles {
-    pub(crate) fn publish(self, root: &Arc<DebugEntry>, camera: &CStr) -> Result<DebugFile<Self>> {
-        DebugFile::new::<crate::LocalModule>(
-            DebugEntry::directory(Some(root), camera)?,
-            c"handles",
-            self,
-        )
+impl Root {
+    pub(crate) fn new() -> Result<Arc<Self>> {
+        Ok(Arc::new(
+            Self(DebugEntry::directory(None, c"rvivid")?),
+            GFP_KERNEL,
+        )?)
     }
 }
+
+impl Publisher for Root {
+    fn publish(&self, camera: &CStr, nodes: Nodes) -> Result<KBox<dyn Send>> {
+        let directory = DebugEntry::directory(Some(&self.0), camera)?;
+        let file = DebugFile::new::<crate::LocalModule>(directory, c"handles", Handles(nodes))?;
+        Ok(KBox::new(file, GFP_KERNEL)?)
+    }
+}
+
+struct Handles(Nodes);
 
 impl fmt::Display for Handles {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -53,7 +65,7 @@ impl fmt::Display for Handles {
                 {
                     f.write_fmt(fmt!(
                         "  {} id={:#x} depth={depth} queued={queued} ",
-                        KindName(topic.kind),
+                        format_args!("{}", KindName(topic.kind)),
                         topic.id
                     ))?;
                     f.write_fmt(fmt!(

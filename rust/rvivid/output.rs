@@ -2,12 +2,11 @@
 
 //! The output node, where applications write the frames of the Loopback input.
 
-use crate::{
-    input::{
-        loopback::Link,
-        webcam, //
-    },
-    usage, //
+use crate::source::{
+    loopback::Loopback,
+    nearest_fourcc,
+    Source,
+    DEFAULT_INTERVAL, //
 };
 use kernel::{
     prelude::*,
@@ -19,6 +18,7 @@ use kernel::{
         Arc, //
     }, //
 };
+use scenario::kinds;
 use v4l2::{
     buffer::{
         Buffers,
@@ -33,16 +33,23 @@ use v4l2::{
         LATEST, //
     },
     format::{
+        Field,
         Format,
         FourCc,
+        Image,
         Interval,
+        Layout,
         Size, //
     },
     node::{
         Builder,
         Registration, //
     },
-    support::monotonic_ns,
+    support::{
+        monotonic_ns,
+        Job,
+        Worker, //
+    },
     timings::Signal,
     tpg,
     video::{
@@ -57,15 +64,27 @@ use v4l2::{
     Events, //
 };
 
-const MIN_SIZE: Size = Size::new(16, 16);
-const MAX_SIZE: Size = Size::new(3840, 2160);
+/// Both are on the grid of every pixel format.
+const MIN_SIDE: u32 = 8;
+const MAX_SIDE: u32 = 8192;
 const SHORTEST: Interval = Interval::per_second(240);
 const LONGEST: Interval = Interval::per_second(1);
+/// How long after stopping its stream a writer may take to show that it will go on.
+const GRACE_NS: u64 = 2_000_000_000;
+
+struct Expiry(Arc<Loopback>);
+
+impl Job for Expiry {
+    fn run(&mut self) {
+        self.0.end_if_overdue();
+    }
+}
 
 pub(crate) struct Output {
     pub(crate) events: Arc<Events>,
     buffers: Arc<Buffers>,
-    link: Arc<Link>,
+    link: Arc<Loopback>,
+    expiry: Worker<Expiry>,
     sequence: Atomic<u32>,
 }
 
@@ -74,12 +93,13 @@ impl Output {
         device: &Arc<Device>,
         card: &CStr,
         events: Arc<Events>,
-        link: Arc<Link>,
+        link: Arc<Loopback>,
     ) -> Result<Registration<Self>> {
         let buffers = Buffers::new(Direction::Output)?;
         let output = Self {
             events: events.clone(),
             buffers: buffers.clone(),
+            expiry: Worker::new(Expiry(link.clone()), kernel::static_lock_class!())?,
             link,
             sequence: Atomic::new(0),
         };
@@ -89,25 +109,21 @@ impl Output {
     }
 }
 
-/// The grid that sizes must be on, for chroma samples and Bayer cells to be whole.
-fn size_step(fourcc: FourCc) -> Size {
-    match fourcc {
-        FourCc::RGB24 | FourCc::XR24 | FourCc::GREY => Size::new(1, 1),
-        FourCc::YUYV | FourCc::UYVY => Size::new(2, 1),
-        _ => Size::new(2, 2),
-    }
+/// Those of the other inputs come first, for programs that take the first that they know.
+fn pixel_formats() -> impl Iterator<Item = FourCc> {
+    let others = FourCc::all().filter(|fourcc| !tpg::FORMATS.contains(fourcc));
+    Iterator::chain(tpg::FORMATS.into_iter(), others)
 }
 
 fn nearest_size(wanted: Size, step: Size) -> Size {
+    let side = |wanted: u32, step: u32| {
+        wanted
+            .clamp(MIN_SIDE, MAX_SIDE)
+            .next_multiple_of(step.max(1))
+    };
     Size::new(
-        wanted
-            .width
-            .clamp(MIN_SIZE.width, MAX_SIZE.width)
-            .next_multiple_of(step.width),
-        wanted
-            .height
-            .clamp(MIN_SIZE.height, MAX_SIZE.height)
-            .next_multiple_of(step.height),
+        side(wanted.width, step.width),
+        side(wanted.height, step.height),
     )
 }
 
@@ -116,8 +132,7 @@ impl Driver for Output {
     const NAME: &'static CStr = c"rvivid";
 
     fn policy(&self, topic: Topic) -> Result<Policy> {
-        let is_usage = [usage::KIND.get(), usage::V4L2LOOPBACK_KIND.get()].contains(&topic.kind);
-        if is_usage && topic.id == 0 {
+        if kinds::is_usage(topic.kind) && topic.id == 0 {
             Ok(LATEST)
         } else {
             Err(EINVAL)
@@ -150,42 +165,45 @@ impl Video for Output {
     }
 
     fn pixel_format(&self, index: u32) -> Result<FourCc> {
-        tpg::FORMATS.get(index as usize).copied().ok_or(EINVAL)
+        pixel_formats().nth(index as usize).ok_or(EINVAL)
     }
 
     fn format(&self) -> Result<Format> {
-        Ok(self.link.format())
+        Ok(self.image()?.format())
     }
 
     fn adjust(&self, wanted: Format) -> Result<Format> {
-        let fourcc = if tpg::FORMATS.contains(&wanted.fourcc) {
-            wanted.fourcc
-        } else {
-            FourCc::YUYV
-        };
+        let fourcc = nearest_fourcc(wanted.fourcc, FourCc::all());
         Ok(Format {
             fourcc,
-            size: nearest_size(wanted.size, size_step(fourcc)),
+            size: nearest_size(wanted.size, fourcc.size_step()),
             ..wanted
         })
     }
 
-    fn set_format(&self, _context: &Reconfigure<'_>, format: Format) -> Result {
-        self.link.set_format(format);
+    fn set_format(&self, context: &Reconfigure<'_>, format: Format) -> Result {
+        self.set_image(context, Image::new(format)?)
+    }
+
+    fn image(&self) -> Result<Image> {
+        self.link.image()
+    }
+
+    fn adjust_image(&self, wanted: Format, layout: Layout) -> Result<Image> {
+        Ok(Image::new(self.adjust(wanted)?)?.as_requested(layout, &self.image()?))
+    }
+
+    fn set_image(&self, _context: &Reconfigure<'_>, image: Image) -> Result {
+        self.link.set_image(image);
         Ok(())
     }
 
     fn frame_sizes(&self, fourcc: FourCc, index: u32) -> Result<FrameSizes> {
-        let sizes = FrameSizes::Between {
-            min: MIN_SIZE,
-            max: MAX_SIZE,
-            step: size_step(fourcc),
-        };
-        if index == 0 {
-            Ok(sizes)
-        } else {
-            Err(EINVAL)
-        }
+        let step = fourcc.size_step();
+        let [min, max] = [MIN_SIDE, MAX_SIDE].map(|side| nearest_size(Size::new(side, side), step));
+        (index == 0)
+            .then_some(FrameSizes::Between { min, max, step })
+            .ok_or(EINVAL)
     }
 
     fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals> {
@@ -198,12 +216,12 @@ impl Video for Output {
     }
 
     fn interval(&self) -> Result<Interval> {
-        Ok(self.link.interval())
+        self.link.interval()
     }
 
     fn set_interval(&self, wanted: Option<Interval>) -> Result {
         self.link
-            .set_interval(match wanted.unwrap_or(webcam::DEFAULT_INTERVAL) {
+            .declare_interval(match wanted.unwrap_or(DEFAULT_INTERVAL) {
                 wanted if wanted.times(1) < SHORTEST.times(1) => SHORTEST,
                 wanted if wanted.times(1) > LONGEST.times(1) => LONGEST,
                 wanted => wanted,
@@ -214,7 +232,7 @@ impl Video for Output {
 
 impl Streaming for Output {
     fn allocate(&self) -> Result<u32> {
-        Ok(self.link.format().layout()?.bytes)
+        Ok(self.image()?.layout().bytes)
     }
 
     fn start(&self) -> Result {
@@ -224,11 +242,19 @@ impl Streaming for Output {
     }
 
     fn stop(&self) {
-        self.link.stop_writing();
+        let deadline = monotonic_ns().saturating_add(GRACE_NS);
+        self.link.pause_writing(deadline);
+        self.expiry.kick_at(deadline);
+    }
+
+    fn closed(&self) {
+        self.link.end_writing();
     }
 
     fn queued(&self) {
-        let field = self.link.format().field;
+        let field = self
+            .format()
+            .map_or(Field::Progressive, |format| format.field);
         loop {
             let sequence = self.sequence.load(Relaxed);
             let stamp = Stamp {

@@ -4,18 +4,32 @@
 //!
 //! A [`camera::Camera`] lasts as long as its configfs directory. Each time it is plugged in it
 //! gets a new [`capture::Capture`] node, which open files may keep alive after the unplug.
+//!
+//! The modules are floors, listed from the top, and each uses only those after it.
 
 #![forbid(unsafe_code)]
 
-mod camera;
-mod capture;
+// What root says and sees.
 mod configfs;
-mod controls;
 mod debugfs;
-mod input;
+mod runner;
+
+// Plugs and unplugs the nodes.
+mod camera;
+
+// The nodes.
+mod capture;
 mod output;
-mod scenario;
-mod text;
+
+// What makes frames.
+mod source;
+
+// The one path of every frame.
+mod frames;
+
+// What all share.
+mod script;
+mod uapi;
 mod usage;
 
 use kernel::{
@@ -56,20 +70,24 @@ impl kernel::Module for Rvivid {
             return Err(EINVAL);
         }
 
-        let rack = camera::Rack::new()?;
+        let shared = configfs::Root {
+            numbers: camera::Numbers::new()?,
+            publisher: debugfs::Root::new()?,
+        };
         let mut cameras = KVec::new();
         for index in 0..count {
-            let name = CString::try_from_fmt(fmt!("cam{index}"))?;
-            let camera = camera::Owner::new(&rack, &name)?;
-            camera.configure(|config| config.loopback = module_parameters::loopback.value())?;
-            camera.plug()?;
-            cameras.push(configfs::group(name, camera), GFP_KERNEL)?;
+            let camera = shared.new_camera(&CString::try_from_fmt(fmt!("cam{index}"))?)?;
+            camera
+                .describe(|camera| camera.loopback = module_parameters::loopback.value())
+                .and_then(|()| camera.plug())
+                .map_err(|failure| uapi::to_error(failure.errno))?;
+            cameras.push(camera, GFP_KERNEL)?;
         }
         // This comes last, since user space can make cameras of its own from then on.
-        let mut root = ConfigRoot::new(c"rvivid", configfs::Root(rack))?;
-        cameras
-            .into_iter()
-            .try_for_each(|camera| root.add(camera))?;
+        let mut root = ConfigRoot::new(c"rvivid", shared)?;
+        for camera in cameras {
+            root.add(configfs::group(camera)?)?;
+        }
         Ok(Self { _cameras: root })
     }
 }

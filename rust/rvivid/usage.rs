@@ -12,25 +12,16 @@ use kernel::{
         Mutex, //
     }, //
 };
+use scenario::kinds;
 use v4l2::{
     event::{
-        Event,
         Listener,
         Payload,
-        PrivateKind, //
+        RawEvent,
+        Topic, //
     },
     Events, //
 };
-
-pub(crate) const KIND: PrivateKind = PrivateKind::new::<77, 1>();
-
-/// The same event under v4l2loopback's number, which on-demand producers listen for.
-pub(crate) const V4L2LOOPBACK_KIND: PrivateKind = match PrivateKind::from_raw(0x10e0_0001) {
-    Some(kind) => kind,
-    None => KIND,
-};
-
-const KINDS: [PrivateKind; 2] = [KIND, V4L2LOOPBACK_KIND];
 
 #[pin_data]
 pub(crate) struct Usage {
@@ -48,7 +39,7 @@ impl Usage {
     pub(crate) fn set(&self, capturing: bool) {
         let mut state = self.capturing.lock();
         if core::mem::replace(&mut *state, capturing) != capturing {
-            for kind in KINDS {
+            for kind in kinds::USAGE {
                 self.events.raise(event(kind, capturing));
             }
         }
@@ -56,10 +47,8 @@ impl Usage {
 
     /// Sends the present state to a new listener, if that is what it asks for.
     pub(crate) fn greet(&self, listener: Listener) {
-        let kind = KINDS
-            .into_iter()
-            .find(|kind| kind.get() == listener.topic.kind);
-        if let (Some(kind), true) = (kind, listener.send_initial) {
+        let kind = listener.topic.kind;
+        if kinds::is_usage(kind) && listener.send_initial {
             let capturing = self.capturing.lock();
             self.events
                 .raise_to(listener.handle, event(kind, *capturing));
@@ -67,10 +56,9 @@ impl Usage {
     }
 }
 
-fn event(kind: PrivateKind, capturing: bool) -> Event {
-    Event::Private {
-        kind,
-        id: 0,
+fn event(kind: u32, capturing: bool) -> RawEvent {
+    RawEvent {
+        topic: Topic { kind, id: 0 },
         payload: Payload::from_words([capturing.into()]),
     }
 }

@@ -110,18 +110,33 @@ fn bad_settings_change_nothing() {
     let before = FILES.map(|file| camera.read(file));
     for (file, text, errno, cause) in [
         ("plugged", "2", ERANGE, "expected 0 or 1: '2'"),
-        ("plugged", "maybe", EINVAL, "not a number: 'maybe'"),
+        (
+            "plugged",
+            "maybe",
+            EINVAL,
+            "'maybe'; expected 0, 1, no, yes",
+        ),
         ("card", "\n", EINVAL, "the name is empty"),
         ("card", "a\nb", EINVAL, "control character"),
         ("card", &"x".repeat(32), ERANGE, "at most 31 bytes"),
         ("card", &"x".repeat(5000), E2BIG, "too long"),
         ("node", "256", ERANGE, "at most 255"),
         ("node", "99999999999999999999999", ERANGE, "at most 255"),
-        ("inputs", "hdmi vga", EINVAL, "'vga'"),
+        (
+            "inputs",
+            "hdmi vga",
+            EINVAL,
+            "'vga'; expected hdmi or webcam",
+        ),
         ("inputs", "hdmi hdmi", EINVAL, "named twice"),
         ("loopback", "1\0\r\0\n\0", EINVAL, "not UTF-8"),
         ("depths", "vsync=9 eos=4097", ERANGE, "at most 4096"),
-        ("depths", "vsync=9 hsync=1", EINVAL, "'hsync'"),
+        (
+            "depths",
+            "vsync=9 hsync=1",
+            EINVAL,
+            "'hsync'; expected vsync, eos",
+        ),
         ("depths", "vsync", EINVAL, "missing"),
     ] {
         assert_eq!(camera.write(file, text), Err(errno), "{file}");
@@ -136,7 +151,7 @@ fn bad_settings_change_nothing() {
     camera.write("inputs", "none").unwrap();
     assert_eq!(
         (camera.read("error"), camera.write("plugged", "1")),
-        ("".into(), Err(EINVAL))
+        ("depths: a depth is missing".into(), Err(EINVAL))
     );
     camera.write("loopback", "1").unwrap();
     camera.plug(true);

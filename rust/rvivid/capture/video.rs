@@ -3,35 +3,27 @@
 //! The capture node's inputs, formats and timings.
 
 use super::{
-    Capture,
-    Settings, //
+    specimens,
+    Capture, //
 };
-use crate::{
-    controls::specimens,
-    input::{
-        hdmi::{
-            self,
-            Receiver, //
-        },
-        webcam,
-        Input, //
-    }, //
+use crate::source::{
+    Digital,
+    DEFAULT_INTERVAL, //
 };
 use kernel::prelude::*;
 use v4l2::{
     format::{
-        Field,
         Format,
         FourCc,
+        Image,
         Interval,
+        Layout,
         Size, //
     },
     timings::{
         Edid,
-        Signal,
         Timings, //
     },
-    tpg,
     video::{
         Connector,
         FrameIntervals,
@@ -42,71 +34,20 @@ use v4l2::{
 };
 
 impl Capture {
-    fn receiver(&self) -> Result<&Receiver> {
-        self.receiver.as_deref().ok_or(ENODATA)
+    fn digital(&self) -> Result<&dyn Digital> {
+        self.source()?.digital().ok_or(ENODATA)
     }
 
-    /// The receiver, if its input is the one in use.
-    fn selected_receiver(&self) -> Result<&Receiver> {
-        if self.settings().input == Input::Hdmi {
-            self.receiver()
-        } else {
-            Err(ENODATA)
-        }
+    fn digital_at(&self, input: u32) -> Result<&dyn Digital> {
+        self.source_at(input)?.digital().ok_or(EINVAL)
     }
 
-    fn receiver_at(&self, input: u32) -> Result<&Receiver> {
-        if self.inputs.get(input) == Some(Input::Hdmi) {
-            self.receiver()
-        } else {
-            Err(EINVAL)
-        }
-    }
-
-    fn format_with(&self, settings: Settings) -> Result<Format> {
-        Ok(match settings.input {
-            Input::Hdmi => {
-                let timings = self.receiver()?.timings()?;
-                let field = if timings.is_interlaced() {
-                    Field::Interlaced
-                } else {
-                    Field::Progressive
-                };
-                Format {
-                    field,
-                    ..Format::new(settings.fourcc, timings.size())
-                }
-            }
-            Input::Webcam => Format::new(settings.fourcc, settings.webcam_size),
-            Input::Loopback => self.link()?.format(),
-        })
-    }
-
-    /// The settings that come nearest to `wanted`.
-    fn settings_for(&self, wanted: Format) -> Settings {
-        let mut settings = self.settings();
-        if settings.input != Input::Loopback {
-            settings.fourcc = if tpg::FORMATS.contains(&wanted.fourcc) {
-                wanted.fourcc
-            } else {
-                FourCc::YUYV
-            };
-        }
-        if settings.input == Input::Webcam {
-            settings.webcam_size = webcam::nearest_size(wanted.size);
-            settings.webcam_interval =
-                webcam::nearest_interval(settings.webcam_size, settings.webcam_interval);
-        }
-        settings
-    }
-
-    /// What can fail comes first, so that a failure changes nothing.
-    fn apply(&self, context: &Reconfigure<'_>, settings: Settings) -> Result {
-        let size = self.format_with(settings)?.size;
+    /// Prepares for a new format of `size`. It is all that can fail, so it comes first.
+    fn begin_change(&self, context: &Reconfigure<'_>, size: Size) -> Result {
         if size != self.format()?.size {
             specimens::follow_size(context, size)?;
         }
-        *self.settings.lock() = settings;
+        self.settings.lock().requested = None;
         Ok(())
     }
 }
@@ -114,117 +55,106 @@ impl Capture {
 #[vtable]
 impl Video for Capture {
     fn connector(&self, index: u32) -> Result<Connector> {
-        let input = self.inputs.get(index).ok_or(EINVAL)?;
-        let (name, signal) = match input {
-            Input::Hdmi => (c"HDMI", self.receiver()?.signal()),
-            Input::Webcam => (c"Webcam", Signal::Present),
-            Input::Loopback => (c"Loopback", self.link()?.signal()),
-        };
-        Ok(Connector {
-            name,
-            signal,
-            has_timings: input == Input::Hdmi,
-        })
+        Ok(self.source_at(index)?.connector())
     }
 
     fn selected(&self) -> u32 {
-        self.inputs.index_of(self.settings().input).unwrap_or(0)
+        self.settings.lock().input
     }
 
     fn select(&self, context: &Reconfigure<'_>, index: u32) -> Result {
-        let input = self.inputs.get(index).ok_or(EINVAL)?;
-        self.apply(
-            context,
-            Settings {
-                input,
-                ..self.settings()
-            },
-        )
+        let (old, new) = (self.source()?, self.source_at(index)?);
+        self.begin_change(context, new.image()?.format().size)?;
+        old.set_selected(false);
+        new.set_selected(true);
+        self.settings.lock().input = index;
+        Ok(())
     }
 
     fn pixel_format(&self, index: u32) -> Result<FourCc> {
-        match (self.settings().input, index) {
-            (Input::Loopback, 0) => Ok(self.format()?.fourcc),
-            (Input::Loopback, _) => Err(EINVAL),
-            _ => tpg::FORMATS.get(index as usize).copied().ok_or(EINVAL),
-        }
+        self.source()?.pixel_format(index as usize).ok_or(EINVAL)
     }
 
     fn format(&self) -> Result<Format> {
-        self.format_with(self.settings())
+        Ok(self.image()?.format())
     }
 
     fn adjust(&self, wanted: Format) -> Result<Format> {
-        self.format_with(self.settings_for(wanted))
+        Ok(self.source()?.nearest(wanted)?.format())
     }
 
     fn set_format(&self, context: &Reconfigure<'_>, format: Format) -> Result {
-        self.apply(context, self.settings_for(format))
+        self.set_image(context, Image::new(format)?)
+    }
+
+    fn image(&self) -> Result<Image> {
+        let own = self.source()?.image()?;
+        let requested = self.settings.lock().requested;
+        Ok(requested
+            .filter(|image| image.format() == own.format())
+            .unwrap_or(own))
+    }
+
+    fn adjust_image(&self, wanted: Format, layout: Layout) -> Result<Image> {
+        let own = self.source()?.nearest(wanted)?;
+        // Only the source knows how long a compressed frame may be.
+        if own.format().fourcc.is_compressed() {
+            return Ok(own);
+        }
+        Ok(Image::new(own.format())?.as_requested(layout, &self.image()?))
+    }
+
+    fn set_image(&self, context: &Reconfigure<'_>, image: Image) -> Result {
+        let (source, format) = (self.source()?, image.format());
+        self.begin_change(context, format.size)?;
+        source.set_format(format);
+        self.settings.lock().requested = Some(image).filter(|_| !format.fourcc.is_compressed());
+        Ok(())
     }
 
     fn frame_sizes(&self, _fourcc: FourCc, index: u32) -> Result<FrameSizes> {
-        let size = match self.settings().input {
-            Input::Webcam => webcam::sizes().nth(index as usize),
-            Input::Hdmi | Input::Loopback => Some(self.format()?.size).filter(|_| index == 0),
-        };
+        let size = self.source()?.frame_size(index as usize);
         size.map(FrameSizes::Exactly).ok_or(EINVAL)
     }
 
     fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals> {
-        let interval = match self.settings().input {
-            Input::Webcam => webcam::intervals(size).nth(index as usize),
-            _ if index == 0 && size == self.format()?.size => Some(self.interval()?),
-            _ => None,
-        };
+        let interval = self.source()?.frame_interval(size, index as usize);
         interval.map(FrameIntervals::Exactly).ok_or(EINVAL)
     }
 
     fn interval(&self) -> Result<Interval> {
-        let settings = self.settings();
-        match settings.input {
-            Input::Hdmi => self.receiver()?.timings()?.interval(),
-            Input::Webcam => Ok(settings.webcam_interval),
-            Input::Loopback => Ok(self.link()?.interval()),
-        }
+        self.source()?.interval()
     }
 
     fn set_interval(&self, wanted: Option<Interval>) -> Result {
-        let mut settings = self.settings.lock();
-        if settings.input == Input::Webcam {
-            let wanted = wanted.unwrap_or(webcam::DEFAULT_INTERVAL);
-            settings.webcam_interval = webcam::nearest_interval(settings.webcam_size, wanted);
-        }
+        self.source()?
+            .set_interval(wanted.unwrap_or(DEFAULT_INTERVAL));
         Ok(())
     }
 
     fn supported_timings(&self, index: u32) -> Result<Timings> {
-        self.selected_receiver().and(hdmi::timings(index))
+        self.digital()?.supported_timings(index as usize)
     }
 
     fn timings(&self) -> Result<Timings> {
-        self.selected_receiver()?.timings()
+        self.digital()?.timings()
     }
 
     fn set_timings(&self, context: &Reconfigure<'_>, index: u32) -> Result {
-        let receiver = self.selected_receiver()?;
-        let size = hdmi::timings(index)?.size();
-        if size != receiver.timings()?.size() {
-            specimens::follow_size(context, size)?;
-        }
-        receiver.set_mode(index);
-        Ok(())
+        self.begin_change(context, self.supported_timings(index)?.size())?;
+        self.digital()?.set_timings(index as usize)
     }
 
     fn detect_timings(&self) -> Result<Timings> {
-        self.selected_receiver()?.detect()
+        self.digital()?.detect_timings()
     }
 
     fn edid(&self, input: u32) -> Result<Edid> {
-        Ok(*self.receiver_at(input)?.edid.lock())
+        Ok(self.digital_at(input)?.edid())
     }
 
     fn set_edid(&self, input: u32, edid: &Edid) -> Result {
-        *self.receiver_at(input)?.edid.lock() = *edid;
+        self.digital_at(input)?.set_edid(edid);
         Ok(())
     }
 }

@@ -3,6 +3,7 @@
 //! One control of each kind, which do nothing. Their ids and ranges are those of vivid's, so that
 //! a program sees the same events from both.
 
+use crate::uapi::VIVID_CID_BASE as BASE;
 use kernel::prelude::*;
 use v4l2::{
     control::{
@@ -15,10 +16,12 @@ use v4l2::{
     video::Reconfigure, //
 };
 
-pub(super) const BASE: u32 = id::USER_BASE | 0xf000;
 const PIXEL_ARRAY: u32 = BASE + 14;
 
 pub(super) fn add(controls: &mut Builder) -> Result {
+    controls.standard(id::AUTOGAIN, Range::boolean(true), &[])?;
+    controls.standard(id::GAIN, Range::new(0, 255, 100), &[])?;
+    controls.automatic_cluster(id::AUTOGAIN, &[id::GAIN])?;
     for (offset, name, kind, range) in [
         (0, c"Button", Type::Button, Range::bits(0, 0)),
         (1, c"Boolean", Type::Boolean, Range::boolean(true)),
@@ -65,10 +68,11 @@ pub(super) fn add(controls: &mut Builder) -> Result {
 }
 
 /// Gives the pixel array one element for each 16 by 16 pixels of a new picture size.
-pub(crate) fn follow_size(context: &Reconfigure<'_>, size: Size) -> Result {
+pub(super) fn follow_size(context: &Reconfigure<'_>, size: Size) -> Result {
     context.resize_control(PIXEL_ARRAY, &dimensions(size))
 }
 
 fn dimensions(size: Size) -> [u32; 2] {
-    [size.height.div_ceil(16), size.width.div_ceil(16)]
+    // A Loopback picture can be larger than an array may be.
+    [size.height, size.width].map(|side| side.div_ceil(16).min(256))
 }

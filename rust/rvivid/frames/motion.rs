@@ -19,7 +19,7 @@ use v4l2::{
         Range, //
     },
     event::Event,
-    format::Format,
+    format::Image,
     Events, //
 };
 
@@ -77,7 +77,9 @@ impl Cell {
 pub(crate) struct Detector {
     events: Arc<Events>,
     controls: Arc<Controls>,
-    bytes_per_line: usize,
+    /// The first plane, in bytes. A compressed format has no lines, and so no motion.
+    stride: usize,
+    line_length: usize,
     lines: usize,
     /// The samples of the frame before, or none if that was not examined.
     previous: KVVec<u8>,
@@ -85,21 +87,25 @@ pub(crate) struct Detector {
 }
 
 impl Detector {
-    pub(super) fn new(
+    pub(crate) fn new(
         events: &Arc<Events>,
         controls: &Arc<Controls>,
-        format: &Format,
+        image: &Image,
     ) -> Result<Self> {
-        let bytes_per_line = format.layout()?.bytes_per_line as usize;
-        let lines = format.size.height as usize;
+        let plane = image
+            .planes()
+            .next()
+            .map(|plane| [plane.stride, plane.length, plane.count]);
+        let [stride, line_length, lines] = plane.unwrap_or_default().map(|count| count as usize);
         Ok(Self {
             events: events.clone(),
             controls: controls.clone(),
-            bytes_per_line,
+            stride,
+            line_length,
             lines,
             // Allocated now, by the client and where a failure can be reported.
             previous: KVVec::with_capacity(
-                bytes_per_line.div_ceil(STRIDE) * lines,
+                line_length.div_ceil(STRIDE) * lines,
                 GFP_KERNEL_ACCOUNT | __GFP_NOWARN,
             )?,
             was_moving: false,
@@ -164,10 +170,10 @@ impl Detector {
         let mut previous = self.previous.iter_mut();
         for y in 0..self.lines {
             let row = y * GRID / self.lines * GRID;
-            for x in (y * STAGGER % STRIDE..self.bytes_per_line).step_by(STRIDE) {
-                let sample = plane.byte(y * self.bytes_per_line + x)?;
+            for x in (y * STAGGER % STRIDE..self.line_length).step_by(STRIDE) {
+                let sample = plane.byte(y * self.stride + x)?;
                 let before = core::mem::replace(previous.next()?, sample);
-                let cell = cells.get_mut(row + x * GRID / self.bytes_per_line)?;
+                let cell = cells.get_mut(row + x * GRID / self.line_length)?;
                 cell.samples += 1;
                 cell.changed += u32::from(sample.abs_diff(before) > NOISE);
             }

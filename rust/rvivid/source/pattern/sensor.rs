@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The frames of the HDMI and webcam inputs: timed in an interrupt, drawn in a thread.
+//! The frames of the pattern: timed in an interrupt, drawn in a thread.
 
-use super::{
-    motion::Detector,
-    Frames, //
-};
+use super::picture;
 use crate::{
-    controls,
-    input::hdmi::Receiver, //
+    frames::{
+        motion::Detector,
+        Begun,
+        Due,
+        Frames, //
+    },
+    uapi::CID_FRAME_COUNTER, //
 };
 use kernel::{
     fmt::Write as _,
@@ -18,8 +20,6 @@ use kernel::{
 };
 use v4l2::{
     buffer::Plane,
-    control::Controls,
-    event::Event,
     format::{
         Field,
         Interval, //
@@ -33,10 +33,17 @@ use v4l2::{
     tpg::Generator, //
 };
 
+/// Lets frames through, or does not.
+pub(in crate::source) trait Gate: Send + Sync {
+    /// Any context.
+    fn is_open(&self) -> bool;
+}
+
 /// Ticks once for each field.
 pub(super) struct Sensor {
     frames: Arc<Frames>,
-    receiver: Option<Arc<Receiver>>,
+    is_interlaced: bool,
+    gate: Option<Arc<dyn Gate>>,
     painter: Worker<Painter>,
 }
 
@@ -44,23 +51,22 @@ impl Sensor {
     pub(super) fn start(
         frames: Arc<Frames>,
         detector: Detector,
-        controls: &Arc<Controls>,
-        receiver: Option<Arc<Receiver>>,
         interval: Interval,
+        gate: Option<Arc<dyn Gate>>,
     ) -> Result<FrameClock<Self>> {
-        let interval = if frames.format.field == Field::Interlaced {
+        let is_interlaced = frames.image.format().field == Field::Interlaced;
+        let interval = if is_interlaced {
             interval.halved()
         } else {
             interval
         };
-        let mut generator = Generator::new(&frames.format)?;
+        let mut generator = Generator::for_image(&frames.image)?;
         // Before the clock starts, or the first frame would be late.
-        let picture = controls::picture(&controls.lock())?;
+        let picture = picture::read(&frames.path.controls.lock())?;
         generator.prepare(&picture, 0);
         let painter = Painter {
             generator,
             frames: frames.clone(),
-            controls: controls.clone(),
             detector,
         };
         let painter = Worker::new(painter, kernel::static_lock_class!())?;
@@ -68,7 +74,8 @@ impl Sensor {
             interval,
             Self {
                 frames,
-                receiver,
+                is_interlaced,
+                gate,
                 painter,
             },
         )
@@ -76,40 +83,36 @@ impl Sensor {
 }
 
 impl Tick for Sensor {
-    fn tick(&self, number: u64, time: u64) -> bool {
-        let frames = &self.frames;
-        let (frame, field) = match frames.format.field {
-            Field::Interlaced if number % 2 == 0 => (number / 2, Field::Top),
-            Field::Interlaced => (number / 2, Field::Bottom),
-            _ => (number, Field::Progressive),
-        };
-        let begins_frame = field != Field::Bottom;
+    /// A tick is put off only while the painter is late, and should follow it closely.
+    const RETRY_NS: u64 = 500_000;
 
-        // A script's action comes after every earlier frame and before its own.
-        let timeline = &frames.scenario.timeline;
-        if begins_frame
-            && ((timeline.is_due(frame) && frames.buffers.has_claims()) || !timeline.reach(frame))
-        {
-            return false;
-        }
-        if frames.is_flowing()
-            && self
-                .receiver
-                .as_ref()
-                .is_none_or(|receiver| receiver.is_locked())
-        {
-            frames.events.raise(Event::Vsync { field });
-            if begins_frame && frames.begin(frame, time) {
-                self.painter.kick();
+    fn tick(&self, number: u64, time: u64) -> bool {
+        let has_signal = || self.gate.as_ref().is_none_or(|gate| gate.is_open());
+        let (number, field) = match (self.is_interlaced, number % 2) {
+            (false, _) => (number, Field::Progressive),
+            (true, 0) => (number / 2, Field::Top),
+            (true, _) => {
+                self.frames.begin_second_field(has_signal);
+                return true;
             }
+        };
+        let begun = self.frames.begin(
+            Due {
+                number,
+                time,
+                vsync: Some(field),
+            },
+            has_signal,
+        );
+        if begun == Begun::Claimed {
+            self.painter.kick();
         }
-        true
+        begun != Begun::Later
     }
 }
 
 struct Painter {
     frames: Arc<Frames>,
-    controls: Arc<Controls>,
     generator: Generator,
     detector: Detector,
 }
@@ -123,9 +126,9 @@ impl Job for Painter {
 
 impl Painter {
     fn paint(&mut self, plane: &mut Plane<'_>, sequence: u32) -> Result {
-        let controls = self.controls.lock();
-        let picture = controls::picture(&controls)?;
-        let is_counted = controls.get(controls::FRAME_COUNTER)? != 0;
+        let controls = self.frames.path.controls.lock();
+        let picture = picture::read(&controls)?;
+        let is_counted = controls.get(CID_FRAME_COUNTER)? != 0;
         drop(controls);
 
         self.generator.prepare(&picture, sequence);

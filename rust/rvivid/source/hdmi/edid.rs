@@ -2,7 +2,7 @@
 
 //! The EDID that the HDMI input starts with.
 
-use super::hdmi::MODES;
+use scenario::signal::MODES;
 use v4l2::timings::EdidBlock;
 
 pub(super) fn default() -> [EdidBlock; 2] {

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The numbers of the cameras, which their `bus_info` is made from.
+
+use kernel::{
+    prelude::*,
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
+};
+use scenario::{
+    Errno,
+    Failure, //
+};
+
+/// With two nodes each, this many cameras use every minor number that V4L2 has.
+const MAX_CAMERAS: usize = 128;
+
+#[pin_data]
+pub(crate) struct Numbers {
+    #[pin]
+    taken: Mutex<[bool; MAX_CAMERAS]>,
+}
+
+impl Numbers {
+    pub(crate) fn new() -> Result<Arc<Self>> {
+        Arc::pin_init(
+            pin_init!(Self { taken <- new_mutex!([false; MAX_CAMERAS]) }),
+            GFP_KERNEL,
+        )
+    }
+
+    /// Takes the lowest that is free.
+    pub(super) fn take(self: &Arc<Self>) -> Result<Number, Failure> {
+        let mut taken = self.taken.lock();
+        let free = taken.iter_mut().enumerate().find(|(_, taken)| !**taken);
+        let (value, taken) =
+            free.ok_or(Failure::new(Errno::ENOSPC, "at most 128 cameras can exist"))?;
+        *taken = true;
+        Ok(Number {
+            numbers: self.clone(),
+            value,
+        })
+    }
+}
+
+/// A camera's number, which is its own until this is dropped.
+pub(super) struct Number {
+    numbers: Arc<Numbers>,
+    pub(super) value: usize,
+}
+
+impl Drop for Number {
+    fn drop(&mut self) {
+        if let Some(taken) = self.numbers.taken.lock().get_mut(self.value) {
+            *taken = false;
+        }
+    }
+}

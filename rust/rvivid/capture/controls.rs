@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Putting the node's controls together, and telling their owners when they are set.
+
+use super::specimens;
+use crate::{
+    frames::motion,
+    source::{
+        pattern::picture,
+        Sources, //
+    },
+    uapi::{
+        CID_FRAME_LIMIT,
+        CID_SHIFT_BRIGHTNESS, //
+    }, //
+};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
+use v4l2::{
+    control::{
+        id,
+        Builder,
+        Controls,
+        Handler,
+        Locked,
+        Range,
+        Type, //
+    },
+    support::jiffies_ms,
+    Events, //
+};
+
+pub(super) fn new(events: &Arc<Events>, sources: &Arc<Sources>) -> Result<Arc<Controls>> {
+    let mut controls = Builder::new(events, Effects(sources.clone()))?;
+    let limit = Range::new(0, i32::MAX.into(), 0);
+    controls.custom(CID_FRAME_LIMIT, c"Frame Limit", Type::Integer, limit, &[])?;
+    picture::add_controls(&mut controls)?;
+    motion::add_controls(&mut controls)?;
+    specimens::add(&mut controls)?;
+    for source in sources.iter() {
+        source.add_controls(&mut controls)?;
+    }
+
+    let controls = controls.finish();
+    motion::activate_controls(&mut controls.lock(), 0)?;
+    update(&controls, sources);
+    Ok(controls)
+}
+
+pub(super) fn update(controls: &Controls, sources: &Sources) {
+    for source in sources {
+        source.update_controls(controls);
+    }
+}
+
+struct Effects(Arc<Sources>);
+
+impl Handler for Effects {
+    fn set(&self, controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
+        match id {
+            CID_SHIFT_BRIGHTNESS => picture::shift_brightness(controls, value != 0),
+            id::DETECT_MD_MODE => motion::activate_controls(controls, value.try_into()?),
+            _ => self
+                .0
+                .iter()
+                .try_for_each(|source| source.set_control(controls, id, value)),
+        }
+    }
+
+    /// The gain follows the clock as vivid's does, so that the two can be compared.
+    fn automatic_value(&self, _id: u32) -> Result<i32> {
+        Ok(((jiffies_ms() / 1000) as u8).into())
+    }
+
+    /// A program that hears of a new signal must not read the old one.
+    fn refresh(&self, controls: &Controls) {
+        update(controls, &self.0);
+    }
+}

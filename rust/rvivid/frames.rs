@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The one path of every frame, whatever its source: commands, faults, events and a buffer.
+
+mod damage;
+pub(crate) mod motion;
+
+use crate::script::Script;
+use kernel::{
+    prelude::*,
+    sync::{
+        atomic::{
+            Acquire,
+            Atomic,
+            Relaxed,
+            Release, //
+        },
+        Arc, //
+    }, //
+};
+use scenario::Harms;
+use v4l2::{
+    buffer::{
+        Buffers,
+        Plane,
+        Stamp,
+        MAX_BUFFERS, //
+    },
+    control::Controls,
+    event::Event,
+    format::{
+        Field,
+        Image, //
+    },
+    support::monotonic_ns,
+    Events, //
+};
+
+/// The parts of a capture node that its frames go through.
+#[derive(Clone)]
+pub(crate) struct Path {
+    pub(crate) events: Arc<Events>,
+    pub(crate) controls: Arc<Controls>,
+    pub(crate) buffers: Arc<Buffers>,
+    pub(crate) script: Arc<Script>,
+}
+
+/// A frame whose time has come.
+pub(crate) struct Due {
+    pub(crate) number: u64,
+    pub(crate) time: u64,
+    /// The field that it starts with, if its source has a `VSYNC`.
+    pub(crate) vsync: Option<Field>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Begun {
+    /// It has a buffer, for [`Frames::finish`].
+    Claimed,
+    /// It has gone by without one.
+    Missed,
+    /// Not yet: a command comes first, which has to wait for an earlier frame to be finished.
+    Later,
+}
+
+/// The frames of one stream. Its source begins them one at a time, and finishes them one at a time.
+pub(crate) struct Frames {
+    pub(crate) path: Path,
+    pub(crate) image: Image,
+    /// How many more buffers the stream will fill.
+    remaining: Atomic<u64>,
+    claimed: Atomic<usize>,
+    finished: Atomic<usize>,
+    /// Those of the unfinished frames, as a ring. One more place is for a frame that is on offer.
+    harms: [Atomic<u32>; MAX_BUFFERS as usize + 1],
+}
+
+impl Frames {
+    /// A stream that ends after `limit` buffers, or never if that is 0.
+    pub(crate) fn new(path: &Path, image: Image, limit: u32) -> Result<Arc<Self>> {
+        let frames = Self {
+            path: path.clone(),
+            image,
+            remaining: Atomic::new(if limit == 0 { u64::MAX } else { limit.into() }),
+            claimed: Atomic::new(0),
+            finished: Atomic::new(0),
+            harms: core::array::from_fn(|_| Atomic::new(0)),
+        };
+        Ok(Arc::new(frames, GFP_KERNEL_ACCOUNT)?)
+    }
+
+    /// Runs the commands that come before a frame. If the source then `has_signal`, announces the
+    /// frame and claims a buffer for it, as DMA hardware would at this moment. Any context.
+    pub(crate) fn begin(&self, due: Due, has_signal: impl FnOnce() -> bool) -> Begun {
+        let is_unfinished = self.finished.load(Acquire) != self.claimed.load(Relaxed);
+        let announce = || {
+            if let Some(field) = due.vsync {
+                self.path.events.raise(Event::Vsync { field });
+            }
+            self.path.events.raise(Event::FrameSync {
+                sequence: due.number as u32,
+            });
+        };
+        // All under the director's lock, so that a command is wholly before or after the frame.
+        self.path.script.direct(|director, _| {
+            if !director.reach_frame(due.number, due.time, is_unfinished) {
+                Begun::Later
+            } else if !self.has_ended()
+                && has_signal()
+                && director.pass_frame(due.time, announce, |harms| self.claim(&due, harms))
+            {
+                Begun::Claimed
+            } else {
+                Begun::Missed
+            }
+        })
+    }
+
+    /// Announces the second field of a frame, if frames are coming. Any context.
+    pub(crate) fn begin_second_field(&self, has_signal: impl FnOnce() -> bool) {
+        self.path.script.read(|director| {
+            if !self.has_ended() && has_signal() && director.is_flowing() {
+                self.path.events.raise(Event::Vsync {
+                    field: Field::Bottom,
+                });
+            }
+        });
+    }
+
+    /// Has the oldest claimed buffer filled, and delivers it. Returns whether there was one.
+    pub(crate) fn finish(&self, fill: impl FnOnce(&mut Plane<'_>, &mut Stamp) -> Result) -> bool {
+        let finished = self.finished.load(Relaxed);
+        let Some(stamp) = self.path.buffers.finish(|plane, stamp| {
+            let harms = Harms(
+                self.harms_of(finished)
+                    .map_or(0, |harms| harms.load(Relaxed)),
+            );
+            let filled = fill(plane, stamp);
+            let damaged = damage::inflict(harms, plane, stamp);
+            stamp.error |= filled.and(damaged).is_err();
+        }) else {
+            return false;
+        };
+        if stamp.last {
+            self.path.events.raise(Event::EndOfStream);
+        }
+        self.finished.store(finished.wrapping_add(1), Release);
+        true
+    }
+
+    /// Ends the stream early. Returns whether it had not ended yet.
+    pub(crate) fn end(&self) -> bool {
+        self.remaining.xchg(0, Relaxed) != 0
+    }
+
+    /// Marks the end with an empty buffer, since the final frame has already gone out unmarked.
+    /// Returns whether a buffer was free.
+    pub(crate) fn send_empty_last(&self, number: u64) -> bool {
+        let stamp = Stamp {
+            bytes: 0,
+            last: true,
+            ..self.stamp(number, monotonic_ns())
+        };
+        self.path.buffers.claim(stamp) && self.path.buffers.finish(|_, _| {}).is_some()
+    }
+
+    fn has_ended(&self) -> bool {
+        self.remaining.load(Relaxed) == 0
+    }
+
+    fn harms_of(&self, claim: usize) -> Option<&Atomic<u32>> {
+        self.harms.get(claim % self.harms.len())
+    }
+
+    fn claim(&self, due: &Due, harms: Harms) -> bool {
+        let (claimed, remaining) = (self.claimed.load(Relaxed), self.remaining.load(Relaxed));
+        // The lock of the buffers orders this before the load in `finish`.
+        if let Some(place) = self.harms_of(claimed) {
+            place.store(harms.0, Relaxed);
+        }
+        let stamp = Stamp {
+            last: remaining == 1,
+            ..self.stamp(due.number, due.time)
+        };
+        let has_buffer = self.path.buffers.claim(stamp);
+        if has_buffer {
+            self.claimed.store(claimed.wrapping_add(1), Relaxed);
+            self.remaining.store(remaining.saturating_sub(1), Relaxed);
+        }
+        has_buffer
+    }
+
+    fn stamp(&self, number: u64, timestamp: u64) -> Stamp {
+        Stamp {
+            sequence: number as u32,
+            timestamp,
+            field: self.image.format().field,
+            bytes: self.image.layout().bytes,
+            error: false,
+            last: false,
+        }
+    }
+}

@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Taking scripts, and doing those parts of their commands that must sleep.
+
+// A refusal carries its words, since it must not allocate.
+#![allow(clippy::result_large_err)]
+
+use crate::{
+    camera::Camera,
+    script::Director,
+    uapi::to_failure, //
+};
+use kernel::{
+    prelude::*,
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    },
+    task::might_sleep, //
+};
+use scenario::{
+    language::{
+        self,
+        Command,
+        Statement,
+        Step,
+        When, //
+    },
+    Checked,
+    Chore,
+    Refusal,
+    Ticket, //
+};
+use v4l2::support::{
+    may_log,
+    Job, //
+};
+
+#[pin_data]
+pub(crate) struct Runner {
+    camera: Arc<Camera>,
+    /// Held for one chore at a time, by the thread or by a writer.
+    #[pin]
+    working: Mutex<()>,
+}
+
+fn refusal(error: impl Into<Error>) -> Refusal {
+    to_failure(error.into()).into()
+}
+
+impl Runner {
+    pub(crate) fn new(camera: &Arc<Camera>) -> Result<Arc<Self>> {
+        Arc::pin_init(
+            pin_init!(Self { camera: camera.clone(), working <- new_mutex!(()) }),
+            GFP_KERNEL,
+        )
+    }
+
+    /// Takes one write to the `script` file, and returns when the commands that do not wait have
+    /// had their effect. Calls `cleared` if one of those is `clear`.
+    pub(crate) fn write(
+        self: &Arc<Self>,
+        text: Checked<&str>,
+        cleared: impl FnOnce(),
+    ) -> Result<(), Refusal> {
+        let script = &self.camera.script;
+        script.prepare(Thread(self.clone())).map_err(refusal)?;
+        let note = |&refusal: &Refusal| script.direct(|director, _| director.note_refusal(refusal));
+        let ticket = self.submit(text, cleared).inspect_err(note)?;
+        while self.do_chore_if(|director| director.is_working_on(&ticket)) {
+            if current!().signal_pending() {
+                script.direct(|director, now| director.interrupt(&ticket, now));
+            }
+        }
+        script.direct(|director, _| director.outcome(&ticket))
+    }
+
+    fn submit(&self, text: Checked<&str>, cleared: impl FnOnce()) -> Result<Ticket, Refusal> {
+        const CLEAR: Step = Step {
+            when: When::Now,
+            command: Command::Clear,
+        };
+        let mut statements = KVVec::<Statement<'_>>::new();
+        for statement in language::parse(text?) {
+            statements
+                .push(statement?, GFP_KERNEL_ACCOUNT)
+                .map_err(refusal)?;
+        }
+        let ticket = self
+            .camera
+            .script
+            .direct(|director, now| director.write(&statements, now))?;
+        if statements.iter().any(|statement| statement.step == CLEAR) {
+            cleared();
+        }
+        Ok(ticket)
+    }
+
+    /// Does the next chore, if there is one and the director shows that it `is_wanted`.
+    fn do_chore_if(&self, is_wanted: impl FnOnce(&Director) -> bool) -> bool {
+        let camera = &self.camera;
+        let _working = self.working.lock();
+        let chore = camera
+            .script
+            .direct(|director, now| is_wanted(director).then(|| director.next_chore(now)));
+        let Some(chore) = chore.flatten() else {
+            return false;
+        };
+        let finish = |result| {
+            camera
+                .script
+                .direct(|director, now| director.finish_chore(result, now))
+        };
+        match chore {
+            Chore::Plug => finish(camera.plug()),
+            Chore::Unplug => {
+                camera.unplug();
+                finish(Ok(()));
+            }
+            Chore::FailQueue => match camera.with_nodes(|nodes| nodes.capture.try_fail_stream()) {
+                Some(true) => finish(Ok(())),
+                _ => finish(Err(to_failure(EAGAIN))),
+            },
+            Chore::UpdateControls => _ = camera.with_nodes(|nodes| nodes.capture.update_controls()),
+            Chore::Report(line) if may_log() => {
+                pr_warn!("{}: script: {}\n", &*camera.name, format_args!("{line}"))
+            }
+            Chore::Report(_) | Chore::Pause => might_sleep(),
+        }
+        true
+    }
+}
+
+/// Does the chores that no writer is there for.
+struct Thread(Arc<Runner>);
+
+impl Job for Thread {
+    fn run(&mut self) {
+        while self.0.do_chore_if(|_| true) {}
+    }
+}

@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Where frames come from. Each input of the capture node is a [`Source`].
+
+pub(crate) mod hdmi;
+pub(crate) mod loopback;
+pub(crate) mod pattern;
+pub(crate) mod webcam;
+
+use crate::frames::{
+    motion::Detector,
+    Frames, //
+};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
+use scenario::signal::Signal;
+use v4l2::{
+    control::{
+        Builder,
+        Controls,
+        Locked, //
+    },
+    format::{
+        Format,
+        FourCc,
+        Image,
+        Interval,
+        Size, //
+    },
+    timings::{
+        Edid,
+        Timings, //
+    },
+    video::Connector, //
+};
+
+pub(crate) const DEFAULT_FORMAT: Format = Format::new(FourCc::YUYV, Size::new(640, 480));
+pub(crate) const DEFAULT_INTERVAL: Interval = Interval::per_second(30);
+
+/// `wanted` if it is among those `offered`, or else the default.
+pub(crate) fn nearest_fourcc(wanted: FourCc, offered: impl IntoIterator<Item = FourCc>) -> FourCc {
+    offered
+        .into_iter()
+        .find(|&fourcc| fourcc == wanted)
+        .unwrap_or(DEFAULT_FORMAT.fourcc)
+}
+
+/// The sources of a node, by input number.
+pub(crate) type Sources = KVec<Arc<dyn Source>>;
+
+/// Says what it offers, and makes frames. Lists end with `None`.
+///
+/// The methods that change its format or stream run under the node's lock.
+pub(crate) trait Source: Send + Sync {
+    fn connector(&self) -> Connector;
+
+    /// It has become the node's input, or has ceased to be.
+    fn set_selected(&self, _is_selected: bool) {}
+
+    fn pixel_format(&self, index: usize) -> Option<FourCc>;
+
+    /// What it makes at present. The node may pad that differently.
+    fn image(&self) -> Result<Image>;
+
+    /// What it would make if it were asked for `wanted`.
+    fn nearest(&self, wanted: Format) -> Result<Image>;
+
+    /// Changes to a format from [`Source::nearest`].
+    fn set_format(&self, _format: Format) {}
+
+    fn frame_size(&self, index: usize) -> Option<Size> {
+        Some(self.image().ok()?.format().size).filter(|_| index == 0)
+    }
+
+    fn frame_interval(&self, size: Size, index: usize) -> Option<Interval> {
+        self.interval()
+            .ok()
+            .filter(|_| self.frame_size(index) == Some(size))
+    }
+
+    fn interval(&self) -> Result<Interval>;
+
+    fn set_interval(&self, _wanted: Interval) {}
+
+    fn digital(&self) -> Option<&dyn Digital> {
+        None
+    }
+
+    /// Adds the controls that only a node with this source has.
+    fn add_controls(&self, _controls: &mut Builder) -> Result {
+        Ok(())
+    }
+
+    /// One of the node's controls is about to get `value`.
+    fn set_control(&self, _controls: &mut Locked<'_>, _id: u32, _value: i64) -> Result {
+        Ok(())
+    }
+
+    /// Makes its controls show what a script has done.
+    fn update_controls(&self, _controls: &Controls) {}
+
+    /// Starts passing frames to `frames`, and showing them to `detector`.
+    fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result;
+
+    /// No frame begins or is finished after this returns.
+    fn stop(&self);
+
+    /// The running stream has another buffer.
+    fn queued(&self) {}
+}
+
+/// A source with a digital signal, which has timings and an EDID.
+pub(crate) trait Digital {
+    fn supported_timings(&self, index: usize) -> Result<Timings>;
+    fn timings(&self) -> Result<Timings>;
+    fn set_timings(&self, index: usize) -> Result;
+    fn detect_timings(&self) -> Result<Timings>;
+    fn edid(&self) -> Edid;
+    fn set_edid(&self, edid: &Edid);
+
+    /// A script has changed the signal. Any context.
+    fn set_signal(&self, signal: Signal);
+
+    /// Tells applications that the signal has changed. Any context.
+    fn announce_signal(&self);
+}

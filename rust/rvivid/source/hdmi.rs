@@ -1,0 +1,268 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The HDMI input: the pattern in whatever mode its signal has, if it has one.
+
+mod edid;
+mod receiver;
+
+pub(crate) use receiver::Wiring;
+
+use super::{
+    pattern::Pattern,
+    Digital,
+    Source, //
+};
+use crate::{
+    frames::{
+        motion::Detector,
+        Frames, //
+    },
+    script::Script,
+    uapi::{
+        CID_SIGNAL,
+        CID_SIGNAL_TIMINGS, //
+    }, //
+};
+use kernel::{
+    prelude::*,
+    sync::{
+        atomic::{
+            AtomicFlag,
+            Relaxed, //
+        },
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
+};
+use receiver::Receiver;
+use scenario::signal::{
+    Mode,
+    Signal,
+    State,
+    MODES, //
+};
+use v4l2::{
+    control::{
+        id,
+        Builder,
+        Controls,
+        Locked,
+        Range, //
+    },
+    format::{
+        Field,
+        Format,
+        FourCc,
+        Image,
+        Interval, //
+    },
+    timings::{
+        self,
+        Edid,
+        Timings, //
+    },
+    video::Connector,
+    Device, //
+};
+
+#[pin_data]
+pub(crate) struct Hdmi {
+    receiver: Arc<Receiver>,
+    pattern: Arc<Pattern>,
+    script: Arc<Script>,
+    #[pin]
+    edid: Mutex<Edid>,
+    /// Set, under the controls' lock, while they follow the signal and not it them.
+    is_updating: AtomicFlag,
+}
+
+impl Hdmi {
+    pub(crate) fn new(
+        device: &Arc<Device>,
+        pattern: &Arc<Pattern>,
+        script: &Arc<Script>,
+    ) -> Result<Arc<Self>> {
+        let edid = Edid::new(&edid::default())?;
+        let hdmi = try_pin_init!(Self {
+            receiver: Receiver::new(device)?,
+            pattern: pattern.clone(),
+            script: script.clone(),
+            edid <- new_mutex!(edid),
+            is_updating: AtomicFlag::new(false),
+        });
+        Arc::pin_init(hdmi, GFP_KERNEL)
+    }
+
+    fn image_in(&self, fourcc: FourCc) -> Result<Image> {
+        let timings = self.timings()?;
+        let field = if timings.is_interlaced() {
+            Field::Interlaced
+        } else {
+            Field::Progressive
+        };
+        Image::new(Format {
+            field,
+            ..Format::new(fourcc, timings.size())
+        })
+    }
+
+    /// A control changes the signal.
+    fn change_signal(&self, change: impl FnOnce(&mut Signal)) {
+        if self.is_updating.load(Relaxed) {
+            return;
+        }
+        // Scripts change it under this lock too.
+        self.script.direct(|director, _| {
+            let before = self.receiver.signal();
+            let mut signal = before;
+            change(&mut signal);
+            self.receiver.set_from_controls(signal);
+            director.signal_was_set(signal);
+            if signal.observed() != before.observed() {
+                self.receiver.announce();
+            }
+        });
+    }
+}
+
+fn show_power(controls: &mut Locked<'_>, state: State) -> Result {
+    controls.set(id::DV_RX_POWER_PRESENT, (state != State::Absent).into())
+}
+
+fn show_signal(controls: &mut Locked<'_>, signal: Signal) -> Result {
+    controls.set(CID_SIGNAL_TIMINGS, signal.mode.index().into())?;
+    show_power(controls, signal.state)?;
+    controls.set(CID_SIGNAL, signal.state as i32)
+}
+
+fn to_v4l2(state: State) -> timings::Signal {
+    match state {
+        State::Present => timings::Signal::Present,
+        State::Absent => timings::Signal::Absent,
+        State::Unlocked => timings::Signal::Unlocked,
+        State::OutOfRange => timings::Signal::OutOfRange,
+    }
+}
+
+impl Source for Hdmi {
+    fn connector(&self) -> Connector {
+        Connector {
+            name: c"HDMI",
+            signal: to_v4l2(self.receiver.signal().state),
+            has_timings: true,
+        }
+    }
+
+    fn pixel_format(&self, index: usize) -> Option<FourCc> {
+        Pattern::pixel_format(index)
+    }
+
+    fn image(&self) -> Result<Image> {
+        self.image_in(self.pattern.fourcc())
+    }
+
+    fn nearest(&self, wanted: Format) -> Result<Image> {
+        self.image_in(Pattern::nearest_fourcc(wanted.fourcc))
+    }
+
+    fn set_format(&self, format: Format) {
+        self.pattern.set_fourcc(format.fourcc);
+    }
+
+    fn interval(&self) -> Result<Interval> {
+        self.timings()?.interval()
+    }
+
+    fn digital(&self) -> Option<&dyn Digital> {
+        Some(self)
+    }
+
+    fn add_controls(&self, controls: &mut Builder) -> Result {
+        let whole_menu = Range::new(0, i64::MAX, 0);
+        let states = [c"Present", c"None", c"No Lock", c"Out of Range"];
+        controls.menu(CID_SIGNAL, c"Signal", states, whole_menu, 0)?;
+        let modes = MODES.map(|(name, _)| name);
+        controls.menu(CID_SIGNAL_TIMINGS, c"Signal Timings", modes, whole_menu, 0)?;
+        controls.standard(id::DV_RX_POWER_PRESENT, Range::bits(1, 0), &[])
+    }
+
+    fn set_control(&self, controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
+        match id {
+            CID_SIGNAL => {
+                let state = State::at(value.try_into()?).ok_or(EINVAL)?;
+                show_power(controls, state)?;
+                self.change_signal(|signal| signal.state = state);
+            }
+            CID_SIGNAL_TIMINGS => {
+                let mode = Mode::at(value.try_into()?).ok_or(EINVAL)?;
+                self.change_signal(|signal| signal.mode = mode);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn update_controls(&self, controls: &Controls) {
+        if !self.receiver.has_backlog() {
+            return;
+        }
+        let mut controls = controls.lock();
+        self.is_updating.store(true, Relaxed);
+        while let Some(signal) = self.receiver.next_unshown() {
+            // The controls exist and have these values, so nothing can go wrong.
+            let _ = show_signal(&mut controls, signal);
+        }
+        self.is_updating.store(false, Relaxed);
+    }
+
+    fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
+        self.pattern.start(
+            frames,
+            detector,
+            self.interval()?,
+            Some(self.receiver.clone()),
+        )
+    }
+
+    fn stop(&self) {
+        self.pattern.stop();
+    }
+}
+
+impl Digital for Hdmi {
+    fn supported_timings(&self, index: usize) -> Result<Timings> {
+        Timings::from_code(Mode::at(index).ok_or(EINVAL)?.code())
+    }
+
+    fn timings(&self) -> Result<Timings> {
+        Timings::from_code(self.receiver.expected().code())
+    }
+
+    fn set_timings(&self, index: usize) -> Result {
+        self.receiver.expect(Mode::at(index).ok_or(EINVAL)?);
+        Ok(())
+    }
+
+    fn detect_timings(&self) -> Result<Timings> {
+        let signal = self.receiver.signal();
+        to_v4l2(signal.state).to_result()?;
+        Timings::from_code(signal.mode.code())
+    }
+
+    fn edid(&self) -> Edid {
+        *self.edid.lock()
+    }
+
+    fn set_edid(&self, edid: &Edid) {
+        *self.edid.lock() = *edid;
+    }
+
+    fn set_signal(&self, signal: Signal) {
+        self.receiver.set_from_script(signal);
+    }
+
+    fn announce_signal(&self) {
+        self.receiver.announce();
+    }
+}

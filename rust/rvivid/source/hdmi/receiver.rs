@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The HDMI receiver: a sub-device that watches a signal and reports its changes.
+
+use crate::source::pattern::Gate;
+use kernel::{
+    prelude::*,
+    sync::{
+        atomic::{
+            AtomicFlag,
+            Relaxed, //
+        },
+        new_spinlock_irq,
+        Arc,
+        SpinLockIrq, //
+    }, //
+};
+use scenario::signal::{
+    Mode,
+    Signal, //
+};
+use v4l2::{
+    event::{
+        Event,
+        RawEvent,
+        Topic, //
+    },
+    Bridge,
+    Device,
+    Events,
+    Subdev, //
+};
+
+/// Beyond this many, changes that the controls have yet to show are merged.
+const BACKLOG: usize = 8;
+
+#[derive(Default)]
+struct State {
+    signal: Signal,
+    /// The mode that the application has set.
+    expected: Mode,
+    /// The signals that the controls have yet to show, oldest first.
+    backlog: [Option<Signal>; BACKLOG],
+}
+
+/// Every method but `new` may be called from any context.
+#[pin_data]
+pub(super) struct Receiver {
+    #[pin]
+    subdev: Subdev,
+    #[pin]
+    state: SpinLockIrq<State>,
+    /// Mirrors the backlog, as every control ioctl asks about it.
+    has_backlog: AtomicFlag,
+}
+
+impl Receiver {
+    pub(super) fn new(device: &Arc<Device>) -> Result<Arc<Self>> {
+        let receiver = try_pin_init!(Self {
+            subdev <- Subdev::new(device, c"rvivid-hdmi"),
+            state <- new_spinlock_irq!(State::default()),
+            has_backlog: AtomicFlag::new(false),
+        });
+        Arc::pin_init(receiver, GFP_KERNEL)
+    }
+
+    pub(super) fn signal(&self) -> Signal {
+        self.state.lock().signal
+    }
+
+    pub(super) fn expected(&self) -> Mode {
+        self.state.lock().expected
+    }
+
+    pub(super) fn expect(&self, mode: Mode) {
+        self.state.lock().expected = mode;
+    }
+
+    /// Changes the signal in a way that the controls show already, unless they lag.
+    pub(super) fn set_from_controls(&self, signal: Signal) {
+        if self.has_backlog() {
+            self.set_from_script(signal);
+        } else {
+            self.state.lock().signal = signal;
+        }
+    }
+
+    /// Changes the signal, and leaves it for [`Receiver::next_unshown`].
+    pub(super) fn set_from_script(&self, signal: Signal) {
+        let mut state = self.state.lock();
+        state.signal = signal;
+        let [earlier @ .., last] = &mut state.backlog;
+        *earlier
+            .iter_mut()
+            .find(|place| place.is_none())
+            .unwrap_or(last) = Some(signal);
+        self.has_backlog.store(true, Relaxed);
+    }
+
+    pub(super) fn has_backlog(&self) -> bool {
+        self.has_backlog.load(Relaxed)
+    }
+
+    /// Takes the oldest signal that the controls have yet to show.
+    pub(super) fn next_unshown(&self) -> Option<Signal> {
+        let mut state = self.state.lock();
+        let oldest = state.backlog[0].take();
+        state.backlog.rotate_left(1);
+        // It stays set while the last one is shown, so that others wait for that.
+        self.has_backlog.store(oldest.is_some(), Relaxed);
+        oldest
+    }
+
+    pub(super) fn announce(&self) {
+        // The receiver knows only its own pad; the bridge knows which input that is.
+        self.subdev.notify(Event::SourceChange { input: 0 });
+    }
+}
+
+impl Gate for Receiver {
+    /// Frames come through while there is a signal, and it has the mode that is set.
+    fn is_open(&self) -> bool {
+        let state = self.state.lock();
+        state.signal.observed() == Ok(state.expected)
+    }
+}
+
+/// Passes the receiver's events to the capture node, under the number of its input.
+pub(crate) struct Wiring {
+    pub(crate) capture: Arc<Events>,
+    pub(crate) input: u32,
+}
+
+impl Bridge for Wiring {
+    fn notify(&self, _from: &CStr, event: &RawEvent) {
+        self.capture.raise(RawEvent {
+            topic: Topic {
+                id: self.input,
+                ..event.topic
+            },
+            ..*event
+        });
+    }
+}

@@ -1,0 +1,227 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The Loopback input: carries the output node's frames to the capture node.
+//!
+//! A frame is copied while its writer queues it, straight into the reader's buffer. If the reader
+//! has none free it misses the frame, so it never holds the writer up.
+
+mod reader;
+
+use super::{
+    Source,
+    DEFAULT_FORMAT,
+    DEFAULT_INTERVAL, //
+};
+use crate::{
+    frames::{
+        motion::Detector,
+        Frames, //
+    },
+    usage::Usage, //
+};
+use kernel::{
+    prelude::*,
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
+};
+use reader::{
+    Reader,
+    Written, //
+};
+use v4l2::{
+    buffer::Plane,
+    event::Event,
+    format::{
+        Format,
+        FourCc,
+        Image,
+        Interval, //
+    },
+    support::monotonic_ns,
+    timings::Signal,
+    video::Connector,
+    Events, //
+};
+
+#[derive(Clone, Copy)]
+enum Writer {
+    Absent,
+    Writing,
+    /// It has stopped its stream but kept its file, as it must to change the format. Unless it is
+    /// heard of again, it counts as gone at the `deadline`.
+    Paused {
+        deadline: Option<u64>,
+    },
+}
+
+struct State {
+    image: Image,
+    interval: Interval,
+    writer: Writer,
+    reader: Option<Reader>,
+    is_selected: bool,
+}
+
+impl State {
+    fn keep_waiting_for_writer(&mut self) {
+        if let Writer::Paused { deadline } = &mut self.writer {
+            *deadline = None;
+        }
+    }
+}
+
+#[pin_data]
+pub(crate) struct Loopback {
+    capture: Arc<Events>,
+    /// Which input of the capture node this is.
+    input: u32,
+    /// Tells the output node's listeners whether this input is being read.
+    #[pin]
+    pub(crate) usage: Usage,
+    #[pin]
+    state: Mutex<State>,
+}
+
+/// The writer's side.
+impl Loopback {
+    pub(crate) fn new(
+        capture: &Arc<Events>,
+        input: u32,
+        output: &Arc<Events>,
+    ) -> Result<Arc<Self>> {
+        let state = State {
+            image: Image::new(DEFAULT_FORMAT)?,
+            interval: DEFAULT_INTERVAL,
+            writer: Writer::Absent,
+            reader: None,
+            is_selected: false,
+        };
+        let loopback = pin_init!(Self {
+            capture: capture.clone(),
+            input,
+            usage <- Usage::new(output.clone()),
+            state <- new_mutex!(state),
+        });
+        Arc::pin_init(loopback, GFP_KERNEL)
+    }
+
+    pub(crate) fn set_image(&self, image: Image) {
+        let mut state = self.state.lock();
+        state.keep_waiting_for_writer();
+        if core::mem::replace(&mut state.image, image) != image {
+            self.capture
+                .raise(Event::SourceChange { input: self.input });
+        }
+    }
+
+    /// Notes the rate that the writer says it has. Nothing holds it to that.
+    pub(crate) fn declare_interval(&self, interval: Interval) {
+        self.state.lock().interval = interval;
+    }
+
+    pub(crate) fn start_writing(&self) {
+        self.state.lock().writer = Writer::Writing;
+        self.capture
+            .raise(Event::SourceChange { input: self.input });
+    }
+
+    /// The writer has stopped its stream. [`Loopback::end_if_overdue`] is to follow at `deadline`.
+    pub(crate) fn pause_writing(&self, deadline: u64) {
+        self.state.lock().writer = Writer::Paused {
+            deadline: Some(deadline),
+        };
+    }
+
+    pub(crate) fn end_if_overdue(&self) {
+        self.end_if(|deadline| deadline.is_some_and(|deadline| deadline <= monotonic_ns()));
+    }
+
+    /// The writer has closed its file.
+    pub(crate) fn end_writing(&self) {
+        self.end_if(|_| true);
+    }
+
+    /// Passes one frame on. Returns whether it was of the right size.
+    pub(crate) fn write(&self, plane: &Plane<'_>) -> bool {
+        let mut state = self.state.lock();
+        let written = Written::new(plane, state.image);
+        if let Some(reader) = &mut state.reader {
+            reader.receive(&written);
+        }
+        written.is_whole
+    }
+
+    /// Ends the stream, if the writer has paused and its deadline shows that it `is_gone`.
+    fn end_if(&self, is_gone: impl Fn(Option<u64>) -> bool) {
+        let mut state = self.state.lock();
+        match state.writer {
+            Writer::Paused { deadline } if is_gone(deadline) => state.writer = Writer::Absent,
+            _ => return,
+        }
+        if let Some(reader) = &mut state.reader {
+            reader.end();
+        }
+        // The event has no id that could tell the clients of another input to ignore it.
+        if state.is_selected {
+            self.capture.raise(Event::EndOfStream);
+        }
+    }
+}
+
+impl Source for Loopback {
+    fn connector(&self) -> Connector {
+        let signal = match self.state.lock().writer {
+            Writer::Writing => Signal::Present,
+            Writer::Absent | Writer::Paused { .. } => Signal::Absent,
+        };
+        Connector {
+            name: c"Loopback",
+            signal,
+            has_timings: false,
+        }
+    }
+
+    fn set_selected(&self, is_selected: bool) {
+        self.state.lock().is_selected = is_selected;
+    }
+
+    fn pixel_format(&self, index: usize) -> Option<FourCc> {
+        Some(self.state.lock().image.format().fourcc).filter(|_| index == 0)
+    }
+
+    fn image(&self) -> Result<Image> {
+        Ok(self.state.lock().image)
+    }
+
+    fn nearest(&self, _wanted: Format) -> Result<Image> {
+        self.image()
+    }
+
+    fn interval(&self) -> Result<Interval> {
+        Ok(self.state.lock().interval)
+    }
+
+    fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
+        let mut state = self.state.lock();
+        state.reader = Some(Reader::new(frames, detector));
+        // A reader that starts without a writer is there to wait for one.
+        state.keep_waiting_for_writer();
+        drop(state);
+        self.usage.set(true);
+        Ok(())
+    }
+
+    fn stop(&self) {
+        self.state.lock().reader = None;
+        self.usage.set(false);
+    }
+
+    fn queued(&self) {
+        if let Some(reader) = &mut self.state.lock().reader {
+            reader.send_last_buffer();
+        }
+    }
+}

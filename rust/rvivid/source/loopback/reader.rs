@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A capture stream on the Loopback input.
+
+use crate::frames::{
+    motion::Detector,
+    Begun,
+    Due,
+    Frames, //
+};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
+use v4l2::{
+    buffer::Plane,
+    format::Image,
+    support::monotonic_ns, //
+};
+
+/// A frame in the writer's buffer.
+pub(super) struct Written<'a> {
+    plane: &'a Plane<'a>,
+    image: Image,
+    /// How much of it there is.
+    bytes: usize,
+    pub(super) is_whole: bool,
+}
+
+impl<'a> Written<'a> {
+    pub(super) fn new(plane: &'a Plane<'a>, image: Image) -> Self {
+        let (used, whole) = (plane.used(), image.layout().bytes as usize);
+        let (bytes, is_whole) = if image.format().fourcc.is_compressed() {
+            (used, true)
+        } else {
+            // A buffer may be larger than a frame, and "all of it" is how writers say "a frame".
+            (used.min(whole), used == whole || used == plane.len())
+        };
+        Self {
+            plane,
+            image,
+            bytes,
+            is_whole,
+        }
+    }
+
+    /// Copies it as it is, or as much as fits. Returns its length.
+    fn copy(&self, to: &mut Plane<'_>) -> Result<usize> {
+        let bytes = self.bytes.min(to.len());
+        to.copy_from(self.plane, bytes).map(|()| bytes)
+    }
+
+    /// Copies it line by line into `image`, which is padded otherwise. Returns its length there.
+    fn copy_lines(&self, to: &mut Plane<'_>, image: &Image) -> Result<usize> {
+        for (from, into) in self.image.planes().zip(image.planes()) {
+            for line in 0..from.count {
+                let start = (from.offset + line * from.stride) as usize;
+                let offset = (into.offset + line * into.stride) as usize;
+                let part = start..start + from.length as usize;
+                if part.end > self.bytes {
+                    return Ok(offset);
+                }
+                to.copy_part(offset, self.plane, part)?;
+            }
+        }
+        Ok(image.layout().bytes as usize)
+    }
+}
+
+pub(super) struct Reader {
+    frames: Arc<Frames>,
+    detector: Detector,
+    next_frame: u64,
+    /// Whether the writer has stopped, and no buffer was free yet to say so.
+    owed_last_buffer: bool,
+}
+
+impl Reader {
+    pub(super) fn new(frames: Arc<Frames>, detector: Detector) -> Self {
+        Self {
+            frames,
+            detector,
+            next_frame: 0,
+            owed_last_buffer: false,
+        }
+    }
+
+    pub(super) fn receive(&mut self, written: &Written<'_>) {
+        let image = &self.frames.image;
+        // Its buffers were made for its format, so it gets no frames of another.
+        if image.format() != written.image.format() {
+            return;
+        }
+        let due = Due {
+            number: self.next_frame,
+            time: monotonic_ns(),
+            vsync: None,
+        };
+        self.next_frame = self.next_frame.wrapping_add(1);
+        // Each frame is finished before the next begins, so none is ever put off.
+        if self.frames.begin(due, || true) != Begun::Claimed {
+            return;
+        }
+        self.frames.finish(|plane, stamp| {
+            let bytes = if image.planes().eq(written.image.planes()) {
+                stamp.error |= written.bytes > plane.len();
+                written.copy(plane)?
+            } else {
+                written.copy_lines(plane, image)?
+            };
+            stamp.bytes = bytes.try_into()?;
+            stamp.error |= !written.is_whole;
+            self.detector.examine(plane, stamp.sequence)
+        });
+    }
+
+    pub(super) fn end(&mut self) {
+        self.owed_last_buffer |= self.frames.end();
+        self.send_last_buffer();
+    }
+
+    pub(super) fn send_last_buffer(&mut self) {
+        if self.owed_last_buffer && self.frames.send_empty_last(self.next_frame) {
+            self.owed_last_buffer = false;
+        }
+    }
+}
