@@ -13,7 +13,10 @@ use crate::frames::{
 };
 use kernel::{
     prelude::*,
-    sync::Arc, //
+    sync::{
+        Arc,
+        Mutex, //
+    }, //
 };
 use scenario::signal::Signal;
 use v4l2::{
@@ -111,18 +114,20 @@ pub(crate) trait Source: Send + Sync {
     fn queued(&self) {}
 }
 
-/// A source with a digital signal, which has timings and an EDID.
+/// A source with a digital signal, which has timings.
 pub(crate) trait Digital {
     fn supported_timings(&self, index: usize) -> Result<Timings>;
     fn timings(&self) -> Result<Timings>;
     fn set_timings(&self, index: usize) -> Result;
     fn detect_timings(&self) -> Result<Timings>;
-    fn edid(&self) -> Edid;
-    fn set_edid(&self, edid: &Edid);
 
-    /// A script has changed the signal. Any context.
-    fn set_signal(&self, signal: Signal);
+    fn edid(&self) -> Option<&Mutex<Edid>> {
+        None
+    }
 
-    /// Tells applications that the signal has changed. Any context.
-    fn announce_signal(&self);
+    /// A script has changed the HDMI signal. Any context.
+    fn set_signal(&self, _signal: Signal) {}
+
+    /// Tells applications that the HDMI signal has changed. Any context.
+    fn announce_signal(&self) {}
 }

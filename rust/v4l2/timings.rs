@@ -7,6 +7,8 @@
 use crate::{
     bindings,
     format::{
+        Field,
+        Format,
         Interval,
         Size, //
     }, //
@@ -18,7 +20,7 @@ use kernel::prelude::*;
 ///
 /// # Invariants
 ///
-/// They are one of the kernel's presets.
+/// They are of the BT.656/1120 type.
 #[derive(Clone, Copy)]
 pub struct Timings(bindings::v4l2_dv_timings);
 
@@ -32,6 +34,26 @@ impl Timings {
                 .then_some(Self(raw))
                 .ok_or(EINVAL)
         }
+    }
+
+    /// The mode of a signal that has pictures of `format` every `interval`, and no blanking.
+    pub fn without_blanking(format: &Format, interval: Interval) -> Self {
+        let (Size { width, height }, rate) = (format.size, interval.to_raw());
+        let pixels = (u64::from(width) * u64::from(height)).saturating_mul(rate.denominator.into());
+        let bt = bindings::v4l2_bt_timings {
+            width,
+            height,
+            interlaced: (format.field == Field::Interlaced).into(),
+            pixelclock: pixels.checked_div(rate.numerator.into()).unwrap_or(0),
+            // SAFETY: The structure holds only integers.
+            ..unsafe { mem::zeroed() }
+        };
+        // SAFETY: The structure holds only integers.
+        let mut raw: bindings::v4l2_dv_timings = unsafe { mem::zeroed() };
+        raw.type_ = bindings::V4L2_DV_BT_656_1120;
+        raw.__bindgen_anon_1.bt = bt;
+        // INVARIANT: The type has just been set.
+        Self(raw)
     }
 
     /// The size of the visible picture.
@@ -62,7 +84,7 @@ impl Timings {
     }
 
     pub(crate) fn bt(&self) -> bindings::v4l2_bt_timings {
-        // SAFETY: Every preset is of the BT.656/1120 type.
+        // SAFETY: By the type invariant.
         unsafe { self.0.__bindgen_anon_1.bt }
     }
 }

@@ -10,7 +10,10 @@ use crate::source::{
     Digital,
     DEFAULT_INTERVAL, //
 };
-use kernel::prelude::*;
+use kernel::{
+    prelude::*,
+    sync::Mutex, //
+};
 use v4l2::{
     format::{
         Format,
@@ -38,8 +41,11 @@ impl Capture {
         self.source()?.digital().ok_or(ENODATA)
     }
 
-    fn digital_at(&self, input: u32) -> Result<&dyn Digital> {
-        self.source_at(input)?.digital().ok_or(EINVAL)
+    fn edid_of(&self, input: u32) -> Result<&Mutex<Edid>> {
+        self.source_at(input)?
+            .digital()
+            .and_then(Digital::edid)
+            .ok_or(EINVAL)
     }
 
     /// Prepares for a new format of `size`. It is all that can fail, so it comes first.
@@ -150,11 +156,11 @@ impl Video for Capture {
     }
 
     fn edid(&self, input: u32) -> Result<Edid> {
-        Ok(self.digital_at(input)?.edid())
+        Ok(*self.edid_of(input)?.lock())
     }
 
     fn set_edid(&self, input: u32, edid: &Edid) -> Result {
-        self.digital_at(input)?.set_edid(edid);
+        *self.edid_of(input)?.lock() = *edid;
         Ok(())
     }
 }

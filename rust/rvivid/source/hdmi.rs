@@ -250,12 +250,8 @@ impl Digital for Hdmi {
         Timings::from_code(signal.mode.code())
     }
 
-    fn edid(&self) -> Edid {
-        *self.edid.lock()
-    }
-
-    fn set_edid(&self, edid: &Edid) {
-        *self.edid.lock() = *edid;
+    fn edid(&self) -> Option<&Mutex<Edid>> {
+        Some(&self.edid)
     }
 
     fn set_signal(&self, signal: Signal) {

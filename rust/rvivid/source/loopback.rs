@@ -8,6 +8,7 @@
 mod reader;
 
 use super::{
+    Digital,
     Source,
     DEFAULT_FORMAT,
     DEFAULT_INTERVAL, //
@@ -41,7 +42,10 @@ use v4l2::{
         Interval, //
     },
     support::monotonic_ns,
-    timings::Signal,
+    timings::{
+        Signal,
+        Timings, //
+    },
     video::Connector,
     Events, //
 };
@@ -180,7 +184,7 @@ impl Source for Loopback {
         Connector {
             name: c"Loopback",
             signal,
-            has_timings: false,
+            has_timings: true,
         }
     }
 
@@ -204,6 +208,10 @@ impl Source for Loopback {
         Ok(self.state.lock().interval)
     }
 
+    fn digital(&self) -> Option<&dyn Digital> {
+        Some(self)
+    }
+
     fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
         let mut state = self.state.lock();
         state.reader = Some(Reader::new(frames, detector));
@@ -223,5 +231,29 @@ impl Source for Loopback {
         if let Some(reader) = &mut self.state.lock().reader {
             reader.send_last_buffer();
         }
+    }
+}
+
+/// GStreamer asks for the sizes of an input again only if it can detect timings there. So there are
+/// some even with no signal: a writer sets its format before it starts.
+impl Digital for Loopback {
+    fn supported_timings(&self, index: usize) -> Result<Timings> {
+        (index == 0).then(|| self.timings()).ok_or(EINVAL)?
+    }
+
+    fn timings(&self) -> Result<Timings> {
+        let state = self.state.lock();
+        Ok(Timings::without_blanking(
+            &state.image.format(),
+            state.interval,
+        ))
+    }
+
+    fn set_timings(&self, _index: usize) -> Result {
+        Ok(())
+    }
+
+    fn detect_timings(&self) -> Result<Timings> {
+        self.timings()
     }
 }
