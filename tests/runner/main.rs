@@ -4,6 +4,7 @@
 //!
 //! A test's full name is `JOB/TEST`. With arguments, only names that contain one of them are run.
 
+mod floors;
 mod guests;
 mod hosts;
 
