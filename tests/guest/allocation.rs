@@ -5,6 +5,7 @@
 
 use harness::{sys::*, *};
 use std::{
+    cell::RefCell,
     ffi::CStr,
     fs::{self, File},
     os::unix::fs::FileExt,
@@ -19,7 +20,8 @@ tests![
     streamon,
     write_stream,
     resize_control,
-    schedule_script
+    schedule_script,
+    read_status,
 ];
 
 /// Runs `attempt` with its first allocation failing, then its second, until it gets through with
@@ -249,14 +251,34 @@ fn resize_control() {
 }
 
 fn schedule_script() {
-    let camera = Camera::plugged();
+    // Only the first write to a camera allocates much.
+    let camera = RefCell::new(Camera::create().unwrap());
     fail_in_turn(
-        || camera.write("script", "stall; at 5 resume"),
+        || camera.borrow().write("script", "stall; at 5 resume"),
         |result| {
+            let used = camera.replace(Camera::create().unwrap());
             assert_eq!(
-                camera.read("script").lines().count(),
+                used.read("script").lines().count(),
                 2 * usize::from(result.is_ok())
             )
+        },
+    );
+}
+
+fn read_status() {
+    // Only the first read allocates all that one can.
+    let scripted = || {
+        let camera = Camera::create().unwrap();
+        camera.script("at 5 resume");
+        (camera.file("status"), camera)
+    };
+    let camera = RefCell::new(scripted());
+    let status = "waiting: at 5 resume (for a stream to bring its frame)\n";
+    fail_in_turn(
+        || fs::read_to_string(&camera.borrow().0).map_err(errno),
+        |text| {
+            assert!(text.is_err() || text.unwrap() == status);
+            camera.replace(scripted());
         },
     );
 }

@@ -16,6 +16,12 @@ tests![
     a_second_writer_is_refused,
     a_frame_of_the_wrong_size_is_flagged,
     faults_apply_to_written_frames,
+    a_writer_that_changes_size_does_not_end_the_stream,
+    a_writer_that_stops_for_good_ends_the_stream,
+    a_writer_means_nothing_to_the_clients_of_another_input,
+    every_format_arrives_unchanged,
+    compressed_frames_keep_their_length,
+    each_side_has_its_own_padding,
 ];
 
 const BYTES: usize = 64 * 48;
@@ -28,8 +34,7 @@ fn ends(camera: &Camera) -> (Node, Node) {
 }
 
 fn noise(seed: u64, length: usize) -> Vec<u8> {
-    let mut random = Random::new(seed);
-    (0..length).map(|_| random.word() as u8).collect()
+    Random::new(seed).bytes(length)
 }
 
 fn write(writer: &Node, frame: &[u8]) {
@@ -249,4 +254,168 @@ fn faults_apply_to_written_frames() {
         [capture.take(), capture.take()].map(|frame| (frame.sequence, frame.is_error)),
         [(2, true), (3, false)]
     );
+}
+
+fn a_writer_that_changes_size_does_not_end_the_stream() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    reader.listen(V4L2_EVENT_EOS, 0);
+    let capture = Stream::start(&reader, 4);
+    let mut output = Stream::mapped(&writer, 2).unwrap();
+    output.on().unwrap();
+    output.send(0, &[1; BYTES]).unwrap();
+    assert!(!capture.take().is_last);
+
+    drop(output);
+    writer.set_format(b"GREY", 32, 32).unwrap();
+    // Neither another file's close nor time ends it, now that the writer has shown itself.
+    drop(camera.open_output());
+    camera.script("at 2500ms accept");
+    camera.wait_for_script();
+    assert_eq!(
+        (reader.drain(), capture.dequeue().err()),
+        (vec![], Some(EAGAIN))
+    );
+
+    drop(writer);
+    assert_eq!(
+        (reader.only_event().kind, capture.take().is_last),
+        (V4L2_EVENT_EOS, true)
+    );
+}
+
+fn a_writer_that_stops_for_good_ends_the_stream() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    reader.listen(V4L2_EVENT_EOS, 0);
+    let capture = Stream::start(&reader, 2);
+    let output = Stream::mapped(&writer, 2).unwrap();
+    output.on().unwrap();
+    output.off().unwrap();
+    assert_eq!(
+        (reader.next_event().kind, capture.take().is_last),
+        (V4L2_EVENT_EOS, true)
+    );
+    drop((output, writer));
+    assert_eq!(reader.drain(), []);
+}
+
+fn a_writer_means_nothing_to_the_clients_of_another_input() {
+    let camera = Camera::with(&[("loopback", "1")]);
+    let reader = camera.open();
+    reader.listen(V4L2_EVENT_EOS, 0);
+    for (input, events) in [(0, 0), (2, 1), (1, 0)] {
+        reader.select_input(input).unwrap();
+        let (writer, _) = ends(&camera);
+        let _capture = Stream::start(&reader, 2);
+        write(&writer, &[0; BYTES]);
+        drop(writer);
+        assert_eq!(reader.drain().len(), events);
+    }
+}
+
+fn every_format_arrives_unchanged() {
+    let camera = Camera::loopback();
+    let formats = camera.open_output().pixel_formats();
+    for wanted in [
+        (*b"BGR3", false),
+        (*b"Y16 ", false),
+        (*b"MJPG", true),
+        (*b"H264", true),
+    ] {
+        assert!(formats.contains(&wanted));
+    }
+    for (code, is_compressed) in formats {
+        let (writer, reader, name) = (camera.open_output(), camera.open(), code.escape_ascii());
+        let format = writer.set_format(&code, 48, 16).unwrap();
+        assert_eq!(
+            (
+                format.pixelformat.to_le_bytes(),
+                format.width,
+                format.height,
+                format.bytesperline == 0
+            ),
+            (code, 48, 16, is_compressed),
+            "{name}"
+        );
+        assert_eq!(reader.pixel_formats(), [(code, is_compressed)]);
+
+        let capture = Stream::start(&reader, 2);
+        let lengths = if is_compressed {
+            [1000, 7]
+        } else {
+            [format.sizeimage as usize; 2]
+        };
+        for length in lengths {
+            write(&writer, &noise(0, length));
+            let frame = capture.take();
+            assert!(
+                !frame.is_error && capture.data(&frame) == noise(0, length),
+                "{name}"
+            );
+        }
+    }
+}
+
+fn compressed_frames_keep_their_length() {
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    let small = writer.set_format(b"MJPG", 64, 48).unwrap();
+    let capture = Stream::start(&reader, 2);
+    let room = 2 * small.sizeimage as usize;
+    let large = v4l2_pix_format {
+        sizeimage: room as u32,
+        ..small
+    };
+    assert_eq!(
+        writer.ask_format(S_FMT, large).unwrap().sizeimage,
+        large.sizeimage
+    );
+    let mut output = Stream::mapped(&writer, 2).unwrap();
+    output.on().unwrap();
+    camera.script("at 1 short");
+    // The reader's buffers are from before the room was doubled.
+    for (sent, received, is_error) in [
+        (1001, 1001, false),
+        (1000, 500, false),
+        (room, room / 2, true),
+    ] {
+        output.send(0, &noise(0, sent)).unwrap();
+        let frame = capture.cycle();
+        assert_eq!(
+            (output.take().is_error, frame.bytes, frame.is_error),
+            (false, received, is_error)
+        );
+    }
+    drop(output);
+    assert_eq!(writer.write(&[]), Err(libc::EINVAL));
+}
+
+fn each_side_has_its_own_padding() {
+    let camera = Camera::loopback();
+    // A picture of 10 by 8 pixels in three planes, with so many bytes after each line of the first.
+    let picture = |padding: usize| {
+        let line = |number: usize| {
+            let share = if number < 8 { 1 } else { 2 };
+            [noise(number as u64, 10 / share), vec![0; padding / share]].concat()
+        };
+        Vec::from_iter((0..16).flat_map(line))
+    };
+    for (written, read) in [(2, None), (2, Some(0)), (0, Some(4)), (4, Some(2))] {
+        let (writer, reader) = ends(&camera);
+        let pad = |node: &Node, padding: usize| {
+            let format = node
+                .set_padded_format(b"YU12", 10, 8, 10 + padding as u32)
+                .unwrap();
+            assert_eq!(format.sizeimage as usize, picture(padding).len());
+        };
+        pad(&writer, written);
+        read.into_iter().for_each(|padding| pad(&reader, padding));
+        let capture = Stream::start(&reader, 2);
+        write(&writer, &picture(written));
+        assert_eq!(
+            capture.data(&capture.take()),
+            picture(read.unwrap_or(written))
+        );
+    }
 }

@@ -16,8 +16,12 @@ tests![
     motion_is_reported_until_it_stops,
     regions_follow_the_moving_line,
     thresholds_hide_motion,
+    damage_is_visible_and_repeats,
+    lines_can_be_padded,
+    a_stride_that_is_left_over_from_another_format_is_ignored,
 ];
 
+const BLACK: i32 = 5;
 const RED: i32 = 7;
 const COLOUR_SQUARES: i32 = 4;
 const THICK_CROSS: i32 = 19;
@@ -283,4 +287,98 @@ fn thresholds_hide_motion() {
             .unwrap();
         assert_eq!(regions(&node, 2), expected);
     }
+}
+
+fn damage_is_visible_and_repeats() {
+    let camera = Camera::plugged();
+    for (code, pattern) in [(b"YUYV", 0), (b"NV12", RED), (b"RGB3", BLACK)] {
+        let node = plain(&camera, code);
+        node.set(V4L2_CID_TEST_PATTERN, pattern);
+        camera.script("at 1 corrupt; at 2 short; at 3 corrupt; at 4 short");
+        let stream = Stream::start(&node, 6);
+        // A careless program reads the whole buffer.
+        let [good, corrupt, short, corrupt_again, short_again, last] =
+            [(); 6].map(|()| stream.buffers[stream.take().index as usize].to_vec());
+        assert!(corrupt == corrupt_again && short == short_again && good == last);
+
+        let percent_wrong = |frame: &[u8]| {
+            100 * frame
+                .iter()
+                .zip(&good)
+                .filter(|(found, wanted)| found.abs_diff(**wanted) > 16)
+                .count()
+                / good.len()
+        };
+        assert!(
+            (20..=25).contains(&percent_wrong(&corrupt))
+                && (40..=50).contains(&percent_wrong(&short))
+        );
+        assert!(short[..good.len() / 2] == good[..good.len() / 2]);
+    }
+}
+
+fn lines_can_be_padded() {
+    let camera = Camera::plugged();
+    // For each plane: the length of a line in eighths of the first plane's, and their number.
+    for (code, line, planes) in [
+        (b"YUYV", 640, &[(8, 240)][..]),
+        (b"RGB3", 960, &[(8, 240)]),
+        (b"BA81", 320, &[(8, 240)]),
+        (b"NV12", 320, &[(8, 240), (8, 120)]),
+        (b"YU12", 320, &[(8, 240), (4, 120), (4, 120)]),
+    ] {
+        let node = camera.open().small_frames(60);
+        node.set_format(code, 320, 240).unwrap();
+        let tight = snapshot(&node);
+        let (mut rest, mut expected) = (&tight[..], vec![]);
+        for &(eighths, count) in planes {
+            for _ in 0..count {
+                let (this, after) = rest.split_at(line * eighths / 8);
+                expected.extend([this, &vec![0; 24 * eighths / 8]].concat());
+                rest = after;
+            }
+        }
+        let format = node
+            .set_padded_format(code, 320, 240, line as u32 + 24)
+            .unwrap();
+        assert_eq!(
+            (
+                node.format().bytesperline as usize,
+                format.sizeimage as usize
+            ),
+            (line + 24, expected.len())
+        );
+        let stream = Stream::in_user_memory(&node, 2, expected.len() + 4096)
+            .run()
+            .unwrap();
+        assert!(
+            stream.data(&stream.take()) == expected,
+            "{}",
+            code.escape_ascii()
+        );
+        assert!(stream.buffers[0][expected.len()..] == [0; 4096]);
+    }
+}
+
+fn a_stride_that_is_left_over_from_another_format_is_ignored() {
+    let camera = Camera::plugged();
+    let node = camera.open();
+    node.select_input(1).unwrap();
+    let edited = |edit: fn(&mut v4l2_pix_format)| {
+        let mut format = node.format();
+        edit(&mut format);
+        node.ask_format(S_FMT, format).unwrap().bytesperline
+    };
+    assert_eq!(
+        edited(|format| format.pixelformat = u32::from_le_bytes(*b"GREY")),
+        640
+    );
+    assert_eq!(
+        edited(|format| (format.width, format.height) = (320, 240)),
+        320
+    );
+    assert_eq!(edited(|format| format.bytesperline = 384), 384);
+    assert_eq!(edited(|_| ()), 384);
+    assert_eq!(edited(|format| format.sizeimage = 320 * 240), 320);
+    assert_eq!(edited(|format| format.bytesperline = u32::MAX), 16_384);
 }

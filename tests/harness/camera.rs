@@ -2,7 +2,7 @@
 
 //! A camera of a test's own.
 
-use crate::{errno, Node, Outcome};
+use crate::{errno, eventually, Node, Outcome};
 use std::{
     fs,
     io::Write,
@@ -71,6 +71,17 @@ impl Camera {
     #[track_caller]
     pub fn script(&self, text: &str) {
         assert_eq!(self.write("script", text), Ok(()), "{}", self.read("error"));
+    }
+
+    /// The lines of the `status` file.
+    pub fn status(&self) -> Vec<String> {
+        self.read("status").lines().map(String::from).collect()
+    }
+
+    pub fn wait_for_script(&self) {
+        eventually("no command waits", || {
+            !self.read("status").contains("waiting: ")
+        });
     }
 
     pub fn path(&self) -> String {

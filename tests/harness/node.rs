@@ -295,20 +295,63 @@ impl Node {
         unsafe { self.ioctl(G_FMT, format).unwrap().fmt.pix }
     }
 
-    pub fn set_format(&self, code: &[u8; 4], width: u32, height: u32) -> Outcome<v4l2_pix_format> {
-        let type_ = self.buffer_type()?;
+    /// Makes `S_FMT` or `TRY_FMT`.
+    pub fn ask_format(&self, request: u32, wanted: v4l2_pix_format) -> Outcome<v4l2_pix_format> {
         let mut format = v4l2_format {
-            type_,
+            type_: self.buffer_type()?,
             ..Default::default()
         };
-        format.fmt.pix = v4l2_pix_format {
-            width,
-            height,
-            pixelformat: u32::from_le_bytes(*code),
-            ..Default::default()
-        };
-        self.ioctl(S_FMT, format)
+        format.fmt.pix = wanted;
+        self.ioctl(request, format)
             .map(|format| unsafe { format.fmt.pix })
+    }
+
+    pub fn set_format(&self, code: &[u8; 4], width: u32, height: u32) -> Outcome<v4l2_pix_format> {
+        self.set_padded_format(code, width, height, 0)
+    }
+
+    pub fn set_padded_format(
+        &self,
+        code: &[u8; 4],
+        width: u32,
+        height: u32,
+        bytesperline: u32,
+    ) -> Outcome<v4l2_pix_format> {
+        let pixelformat = u32::from_le_bytes(*code);
+        self.ask_format(
+            S_FMT,
+            v4l2_pix_format {
+                width,
+                height,
+                pixelformat,
+                bytesperline,
+                ..Default::default()
+            },
+        )
+    }
+
+    /// The codes of the pixel formats that it lists, each with whether it is compressed.
+    pub fn pixel_formats(&self) -> Vec<([u8; 4], bool)> {
+        let type_ = self.buffer_type().unwrap();
+        (0..)
+            .map_while(|index| {
+                self.ioctl(
+                    ENUM_FMT,
+                    v4l2_fmtdesc {
+                        index,
+                        type_,
+                        ..Default::default()
+                    },
+                )
+                .ok()
+            })
+            .map(|entry| {
+                (
+                    entry.pixelformat.to_le_bytes(),
+                    entry.flags & V4L2_FMT_FLAG_COMPRESSED != 0,
+                )
+            })
+            .collect()
     }
 
     /// Returns the rate that the device chose.
