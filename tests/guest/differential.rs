@@ -1,17 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The Rust queues against the C queues: the same random operations, and the same answers.
+//! Rust against C: the same random operations, and the same answers.
 //!
 //! `SEED` is the first seed and `OPERATIONS` their number. Each seed makes one short episode, so a
 //! difference can be replayed and cut down.
 
+mod buffers;
 mod controls;
 mod twins;
 
 use harness::{sys::*, *};
 use std::fmt::Debug;
 
-tests![the_twins_agree, rvivid_and_vivid_agree_on_control_events];
+tests![
+    the_twins_agree,
+    rvivid_and_vivid_agree_on_control_events,
+    rvivid_and_vivid_agree_on_formats_and_buffers
+];
 
 const HANDLES: u32 = 4;
 const EPISODE: u64 = 2_000;
@@ -27,6 +32,11 @@ fn the_twins_agree() {
 fn rvivid_and_vivid_agree_on_control_events() {
     let (theirs, ours) = controls::pair();
     compare(&theirs, &ours, setting("OPERATIONS", 1_000_000) / 10);
+}
+
+fn rvivid_and_vivid_agree_on_formats_and_buffers() {
+    let (theirs, ours) = buffers::pair();
+    compare(&theirs, &ours, setting("OPERATIONS", 1_000_000) / 50);
 }
 
 /// A device under comparison.
