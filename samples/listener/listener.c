@@ -45,13 +45,38 @@ static int attach(const char *path, char **topics)
 	return fd;
 }
 
+/*
+ * The number of a new file's first event. Drivers start at 0, but rvivid's "sequence" command
+ * can change that, so this looks at the initial event of a control on a file of its own.
+ */
+static __u32 first_sequence(const char *path)
+{
+	struct v4l2_event_subscription request = {
+		.type = V4L2_EVENT_CTRL,
+		.flags = V4L2_EVENT_SUB_FL_SEND_INITIAL,
+	};
+	struct v4l2_queryctrl control = { .id = V4L2_CTRL_FLAG_NEXT_CTRL };
+	struct v4l2_event event = { .sequence = 0 };
+	int fd = open(path, O_RDWR | O_NONBLOCK);
+
+	if (fd < 0)
+		return 0;
+	while (!ioctl(fd, VIDIOC_QUERYCTRL, &control)) {
+		request.id = control.id;
+		if (!ioctl(fd, VIDIOC_SUBSCRIBE_EVENT, &request) && !ioctl(fd, VIDIOC_DQEVENT, &event))
+			break;
+		control.id |= V4L2_CTRL_FLAG_NEXT_CTRL;
+	}
+	close(fd);
+	return event.sequence;
+}
+
 /* Prints events until the device goes away. */
-static void watch(int fd)
+static void watch(int fd, __u32 expected)
 {
 	/* Asking for POLLIN too would start a capture, or spin on POLLERR. */
 	struct pollfd waiting = { .fd = fd, .events = POLLPRI };
 	struct v4l2_event event;
-	__u32 expected = 0;
 
 	for (;;) {
 		if (poll(&waiting, 1, -1) < 0 && errno != EINTR)
@@ -81,13 +106,15 @@ int main(int argc, char **argv)
 	setlinebuf(stdout);
 
 	for (;;) {
+		__u32 first;
 		int fd;
 
 		/* A real application would watch udev, and find its device by bus_info. */
 		while ((fd = attach(argv[1], argv + 2)) < 0)
 			usleep(100000);
+		first = first_sequence(argv[1]);
 		puts("listening");
-		watch(fd);
+		watch(fd, first);
 		/* The node's number is not free again until its last file is closed. */
 		close(fd);
 		puts("unplugged");

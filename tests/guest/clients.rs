@@ -14,6 +14,8 @@ tests![
     ffmpeg_captures_the_colour_bars,
     ffmpeg_plays_a_clip_that_gstreamer_reads_back,
     gstreamer_follows_a_writer_that_changes_size,
+    ffmpeg_reads_what_gstreamer_has_padded,
+    what_ffmpeg_writes_keeps_its_format,
     scenario_replug,
     scenario_signal_loss,
     scenario_stall,
@@ -178,15 +180,11 @@ fn ffmpeg_plays_a_clip_that_gstreamer_reads_back() {
     let camera = Camera::loopback();
     // The reader joins late and may miss frames, so the clip goes round until it has had enough.
     let clip = "-f lavfi -i testsrc2=size=320x240:rate=10:duration=0.5";
-    let outputs = format!(
-        "-f rawvideo /tmp/clip -vf loop=-1:5,realtime -f v4l2 {}",
-        camera.output_path()
+    let outputs = "-f rawvideo /tmp/clip -vf loop=-1:5,realtime -f v4l2 ";
+    let _writer = writing(
+        &camera,
+        &format!("{FFMPEG} {clip} -flush_packets 1 {outputs}"),
     );
-    let mut writer = Background::start(&format!("exec {FFMPEG} {clip} -flush_packets 1 {outputs}"));
-    eventually("ffmpeg writes", || {
-        assert!(!writer.has_ended(), "{}", writer.output());
-        camera.open().input_status(0) == 0
-    });
     gstreamer(
         &camera,
         "num-buffers=40 ! video/x-raw ! filesink location=/tmp/read",
@@ -202,16 +200,83 @@ fn ffmpeg_plays_a_clip_that_gstreamer_reads_back() {
 
 fn gstreamer_follows_a_writer_that_changes_size() {
     let camera = Camera::loopback();
-    let writer = camera.open_output();
-    writer.set_format(b"YUYV", 160, 120).unwrap();
-    writer.listen(RVIVID_EVENT_USAGE, 0);
-    let mut client = gstreamer(&camera, REPORTING_SINK);
-    writer.next_event();
-    writer.set_format(b"YUYV", 320, 200).unwrap();
-    let frame = vec![0; 320 * 200 * 2];
-    wait_for_buffer(&mut client, 320 * 200 * 2, || {
-        assert_eq!(writer.write(&frame), Ok(frame.len()))
+    let (writer, mut client) = (camera.open_output(), None);
+    for (width, height) in [(160, 120), (320, 200), (64, 48)] {
+        let bytes = writer.set_format(b"YUYV", width, height).unwrap().sizeimage;
+        let output = Stream::start(&writer, 2);
+        let client = client.get_or_insert_with(|| gstreamer(&camera, REPORTING_SINK));
+        wait_for_buffer(client, bytes, || _ = output.cycle());
+        // With stale caps it would take a larger picture, and crop it.
+        assert_has(
+            &client.output(),
+            &format!("width=(int){width}, height=(int){height}"),
+        );
+    }
+    drop(writer);
+    let mut client = client.unwrap();
+    eventually("GStreamer ends with the writer", || client.has_ended());
+}
+
+/// Starts a program that writes for ever, and waits until it has begun.
+fn writing(camera: &Camera, command: &str) -> Background {
+    let mut writer = Background::start(&format!("exec {command}{}", camera.output_path()));
+    eventually("the program writes", || {
+        assert!(!writer.has_ended(), "{}", writer.output());
+        camera.open().input_status(0) == 0
     });
+    writer
+}
+
+/// GStreamer pads these lines, and ffmpeg takes no padding.
+fn ffmpeg_reads_what_gstreamer_has_padded() {
+    let camera = Camera::loopback();
+    let source = "gst-launch-1.0 videotestsrc pattern=smpte100 is-live=true";
+    let caps = "video/x-raw,format=I420,width=854,height=480,framerate=5/1";
+    shell(&format!(
+        "{source} num-buffers=1 ! {caps} ! filesink location=/tmp/padded"
+    ));
+    let padded = fs::read("/tmp/padded").unwrap();
+    let (luma, chroma) = padded.split_at(856 * 480);
+    let lines = luma
+        .chunks(856)
+        .map(|line| &line[..854])
+        .chain(chroma.chunks(428).map(|line| &line[..427]));
+    let expected = Vec::from_iter(lines).concat();
+
+    let _writer = writing(&camera, &format!("{source} ! {caps} ! v4l2sink device="));
+    assert_eq!(camera.open_output().format().bytesperline, 856);
+    shell(&format!(
+        "{FFMPEG} -f v4l2 -i {} -frames:v 1 -f rawvideo /tmp/read",
+        camera.path()
+    ));
+    assert!(fs::read("/tmp/read").unwrap() == expected);
+}
+
+fn what_ffmpeg_writes_keeps_its_format() {
+    let camera = Camera::loopback();
+    for (size, encoding, code) in [
+        ("320x240", "-c:v mjpeg -pix_fmt yuvj422p", b"MJPG"),
+        ("320x240", "-c:v rawvideo -pix_fmt bgr24", b"BGR3"),
+        ("161x121", "-c:v rawvideo -pix_fmt yuv420p", b"YU12"),
+    ] {
+        let outputs = format!("{encoding} -frames:v 1 -flush_packets 1 -f rawvideo /tmp/first {encoding} -vf realtime -f v4l2 ");
+        let _writer = writing(
+            &camera,
+            &format!("{FFMPEG} -f lavfi -i rgbtestsrc=size={size}:rate=5 {outputs}"),
+        );
+        let reader = camera.open();
+        let stream = Stream::start(&reader, 2);
+        let frame = stream.data(&stream.take()).to_vec();
+        assert_eq!(&reader.format().pixelformat.to_le_bytes(), code);
+        if code == b"MJPG" {
+            // The encoder varies its quality from frame to frame.
+            assert!(frame.starts_with(b"\xff\xd8") && frame.ends_with(b"\xff\xd9"));
+        } else {
+            eventually("the file is the same", || {
+                fs::read("/tmp/first").unwrap() == frame
+            });
+        }
+    }
 }
 
 /// The sequence number and size of each frame that `v4l2-ctl --verbose` reports.
@@ -277,14 +342,31 @@ fn scenario_overflow() {
 
 fn the_listener_spots_gaps_and_survives_an_unplug() {
     let camera = Camera::with(&[("node", "50")]);
-    camera.script("sequence 6");
+    camera.script("sequence 0xfffffff0");
     let client = Background::start("exec /src/build/listener /dev/video50 1 3:0x980900");
     let ends_with = |text: &str| eventually(text, || client.output().ends_with(text));
-    ends_with("listening\nlost 6\ntype 0x3 id 0x980900 sequence 6");
-    camera.script("raise vsync");
-    ends_with("sequence 6\ntype 0x1 id 0 sequence 7");
+    ends_with("listening\ntype 0x3 id 0x980900 sequence 4294967280");
+    client.while_stopped(|| camera.script("raise vsync count=20"));
+    ends_with("sequence 4");
+    assert_has(
+        &client.output(),
+        "4294967280\nlost 16\ntype 0x1 id 0 sequence 1\n",
+    );
     camera.script("clear; unplug");
     ends_with("unplugged");
     camera.plug(true);
     ends_with("unplugged\nlistening\ntype 0x3 id 0x980900 sequence 0");
+
+    // A loss before its first event counts too.
+    camera.script("sequence 6");
+    let client = Background::start("exec /src/build/listener /dev/video50 1");
+    eventually("it listens", || client.output() == "listening");
+    client.while_stopped(|| camera.script("raise vsync count=7"));
+    eventually("it has caught up", || {
+        client.output().ends_with("sequence 12")
+    });
+    assert_has(
+        &client.output(),
+        "listening\nlost 3\ntype 0x1 id 0 sequence 9\n",
+    );
 }
