@@ -1,17 +1,32 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A complete V4L2 driver: a node that raises `FRAME_SYNC` ten times a second from a timer
-//! interrupt, and has a brightness control whose events come for free.
+//! A complete V4L2 driver. Ten times a second a timer interrupt raises `FRAME_SYNC` and begins a
+//! frame, which a thread fills with the grey of the brightness control.
 
 #![forbid(unsafe_code)]
 
 use kernel::{
     faux,
     prelude::*,
-    sync::Arc, //
+    sync::{
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
+        Arc, //
+    }, //
 };
 use v4l2::{
-    control,
+    buffer::{
+        Buffers,
+        Direction,
+        Stamp,
+        Streaming, //
+    },
+    control::{
+        self,
+        Controls, //
+    },
     event::{
         kind,
         Event,
@@ -20,11 +35,26 @@ use v4l2::{
         Topic,
         ALL_CHANGES, //
     },
-    format::Interval,
+    format::{
+        Format,
+        FourCc,
+        Interval,
+        Size, //
+    },
     node,
     support::{
         FrameClock,
-        Tick, //
+        Job,
+        Tick,
+        Worker, //
+    },
+    timings::Signal,
+    video::{
+        Connector,
+        FrameIntervals,
+        FrameSizes,
+        Reconfigure,
+        Video, //
     },
     Device,
     Driver,
@@ -39,8 +69,19 @@ module! {
     license: "GPL",
 }
 
+const FORMAT: Format = Format::new(FourCc::GREY, Size::new(32, 16));
+const BYTES: u32 = FORMAT.size.width * FORMAT.size.height;
+const INTERVAL: Interval = Interval::per_second(10);
+
+/// The entry at `index` of a list that has just one.
+fn only<T>(entry: T, index: u32) -> Result<T> {
+    (index == 0).then_some(entry).ok_or(EINVAL)
+}
+
 /// The driver's data for its node. Open files keep it alive, even after the node is removed.
-struct Node;
+struct Node {
+    sequence: Arc<Atomic<u32>>,
+}
 
 #[vtable]
 impl Driver for Node {
@@ -58,15 +99,112 @@ impl Driver for Node {
     }
 }
 
-struct Beat(Arc<Events>);
+#[vtable]
+impl Video for Node {
+    fn connector(&self, index: u32) -> Result<Connector> {
+        let input = Connector {
+            name: c"Camera",
+            signal: Signal::Present,
+            has_timings: false,
+        };
+        only(input, index)
+    }
+
+    fn selected(&self) -> u32 {
+        0
+    }
+
+    fn pixel_format(&self, index: u32) -> Result<FourCc> {
+        only(FORMAT.fourcc, index)
+    }
+
+    fn format(&self) -> Result<Format> {
+        Ok(FORMAT)
+    }
+
+    fn adjust(&self, _wanted: Format) -> Result<Format> {
+        Ok(FORMAT)
+    }
+
+    fn set_format(&self, _context: &Reconfigure<'_>, _format: Format) -> Result {
+        Ok(())
+    }
+
+    fn frame_sizes(&self, _fourcc: FourCc, index: u32) -> Result<FrameSizes> {
+        only(FrameSizes::Exactly(FORMAT.size), index)
+    }
+
+    fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals> {
+        if size != FORMAT.size {
+            return Err(EINVAL);
+        }
+        only(FrameIntervals::Exactly(INTERVAL), index)
+    }
+
+    fn interval(&self) -> Result<Interval> {
+        Ok(INTERVAL)
+    }
+
+    fn set_interval(&self, _wanted: Option<Interval>) -> Result {
+        Ok(())
+    }
+}
+
+/// The clock runs all the time. Outside a stream, there is just no buffer to claim.
+impl Streaming for Node {
+    fn allocate(&self) -> Result<u32> {
+        Ok(BYTES)
+    }
+
+    fn start(&self) -> Result {
+        self.sequence.store(0, Relaxed);
+        Ok(())
+    }
+
+    fn stop(&self) {}
+}
+
+struct Beat {
+    sequence: Arc<Atomic<u32>>,
+    events: Arc<Events>,
+    buffers: Arc<Buffers>,
+    painter: Worker<Painter>,
+}
 
 impl Tick for Beat {
-    fn tick(&self, number: u64, _time: u64) -> bool {
-        // This is a hard interrupt, which is fine: raising neither sleeps nor allocates.
-        self.0.raise(Event::FrameSync {
-            sequence: number as u32,
-        });
+    /// This is a hard interrupt, which is fine: nothing here sleeps or allocates.
+    fn tick(&self, _number: u64, timestamp: u64) -> bool {
+        let sequence = self.sequence.fetch_add(1u32, Relaxed);
+        self.events.raise(Event::FrameSync { sequence });
+        let stamp = Stamp {
+            sequence,
+            timestamp,
+            field: FORMAT.field,
+            bytes: BYTES,
+            error: false,
+            last: false,
+        };
+        if self.buffers.claim(stamp) {
+            self.painter.kick();
+        }
         true
+    }
+}
+
+struct Painter {
+    controls: Arc<Controls>,
+    buffers: Arc<Buffers>,
+}
+
+impl Job for Painter {
+    fn run(&mut self) {
+        while self.buffers.has_claims() {
+            let grey = self.controls.lock().get(control::id::BRIGHTNESS);
+            self.buffers.finish(|plane, stamp| {
+                let painted = grey.and_then(|grey| plane.write(0, &[grey as u8; BYTES as usize]));
+                stamp.error = painted.is_err();
+            });
+        }
     }
 }
 
@@ -82,16 +220,37 @@ impl kernel::Module for Metronome {
         let parent = faux::Registration::new(c"metronome", None)?;
         let device = Device::new(parent.as_ref().as_ref(), c"metronome")?;
         let events = Events::new::<Node>()?;
+        let buffers = Buffers::new(Direction::Capture)?;
+        let sequence = Arc::new(Atomic::new(0), GFP_KERNEL)?;
 
+        // Their events come for free.
         let mut controls = control::Builder::new(&events, ())?;
         let range = control::Range::new(0, 255, 128);
         controls.standard(control::id::BRIGHTNESS, range, &[])?;
         let controls = controls.finish();
 
-        let node = node::Builder::new(&device, c"Metronome", &events).controls(&controls);
+        let node = node::Builder::new(&device, c"Metronome", &events)
+            .controls(&controls)
+            .video(&buffers)
+            .register(Node {
+                sequence: sequence.clone(),
+            })?;
+        let painter = Painter {
+            controls,
+            buffers: buffers.clone(),
+        };
+        let painter = Worker::new(painter, kernel::static_lock_class!())?;
         Ok(Self {
-            _node: node.register(Node)?,
-            _clock: FrameClock::start(Interval::per_second(10), Beat(events))?,
+            _clock: FrameClock::start(
+                INTERVAL,
+                Beat {
+                    sequence,
+                    events,
+                    buffers,
+                    painter,
+                },
+            )?,
+            _node: node,
             _parent: parent,
         })
     }

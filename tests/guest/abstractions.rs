@@ -15,6 +15,7 @@ tests![
     no_ioctl_walks_the_subdevices,
     a_core_that_puts_a_refused_device_is_left_to,
     a_configfs_root_outlives_its_directories,
+    a_node_without_video_has_no_buffers,
 ];
 
 /// Loads `tests/twins/awkward.rs` afresh.
@@ -149,4 +150,12 @@ fn a_configfs_root_outlives_its_directories() {
         (Ok(()), false)
     );
     unload("awkward");
+}
+
+fn a_node_without_video_has_no_buffers() {
+    let node = Twin::new("twin_rust").open();
+    assert_eq!(
+        (node.poll(libc::POLLIN), node.read(&mut [0])),
+        (0, Err(libc::EINVAL))
+    );
 }

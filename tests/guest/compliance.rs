@@ -12,6 +12,7 @@ tests![
     the_output_node,
     the_loopback_input,
     the_i386_build,
+    the_sample_driver,
 ];
 
 /// Returns the report, in which nothing has failed and only `tolerated` is warned about.
@@ -123,4 +124,19 @@ fn the_loopback_input() {
     );
     assert!(report.contains("Test input 2:"), "{report}");
     unsafe { libc::kill(feeder, libc::SIGKILL) };
+}
+
+fn the_sample_driver() {
+    load("metronome");
+    let exporter = Camera::plugged();
+    let report = comply(
+        &format!(
+            "v4l2-compliance -d {} -e {} -s10 -f2",
+            node_named("Metronome"),
+            exporter.path()
+        ),
+        &[],
+    );
+    assert!(report.contains("test DMABUF (select): OK\n"), "{report}");
+    unload("metronome");
 }

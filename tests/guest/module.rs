@@ -179,11 +179,11 @@ fn the_sample_driver_runs_beside_rvivid() {
     Node::open("/dev/video0").set(V4L2_CID_BRIGHTNESS, 1);
     Node::open("/dev/video1").set(V4L2_CID_BRIGHTNESS, 2);
     assert_eq!(node.only_event().value(), 2);
+    let mut frame = [0; 600];
     assert_eq!(
-        (node.poll(libc::POLLIN), node.read(&mut [0])),
-        (0, Err(libc::EINVAL))
+        (node.blocking().read(&mut frame), &frame[..512]),
+        (Ok(512), &[2; 512][..])
     );
-    drop(node);
     unload_all();
 }
 

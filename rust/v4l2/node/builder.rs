@@ -43,6 +43,9 @@ use kernel::{
 };
 
 /// Collects the parts of a node. With none added, the node has events and `VIDIOC_QUERYCAP`.
+///
+/// V4L2 has no capability for such a node. It claims to capture, so v4l2-compliance expects
+/// [`Builder::video`].
 #[must_use]
 pub struct Builder<'a, T> {
     device: &'a Arc<Device>,
