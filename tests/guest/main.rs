@@ -23,10 +23,12 @@ mod differential;
 mod fuzz;
 mod inputs;
 mod loopback;
+mod manual;
 mod module;
 mod pictures;
 mod regressions;
 mod rules;
+mod schedule;
 mod scripts;
 mod stress;
 mod timing;
@@ -54,8 +56,10 @@ const SUITES: &[&[Test]] = &[
     inputs::TESTS,
     cameras::TESTS,
     scripts::TESTS,
+    schedule::TESTS,
     loopback::TESTS,
     clients::TESTS,
+    manual::TESTS,
     compliance::TESTS,
     timing::TESTS,
     differential::TESTS,

@@ -40,6 +40,7 @@ const FUNCTIONAL: &[&str] = &[
     "inputs",
     "cameras",
     "scripts",
+    "schedule",
     "loopback",
     "module",
 ];
@@ -69,7 +70,7 @@ const GUESTS: [Guest; 9] = [
         ..STOCK
     },
     Guest {
-        suites: &["clients"],
+        suites: &["clients", "manual"],
         ..STOCK
     },
     Guest {
@@ -211,6 +212,7 @@ pub fn arm64() -> Vec<Job> {
         "capture",
         "pictures",
         "scripts",
+        "schedule",
         "loopback",
         "differential::the_twins",
     ];

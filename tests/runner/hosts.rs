@@ -2,7 +2,8 @@
 
 //! The jobs that are a single verdict: linters, host tests, and tests of the scripts and tests.
 
-use crate::{guests, shell, Job, Verdict};
+use crate::{floors, guests, shell, Job, Verdict};
+use harness::manual;
 use std::{collections::BTreeSet, fs};
 
 type Check = fn() -> Result<(), String>;
@@ -59,6 +60,7 @@ const CHECKS: &[(&str, &str, Check)] = &[
         succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,kernel-trouble,'*.png','*.json',rvivid.ko} . | grep .")
     }),
     ("docs/manual", ":", || succeed("make html")),
+    ("docs/examples_on_the_host", STOCK, examples_on_the_host),
     ("docs/api", STOCK, || succeed("make rustdoc")),
     (
         "docs/every_rule_has_its_tests",
@@ -66,8 +68,9 @@ const CHECKS: &[(&str, &str, Check)] = &[
         every_rule_has_its_tests,
     ),
     ("host/unit_tests", ":", || {
-        succeed("cd tests; cargo test --offline --quiet --test queues --bin runner")
+        succeed("cd tests; cargo test --offline --quiet --test queues --test scenario --bin runner")
     }),
+    ("host/the_driver_has_floors", ":", floors::check),
     ("host/no_c_queue_is_imported", STOCK, no_c_queue_is_imported),
     (
         "host/misuse_does_not_compile",
@@ -183,6 +186,35 @@ fn every_rule_has_its_tests() -> Result<(), String> {
     } else {
         Err(format!("found only {count} rules"))
     }
+}
+
+/// Runs them where there is a program by the name that they use, which takes 20 frames.
+fn examples_on_the_host() -> Result<(), String> {
+    let readme = fs::read_to_string("README.md").map_err(|error| error.to_string())?;
+    let blocks = readme
+        .split("```sh\n")
+        .skip(1)
+        .filter_map(|rest| rest.split("```").next());
+    let mut examples = Vec::from_iter(
+        blocks
+            .filter(|block| !block.contains("sudo "))
+            .map(String::from),
+    );
+    for (name, page) in manual::pages() {
+        let classed =
+            ["guest", "host", "unchecked"].map(|class| manual::examples(&page, class).len());
+        if page.contains("::\n\n")
+            || page.matches("code-block:: sh").count() != classed.iter().sum()
+        {
+            return Err(format!(
+                "{name} has an example that does not say where it runs"
+            ));
+        }
+        examples.extend(manual::examples(&page, "host"));
+    }
+    let viewer = "#!/bin/sh\nexec v4l2-ctl -d $1 --stream-mmap --stream-poll --stream-count=20";
+    let script = examples.join("\n").replace("/path/to/rvivid", "/src");
+    succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
 }
 
 fn no_c_queue_is_imported() -> Result<(), String> {
