@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Trying the commands that run at once on the driver's own director, with no camera behind it.
+
+use event_queue::{RawEvent, Topic};
+use scenario::{
+    description::Description,
+    language::{Statement, When},
+    signal::Signal,
+    Allocator, Chore, Director, Memory, Refusal, Stage,
+};
+use std::convert::Infallible;
+
+struct Heap;
+
+impl Allocator for Heap {
+    type Slice<T> = Vec<T>;
+    type Error = Infallible;
+
+    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Infallible> {
+        Ok(vec![value; len])
+    }
+}
+
+struct Nobody;
+
+impl Stage for Nobody {
+    fn raise(&self, _event: &RawEvent) {}
+
+    fn listeners(&self, _topic: Topic) -> usize {
+        0
+    }
+
+    fn set_first_sequence(&self, _sequence: u32) {}
+
+    fn set_signal(&self, _signal: Signal) {}
+
+    fn announce_signal(&self) {}
+}
+
+pub struct Rehearsal(Director<Heap, &'static Nobody>);
+
+impl Rehearsal {
+    pub fn new() -> Self {
+        let mut director = Director::new(Description::new(""));
+        let Ok(mut memory) = Memory::new();
+        director.equip(&mut memory);
+        director.attach(&Nobody);
+        Self(director)
+    }
+
+    pub fn check(&mut self, statement: Statement<'_>) -> Result<(), Refusal> {
+        if statement.step.when != When::Now {
+            return Ok(());
+        }
+        self.0.write(&[statement], 0)?;
+        while let Some(chore) = self.0.next_chore(0) {
+            match chore {
+                Chore::Plug => self.0.attach(&Nobody),
+                Chore::Unplug => _ = self.0.detach(),
+                _ => continue,
+            }
+            self.0.finish_chore(Ok(()), 0);
+        }
+        Ok(())
+    }
+}
