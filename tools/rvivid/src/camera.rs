@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A camera's directory in configfs.
+
+use anyhow::{anyhow, bail, Context, Result};
+use scenario::{
+    language::{Millis, Span, Step, When},
+    MAX_WAITING,
+};
+use std::{
+    collections::VecDeque,
+    fs,
+    io::Write,
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant},
+};
+
+pub const CONFIGFS: &str = "/sys/kernel/config/rvivid";
+/// How often to look at what the driver or udev cannot announce.
+pub const POLL: Duration = Duration::from_millis(10);
+/// A little below what configfs takes in one write.
+const WRITE_BYTES: usize = 4000;
+
+#[derive(Clone)]
+pub struct Camera {
+    pub directory: PathBuf,
+}
+
+impl Camera {
+    /// `name` may also be the whole path.
+    pub fn named(name: impl AsRef<Path>) -> Self {
+        Self {
+            directory: Path::new(CONFIGFS).join(name),
+        }
+    }
+
+    pub fn read(&self, file: &str) -> Result<String> {
+        let path = self.directory.join(file);
+        fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()))
+    }
+
+    /// Writes with one system call. If that is refused, the error has the driver's words.
+    pub fn write(&self, file: &str, text: &str) -> Result<()> {
+        let path = self.directory.join(file);
+        let opened = fs::File::options().write(true).open(&path);
+        let written = opened
+            .with_context(|| format!("cannot open {}", path.display()))?
+            .write(text.as_bytes());
+        written.map(drop).map_err(|error| match self.read("error") {
+            Ok(why) if !why.is_empty() => anyhow!("{}", why.trim_end()),
+            _ => anyhow!("{file}: {error}"),
+        })
+    }
+
+    /// The capture node, while it is plugged in.
+    pub fn device(&self) -> Result<Option<PathBuf>> {
+        Ok(self
+            .read("device")?
+            .lines()
+            .next()
+            .map(|name| Path::new("/dev").join(name)))
+    }
+
+    /// The lines of the `status` file that start with `state`.
+    pub fn commands(&self, state: &str) -> Result<Vec<String>> {
+        Ok(self
+            .read("status")?
+            .lines()
+            .filter(|line| line.starts_with(state))
+            .map(String::from)
+            .collect())
+    }
+
+    /// Waits for a while until udev has dealt with a plug or an unplug, if it runs.
+    pub fn wait_for_udev(&self) -> Result<()> {
+        let deadline = Instant::now() + Duration::from_secs(20);
+        while Path::new("/run/udev/control").exists() && Instant::now() < deadline {
+            // The kernel makes a node for root alone.
+            let is_untouched =
+                |node: PathBuf| node.metadata().is_ok_and(|node| node.mode() & 0o077 == 0);
+            if !self.device()?.is_some_and(is_untouched) && !Path::new("/run/udev/queue").exists() {
+                break;
+            }
+            thread::sleep(POLL);
+        }
+        Ok(())
+    }
+
+    /// How many more commands can wait.
+    fn room(&self) -> Result<usize> {
+        let in_force = self.read("script")?;
+        let count = in_force
+            .split_once("# waiting: ")
+            .and_then(|(_, rest)| rest.split([',', '\n']).next()?.parse().ok());
+        Ok(MAX_WAITING.saturating_sub(count.unwrap_or(0)))
+    }
+}
+
+/// Writes a script of any length, as fast as the driver has room for it.
+pub struct Feeder {
+    camera: Camera,
+    pub unwritten: VecDeque<Step>,
+    /// The time of the first write, which times are counted from.
+    start: Option<Instant>,
+}
+
+impl Feeder {
+    pub fn new(camera: Camera, steps: Vec<Step>) -> Self {
+        Self {
+            camera,
+            unwritten: steps.into(),
+            start: None,
+        }
+    }
+
+    /// Writes what fits. Returns whether anything is left.
+    pub fn feed(&mut self) -> Result<bool> {
+        // What is written in the first go is not late, however many writes that takes.
+        let is_first = self.start.is_none();
+        while !self.unwritten.is_empty() {
+            let lines = self.next_lines(is_first)?;
+            if lines.is_empty() {
+                return Ok(true);
+            }
+            self.start.get_or_insert_with(Instant::now);
+            self.camera
+                .write("script", &lines.join("\n"))
+                .map_err(|error| name_statement(&error.to_string(), &lines))?;
+        }
+        Ok(false)
+    }
+
+    fn next_lines(&mut self, is_first: bool) -> Result<Vec<String>> {
+        let elapsed = self
+            .start
+            .map_or(0, |start| start.elapsed().as_millis())
+            .try_into()
+            .unwrap_or(u32::MAX);
+        let (mut room, mut bytes, mut lines) = (self.camera.room()?, 0, vec![]);
+        while let Some(&step) = self
+            .unwritten
+            .front()
+            .filter(|step| room != 0 || step.when == When::Now)
+        {
+            let when = match step.when {
+                When::FromWrite(Span::Time(time)) if time.0 >= elapsed || is_first => When::FromWrite(Span::Time(Millis(time.0.saturating_sub(elapsed)))),
+                When::FromWrite(_) if !is_first => bail!("'{step}' found no room in time, as only {MAX_WAITING} commands can wait at once"),
+                when => when,
+            };
+            let line = Step { when, ..step }.to_string();
+            bytes += line.len() + 1;
+            if bytes > WRITE_BYTES {
+                break;
+            }
+            room -= usize::from(when != When::Now);
+            lines.push(line);
+            self.unwritten.pop_front();
+        }
+        Ok(lines)
+    }
+}
+
+/// The driver counts the lines of a write, which are not those that the user wrote.
+fn name_statement(error: &str, lines: &[String]) -> anyhow::Error {
+    let named = error.strip_prefix("script: line ").and_then(|rest| {
+        let (number, why) = rest.split_once(": ")?;
+        Some(anyhow!(
+            "'{}': {why}",
+            lines.get(number.parse::<usize>().ok()?.checked_sub(1)?)?
+        ))
+    });
+    named.unwrap_or_else(|| anyhow!("{error}"))
+}
