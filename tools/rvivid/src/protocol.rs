@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What the host and the guest say to each other.
+
+use crate::{
+    ports::Port,
+    trial::{Plan, Verdict},
+};
+use serde::{Deserialize, Serialize};
+use std::{ffi::OsString, time::Duration};
+
+/// Names a stream of bytes in one direction. A TCP connection has the same name in both.
+pub type Channel = u32;
+
+pub const STDIN: Channel = 0;
+pub const STDOUT: Channel = 1;
+pub const STDERR: Channel = 2;
+pub const TERMINAL: Channel = 3;
+/// Each side numbers the connections that it accepts from here, in steps of two.
+pub const FIRST_FORWARDED: Channel = 4;
+pub const FIRST_PUBLISHED: Channel = 5;
+
+/// The 9p tag of the root. That of a share is [`share_tag`].
+pub const ROOT_TAG: &str = "root";
+
+pub fn share_tag(index: usize) -> String {
+    format!("share{index}")
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Message {
+    /// The guest has booted. A machine is saved at this point.
+    Ready,
+    Order(Box<Order>),
+    /// The guest has taken the order.
+    Accepted,
+    Signal(i32),
+    Resize(WindowSize),
+    /// Somebody has connected, and is to be put through to this port on the other side.
+    Connect(Channel, u16),
+    /// The command has ended. Its output may still be on the way.
+    Finished {
+        verdict: Verdict,
+        kernel_log: String,
+    },
+}
+
+#[derive(Serialize, Deserialize, Clone, Copy, Default)]
+pub struct WindowSize {
+    pub rows: u16,
+    pub columns: u16,
+}
+
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct User {
+    pub uid: u32,
+    pub gid: u32,
+    pub groups: Vec<u32>,
+    pub umask: u32,
+}
+
+/// What the standard streams of the command are.
+#[derive(Serialize, Deserialize, Clone, Copy, Default)]
+pub struct Streams {
+    /// Input, output and error output: each is the terminal or a pipe.
+    pub on_terminal: [bool; 3],
+    pub size: WindowSize,
+    /// Whether the host's terminal passes all through, and leaves editing and echo to the guest's.
+    pub is_raw: bool,
+    /// Whether both outputs go to one place, and so must keep their order.
+    pub are_merged: bool,
+}
+
+impl Streams {
+    /// The channel that the output with this descriptor goes to.
+    pub fn channel_of(&self, descriptor: usize) -> Channel {
+        match descriptor {
+            _ if self.on_terminal[descriptor] => TERMINAL,
+            2 if !self.are_merged => STDERR,
+            _ => STDOUT,
+        }
+    }
+
+    /// Each channel to the host, with the descriptor that it is written to there.
+    pub fn outputs(&self) -> Vec<(Channel, usize)> {
+        // A program may write to `/dev/tty` although only its input is a terminal.
+        let descriptors = [1, 2].into_iter().chain(self.on_terminal[0].then_some(0));
+        let mut outputs =
+            Vec::from_iter(descriptors.map(|descriptor| (self.channel_of(descriptor), descriptor)));
+        outputs.sort_by_key(|&(channel, _)| channel);
+        outputs.dedup_by_key(|&mut (channel, _)| channel);
+        outputs
+    }
+}
+
+/// Where the command runs.
+#[derive(Serialize, Deserialize)]
+pub enum Place {
+    /// In the host's files, with the camera under a script.
+    Host {
+        directory: OsString,
+        shares: Vec<OsString>,
+        hostname: OsString,
+        plan: Plan,
+    },
+    /// In the initramfs, with the host's files at `/host` and perhaps `/share`.
+    Initramfs { has_share: bool },
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Order {
+    pub command: Vec<OsString>,
+    pub environment: Vec<(OsString, OsString)>,
+    pub user: User,
+    pub place: Place,
+    pub streams: Streams,
+    pub forwarded: Vec<Port>,
+    pub timeout: Option<Duration>,
+    /// All runs of a saved machine would otherwise share their date and their random numbers.
+    pub since_epoch: Duration,
+    pub seed: [u8; 32],
+}

@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The calls that `nix` does not make safe. All `unsafe` code is here.
+
+use crate::protocol::{User, WindowSize};
+use nix::{
+    fcntl::{fcntl, FcntlArg, FdFlag},
+    libc,
+    pty::Winsize,
+    sys::{prctl, signal::Signal, stat},
+    unistd::{self, Gid, Uid},
+};
+use std::{
+    fs::File,
+    io,
+    os::{
+        fd::{AsFd, AsRawFd, RawFd},
+        unix::{net::UnixDatagram, process::CommandExt},
+    },
+    process::Command,
+};
+
+nix::ioctl_read_bad!(get_window_size, libc::TIOCGWINSZ, Winsize);
+nix::ioctl_write_ptr_bad!(set_window_size, libc::TIOCSWINSZ, Winsize);
+nix::ioctl_write_int_bad!(take_terminal, libc::TIOCSCTTY);
+nix::ioctl_write_ptr_bad!(set_interface_flags, libc::SIOCSIFFLAGS, libc::ifreq);
+nix::ioctl_none!(reseed_generator, b'R', 7);
+
+pub fn window_size(terminal: impl AsFd) -> Option<WindowSize> {
+    let mut size = to_winsize(WindowSize::default());
+    // SAFETY: The descriptor is open, and the request fills in a `Winsize`.
+    unsafe { get_window_size(terminal.as_fd().as_raw_fd(), &mut size) }.ok()?;
+    Some(WindowSize {
+        rows: size.ws_row,
+        columns: size.ws_col,
+    })
+}
+
+pub fn resize(terminal: impl AsFd, size: WindowSize) -> io::Result<()> {
+    // SAFETY: The descriptor is open, and the request reads a `Winsize`.
+    unsafe { set_window_size(terminal.as_fd().as_raw_fd(), &to_winsize(size)) }?;
+    Ok(())
+}
+
+fn to_winsize(size: WindowSize) -> Winsize {
+    Winsize {
+        ws_row: size.rows,
+        ws_col: size.columns,
+        ws_xpixel: 0,
+        ws_ypixel: 0,
+    }
+}
+
+pub fn bring_loopback_up() -> io::Result<()> {
+    // Any socket takes this request.
+    let socket = UnixDatagram::unbound()?;
+    let mut request = libc::ifreq {
+        ifr_name: [0; libc::IFNAMSIZ],
+        ifr_ifru: libc::__c_anonymous_ifr_ifru {
+            ifru_flags: libc::IFF_UP as _,
+        },
+    };
+    [request.ifr_name[0], request.ifr_name[1]] = [b'l' as _, b'o' as _];
+    // SAFETY: The descriptor is open, and the request reads an `ifreq`.
+    unsafe { set_interface_flags(socket.as_raw_fd(), &request) }?;
+    Ok(())
+}
+
+/// Makes what has been written to `/dev/urandom` count at once.
+pub fn reseed(urandom: &File) -> io::Result<()> {
+    // SAFETY: The descriptor is open, and the request has no argument.
+    unsafe { reseed_generator(urandom.as_raw_fd()) }?;
+    Ok(())
+}
+
+/// The kernel's messages, each after its level in angle brackets.
+pub fn kernel_log() -> io::Result<String> {
+    const READ_ALL: libc::c_int = 3;
+    let mut log = vec![0u8; 1 << 20];
+    // SAFETY: The pointer and the length are those of one buffer.
+    let length = unsafe { libc::klogctl(READ_ALL, log.as_mut_ptr().cast(), log.len() as _) };
+    log.truncate(usize::try_from(length).map_err(|_| io::Error::last_os_error())?);
+    Ok(String::from_utf8_lossy(&log).into())
+}
+
+/// Lets `command` inherit `descriptors`, and has it killed when this thread ends in any way.
+pub fn tie_to_us(command: &mut Command, descriptors: Vec<RawFd>) {
+    let parent = unistd::getpid();
+    let prepare = move || {
+        prctl::set_pdeathsig(Signal::SIGKILL)?;
+        if unistd::getppid() != parent {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        for &descriptor in &descriptors {
+            fcntl(descriptor, FcntlArg::F_SETFD(FdFlag::empty()))?;
+        }
+        Ok(())
+    };
+    // SAFETY: The closure only makes system calls. It neither allocates nor locks.
+    unsafe { command.pre_exec(prepare) };
+}
+
+/// Starts `command` as `user` in a session of its own, which `terminal` controls.
+pub fn start_as(command: &mut Command, user: &User, terminal: Option<RawFd>) {
+    let groups = Vec::from_iter(user.groups.iter().copied().map(Gid::from_raw));
+    let (uid, gid, umask) = (Uid::from_raw(user.uid), Gid::from_raw(user.gid), user.umask);
+    let prepare = move || {
+        unistd::setsid()?;
+        if let Some(terminal) = terminal {
+            // SAFETY: The request takes a number, and touches no memory.
+            unsafe { take_terminal(terminal, 0) }?;
+        }
+        stat::umask(stat::Mode::from_bits_truncate(umask));
+        unistd::setgroups(&groups)?;
+        unistd::setgid(gid)?;
+        Ok(unistd::setuid(uid)?)
+    };
+    // SAFETY: The closure only makes system calls. It neither allocates nor locks.
+    unsafe { command.pre_exec(prepare) };
+}

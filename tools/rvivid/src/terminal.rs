@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The host's standard streams and its terminal.
+
+use crate::{protocol::Streams, sys};
+use anyhow::Result;
+use nix::{
+    sys::termios::{self, SetArg, Termios},
+    unistd,
+};
+use std::{
+    fs::File,
+    io::{self, IsTerminal},
+    os::{fd::AsFd, unix::fs::MetadataExt},
+};
+
+/// Standard input, output and error, without the buffers of `std`.
+pub struct Stdio(pub [File; 3]);
+
+impl Stdio {
+    pub fn new() -> Result<Self> {
+        let own = |stream: &dyn AsFd| stream.as_fd().try_clone_to_owned().map(File::from);
+        Ok(Self([
+            own(&io::stdin())?,
+            own(&io::stdout())?,
+            own(&io::stderr())?,
+        ]))
+    }
+
+    /// Whether reading would stop us, as it does a job in the background.
+    pub fn is_in_background(&self) -> bool {
+        unistd::tcgetpgrp(&self.0[0]).is_ok_and(|group| group != unistd::getpgrp())
+    }
+
+    /// How the command should find them.
+    pub fn describe(&self, may_have_terminal: bool) -> Streams {
+        let mut on_terminal = self
+            .0
+            .each_ref()
+            .map(|file| may_have_terminal && file.is_terminal());
+        on_terminal[0] &= !self.is_in_background();
+        let identity = |file: &File| file.metadata().ok().map(|file| (file.dev(), file.ino()));
+        Streams {
+            on_terminal,
+            size: self.0.iter().find_map(sys::window_size).unwrap_or_default(),
+            // In a pipeline, others use the terminal too.
+            is_raw: on_terminal[0] && on_terminal[1],
+            are_merged: identity(&self.0[1]) == identity(&self.0[2]),
+        }
+    }
+}
+
+/// The terminal passes everything through until this is dropped.
+pub struct Raw(Termios);
+
+impl Raw {
+    pub fn enter() -> Result<Self> {
+        let before = termios::tcgetattr(io::stdin())?;
+        let mut raw = before.clone();
+        termios::cfmakeraw(&mut raw);
+        termios::tcsetattr(io::stdin(), SetArg::TCSADRAIN, &raw)?;
+        Ok(Self(before))
+    }
+}
+
+impl Drop for Raw {
+    fn drop(&mut self) {
+        // That fails only if the terminal has gone.
+        let _ = termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &self.0);
+    }
+}
