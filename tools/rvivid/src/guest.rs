@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Inside the virtual machine: boots, and carries out one order.
+
+mod files;
+mod streams;
+mod system;
+
+use crate::{
+    camera::Camera,
+    link::Link,
+    ports::{self, Listeners},
+    protocol::{Message, Order, Place, FIRST_FORWARDED},
+    sys,
+    trial::{self, Trial, Verdict},
+    FAILURE,
+};
+use anyhow::{bail, ensure, Context, Result};
+use nix::{
+    sys::{
+        reboot::{reboot, RebootMode},
+        signal::{kill, Signal},
+        wait::wait,
+    },
+    unistd::{self, Pid},
+};
+use std::{
+    env,
+    fs::File,
+    os::unix::fs::chown,
+    path::Path,
+    process::Command,
+    sync::Arc,
+    thread::{self, JoinHandle},
+};
+
+/// The first process only collects orphans, so that it takes no status from those who wait for one.
+pub fn reap() -> Result<u8> {
+    let server = Pid::from_raw(Command::new("/init").arg("guest").spawn()?.id() as i32);
+    while wait()?.pid() != Some(server) {}
+    match reboot(RebootMode::RB_AUTOBOOT)? {}
+}
+
+pub fn serve() -> Result<()> {
+    ensure!(
+        unistd::getppid() == Pid::from_raw(1) && env::args().next().as_deref() == Some("/init"),
+        "this is only for the virtual machine"
+    );
+    let link = Link::new(system::boot()?)?;
+    link.send(Message::Ready);
+    let Some(Message::Order(order)) = link.receive() else {
+        bail!("the host gave no order");
+    };
+    let mut streams = streams::Ends::open(&link, &order)?;
+    link.send(Message::Accepted);
+
+    let mut listener = None;
+    let verdict = carry_out(&order, &link, &mut streams, &mut listener)
+        .unwrap_or_else(|error| Verdict::new(FAILURE, format!("{error:#}")));
+    // What the command has left running would keep its output open.
+    let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
+    drop(streams);
+    unistd::sync();
+    link.send(Message::Finished {
+        verdict,
+        kernel_log: system::warnings(),
+    });
+    // The host ends the machine when it has all the output.
+    let _ = listener.unwrap_or_else(|| listen(link, None, None)).join();
+    Ok(())
+}
+
+fn carry_out(
+    order: &Order,
+    link: &Arc<Link>,
+    streams: &mut streams::Ends,
+    listener: &mut Option<JoinHandle<()>>,
+) -> Result<Verdict> {
+    system::catch_up(order)?;
+    let (program, arguments) = order.command.split_first().context("there is no command")?;
+    let mut command = Command::new(program);
+    command
+        .args(arguments)
+        .env_clear()
+        .envs(order.environment.iter().cloned());
+    let mut user = order.user.clone();
+
+    let trial = match &order.place {
+        Place::Initramfs { has_share } => {
+            files::mount_beside_initramfs(*has_share).map(|()| None)?
+        }
+        Place::Host {
+            directory,
+            shares,
+            hostname,
+            plan,
+        } => {
+            unistd::sethostname(hostname)?;
+            user.groups.push(files::enter_host(order, shares)?);
+            command
+                .current_dir(directory)
+                .env("PATH", files::path_with_helpers(order));
+            let (camera, failures) = (
+                Camera::named("cam0"),
+                Path::new(files::HELPERS).join("failures"),
+            );
+            File::create(&failures)?;
+            give_camera(&camera, &failures, user.uid)?;
+            Listeners::bind(&order.forwarded)?.serve(link, FIRST_FORWARDED);
+            Some(Trial::begin(camera, plan, failures)?)
+        }
+    };
+    trial.iter().for_each(|trial| trial.introduce(&mut command));
+    streams.give_to(&mut command, &user)?;
+    let child = match command.spawn() {
+        Ok(child) => child,
+        Err(error) => return Ok(Verdict::of_failed_start(program, &error)),
+    };
+    drop(command);
+    let (group, terminal) = (Pid::from_raw(-(child.id() as i32)), streams.hand_over());
+    *listener = Some(listen(link.clone(), Some(group), terminal));
+    let verdict = trial::wait(child, group, order.timeout);
+    match trial {
+        Some(trial) => trial.judge(verdict),
+        None => Ok(verdict),
+    }
+}
+
+/// Lets a user steer and inspect the camera, which otherwise takes root.
+fn give_camera(camera: &Camera, failures: &Path, uid: u32) -> Result<()> {
+    for setting in camera.directory.read_dir()? {
+        chown(setting?.path(), Some(uid), None)?;
+    }
+    for path in [Path::new("/sys/kernel/debug"), failures] {
+        chown(path, Some(uid), None)?;
+    }
+    Ok(())
+}
+
+/// Serves the link, and does to the command's `group` and `terminal` what the host says.
+fn listen(link: Arc<Link>, group: Option<Pid>, terminal: Option<File>) -> JoinHandle<()> {
+    thread::spawn(move || {
+        while let Some(message) = link.receive() {
+            match (message, group, &terminal) {
+                (Message::Signal(signal), Some(group), _) => {
+                    _ = kill(group, Signal::try_from(signal).ok())
+                }
+                (Message::Resize(size), _, Some(terminal)) => _ = sys::resize(terminal, size),
+                (Message::Connect(channel, port), ..) => ports::connect(&link, channel, port),
+                _ => {}
+            }
+        }
+    })
+}

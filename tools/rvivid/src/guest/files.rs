@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The files that the command sees.
+
+use super::system::adopt_video_group;
+use crate::protocol::{share_tag, Order, ROOT_TAG};
+use anyhow::{Context, Result};
+use nix::{
+    mount::{mount, MsFlags},
+    sched::{unshare, CloneFlags},
+};
+use std::{
+    env,
+    ffi::{OsStr, OsString},
+    fs::{self, Permissions},
+    os::unix::fs::{chown, chroot, PermissionsExt},
+    path::{Path, PathBuf},
+};
+
+/// Has this program as `bin/rvivid`.
+pub const HELPERS: &str = "/run/rvivid";
+
+/// Makes the directory if need be. An empty `kind` or `options` means none.
+pub fn mount_at(
+    path: impl AsRef<Path>,
+    source: impl AsRef<Path>,
+    kind: &str,
+    flags: MsFlags,
+    options: &str,
+) -> Result<()> {
+    let path = path.as_ref();
+    let attempt = || -> Result<()> {
+        fs::create_dir_all(path)?;
+        let given = |text: &str| (!text.is_empty()).then(|| text.to_owned());
+        Ok(mount(
+            Some(source.as_ref()),
+            path,
+            given(kind).as_deref(),
+            flags,
+            given(options).as_deref(),
+        )?)
+    };
+    attempt().with_context(|| format!("cannot mount {} in the guest", path.display()))
+}
+
+fn bind(path: impl AsRef<Path>, source: impl AsRef<Path>) -> Result<()> {
+    mount_at(path, source, "", MsFlags::MS_BIND | MsFlags::MS_REC, "")
+}
+
+fn mount_export(path: impl AsRef<Path>, tag: &str, flags: MsFlags, cache: &str) -> Result<()> {
+    mount_at(
+        path,
+        tag,
+        "9p",
+        flags,
+        &format!("trans=virtio,version=9p2000.L,msize=512000,cache={cache}"),
+    )
+}
+
+fn mount_root() -> Result<()> {
+    mount_export("/host", ROOT_TAG, MsFlags::MS_RDONLY, "loose")
+}
+
+/// What the host changes in a share is seen at once.
+fn mount_share(path: impl AsRef<Path>, index: usize) -> Result<()> {
+    mount_export(path, &share_tag(index), MsFlags::empty(), "mmap")
+}
+
+pub fn mount_beside_initramfs(has_share: bool) -> Result<()> {
+    mount_root()?;
+    has_share
+        .then(|| mount_share("/share", 0))
+        .unwrap_or(Ok(()))
+}
+
+/// Makes the host's files this thread's root. udev stays behind. Returns the group `video`.
+pub fn enter_host(order: &Order, shares: &[OsString]) -> Result<u32> {
+    mount_root()?;
+    let video = adopt_video_group(Path::new("/host"))?;
+    unshare(CloneFlags::CLONE_NEWNS)?;
+    // A layer in memory takes the mount points, and what is written to scratch directories.
+    mount_at("/layer", "tmpfs", "tmpfs", MsFlags::empty(), "")?;
+    ["/layer/upper", "/layer/work"]
+        .iter()
+        .try_for_each(fs::create_dir)?;
+    mount_at(
+        "/new",
+        "overlay",
+        "overlay",
+        MsFlags::empty(),
+        "lowerdir=/host,upperdir=/layer/upper,workdir=/layer/work",
+    )?;
+    // Before the mounts within it, which must not be covered.
+    bind("/new/run", "/new/run")?;
+    for path in ["/dev", "/proc", "/sys", "/run/udev", HELPERS] {
+        bind(format!("/new{path}"), path)?;
+    }
+    // Under a plain `chroot`, programs could not make user namespaces.
+    env::set_current_dir("/new")?;
+    mount_at("/", ".", "", MsFlags::MS_MOVE, "")?;
+    chroot(".")?;
+
+    for (path, mode) in scratch_directories(order) {
+        let is_shared = shares.iter().any(|share| path.starts_with(share));
+        // One that cannot be had, such as that of a home in /dev/null, is done without.
+        if !is_shared {
+            let _ = make_scratch(&path, mode, order);
+        }
+    }
+    for (index, share) in shares.iter().enumerate() {
+        mount_share(share, index)?;
+    }
+    // Elsewhere a write fails, where it would otherwise seem to work and be lost.
+    mount_at(
+        "/",
+        "",
+        "",
+        MsFlags::MS_REMOUNT | MsFlags::MS_BIND | MsFlags::MS_RDONLY,
+        "",
+    )?;
+    Ok(video)
+}
+
+fn variable<'a>(order: &'a Order, name: &str) -> Option<&'a OsStr> {
+    let found = order.environment.iter().find(|(key, _)| key == name);
+    found.map(|(_, value)| value.as_os_str())
+}
+
+/// Those that programs expect to write to, each with the mode to give it if it is missing.
+fn scratch_directories(order: &Order) -> Vec<(PathBuf, u32)> {
+    let own = |name| {
+        variable(order, name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
+    let cache = own("XDG_CACHE_HOME").or_else(|| Some(own("HOME")?.join(".cache")));
+    let private = [own("TMPDIR"), own("XDG_RUNTIME_DIR"), cache]
+        .into_iter()
+        .flatten()
+        .map(|path| (path, 0o700));
+    ["/tmp", "/var/tmp"]
+        .map(|path| (path.into(), 0o1777))
+        .into_iter()
+        .chain(private)
+        .collect()
+}
+
+fn make_scratch(path: &Path, mode: u32, order: &Order) -> Result<()> {
+    if !path.exists() {
+        fs::create_dir_all(path)?;
+        chown(path, Some(order.user.uid), Some(order.user.gid))?;
+        fs::set_permissions(path, Permissions::from_mode(mode))?;
+    }
+    bind(path, path)
+}
+
+/// The order's `PATH`, with `rvivid` on it.
+pub fn path_with_helpers(order: &Order) -> OsString {
+    let path = variable(order, "PATH").unwrap_or("/usr/local/bin:/usr/bin:/bin".as_ref());
+    [path, format!("{HELPERS}/bin").as_ref()].join(":".as_ref())
+}

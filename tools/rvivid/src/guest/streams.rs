@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The command's standard streams: pipes and a terminal, each joined to the host's.
+
+use crate::{
+    link::Link,
+    protocol::{Order, User, STDIN, TERMINAL},
+    sys,
+};
+use anyhow::Result;
+use nix::{
+    fcntl::{fcntl, FcntlArg, FdFlag, OFlag},
+    pty::openpty,
+    sys::termios::{self, LocalFlags, OutputFlags, SetArg},
+    unistd::pipe2,
+};
+use std::{
+    collections::HashMap,
+    fs::File,
+    io::Write,
+    os::{
+        fd::{AsRawFd, OwnedFd},
+        unix::fs::fchown,
+    },
+    process::Command,
+    sync::Arc,
+};
+
+const END_OF_FILE: u8 = 4;
+
+/// The command's ends of them.
+pub struct Ends {
+    standard: Vec<OwnedFd>,
+    /// The terminal's near side, and the descriptor that the command has it as.
+    terminal: Option<(File, i32)>,
+}
+
+impl Ends {
+    pub fn open(link: &Arc<Link>, order: &Order) -> Result<Self> {
+        let streams = &order.streams;
+        let mut writers = HashMap::new();
+        let mut master = None;
+        for (channel, _) in streams.outputs() {
+            let (reader, writer) = if channel == TERMINAL {
+                open_terminal(order)?
+            } else {
+                pipe2(OFlag::O_CLOEXEC)?
+            };
+            if channel == TERMINAL {
+                master = Some(File::from(reader.try_clone()?));
+            }
+            link.send_from(channel, File::from(reader));
+            writers.insert(channel, writer);
+        }
+
+        let writer = |descriptor| writers[&streams.channel_of(descriptor)].try_clone();
+        let input = match master.as_ref().filter(|_| streams.on_terminal[0]) {
+            Some(master) => {
+                link.receive_into(STDIN, master.try_clone()?, |mut master, _| {
+                    _ = master.write(&[END_OF_FILE])
+                });
+                writer(0)?
+            }
+            None => {
+                let (reader, writer) = pipe2(OFlag::O_CLOEXEC)?;
+                link.receive_into(STDIN, File::from(writer), |_, _| ());
+                reader
+            }
+        };
+        let descriptor = streams
+            .on_terminal
+            .iter()
+            .position(|&is_terminal| is_terminal);
+        Ok(Self {
+            standard: vec![input, writer(1)?, writer(2)?],
+            terminal: master.zip(descriptor.map(|descriptor| descriptor as i32)),
+        })
+    }
+
+    /// Makes them those of `command`, which is to run as `user`.
+    pub fn give_to(&self, command: &mut Command, user: &User) -> Result<()> {
+        // Or it could not open `/dev/stdout`.
+        self.standard
+            .iter()
+            .try_for_each(|end| fchown(end, Some(user.uid), Some(user.gid)))?;
+        let end = |descriptor: usize| self.standard[descriptor].try_clone();
+        command.stdin(end(0)?).stdout(end(1)?).stderr(end(2)?);
+        sys::start_as(
+            command,
+            user,
+            self.terminal.as_ref().map(|&(_, descriptor)| descriptor),
+        );
+        Ok(())
+    }
+
+    /// Lets go of them once the command has them. Returns the terminal, if there is one.
+    pub fn hand_over(&mut self) -> Option<File> {
+        self.standard.clear();
+        self.terminal.take().map(|(master, _)| master)
+    }
+}
+
+/// Returns its near side and the command's.
+fn open_terminal(order: &Order) -> Result<(OwnedFd, OwnedFd)> {
+    let pair = openpty(None, None)?;
+    for end in [&pair.master, &pair.slave] {
+        fcntl(end.as_raw_fd(), FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
+    }
+    sys::resize(&pair.master, order.streams.size)?;
+    if !order.streams.is_raw {
+        // The host's terminal does these.
+        let mut modes = termios::tcgetattr(&pair.slave)?;
+        modes.local_flags.remove(LocalFlags::ECHO);
+        modes.output_flags.remove(OutputFlags::OPOST);
+        termios::tcsetattr(&pair.slave, SetArg::TCSANOW, &modes)?;
+    }
+    Ok((pair.master, pair.slave))
+}

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The guest's kernel, modules and udev.
+
+use super::files::mount_at;
+use crate::{camera::POLL, protocol::Order, sys};
+use anyhow::{ensure, Context, Result};
+use nix::{
+    kmod::init_module,
+    mount::MsFlags,
+    time::{clock_settime, ClockId},
+};
+use std::{
+    fs::{self, File},
+    io::Write,
+    os::unix::fs::symlink,
+    path::Path,
+    process::Command,
+    thread,
+};
+
+const UDEVD: &str = "/usr/lib/systemd/systemd-udevd";
+
+/// Does all that is the same for every order. Returns the port that leads to the host.
+pub fn boot() -> Result<File> {
+    for (kind, path) in [
+        ("devtmpfs", "/dev"),
+        ("proc", "/proc"),
+        ("sysfs", "/sys"),
+        ("devpts", "/dev/pts"),
+        ("tmpfs", "/dev/shm"),
+        ("cgroup2", "/sys/fs/cgroup"),
+    ] {
+        mount_at(path, kind, kind, MsFlags::empty(), "")?;
+    }
+    for (target, name) in [
+        ("/proc/self/fd", "fd"),
+        ("fd/0", "stdin"),
+        ("fd/1", "stdout"),
+        ("fd/2", "stderr"),
+    ] {
+        symlink(target, Path::new("/dev").join(name))?;
+    }
+    sys::bring_loopback_up().context("cannot bring the loopback interface up")?;
+
+    let has_udev = Path::new(UDEVD).exists();
+    if has_udev {
+        run(Command::new(UDEVD).arg("--daemon"))?;
+    }
+    for module in fs::read_to_string("/modules")?.lines() {
+        init_module(&fs::read(module)?, c"").with_context(|| format!("cannot load {module}"))?;
+    }
+    if has_udev {
+        udevadm(&["settle"])?;
+        for (kind, path) in [
+            ("configfs", "/sys/kernel/config"),
+            ("debugfs", "/sys/kernel/debug"),
+        ] {
+            mount_at(path, kind, kind, MsFlags::empty(), "")?;
+        }
+    }
+    loop {
+        // The port is added some time after its driver has started.
+        let ports = fs::read_dir("/sys/class/virtio-ports")?.flatten();
+        let open = |port: fs::DirEntry| {
+            File::options()
+                .read(true)
+                .write(true)
+                .open(Path::new("/dev").join(port.file_name()))
+                .ok()
+        };
+        if let Some(port) = ports.filter_map(open).next() {
+            return Ok(port);
+        }
+        thread::sleep(POLL);
+    }
+}
+
+/// Gives a machine that may have been saved long ago the host's time, and random numbers of its own.
+pub fn catch_up(order: &Order) -> Result<()> {
+    clock_settime(ClockId::CLOCK_REALTIME, order.since_epoch.into())?;
+    let mut random = File::options().write(true).open("/dev/urandom")?;
+    random.write_all(&order.seed)?;
+    // That fails only if the generator has never been seeded, and then it has no past to share.
+    let _ = sys::reseed(&random);
+    Ok(())
+}
+
+/// Has udev give video nodes to the group that the system in `root` calls `video`. Returns that.
+pub fn adopt_video_group(root: &Path) -> Result<u32> {
+    let video_in = |root: &Path| {
+        let groups = fs::read_to_string(root.join("etc/group")).ok()?;
+        groups
+            .lines()
+            .find_map(|line| line.strip_prefix("video:")?.split(':').nth(1)?.parse().ok())
+    };
+    let ours: u32 = video_in(Path::new("/")).context("the initramfs has no group video")?;
+    let theirs = video_in(root).unwrap_or(ours);
+    if theirs != ours {
+        fs::write("/etc/group", format!("root:x:0:\nvideo:x:{theirs}:\n"))?;
+        udevadm(&["control", "--reload"])?;
+        udevadm(&[
+            "trigger",
+            "--action=add",
+            "--subsystem-match=video4linux",
+            "--settle",
+        ])?;
+    }
+    Ok(theirs)
+}
+
+/// What the kernel has logged at the levels that reach the console, which may lag behind.
+pub fn warnings() -> String {
+    let log = sys::kernel_log().unwrap_or_default();
+    let is_warning = |line: &&str| matches!(line.as_bytes(), [b'<', b'0'..=b'4', b'>', ..]);
+    log.split_inclusive('\n')
+        .filter(is_warning)
+        .map(|line| &line[3..])
+        .collect()
+}
+
+fn udevadm(arguments: &[&str]) -> Result<()> {
+    run(Command::new("/usr/bin/udevadm").args(arguments))
+}
+
+fn run(command: &mut Command) -> Result<()> {
+    ensure!(command.status()?.success(), "{command:?} has failed");
+    Ok(())
+}
