@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The command line, and the manual pages and completions that are made from it.
+
+use crate::{ports::Port, script::Source};
+use anyhow::Result;
+use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
+use clap_complete::Shell;
+use std::{
+    ffi::OsString,
+    fs,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+const STATUSES: &str = "\
+The exit status is that of COMMAND, or else:
+  124  it was still running at the timeout
+  125  a script was refused, one of its commands failed or had not happened when COMMAND
+       succeeded, the kernel reported a bug, or rvivid itself could not go on
+  126  it could not be run
+  127  it was not found";
+
+/// Tests programs against a virtual V4L2 camera that loses its signal, drops frames and is unplugged
+#[derive(Parser)]
+#[command(name = "rvivid", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub action: Action,
+}
+
+#[derive(Subcommand)]
+pub enum Action {
+    /// Run a command in a virtual machine that has your files, and a camera as /dev/video0
+    #[command(after_help = STATUSES)]
+    Run(Run),
+    /// Steer the camera from inside a run
+    Script(Steer),
+    /// Run a command in an initramfs, for scripts/vm
+    #[command(hide = true)]
+    Boot(Boot),
+    /// Write the manual pages and completions
+    #[command(hide = true)]
+    Document { directory: PathBuf },
+    /// Be the first process of the virtual machine
+    #[command(hide = true)]
+    Guest,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// Commands for the camera, such as 'at 30 signal none; after 2s signal 720p'
+    #[arg(long, value_name = "TEXT")]
+    script: Vec<OsString>,
+    /// A file of such commands
+    #[arg(long, value_name = "FILE")]
+    script_file: Vec<PathBuf>,
+    /// Both of those, in the order given.
+    #[arg(skip)]
+    pub scripts: Vec<Source>,
+    /// End COMMAND after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Let COMMAND succeed before all of the script has happened
+    #[arg(long)]
+    pub allow_waiting: bool,
+    /// The files that COMMAND sees, such as an unpacked container
+    #[arg(long, value_name = "DIR", default_value = "/", value_hint = ValueHint::DirPath)]
+    pub root: PathBuf,
+    /// Let COMMAND change DIR, besides the working directory
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub share: Vec<PathBuf>,
+    /// Let COMMAND reach a TCP server on the host's 127.0.0.1
+    #[arg(long, value_name = "[GUEST-PORT:]PORT")]
+    pub forward: Vec<Port>,
+    /// Let the host reach a TCP server on the guest's 127.0.0.1
+    #[arg(long, value_name = "[HOST-PORT:]PORT")]
+    pub publish: Vec<Port>,
+    #[command(flatten)]
+    pub size: Size,
+    /// Use a new camera of the module that is loaded here, and no virtual machine; needs root
+    #[arg(long, conflicts_with_all = ["root", "share", "forward", "publish", "cpus"])]
+    pub local: bool,
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args, Clone, Hash)]
+pub struct Size {
+    /// The CPUs of the virtual machine
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..))]
+    pub cpus: u8,
+    /// Its memory, in M or G
+    #[arg(long, value_name = "SIZE", env = "RVIVID_MEMORY", default_value = "3G", value_parser = megabytes)]
+    pub memory: u32,
+}
+
+#[derive(Args)]
+pub struct Steer {
+    /// The commands, such as 'unplug; after 2s plug'
+    #[arg(required_unless_present = "file")]
+    text: Vec<OsString>,
+    /// Read them from a file
+    #[arg(long, value_name = "FILE", conflicts_with = "text")]
+    file: Option<PathBuf>,
+    /// Return only when no command of the camera is waiting
+    #[arg(long)]
+    pub wait: bool,
+    /// Only check the commands, and print how they are understood; needs no camera
+    #[arg(long, conflicts_with = "wait")]
+    pub check: bool,
+    /// The camera's name or its directory in configfs; a run sets this
+    #[arg(long, value_name = "NAME", env = "RVIVID_CAMERA")]
+    pub camera: Option<PathBuf>,
+}
+
+impl Steer {
+    pub fn source(&self) -> Source {
+        self.file
+            .clone()
+            .map_or_else(|| Source::Text(self.text.join(" ".as_ref())), Source::File)
+    }
+}
+
+#[derive(Args)]
+pub struct Boot {
+    #[arg(long)]
+    pub kernel: PathBuf,
+    #[arg(long)]
+    pub initramfs: PathBuf,
+    #[arg(long)]
+    pub arm64: bool,
+    #[arg(long)]
+    pub icount: bool,
+    /// Mounted at /share; the host's root is at /host
+    #[arg(long)]
+    pub share: Option<PathBuf>,
+    /// Give the command a terminal, if there is one
+    #[arg(long)]
+    pub terminal: bool,
+    #[command(flatten)]
+    pub size: Size,
+    #[arg(required = true, trailing_var_arg = true)]
+    pub command: Vec<OsString>,
+}
+
+impl Cli {
+    pub fn read() -> Result<Self, clap::Error> {
+        let matches = Self::command().try_get_matches()?;
+        let mut cli = Self::from_arg_matches(&matches)?;
+        if let (Action::Run(run), Some((_, matches))) = (&mut cli.action, matches.subcommand()) {
+            run.scripts = scripts_in_order(run, matches);
+        }
+        Ok(cli)
+    }
+}
+
+fn scripts_in_order(run: &Run, matches: &ArgMatches) -> Vec<Source> {
+    let places = |option| matches.indices_of(option).into_iter().flatten();
+    let texts = places("script").zip(run.script.iter().cloned().map(Source::Text));
+    let files = places("script_file").zip(run.script_file.iter().cloned().map(Source::File));
+    let mut scripts = Vec::from_iter(texts.chain(files));
+    scripts.sort_by_key(|&(place, _)| place);
+    scripts.into_iter().map(|(_, source)| source).collect()
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    let number = number.filter(|number| (0.001..1e9).contains(number));
+    number
+        .map(Duration::from_secs_f64)
+        .ok_or("expected a number of seconds above 0")
+}
+
+fn megabytes(text: &str) -> Result<u32, &'static str> {
+    let (number, unit) = match text.strip_suffix(['G', 'g']) {
+        Some(number) => (number, 1024.0),
+        None => (text.trim_end_matches(['M', 'm']), 1.0),
+    };
+    let size = number
+        .parse::<f64>()
+        .ok()
+        .map(|number| (number * unit) as u32);
+    size.filter(|&size| size >= 256)
+        .ok_or("expected 256M or more, such as 3G")
+}
+
+/// Fills `share`, as in `/usr/share`.
+pub fn document(share: &Path) -> Result<()> {
+    let create = |name: &str| -> Result<fs::File> {
+        let path = share.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(share))?;
+        Ok(fs::File::create(path)?)
+    };
+    let all = Cli::command();
+    let public = Vec::from_iter(
+        all.get_subcommands()
+            .filter(|action| !action.is_hide_set())
+            .cloned(),
+    );
+    let mut command = clap::Command::new("rvivid")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(all.get_about().cloned().unwrap_or_default());
+    command = command.subcommands(public).disable_help_subcommand(true);
+    command.build();
+
+    for page in [&command].into_iter().chain(command.get_subcommands()) {
+        let name = page.get_display_name().unwrap_or(page.get_name());
+        let man = clap_mangen::Man::new(page.clone()).title(name.to_uppercase());
+        man.render(&mut create(&format!("man/man1/{name}.1"))?)?;
+    }
+    for (shell, name) in [
+        (Shell::Bash, "bash-completion/completions/rvivid"),
+        (Shell::Zsh, "zsh/vendor-completions/_rvivid"),
+        (Shell::Fish, "fish/vendor_completions.d/rvivid.fish"),
+    ] {
+        clap_complete::generate(shell, &mut command, "rvivid", &mut create(name)?);
+    }
+    Ok(())
+}

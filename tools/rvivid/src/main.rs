@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `rvivid`: runs a program against a scripted camera.
+//!
+//! The same static program is the first process of the virtual machine, and `rvivid script` in it.
+
+// A refusal of the driver's parser carries its words.
+#![allow(clippy::result_large_err)]
+
+mod camera;
+mod cli;
+mod guest;
+mod link;
+mod local;
+mod machine;
+mod ports;
+mod protocol;
+mod script;
+mod session;
+mod steer;
+#[allow(unsafe_code)]
+mod sys;
+mod terminal;
+mod trial;
+
+use anyhow::Result;
+use cli::{Action, Cli};
+use std::process::{self, ExitCode};
+
+/// The status for all that is not the program's own doing.
+const FAILURE: u8 = 125;
+
+fn main() -> ExitCode {
+    let result = match Cli::read() {
+        Ok(cli) => perform(cli.action),
+        Err(error) => {
+            let _ = error.print();
+            Ok(if error.use_stderr() { FAILURE } else { 0 })
+        }
+    };
+    ExitCode::from(result.unwrap_or_else(|error| {
+        complain(&format!("{error:#}"));
+        FAILURE
+    }))
+}
+
+fn perform(action: Action) -> Result<u8> {
+    match action {
+        Action::Run(run) if run.local => local::run(&run),
+        Action::Run(run) => session::run(&run),
+        Action::Script(steer) => steer::steer(&steer),
+        Action::Boot(boot) => session::boot(&boot),
+        Action::Document { directory } => cli::document(&directory).map(|()| 0),
+        Action::Guest if process::id() == 1 => guest::reap(),
+        Action::Guest => guest::serve().map(|()| 0),
+    }
+}
+
+/// Unlike `eprintln!`, this survives a reader that has gone.
+fn complain(message: &str) {
+    use std::io::Write;
+    let _ = writeln!(std::io::stderr(), "rvivid: {message}");
+}

@@ -1,0 +1,248 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Passing streams, signals and connections between the host and a running command.
+
+use crate::{
+    machine::Machine,
+    ports::{self, Listeners},
+    protocol::*,
+    sys,
+    terminal::{Raw, Stdio},
+    trial::{Verdict, GRACE, TIMED_OUT},
+    FAILURE,
+};
+use anyhow::Result;
+use signal_hook::{consts::*, iterator::Signals};
+use std::{
+    io,
+    sync::mpsc::{self, Receiver, Sender},
+    thread,
+    time::{Duration, Instant, SystemTime},
+};
+
+/// How long a guest may take over what should be a matter of moments.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+enum Event {
+    Guest(Message),
+    GuestGone,
+    OutputEnded(io::Result<()>),
+    Signal(i32),
+}
+
+pub fn relay(
+    mut machine: Machine,
+    mut order: Order,
+    stdio: Stdio,
+    published: Listeners,
+) -> Result<u8> {
+    let (report, events) = mpsc::channel();
+    watch_signals(report.clone())?;
+    let raw = order.streams.is_raw.then(Raw::enter).transpose()?;
+    let outputs = receive_output(&machine, &order.streams, &stdio, &report)?;
+    watch_guest(&machine, &order, report);
+
+    let timeout = order.timeout;
+    order.since_epoch = SystemTime::UNIX_EPOCH.elapsed()?;
+    machine.link.send(Message::Order(Box::new(order)));
+    let mut relay = Relay {
+        machine: &mut machine,
+        stdio,
+        published: Some(published),
+        timeout,
+        limit: None,
+        interrupts: 0,
+        ending: None,
+    };
+    let ending = relay.run(&events, outputs)?;
+    drop(raw);
+
+    let verdict = match ending {
+        Ending::Finished(verdict, kernel_log) => match machine.stop_and_find_trouble(&kernel_log) {
+            Some(report) => Verdict {
+                status: FAILURE,
+                complaints: [verdict.complaints, vec![report]].concat(),
+            },
+            None => verdict,
+        },
+        Ending::Abandoned(verdict) => machine
+            .stop_and_find_trouble("")
+            .map_or(verdict, |report| Verdict::new(FAILURE, report)),
+        Ending::Died => Verdict::new(FAILURE, machine.post_mortem()),
+    };
+    Ok(verdict.pronounce())
+}
+
+enum Ending {
+    /// With the end of the kernel's log.
+    Finished(Verdict, String),
+    /// We have given up waiting for the guest.
+    Abandoned(Verdict),
+    Died,
+}
+
+struct Relay<'a> {
+    machine: &'a mut Machine,
+    stdio: Stdio,
+    published: Option<Listeners>,
+    timeout: Option<Duration>,
+    /// When to give up on the guest, and what to say then.
+    limit: Option<(Instant, Verdict)>,
+    interrupts: u32,
+    ending: Option<Ending>,
+}
+
+impl Relay<'_> {
+    /// Runs until the command has ended, and its `outputs` have been passed on.
+    fn run(&mut self, events: &Receiver<Event>, mut outputs: usize) -> Result<Ending> {
+        self.give_up_after(
+            PATIENCE,
+            Verdict::new(FAILURE, "the guest does not answer".into()),
+        );
+        let mut lost_output = None;
+        while self.ending.is_none() || outputs != 0 {
+            let left = self.limit.as_ref().map_or(Duration::MAX, |(time, _)| {
+                time.saturating_duration_since(Instant::now())
+            });
+            match events.recv_timeout(left) {
+                Ok(Event::Guest(message)) => self.hear(message)?,
+                Ok(Event::GuestGone) => self.ending = self.ending.take().or(Some(Ending::Died)),
+                Ok(Event::OutputEnded(result)) => {
+                    outputs -= 1;
+                    // A reader that has gone is the command's business.
+                    lost_output = result
+                        .err()
+                        .filter(|error| error.kind() != io::ErrorKind::BrokenPipe)
+                        .or(lost_output);
+                }
+                Ok(Event::Signal(signal)) => self.pass_on(signal),
+                Err(_) => {
+                    return Ok(self
+                        .limit
+                        .take()
+                        .map_or(Ending::Died, |(_, verdict)| Ending::Abandoned(verdict)))
+                }
+            }
+        }
+        if let (Some(error), Some(Ending::Finished(verdict, _))) = (lost_output, &mut self.ending) {
+            verdict.status = FAILURE;
+            verdict
+                .complaints
+                .push(format!("cannot write the output: {error}"));
+        }
+        Ok(self.ending.take().unwrap_or(Ending::Died))
+    }
+
+    fn hear(&mut self, message: Message) -> Result<()> {
+        let link = self.machine.link.clone();
+        match message {
+            Message::Accepted => {
+                self.machine.confirm();
+                self.limit.take_if(|(_, verdict)| verdict.status == FAILURE);
+                // The guest keeps the time itself, unless it has hung.
+                if let Some(timeout) = self.timeout {
+                    let complaint =
+                        format!("timed out after {timeout:?}, and the guest does not answer");
+                    self.give_up_after(timeout + PATIENCE, Verdict::new(TIMED_OUT, complaint));
+                }
+                if self.stdio.is_in_background() {
+                    link.send_from(STDIN, io::empty());
+                } else {
+                    link.send_from(STDIN, self.stdio.0[0].try_clone()?);
+                }
+                if let Some(published) = self.published.take() {
+                    published.serve(&link, FIRST_PUBLISHED);
+                }
+            }
+            Message::Finished {
+                verdict,
+                kernel_log,
+            } => {
+                // Whoever reads the output may take any time.
+                self.limit = None;
+                self.ending = Some(Ending::Finished(verdict, kernel_log));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn pass_on(&mut self, signal: i32) {
+        if signal == SIGWINCH {
+            let size = self.stdio.0.iter().find_map(sys::window_size);
+            return self
+                .machine
+                .link
+                .send(Message::Resize(size.unwrap_or_default()));
+        }
+        self.machine.link.send(Message::Signal(signal));
+        self.interrupts += 1;
+        // A program may go on after Ctrl-C, but not for ever after being told to end.
+        let killed = Verdict {
+            status: 128 + signal as u8,
+            complaints: vec![],
+        };
+        if self.ending.is_some() || self.interrupts > 2 {
+            self.give_up_after(Duration::ZERO, killed);
+        } else if signal != SIGINT {
+            self.give_up_after(GRACE, killed);
+        }
+    }
+
+    fn give_up_after(&mut self, time: Duration, verdict: Verdict) {
+        let time = Instant::now() + time;
+        if self
+            .limit
+            .as_ref()
+            .is_none_or(|&(earlier, _)| time < earlier)
+        {
+            self.limit = Some((time, verdict));
+        }
+    }
+}
+
+fn watch_signals(report: Sender<Event>) -> Result<()> {
+    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH])?;
+    thread::spawn(move || {
+        signals
+            .forever()
+            .try_for_each(|signal| report.send(Event::Signal(signal)))
+    });
+    Ok(())
+}
+
+fn watch_guest(machine: &Machine, order: &Order, report: Sender<Event>) {
+    let (link, forwarded) = (machine.link.clone(), order.forwarded.clone());
+    thread::spawn(move || {
+        while let Some(message) = link.receive() {
+            match message {
+                // Its data follows at once, so this cannot wait for the other thread.
+                Message::Connect(channel, port)
+                    if forwarded.iter().any(|allowed| allowed.far == port) =>
+                {
+                    ports::connect(&link, channel, port)
+                }
+                message => _ = report.send(Event::Guest(message)),
+            }
+        }
+        report.send(Event::GuestGone)
+    });
+}
+
+/// Returns how many outputs will report their end.
+fn receive_output(
+    machine: &Machine,
+    streams: &Streams,
+    stdio: &Stdio,
+    report: &Sender<Event>,
+) -> Result<usize> {
+    let outputs = streams.outputs();
+    for &(channel, descriptor) in &outputs {
+        let report = report.clone();
+        let sink = stdio.0[descriptor].try_clone()?;
+        machine.link.receive_into(channel, sink, move |_, result| {
+            _ = report.send(Event::OutputEnded(result))
+        });
+    }
+    Ok(outputs.len())
+}
