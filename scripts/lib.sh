@@ -26,15 +26,41 @@ digest() {
 	sha256sum | cut -c1-12
 }
 
+# contents PATH...: the names and contents of the checkout's files below these paths.
+contents() {
+	(cd "$top" && find "$@" -type f ! -path '*/target/*' -print0 | LC_ALL=C sort -z | xargs -0 sha256sum)
+}
+
+# show_progress LOG: how long a step has taken, how far its log has got, and its last line.
+show_progress() {
+	local start=$SECONDS elapsed line
+	while sleep 1 2>/dev/null && kill -0 $$ 2>/dev/null; do
+		elapsed=$((SECONDS - start))
+		line="  $((elapsed / 60)) min $((elapsed % 60)) s, $(wc -l <"$1") steps: $(tail -n1 "$1" | tr -s '[:cntrl:] ' ' ')"
+		if [ -t 2 ] && [ "$elapsed" -ge 3 ]; then
+			printf '\r%.78s\e[K' "$line" >&2
+		elif [ "$elapsed" -ge "${next:=${RVIVID_PROGRESS_SECONDS:-30}}" ]; then
+			printf 'rvivid: %.100s\n' "$line" >&2
+			next=$((elapsed + ${RVIVID_PROGRESS_SECONDS:-30}))
+		fi
+	done
+}
+
 # logged LOG COMMAND...: runs COMMAND into LOG, and shows its tail on failure.
+# What it writes to descriptor 3 is shown at once.
 logged() {
-	local log=$1 status
+	local log=$1 status progress
 	shift
+	: >"$log"
+	show_progress "$log" >/dev/null 9>&- &
+	progress=$!
 	# Testing the subshell with `||` would switch errexit off inside it.
 	set +e
-	(set -e; "$@") >"$log" 2>&1 </dev/null
+	(set -e; "$@") 3>&2 >"$log" 2>&1 </dev/null
 	status=$?
+	kill "$progress" 2>/dev/null
 	set -e
+	[ ! -t 2 ] || printf '\r\e[K' >&2
 	[ "$status" = 0 ] && return
 	tail -n "${RVIVID_LOG_LINES:-40}" "$log" >&2
 	die "that step failed; the whole log is ${log/#\/cache/${RVIVID_HOST_CACHE:-/cache}}"
@@ -63,17 +89,70 @@ cached() {
 
 # enter_toolchain "$@": restarts the calling script inside the toolchain root.
 enter_toolchain() {
-	[ -n "${RVIVID_TOOLCHAIN:-}" ] || exec "$top/scripts/toolchain" "scripts/${0##*/}" "$@"
+	[ -n "${RVIVID_TOOLCHAIN:-}" ] || exec "$top/scripts/toolchain" "$(realpath --relative-to="$top" "$0")" "$@"
 }
 
-# download PACKAGE...: fetches packages into the current directory. The root is
-# read-only, so apt gets lists of its own.
-download() {
-	local apt=(apt-get -o Dir::State::Lists="$PWD/lists" -o Dir::Cache="$PWD/lists"
+# debian_mirror: the one that the host uses. A host that is not Debian has none,
+# and mmdebstrap's default serves then.
+debian_mirror() {
+	local uri
+	# shellcheck disable=SC2016
+	uri=${RVIVID_MIRROR:-$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)}
+	case $uri in
+	mirror+file:*) uri=${uri#mirror+file:}; awk '/^[a-z]/ { print $1; exit }' "${uri%/}" ;;
+	mirror*) ;;
+	*) echo "$uri" ;;
+	esac
+}
+
+# export_apt_proxy: puts the host's proxies for apt where another root's apt finds them.
+export_apt_proxy() {
+	local http='' https=''
+	eval "$(apt-config shell http Acquire::http::Proxy https Acquire::https::Proxy)"
+	[[ $http != *://* ]] || export http_proxy=${http_proxy:-$http}
+	[[ $https != *://* ]] || export https_proxy=${https_proxy:-$https}
+}
+
+# own_apt PROGRAM ARGUMENT...: apt-get or apt-cache with lists of its own in the
+# current directory, since the root is read-only.
+own_apt() {
+	local options=(-o Dir::State::Lists="$PWD/lists" -o Dir::Cache="$PWD/lists"
 		-o APT::Sandbox::User="$(id -un)" -o Acquire::Retries=3 -o Debug::NoLocking=1
 		-o APT::Architectures::=i386 -o APT::Architectures::=arm64)
-	[ -d lists ] || { mkdir lists && "${apt[@]}" --error-on=any update; }
-	"${apt[@]}" download "$@"
+	[ -d lists ] || { mkdir lists && apt-get "${options[@]}" --error-on=any update >&2; }
+	"$1" "${options[@]}" "${@:2}"
+}
+
+# download PACKAGE...: fetches packages into the current directory.
+download() {
+	own_apt apt-get download "$@"
+}
+
+# series_from SERIES: the oldest kernel series from SERIES on among the package names on standard input.
+series_from() {
+	{ sed -n 's/^linux-source-\([0-9.]*\)$/\1 found/p'; echo "$1"; } | sort -V | sed -n "/^$1\$/ { n; s/ found//p; }"
+}
+
+# clear_cache: removes what was put in the cache, which may be a directory with other things.
+clear_cache() {
+	local lock
+	for lock in "$cache"/*.lock; do
+		case ${lock##*/} in
+		root-* | linux-* | stock-* | debug-* | arm64-* | i386-* | amd64-* | ruff-* | tool-* | "$older_suite"-*)
+			[ ! -e "${lock%.lock}.log" ] || rm -rf "${lock%.lock}"{,.log,.lock} ;;
+		esac
+	done
+	rm -rf "$cache"/{in-tree-????????????,deb-check{,.console,-install.log,-boot.log},tool-objects{,.lock},host.log}
+	rm -rf "$cache"/machines/[0-9a-f]???????????????
+	rmdir "$cache/machines" "$cache" 2>/dev/null || [ ! -e "$cache" ] || echo "rvivid: left the other files in $cache" >&2
+}
+
+# arm64_rustflags: for a static program, since the arm64 guest has no C library.
+arm64_rustflags() {
+	local root
+	root=$("$top/scripts/foreign" arm64)
+	echo "--sysroot $root/usr -Ctarget-feature=+crt-static -Clinker=clang" \
+		"-Clink-arg=--target=aarch64-linux-gnu -Clink-arg=--sysroot=$root -Clink-arg=-fuse-ld=lld"
 }
 
 # sources [FILE...]: an archive of what Kbuild needs, and of any further files.
