@@ -6,7 +6,7 @@ MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
 
 .PHONY: modules modules_install check-kdir run test soak bench check-arm64 check-in-tree \
-	check-deb check-released deb html rustdoc rust-analyzer format refresh clean distclean help
+	check-deb check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
 
 ##@ Against a kernel tree of your own (KDIR=...)
 
@@ -50,7 +50,10 @@ check-released: ## run the tests and drivers of the last release on today's code
 
 ##@ Package and documentation
 
-deb: ## build the DKMS package for Debian 13
+dist: ## build the archive of the rvivid command, which needs only QEMU
+	@packaging/make-dist
+
+deb: ## build the package for Debian 13, with the command and the module for DKMS
 	@packaging/make-deb
 
 html: ## build the manual into build/html
@@ -65,17 +68,17 @@ rust-analyzer: ## write rust-project.json for editors
 ##@ Housekeeping
 
 format: ## format the Rust code
-	@scripts/toolchain sh -c "find rust samples tests -name '*.rs' | xargs rustfmt"
+	@scripts/toolchain sh -c "find rust samples tests tools -name '*.rs' | xargs rustfmt"
 
 refresh: ## move to the newest point release of the kernel series
-	@scripts/toolchain sh -c 'rm -rf /cache/linux-*'
+	@scripts/kernel refresh
 	@scripts/kernel stock >/dev/null
 
 clean: ## remove what was built in this directory
 	rm -rf build rust-project.json rvivid.ko
 
 distclean: clean ## also remove the cached toolchain and kernels
-	bash -c '. scripts/lib.sh; rm -rf "$$cache"'
+	bash -c '. scripts/lib.sh; clear_cache'
 
 help: ## show this list
 	@sed -n 's/^##@ \(.*\)/\1:/p; s/^\([a-z0-9_-]*\):.*## /  \1\t/p' Makefile | expand -t 20
