@@ -1,17 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The jobs that are a single verdict: linters, host tests, and tests of the scripts and tests.
+//! Linters, and tests of the source, the manual and the tests.
 
-use crate::{floors, guests, shell, Job, Verdict};
+use crate::{check::*, floors, guests, shell};
 use harness::manual;
 use std::{collections::BTreeSet, fs};
 
-type Check = fn() -> Result<(), String>;
-
-const STOCK: &str = "scripts/build stock";
-
-/// Each with what it needs to have been built.
-const CHECKS: &[(&str, &str, Check)] = &[
+pub const CHECKS: Checks = &[
     ("planted/wrong_merge_target", STOCK, || {
         plant(
             "merge",
@@ -50,17 +45,29 @@ const CHECKS: &[(&str, &str, Check)] = &[
     ("lint/clippy_tests", ":", || {
         succeed("cd tests; cargo clippy --offline --all-targets -- -Dwarnings")
     }),
+    ("lint/clippy_command", ":", || {
+        succeed(&cargo_of_command(
+            "clippy --offline --all-targets -- -Dwarnings",
+        ))
+    }),
+    ("lint/ruff", "scripts/ruff --version", || {
+        succeed("scripts/ruff check samples; scripts/ruff format --check samples")
+    }),
     ("lint/rustfmt", ":", || {
-        succeed("find rust samples tests -name '*.rs' | xargs rustfmt --check")
+        succeed("find rust samples tests tools -name '*.rs' | xargs rustfmt --check")
     }),
     ("lint/shellcheck", ":", || {
         succeed("grep -rlE '^#!/.*sh|shellcheck shell=' .ci packaging samples scripts | xargs shellcheck -x")
     }),
     ("lint/licence", ":", || {
-        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,kernel-trouble,'*.png','*.json',rvivid.ko} . | grep .")
+        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json',rvivid.ko} . | grep .")
     }),
     ("docs/manual", ":", || succeed("make html")),
-    ("docs/examples_on_the_host", STOCK, examples_on_the_host),
+    (
+        "docs/examples_on_the_host",
+        crate::command::KIT,
+        examples_on_the_host,
+    ),
     ("docs/api", STOCK, || succeed("make rustdoc")),
     (
         "docs/every_rule_has_its_tests",
@@ -69,6 +76,9 @@ const CHECKS: &[(&str, &str, Check)] = &[
     ),
     ("host/unit_tests", ":", || {
         succeed("cd tests; cargo test --offline --quiet --test queues --test scenario --bin runner")
+    }),
+    ("host/unit_tests_of_the_command", ":", || {
+        succeed(&cargo_of_command("test --offline --quiet"))
     }),
     ("host/the_driver_has_floors", ":", floors::check),
     ("host/no_c_queue_is_imported", STOCK, no_c_queue_is_imported),
@@ -80,63 +90,10 @@ const CHECKS: &[(&str, &str, Check)] = &[
     ("host/rust_analyzer_project", STOCK, || {
         succeed("make rust-analyzer; jq -e '.crates | .[.[-3].deps[-1].crate].display_name == \"v4l2\"' rust-project.json")
     }),
-    (
-        "host/unfit_kernel_trees_are_named",
-        STOCK,
-        unfit_kernel_trees_are_named,
-    ),
-    (
-        "host/dkms_names_what_does_not_match",
-        ":",
-        dkms_names_what_does_not_match,
-    ),
-    (
-        "host/an_interrupted_cache_entry_is_made_again",
-        ":",
-        an_interrupted_cache_entry_is_made_again,
-    ),
-    (
-        "vm/passes_arguments_output_status_and_files",
-        STOCK,
-        vm_passes_things_through,
-    ),
-    (
-        "vm/fails_when_the_kernel_does",
-        STOCK,
-        vm_fails_when_the_kernel_does,
-    ),
 ];
 
-pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
-    let job = |(name, preparation, check): (&'static str, &str, Check)| Job {
-        preparations: vec![preparation.into()],
-        run: Box::new(move || {
-            let result = check();
-            vec![Verdict {
-                name: name.into(),
-                passed: result.is_ok(),
-                details: result.err().unwrap_or_default(),
-            }]
-        }),
-    };
-    CHECKS
-        .iter()
-        .copied()
-        .filter(|(name, ..)| is_wanted(name))
-        .map(job)
-        .collect()
-}
-
-/// Runs a command that must end with `status` and print `text`.
-fn expect(command: &str, status: i32, text: &str) -> Result<(), String> {
-    match shell(command) {
-        (found, output) if found == status && output.contains(text) => Ok(()),
-        (found, output) => Err(format!("`{command}` should end with {status} and print '{text}', but ended with {found}:\n{output}")),
-    }
-}
-
-fn succeed(command: &str) -> Result<(), String> {
-    expect(command, 0, "")
+fn cargo_of_command(arguments: &str) -> String {
+    format!("cd tools/rvivid; CARGO_TARGET_DIR=/src/build/command cargo {arguments}")
 }
 
 /// Builds a copy of the tree with one fault in the queues, which the twin comparison must find.
@@ -150,14 +107,14 @@ fn plant(name: &str, file: &str, right: &str, wrong: &str) -> Result<(), String>
         return Err(format!("{file} does not have '{right}' once"));
     }
     // Unchanged files keep their times, so that only the first run builds everything.
-    succeed(&format!("mkdir -p {copy}; tar c --exclude={file} Kbuild Makefile rust samples scripts tests/twins | tar x -C {copy}"))?;
+    succeed(&format!("mkdir -p {copy}; tar c --exclude={file} Kbuild Makefile rust samples scripts tests/twins tools | tar x -C {copy}"))?;
     let (faulty, path) = (original.replace(right, wrong), format!("{copy}/{file}"));
     if fs::read_to_string(&path).ok().as_ref() != Some(&faulty) {
         fs::write(path, faulty).map_err(|error| error.to_string())?;
     }
     let test = "env OPERATIONS=20000 /src/build/cargo/debug/guest the_twins_agree";
     expect(
-        &format!("cd {copy}; timeout 1200 scripts/vm -- {test}"),
+        &format!("export RVIVID_TOOL=$(scripts/build-tool); cd {copy}; timeout 1200 scripts/vm -- {test}"),
         1,
         "the answers differ with SEED=",
     )
@@ -214,7 +171,7 @@ fn examples_on_the_host() -> Result<(), String> {
     }
     let viewer = "#!/bin/sh\nexec v4l2-ctl -d $1 --stream-mmap --stream-poll --stream-count=20";
     let script = examples.join("\n").replace("/path/to/rvivid", "/src");
-    succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
+    succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; PATH=/src/$(scripts/kit)/bin:$PATH; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
 }
 
 fn no_c_queue_is_imported() -> Result<(), String> {
@@ -262,68 +219,4 @@ fn misuse_does_not_compile() -> Result<(), String> {
             "lines {marked:?} should be refused, but {refused:?} were:\n{output}"
         ))
     }
-}
-
-fn unfit_kernel_trees_are_named() -> Result<(), String> {
-    let version = "include/generated/uapi/linux/version.h";
-    [
-        ("sed -i /CONFIG_RUST=/d .config", "without CONFIG_RUST"),
-        ("sed -i /CONFIG_VIDEO_DEV=/d .config", "without CONFIG_VIDEO_DEV"),
-        (&format!("echo '#define LINUX_VERSION_CODE 396288' >{version}"), "is Linux 6.12"),
-        ("rm .config", "not a configured kernel tree"),
-        (":", "no Rust metadata"),
-    ]
-    .into_iter()
-    .try_for_each(|(damage, message)| {
-        let copy = format!("tree=$(mktemp -d); (cd $(scripts/kernel stock)/build; cp --parents .config {version} $tree)");
-        expect(&format!("{copy}; (cd $tree; {damage}); make KDIR=$tree"), 2, message)
-    })
-}
-
-fn dkms_names_what_does_not_match() -> Result<(), String> {
-    let prepare = |config| {
-        format!("cd $(mktemp -d); printf '{config}' >.config; /src/scripts/prepare-tree none . 7.3.0 out")
-    };
-    expect(&prepare(""), 1, "built without CONFIG_RUST")?;
-    expect(
-        &prepare("CONFIG_RUST=y\nCONFIG_RUSTC_VERSION_TEXT=\"rustc 1.0\""),
-        1,
-        "needs 'rustc 1.0'",
-    )?;
-    expect("packaging/dkms-build 7.3.0-own /none", 1, "is not Debian's")
-}
-
-fn an_interrupted_cache_entry_is_made_again() -> Result<(), String> {
-    let entry = |recipe| {
-        format!("RVIVID_CACHE=/tmp/interrupted; . scripts/lib.sh; fill() {{ {recipe}; }}; dir=$(cached entry making fill); echo \"[$(ls $dir)]\"")
-    };
-    expect(
-        &entry("touch $1/half; echo its last words; false; touch $1/never"),
-        1,
-        "its last words",
-    )?;
-    expect(&entry("touch $1/whole"), 0, "[whole]")?;
-    expect(&entry("false"), 0, "[whole]")
-}
-
-fn vm_passes_things_through() -> Result<(), String> {
-    let guest = r#"sh -c 'printf "[%s]" "$@" "$(cat in)" $(ls /sys/class/net); modprobe vivid; echo made >out; echo oops >&2; sleep 999 & exit 7' sh "it's" 'a  b' ''"#;
-    let command = format!(
-        "dir=$(mktemp -d -t 'a b,XXXX'); echo given >\"$dir/in\"; \
-         timeout 600 scripts/vm --share \"$dir\" -- {guest} 2>\"$dir/err\" || echo \"$? $(cat \"$dir/out\" \"$dir/err\")\""
-    );
-    expect(&command, 0, "[it's][a  b][][given][lo]7 made\noops")
-}
-
-fn vm_fails_when_the_kernel_does() -> Result<(), String> {
-    expect(
-        "timeout 600 scripts/vm -- sh -c 'echo \"<4>WARNING: planted\" >/dev/kmsg'",
-        125,
-        "WARNING: planted",
-    )?;
-    expect(
-        "timeout 600 scripts/vm -- sh -c 'echo c >/proc/sysrq-trigger'",
-        125,
-        "Kernel panic",
-    )
 }

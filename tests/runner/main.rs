@@ -4,10 +4,15 @@
 //!
 //! A test's full name is `JOB/TEST`. With arguments, only names that contain one of them are run.
 
+mod check;
+mod command;
 mod floors;
 mod guests;
 mod hosts;
+mod setup;
+mod terminal;
 
+use check::checks;
 use std::{
     env,
     process::{Command, ExitCode, Stdio},
@@ -55,7 +60,10 @@ fn main() -> ExitCode {
         [option] if option == "--arm64" => guests::arm64(),
         _ => guests::jobs(&is_wanted)
             .into_iter()
-            .chain(hosts::jobs(&is_wanted))
+            .chain(checks(hosts::CHECKS, &is_wanted))
+            .chain(checks(setup::CHECKS, &is_wanted))
+            .chain(checks(command::CHECKS, &is_wanted))
+            .chain(checks(terminal::CHECKS, &is_wanted))
             .collect(),
     };
     if jobs.is_empty() {
