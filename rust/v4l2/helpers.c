@@ -23,7 +23,8 @@ struct dentry *rust_v4l2_debugfs_create_dir(const char *name, struct dentry *par
 struct dentry *rust_v4l2_debugfs_create_file(const char *name, struct dentry *parent, void *data,
 					     const struct file_operations *operations)
 {
-	return debugfs_create_file(name, 0400, parent, data, operations);
+	/* The root of debugfs decides who may read. */
+	return debugfs_create_file(name, 0444, parent, data, operations);
 }
 
 void rust_v4l2_debugfs_remove(struct dentry *dentry)
