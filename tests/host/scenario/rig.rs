@@ -85,6 +85,11 @@ impl Rig {
         rig
     }
 
+    pub fn errno_of(&mut self, ticket: &Ticket) -> scenario::Errno {
+        let refusal = self.director.outcome(ticket).unwrap_err();
+        refusal.problem.failure.errno
+    }
+
     /// Leaves the chores undone.
     pub fn submit(&mut self, script: &str) -> Result<Ticket, Refusal> {
         let statements = language::parse(script).collect::<Result<Vec<_>, _>>();

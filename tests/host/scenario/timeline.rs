@@ -209,26 +209,10 @@ fn a_burst_ends_at_a_signal_or_a_later_unplug() {
     let mut rig = Rig::new();
     let ticket = rig.submit("raise eos count=1000000").unwrap();
     rig.director.interrupt(&ticket, 0);
-    assert_eq!(
-        rig.director
-            .outcome(&ticket)
-            .unwrap_err()
-            .problem
-            .failure
-            .errno,
-        Errno::EINTR
-    );
+    assert_eq!(rig.errno_of(&ticket), Errno::EINTR);
     let ticket = rig.submit("raise eos count=1000000").unwrap();
     rig.write("unplug").unwrap();
-    assert_eq!(
-        rig.director
-            .outcome(&ticket)
-            .unwrap_err()
-            .problem
-            .failure
-            .errno,
-        Errno::ENODEV
-    );
+    assert_eq!(rig.errno_of(&ticket), Errno::ENODEV);
     assert_eq!(rig.seen().events.len(), 512);
 }
 
