@@ -10,6 +10,7 @@
 
 mod announce;
 mod builder;
+mod definition;
 mod locked;
 mod range;
 mod setters;
@@ -17,6 +18,10 @@ mod setters;
 pub use builder::{
     Builder,
     Type, //
+};
+pub use definition::{
+    Definition,
+    Kind, //
 };
 pub use locked::Locked;
 pub use range::Range;
@@ -37,6 +42,7 @@ use core::{
 };
 use kernel::{
     prelude::*,
+    str::CString,
     sync::{
         Arc,
         Mutex, //
@@ -84,6 +90,11 @@ pub trait Handler: Send + Sync + 'static {
 
 impl Handler for () {}
 
+/// The id of the control that heads the class of `id`.
+const fn class_of(id: u32) -> u32 {
+    (id & 0x0fff_0000) | 1
+}
+
 /// A `v4l2_ctrl`, owned by its handler.
 type Raw = NonNull<bindings::v4l2_ctrl>;
 
@@ -102,7 +113,9 @@ pub struct Controls {
     handler: KBox<dyn Handler>,
     by_id: KVec<(u32, Raw)>,
     /// The framework keeps pointers into these.
+    texts: KVec<CString>,
     menus: KVec<KVec<*const c_char>>,
+    numbers: KVec<KVec<i64>>,
     clusters: KVec<KVec<*mut bindings::v4l2_ctrl>>,
     attachment: Attachment,
     #[pin]

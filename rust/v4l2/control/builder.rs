@@ -71,7 +71,7 @@ pub(super) fn padded(dimensions: &[u32]) -> Result<[u32; bindings::V4L2_CTRL_MAX
 }
 
 /// Collects the controls of a node. An empty `dimensions` means a single value.
-pub struct Builder(Pin<UniqueArc<Controls>>);
+pub struct Builder(pub(super) Pin<UniqueArc<Controls>>);
 
 impl Builder {
     /// Starts a set of controls that raise their events on `events`.
@@ -86,7 +86,9 @@ impl Builder {
             events: events.clone(),
             handler,
             by_id: KVec::new(),
+            texts: KVec::new(),
             menus: KVec::new(),
+            numbers: KVec::new(),
             clusters: KVec::new(),
             attachment: Attachment::new(),
             setters <- Setters::new(),
@@ -196,7 +198,12 @@ impl Builder {
         self.0.into()
     }
 
-    fn config(id: u32, name: &'static CStr, kind: u32, range: Range) -> bindings::v4l2_ctrl_config {
+    pub(super) fn config(
+        id: u32,
+        name: &'static CStr,
+        kind: u32,
+        range: Range,
+    ) -> bindings::v4l2_ctrl_config {
         bindings::v4l2_ctrl_config {
             ops: &announce::OPERATIONS,
             id,
@@ -212,7 +219,7 @@ impl Builder {
     }
 
     /// Keeps the range within the items, since the framework indexes them with it.
-    fn fit_menu(config: &mut bindings::v4l2_ctrl_config, items: usize) -> Result {
+    pub(super) fn fit_menu(config: &mut bindings::v4l2_ctrl_config, items: usize) -> Result {
         config.max = config.max.min(i64::try_from(items)? - 1);
         config.step = 0;
         if config.min < 0 {
@@ -231,14 +238,23 @@ impl Builder {
         for item in items {
             list.push(item.as_char_ptr(), GFP_KERNEL)?;
         }
-        Self::fit_menu(&mut config, list.len())?;
-        list.push(ptr::null(), GFP_KERNEL)?;
-        config.qmenu = list.as_ptr();
-        self.0.as_mut().project().menus.push(list, GFP_KERNEL)?;
+        self.keep_menu(&mut config, list)?;
         self.add(&config)
     }
 
-    fn add(&mut self, config: &bindings::v4l2_ctrl_config) -> Result {
+    /// Makes `list` the menu of `config`, and keeps it for as long as the controls.
+    pub(super) fn keep_menu(
+        &mut self,
+        config: &mut bindings::v4l2_ctrl_config,
+        mut list: KVec<*const c_char>,
+    ) -> Result {
+        Self::fit_menu(config, list.len())?;
+        list.push(ptr::null(), GFP_KERNEL)?;
+        config.qmenu = list.as_ptr();
+        Ok(self.0.as_mut().project().menus.push(list, GFP_KERNEL)?)
+    }
+
+    pub(super) fn add(&mut self, config: &bindings::v4l2_ctrl_config) -> Result {
         let range = Range {
             min: config.min,
             max: config.max,
@@ -246,13 +262,18 @@ impl Builder {
             default: config.def,
         };
         let fits = match config.type_ {
-            bindings::V4L2_CTRL_TYPE_INTEGER64 => true,
+            // The framework cuts a step to at most 32 bits, and divides by that.
+            bindings::V4L2_CTRL_TYPE_INTEGER64 => u32::try_from(config.step).is_ok(),
             bindings::V4L2_CTRL_TYPE_STRING => {
                 range.fits_32_bits() && config.max < MAX_ELEMENTS.into() && config.dims[0] == 0
             }
-            bindings::V4L2_CTRL_TYPE_U8 | bindings::V4L2_CTRL_TYPE_U16 => {
-                range.fits_32_bits() && config.step == 1
+            bindings::V4L2_CTRL_TYPE_U8 => {
+                range.fits_32_bits() && u8::try_from(config.step).is_ok()
             }
+            bindings::V4L2_CTRL_TYPE_U16 => {
+                range.fits_32_bits() && u16::try_from(config.step).is_ok()
+            }
+            bindings::V4L2_CTRL_TYPE_U32 => range.fits_32_bits(),
             // Structures need defaults and limits that cannot be given here.
             bindings::V4L2_CTRL_COMPOUND_TYPES.. => false,
             _ => range.fits_32_bits(),
@@ -274,7 +295,7 @@ impl Builder {
         self.index(config.id, Raw::new(added).ok_or(ENOMEM)?)?;
 
         // The framework makes a control for each class by itself, and those can be subscribed to.
-        let class = (config.id & 0x0fff_0000) | 1;
+        let class = super::class_of(config.id);
         // SAFETY: The handler is initialised and not locked.
         match Raw::new(unsafe { bindings::v4l2_ctrl_find(handler, class) }) {
             Some(raw) => self.index(class, raw),

@@ -65,6 +65,11 @@ impl<'a> Locked<'a> {
         Ok(self.view(self.integer(id)?).cur.val)
     }
 
+    /// The limits and the default of a control.
+    pub fn range(&self, id: u32) -> Result<Range> {
+        Ok(Range::of(self.view(self.raw(id)?)))
+    }
+
     /// The elements of an array control, which must have the size of `T`.
     pub fn array<T: FromBytes + Copy>(&self, id: u32) -> Result<&[T]> {
         let control = self.view(self.raw(id)?);
@@ -116,6 +121,21 @@ impl<'a> Locked<'a> {
         // SAFETY: The control is alive.
         self.change_flags(id, |control| unsafe {
             bindings::v4l2_ctrl_activate(control.as_ptr(), active)
+        })
+    }
+
+    /// Like [`Locked::set_active`], for a control that is also volatile while it is inactive.
+    pub fn set_manual(&mut self, id: u32, manual: bool) -> Result {
+        const AUTOMATIC: c_ulong =
+            (bindings::V4L2_CTRL_FLAG_INACTIVE | bindings::V4L2_CTRL_FLAG_VOLATILE) as c_ulong;
+        self.change_flags(id, |control| {
+            // SAFETY: The control is alive, and its flags are changed only under the lock.
+            let flags = unsafe { &mut (*control.as_ptr()).flags };
+            *flags = if manual {
+                *flags & !AUTOMATIC
+            } else {
+                *flags | AUTOMATIC
+            };
         })
     }
 

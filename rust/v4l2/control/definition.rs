@@ -1,0 +1,250 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Controls that are known only at run time, with their names and menus copied.
+
+use super::{
+    builder::padded,
+    Builder,
+    Range,
+    Raw,
+    Type, //
+};
+use crate::{
+    bindings,
+    support::strings, //
+};
+use kernel::{
+    prelude::*,
+    str::CString, //
+};
+
+/// The most items of a menu, since each takes memory even if it is a hole.
+const MAX_ITEMS: u32 = 1 << 12;
+
+/// The type of a control. A menu has a function for its items, which gives none for a hole.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Kind<'a> {
+    /// One of the types that [`Builder::custom`] takes.
+    Plain(Type),
+    /// Two bytes.
+    U16,
+    /// Four bytes.
+    U32,
+    /// The heading of a class that the kernel does not know. It comes before the class's controls.
+    Class,
+    /// A menu. An empty name stands for the kernel's name of that item, or else for its number.
+    Menu(&'a dyn Fn(u32) -> Option<&'a CStr>),
+    /// A menu of numbers. It can have holes only if all its indices are below 64.
+    IntegerMenu(&'a dyn Fn(u32) -> Option<i64>),
+}
+
+/// A control for [`Builder::define`].
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+#[doc(alias = "v4l2_ctrl_config")]
+pub struct Definition<'a> {
+    /// Its id, below `V4L2_CID_PRIVATE_BASE`.
+    pub id: u32,
+    /// Its name.
+    pub name: &'a CStr,
+    /// Its type.
+    pub kind: Kind<'a>,
+    /// Its limits. As on some hardware, the default of a single number may lie outside them.
+    pub range: Range,
+    /// Its `V4L2_CTRL_FLAG_*`, besides those that follow from its type.
+    pub flags: u32,
+    /// Those of an array.
+    pub dimensions: &'a [u32],
+    /// What a single number starts as, if not its default. That too may lie outside its limits.
+    pub value: Option<i64>,
+    /// What a string starts as, if not spaces.
+    pub text: Option<&'a CStr>,
+}
+
+impl<'a> Definition<'a> {
+    /// A single value with no flags.
+    pub fn new(id: u32, name: &'a CStr, kind: Kind<'a>, range: Range) -> Self {
+        Self {
+            id,
+            name,
+            kind,
+            range,
+            flags: 0,
+            dimensions: &[],
+            value: None,
+            text: None,
+        }
+    }
+
+    /// The indices of a menu from 0 on.
+    fn indices(&self) -> Result<core::ops::RangeInclusive<u32>> {
+        let last = u32::try_from(self.range.max)
+            .ok()
+            .filter(|&last| last < MAX_ITEMS);
+        Ok(0..=last.ok_or(ERANGE)?)
+    }
+}
+
+impl Builder {
+    /// Adds a control exactly as it is defined, whatever the kernel knows about its id.
+    pub fn define(&mut self, definition: &Definition<'_>) -> Result {
+        let &Definition {
+            id, kind, range, ..
+        } = definition;
+        self.provide_class(id)?;
+        let mut config = Self::config(id, c"", 0, range);
+        config.name = self.keep(definition.name.try_into()?)?;
+        config.dims = padded(definition.dimensions)?;
+        config.flags = definition.flags & bindings::V4L2_CTRL_FLAG_DYNAMIC_ARRAY;
+        config.def = range.default.min(range.max).max(range.min);
+        config.type_ = match kind {
+            Kind::Plain(Type::Bitmask) => {
+                config.def = range.default & range.max;
+                bindings::V4L2_CTRL_TYPE_BITMASK
+            }
+            Kind::Plain(Type::String) => {
+                config.def = 0;
+                bindings::V4L2_CTRL_TYPE_STRING
+            }
+            Kind::Plain(plain) => plain as u32,
+            Kind::U16 => bindings::V4L2_CTRL_TYPE_U16,
+            Kind::U32 => bindings::V4L2_CTRL_TYPE_U32,
+            Kind::Class => bindings::V4L2_CTRL_TYPE_CTRL_CLASS,
+            Kind::Menu(name_at) => {
+                self.list_names(&mut config, definition, name_at)?;
+                bindings::V4L2_CTRL_TYPE_MENU
+            }
+            Kind::IntegerMenu(number_at) => {
+                self.list_numbers(&mut config, definition, number_at)?;
+                bindings::V4L2_CTRL_TYPE_INTEGER_MENU
+            }
+        };
+        self.add(&config)?;
+        let raw = self.0.find(id)?.raw;
+        self.overrule(raw, definition)
+    }
+
+    /// The framework makes the control for a class only if it has a name for that.
+    fn provide_class(&mut self, id: u32) -> Result {
+        let class = super::class_of(id);
+        // SAFETY: The function takes any id.
+        let is_known = !unsafe { bindings::v4l2_ctrl_get_name(class) }.is_null();
+        if id == class || is_known || self.0.find(class).is_ok() {
+            return Ok(());
+        }
+        self.define(&Definition::new(
+            class,
+            c"Other Controls",
+            Kind::Class,
+            Range::bits(0, 0),
+        ))
+    }
+
+    /// Keeps `text` for as long as the controls.
+    fn keep(&mut self, text: CString) -> Result<*const c_char> {
+        let start = text.as_char_ptr();
+        self.0.as_mut().project().texts.push(text, GFP_KERNEL)?;
+        Ok(start)
+    }
+
+    fn list_names<'a>(
+        &mut self,
+        config: &mut bindings::v4l2_ctrl_config,
+        definition: &Definition<'_>,
+        name_at: &dyn Fn(u32) -> Option<&'a CStr>,
+    ) -> Result {
+        // SAFETY: The function takes any id, and gives null or a constant list that ends in one.
+        let mut standard = unsafe { strings(bindings::v4l2_ctrl_get_menu(definition.id)) }.fuse();
+        let mut list = KVec::new();
+        for index in definition.indices()? {
+            let name = match (name_at(index), standard.next()) {
+                // The framework takes an empty name for a hole.
+                (None, _) => c"".as_char_ptr(),
+                (Some(own), _) if !own.is_empty() => self.keep(own.try_into()?)?,
+                (_, Some(standard)) if !standard.is_empty() => standard.as_char_ptr(),
+                _ => self.keep(CString::try_from_fmt(fmt!("Item {index}"))?)?,
+            };
+            list.push(name, GFP_KERNEL)?;
+        }
+        self.keep_menu(config, list)
+    }
+
+    fn list_numbers(
+        &mut self,
+        config: &mut bindings::v4l2_ctrl_config,
+        definition: &Definition<'_>,
+        number_at: &dyn Fn(u32) -> Option<i64>,
+    ) -> Result {
+        let mut list = KVec::new();
+        for index in definition.indices()? {
+            let number = number_at(index);
+            if i64::from(index) >= definition.range.min {
+                match number {
+                    // The framework takes no hole as the default. The true one is put in later.
+                    Some(_) => config.def = index.into(),
+                    None => config.menu_skip_mask |= 1u64.checked_shl(index).ok_or(ERANGE)?,
+                }
+            }
+            list.push(number.unwrap_or(0), GFP_KERNEL)?;
+        }
+        Self::fit_menu(config, list.len())?;
+        config.qmenu_int = list.as_ptr();
+        Ok(self.0.as_mut().project().numbers.push(list, GFP_KERNEL)?)
+    }
+
+    /// Stores what the framework would have refused, or chosen otherwise.
+    fn overrule(&mut self, mut raw: Raw, definition: &Definition<'_>) -> Result {
+        const DERIVED: u32 =
+            bindings::V4L2_CTRL_FLAG_HAS_PAYLOAD | bindings::V4L2_CTRL_FLAG_HAS_WHICH_MIN_MAX;
+        // SAFETY: The control is alive, and nobody else knows of it yet.
+        let control = unsafe { raw.as_mut() };
+        let mut flags = (control.flags as u32 & !DERIVED) | (definition.flags & !DERIVED);
+        let is_number = !matches!(
+            definition.kind,
+            Kind::Class | Kind::Plain(Type::Button | Type::String)
+        );
+        if is_number {
+            flags |= definition.flags & bindings::V4L2_CTRL_FLAG_HAS_WHICH_MIN_MAX;
+        }
+        if matches!(definition.kind, Kind::Class) {
+            flags |= bindings::V4L2_CTRL_FLAG_WRITE_ONLY;
+        }
+        control.flags = flags as c_ulong;
+
+        if let (Some(text), true) = (definition.text, control.is_string() != 0) {
+            // SAFETY: A string's value is its own `elem_size` bytes, and nothing else refers to it.
+            let value = unsafe {
+                core::slice::from_raw_parts_mut(control.p_cur.p.cast(), control.elem_size as usize)
+            };
+            crate::copy_name(value, text);
+        }
+        if !is_number || control.is_array() != 0 {
+            return Ok(());
+        }
+        let Range { max, default, .. } = definition.range;
+        let value = definition.value.unwrap_or(default);
+        // The framework indexes a menu's items with its value, though never with its default.
+        if matches!(definition.kind, Kind::Menu(_) | Kind::IntegerMenu(_))
+            && !(0..=max).contains(&value)
+        {
+            return Err(ERANGE);
+        }
+        control.default_value = default;
+        let (size, current) = (control.elem_size, control.p_cur);
+        if control.is_int() != 0 {
+            (control.val, control.cur.val) = (value as i32, value as i32);
+            return Ok(());
+        }
+        // SAFETY: A number that is not an `int` has an aligned place of its size after the control.
+        unsafe {
+            match size {
+                1 => *current.p_u8 = value as u8,
+                2 => *current.p_u16 = value as u16,
+                4 => *current.p_u32 = value as u32,
+                _ => *current.p_s64 = value,
+            }
+        }
+        Ok(())
+    }
+}
