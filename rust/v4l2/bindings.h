@@ -29,13 +29,44 @@ enum {
 	CONSTANT(EPOLLRDNORM),
 	CONSTANT(EPOLLWRNORM),
 	CONSTANT(V4L2_DEVICE_NOTIFY_EVENT),
+	CONSTANT(VIDIOC_CREATE_BUFS),
+	CONSTANT(VIDIOC_DBG_G_CHIP_INFO),
+	CONSTANT(VIDIOC_DBG_G_REGISTER),
+	CONSTANT(VIDIOC_DBG_S_REGISTER),
 	CONSTANT(VIDIOC_DQEVENT),
+	CONSTANT(VIDIOC_DV_TIMINGS_CAP),
+	CONSTANT(VIDIOC_ENUMINPUT),
+	CONSTANT(VIDIOC_ENUM_DV_TIMINGS),
+	CONSTANT(VIDIOC_ENUM_FRAMEINTERVALS),
+	CONSTANT(VIDIOC_ENUM_FRAMESIZES),
+	CONSTANT(VIDIOC_EXPBUF),
 	CONSTANT(VIDIOC_G_CTRL),
+	CONSTANT(VIDIOC_G_DV_TIMINGS),
+	CONSTANT(VIDIOC_G_EDID),
 	CONSTANT(VIDIOC_G_EXT_CTRLS),
+	CONSTANT(VIDIOC_G_INPUT),
+	CONSTANT(VIDIOC_G_PARM),
+	CONSTANT(VIDIOC_G_SELECTION),
+	CONSTANT(VIDIOC_LOG_STATUS),
+	CONSTANT(VIDIOC_PREPARE_BUF),
+	CONSTANT(VIDIOC_QUERY_DV_TIMINGS),
+	CONSTANT(VIDIOC_REMOVE_BUFS),
 	CONSTANT(VIDIOC_SUBSCRIBE_EVENT),
 	CONSTANT(VIDIOC_S_CTRL),
+	CONSTANT(VIDIOC_S_DV_TIMINGS),
+	CONSTANT(VIDIOC_S_EDID),
 	CONSTANT(VIDIOC_S_EXT_CTRLS),
+	CONSTANT(VIDIOC_S_INPUT),
+	CONSTANT(VIDIOC_S_PARM),
+	CONSTANT(VIDIOC_TRY_FMT),
 	CONSTANT(VIDIOC_UNSUBSCRIBE_EVENT),
+};
+
+/* What a node says of itself. Each ends in a NUL. */
+struct rust_v4l2_names {
+	char driver[16];
+	char bus_info[32];
+	char serial[128];
 };
 
 int rust_v4l2_ctrl_handler_init(struct v4l2_ctrl_handler *handler, unsigned int hint);
@@ -44,7 +75,8 @@ struct dentry *rust_v4l2_debugfs_create_dir(const char *name, struct dentry *par
 struct dentry *rust_v4l2_debugfs_create_file(const char *name, struct dentry *parent, void *data,
 					     const struct file_operations *operations);
 void rust_v4l2_debugfs_remove(struct dentry *dentry);
-void rust_v4l2_disable_debug_ioctls(struct video_device *vdev);
+void rust_v4l2_disable_ioctl(struct video_device *vdev, unsigned int command);
+void rust_v4l2_show_names(struct video_device *vdev, const struct rust_v4l2_names *names);
 struct page *rust_v4l2_get_vmalloc_page(const void *address);
 int rust_v4l2_page_count(struct page *page);
 void rust_v4l2_put_page(struct page *page);
@@ -57,11 +89,12 @@ void rust_v4l2_subdev_set_name(struct v4l2_subdev *sd, const char *name);
 struct v4l2_device *rust_v4l2_subdev_device(struct v4l2_subdev *sd);
 const char *rust_v4l2_subdev_name(struct v4l2_subdev *sd);
 unsigned int rust_v4l2_vb2_get_num_buffers(struct vb2_queue *queue);
-void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned long size);
+void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned int plane,
+				     unsigned long size);
 
 unsigned int rust_v4l2_tpg_calc_plane_size(const struct tpg_data *tpg, unsigned int plane);
 void rust_v4l2_tpg_s_brightness(struct tpg_data *tpg, u8 value);
-void rust_v4l2_tpg_s_bytesperline(struct tpg_data *tpg, unsigned int value);
+void rust_v4l2_tpg_s_bytesperline(struct tpg_data *tpg, unsigned int plane, unsigned int value);
 void rust_v4l2_tpg_s_contrast(struct tpg_data *tpg, u8 value);
 void rust_v4l2_tpg_s_hflip(struct tpg_data *tpg, bool value);
 void rust_v4l2_tpg_s_hue(struct tpg_data *tpg, s16 value);

@@ -27,6 +27,10 @@ use core::ptr::NonNull;
 use kernel::{
     prelude::*,
     sync::{
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
         new_spinlock_irq,
         Arc,
         Mutex,
@@ -39,6 +43,8 @@ use kernel::{
 pub const MIN_BUFFERS: u32 = 2;
 /// The most buffers in a queue.
 pub const MAX_BUFFERS: u32 = 32;
+/// The most separate planes of a buffer.
+pub const MAX_PLANES: usize = 3;
 /// The most memory that a queue has allocated at one time, with what exports and mappings keep of
 /// its earlier buffers. videobuf2 does not charge it to the client's cgroup.
 pub const MAX_ALLOCATED_BYTES: u32 = 512 << 20;
@@ -48,6 +54,12 @@ pub trait Streaming: Driver {
     /// Buffers are about to be allocated where there are none. Returns the size that they need.
     /// The format cannot be set again until they are freed.
     fn allocate(&self) -> Result<u32>;
+
+    /// Is called in place of [`Streaming::allocate`] on a multi-planar node. Returns the size of each
+    /// separate plane, and 0 for those that the format lacks.
+    fn allocate_planes(&self) -> Result<[u32; MAX_PLANES]> {
+        Ok([self.allocate()?, 0, 0])
+    }
 
     /// Starts a stream. Buffers may be claimed and finished before this returns. If it then fails,
     /// they stay queued and user space sees nothing of them.
@@ -73,6 +85,14 @@ pub enum Direction {
     Output,
 }
 
+/// What the buffers of a queue hold, and through which API.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Contents {
+    Video,
+    Multiplanar,
+    Metadata,
+}
+
 /// What user space is told about a finished buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
@@ -82,7 +102,7 @@ pub struct Stamp {
     pub timestamp: u64,
     /// Which lines it holds.
     pub field: Field,
-    /// How much of a capture buffer is filled.
+    /// How much of a capture buffer is filled, over all its planes.
     pub bytes: u32,
     /// Whether its contents are damaged.
     pub error: bool,
@@ -129,6 +149,8 @@ unsafe impl Send for Waiting {}
 pub struct Buffers {
     direction: Direction,
     attachment: Attachment,
+    /// The sizes that the driver asked for when the first buffer was allocated.
+    needed: [Atomic<u32>; MAX_PLANES],
     #[pin]
     lending: Mutex<()>,
     #[pin]
@@ -151,6 +173,7 @@ impl Buffers {
             pin_init!(Self {
                 direction,
                 attachment: Attachment::new(),
+                needed: core::array::from_fn(|_| Atomic::new(0)),
                 lending <- Mutex::new((), c"v4l2::Buffers::lending", class),
                 waiting <- new_spinlock_irq!(waiting, "v4l2::Buffers::waiting"),
             }),
@@ -183,15 +206,15 @@ impl Buffers {
         let lending = self.lending.lock();
         let (place, buffer, mut stamp) = self.oldest_claim()?;
         // SAFETY: By the type invariant the buffer stays active while we hold `lending`.
-        let mut plane = unsafe { Plane::of(buffer.as_ptr().cast()) };
+        let mut plane = unsafe { Plane::of(buffer.as_ptr().cast(), self.direction, self.needed()) };
         work(&mut plane, &mut stamp);
         self.waiting.lock().buffers.get_mut(place)?.1 = Progress::Filled(stamp);
         self.deliver_filled(&lending);
         Some(stamp)
     }
 
-    pub(crate) fn direction(&self) -> Direction {
-        self.direction
+    fn needed(&self) -> [u32; MAX_PLANES] {
+        self.needed.each_ref().map(|bytes| bytes.load(Relaxed))
     }
 
     fn oldest_claim(&self) -> Option<(usize, Raw, Stamp)> {
@@ -239,10 +262,8 @@ impl Buffers {
             (*raw).flags = (*raw).flags & !bindings::V4L2_BUF_FLAG_LAST | last;
         }
         if is_capture {
-            // SAFETY: The length is fixed while the buffer is active.
-            let bytes = stamp.bytes.min(unsafe { (*raw).vb2_buf.planes[0].length });
-            // SAFETY: The buffer is ours, and the payload is within its length.
-            unsafe { bindings::rust_v4l2_vb2_set_plane_payload(raw.cast(), bytes as usize) };
+            // SAFETY: The buffer is active, and ours.
+            unsafe { self.set_payloads(raw.cast(), stamp.bytes) };
         }
         let state = if stamp.error {
             bindings::VB2_BUF_STATE_ERROR
@@ -251,6 +272,26 @@ impl Buffers {
         };
         // SAFETY: The buffer is active, and we do not touch it again.
         unsafe { bindings::vb2_buffer_done(raw.cast(), state) };
+    }
+
+    /// Shares `bytes` out among the planes, as [`Plane`] counts them.
+    ///
+    /// # Safety
+    ///
+    /// `raw` is active, and is the caller's to return.
+    unsafe fn set_payloads(&self, raw: *mut bindings::vb2_buffer, mut bytes: u32) {
+        // SAFETY: The number of planes is fixed while the buffer is active.
+        let count = unsafe { (*raw).num_planes };
+        for (index, size) in (0..count).zip(self.needed()) {
+            let payload = if index + 1 == count {
+                bytes
+            } else {
+                bytes.min(size)
+            };
+            // SAFETY: The buffer has this plane, and the helper cuts the payload to its length.
+            unsafe { bindings::rust_v4l2_vb2_set_plane_payload(raw, index, payload as usize) };
+            bytes -= payload;
+        }
     }
 
     /// Lets buffers be claimed while `start` runs, and be delivered once it has succeeded.

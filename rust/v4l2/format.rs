@@ -72,23 +72,73 @@ pub enum Field {
     Interlaced = bindings::V4L2_FIELD_INTERLACED,
 }
 
+impl Field {
+    fn requested(raw: u32) -> Self {
+        if raw == Self::Interlaced as u32 {
+            Self::Interlaced
+        } else {
+            Self::Progressive
+        }
+    }
+}
+
+/// A part of a picture, in pixels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias = "v4l2_rect")]
+pub struct Rectangle {
+    /// Its first column.
+    pub left: i32,
+    /// Its first line.
+    pub top: i32,
+    /// Its size.
+    pub size: Size,
+}
+
 /// What the numbers in a picture mean, as the C enumerators.
+///
+/// # Invariants
+///
+/// Each is one that the kernel knows, so it may index the kernel's tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Colorimetry {
-    colorspace: u32,
-    encoding: u32,
-    quantization: u32,
-    transfer: u32,
+    pub(crate) colorspace: u32,
+    pub(crate) encoding: u32,
+    pub(crate) quantization: u32,
+    pub(crate) transfer: u32,
 }
 
 impl Colorimetry {
     /// sRGB, and its defaults for the rest.
-    pub const SRGB: Self = Self {
-        colorspace: bindings::V4L2_COLORSPACE_SRGB,
-        encoding: 0,
-        quantization: 0,
-        transfer: 0,
-    };
+    pub const SRGB: Self = Self::new(bindings::V4L2_COLORSPACE_SRGB, 0, 0, 0);
+    /// What is inside every JPEG picture: sRGB as Y'CbCr of BT.601, in the full range.
+    pub const JPEG: Self = Self::new(bindings::V4L2_COLORSPACE_JPEG, 0, 0, 0);
+
+    /// From `colorspace`, `ycbcr_enc`, `quantization` and `xfer_func`. An unknown value means the
+    /// default.
+    pub const fn new(colorspace: u32, encoding: u32, quantization: u32, transfer: u32) -> Self {
+        const fn known(value: u32, end: u32) -> u32 {
+            if value < end {
+                value
+            } else {
+                0
+            }
+        }
+        // INVARIANT: Each is checked.
+        Self {
+            colorspace: known(colorspace, bindings::V4L2_COLORSPACE_LAST),
+            encoding: known(encoding, bindings::V4L2_YCBCR_ENC_LAST),
+            quantization: known(quantization, bindings::V4L2_QUANTIZATION_LIM_RANGE + 1),
+            transfer: known(transfer, bindings::V4L2_XFER_FUNC_LAST),
+        }
+    }
+
+    /// sRGB in place of a colorspace that user space may not ask for.
+    fn or_srgb(self) -> Self {
+        match self.colorspace {
+            bindings::V4L2_COLORSPACE_DEFAULT | bindings::V4L2_COLORSPACE_BT878 => Self::SRGB,
+            _ => self,
+        }
+    }
 }
 
 /// The format of the pictures in a stream. An [`Image`] adds the padding of its lines.
@@ -131,30 +181,34 @@ impl Format {
 
     /// What user space asks for, with defaults in place of values that mean nothing.
     pub(crate) fn from_raw(raw: &bindings::v4l2_pix_format) -> Self {
-        let known = |value: u32, end: u32| if value < end { value } else { 0 };
         // SAFETY: Both members of the union are `u32`.
         let encoding = unsafe { raw.__bindgen_anon_1.ycbcr_enc };
-        let colorimetry = match known(raw.colorspace, bindings::V4L2_COLORSPACE_LAST) {
-            bindings::V4L2_COLORSPACE_DEFAULT | bindings::V4L2_COLORSPACE_BT878 => {
-                Colorimetry::SRGB
-            }
-            colorspace => Colorimetry {
-                colorspace,
-                encoding: known(encoding, bindings::V4L2_YCBCR_ENC_LAST),
-                quantization: known(raw.quantization, bindings::V4L2_QUANTIZATION_LIM_RANGE + 1),
-                transfer: known(raw.xfer_func, bindings::V4L2_XFER_FUNC_LAST),
-            },
-        };
-        let field = if raw.field == Field::Interlaced as u32 {
-            Field::Interlaced
-        } else {
-            Field::Progressive
-        };
         Self {
             fourcc: FourCc(raw.pixelformat),
             size: Size::new(raw.width, raw.height),
-            field,
-            colorimetry,
+            field: Field::requested(raw.field),
+            colorimetry: Colorimetry::new(
+                raw.colorspace,
+                encoding,
+                raw.quantization,
+                raw.xfer_func,
+            )
+            .or_srgb(),
+        }
+    }
+
+    /// Like [`Format::from_raw`].
+    pub(crate) fn from_raw_multiplanar(raw: &bindings::v4l2_pix_format_mplane) -> Self {
+        // SAFETY: Both members of the union are `u8`.
+        let encoding = unsafe { raw.__bindgen_anon_1.ycbcr_enc };
+        let [encoding, quantization, transfer] =
+            [encoding, raw.quantization, raw.xfer_func].map(u32::from);
+        Self {
+            fourcc: FourCc(raw.pixelformat),
+            size: Size::new(raw.width, raw.height),
+            field: Field::requested(raw.field),
+            colorimetry: Colorimetry::new(raw.colorspace, encoding, quantization, transfer)
+                .or_srgb(),
         }
     }
 }
@@ -184,6 +238,11 @@ impl Interval {
                 frames: NonZeroU32::MIN,
             },
         }
+    }
+
+    /// Its seconds and its frames, as they were given.
+    pub const fn fraction(self) -> (u32, u32) {
+        (self.seconds.get(), self.frames.get())
     }
 
     /// Half of it: the time from one field to the next.

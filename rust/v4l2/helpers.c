@@ -32,12 +32,34 @@ void rust_v4l2_debugfs_remove(struct dentry *dentry)
 	debugfs_remove(dentry);
 }
 
-/* The core walks the list of sub-devices for these with no lock, while one may be removed. */
-void rust_v4l2_disable_debug_ioctls(struct video_device *vdev)
+void rust_v4l2_disable_ioctl(struct video_device *vdev, unsigned int command)
 {
-	v4l2_disable_ioctl(vdev, VIDIOC_DBG_G_CHIP_INFO);
-	v4l2_disable_ioctl(vdev, VIDIOC_DBG_G_REGISTER);
-	v4l2_disable_ioctl(vdev, VIDIOC_DBG_S_REGISTER);
+	v4l2_disable_ioctl(vdev, command);
+}
+
+static ssize_t serial_show(struct device *dev, struct device_attribute *attr, char *page)
+{
+	const struct rust_v4l2_names *names = dev_get_platdata(dev);
+
+	return sysfs_emit(page, "%s\n", names->serial);
+}
+static DEVICE_ATTR_RO(serial);
+
+static ssize_t bus_info_show(struct device *dev, struct device_attribute *attr, char *page)
+{
+	const struct rust_v4l2_names *names = dev_get_platdata(dev);
+
+	return sysfs_emit(page, "%s\n", names->bus_info);
+}
+static DEVICE_ATTR_RO(bus_info);
+
+static struct attribute *names_attrs[] = { &dev_attr_serial.attr, &dev_attr_bus_info.attr, NULL };
+ATTRIBUTE_GROUPS(names);
+
+void rust_v4l2_show_names(struct video_device *vdev, const struct rust_v4l2_names *names)
+{
+	vdev->dev.platform_data = (void *)names;
+	vdev->dev.groups = names_groups;
 }
 
 struct page *rust_v4l2_get_vmalloc_page(const void *address)
@@ -106,9 +128,10 @@ unsigned int rust_v4l2_vb2_get_num_buffers(struct vb2_queue *queue)
 	return vb2_get_num_buffers(queue);
 }
 
-void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned long size)
+void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned int plane,
+				     unsigned long size)
 {
-	vb2_set_plane_payload(buffer, 0, size);
+	vb2_set_plane_payload(buffer, plane, min(size, vb2_plane_size(buffer, plane)));
 }
 
 unsigned int rust_v4l2_tpg_calc_plane_size(const struct tpg_data *tpg, unsigned int plane)
@@ -116,9 +139,9 @@ unsigned int rust_v4l2_tpg_calc_plane_size(const struct tpg_data *tpg, unsigned 
 	return tpg_calc_plane_size(tpg, plane);
 }
 
-void rust_v4l2_tpg_s_bytesperline(struct tpg_data *tpg, unsigned int value)
+void rust_v4l2_tpg_s_bytesperline(struct tpg_data *tpg, unsigned int plane, unsigned int value)
 {
-	tpg_s_bytesperline(tpg, 0, value);
+	tpg_s_bytesperline(tpg, plane, value);
 }
 
 #define TPG_SETTER(name, type)						\

@@ -11,9 +11,15 @@
 mod builder;
 mod file;
 mod ioctl;
+mod profile;
 mod subscribe;
 
 pub use builder::Builder;
+pub(crate) use profile::Features;
+pub use profile::{
+    Feature,
+    Identity, //
+};
 
 use crate::{
     bindings,
@@ -108,7 +114,9 @@ pub(crate) struct Node<T> {
     stream_closed: fn(&T),
     pub(crate) controls: Option<Arc<Controls>>,
     events: Arc<Events>,
-    pub(crate) device: Arc<Device>,
+    /// The C node points into it.
+    _device: Arc<Device>,
+    pub(crate) profile: profile::Profile,
     #[pin]
     pub(crate) data: T,
 }

@@ -6,7 +6,10 @@
 
 use crate::{
     bindings,
-    buffer::Plane,
+    buffer::{
+        Plane,
+        MAX_PLANES, //
+    },
     format::{
         Field,
         Format,
@@ -16,14 +19,17 @@ use crate::{
     },
     support::strings, //
 };
-use core::ptr;
+use core::{
+    ops::Range,
+    ptr, //
+};
 use kernel::{
     error::to_result,
     prelude::*,
     types::Opaque, //
 };
 
-/// The pixel formats that can be drawn. Each keeps all its planes in one buffer.
+/// A few of the pixel formats that can be drawn, one of each family.
 pub const FORMATS: [FourCc; 8] = [
     FourCc::YUYV,
     FourCc::UYVY,
@@ -35,6 +41,17 @@ pub const FORMATS: [FourCc; 8] = [
     FourCc::BGGR8,
 ];
 
+/// The distance of a label from the corner, and the height of its letters.
+const MARGIN: u32 = 16;
+const LETTER_HEIGHT: u32 = 16;
+
+/// Whether a [`Generator`] can have this pixel format.
+pub fn can_draw(fourcc: FourCc) -> Result<bool> {
+    let raw = KBox::new(Opaque::<bindings::tpg_data>::zeroed(), GFP_KERNEL_ACCOUNT)?;
+    // SAFETY: The structure is ours, and the function only stores numbers in it.
+    Ok(unsafe { bindings::tpg_s_fourcc(raw.get(), fourcc.0) })
+}
+
 /// The names of the patterns, in the order of [`Picture::pattern`].
 pub fn patterns() -> impl Iterator<Item = &'static CStr> {
     // SAFETY: This is a constant list that ends in a null, in a module that we depend on.
@@ -42,7 +59,7 @@ pub fn patterns() -> impl Iterator<Item = &'static CStr> {
 }
 
 /// What to draw. Values out of range mean the nearest bound.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Picture {
     /// An index into [`patterns`].
     pub pattern: u32,
@@ -64,58 +81,119 @@ pub struct Picture {
     pub vertical_speed: i32,
 }
 
+impl Picture {
+    /// Whether every frame of it is the same.
+    pub fn is_still(&self) -> bool {
+        self.horizontal_speed == 0
+            && self.vertical_speed == 0
+            && self.pattern < bindings::TPG_PAT_NOISE
+    }
+}
+
 /// Draws pictures of one format.
 ///
 /// # Invariants
 ///
-/// `raw` is allocated and set up for a format of which a picture takes `bytes` bytes.
+/// `raw` is allocated and set up, and draws each plane within as many bytes as `planes` has for it.
+/// Those that the format lacks are empty.
+#[doc(alias = "tpg_data")]
 pub struct Generator {
     raw: KBox<Opaque<bindings::tpg_data>>,
-    bytes: usize,
+    planes: [Range<usize>; MAX_PLANES],
 }
 
 // SAFETY: The generator owns all that it points at.
 unsafe impl Send for Generator {}
 
 impl Generator {
-    /// A generator for a whole-frame format in [`FORMATS`], with even sides from 16 to 8192.
+    /// A generator for a whole-frame format that it [`can_draw`], with even sides from 16 to 16384.
     pub fn new(format: &Format) -> Result<Self> {
         Self::for_image(&Image::new(*format)?)
+    }
+
+    /// Whether a generator can have this size.
+    pub fn fits(size: Size) -> bool {
+        [size.width, size.height]
+            .iter()
+            .all(|side| (16..=16_384).contains(side) && side % 2 == 0)
     }
 
     /// Like [`Generator::new`], for lines that may be padded. The padding is not drawn in.
     pub fn for_image(image: &Image) -> Result<Self> {
         let format = image.format();
         let Size { width, height } = format.size;
-        let is_drawable = |side: u32| (16..=8192).contains(&side) && side % 2 == 0;
         let is_whole = matches!(format.field, Field::Progressive | Field::Interlaced);
-        if !FORMATS.contains(&format.fourcc)
-            || !is_drawable(width)
-            || !is_drawable(height)
-            || !is_whole
-        {
+        if !Self::fits(format.size) || !is_whole {
             return Err(EINVAL);
         }
         let raw = KBox::new(Opaque::<bindings::tpg_data>::zeroed(), GFP_KERNEL_ACCOUNT)?;
         let tpg = raw.get();
-        // SAFETY: `tpg` is ours, and its lines are allocated as wide as the picture. A failure
-        // leaves nothing to free. Fonts are built into the kernel, so the pointer stays valid. The
-        // stride of an `Image` is no less than a line, and too small for the sizes to overflow.
-        let bytes = unsafe {
-            if let Some(font) = bindings::find_font(c"VGA8x16".as_char_ptr()).as_ref() {
-                bindings::tpg_set_font(font.data);
+        // SAFETY: The name is a string, and the result is null or a font built into the kernel.
+        if let Some(font) = unsafe { bindings::find_font(c"VGA8x16".as_char_ptr()).as_ref() } {
+            // SAFETY: That font has the size which the generator expects, and is never freed.
+            unsafe { bindings::tpg_set_font(font.data) };
+        }
+        // SAFETY: The structure is ours, and this only stores numbers in it.
+        unsafe { bindings::tpg_init(tpg, width, height) };
+        // SAFETY: As above.
+        if !unsafe { bindings::tpg_s_fourcc(tpg, format.fourcc.0) } {
+            return Err(EINVAL);
+        }
+        // SAFETY: As above.
+        unsafe { bindings::tpg_reset_source(tpg, width, height, format.field as u32) };
+        // SAFETY: Nothing else refers to the structure.
+        let data = unsafe { &mut *tpg };
+        // These index its tables, which the invariant of `Colorimetry` allows.
+        data.colorspace = format.colorimetry.colorspace;
+        data.ycbcr_enc = format.colorimetry.encoding;
+        data.quantization = format.colorimetry.quantization;
+        data.xfer_func = format.colorimetry.transfer;
+        let planes = Self::lay_out(data, image)?;
+        // SAFETY: The structure is set up, and its lines get the width of the picture. A failure
+        // leaves nothing to free.
+        to_result(unsafe { bindings::tpg_alloc(tpg, width) })?;
+        // INVARIANT: `lay_out` has checked the planes.
+        Ok(Self { raw, planes })
+    }
+
+    /// Gives a new generator the strides of `image`, if the two agree on its planes.
+    fn lay_out(data: &mut bindings::tpg_data, image: &Image) -> Result<[Range<usize>; MAX_PLANES]> {
+        let unpadded = data.bytesperline;
+        // Unless the planes are separate, the stride of the first sets them all.
+        for (index, lines) in (0..data.buffers).zip(image.planes()) {
+            // SAFETY: The structure is set up, and has this plane.
+            unsafe { bindings::rust_v4l2_tpg_s_bytesperline(data, index, lines.stride) };
+        }
+        let mut lines = image.planes();
+        let mut planes = [0..0, 0..0, 0..0];
+        for ((index, plane), length) in (0..).zip(&mut planes).zip(unpadded) {
+            // SAFETY: The structure is set up. A plane that it lacks has no size.
+            let size = unsafe { bindings::rust_v4l2_tpg_calc_plane_size(data, index) };
+            match lines.next() {
+                None if size == 0 => {}
+                Some(lines)
+                    if lines.stride >= length
+                        && lines.stride.checked_mul(lines.count) == Some(size) =>
+                {
+                    *plane = lines.offset as usize..lines.offset as usize + size as usize;
+                }
+                _ => return Err(EINVAL),
             }
-            bindings::tpg_init(tpg, width, height);
-            to_result(bindings::tpg_alloc(tpg, width))?;
-            bindings::tpg_s_fourcc(tpg, format.fourcc.0);
-            bindings::tpg_reset_source(tpg, width, height, format.field as u32);
-            bindings::rust_v4l2_tpg_s_bytesperline(tpg, image.layout().bytes_per_line);
-            (0..bindings::TPG_MAX_PLANES)
-                .map(|plane| bindings::rust_v4l2_tpg_calc_plane_size(tpg, plane) as usize)
-                .sum()
-        };
-        // INVARIANT: `bytes` is the generator's own sum of its planes.
-        Ok(Self { raw, bytes })
+        }
+        Ok(planes)
+    }
+
+    /// The number of each plane, and where to draw it in `buffer`.
+    fn starts(&self, buffer: &mut Plane<'_>) -> Result<impl Iterator<Item = (u32, *mut u8)>> {
+        let mut starts = [None; MAX_PLANES];
+        for (start, plane) in starts
+            .iter_mut()
+            .zip(&self.planes)
+            .filter(|(_, plane)| !plane.is_empty())
+        {
+            *start = Some(buffer.writable(plane.start, plane.len())?);
+        }
+        Ok((0..).zip(starts.into_iter().flatten()))
     }
 
     /// Gets ready to draw `picture` as it has moved by frame number `frame`. That takes a while
@@ -151,32 +229,38 @@ impl Generator {
 
     /// Draws the picture. Fails if the buffer is too small.
     pub fn draw(&mut self, plane: &mut Plane<'_>) -> Result {
-        let start = plane.writable(self.bytes)?;
-        // SAFETY: The generator is set up and exclusively ours, and the picture fits the buffer.
-        unsafe { bindings::tpg_fillbuffer(self.raw.get(), 0, 0, start) };
+        for (index, start) in self.starts(plane)? {
+            // SAFETY: The generator is set up and exclusively ours, and the plane fits there.
+            unsafe { bindings::tpg_fill_plane_buffer(self.raw.get(), 0, index, start) };
+        }
         Ok(())
     }
 
     /// Writes one line of text in the top left corner. Fails if the buffer is too small.
     pub fn label(&mut self, plane: &mut Plane<'_>, text: &CStr) -> Result {
-        const MARGIN: c_int = 16;
-        let mut start = plane.writable(self.bytes)?;
-        let tpg = self.raw.get();
+        let (tpg, margin) = (self.raw.get(), MARGIN as c_int);
         let mut planes = [[ptr::null_mut(); 2]; bindings::TPG_MAX_PLANES as usize];
-        // SAFETY: `tpg` is set up and exclusively ours. The planes follow each other within
-        // `bytes`, those that the format lacks have no size, and the text is clipped to the
-        // picture.
-        unsafe {
-            for index in 0..bindings::TPG_MAX_PLANES {
-                let size = bindings::rust_v4l2_tpg_calc_plane_size(tpg, index) as usize;
-                if size != 0 {
-                    bindings::tpg_calc_text_basep(tpg, planes.as_mut_ptr(), index, start);
-                    start = start.add(size);
-                }
-            }
-            bindings::tpg_gen_text(tpg, planes.as_mut_ptr(), MARGIN, MARGIN, text.as_char_ptr());
+        for (index, start) in self.starts(plane)? {
+            // SAFETY: `tpg` is set up and exclusively ours, and the array has room for its planes.
+            unsafe { bindings::tpg_calc_text_basep(tpg, planes.as_mut_ptr(), index, start) };
         }
+        // SAFETY: Each plane has its start, and fits there. The text is clipped to the picture.
+        unsafe {
+            bindings::tpg_gen_text(tpg, planes.as_mut_ptr(), margin, margin, text.as_char_ptr())
+        };
         Ok(())
+    }
+
+    /// The lines that a label may change in the picture that is prepared.
+    pub fn label_lines(&self) -> Range<u32> {
+        // SAFETY: The structure is set up, and changing it takes `&mut self`.
+        let data = unsafe { &*self.raw.get() };
+        let top = if data.vflip {
+            data.src_height.saturating_sub(MARGIN + LETTER_HEIGHT)
+        } else {
+            MARGIN
+        };
+        top..top + LETTER_HEIGHT
     }
 }
 

@@ -4,8 +4,12 @@
 
 mod digital;
 mod ioctls;
+mod lists;
+mod metadata;
 
 pub(crate) use ioctls::Ioctls;
+pub use lists::Choice;
+pub use metadata::Metadata;
 
 use crate::{
     buffer::Queue,
@@ -16,6 +20,7 @@ use crate::{
         Image,
         Interval,
         Layout,
+        Rectangle,
         Size, //
     },
     timings::{
@@ -39,6 +44,19 @@ pub struct Connector {
     pub signal: Signal,
     /// Whether it has DV timings.
     pub has_timings: bool,
+}
+
+/// Which part of the sensor a picture shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[doc(alias = "v4l2_selection")]
+pub enum Crop {
+    /// The part in use.
+    Present,
+    /// The part that it starts with.
+    Default,
+    /// All that there is.
+    Bounds,
 }
 
 /// One entry in the list of frame sizes.
@@ -75,6 +93,11 @@ pub trait Video: Driver {
     /// The input or output at `index`.
     fn connector(&self, index: u32) -> Result<Connector>;
 
+    /// Its name, if that is known only at run time. It takes the place of [`Connector::name`].
+    fn connector_name(&self, _index: u32) -> Option<&CStr> {
+        None
+    }
+
     /// The index of the one in use.
     fn selected(&self) -> u32;
 
@@ -85,6 +108,12 @@ pub trait Video: Driver {
 
     /// The pixel format at `index`.
     fn pixel_format(&self, index: u32) -> Result<FourCc>;
+
+    /// Its name and its `V4L2_FMT_FLAG_*`. The core has both for the formats that it knows, and
+    /// replaces the name with its own.
+    fn pixel_format_details(&self, _index: u32) -> Option<(&CStr, u32)> {
+        None
+    }
 
     /// The format in use.
     fn format(&self) -> Result<Format>;
@@ -114,10 +143,29 @@ pub trait Video: Driver {
     }
 
     /// The frame sizes at `index`, for a pixel format that is listed.
-    fn frame_sizes(&self, fourcc: FourCc, index: u32) -> Result<FrameSizes>;
+    fn frame_sizes(&self, _fourcc: FourCc, _index: u32) -> Result<FrameSizes> {
+        Err(ENOTTY)
+    }
 
     /// The frame intervals at `index`, for a pixel format that is listed.
-    fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals>;
+    fn frame_intervals(&self, _size: Size, _index: u32) -> Result<FrameIntervals> {
+        Err(ENOTTY)
+    }
+
+    /// Is called in place of [`Video::frame_sizes`], and can give every kind of entry.
+    fn sizes(&self, fourcc: FourCc, index: u32) -> Result<Choice<Size>> {
+        self.frame_sizes(fourcc, index).map(Choice::from)
+    }
+
+    /// Is called in place of [`Video::frame_intervals`], and can tell pixel formats apart.
+    fn intervals(&self, _fourcc: FourCc, size: Size, index: u32) -> Result<Choice<Interval>> {
+        self.frame_intervals(size, index).map(Choice::from)
+    }
+
+    /// One of a capture node's crop rectangles, or `EINVAL` if it lacks that one.
+    fn crop(&self, _which: Crop) -> Result<Rectangle> {
+        Err(ENOTTY)
+    }
 
     /// The frame interval in use.
     fn interval(&self) -> Result<Interval>;

@@ -3,11 +3,13 @@
 //! What videobuf2 calls back for.
 
 use super::{
+    Contents,
     Progress,
     Queue,
     Raw,
     Streaming,
-    MAX_ALLOCATED_BYTES, //
+    MAX_ALLOCATED_BYTES,
+    MAX_PLANES, //
 };
 use crate::{
     bindings,
@@ -17,20 +19,61 @@ use crate::{
 };
 use core::{
     marker::PhantomData,
-    mem, //
+    mem,
+    slice, //
 };
 use kernel::{
     prelude::*,
     sync::atomic::Relaxed, //
 };
 
+/// Fills in the planes of new buffers, or checks those that user space has asked for.
+fn fit_sizes(needed: [u32; MAX_PLANES], planes: &mut u32, sizes: &mut [u32]) -> Result {
+    let count = needed.iter().take_while(|&&bytes| bytes != 0).count();
+    if *planes == 0 {
+        *planes = count as u32;
+        sizes.copy_from_slice(&needed);
+        // videobuf2 would allocate it all before the quota could refuse.
+        let is_too_large = needed.iter().any(|&bytes| bytes > MAX_ALLOCATED_BYTES);
+        return if is_too_large { Err(ENOMEM) } else { Ok(()) };
+    }
+    let mut asked = sizes.iter().zip(needed).take(count);
+    if *planes as usize == count
+        && asked.all(|(size, least)| (least..=MAX_ALLOCATED_BYTES).contains(size))
+    {
+        Ok(())
+    } else {
+        Err(EINVAL)
+    }
+}
+
+/// The address of each plane, which is null if it cannot be mapped, and its length.
+///
+/// # Safety
+///
+/// `buffer` has its memory, and its queue stays locked while the result is in use.
+unsafe fn planes_of(buffer: *mut bindings::vb2_buffer) -> impl Iterator<Item = (*mut c_void, u32)> {
+    // SAFETY: The buffer is valid, and nobody changes it without the lock.
+    let count = unsafe { (*buffer).num_planes };
+    (0..count).map(move |index| {
+        // SAFETY: The buffer has this plane.
+        let start = unsafe { bindings::vb2_plane_vaddr(buffer, index) };
+        // SAFETY: The buffer is valid, and nobody changes it without the lock.
+        let planes = unsafe { &(*buffer).planes };
+        (
+            start,
+            planes.get(index as usize).map_or(0, |plane| plane.length),
+        )
+    })
+}
+
 pub(crate) struct Operations<T>(PhantomData<T>);
 
-impl<T: Streaming + Video> Operations<T> {
-    pub(crate) const TABLE: bindings::vb2_ops = bindings::vb2_ops {
+impl<T: Streaming> Operations<T> {
+    /// For a queue that only captures.
+    pub(crate) const CAPTURE: bindings::vb2_ops = bindings::vb2_ops {
         queue_setup: Some(Self::setup),
         buf_init: Some(Self::init),
-        buf_out_validate: Some(Self::validate_output),
         buf_prepare: Some(Self::prepare),
         buf_queue: Some(Self::enqueue),
         buf_finish: Some(Self::finish),
@@ -67,27 +110,37 @@ impl<T: Streaming + Video> Operations<T> {
         sizes: *mut c_uint,
         _devices: *mut *mut bindings::device,
     ) -> c_int {
-        // SAFETY: By the safety requirement. `sizes` has at least one element.
-        unsafe {
-            Self::on_node(raw, |node, queue| {
-                // `read` and `poll` can get here just after a removal.
-                if !node.is_registered() {
-                    return Err(ENODEV);
+        // SAFETY: Both are on videobuf2's stack, where there is room for `VB2_MAX_PLANES` sizes.
+        let (planes, sizes) =
+            unsafe { (&mut *planes, slice::from_raw_parts_mut(sizes, MAX_PLANES)) };
+        let setup = |node: &Node<T>, queue: &Queue| {
+            // `read` and `poll` can get here just after a removal.
+            if !node.is_registered() {
+                return Err(ENODEV);
+            }
+            queue.quota.lock().refund_freed();
+            // SAFETY: The node's lock is held during a callback.
+            let has_buffers = unsafe { queue.has_buffers() };
+            // A running stream keeps its format, even if all its buffers were removed.
+            if !has_buffers && !queue.is_streaming() {
+                let [first, second, third] = match queue.contents {
+                    Contents::Multiplanar => node.data.allocate_planes()?,
+                    Contents::Video | Contents::Metadata => [node.data.allocate()?, 0, 0],
+                };
+                for (needed, bytes) in
+                    queue
+                        .buffers
+                        .needed
+                        .iter()
+                        .zip([first.max(1), second, third])
+                {
+                    needed.store(bytes, Relaxed);
                 }
-                queue.quota.lock().refund_freed();
-                // A running stream keeps its format, even if all its buffers were removed.
-                if !queue.has_buffers() && !queue.is_streaming() {
-                    queue.needed.store(node.data.allocate()?.max(1), Relaxed);
-                }
-                let needed = queue.needed.load(Relaxed);
-                match *planes {
-                    0 => (*planes, *sizes) = (1, needed),
-                    1 if (needed..=MAX_ALLOCATED_BYTES).contains(&*sizes) => {}
-                    _ => return Err(EINVAL),
-                }
-                Ok(())
-            })
-        }
+            }
+            fit_sizes(queue.buffers.needed(), planes, sizes)
+        };
+        // SAFETY: This is a callback for the queue.
+        unsafe { Self::on_node(raw, setup) }
     }
 
     /// Refuses a buffer that is over the limit, which leaves the client with fewer.
@@ -97,21 +150,15 @@ impl<T: Streaming + Video> Operations<T> {
     /// videobuf2 calls this as `buf_init`.
     unsafe extern "C" fn init(buffer: *mut bindings::vb2_buffer) -> c_int {
         // SAFETY: videobuf2 has filled the buffer in, and nobody else knows of it yet.
-        let (raw, memory, bytes) = unsafe {
-            (
-                (*buffer).vb2_queue,
-                (*buffer).memory,
-                (*buffer).planes[0].length,
-            )
-        };
+        let (raw, memory) = unsafe { ((*buffer).vb2_queue, (*buffer).memory) };
         if memory != bindings::VB2_MEMORY_MMAP {
             return 0;
         }
-        // SAFETY: The buffer has its one plane.
-        let start = unsafe { bindings::vb2_plane_vaddr(buffer, 0) };
+        // SAFETY: The buffer has its memory, and its queue is locked.
+        let mut planes = unsafe { planes_of(buffer) };
         let charge = |_: &Node<T>, queue: &Queue| {
             // SAFETY: videobuf2-vmalloc has just allocated the plane.
-            unsafe { queue.quota.lock().charge(start, bytes) }
+            planes.try_for_each(|(start, bytes)| unsafe { queue.quota.lock().charge(start, bytes) })
         };
         // SAFETY: This is a callback for the buffer's queue.
         unsafe { Self::on_node(raw, charge) }
@@ -119,47 +166,18 @@ impl<T: Streaming + Video> Operations<T> {
 
     /// # Safety
     ///
-    /// videobuf2 calls this as `buf_out_validate`.
-    unsafe extern "C" fn validate_output(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: A buffer stays with its queue.
-        let raw = unsafe { (*buffer).vb2_queue };
-        // SAFETY: The queue is locked.
-        let is_written = unsafe { !(*raw).fileio.is_null() };
-        let buffer = buffer.cast::<bindings::vb2_v4l2_buffer>();
-        if is_written {
-            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
-            let bytes = unsafe { (*buffer).vb2_buf.planes[0].bytesused };
-            // An empty `write` would pass for a full buffer.
-            if bytes == 0 {
-                return EINVAL.to_errno();
-            }
-            // videobuf2 is about to overwrite the length with this, which `write` never sets.
-            // SAFETY: As for the read above.
-            unsafe { (*buffer).planes[0].bytesused = bytes };
-        }
-        let set_field = |node: &Node<T>, _: &Queue| {
-            let field = node.data.image()?.format().field;
-            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
-            unsafe { (*buffer).field = field as u32 };
-            Ok(())
-        };
-        // SAFETY: This is a callback for the buffer's queue.
-        unsafe { Self::on_node(raw, set_field) }
-    }
-
-    /// # Safety
-    ///
     /// videobuf2 calls this as `buf_prepare`.
     unsafe extern "C" fn prepare(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: The buffer's plane is attached, and its queue is locked.
-        let (raw, bytes) = unsafe { ((*buffer).vb2_queue, (*buffer).planes[0].length) };
+        // SAFETY: The buffer's planes are attached, and its queue is locked.
+        let (raw, planes) = unsafe { ((*buffer).vb2_queue, planes_of(buffer)) };
         let check = |_: &Node<T>, queue: &Queue| {
-            if bytes < queue.needed.load(Relaxed) {
-                return Err(EINVAL);
-            }
-            // SAFETY: The buffer has its one plane.
-            if unsafe { bindings::vb2_plane_vaddr(buffer, 0) }.is_null() {
-                return Err(EFAULT);
+            for ((start, bytes), needed) in planes.zip(queue.buffers.needed()) {
+                if bytes < needed {
+                    return Err(EINVAL);
+                }
+                if start.is_null() {
+                    return Err(EFAULT);
+                }
             }
             Ok(())
         };
@@ -253,5 +271,43 @@ impl<T: Streaming + Video> Operations<T> {
             // next client's stream at once.
             bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0);
         }
+    }
+}
+
+impl<T: Streaming + Video> Operations<T> {
+    /// For either direction.
+    pub(crate) const VIDEO: bindings::vb2_ops = bindings::vb2_ops {
+        buf_out_validate: Some(Self::validate_output),
+        ..Self::CAPTURE
+    };
+
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_out_validate`.
+    unsafe extern "C" fn validate_output(buffer: *mut bindings::vb2_buffer) -> c_int {
+        // SAFETY: A buffer stays with its queue.
+        let raw = unsafe { (*buffer).vb2_queue };
+        // SAFETY: The queue is locked.
+        let is_written = unsafe { !(*raw).fileio.is_null() };
+        let buffer = buffer.cast::<bindings::vb2_v4l2_buffer>();
+        if is_written {
+            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+            let bytes = unsafe { (*buffer).vb2_buf.planes[0].bytesused };
+            // An empty `write` would pass for a full buffer.
+            if bytes == 0 {
+                return EINVAL.to_errno();
+            }
+            // videobuf2 is about to overwrite the length with this, which `write` never sets.
+            // SAFETY: As for the read above.
+            unsafe { (*buffer).planes[0].bytesused = bytes };
+        }
+        let set_field = |node: &Node<T>, _: &Queue| {
+            let field = node.data.image()?.format().field;
+            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+            unsafe { (*buffer).field = field as u32 };
+            Ok(())
+        };
+        // SAFETY: This is a callback for the buffer's queue.
+        unsafe { Self::on_node(raw, set_field) }
     }
 }

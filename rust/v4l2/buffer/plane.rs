@@ -2,49 +2,90 @@
 
 //! The memory of one buffer.
 
+use super::{
+    Direction,
+    MAX_PLANES, //
+};
 use crate::bindings;
 use core::{
     marker::PhantomData,
-    ops::Range, //
+    ops::Range,
+    ptr, //
 };
 use kernel::prelude::*;
 
+#[derive(Clone, Copy)]
+struct Part {
+    start: *mut u8,
+    len: usize,
+}
+
+const NO_PART: Part = Part {
+    start: ptr::null_mut(),
+    len: 0,
+};
+
 /// The memory of a buffer, on loan to the driver.
 ///
-/// User space can write to it at any moment, so it is never handed out as a slice.
+/// User space can write to it at any moment, so it is never handed out as a slice. The separate
+/// planes of a multi-planar buffer count as one run of bytes, as in [`crate::format::Lines`].
 ///
 /// # Invariants
 ///
-/// `start` is mapped for `len` bytes during `'a`, and may be written if `writable` is set.
+/// Each of `parts` is mapped for its length during `'a`, and may be written if `writable` is set.
 pub struct Plane<'a> {
-    start: *mut u8,
+    parts: [Part; MAX_PLANES],
     len: usize,
     used: usize,
     writable: bool,
     loan: PhantomData<&'a mut [u8]>,
 }
 
-impl Plane<'_> {
-    /// # Safety
-    ///
-    /// `buffer` passed `buf_prepare`, and stays active for the plane's lifetime.
-    pub(super) unsafe fn of(buffer: *mut bindings::vb2_buffer) -> Self {
-        // SAFETY: By the safety requirement. These fields are fixed while the buffer is active.
-        unsafe {
-            let plane = &raw const (*buffer).planes[0];
-            // INVARIANT: `buf_prepare` has seen the mapping. The pages of an output buffer may be
-            // ones that user space can only read.
-            Self {
-                start: bindings::vb2_plane_vaddr(buffer, 0).cast(),
-                len: (*plane).length as usize,
-                used: (*plane).bytesused as usize,
-                writable: (*buffer).type_ == bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE,
-                loan: PhantomData,
-            }
+impl<'a> Plane<'a> {
+    /// A driver's own memory, so that what fills buffers can fill that too.
+    pub fn over(memory: &'a mut [u8]) -> Self {
+        let (start, len) = (memory.as_mut_ptr(), memory.len());
+        // INVARIANT: The slice is borrowed for `'a`.
+        Self {
+            parts: [Part { start, len }, NO_PART, NO_PART],
+            len,
+            used: 0,
+            writable: true,
+            loan: PhantomData,
         }
     }
 
-    /// Its size in bytes, which is never zero.
+    /// All planes but the last are cut to the `sizes` of the format.
+    ///
+    /// # Safety
+    ///
+    /// `buffer` goes in `direction`, has passed `buf_prepare`, and stays active for `'a`.
+    pub(super) unsafe fn of(
+        buffer: *mut bindings::vb2_buffer,
+        direction: Direction,
+        sizes: [u32; MAX_PLANES],
+    ) -> Self {
+        // SAFETY: These fields are fixed while the buffer is active.
+        let (count, planes) = unsafe { ((*buffer).num_planes, &(*buffer).planes) };
+        let mut parts = [NO_PART; MAX_PLANES];
+        for (((index, part), plane), size) in (0..count).zip(&mut parts).zip(planes).zip(sizes) {
+            // SAFETY: The buffer is valid, and has this plane.
+            part.start = unsafe { bindings::vb2_plane_vaddr(buffer, index) }.cast();
+            let is_last = index + 1 == count;
+            part.len = plane.length.min(if is_last { u32::MAX } else { size }) as usize;
+        }
+        // INVARIANT: `buf_prepare` has seen the mappings. The pages of an output buffer may be ones
+        // that user space can only read.
+        Self {
+            parts,
+            len: parts.iter().map(|part| part.len).sum(),
+            used: planes[0].bytesused as usize,
+            writable: direction == Direction::Capture,
+            loan: PhantomData,
+        }
+    }
+
+    /// Its size in bytes, which is never zero for a buffer.
     #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.len
@@ -63,9 +104,10 @@ impl Plane<'_> {
     /// The byte at `offset`.
     #[inline]
     pub fn byte(&self, offset: usize) -> Option<u8> {
-        // SAFETY: The offset is within the mapping, and any value that a racing write leaves is
-        // a valid byte.
-        (offset < self.len).then(|| unsafe { self.start.add(offset).read_volatile() })
+        let rest = self.rest_of_part(offset)?;
+        // SAFETY: At least one byte is mapped there, and any value that a racing write leaves is
+        // a valid one.
+        Some(unsafe { rest.start.read_volatile() })
     }
 
     /// Copies the first `bytes` bytes of `source` into this capture buffer, if both have as many.
@@ -74,36 +116,70 @@ impl Plane<'_> {
     }
 
     /// Copies `part` of `source` to `offset` in this capture buffer, if that is within both.
-    pub fn copy_part(&mut self, offset: usize, source: &Plane<'_>, part: Range<usize>) -> Result {
+    pub fn copy_part(
+        &mut self,
+        mut offset: usize,
+        source: &Plane<'_>,
+        mut part: Range<usize>,
+    ) -> Result {
         if part.end > source.len || part.start > part.end {
             return Err(ENOSPC);
         }
-        let to = self.writable_at(offset, part.len())?;
-        // SAFETY: Both parts are mapped. User space may have made them overlap, which this copy
-        // allows, and no decision depends on what is copied.
-        unsafe { to.copy_from(source.start.wrapping_add(part.start), part.len()) };
+        self.check_writable(offset, part.len())?;
+        while !part.is_empty() {
+            let to = self.rest_of_part(offset).ok_or(ENOSPC)?;
+            let from = source.rest_of_part(part.start).ok_or(ENOSPC)?;
+            let bytes = part.len().min(to.len).min(from.len);
+            // SAFETY: Both are mapped for so many bytes. User space may have made them overlap,
+            // which this copy allows, and no decision depends on what is copied.
+            unsafe { to.start.copy_from(from.start, bytes) };
+            offset += bytes;
+            part.start += bytes;
+        }
         Ok(())
     }
 
     /// Writes `bytes` at `offset` in this capture buffer, if they fit.
     pub fn write(&mut self, offset: usize, bytes: &[u8]) -> Result {
-        let to = self.writable_at(offset, bytes.len())?;
-        // SAFETY: That part is mapped, and no slice refers to it.
-        unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-        Ok(())
+        let (start, len) = (bytes.as_ptr().cast_mut(), bytes.len());
+        // INVARIANT: The slice outlives this plane, which is not writable.
+        let source = Plane {
+            parts: [Part { start, len }, NO_PART, NO_PART],
+            len,
+            used: 0,
+            writable: false,
+            loan: PhantomData,
+        };
+        self.copy_part(offset, &source, 0..len)
     }
 
-    fn writable_at(&mut self, offset: usize, bytes: usize) -> Result<*mut u8> {
-        let end = offset.checked_add(bytes).ok_or(ENOSPC)?;
-        Ok(self.writable(end)?.wrapping_add(offset))
+    /// A pointer to `offset` that may be written for `bytes` bytes, which are within one part.
+    pub(crate) fn writable(&mut self, offset: usize, bytes: usize) -> Result<*mut u8> {
+        self.check_writable(offset, bytes)?;
+        let rest = self.rest_of_part(offset).filter(|rest| rest.len >= bytes);
+        Ok(rest.ok_or(ENOSPC)?.start)
     }
 
-    /// A pointer that may be written for `bytes` bytes.
-    pub(crate) fn writable(&mut self, bytes: usize) -> Result<*mut u8> {
-        match (self.writable, bytes <= self.len) {
-            (false, _) => Err(EACCES),
-            (_, false) => Err(ENOSPC),
-            _ => Ok(self.start),
+    fn check_writable(&self, offset: usize, bytes: usize) -> Result {
+        match offset.checked_add(bytes) {
+            _ if !self.writable => Err(EACCES),
+            Some(end) if end <= self.len => Ok(()),
+            _ => Err(ENOSPC),
         }
+    }
+
+    /// From `offset` to the end of the part that it is in, which is at least one byte.
+    #[inline]
+    fn rest_of_part(&self, mut offset: usize) -> Option<Part> {
+        for part in &self.parts {
+            if offset < part.len {
+                return Some(Part {
+                    start: part.start.wrapping_add(offset),
+                    len: part.len - offset,
+                });
+            }
+            offset -= part.len;
+        }
+        None
     }
 }

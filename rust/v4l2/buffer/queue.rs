@@ -5,6 +5,7 @@
 use super::{
     quota::Quota,
     Buffers,
+    Contents,
     Direction,
     Phase,
     MAX_BUFFERS,
@@ -12,7 +13,11 @@ use super::{
 };
 use crate::{
     bindings,
-    event::Handle, //
+    event::Handle,
+    node::{
+        Feature,
+        Features, //
+    }, //
 };
 use core::ptr;
 use kernel::{
@@ -41,15 +46,17 @@ pub(crate) struct Queue {
     raw: Pin<KBox<Opaque<bindings::vb2_queue>>>,
     pub(super) buffers: Arc<Buffers>,
     poll_mask: u32,
-    /// The size that the driver asked for when the first buffer was allocated.
-    pub(super) needed: Atomic<u32>,
+    pub(crate) contents: Contents,
     /// The address of the handle whose stream was the last to stop, while that is open.
     pub(super) last_streamer: Atomic<usize>,
     pub(super) quota: Pin<KBox<Mutex<Quota>>>,
 }
 
 impl Queue {
-    pub(crate) fn new(buffers: &Arc<Buffers>) -> Result<Self> {
+    pub(crate) fn new(buffers: &Arc<Buffers>, contents: Contents) -> Result<Self> {
+        if buffers.direction == Direction::Output && contents != Contents::Video {
+            return Err(EINVAL);
+        }
         buffers.attachment.attach()?;
         Ok(Self {
             raw: KBox::pin(Opaque::zeroed(), GFP_KERNEL)?,
@@ -58,7 +65,7 @@ impl Queue {
                 Direction::Capture => bindings::RUST_V4L2_EPOLLIN | bindings::RUST_V4L2_EPOLLRDNORM,
                 Direction::Output => bindings::RUST_V4L2_EPOLLOUT | bindings::RUST_V4L2_EPOLLWRNORM,
             },
-            needed: Atomic::new(0),
+            contents,
             last_streamer: Atomic::new(0),
             quota: KBox::pin_init(new_mutex!(Quota::default(), "v4l2::Quota"), GFP_KERNEL)?,
         })
@@ -75,15 +82,29 @@ impl Queue {
         operations: &'static bindings::vb2_ops,
         vdev: *mut bindings::video_device,
         lock: *mut bindings::mutex,
+        lacking: Features,
     ) -> Result<*mut bindings::vb2_queue> {
         // SAFETY: All zeros is a valid `vb2_queue`, and nobody else knows of this one yet.
         let raw = unsafe { &mut *self.raw.get() };
         raw.type_ = self.buffer_type();
-        raw.io_modes = bindings::VB2_MMAP | bindings::VB2_USERPTR | bindings::VB2_DMABUF;
-        raw.io_modes |= match self.buffers.direction {
+        let read_or_write = match self.buffers.direction {
             Direction::Capture => bindings::VB2_READ,
             Direction::Output => bindings::VB2_WRITE,
         };
+        for (feature, mode) in [
+            (Feature::Mmap, bindings::VB2_MMAP),
+            (Feature::UserPtr, bindings::VB2_USERPTR),
+            (Feature::DmaBuf, bindings::VB2_DMABUF),
+            (Feature::ReadWrite, read_or_write),
+        ] {
+            if !lacking.contains(feature) {
+                raw.io_modes |= mode;
+            }
+        }
+        // videobuf2 would warn.
+        if raw.io_modes == 0 {
+            return Err(EINVAL);
+        }
         raw.ops = operations;
         raw.mem_ops = &raw const bindings::vb2_vmalloc_memops;
         raw.drv_priv = vdev.cast();
@@ -100,11 +121,41 @@ impl Queue {
         Ok(self.raw.get())
     }
 
+    pub(crate) fn direction(&self) -> Direction {
+        self.buffers.direction
+    }
+
     pub(crate) fn buffer_type(&self) -> u32 {
-        match self.buffers.direction {
-            Direction::Capture => bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE,
-            Direction::Output => bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT,
+        match (self.buffers.direction, self.contents) {
+            (Direction::Output, _) => bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT,
+            (_, Contents::Video) => bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE,
+            (_, Contents::Multiplanar) => bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
+            (_, Contents::Metadata) => bindings::V4L2_BUF_TYPE_META_CAPTURE,
         }
+    }
+
+    /// What its node can do, as `device_caps`.
+    pub(crate) fn capabilities(&self, lacking: Features) -> u32 {
+        let contents = match (self.buffers.direction, self.contents) {
+            (Direction::Output, _) => bindings::V4L2_CAP_VIDEO_OUTPUT,
+            (_, Contents::Video) => bindings::V4L2_CAP_VIDEO_CAPTURE,
+            (_, Contents::Multiplanar) => bindings::V4L2_CAP_VIDEO_CAPTURE_MPLANE,
+            (_, Contents::Metadata) => bindings::V4L2_CAP_META_CAPTURE,
+        };
+        let with_any = |features: &[Feature], capability: u32| {
+            let has_one = features.iter().any(|&feature| !lacking.contains(feature));
+            if has_one {
+                capability
+            } else {
+                0
+            }
+        };
+        contents
+            | with_any(&[Feature::ReadWrite], bindings::V4L2_CAP_READWRITE)
+            | with_any(
+                &[Feature::Mmap, Feature::UserPtr, Feature::DmaBuf],
+                bindings::V4L2_CAP_STREAMING,
+            )
     }
 
     /// The poll events that are about buffers.

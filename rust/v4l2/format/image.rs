@@ -9,7 +9,10 @@ use super::{
 };
 use crate::{
     bindings,
-    buffer::MAX_ALLOCATED_BYTES, //
+    buffer::{
+        MAX_ALLOCATED_BYTES,
+        MAX_PLANES, //
+    }, //
 };
 use kernel::prelude::*;
 
@@ -24,7 +27,7 @@ const MAX_COMPRESSED_BYTES: u32 = MAX_ALLOCATED_BYTES / 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Lines {
-    /// The start of the first.
+    /// The start of the first. Separate planes count as if they followed each other.
     pub offset: u32,
     /// The distance from one to the next.
     pub stride: u32,
@@ -40,7 +43,7 @@ pub struct Lines {
 pub struct Image {
     format: Format,
     layout: Layout,
-    planes: [Option<Lines>; 3],
+    planes: [Option<Lines>; MAX_PLANES],
 }
 
 impl Image {
@@ -68,6 +71,11 @@ impl Image {
             unsafe { bindings::v4l2_fill_pixfmt(&mut raw, fourcc, size.width, size.height) };
         kernel::error::to_result(known)?;
         Ok(Self::without_lines(format, raw.bytesperline, raw.sizeimage))
+    }
+
+    /// A format whose layout only its driver knows. It has no [`Image::planes`].
+    pub fn opaque(format: Format, layout: Layout) -> Self {
+        Self::without_lines(format, layout.bytes_per_line, layout.bytes)
     }
 
     /// With the layout that is nearest to `wanted`: its padding or, if compressed, its room.
@@ -116,6 +124,20 @@ impl Image {
         self.planes.into_iter().flatten()
     }
 
+    /// The layout of each part of a buffer in the multi-planar API.
+    pub fn memory_planes(&self) -> impl Iterator<Item = Layout> {
+        let is_separate = self.format.fourcc.has_separate_planes() && self.planes[0].is_some();
+        let separate = self
+            .planes()
+            .filter(move |_| is_separate)
+            .map(|lines| Layout {
+                bytes_per_line: lines.stride,
+                // Their sum has been checked.
+                bytes: lines.stride.saturating_mul(lines.count),
+            });
+        Iterator::chain(separate, (!is_separate).then_some(self.layout))
+    }
+
     fn without_lines(format: Format, bytes_per_line: u32, bytes: u32) -> Self {
         Self {
             format,
@@ -123,7 +145,7 @@ impl Image {
                 bytes_per_line,
                 bytes,
             },
-            planes: [None; 3],
+            planes: [None; MAX_PLANES],
         }
     }
 
@@ -164,6 +186,40 @@ impl Image {
             &pixels,
             Some(stride.checked_next_multiple_of(unit)?),
         )
+    }
+
+    pub(crate) fn to_raw_multiplanar(self) -> bindings::v4l2_pix_format_mplane {
+        let Format {
+            fourcc,
+            size,
+            field,
+            colorimetry,
+        } = self.format;
+        let mut layouts = self.memory_planes();
+        let plane_fmt = core::array::from_fn(|_| {
+            let layout = layouts.next();
+            bindings::v4l2_plane_pix_format {
+                sizeimage: layout.map_or(0, |layout| layout.bytes),
+                bytesperline: layout.map_or(0, |layout| layout.bytes_per_line),
+                reserved: [0; 6],
+            }
+        });
+        bindings::v4l2_pix_format_mplane {
+            width: size.width,
+            height: size.height,
+            pixelformat: fourcc.0,
+            field: field as u32,
+            colorspace: colorimetry.colorspace,
+            plane_fmt,
+            num_planes: self.memory_planes().count() as u8,
+            flags: 0,
+            __bindgen_anon_1: bindings::v4l2_pix_format_mplane__bindgen_ty_1 {
+                ycbcr_enc: colorimetry.encoding as u8,
+            },
+            quantization: colorimetry.quantization as u8,
+            xfer_func: colorimetry.transfer as u8,
+            reserved: [0; 7],
+        }
     }
 
     pub(crate) fn to_raw(self) -> bindings::v4l2_pix_format {

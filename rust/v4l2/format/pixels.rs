@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The pixel formats that fit one buffer, and how each lies in memory.
+//! The pixel formats, and how each lies in memory.
 //!
 //! C header: `include/media/v4l2-common.h`
 
@@ -28,6 +28,12 @@ const DESCRIBED: &[&[u8; 4]] = &[
     b"pgAA", b"pRAA", b"aBA8", b"aGA8", b"agA8", b"aRA8", b"bBA8", b"bGA8", b"BD10", b"bRA8",
     b"BG12", b"GB12", b"BA12", b"RG12", b"pBCC", b"pGCC", b"pgCC", b"pRCC", b"BG14", b"GB14",
     b"GR14", b"RG14", b"pBEE", b"pGEE", b"pgEE", b"pREE", b"BYR2", b"GB16", b"GR16", b"RG16",
+];
+
+/// Those that it describes with a buffer for each plane, which takes the multi-planar API.
+const SEPARATE: &[&[u8; 4]] = &[
+    b"NM12", b"NM21", b"NM16", b"NM61", b"PM12", b"YM12", b"YM21", b"YM16", b"YM61", b"YM24",
+    b"YM42",
 ];
 
 /// Formats in one plane of lines that it lacks: so many bytes hold so many pixels.
@@ -67,7 +73,7 @@ fn listed(codes: &'static [&'static [u8; 4]]) -> impl Iterator<Item = FourCc> {
 }
 
 impl FourCc {
-    /// Every format that an [`super::Image`] can have. Tiled ones are not among them.
+    /// Every format that an [`super::Image`] can have in one buffer, apart from tiled ones.
     pub fn all() -> impl Iterator<Item = Self> {
         let packed = PACKED.iter().flat_map(|&(.., codes)| listed(codes));
         listed(DESCRIBED).chain(packed).chain(listed(COMPRESSED))
@@ -76,6 +82,11 @@ impl FourCc {
     /// Whether its frames vary in length, and have no lines.
     pub fn is_compressed(self) -> bool {
         listed(COMPRESSED).any(|fourcc| fourcc == self)
+    }
+
+    /// Whether each of its planes has a buffer of its own.
+    pub fn has_separate_planes(self) -> bool {
+        listed(SEPARATE).any(|fourcc| fourcc == self)
     }
 
     /// The grid that sizes must be on, for its groups of pixels to be whole.
@@ -135,7 +146,7 @@ pub(super) struct Pixels {
 impl Pixels {
     pub(super) fn of(fourcc: FourCc) -> Option<Self> {
         let is_among = |codes| listed(codes).any(|listed| listed == fourcc);
-        if is_among(DESCRIBED) {
+        if is_among(DESCRIBED) || is_among(SEPARATE) {
             return Self::described(fourcc);
         }
         let &(bytes, pixels, _) = PACKED.iter().find(|&&(.., codes)| is_among(codes))?;

@@ -4,7 +4,11 @@
 
 use super::{
     file::FileOperations,
+    profile::Profile,
     Driver,
+    Feature,
+    Features,
+    Identity,
     Node,
     Registration, //
 };
@@ -13,6 +17,7 @@ use crate::{
     buffer::{
         self,
         Buffers,
+        Contents,
         Direction,
         Queue, //
     },
@@ -20,6 +25,7 @@ use crate::{
     copy_name,
     video::{
         self,
+        Metadata,
         Video, //
     },
     Device,
@@ -54,6 +60,9 @@ pub struct Builder<'a, T> {
     number: Option<u8>,
     controls: Option<&'a Arc<Controls>>,
     buffers: Option<(&'a Arc<Buffers>, &'static bindings::vb2_ops)>,
+    contents: Contents,
+    identity: Identity<'a>,
+    lacking: Features,
     ioctls: &'static bindings::v4l2_ioctl_ops,
     stream_closed: fn(&T),
     driver: Invariant<T>,
@@ -69,6 +78,9 @@ impl<'a, T: Driver> Builder<'a, T> {
             number: None,
             controls: None,
             buffers: None,
+            contents: Contents::Video,
+            identity: Identity::default(),
+            lacking: Features::default(),
             ioctls: &video::Ioctls::<T>::BASIC,
             stream_closed: |_| {},
             driver: PhantomData,
@@ -78,6 +90,20 @@ impl<'a, T: Driver> Builder<'a, T> {
     /// Asks for `/dev/videoN`. If that is taken, the next free number is used.
     pub fn number(self, number: Option<u8>) -> Self {
         Self { number, ..self }
+    }
+
+    /// Makes the node pass for another driver's, or say more about its device.
+    pub fn identity(self, identity: Identity<'a>) -> Self {
+        Self { identity, ..self }
+    }
+
+    /// Leaves a feature out. Its ioctls give `ENOTTY`, and its kind of memory `EINVAL`.
+    #[doc(alias = "v4l2_disable_ioctl")]
+    pub fn without(self, feature: Feature) -> Self {
+        Self {
+            lacking: self.lacking.with(feature),
+            ..self
+        }
     }
 
     /// Adds controls, which must have been built on this node's events and be on no other node.
@@ -93,10 +119,38 @@ impl<'a, T: Driver> Builder<'a, T> {
     where
         T: Video + buffer::Streaming,
     {
-        let buffers = Some((buffers, &buffer::Operations::<T>::TABLE));
         Self {
-            buffers,
+            buffers: Some((buffers, &buffer::Operations::<T>::VIDEO)),
+            contents: Contents::Video,
             ioctls: &video::Ioctls::<T>::VIDEO,
+            stream_closed: T::closed,
+            ..self
+        }
+    }
+
+    /// Like [`Builder::video`], for capture through the multi-planar API alone.
+    #[doc(alias = "V4L2_CAP_VIDEO_CAPTURE_MPLANE")]
+    pub fn multiplanar_video(self, buffers: &'a Arc<Buffers>) -> Self
+    where
+        T: Video + buffer::Streaming,
+    {
+        Self {
+            contents: Contents::Multiplanar,
+            ioctls: &video::Ioctls::<T>::MULTIPLANAR,
+            ..self.video(buffers)
+        }
+    }
+
+    /// In place of [`Builder::video`], for capturing data about frames.
+    #[doc(alias = "V4L2_CAP_META_CAPTURE")]
+    pub fn metadata(self, buffers: &'a Arc<Buffers>) -> Self
+    where
+        T: Metadata + buffer::Streaming,
+    {
+        Self {
+            buffers: Some((buffers, &buffer::Operations::<T>::CAPTURE)),
+            contents: Contents::Metadata,
+            ioctls: &video::Ioctls::<T>::METADATA,
             stream_closed: T::closed,
             ..self
         }
@@ -107,6 +161,9 @@ impl<'a, T: Driver> Builder<'a, T> {
     where
         Error: From<E>,
     {
+        if self.identity.claims & !Identity::CLAIMABLE != 0 {
+            return Err(EINVAL);
+        }
         if let Some(controls) = self.controls {
             controls.attach(self.events)?;
         }
@@ -114,11 +171,12 @@ impl<'a, T: Driver> Builder<'a, T> {
             try_pin_init!(Node::<T> {
                 vdev: Opaque::zeroed(),
                 lock <- new_mutex!((), "v4l2::Node"),
-                queue: self.buffers.map(|(buffers, _)| Queue::new(buffers)).transpose()?,
+                queue: self.buffers.map(|(buffers, _)| Queue::new(buffers, self.contents)).transpose()?,
                 stream_closed: self.stream_closed,
                 controls: self.controls.cloned(),
                 events: self.events.clone(),
-                device: self.device.clone(),
+                _device: self.device.clone(),
+                profile: Profile::new(&self.identity, T::NAME, self.device.bus_info(), self.lacking),
                 data <- data,
             }),
             GFP_KERNEL,
@@ -163,19 +221,26 @@ impl<'a, T: Driver> Builder<'a, T> {
             .controls
             .map_or(ptr::null_mut(), |controls| controls.as_raw());
         vdev.device_caps = bindings::V4L2_CAP_VIDEO_CAPTURE;
-        // SAFETY: The node is not registered yet.
-        unsafe { bindings::rust_v4l2_disable_debug_ioctls(vdev) };
+        for command in self.lacking.ioctls() {
+            // SAFETY: The node is not registered yet.
+            unsafe { bindings::rust_v4l2_disable_ioctl(vdev, command) };
+        }
+        if self.identity.serial.is_some() {
+            // SAFETY: The node is not registered yet. The names end in NULs, never change, and
+            // live as long as it does.
+            unsafe { bindings::rust_v4l2_show_names(vdev, &node.profile.names) };
+        }
 
-        if let (Some(queue), Some((buffers, operations))) = (&node.queue, self.buffers) {
-            if buffers.direction() == Direction::Output {
+        if let (Some(queue), Some((_, operations))) = (&node.queue, self.buffers) {
+            if queue.direction() == Direction::Output {
                 vdev.vfl_dir = bindings::VFL_DIR_TX;
-                vdev.device_caps = bindings::V4L2_CAP_VIDEO_OUTPUT;
             }
-            vdev.device_caps |= bindings::V4L2_CAP_STREAMING | bindings::V4L2_CAP_READWRITE;
+            vdev.device_caps = queue.capabilities(self.lacking);
             // SAFETY: The queue is new. The operations are those for `T`, and the node owns the
             // queue and the lock.
-            vdev.queue = unsafe { queue.connect(operations, node.vdev(), lock) }?;
+            vdev.queue = unsafe { queue.connect(operations, node.vdev(), lock, self.lacking) }?;
         }
+        vdev.device_caps |= self.identity.claims;
         Ok(())
     }
 

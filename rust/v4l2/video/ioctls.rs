@@ -5,24 +5,28 @@
 //! C header: `include/media/v4l2-ioctl.h`
 
 use super::{
-    FrameIntervals,
-    FrameSizes,
+    Crop,
+    Metadata,
     Reconfigure,
     Video, //
 };
 use crate::{
     bindings,
-    buffer::MIN_BUFFERS,
+    buffer::{
+        Direction,
+        MIN_BUFFERS, //
+    },
     copy_name,
     format::{
         Format,
-        FourCc,
         Image,
         Interval,
-        Layout,
-        Size, //
+        Layout, //
     },
-    node::Node,
+    node::{
+        Feature,
+        Node, //
+    },
     Driver, //
 };
 use core::{
@@ -55,8 +59,11 @@ macro_rules! callback {
         }
         Some(callback::<T> as unsafe extern "C" fn(_, _, _) -> _)
     }};
+    ($bound:ident::$method:ident($raw:ident)) => {
+        callback!($bound, $method, arg: *mut bindings::$raw => &mut *arg)
+    };
     ($method:ident($raw:ident)) => {
-        callback!(Video, $method, arg: *mut bindings::$raw => &mut *arg)
+        callback!(Video::$method($raw))
     };
 }
 
@@ -65,19 +72,43 @@ pub(crate) struct Ioctls<T>(PhantomData<T>);
 impl<T: Driver> Ioctls<T> {
     /// For a node without video.
     pub(crate) const BASIC: bindings::v4l2_ioctl_ops = bindings::v4l2_ioctl_ops {
-        vidioc_querycap: callback!(
-            Driver, capabilities, arg: *mut bindings::v4l2_capability => &mut *arg
-        ),
+        vidioc_querycap: callback!(Driver::capabilities(v4l2_capability)),
         vidioc_log_status: Some(bindings::v4l2_ctrl_log_status),
         // SAFETY: The rest are optional function pointers.
         ..unsafe { mem::zeroed() }
+    };
+
+    const STREAMING: bindings::v4l2_ioctl_ops = {
+        let mut table = Self::BASIC;
+        table.vidioc_reqbufs = Some(bindings::vb2_ioctl_reqbufs);
+        table.vidioc_create_bufs = Some(bindings::vb2_ioctl_create_bufs);
+        table.vidioc_remove_bufs = Some(bindings::vb2_ioctl_remove_bufs);
+        table.vidioc_prepare_buf = Some(bindings::vb2_ioctl_prepare_buf);
+        table.vidioc_querybuf = Some(bindings::vb2_ioctl_querybuf);
+        table.vidioc_qbuf = Some(bindings::vb2_ioctl_qbuf);
+        table.vidioc_dqbuf = Some(bindings::vb2_ioctl_dqbuf);
+        table.vidioc_expbuf = Some(bindings::vb2_ioctl_expbuf);
+        table.vidioc_streamon = Some(bindings::vb2_ioctl_streamon);
+        table.vidioc_streamoff = Some(bindings::vb2_ioctl_streamoff);
+        table
+    };
+}
+
+impl<T: Metadata> Ioctls<T> {
+    pub(crate) const METADATA: bindings::v4l2_ioctl_ops = {
+        let mut table = Self::STREAMING;
+        table.vidioc_enum_fmt_meta_cap = callback!(Metadata::list_metadata(v4l2_fmtdesc));
+        table.vidioc_g_fmt_meta_cap = callback!(Metadata::metadata_format(v4l2_format));
+        table.vidioc_try_fmt_meta_cap = table.vidioc_g_fmt_meta_cap;
+        table.vidioc_s_fmt_meta_cap = table.vidioc_g_fmt_meta_cap;
+        table
     };
 }
 
 impl<T: Video> Ioctls<T> {
     /// For a node with video. The core picks the half that fits the node's direction.
     pub(crate) const VIDEO: bindings::v4l2_ioctl_ops = {
-        let mut table = Self::BASIC;
+        let mut table = Self::STREAMING;
         table.vidioc_enum_input = callback!(describe_input(v4l2_input));
         table.vidioc_enum_output = callback!(describe_output(v4l2_output));
         table.vidioc_g_input = callback!(Video, selected, arg: *mut c_uint => &mut *arg);
@@ -98,17 +129,9 @@ impl<T: Video> Ioctls<T> {
         table.vidioc_g_parm = callback!(parameters(v4l2_streamparm));
         table.vidioc_s_parm = callback!(set_parameters(v4l2_streamparm));
 
-        table.vidioc_reqbufs = Some(bindings::vb2_ioctl_reqbufs);
-        table.vidioc_create_bufs = Some(bindings::vb2_ioctl_create_bufs);
-        table.vidioc_remove_bufs = Some(bindings::vb2_ioctl_remove_bufs);
-        table.vidioc_prepare_buf = Some(bindings::vb2_ioctl_prepare_buf);
-        table.vidioc_querybuf = Some(bindings::vb2_ioctl_querybuf);
-        table.vidioc_qbuf = Some(bindings::vb2_ioctl_qbuf);
-        table.vidioc_dqbuf = Some(bindings::vb2_ioctl_dqbuf);
-        table.vidioc_expbuf = Some(bindings::vb2_ioctl_expbuf);
-        table.vidioc_streamon = Some(bindings::vb2_ioctl_streamon);
-        table.vidioc_streamoff = Some(bindings::vb2_ioctl_streamoff);
-
+        if T::HAS_CROP {
+            table.vidioc_g_selection = callback!(selection(v4l2_selection));
+        }
         if T::HAS_TIMINGS {
             table.vidioc_enum_dv_timings = callback!(supported_timings(v4l2_enum_dv_timings));
             table.vidioc_dv_timings_cap = callback!(timings_limits(v4l2_dv_timings_cap));
@@ -122,6 +145,29 @@ impl<T: Video> Ioctls<T> {
         }
         table
     };
+
+    /// The same callbacks, which go by the type that the core has checked.
+    pub(crate) const MULTIPLANAR: bindings::v4l2_ioctl_ops = bindings::v4l2_ioctl_ops {
+        vidioc_g_fmt_vid_cap_mplane: Self::VIDEO.vidioc_g_fmt_vid_cap,
+        vidioc_try_fmt_vid_cap_mplane: Self::VIDEO.vidioc_try_fmt_vid_cap,
+        vidioc_s_fmt_vid_cap_mplane: Self::VIDEO.vidioc_s_fmt_vid_cap,
+        vidioc_g_fmt_vid_cap: None,
+        vidioc_try_fmt_vid_cap: None,
+        vidioc_s_fmt_vid_cap: None,
+        ..Self::VIDEO
+    };
+}
+
+fn is_multiplanar(raw: &bindings::v4l2_format) -> bool {
+    raw.type_ == bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE
+}
+
+fn store_image(raw: &mut bindings::v4l2_format, image: Image) {
+    if is_multiplanar(raw) {
+        raw.fmt.pix_mp = image.to_raw_multiplanar();
+    } else {
+        raw.fmt.pix = image.to_raw();
+    }
 }
 
 impl<'a, T: Driver> Call<'a, T> {
@@ -135,12 +181,11 @@ impl<'a, T: Driver> Call<'a, T> {
     }
 
     fn capabilities(&self, raw: &mut bindings::v4l2_capability) -> Result {
-        copy_name(&mut raw.driver, T::NAME);
+        self.0.profile.describe(raw);
         // SAFETY: The node's name is NUL-terminated and fixed.
         copy_name(&mut raw.card, unsafe {
             CStr::from_char_ptr((&raw const (*self.0.vdev()).name).cast())
         });
-        copy_name(&mut raw.bus_info, self.0.device.bus_info());
         Ok(())
     }
 }
@@ -148,7 +193,12 @@ impl<'a, T: Driver> Call<'a, T> {
 impl<T: Video> Call<'_, T> {
     fn describe_input(&self, raw: &mut bindings::v4l2_input) -> Result {
         let input = self.driver().connector(raw.index)?;
-        copy_name(&mut raw.name, input.name);
+        copy_name(
+            &mut raw.name,
+            self.driver()
+                .connector_name(raw.index)
+                .unwrap_or(input.name),
+        );
         raw.type_ = bindings::V4L2_INPUT_TYPE_CAMERA;
         raw.status = input.signal.input_status();
         raw.capabilities = if input.has_timings {
@@ -161,7 +211,12 @@ impl<T: Video> Call<'_, T> {
 
     fn describe_output(&self, raw: &mut bindings::v4l2_output) -> Result {
         let output = self.driver().connector(raw.index)?;
-        copy_name(&mut raw.name, output.name);
+        copy_name(
+            &mut raw.name,
+            self.driver()
+                .connector_name(raw.index)
+                .unwrap_or(output.name),
+        );
         raw.type_ = bindings::V4L2_OUTPUT_TYPE_ANALOG;
         raw.capabilities = if output.has_timings {
             bindings::V4L2_OUT_CAP_DV_TIMINGS
@@ -184,34 +239,38 @@ impl<T: Video> Call<'_, T> {
         self.driver().select(&self.reconfigure()?, index)
     }
 
-    fn pixel_format(&self, raw: &mut bindings::v4l2_fmtdesc) -> Result {
-        raw.pixelformat = self.driver().pixel_format(raw.index)?.0;
-        Ok(())
-    }
-
-    fn listed(&self, fourcc: u32) -> Result<FourCc> {
-        (0..=u32::MAX)
-            .map_while(|index| self.driver().pixel_format(index).ok())
-            .find(|listed| listed.0 == fourcc)
-            .ok_or(EINVAL)
-    }
-
     fn format(&self, raw: &mut bindings::v4l2_format) -> Result {
-        raw.fmt.pix = self.driver().image()?.to_raw();
+        store_image(raw, self.driver().image()?);
         Ok(())
     }
 
     fn adjust(&self, raw: &mut bindings::v4l2_format) -> Result<Image> {
-        // SAFETY: The union is initialised throughout, and `pix` holds only integers.
-        let wanted = unsafe { &raw.fmt.pix };
-        let layout = Layout {
-            bytes_per_line: wanted.bytesperline,
-            bytes: wanted.sizeimage,
+        let (wanted, bytes_per_line, bytes) = if is_multiplanar(raw) {
+            // SAFETY: The union is initialised throughout, and `pix_mp` holds only integers.
+            let wanted = unsafe { &raw.fmt.pix_mp };
+            let first = wanted.plane_fmt[0];
+            (
+                Format::from_raw_multiplanar(wanted),
+                first.bytesperline,
+                first.sizeimage,
+            )
+        } else {
+            // SAFETY: The union is initialised throughout, and `pix` holds only integers.
+            let wanted = unsafe { &raw.fmt.pix };
+            (
+                Format::from_raw(wanted),
+                wanted.bytesperline,
+                wanted.sizeimage,
+            )
         };
-        let image = self
-            .driver()
-            .adjust_image(Format::from_raw(wanted), layout)?;
-        raw.fmt.pix = image.to_raw();
+        let image = self.driver().adjust_image(
+            wanted,
+            Layout {
+                bytes_per_line,
+                bytes,
+            },
+        )?;
+        store_image(raw, image);
         Ok(image)
     }
 
@@ -229,49 +288,25 @@ impl<T: Video> Call<'_, T> {
         Ok(())
     }
 
-    fn frame_sizes(&self, raw: &mut bindings::v4l2_frmsizeenum) -> Result {
-        match self
-            .driver()
-            .frame_sizes(self.listed(raw.pixel_format)?, raw.index)?
-        {
-            FrameSizes::Exactly(Size { width, height }) => {
-                raw.type_ = bindings::V4L2_FRMSIZE_TYPE_DISCRETE;
-                raw.__bindgen_anon_1.discrete = bindings::v4l2_frmsize_discrete { width, height };
+    /// The core has turned a multi-planar type into the plain one.
+    fn selection(&self, raw: &mut bindings::v4l2_selection) -> Result {
+        let captures = self.0.queue.as_ref().ok_or(EINVAL)?.direction() == Direction::Capture;
+        let which = match raw.target {
+            _ if !captures || raw.type_ != bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE => {
+                return Err(EINVAL)
             }
-            FrameSizes::Between { min, max, step } => {
-                raw.type_ = bindings::V4L2_FRMSIZE_TYPE_STEPWISE;
-                raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmsize_stepwise {
-                    min_width: min.width,
-                    max_width: max.width,
-                    step_width: step.width,
-                    min_height: min.height,
-                    max_height: max.height,
-                    step_height: step.height,
-                };
-            }
-        }
-        Ok(())
-    }
-
-    fn frame_intervals(&self, raw: &mut bindings::v4l2_frmivalenum) -> Result {
-        self.listed(raw.pixel_format)?;
-        match self
-            .driver()
-            .frame_intervals(Size::new(raw.width, raw.height), raw.index)?
-        {
-            FrameIntervals::Exactly(interval) => {
-                raw.type_ = bindings::V4L2_FRMIVAL_TYPE_DISCRETE;
-                raw.__bindgen_anon_1.discrete = interval.to_raw();
-            }
-            FrameIntervals::Between(min, max) => {
-                raw.type_ = bindings::V4L2_FRMIVAL_TYPE_CONTINUOUS;
-                raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmival_stepwise {
-                    min: min.to_raw(),
-                    max: max.to_raw(),
-                    step: Interval::per_second(1).to_raw(),
-                };
-            }
-        }
+            bindings::V4L2_SEL_TGT_CROP => Crop::Present,
+            bindings::V4L2_SEL_TGT_CROP_DEFAULT => Crop::Default,
+            bindings::V4L2_SEL_TGT_CROP_BOUNDS => Crop::Bounds,
+            _ => return Err(EINVAL),
+        };
+        let crop = self.driver().crop(which)?;
+        raw.r = bindings::v4l2_rect {
+            left: crop.left,
+            top: crop.top,
+            width: crop.size.width,
+            height: crop.size.height,
+        };
         Ok(())
     }
 
@@ -280,12 +315,19 @@ impl<T: Video> Call<'_, T> {
         if raw.type_ != self.0.queue.as_ref().ok_or(EINVAL)?.buffer_type() {
             return Err(EINVAL);
         }
+        let with = |feature, value| {
+            if self.0.profile.lacking.contains(feature) {
+                0
+            } else {
+                value
+            }
+        };
         raw.parm.capture = bindings::v4l2_captureparm {
-            capability: bindings::V4L2_CAP_TIMEPERFRAME,
+            capability: with(Feature::SetParameters, bindings::V4L2_CAP_TIMEPERFRAME),
             capturemode: 0,
             timeperframe: self.driver().interval()?.to_raw(),
             extendedmode: 0,
-            readbuffers: MIN_BUFFERS,
+            readbuffers: with(Feature::ReadWrite, MIN_BUFFERS),
             reserved: [0; 4],
         };
         Ok(())

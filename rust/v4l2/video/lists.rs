@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The ioctls that list pixel formats, frame sizes and frame intervals.
+
+use super::{
+    ioctls::Call,
+    FrameIntervals,
+    FrameSizes,
+    Video, //
+};
+use crate::{
+    bindings,
+    copy_name,
+    format::{
+        FourCc,
+        Interval,
+        Size, //
+    }, //
+};
+use kernel::prelude::*;
+
+/// One entry in a list of frame sizes or frame intervals. A range is the only entry of its list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Choice<T> {
+    /// This value.
+    Discrete(T),
+    /// Every value on a grid.
+    Stepwise {
+        /// The least.
+        min: T,
+        /// The greatest.
+        max: T,
+        /// The distance between them.
+        step: T,
+    },
+    /// Every value in a range.
+    Continuous {
+        /// The least.
+        min: T,
+        /// The greatest.
+        max: T,
+    },
+}
+
+impl From<FrameSizes> for Choice<Size> {
+    fn from(sizes: FrameSizes) -> Self {
+        match sizes {
+            FrameSizes::Exactly(size) => Self::Discrete(size),
+            FrameSizes::Between { min, max, step } => Self::Stepwise { min, max, step },
+        }
+    }
+}
+
+impl From<FrameIntervals> for Choice<Interval> {
+    fn from(intervals: FrameIntervals) -> Self {
+        match intervals {
+            FrameIntervals::Exactly(interval) => Self::Discrete(interval),
+            FrameIntervals::Between(min, max) => Self::Continuous { min, max },
+        }
+    }
+}
+
+impl<T: Video> Call<'_, T> {
+    pub(super) fn pixel_format(&self, raw: &mut bindings::v4l2_fmtdesc) -> Result {
+        raw.pixelformat = self.driver().pixel_format(raw.index)?.0;
+        if let Some((name, flags)) = self.driver().pixel_format_details(raw.index) {
+            // The core warns about a format that neither it nor the driver has a name for.
+            copy_name(
+                &mut raw.description,
+                if name.is_empty() { c"Unknown" } else { name },
+            );
+            raw.flags = flags;
+        }
+        Ok(())
+    }
+
+    fn listed(&self, fourcc: u32) -> Result<FourCc> {
+        (0..=u32::MAX)
+            .map_while(|index| self.driver().pixel_format(index).ok())
+            .find(|listed| listed.0 == fourcc)
+            .ok_or(EINVAL)
+    }
+
+    pub(super) fn frame_sizes(&self, raw: &mut bindings::v4l2_frmsizeenum) -> Result {
+        let (kind, min, max, step) = match self
+            .driver()
+            .sizes(self.listed(raw.pixel_format)?, raw.index)?
+        {
+            Choice::Discrete(Size { width, height }) => {
+                raw.type_ = bindings::V4L2_FRMSIZE_TYPE_DISCRETE;
+                raw.__bindgen_anon_1.discrete = bindings::v4l2_frmsize_discrete { width, height };
+                return Ok(());
+            }
+            Choice::Stepwise { min, max, step } => {
+                (bindings::V4L2_FRMSIZE_TYPE_STEPWISE, min, max, step)
+            }
+            Choice::Continuous { min, max } => (
+                bindings::V4L2_FRMSIZE_TYPE_CONTINUOUS,
+                min,
+                max,
+                Size::new(1, 1),
+            ),
+        };
+        raw.type_ = kind;
+        raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmsize_stepwise {
+            min_width: min.width,
+            max_width: max.width,
+            step_width: step.width,
+            min_height: min.height,
+            max_height: max.height,
+            step_height: step.height,
+        };
+        Ok(())
+    }
+
+    pub(super) fn frame_intervals(&self, raw: &mut bindings::v4l2_frmivalenum) -> Result {
+        let (fourcc, size) = (
+            self.listed(raw.pixel_format)?,
+            Size::new(raw.width, raw.height),
+        );
+        let (kind, min, max, step) = match self.driver().intervals(fourcc, size, raw.index)? {
+            Choice::Discrete(interval) => {
+                raw.type_ = bindings::V4L2_FRMIVAL_TYPE_DISCRETE;
+                raw.__bindgen_anon_1.discrete = interval.to_raw();
+                return Ok(());
+            }
+            Choice::Stepwise { min, max, step } => {
+                (bindings::V4L2_FRMIVAL_TYPE_STEPWISE, min, max, step)
+            }
+            Choice::Continuous { min, max } => (
+                bindings::V4L2_FRMIVAL_TYPE_CONTINUOUS,
+                min,
+                max,
+                Interval::per_second(1),
+            ),
+        };
+        raw.type_ = kind;
+        raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmival_stepwise {
+            min: min.to_raw(),
+            max: max.to_raw(),
+            step: step.to_raw(),
+        };
+        Ok(())
+    }
+}
