@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A baseline JPEG encoder (ITU-T T.81) for pictures that change little.
+//!
+//! The picture is cut into strips, each one row of blocks high and a restart interval of its own. So
+//! a strip's bytes depend only on its pixels: one that has not changed is kept, and one that equals
+//! an earlier one is copied.
+
+mod bits;
+mod block;
+mod header;
+mod tables;
+
+use bits::Bits;
+use core::ops::{
+    DerefMut,
+    Range, //
+};
+use tables::{
+    CHROMA,
+    LUMA, //
+};
+
+/// A strip is compared with the last few that had to be encoded.
+const REMEMBERED: usize = 4;
+/// Each strip's place in memory starts with its length.
+const LENGTH_BYTES: usize = size_of::<u32>();
+
+/// How many pixels share their colour.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Sampling {
+    /// Two side by side: 4:2:2.
+    #[default]
+    Pairs,
+    /// Two by two: 4:2:0.
+    Squares,
+}
+
+/// The size and the sampling of the pictures.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape {
+    /// In pixels.
+    pub width: u16,
+    /// In pixels.
+    pub height: u16,
+    /// Of the colour.
+    pub sampling: Sampling,
+}
+
+impl Shape {
+    /// The width and the height of what an encoder reads, which is whole blocks and at least 16 by 16.
+    pub fn padded(&self) -> (usize, usize) {
+        let whole = |side: u16, unit: usize| usize::from(side).next_multiple_of(unit).max(16);
+        (
+            whole(self.width, 16),
+            whole(self.height, self.strip_lines()),
+        )
+    }
+
+    /// How much memory an encoder needs.
+    pub fn memory_bytes(&self) -> usize {
+        self.strips() * self.place_bytes()
+    }
+
+    fn strip_lines(&self) -> usize {
+        match self.sampling {
+            Sampling::Pairs => 8,
+            Sampling::Squares => 16,
+        }
+    }
+
+    fn strips(&self) -> usize {
+        usize::from(self.height).div_ceil(self.strip_lines())
+    }
+
+    /// Two bytes for each pixel, which is more than noise takes.
+    fn place_bytes(&self) -> usize {
+        LENGTH_BYTES + 2 * self.padded().0 * self.strip_lines()
+    }
+
+    /// The three planes of one strip of `picture`.
+    fn strip<'a>(&self, picture: &'a [u8], index: usize) -> Option<Strip<'a>> {
+        let (width, height) = self.padded();
+        let (luma, chroma) = picture.split_at_checked(width * height)?;
+        let (blue, red) = chroma.split_at_checked(width / 2 * 8 * (height / self.strip_lines()))?;
+        let part = |plane: &'a [u8], bytes: usize| plane.get(index * bytes..(index + 1) * bytes);
+        Some([
+            part(luma, width * self.strip_lines())?,
+            part(blue, width / 2 * 8)?,
+            part(red, width / 2 * 8)?,
+        ])
+    }
+}
+
+type Strip<'a> = [&'a [u8]; 3];
+
+/// The picture or the memory is too small, or the picture takes more than two bytes a pixel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DoesNotFit;
+
+/// Keeps one encoded picture, and changes it.
+pub struct Encoder<M> {
+    shape: Shape,
+    memory: M,
+}
+
+impl<M: DerefMut<Target = [u8]>> Encoder<M> {
+    /// `memory` has [`Shape::memory_bytes`] bytes. The first update must be of all lines.
+    pub fn new(shape: Shape, memory: M) -> Self {
+        Self { shape, memory }
+    }
+
+    /// Encodes the `lines` of `picture` that may have changed.
+    ///
+    /// The picture has the size of [`Shape::padded`], and its planes Y', Cb and Cr follow each other.
+    pub fn update(&mut self, picture: &[u8], lines: Range<usize>) -> Result<(), DoesNotFit> {
+        let (shape, place) = (self.shape, self.shape.place_bytes());
+        let end = lines.end.div_ceil(shape.strip_lines()).min(shape.strips());
+        let mut recent: [Option<(usize, Strip<'_>)>; REMEMBERED] = [None; REMEMBERED];
+        for index in lines.start / shape.strip_lines()..end {
+            let strip = shape.strip(picture, index).ok_or(DoesNotFit)?;
+            let (earlier, rest) = self
+                .memory
+                .split_at_mut_checked(index * place)
+                .ok_or(DoesNotFit)?;
+            let own = rest.get_mut(..place).ok_or(DoesNotFit)?;
+            let twin = recent.iter().enumerate().find_map(|(age, &entry)| {
+                entry
+                    .filter(|(_, other)| are_equal(&strip, other))
+                    .map(|(twin, _)| (age, twin))
+            });
+            let age = match twin {
+                Some((age, twin)) => copy_place(earlier.get(twin * place..), own).map(|()| age),
+                None => encode_strip(&shape, &strip, own).map(|()| REMEMBERED - 1),
+            };
+            // The next strip is most likely to equal this one.
+            let newer = age
+                .and_then(|age| recent.get_mut(..=age))
+                .ok_or(DoesNotFit)?;
+            newer.rotate_right(1);
+            recent[0] = Some((index, strip));
+        }
+        Ok(())
+    }
+
+    /// Passes the whole file to `put`, piece by piece.
+    pub fn write<E>(&self, mut put: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
+        header::write(&self.shape, &mut put)?;
+        let places = self
+            .memory
+            .chunks_exact(self.shape.place_bytes())
+            .take(self.shape.strips());
+        for (index, place) in places.enumerate() {
+            if let Some(before) = index.checked_sub(1) {
+                put(&[0xff, header::FIRST_RESTART + (before % 8) as u8])?;
+            }
+            put(contents(place).unwrap_or_default())?;
+        }
+        put(&[0xff, header::END_OF_IMAGE])
+    }
+}
+
+/// The encoded strip in a place.
+fn contents(place: &[u8]) -> Option<&[u8]> {
+    let (length, rest) = place.split_first_chunk::<LENGTH_BYTES>()?;
+    rest.get(..u32::from_ne_bytes(*length) as usize)
+}
+
+fn copy_place(from: Option<&[u8]>, to: &mut [u8]) -> Option<()> {
+    let bytes = LENGTH_BYTES + contents(from?)?.len();
+    to.get_mut(..bytes)?.copy_from_slice(from?.get(..bytes)?);
+    Some(())
+}
+
+/// The kernel's `memcmp` takes twice the instructions. The planes are whole blocks of 64 bytes.
+fn are_equal(one: &Strip<'_>, other: &Strip<'_>) -> bool {
+    fn words(bytes: &[u8]) -> impl Iterator<Item = u64> + '_ {
+        bytes
+            .chunks_exact(8)
+            .map(|word| u64::from_ne_bytes(word.try_into().unwrap_or_default()))
+    }
+    one.iter().zip(other).all(|(one, other)| {
+        let mut blocks = one.chunks_exact(64).zip(other.chunks_exact(64));
+        blocks.all(|(one, other)| {
+            words(one)
+                .zip(words(other))
+                .fold(0, |differing, (one, other)| differing | (one ^ other))
+                == 0
+        })
+    })
+}
+
+fn encode_strip(shape: &Shape, &[luma, blue, red]: &Strip<'_>, place: &mut [u8]) -> Option<()> {
+    let (length, room) = place.split_first_chunk_mut::<LENGTH_BYTES>()?;
+    let (width, _) = shape.padded();
+    let mut bits = Bits::new(room);
+    // Each block's mean is coded as its difference from the one before, of the same component.
+    let [mut last_luma, mut last_blue, mut last_red] = [0; 3];
+    for left in (0..width).step_by(16) {
+        for top in (0..shape.strip_lines()).step_by(8) {
+            for left in [left, left + 8] {
+                block::encode(
+                    luma.get(top * width + left..)?,
+                    width,
+                    &LUMA,
+                    &mut last_luma,
+                    &mut bits,
+                )?;
+            }
+        }
+        block::encode(
+            blue.get(left / 2..)?,
+            width / 2,
+            &CHROMA,
+            &mut last_blue,
+            &mut bits,
+        )?;
+        block::encode(
+            red.get(left / 2..)?,
+            width / 2,
+            &CHROMA,
+            &mut last_red,
+            &mut bits,
+        )?;
+    }
+    *length = u32::try_from(bits.finish()?).ok()?.to_ne_bytes();
+    Some(())
+}

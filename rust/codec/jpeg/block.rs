@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One block of 8 by 8 samples: its cosine transform, and its bits.
+
+use super::{
+    bits::{
+        Bits,
+        Code, //
+    },
+    tables::{
+        Component,
+        ZIGZAG, //
+    }, //
+};
+
+/// The transform's results keep this many bits after the point.
+const FRACTION_BITS: u32 = 3;
+const END_OF_BLOCK: usize = 0x00;
+const SIXTEEN_ZEROS: usize = 0xf0;
+
+/// Encodes the block at the start of `samples`, whose lines are `stride` apart.
+pub(super) fn encode(
+    samples: &[u8],
+    stride: usize,
+    component: &Component,
+    last_mean: &mut i32,
+    bits: &mut Bits<'_>,
+) -> Option<()> {
+    let mut lines = [[0; 8]; 8];
+    for (index, line) in lines.iter_mut().enumerate() {
+        *line = *samples.get(index * stride..)?.first_chunk()?;
+    }
+    let mut put_mean = |mean: i32| {
+        let difference = mean - core::mem::replace(last_mean, mean);
+        put_value(bits, &component.means, 0, difference)
+    };
+
+    // Most blocks of a test pattern have one colour, and need no transform.
+    let first = lines[0][0];
+    if lines
+        .iter()
+        .all(|&line| u64::from_ne_bytes(line) == u64::from_ne_bytes([first; 8]))
+    {
+        put_mean(quantise(
+            (8 * centred(first)) << FRACTION_BITS,
+            component.reciprocals[0],
+        ))?;
+        bits.put(component.details[END_OF_BLOCK]);
+        return Some(());
+    }
+
+    let frequencies = transform(&lines);
+    let mut values = ZIGZAG
+        .iter()
+        .zip(&component.reciprocals)
+        .map(|(&place, &reciprocal)| {
+            let frequency = frequencies.as_flattened().get(usize::from(place));
+            quantise(frequency.copied().unwrap_or(0), reciprocal)
+        });
+    put_mean(values.next()?)?;
+    let mut zeros = 0;
+    for value in values {
+        if value == 0 {
+            zeros += 1;
+            continue;
+        }
+        for _ in 0..zeros / 16 {
+            bits.put(component.details[SIXTEEN_ZEROS]);
+        }
+        put_value(bits, &component.details, zeros % 16, value)?;
+        zeros = 0;
+    }
+    if zeros != 0 {
+        bits.put(component.details[END_OF_BLOCK]);
+    }
+    Some(())
+}
+
+fn centred(sample: u8) -> i32 {
+    i32::from(sample) - 128
+}
+
+/// Divides by a step, of which `reciprocal` is 65536 over, and rounds.
+#[inline]
+fn quantise(frequency: i32, reciprocal: i32) -> i32 {
+    const SHIFT: u32 = 16 + FRACTION_BITS;
+    (frequency * reciprocal + (1 << (SHIFT - 1))) >> SHIFT
+}
+
+/// The symbol for so many `zeros` and the length of `value`, and then that value's bits.
+#[inline]
+fn put_value(bits: &mut Bits<'_>, codes: &[Code; 256], zeros: usize, value: i32) -> Option<()> {
+    let length = i32::BITS - value.unsigned_abs().leading_zeros();
+    bits.put(*codes.get(16 * zeros + length as usize)?);
+    // A negative value is sent as the complement of its magnitude.
+    let value = (value - i32::from(value < 0)) & ((1 << length) - 1);
+    bits.put(Code {
+        value: value as u16,
+        length: length as u8,
+    });
+    Some(())
+}
+
+/// The frequencies of a block, by line and column.
+fn transform(lines: &[[u8; 8]; 8]) -> [[i32; 8]; 8] {
+    let across = lines.map(|line| transform_line::<{ 12 - FRACTION_BITS }>(line.map(centred)));
+    transposed(transposed(across).map(transform_line::<12>))
+}
+
+#[inline]
+fn transposed(square: [[i32; 8]; 8]) -> [[i32; 8]; 8] {
+    core::array::from_fn(|column| square.map(|line| line.get(column).copied().unwrap_or(0)))
+}
+
+/// The transform in one direction, times 4096 and then rounded by `SHIFT` bits.
+///
+/// Even frequencies see only the sums of mirrored samples, and odd ones only their differences.
+#[inline]
+fn transform_line<const SHIFT: u32>([a, b, c, d, e, f, g, h]: [i32; 8]) -> [i32; 8] {
+    // 2048 cos(n pi / 16).
+    const C1: i32 = 2009;
+    const C2: i32 = 1892;
+    const C3: i32 = 1703;
+    const C4: i32 = 1448;
+    const C5: i32 = 1138;
+    const C6: i32 = 784;
+    const C7: i32 = 400;
+    let [s0, s1, s2, s3] = [a + h, b + g, c + f, d + e];
+    let [d0, d1, d2, d3] = [a - h, b - g, c - f, d - e];
+    let frequencies = [
+        C4 * (s0 + s3 + s1 + s2),
+        C1 * d0 + C3 * d1 + C5 * d2 + C7 * d3,
+        C2 * (s0 - s3) + C6 * (s1 - s2),
+        C3 * d0 - C7 * d1 - C1 * d2 - C5 * d3,
+        C4 * (s0 + s3 - s1 - s2),
+        C5 * d0 - C1 * d1 + C7 * d2 + C3 * d3,
+        C6 * (s0 - s3) - C2 * (s1 - s2),
+        C7 * d0 - C5 * d1 + C3 * d2 - C1 * d3,
+    ];
+    frequencies.map(|frequency| (frequency + (1 << (SHIFT - 1))) >> SHIFT)
+}
