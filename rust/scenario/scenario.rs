@@ -2,8 +2,8 @@
 
 //! What a camera is, and what a script does to it, as plain data.
 //!
-//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the
-//! [`Director`] can sit behind a spinlock in a timer interrupt, and under property tests on the
+//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] and reading a [`model`]
+//! allocate. So the [`Director`] can sit behind a spinlock in a timer interrupt, and under property tests on the
 //! host.
 //!
 //! [`language`] turns text into steps. The director checks them, keeps them on a timeline until
@@ -21,6 +21,7 @@ pub mod kinds;
 pub mod language;
 mod list;
 mod log;
+pub mod model;
 mod problem;
 pub mod signal;
 pub mod status;
