@@ -10,7 +10,7 @@ endif
 library := rust/v4l2/v4l2.o rust/v4l2/helpers.o rust/event_queue/event_queue.o
 
 obj-$(CONFIG_VIDEO_RVIVID) += rvivid.o
-rvivid-y := rust/rvivid/rvivid.o rust/scenario/scenario.o $(library)
+rvivid-y := rust/rvivid/rvivid.o rust/scenario/scenario.o rust/codec/codec.o $(library)
 drivers := rust/rvivid/rvivid.o
 
 ifdef CONFIG_VIDEO_RVIVID_SAMPLE
@@ -34,13 +34,14 @@ endif
 
 # Nothing that user space does may panic the kernel.
 rustflags-y += -Wclippy::unwrap_used -Wclippy::expect_used -Wclippy::panic -Wclippy::indexing_slicing
-rustflags-y += -L $(obj)/rust/event_queue -L $(obj)/rust/scenario -L $(obj)/rust/v4l2
+rustflags-y += -L $(obj)/rust/codec -L $(obj)/rust/event_queue -L $(obj)/rust/scenario -L $(obj)/rust/v4l2
 
+RUSTFLAGS_rust/codec/codec.o := --emit=metadata
 RUSTFLAGS_rust/event_queue/event_queue.o := --emit=metadata
 RUSTFLAGS_rust/scenario/scenario.o := --emit=metadata --extern event_queue
 RUSTFLAGS_rust/v4l2/v4l2.o := --emit=metadata --extern event_queue
 $(foreach driver,$(drivers),$(eval RUSTFLAGS_$(driver) := --extern v4l2))
-RUSTFLAGS_rust/rvivid/rvivid.o += --extern scenario
+RUSTFLAGS_rust/rvivid/rvivid.o += --extern codec --extern scenario
 
 # Kbuild would name all the modules that share the library, where there is room for one word.
 $(addprefix $(obj)/,$(library)): private modfile := $(obj)/rvivid
@@ -49,7 +50,7 @@ $(obj)/rust/v4l2/v4l2.o: $(obj)/rust/event_queue/event_queue.o $(obj)/rust/v4l2/
 $(obj)/rust/v4l2/v4l2.o: export V4L2_BINDINGS := $(abspath $(obj)/rust/v4l2/bindings_generated.rs)
 $(addprefix $(obj)/,$(drivers)): $(obj)/rust/v4l2/v4l2.o
 $(obj)/rust/scenario/scenario.o: $(obj)/rust/event_queue/event_queue.o
-$(obj)/rust/rvivid/rvivid.o: $(obj)/rust/scenario/scenario.o
+$(obj)/rust/rvivid/rvivid.o: $(obj)/rust/codec/codec.o $(obj)/rust/scenario/scenario.o
 
 # Bindings
 # --------
@@ -96,6 +97,7 @@ rustdoc = RUST_MODFILE=rvivid V4L2_BINDINGS=$(abspath $(obj)/rust/v4l2/bindings_
 	--extern kernel --extern pin_init -L $(objtree)/rust --sysroot=/dev/null --output $(RVIVID_DOC)
 
 $(obj)/rustdoc.done: $(obj)/rust/v4l2/v4l2.o FORCE
+	$(Q)$(rustdoc) $(src)/rust/codec/codec.rs
 	$(Q)$(rustdoc) $(src)/rust/event_queue/event_queue.rs
 	$(Q)$(rustdoc) --extern event_queue $(src)/rust/scenario/scenario.rs
 	$(Q)$(rustdoc) --extern event_queue $(src)/rust/v4l2/v4l2.rs

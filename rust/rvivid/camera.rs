@@ -13,6 +13,7 @@ pub(crate) use plugged::{
 };
 
 use crate::{
+    model::Model,
     script::Script,
     uapi::to_failure, //
 };
@@ -35,6 +36,7 @@ use scenario::{
 #[derive(Default)]
 struct State {
     plugged: Option<Plugged>,
+    model: Option<Arc<Model>>,
     /// Set once the camera is being removed, when a script must not plug it in again.
     retired: bool,
 }
@@ -56,12 +58,31 @@ impl Camera {
 
     /// Changes the description, which is only possible while the camera is unplugged.
     pub(crate) fn describe(&self, change: impl FnOnce(&mut Description)) -> Result<(), Failure> {
-        let state = self.state.lock();
+        self.change(|description, _| change(description))
+    }
+
+    pub(crate) fn model(&self) -> Option<Arc<Model>> {
+        self.state.lock().model.clone()
+    }
+
+    /// Makes it a camera of that model, or the built-in one. It too must be unplugged.
+    pub(crate) fn set_model(&self, model: Option<Arc<Model>>) -> Result<(), Failure> {
+        self.change(|description, place| {
+            description.set_model(model.as_deref());
+            *place = model;
+        })
+    }
+
+    fn change(
+        &self,
+        change: impl FnOnce(&mut Description, &mut Option<Arc<Model>>),
+    ) -> Result<(), Failure> {
+        let mut state = self.state.lock();
         if state.plugged.is_some() {
             return Err(Failure::new(Errno::EBUSY, "unplug the camera first"));
         }
         let mut description = self.description();
-        change(&mut description);
+        change(&mut description, &mut state.model);
         self.script
             .direct(|director, _| director.describe(description));
         Ok(())
@@ -81,7 +102,8 @@ impl Camera {
         if state.plugged.is_none() && !state.retired {
             let description = self.description();
             description.check()?;
-            state.plugged = Some(Plugged::new(self, &description).map_err(to_failure)?);
+            state.plugged =
+                Some(Plugged::new(self, &description, state.model.clone()).map_err(to_failure)?);
         }
         Ok(())
     }

@@ -3,12 +3,17 @@
 //! The capture node: its parts, and which events it offers.
 
 mod controls;
+mod modelled;
 mod specimens;
 mod stream;
 mod video;
 
 use crate::{
     frames::Path,
+    model::{
+        self,
+        Model, //
+    },
     script::Script,
     source::{
         Source,
@@ -27,7 +32,8 @@ use kernel::{
 };
 use scenario::{
     description::Description,
-    kinds::Depths, //
+    kinds::Depths,
+    model::Lack, //
 };
 use v4l2::{
     buffer::{
@@ -43,6 +49,7 @@ use v4l2::{
     format::Image,
     node::{
         Builder,
+        Feature,
         Registration, //
     },
     Device,
@@ -60,10 +67,21 @@ struct Settings {
     allocated: Option<Image>,
 }
 
+/// What a capture node is made of.
+pub(crate) struct Parts {
+    pub(crate) events: Arc<Events>,
+    pub(crate) script: Arc<Script>,
+    pub(crate) sources: Arc<Sources>,
+    pub(crate) model: Option<Arc<Model>>,
+    /// The buffers of the metadata node.
+    pub(crate) metadata: Option<Arc<Buffers>>,
+}
+
 #[pin_data]
 pub(crate) struct Capture {
     path: Path,
     sources: Arc<Sources>,
+    model: Option<Arc<Model>>,
     depths: Depths,
     #[pin]
     usage: Usage,
@@ -75,28 +93,72 @@ impl Capture {
     pub(crate) fn register(
         device: &Arc<Device>,
         description: &Description,
-        script: &Arc<Script>,
-        events: &Arc<Events>,
-        sources: Arc<Sources>,
+        parts: Parts,
     ) -> Result<Registration<Self>> {
-        sources.first().ok_or(EINVAL)?.set_selected(true);
+        let Parts {
+            events,
+            script,
+            sources,
+            model,
+            metadata,
+        } = parts;
+        let input = model.as_ref().map_or(0, |model| model.traits.start.input);
+        sources
+            .get(input as usize)
+            .ok_or(EINVAL)?
+            .set_selected(true);
         let path = &Path {
-            events: events.clone(),
-            controls: controls::new(events, &sources)?,
+            controls: match &model {
+                Some(model) => modelled::controls(&events, model, &sources)?,
+                None => controls::new(&events, &sources)?,
+            },
+            events,
             buffers: Buffers::new(Direction::Capture)?,
-            script: script.clone(),
+            metadata,
+            script,
         };
-        Builder::new(device, description.card.as_c_str(), events)
+        let (model, sources) = (&model, &sources);
+        let builder = Builder::new(device, description.card.as_c_str(), &path.events)
             .number(description.node)
-            .controls(&path.controls)
-            .video(&path.buffers)
-            .register(pin_init!(Self {
-                path: path.clone(),
-                sources,
-                depths: description.depths,
-                usage <- Usage::new(events.clone()),
-                settings <- new_mutex!(Settings::default()),
-            }))
+            .controls(&path.controls);
+        let builder = match model {
+            Some(model) => Self::shape(builder, model, &path.buffers, sources),
+            None => builder.video(&path.buffers).without(Feature::Selection),
+        };
+        let settings = Settings {
+            input,
+            ..Settings::default()
+        };
+        builder.register(pin_init!(Self {
+            path: path.clone(),
+            sources: sources.clone(),
+            model: model.clone(),
+            depths: description.depths,
+            usage <- Usage::new(path.events.clone()),
+            settings <- new_mutex!(settings),
+        }))
+    }
+
+    /// Gives the node the identity and the API of a model.
+    fn shape<'a>(
+        builder: Builder<'a, Self>,
+        model: &'a Model,
+        buffers: &'a Arc<Buffers>,
+        sources: &Sources,
+    ) -> Builder<'a, Self> {
+        let builder = match model.traits.is_multiplanar {
+            true => builder.multiplanar_video(buffers),
+            false => builder.video(buffers),
+        };
+        let mut identity = model::identity(model);
+        identity.claims = model.traits.identity.claims;
+        let is_digital = sources.iter().any(|source| source.digital().is_some());
+        let idle = [
+            model.traits.crop.is_none().then_some(Feature::Selection),
+            (!is_digital).then_some(Feature::Digital),
+        ];
+        Iterator::chain(model::lacking(model), idle.into_iter().flatten())
+            .fold(builder.identity(identity), Builder::without)
     }
 
     /// Makes the controls show what a script has done.
@@ -119,6 +181,13 @@ impl Driver for Capture {
     const NAME: &'static CStr = c"rvivid";
 
     fn policy(&self, topic: Topic) -> Result<Policy> {
+        if self
+            .model
+            .as_ref()
+            .is_some_and(|model| model.traits.lacks(Lack::Events))
+        {
+            return Err(ENOTTY);
+        }
         let Some(policy) = self.depths.policy(topic.kind) else {
             let declared = self
                 .path

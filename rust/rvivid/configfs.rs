@@ -2,6 +2,10 @@
 
 //! `/sys/kernel/config/rvivid`: a directory for each camera.
 
+// A refusal carries its words, since it must not allocate.
+#![allow(clippy::result_large_err)]
+
+mod draft;
 mod status;
 
 use crate::{
@@ -13,6 +17,10 @@ use crate::{
     },
     runner::Runner,
     uapi::to_error, //
+};
+use draft::{
+    Draft,
+    Written, //
 };
 use kernel::{
     configfs::{
@@ -36,7 +44,6 @@ use kernel::{
 use scenario::{
     description::{
         self,
-        Card,
         Inputs, //
     },
     text,
@@ -88,12 +95,19 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             depths: 7,
             script: 8,
             error: 9,
+            model: 10,
+            metadata_device: 11,
         ],
     };
     let name = (&*camera.name).try_into()?;
     let status = status::Status(camera.script.clone());
     let runner = Runner::new(&camera)?;
-    let directory = try_pin_init!(Directory { camera, runner, error <- new_mutex!(None) });
+    let directory = try_pin_init!(Directory {
+        camera,
+        runner,
+        error <- new_mutex!(None),
+        draft <- new_mutex!(Draft::default()),
+    });
     Ok(with_long_file(
         Group::new(name, item_type, directory),
         c"status",
@@ -108,6 +122,8 @@ pub(crate) struct Directory {
     /// The last write that was refused, since the log is rate-limited and may be out of reach.
     #[pin]
     error: Mutex<Option<(&'static str, Refusal)>>,
+    #[pin]
+    draft: Mutex<Draft>,
 }
 
 /// Logs a refusal, and returns its errno.
@@ -133,6 +149,15 @@ impl Directory {
             *self.error.lock() = Some((file, refusal));
             refuse(&self.camera.name, file, &refusal)
         })
+    }
+
+    fn write_model(&self, bytes: &[u8]) -> Result<(), Refusal> {
+        // So that a writer of many lines learns at the first that the camera is plugged in.
+        self.camera.describe(|_| ())?;
+        match self.draft.lock().write(bytes)? {
+            Written::Part => Ok(()),
+            Written::Whole(model) => Ok(self.camera.set_model(model)?),
+        }
     }
 
     fn show_node(&self, out: &mut impl Write, number: fn(&Plugged) -> Option<u16>) -> fmt::Result {
@@ -171,6 +196,11 @@ attribute!(
     |this, out| writeln!(out, "{}", u8::from(this.camera.is_plugged())),
     |this, text| {
         if text::switch(text?)? {
+            if this.draft.lock().is_unfinished() {
+                return Err(
+                    Problem::new(Errno::EINVAL, "the text of the model lacks its 'end'").into(),
+                );
+            }
             return Ok(this.camera.plug()?);
         }
         this.camera.unplug();
@@ -191,7 +221,7 @@ attribute!(
     "card",
     |this, out| writeln!(out, "{}", this.camera.description().card),
     |this, text| {
-        let card = Card::parse(text?)?;
+        let card = description::parse_card(text?)?;
         Ok(this.camera.describe(|camera| camera.card = card)?)
     }
 );
@@ -212,9 +242,15 @@ attribute!(
 attribute!(
     5,
     "inputs",
-    |this, out| writeln!(out, "{}", this.camera.description().inputs),
+    |this, out| match this.camera.description() {
+        camera if camera.has_model() => writeln!(out, "model"),
+        camera => writeln!(out, "{}", camera.inputs),
+    },
     |this, text| {
         let inputs = Inputs::parse(text?)?;
+        if this.camera.description().has_model() {
+            return Err(Problem::new(Errno::EBUSY, "the model has the inputs").into());
+        }
         Ok(this.camera.describe(|camera| camera.inputs = inputs)?)
     }
 );
@@ -253,4 +289,27 @@ attribute!(
 attribute!(9, "error", |this, out| match *this.error.lock() {
     Some((file, refusal)) => writeln!(out, "{file}: {refusal}"),
     None => Ok(()),
+});
+
+#[vtable]
+impl AttributeOperations<10> for Directory {
+    type Data = Self;
+
+    fn show(this: &Self, page: &mut [u8; PAGE_SIZE]) -> Result<usize> {
+        let mut out = Formatter::new(page);
+        match this.camera.model() {
+            Some(model) => writeln!(out, "{}", *model),
+            None => writeln!(out, "none"),
+        }?;
+        Ok(out.bytes_written())
+    }
+
+    /// Unlike the others, it takes a write that configfs has cut, and waits for the rest.
+    fn store(this: &Self, page: &[u8]) -> Result {
+        this.conclude("model", this.write_model(page))
+    }
+}
+
+attribute!(11, "metadata_device", |this, out| {
+    this.show_node(out, |nodes| Some(nodes.metadata.as_ref()?.number()))
 });

@@ -3,6 +3,7 @@
 //! The one path of every frame, whatever its source: commands, faults, events and a buffer.
 
 mod damage;
+mod header;
 pub(crate) mod motion;
 
 use crate::script::Script;
@@ -42,6 +43,8 @@ pub(crate) struct Path {
     pub(crate) events: Arc<Events>,
     pub(crate) controls: Arc<Controls>,
     pub(crate) buffers: Arc<Buffers>,
+    /// Those of the metadata node, if there is one.
+    pub(crate) metadata: Option<Arc<Buffers>>,
     pub(crate) script: Arc<Script>,
 }
 
@@ -141,6 +144,9 @@ impl Frames {
         }) else {
             return false;
         };
+        if let Some(buffers) = &self.path.metadata {
+            header::send(buffers, stamp);
+        }
         if stamp.last {
             self.path.events.raise(Event::EndOfStream);
         }

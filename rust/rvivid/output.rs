@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The output node, where applications write the frames of the Loopback input.
+//! The output node, where applications write the frames of the Loopback input, or of a feed.
 
 use crate::source::{
     loopback::Loopback,
@@ -92,6 +92,7 @@ impl Output {
     pub(crate) fn register(
         device: &Arc<Device>,
         card: &CStr,
+        number: Option<u8>,
         events: Arc<Events>,
         link: Arc<Loopback>,
     ) -> Result<Registration<Self>> {
@@ -104,6 +105,7 @@ impl Output {
             sequence: Atomic::new(0),
         };
         Builder::new(device, card, &events)
+            .number(number)
             .video(&buffers)
             .register(output)
     }
@@ -173,7 +175,7 @@ impl Video for Output {
     }
 
     fn adjust(&self, wanted: Format) -> Result<Format> {
-        let fourcc = nearest_fourcc(wanted.fourcc, FourCc::all());
+        let fourcc = nearest_fourcc(wanted.fourcc, pixel_formats());
         Ok(Format {
             fourcc,
             size: nearest_size(wanted.size, fourcc.size_step()),

@@ -19,6 +19,7 @@ mod camera;
 
 // The nodes.
 mod capture;
+mod metadata;
 mod output;
 
 // What makes frames.
@@ -28,6 +29,7 @@ mod source;
 mod frames;
 
 // What all share.
+mod model;
 mod script;
 mod uapi;
 mod usage;

@@ -4,6 +4,7 @@
 
 pub(crate) mod hdmi;
 pub(crate) mod loopback;
+pub(crate) mod modelled;
 pub(crate) mod pattern;
 pub(crate) mod webcam;
 
@@ -36,18 +37,25 @@ use v4l2::{
         Edid,
         Timings, //
     },
-    video::Connector, //
+    video::{
+        Choice,
+        Connector, //
+    }, //
 };
 
 pub(crate) const DEFAULT_FORMAT: Format = Format::new(FourCc::YUYV, Size::new(640, 480));
 pub(crate) const DEFAULT_INTERVAL: Interval = Interval::per_second(30);
 
-/// `wanted` if it is among those `offered`, or else the default.
-pub(crate) fn nearest_fourcc(wanted: FourCc, offered: impl IntoIterator<Item = FourCc>) -> FourCc {
-    offered
-        .into_iter()
-        .find(|&fourcc| fourcc == wanted)
-        .unwrap_or(DEFAULT_FORMAT.fourcc)
+/// `wanted` if it is among those `offered`, or else the first of them.
+pub(crate) fn nearest_fourcc(wanted: FourCc, offered: impl Iterator<Item = FourCc>) -> FourCc {
+    let nearest = offered.min_by_key(|&fourcc| fourcc != wanted);
+    nearest.unwrap_or(DEFAULT_FORMAT.fourcc)
+}
+
+/// Lets frames through, or does not.
+pub(crate) trait Gate: Send + Sync {
+    /// Any context.
+    fn is_open(&self) -> bool;
 }
 
 /// The sources of a node, by input number.
@@ -73,14 +81,21 @@ pub(crate) trait Source: Send + Sync {
     /// Changes to a format from [`Source::nearest`].
     fn set_format(&self, _format: Format) {}
 
-    fn frame_size(&self, index: usize) -> Option<Size> {
-        Some(self.image().ok()?.format().size).filter(|_| index == 0)
+    fn frame_sizes(&self, _fourcc: FourCc, index: usize) -> Option<Choice<Size>> {
+        Some(Choice::Discrete(self.image().ok()?.format().size)).filter(|_| index == 0)
     }
 
-    fn frame_interval(&self, size: Size, index: usize) -> Option<Interval> {
+    fn frame_intervals(
+        &self,
+        fourcc: FourCc,
+        size: Size,
+        index: usize,
+    ) -> Option<Choice<Interval>> {
+        let has_size = self.frame_sizes(fourcc, index) == Some(Choice::Discrete(size));
         self.interval()
             .ok()
-            .filter(|_| self.frame_size(index) == Some(size))
+            .filter(|_| has_size)
+            .map(Choice::Discrete)
     }
 
     fn interval(&self) -> Result<Interval>;
@@ -91,7 +106,7 @@ pub(crate) trait Source: Send + Sync {
         None
     }
 
-    /// Adds the controls that only a node with this source has.
+    /// Adds the controls that the built-in camera has only with this source.
     fn add_controls(&self, _controls: &mut Builder) -> Result {
         Ok(())
     }

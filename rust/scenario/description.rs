@@ -4,19 +4,25 @@
 
 use crate::{
     kinds::Depths,
+    model::{
+        Model,
+        Name, //
+    },
+    signal::{
+        Mode,
+        Signal, //
+    },
     text::{
         self,
         Words, //
     },
+    Allocator,
     Checked,
     Errno,
     Failure,
     Problem, //
 };
-use core::{
-    ffi::CStr,
-    fmt, //
-};
+use core::fmt;
 
 /// The kinds of input. A camera has at most one of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +72,7 @@ impl Inputs {
             .map(|(_, index)| index)
     }
 
-    pub(crate) fn has(self, input: Input) -> bool {
+    fn has(self, input: Input) -> bool {
         self.index_of(input).is_some()
     }
 
@@ -88,44 +94,11 @@ impl fmt::Display for Inputs {
     }
 }
 
-/// A card name, which V4L2 limits to 31 bytes.
-#[derive(Clone, Copy)]
-pub struct Card([u8; 32]);
-
-impl Card {
-    /// The name in `text`, without the space around it.
-    pub fn parse(text: &str) -> Checked<Self> {
-        match text.trim() {
-            "" => Err(Problem::new(Errno::EINVAL, "the name is empty")),
-            name if name.contains(char::is_control) => {
-                Err(Problem::invalid("the name has a control character", name))
-            }
-            name if name.len() >= size_of::<Self>() => {
-                Err(Problem::out_of_range("a name is at most 31 bytes", name))
-            }
-            name => Ok(Self::cut(&[name])),
-        }
-    }
-
-    /// The name for C.
-    pub fn as_c_str(&self) -> &CStr {
-        CStr::from_bytes_until_nul(&self.0).unwrap_or_default()
-    }
-
-    /// As much of `parts` as fits.
-    fn cut(parts: &[&str]) -> Self {
-        let mut card = [0; 32];
-        let [name @ .., _terminator] = &mut card;
-        parts.iter().fold(0, |len, part| {
-            len + text::copy_whole_letters(part, name.get_mut(len..).unwrap_or_default())
-        });
-        Self(card)
-    }
-}
-
-impl fmt::Display for Card {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.as_c_str().to_str().unwrap_or_default())
+/// The card name in `text`, without the space around it.
+pub fn parse_card(text: &str) -> Checked<Name> {
+    match text.trim() {
+        "" => Err(Problem::new(Errno::EINVAL, "the name is empty")),
+        name => Name::new(name),
     }
 }
 
@@ -142,45 +115,96 @@ pub fn parse_node(text: &str) -> Checked<Option<u8>> {
         .map_err(|problem| problem.expecting(&["auto", "a number"]))
 }
 
+/// What scripts need to know about a model.
+#[derive(Clone, Copy)]
+struct Outline {
+    hdmi: Option<Mode>,
+    is_fed: bool,
+}
+
 /// All that is fixed while a camera is plugged in.
 #[derive(Clone, Copy)]
 pub struct Description {
     /// Its name.
-    pub card: Card,
+    pub card: Name,
     /// The `N` of `/dev/videoN` to ask for.
     pub node: Option<u8>,
-    /// Its inputs, apart from Loopback.
+    /// Its inputs, apart from Loopback, unless it has a model.
     pub inputs: Inputs,
     /// Whether it has an output node and the Loopback input.
     pub loopback: bool,
     /// How deep its event rings are.
     pub depths: Depths,
+    model: Option<Outline>,
 }
 
 impl Description {
     /// The default camera, in a directory called `name`.
     pub fn new(name: &str) -> Self {
         Self {
-            card: Card::cut(&["rvivid ", name]),
+            card: Name::cut(["rvivid ", name].into_iter()),
             node: None,
             inputs: Inputs::default().with(Input::Hdmi).with(Input::Webcam),
             loopback: false,
             depths: Depths::DEFAULT,
+            model: None,
         }
     }
 
-    /// Its inputs, with Loopback as the last.
+    /// Gives it a model, with the card name of that if it has one, or takes the model away.
+    pub fn set_model<A: Allocator>(&mut self, model: Option<&Model<A>>) {
+        self.card = model
+            .and_then(|model| model.traits.identity.card)
+            .unwrap_or(self.card);
+        self.model = model.map(|model| Outline {
+            hdmi: model.hdmi().map(|(_, mode)| mode),
+            is_fed: model.traits.is_fed,
+        });
+    }
+
+    /// Whether a model says what inputs it has.
+    pub fn has_model(&self) -> bool {
+        self.model.is_some()
+    }
+
+    /// What its HDMI input gets when it is plugged in, if it has one.
+    pub fn first_signal(&self) -> Option<Signal> {
+        let mode = self
+            .model
+            .map_or(self.inputs.has(Input::Hdmi).then(Mode::default), |model| {
+                model.hdmi
+            })?;
+        Some(Signal {
+            mode,
+            ..Signal::default()
+        })
+    }
+
+    /// Its inputs, with Loopback as the last. Those of a model come before them.
     pub fn all_inputs(&self) -> Inputs {
-        if self.loopback {
-            self.inputs.with(Input::Loopback)
+        let inputs = if self.has_model() {
+            Inputs::default()
         } else {
             self.inputs
+        };
+        if self.loopback {
+            inputs.with(Input::Loopback)
+        } else {
+            inputs
         }
     }
 
     /// Checks what no single setting can.
     pub fn check(&self) -> Result<(), Failure> {
-        let no_input = Failure::new(Errno::EINVAL, "a camera needs an input or a loopback");
-        self.all_inputs().iter().next().map(drop).ok_or(no_input)
+        let why = match self.model {
+            Some(model) if model.is_fed && self.loopback => {
+                "a camera with a feed cannot have a loopback"
+            }
+            None if self.all_inputs().iter().next().is_none() => {
+                "a camera needs an input or a loopback"
+            }
+            _ => return Ok(()),
+        };
+        Err(Failure::new(Errno::EINVAL, why))
     }
 }

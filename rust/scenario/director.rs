@@ -115,7 +115,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             controls_are_stale: false,
             rules: Rules::NONE,
             faults: Faults::default(),
-            set_signal: Signal::default(),
+            set_signal: description.first_signal().unwrap_or_default(),
             scripted_signal: None,
         }
     }
@@ -137,6 +137,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
     /// Changes that, while the camera is unplugged.
     pub fn describe(&mut self, description: Description) {
         self.description = description;
+        self.reset_signal();
     }
 
     /// The rules for subscribing.
@@ -153,7 +154,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
 
     /// The camera has been unplugged, which resets its controls.
     pub fn detach(&mut self) -> Option<S> {
-        self.set_signal = Signal::default();
+        self.reset_signal();
         self.replace_first_work(chores::Work::Unplug, chores::Work::Unplugged);
         self.stage.take()
     }
@@ -259,6 +260,10 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             waiting: self.timeline.cues.len() + self.chores.len(),
             first_frame: self.timeline.first_frame(),
         }
+    }
+
+    fn reset_signal(&mut self) {
+        self.set_signal = self.description.first_signal().unwrap_or_default();
     }
 
     fn signal(&self) -> Signal {

@@ -4,7 +4,12 @@
 
 use super::Camera;
 use crate::{
-    capture::Capture,
+    capture::{
+        Capture,
+        Parts, //
+    },
+    metadata::Metadata,
+    model::Model,
     output::Output,
     script::Script,
     source::{
@@ -13,6 +18,7 @@ use crate::{
             Wiring, //
         },
         loopback::Loopback,
+        modelled::Modelled,
         pattern::Pattern,
         webcam::Webcam,
         Digital,
@@ -34,6 +40,10 @@ use scenario::{
     signal::Signal, //
 };
 use v4l2::{
+    buffer::{
+        Buffers,
+        Direction, //
+    },
     event::{
         RawEvent,
         Topic, //
@@ -42,6 +52,9 @@ use v4l2::{
     Device,
     Events, //
 };
+
+/// A feed's node keeps out of the way of the cameras' numbers.
+const FEED_NUMBER: u8 = 200;
 
 /// The number and the queues of each node of a camera.
 pub(crate) type Nodes = [Option<(u16, Arc<Events>)>; 2];
@@ -109,40 +122,95 @@ impl Drop for Attached {
 pub(crate) struct Plugged {
     _publication: KBox<dyn Send>,
     pub(crate) capture: Registration<Capture>,
+    pub(crate) metadata: Option<Registration<Metadata>>,
     pub(crate) output: Option<Registration<Output>>,
     _attached: Attached,
     _parent: faux::Registration,
 }
 
-impl Plugged {
-    pub(super) fn new(camera: &Camera, description: &Description) -> Result<Self> {
-        // The name makes `bus_info`, so it depends on nothing that a replug changes.
-        let name = CString::try_from_fmt(fmt!("rvivid-{:03}", camera.number.value))?;
-        let parent = faux::Registration::new(&name, None)?;
-        let (script, inputs) = (&camera.script, description.all_inputs());
-        let events = Events::new::<Capture>()?;
-        let wiring = Wiring {
-            capture: events.clone(),
-            input: inputs.index_of(Input::Hdmi).unwrap_or(0),
-        };
-        let device = Device::with_bridge(parent.as_ref().as_ref(), &name, wiring)?;
+/// What the sources of a capture node are made from.
+struct Workshop<'a> {
+    device: &'a Arc<Device>,
+    description: &'a Description,
+    script: &'a Arc<Script>,
+    model: Option<&'a Arc<Model>>,
+    /// To the output node.
+    link: Option<&'a Arc<Loopback>>,
+}
 
-        let pattern = Pattern::new()?;
-        let (mut sources, mut writers_end) = (Sources::new(), None);
-        for (input, number) in inputs.iter().zip(0..) {
+impl Workshop<'_> {
+    fn sources(&self) -> Result<Arc<Sources>> {
+        let feed = self.link.filter(|_| !self.description.loopback);
+        let pattern = Pattern::new(self.model.cloned(), feed.cloned())?;
+        let signal = self.description.first_signal().unwrap_or_default();
+        let hdmi = || Hdmi::new(self.device, &pattern, self.script, signal);
+        let mut sources = Sources::new();
+        if let Some(model) = self.model {
+            for input in model.inputs() {
+                let source: Arc<dyn Source> = match input.signal {
+                    Some(_) => hdmi()?,
+                    None => Modelled::new(model, &pattern)?,
+                };
+                sources.push(source, GFP_KERNEL)?;
+            }
+        }
+        for input in self.description.all_inputs().iter() {
             let source: Arc<dyn Source> = match input {
-                Input::Hdmi => Hdmi::new(&device, &pattern, script)?,
+                Input::Hdmi => hdmi()?,
                 Input::Webcam => Webcam::new(&pattern)?,
-                Input::Loopback => {
-                    let output = Events::new::<Output>()?;
-                    let link = Loopback::new(&events, number, &output)?;
-                    writers_end = Some((output, link.clone()));
-                    link
-                }
+                Input::Loopback => self.link.ok_or(EINVAL)?.clone(),
             };
             sources.push(source, GFP_KERNEL)?;
         }
-        let sources = Arc::new(sources, GFP_KERNEL)?;
+        Ok(Arc::new(sources, GFP_KERNEL)?)
+    }
+}
+
+/// The number of `input`, if the camera has it.
+fn number_of(input: Input, description: &Description, model: Option<&Model>) -> Option<u32> {
+    match model {
+        Some(model) if input == Input::Hdmi => model.hdmi().map(|(number, _)| number),
+        _ => Some(
+            description.all_inputs().index_of(input)?
+                + model.map_or(0, |model| model.inputs().len() as u32),
+        ),
+    }
+}
+
+impl Plugged {
+    pub(super) fn new(
+        camera: &Camera,
+        description: &Description,
+        model: Option<Arc<Model>>,
+    ) -> Result<Self> {
+        // The name makes `bus_info`, so it depends on nothing that a replug changes.
+        let name = CString::try_from_fmt(fmt!("rvivid-{:03}", camera.number.value))?;
+        let parent = faux::Registration::new(&name, None)?;
+        let (script, card) = (&camera.script, description.card.as_c_str());
+        let traits = model.as_ref().map(|model| &model.traits);
+        let number_of = |input| number_of(input, description, model.as_deref());
+        let events = Events::new::<Capture>()?;
+        let wiring = Wiring {
+            capture: events.clone(),
+            input: number_of(Input::Hdmi).unwrap_or(0),
+        };
+        let device = Device::with_bridge(parent.as_ref().as_ref(), &name, wiring)?;
+
+        let is_fed = traits.is_some_and(|traits| traits.is_fed);
+        let writers_end = (description.loopback || is_fed).then(|| -> Result<_> {
+            let output = Events::new::<Output>()?;
+            let input = number_of(Input::Loopback).map(|number| (events.clone(), number));
+            Ok((Loopback::new(input, &output)?, output))
+        });
+        let writers_end = writers_end.transpose()?;
+        let workshop = Workshop {
+            device: &device,
+            description,
+            script,
+            model: model.as_ref(),
+            link: writers_end.as_ref().map(|(link, _)| link),
+        };
+        let sources = workshop.sources()?;
 
         // Before the node appears, so that its first client finds what scripts have said.
         let attached = Attached::new(
@@ -152,11 +220,28 @@ impl Plugged {
                 sources: sources.clone(),
             },
         )?;
-        let capture = Capture::register(&device, description, script, &events, sources)?;
+        let metadata = traits
+            .and_then(|traits| traits.metadata)
+            .map(|_| Buffers::new(Direction::Capture))
+            .transpose()?;
+        let parts = Parts {
+            events: events.clone(),
+            script: script.clone(),
+            sources,
+            model: model.clone(),
+            metadata: metadata.clone(),
+        };
+        let capture = Capture::register(&device, description, parts)?;
+        let metadata = Option::zip(model.as_deref(), metadata)
+            .map(|(model, buffers)| Metadata::register(&device, card, model, &buffers))
+            .transpose()?;
+        let (card, number) = if is_fed {
+            (c"rvivid feed", Some(FEED_NUMBER))
+        } else {
+            (card, None)
+        };
         let output = writers_end
-            .map(|(events, link)| {
-                Output::register(&device, description.card.as_c_str(), events, link)
-            })
+            .map(|(link, events)| Output::register(&device, card, number, events, link))
             .transpose()?;
         let nodes = [
             Some((capture.number(), events)),
@@ -167,6 +252,7 @@ impl Plugged {
         Ok(Self {
             _publication: camera.publisher.publish(&camera.name, nodes)?,
             capture,
+            metadata,
             output,
             _attached: attached,
             _parent: parent,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Putting the node's controls together, and telling their owners when they are set.
+//! Putting the built-in camera's controls together, and telling their owners when they are set.
 
 use super::specimens;
 use crate::{

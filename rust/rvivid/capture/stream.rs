@@ -12,22 +12,28 @@ use crate::{
 };
 use kernel::prelude::*;
 use v4l2::{
-    buffer::Streaming,
+    buffer::{
+        Streaming,
+        MAX_PLANES, //
+    },
     video::Video, //
 };
 
 impl Capture {
     /// The limit is read once for each stream, so it cannot be set during one.
-    fn grab_frame_limit(&self) -> Result<u32> {
+    fn grab_frame_limit(&self) -> u32 {
         let mut controls = self.path.controls.lock();
-        controls.set_grabbed(CID_FRAME_LIMIT, true)?;
-        Ok(controls.get(CID_FRAME_LIMIT)?.try_into()?)
+        let grabbed = controls.set_grabbed(CID_FRAME_LIMIT, true);
+        // A model of camera need not have the control.
+        grabbed
+            .and_then(|()| controls.get(CID_FRAME_LIMIT))
+            .map_or(0, i32::unsigned_abs)
     }
 
     fn start_source(&self) -> Result {
         let (path, source) = (&self.path, self.source()?);
         let image = self.settings.lock().allocated.ok_or(EINVAL)?;
-        let frames = Frames::new(path, image, self.grab_frame_limit()?)?;
+        let frames = Frames::new(path, image, self.grab_frame_limit())?;
         let detector = Detector::new(&path.events, &path.controls, &image)?;
         let period = source.interval()?.times(1);
         path.script
@@ -40,7 +46,7 @@ impl Capture {
         self.path
             .script
             .direct(|director, now| director.stream_stopped(now));
-        // The control exists, and nothing else can go wrong.
+        // That fails only if there is no such control.
         let _ = self
             .path
             .controls
@@ -54,6 +60,15 @@ impl Streaming for Capture {
         let image = self.image()?;
         self.settings.lock().allocated = Some(image);
         Ok(image.layout().bytes)
+    }
+
+    fn allocate_planes(&self) -> Result<[u32; MAX_PLANES]> {
+        self.allocate()?;
+        let image = self.settings.lock().allocated.ok_or(EINVAL)?;
+        let mut planes = image.memory_planes();
+        Ok(core::array::from_fn(|_| {
+            planes.next().map_or(0, |plane| plane.bytes)
+        }))
     }
 
     fn start(&self) -> Result {

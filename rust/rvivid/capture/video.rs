@@ -6,9 +6,12 @@ use super::{
     specimens,
     Capture, //
 };
-use crate::source::{
-    Digital,
-    DEFAULT_INTERVAL, //
+use crate::{
+    model,
+    source::{
+        Digital,
+        DEFAULT_INTERVAL, //
+    }, //
 };
 use kernel::{
     prelude::*,
@@ -21,6 +24,7 @@ use v4l2::{
         Image,
         Interval,
         Layout,
+        Rectangle,
         Size, //
     },
     timings::{
@@ -28,9 +32,9 @@ use v4l2::{
         Timings, //
     },
     video::{
+        Choice,
         Connector,
-        FrameIntervals,
-        FrameSizes,
+        Crop,
         Reconfigure,
         Video, //
     }, //
@@ -50,7 +54,7 @@ impl Capture {
 
     /// Prepares for a new format of `size`. It is all that can fail, so it comes first.
     fn begin_change(&self, context: &Reconfigure<'_>, size: Size) -> Result {
-        if size != self.format()?.size {
+        if self.model.is_none() && size != self.format()?.size {
             specimens::follow_size(context, size)?;
         }
         self.settings.lock().requested = None;
@@ -62,6 +66,17 @@ impl Capture {
 impl Video for Capture {
     fn connector(&self, index: u32) -> Result<Connector> {
         Ok(self.source_at(index)?.connector())
+    }
+
+    fn connector_name(&self, index: u32) -> Option<&CStr> {
+        Some(
+            self.model
+                .as_ref()?
+                .inputs()
+                .get(index as usize)?
+                .name
+                .as_c_str(),
+        )
     }
 
     fn selected(&self) -> u32 {
@@ -79,6 +94,14 @@ impl Video for Capture {
 
     fn pixel_format(&self, index: u32) -> Result<FourCc> {
         self.source()?.pixel_format(index as usize).ok_or(EINVAL)
+    }
+
+    fn pixel_format_details(&self, index: u32) -> Option<(&CStr, u32)> {
+        let model = self.model.as_ref()?;
+        // The Loopback input comes after the model's, and has a format of its own.
+        model.inputs().get(self.selected() as usize)?;
+        let format = model.formats().get(index as usize)?;
+        Some((format.name.as_c_str(), format.flags))
     }
 
     fn format(&self) -> Result<Format> {
@@ -103,8 +126,8 @@ impl Video for Capture {
 
     fn adjust_image(&self, wanted: Format, layout: Layout) -> Result<Image> {
         let own = self.source()?.nearest(wanted)?;
-        // Only the source knows how long a compressed frame may be.
-        if own.format().fourcc.is_compressed() {
+        // Only the source knows how long a compressed frame may be, and a model has its own padding.
+        if self.model.is_some() || own.format().fourcc.is_compressed() {
             return Ok(own);
         }
         Ok(Image::new(own.format())?.as_requested(layout, &self.image()?))
@@ -114,18 +137,29 @@ impl Video for Capture {
         let (source, format) = (self.source()?, image.format());
         self.begin_change(context, format.size)?;
         source.set_format(format);
-        self.settings.lock().requested = Some(image).filter(|_| !format.fourcc.is_compressed());
+        self.settings.lock().requested =
+            Some(image).filter(|_| self.model.is_none() && !format.fourcc.is_compressed());
         Ok(())
     }
 
-    fn frame_sizes(&self, _fourcc: FourCc, index: u32) -> Result<FrameSizes> {
-        let size = self.source()?.frame_size(index as usize);
-        size.map(FrameSizes::Exactly).ok_or(EINVAL)
+    fn sizes(&self, fourcc: FourCc, index: u32) -> Result<Choice<Size>> {
+        self.source()?
+            .frame_sizes(fourcc, index as usize)
+            .ok_or(EINVAL)
     }
 
-    fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals> {
-        let interval = self.source()?.frame_interval(size, index as usize);
-        interval.map(FrameIntervals::Exactly).ok_or(EINVAL)
+    fn intervals(&self, fourcc: FourCc, size: Size, index: u32) -> Result<Choice<Interval>> {
+        self.source()?
+            .frame_intervals(fourcc, size, index as usize)
+            .ok_or(EINVAL)
+    }
+
+    fn crop(&self, which: Crop) -> Result<Rectangle> {
+        model::crop(
+            self.model.as_ref().ok_or(ENOTTY)?,
+            which,
+            self.format()?.size,
+        )
     }
 
     fn interval(&self) -> Result<Interval> {

@@ -120,7 +120,8 @@ impl Detector {
             samples: 0,
             changed: 0,
         }; CELLS];
-        if !self.configure(&mut cells)? {
+        // A model of camera need not have the controls.
+        if !self.configure(&mut cells).unwrap_or(false) {
             self.previous.clear();
             self.was_moving = false;
             return Ok(());

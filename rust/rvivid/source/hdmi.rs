@@ -82,10 +82,11 @@ impl Hdmi {
         device: &Arc<Device>,
         pattern: &Arc<Pattern>,
         script: &Arc<Script>,
+        signal: Signal,
     ) -> Result<Arc<Self>> {
         let edid = Edid::new(&edid::default())?;
         let hdmi = try_pin_init!(Self {
-            receiver: Receiver::new(device)?,
+            receiver: Receiver::new(device, signal)?,
             pattern: pattern.clone(),
             script: script.clone(),
             edid <- new_mutex!(edid),
@@ -101,10 +102,7 @@ impl Hdmi {
         } else {
             Field::Progressive
         };
-        Image::new(Format {
-            field,
-            ..Format::new(fourcc, timings.size())
-        })
+        self.pattern.image(fourcc, timings.size(), Some(field))
     }
 
     /// A control changes the signal.
@@ -126,14 +124,23 @@ impl Hdmi {
     }
 }
 
-fn show_power(controls: &mut Locked<'_>, state: State) -> Result {
-    controls.set(id::DV_RX_POWER_PRESENT, (state != State::Absent).into())
+/// A model of camera need not have these controls, nor these values for them.
+fn show(controls: &mut Locked<'_>, id: u32, value: i32) {
+    let _ = controls.set(id, value);
 }
 
-fn show_signal(controls: &mut Locked<'_>, signal: Signal) -> Result {
-    controls.set(CID_SIGNAL_TIMINGS, signal.mode.index().into())?;
-    show_power(controls, signal.state)?;
-    controls.set(CID_SIGNAL, signal.state as i32)
+fn show_power(controls: &mut Locked<'_>, state: State) {
+    show(
+        controls,
+        id::DV_RX_POWER_PRESENT,
+        (state != State::Absent).into(),
+    );
+}
+
+fn show_signal(controls: &mut Locked<'_>, signal: Signal) {
+    show(controls, CID_SIGNAL_TIMINGS, signal.mode.index().into());
+    show_power(controls, signal.state);
+    show(controls, CID_SIGNAL, signal.state as i32);
 }
 
 fn to_v4l2(state: State) -> timings::Signal {
@@ -155,7 +162,7 @@ impl Source for Hdmi {
     }
 
     fn pixel_format(&self, index: usize) -> Option<FourCc> {
-        Pattern::pixel_format(index)
+        self.pattern.pixel_format(index)
     }
 
     fn image(&self) -> Result<Image> {
@@ -163,7 +170,7 @@ impl Source for Hdmi {
     }
 
     fn nearest(&self, wanted: Format) -> Result<Image> {
-        self.image_in(Pattern::nearest_fourcc(wanted.fourcc))
+        self.image_in(self.pattern.nearest_fourcc(wanted.fourcc))
     }
 
     fn set_format(&self, format: Format) {
@@ -191,7 +198,7 @@ impl Source for Hdmi {
         match id {
             CID_SIGNAL => {
                 let state = State::at(value.try_into()?).ok_or(EINVAL)?;
-                show_power(controls, state)?;
+                show_power(controls, state);
                 self.change_signal(|signal| signal.state = state);
             }
             CID_SIGNAL_TIMINGS => {
@@ -210,8 +217,7 @@ impl Source for Hdmi {
         let mut controls = controls.lock();
         self.is_updating.store(true, Relaxed);
         while let Some(signal) = self.receiver.next_unshown() {
-            // The controls exist and have these values, so nothing can go wrong.
-            let _ = show_signal(&mut controls, signal);
+            show_signal(&mut controls, signal);
         }
         self.is_updating.store(false, Relaxed);
     }

@@ -4,11 +4,15 @@
 //!
 //! A frame is copied while its writer queues it, straight into the reader's buffer. If the reader
 //! has none free it misses the frame, so it never holds the writer up.
+//!
+//! A feed is the same link with no input of its own. There the reader chooses the format, and the
+//! capture node's clients hear nothing of the writer.
 
 mod reader;
 
 use super::{
     Digital,
+    Gate,
     Source,
     DEFAULT_FORMAT,
     DEFAULT_INTERVAL, //
@@ -79,9 +83,8 @@ impl State {
 
 #[pin_data]
 pub(crate) struct Loopback {
-    capture: Arc<Events>,
-    /// Which input of the capture node this is.
-    input: u32,
+    /// The capture node's events and which of its inputs this is, unless it is a feed.
+    input: Option<(Arc<Events>, u32)>,
     /// Tells the output node's listeners whether this input is being read.
     #[pin]
     pub(crate) usage: Usage,
@@ -92,8 +95,7 @@ pub(crate) struct Loopback {
 /// The writer's side.
 impl Loopback {
     pub(crate) fn new(
-        capture: &Arc<Events>,
-        input: u32,
+        input: Option<(Arc<Events>, u32)>,
         output: &Arc<Events>,
     ) -> Result<Arc<Self>> {
         let state = State {
@@ -104,7 +106,6 @@ impl Loopback {
             is_selected: false,
         };
         let loopback = pin_init!(Self {
-            capture: capture.clone(),
             input,
             usage <- Usage::new(output.clone()),
             state <- new_mutex!(state),
@@ -116,8 +117,7 @@ impl Loopback {
         let mut state = self.state.lock();
         state.keep_waiting_for_writer();
         if core::mem::replace(&mut state.image, image) != image {
-            self.capture
-                .raise(Event::SourceChange { input: self.input });
+            self.announce_change();
         }
     }
 
@@ -128,8 +128,7 @@ impl Loopback {
 
     pub(crate) fn start_writing(&self) {
         self.state.lock().writer = Writer::Writing;
-        self.capture
-            .raise(Event::SourceChange { input: self.input });
+        self.announce_change();
     }
 
     /// The writer has stopped its stream. [`Loopback::end_if_overdue`] is to follow at `deadline`.
@@ -152,14 +151,24 @@ impl Loopback {
     pub(crate) fn write(&self, plane: &Plane<'_>) -> bool {
         let mut state = self.state.lock();
         let written = Written::new(plane, state.image);
-        if let Some(reader) = &mut state.reader {
+        let is_writing = matches!(state.writer, Writer::Writing);
+        if let Some(reader) = state.reader.as_mut().filter(|_| is_writing) {
             reader.receive(&written);
         }
         written.is_whole
     }
 
+    fn announce_change(&self) {
+        if let Some((capture, input)) = &self.input {
+            capture.raise(Event::SourceChange { input: *input });
+        }
+    }
+
     /// Ends the stream, if the writer has paused and its deadline shows that it `is_gone`.
     fn end_if(&self, is_gone: impl Fn(Option<u64>) -> bool) {
+        let Some((capture, _)) = &self.input else {
+            return;
+        };
         let mut state = self.state.lock();
         match state.writer {
             Writer::Paused { deadline } if is_gone(deadline) => state.writer = Writer::Absent,
@@ -170,8 +179,36 @@ impl Loopback {
         }
         // The event has no id that could tell the clients of another input to ignore it.
         if state.is_selected {
-            self.capture.raise(Event::EndOfStream);
+            capture.raise(Event::EndOfStream);
         }
+    }
+}
+
+/// The reader's side.
+impl Loopback {
+    /// Starts a stream on a feed. The writer has to start anew, and finds the format by asking.
+    pub(super) fn start_feeding(
+        &self,
+        frames: Arc<Frames>,
+        detector: Detector,
+        interval: Interval,
+        gate: Option<Arc<dyn Gate>>,
+    ) {
+        let has_lines = frames.image.planes().next().is_some();
+        let unpadded = Image::new(frames.image.format()).ok().filter(|_| has_lines);
+        *self.state.lock() = State {
+            image: unpadded.unwrap_or(frames.image),
+            interval,
+            writer: Writer::Absent,
+            reader: Some(Reader::new(frames, detector, gate)),
+            is_selected: false,
+        };
+        self.usage.set(true);
+    }
+
+    pub(super) fn stop_reading(&self) {
+        self.state.lock().reader = None;
+        self.usage.set(false);
     }
 }
 
@@ -214,7 +251,7 @@ impl Source for Loopback {
 
     fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
         let mut state = self.state.lock();
-        state.reader = Some(Reader::new(frames, detector));
+        state.reader = Some(Reader::new(frames, detector, None));
         // A reader that starts without a writer is there to wait for one.
         state.keep_waiting_for_writer();
         drop(state);
@@ -223,8 +260,7 @@ impl Source for Loopback {
     }
 
     fn stop(&self) {
-        self.state.lock().reader = None;
-        self.usage.set(false);
+        self.stop_reading();
     }
 
     fn queued(&self) {

@@ -1,19 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The test pattern, which the HDMI and webcam inputs both show.
+//! What all inputs but Loopback show: the test pattern, or a feed in its place.
 
+mod canvas;
+mod easel;
+mod jpeg;
 pub(crate) mod picture;
+mod raw;
 mod sensor;
 
-pub(super) use sensor::Gate;
-
 use super::{
+    loopback::Loopback,
     nearest_fourcc,
+    Gate,
     DEFAULT_FORMAT, //
 };
-use crate::frames::{
-    motion::Detector,
-    Frames, //
+use crate::{
+    frames::{
+        motion::Detector,
+        Frames, //
+    },
+    model::{
+        self,
+        Model, //
+    }, //
 };
 use kernel::{
     prelude::*,
@@ -27,11 +37,19 @@ use kernel::{
         Mutex, //
     }, //
 };
+use scenario::model::{
+    Code,
+    Format as Listed, //
+};
 use sensor::Sensor;
 use v4l2::{
     format::{
+        Field,
+        Format,
         FourCc,
-        Interval, //
+        Image,
+        Interval,
+        Size, //
     },
     support::FrameClock,
     tpg, //
@@ -40,26 +58,54 @@ use v4l2::{
 /// The inputs of a node share one, so the pixel format lasts through a change between them.
 #[pin_data]
 pub(crate) struct Pattern {
+    model: Option<Arc<Model>>,
+    feed: Option<Arc<Loopback>>,
     fourcc: Atomic<u32>,
     #[pin]
     clock: Mutex<Option<FrameClock<Sensor>>>,
 }
 
 impl Pattern {
-    pub(crate) fn new() -> Result<Arc<Self>> {
-        let fourcc = Atomic::new(DEFAULT_FORMAT.fourcc.0);
+    pub(crate) fn new(model: Option<Arc<Model>>, feed: Option<Arc<Loopback>>) -> Result<Arc<Self>> {
+        let first = model.as_deref().and_then(|model| {
+            model
+                .traits
+                .start
+                .format
+                .or(Some(model.formats().first()?.code))
+        });
+        let fourcc = Atomic::new(first.map_or(DEFAULT_FORMAT.fourcc.0, |code| code.0));
         Arc::pin_init(
-            pin_init!(Self { fourcc, clock <- new_mutex!(None) }),
+            pin_init!(Self { model, feed, fourcc, clock <- new_mutex!(None) }),
             GFP_KERNEL,
         )
     }
 
-    pub(super) fn pixel_format(index: usize) -> Option<FourCc> {
-        tpg::FORMATS.get(index).copied()
+    pub(super) fn pixel_format(&self, index: usize) -> Option<FourCc> {
+        match &self.model {
+            Some(model) => Some(FourCc(model.formats().get(index)?.code.0)),
+            None => tpg::FORMATS.get(index).copied(),
+        }
     }
 
-    pub(super) fn nearest_fourcc(wanted: FourCc) -> FourCc {
-        nearest_fourcc(wanted, tpg::FORMATS)
+    /// `wanted` if it is on offer, or else the first.
+    pub(super) fn nearest_fourcc(&self, wanted: FourCc) -> FourCc {
+        nearest_fourcc(wanted, (0..).map_while(|index| self.pixel_format(index)))
+    }
+
+    /// A frame in a format on offer. `field` overrules the format's own.
+    pub(super) fn image(&self, fourcc: FourCc, size: Size, field: Option<Field>) -> Result<Image> {
+        match self.listed(fourcc) {
+            Some(listed) => Ok(model::image(listed, size, field)),
+            None => Image::new(Format {
+                field: field.unwrap_or(Field::Progressive),
+                ..Format::new(fourcc, size)
+            }),
+        }
+    }
+
+    fn listed(&self, fourcc: FourCc) -> Option<&Listed> {
+        self.model.as_ref()?.format(Code(fourcc.0))
     }
 
     pub(super) fn fourcc(&self) -> FourCc {
@@ -77,7 +123,20 @@ impl Pattern {
         interval: Interval,
         gate: Option<Arc<dyn Gate>>,
     ) -> Result {
-        let clock = Sensor::start(frames, detector, interval, gate)?;
+        if let Some(feed) = &self.feed {
+            feed.start_feeding(frames, detector, interval, gate);
+            return Ok(());
+        }
+        let is_420 = self
+            .listed(frames.image.format().fourcc)
+            .is_some_and(|listed| listed.look.is_420);
+        let easel = easel::new(&frames.image, detector, is_420)?;
+        let scene = self
+            .model
+            .as_ref()
+            .map(|model| model.traits.scene)
+            .unwrap_or_default();
+        let clock = Sensor::start(frames, easel, scene, interval, gate)?;
         *self.clock.lock() = Some(clock);
         Ok(())
     }
@@ -85,5 +144,8 @@ impl Pattern {
     pub(super) fn stop(&self) {
         let clock = self.clock.lock().take();
         drop(clock);
+        if let Some(feed) = &self.feed {
+            feed.stop_reading();
+        }
     }
 }

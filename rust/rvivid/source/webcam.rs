@@ -29,7 +29,10 @@ use v4l2::{
         Size, //
     },
     timings::Signal,
-    video::Connector, //
+    video::{
+        Choice,
+        Connector, //
+    }, //
 };
 
 /// Each size, with its frame rates from the fastest down.
@@ -77,7 +80,7 @@ impl Source for Webcam {
     }
 
     fn pixel_format(&self, index: usize) -> Option<FourCc> {
-        Pattern::pixel_format(index)
+        self.pattern.pixel_format(index)
     }
 
     fn image(&self) -> Result<Image> {
@@ -86,7 +89,7 @@ impl Source for Webcam {
 
     fn nearest(&self, wanted: Format) -> Result<Image> {
         Image::new(Format::new(
-            Pattern::nearest_fourcc(wanted.fourcc),
+            self.pattern.nearest_fourcc(wanted.fourcc),
             nearest_size(wanted.size),
         ))
     }
@@ -100,12 +103,17 @@ impl Source for Webcam {
         };
     }
 
-    fn frame_size(&self, index: usize) -> Option<Size> {
-        sizes().nth(index)
+    fn frame_sizes(&self, _fourcc: FourCc, index: usize) -> Option<Choice<Size>> {
+        sizes().nth(index).map(Choice::Discrete)
     }
 
-    fn frame_interval(&self, size: Size, index: usize) -> Option<Interval> {
-        intervals(size).nth(index)
+    fn frame_intervals(
+        &self,
+        _fourcc: FourCc,
+        size: Size,
+        index: usize,
+    ) -> Option<Choice<Interval>> {
+        intervals(size).nth(index).map(Choice::Discrete)
     }
 
     fn interval(&self) -> Result<Interval> {

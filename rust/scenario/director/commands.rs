@@ -12,7 +12,6 @@ use super::{
     NO_HDMI, //
 };
 use crate::{
-    description::Input,
     language::{
         Command,
         Step,
@@ -40,7 +39,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
                 self.end_stream(now);
                 Ok(Some(Work::Unplug))
             }
-            Command::Signal { .. } if !self.description.inputs.has(Input::Hdmi) => Err(NO_HDMI),
+            Command::Signal { .. } if self.description.first_signal().is_none() => Err(NO_HDMI),
             Command::Signal {
                 state,
                 mode,

@@ -11,10 +11,7 @@ use super::{
 };
 use crate::{
     count::Count,
-    description::{
-        Description,
-        Input, //
-    },
+    description::Description,
     language::{
         Command,
         Statement,
@@ -61,7 +58,7 @@ struct Rehearsal<'a> {
 impl Rehearsal<'_> {
     fn check(&mut self, step: &Step) -> Result<(), Failure> {
         match (step.when, step.command) {
-            (_, Command::Signal { .. }) if !self.description.inputs.has(Input::Hdmi) => {
+            (_, Command::Signal { .. }) if self.description.first_signal().is_none() => {
                 Err(NO_HDMI)
             }
             (When::Now, command) => self.run(command),

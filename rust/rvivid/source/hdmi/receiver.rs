@@ -2,7 +2,7 @@
 
 //! The HDMI receiver: a sub-device that watches a signal and reports its changes.
 
-use crate::source::pattern::Gate;
+use crate::source::Gate;
 use kernel::{
     prelude::*,
     sync::{
@@ -34,7 +34,6 @@ use v4l2::{
 /// Beyond this many, changes that the controls have yet to show are merged.
 const BACKLOG: usize = 8;
 
-#[derive(Default)]
 struct State {
     signal: Signal,
     /// The mode that the application has set.
@@ -55,10 +54,16 @@ pub(super) struct Receiver {
 }
 
 impl Receiver {
-    pub(super) fn new(device: &Arc<Device>) -> Result<Arc<Self>> {
+    /// One that expects the signal which it gets at first.
+    pub(super) fn new(device: &Arc<Device>, signal: Signal) -> Result<Arc<Self>> {
+        let state = State {
+            signal,
+            expected: signal.mode,
+            backlog: Default::default(),
+        };
         let receiver = try_pin_init!(Self {
             subdev <- Subdev::new(device, c"rvivid-hdmi"),
-            state <- new_spinlock_irq!(State::default()),
+            state <- new_spinlock_irq!(state),
             has_backlog: AtomicFlag::new(false),
         });
         Arc::pin_init(receiver, GFP_KERNEL)

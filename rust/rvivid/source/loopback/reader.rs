@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A capture stream on the Loopback input.
+//! A capture stream on the Loopback input, or on a feed.
 
-use crate::frames::{
-    motion::Detector,
-    Begun,
-    Due,
-    Frames, //
+use crate::{
+    frames::{
+        motion::Detector,
+        Begun,
+        Due,
+        Frames, //
+    },
+    source::Gate, //
 };
 use kernel::{
     prelude::*,
@@ -70,16 +73,22 @@ impl<'a> Written<'a> {
 pub(super) struct Reader {
     frames: Arc<Frames>,
     detector: Detector,
+    gate: Option<Arc<dyn Gate>>,
     next_frame: u64,
     /// Whether the writer has stopped, and no buffer was free yet to say so.
     owed_last_buffer: bool,
 }
 
 impl Reader {
-    pub(super) fn new(frames: Arc<Frames>, detector: Detector) -> Self {
+    pub(super) fn new(
+        frames: Arc<Frames>,
+        detector: Detector,
+        gate: Option<Arc<dyn Gate>>,
+    ) -> Self {
         Self {
             frames,
             detector,
+            gate,
             next_frame: 0,
             owed_last_buffer: false,
         }
@@ -97,8 +106,9 @@ impl Reader {
             vsync: None,
         };
         self.next_frame = self.next_frame.wrapping_add(1);
+        let has_signal = || self.gate.as_ref().is_none_or(|gate| gate.is_open());
         // Each frame is finished before the next begins, so none is ever put off.
-        if self.frames.begin(due, || true) != Begun::Claimed {
+        if self.frames.begin(due, has_signal) != Begun::Claimed {
             return;
         }
         self.frames.finish(|plane, stamp| {

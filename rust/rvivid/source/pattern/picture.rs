@@ -9,6 +9,7 @@ use crate::uapi::{
     CID_VERTICAL_MOVEMENT, //
 };
 use kernel::prelude::*;
+use scenario::model::Scene;
 use v4l2::{
     control::{
         id,
@@ -56,21 +57,52 @@ pub(crate) fn add_controls(controls: &mut Builder) -> Result {
     Ok(())
 }
 
-/// The picture that the controls ask for.
-pub(super) fn read(controls: &Locked<'_>) -> Result<Picture> {
-    let level = |value: i32| value.clamp(0, 255) as u8;
-    let shift = SHIFT * controls.get(CID_SHIFT_BRIGHTNESS)?;
-    Ok(Picture {
-        pattern: controls.get(id::TEST_PATTERN)?.try_into()?,
-        brightness: level(controls.get(id::BRIGHTNESS)?.saturating_sub(shift)),
-        contrast: level(controls.get(id::CONTRAST)?),
-        saturation: level(controls.get(id::SATURATION)?),
-        hue: controls.get(id::HUE)?.try_into()?,
-        mirrored: controls.get(id::HFLIP)? != 0,
-        upside_down: controls.get(id::VFLIP)? != 0,
-        horizontal_speed: controls.get(CID_HORIZONTAL_MOVEMENT)?,
-        vertical_speed: controls.get(CID_VERTICAL_MOVEMENT)?,
-    })
+/// The picture that the controls ask for, and `scene` where the camera has none.
+pub(super) fn read(controls: &Locked<'_>, scene: &Scene) -> Picture {
+    let level = |id| (128 + shift_of(controls, id, 128, 127)) as u8;
+    let is_on = |id| controls.get(id).is_ok_and(|value| value != 0);
+    let [right, down] = scene.movement;
+    Picture {
+        pattern: controls
+            .get(id::TEST_PATTERN)
+            .map_or(scene.pattern, i32::unsigned_abs),
+        brightness: level(id::BRIGHTNESS),
+        contrast: level(id::CONTRAST),
+        saturation: level(id::SATURATION),
+        hue: shift_of(controls, id::HUE, 128, 128) as i16,
+        mirrored: is_on(id::HFLIP),
+        upside_down: is_on(id::VFLIP),
+        horizontal_speed: controls.get(CID_HORIZONTAL_MOVEMENT).unwrap_or(right),
+        vertical_speed: controls.get(CID_VERTICAL_MOVEMENT).unwrap_or(down),
+    }
+}
+
+pub(super) fn is_counted(controls: &Locked<'_>, scene: &Scene) -> bool {
+    controls
+        .get(CID_FRAME_COUNTER)
+        .map_or(scene.counter, |value| value != 0)
+}
+
+/// How far a control is from its default, where its least value is `down` below that and its
+/// greatest `up` above. So the default is neutral, whatever the range.
+fn shift_of(controls: &Locked<'_>, id: u32, down: i64, up: i64) -> i64 {
+    let (
+        Ok(value),
+        Ok(Range {
+            min, max, default, ..
+        }),
+    ) = (controls.get(id), controls.range(id))
+    else {
+        return 0;
+    };
+    // The limits of a 32-bit control have 32 bits too, so nothing overflows.
+    let [value, default] = [value.into(), default].map(|number: i64| number.max(min).min(max));
+    let (scale, span) = if value < default {
+        (down, default - min)
+    } else {
+        (up, max - default)
+    };
+    ((value - default) * scale).checked_div(span).unwrap_or(0)
 }
 
 /// Moves the range of the brightness up or back, and its value along with it.

@@ -2,15 +2,20 @@
 
 //! The frames of the pattern: timed in an interrupt, drawn in a thread.
 
-use super::picture;
+use super::{
+    easel::{
+        Easel,
+        Subject, //
+    },
+    picture, //
+};
 use crate::{
     frames::{
-        motion::Detector,
         Begun,
         Due,
         Frames, //
     },
-    uapi::CID_FRAME_COUNTER, //
+    source::Gate, //
 };
 use kernel::{
     fmt::Write as _,
@@ -18,8 +23,12 @@ use kernel::{
     str::Formatter,
     sync::Arc, //
 };
+use scenario::model::Scene;
 use v4l2::{
-    buffer::Plane,
+    buffer::{
+        Plane,
+        Stamp, //
+    },
     format::{
         Field,
         Interval, //
@@ -29,15 +38,8 @@ use v4l2::{
         Job,
         Tick,
         Worker, //
-    },
-    tpg::Generator, //
+    }, //
 };
-
-/// Lets frames through, or does not.
-pub(in crate::source) trait Gate: Send + Sync {
-    /// Any context.
-    fn is_open(&self) -> bool;
-}
 
 /// Ticks once for each field.
 pub(super) struct Sensor {
@@ -50,7 +52,8 @@ pub(super) struct Sensor {
 impl Sensor {
     pub(super) fn start(
         frames: Arc<Frames>,
-        detector: Detector,
+        mut easel: KBox<dyn Easel>,
+        scene: Scene,
         interval: Interval,
         gate: Option<Arc<dyn Gate>>,
     ) -> Result<FrameClock<Self>> {
@@ -60,14 +63,13 @@ impl Sensor {
         } else {
             interval
         };
-        let mut generator = Generator::for_image(&frames.image)?;
         // Before the clock starts, or the first frame would be late.
-        let picture = picture::read(&frames.path.controls.lock())?;
-        generator.prepare(&picture, 0);
+        let picture = picture::read(&frames.path.controls.lock(), &scene);
+        easel.prepare(&picture)?;
         let painter = Painter {
-            generator,
             frames: frames.clone(),
-            detector,
+            easel,
+            scene,
         };
         let painter = Worker::new(painter, kernel::static_lock_class!())?;
         FrameClock::start(
@@ -113,36 +115,33 @@ impl Tick for Sensor {
 
 struct Painter {
     frames: Arc<Frames>,
-    generator: Generator,
-    detector: Detector,
+    easel: KBox<dyn Easel>,
+    scene: Scene,
 }
 
 impl Job for Painter {
     fn run(&mut self) {
         let frames = self.frames.clone();
-        while frames.finish(|plane, stamp| self.paint(plane, stamp.sequence)) {}
+        while frames.finish(|plane, stamp| self.paint(plane, stamp)) {}
     }
 }
 
 impl Painter {
-    fn paint(&mut self, plane: &mut Plane<'_>, sequence: u32) -> Result {
+    fn paint(&mut self, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
         let controls = self.frames.path.controls.lock();
-        let picture = picture::read(&controls)?;
-        let is_counted = controls.get(CID_FRAME_COUNTER)? != 0;
+        let picture = picture::read(&controls, &self.scene);
+        let is_counted = picture::is_counted(&controls, &self.scene);
         drop(controls);
 
-        self.generator.prepare(&picture, sequence);
-        self.generator.draw(plane)?;
-        // Before the counter is drawn, or that would always be moving.
-        self.detector.examine(plane, sequence)?;
-        if is_counted {
-            let mut text = [0; 24];
-            Formatter::new(&mut text).write_fmt(fmt!(" frame {sequence} "))?;
-            self.generator.label(
-                plane,
-                CStr::from_bytes_until_nul(&text).map_err(|_| EINVAL)?,
-            )?;
-        }
-        Ok(())
+        let (sequence, mut text) = (stamp.sequence, [0; 24]);
+        Formatter::new(&mut text).write_fmt(fmt!(" frame {sequence} "))?;
+        let subject = Subject {
+            picture,
+            sequence,
+            label: CStr::from_bytes_until_nul(&text)
+                .ok()
+                .filter(|_| is_counted),
+        };
+        self.easel.paint(&subject, plane, stamp)
     }
 }

@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The text of the `model` file, which may take many writes.
+
+use crate::{
+    model::Model,
+    uapi::to_failure, //
+};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
+use scenario::{
+    model::{
+        self,
+        MAX_TEXT_BYTES, //
+    },
+    text,
+    Errno,
+    Failure,
+    Refusal, //
+};
+
+/// What a write has come to.
+pub(super) enum Written {
+    /// More is to follow.
+    Part,
+    /// A model, or none for the built-in camera.
+    Whole(Option<Arc<Model>>),
+}
+
+/// The writes since the last that began a model, until one ends it.
+#[derive(Default)]
+pub(super) struct Draft(KVVec<u8>);
+
+impl Draft {
+    pub(super) fn is_unfinished(&self) -> bool {
+        !self.0.is_empty()
+    }
+
+    /// After a refusal, the text has to begin again.
+    pub(super) fn write(&mut self, bytes: &[u8]) -> Result<Written, Refusal> {
+        let mut text = core::mem::take(&mut self.0);
+        if bytes.trim_ascii().eq_ignore_ascii_case(b"none") {
+            return Ok(Written::Whole(None));
+        }
+        if model::is_start(bytes) {
+            text.clear();
+        } else if text.is_empty() {
+            return Err(Failure::new(
+                Errno::EINVAL,
+                "expected 'none', or a model that begins with 'rvivid-model 1'",
+            )
+            .into());
+        }
+        if text.len() + bytes.len() > MAX_TEXT_BYTES {
+            return Err(Failure::new(Errno::E2BIG, "a model has at most 4 MiB of text").into());
+        }
+        text.extend_from_slice(bytes, GFP_KERNEL_ACCOUNT)
+            .map_err(|error| to_failure(error.into()))?;
+        if !model::is_complete(&text) {
+            self.0 = text;
+            return Ok(Written::Part);
+        }
+        let model = Arc::new(Model::read(text::decode(&text)?)?, GFP_KERNEL_ACCOUNT);
+        Ok(Written::Whole(Some(
+            model.map_err(|error| to_failure(error.into()))?,
+        )))
+    }
+}

@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The metadata node, as UVC cameras have. It gets a buffer for each frame of the capture node.
+
+use crate::model::{
+    self,
+    Model, //
+};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
+use v4l2::{
+    buffer::{
+        Buffers,
+        Streaming, //
+    },
+    event::{
+        Policy,
+        Topic, //
+    },
+    format::FourCc,
+    node::{
+        Builder,
+        Feature,
+        Registration, //
+    },
+    video,
+    Device,
+    Driver,
+    Events, //
+};
+
+/// That of uvcvideo.
+const BUFFER_BYTES: u32 = 10_240;
+
+pub(crate) struct Metadata(FourCc);
+
+impl Metadata {
+    pub(crate) fn register(
+        device: &Arc<Device>,
+        card: &CStr,
+        model: &Model,
+        buffers: &Arc<Buffers>,
+    ) -> Result<Registration<Self>> {
+        let (code, events) = (model.traits.metadata.ok_or(EINVAL)?, Events::new::<Self>()?);
+        Builder::new(device, card, &events)
+            .identity(model::identity(model))
+            .metadata(buffers)
+            .without(Feature::ReadWrite)
+            .without(Feature::LogStatus)
+            .register(Self(FourCc(code.0)))
+    }
+}
+
+#[vtable]
+impl Driver for Metadata {
+    const NAME: &'static CStr = c"rvivid";
+
+    fn policy(&self, _topic: Topic) -> Result<Policy> {
+        Err(ENOTTY)
+    }
+}
+
+impl video::Metadata for Metadata {
+    fn format(&self) -> (FourCc, u32) {
+        (self.0, BUFFER_BYTES)
+    }
+}
+
+/// The frames of the capture node drive the stream, so there is nothing to start.
+impl Streaming for Metadata {
+    fn allocate(&self) -> Result<u32> {
+        Ok(BUFFER_BYTES)
+    }
+
+    fn start(&self) -> Result {
+        Ok(())
+    }
+
+    fn stop(&self) {}
+}

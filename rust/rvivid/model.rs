@@ -1,0 +1,173 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A model of camera in the terms of V4L2.
+
+use crate::script::Vmalloc;
+use kernel::prelude::*;
+use scenario::model::{
+    self,
+    Lack,
+    Name,
+    Rate, //
+};
+use v4l2::{
+    format::{
+        Colorimetry,
+        Field,
+        Format,
+        FourCc,
+        Image,
+        Interval,
+        Layout,
+        Rectangle,
+        Size, //
+    },
+    node::{
+        Feature,
+        Identity, //
+    },
+    video::{
+        Choice,
+        Crop, //
+    }, //
+};
+
+pub(crate) type Model = model::Model<Vmalloc>;
+
+static_assert!(model::ALL_CLAIMS == Identity::CLAIMABLE);
+
+/// The room for a compressed frame is two bytes a pixel, as with UVC, within these bounds.
+const LEAST_ROOM: u32 = 16 << 10;
+const MOST_ROOM: u32 = 128 << 20;
+
+const FEATURES: [(Lack, Feature); 14] = [
+    (Lack::Read, Feature::ReadWrite),
+    (Lack::Mmap, Feature::Mmap),
+    (Lack::UserPtr, Feature::UserPtr),
+    (Lack::DmaBuf, Feature::DmaBuf),
+    (Lack::Export, Feature::Export),
+    (Lack::CreateBuffers, Feature::CreateBuffers),
+    (Lack::PrepareBuffer, Feature::PrepareBuffer),
+    (Lack::TryFormat, Feature::TryFormat),
+    (Lack::FrameSizes, Feature::FrameSizes),
+    (Lack::FrameIntervals, Feature::FrameIntervals),
+    (Lack::GetParameters, Feature::GetParameters),
+    (Lack::SetParameters, Feature::SetParameters),
+    (Lack::Inputs, Feature::Inputs),
+    (Lack::LogStatus, Feature::LogStatus),
+];
+
+pub(crate) fn lacking(model: &Model) -> impl Iterator<Item = Feature> + '_ {
+    let lacking = FEATURES
+        .into_iter()
+        .filter(|&(lack, _)| model.traits.lacks(lack));
+    lacking.map(|(_, feature)| feature)
+}
+
+/// What all its nodes share. The claims are the capture node's alone.
+pub(crate) fn identity(model: &Model) -> Identity<'_> {
+    let own = &model.traits.identity;
+    let mut identity = Identity::default();
+    identity.driver = own.driver.as_ref().map(Name::as_c_str);
+    identity.bus_info = own.bus_info.as_ref().map(Name::as_c_str);
+    identity.serial = own.serial.as_ref().map(Name::as_c_str);
+    identity.version = own.driver_version;
+    identity.siblings = model.traits.device_capabilities();
+    identity
+}
+
+pub(crate) fn to_size(size: model::Size) -> Size {
+    Size::new(size.width, size.height)
+}
+
+pub(crate) fn from_size(Size { width, height }: Size) -> model::Size {
+    model::Size { width, height }
+}
+
+pub(crate) fn to_interval(rate: Rate) -> Interval {
+    Interval::new(rate.seconds, rate.frames).unwrap_or(Interval::per_second(1))
+}
+
+pub(crate) fn from_interval(interval: Interval) -> Rate {
+    let (seconds, frames) = interval.fraction();
+    Rate { frames, seconds }
+}
+
+pub(crate) fn sizes(sizes: model::Choice<model::Size>) -> Choice<Size> {
+    choice(sizes, to_size)
+}
+
+/// The fastest rate is the shortest interval.
+pub(crate) fn intervals(rates: model::Choice<Rate>) -> Choice<Interval> {
+    match rates {
+        model::Choice::Range(slowest, fastest, step) => {
+            choice(model::Choice::Range(fastest, slowest, step), to_interval)
+        }
+        one => choice(one, to_interval),
+    }
+}
+
+fn choice<T, U>(choice: model::Choice<T>, convert: fn(T) -> U) -> Choice<U> {
+    match choice {
+        model::Choice::One(value) => Choice::Discrete(convert(value)),
+        model::Choice::Range(min, max, step) => {
+            match (convert(min), convert(max), step.map(convert)) {
+                (min, max, Some(step)) => Choice::Stepwise { min, max, step },
+                (min, max, None) => Choice::Continuous { min, max },
+            }
+        }
+    }
+}
+
+/// A frame of `size` in one of a model's formats. `field` overrules the format's own.
+pub(crate) fn image(listed: &model::Format, size: Size, field: Option<Field>) -> Image {
+    let look = listed.look;
+    let format = Format {
+        fourcc: FourCc(listed.code.0),
+        size,
+        field: field.unwrap_or(match look.field {
+            model::Field::None => Field::Progressive,
+            model::Field::Top => Field::Top,
+            model::Field::Bottom => Field::Bottom,
+            model::Field::Interlaced => Field::Interlaced,
+        }),
+        colorimetry: Colorimetry::new(
+            look.colorspace,
+            look.encoding,
+            look.quantization,
+            look.transfer,
+        ),
+    };
+    let padded = |length: u32| {
+        let bytes_per_line = length
+            .checked_next_multiple_of(look.align)
+            .unwrap_or(length);
+        Layout {
+            bytes_per_line,
+            bytes: bytes_per_line.saturating_mul(size.height),
+        }
+    };
+    if listed.is_compressed() || format.fourcc.is_compressed() {
+        let room = size.width.saturating_mul(size.height).saturating_mul(2);
+        let layout = Layout {
+            bytes_per_line: 0,
+            bytes: room.clamp(LEAST_ROOM, MOST_ROOM),
+        };
+        return Image::opaque(format, layout);
+    }
+    match Image::new(format) {
+        Ok(image) => image.with_layout(padded(image.layout().bytes_per_line)),
+        // Nobody here knows the format, so it gets two bytes a pixel.
+        Err(_) => Image::opaque(format, padded(size.width.saturating_mul(2))),
+    }
+}
+
+/// A crop rectangle, while frames have `size`.
+pub(crate) fn crop(model: &Model, which: Crop, size: Size) -> Result<Rectangle> {
+    let (left, top, size) = match model.traits.crop.ok_or(ENOTTY)? {
+        model::Crop::Frame if which == Crop::Present => return Err(EINVAL),
+        model::Crop::Frame => (0, 0, size),
+        model::Crop::Fixed(left, top, size) => (left, top, to_size(size)),
+    };
+    Ok(Rectangle { left, top, size })
+}

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The pattern in the driver's own memory, for formats that are made from another.
+
+use super::easel::Subject;
+use core::ops::Range;
+use kernel::prelude::*;
+use v4l2::{
+    buffer::Plane,
+    format::{
+        Field,
+        Format,
+        Image,
+        Size, //
+    },
+    tpg::{
+        Generator,
+        Picture, //
+    }, //
+};
+
+pub(super) struct Canvas {
+    generator: Generator,
+    image: Image,
+    pixels: KVVec<u8>,
+    /// What it shows if that is still, and the length of the label on it.
+    still: Option<(Picture, usize)>,
+}
+
+impl Canvas {
+    /// At least as large as `format`, with whole groups of pixels however those are packed.
+    pub(super) fn covering(format: Format) -> Result<Self> {
+        let side = |side: u32, unit: u32| side.max(16).checked_next_multiple_of(unit).ok_or(EINVAL);
+        let image = Image::new(Format {
+            size: Size::new(side(format.size.width, 4)?, side(format.size.height, 2)?),
+            field: Field::Progressive,
+            ..format
+        })?;
+        Ok(Self {
+            generator: Generator::for_image(&image)?,
+            pixels: zeros(image.layout().bytes as usize)?,
+            image,
+            still: None,
+        })
+    }
+
+    /// Returns the lines that may have changed.
+    pub(super) fn paint(&mut self, subject: &Subject<'_>) -> Result<Range<usize>> {
+        let mut plane = Plane::over(&mut self.pixels);
+        let length = subject.label.map_or(0, CStr::count_bytes);
+        // A label covers one that is no longer.
+        let is_kept = self
+            .still
+            .take()
+            .is_some_and(|(picture, before)| picture == subject.picture && before <= length);
+        let lines = if is_kept {
+            self.generator.label_lines()
+        } else {
+            self.generator.prepare(&subject.picture, subject.sequence);
+            self.generator.draw(&mut plane)?;
+            0..self.image.format().size.height
+        };
+        if let Some(label) = subject.label {
+            self.generator.label(&mut plane, label)?;
+        }
+        self.still = subject
+            .picture
+            .is_still()
+            .then_some((subject.picture, length));
+        Ok(lines.start as usize..lines.end as usize)
+    }
+
+    /// Has the next frame drawn in full.
+    pub(super) fn forget(&mut self) {
+        self.still = None;
+    }
+
+    /// All its planes, one after the other.
+    pub(super) fn pixels(&self) -> &[u8] {
+        &self.pixels
+    }
+
+    /// The lines of each plane.
+    pub(super) fn planes(&self) -> impl Iterator<Item = impl Iterator<Item = &[u8]>> {
+        self.image.planes().map(|lines| {
+            let plane = self.pixels.get(lines.offset as usize..).unwrap_or_default();
+            plane
+                .chunks(lines.stride.max(1) as usize)
+                .take(lines.count as usize)
+        })
+    }
+}
+
+/// Memory for a stream, which its client pays for.
+pub(super) fn zeros(bytes: usize) -> Result<KVVec<u8>> {
+    Ok(KVVec::from_elem(
+        0,
+        bytes,
+        GFP_KERNEL_ACCOUNT | __GFP_NOWARN,
+    )?)
+}

@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The ways of getting the pattern into a buffer, and which one a format takes.
+
+use super::{
+    canvas::Canvas,
+    jpeg::Jpeg,
+    raw::Converted, //
+};
+use crate::frames::motion::Detector;
+use codec::raw::Raw;
+use kernel::prelude::*;
+use scenario::model::Code;
+use v4l2::{
+    buffer::{
+        Plane,
+        Stamp, //
+    },
+    format::{
+        Field,
+        FourCc,
+        Image, //
+    },
+    support::may_log,
+    tpg::{
+        self,
+        Generator,
+        Picture, //
+    }, //
+};
+
+/// What one frame shows.
+pub(super) struct Subject<'a> {
+    pub(super) picture: Picture,
+    pub(super) sequence: u32,
+    pub(super) label: Option<&'a CStr>,
+}
+
+impl Subject<'_> {
+    /// The first frame, without its counter.
+    pub(super) fn unlabelled(picture: &Picture) -> Self {
+        Self {
+            picture: *picture,
+            sequence: 0,
+            label: None,
+        }
+    }
+}
+
+/// Paints the frames of one stream.
+pub(super) trait Easel: Send {
+    /// Does beforehand what would make the first frame late.
+    fn prepare(&mut self, picture: &Picture) -> Result;
+
+    /// Fills a buffer. A frame that is shorter than its format's says so in `stamp`.
+    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result;
+}
+
+/// The easel for `image`, or `ENODATA` if its format has no frames.
+pub(super) fn new(image: &Image, detector: Detector, is_420: bool) -> Result<KBox<dyn Easel>> {
+    let format = image.format();
+    let code = format.fourcc.0.to_le_bytes();
+    let has_lines = image.planes().next().is_some();
+    let is_whole = matches!(format.field, Field::Progressive | Field::Interlaced);
+    Ok(
+        match (has_lines && tpg::can_draw(format.fourcc)?, Raw::of(code)) {
+            (true, _) if is_whole && Generator::fits(format.size) => {
+                let generator = Generator::for_image(image)?;
+                KBox::new(
+                    Direct {
+                        generator,
+                        detector,
+                    },
+                    GFP_KERNEL_ACCOUNT,
+                )?
+            }
+            (true, _) => KBox::new(Cropped::new(image)?, GFP_KERNEL_ACCOUNT)?,
+            (_, Some(raw)) if has_lines => {
+                KBox::new(Converted::new(image, raw)?, GFP_KERNEL_ACCOUNT)?
+            }
+            _ if matches!(&code, b"MJPG" | b"JPEG") => {
+                KBox::new(Jpeg::new(format.size, is_420)?, GFP_KERNEL_ACCOUNT)?
+            }
+            _ => return Err(refuse(format.fourcc)),
+        },
+    )
+}
+
+fn refuse(fourcc: FourCc) -> Error {
+    if may_log() {
+        pr_warn!(
+            "no frames in the format '{}': the test pattern lacks it, and the camera has no feed\n",
+            format_args!("{}", Code(fourcc.0))
+        );
+    }
+    ENODATA
+}
+
+/// The generator draws in the buffer itself.
+struct Direct {
+    generator: Generator,
+    detector: Detector,
+}
+
+impl Easel for Direct {
+    fn prepare(&mut self, picture: &Picture) -> Result {
+        self.generator.prepare(picture, 0);
+        Ok(())
+    }
+
+    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
+        self.generator.prepare(&subject.picture, subject.sequence);
+        self.generator.draw(plane)?;
+        // Before the counter is drawn, or that would always be moving.
+        self.detector.examine(plane, subject.sequence)?;
+        subject
+            .label
+            .map_or(Ok(()), |label| self.generator.label(plane, label))
+    }
+}
+
+/// For a size or a field that the generator cannot have: part of a larger picture.
+struct Cropped {
+    canvas: Canvas,
+    image: Image,
+}
+
+impl Cropped {
+    fn new(image: &Image) -> Result<Self> {
+        Ok(Self {
+            canvas: Canvas::covering(image.format())?,
+            image: *image,
+        })
+    }
+}
+
+impl Easel for Cropped {
+    fn prepare(&mut self, picture: &Picture) -> Result {
+        self.canvas.paint(&Subject::unlabelled(picture)).map(drop)
+    }
+
+    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
+        self.canvas.paint(subject)?;
+        for (from, to) in self.canvas.planes().zip(self.image.planes()) {
+            for (line, index) in from.zip(0..to.count) {
+                let line = line.get(..to.length as usize).ok_or(EINVAL)?;
+                plane.write((to.offset + index * to.stride) as usize, line)?;
+            }
+        }
+        Ok(())
+    }
+}

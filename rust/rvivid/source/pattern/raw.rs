@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The pattern in the Bayer and grey formats that are packed, or have 14 bits.
+
+use super::{
+    canvas::{
+        zeros,
+        Canvas, //
+    },
+    easel::{
+        Easel,
+        Subject, //
+    }, //
+};
+use codec::raw::Raw;
+use kernel::prelude::*;
+use v4l2::{
+    buffer::{
+        Plane,
+        Stamp, //
+    },
+    format::{
+        Format,
+        FourCc,
+        Image,
+        Lines, //
+    },
+    tpg::Picture, //
+};
+
+pub(super) struct Converted {
+    /// It has 16 bits.
+    canvas: Canvas,
+    raw: Raw,
+    lines: Lines,
+    line: KVVec<u8>,
+}
+
+impl Converted {
+    pub(super) fn new(image: &Image, raw: Raw) -> Result<Self> {
+        let lines = image.planes().next().ok_or(EINVAL)?;
+        let canvas = Canvas::covering(Format {
+            fourcc: FourCc::new(raw.deepest),
+            ..image.format()
+        })?;
+        Ok(Self {
+            canvas,
+            raw,
+            lines,
+            line: zeros(lines.length as usize)?,
+        })
+    }
+}
+
+impl Easel for Converted {
+    fn prepare(&mut self, picture: &Picture) -> Result {
+        self.canvas.paint(&Subject::unlabelled(picture)).map(drop)
+    }
+
+    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
+        self.canvas.paint(subject)?;
+        for (samples, index) in self.canvas.planes().flatten().zip(0..self.lines.count) {
+            self.raw.convert(samples, &mut self.line);
+            plane.write((index * self.lines.stride) as usize, &self.line)?;
+        }
+        Ok(())
+    }
+}
