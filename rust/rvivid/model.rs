@@ -84,6 +84,11 @@ pub(crate) fn from_size(Size { width, height }: Size) -> model::Size {
     model::Size { width, height }
 }
 
+pub(crate) fn to_rectangle(model::Rectangle { left, top, size }: model::Rectangle) -> Rectangle {
+    let size = to_size(size);
+    Rectangle { left, top, size }
+}
+
 pub(crate) fn to_interval(rate: Rate) -> Interval {
     Interval::new(rate.seconds, rate.frames).unwrap_or(Interval::per_second(1))
 }
@@ -164,10 +169,13 @@ pub(crate) fn image(listed: &model::Format, size: Size, field: Option<Field>) ->
 
 /// A crop rectangle, while frames have `size`.
 pub(crate) fn crop(model: &Model, which: Crop, size: Size) -> Result<Rectangle> {
-    let (left, top, size) = match model.traits.crop.ok_or(ENOTTY)? {
-        model::Crop::Frame if which == Crop::Present => return Err(EINVAL),
-        model::Crop::Frame => (0, 0, size),
-        model::Crop::Fixed(left, top, size) => (left, top, to_size(size)),
-    };
-    Ok(Rectangle { left, top, size })
+    match model.traits.crop.ok_or(ENOTTY)? {
+        model::Crop::Frame if which == Crop::Present => Err(EINVAL),
+        model::Crop::Frame => Ok(Rectangle {
+            left: 0,
+            top: 0,
+            size,
+        }),
+        model::Crop::Fixed(bounds) => Ok(to_rectangle(bounds)),
+    }
 }

@@ -35,6 +35,7 @@ pub use modes::{
     Choice,
     Mode,
     Rate,
+    Rectangle,
     Size,
     MAX_SIDE, //
 };
@@ -146,8 +147,8 @@ pub struct Identity {
 pub enum Crop {
     /// As large as the frame, whatever size that has. UVC cameras say so.
     Frame,
-    /// Its left edge, its top and its size.
-    Fixed(i32, i32, Size),
+    /// This part.
+    Fixed(Rectangle),
 }
 
 /// The picture, where no control says otherwise.

@@ -4,7 +4,10 @@
 
 use super::controls::update;
 use crate::{
-    model::Model,
+    model::{
+        self,
+        Model, //
+    },
     source::Sources, //
 };
 use kernel::{
@@ -74,6 +77,8 @@ fn define(controls: &mut Builder, model: &Model, control: &Control) -> Result {
         ControlType::U8 => Kind::Plain(Type::U8),
         ControlType::U16 => Kind::U16,
         ControlType::U32 => Kind::U32,
+        ControlType::Area => Kind::Area(model::to_size(control.rectangle.size)),
+        ControlType::Rectangle => Kind::Rectangle(model::to_rectangle(control.rectangle)),
     };
     let range = Range {
         min: control.min,

@@ -6,6 +6,8 @@ use super::{
     format::Setter,
     statements::Values,
     Name,
+    Rectangle,
+    Size,
     Span, //
 };
 use crate::{
@@ -54,10 +56,12 @@ pub enum ControlType {
     U8 = 0x100,
     U16,
     U32,
+    Area = 0x106,
+    Rectangle,
 }
 
 /// The types by the names of v4l2-ctl.
-pub const CONTROL_TYPES: [(&str, ControlType); 12] = [
+pub const CONTROL_TYPES: [(&str, ControlType); 14] = [
     ("int", ControlType::Integer),
     ("bool", ControlType::Boolean),
     ("menu", ControlType::Menu),
@@ -70,6 +74,8 @@ pub const CONTROL_TYPES: [(&str, ControlType); 12] = [
     ("u8", ControlType::U8),
     ("u16", ControlType::U16),
     ("u32", ControlType::U32),
+    ("area", ControlType::Area),
+    ("rect", ControlType::Rectangle),
 ];
 
 impl ControlType {
@@ -85,7 +91,7 @@ impl ControlType {
                 (i32::MIN.into(), i32::MAX.into())
             }
             Self::Integer64 => (i64::MIN, i64::MAX),
-            Self::Button | Self::Class => (0, 0),
+            Self::Button | Self::Class | Self::Area | Self::Rectangle => (0, 0),
             Self::String => (0, MAX_ELEMENTS.into()),
             Self::U8 => (0, u8::MAX.into()),
             Self::U16 => (0, u16::MAX.into()),
@@ -126,6 +132,8 @@ pub struct Control {
     pub value: i64,
     /// The value of a string, if it is given.
     pub text: Option<Name<128>>,
+    /// The value of a rectangle, or that of an area as its size.
+    pub rectangle: Rectangle,
     /// From among [`CONTROL_FLAGS`].
     pub flags: u32,
     /// The id of the control that makes this one inactive, unless it has the value `manual`.
@@ -226,6 +234,8 @@ impl Draft {
     fn set_value(&mut self, values: &mut Values<'_>) -> Checked {
         match self.control.kind {
             ControlType::String => self.control.text = Some(values.name()?),
+            ControlType::Area => self.control.rectangle.size = Size::parse(values.word()?)?,
+            ControlType::Rectangle => self.control.rectangle = Rectangle::parse(values.word()?)?,
             _ => self.value = Some(values.signed()?),
         }
         Ok(())
@@ -248,7 +258,10 @@ impl Draft {
         let index_of = |item: Option<&Item>| item.map(|item| i64::from(item.index));
         let (usual_max, usual_step) = match control.kind {
             ControlType::Boolean => (Some(1), 1),
-            ControlType::Button | ControlType::Class => (Some(0), 0),
+            ControlType::Button
+            | ControlType::Class
+            | ControlType::Area
+            | ControlType::Rectangle => (Some(0), 0),
             ControlType::Bitmask => (None, 0),
             _ => (index_of(items.last()), 1),
         };
@@ -334,7 +347,11 @@ fn rules(control: &Control, items: &[Item], usual_step: u64) -> [(bool, &'static
             "an intmenu with holes ends at 63",
         ),
         (
-            !is_array || !matches!(kind, Button | Class | String | Menu | IntegerMenu),
+            !is_array
+                || matches!(
+                    kind,
+                    Integer | Boolean | Integer64 | Bitmask | U8 | U16 | U32
+                ),
             "this type cannot be an array",
         ),
         (

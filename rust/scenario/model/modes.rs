@@ -2,7 +2,10 @@
 
 //! Frame sizes and rates, and their text: `640x480 @ 30, 7.5` or `32x32 to 2592x1944 step 2x2 @ 1 to 90`.
 
-use super::Span;
+use super::{
+    statements::signed,
+    Span, //
+};
 use crate::{
     text::{
         self,
@@ -89,6 +92,49 @@ impl Size {
 impl fmt::Display for Size {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}x{}", self.width, self.height)
+    }
+}
+
+/// A part of a picture.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Rectangle {
+    /// Its first column.
+    pub left: i32,
+    /// Its first line.
+    pub top: i32,
+    /// Its size.
+    pub size: Size,
+}
+
+impl Rectangle {
+    /// `1920x1080`, or `1920x1080 at 8,4` with its left edge and its top.
+    pub(super) fn parse(text: &str) -> Checked<Self> {
+        let mut words = Words::new(text);
+        let size = Size::parse(words.next().unwrap_or_default())?;
+        let mut corner = [0; 2];
+        if words.accept("at") {
+            for edge in &mut corner {
+                let word = words.need("an edge is missing")?;
+                *edge = signed(word)?
+                    .try_into()
+                    .map_err(|_| Problem::out_of_range("an edge has 32 bits", word))?;
+            }
+        }
+        let [left, top] = corner;
+        words.finish().map(|()| Self { left, top, size })
+    }
+}
+
+impl fmt::Display for Rectangle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self {
+                left: 0,
+                top: 0,
+                size,
+            } => write!(f, "{size}"),
+            Self { left, top, size } => write!(f, "{size} at {left},{top}"),
+        }
     }
 }
 

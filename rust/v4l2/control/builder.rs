@@ -274,7 +274,11 @@ impl Builder {
                 range.fits_32_bits() && u16::try_from(config.step).is_ok()
             }
             bindings::V4L2_CTRL_TYPE_U32 => range.fits_32_bits(),
-            // Structures need defaults and limits that cannot be given here.
+            bindings::V4L2_CTRL_TYPE_AREA | bindings::V4L2_CTRL_TYPE_RECT => {
+                // SAFETY: All members of the union are pointers.
+                !unsafe { config.p_def.p_const }.is_null()
+            }
+            // Other structures need defaults and limits that cannot be given here.
             bindings::V4L2_CTRL_COMPOUND_TYPES.. => false,
             _ => range.fits_32_bits(),
         };

@@ -11,6 +11,10 @@ use super::{
 };
 use crate::{
     bindings,
+    format::{
+        Rectangle,
+        Size, //
+    },
     support::strings, //
 };
 use kernel::{
@@ -20,6 +24,8 @@ use kernel::{
 
 /// The most items of a menu, since each takes memory even if it is a hole.
 const MAX_ITEMS: u32 = 1 << 12;
+
+static_assert!(size_of::<bindings::v4l2_rect>() == size_of::<[u32; 4]>());
 
 /// The type of a control. A menu has a function for its items, which gives none for a hole.
 #[derive(Clone, Copy)]
@@ -31,6 +37,10 @@ pub enum Kind<'a> {
     U16,
     /// Four bytes.
     U32,
+    /// A size, with its default and first value.
+    Area(Size),
+    /// A rectangle, likewise.
+    Rectangle(Rectangle),
     /// The heading of a class that the kernel does not know. It comes before the class's controls.
     Class,
     /// A menu. An empty name stands for the kernel's name of that item, or else for its number.
@@ -98,7 +108,17 @@ impl Builder {
         config.dims = padded(definition.dimensions)?;
         config.flags = definition.flags & bindings::V4L2_CTRL_FLAG_DYNAMIC_ARRAY;
         config.def = range.default.min(range.max).max(range.min);
+        // The framework copies the default of a structure.
+        let mut structure = [0u32; 4];
         config.type_ = match kind {
+            Kind::Area(size) => {
+                structure = [size.width, size.height, 0, 0];
+                bindings::V4L2_CTRL_TYPE_AREA
+            }
+            Kind::Rectangle(Rectangle { left, top, size }) => {
+                structure = [left as u32, top as u32, size.width, size.height];
+                bindings::V4L2_CTRL_TYPE_RECT
+            }
             Kind::Plain(Type::Bitmask) => {
                 config.def = range.default & range.max;
                 bindings::V4L2_CTRL_TYPE_BITMASK
@@ -120,6 +140,9 @@ impl Builder {
                 bindings::V4L2_CTRL_TYPE_INTEGER_MENU
             }
         };
+        if matches!(kind, Kind::Area(_) | Kind::Rectangle(_)) {
+            config.p_def.p_const = structure.as_ptr().cast();
+        }
         self.add(&config)?;
         let raw = self.0.find(id)?.raw;
         self.overrule(raw, definition)
@@ -200,11 +223,11 @@ impl Builder {
         // SAFETY: The control is alive, and nobody else knows of it yet.
         let control = unsafe { raw.as_mut() };
         let mut flags = (control.flags as u32 & !DERIVED) | (definition.flags & !DERIVED);
-        let is_number = !matches!(
+        let has_limits = !matches!(
             definition.kind,
             Kind::Class | Kind::Plain(Type::Button | Type::String)
         );
-        if is_number {
+        if has_limits {
             flags |= definition.flags & bindings::V4L2_CTRL_FLAG_HAS_WHICH_MIN_MAX;
         }
         if matches!(definition.kind, Kind::Class) {
@@ -219,7 +242,8 @@ impl Builder {
             };
             crate::copy_name(value, text);
         }
-        if !is_number || control.is_array() != 0 {
+        let is_structure = matches!(definition.kind, Kind::Area(_) | Kind::Rectangle(_));
+        if !has_limits || is_structure || control.is_array() != 0 {
             return Ok(());
         }
         let Range { max, default, .. } = definition.range;

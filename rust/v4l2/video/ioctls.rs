@@ -312,7 +312,14 @@ impl<T: Video> Call<'_, T> {
 
     /// The capture and output parameters are laid out alike, so this serves both.
     fn parameters(&self, raw: &mut bindings::v4l2_streamparm) -> Result {
-        if raw.type_ != self.0.queue.as_ref().ok_or(EINVAL)?.buffer_type() {
+        let own = self.0.queue.as_ref().ok_or(EINVAL)?.buffer_type();
+        // v4l2-ctl asks a multi-planar node with the plain type, which most such drivers take.
+        let is_plain = (own, raw.type_)
+            == (
+                bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
+                bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE,
+            );
+        if raw.type_ != own && !is_plain {
             return Err(EINVAL);
         }
         let with = |feature, value| {

@@ -14,7 +14,7 @@ use crate::{
         Code,
         Crop,
         Name,
-        Size,
+        Rectangle,
         Traits,
         CLAIMS,
         LACKS, //
@@ -115,28 +115,15 @@ fn lacks(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
     Ok(())
 }
 
-/// `frame`, or a size and perhaps its left edge and its top.
 fn crop(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
     let word = values.word()?;
-    if text::same(word, "frame") {
-        traits.crop = Some(Crop::Frame);
-        return Ok(());
-    }
     let expecting =
         |problem: Problem| problem.expecting(&["frame", "one like 1920x1080 or 1920x1080 at 8,4"]);
-    let mut words = text::Words::new(word);
-    let size = Size::parse(words.next().unwrap_or_default()).map_err(expecting)?;
-    let mut corner = [0; 2];
-    if words.accept("at") {
-        for edge in &mut corner {
-            let word = words.need("an edge is missing").map_err(expecting)?;
-            *edge = signed(word)?
-                .try_into()
-                .map_err(|_| Problem::out_of_range("an edge has 32 bits", word))?;
-        }
-    }
-    traits.crop = Some(Crop::Fixed(corner[0], corner[1], size));
-    words.finish()
+    traits.crop = Some(match text::same(word, "frame") {
+        true => Crop::Frame,
+        false => Crop::Fixed(Rectangle::parse(word).map_err(expecting)?),
+    });
+    Ok(())
 }
 
 fn start_mode(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
