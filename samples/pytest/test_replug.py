@@ -22,7 +22,7 @@ def driver_of(file):
 
 
 def test_a_replugged_camera_keeps_its_link():
-    (link,) = Path("/dev/v4l/by-id").iterdir()
+    (link,) = Path("/dev/v4l/by-id").glob("*-index0")
     with link.open("r+b", buffering=0) as old:
         script("unplug")
         assert not link.exists()
@@ -32,7 +32,7 @@ def test_a_replugged_camera_keeps_its_link():
 
         script("plug")
         with link.open("r+b", buffering=0) as new:
-            assert driver_of(new) == b"rvivid"
+            assert driver_of(new) == b"uvcvideo"
         # The old file still holds the old number.
         assert str(link.resolve()) != os.environ["RVIVID_DEVICE"]
 
@@ -42,4 +42,6 @@ def test_udev_announces_a_replug():
     monitor.filter_by("video4linux")
     monitor.start()
     script("unplug; plug")
-    assert [monitor.poll(timeout=60).action for _ in range(2)] == ["remove", "add"]
+    # The webcam has a second node, for metadata.
+    actions = [monitor.poll(timeout=60).action for _ in range(4)]
+    assert actions == ["remove", "remove", "add", "add"]

@@ -68,7 +68,7 @@ pub fn with_command(command: &str) -> String {
 }
 
 /// Each command must end with its status, and print its text.
-fn all(cases: &[(&str, i32, &str)]) -> Outcome {
+pub fn all(cases: &[(&str, i32, &str)]) -> Outcome {
     cases
         .iter()
         .try_for_each(|&(command, status, text)| expect(&with_command(command), status, text))
@@ -147,8 +147,15 @@ fn only_named_ports_are_reached() -> Outcome {
 
 fn udev_names_the_nodes() -> Outcome {
     let look = "stat -Lc \"%n %G %a\" /dev/v4l/*/*";
-    let links = ["id", "path"]
-        .map(|kind| format!("/dev/v4l/by-{kind}/platform-rvivid-000-video-index0 video 660\n"));
+    let names = [
+        "by-id/usb-rvivid_Webcam_0001",
+        "by-path/platform-rvivid-000",
+    ];
+    let links = names.map(|name| {
+        [0, 1]
+            .map(|index| format!("/dev/v4l/{name}-video-index{index} video 660\n"))
+            .concat()
+    });
     // The open file makes the node come back under another number.
     all(&[(
         &format!("rvivid run -- sh -ec '{look}; exec 3</dev/video0; rvivid script unplug; test ! -e /dev/v4l; rvivid script plug; {look}'"),
@@ -162,7 +169,7 @@ fn green_means_that_it_happened() -> Outcome {
     all(&[
         (&format!("rvivid run --script 'at 2 drop' -- {stream}"), 0, "dropped: 1"),
         // With no QEMU, only a check before booting can tell.
-        ("RVIVID_QEMU_PROGRAM=/none rvivid run --script 'at 5 signal non' -- true", 125, "did you mean 'none'?"),
+        ("RVIVID_QEMU_PROGRAM=/none rvivid run --camera hdmi --script 'at 5 signal non' -- true", 125, "did you mean 'none'?"),
         ("rvivid run --script '' -- true", 125, "has no commands"),
         ("rvivid run --scrip unplug -- true", 125, "--script"),
         (&format!("rvivid run --script 'at 5000 drop' -- {stream}"), 125, "waiting: at 5000 drop"),
@@ -186,7 +193,7 @@ fn a_long_script_in_utf_16_happens() -> Outcome {
     let stream =
         "v4l2-ctl -i1 -v width=320,height=180 -p60 --stream-mmap --stream-count=310 --verbose";
     all(&[(
-        &format!("{save}; rvivid run --script-file script -- {stream}"),
+        &format!("{save}; rvivid run --camera rvivid --script-file script -- {stream}"),
         0,
         "dropped: ",
     )])
@@ -240,7 +247,7 @@ fn a_local_camera_is_removed() -> Outcome {
     all(&[(
         &format!("unshare -r $bin/rvivid run -- sh -c '{script}'"),
         0,
-        "/dev/video1\n0\n125\n124\n/dev/video0\n/sys/kernel/config/rvivid/cam0/\n",
+        "/dev/video2\n0\n125\n124\n/dev/video0\n/dev/video1\n/sys/kernel/config/rvivid/cam0/\n",
     )])
 }
 

@@ -2,6 +2,7 @@
 
 //! A camera's directory in configfs.
 
+use crate::design::Design;
 use anyhow::{anyhow, bail, Context, Result};
 use scenario::{
     language::{Millis, Span, Step, When},
@@ -42,22 +43,40 @@ impl Camera {
     }
 
     /// Writes with one system call. If that is refused, the error has the driver's words.
-    pub fn write(&self, file: &str, text: &str) -> Result<()> {
+    pub fn write(&self, file: &str, text: impl AsRef<[u8]>) -> Result<()> {
         let path = self.directory.join(file);
         let opened = fs::File::options().write(true).open(&path);
         let written = opened
             .with_context(|| format!("cannot open {}", path.display()))?
-            .write(text.as_bytes());
+            .write(text.as_ref());
         written.map(drop).map_err(|error| match self.read("error") {
             Ok(why) if !why.is_empty() => anyhow!("{}", why.trim_end()),
             _ => anyhow!("{file}: {error}"),
         })
     }
 
+    /// Makes an unplugged camera one of that design, and plugs it in.
+    pub fn plug_as(&self, design: &Design) -> Result<()> {
+        for piece in design
+            .as_deref()
+            .unwrap_or("none")
+            .as_bytes()
+            .chunks(WRITE_BYTES)
+        {
+            self.write("model", piece)?;
+        }
+        self.write("plugged", "1")
+    }
+
     /// The capture node, while it is plugged in.
     pub fn device(&self) -> Result<Option<PathBuf>> {
+        self.node("device")
+    }
+
+    /// The node that `file` names.
+    pub fn node(&self, file: &str) -> Result<Option<PathBuf>> {
         Ok(self
-            .read("device")?
+            .read(file)?
             .lines()
             .next()
             .map(|name| Path::new("/dev").join(name)))
@@ -80,7 +99,10 @@ impl Camera {
             // The kernel makes a node for root alone.
             let is_untouched =
                 |node: PathBuf| node.metadata().is_ok_and(|node| node.mode() & 0o077 == 0);
-            if !self.device()?.is_some_and(is_untouched) && !Path::new("/run/udev/queue").exists() {
+            let mut nodes = [self.device()?, self.node("metadata_device")?]
+                .into_iter()
+                .flatten();
+            if !nodes.any(is_untouched) && !Path::new("/run/udev/queue").exists() {
                 break;
             }
             thread::sleep(POLL);
@@ -126,7 +148,7 @@ impl Feeder {
             }
             self.start.get_or_insert_with(Instant::now);
             self.camera
-                .write("script", &lines.join("\n"))
+                .write("script", lines.join("\n"))
                 .map_err(|error| name_statement(&error.to_string(), &lines))?;
         }
         Ok(false)

@@ -2,7 +2,7 @@
 
 //! The command line, and the manual pages and completions that are made from it.
 
-use crate::{ports::Port, script::Source};
+use crate::{design, ports::Port, script::Source};
 use anyhow::Result;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 use clap_complete::Shell;
@@ -36,6 +36,15 @@ pub enum Action {
     Run(Run),
     /// Steer the camera from inside a run
     Script(Steer),
+    /// Check a camera file, and print it as the `model` file in configfs takes it
+    Model {
+        /// A camera file, or the name of a camera
+        #[arg(value_name = "FILE", value_hint = ValueHint::FilePath)]
+        camera: PathBuf,
+        /// Which capture node, from 0, if the file has several
+        #[arg(long, value_name = "N")]
+        node: Option<usize>,
+    },
     /// Run a command in an initramfs, for scripts/vm
     #[command(hide = true)]
     Boot(Boot),
@@ -49,7 +58,13 @@ pub enum Action {
 
 #[derive(Args)]
 pub struct Run {
-    /// Commands for the camera, such as 'at 30 signal none; after 2s signal 720p'
+    /// A camera file, or webcam, hdmi, soc or rvivid; repeat it for more cameras
+    #[arg(long, value_name = "FILE|NAME", default_value = design::DEFAULT, value_hint = ValueHint::FilePath)]
+    pub camera: Vec<PathBuf>,
+    /// A clip or a picture that the cameras show, through this machine's ffmpeg
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub feed: Option<PathBuf>,
+    /// Commands for the first camera, such as 'at 30 unplug; after 2s plug'
     #[arg(long, value_name = "TEXT")]
     script: Vec<OsString>,
     /// A file of such commands

@@ -2,12 +2,12 @@
 
 //! Inside the virtual machine: boots, and carries out one order.
 
+mod cameras;
 mod files;
 mod streams;
 mod system;
 
 use crate::{
-    camera::Camera,
     link::Link,
     ports::{self, Listeners},
     protocol::{Message, Order, Place, FIRST_FORWARDED},
@@ -27,7 +27,6 @@ use nix::{
 use std::{
     env,
     fs::File,
-    os::unix::fs::chown,
     path::Path,
     process::Command,
     sync::Arc,
@@ -100,14 +99,13 @@ fn carry_out(
             command
                 .current_dir(directory)
                 .env("PATH", files::path_with_helpers(order));
-            let (camera, failures) = (
-                Camera::named("cam0"),
-                Path::new(files::HELPERS).join("failures"),
-            );
+            let failures = Path::new(files::HELPERS).join("failures");
             File::create(&failures)?;
-            give_camera(&camera, &failures, user.uid)?;
+            let cameras = cameras::plug(&plan.cameras)?;
+            cameras::give(&cameras, &failures, user.uid)?;
             Listeners::bind(&order.forwarded)?.serve(link, FIRST_FORWARDED);
-            Some(Trial::begin(camera, plan, failures)?)
+            let clip = plan.is_fed.then(|| cameras::clip_of_host(link));
+            Some(Trial::begin(cameras, plan, failures, clip)?)
         }
     };
     trial.iter().for_each(|trial| trial.introduce(&mut command));
@@ -124,17 +122,6 @@ fn carry_out(
         Some(trial) => trial.judge(verdict),
         None => Ok(verdict),
     }
-}
-
-/// Lets a user steer and inspect the camera, which otherwise takes root.
-fn give_camera(camera: &Camera, failures: &Path, uid: u32) -> Result<()> {
-    for setting in camera.directory.read_dir()? {
-        chown(setting?.path(), Some(uid), None)?;
-    }
-    for path in [Path::new("/sys/kernel/debug"), failures] {
-        chown(path, Some(uid), None)?;
-    }
-    Ok(())
 }
 
 /// Serves the link, and does to the command's `group` and `terminal` what the host says.

@@ -5,7 +5,8 @@
 use crate::{
     camera::{Camera, CONFIGFS},
     cli::Run,
-    script,
+    design::Design,
+    feed::Clip,
     trial::{self, Plan, Trial, Verdict},
     FAILURE,
 };
@@ -28,16 +29,16 @@ use std::{
 struct Temporary(Camera);
 
 impl Temporary {
-    fn plug() -> Result<Self> {
+    fn plug(index: usize, design: &Design) -> Result<Self> {
         ensure!(
             Path::new(CONFIGFS).is_dir(),
             "--local needs the module, and {CONFIGFS} is missing; try: sudo modprobe rvivid"
         );
-        let camera = Camera::named(format!("run-{}", process::id()));
+        let camera = Camera::named(format!("run-{}-{index}", process::id()));
         fs::create_dir(&camera.directory)
             .with_context(|| format!("cannot make a camera in {CONFIGFS}, which takes root"))?;
         let this = Self(camera);
-        this.0.write("plugged", "1")?;
+        this.0.plug_as(design)?;
         Ok(this)
     }
 }
@@ -64,15 +65,25 @@ fn kernel_trouble() -> Option<u64> {
 }
 
 pub fn run(options: &Run) -> Result<u8> {
-    let plan = Plan::new(
-        &script::load(&options.scripts, true)?,
-        options.allow_waiting,
-    );
+    let plan = Plan::new(options)?;
+    let clip = options.feed.as_deref().map(Clip::check).transpose()?;
     // From here on we must live to remove the camera.
     let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
     let trouble_before = kernel_trouble();
-    let (camera, failures) = (Temporary::plug()?, tempfile::NamedTempFile::new()?);
-    let trial = Trial::begin(camera.0.clone(), &plan, failures.path().into())?;
+    let failures = tempfile::NamedTempFile::new()?;
+    let temporary = plan
+        .cameras
+        .iter()
+        .enumerate()
+        .map(|(index, design)| Temporary::plug(index, design));
+    let temporary = temporary.collect::<Result<Vec<_>>>()?;
+    let cameras = temporary.iter().map(|camera| camera.0.clone()).collect();
+    let trial = Trial::begin(
+        cameras,
+        &plan,
+        failures.path().into(),
+        clip.map(Clip::into_player),
+    )?;
 
     let mut command = Command::new(&options.command[0]);
     trial.introduce(command.args(&options.command[1..]));
@@ -95,7 +106,7 @@ pub fn run(options: &Run) -> Result<u8> {
     });
 
     let mut verdict = trial.judge(trial::wait(child, target, options.timeout))?;
-    drop(camera);
+    drop(temporary);
     if kernel_trouble() != trouble_before {
         verdict.status = FAILURE;
         verdict

@@ -9,23 +9,32 @@
 
 mod camera;
 mod cli;
+mod design;
+mod feed;
 mod guest;
+mod heap;
 mod link;
 mod local;
 mod machine;
+mod pixels;
 mod ports;
 mod protocol;
 mod script;
 mod session;
+mod standard;
 mod steer;
 #[allow(unsafe_code)]
 mod sys;
 mod terminal;
+mod text;
 mod trial;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use cli::{Action, Cli};
-use std::process::{self, ExitCode};
+use std::{
+    io::{self, Write},
+    process::{self, ExitCode},
+};
 
 /// The status for all that is not the program's own doing.
 const FAILURE: u8 = 125;
@@ -49,6 +58,7 @@ fn perform(action: Action) -> Result<u8> {
         Action::Run(run) if run.local => local::run(&run),
         Action::Run(run) => session::run(&run),
         Action::Script(steer) => steer::steer(&steer),
+        Action::Model { camera, node } => design::print(&camera, node),
         Action::Boot(boot) => session::boot(&boot),
         Action::Document { directory } => cli::document(&directory).map(|()| 0),
         Action::Guest if process::id() == 1 => guest::reap(),
@@ -56,8 +66,16 @@ fn perform(action: Action) -> Result<u8> {
     }
 }
 
+/// Writes a command's whole output, and returns its status.
+fn print(text: &str) -> Result<u8> {
+    let mut output = io::stdout().lock();
+    let written = output
+        .write_all(text.as_bytes())
+        .and_then(|()| output.flush());
+    written.context("cannot write the output").map(|()| 0)
+}
+
 /// Unlike `eprintln!`, this survives a reader that has gone.
 fn complain(message: &str) {
-    use std::io::Write;
-    let _ = writeln!(std::io::stderr(), "rvivid: {message}");
+    let _ = writeln!(io::stderr(), "rvivid: {message}");
 }

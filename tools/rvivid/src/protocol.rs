@@ -3,6 +3,7 @@
 //! What the host and the guest say to each other.
 
 use crate::{
+    feed::Wish,
     ports::Port,
     trial::{Plan, Verdict},
 };
@@ -19,6 +20,8 @@ pub const TERMINAL: Channel = 3;
 /// Each side numbers the connections that it accepts from here, in steps of two.
 pub const FIRST_FORWARDED: Channel = 4;
 pub const FIRST_PUBLISHED: Channel = 5;
+/// The guest numbers the streams of a feed from here.
+pub const FIRST_PLAYED: Channel = 1 << 31;
 
 /// The 9p tag of the root. That of a share is [`share_tag`].
 pub const ROOT_TAG: &str = "root";
@@ -38,6 +41,8 @@ pub enum Message {
     Resize(WindowSize),
     /// Somebody has connected, and is to be put through to this port on the other side.
     Connect(Channel, u16),
+    /// The guest wants the feed in this form.
+    Play(Channel, Wish),
     /// The command has ended. Its output may still be on the way.
     Finished {
         verdict: Verdict,
@@ -96,7 +101,7 @@ impl Streams {
 /// Where the command runs.
 #[derive(Serialize, Deserialize)]
 pub enum Place {
-    /// In the host's files, with the camera under a script.
+    /// In the host's files, with the cameras under a script.
     Host {
         directory: OsString,
         shares: Vec<OsString>,

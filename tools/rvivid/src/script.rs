@@ -5,11 +5,12 @@
 mod order;
 mod rehearsal;
 
-use anyhow::{anyhow, bail, Context, Result};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, UTF_8, WINDOWS_1252};
+use crate::text::{self, Reading};
+use anyhow::{anyhow, bail, ensure, Context, Result};
 use scenario::{
+    description::Description,
     language::{self, Step},
-    Problem, Refusal,
+    Errno, Refusal,
 };
 use std::{ffi::OsString, fmt, fs, os::unix::ffi::OsStrExt, path::PathBuf};
 
@@ -34,21 +35,29 @@ impl Source {
             Self::Text(text) => text.as_bytes().to_vec(),
             Self::File(path) => fs::read(path).with_context(|| format!("cannot read {self}"))?,
         };
-        decode(&bytes).ok_or_else(|| anyhow!("{self} is not text in UTF-8, UTF-16 or Windows-1252"))
+        // A wrong guess cannot change a script's meaning: outside comments it only leads to a refusal.
+        let (text, reading) = text::decode(&bytes);
+        ensure!(
+            reading != Reading::Damaged,
+            "{self} is not text in UTF-8, UTF-16 or Windows-1252"
+        );
+        Ok(text)
     }
 
     fn blame(&self, refusal: &Refusal) -> anyhow::Error {
-        let advice =
-            suggestion(&refusal.problem).map(|word| format!("\nrvivid: did you mean '{word}'?"));
-        anyhow!("{self}, {refusal}{}", advice.unwrap_or_default())
+        let advice = match refusal.problem.failure.errno {
+            Errno::ENODATA => "\nrvivid: --camera hdmi has one".into(),
+            _ => text::advice(&refusal.problem),
+        };
+        anyhow!("{self}, {refusal}{advice}")
     }
 }
 
 /// The steps of all `sources`, in the order in which to write them.
 ///
-/// With `for_new_camera`, they must also make sense for a camera that nothing has touched.
-pub fn load(sources: &[Source], for_new_camera: bool) -> Result<Vec<Step>> {
-    let mut rehearsal = for_new_camera.then(rehearsal::Rehearsal::new);
+/// With a `new_camera`, they must also make sense for one like it that nothing has touched.
+pub fn load(sources: &[Source], new_camera: Option<Description>) -> Result<Vec<Step>> {
+    let mut rehearsal = new_camera.map(rehearsal::Rehearsal::new);
     let mut steps = vec![];
     for source in sources {
         let (text, before) = (source.read()?, steps.len());
@@ -66,43 +75,7 @@ pub fn load(sources: &[Source], for_new_camera: bool) -> Result<Vec<Step>> {
             bail!("{source} has no commands");
         }
     }
-    Ok(order::for_feeding(steps, for_new_camera))
-}
-
-/// A wrong guess cannot change a script's meaning: outside comments it only leads to a refusal.
-fn decode(bytes: &[u8]) -> Option<String> {
-    let zeros_at = |parity: usize| {
-        bytes
-            .iter()
-            .skip(parity)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
-    let encoding = match Encoding::for_bom(bytes) {
-        Some((encoding, _)) => encoding,
-        None if zeros_at(1) > bytes.len() / 4 => UTF_16LE,
-        None if zeros_at(0) > bytes.len() / 4 => UTF_16BE,
-        None if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        None => WINDOWS_1252,
-    };
-    let (text, has_errors) = encoding.decode_with_bom_removal(bytes);
-    // Files that were joined keep their marks, and DOS ends one with a Ctrl-Z.
-    let text = text
-        .trim_end_matches(['\0', '\x1a'])
-        .replace('\u{feff}', "");
-    (!has_errors && !text.contains('\0')).then_some(text)
-}
-
-fn suggestion(problem: &Problem) -> Option<&'static str> {
-    let word = problem.word().to_lowercase();
-    let likeness =
-        |valid: &str| strsim::normalized_damerau_levenshtein(&word, &valid.to_lowercase());
-    // Those with a space describe a kind of word.
-    let candidates = problem
-        .valid_words()
-        .filter(|valid| !valid.contains(' ') && likeness(valid) >= 0.5);
-    candidates.min_by(|one, other| likeness(other).total_cmp(&likeness(one)))
+    Ok(order::for_feeding(steps, new_camera.is_some()))
 }
 
 #[cfg(test)]
@@ -111,7 +84,10 @@ mod tests {
     use std::os::unix::ffi::OsStringExt;
 
     fn understood(bytes: &[u8]) -> Result<String, String> {
-        let steps = load(&[Source::Text(OsString::from_vec(bytes.into()))], true);
+        let steps = load(
+            &[Source::Text(OsString::from_vec(bytes.into()))],
+            Some(Description::new("")),
+        );
         Ok(Vec::from_iter(
             steps
                 .map_err(|error| error.to_string())?
@@ -135,7 +111,12 @@ mod tests {
             utf16(&marked, u16::to_be_bytes),
             utf16(text, u16::to_le_bytes),
             utf16(text, u16::to_be_bytes),
-            WINDOWS_1252.encode(text).0.into(),
+            Vec::from_iter(
+                marked
+                    .chars()
+                    .flat_map(|letter| u32::from(letter).to_le_bytes()),
+            ),
+            encoding_rs::WINDOWS_1252.encode(text).0.into(),
         ] {
             assert_eq!(understood(&bytes).as_deref(), Ok("at 5 signal 1280x720p60"));
         }

@@ -6,10 +6,10 @@ mod relay;
 
 use crate::{
     cli::{Boot, Run},
+    feed::Clip,
     machine::{self, Design, Exports},
     ports::Listeners,
     protocol::{Order, Place, Streams, User},
-    script,
     terminal::Stdio,
     trial::Plan,
 };
@@ -28,10 +28,8 @@ use std::{
 };
 
 pub fn run(options: &Run) -> Result<u8> {
-    let plan = Plan::new(
-        &script::load(&options.scripts, true)?,
-        options.allow_waiting,
-    );
+    let plan = Plan::new(options)?;
+    let clip = options.feed.as_deref().map(Clip::check).transpose()?;
     let directory = env::current_dir().context("cannot find the working directory")?;
     let mut shares = options
         .share
@@ -67,7 +65,7 @@ pub fn run(options: &Run) -> Result<u8> {
         ..bare_order(&options.command, place, stdio.describe(true))?
     };
     let machine = machine::resume(&Design::installed(options.size.clone())?, &exports)?;
-    relay::relay(machine, order, stdio, published)
+    relay::relay(machine, order, stdio, published, clip)
 }
 
 pub fn boot(options: &Boot) -> Result<u8> {
@@ -92,6 +90,7 @@ pub fn boot(options: &Boot) -> Result<u8> {
         order,
         stdio,
         Listeners::bind(&[])?,
+        None,
     )
 }
 

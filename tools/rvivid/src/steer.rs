@@ -18,7 +18,7 @@ use std::{
 };
 
 pub fn steer(options: &Steer) -> Result<u8> {
-    let steps = script::load(&[options.source()], false);
+    let steps = script::load(&[options.source()], None);
     if options.check {
         steps?
             .iter()

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The calls that `nix` does not make safe. All `unsafe` code is here.
+//! The calls that `nix` does not make safe. All `unsafe` code is here and below.
+
+pub mod v4l2;
 
 use crate::protocol::{User, WindowSize};
 use nix::{

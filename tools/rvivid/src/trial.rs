@@ -4,10 +4,13 @@
 
 use crate::{
     camera::{Camera, Feeder, POLL},
+    cli::Run,
+    design::{self, Design},
+    feed,
     link::lock,
-    FAILURE,
+    script, sys, FAILURE,
 };
-use anyhow::Result;
+use anyhow::{Context, Result};
 use nix::{
     sys::signal::{kill, Signal},
     unistd::Pid,
@@ -18,6 +21,7 @@ use scenario::{
 };
 use serde::{Deserialize, Serialize};
 use std::{
+    collections::BTreeSet,
     ffi::OsStr,
     fs, io,
     os::unix::process::ExitStatusExt,
@@ -37,16 +41,26 @@ const MOST_LISTED: usize = 10;
 
 #[derive(Serialize, Deserialize)]
 pub struct Plan {
+    pub cameras: Vec<Design>,
+    /// For the first of them.
     script: String,
+    pub is_fed: bool,
     allow_waiting: bool,
 }
 
 impl Plan {
-    pub fn new(steps: &[Step], allow_waiting: bool) -> Self {
-        Self {
+    /// Reads and checks all that a run is told to do.
+    pub fn new(options: &Run) -> Result<Self> {
+        let is_fed = options.feed.is_some();
+        let cameras = design::load_all(&options.camera, is_fed)?;
+        let first = design::describe(cameras.first().context("there is no camera")?)?;
+        let steps = script::load(&options.scripts, Some(first))?;
+        Ok(Self {
+            cameras,
             script: Vec::from_iter(steps.iter().map(Step::to_string)).join("\n"),
-            allow_waiting,
-        }
+            is_fed,
+            allow_waiting: options.allow_waiting,
+        })
     }
 }
 
@@ -110,44 +124,61 @@ pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Verdict
 
 /// A script that is under way.
 pub struct Trial {
-    camera: Camera,
-    device: Option<PathBuf>,
+    cameras: Vec<Camera>,
+    /// The capture node of each, as it was at the start.
+    devices: Vec<PathBuf>,
     allow_waiting: bool,
+    refused_before: Vec<(String, String)>,
     failures: PathBuf,
     /// It is taken when the trial ends.
     feeder: Arc<Mutex<Option<Feeder>>>,
 }
 
 impl Trial {
-    /// Starts the script of a plugged camera. `failures` is an empty file that the program can write.
-    pub fn begin(camera: Camera, plan: &Plan, failures: PathBuf) -> Result<Self> {
-        let device = camera.device()?;
+    /// Starts the script and the feeds of plugged cameras. `failures` is an empty file that the
+    /// program can write.
+    pub fn begin(
+        cameras: Vec<Camera>,
+        plan: &Plan,
+        failures: PathBuf,
+        clip: Option<feed::Player>,
+    ) -> Result<Self> {
+        let mut devices = vec![];
+        for camera in &cameras {
+            devices.extend(camera.device()?);
+            if let Some(clip) = clip.clone() {
+                feed::serve(camera.clone(), clip, failures.clone());
+            }
+        }
         let steps = language::parse(&plan.script)
             .flatten()
             .map(|statement| statement.step);
-        let mut feeder = Feeder::new(camera.clone(), steps.collect());
+        let mut feeder = Feeder::new(cameras[0].clone(), steps.collect());
         let is_long = feeder.feed()?;
-        camera.wait_for_udev()?;
+        cameras.iter().try_for_each(Camera::wait_for_udev)?;
         let feeder = Arc::new(Mutex::new(Some(feeder)));
         if is_long {
             let (feeder, failures) = (feeder.clone(), failures.clone());
             thread::spawn(move || keep_feeding(&feeder, &failures));
         }
         Ok(Self {
-            camera,
-            device,
+            cameras,
+            devices,
             allow_waiting: plan.allow_waiting,
+            refused_before: refused_streams(),
             failures,
             feeder,
         })
     }
 
-    /// Tells a program, and `rvivid script` below it, where the camera is.
+    /// Tells a program, and `rvivid script` below it, where the cameras are.
     pub fn introduce(&self, command: &mut Command) {
         command
-            .env("RVIVID_CAMERA", &self.camera.directory)
+            .env("RVIVID_CAMERA", &self.cameras[0].directory)
             .env(FAILURES_VARIABLE, &self.failures);
-        command.envs(self.device.iter().map(|device| ("RVIVID_DEVICE", device)));
+        let devices = Vec::from_iter(self.devices.iter().map(|device| device.as_os_str()));
+        command.envs(devices.first().map(|first| ("RVIVID_DEVICE", first)));
+        command.env("RVIVID_DEVICES", devices.join(" ".as_ref()));
     }
 
     /// Adds what has become of the script to what has become of the program.
@@ -167,12 +198,12 @@ impl Trial {
                 .lines()
                 .map(String::from),
         );
-        failed.extend(self.camera.commands("failed: ")?);
+        failed.extend(self.commands("failed: ")?);
 
         let program = verdict.status;
         if !failed.is_empty() {
             verdict.complaints.push(list(
-                &format!("the script has failed, and the program's status is {program}"),
+                &format!("the scenario has failed, and the program's status is {program}"),
                 &failed,
             ));
         }
@@ -188,14 +219,27 @@ impl Trial {
         {
             verdict.status = FAILURE;
         }
+        // That is no failure of the run: the program may have gone on with another format.
+        let refused = refused_streams()
+            .into_iter()
+            .filter(|line| !self.refused_before.contains(line));
+        let reasons = BTreeSet::from_iter(refused.map(|(_, why)| why));
+        let explain = |why| format!("VIDIOC_STREAMON found no frames in {why} (see --feed)");
+        verdict.complaints.extend(reasons.into_iter().map(explain));
         Ok(verdict)
+    }
+
+    /// Those of all cameras that are in this state.
+    fn commands(&self, state: &str) -> Result<Vec<String>> {
+        let each = self.cameras.iter().map(|camera| camera.commands(state));
+        Ok(each.collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// The commands that are waiting now. One that is being carried out may be just what has made
     /// the program end, so it gets the time to finish.
     fn waiting(&self) -> Result<Vec<String>> {
         let is_under_way = |line: &String| line.ends_with(&format!("({})", Wait::Thread));
-        let at_end = self.camera.commands("waiting: ")?;
+        let at_end = self.commands("waiting: ")?;
         // Commands whose moment comes only now have not happened to the program.
         if !at_end.iter().all(is_under_way) {
             return Ok(at_end);
@@ -203,10 +247,21 @@ impl Trial {
         let (mut waiting, deadline) = (at_end, Instant::now() + 4 * GRACE);
         while waiting.iter().any(is_under_way) && Instant::now() < deadline {
             thread::sleep(POLL);
-            waiting = self.camera.commands("waiting: ")?;
+            waiting = self.commands("waiting: ")?;
         }
         Ok(waiting)
     }
+}
+
+/// What the driver has logged about streams that it had no frames for, each with its time.
+fn refused_streams() -> Vec<(String, String)> {
+    let log = sys::kernel_log().unwrap_or_default();
+    let refusals = log
+        .lines()
+        .filter_map(|line| line.split_once("rvivid: no frames in "));
+    refusals
+        .map(|(time, why)| (time.into(), why.into()))
+        .collect()
 }
 
 fn keep_feeding(feeder: &Mutex<Option<Feeder>>, failures: &Path) {

@@ -2,7 +2,7 @@
 
 //! The guest's kernel, modules and udev.
 
-use super::files::mount_at;
+use super::{cameras, files::mount_at};
 use crate::{camera::POLL, protocol::Order, sys};
 use anyhow::{ensure, Context, Result};
 use nix::{
@@ -48,16 +48,23 @@ pub fn boot() -> Result<File> {
         run(Command::new(UDEVD).arg("--daemon"))?;
     }
     for module in fs::read_to_string("/modules")?.lines() {
-        init_module(&fs::read(module)?, c"").with_context(|| format!("cannot load {module}"))?;
+        let parameters = if module == "/rvivid.ko" {
+            c"n_devs=0"
+        } else {
+            c""
+        };
+        init_module(&fs::read(module)?, parameters)
+            .with_context(|| format!("cannot load {module}"))?;
     }
     if has_udev {
-        udevadm(&["settle"])?;
         for (kind, path) in [
             ("configfs", "/sys/kernel/config"),
             ("debugfs", "/sys/kernel/debug"),
         ] {
             mount_at(path, kind, kind, MsFlags::empty(), "")?;
         }
+        cameras::plug_default()?;
+        udevadm(&["settle"])?;
     }
     loop {
         // The port is added some time after its driver has started.

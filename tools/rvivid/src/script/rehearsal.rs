@@ -2,25 +2,14 @@
 
 //! Trying the commands that run at once on the driver's own director, with no camera behind it.
 
+use crate::heap::Heap;
 use event_queue::{RawEvent, Topic};
 use scenario::{
     description::Description,
-    language::{Statement, When},
+    language::{Command, Statement, When},
     signal::Signal,
-    Allocator, Chore, Director, Memory, Refusal, Stage,
+    Chore, Director, Memory, Refusal, Stage,
 };
-use std::convert::Infallible;
-
-struct Heap;
-
-impl Allocator for Heap {
-    type Slice<T> = Vec<T>;
-    type Error = Infallible;
-
-    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Infallible> {
-        Ok(vec![value; len])
-    }
-}
 
 struct Nobody;
 
@@ -41,8 +30,8 @@ impl Stage for Nobody {
 pub struct Rehearsal(Director<Heap, &'static Nobody>);
 
 impl Rehearsal {
-    pub fn new() -> Self {
-        let mut director = Director::new(Description::new(""));
+    pub fn new(camera: Description) -> Self {
+        let mut director = Director::new(camera);
         let Ok(mut memory) = Memory::new();
         director.equip(&mut memory);
         director.attach(&Nobody);
@@ -50,7 +39,10 @@ impl Rehearsal {
     }
 
     pub fn check(&mut self, statement: Statement<'_>) -> Result<(), Refusal> {
-        if statement.step.when != When::Now {
+        // A signal is refused at once, whenever it is due, if the camera has no input for it.
+        let is_signal = matches!(statement.step.command, Command::Signal { .. });
+        let is_impossible = is_signal && self.0.description().first_signal().is_none();
+        if statement.step.when != When::Now && !is_impossible {
             return Ok(());
         }
         self.0.write(&[statement], 0)?;

@@ -3,6 +3,7 @@
 //! Passing streams, signals and connections between the host and a running command.
 
 use crate::{
+    feed::Clip,
     machine::Machine,
     ports::{self, Listeners},
     protocol::*,
@@ -35,6 +36,7 @@ pub fn relay(
     mut order: Order,
     stdio: Stdio,
     published: Listeners,
+    clip: Option<Clip>,
 ) -> Result<u8> {
     let (report, events) = mpsc::channel();
     watch_signals(report.clone())?;
@@ -49,6 +51,7 @@ pub fn relay(
         machine: &mut machine,
         stdio,
         published: Some(published),
+        clip,
         timeout,
         limit: None,
         interrupts: 0,
@@ -85,6 +88,7 @@ struct Relay<'a> {
     machine: &'a mut Machine,
     stdio: Stdio,
     published: Option<Listeners>,
+    clip: Option<Clip>,
     timeout: Option<Duration>,
     /// When to give up on the guest, and what to say then.
     limit: Option<(Instant, Verdict)>,
@@ -136,6 +140,14 @@ impl Relay<'_> {
     fn hear(&mut self, message: Message) -> Result<()> {
         let link = self.machine.link.clone();
         match message {
+            Message::Play(channel, wish) => match self.clip.as_ref().map(|clip| clip.play(&wish)) {
+                Some(Ok(frames)) => link.send_from(channel, frames),
+                Some(Err(error)) => {
+                    crate::complain(&format!("{error:#}"));
+                    link.refuse(channel);
+                }
+                None => link.refuse(channel),
+            },
             Message::Accepted => {
                 self.machine.confirm();
                 self.limit.take_if(|(_, verdict)| verdict.status == FAILURE);
