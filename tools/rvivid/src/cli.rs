@@ -36,6 +36,14 @@ pub enum Action {
     Run(Run),
     /// Steer the camera from inside a run
     Script(Steer),
+    /// Make a camera file from the output of `v4l2-ctl --all --list-formats-ext`, or from a device
+    ///
+    /// The file goes to the standard output. What had to be assumed or left out goes to the error output.
+    Clone {
+        /// A text file, - for the standard input, a node such as /dev/video0, or webcam, hdmi or soc
+        #[arg(value_name = "REPORT", value_hint = ValueHint::FilePath)]
+        source: PathBuf,
+    },
     /// Check a camera file, and print it as the `model` file in configfs takes it
     Model {
         /// A camera file, or the name of a camera

@@ -9,6 +9,7 @@
 
 mod camera;
 mod cli;
+mod clone;
 mod design;
 mod feed;
 mod guest;
@@ -58,6 +59,7 @@ fn perform(action: Action) -> Result<u8> {
         Action::Run(run) if run.local => local::run(&run),
         Action::Run(run) => session::run(&run),
         Action::Script(steer) => steer::steer(&steer),
+        Action::Clone { source } => clone::run(&source),
         Action::Model { camera, node } => design::print(&camera, node),
         Action::Boot(boot) => session::boot(&boot),
         Action::Document { directory } => cli::document(&directory).map(|()| 0),

@@ -1,0 +1,398 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The facts about a device, from ioctls that only read.
+
+mod controls;
+
+use super::{
+    facts::{self, Facts, Format, Mode, Timings},
+    notes::Notes,
+};
+use crate::sys::v4l2::*;
+use anyhow::{ensure, Context, Result};
+use nix::{
+    errno::Errno,
+    sys::stat::{major, minor},
+};
+use scenario::model::{self, Choice, Code, Rate, Rectangle, Size};
+use std::{
+    fs,
+    os::unix::fs::MetadataExt,
+    path::{Path, PathBuf},
+};
+
+/// A driver whose list never ends is not followed beyond this.
+const MOST_LISTED: u32 = 20_000;
+
+/// The capture node and the metadata node of the device that `path` is one of.
+pub fn read(path: &Path, notes: &mut Notes) -> Result<Vec<Facts>> {
+    let number = fs::metadata(path)?.rdev();
+    let number = format!("{}:{}", major(number), minor(number));
+    let sysfs = Path::new("/sys/dev/char").join(&number);
+    // Opening another kind of device could have an effect.
+    let subsystem = fs::read_link(sysfs.join("subsystem"));
+    ensure!(
+        subsystem.map_or(!sysfs.exists(), |link| link.ends_with("video4linux")),
+        "{} is not a video node",
+        path.display()
+    );
+    let node = Node::open(path).with_context(|| format!("cannot open {}", path.display()))?;
+    let facts =
+        identify(&node).with_context(|| format!("{} is not a video node", path.display()))?;
+
+    // Instances of one driver may share their parent, but not their `bus_info`.
+    let bus_info = facts.bus_info.clone();
+    let sibling = |is_wanted: fn(&Facts) -> bool| {
+        let opened = siblings(&sysfs)
+            .into_iter()
+            .filter_map(|path| Node::open(&path).ok());
+        let identified = opened.filter_map(|node| Some((identify(&node).ok()?, node)));
+        { identified }.find(|(other, _)| other.bus_info == bus_info && is_wanted(other))
+    };
+    let has_metadata = facts
+        .capabilities
+        .is_some_and(|caps| caps & V4L2_CAP_META_CAPTURE != 0);
+    let (camera, metadata) = match is_metadata(&facts) {
+        true => (
+            sibling(|other| capture_type(other).is_some()),
+            Some((facts, node)),
+        ),
+        false => (
+            Some((facts, node)),
+            has_metadata.then(|| sibling(is_metadata)).flatten(),
+        ),
+    };
+    let camera = camera.map(|(mut facts, node)| {
+        (facts.path, facts.serial) = (Some(path.display().to_string()), serial(&number, &sysfs));
+        if let Some(kind) = capture_type(&facts) {
+            facts.formats = Some(formats(&node, kind, &mut facts.lacks, notes));
+            facts.has_asked_for_modes = true;
+            read_inputs(&node, &mut facts, notes);
+            read_settings(&node, kind, &mut facts);
+            facts.controls = controls::read(&node, notes);
+        }
+        facts
+    });
+    let metadata = metadata.map(|(facts, node)| {
+        let first = node.ask(ENUM_FMT, |format| format.type_ = V4L2_BUF_TYPE_META_CAPTURE);
+        let metadata = first.ok().map(|format| Code(format.pixelformat));
+        Facts { metadata, ..facts }
+    });
+    Ok(camera.into_iter().chain(metadata).collect())
+}
+
+fn has(facts: &Facts, capability: u32) -> bool {
+    facts
+        .device_caps
+        .is_some_and(|(caps, _)| caps & capability != 0)
+}
+
+/// The type of its buffers, if it captures video.
+fn capture_type(facts: &Facts) -> Option<u32> {
+    let plain = has(facts, V4L2_CAP_VIDEO_CAPTURE).then_some(V4L2_BUF_TYPE_VIDEO_CAPTURE);
+    plain
+        .or(has(facts, V4L2_CAP_VIDEO_CAPTURE_MPLANE).then_some(V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE))
+}
+
+fn is_metadata(facts: &Facts) -> bool {
+    has(facts, V4L2_CAP_META_CAPTURE) && capture_type(facts).is_none()
+}
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes.split(|&byte| byte == 0).next().unwrap_or_default()).into()
+}
+
+/// Asks for each index until that fails. `lacks` is called if there is no such ioctl.
+fn list<T>(ask: impl Fn(u32) -> nix::Result<T>, lacks: impl FnOnce()) -> Vec<T> {
+    if ask(0).err() == Some(Errno::ENOTTY) {
+        lacks();
+    }
+    (0..MOST_LISTED)
+        .map_while(|index| ask(index).ok())
+        .collect()
+}
+
+fn flag_names(flags: u32, names: &[(&str, u32)]) -> Vec<String> {
+    let name = |bit| {
+        names
+            .iter()
+            .find(|&&(_, named)| named == bit)
+            .map_or(format!("{bit:#x}"), |(name, _)| name.to_string())
+    };
+    (0..32)
+        .map(|place| 1 << place)
+        .filter(|bit| flags & bit != 0)
+        .map(name)
+        .collect()
+}
+
+fn identify(node: &Node) -> nix::Result<Facts> {
+    let found = node.ask(QUERYCAP, |_| ())?;
+    let [_, major, minor, patch] = found.version.to_be_bytes();
+    let has_own = found.capabilities & V4L2_CAP_DEVICE_CAPS != 0;
+    Ok(Facts {
+        driver: Some((text(&found.driver), 0)),
+        card: Some((text(&found.card), 0)),
+        bus_info: Some((text(&found.bus_info), 0)),
+        version: Some((format!("{major}.{minor}.{patch}"), 0)),
+        capabilities: Some(found.capabilities),
+        device_caps: Some((
+            if has_own {
+                found.device_caps
+            } else {
+                found.capabilities
+            },
+            0,
+        )),
+        ..Facts::default()
+    })
+}
+
+fn serial(number: &str, sysfs: &Path) -> Option<String> {
+    let of_udev = fs::read_to_string(format!("/run/udev/data/c{number}")).unwrap_or_default();
+    let of_udev = of_udev
+        .lines()
+        .find_map(|line| line.strip_prefix("E:ID_SERIAL="))
+        .map(String::from);
+    of_udev.or_else(|| Some(fs::read_to_string(sysfs.join("serial")).ok()?.trim().into()))
+}
+
+/// The video nodes with the same parent.
+fn siblings(sysfs: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(sysfs.join("device/video4linux"))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let names = entries
+        .map(|entry| entry.file_name())
+        .filter(|name| name.as_encoded_bytes().starts_with(b"video"));
+    let mut paths = Vec::from_iter(names.map(|name| Path::new("/dev").join(name)));
+    paths.sort();
+    paths
+}
+
+fn formats(node: &Node, kind: u32, lacks: &mut Vec<&str>, notes: &mut Notes) -> Vec<Format> {
+    let listed = list(
+        |index| {
+            node.ask(ENUM_FMT, |format| {
+                (format.type_, format.index) = (kind, index)
+            })
+        },
+        || (),
+    );
+    let describe = |listed: v4l2_fmtdesc| {
+        let ask = |index| {
+            node.ask(ENUM_FRAMESIZES, |sizes| {
+                (sizes.pixel_format, sizes.index) = (listed.pixelformat, index)
+            })
+        };
+        let sizes = list(ask, || lacks.push("enum_framesizes"));
+        let modes = sizes.iter().map(to_sizes).map(|sizes| Mode {
+            line: 0,
+            rates: rates(node, listed.pixelformat, sizes, lacks, notes),
+            sizes,
+        });
+        Format {
+            line: 0,
+            code: Code(listed.pixelformat),
+            name: text(&listed.description),
+            flags: flag_names(listed.flags, &model::FORMAT_FLAGS),
+            modes: modes.collect(),
+        }
+    };
+    listed.into_iter().map(describe).collect()
+}
+
+fn to_sizes(found: &v4l2_frmsizeenum) -> Choice<Size> {
+    let (size, range) = (|width, height| Size { width, height }, found.stepwise());
+    if found.type_ == V4L2_FRMSIZE_TYPE_DISCRETE {
+        return Choice::One(size(found.discrete().width, found.discrete().height));
+    }
+    let step = (found.type_ == V4L2_FRMSIZE_TYPE_STEPWISE)
+        .then_some(size(range.step_width, range.step_height));
+    Choice::Range(
+        size(range.min_width, range.min_height),
+        size(range.max_width, range.max_height),
+        step,
+    )
+}
+
+fn to_rate(interval: v4l2_fract) -> Rate {
+    Rate {
+        frames: interval.denominator,
+        seconds: interval.numerator,
+    }
+}
+
+fn rates(
+    node: &Node,
+    code: u32,
+    sizes: Choice<Size>,
+    lacks: &mut Vec<&str>,
+    notes: &mut Notes,
+) -> Vec<Choice<Rate>> {
+    let size = sizes.usual();
+    let ask = |index| {
+        node.ask(ENUM_FRAMEINTERVALS, |rates| {
+            (rates.pixel_format, rates.width, rates.height, rates.index) =
+                (code, size.width, size.height, index)
+        })
+    };
+    let convert = |found: v4l2_frmivalenum| {
+        // A discrete interval is where the shortest of a range is.
+        let v4l2_frmival_stepwise { min, max, step } = found.stepwise();
+        match found.type_ {
+            V4L2_FRMIVAL_TYPE_DISCRETE => Choice::One(to_rate(min)),
+            kind => Choice::Range(
+                to_rate(max),
+                to_rate(min),
+                (kind == V4L2_FRMIVAL_TYPE_STEPWISE).then_some(to_rate(step)),
+            ),
+        }
+    };
+    let rates = Vec::from_iter(
+        list(ask, || lacks.push("enum_frameintervals"))
+            .into_iter()
+            .map(convert),
+    );
+    if matches!(sizes, Choice::Range(..)) && !rates.is_empty() {
+        notes.assumed(
+            0,
+            format_args!("that a range of sizes has the rates of {size} throughout"),
+        );
+    }
+    rates
+}
+
+fn read_inputs(node: &Node, facts: &mut Facts, notes: &mut Notes) {
+    let inputs = list(
+        |index| node.ask(ENUMINPUT, |input| input.index = index),
+        || facts.lacks.push("enuminput"),
+    );
+    facts.inputs = inputs
+        .iter()
+        .map(|input| (input.index, text(&input.name)))
+        .collect();
+    facts.has_all_inputs = true;
+    facts.input = node.ask(G_INPUT, |_| ()).ok();
+    if inputs.iter().any(|input| input.std != 0) {
+        notes.left_out(0, "the analogue video standards");
+    }
+}
+
+fn read_settings(node: &Node, kind: u32, facts: &mut Facts) {
+    if let Ok(format) = node.format(kind) {
+        read_format(&format, &mut facts.present);
+    }
+    let parameters = node
+        .ask(G_PARM, |parameters| parameters.type_ = kind)
+        .map(|parameters| parameters.capture());
+    facts.has_parameters = Some(parameters.is_ok());
+    facts.can_set_rate =
+        parameters.is_ok_and(|found| found.capability & V4L2_CAP_TIMEPERFRAME != 0);
+    facts.rate = parameters
+        .ok()
+        .map(|found| to_rate(found.timeperframe))
+        .filter(|rate| rate.frames != 0 && rate.seconds != 0);
+
+    let selection = |target| {
+        node.ask(G_SELECTION, |selection| {
+            (selection.type_, selection.target) = (kind, target)
+        })
+    };
+    facts.has_crop = selection(V4L2_SEL_TGT_CROP).is_ok();
+    facts.crop_bounds = selection(V4L2_SEL_TGT_CROP_BOUNDS).ok().map(|found| {
+        let v4l2_rect {
+            left,
+            top,
+            width,
+            height,
+        } = found.r;
+        let size = Size { width, height };
+        Rectangle { left, top, size }
+    });
+    facts.timings = node
+        .ask(G_DV_TIMINGS, |_| ())
+        .ok()
+        .map(|found| to_timings(found.bt()));
+}
+
+fn read_format(format: &v4l2_format, present: &mut facts::Present) {
+    let (plain, planar) = (format.plain(), format.multiplanar());
+    let (bytes_per_line, [colorspace, transfer, encoding, quantization]) = match format.type_ {
+        V4L2_BUF_TYPE_VIDEO_CAPTURE => (
+            plain.bytesperline,
+            [
+                plain.colorspace,
+                plain.xfer_func,
+                plain.encoding(),
+                plain.quantization,
+            ],
+        ),
+        _ => (
+            planar.plane_fmt[0].bytesperline,
+            [
+                planar.colorspace,
+                planar.xfer_func.into(),
+                planar.encoding().into(),
+                planar.quantization.into(),
+            ],
+        ),
+    };
+    // Both kinds of format begin with these.
+    present.size = Some((
+        Size {
+            width: plain.width,
+            height: plain.height,
+        },
+        0,
+    ));
+    present.code = Some((Code(plain.pixelformat), 0));
+    present.bytes_per_line = Some((bytes_per_line, 0));
+    let planes = planar.plane_fmt.into_iter().take(planar.num_planes.into());
+    let bytes = match format.type_ {
+        V4L2_BUF_TYPE_VIDEO_CAPTURE => plain.sizeimage.into(),
+        _ => planes.map(|plane| u64::from(plane.sizeimage)).sum(),
+    };
+    present.bytes = Some((bytes, 0));
+    let fields = model::FIELDS.map(|(name, field)| (name, field as u32));
+    let looks: [(_, &[_], _); 5] = [
+        ("field", &fields, plain.field),
+        ("colorspace", &model::COLORSPACES, colorspace),
+        ("xfer_func", &model::TRANSFER_FUNCTIONS, transfer),
+        ("ycbcr_enc", &model::ENCODINGS, encoding),
+        ("quantization", &model::QUANTIZATIONS, quantization),
+    ];
+    for (key, names, value) in looks {
+        let name = names.iter().find(|&&(_, named)| named == value);
+        present.look.push((
+            key,
+            name.map_or(value.to_string(), |(name, _)| name.to_string()),
+            0,
+        ));
+    }
+}
+
+fn to_timings(bt: v4l2_bt_timings) -> Timings {
+    let sum = |parts: &[u32]| parts.iter().copied().map(f64::from).sum::<f64>();
+    let across = sum(&[bt.width, bt.hfrontporch, bt.hsync, bt.hbackporch]);
+    let down = sum(&[
+        bt.height,
+        bt.vfrontporch,
+        bt.vsync,
+        bt.vbackporch,
+        bt.il_vfrontporch,
+        bt.il_vsync,
+        bt.il_vbackporch,
+    ]);
+    let fields = if bt.interlaced != 0 { 2.0 } else { 1.0 };
+    Timings {
+        line: 0,
+        size: Size {
+            width: bt.width,
+            height: bt.height,
+        },
+        is_interlaced: bt.interlaced != 0,
+        rate: Some(fields * bt.pixelclock as f64 / (across * down)),
+    }
+}

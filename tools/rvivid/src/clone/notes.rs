@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What had to be assumed or left out.
+
+use std::{collections::BTreeMap, fmt::Display};
+
+/// Of a piece of the report that is quoted.
+const MOST_LETTERS: usize = 60;
+
+#[derive(Default)]
+pub struct Notes {
+    /// The text of each, with the lines of the report that it is about. 0 is none.
+    lines: BTreeMap<String, Vec<usize>>,
+    /// The line for notes that have none of their own: where their node begins, if there are several.
+    pub usual_line: usize,
+}
+
+impl Notes {
+    pub fn assumed(&mut self, line: usize, what: impl Display) {
+        self.add(line, format!("assumed {what}"));
+    }
+
+    pub fn left_out(&mut self, line: usize, what: impl Display) {
+        self.add(line, format!("left out {what}"));
+    }
+
+    fn add(&mut self, line: usize, text: String) {
+        let line = if line == 0 { self.usual_line } else { line };
+        // Nothing from a report may steer the reader's terminal.
+        self.lines
+            .entry(text.replace(char::is_control, " "))
+            .or_default()
+            .push(line);
+    }
+
+    /// In the order of the report.
+    pub fn lines(&self) -> Vec<String> {
+        let show = |(text, lines): (&String, &Vec<usize>)| {
+            let mut lines = lines.clone();
+            lines.sort();
+            lines.dedup();
+            let runs = lines
+                .chunk_by(|one, next| one + 1 == *next)
+                .map(|run| match run {
+                    [first, .., last] => format!("{first} to {last}"),
+                    _ => run[0].to_string(),
+                });
+            match lines[..] {
+                [0] => (usize::MAX, text.clone()),
+                [line] => (line, format!("line {line}: {text}")),
+                _ => (
+                    lines[0],
+                    format!("lines {}: {text}", Vec::from_iter(runs).join(", ")),
+                ),
+            }
+        };
+        let mut notes = Vec::from_iter(self.lines.iter().map(show));
+        notes.sort();
+        notes.into_iter().map(|(_, note)| note).collect()
+    }
+}
+
+/// The start of `text`, in quotation marks.
+pub fn quote(text: &str) -> String {
+    let start = String::from_iter(text.chars().take(MOST_LETTERS));
+    format!(
+        "'{start}{}'",
+        if start.len() < text.len() { "..." } else { "" }
+    )
+}
