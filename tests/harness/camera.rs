@@ -37,6 +37,32 @@ impl Camera {
         Self::with(&[])
     }
 
+    /// Of the model with these statements.
+    pub fn modelled(statements: &str) -> Self {
+        let camera = Self::create().unwrap();
+        assert_eq!(
+            camera.write_model(&crate::models::text(statements)),
+            Ok(()),
+            "{}",
+            camera.read("error")
+        );
+        camera.plug(true);
+        camera
+    }
+
+    /// From a camera file, or one of those that have a name.
+    pub fn named(name: &str) -> Self {
+        let camera = Self::create().unwrap();
+        crate::shell(&format!("rvivid model {name} >{}", camera.file("model")));
+        camera.plug(true);
+        camera
+    }
+
+    /// Writes as `cat` does, going on from wherever the kernel has cut a write.
+    pub fn write_model(&self, text: &str) -> Outcome {
+        fs::write(self.file("model"), text).map_err(errno)
+    }
+
     /// Has an output node, and Loopback as its only input.
     pub fn loopback() -> Self {
         Self::with(&[("inputs", "none"), ("loopback", "1")])
@@ -90,6 +116,10 @@ impl Camera {
 
     pub fn output_path(&self) -> String {
         format!("/dev/{}", self.read("output_device"))
+    }
+
+    pub fn metadata_path(&self) -> String {
+        format!("/dev/{}", self.read("metadata_device"))
     }
 
     pub fn open(&self) -> Node {

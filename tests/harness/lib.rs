@@ -5,7 +5,9 @@
 mod camera;
 pub mod manual;
 pub mod model;
+pub mod models;
 mod node;
+mod planes;
 mod process;
 mod random;
 mod stream;

@@ -261,14 +261,23 @@ impl Node {
     }
 
     pub fn buffer_type(&self) -> Outcome<u32> {
-        match self
+        let caps = self
             .ioctl(QUERYCAP, v4l2_capability::default())?
-            .device_caps
-            & V4L2_CAP_VIDEO_OUTPUT
-        {
-            0 => Ok(V4L2_BUF_TYPE_VIDEO_CAPTURE),
-            _ => Ok(V4L2_BUF_TYPE_VIDEO_OUTPUT),
-        }
+            .device_caps;
+        let types = [
+            (V4L2_CAP_VIDEO_OUTPUT, V4L2_BUF_TYPE_VIDEO_OUTPUT),
+            (V4L2_CAP_VIDEO_CAPTURE, V4L2_BUF_TYPE_VIDEO_CAPTURE),
+            (
+                V4L2_CAP_VIDEO_CAPTURE_MPLANE,
+                V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
+            ),
+            (V4L2_CAP_META_CAPTURE, V4L2_BUF_TYPE_META_CAPTURE),
+        ];
+        Ok(types
+            .into_iter()
+            .find(|(capability, _)| caps & capability != 0)
+            .unwrap()
+            .1)
     }
 
     pub fn select_input(&self, index: u32) -> Outcome {

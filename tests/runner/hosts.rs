@@ -51,7 +51,7 @@ pub const CHECKS: Checks = &[
         ))
     }),
     ("lint/ruff", "scripts/ruff --version", || {
-        succeed("scripts/ruff check samples; scripts/ruff format --check samples")
+        succeed("scripts/ruff check samples tests; scripts/ruff format --check samples tests")
     }),
     ("lint/rustfmt", ":", || {
         succeed("find rust samples tests tools -name '*.rs' | xargs rustfmt --check")
@@ -75,7 +75,7 @@ pub const CHECKS: Checks = &[
         every_rule_has_its_tests,
     ),
     ("host/unit_tests", ":", || {
-        succeed("cd tests; cargo test --offline --quiet --test queues --test scenario --bin runner")
+        succeed("cd tests; cargo test --offline --quiet --test queues --test codec --test scenario --bin runner")
     }),
     ("host/unit_tests_of_the_command", ":", || {
         succeed(&cargo_of_command("test --offline --quiet"))

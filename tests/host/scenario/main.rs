@@ -6,6 +6,7 @@
 #![allow(clippy::result_large_err)]
 
 mod language;
+mod models;
 mod properties;
 mod rig;
 mod timeline;
