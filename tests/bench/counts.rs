@@ -2,7 +2,7 @@
 
 //! Costs in guest instructions, and in bytes.
 
-use crate::{heading, row};
+use crate::{heading, heading_of, row};
 use harness::{sys::*, *};
 use std::{
     sync::atomic::{AtomicBool, Ordering::Relaxed},
@@ -127,15 +127,20 @@ fn subscription_bytes(twin: &Twin, handles: u32, ids: u32, depth: u32) -> f64 {
 /// What a stream takes from a thread that would otherwise have the CPU to itself.
 fn frame_cost(path: &str) -> f64 {
     const VIVID_TEXT_MODE: u32 = 0x00f0_f001;
-    const FRAMES: u32 = 30;
     let node = Node::open(path);
     if node.try_set(VIVID_TEXT_MODE, 2).is_err() {
         node.select_input(1).unwrap();
         node.set(RVIVID_CID_FRAME_COUNTER, 0);
     }
-    assert_eq!(node.set_format(b"YUYV", 1920, 1080).unwrap().height, 1080);
+    streaming_cost(&node, b"YUYV")
+}
+
+/// The same for any format, on a camera that is set up.
+fn streaming_cost(node: &Node, code: &[u8; 4]) -> f64 {
+    const FRAMES: u32 = 30;
+    assert_eq!(node.set_format(code, 1920, 1080).unwrap().height, 1080);
     assert_eq!(node.set_rate(30), Ok(30));
-    let stream = Stream::start(&node, 4);
+    let stream = Stream::start(node, 4);
     let first = (0..3).map(|_| stream.cycle().sequence).last().unwrap();
     let (mut taken, mut last) = (0, first);
     while last < first + FRAMES {
@@ -304,6 +309,33 @@ pub fn report() {
     row("filling a 1080p YUYV frame", Some(1.00), cameras, |path| {
         frame_cost(path)
     });
+
+    heading_of(
+        "Instructions for a 1080p frame with its counter",
+        ["YUYV", "MJPEG"],
+    );
+    for (title, scene, target) in [
+        ("MJPEG: the still pattern", "", Some(1.0)),
+        ("MJPEG: the moving pattern", "movement 1 0", Some(10.0)),
+        (
+            "MJPEG: colour squares that move down and across",
+            "pattern 4; movement 1 1",
+            Some(10.0),
+        ),
+        (
+            "MJPEG: checkers of 16 by 16 that move",
+            "pattern 10; movement 1 1",
+            None,
+        ),
+    ] {
+        row(title, target, &[b"YUYV", b"MJPG"], |code| {
+            let mode = "mode \"1920x1080 @ 30\"";
+            let camera = Camera::modelled(&format!(
+                "{scene}; format YUYV; {mode}; format MJPG; {mode}"
+            ));
+            streaming_cost(&camera.open(), code)
+        });
+    }
 
     heading("Instructions for each event, in a burst of 100 from one call");
     row("in a burst: one listener", None, twins, |twin| {

@@ -17,13 +17,17 @@ fn main() {
 }
 
 fn heading(title: &str) {
+    heading_of(title, ["C", "Rust"]);
+}
+
+fn heading_of(title: &str, [peer, ours]: [&str; 2]) {
     println!(
-        "\n{title:62} {:>10} {:>10} {:>6} {:>7}",
-        "C", "Rust", "ratio", "target"
+        "\n{title:62} {peer:>10} {ours:>10} {:>6} {:>7}",
+        "ratio", "target"
     );
 }
 
-/// Measures both sides, C first, and prints them.
+/// Measures both sides, the peer first, and prints them.
 fn row<T>(title: &str, target: Option<f64>, sides: &[T; 2], measure: impl Fn(&T) -> f64) {
     if std::env::args()
         .nth(2)

@@ -22,6 +22,7 @@ tests![
     resize_control,
     schedule_script,
     read_status,
+    describe_plug_and_stream,
 ];
 
 /// Runs `attempt` with its first allocation failing, then its second, until it gets through with
@@ -281,4 +282,30 @@ fn read_status() {
             camera.replace(scripted());
         },
     );
+}
+
+fn describe_plug_and_stream() {
+    let text = models::text(
+        "metadata UVCH; format MJPG; mode \"32x16 @ 240\"
+         control 0xf00900; name A; type menu; item 0 B; item 1 \"\"; control 0x980900; name C; type intmenu; item 0 5",
+    );
+    let camera = Camera::create().unwrap();
+    let nodes = video_nodes();
+    fail_in_turn(
+        || {
+            camera
+                .write("model", &text)
+                .and_then(|()| camera.write("plugged", "1"))
+        },
+        |result| {
+            assert_eq!(video_nodes(), nodes + 2 * usize::from(result.is_ok()));
+            camera.plug(false);
+        },
+    );
+    camera.write("model", &text).unwrap();
+    camera.plug(true);
+    let stream = Stream::mapped(&camera.open(), 2).unwrap();
+    // The generator's many lines come between, and `streamon` fails those.
+    fail_last_in_turn(12, || stream.on(), |_| stream.off().unwrap());
+    assert!(!stream.run().unwrap().take().is_error);
 }

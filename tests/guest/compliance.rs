@@ -13,6 +13,8 @@ tests![
     the_loopback_input,
     the_i386_build,
     the_sample_driver,
+    the_named_cameras,
+    the_metadata_node,
 ];
 
 /// Returns the report, in which nothing has failed and only `tolerated` is warned about.
@@ -139,4 +141,43 @@ fn the_sample_driver() {
     );
     assert!(report.contains("test DMABUF (select): OK\n"), "{report}");
     unload("metronome");
+}
+
+fn the_named_cameras() {
+    for name in ["webcam", "hdmi", "soc"] {
+        let (camera, exporter) = (Camera::named(name), Camera::named(name));
+        let report = comply(
+            &format!(
+                "v4l2-compliance -d {} -e {} -s5",
+                camera.path(),
+                exporter.path()
+            ),
+            &[],
+        );
+        assert!(report.contains("test DMABUF (select): OK\n"), "{report}");
+    }
+    let camera = Camera::named("webcam");
+    let report = comply(&format!("v4l2-compliance -d {} -f1", camera.path()), &[]);
+    assert!(
+        report.contains("Format MJPG, Frame Size 1920x1080"),
+        "{report}"
+    );
+}
+
+/// Like that of uvcvideo it has no inputs, which v4l2-compliance forgives only with a media device.
+fn the_metadata_node() {
+    let camera = Camera::named("webcam");
+    let _video = Background::start(&format!(
+        "exec v4l2-ctl -d {} -v width=160,height=120 --stream-mmap",
+        camera.path()
+    ));
+    let (_, report) = Background::start(&format!(
+        "v4l2-compliance -d {} -s5",
+        camera.metadata_path()
+    ))
+    .wait();
+    assert!(
+        report.contains("G_INPUT not supported") && report.ends_with("Failed: 1, Warnings: 0"),
+        "{report}"
+    );
 }

@@ -4,7 +4,11 @@
 
 use harness::{sys::*, *};
 
-tests![random_ioctls_do_no_harm, random_text_does_no_harm];
+tests![
+    random_ioctls_do_no_harm,
+    random_text_does_no_harm,
+    random_models_do_no_harm
+];
 
 fn assert_works(camera: &Camera) {
     camera.script("clear; unplug");
@@ -167,4 +171,84 @@ fn random_text_does_no_harm() {
     }
     assert!(accepted > 100);
     assert_works(&camera);
+}
+
+/// Whatever is accepted can be plugged in, listed, set and streamed.
+fn random_models_do_no_harm() {
+    let (camera, mut random) = (Camera::create().unwrap(), Random::new(setting("SEED", 1)));
+    let (mut plugged, mut streamed) = (0, 0);
+    for _ in 0..setting("FUZZ_STEPS", 30_000) / 300 {
+        let text = models::random(&mut random);
+        if camera.write_model(&text).is_err() {
+            continue;
+        }
+        assert_eq!(camera.write("plugged", "1"), Ok(()), "{text}");
+        plugged += 1;
+        let node = camera.open();
+        let _ = node.ioctl(LOG_STATUS, ());
+        let _ = node.select_input(random.below(3));
+        touch_controls(&node, &mut random);
+        for (code, _) in node.pixel_formats() {
+            let format = node
+                .set_format(&code, random.below(300), random.below(300))
+                .unwrap();
+            let _ = node.ioctl(
+                G_SELECTION,
+                v4l2_selection {
+                    type_: 1,
+                    target: random.below(4),
+                    ..Default::default()
+                },
+            );
+            let is_small = format.width.saturating_mul(format.height) < 100_000;
+            let is_in_time = !text.contains("feed") && !text.contains("1/3600");
+            match is_small.then(|| node.capture_one(is_in_time)) {
+                Some(Ok(Some(_))) => streamed += 1,
+                Some(Ok(None)) => panic!("{} of {text}", code.escape_ascii()),
+                Some(Err(errno)) => {
+                    assert_eq!(errno, libc::ENODATA, "{} of {text}", code.escape_ascii())
+                }
+                None => {}
+            }
+        }
+        camera.plug(false);
+    }
+    println!("note: {plugged} models were plugged in, and {streamed} formats streamed");
+    assert!(plugged > 40 && streamed > 40);
+}
+
+fn touch_controls(node: &Node, random: &mut Random) {
+    let mut id = 0;
+    let next = |id: u32| {
+        node.ioctl(
+            QUERY_EXT_CTRL,
+            v4l2_query_ext_ctrl {
+                id: id | V4L2_CTRL_FLAG_NEXT_CTRL | V4L2_CTRL_FLAG_NEXT_COMPOUND,
+                ..Default::default()
+            },
+        )
+    };
+    while let Ok(control) = next(id) {
+        id = control.id;
+        let _ = node.subscribe(CTRL, id, INITIAL | FEEDBACK);
+        let _ = node.ioctl(
+            QUERYMENU,
+            v4l2_querymenu {
+                id,
+                index: random.below(80),
+                ..Default::default()
+            },
+        );
+        // These would take the signal away.
+        if ![RVIVID_CID_SIGNAL, RVIVID_CID_SIGNAL_TIMINGS].contains(&id) {
+            let _ = node.set_many(
+                S_EXT_CTRLS,
+                &[(id, random.pick(&[i64::MIN, -1, 0, 1, 3, 70, i64::MAX]))],
+            );
+            let _ = node.set_bytes(
+                id,
+                &random.bytes((control.elem_size * control.elems) as usize),
+            );
+        }
+    }
 }

@@ -18,12 +18,14 @@ mod allocation;
 mod cameras;
 mod capture;
 mod clients;
+mod cloning;
 mod compliance;
 mod differential;
 mod fuzz;
 mod inputs;
 mod loopback;
 mod manual;
+mod models;
 mod module;
 mod pictures;
 mod regressions;
@@ -58,6 +60,10 @@ const SUITES: &[&[Test]] = &[
     scripts::TESTS,
     schedule::TESTS,
     loopback::TESTS,
+    models::describing::TESTS,
+    models::controls::TESTS,
+    models::frames::TESTS,
+    cloning::TESTS,
     clients::TESTS,
     manual::TESTS,
     compliance::TESTS,

@@ -39,6 +39,6 @@ fn every_script_is_accepted() {
     let rows = page
         .lines()
         .filter_map(|line| line.strip_suffix("``")?.split_once("  ``"));
-    let camera = Camera::plugged();
+    let camera = Camera::named("hdmi");
     assert!(rows.map(|(_, script)| camera.script(script)).count() >= 8);
 }

@@ -42,6 +42,7 @@ const FUNCTIONAL: &[&str] = &[
     "scripts",
     "schedule",
     "loopback",
+    "models",
     "module",
 ];
 
@@ -70,7 +71,7 @@ const GUESTS: [Guest; 9] = [
         ..STOCK
     },
     Guest {
-        suites: &["clients", "manual"],
+        suites: &["clients", "cloning", "manual"],
         ..STOCK
     },
     Guest {
@@ -214,6 +215,7 @@ pub fn arm64() -> Vec<Job> {
         "scripts",
         "schedule",
         "loopback",
+        "models",
         "differential::the_twins",
     ];
     let guest = Guest {
