@@ -4,7 +4,9 @@
 //!
 //! A test's full name is `JOB/TEST`. With arguments, only names that contain one of them are run.
 
+mod cameras;
 mod check;
+mod clients;
 mod command;
 mod floors;
 mod guests;
@@ -57,12 +59,16 @@ fn main() -> ExitCode {
         [option, minutes] if option == "--soak" => {
             guests::soak(minutes.parse().expect("a number of minutes"))
         }
+        [option, words @ ..] if option == "--clients" => checks(clients::CHECKS, &|name| {
+            words.iter().all(|word| name.contains(word))
+        }),
         [option] if option == "--arm64" => guests::arm64(),
         _ => guests::jobs(&is_wanted)
             .into_iter()
             .chain(checks(hosts::CHECKS, &is_wanted))
             .chain(checks(setup::CHECKS, &is_wanted))
             .chain(checks(command::CHECKS, &is_wanted))
+            .chain(checks(cameras::CHECKS, &is_wanted))
             .chain(checks(terminal::CHECKS, &is_wanted))
             .collect(),
     };

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `make check-clients`: real programs capture from `webcam`, and their pictures have its colours.
+
+use crate::{check::*, command::KIT, shell};
+
+pub const CHECKS: Checks = &[
+    ("clients/chromium", KIT, || {
+        bars_from("python3 /src/tests/clients/chromium.py")
+    }),
+    ("clients/ffmpeg", KIT, || {
+        bars_from("ffmpeg -v error -f v4l2 -input_format mjpeg -video_size 1280x720 -i /dev/video0 -frames:v 1 -c copy frame.jpg")
+    }),
+    ("clients/ffmpeg_yuyv", KIT, || {
+        bars_from_format(
+            "ffmpeg -v error -f v4l2 -i /dev/video0 -frames:v 1 frame.png",
+            "YUYV",
+        )
+    }),
+    ("clients/gstreamer", KIT, || {
+        bars_from("gst-launch-1.0 -q v4l2src num-buffers=1 ! image/jpeg,width=1280,height=720 ! jpegdec ! videoconvert ! pngenc ! filesink location=frame.png")
+    }),
+    ("clients/opencv", KIT, || {
+        bars_from("python3 /src/tests/clients/opencv.py")
+    }),
+    ("clients/ustreamer", KIT, || {
+        bars_from("python3 /src/tests/clients/ustreamer.py")
+    }),
+];
+
+/// White, yellow, cyan, green, magenta, red, blue and black, at three quarters.
+const BARS: [[u8; 3]; 8] = [
+    [1, 1, 1],
+    [1, 1, 0],
+    [0, 1, 1],
+    [0, 1, 0],
+    [1, 0, 1],
+    [1, 0, 0],
+    [0, 0, 1],
+    [0, 0, 0],
+];
+const LEVEL: u8 = 191;
+
+fn bars_from(command: &str) -> Outcome {
+    bars_from_format(command, "MJPG")
+}
+
+/// `command` must leave a picture as `frame.*`, and the camera in the format `code`.
+fn bars_from_format(command: &str, code: &str) -> Outcome {
+    let run = "$bin/rvivid run --timeout 1800 --root $root --share /src/tests/clients";
+    let middles = "ffmpeg -v error -i frame.* -vf format=rgb24,scale=8:1:flags=neighbor -f rawvideo - | od -An -tu1 -w24";
+    let (status, output) = shell(&format!(
+        "bin=/src/$(scripts/kit)/bin root=$(scripts/clients-root); cd $(mktemp -d); \
+         {run} -- sh -ec '{command}; v4l2-ctl -V | grep {code}'; {middles}"
+    ));
+    let found = Vec::from_iter(
+        output
+            .lines()
+            .last()
+            .unwrap_or_default()
+            .split_whitespace()
+            .flat_map(str::parse::<u8>),
+    );
+    let is_close = |(found, on): (&u8, &u8)| found.abs_diff(on * LEVEL) <= 6;
+    match status == 0 && found.len() == 24 && found.iter().zip(BARS.as_flattened()).all(is_close) {
+        true => Ok(()),
+        false => Err(format!(
+            "it ended with {status}, or these are not the colour bars:\n{output}"
+        )),
+    }
+}
