@@ -9,22 +9,25 @@ endif
 
 library := rust/v4l2/v4l2.o rust/v4l2/helpers.o rust/event_queue/event_queue.o
 
+# $(call library-for,MODULE) adds the tracepoints, which are named after the module.
+library-for = $(library) rust/v4l2/trace-$1.o
+
 obj-$(CONFIG_VIDEO_RVIVID) += rvivid.o
-rvivid-y := rust/rvivid/rvivid.o rust/scenario/scenario.o rust/codec/codec.o $(library)
+rvivid-y := rust/rvivid/rvivid.o rust/scenario/scenario.o rust/codec/codec.o $(call library-for,rvivid)
 drivers := rust/rvivid/rvivid.o
 
 ifdef CONFIG_VIDEO_RVIVID_SAMPLE
 obj-$(CONFIG_VIDEO_RVIVID) += metronome.o
 # Built in, the library is there already.
-metronome-y := samples/driver/metronome.o $(if $(filter m,$(CONFIG_VIDEO_RVIVID)),$(library))
+metronome-y := samples/driver/metronome.o $(if $(filter m,$(CONFIG_VIDEO_RVIVID)),$(call library-for,metronome))
 drivers += samples/driver/metronome.o
 endif
 
 ifdef RVIVID_TWINS
 obj-m += twin_c.o twin_rust.o awkward.o
 twin_c-y := tests/twins/twin_c.o
-twin_rust-y := tests/twins/twin_rust.o $(library)
-awkward-y := tests/twins/awkward.o tests/twins/tidy_core.o $(library)
+twin_rust-y := tests/twins/twin_rust.o $(call library-for,twin_rust)
+awkward-y := tests/twins/awkward.o tests/twins/tidy_core.o $(call library-for,awkward)
 LDFLAGS_awkward.o := --wrap=__video_register_device
 drivers += tests/twins/twin_rust.o tests/twins/awkward.o
 endif
@@ -51,6 +54,10 @@ $(obj)/rust/v4l2/v4l2.o: export V4L2_BINDINGS := $(abspath $(obj)/rust/v4l2/bind
 $(addprefix $(obj)/,$(drivers)): $(obj)/rust/v4l2/v4l2.o
 $(obj)/rust/scenario/scenario.o: $(obj)/rust/event_queue/event_queue.o
 $(obj)/rust/rvivid/rvivid.o: $(obj)/rust/codec/codec.o $(obj)/rust/scenario/scenario.o
+
+$(obj)/rust/v4l2/trace-%.o: private ccflags-y += -I $(src)/rust/v4l2 -DRUST_V4L2_MODULE=$*
+$(obj)/rust/v4l2/trace-%.o: $(src)/rust/v4l2/trace.c $(recordmcount_source) FORCE
+	$(call if_changed_rule,cc_o_c)
 
 # Bindings
 # --------

@@ -142,6 +142,18 @@ impl<E: Environment> Queues<E> {
     /// it asked for feedback. The clock is read only if somebody listens.
     #[inline]
     pub fn raise(&mut self, event: &RawEvent, origin: Option<u16>, now: impl FnOnce() -> u64) {
+        self.raise_watched(event, origin, now, |_, _| {});
+    }
+
+    /// Like [`Queues::raise`]. `watch` sees each handle and its subscription just before the event.
+    #[inline]
+    pub fn raise_watched(
+        &mut self,
+        event: &RawEvent,
+        origin: Option<u16>,
+        now: impl FnOnce() -> u64,
+        watch: impl Fn(&Handle<E>, u16),
+    ) {
         let Some(mut listener) = self.first_listeners.find(&self.handles, event.topic) else {
             return;
         };
@@ -154,6 +166,7 @@ impl<E: Environment> Queues<E> {
                 return;
             };
             if listener.outer() != origin || feedback {
+                watch(handle, listener.inner());
                 handle.push(listener.inner(), &event.payload, timestamp, &self.hooks);
             }
             listener = next;

@@ -122,6 +122,12 @@ impl<E: Environment> Subscription<E> {
         }
     }
 
+    /// The sequence number of the event that the next would push out, and what becomes of that.
+    pub fn doomed(&self) -> Option<(u32, Overflow)> {
+        let oldest = self.slots.get(usize::from(self.oldest))?;
+        (usize::from(self.len) == self.slots.len()).then_some((oldest.sequence, self.overflow))
+    }
+
     #[inline]
     pub(crate) fn slot(&mut self, index: u16) -> Option<&mut Slot> {
         self.slots.get_mut(usize::from(index))

@@ -4,6 +4,9 @@
  * bindgen cannot call, which are inline functions and macros.
  */
 
+#ifndef RUST_V4L2_BINDINGS_H
+#define RUST_V4L2_BINDINGS_H
+
 #include <linux/compat.h>
 #include <linux/debugfs.h>
 #include <linux/font.h>
@@ -50,6 +53,9 @@ enum {
 	CONSTANT(VIDIOC_LOG_STATUS),
 	CONSTANT(VIDIOC_PREPARE_BUF),
 	CONSTANT(VIDIOC_QUERY_DV_TIMINGS),
+	CONSTANT(VIDIOC_QUERYCTRL),
+	CONSTANT(VIDIOC_QUERYMENU),
+	CONSTANT(VIDIOC_QUERY_EXT_CTRL),
 	CONSTANT(VIDIOC_REMOVE_BUFS),
 	CONSTANT(VIDIOC_SUBSCRIBE_EVENT),
 	CONSTANT(VIDIOC_S_CTRL),
@@ -58,6 +64,7 @@ enum {
 	CONSTANT(VIDIOC_S_EXT_CTRLS),
 	CONSTANT(VIDIOC_S_INPUT),
 	CONSTANT(VIDIOC_S_PARM),
+	CONSTANT(VIDIOC_TRY_EXT_CTRLS),
 	CONSTANT(VIDIOC_TRY_FMT),
 	CONSTANT(VIDIOC_UNSUBSCRIBE_EVENT),
 };
@@ -69,6 +76,22 @@ struct rust_v4l2_names {
 	char serial[128];
 };
 
+/* One event of one open file. */
+struct rust_v4l2_traced {
+	u32 node;
+	s32 opener;
+	u32 type;
+	u32 id;
+	u32 sequence;
+};
+
+void rust_v4l2_trace_raised(const struct rust_v4l2_traced *event);
+void rust_v4l2_trace_merged(const struct rust_v4l2_traced *event);
+void rust_v4l2_trace_dropped(const struct rust_v4l2_traced *event);
+void rust_v4l2_trace_dequeued(const struct rust_v4l2_traced *event);
+
+void rust_v4l2_log_event_ioctl(struct video_device *vdev, unsigned int command, long result,
+			       const void __user *argument);
 int rust_v4l2_ctrl_handler_init(struct v4l2_ctrl_handler *handler, unsigned int hint);
 void rust_v4l2_current_name(char *name, size_t size);
 struct dentry *rust_v4l2_debugfs_create_dir(const char *name, struct dentry *parent);
@@ -100,3 +123,5 @@ void rust_v4l2_tpg_s_hflip(struct tpg_data *tpg, bool value);
 void rust_v4l2_tpg_s_hue(struct tpg_data *tpg, s16 value);
 void rust_v4l2_tpg_s_pattern(struct tpg_data *tpg, enum tpg_pattern value);
 void rust_v4l2_tpg_s_saturation(struct tpg_data *tpg, u8 value);
+
+#endif

@@ -10,6 +10,7 @@ mod handle;
 mod hub;
 mod record;
 mod subscriptions;
+mod trace;
 
 pub use event_queue::{
     Overflow,

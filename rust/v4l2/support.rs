@@ -45,6 +45,14 @@ pub fn jiffies_ms() -> u32 {
     unsafe { bindings::rust_v4l2_jiffies_as_msecs() }
 }
 
+/// The name of the running thread, padded with NULs.
+pub fn process_name() -> [u8; 16] {
+    let mut name = [0; 16];
+    // SAFETY: The pointer and the length are those of one array.
+    unsafe { bindings::rust_v4l2_current_name(name.as_mut_ptr(), name.len()) };
+    name
+}
+
 /// Whether a message that user space can provoke may be logged now, at the usual rate limit.
 pub fn may_log() -> bool {
     // SAFETY: The state is static and has its own lock.

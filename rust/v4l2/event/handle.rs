@@ -11,6 +11,7 @@ use super::{
         Spare,
         Subscriptions, //
     },
+    trace,
     Events,
     HandleId,
     Record,
@@ -34,6 +35,7 @@ use kernel::{
     },
     task::{
         Pid,
+        MAX_SCHEDULE_TIMEOUT,
         TASK_INTERRUPTIBLE,
         TASK_NORMAL, //
     },
@@ -91,7 +93,7 @@ impl Handle {
             index: 0,
             serial,
             pid: current!().tgid(),
-            process: process_name(),
+            process: crate::support::process_name(),
         });
         let handle = KBox::pin_init(handle, GFP_KERNEL_ACCOUNT)?;
         // SAFETY: The handle is not moved out of its allocation.
@@ -241,6 +243,9 @@ impl Handle {
             if self.seems_ready() {
                 let mut queues = self.events().queues.lock();
                 if let Some(event) = queues.dequeue(self.index) {
+                    if trace::watches_dequeueing() {
+                        trace::dequeued(self, event.topic, event.sequence);
+                    }
                     let record = Record::<T, PAD>::new(event);
                     drop(queues);
                     return UserSlice::new(to, size_of_val(&record))
@@ -258,33 +263,30 @@ impl Handle {
     /// Sleeps until something may have changed.
     #[inline(never)]
     fn wait(&self) -> Result {
+        self.sleep_unless(|| self.is_ready(), MAX_SCHEDULE_TIMEOUT)
+    }
+
+    /// Sleeps for at most so many jiffies, unless the handle `is_ready`, is unplugged or has a signal.
+    pub(crate) fn sleep_unless(&self, is_ready: impl FnOnce() -> bool, jiffies: c_long) -> Result {
         let entry = Opaque::<bindings::wait_queue_entry>::uninit();
+        // SAFETY: The entry is ours to initialise.
+        unsafe { bindings::init_wait(entry.get()) };
         // SAFETY: The entry stays on this stack frame until `finish_wait` has unlinked it.
-        unsafe {
-            bindings::init_wait(entry.get());
-            bindings::prepare_to_wait(self.wait_queue(), entry.get(), TASK_INTERRUPTIBLE);
-        }
+        unsafe { bindings::prepare_to_wait(self.wait_queue(), entry.get(), TASK_INTERRUPTIBLE) };
         // SAFETY: An open file keeps its node alive.
         let result = if !unsafe { is_registered(self.vdev()) } {
             Err(ENODEV)
-        } else if self.is_ready() {
+        } else if is_ready() {
             Ok(())
         } else if current!().signal_pending() {
             Err(ERESTARTSYS)
         } else {
             // SAFETY: This is process context, and no lock is held.
-            unsafe { bindings::schedule() };
+            unsafe { bindings::schedule_timeout(jiffies) };
             Ok(())
         };
         // SAFETY: The entry was prepared on this queue.
         unsafe { bindings::finish_wait(self.wait_queue(), entry.get()) };
         result
     }
-}
-
-fn process_name() -> [u8; 16] {
-    let mut name = [0; 16];
-    // SAFETY: The pointer and the length are those of one array.
-    unsafe { bindings::rust_v4l2_current_name(name.as_mut_ptr(), name.len()) };
-    name
 }

@@ -2,6 +2,7 @@
 
 //! The driver's side of the queues: raising events, and asking about handles.
 
+use super::trace;
 use super::{
     Handle,
     RawEvent,
@@ -65,7 +66,7 @@ unsafe impl Send for Opener {}
 
 impl Opener {
     #[inline]
-    fn handle(&self) -> &Handle {
+    pub(super) fn handle(&self) -> &Handle {
         // SAFETY: By the type invariant.
         unsafe { self.0.as_ref() }
     }
@@ -143,17 +144,35 @@ impl Events {
 
     /// Like [`Events::raise`], for an event that the handle at index `origin` has caused.
     pub(crate) fn raise_from(&self, origin: Option<u16>, event: &RawEvent) {
+        if trace::watches_raising() {
+            return self.raise_traced(origin, event);
+        }
         // The clock is read under the lock, so that timestamps follow the order of the queue.
         self.queues.lock().raise(event, origin, monotonic_ns);
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn raise_traced(&self, origin: Option<u16>, event: &RawEvent) {
+        self.queues
+            .lock()
+            .raise_watched(event, origin, monotonic_ns, trace::raising);
     }
 
     /// Queues `event` for one handle, if that is still open and has subscribed to it.
     pub fn raise_to(&self, handle: HandleId, event: impl Into<RawEvent>) {
         let event = event.into();
         let mut queues = self.queues.lock();
-        if Self::find(&queues, handle).is_some() {
-            queues.raise_to(handle.index, &event, monotonic_ns);
+        let Some(queue) = Self::find(&queues, handle) else {
+            return;
+        };
+        if let Some(index) = trace::watches_raising()
+            .then(|| queue.find(event.topic))
+            .flatten()
+        {
+            trace::raising(queue, index);
         }
+        queues.raise_to(handle.index, &event, monotonic_ns);
     }
 
     /// How many events wait on a handle.
