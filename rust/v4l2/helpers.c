@@ -5,6 +5,29 @@
 /* One assertion for each struct whose size bindgen worked out. */
 #include "size_checks.h"
 
+/* What video_ioctl2 logs for the other ioctls. */
+void rust_v4l2_log_event_ioctl(struct video_device *vdev, unsigned int command, long result,
+			       const void __user *argument)
+{
+	bool is_dequeue = _IOC_NR(command) == _IOC_NR(VIDIOC_DQEVENT);
+	bool has_details = (vdev->dev_debug & V4L2_DEV_DEBUG_IOCTL_ARG) && !(is_dequeue && result);
+	/* A subscription begins with its type, its id and its flags, and an event with its type. */
+	u32 words[3];
+
+	if (!(vdev->dev_debug & (V4L2_DEV_DEBUG_IOCTL | V4L2_DEV_DEBUG_IOCTL_ARG)))
+		return;
+	has_details = has_details && !copy_from_user(words, argument, sizeof(words));
+
+	v4l_printk_ioctl(video_device_node_name(vdev), command);
+	if (result)
+		pr_cont(": error %ld", result);
+	if (has_details)
+		pr_cont(": type=0x%x", words[0]);
+	if (has_details && !is_dequeue)
+		pr_cont(", id=0x%x, flags=0x%x", words[1], words[2]);
+	pr_cont("\n");
+}
+
 int rust_v4l2_ctrl_handler_init(struct v4l2_ctrl_handler *handler, unsigned int hint)
 {
 	return v4l2_ctrl_handler_init(handler, hint);

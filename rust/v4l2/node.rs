@@ -10,11 +10,16 @@
 
 mod builder;
 mod file;
+mod intercept;
 mod ioctl;
 mod profile;
 mod subscribe;
 
 pub use builder::Builder;
+pub use intercept::{
+    Call,
+    Syscall, //
+};
 pub(crate) use profile::Features;
 pub use profile::{
     Feature,
@@ -82,6 +87,18 @@ pub trait Driver: Send + Sync + Sized + 'static {
 
     /// Like [`Driver::replace`], for deeper rings: folds a dropped payload into the second oldest.
     fn merge(_topic: Topic, _dropped: &Payload, _next: &mut Payload) {}
+
+    /// Whether [`Driver::intercept`] is to see the next call. Every ioctl asks, so it must be cheap.
+    fn intercepts(&self) -> bool {
+        true
+    }
+
+    /// Stands around a system call, to note it or to inject faults. No lock is held.
+    ///
+    /// `proceed` makes the call, and then its result stands. An error without that refuses it.
+    fn intercept(&self, _call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
+        proceed()
+    }
 
     /// Handles an ioctl numbered from `BASE_VIDIOC_PRIVATE`. No lock is held.
     fn private_ioctl(

@@ -4,12 +4,12 @@
 
 use super::{
     Driver,
-    Node, //
+    Node,
+    Syscall, //
 };
 use crate::{
     bindings,
     buffer::Queue,
-    errno,
     event::Handle, //
 };
 use core::{
@@ -46,11 +46,19 @@ impl<T: Driver> FileOperations<T> {
     ///
     /// `file` is being opened on a `Node<T>`.
     unsafe extern "C" fn open(file: *mut bindings::file) -> c_int {
-        // SAFETY: The core holds the node from here until `release`, and the node its events.
-        errno(unsafe {
-            let vdev = bindings::video_devdata(file);
-            Handle::open(file, vdev, &Node::<T>::of(vdev).events)
-        })
+        // SAFETY: The core has looked the node up, and holds it from here until `release`.
+        let node = unsafe { Node::<T>::of(bindings::video_devdata(file)) };
+        // SAFETY: The file is being opened on that node, which holds its events.
+        if let Err(error) = unsafe { Handle::open(file, node.vdev(), &node.events) } {
+            return error.to_errno();
+        }
+        // SAFETY: The file has its handle now, and nobody else can close it yet.
+        let result = node.call(Syscall::Open, unsafe { Handle::of(file) }, || 0);
+        if result != 0 {
+            // SAFETY: The handle has no subscriptions, and a failed open is never released.
+            unsafe { Handle::close(file) };
+        }
+        result as c_int
     }
 
     /// # Safety
@@ -59,6 +67,7 @@ impl<T: Driver> FileOperations<T> {
     unsafe extern "C" fn release(file: *mut bindings::file) -> c_int {
         // SAFETY: By the safety requirement.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        node.call(Syscall::Close, handle, || 0);
         node.unsubscribe_all(handle);
         if let Some(queue) = &node.queue {
             queue.release(handle, &node.lock, || (node.stream_closed)(&node.data));
@@ -148,14 +157,19 @@ impl<T: Driver> FileOperations<T> {
         count: usize,
         offset: *mut bindings::loff_t,
     ) -> isize {
-        // SAFETY: By the safety requirement; the call is made only if there is a queue.
-        let result = unsafe {
-            Self::on_queue(file, EINVAL, || {
-                bindings::vb2_fop_read(file, to, count, offset)
-            })
-        };
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        // SAFETY: The arguments are the VFS's own, and this runs only if there is a queue.
+        let read = || unsafe { bindings::vb2_fop_read(file, to, count, offset) };
+        let mut has_ended = false;
+        let result = node.call(Syscall::Read, handle, || {
+            // SAFETY: The file is open on a `Node<T>`.
+            let result = unsafe { Self::on_queue(file, EINVAL, read) };
+            has_ended = result == EPIPE.to_errno() as isize;
+            result
+        });
         // Being past the last buffer is, for `read`, the end of the file.
-        if result == EPIPE.to_errno() as isize {
+        if has_ended {
             0
         } else {
             result

@@ -47,7 +47,35 @@ impl<T: Driver> FileOperations<T> {
         command: c_uint,
         arg: c_ulong,
     ) -> c_long {
-        // SAFETY: By the safety requirement.
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        let (node, _) = unsafe { Node::<T>::of_file(file) };
+        if node.is_logged() || node.is_intercepted() {
+            // SAFETY: The file is open on a `Node<T>`.
+            return unsafe { Self::watched_ioctl(file, command, arg) };
+        }
+        // SAFETY: The file is open on a `Node<T>`.
+        unsafe { Self::dispatch(file, command, arg) }
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`.
+    #[cold]
+    #[inline(never)]
+    unsafe fn watched_ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        // SAFETY: The file is open on a `Node<T>`.
+        let proceed = || unsafe { Self::dispatch(file, command, arg) };
+        node.watched_ioctl(handle, command, UserPtr::from_addr(arg), proceed)
+    }
+
+    /// # Safety
+    ///
+    /// `file` is open on a `Node<T>`.
+    #[inline(always)]
+    unsafe fn dispatch(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
+        // SAFETY: The file is open on a `Node<T>`.
         unsafe {
             if command == event::Native::COMMAND {
                 Self::dequeue(file, arg, PhantomData::<event::Native>)

@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Letting a driver see, delay and refuse the system calls on its node.
+
+use super::{
+    Driver,
+    Node, //
+};
+use crate::{
+    bindings,
+    event::Handle,
+    support::monotonic_ns, //
+};
+use kernel::{
+    ioctl::{
+        _IOC_NR,
+        _IOC_SIZE,
+        _IOC_TYPE, //
+    },
+    prelude::*,
+    time::msecs_to_jiffies,
+    uaccess::UserSlice, //
+};
+
+/// The kinds of system call that a driver can intercept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Syscall {
+    /// `open`.
+    Open,
+    /// The release of a file, which goes on whatever the driver says.
+    Close,
+    /// `read`.
+    Read,
+    /// The ioctl of V4L2 that has this `_IOC_NR`.
+    Ioctl(u8),
+}
+
+/// A system call that is under way, for [`Driver::intercept`].
+pub struct Call<'a> {
+    /// Which it is.
+    pub syscall: Syscall,
+    handle: &'a Handle,
+    /// Those of an ioctl.
+    command: u32,
+    argument: UserPtr,
+}
+
+impl Call<'_> {
+    /// Sleeps. A signal ends that with `ERESTARTSYS`, and the removal of the node with `ENODEV`.
+    pub fn sleep(&self, nanoseconds: u64) -> Result {
+        let end = monotonic_ns().saturating_add(nanoseconds);
+        while let Some(left @ 1..) = end.checked_sub(monotonic_ns()) {
+            let milliseconds = left.div_ceil(1_000_000).min(1000) as u32;
+            self.handle
+                .sleep_unless(|| false, msecs_to_jiffies(milliseconds) as c_long)?;
+        }
+        Ok(())
+    }
+
+    /// The ids that an ioctl about controls names at this moment, as far as they can be read.
+    pub fn controls(&self) -> Result<KVec<u32>> {
+        let is_among = |commands: &[u32]| {
+            commands
+                .iter()
+                .any(|&command| self.syscall == Syscall::Ioctl(_IOC_NR(command) as u8))
+        };
+        let (first, count) = if is_among(&[
+            bindings::RUST_V4L2_VIDIOC_G_CTRL,
+            bindings::RUST_V4L2_VIDIOC_S_CTRL,
+            bindings::RUST_V4L2_VIDIOC_QUERYCTRL,
+            bindings::RUST_V4L2_VIDIOC_QUERYMENU,
+            bindings::RUST_V4L2_VIDIOC_QUERY_EXT_CTRL,
+        ]) {
+            (self.argument, 1)
+        } else if is_among(&[
+            bindings::RUST_V4L2_VIDIOC_G_EXT_CTRLS,
+            bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS,
+            bindings::RUST_V4L2_VIDIOC_TRY_EXT_CTRLS,
+        ]) {
+            self.list_of_controls().unwrap_or((self.argument, 0))
+        } else {
+            (self.argument, 0)
+        };
+        let mut ids = KVec::new();
+        for index in 0..count.min(bindings::V4L2_CID_MAX_CTRLS) as usize {
+            let control = first.wrapping_byte_add(index * size_of::<bindings::v4l2_ext_control>());
+            match UserSlice::new(control, size_of::<u32>()).reader().read() {
+                Ok(id) => ids.push(id, GFP_KERNEL)?,
+                Err(_) => break,
+            }
+        }
+        Ok(ids)
+    }
+
+    /// Where the array of a `struct v4l2_ext_controls` is, and its length.
+    fn list_of_controls(&self) -> Result<(UserPtr, u32)> {
+        let size = _IOC_SIZE(self.command);
+        let mut reader = UserSlice::new(self.argument, size).reader();
+        let [_, count, _, _, _, narrow] = reader.read::<[u32; 6]>()?;
+        // That of a 32-bit program ends there, with its pointer.
+        let address = if reader.is_empty() {
+            narrow as usize
+        } else {
+            reader.read()?
+        };
+        Ok((UserPtr::from_addr(address), count))
+    }
+}
+
+impl<T: Driver> Node<T> {
+    #[inline(always)]
+    pub(super) fn is_intercepted(&self) -> bool {
+        T::HAS_INTERCEPT && self.data.intercepts()
+    }
+
+    /// Whether the `dev_debug` file in sysfs asks for a log.
+    #[inline(always)]
+    pub(super) fn is_logged(&self) -> bool {
+        // SAFETY: The field is within the node, and is written whole.
+        unsafe { (&raw const (*self.vdev()).dev_debug).read_volatile() != 0 }
+    }
+
+    /// Makes a call that is not an ioctl, through the driver if that intercepts.
+    #[inline]
+    pub(super) fn call(
+        &self,
+        syscall: Syscall,
+        handle: &Handle,
+        mut proceed: impl FnMut() -> isize,
+    ) -> isize {
+        if !self.is_intercepted() {
+            return proceed();
+        }
+        let (command, argument) = (0, UserPtr::from_addr(0));
+        self.pass_through_driver(
+            &Call {
+                syscall,
+                handle,
+                command,
+                argument,
+            },
+            &mut proceed,
+        )
+    }
+
+    /// Makes an ioctl while the node is logged or intercepted.
+    pub(super) fn watched_ioctl(
+        &self,
+        handle: &Handle,
+        command: u32,
+        argument: UserPtr,
+        mut proceed: impl FnMut() -> isize,
+    ) -> isize {
+        if _IOC_TYPE(command) != u32::from(b'V') {
+            return proceed();
+        }
+        let syscall = Syscall::Ioctl(_IOC_NR(command) as u8);
+        let result = match self.is_intercepted() {
+            true => self.pass_through_driver(
+                &Call {
+                    syscall,
+                    handle,
+                    command,
+                    argument,
+                },
+                &mut proceed,
+            ),
+            false => proceed(),
+        };
+        let events = [
+            bindings::RUST_V4L2_VIDIOC_DQEVENT,
+            bindings::RUST_V4L2_VIDIOC_SUBSCRIBE_EVENT,
+            bindings::RUST_V4L2_VIDIOC_UNSUBSCRIBE_EVENT,
+        ];
+        if let Some(&native) = events
+            .iter()
+            .find(|&&native| _IOC_NR(native) == _IOC_NR(command))
+        {
+            // SAFETY: The node is alive, and the helper reads the argument as user space's memory.
+            unsafe {
+                bindings::rust_v4l2_log_event_ioctl(
+                    self.vdev(),
+                    native,
+                    result,
+                    argument.as_const_ptr(),
+                )
+            };
+        }
+        result
+    }
+
+    #[inline(never)]
+    fn pass_through_driver(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> isize) -> isize {
+        // The driver learns only whether the call has failed, and cannot make it succeed.
+        let mut own = None;
+        let said = self.data.intercept(call, &mut || {
+            let result = *own.get_or_insert_with(&mut *proceed);
+            kernel::error::to_result(result.clamp(c_int::MIN as isize, 0) as c_int)
+        });
+        match (own, said) {
+            (Some(result), _) => result,
+            (None, Err(error)) => error.to_errno() as isize,
+            (None, Ok(())) => proceed(),
+        }
+    }
+}
