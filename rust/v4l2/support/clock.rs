@@ -60,6 +60,12 @@ pub trait Tick: Send + Sync + 'static {
     ///
     /// Runs in the timer's hard interrupt, so it must not sleep.
     fn tick(&self, number: u64, time: u64) -> bool;
+
+    /// By how many nanoseconds tick `number` and all later ones move. It is asked once: at the start,
+    /// or else after the tick before. They never move ahead of where they were at first.
+    fn pause(&self, _number: u64) -> i64 {
+        0
+    }
 }
 
 #[pin_data]
@@ -71,6 +77,8 @@ struct Timer<T: Tick> {
     /// The start, on the two clocks that are needed. `start_ns` is not the later one.
     start_ns: u64,
     start: Instant<Monotonic>,
+    /// The sum of all pauses.
+    shift: Atomic<u64>,
     /// The first tick that has not been handled, and the first that was not yet due.
     next: Atomic<u64>,
     upcoming: Atomic<u64>,
@@ -89,14 +97,26 @@ impl<T: Tick> Timer<T> {
 
     /// How long after the start a tick is due. Each is worked out afresh, so nothing adds up.
     fn due(&self, number: u64) -> u64 {
-        self.interval.times(number.saturating_add(1))
+        self.interval
+            .times(number.saturating_add(1))
+            .saturating_add(self.shift.load(Relaxed))
+    }
+
+    /// Returns whether the tick has moved.
+    fn pause_before(&self, number: u64) -> bool {
+        let pause = self.target.pause(number);
+        self.shift.store(
+            self.shift.load(Relaxed).saturating_add_signed(pause),
+            Relaxed,
+        );
+        pause != 0
     }
 
     /// The first tick from `number` on that is due after `elapsed`.
     fn first_after(&self, mut number: u64, elapsed: u64) -> u64 {
         while self.due(number) <= elapsed {
             // The estimate never overshoots, and saves stepping through a long pause.
-            let behind = (elapsed - self.due(number)) / self.due(0).saturating_add(1);
+            let behind = (elapsed - self.due(number)) / self.interval.times(1).saturating_add(1);
             number = number.saturating_add(behind.max(1));
         }
         number
@@ -111,7 +131,7 @@ impl<T: Tick> HrTimerCallback for Timer<T> {
         mut context: HrTimerCallbackContext<'_, Self>,
     ) -> HrTimerRestart {
         let began = this.elapsed();
-        let upcoming = this.first_after(this.upcoming.load(Relaxed), began);
+        let mut upcoming = this.first_after(this.upcoming.load(Relaxed), began);
         let mut next = this.first_after(this.next.load(Relaxed), began.saturating_sub(GIVE_UP_NS));
         let mut retry = u64::MAX;
         for number in (next..upcoming).take(CATCH_UP) {
@@ -123,6 +143,11 @@ impl<T: Tick> HrTimerCallback for Timer<T> {
                 break;
             }
             next = number + 1;
+            if this.pause_before(next) {
+                // If that is due already, it comes after the rest below.
+                upcoming = next;
+                break;
+            }
             if next < upcoming && this.elapsed().saturating_sub(began) >= BUDGET_NS {
                 break;
             }
@@ -165,11 +190,13 @@ impl<T: Tick> FrameClock<T> {
                 interval,
                 start_ns: monotonic_ns(),
                 start: Instant::now(),
+                shift: Atomic::new(0),
                 next: Atomic::new(0),
                 upcoming: Atomic::new(0),
             }),
             GFP_KERNEL_ACCOUNT,
         )?;
+        timer.pause_before(0);
         let first = timer.start + delta(timer.due(0));
         Ok(Self {
             _running: timer.start(first),
