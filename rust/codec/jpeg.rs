@@ -8,6 +8,7 @@
 
 mod bits;
 mod block;
+pub mod flaws;
 mod header;
 mod tables;
 

@@ -12,11 +12,11 @@ use super::{
 };
 
 const BASELINE_FRAME: u8 = 0xc0;
-const HUFFMAN_TABLE: u8 = 0xc4;
+pub(super) const HUFFMAN_TABLE: u8 = 0xc4;
 pub(super) const FIRST_RESTART: u8 = 0xd0;
 const START_OF_IMAGE: u8 = 0xd8;
 pub(super) const END_OF_IMAGE: u8 = 0xd9;
-const START_OF_SCAN: u8 = 0xda;
+pub(super) const START_OF_SCAN: u8 = 0xda;
 const STEP_TABLE: u8 = 0xdb;
 const RESTART_INTERVAL: u8 = 0xdd;
 const APPLICATION: u8 = 0xe0;

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The flaws that the pictures of real cameras have.
+
+use super::header::{
+    HUFFMAN_TABLE,
+    START_OF_SCAN, //
+};
+use core::ops::Range;
+
+/// No byte of it starts a marker.
+const STRAY: [u8; 64] = [0x5a; 64];
+
+/// A JPEG file at the start of some memory. A change returns none if the file is malformed, or would
+/// no longer fit.
+pub struct File<'a> {
+    memory: &'a mut [u8],
+    len: usize,
+}
+
+impl<'a> File<'a> {
+    /// The file in the first `len` bytes.
+    pub fn new(memory: &'a mut [u8], len: usize) -> Self {
+        let len = len.min(memory.len());
+        Self { memory, len }
+    }
+
+    /// The file as it is now.
+    pub fn bytes(&self) -> &[u8] {
+        self.memory.get(..self.len).unwrap_or_default()
+    }
+
+    /// Leaves the tables to the decoder, as Motion JPEG allows.
+    pub fn remove_huffman_tables(&mut self) -> Option<()> {
+        self.segment(START_OF_SCAN)?;
+        while let Some(tables) = self.segment(HUFFMAN_TABLE) {
+            self.replace(tables, &[])?;
+        }
+        Some(())
+    }
+
+    /// Puts stray bytes before the markers of the scan and of the end.
+    pub fn add_extraneous_bytes(&mut self) -> Option<()> {
+        let (scan, end) = (self.segment(START_OF_SCAN)?.start, self.len.checked_sub(2)?);
+        [end, scan]
+            .into_iter()
+            .try_for_each(|place| self.replace(place..place, STRAY.get(..16)?))
+    }
+
+    /// Puts stray bytes after the end.
+    pub fn add_trailing_bytes(&mut self) -> Option<()> {
+        self.replace(self.len..self.len, &STRAY)
+    }
+
+    /// Cuts off the last third of the scan.
+    pub fn truncate(&mut self) -> Option<()> {
+        self.len -= (self.len - self.segment(START_OF_SCAN)?.end) / 3;
+        Some(())
+    }
+
+    /// The first with this marker, up to that of the scan.
+    fn segment(&self, wanted: u8) -> Option<Range<usize>> {
+        let mut start = 2;
+        loop {
+            let &[0xff, marker, high, low] = self.bytes().get(start..)?.first_chunk()? else {
+                return None;
+            };
+            let end = Some(start + 2 + usize::from(u16::from_be_bytes([high, low])))
+                .filter(|&end| end <= self.len)?;
+            match marker {
+                _ if marker == wanted => return Some(start..end),
+                START_OF_SCAN => return None,
+                _ => start = end,
+            }
+        }
+    }
+
+    /// `part` is within the file.
+    fn replace(&mut self, part: Range<usize>, new: &[u8]) -> Option<()> {
+        let len =
+            Some(self.len - part.len() + new.len()).filter(|&len| len <= self.memory.len())?;
+        self.memory
+            .copy_within(part.end..self.len, part.start + new.len());
+        self.memory
+            .get_mut(part.start..part.start + new.len())?
+            .copy_from_slice(new);
+        self.len = len;
+        Some(())
+    }
+}
