@@ -37,6 +37,8 @@ use scenario::{
 struct State {
     plugged: Option<Plugged>,
     model: Option<Arc<Model>>,
+    /// That of its capture node, or of its metadata node, when it was last plugged in.
+    last_number: u8,
     /// Set once the camera is being removed, when a script must not plug it in again.
     retired: bool,
 }
@@ -98,12 +100,31 @@ impl Camera {
     }
 
     pub(crate) fn plug(&self) -> Result<(), Failure> {
+        self.plug_with(|description, _| description.node)
+    }
+
+    /// Plugs it in under this number, or else under the one after those that it had last.
+    pub(crate) fn plug_as(&self, number: Option<u8>) -> Result<(), Failure> {
+        self.plug_with(|_, last| number.or(Some(last.wrapping_add(1))))
+    }
+
+    fn plug_with(
+        &self,
+        choose_number: impl FnOnce(&Description, u8) -> Option<u8>,
+    ) -> Result<(), Failure> {
         let mut state = self.state.lock();
         if state.plugged.is_none() && !state.retired {
-            let description = self.description();
+            let mut description = self.description();
             description.check()?;
-            state.plugged =
-                Some(Plugged::new(self, &description, state.model.clone()).map_err(to_failure)?);
+            description.node = choose_number(&description, state.last_number);
+            let plugged =
+                Plugged::new(self, &description, state.model.clone()).map_err(to_failure)?;
+            state.last_number = plugged
+                .metadata
+                .as_ref()
+                .map_or(plugged.capture.number(), |node| node.number())
+                as u8;
+            state.plugged = Some(plugged);
         }
         Ok(())
     }

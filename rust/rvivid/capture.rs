@@ -2,6 +2,7 @@
 
 //! The capture node: its parts, and which events it offers.
 
+mod calls;
 mod controls;
 mod modelled;
 mod specimens;
@@ -49,6 +50,7 @@ use v4l2::{
     format::Image,
     node::{
         Builder,
+        Call,
         Feature,
         Registration, //
     },
@@ -166,6 +168,18 @@ impl Capture {
         controls::update(&self.path.controls, &self.sources);
     }
 
+    /// Sets a control as the hardware would, so every listener hears of it.
+    pub(crate) fn set_control(&self, id: u32, value: i32) -> Result {
+        let mut controls = self.path.controls.lock();
+        let range = controls.range(id)?;
+        // The framework would take the nearest value instead. A mask may use its top bit.
+        let is_within = |value: i64| (range.min..=range.max).contains(&value);
+        if !is_within(value.into()) && !is_within((value as u32).into()) {
+            return Err(ERANGE);
+        }
+        controls.set(id, value)
+    }
+
     fn source_at(&self, input: u32) -> Result<&dyn Source> {
         Ok(&**self.sources.get(input as usize).ok_or(EINVAL)?)
     }
@@ -201,6 +215,15 @@ impl Driver for Capture {
             _ => topic.id == 0,
         };
         id_exists.then_some(policy).ok_or(EINVAL)
+    }
+
+    #[inline]
+    fn intercepts(&self) -> bool {
+        self.path.script.awaits_calls() || self.path.script.journal.is_on()
+    }
+
+    fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
+        calls::intercept(&self.path.script, call, proceed)
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {

@@ -6,7 +6,7 @@
 #![allow(clippy::result_large_err)]
 
 mod draft;
-mod status;
+mod reports;
 
 use crate::{
     camera::{
@@ -54,7 +54,7 @@ use scenario::{
 };
 use v4l2::support::{
     may_log,
-    with_long_file,
+    with_long_files,
     MakeGroup, //
 };
 
@@ -97,10 +97,11 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             error: 9,
             model: 10,
             metadata_device: 11,
+            watched: 12,
         ],
     };
     let name = (&*camera.name).try_into()?;
-    let status = status::Status(camera.script.clone());
+    let reports = reports::Reports(camera.script.clone());
     let runner = Runner::new(&camera)?;
     let directory = try_pin_init!(Directory {
         camera,
@@ -108,10 +109,10 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
         error <- new_mutex!(None),
         draft <- new_mutex!(Draft::default()),
     });
-    Ok(with_long_file(
+    Ok(with_long_files(
         Group::new(name, item_type, directory),
-        c"status",
-        status,
+        reports::NAMES,
+        reports,
     ))
 }
 
@@ -313,3 +314,13 @@ impl AttributeOperations<10> for Directory {
 attribute!(11, "metadata_device", |this, out| {
     this.show_node(out, |nodes| Some(nodes.metadata.as_ref()?.number()))
 });
+
+attribute!(
+    12,
+    "watched",
+    |this, out| writeln!(out, "{}", u8::from(this.camera.script.journal.is_on())),
+    |this, text| {
+        this.camera.script.journal.switch(text::switch(text?)?);
+        Ok(())
+    }
+);

@@ -16,10 +16,17 @@ use kernel::{
             Relaxed,
             Release, //
         },
-        Arc, //
+        new_mutex,
+        new_spinlock_irq,
+        Arc,
+        Mutex,
+        SpinLockIrq, //
     }, //
 };
-use scenario::Harms;
+use scenario::troubles::{
+    Abilities,
+    Fate, //
+};
 use v4l2::{
     buffer::{
         Buffers,
@@ -31,11 +38,19 @@ use v4l2::{
     event::Event,
     format::{
         Field,
+        FourCc,
         Image, //
     },
     support::monotonic_ns,
     Events, //
 };
+
+/// The unfinished frames, and one that is on offer.
+const RING: usize = MAX_BUFFERS as usize + 1;
+
+pub(crate) fn is_jpeg(fourcc: FourCc) -> bool {
+    [b"MJPG", b"JPEG"].map(FourCc::new).contains(&fourcc)
+}
 
 /// The parts of a capture node that its frames go through.
 #[derive(Clone)]
@@ -52,7 +67,7 @@ pub(crate) struct Path {
 pub(crate) struct Due {
     pub(crate) number: u64,
     pub(crate) time: u64,
-    /// The field that it starts with, if its source has a `VSYNC`.
+    /// The field that it starts with, if the driver makes it. One from a writer has no `VSYNC`.
     pub(crate) vsync: Option<Field>,
 }
 
@@ -67,6 +82,7 @@ pub(crate) enum Begun {
 }
 
 /// The frames of one stream. Its source begins them one at a time, and finishes them one at a time.
+#[pin_data]
 pub(crate) struct Frames {
     pub(crate) path: Path,
     pub(crate) image: Image,
@@ -74,22 +90,29 @@ pub(crate) struct Frames {
     remaining: Atomic<u64>,
     claimed: Atomic<usize>,
     finished: Atomic<usize>,
-    /// Those of the unfinished frames, as a ring. One more place is for a frame that is on offer.
-    harms: [Atomic<u32>; MAX_BUFFERS as usize + 1],
+    /// Those of the unfinished frames, as a ring.
+    #[pin]
+    fates: SpinLockIrq<[Fate; RING]>,
+    /// By how many nanoseconds the source is to move the next frame and all later ones.
+    pause: Atomic<i64>,
+    #[pin]
+    damage: Mutex<damage::Damage>,
 }
 
 impl Frames {
     /// A stream that ends after `limit` buffers, or never if that is 0.
     pub(crate) fn new(path: &Path, image: Image, limit: u32) -> Result<Arc<Self>> {
-        let frames = Self {
+        let frames = pin_init!(Self {
             path: path.clone(),
             image,
             remaining: Atomic::new(if limit == 0 { u64::MAX } else { limit.into() }),
             claimed: Atomic::new(0),
             finished: Atomic::new(0),
-            harms: core::array::from_fn(|_| Atomic::new(0)),
-        };
-        Ok(Arc::new(frames, GFP_KERNEL_ACCOUNT)?)
+            fates <- new_spinlock_irq!([Fate::default(); RING]),
+            pause: Atomic::new(0),
+            damage <- new_mutex!(damage::Damage::default()),
+        });
+        Arc::pin_init(frames, GFP_KERNEL_ACCOUNT)
     }
 
     /// Runs the commands that come before a frame. If the source then `has_signal`, announces the
@@ -104,19 +127,44 @@ impl Frames {
                 sequence: due.number as u32,
             });
         };
+        let abilities = Abilities {
+            are_made_here: due.vsync.is_some(),
+            are_jpeg: is_jpeg(self.image.format().fourcc),
+            have_lines: self.image.layout().bytes_per_line != 0
+                && self.image.planes().next().is_some(),
+        };
         // All under the director's lock, so that a command is wholly before or after the frame.
         self.path.script.direct(|director, _| {
             if !director.reach_frame(due.number, due.time, is_unfinished) {
-                Begun::Later
-            } else if !self.has_ended()
-                && has_signal()
-                && director.pass_frame(due.time, announce, |harms| self.claim(&due, harms))
-            {
+                return Begun::Later;
+            }
+            if self.has_ended() || !has_signal() {
+                return Begun::Missed;
+            }
+            let is_claimed =
+                director.pass_frame(due.time, abilities, announce, |fate| self.claim(&due, fate));
+            if abilities.are_made_here {
+                self.pause
+                    .store(director.pause_after_frame(due.time), Relaxed);
+            }
+            if is_claimed {
                 Begun::Claimed
             } else {
                 Begun::Missed
             }
         })
+    }
+
+    /// By how many nanoseconds a source that times its frames is to move the first or the next of
+    /// them, and all after it. Any context.
+    pub(crate) fn take_pause(&self, is_first: bool) -> i64 {
+        match is_first {
+            true => self
+                .path
+                .script
+                .direct(|director, now| director.delay_start(now)) as i64,
+            false => self.pause.xchg(0, Relaxed),
+        }
     }
 
     /// Announces the second field of a frame, if frames are coming. Any context.
@@ -131,16 +179,25 @@ impl Frames {
     }
 
     /// Has the oldest claimed buffer filled, and delivers it. Returns whether there was one.
-    pub(crate) fn finish(&self, fill: impl FnOnce(&mut Plane<'_>, &mut Stamp) -> Result) -> bool {
+    pub(crate) fn finish(
+        &self,
+        fill: impl FnOnce(&mut Plane<'_>, &mut Stamp, &Fate) -> Result,
+    ) -> bool {
         let finished = self.finished.load(Relaxed);
         let Some(stamp) = self.path.buffers.finish(|plane, stamp| {
-            let harms = Harms(
-                self.harms_of(finished)
-                    .map_or(0, |harms| harms.load(Relaxed)),
-            );
-            let filled = fill(plane, stamp);
-            let damaged = damage::inflict(harms, plane, stamp);
+            let fate = self
+                .fates
+                .lock()
+                .get(finished % RING)
+                .copied()
+                .unwrap_or_default();
+            let filled = fill(plane, stamp, &fate);
+            let damaged = self.damage.lock().inflict(&fate, &self.image, plane, stamp);
             stamp.error |= filled.and(damaged).is_err();
+            self.path
+                .script
+                .journal
+                .note_frame(&self.image, plane, stamp, &fate);
         }) else {
             return false;
         };
@@ -174,19 +231,14 @@ impl Frames {
         self.remaining.load(Relaxed) == 0
     }
 
-    fn harms_of(&self, claim: usize) -> Option<&Atomic<u32>> {
-        self.harms.get(claim % self.harms.len())
-    }
-
-    fn claim(&self, due: &Due, harms: Harms) -> bool {
+    fn claim(&self, due: &Due, fate: Fate) -> bool {
         let (claimed, remaining) = (self.claimed.load(Relaxed), self.remaining.load(Relaxed));
-        // The lock of the buffers orders this before the load in `finish`.
-        if let Some(place) = self.harms_of(claimed) {
-            place.store(harms.0, Relaxed);
+        if let Some(place) = self.fates.lock().get_mut(claimed % RING) {
+            *place = fate;
         }
         let stamp = Stamp {
             last: remaining == 1,
-            ..self.stamp(due.number, due.time)
+            ..self.stamp(due.number, fate.timestamp.unwrap_or(due.time))
         };
         let has_buffer = self.path.buffers.claim(stamp);
         if has_buffer {

@@ -40,12 +40,14 @@ impl Metadata {
     pub(crate) fn register(
         device: &Arc<Device>,
         card: &CStr,
+        number: Option<u8>,
         model: &Model,
         buffers: &Arc<Buffers>,
     ) -> Result<Registration<Self>> {
         let (code, events) = (model.traits.metadata.ok_or(EINVAL)?, Events::new::<Self>()?);
         Builder::new(device, card, &events)
             .identity(model::identity(model))
+            .number(number)
             .metadata(buffers)
             .without(Feature::ReadWrite)
             .without(Feature::LogStatus)

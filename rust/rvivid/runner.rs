@@ -24,11 +24,11 @@ use scenario::{
         self,
         Command,
         Statement,
-        Step,
-        When, //
+        Step, //
     },
     Checked,
     Chore,
+    Failure,
     Refusal,
     Ticket, //
 };
@@ -76,11 +76,10 @@ impl Runner {
         script.direct(|director, _| director.outcome(&ticket))
     }
 
+    /// Not inlined, so that plugging does not run below its large frame.
+    #[inline(never)]
     fn submit(&self, text: Checked<&str>, cleared: impl FnOnce()) -> Result<Ticket, Refusal> {
-        const CLEAR: Step = Step {
-            when: When::Now,
-            command: Command::Clear,
-        };
+        const CLEAR: Step = Step::now(Command::Clear);
         let mut statements = KVVec::<Statement<'_>>::new();
         for statement in language::parse(text?) {
             statements
@@ -114,6 +113,14 @@ impl Runner {
         };
         match chore {
             Chore::Plug => finish(camera.plug()),
+            Chore::PlugAs(number) => finish(camera.plug_as(number)),
+            Chore::SetControl(id, value) => {
+                let result = camera.with_nodes(|nodes| nodes.capture.set_control(id, value));
+                finish(result.unwrap_or(Err(ENODEV)).map_err(|error| Failure {
+                    why: "the camera has no such control of 32 bits, or that lacks the value",
+                    ..to_failure(error)
+                }));
+            }
             Chore::Unplug => {
                 camera.unplug();
                 finish(Ok(()));

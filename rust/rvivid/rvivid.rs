@@ -34,6 +34,9 @@ mod script;
 mod uapi;
 mod usage;
 
+// What root can watch.
+mod journal;
+
 use kernel::{
     prelude::*,
     str::CString, //

@@ -2,10 +2,15 @@
 
 //! A camera's [`scenario::Director`] behind its lock, with the thread that does its chores.
 
+use crate::journal::Journal;
 use kernel::{
     alloc::AllocError,
     prelude::*,
     sync::{
+        atomic::{
+            AtomicFlag,
+            Relaxed, //
+        },
         new_spinlock_irq,
         Arc,
         SpinLockIrq, //
@@ -55,6 +60,11 @@ struct State {
 pub(crate) struct Script {
     #[pin]
     state: SpinLockIrq<State>,
+    /// Mirrors the director, as every ioctl asks.
+    awaits_calls: AtomicFlag,
+    /// What has come of scripts, as programs see it.
+    #[pin]
+    pub(crate) journal: Journal,
 }
 
 impl Script {
@@ -65,7 +75,11 @@ impl Script {
             alarm: 0,
         };
         Arc::pin_init(
-            pin_init!(Self { state <- new_spinlock_irq!(state) }),
+            pin_init!(Self {
+                state <- new_spinlock_irq!(state),
+                awaits_calls: AtomicFlag::new(false),
+                journal <- Journal::new(),
+            }),
             GFP_KERNEL,
         )
     }
@@ -85,6 +99,7 @@ impl Script {
             alarm,
         } = &mut *guard;
         let result = work(director, monotonic_ns());
+        self.awaits_calls.store(director.awaits_calls(), Relaxed);
         match (thread, director.next_call()) {
             (Some(thread), Some(0)) => thread.kick(),
             (Some(thread), Some(time)) if time != *alarm => {
@@ -94,6 +109,12 @@ impl Script {
             _ => {}
         }
         result
+    }
+
+    /// Whether a fault may befall the next call.
+    #[inline]
+    pub(crate) fn awaits_calls(&self) -> bool {
+        self.awaits_calls.load(Relaxed)
     }
 
     /// Allocates what taking a script needs, the first time. `job` is to do the director's chores.

@@ -42,6 +42,14 @@ impl Count {
         }
     }
 
+    /// The time between the running stream's frames.
+    pub(crate) fn period(&self) -> Option<u64> {
+        match self.pace {
+            Pace::Stream { period, .. } => Some(period),
+            Pace::Idle | Pace::Clock { .. } => None,
+        }
+    }
+
     pub(crate) fn start_stream(&mut self, period: u64, now: u64) {
         let due = (!matches!(self.pace, Pace::Idle)).then_some(now);
         self.pace = Pace::Stream {

@@ -13,6 +13,7 @@ pub use chores::Chore;
 pub use writing::Ticket;
 
 use crate::{
+    calls::Call,
     description::Description,
     faults::Faults,
     language::Command,
@@ -28,17 +29,22 @@ use crate::{
     },
     status::{
         At,
-        Line, //
+        Line,
+        Record, //
     },
     timeline::{
         Cue,
         Occasion,
         Timeline, //
     },
+    troubles::{
+        Abilities,
+        Fate,
+        Reception, //
+    },
     Allocator,
     Errno,
     Failure,
-    Harms,
     Rules,
     MAX_WAITING, //
 };
@@ -53,6 +59,7 @@ use event_queue::{
 };
 
 const UNPLUGGED: Failure = Failure::new(Errno::ENODEV, "the camera is unplugged");
+const PLUGGED: Failure = Failure::new(Errno::EBUSY, "the camera is plugged in");
 const NO_HDMI: Failure = Failure::new(Errno::ENODATA, "the camera has no HDMI input");
 
 /// What can be done to a plugged camera without sleeping.
@@ -218,21 +225,45 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
     pub fn pass_frame(
         &mut self,
         time: u64,
+        abilities: Abilities,
         begin: impl FnOnce(),
-        claim: impl FnOnce(Harms) -> bool,
+        claim: impl FnOnce(Fate) -> bool,
     ) -> bool {
-        let Some(next) = self.at(time).frame else {
+        let Some(at) = self.at_last_frame(time) else {
             return false;
-        };
-        let at = At {
-            time,
-            frame: Some(next.wrapping_sub(1)),
         };
         if self.faults.withhold(at, &mut self.log) {
             return false;
         }
         begin();
-        self.faults.offer(at, &mut self.log, claim)
+        self.faults.offer(at, abilities, &mut self.log, claim)
+    }
+
+    /// How many nanoseconds late the first frame is, of a stream that the driver times.
+    pub fn delay_start(&mut self, now: u64) -> u64 {
+        self.faults.troubles.start(self.at(now), &mut self.log)
+    }
+
+    /// By how many nanoseconds such a stream's later frames move, after the one that passed at `time`.
+    pub fn pause_after_frame(&mut self, time: u64) -> i64 {
+        match self.at_last_frame(time).zip(self.timeline.count.period()) {
+            Some((at, period)) if self.is_flowing() => {
+                self.faults.troubles.pause(period, at, &mut self.log)
+            }
+            _ => 0,
+        }
+    }
+
+    /// Whether [`Director::receive`] may do anything to a call.
+    pub fn awaits_calls(&self) -> bool {
+        self.faults.troubles.has_targets()
+    }
+
+    /// Decides on a call, which names `controls`.
+    pub fn receive(&mut self, call: Call, controls: &[u32], now: u64) -> Reception {
+        self.faults
+            .troubles
+            .receive(call, controls, self.at(now), &mut self.log)
     }
 
     /// When a thread should next call [`Director::next_chore`]. Zero means at once.
@@ -285,6 +316,11 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         }
     }
 
+    fn at_last_frame(&self, time: u64) -> Option<At> {
+        let frame = Some(self.at(time).frame?.wrapping_sub(1));
+        Some(At { time, frame })
+    }
+
     fn end_stream(&mut self, now: u64) {
         if self.is_streaming() {
             self.faults.stream_stopped(self.at(now), &mut self.log);
@@ -299,8 +335,13 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             if ready.follows_buffers && is_unfinished {
                 return false;
             }
-            self.timeline.take(ready);
-            if let Some(record) = self.log.get(ready.id) {
+            let record = self.log.get(ready.id);
+            self.timeline.take(ready, occasion.time);
+            // A command that repeats skips a time while its last is being carried out.
+            let is_idle = |record: &Record| {
+                record.times.is_none() || !self.has_chores_among(&(ready.id..ready.id + 1))
+            };
+            if let Some(record) = record.filter(is_idle) {
                 self.execute(ready.id, &record.step, occasion.time, &mut budget);
             }
         }

@@ -15,17 +15,17 @@ use crate::{
         State,
         Wait, //
     },
+    troubles::{
+        Abilities,
+        Fate,
+        Troubles,
+        LIFTED,
+        REPLACED, //
+    },
     Allocator,
-    Errno,
     Failure, //
 };
 use core::fmt;
-
-const REPLACED: Failure = Failure::new(
-    Errno::ECANCELED,
-    "another took its place before it met a frame",
-);
-const LIFTED: Failure = Failure::new(Errno::ECANCELED, "it was lifted before it met a frame");
 
 /// What can happen to a single frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +83,7 @@ pub(crate) struct Faults {
     fail: Option<Id>,
     /// Whether the running stream's queue has failed, or is about to.
     is_dead: bool,
+    pub(crate) troubles: Troubles,
 }
 
 impl Faults {
@@ -116,6 +117,12 @@ impl Faults {
                 at,
                 log,
             ),
+            Fault::Trouble(trouble, count) => self.troubles.inject(trouble, count, id, at, log),
+            Fault::Off(verb) => {
+                self.troubles
+                    .end(|trouble| trouble.verb() == verb, LIFTED, at, log);
+                log.set(id, State::Done(at));
+            }
             Fault::Fail => {
                 if let Some(older) = self.fail.replace(id) {
                     log.set(older, State::Failed(at, REPLACED));
@@ -126,6 +133,7 @@ impl Faults {
 
     pub(crate) fn clear<A: Allocator>(&mut self, why: Failure, at: At, log: &mut Log<A>) {
         self.end_stall(why, at, log);
+        self.troubles.end(|_| true, why, at, log);
         for (_, harm) in HARMS {
             self.replace_run(harm, None, why, at, log);
         }
@@ -162,20 +170,24 @@ impl Faults {
         self.is_stalled()
     }
 
-    /// Drops a frame, or offers it to `claim` with the harms that are due. Those are used up only
+    /// Drops a frame, or offers it to `claim` with its fate. What makes that is used up only
     /// by a frame that gets a buffer, so that the application sees them all.
     pub(crate) fn offer<A: Allocator>(
         &mut self,
         at: At,
+        abilities: Abilities,
         log: &mut Log<A>,
-        claim: impl FnOnce(Harms) -> bool,
+        claim: impl FnOnce(Fate) -> bool,
     ) -> bool {
         let running = self.runs.iter().zip(HARMS).filter(|(run, _)| run.is_some());
         let due = Harms(running.fold(0, |bits, (_, (_, harm))| bits | Harms::only(harm).0));
         let (suffered, is_claimed) = match due.contains(Harm::Drop) {
             _ if self.is_dead => return false,
             true => (Harms::only(Harm::Drop), false),
-            false if claim(due) => (due, true),
+            false if claim(self.troubles.foresee(due, at.time, abilities)) => {
+                self.troubles.fulfil(abilities, at, log);
+                (due, true)
+            }
             false => return false,
         };
         for (place, (_, harm)) in self.runs.iter_mut().zip(HARMS) {
@@ -230,6 +242,7 @@ impl fmt::Display for Faults {
             .into_iter()
             .chain(runs.filter_map(|(run, (_, harm))| Some(Fault::Harm(harm, run.as_ref()?.left))))
             .chain(self.fail.map(|_| Fault::Fail))
-            .try_for_each(|fault| writeln!(f, "{fault}"))
+            .try_for_each(|fault| writeln!(f, "{fault}"))?;
+        self.troubles.fmt(f)
     }
 }

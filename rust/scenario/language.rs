@@ -4,8 +4,10 @@
 //!
 //! Displaying a [`Step`] gives text that [`parse`] reads back as the same.
 
+mod chaos;
 mod parser;
 mod printer;
+mod troubles;
 
 pub use parser::parse;
 
@@ -14,6 +16,7 @@ use crate::{
         Mode,
         State, //
     },
+    troubles::Trouble,
     Errno,
     Harm, //
 };
@@ -86,6 +89,10 @@ pub enum Fault {
     Harm(Harm, u32),
     /// The buffer queue fails.
     Fail,
+    /// A trouble befalls so many frames or calls, or all until it is lifted.
+    Trouble(Trouble, Option<u32>),
+    /// The troubles with this verb are lifted.
+    Off(&'static str),
 }
 
 /// A change to what can be subscribed to.
@@ -106,6 +113,8 @@ pub enum Rule {
 pub enum Command {
     /// Creates the nodes.
     Plug,
+    /// Creates them under this number, or else under the next after those that they had.
+    PlugAs(Option<u8>),
     /// Removes them.
     Unplug,
     /// Changes what the HDMI source sends.
@@ -123,6 +132,8 @@ pub enum Command {
     Rule(Rule),
     /// Raises an event so many times.
     Raise(RawEvent, u32),
+    /// The control with this id takes a value by itself.
+    Control(u32, i32),
     /// Undoes all that scripts have done, apart from plugging.
     Clear,
 }
@@ -132,8 +143,21 @@ pub enum Command {
 pub struct Step {
     /// When.
     pub when: When,
+    /// How long after that it runs again, and again.
+    pub every: Option<Span>,
     /// What.
     pub command: Command,
+}
+
+impl Step {
+    /// One that runs once, within its write.
+    pub const fn now(command: Command) -> Self {
+        Self {
+            when: When::Now,
+            every: None,
+            command,
+        }
+    }
 }
 
 /// A step as it was written.
@@ -145,4 +169,6 @@ pub struct Statement<'a> {
     pub line: u32,
     /// Its words.
     pub text: &'a str,
+    /// Whether it is one of several that `chaos` has chosen.
+    pub is_chosen: bool,
 }

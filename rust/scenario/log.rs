@@ -26,6 +26,8 @@ pub(crate) struct Entry {
     line: Line,
     /// Whether it has failed with no write to return that to, and nobody has been told.
     is_news: bool,
+    /// Whether it is to run again, and so must be kept.
+    is_repeating: bool,
 }
 
 pub(crate) struct Log<A: Allocator> {
@@ -60,13 +62,19 @@ impl<A: Allocator> Log<A> {
                 break;
             }
             let mut excess = (count - self.entries.room()).max(BATCH);
-            self.entries.retain(|&Entry { line, .. }| {
-                let goes = excess != 0 && (line.is_done() || (even_failed && !line.is_waiting()));
-                excess -= usize::from(goes);
-                self.earlier_done += u64::from(goes && line.is_done());
-                self.earlier_failed += u64::from(goes && !line.is_done());
-                !goes
-            });
+            self.entries.retain(
+                |&Entry {
+                     line, is_repeating, ..
+                 }| {
+                    let goes = excess != 0
+                        && !is_repeating
+                        && (line.is_done() || (even_failed && !line.is_waiting()));
+                    excess -= usize::from(goes);
+                    self.earlier_done += u64::from(goes && line.is_done());
+                    self.earlier_failed += u64::from(goes && !line.is_done());
+                    !goes
+                },
+            );
         }
         self.entries.room() >= count
     }
@@ -79,8 +87,16 @@ impl<A: Allocator> Log<A> {
             id,
             line,
             is_news: false,
+            is_repeating: matches!(line, Line::Command(Record { times: Some(_), .. })),
         });
         id
+    }
+
+    /// No command runs again.
+    pub(crate) fn end_repeats(&mut self) {
+        self.entries
+            .iter_mut()
+            .for_each(|entry| entry.is_repeating = false);
     }
 
     /// Forgets all that is over.
@@ -103,9 +119,10 @@ impl<A: Allocator> Log<A> {
             ..
         }) = self.entries.find_sorted(id, |entry| entry.id)
         {
-            record.state = state;
-            *is_news = record.step.when != When::Now && record.error().is_some();
-            self.may_have_news |= *is_news;
+            if record.update(state) {
+                *is_news = record.step.when != When::Now && record.error().is_some();
+                self.may_have_news |= *is_news;
+            }
         }
     }
 
@@ -133,10 +150,15 @@ impl<A: Allocator> Log<A> {
         let mut waits = waits.peekable();
         let listed = self.entries.iter().map(move |entry| {
             match (entry.line, waits.next_if(|&(id, _)| id == entry.id)) {
-                (Line::Command(record), Some((_, wait))) => Line::Command(Record {
-                    state: State::Waiting(wait),
-                    ..record
-                }),
+                // One that repeats has a cue even while it is in force, or done.
+                (Line::Command(record), Some((_, wait)))
+                    if record.state == State::Waiting(Wait::Thread) =>
+                {
+                    Line::Command(Record {
+                        state: State::Waiting(wait),
+                        ..record
+                    })
+                }
                 (line, _) => line,
             }
         });

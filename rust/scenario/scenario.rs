@@ -13,6 +13,8 @@
 // A refusal carries its words, since it must not allocate.
 #![allow(clippy::result_large_err)]
 
+pub mod calls;
+pub mod controls;
 mod count;
 pub mod description;
 mod director;
@@ -28,6 +30,7 @@ pub mod status;
 mod subscriptions;
 pub mod text;
 mod timeline;
+pub mod troubles;
 
 pub use director::{
     Chore,

@@ -4,6 +4,8 @@
 
 use crate::{
     language::{
+        Command,
+        Fault,
         Millis,
         Step, //
     },
@@ -37,6 +39,10 @@ pub enum Wait {
     Victim,
     /// So many more frames to befall, having met its first.
     MoreVictims(u32),
+    /// A call to befall.
+    Call,
+    /// So many more calls to befall.
+    MoreCalls(u32),
     /// The thread that does what an interrupt cannot.
     Thread,
 }
@@ -65,6 +71,8 @@ pub struct Record {
     pub written: u64,
     /// Its line within that write.
     pub line: u32,
+    /// How often it has happened in full, if it repeats. Its state stays that of the first time.
+    pub times: Option<u32>,
 }
 
 /// One line of the `status` file.
@@ -128,7 +136,20 @@ impl fmt::Display for Record {
         };
         match self.state {
             State::Waiting(wait) => write!(f, "waiting: {step} ({wait})"),
+            State::Done(at) | State::CutShort(at, _) if self.times > Some(1) => {
+                write!(
+                    f,
+                    "done: {step} ({}; {} times)",
+                    since(at),
+                    self.times.unwrap_or(0)
+                )
+            }
             State::Done(at) => write!(f, "done: {step} ({})", since(at)),
+            State::CutShort(at, left)
+                if matches!(step.command, Command::Fault(Fault::Trouble(..))) =>
+            {
+                write!(f, "done: {step} ({}; cut short by {left})", since(at))
+            }
             State::CutShort(at, left) => write!(
                 f,
                 "done: {step} ({}; cut short by {})",
@@ -152,6 +173,8 @@ impl fmt::Display for Wait {
             Self::Previous => f.write_str("for the command before"),
             Self::Victim => f.write_str("in force, but has met no frame"),
             Self::MoreVictims(left) => write!(f, "in force, with {} to go", Frames(left.into())),
+            Self::Call => f.write_str("in force, but has met no call"),
+            Self::MoreCalls(left) => write!(f, "in force, with {left} to go"),
             Self::Thread => f.write_str("being carried out"),
         }
     }
@@ -183,6 +206,23 @@ impl fmt::Display for Frames {
 }
 
 impl Record {
+    /// Takes on a new state. Returns whether it has.
+    pub(crate) fn update(&mut self, state: State) -> bool {
+        let Some(times) = self.times else {
+            self.state = state;
+            return true;
+        };
+        let is_error = Self { state, ..*self }.error().is_some();
+        let is_taken = self.error().is_none() && (times == 0 || is_error);
+        if matches!(state, State::Done(_) | State::CutShort(..)) {
+            self.times = Some(times.saturating_add(1));
+        }
+        if is_taken {
+            self.state = state;
+        }
+        is_taken
+    }
+
     /// Why it could not be carried out. That another command has undone it is no error.
     pub(crate) fn error(&self) -> Option<Failure> {
         match self.state {

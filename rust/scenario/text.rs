@@ -115,6 +115,19 @@ where
         .ok_or_else(|| Problem::out_of_range(why, word))
 }
 
+/// A number of 64 bits with a sign. `true` and `false` are 1 and 0.
+pub(crate) fn signed(word: &str) -> Checked<i64> {
+    const TOO_LARGE: &str = "a number has at most 64 bits with its sign";
+    if let Some(truth) = lookup(word, &[("false", 0), ("true", 1)]) {
+        return Ok(truth);
+    }
+    match word.strip_prefix('-') {
+        Some(digits) => number(digits, 0..=i64::MIN.unsigned_abs(), TOO_LARGE)
+            .map(|value: u64| (value as i64).wrapping_neg()),
+        None => number(word, 0..=i64::MAX, TOO_LARGE),
+    }
+}
+
 /// 0 or 1, or a word for them.
 pub fn switch(text: &str) -> Checked<bool> {
     const NAMES: [(&str, bool); 10] = [
@@ -171,6 +184,13 @@ impl<'a> Words<'a> {
     /// Takes the next word if it is `name`.
     pub(crate) fn accept(&mut self, name: &str) -> bool {
         self.peek().is_some_and(|word| same(word, name)) && self.next().is_some()
+    }
+
+    /// Takes a minus sign off the next word, if it has one.
+    pub(crate) fn accept_minus(&mut self) -> bool {
+        let rest = self.0.trim_start().strip_prefix('-');
+        self.0 = rest.unwrap_or(self.0);
+        rest.is_some()
     }
 
     /// Takes the next word, if there is one, which must be among `options`.

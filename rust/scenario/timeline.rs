@@ -8,11 +8,13 @@ use crate::{
         Command,
         Fault,
         Span,
+        Step,
         When, //
     },
     list::List,
     log::Id,
     status::Wait,
+    troubles::Trouble,
     Allocator, //
 };
 
@@ -43,6 +45,14 @@ enum Due {
     After(Id, Span),
 }
 
+/// When a cue that repeats is due once more.
+#[derive(Clone, Copy)]
+enum Again {
+    Every(Span),
+    /// So long after each time of another.
+    After(Id, Span),
+}
+
 /// What a command needs of the timeline.
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -58,6 +68,7 @@ enum Kind {
 pub(crate) struct Cue {
     id: Id,
     due: Due,
+    again: Option<Again>,
     kind: Kind,
     /// Whether an application might stop reading when it notices the command.
     is_startling: bool,
@@ -104,15 +115,16 @@ impl<A: Allocator> Timeline<A> {
     }
 
     /// Takes note of a command that is written `now`, and keeps it unless it runs at once.
-    pub(crate) fn add(&mut self, id: Id, when: When, command: &Command, now: u64) {
+    /// Returns whether it repeats.
+    pub(crate) fn add(&mut self, id: Id, step: &Step, now: u64) -> bool {
         let present = Moment {
             frame: self.count.next(),
             time: now,
         };
-        let due = match (when, self.previous) {
+        let due = match (step.when, self.previous) {
             (When::Now, _) => {
                 self.previous = Some(Previous::Came(present));
-                return;
+                return false;
             }
             (When::AtFrame(frame), _) => Due::Frame(frame.into()),
             (When::FromWrite(span), _) | (When::FromPrevious(span), None) => present.plus(span),
@@ -124,10 +136,27 @@ impl<A: Allocator> Timeline<A> {
                 due => due,
             },
         };
-        let (kind, is_startling) = match command {
-            Command::Fault(Fault::Resume) => (Kind::Relief, false),
-            Command::Fault(fault) => (Kind::Fault, *fault == Fault::Fail),
-            Command::Plug | Command::Rule(_) => (Kind::Other, false),
+        let repeats = |other: Id| {
+            self.cues
+                .iter()
+                .any(|cue| cue.id == other && cue.again.is_some())
+        };
+        let again = match (step.every, due) {
+            (Some(span), _) => Some(Again::Every(span)),
+            (None, Due::After(other, span)) if repeats(other) => Some(Again::After(other, span)),
+            _ => None,
+        };
+        let (kind, is_startling) = match step.command {
+            // These are about calls, which need no stream.
+            Command::Fault(
+                Fault::Trouble(Trouble::Reject(..) | Trouble::Slow(..) | Trouble::Late(_), _)
+                | Fault::Off("reject" | "slow" | "late"),
+            ) => (Kind::Other, false),
+            Command::Fault(Fault::Resume | Fault::Off(_)) => (Kind::Relief, false),
+            Command::Fault(fault) => (Kind::Fault, fault == Fault::Fail),
+            Command::Plug | Command::PlugAs(_) | Command::Rule(_) | Command::Control(..) => {
+                (Kind::Other, false)
+            }
             Command::Unplug | Command::Signal { .. } | Command::Raise(..) | Command::Clear => {
                 (Kind::Other, true)
             }
@@ -135,10 +164,12 @@ impl<A: Allocator> Timeline<A> {
         self.cues.push(Cue {
             id,
             due,
+            again,
             kind,
             is_startling,
         });
         self.previous = Some(Previous::Waiting(id));
+        again.is_some()
     }
 
     /// The cue to run next on this occasion, if any.
@@ -152,22 +183,42 @@ impl<A: Allocator> Timeline<A> {
         self.earliest(None).map(|ready| ready.time)
     }
 
-    /// Removes a cue that is about to run, and starts the wait of the one that follows it.
-    pub(crate) fn take(&mut self, ready: Ready) {
+    /// Removes a cue that is about to run unless it repeats, and starts the wait of the one that
+    /// follows it.
+    pub(crate) fn take(&mut self, ready: Ready, now: u64) {
         self.count
             .follow_clock(ready.time, self.first_frame().unwrap_or(u64::MAX));
         let moment = Moment {
             frame: ready.frame.unwrap_or(self.count.next()),
             time: ready.time,
         };
-        self.cues.retain(|cue| cue.id != ready.id);
+        // Times that were missed are not made up for.
+        let mut by_now = self.count;
+        by_now.follow_clock(now, u64::MAX);
+        let unmissed = |due| match due {
+            Due::Frame(frame) => Due::Frame(
+                frame
+                    .max(by_now.next())
+                    .max(self.count.next().saturating_add(1)),
+            ),
+            Due::Time(time) => Due::Time(time.max(now.saturating_add(1))),
+            due => due,
+        };
+        self.cues
+            .retain(|cue| cue.id != ready.id || cue.again.is_some());
+        let mut repeats = false;
         for cue in self.cues.iter_mut() {
-            match cue.due {
-                Due::After(other, span) if other == ready.id => cue.due = moment.plus(span),
-                _ => {}
-            }
+            repeats |= cue.id == ready.id;
+            cue.due = match (cue.due, cue.again) {
+                (_, Some(Again::Every(span))) if cue.id == ready.id => unmissed(moment.plus(span)),
+                (_, Some(Again::After(other, span))) if cue.id == ready.id => {
+                    Due::After(other, span)
+                }
+                (Due::After(other, span), _) if other == ready.id => moment.plus(span),
+                (due, _) => due,
+            };
         }
-        if matches!(self.previous, Some(Previous::Waiting(id)) if id == ready.id) {
+        if !repeats && matches!(self.previous, Some(Previous::Waiting(id)) if id == ready.id) {
             self.previous = Some(Previous::Came(moment));
         }
     }
@@ -246,7 +297,9 @@ impl<A: Allocator> Timeline<A> {
         }
         let faults = self.frame_cues().filter(|(_, cue)| cue.kind == Kind::Fault);
         let first = faults.map(|(frame, _)| frame).min()?;
-        let comes_later = |cue: &Cue| !matches!(cue.due, Due::Frame(frame) if frame <= first);
+        let comes_later = |cue: &Cue| {
+            cue.again.is_some() || !matches!(cue.due, Due::Frame(frame) if frame <= first)
+        };
         counted().any(comes_later).then_some(first)
     }
 

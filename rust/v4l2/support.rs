@@ -21,7 +21,7 @@ pub use debugfs::{
     DebugFile, //
 };
 pub use long_file::{
-    with_long_file,
+    with_long_files,
     LongText, //
 };
 pub use worker::{

@@ -232,8 +232,9 @@ impl Plugged {
             metadata: metadata.clone(),
         };
         let capture = Capture::register(&device, description, parts)?;
+        let following = u8::try_from(capture.number() + 1).ok();
         let metadata = Option::zip(model.as_deref(), metadata)
-            .map(|(model, buffers)| Metadata::register(&device, card, model, &buffers))
+            .map(|(model, buffers)| Metadata::register(&device, card, following, model, &buffers))
             .transpose()?;
         let (card, number) = if is_fed {
             (c"rvivid feed", Some(FEED_NUMBER))

@@ -38,6 +38,7 @@ impl Capture {
         let period = source.interval()?.times(1);
         path.script
             .direct(|director, now| director.stream_started(period, now));
+        path.script.journal.note_stream(image);
         source.start(frames, detector)
     }
 

@@ -1,18 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What harm does to the pixels, so that a program which ignores the flags shows it.
+//! What its fate does to the pixels, so that a program which ignores the flags shows it.
 //!
 //! Damaged bytes become noise that depends only on their place. Zeros would not do: they are black.
 
+use crate::journal::copy_of;
+use codec::jpeg::flaws;
 use core::ops::Range;
 use kernel::prelude::*;
 use scenario::{
-    Harm,
-    Harms, //
+    troubles::{
+        Fate,
+        Flaw, //
+    },
+    Harm, //
 };
-use v4l2::buffer::{
-    Plane,
-    Stamp, //
+use v4l2::{
+    buffer::{
+        Plane,
+        Stamp, //
+    },
+    format::Image, //
 };
 
 /// Its length is a prime, so that it never lines up with the picture.
@@ -28,14 +36,85 @@ static NOISE: [u8; 4093] = {
     noise
 };
 
-pub(super) fn inflict(harms: Harms, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
-    if harms.contains(Harm::Corrupt) {
-        corrupt(plane, stamp)?;
+/// That of one stream.
+#[derive(Default)]
+pub(super) struct Damage {
+    /// The picture that is being repeated.
+    held: Option<KVVec<u8>>,
+}
+
+impl Damage {
+    pub(super) fn inflict(
+        &mut self,
+        fate: &Fate,
+        image: &Image,
+        plane: &mut Plane<'_>,
+        stamp: &mut Stamp,
+    ) -> Result {
+        match (fate.is_repeated, &self.held) {
+            (false, _) => self.held = None,
+            (true, None) => self.held = Some(copy_of(plane, stamp.bytes as usize)?),
+            (true, Some(held)) => replace(plane, stamp, held)?,
+        }
+        if fate.padding != 0 {
+            hide_padding(fate.padding as usize, image, plane, stamp)?;
+        }
+        if fate.is_flawed() {
+            flaw(fate, plane, stamp)?;
+        }
+        if fate.harms.contains(Harm::Corrupt) {
+            corrupt(plane, stamp)?;
+        }
+        if fate.harms.contains(Harm::Short) {
+            shorten(plane, stamp, stamp.bytes / 2)?;
+        }
+        fate.bytes_used
+            .map_or(Ok(()), |bytes| shorten(plane, stamp, bytes))
     }
-    if harms.contains(Harm::Short) {
-        shorten(plane, stamp)?;
-    }
+}
+
+fn replace(plane: &mut Plane<'_>, stamp: &mut Stamp, bytes: &[u8]) -> Result {
+    plane.write(0, bytes)?;
+    stamp.bytes = bytes.len().try_into()?;
     Ok(())
+}
+
+/// Moves each line on by `padding` more than the one before. What no longer fits is lost.
+fn hide_padding(padding: usize, image: &Image, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
+    let tight = copy_of(plane, stamp.bytes as usize)?;
+    let (mut rest, mut end) = (&*tight, 0);
+    for lines in image.planes() {
+        for _ in 0..lines.count {
+            let line;
+            (line, rest) = rest.split_at(rest.len().min(lines.stride as usize));
+            let fitting = line.get(..plane.len() - end).unwrap_or(line);
+            plane.write(end, fitting)?;
+            let gap = end + fitting.len();
+            end = plane.len().min(gap + padding);
+            spoil(plane, gap..end)?;
+        }
+    }
+    stamp.bytes = end.try_into()?;
+    Ok(())
+}
+
+fn flaw(fate: &Fate, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
+    const ROOM: usize = 256;
+    let mut memory = copy_of(plane, stamp.bytes as usize + ROOM)?;
+    let mut file = flaws::File::new(&mut memory, stamp.bytes as usize);
+    // Each needs those before it to have left a file that can be read.
+    let changes: [(_, fn(&mut _) -> _); 4] = [
+        (Flaw::NoHuffman, flaws::File::remove_huffman_tables),
+        (Flaw::Truncated, flaws::File::truncate),
+        (Flaw::Extraneous, flaws::File::add_extraneous_bytes),
+        (Flaw::Trailing, flaws::File::add_trailing_bytes),
+    ];
+    for (_, change) in changes.into_iter().filter(|&(flaw, _)| fate.has(flaw)) {
+        change(&mut file).ok_or(EINVAL)?;
+    }
+    let whole = stamp.bytes as usize;
+    replace(plane, stamp, file.bytes())?;
+    spoil(plane, file.bytes().len()..whole)
 }
 
 /// Spoils the last quarter of each quarter. That spares the counter, and a compressed header.
@@ -46,10 +125,10 @@ fn corrupt(plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
         .try_for_each(|quarter| spoil(plane, sixteenths(4 * quarter - 1)..sixteenths(4 * quarter)))
 }
 
-fn shorten(plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
-    let whole = stamp.bytes as usize;
-    stamp.bytes /= 2;
-    spoil(plane, whole / 2..whole)
+/// Makes the buffer say that it holds `bytes`, and spoils what that leaves out.
+fn shorten(plane: &mut Plane<'_>, stamp: &mut Stamp, bytes: u32) -> Result {
+    let whole = core::mem::replace(&mut stamp.bytes, bytes.min(plane.len().try_into()?));
+    spoil(plane, bytes as usize..whole as usize)
 }
 
 fn spoil(plane: &mut Plane<'_>, mut part: Range<usize>) -> Result {

@@ -32,6 +32,10 @@ use core::ops::{
 pub enum Chore {
     /// Plug the camera in, and call [`Director::finish_chore`].
     Plug,
+    /// Likewise, under the number of [`Command::PlugAs`].
+    PlugAs(Option<u8>),
+    /// Give the control with this id a value, and call [`Director::finish_chore`].
+    SetControl(u32, i32),
     /// Unplug it, and call [`Director::finish_chore`].
     Unplug,
     /// Make its buffer queue fail, and call [`Director::finish_chore`]: with any failure if no
@@ -52,6 +56,7 @@ pub(super) enum Work {
     /// An `Unplug` whose node has gone, so that it dooms no other.
     Unplugged,
     FailQueue,
+    SetControl(u32, i32),
     /// Raising the command's event so many more times.
     Raise(u32),
     Announce,
@@ -94,7 +99,11 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             return self.log.take_news().map(Chore::Report);
         };
         Some(match work {
-            Work::Plug => Chore::Plug,
+            Work::Plug => match self.log.get(id).map(|record| record.step.command) {
+                Some(Command::PlugAs(number)) => Chore::PlugAs(number),
+                _ => Chore::Plug,
+            },
+            Work::SetControl(control, value) => Chore::SetControl(control, value),
             Work::Unplug | Work::Unplugged => Chore::Unplug,
             Work::FailQueue => Chore::FailQueue,
             Work::Raise(_) | Work::Announce => {

@@ -9,7 +9,9 @@ use super::{
     },
     Director,
     Stage,
-    NO_HDMI, //
+    NO_HDMI,
+    PLUGGED,
+    UNPLUGGED, //
 };
 use crate::{
     language::{
@@ -35,6 +37,10 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         let work = match step.command {
             Command::Plug if self.is_streaming() => Ok(None),
             Command::Plug => Ok(Some(Work::Plug)),
+            Command::PlugAs(_) if self.will_be_plugged() => Err(PLUGGED),
+            Command::PlugAs(_) => Ok(Some(Work::Plug)),
+            Command::Control(..) if !self.will_be_plugged() => Err(UNPLUGGED),
+            Command::Control(id, value) => Ok(Some(Work::SetControl(id, value))),
             Command::Unplug => {
                 self.end_stream(now);
                 Ok(Some(Work::Unplug))
@@ -99,6 +105,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             .clear(now, |id| self.log.set(id, State::Failed(at, CLEARED)));
         self.faults.clear(CLEARED, at, &mut self.log);
         self.rules = Rules::NONE;
+        self.log.end_repeats();
         // Within a script, it must not hide what has become of the rest.
         if when == When::Now {
             self.log.restart();

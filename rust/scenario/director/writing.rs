@@ -7,6 +7,7 @@ use super::{
     Director,
     Stage,
     NO_HDMI,
+    PLUGGED,
     UNPLUGGED, //
 };
 use crate::{
@@ -73,18 +74,24 @@ impl Rehearsal<'_> {
 
     fn run(&mut self, command: Command) -> Result<(), Failure> {
         match command {
-            Command::Plug => self.is_plugged = self.description.check().map(|()| true)?,
+            Command::PlugAs(_) if self.is_plugged => return Err(PLUGGED),
+            Command::Plug | Command::PlugAs(_) => {
+                self.is_plugged = self.description.check().map(|()| true)?
+            }
             Command::Unplug => {
                 self.is_plugged = false;
                 self.count.stop_stream(0);
             }
-            Command::Raise(..) if !self.is_plugged => return Err(UNPLUGGED),
+            Command::Raise(..) | Command::Control(..) if !self.is_plugged => return Err(UNPLUGGED),
             Command::Rule(rule) => self.rules.apply(rule)?,
             Command::Clear => {
                 (self.rules, self.waiting) = (Rules::NONE, 0);
                 self.count.renumber();
             }
-            Command::Signal { .. } | Command::Fault(_) | Command::Raise(..) => {}
+            Command::Signal { .. }
+            | Command::Fault(_)
+            | Command::Raise(..)
+            | Command::Control(..) => {}
         }
         Ok(())
     }
@@ -102,13 +109,14 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         let mut budget = Budget::FULL;
         for &Statement { step, line, .. } in statements {
             let state = State::Waiting(Wait::Thread);
+            let repeats = self.timeline.add(self.log.next_id(), &step, now);
             let id = self.log.add(Line::Command(Record {
                 step,
                 state,
                 written: now,
                 line,
+                times: repeats.then_some(0),
             }));
-            self.timeline.add(id, step.when, &step.command, now);
             if step.when == When::Now {
                 if step.command == Command::Unplug {
                     self.abort_bursts(&(0..first), UNPLUGGED, now);
@@ -157,12 +165,14 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             waiting: self.timeline.cues.len(),
             is_plugged: self.will_be_plugged(),
         };
-        statements
-            .iter()
-            .try_for_each(|Statement { step, line, text }| {
+        statements.iter().try_for_each(
+            |Statement {
+                 step, line, text, ..
+             }| {
                 rehearsal
                     .check(step)
                     .map_err(|failure| Refusal::of(text, *line, failure))
-            })
+            },
+        )
     }
 }

@@ -3,6 +3,8 @@
 //! From text to steps.
 
 use super::{
+    chaos::Chaos,
+    troubles,
     Command,
     Fault,
     Millis,
@@ -15,6 +17,8 @@ use super::{
     OVERFLOWS, //
 };
 use crate::{
+    controls,
+    description,
     faults::HARMS,
     kinds,
     signal::{
@@ -45,8 +49,8 @@ const MAX_BURST: u32 = 1_000_000;
 
 type Parser = fn(&mut Words<'_>) -> Checked<Command>;
 
-const VERBS: [(&str, Parser); 12] = [
-    ("plug", |_| Ok(Command::Plug)),
+const VERBS: [(&str, Parser); 13] = [
+    ("plug", plug),
     ("unplug", |_| Ok(Command::Unplug)),
     ("signal", signal),
     ("refuse", refuse),
@@ -56,6 +60,7 @@ const VERBS: [(&str, Parser); 12] = [
     }),
     ("declare", declare),
     ("raise", raise),
+    ("control", control),
     ("clear", |_| Ok(Command::Clear)),
     ("stall", stall),
     ("resume", |_| Ok(Command::Fault(Fault::Resume))),
@@ -72,28 +77,99 @@ const UNITS: [(&str, u64); 6] = [
     ("min", 60_000),
 ];
 
-/// The statements of a script.
+/// The statements of a script, with those that `chaos` chooses in its place.
 pub fn parse(text: &str) -> impl Iterator<Item = Result<Statement<'_>, Refusal>> {
-    text::statements(text).map(|(line, text)| match step(Words::new(text)) {
-        Ok(step) => Ok(Statement { step, line, text }),
-        Err(problem) => Err(Refusal::of(text, line, problem)),
+    // Nested adapters would take most of the kernel's stack.
+    let (mut statements, mut chaos) = (text::statements(text), None::<Chaos>);
+    let mut origin = (0, "");
+    core::iter::from_fn(move || {
+        let step = loop {
+            if let Some(step) = chaos.as_mut().and_then(Chaos::next) {
+                break step;
+            }
+            (origin, chaos) = (statements.next()?, None);
+            match statement(Words::new(origin.1)) {
+                Ok(Meaning::Chaos(new)) => chaos = Some(new),
+                Ok(Meaning::Step(step)) => break Ok(step),
+                Err(problem) => break Err(problem),
+            }
+        };
+        let ((line, text), is_chosen) = (origin, chaos.is_some());
+        let statement = step.map(|step| Statement {
+            step,
+            line,
+            text,
+            is_chosen,
+        });
+        Some(statement.map_err(|problem| Refusal::of(text, line, problem)))
     })
 }
 
-fn step(mut words: Words<'_>) -> Checked<Step> {
+pub(super) enum Meaning {
+    Step(Step),
+    Chaos(Chaos),
+}
+
+pub(super) fn statement(mut words: Words<'_>) -> Checked<Meaning> {
     let when = when(&mut words)?;
+    if words.accept("chaos") {
+        return Chaos::parse(when, words).map(Meaning::Chaos);
+    }
+    let every = words
+        .accept("every")
+        .then(|| period(&mut words))
+        .transpose()?;
+    let when = every
+        .filter(|_| when == When::Now)
+        .map_or(when, When::FromWrite);
     let valid: &dyn Vocabulary = match when {
-        When::Now => &(["at", "after"], (VERBS, HARMS)),
-        _ => &(VERBS, HARMS),
+        When::Now => &(
+            ["at", "after", "every", "chaos"],
+            ((VERBS, HARMS), troubles::VERBS),
+        ),
+        _ => &((VERBS, HARMS), troubles::VERBS),
     };
     let verb = words.need_one_of(valid, "a command is missing")?;
     let command = match (text::lookup(verb, &VERBS), text::lookup(verb, &HARMS)) {
         (Some(parser), _) => parser(&mut words)?,
         (_, Some(harm)) if words.peek().is_none() => Command::Fault(Fault::Harm(harm, 1)),
-        (_, Some(harm)) => Command::Fault(Fault::Harm(harm, word32(&mut words)?)),
-        _ => return Err(Problem::invalid("unknown command", verb).expecting(valid)),
+        (_, Some(harm)) => {
+            words.accept("count");
+            Command::Fault(Fault::Harm(harm, word32(&mut words)?))
+        }
+        _ => {
+            let unknown = || Err(Problem::invalid("unknown command", verb).expecting(valid));
+            Command::Fault(troubles::parse(verb, &mut words).unwrap_or_else(unknown)?)
+        }
     };
-    words.finish().map(|()| Step { when, command })
+    words.finish().map(|()| {
+        Meaning::Step(Step {
+            when,
+            every,
+            command,
+        })
+    })
+}
+
+fn period(words: &mut Words<'_>) -> Checked<Span> {
+    let word = words.peek().unwrap_or_default();
+    match span(words)? {
+        Span::Frames(0) | Span::Time(Millis(..10)) => Err(Problem::out_of_range(
+            "a command repeats at most every frame, or every 10ms",
+            word,
+        )),
+        span => Ok(span),
+    }
+}
+
+/// A span that must be a time, and not 0.
+pub(super) fn duration(words: &mut Words<'_>) -> Checked<Millis> {
+    const VALID: &dyn Vocabulary = &["a time such as 2s"];
+    let word = { *words }.need_one_of(VALID, "a time is missing")?;
+    match span(words)? {
+        Span::Time(time @ Millis(1..)) => Ok(time),
+        _ => Err(Problem::invalid("not a time above 0", word).expecting(VALID)),
+    }
 }
 
 fn when(words: &mut Words<'_>) -> Checked<When> {
@@ -176,12 +252,46 @@ fn time(amount: &str, unit: u64) -> Checked<Millis> {
         })
 }
 
-fn word32(words: &mut Words<'_>) -> Checked<u32> {
+pub(super) fn word32(words: &mut Words<'_>) -> Checked<u32> {
     text::number(
         words.need("a number is missing")?,
         0..=u32::MAX,
         "the number does not fit 32 bits",
     )
+}
+
+/// The id of a control, or the name of a common one.
+pub(super) fn control_id(words: &mut Words<'_>) -> Checked<u32> {
+    const VALID: &dyn Vocabulary = &["an id", "the name of a common control, such as brightness"];
+    let word = words.need_one_of(VALID, "a control is missing")?;
+    match controls::find(word) {
+        Some((_, id)) => Ok(id),
+        None => text::number(word, 1..=u32::MAX, "")
+            .map_err(|_| Problem::invalid("unknown control", word).expecting(VALID)),
+    }
+}
+
+fn control(words: &mut Words<'_>) -> Checked<Command> {
+    let id = control_id(words)?;
+    let word = words.need("a value is missing")?;
+    let value = text::signed(word)?.try_into();
+    Ok(Command::Control(
+        id,
+        value.map_err(|_| Problem::out_of_range("a value has 32 bits with its sign", word))?,
+    ))
+}
+
+fn plug(words: &mut Words<'_>) -> Checked<Command> {
+    const VALID: &dyn Vocabulary = &["next", "a number"];
+    if words.option(&[("node", ())])?.is_none() {
+        return Ok(Command::Plug);
+    }
+    if words.accept("next") {
+        return Ok(Command::PlugAs(None));
+    }
+    let word = words.need_one_of(VALID, "a node number is missing")?;
+    let number = description::parse_node(word).map_err(|problem| problem.expecting(VALID))?;
+    Ok(number.map_or(Command::Plug, |number| Command::PlugAs(Some(number))))
 }
 
 fn stall(words: &mut Words<'_>) -> Checked<Command> {

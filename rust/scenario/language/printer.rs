@@ -34,16 +34,27 @@ impl Display for Millis {
     }
 }
 
+impl Display for Span {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match self {
+            Self::Frames(frames) => frames.fmt(f),
+            Self::Time(time) => time.fmt(f),
+        }
+    }
+}
+
 impl Display for Step {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         match self.when {
             When::Now => Ok(()),
             When::AtFrame(frame) => write!(f, "at {frame} "),
+            When::FromWrite(span) if self.every == Some(span) => Ok(()),
             When::FromWrite(Span::Frames(frames)) => write!(f, "at +{frames} "),
             When::FromWrite(Span::Time(time)) => write!(f, "at {time} "),
-            When::FromPrevious(Span::Frames(frames)) => write!(f, "after {frames} "),
-            When::FromPrevious(Span::Time(time)) => write!(f, "after {time} "),
+            When::FromPrevious(span) => write!(f, "after {span} "),
         }?;
+        self.every
+            .map_or(Ok(()), |span| write!(f, "every {span} "))?;
         self.command.fmt(f)
     }
 }
@@ -52,6 +63,9 @@ impl Display for Command {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         match *self {
             Self::Plug => f.write_str("plug"),
+            Self::PlugAs(Some(number)) => write!(f, "plug node={number}"),
+            Self::PlugAs(None) => f.write_str("plug node=next"),
+            Self::Control(id, value) => write!(f, "control {id:#010x} {value}"),
             Self::Unplug => f.write_str("unplug"),
             Self::Signal {
                 state,
@@ -86,6 +100,9 @@ impl Display for Fault {
                 write!(f, "{} {count}", name_of(harm, &HARMS).unwrap_or_default())
             }
             Self::Fail => f.write_str("fail"),
+            Self::Trouble(trouble, None) => trouble.fmt(f),
+            Self::Trouble(trouble, Some(count)) => write!(f, "{trouble} count={count}"),
+            Self::Off(verb) => write!(f, "{verb} off"),
         }
     }
 }

@@ -2,10 +2,7 @@
 
 //! Frame sizes and rates, and their text: `640x480 @ 30, 7.5` or `32x32 to 2592x1944 step 2x2 @ 1 to 90`.
 
-use super::{
-    statements::signed,
-    Span, //
-};
+use super::Span;
 use crate::{
     text::{
         self,
@@ -115,7 +112,7 @@ impl Rectangle {
         if words.accept("at") {
             for edge in &mut corner {
                 let word = words.need("an edge is missing")?;
-                *edge = signed(word)?
+                *edge = text::signed(word)?
                     .try_into()
                     .map_err(|_| Problem::out_of_range("an edge has 32 bits", word))?;
             }
@@ -257,7 +254,7 @@ impl Rate {
     }
 
     /// The time of one frame in nanoseconds.
-    fn period(self) -> u64 {
+    pub(crate) fn period(self) -> u64 {
         (u64::from(self.seconds) * NANOSECONDS)
             .checked_div(self.frames.into())
             .unwrap_or(0)

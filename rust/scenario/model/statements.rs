@@ -103,7 +103,7 @@ impl<'a> Values<'a> {
     }
 
     pub(super) fn signed(&mut self) -> Checked<i64> {
-        signed(self.word()?)
+        text::signed(self.word()?)
     }
 
     pub(super) fn choice<T: Copy + Sync, const N: usize>(
@@ -132,18 +132,5 @@ impl<'a> Values<'a> {
             "" => Ok(()),
             rest => Err(Problem::invalid("one value too many", rest)),
         }
-    }
-}
-
-/// A number of 64 bits with a sign. `true` and `false` are 1 and 0.
-pub(super) fn signed(word: &str) -> Checked<i64> {
-    const TOO_LARGE: &str = "a number has at most 64 bits with its sign";
-    if let Some(truth) = text::lookup(word, &[("false", 0), ("true", 1)]) {
-        return Ok(truth);
-    }
-    match word.strip_prefix('-') {
-        Some(digits) => text::number(digits, 0..=i64::MIN.unsigned_abs(), TOO_LARGE)
-            .map(|value: u64| (value as i64).wrapping_neg()),
-        None => text::number(word, 0..=i64::MAX, TOO_LARGE),
     }
 }

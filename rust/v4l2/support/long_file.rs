@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A read-only configfs file that may be longer than a page.
+//! Read-only configfs files that may be longer than a page.
 //!
-//! That takes a binary attribute, which the `kernel` crate's groups cannot have.
+//! That takes binary attributes, which the `kernel` crate's groups cannot have.
 
 use crate::bindings;
 use core::ptr;
@@ -23,19 +23,23 @@ use kernel::{
 /// A reader that runs out of memory never comes back for its text.
 const MAX_DRAFTS: usize = 64;
 
-/// Makes the text of a file from [`with_long_file`].
+/// Each needs a callback of its own, as configfs does not say which file is read.
+const MAX_FILES: usize = 3;
+
+/// Makes the texts of the files from [`with_long_files`].
 pub trait LongText: Send + Sync + 'static {
-    /// The whole text as it is now. May sleep.
-    fn text(&self) -> Result<KVVec<u8>>;
+    /// The whole text of the file at `index`, as it is now. May sleep.
+    fn text(&self, index: usize) -> Result<KVVec<u8>>;
 }
 
-/// The type of one group: a copy of its own, with the file added.
+/// The type of one group: a copy of its own, with the files added.
 #[repr(C)]
 struct Tables {
     item_type: bindings::config_item_type,
     operations: bindings::configfs_item_operations,
-    attribute: bindings::configfs_bin_attribute,
-    attributes: [*mut bindings::configfs_bin_attribute; 2],
+    files: [bindings::configfs_bin_attribute; MAX_FILES],
+    /// Those that are in use, and then nulls.
+    attributes: [*mut bindings::configfs_bin_attribute; MAX_FILES + 1],
     /// What frees the group.
     release: Option<unsafe extern "C" fn(*mut bindings::config_item)>,
 }
@@ -58,7 +62,11 @@ impl<T: LongText> File<T> {
     /// # Safety
     ///
     /// `item` is a group's, and configfs does not know of it yet.
-    unsafe fn attach(this: Pin<KBox<Self>>, name: &'static CStr, item: *mut bindings::config_item) {
+    unsafe fn attach(
+        this: Pin<KBox<Self>>,
+        names: &[&'static CStr],
+        item: *mut bindings::config_item,
+    ) {
         // SAFETY: The file is not moved out of its allocation.
         let this = KBox::leak(unsafe { Pin::into_inner_unchecked(this) });
         let tables = this.tables.get();
@@ -66,15 +74,23 @@ impl<T: LongText> File<T> {
         let original = unsafe { *(*item).ci_type };
         // SAFETY: The type of a group has static operations, since these free it.
         let operations = unsafe { *original.ct_item_ops };
-        let attribute = bindings::configfs_bin_attribute {
+        let readers = [Self::read::<0>, Self::read::<1>, Self::read::<2>];
+        let mut unused = names.iter();
+        let files = readers.map(|read| bindings::configfs_bin_attribute {
             cb_attr: bindings::configfs_attribute {
-                ca_name: name.as_char_ptr(),
+                ca_name: unused.next().map_or(ptr::null(), |name| name.as_char_ptr()),
                 ca_mode: 0o440,
                 ..Default::default()
             },
-            read: Some(Self::read),
+            read: Some(read),
             ..Default::default()
-        };
+        });
+        // SAFETY: The field is within `tables`.
+        let first = unsafe { &raw mut (*tables).files }.cast::<bindings::configfs_bin_attribute>();
+        let attributes = core::array::from_fn(|index| match index < names.len().min(MAX_FILES) {
+            true => first.wrapping_add(index),
+            false => ptr::null_mut(),
+        });
         // SAFETY: `tables` is valid for writing, and stays where the pointers into it lead.
         unsafe {
             tables.write(Tables {
@@ -87,8 +103,8 @@ impl<T: LongText> File<T> {
                     release: Some(Self::release),
                     ..operations
                 },
-                attribute,
-                attributes: [&raw mut (*tables).attribute, ptr::null_mut()],
+                files,
+                attributes,
                 release: operations.release,
             });
         }
@@ -106,9 +122,9 @@ impl<T: LongText> File<T> {
     }
 
     /// Returns the length of the text.
-    fn make_draft(&self) -> Result<usize> {
+    fn make_draft(&self, index: usize) -> Result<usize> {
         self.take_draft();
-        let text = self.contents.text()?;
+        let text = self.contents.text(index)?;
         let length = text.len();
         let mut drafts = self.drafts.lock();
         if drafts.len() == MAX_DRAFTS {
@@ -123,7 +139,7 @@ impl<T: LongText> File<T> {
     /// # Safety
     ///
     /// configfs calls this for an item that owns a `File<T>`. `to` is null or has `room` bytes.
-    unsafe extern "C" fn read(
+    unsafe extern "C" fn read<const INDEX: usize>(
         item: *mut bindings::config_item,
         to: *mut c_void,
         room: usize,
@@ -131,7 +147,7 @@ impl<T: LongText> File<T> {
         // SAFETY: configfs keeps the item, and so its file, for the length of the call.
         let this = unsafe { &*(*item).ci_type.cast::<Self>() };
         let length = if to.is_null() {
-            this.make_draft()
+            this.make_draft(INDEX)
         } else {
             this.take_draft()
                 .filter(|text| text.len() == room)
@@ -162,12 +178,13 @@ impl<T: LongText> File<T> {
     }
 }
 
-/// Adds the file `name` to a group. It is freed when configfs releases the group.
-pub fn with_long_file<Data, T: LongText>(
+/// Adds up to three files to a group. They are freed when configfs releases the group.
+pub fn with_long_files<Data, T: LongText, const N: usize>(
     group: impl PinInit<Group<Data>, Error>,
-    name: &'static CStr,
+    names: [&'static CStr; N],
     contents: T,
 ) -> impl PinInit<Group<Data>, Error> {
+    const { assert!(N <= MAX_FILES) };
     group.pin_chain(move |group| {
         let file = try_pin_init!(File::<T> {
             tables: Opaque::uninit(),
@@ -178,7 +195,7 @@ pub fn with_long_file<Data, T: LongText>(
         // SAFETY: The group is alive.
         let raw = unsafe { Group::group(ptr::from_ref(&*group)) };
         // SAFETY: A group starts with its item, and this one is still being initialised.
-        unsafe { File::attach(file, name, raw.cast_mut().cast()) };
+        unsafe { File::attach(file, &names, raw.cast_mut().cast()) };
         Ok(())
     })
 }

@@ -10,7 +10,7 @@ fn steps(text: &str) -> Result<Vec<Step>, Refusal> {
 }
 
 /// The text as the driver would write it.
-fn canonical(text: &str) -> String {
+pub fn canonical(text: &str) -> String {
     let steps = steps(text).unwrap_or_else(|refusal| panic!("{text}: {refusal}"));
     Vec::from_iter(steps.iter().map(Step::to_string)).join("; ")
 }
@@ -21,17 +21,28 @@ pub fn babble(random: &mut Random) -> String {
         . 1..s .s 4294967295ms 9999999min plug unplug signal signal none no-lock 1080i50 720p 1280×720@30 1920x x @ \
         silent stall until-restart resume drop corrupt short fail refuse accept all EIO sequence declare 0x08000001 \
         depth overflow keep-changes raise eos ctrl id count words bytes ff00 clear ; # = , \u{feff} é 🎥 \r \n";
-    let words = Vec::from_iter(WORDS.split(' '));
+    babble_from(WORDS, random)
+}
+
+fn babble_from(words: &str, random: &mut Random) -> String {
+    let words = Vec::from_iter(words.split(' '));
     Vec::from_iter((0..=random.below(6)).map(|_| random.pick(&words)))
         .join(random.pick(&[" ", " ", " ", ""]))
 }
+
+const WORDS_OF_TROUBLES: &str = "at after every every 0 1 5 -1 -2s 2s 7.5 1/3 0xffffffff off count control hue reject \
+    slow open all g_ctrl VIDIOC_ EIO rate fps jitter late timestamps jump zero bytesused dark repeat padding mjpeg \
+    trailing plug node next chaos seed signal - ; =";
 
 #[test]
 fn any_text_is_refused_in_one_line_or_reads_back_the_same() {
     let mut random = Random::new(1);
     let mut distinct = std::collections::BTreeSet::new();
-    for _ in 0..1_000_000 {
-        let text = babble(&mut random);
+    for round in 0..1_000_000 {
+        let text = match round % 2 {
+            0 => babble(&mut random),
+            _ => babble_from(WORDS_OF_TROUBLES, &mut random),
+        };
         match steps(&text) {
             Ok(found) => {
                 assert_eq!(steps(&canonical(&text)).unwrap(), found, "{text}");
@@ -148,6 +159,11 @@ fn a_refused_word_lists_the_valid_ones() {
         ("stall until-restrat", "until-restrat", "until-restart"),
         ("refuse everything", "everything", "all"),
         ("refuse eos EWHAT", "EWHAT", "ENOTTY"),
+        ("reject stremon EIO", "stremon", "streamon"),
+        ("reject open EWHAT", "EWHAT", "EPROTO"),
+        ("timestamps frozen", "frozen", "freeze"),
+        ("mjpeg nohuffmann", "nohuffmann", "no-huffman"),
+        ("jiter 5ms", "jiter", "jitter"),
         ("raise hsync", "hsync", "vsync"),
         ("raise eos cuont=2", "cuont", "count"),
         ("declare 0x08000001 size=2", "size", "depth"),

@@ -10,3 +10,4 @@ mod models;
 mod properties;
 mod rig;
 mod timeline;
+mod troubles;

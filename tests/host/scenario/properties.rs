@@ -62,6 +62,9 @@ fn statement(random: &mut Random) -> String {
         "declare 0x08000001 depth=3",
         "raise eos",
         "raise eos count=700",
+        "bytesused 0 count=2",
+        "timestamps freeze",
+        "timestamps off",
     ];
     match random.below(40) {
         0 => babble(random),

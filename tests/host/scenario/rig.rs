@@ -193,16 +193,17 @@ impl Rig {
                     .borrow_mut()
                     .push(Heard::FrameSync(sequence))
             };
-            self.director.pass_frame(self.now, begin, |harms| {
-                let [is_error, is_short] =
-                    [Harm::Corrupt, Harm::Short].map(|harm| harms.contains(harm));
-                self.buffers.extend(has_buffer.then_some(Buffer {
-                    sequence,
-                    is_error,
-                    is_short,
-                }));
-                has_buffer
-            });
+            self.director
+                .pass_frame(self.now, Default::default(), begin, |fate| {
+                    let [is_error, is_short] =
+                        [Harm::Corrupt, Harm::Short].map(|harm| fate.harms.contains(harm));
+                    self.buffers.extend(has_buffer.then_some(Buffer {
+                        sequence,
+                        is_error,
+                        is_short,
+                    }));
+                    has_buffer
+                });
         }
     }
 

@@ -9,7 +9,7 @@ use crate::{
     trial::{list, note_failures, FAILURES_VARIABLE},
 };
 use anyhow::{ensure, Context, Result};
-use scenario::language::{Command, Step, When};
+use scenario::language::{Command, Step};
 use std::{
     env,
     io::{self, Write},
@@ -46,10 +46,7 @@ pub fn steer(options: &Steer) -> Result<u8> {
     let camera = Camera::named(name);
 
     let mut failed_before = camera.commands("failed: ").inspect_err(note_error)?;
-    if steps.contains(&Step {
-        when: When::Now,
-        command: Command::Clear,
-    }) {
+    if steps.contains(&Step::now(Command::Clear)) {
         note(&std::mem::take(&mut failed_before));
     }
     write(&camera, steps, options.wait).inspect_err(note_error)?;

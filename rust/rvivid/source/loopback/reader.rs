@@ -111,7 +111,7 @@ impl Reader {
         if self.frames.begin(due, has_signal) != Begun::Claimed {
             return;
         }
-        self.frames.finish(|plane, stamp| {
+        self.frames.finish(|plane, stamp, _| {
             let bytes = if image.planes().eq(written.image.planes()) {
                 stamp.error |= written.bytes > plane.len();
                 written.copy(plane)?

@@ -7,7 +7,10 @@ use super::{
     jpeg::Jpeg,
     raw::Converted, //
 };
-use crate::frames::motion::Detector;
+use crate::frames::{
+    is_jpeg,
+    motion::Detector, //
+};
 use codec::raw::Raw;
 use kernel::prelude::*;
 use scenario::model::Code;
@@ -78,7 +81,7 @@ pub(super) fn new(image: &Image, detector: Detector, is_420: bool) -> Result<KBo
             (_, Some(raw)) if has_lines => {
                 KBox::new(Converted::new(image, raw)?, GFP_KERNEL_ACCOUNT)?
             }
-            _ if matches!(&code, b"MJPG" | b"JPEG") => {
+            _ if is_jpeg(format.fourcc) => {
                 KBox::new(Jpeg::new(format.size, is_420)?, GFP_KERNEL_ACCOUNT)?
             }
             _ => return Err(refuse(format.fourcc)),

@@ -111,6 +111,13 @@ impl Tick for Sensor {
         }
         begun != Begun::Later
     }
+
+    fn pause(&self, number: u64) -> i64 {
+        match self.is_interlaced && number % 2 == 1 {
+            true => 0,
+            false => self.frames.take_pause(number == 0),
+        }
+    }
 }
 
 struct Painter {
@@ -122,15 +129,19 @@ struct Painter {
 impl Job for Painter {
     fn run(&mut self) {
         let frames = self.frames.clone();
-        while frames.finish(|plane, stamp| self.paint(plane, stamp)) {}
+        while frames.finish(|plane, stamp, fate| self.paint(plane, stamp, fate.is_dark)) {}
     }
 }
 
 impl Painter {
-    fn paint(&mut self, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
+    fn paint(&mut self, plane: &mut Plane<'_>, stamp: &mut Stamp, is_dark: bool) -> Result {
         let controls = self.frames.path.controls.lock();
-        let picture = picture::read(&controls, &self.scene);
-        let is_counted = picture::is_counted(&controls, &self.scene);
+        let picture = if is_dark {
+            picture::DARK
+        } else {
+            picture::read(&controls, &self.scene)
+        };
+        let is_counted = !is_dark && picture::is_counted(&controls, &self.scene);
         drop(controls);
 
         let (sequence, mut text) = (stamp.sequence, [0; 24]);

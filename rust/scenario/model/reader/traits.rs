@@ -6,10 +6,7 @@ use crate::{
     model::{
         format::Setter,
         modes,
-        statements::{
-            signed,
-            Values, //
-        },
+        statements::Values,
         Choice,
         Code,
         Crop,
@@ -144,7 +141,7 @@ fn start_mode(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
 fn movement(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
     for speed in &mut traits.scene.movement {
         let word = values.word()?;
-        *speed = match signed(word)? {
+        *speed = match text::signed(word)? {
             speed @ -3..=3 => speed as i32,
             _ => return Err(Problem::out_of_range("a speed is from -3 to 3", word)),
         };

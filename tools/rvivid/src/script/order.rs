@@ -26,7 +26,8 @@ pub fn for_feeding(mut steps: Vec<Step>, is_before_stream: bool) -> Vec<Step> {
     let mut previous = When::Now;
     for step in &mut rest {
         step.when = absolute(step.when, previous, is_before_stream).unwrap_or(step.when);
-        previous = step.when;
+        // What follows a command that repeats must stay counted from it.
+        previous = step.every.map_or(step.when, When::FromPrevious);
     }
     // What is still counted from the command before stays behind that.
     let mut chains =

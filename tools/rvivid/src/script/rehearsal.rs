@@ -48,7 +48,8 @@ impl Rehearsal {
         self.0.write(&[statement], 0)?;
         while let Some(chore) = self.0.next_chore(0) {
             match chore {
-                Chore::Plug => self.0.attach(&Nobody),
+                Chore::Plug | Chore::PlugAs(_) => self.0.attach(&Nobody),
+                Chore::SetControl(..) => {}
                 Chore::Unplug => _ = self.0.detach(),
                 _ => continue,
             }

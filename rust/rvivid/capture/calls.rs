@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What scripts do to the calls on the capture node, and the journal's record of them.
+
+use crate::{
+    journal::Made,
+    script::Script,
+    uapi::to_error, //
+};
+use kernel::prelude::*;
+use scenario::calls::Call;
+use v4l2::{
+    node::{
+        self,
+        Syscall, //
+    },
+    support::{
+        monotonic_ns,
+        process_name, //
+    }, //
+};
+
+/// udev runs this on every new node. It must not use up a fault that is meant for a program.
+const PROBE: &[u8] = b"v4l_id\0";
+
+pub(super) fn intercept(
+    script: &Script,
+    made: &node::Call<'_>,
+    proceed: &mut dyn FnMut() -> Result,
+) -> Result {
+    let call = match made.syscall {
+        _ if process_name().starts_with(PROBE) => return proceed(),
+        Syscall::Open => Call::Open,
+        Syscall::Close => Call::Close,
+        Syscall::Read => Call::Read,
+        Syscall::Ioctl(number) => Call::Ioctl(number),
+        _ => return proceed(),
+    };
+    let began = monotonic_ns();
+    let result = admit(script, call, made).and_then(|()| proceed());
+    let errno = match result {
+        Ok(()) => 0,
+        Err(error) if error == ERESTARTSYS => -EINTR.to_errno(),
+        Err(error) => -error.to_errno(),
+    };
+    let process = current!().tgid();
+    script.journal.note_call(
+        began,
+        Made {
+            process,
+            call,
+            errno,
+        },
+    );
+    result
+}
+
+fn admit(script: &Script, call: Call, made: &node::Call<'_>) -> Result {
+    if !script.awaits_calls() {
+        return Ok(());
+    }
+    let controls = made.controls()?;
+    let reception = script.direct(|director, now| director.receive(call, &controls, now));
+    made.sleep(reception.delay)?;
+    reception.errno.map_or(Ok(()), |errno| Err(to_error(errno)))
+}

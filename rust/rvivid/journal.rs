@@ -1,0 +1,240 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What programs have asked of the capture node and got from it, for as long as root watches.
+
+use kernel::{
+    fmt,
+    prelude::*,
+    sync::{
+        atomic::{
+            AtomicFlag,
+            Relaxed, //
+        },
+        new_mutex,
+        Mutex, //
+    },
+    task::Pid, //
+};
+use scenario::{
+    calls::Call,
+    model::Code,
+    troubles::Fate, //
+};
+use v4l2::{
+    buffer::{
+        Plane,
+        Stamp, //
+    },
+    format::Image,
+    support::monotonic_ns, //
+};
+
+const MAX_ENTRIES: usize = 8192;
+/// A call that repeats one of so many before it is only counted.
+const LOOK_BACK: usize = 8;
+const MAX_PICTURES: usize = 12;
+const MAX_PICTURE_BYTES: usize = 32 << 20;
+
+/// Times are in nanoseconds.
+pub(crate) enum Entry {
+    Calls {
+        /// When the first began and the last ended.
+        span: [u64; 2],
+        count: u32,
+        made: Made,
+    },
+    Stream(u64, Image),
+    Frame(u64, Stamp, Fate),
+}
+
+/// Who has made a call, and how it has ended.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Made {
+    pub(crate) process: Pid,
+    pub(crate) call: Call,
+    pub(crate) errno: i32,
+}
+
+/// The contents of a buffer.
+pub(crate) struct Picture {
+    pub(crate) sequence: u32,
+    pub(crate) time: u64,
+    pub(crate) image: Image,
+    pub(crate) bytes: KVVec<u8>,
+}
+
+#[derive(Default)]
+pub(crate) struct Pages {
+    pub(crate) entries: KVVec<Entry>,
+    /// How many have found no room.
+    pub(crate) lost: u64,
+}
+
+#[derive(Default)]
+struct Book {
+    pages: Pages,
+    pictures: KVec<Picture>,
+    /// What befell the last frame of the stream, apart from its timestamp.
+    last_fate: Option<Fate>,
+}
+
+#[pin_data]
+pub(crate) struct Journal {
+    is_on: AtomicFlag,
+    #[pin]
+    book: Mutex<Book>,
+}
+
+impl Journal {
+    pub(crate) fn new() -> impl PinInit<Self> {
+        pin_init!(Self { is_on: AtomicFlag::new(false), book <- new_mutex!(Book::default()) })
+    }
+
+    #[inline]
+    pub(crate) fn is_on(&self) -> bool {
+        self.is_on.load(Relaxed)
+    }
+
+    /// Either way it starts afresh.
+    pub(crate) fn switch(&self, is_on: bool) {
+        *self.book.lock() = Book::default();
+        self.is_on.store(is_on, Relaxed);
+    }
+
+    pub(crate) fn take_pages(&self) -> Pages {
+        core::mem::take(&mut self.book.lock().pages)
+    }
+
+    pub(crate) fn take_pictures(&self) -> KVec<Picture> {
+        core::mem::take(&mut self.book.lock().pictures)
+    }
+
+    pub(crate) fn note_call(&self, began: u64, made: Made) {
+        if !self.is_on() {
+            return;
+        }
+        let (ended, pages) = (monotonic_ns(), &mut self.book.lock().pages);
+        // Each frame that is taken has a line of its own.
+        let look_back = if made.errno == 0 && made.call.takes_frame() {
+            0
+        } else {
+            LOOK_BACK
+        };
+        let recent = pages.entries.iter_mut().rev().take(look_back);
+        for entry in recent.take_while(|entry| matches!(entry, Entry::Calls { .. })) {
+            match entry {
+                Entry::Calls {
+                    span,
+                    count,
+                    made: same,
+                } if *same == made => {
+                    (span[1], *count) = (ended, count.saturating_add(1));
+                    return;
+                }
+                _ => {}
+            }
+        }
+        pages.add(Entry::Calls {
+            span: [began, ended],
+            count: 1,
+            made,
+        });
+    }
+
+    pub(crate) fn note_stream(&self, image: Image) {
+        if self.is_on() {
+            let mut book = self.book.lock();
+            book.pages.add(Entry::Stream(monotonic_ns(), image));
+            book.last_fate = None;
+        }
+    }
+
+    /// Keeps the picture too, if it is the first of its stream or of its fate.
+    pub(crate) fn note_frame(&self, image: &Image, plane: &Plane<'_>, stamp: &Stamp, fate: &Fate) {
+        if !self.is_on() {
+            return;
+        }
+        let (time, mut book) = (monotonic_ns(), self.book.lock());
+        book.pages.add(Entry::Frame(time, *stamp, *fate));
+        let mut look = *fate;
+        look.timestamp = None;
+        if book.last_fate.replace(look) != Some(look) && book.pictures.len() < MAX_PICTURES {
+            let length = if image.planes().next().is_some() {
+                image.layout().bytes
+            } else {
+                stamp.bytes
+            };
+            // A picture that finds no memory is done without.
+            let _ = copy_of(plane, (length as usize).min(MAX_PICTURE_BYTES)).and_then(|bytes| {
+                let (sequence, image) = (stamp.sequence, *image);
+                Ok(book.pictures.push(
+                    Picture {
+                        sequence,
+                        time,
+                        image,
+                        bytes,
+                    },
+                    GFP_KERNEL,
+                )?)
+            });
+        }
+    }
+}
+
+/// The first `bytes` of a buffer, or as many as it has.
+pub(crate) fn copy_of(plane: &Plane<'_>, bytes: usize) -> Result<KVVec<u8>> {
+    let mut copy = KVVec::from_elem(0, bytes.min(plane.len()), GFP_KERNEL | __GFP_NOWARN)?;
+    Plane::over(&mut copy).copy_from(plane, bytes.min(plane.len()))?;
+    Ok(copy)
+}
+
+impl Pages {
+    fn add(&mut self, entry: Entry) {
+        let is_kept =
+            self.entries.len() < MAX_ENTRIES && self.entries.push(entry, GFP_KERNEL).is_ok();
+        self.lost += u64::from(!is_kept);
+    }
+}
+
+/// The code, the size and the `bytesperline` of a format.
+pub(crate) struct Shape(pub(crate) Image);
+
+impl core::fmt::Display for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (format, stride) = (self.0.format(), self.0.layout().bytes_per_line);
+        write!(
+            f,
+            "{}x{} {stride} {}",
+            format.size.width,
+            format.size.height,
+            Code(format.fourcc.0)
+        )
+    }
+}
+
+impl core::fmt::Display for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Calls {
+                span: [began, ended],
+                count,
+                made,
+            } => {
+                write!(
+                    f,
+                    "call {began} {ended} {} {} {} {count}",
+                    made.process, made.call, made.errno
+                )
+            }
+            Self::Stream(time, image) => write!(f, "stream {time} {}", Shape(image)),
+            Self::Frame(time, stamp, fate) => {
+                let state = if fate == Fate::default() && !stamp.error {
+                    "good"
+                } else {
+                    "bad"
+                };
+                write!(f, "frame {time} {} {} {state}", stamp.sequence, stamp.bytes)
+            }
+        }
+    }
+}
