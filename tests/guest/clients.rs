@@ -2,6 +2,8 @@
 
 //! Real applications, and the samples.
 
+pub mod troubles;
+
 use harness::{sys::*, *};
 use std::fs;
 

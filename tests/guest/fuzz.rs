@@ -137,7 +137,8 @@ fn random_text_does_no_harm() {
     const WORDS: &str = "at frame +1 0 1 2 64 4096 -1 0x 0xffffffff 99999999999999999999 plug unplug signal none \
         1920x1080i 1280x720 silent stall until-restart resume drop corrupt short fail refuse accept all EIO sequence \
         declare 0x08000001 depth overflow keep-changes raise eos ctrl vsync id count words bytes ff00 clear hdmi \
-        webcam auto video ; # = , \u{feff} é 🎥 \0";
+        reject slow g_ctrl open 5ms rate jitter late timestamps zero bytesused dark repeat padding mjpeg truncated off \
+        control hue every chaos seed node next webcam auto video ; # = , \u{feff} é 🎥 \0";
     const FILES: [&str; 10] = [
         "script", "script", "script", "script", "plugged", "card", "node", "inputs", "loopback",
         "depths",

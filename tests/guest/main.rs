@@ -32,8 +32,10 @@ mod regressions;
 mod rules;
 mod schedule;
 mod scripts;
+mod seeing;
 mod stress;
 mod timing;
+mod troubles;
 
 use harness::{in_child, load, read, setting, CONFIGFS};
 use std::{
@@ -59,12 +61,15 @@ const SUITES: &[&[Test]] = &[
     cameras::TESTS,
     scripts::TESTS,
     schedule::TESTS,
+    troubles::TESTS,
     loopback::TESTS,
     models::describing::TESTS,
     models::controls::TESTS,
     models::frames::TESTS,
     cloning::TESTS,
     clients::TESTS,
+    clients::troubles::TESTS,
+    seeing::TESTS,
     manual::TESTS,
     compliance::TESTS,
     timing::TESTS,

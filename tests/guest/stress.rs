@@ -270,6 +270,7 @@ fn clients_race_each_other_and_unplugging() {
             }
         })
     };
+    camera.write("watched", "1").unwrap();
     let (running, mut random) = (time_slice(5), Random::new(setting("SEED", 1)));
     let mut clients = [(); 5].map(|()| client(random.word()));
     let (mut kills, mut replugs) = (0, 0);
@@ -295,6 +296,8 @@ fn clients_race_each_other_and_unplugging() {
                 "plug; raise eos count=50",
                 "drop 2; corrupt; short",
                 "stall until-restart",
+                "slow all 30ms count=5; jitter 20ms count=9; late 50ms count=1",
+                "repeat 3; padding 9 count=2; dark 2; bytesused 0 count=1",
                 "at +2 unplug; at +4 plug",
             ]),
         };
@@ -304,6 +307,7 @@ fn clients_race_each_other_and_unplugging() {
             Ok(()) | Err(ENODEV)
         ));
         let _ = fs::read(format!("/sys/kernel/debug/rvivid/{}/handles", camera.name));
+        fs::read(camera.file(random.pick(&["journal", "pictures"]))).unwrap();
     }
 
     // Every client ends by itself only if none of its threads is stranded.

@@ -12,6 +12,7 @@ tests![
     random_scripts_cost_a_client_with_two_buffers_nothing,
     a_stream_is_cut_exactly_at_its_frame,
     times_are_kept_to_the_millisecond,
+    a_slow_or_unsteady_camera_leaves_no_gap,
 ];
 
 const MILLISECOND: u64 = 1_000_000;
@@ -132,4 +133,36 @@ fn times_are_kept_to_the_millisecond() {
         let times = [(); 3].map(|()| (node.next_event().time - written) / MILLISECOND);
         assert_eq!(times, [1500, 1533, 2000]);
     }
+}
+
+fn a_slow_or_unsteady_camera_leaves_no_gap() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    // The milliseconds before each frame, beyond the promised period.
+    let delays = |script: &str| {
+        camera.script(&format!("clear; {script}"));
+        let stream = Stream::mapped(&node, 4).unwrap().run().unwrap();
+        let mut last = monotonic_ns() / 1000;
+        Vec::from_iter((0..12).map(|sequence| {
+            let frame = cycle_promptly(&stream);
+            assert_eq!(frame.sequence, sequence);
+            let step = frame.microseconds - std::mem::replace(&mut last, frame.microseconds);
+            ((step as f64 - 1e6 / 120.0) / 1000.0).round() as i32
+        }))
+    };
+    assert_eq!(
+        delays("at 2 rate 10 count=3"),
+        [0, 0, 0, 92, 92, 92, 0, 0, 0, 0, 0, 0]
+    );
+    assert_eq!(delays("late 300ms"), [300, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
+    let jitter = delays("jitter 20ms count=6");
+    assert!(
+        jitter.iter().any(|&delay| delay > 3) && jitter.iter().any(|&delay| delay < -3),
+        "{jitter:?}"
+    );
+    assert!(
+        jitter.iter().sum::<i32>().abs() <= 3 && jitter[11] == 0,
+        "{jitter:?}"
+    );
+    assert_eq!(delays("jitter 20ms count=6"), jitter);
 }

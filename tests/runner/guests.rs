@@ -41,6 +41,7 @@ const FUNCTIONAL: &[&str] = &[
     "cameras",
     "scripts",
     "schedule",
+    "troubles",
     "loopback",
     "models",
     "module",
@@ -71,7 +72,7 @@ const GUESTS: [Guest; 9] = [
         ..STOCK
     },
     Guest {
-        suites: &["clients", "cloning", "manual"],
+        suites: &["clients", "cloning", "manual", "seeing"],
         ..STOCK
     },
     Guest {
@@ -85,14 +86,14 @@ const GUESTS: [Guest; 9] = [
     Guest {
         name: "time32",
         program: "time32",
-        suites: &["rules", "differential"],
+        suites: &["rules", "differential", "troubles::one_control"],
         environment: "OPERATIONS=20000",
         ..STOCK
     },
     Guest {
         name: "time64",
         program: "time64",
-        suites: &["rules", "differential"],
+        suites: &["rules", "differential", "troubles::one_control"],
         environment: "OPERATIONS=20000",
         ..STOCK
     },
@@ -214,6 +215,7 @@ pub fn arm64() -> Vec<Job> {
         "pictures",
         "scripts",
         "schedule",
+        "troubles",
         "loopback",
         "models",
         "differential::the_twins",

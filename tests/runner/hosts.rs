@@ -57,7 +57,7 @@ pub const CHECKS: Checks = &[
         succeed("find rust samples tests tools -name '*.rs' | xargs rustfmt --check")
     }),
     ("lint/shellcheck", ":", || {
-        succeed("grep -rlE '^#!/.*sh|shellcheck shell=' .ci packaging samples scripts | xargs shellcheck -x")
+        succeed("grep -rlE '^#!/.*sh|shellcheck shell=' .ci packaging samples scripts tests | xargs shellcheck -x")
     }),
     ("lint/licence", ":", || {
         succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json',rvivid.ko} . | grep .")
@@ -81,6 +81,11 @@ pub const CHECKS: Checks = &[
         succeed(&cargo_of_command("test --offline --quiet"))
     }),
     ("host/the_driver_has_floors", ":", floors::check),
+    (
+        "host/no_stack_frame_is_large",
+        STOCK,
+        no_stack_frame_is_large,
+    ),
     ("host/no_c_queue_is_imported", STOCK, no_c_queue_is_imported),
     (
         "host/misuse_does_not_compile",
@@ -172,6 +177,26 @@ fn examples_on_the_host() -> Result<(), String> {
     let viewer = "#!/bin/sh\nexec v4l2-ctl -d $1 --stream-mmap --stream-poll --stream-count=20";
     let script = examples.join("\n").replace("/path/to/rvivid", "/src");
     succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; PATH=/src/$(scripts/kit)/bin:$PATH; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
+}
+
+/// The kernel's stack has 16 KiB, and the compiler does not warn of large frames in Rust.
+fn no_stack_frame_is_large() -> Result<(), String> {
+    const LIMIT: u32 = 4200;
+    let (_, listing) = shell("objdump -dC --no-show-raw-insn $(scripts/build stock)/rvivid.ko | grep -E '>:$|sub .*,%rsp$'");
+    let (mut function, mut largest) = ("", (0, ""));
+    for line in listing.lines() {
+        let bytes = line
+            .split_once("$0x")
+            .and_then(|(_, rest)| u32::from_str_radix(rest.strip_suffix(",%rsp")?, 16).ok());
+        match bytes {
+            Some(bytes) => largest = largest.max((bytes, function)),
+            None => function = line,
+        }
+    }
+    match largest {
+        (100..=LIMIT, _) => Ok(()),
+        (bytes, function) => Err(format!("the largest frame has {bytes} bytes: {function}")),
+    }
 }
 
 fn no_c_queue_is_imported() -> Result<(), String> {

@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The faults that have settings, each put in force while a stream runs.
+
+use harness::{sys::*, *};
+use libc::{EBUSY, EINTR, EIO, ENODEV, ENOSPC, EPIPE, EPROTO};
+
+tests![
+    a_rejected_call_changes_nothing,
+    one_control_is_rejected_in_any_ioctl,
+    a_slow_call_ends_with_a_signal_or_an_unplug,
+    timestamps_go_wrong_and_come_right,
+    frames_have_the_bytes_and_the_look_that_is_asked_for,
+    a_control_changes_by_itself,
+    chaos_lists_what_it_has_chosen,
+    a_replug_gets_another_number,
+    the_journal_has_calls_frames_and_pictures,
+];
+
+const BYTES: usize = 320 * 240;
+
+fn a_rejected_call_changes_nothing() {
+    let camera = Camera::plugged();
+    camera.script("reject open EBUSY count=1; reject streamon ENOSPC count=2");
+    assert_eq!(Node::try_open(&camera.path()).err(), Some(EBUSY));
+    assert_eq!(camera.handles(), "");
+    let node = camera.open().small_frames(120);
+    let stream = Stream::mapped(&node, 2).unwrap();
+    stream.queue(0).unwrap();
+    assert_eq!(
+        [stream.on(), stream.on(), stream.on()],
+        [Err(ENOSPC), Err(ENOSPC), Ok(())]
+    );
+
+    node.wait(libc::POLLIN);
+    camera.script("reject all EPROTO");
+    assert_eq!(
+        (stream.dequeue().err(), node.dequeue().err()),
+        (Some(EPROTO), Some(EPROTO))
+    );
+    camera.script("reject off");
+    assert_eq!(stream.take().sequence, 0);
+    drop(stream);
+
+    camera.script("reject read EPIPE count=1");
+    let (node, mut frame) = (node.blocking(), vec![0; BYTES]);
+    assert_eq!(
+        [node.read(&mut frame), node.read(&mut frame)],
+        [Err(EPIPE), Ok(BYTES)]
+    );
+    assert!(camera
+        .status()
+        .iter()
+        .all(|line| line.starts_with("done: ")));
+}
+
+fn one_control_is_rejected_in_any_ioctl() {
+    let camera = Camera::plugged();
+    let node = camera.open();
+    camera.script("reject s_ctrl EIO control=hue");
+    assert_eq!(node.try_set(V4L2_CID_HUE, 5), Err(EIO));
+    assert_eq!(
+        node.set_many(S_EXT_CTRLS, &[(V4L2_CID_CONTRAST, 5), (V4L2_CID_HUE, 5)]),
+        Err(EIO)
+    );
+    assert_eq!(
+        (node.get(V4L2_CID_HUE), node.get(V4L2_CID_CONTRAST)),
+        (0, 128)
+    );
+    assert_eq!(
+        node.set_many(S_EXT_CTRLS, &[(V4L2_CID_CONTRAST, 5)]),
+        Ok(())
+    );
+    assert_eq!(node.ioctl_at(S_EXT_CTRLS, 8), Err(libc::EFAULT));
+}
+
+fn a_slow_call_ends_with_a_signal_or_an_unplug() {
+    extern "C" fn ignore(_: i32) {}
+    let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
+    action.sa_sigaction = ignore as usize;
+    assert_eq!(
+        unsafe { libc::sigaction(libc::SIGUSR1, &action, std::ptr::null_mut()) },
+        0
+    );
+    let camera = Camera::plugged();
+    let node = camera.open();
+    let setter = || {
+        let node = node.dup();
+        Sleeper::start(move || node.try_set(V4L2_CID_HUE, 5))
+    };
+
+    camera.script("slow s_ctrl 200ms count=1");
+    let start = monotonic_ns();
+    node.set(V4L2_CID_HUE, 1);
+    assert!(monotonic_ns() - start >= 200_000_000);
+
+    camera.script("slow s_ctrl 60min");
+    let sleeper = setter();
+    sleeper.signal(libc::SIGUSR1);
+    assert_eq!(sleeper.join(), Err(EINTR));
+    let sleeper = setter();
+    assert_eq!(node.get(V4L2_CID_HUE), 1);
+    camera.plug(false);
+    assert_eq!(sleeper.join(), Err(ENODEV));
+}
+
+/// Has `script` befall the next frames of a running stream, and returns those and one before.
+fn befallen(camera: &Camera, stream: &Stream, script: &str, count: usize) -> Vec<(Frame, Vec<u8>)> {
+    let next = |index| {
+        stream.queue(index).unwrap();
+        let frame = stream.take();
+        let bytes = stream.buffers[index as usize].to_vec();
+        (frame, bytes)
+    };
+    let first = next(0);
+    camera.script(script);
+    [first]
+        .into_iter()
+        .chain((0..count).map(|_| next(0)))
+        .collect()
+}
+
+/// With no buffer queued.
+fn started(camera: &Camera) -> Stream {
+    let stream = Stream::start(&camera.open().small_frames(120), 2);
+    (0..2).for_each(|_| _ = stream.take());
+    stream
+}
+
+fn timestamps_go_wrong_and_come_right() {
+    let camera = Camera::plugged();
+    let stream = started(&camera);
+    let times = |fault: &str| {
+        let frames = befallen(&camera, &stream, &format!("timestamps {fault} count=2"), 3);
+        let [before, first, second, after] =
+            std::array::from_fn(|index| frames[index].0.microseconds);
+        assert!(before < after && after * 1000 < monotonic_ns());
+        (before, first, second, after)
+    };
+    assert!(matches!(times("zero"), (_, 0, 0, _)));
+    assert!(
+        matches!(times("freeze"), (before, first, second, _) if before < first && first == second)
+    );
+    assert!(
+        matches!(times("backwards"), (before, first, second, _) if before < first && second < first)
+    );
+    const HOUR: u64 = 3_600_000_000;
+    assert!(
+        matches!(times("jump 60min"), (before, first, second, after) if before + HOUR < first && second < after + HOUR)
+    );
+    assert!(
+        matches!(times("jump -1s"), (before, first, second, after) if before < first + 1_000_000 && second + 1_000_000 < after)
+    );
+}
+
+fn frames_have_the_bytes_and_the_look_that_is_asked_for() {
+    let camera = Camera::plugged();
+    let stream = started(&camera);
+    for (bytes, given) in [(0, 0), (77, 77), (u32::MAX, BYTES)] {
+        let frames = befallen(&camera, &stream, &format!("bytesused {bytes} count=1"), 2);
+        assert_eq!([frames[1].0.bytes, frames[2].0.bytes], [given, BYTES]);
+        assert!(!frames[1].0.is_error);
+    }
+
+    let is_black = |pixels: &[u8]| pixels.iter().all(|&pixel| pixel <= 16);
+    let frames = befallen(&camera, &stream, "dark 2", 3);
+    assert_eq!(
+        Vec::from_iter(frames.iter().map(|(_, pixels)| is_black(pixels))),
+        [false, true, true, false]
+    );
+
+    let frames = befallen(&camera, &stream, "repeat 3", 4);
+    assert_eq!(
+        Vec::from_iter(frames.windows(2).map(|pair| pair[0].1 == pair[1].1)),
+        [false, true, true, false]
+    );
+
+    let frames = befallen(&camera, &stream, "padding 7 count=1", 2);
+    let line = |frame: usize, stride: usize| &frames[frame].1[200 * stride..][..320];
+    assert!(
+        line(0, 320) == line(1, 327)
+            && line(0, 320) != line(1, 320)
+            && line(0, 320) == line(2, 320)
+    );
+}
+
+fn a_control_changes_by_itself() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    node.listen(CTRL, V4L2_CID_HUE);
+    let _stream = Stream::start(&node, 2);
+    camera.script("at +2 control hue -9");
+    assert_eq!(
+        (node.next_event().value(), node.get(V4L2_CID_HUE)),
+        (-9, -9)
+    );
+    for script in ["control 0x12345 1", "control hue 9999"] {
+        assert!(camera.write("script", script).is_err(), "{script}");
+    }
+    assert_eq!(node.get(V4L2_CID_HUE), -9);
+}
+
+fn chaos_lists_what_it_has_chosen() {
+    let camera = Camera::plugged();
+    camera.script("chaos seed=1");
+    assert!(camera.status()[0].starts_with("waiting: at +22 corrupt 1"));
+    let stream = Stream::start(&camera.open().small_frames(120), 4);
+    while !stream.cycle().is_error {}
+    for seed in 0..50 {
+        camera.script(&format!("clear; chaos seed={seed} count=12 signal"));
+    }
+}
+
+fn a_replug_gets_another_number() {
+    let camera = Camera::named("webcam");
+    let numbers = || {
+        [camera.path(), camera.metadata_path()]
+            .map(|path| path["/dev/video".len()..].parse::<u32>().unwrap())
+    };
+    camera.script("unplug; plug node=40");
+    assert_eq!(numbers(), [40, 41]);
+    camera.script("unplug; plug node=next");
+    assert_eq!(numbers(), [42, 43]);
+    assert_eq!(camera.write("script", "plug node=next"), Err(EBUSY));
+    assert_eq!(camera.read("node"), "auto");
+}
+
+fn the_journal_has_calls_frames_and_pictures() {
+    let camera = Camera::plugged();
+    let stream = started(&camera);
+    assert_eq!(camera.read("journal"), "");
+    camera.write("watched", "1").unwrap();
+    let frames = befallen(&camera, &stream, "short", 1);
+    (0..100).for_each(|_| _ = stream.dequeue());
+
+    let journal = camera.read("journal");
+    let pid = std::process::id();
+    for line in [
+        format!(" {pid} qbuf 0 1"),
+        format!(" {pid} dqbuf 11 100"),
+        format!(" {BYTES} good"),
+        format!(" {} {} bad", frames[1].0.sequence, BYTES / 2),
+    ] {
+        assert!(
+            journal.lines().any(|found| found.ends_with(&line)),
+            "no '{line}' in:\n{journal}"
+        );
+    }
+    assert!(std::fs::read(camera.file("pictures"))
+        .unwrap()
+        .ends_with(&[b" 320x240 320 GREY\n", &frames[1].1[..]].concat()));
+    assert_eq!(camera.read("journal") + &camera.read("pictures"), "");
+}
