@@ -21,6 +21,19 @@ The exit status is that of COMMAND, or else:
   126  it could not be run
   127  it was not found";
 
+const VERDICTS: &str = "\
+Each scenario gets a verdict, of which the first two pass:
+  recovers  COMMAND takes frames again once the trouble is over
+  exits     it ends by itself
+  hangs     it lives on and takes no frames
+  spins     it burns a CPU, or repeats a failing call without pause
+  crashes   it, or a process that it has started, dies of a signal
+  leaks     it recovers, but holds more descriptors or buffers each time
+  untried   the scenario did not reach it
+
+The exit status is 0 if all pass, and 1 if one fails. It is 125 if one is untried, if COMMAND
+does not work with a healthy camera, or if rvivid itself could not go on.";
+
 /// Tests programs against a virtual V4L2 camera that loses its signal, drops frames and is unplugged
 #[derive(Parser)]
 #[command(name = "rvivid", version)]
@@ -34,6 +47,9 @@ pub enum Action {
     /// Run a command in a virtual machine that has your files, and a camera as /dev/video0
     #[command(after_help = STATUSES)]
     Run(Run),
+    /// Put a command through what cameras do wrong, and say how it copes
+    #[command(after_help = VERDICTS)]
+    Check(Check),
     /// Steer the camera from inside a run
     Script(Steer),
     /// Make a camera file from the output of `v4l2-ctl --all --list-formats-ext`, or from a device
@@ -64,14 +80,32 @@ pub enum Action {
     Guest,
 }
 
+// The cameras and the machine.
 #[derive(Args)]
-pub struct Run {
+pub struct Setting {
     /// A camera file, or webcam, hdmi, soc or rvivid; repeat it for more cameras
     #[arg(long, value_name = "FILE|NAME", default_value = design::DEFAULT, value_hint = ValueHint::FilePath)]
     pub camera: Vec<PathBuf>,
     /// A clip or a picture that the cameras show, through this machine's ffmpeg
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub feed: Option<PathBuf>,
+    /// The files that COMMAND sees, such as an unpacked container
+    #[arg(long, value_name = "DIR", default_value = "/", value_hint = ValueHint::DirPath)]
+    pub root: PathBuf,
+    /// Let COMMAND change DIR, besides the working directory
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub share: Vec<PathBuf>,
+    /// Let COMMAND reach a TCP server on the host's 127.0.0.1
+    #[arg(long, value_name = "[GUEST-PORT:]PORT")]
+    pub forward: Vec<Port>,
+    #[command(flatten)]
+    pub size: Size,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub setting: Setting,
     /// Commands for the first camera, such as 'at 30 unplug; after 2s plug'
     #[arg(long, value_name = "TEXT")]
     script: Vec<OsString>,
@@ -87,25 +121,50 @@ pub struct Run {
     /// Let COMMAND succeed before all of the script has happened
     #[arg(long)]
     pub allow_waiting: bool,
-    /// The files that COMMAND sees, such as an unpacked container
-    #[arg(long, value_name = "DIR", default_value = "/", value_hint = ValueHint::DirPath)]
-    pub root: PathBuf,
-    /// Let COMMAND change DIR, besides the working directory
-    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    pub share: Vec<PathBuf>,
-    /// Let COMMAND reach a TCP server on the host's 127.0.0.1
-    #[arg(long, value_name = "[GUEST-PORT:]PORT")]
-    pub forward: Vec<Port>,
     /// Let the host reach a TCP server on the guest's 127.0.0.1
     #[arg(long, value_name = "[HOST-PORT:]PORT")]
     pub publish: Vec<Port>,
-    #[command(flatten)]
-    pub size: Size,
     /// Use a new camera of the module that is loaded here, and no virtual machine; needs root
     #[arg(long, conflicts_with_all = ["root", "share", "forward", "publish", "cpus"])]
     pub local: bool,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub setting: Setting,
+    /// Run only this scenario; repeat it for more
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub only: Vec<String>,
+    /// Add a script file, or all in a directory, as scenarios
+    #[arg(long, value_name = "FILE|DIR", value_hint = ValueHint::AnyPath)]
+    pub scenarios: Vec<PathBuf>,
+    /// Print the scenarios with their scripts, and run nothing
+    #[arg(long)]
+    pub list: bool,
+    /// Let only `recovers` pass
+    #[arg(long)]
+    pub require_recovery: bool,
+    /// Let the verdicts in FILE pass, which has lines such as 'replug: hangs'
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub known_failures: Option<PathBuf>,
+    /// How long COMMAND may sleep with no frame, once the trouble is over
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "7")]
+    pub patience: Duration,
+    /// How long it may work for its first frame from a healthy camera
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
+    pub timeout: Duration,
+    /// Write the verdicts as JUnit XML
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub junit: Option<PathBuf>,
+    /// Write a page with a timeline of each scenario
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub html: Option<PathBuf>,
+    /// The program and its arguments; it should capture until it is stopped
+    #[arg(required_unless_present = "list", trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
     pub command: Vec<OsString>,
 }
 

@@ -167,6 +167,16 @@ pub fn describe(design: &Design) -> Result<Description> {
     Ok(description)
 }
 
+/// Whether a script could give a control this value. Of the module's own camera, only the module knows.
+pub fn can_set(design: &Design, id: u32, value: i32) -> bool {
+    let is_fit = |control: &model::Control| {
+        control.id == id && (control.min..=control.max).contains(&value.into())
+    };
+    design
+        .as_deref()
+        .is_none_or(|text| read(text).is_ok_and(|model| model.controls().iter().any(is_fit)))
+}
+
 /// `rvivid model`.
 pub fn print(name: &Path, node: Option<usize>) -> Result<u8> {
     let designs = load(name)?;

@@ -6,6 +6,7 @@ mod cameras;
 mod files;
 mod streams;
 mod system;
+mod watch;
 
 use crate::{
     link::Link,
@@ -109,6 +110,19 @@ fn carry_out(
         }
     };
     trial.iter().for_each(|trial| trial.introduce(&mut command));
+    let trial = match (trial, &order.brief) {
+        (Some(trial), Some(brief)) => {
+            *listener = Some(listen(link.clone(), None, None));
+            return Ok(match watch::observe(command, &user, trial, brief)? {
+                Ok(observation) => {
+                    link.send(Message::Observed(Box::new(observation)));
+                    Verdict::bare(0)
+                }
+                Err(error) => Verdict::of_failed_start(program, &error),
+            });
+        }
+        (trial, _) => trial,
+    };
     streams.give_to(&mut command, &user)?;
     let child = match command.spawn() {
         Ok(child) => child,

@@ -65,8 +65,13 @@ fn kernel_trouble() -> Option<u64> {
 }
 
 pub fn run(options: &Run) -> Result<u8> {
-    let plan = Plan::new(options)?;
-    let clip = options.feed.as_deref().map(Clip::check).transpose()?;
+    let plan = Plan::of_run(options)?;
+    let clip = options
+        .setting
+        .feed
+        .as_deref()
+        .map(Clip::check)
+        .transpose()?;
     // From here on we must live to remove the camera.
     let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
     let trouble_before = kernel_trouble();

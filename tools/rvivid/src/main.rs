@@ -8,6 +8,7 @@
 #![allow(clippy::result_large_err)]
 
 mod camera;
+mod check;
 mod cli;
 mod clone;
 mod design;
@@ -17,6 +18,7 @@ mod heap;
 mod link;
 mod local;
 mod machine;
+mod observation;
 mod pixels;
 mod ports;
 mod protocol;
@@ -58,6 +60,7 @@ fn perform(action: Action) -> Result<u8> {
     match action {
         Action::Run(run) if run.local => local::run(&run),
         Action::Run(run) => session::run(&run),
+        Action::Check(check) => check::run(&check),
         Action::Script(steer) => steer::steer(&steer),
         Action::Clone { source } => clone::run(&source),
         Action::Model { camera, node } => design::print(&camera, node),

@@ -4,6 +4,7 @@
 
 use crate::{
     feed::Wish,
+    observation::{Brief, Observation},
     ports::Port,
     trial::{Plan, Verdict},
 };
@@ -43,6 +44,8 @@ pub enum Message {
     Connect(Channel, u16),
     /// The guest wants the feed in this form.
     Play(Channel, Wish),
+    /// The answer to an order with a brief.
+    Observed(Box<Observation>),
     /// The command has ended. Its output may still be on the way.
     Finished {
         verdict: Verdict,
@@ -121,6 +124,8 @@ pub struct Order {
     pub streams: Streams,
     pub forwarded: Vec<Port>,
     pub timeout: Option<Duration>,
+    /// Given this, the guest watches the command, and ends it when it has seen enough.
+    pub brief: Option<Brief>,
     /// All runs of a saved machine would otherwise share their date and their random numbers.
     pub since_epoch: Duration,
     pub seed: [u8; 32],

@@ -30,7 +30,7 @@ impl fmt::Display for Source {
 }
 
 impl Source {
-    fn read(&self) -> Result<String> {
+    pub fn read(&self) -> Result<String> {
         let bytes = match self {
             Self::Text(text) => text.as_bytes().to_vec(),
             Self::File(path) => fs::read(path).with_context(|| format!("cannot read {self}"))?,
@@ -61,7 +61,14 @@ pub fn load(sources: &[Source], new_camera: Option<Description>) -> Result<Vec<S
     let mut steps = vec![];
     for source in sources {
         let (text, before) = (source.read()?, steps.len());
+        let mut chosen = vec![];
         for statement in language::parse(&text) {
+            chosen.extend(
+                statement
+                    .iter()
+                    .filter(|statement| statement.is_chosen)
+                    .map(|statement| statement.step.to_string()),
+            );
             let checked = statement.and_then(|statement| {
                 rehearsal
                     .as_mut()
@@ -70,12 +77,19 @@ pub fn load(sources: &[Source], new_camera: Option<Description>) -> Result<Vec<S
             });
             steps.push(checked.map_err(|refusal| source.blame(&refusal))?);
         }
+        if !chosen.is_empty() {
+            crate::complain(&format!("chaos has chosen: {}", chosen.join("; ")));
+        }
         // An unset variable would otherwise give a healthy camera, and a test that passes.
         if steps.len() == before {
             bail!("{source} has no commands");
         }
     }
     Ok(order::for_feeding(steps, new_camera.is_some()))
+}
+
+pub fn text_of(steps: &[Step]) -> String {
+    Vec::from_iter(steps.iter().map(Step::to_string)).join("\n")
 }
 
 #[cfg(test)]

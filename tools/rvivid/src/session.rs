@@ -1,23 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `rvivid run`: describing the command to a guest, and standing in for it on the host.
+//! Describing a command to a guest, and standing in for it on the host.
 
 mod relay;
 
 use crate::{
-    cli::{Boot, Run},
+    cli::{Boot, Run, Setting},
     feed::Clip,
-    machine::{self, Design, Exports},
+    machine::{self, Design, Exports, Machine},
+    observation::{Brief, Observation},
     ports::Listeners,
     protocol::{Order, Place, Streams, User},
     terminal::Stdio,
-    trial::Plan,
+    trial::{Plan, Verdict},
 };
 use anyhow::{ensure, Context, Result};
 use nix::{
     sys::stat::{umask, Mode},
     unistd,
 };
+use relay::Ends;
 use std::{
     env,
     ffi::OsString,
@@ -28,44 +30,105 @@ use std::{
 };
 
 pub fn run(options: &Run) -> Result<u8> {
-    let plan = Plan::new(options)?;
-    let clip = options.feed.as_deref().map(Clip::check).transpose()?;
-    let directory = env::current_dir().context("cannot find the working directory")?;
-    let mut shares = options
-        .share
-        .iter()
-        .map(|share| directory_at(share, "--share"))
-        .collect::<Result<Vec<_>>>()?;
-    ensure!(
-        !shares.iter().any(|share| share.parent().is_none()),
-        "--share: the root directory cannot be shared"
-    );
-    shares.extend(directory.parent().map(|_| directory.clone()));
-    // One within another is there already.
-    shares.sort();
-    shares.dedup_by(|inner, outer| inner.starts_with(outer));
-    let exports = Exports {
-        root: directory_at(&options.root, "--root")?,
-        shares,
-    };
-    let published = Listeners::bind(&options.publish)?;
-
-    let stdio = Stdio::new()?;
-    let place = Place::Host {
-        directory: directory.into(),
-        shares: exports.shares.iter().map(OsString::from).collect(),
-        hostname: unistd::gethostname()?,
-        plan,
-    };
+    let plan = Plan::of_run(options)?;
+    let stage = Stage::new(&options.setting)?;
+    let (published, stdio) = (Listeners::bind(&options.publish)?, Stdio::new()?);
     let order = Order {
-        environment: env::vars_os().collect(),
-        user: this_user()?,
-        forwarded: options.forward.clone(),
         timeout: options.timeout,
-        ..bare_order(&options.command, place, stdio.describe(true))?
+        ..stage.order(&options.command, plan, stdio.describe(true))?
     };
-    let machine = machine::resume(&Design::installed(options.size.clone())?, &exports)?;
-    relay::relay(machine, order, stdio, published, clip)
+    let machine = stage.resume()?;
+    let ends = Ends {
+        stdio,
+        published,
+        clip: stage.clip,
+        passes_signals: true,
+    };
+    Ok(relay::relay(machine, order, ends)?.0.pronounce())
+}
+
+/// What the runs of a command have in common.
+pub struct Stage<'a> {
+    setting: &'a Setting,
+    directory: PathBuf,
+    exports: Exports,
+    clip: Option<Clip>,
+}
+
+impl<'a> Stage<'a> {
+    pub fn new(setting: &'a Setting) -> Result<Self> {
+        let clip = setting.feed.as_deref().map(Clip::check).transpose()?;
+        let directory = env::current_dir().context("cannot find the working directory")?;
+        let mut shares = setting
+            .share
+            .iter()
+            .map(|share| directory_at(share, "--share"))
+            .collect::<Result<Vec<_>>>()?;
+        ensure!(
+            !shares.iter().any(|share| share.parent().is_none()),
+            "--share: the root directory cannot be shared"
+        );
+        shares.extend(directory.parent().map(|_| directory.clone()));
+        // One within another is there already.
+        shares.sort();
+        shares.dedup_by(|inner, outer| inner.starts_with(outer));
+        let exports = Exports {
+            root: directory_at(&setting.root, "--root")?,
+            shares,
+        };
+        Ok(Self {
+            setting,
+            directory,
+            exports,
+            clip,
+        })
+    }
+
+    /// Has a guest watch the command. If that fails, the verdict tells why.
+    pub fn observe(
+        &self,
+        command: &[OsString],
+        plan: Plan,
+        brief: Brief,
+    ) -> Result<Result<Observation, Verdict>> {
+        // Only a guest that has hung takes so long.
+        let timeout = Some(10 * (brief.patience + brief.allowance) + Duration::from_secs(3600));
+        let order = Order {
+            brief: Some(brief),
+            timeout,
+            ..self.order(command, plan, Streams::default())?
+        };
+        let ends = Ends {
+            stdio: Stdio::unconnected()?,
+            published: Listeners::bind(&[])?,
+            clip: self.clip.clone(),
+            passes_signals: false,
+        };
+        let (verdict, observation) = relay::relay(self.resume()?, order, ends)?;
+        Ok(observation.filter(|_| verdict.status == 0).ok_or(verdict))
+    }
+
+    fn order(&self, command: &[OsString], plan: Plan, streams: Streams) -> Result<Order> {
+        let place = Place::Host {
+            directory: self.directory.clone().into(),
+            shares: self.exports.shares.iter().map(OsString::from).collect(),
+            hostname: unistd::gethostname()?,
+            plan,
+        };
+        Ok(Order {
+            environment: env::vars_os().collect(),
+            user: this_user()?,
+            forwarded: self.setting.forward.clone(),
+            ..bare_order(command, place, streams)?
+        })
+    }
+
+    fn resume(&self) -> Result<Machine> {
+        machine::resume(
+            &Design::installed(self.setting.size.clone())?,
+            &self.exports,
+        )
+    }
 }
 
 pub fn boot(options: &Boot) -> Result<u8> {
@@ -85,13 +148,14 @@ pub fn boot(options: &Boot) -> Result<u8> {
         has_share: options.share.is_some(),
     };
     let order = bare_order(&options.command, place, stdio.describe(options.terminal))?;
-    relay::relay(
-        machine::boot(&design, &exports)?,
-        order,
+    let ends = Ends {
         stdio,
-        Listeners::bind(&[])?,
-        None,
-    )
+        published: Listeners::bind(&[])?,
+        clip: None,
+        passes_signals: true,
+    };
+    let (verdict, _) = relay::relay(machine::boot(&design, &exports)?, order, ends)?;
+    Ok(verdict.pronounce())
 }
 
 /// For root, with no environment.
@@ -111,6 +175,7 @@ fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Result<Or
         streams,
         forwarded: vec![],
         timeout: None,
+        brief: None,
         since_epoch: Duration::ZERO,
         seed,
     })

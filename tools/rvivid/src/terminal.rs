@@ -27,6 +27,12 @@ impl Stdio {
         ]))
     }
 
+    /// With nothing to read, and nowhere to write to.
+    pub fn unconnected() -> Result<Self> {
+        let null = || File::options().read(true).write(true).open("/dev/null");
+        Ok(Self([null()?, null()?, null()?]))
+    }
+
     /// Whether reading would stop us, as it does a job in the background.
     pub fn is_in_background(&self) -> bool {
         unistd::tcgetpgrp(&self.0[0]).is_ok_and(|group| group != unistd::getpgrp())

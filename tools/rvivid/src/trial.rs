@@ -4,7 +4,7 @@
 
 use crate::{
     camera::{Camera, Feeder, POLL},
-    cli::Run,
+    cli::{Run, Setting},
     design::{self, Design},
     feed,
     link::lock,
@@ -16,6 +16,7 @@ use nix::{
     unistd::Pid,
 };
 use scenario::{
+    description::Description,
     language::{self, Step},
     status::Wait,
 };
@@ -39,7 +40,7 @@ pub const GRACE: Duration = Duration::from_secs(3);
 pub const FAILURES_VARIABLE: &str = "RVIVID_FAILURES";
 const MOST_LISTED: usize = 10;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, Clone)]
 pub struct Plan {
     pub cameras: Vec<Design>,
     /// For the first of them.
@@ -50,17 +51,32 @@ pub struct Plan {
 
 impl Plan {
     /// Reads and checks all that a run is told to do.
-    pub fn new(options: &Run) -> Result<Self> {
-        let is_fed = options.feed.is_some();
-        let cameras = design::load_all(&options.camera, is_fed)?;
-        let first = design::describe(cameras.first().context("there is no camera")?)?;
-        let steps = script::load(&options.scripts, Some(first))?;
+    pub fn of_run(options: &Run) -> Result<Self> {
+        let plan = Self::new(&options.setting, options.allow_waiting)?;
+        let steps = script::load(&options.scripts, Some(plan.first_camera()?))?;
+        Ok(plan.with_script(&steps))
+    }
+
+    /// With no script.
+    pub fn new(setting: &Setting, allow_waiting: bool) -> Result<Self> {
+        let is_fed = setting.feed.is_some();
         Ok(Self {
-            cameras,
-            script: Vec::from_iter(steps.iter().map(Step::to_string)).join("\n"),
+            cameras: design::load_all(&setting.camera, is_fed)?,
+            script: String::new(),
             is_fed,
-            allow_waiting: options.allow_waiting,
+            allow_waiting,
         })
+    }
+
+    pub fn with_script(&self, steps: &[Step]) -> Self {
+        Self {
+            script: script::text_of(steps),
+            ..self.clone()
+        }
+    }
+
+    pub fn first_camera(&self) -> Result<Description> {
+        design::describe(self.cameras.first().context("there is no camera")?)
     }
 }
 
@@ -75,6 +91,13 @@ impl Verdict {
         Self {
             status,
             complaints: vec![complaint],
+        }
+    }
+
+    pub fn bare(status: u8) -> Self {
+        Self {
+            status,
+            complaints: vec![],
         }
     }
 
@@ -116,10 +139,7 @@ pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Verdict
     let code = status
         .ok()
         .and_then(|status| status.code().or(status.signal().map(|signal| 128 + signal)));
-    Verdict {
-        status: code.map_or(FAILURE, |code| code as u8),
-        complaints: vec![],
-    }
+    Verdict::bare(code.map_or(FAILURE, |code| code as u8))
 }
 
 /// A script that is under way.
@@ -169,6 +189,11 @@ impl Trial {
             failures,
             feeder,
         })
+    }
+
+    /// The one that has the script.
+    pub fn camera(&self) -> &Camera {
+        &self.cameras[0]
     }
 
     /// Tells a program, and `rvivid script` below it, where the cameras are.

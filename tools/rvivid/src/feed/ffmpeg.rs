@@ -107,6 +107,7 @@ impl Recipe {
 }
 
 /// A file that ffmpeg has been seen to decode.
+#[derive(Clone)]
 pub struct Clip {
     url: OsString,
     /// How ffmpeg is to open it.

@@ -4,7 +4,7 @@
 
 use crate::{
     link::Link,
-    protocol::{Order, User, STDIN, TERMINAL},
+    protocol::{Order, Streams, User, STDIN, TERMINAL},
     sys,
 };
 use anyhow::Result;
@@ -42,7 +42,7 @@ impl Ends {
         let mut master = None;
         for (channel, _) in streams.outputs() {
             let (reader, writer) = if channel == TERMINAL {
-                open_terminal(order)?
+                open_terminal(streams)?
             } else {
                 pipe2(OFlag::O_CLOEXEC)?
             };
@@ -101,13 +101,13 @@ impl Ends {
 }
 
 /// Returns its near side and the command's.
-fn open_terminal(order: &Order) -> Result<(OwnedFd, OwnedFd)> {
+pub fn open_terminal(streams: &Streams) -> Result<(OwnedFd, OwnedFd)> {
     let pair = openpty(None, None)?;
     for end in [&pair.master, &pair.slave] {
         fcntl(end.as_raw_fd(), FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
     }
-    sys::resize(&pair.master, order.streams.size)?;
-    if !order.streams.is_raw {
+    sys::resize(&pair.master, streams.size)?;
+    if !streams.is_raw {
         // The host's terminal does these.
         let mut modes = termios::tcgetattr(&pair.slave)?;
         modes.local_flags.remove(LocalFlags::ECHO);

@@ -5,6 +5,7 @@
 use crate::{
     feed::Clip,
     machine::Machine,
+    observation::Observation,
     ports::{self, Listeners},
     protocol::*,
     sys,
@@ -31,15 +32,30 @@ enum Event {
     Signal(i32),
 }
 
+/// What the host has for a command.
+pub struct Ends {
+    pub stdio: Stdio,
+    pub published: Listeners,
+    pub clip: Option<Clip>,
+    /// Whether our signals are meant for the command.
+    pub passes_signals: bool,
+}
+
 pub fn relay(
     mut machine: Machine,
     mut order: Order,
-    stdio: Stdio,
-    published: Listeners,
-    clip: Option<Clip>,
-) -> Result<u8> {
+    ends: Ends,
+) -> Result<(Verdict, Option<Observation>)> {
+    let Ends {
+        stdio,
+        published,
+        clip,
+        passes_signals,
+    } = ends;
     let (report, events) = mpsc::channel();
-    watch_signals(report.clone())?;
+    if passes_signals {
+        watch_signals(report.clone())?;
+    }
     let raw = order.streams.is_raw.then(Raw::enter).transpose()?;
     let outputs = receive_output(&machine, &order.streams, &stdio, &report)?;
     watch_guest(&machine, &order, report);
@@ -56,8 +72,10 @@ pub fn relay(
         limit: None,
         interrupts: 0,
         ending: None,
+        observation: None,
     };
     let ending = relay.run(&events, outputs)?;
+    let observation = relay.observation.take();
     drop(raw);
 
     let verdict = match ending {
@@ -73,7 +91,7 @@ pub fn relay(
             .map_or(verdict, |report| Verdict::new(FAILURE, report)),
         Ending::Died => Verdict::new(FAILURE, machine.post_mortem()),
     };
-    Ok(verdict.pronounce())
+    Ok((verdict, observation))
 }
 
 enum Ending {
@@ -94,6 +112,7 @@ struct Relay<'a> {
     limit: Option<(Instant, Verdict)>,
     interrupts: u32,
     ending: Option<Ending>,
+    observation: Option<Observation>,
 }
 
 impl Relay<'_> {
@@ -166,6 +185,7 @@ impl Relay<'_> {
                     published.serve(&link, FIRST_PUBLISHED);
                 }
             }
+            Message::Observed(observation) => self.observation = Some(*observation),
             Message::Finished {
                 verdict,
                 kernel_log,
@@ -190,10 +210,7 @@ impl Relay<'_> {
         self.machine.link.send(Message::Signal(signal));
         self.interrupts += 1;
         // A program may go on after Ctrl-C, but not for ever after being told to end.
-        let killed = Verdict {
-            status: 128 + signal as u8,
-            complaints: vec![],
-        };
+        let killed = Verdict::bare(128 + signal as u8);
         if self.ending.is_some() || self.interrupts > 2 {
             self.give_up_after(Duration::ZERO, killed);
         } else if signal != SIGINT {

@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Which verdicts pass.
+
+use super::catalogue::{self, Scenario};
+use crate::{cli::Check, observation::Coping, script::Source, text};
+use anyhow::{anyhow, Context, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Grade {
+    Passed,
+    Failed,
+    /// It would fail, were it not listed.
+    Known,
+    /// The scenario does not suit, and nobody has asked for it.
+    LeftOut,
+}
+
+pub struct Standard {
+    requires_recovery: bool,
+    /// Each with its verdict, or none for any that has been earned.
+    known: Vec<(String, Option<Coping>)>,
+}
+
+impl Standard {
+    pub fn new(options: &Check, all: &[Scenario]) -> Result<Self> {
+        let mut known = vec![];
+        if let Some(path) = &options.known_failures {
+            for (number, line) in (1..).zip(
+                Source::File(path.clone())
+                    .read()?
+                    .replace("\r\n", "\n")
+                    .split(['\n', '\r']),
+            ) {
+                known.extend(
+                    read_line(line, all)
+                        .map_err(|error| anyhow!("{}, line {number}: {error}", path.display()))?,
+                );
+            }
+        }
+        Ok(Self {
+            requires_recovery: options.require_recovery,
+            known,
+        })
+    }
+
+    pub fn grade(&self, name: &str, coping: Coping) -> Grade {
+        let is_meant = |listed: Option<Coping>| {
+            listed.map_or(coping != Coping::Untried, |listed| listed == coping)
+        };
+        match coping {
+            _ if self.passes(coping) => Grade::Passed,
+            _ if self.listed(name).any(is_meant) => Grade::Known,
+            _ => Grade::Failed,
+        }
+    }
+
+    /// Whether the scenario is listed with a verdict that would fail.
+    pub fn expects_failure(&self, name: &str) -> bool {
+        self.listed(name)
+            .any(|listed| !listed.is_some_and(|listed| self.passes(listed)))
+    }
+
+    fn passes(&self, coping: Coping) -> bool {
+        coping == Coping::Recovers || (coping == Coping::Exits && !self.requires_recovery)
+    }
+
+    fn listed<'a>(&'a self, name: &'a str) -> impl Iterator<Item = Option<Coping>> + 'a {
+        self.known
+            .iter()
+            .filter(move |(known, _)| known == name)
+            .map(|&(_, coping)| coping)
+    }
+}
+
+/// The output of a check can serve as it is, so its lines of evidence are comments.
+fn read_line(line: &str, all: &[Scenario]) -> Result<Option<(String, Option<Coping>)>> {
+    let line = line.split('#').next().unwrap_or_default().trim();
+    if line.is_empty() || line.starts_with(['|', '$']) {
+        return Ok(None);
+    }
+    let (name, word) = line.split_once([':', ' ', '\t']).unwrap_or((line, ""));
+    let word = word.trim_matches(|letter: char| letter == ':' || letter.is_whitespace());
+    let coping = || {
+        let found = Coping::NAMES
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(word));
+        let advice = text::did_you_mean(text::nearest(
+            word,
+            Coping::NAMES.iter().map(|&(name, _)| name),
+        ));
+        found
+            .map(|&(_, coping)| coping)
+            .with_context(|| format!("'{word}' is no verdict{advice}"))
+    };
+    Ok(Some((
+        catalogue::find(all, name.trim())?.into(),
+        (!word.is_empty()).then(coping).transpose()?,
+    )))
+}
+
+#[test]
+fn only_what_is_listed_is_excused() {
+    let scenario = |name: &str| Scenario {
+        name: name.into(),
+        summary: String::new(),
+        steps: vec![],
+        is_asked_for: false,
+    };
+    let all = [scenario("replug"), scenario("stall")];
+    let lines = [
+        "replug: hangs  # bug 7",
+        "  | it took no frame",
+        "  $ rvivid check",
+        "",
+        "Stall",
+    ];
+    let known = lines
+        .iter()
+        .filter_map(|line| read_line(line, &all).unwrap())
+        .collect();
+    let standard = Standard {
+        requires_recovery: true,
+        known,
+    };
+    for (name, coping, grade) in [
+        ("replug", Coping::Recovers, Grade::Passed),
+        ("replug", Coping::Hangs, Grade::Known),
+        ("replug", Coping::Crashes, Grade::Failed),
+        ("replug", Coping::Exits, Grade::Failed),
+        ("stall", Coping::Spins, Grade::Known),
+        ("stall", Coping::Untried, Grade::Failed),
+    ] {
+        assert_eq!(standard.grade(name, coping), grade, "{name}: {coping}");
+    }
+    for (line, end) in [("replgu: hangs", "'replug'?"), ("replug: hang", "'hangs'?")] {
+        assert!(read_line(line, &all)
+            .unwrap_err()
+            .to_string()
+            .ends_with(end));
+    }
+}
