@@ -6,7 +6,7 @@ MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
 
 .PHONY: modules modules_install check-kdir run test soak bench check-arm64 check-in-tree \
-	check-clients check-deb check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
+	check-clients check-verdicts check-deb check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
 
 ##@ Against a kernel tree of your own (KDIR=...)
 
@@ -47,6 +47,9 @@ check-deb: ## install the package in a clean root and boot that
 
 check-clients: ## capture with ffmpeg, GStreamer, OpenCV, ustreamer and Chromium
 	@scripts/test --clients $(T)
+
+check-verdicts: ## run rvivid check on those programs, and on a busy host
+	@scripts/test --verdicts $(T)
 
 check-released: ## run the tests and drivers of the last release on today's code
 	@scripts/check-released

@@ -98,7 +98,7 @@ impl Node {
         (&self.0).write(bytes).map_err(errno)
     }
 
-    fn poll_for(&self, events: i16, milliseconds: i32) -> i16 {
+    pub fn poll_for(&self, events: i16, milliseconds: i32) -> i16 {
         let mut entry = libc::pollfd {
             fd: self.fd(),
             events,

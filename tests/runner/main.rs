@@ -6,6 +6,7 @@
 
 mod cameras;
 mod check;
+mod checking;
 mod clients;
 mod command;
 mod floors;
@@ -13,6 +14,7 @@ mod guests;
 mod hosts;
 mod setup;
 mod terminal;
+mod verdicts;
 
 use check::checks;
 use std::{
@@ -62,9 +64,13 @@ fn main() -> ExitCode {
         [option, words @ ..] if option == "--clients" => checks(clients::CHECKS, &|name| {
             words.iter().all(|word| name.contains(word))
         }),
+        [option, words @ ..] if option == "--verdicts" => checks(verdicts::CHECKS, &|name| {
+            words.is_empty() || words.iter().any(|word| name.contains(word))
+        }),
         [option] if option == "--arm64" => guests::arm64(),
         _ => guests::jobs(&is_wanted)
             .into_iter()
+            .chain(checks(checking::CHECKS, &is_wanted))
             .chain(checks(hosts::CHECKS, &is_wanted))
             .chain(checks(setup::CHECKS, &is_wanted))
             .chain(checks(command::CHECKS, &is_wanted))

@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Tests of `rvivid check`, on programs whose habits are planted.
+
+use crate::{check::*, command::*};
+
+pub const CHECKS: Checks = &[
+    (
+        "check/a_careful_program_recovers_from_all",
+        KIT,
+        a_careful_program_recovers_from_all,
+    ),
+    (
+        "check/each_habit_gets_its_verdict",
+        KIT,
+        each_habit_gets_its_verdict,
+    ),
+    (
+        "check/what_did_not_happen_does_not_pass",
+        KIT,
+        what_did_not_happen_does_not_pass,
+    ),
+    (
+        "check/failures_are_graded_and_reported",
+        KIT,
+        failures_are_graded_and_reported,
+    ),
+];
+
+/// Each has the arguments of `rvivid check`, its status, and what it must print.
+fn checked(cases: &[(&str, i32, &str)]) -> Outcome {
+    cases.iter().try_for_each(|&(command, status, text)| {
+        all(&[(
+            &format!("PATH+=:/src/build/tests/native; {command}"),
+            status,
+            text,
+        )])
+    })
+}
+
+fn a_careful_program_recovers_from_all() -> Outcome {
+    checked(&[
+        ("rvivid check --require-recovery -- habit recovers MJPG", 0, "24 passed, 0 failed, 2 left out"),
+        ("rvivid check --require-recovery --camera hdmi --only signal-loss,new-size -- habit recovers", 0, "2 passed"),
+    ])
+}
+
+/// The scenario and the program, and how the verdict begins.
+const HABITS: [(&str, &str, &str); 10] = [
+    (
+        "queue-error",
+        "habit exits",
+        "exits\n  | it ended with status 3",
+    ),
+    (
+        "dead-stream",
+        "habit trusts",
+        "hangs\n  | it took no frame for",
+    ),
+    (
+        "queue-error",
+        "habit spins",
+        "spins\n  | ioctl failed with EIO",
+    ),
+    (
+        "late-plug",
+        "habit hurries",
+        "spins\n  | openat failed with ENOENT",
+    ),
+    (
+        "queue-error",
+        "habit burns",
+        "spins\n  | it took no frame for",
+    ),
+    ("busy", "habit crashes", "crashes"),
+    (
+        "queue-error",
+        "sh -c 'while :; do habit crashes; done'",
+        "crashes",
+    ),
+    (
+        "queue-error",
+        "habit leaks-nodes",
+        "leaks\n  | it recovered 3 times",
+    ),
+    (
+        "replug",
+        "habit leaks-buffers",
+        "leaks\n  | it recovered 3 times",
+    ),
+    (
+        "no-bandwidth",
+        "habit leaks-nodes",
+        "leaks\n  | it recovered with 5 open nodes",
+    ),
+];
+
+pub fn each_habit_gets_its_verdict() -> Outcome {
+    HABITS.iter().try_for_each(|(scenario, program, verdict)| {
+        let command = format!("rvivid check --patience 3 --only {scenario} -- {program}");
+        checked(&[(
+            &command,
+            (!verdict.starts_with("exits")).into(),
+            &format!("{scenario}: {verdict}"),
+        )])
+    })
+}
+
+fn what_did_not_happen_does_not_pass() -> Outcome {
+    checked(&[
+        ("rvivid check -- true", 125, "the program did not open the camera"),
+        ("rvivid check -- v4l2-ctl -V", 125, "the program took no frames"),
+        ("rvivid check -- sh -c 'habit counts; exit 9'", 125, "fails with a healthy camera:\n  it ended with status 9"),
+        ("rvivid check -- nonesuch", 125, "cannot run nonesuch"),
+        ("rvivid check --only replgu -- true", 125, "did you mean 'replug'?"),
+        ("echo 'at 5 unplgu' >mine; rvivid check --scenarios mine -- true", 125, "mine, line 1: unknown command"),
+        ("rvivid check --html none/page -- true", 125, "cannot write none/page"),
+        ("rvivid check --only stall,signal-loss -- habit counts | grep -c untried", 125, "2\n"),
+        (
+            "mkdir mine; echo 'at 1 reject streamon EIO' >mine/never.txt; rvivid check --patience 1 --scenarios mine --only never -- habit recovers",
+            125,
+            "never: untried",
+        ),
+    ])
+}
+
+fn failures_are_graded_and_reported() -> Outcome {
+    let check = "rvivid check --patience 2 --only queue-error";
+    let read = r#"python3 -c '
+import sys, xml.etree.ElementTree as tree
+case = tree.parse("junit").find(".//testcase")
+assert case.find("failure").get("message").startswith("hangs: ")
+assert case.find("system-out").text.startswith("<b>error</b> 5 & ]]>")'"#;
+    checked(&[
+        (
+            &format!(
+                "{check} --junit junit --html page -- habit hangs >known && exit 9; {read}; grep -q 'sleeps in futex' known; \
+                 grep -qF '&lt;b&gt;error' page; grep -q data:image/jpeg page; ! grep -E '<b>|<script|https?:' page || exit 9; \
+                 {check} --known-failures known -- habit hangs; {check} --known-failures known --require-recovery -- habit exits"
+            ),
+            1,
+            "0 passed, 0 failed, 1 failed as known",
+        ),
+    ])
+}

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `make check-verdicts`: the manual's table of Debian's programs, and verdicts on a busy host.
+
+use crate::{check::*, checking, command::KIT, shell};
+use std::{
+    collections::BTreeMap,
+    fs,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    thread,
+};
+
+pub const CHECKS: Checks = &[
+    ("verdicts/OpenCV", KIT, || {
+        is_as_in_the_manual("OpenCV", "python3-opencv")
+    }),
+    ("verdicts/ffmpeg", KIT, || {
+        is_as_in_the_manual("ffmpeg", "ffmpeg")
+    }),
+    ("verdicts/GStreamer", KIT, || {
+        is_as_in_the_manual("GStreamer", "gstreamer1.0-plugins-good")
+    }),
+    ("verdicts/ustreamer", KIT, || {
+        is_as_in_the_manual("ustreamer", "ustreamer")
+    }),
+    ("verdicts/v4l2-ctl", KIT, || {
+        is_as_in_the_manual("v4l2-ctl", "v4l-utils")
+    }),
+    ("verdicts/busy_host", KIT, habits_are_found_on_a_busy_host),
+];
+
+type Column = BTreeMap<String, String>;
+
+fn rvivid(action: &str, camera: &str, rest: &str) -> String {
+    let setting = format!("--root $root --camera {camera} --share /src/samples --share /src/tests");
+    shell(&format!(
+        "bin=/src/$(scripts/kit)/bin root=$(scripts/clients-root); cd $(mktemp -d); export GST_REGISTRY=$PWD/registry; \
+         $bin/rvivid {action} {setting} --timeout 900 {rest}"
+    ))
+    .1
+}
+
+fn in_the_manual(program: &str) -> Column {
+    let page = fs::read_to_string("Documentation/check.rst").unwrap();
+    let mut rows = page
+        .lines()
+        .skip_while(|line| !line.starts_with("Scenario "))
+        .map(|line| Vec::from_iter(line.split_whitespace()));
+    let place = rows
+        .next()
+        .unwrap()
+        .iter()
+        .position(|&name| name == program)
+        .unwrap();
+    let rows = rows.skip(1).take_while(|row| !row[0].starts_with('='));
+    let cells = rows.map(|row| (row[0].to_owned(), row[place].trim_matches('*').to_owned()));
+    cells.filter(|(_, cell)| cell != "n/a").collect()
+}
+
+fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
+    let (_, version) = shell(&format!("dpkg-query --admindir $(scripts/clients-root)/var/lib/dpkg -Wf '${{source:Upstream-Version}}' {package}"));
+    let mut found = Column::from([("version".into(), version.split('+').next().unwrap().into())]);
+    for (camera, only) in [("webcam", ""), ("hdmi", "--only signal-loss,new-size")] {
+        let output = rvivid(
+            "check",
+            camera,
+            &format!("--patience 15 {only} -- /src/tests/clients/capture {program} {camera}"),
+        );
+        let verdicts = output
+            .lines()
+            .filter_map(|line| line.split_once(": "))
+            .filter(|(name, _)| !name.contains(' ') && *name != "rvivid");
+        for (scenario, verdict) in verdicts {
+            if !["recovers", "exits"].contains(&verdict) {
+                let second = rvivid("run", camera, &format!("--allow-waiting -- /src/tests/clients/confirm {program} {camera} {scenario}"));
+                if second.trim() != verdict {
+                    return Err(format!(
+                        "{scenario}: {verdict} is not confirmed, but: {second}\n{output}"
+                    ));
+                }
+            }
+            found.insert(scenario.into(), verdict.into());
+        }
+    }
+    let listed = in_the_manual(program);
+    (found == listed).then_some(()).ok_or(format!(
+        "the manual has {listed:#?}\nbut it should have {found:#?}"
+    ))
+}
+
+fn habits_are_found_on_a_busy_host() -> Outcome {
+    let is_over = AtomicBool::new(false);
+    thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().unwrap().get() {
+            scope.spawn(|| while !is_over.load(Relaxed) {});
+        }
+        let outcome = (0..10).try_for_each(|_| checking::each_habit_gets_its_verdict());
+        is_over.store(true, Relaxed);
+        outcome
+    })
+}
