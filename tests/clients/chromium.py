@@ -25,6 +25,8 @@ try {
 OPTIONS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync --use-fake-ui-for-media-stream
 --autoplay-policy=no-user-gesture-required --log-level=3""".split()
+# Under emulation its processes take longer to start than it waits for them.
+OPTIONS.append("--ipc-connection-timeout=900")
 answers = []
 
 
