@@ -72,7 +72,7 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
             .filter(|(name, _)| !name.contains(' ') && *name != "rvivid");
         for (scenario, verdict) in verdicts {
             if !["recovers", "exits"].contains(&verdict) {
-                let second = rvivid("run", camera, &format!("--allow-waiting -- /src/tests/clients/confirm {program} {camera} {scenario}"));
+                let second = rvivid("run", camera, &format!("--allow-waiting -- /src/tests/clients/confirm {program} {camera} {scenario} {verdict}"));
                 if second.trim() != verdict {
                     return Err(format!(
                         "{scenario}: {verdict} is not confirmed, but: {second}\n{output}"
