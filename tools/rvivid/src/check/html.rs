@@ -34,17 +34,19 @@ pub fn report(command: &str, summary: &str, cases: &[Case]) -> String {
             badge(case)
         )
     };
+    let mut failures_first = Vec::from_iter(cases);
+    failures_first.sort_by_key(|case| (case.grade != Grade::Failed, case.grade == Grade::LeftOut));
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
          <title>rvivid check: {command}</title>\n<style>\n{style}</style>\n\
-         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}</p>\n<nav>\n{links}</nav>\n{sections}</html>\n",
+         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}. In a timeline, red is trouble and grey is routine; point at a mark to read it.</p>\n<nav>\n{links}</nav>\n{sections}</html>\n",
         command = escape(command),
         summary = escape(summary),
         style = include_str!("page.css").split_once('\n').unwrap_or_default().1,
         links = String::from_iter(cases.iter().map(link)),
-        sections = String::from_iter(cases.iter().map(section)),
+        sections = String::from_iter(failures_first.into_iter().map(section)),
     )
 }
 
@@ -144,9 +146,17 @@ fn timeline(rows: &[Row<'_>], length: Duration) -> String {
         LEFT + WIDTH + 16.0,
         bottom + 18
     );
-    for second in (0..=length as u64).step_by((length / 15.0).ceil() as usize) {
-        let x = x(Duration::from_secs(second));
-        svg += &format!("<line x1=\"{x:.1}\" x2=\"{x:.1}\" y2=\"{bottom}\"/><text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{second} s</text>\n", bottom + 14);
+    let steps = [100, 200, 500, 1000, 2000, 5000, 10_000].map(Duration::from_millis);
+    let step = steps
+        .into_iter()
+        .find(|step| length / step.as_secs_f32() < 15.0)
+        .unwrap_or(Duration::from_secs(60));
+    for time in (0..)
+        .map(|count| count * step)
+        .take_while(|time| time.as_secs_f32() <= length)
+    {
+        let (x, y, label) = (x(time), bottom + 14, seconds(time));
+        svg += &format!("<line x1=\"{x:.1}\" x2=\"{x:.1}\" y2=\"{bottom}\"/><text x=\"{x:.1}\" y=\"{y}\" text-anchor=\"middle\">{label}</text>\n");
     }
     for (lane, (_, name)) in LANES.iter().enumerate() {
         svg += &format!("<text y=\"{}\">{name}</text>\n", lane * LANE_HEIGHT + 16);
