@@ -45,7 +45,8 @@ use kernel::{
     str::CString,
     sync::{
         Arc,
-        Mutex, //
+        Mutex,
+        SetOnce, //
     },
     types::Opaque, //
 };
@@ -70,8 +71,8 @@ pub mod id {
 
 /// What a driver does about its controls. `set` and `automatic_value` run under their lock.
 pub trait Handler: Send + Sync + 'static {
-    /// The control `id` is about to get `value`, which is 0 for a string or an array. An error
-    /// refuses the change.
+    /// The control `id` is about to get `value`, which is 0 for a string or an array: those are in
+    /// [`Locked::next_string`] and [`Locked::next_array`]. An error refuses the change.
     ///
     /// When a cluster leaves automatic mode, this follows for each of its members.
     fn set(&self, _controls: &mut Locked<'_>, _id: u32, _value: i64) -> Result {
@@ -104,12 +105,15 @@ type Raw = NonNull<bindings::v4l2_ctrl>;
 ///
 /// `raw` is an initialised handler whose controls all have `announce::OPERATIONS` or none.
 /// `by_id` is sorted and points at controls of `raw`. `cause` is only used under `raw`'s lock.
+#[doc(alias = "v4l2_ctrl_handler")]
 #[repr(C)]
 #[pin_data(PinnedDrop)]
 pub struct Controls {
     #[pin]
     raw: Opaque<bindings::v4l2_ctrl_handler>,
     events: Arc<Events>,
+    /// Those of a sub-device that shows the same controls.
+    second_events: SetOnce<Arc<Events>>,
     handler: KBox<dyn Handler>,
     by_id: KVec<(u32, Raw)>,
     /// The framework keeps pointers into these.
@@ -149,13 +153,23 @@ impl Controls {
         self.attachment.attach()
     }
 
+    /// Lets a second node show the controls. It must use the lock of the first.
+    pub(crate) fn share(&self, events: &Arc<Events>) -> Result {
+        let is_new =
+            !Arc::ptr_eq(&self.events, events) && self.second_events.populate(events.clone());
+        is_new.then_some(()).ok_or(EBUSY)
+    }
+
     pub(crate) fn refresh(&self) {
         self.handler.refresh(self);
     }
 
     /// Attributes the changes of this thread's ioctl to `handle`, until the guard is dropped.
     pub(crate) fn attribute_to(&self, handle: &Handle) -> Result<impl Drop + '_> {
-        self.setters.enter(handle.index())
+        self.setters.enter(setters::Origin {
+            handle: handle.index(),
+            is_second: !core::ptr::eq(handle.events(), &*self.events),
+        })
     }
 
     /// The control or control class with exactly this id.
@@ -188,7 +202,7 @@ pub(crate) struct Found<'a> {
 
 impl Found<'_> {
     /// Queues the control's present state for one handle.
-    pub(crate) fn send_initial(&self, to: HandleId) {
-        self.controls.lock().announce_initial(self.raw, to);
+    pub(crate) fn send_initial(&self, events: &Events, to: HandleId) {
+        self.controls.lock().announce_initial(self.raw, events, to);
     }
 }

@@ -8,6 +8,7 @@
 //! whoever they wake must wait for the lock, and then finds that state.
 
 use super::{
+    setters::Origin,
     Controls,
     Locked,
     Raw, //
@@ -27,7 +28,8 @@ use crate::{
         HandleId,
         Payload,
         RawEvent, //
-    }, //
+    },
+    Events, //
 };
 use core::slice;
 use kernel::prelude::*;
@@ -41,6 +43,8 @@ pub(super) enum Cause {
     Driver { changes: u32 },
     /// A call by the driver whose events have been raised.
     Announced,
+    /// [`Locked::apply_all`], which changes nothing.
+    Setup,
 }
 
 pub(super) const OPERATIONS: bindings::v4l2_ctrl_ops = bindings::v4l2_ctrl_ops {
@@ -53,14 +57,15 @@ pub(super) const OPERATIONS: bindings::v4l2_ctrl_ops = bindings::v4l2_ctrl_ops {
 ///
 /// `master` leads a cluster in a [`Controls`] whose lock this thread holds for `'a`.
 unsafe fn cluster_of<'a>(master: *mut bindings::v4l2_ctrl) -> (Locked<'a>, &'a [Raw]) {
-    // SAFETY: The handler is the first field of `Controls`, and is locked. The builder leaves no
-    // null in a cluster, and a control on its own is a cluster of one.
-    unsafe {
-        (
-            Locked::new(&*(*master).handler.cast::<Controls>(), None),
-            slice::from_raw_parts((*master).cluster.cast(), (*master).ncontrols as usize),
-        )
-    }
+    // SAFETY: The control is alive, and its handler and its cluster never change.
+    let (handler, members, count) =
+        unsafe { ((*master).handler, (*master).cluster, (*master).ncontrols) };
+    // SAFETY: The handler is the first field of a `Controls`, which outlives its own lock.
+    let controls = unsafe { &*handler.cast::<Controls>() };
+    // SAFETY: The builder leaves no null in a cluster, and a control on its own is a cluster of one.
+    let cluster = unsafe { slice::from_raw_parts(members.cast(), count as usize) };
+    // SAFETY: This thread holds the lock for `'a`.
+    (unsafe { Locked::new(controls, None) }, cluster)
 }
 
 /// # Safety
@@ -88,13 +93,14 @@ unsafe extern "C" fn set_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
     let (mut locked, cluster) = unsafe { cluster_of(master) };
     let controls = locked.controls;
     // The framework marks volatile members as changed only after this call.
-    let turns_manual = cluster
-        .first()
-        .and_then(|&master| locked.mode_switch(master))
-        == Some(Mode::Manual);
+    let tells_all = controls.cause.get() == Cause::Setup
+        || cluster
+            .first()
+            .and_then(|&master| locked.mode_switch(master))
+            == Some(Mode::Manual);
     for &member in cluster {
         let control = locked.view(member);
-        if control.has_changed() != 0 || turns_manual {
+        if control.has_changed() != 0 || tells_all {
             let (id, value) = (control.id, locked.scalar(member, Moment::Next));
             if let Err(error) = controls.handler.set(&mut locked, id, value) {
                 return error.to_errno();
@@ -106,6 +112,7 @@ unsafe extern "C" fn set_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
             locked.announce_cluster(cluster, None, changes);
             controls.cause.set(Cause::Announced);
         }
+        Cause::Setup => {}
         _ => locked.announce_cluster(cluster, controls.setters.current(), 0),
     }
     0
@@ -140,7 +147,7 @@ impl Locked<'_> {
     }
 
     /// Raises the events for a cluster that is about to be stored.
-    fn announce_cluster(&self, cluster: &[Raw], origin: Option<u16>, changes: u32) {
+    fn announce_cluster(&self, cluster: &[Raw], origin: Option<Origin>, changes: u32) {
         let switch = cluster.first().and_then(|&master| self.mode_switch(master));
 
         for (place, &member) in cluster.iter().enumerate() {
@@ -168,9 +175,7 @@ impl Locked<'_> {
                 } else {
                     Moment::Present
                 };
-                self.controls
-                    .events
-                    .raise_from(origin, &self.event(member, changes, flags, moment));
+                self.raise(origin, &self.event(member, changes, flags, moment));
             }
         }
     }
@@ -178,22 +183,33 @@ impl Locked<'_> {
     /// Tells every listener of `changes` that have been made to a control.
     pub(super) fn announce(&self, control: Raw, changes: u32) {
         let flags = self.view(control).flags as u32;
-        self.controls
-            .events
-            .raise(self.event(control, changes, flags, Moment::Present));
+        self.raise(None, &self.event(control, changes, flags, Moment::Present));
+    }
+
+    #[inline]
+    fn raise(&self, origin: Option<Origin>, event: &RawEvent) {
+        let handle_on = |is_second| {
+            Some(
+                origin
+                    .filter(|origin| origin.is_second == is_second)?
+                    .handle,
+            )
+        };
+        self.controls.events.raise_from(handle_on(false), event);
+        if let Some(events) = self.controls.second_events.as_ref() {
+            events.raise_from(handle_on(true), event);
+        }
     }
 
     /// Tells one listener of a control's state.
-    pub(super) fn announce_initial(&self, control: Raw, to: HandleId) {
+    pub(super) fn announce_initial(&self, control: Raw, events: &Events, to: HandleId) {
         if self.view(control).type_ == bindings::V4L2_CTRL_TYPE_CTRL_CLASS {
             return;
         }
         let flags = self.view(control).flags as u32;
         let readable = flags & bindings::V4L2_CTRL_FLAG_WRITE_ONLY == 0;
         let changes = if readable { FLAGS | VALUE } else { FLAGS };
-        self.controls
-            .events
-            .raise_to(to, self.event(control, changes, flags, Moment::Present));
+        events.raise_to(to, self.event(control, changes, flags, Moment::Present));
     }
 
     /// A control's value, or 0 if it is a string or an array.

@@ -26,6 +26,7 @@ use kernel::{
     prelude::*,
     sync::{
         Arc,
+        SetOnce,
         UniqueArc, //
     },
     types::Opaque, //
@@ -84,6 +85,7 @@ impl Builder {
                 to_result(bindings::rust_v4l2_ctrl_handler_init(raw, 32))
             }),
             events: events.clone(),
+            second_events: SetOnce::new(),
             handler,
             by_id: KVec::new(),
             texts: KVec::new(),

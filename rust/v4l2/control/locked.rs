@@ -71,15 +71,71 @@ impl<'a> Locked<'a> {
     }
 
     /// The elements of an array control, which must have the size of `T`.
+    #[doc(alias = "p_cur")]
     pub fn array<T: FromBytes + Copy>(&self, id: u32) -> Result<&[T]> {
+        self.elements(id, |control| (&control.p_cur, control.elems))
+    }
+
+    /// In [`super::Handler::set`], the elements that the array is about to get.
+    #[doc(alias = "p_new")]
+    pub fn next_array<T: FromBytes + Copy>(&self, id: u32) -> Result<&[T]> {
+        self.elements(id, |control| (&control.p_new, control.new_elems))
+    }
+
+    /// The text of a string control.
+    pub fn string(&self, id: u32) -> Result<&CStr> {
+        self.text(id, |control| &control.p_cur)
+    }
+
+    /// In [`super::Handler::set`], the text that the string is about to get.
+    pub fn next_string(&self, id: u32) -> Result<&CStr> {
+        self.text(id, |control| &control.p_new)
+    }
+
+    /// `value` picks the present or the next value, with its number of elements.
+    fn elements<T: FromBytes + Copy>(
+        &self,
+        id: u32,
+        value: fn(&bindings::v4l2_ctrl) -> (&bindings::v4l2_ctrl_ptr, u32),
+    ) -> Result<&[T]> {
         let control = self.view(self.raw(id)?);
         if control.is_array() == 0 || control.elem_size as usize != size_of::<T>() {
             return Err(EINVAL);
         }
-        // SAFETY: The current value is `elems` elements of this size, which cannot change while
-        // `self` is borrowed. It starts a whole number of elements into an allocation, so it is
-        // aligned, and any bytes are a valid `T`.
-        Ok(unsafe { slice::from_raw_parts(control.p_cur.p.cast(), control.elems as usize) })
+        let (start, count) = value(control);
+        // SAFETY: All members of the union are pointers.
+        let start = unsafe { start.p };
+        // SAFETY: The value is `count` elements of this size, which cannot change while `self` is
+        // borrowed. It starts a whole number of elements into an allocation, so it is aligned, and
+        // any bytes are a valid `T`.
+        Ok(unsafe { slice::from_raw_parts(start.cast(), count as usize) })
+    }
+
+    fn text(
+        &self,
+        id: u32,
+        value: fn(&bindings::v4l2_ctrl) -> &bindings::v4l2_ctrl_ptr,
+    ) -> Result<&CStr> {
+        let control = self.view(self.raw(id)?);
+        if control.type_ != bindings::V4L2_CTRL_TYPE_STRING {
+            return Err(EINVAL);
+        }
+        // SAFETY: All members of the union are pointers.
+        let start = unsafe { value(control).p };
+        // SAFETY: Either value has at least one element, which cannot change while `self` is borrowed.
+        let bytes = unsafe { slice::from_raw_parts(start.cast(), control.elem_size as usize) };
+        CStr::from_bytes_until_nul(bytes).map_err(|_| EINVAL)
+    }
+
+    /// Tells the handler the value of each control that can be set, so that the hardware starts
+    /// with the defaults, or has its settings again after a reset. It raises no event.
+    #[doc(alias = "v4l2_ctrl_handler_setup")]
+    pub fn apply_all(&mut self) -> Result {
+        let outer = self.controls.cause.replace(Cause::Setup);
+        // SAFETY: The handler is initialised, and its lock is held.
+        let result = unsafe { bindings::__v4l2_ctrl_handler_setup(self.controls.as_raw()) };
+        self.controls.cause.set(outer);
+        to_result(result)
     }
 
     /// Sets a 32-bit control, even a read-only one.

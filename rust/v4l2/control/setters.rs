@@ -15,11 +15,19 @@ use kernel::{
     types::ScopeGuard, //
 };
 
-/// The threads that are in an ioctl which sets controls, each with the index of its handle.
+/// An open file.
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    pub(super) handle: u16,
+    /// Whether it is of the second node that shows the controls.
+    pub(super) is_second: bool,
+}
+
+/// The threads that are in an ioctl which sets controls, each with its file.
 #[pin_data]
 pub(super) struct Setters {
     #[pin]
-    threads: Mutex<KVec<(Pid, u16)>>,
+    threads: Mutex<KVec<(Pid, Origin)>>,
 }
 
 impl Setters {
@@ -27,10 +35,10 @@ impl Setters {
         pin_init!(Self { threads <- new_mutex!(KVec::new(), "v4l2::Setters") })
     }
 
-    /// Attributes this thread's changes to `handle`, until the guard is dropped.
-    pub(super) fn enter(&self, handle: u16) -> Result<impl Drop + '_> {
+    /// Attributes this thread's changes to `origin`, until the guard is dropped.
+    pub(super) fn enter(&self, origin: Origin) -> Result<impl Drop + '_> {
         let thread = current!().pid();
-        self.threads.lock().push((thread, handle), GFP_KERNEL)?;
+        self.threads.lock().push((thread, origin), GFP_KERNEL)?;
         Ok(ScopeGuard::new(move || {
             self.threads
                 .lock()
@@ -38,13 +46,13 @@ impl Setters {
         }))
     }
 
-    /// The handle that this thread has entered with.
-    pub(super) fn current(&self) -> Option<u16> {
+    /// The file that this thread has entered with.
+    pub(super) fn current(&self) -> Option<Origin> {
         let thread = current!().pid();
         let threads = self.threads.lock();
         threads
             .iter()
             .find(|&&(other, _)| other == thread)
-            .map(|&(_, handle)| handle)
+            .map(|&(_, origin)| origin)
     }
 }

@@ -192,7 +192,7 @@ impl Handle {
     }
 
     #[inline]
-    fn events(&self) -> &Events {
+    pub(crate) fn events(&self) -> &Events {
         // SAFETY: The queues outlive the handle by the type invariant.
         unsafe { self.events.as_ref() }
     }

@@ -59,7 +59,7 @@ impl<T: Driver> Node<T> {
             return Err(error);
         }
         if let (Some(control), true) = (control, send_initial) {
-            control.send_initial(handle.id());
+            control.send_initial(&self.events, handle.id());
         }
         Ok(())
     }
