@@ -12,12 +12,16 @@
 #include <linux/font.h>
 #include <linux/mm.h>
 #include <linux/ratelimit.h>
+#include <linux/version.h>
+#include <media/media-device.h>
 #include <media/tpg/v4l2-tpg.h>
 #include <media/v4l2-ctrls.h>
 #include <media/v4l2-device.h>
 #include <media/v4l2-dv-timings.h>
 #include <media/v4l2-fh.h>
 #include <media/v4l2-ioctl.h>
+#include <media/videobuf2-dma-contig.h>
+#include <media/videobuf2-dma-sg.h>
 #include <media/videobuf2-v4l2.h>
 #include <media/videobuf2-vmalloc.h>
 
@@ -31,7 +35,9 @@ enum {
 	CONSTANT(EPOLLPRI),
 	CONSTANT(EPOLLRDNORM),
 	CONSTANT(EPOLLWRNORM),
+	CONSTANT(LINUX_VERSION_CODE),
 	CONSTANT(V4L2_DEVICE_NOTIFY_EVENT),
+	CONSTANT(V4L2_SUBDEV_CLIENT_CAP_INTERVAL_USES_WHICH),
 	CONSTANT(VIDIOC_CREATE_BUFS),
 	CONSTANT(VIDIOC_DBG_G_CHIP_INFO),
 	CONSTANT(VIDIOC_DBG_G_REGISTER),
@@ -57,6 +63,13 @@ enum {
 	CONSTANT(VIDIOC_QUERYMENU),
 	CONSTANT(VIDIOC_QUERY_EXT_CTRL),
 	CONSTANT(VIDIOC_REMOVE_BUFS),
+	CONSTANT(VIDIOC_SUBDEV_ENUM_FRAME_SIZE),
+	CONSTANT(VIDIOC_SUBDEV_ENUM_MBUS_CODE),
+	CONSTANT(VIDIOC_SUBDEV_G_CLIENT_CAP),
+	CONSTANT(VIDIOC_SUBDEV_G_FMT),
+	CONSTANT(VIDIOC_SUBDEV_QUERYCAP),
+	CONSTANT(VIDIOC_SUBDEV_S_CLIENT_CAP),
+	CONSTANT(VIDIOC_SUBDEV_S_FMT),
 	CONSTANT(VIDIOC_SUBSCRIBE_EVENT),
 	CONSTANT(VIDIOC_S_CTRL),
 	CONSTANT(VIDIOC_S_DV_TIMINGS),
@@ -79,6 +92,7 @@ struct rust_v4l2_names {
 /* One event of one open file. */
 struct rust_v4l2_traced {
 	u32 node;
+	bool is_subdevice;
 	s32 opener;
 	u32 type;
 	u32 id;
@@ -106,7 +120,13 @@ void rust_v4l2_put_page(struct page *page);
 bool rust_v4l2_in_compat_syscall(void);
 void rust_v4l2_init_work(struct work_struct *work, work_func_t run, struct lock_class_key *key);
 unsigned int rust_v4l2_jiffies_as_msecs(void);
+void rust_v4l2_media_on_release(struct media_device *mdev, void (*release)(struct media_devnode *));
+int rust_v4l2_media_number(struct media_device *mdev);
+void rust_v4l2_media_unregister(struct media_device *mdev);
+struct media_device *rust_v4l2_media_of(struct media_devnode *devnode);
+int rust_v4l2_mutex_lock_interruptible(struct mutex *lock);
 bool rust_v4l2_ratelimit(void);
+void rust_v4l2_set_bus_info(char *name, size_t size, struct device *dev);
 void rust_v4l2_subdev_notify(struct v4l2_subdev *sd, unsigned int what, void *arg);
 void rust_v4l2_subdev_set_name(struct v4l2_subdev *sd, const char *name);
 struct v4l2_device *rust_v4l2_subdev_device(struct v4l2_subdev *sd);

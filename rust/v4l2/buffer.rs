@@ -1,19 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Streaming, on videobuf2 with vmalloc memory.
+//! Streaming, on videobuf2. The memory is from vmalloc, or else from [`crate::dma`].
 //!
-//! A driver never owns a buffer. [`Buffers`] keeps them, and lends out the memory of one at a time
-//! for the length of a closure. Stopping a stream waits for that closure and takes back the rest,
-//! so a driver can neither keep a buffer too long nor forget to return it.
+//! [`Buffers`] keeps the queued buffers. A driver either claims one and later borrows its memory
+//! for the length of a closure, or takes it as a [`Frame`] of its own. Stopping a stream waits for
+//! that closure and those frames, and takes back the rest.
 //!
 //! C header: `include/media/videobuf2-v4l2.h`
 
 mod callbacks;
+mod frame;
 mod plane;
 mod queue;
 mod quota;
 
 pub(crate) use callbacks::Operations;
+pub use frame::Frame;
+pub(crate) use frame::Owned;
 pub use plane::Plane;
 pub(crate) use queue::Queue;
 
@@ -25,14 +28,18 @@ use crate::{
 };
 use core::ptr::NonNull;
 use kernel::{
+    device,
     prelude::*,
     sync::{
+        aref::ARef,
         atomic::{
             Atomic,
             Relaxed, //
         },
+        new_condvar,
         new_spinlock_irq,
         Arc,
+        CondVar,
         Mutex,
         MutexGuard,
         SpinLockIrq, //
@@ -45,7 +52,7 @@ pub const MIN_BUFFERS: u32 = 2;
 pub const MAX_BUFFERS: u32 = 32;
 /// The most separate planes of a buffer.
 pub const MAX_PLANES: usize = 3;
-/// The most memory that a queue has allocated at one time, with what exports and mappings keep of
+/// The most vmalloc memory that a queue has allocated at one time, with what exports and mappings keep of
 /// its earlier buffers. videobuf2 does not charge it to the client's cgroup.
 pub const MAX_ALLOCATED_BYTES: u32 = 512 << 20;
 
@@ -65,7 +72,8 @@ pub trait Streaming: Driver {
     /// they stay queued and user space sees nothing of them.
     fn start(&self) -> Result;
 
-    /// Stops the stream. Buffers that are left go back to user space afterwards.
+    /// Stops the stream. Buffers that are left go back to user space afterwards, once every
+    /// [`Frame`] has been finished or dropped.
     fn stop(&self);
 
     /// The file whose stream was the last to stop is being closed. So that stream is over for good,
@@ -91,6 +99,26 @@ pub(crate) enum Contents {
     Video,
     Multiplanar,
     Metadata,
+}
+
+/// Where the memory of a queue comes from.
+pub(crate) struct Memory {
+    pub(crate) operations: &'static bindings::vb2_mem_ops,
+    pub(crate) kind: MemoryKind,
+    /// The device that it is mapped for.
+    pub(crate) device: Option<ARef<device::Device>>,
+}
+
+// SAFETY: The table is constant, and a device may be shared between threads.
+unsafe impl Send for Memory {}
+// SAFETY: As for `Send`; nothing in it changes.
+unsafe impl Sync for Memory {}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum MemoryKind {
+    Virtual,
+    Contiguous,
+    Scattered,
 }
 
 /// What user space is told about a finished buffer.
@@ -134,6 +162,8 @@ struct Waiting {
     /// Oldest first, so the filled ones precede the claimed, and those the free.
     buffers: KVec<(Raw, Progress)>,
     phase: Phase,
+    /// How many are out of the list, as frames of the driver's.
+    taken: u32,
 }
 
 // SAFETY: videobuf2 takes buffers back from any thread.
@@ -144,10 +174,12 @@ unsafe impl Send for Waiting {}
 /// # Invariants
 ///
 /// A buffer in `waiting` is active in videobuf2's terms, so it is neither freed nor unmapped. Only
-/// the holder of `lending` takes one out.
+/// the holder of `lending` takes out one that is claimed.
+#[doc(alias = "vb2_queue")]
 #[pin_data]
 pub struct Buffers {
     direction: Direction,
+    memory: Memory,
     attachment: Attachment,
     /// The sizes that the driver asked for when the first buffer was allocated.
     needed: [Atomic<u32>; MAX_PLANES],
@@ -155,14 +187,28 @@ pub struct Buffers {
     lending: Mutex<()>,
     #[pin]
     waiting: SpinLockIrq<Waiting>,
+    /// Tells that the last taken buffer is back.
+    #[pin]
+    returned: CondVar,
 }
 
 impl Buffers {
     /// An empty set, for [`crate::node::Builder::video`].
     pub fn new(direction: Direction) -> Result<Arc<Self>> {
+        let memory = Memory {
+            // SAFETY: The table is constant.
+            operations: unsafe { &bindings::vb2_vmalloc_memops },
+            kind: MemoryKind::Virtual,
+            device: None,
+        };
+        Self::with_memory(direction, memory)
+    }
+
+    pub(crate) fn with_memory(direction: Direction, memory: Memory) -> Result<Arc<Self>> {
         let waiting = Waiting {
             buffers: KVec::with_capacity(MAX_BUFFERS as usize, GFP_KERNEL)?,
             phase: Phase::Stopped,
+            taken: 0,
         };
         // Copying a frame borrows one buffer of each direction, so they need two lock classes.
         let class = match direction {
@@ -172,10 +218,12 @@ impl Buffers {
         Arc::pin_init(
             pin_init!(Self {
                 direction,
+                memory,
                 attachment: Attachment::new(),
                 needed: core::array::from_fn(|_| Atomic::new(0)),
                 lending <- Mutex::new((), c"v4l2::Buffers::lending", class),
                 waiting <- new_spinlock_irq!(waiting, "v4l2::Buffers::waiting"),
+                returned <- new_condvar!("v4l2::Buffers::returned"),
             }),
             GFP_KERNEL,
         )
@@ -202,28 +250,54 @@ impl Buffers {
 
     /// Lends the oldest claimed buffer to `work`, and then gives it to user space. Returns its
     /// stamp, or `None` if no buffer is claimed. May sleep.
+    #[doc(alias = "vb2_buffer_done")]
     pub fn finish(&self, work: impl FnOnce(&mut Plane<'_>, &mut Stamp)) -> Option<Stamp> {
         let lending = self.lending.lock();
-        let (place, buffer, mut stamp) = self.oldest_claim()?;
+        let (buffer, mut stamp) = self.oldest_claim()?;
         // SAFETY: By the type invariant the buffer stays active while we hold `lending`.
-        let mut plane = unsafe { Plane::of(buffer.as_ptr().cast(), self.direction, self.needed()) };
+        let mut plane = unsafe { self.plane_of(buffer) };
         work(&mut plane, &mut stamp);
-        self.waiting.lock().buffers.get_mut(place)?.1 = Progress::Filled(stamp);
+        let is_ours = |entry: &&mut (Raw, Progress)| entry.0 == buffer;
+        self.waiting.lock().buffers.iter_mut().find(is_ours)?.1 = Progress::Filled(stamp);
         self.deliver_filled(&lending);
         Some(stamp)
+    }
+
+    /// Takes the oldest free buffer, if a stream is starting or running. Any context.
+    pub fn take(self: &Arc<Self>) -> Option<Frame> {
+        Owned::take(self).map(Frame)
+    }
+
+    pub(crate) fn memory_kind(&self) -> MemoryKind {
+        self.memory.kind
+    }
+
+    /// Empty for DMA memory, where what the CPU writes could be lost when the buffer is unmapped.
+    ///
+    /// # Safety
+    ///
+    /// `buffer` is one of these, and stays active for `'a`.
+    unsafe fn plane_of<'a>(&self, buffer: Raw) -> Plane<'a> {
+        if self.memory.kind != MemoryKind::Virtual {
+            return Plane::over(&mut []);
+        }
+        // SAFETY: An active buffer has passed `buf_prepare`, and goes in the queue's direction.
+        unsafe { Plane::of(buffer.as_ptr().cast(), self.direction, self.needed()) }
     }
 
     fn needed(&self) -> [u32; MAX_PLANES] {
         self.needed.each_ref().map(|bytes| bytes.load(Relaxed))
     }
 
-    fn oldest_claim(&self) -> Option<(usize, Raw, Stamp)> {
+    fn oldest_claim(&self) -> Option<(Raw, Stamp)> {
         let waiting = self.waiting.lock();
-        let mut buffers = waiting.buffers.iter().enumerate();
-        buffers.find_map(|(place, &(buffer, progress))| match progress {
-            Progress::Claimed(stamp) => Some((place, buffer, stamp)),
-            Progress::Free | Progress::Filled(_) => None,
-        })
+        waiting
+            .buffers
+            .iter()
+            .find_map(|&(buffer, progress)| match progress {
+                Progress::Claimed(stamp) => Some((buffer, stamp)),
+                Progress::Free | Progress::Filled(_) => None,
+            })
     }
 
     fn take_filled(&self) -> Option<(Raw, Stamp)> {
@@ -254,13 +328,14 @@ impl Buffers {
         } else {
             0
         };
-        // SAFETY: videobuf2 leaves these fields of an active buffer to its driver.
-        unsafe {
-            (*raw).sequence = stamp.sequence;
-            (*raw).field = stamp.field as u32;
-            (*raw).vb2_buf.timestamp = stamp.timestamp;
-            (*raw).flags = (*raw).flags & !bindings::V4L2_BUF_FLAG_LAST | last;
-        }
+        // SAFETY: videobuf2 leaves the sequence of an active buffer to its driver.
+        unsafe { (*raw).sequence = stamp.sequence };
+        // SAFETY: It leaves the field too.
+        unsafe { (*raw).field = stamp.field as u32 };
+        // SAFETY: It leaves the timestamp too.
+        unsafe { (*raw).vb2_buf.timestamp = stamp.timestamp };
+        // SAFETY: It changes the flags only before the buffer is queued and after it is done.
+        unsafe { (*raw).flags = (*raw).flags & !bindings::V4L2_BUF_FLAG_LAST | last };
         if is_capture {
             // SAFETY: The buffer is active, and ours.
             unsafe { self.set_payloads(raw.cast(), stamp.bytes) };
@@ -304,9 +379,14 @@ impl Buffers {
         Ok(())
     }
 
-    /// Ends the stream, and returns every buffer to videobuf2 in `state`.
+    /// Ends the stream, waits for the driver's frames, and returns every buffer to videobuf2 in `state`.
     fn reclaim(&self, state: bindings::vb2_buffer_state) {
-        self.waiting.lock().phase = Phase::Stopped;
+        let mut waiting = self.waiting.lock();
+        waiting.phase = Phase::Stopped;
+        while waiting.taken != 0 {
+            self.returned.wait(&mut waiting);
+        }
+        drop(waiting);
         let _lending = self.lending.lock();
         let take_oldest = || self.waiting.lock().buffers.remove(0).ok();
         while let Some((buffer, _)) = take_oldest() {

@@ -36,6 +36,7 @@ pub trait Bridge: Send + Sync + 'static {
 /// # Invariants
 ///
 /// `raw` is registered, and its `notify` callback is `Device::notify`.
+#[doc(alias = "v4l2_device")]
 #[repr(C)]
 #[pin_data(PinnedDrop)]
 pub struct Device {
@@ -51,8 +52,25 @@ unsafe impl Send for Device {}
 // SAFETY: As for `Send`; the other fields are `Sync` and never change.
 unsafe impl Sync for Device {}
 
+pub(crate) fn raw_device(device: &device::Device) -> *mut bindings::device {
+    // `device::Device` is a transparent wrapper.
+    core::ptr::from_ref(device).cast_mut().cast()
+}
+
+fn bus_info(parent: &device::Device, name: &CStr) -> Result<CString> {
+    let mut text = [0; 32];
+    // SAFETY: The pointer and the length are those of one array, and the parent is alive.
+    unsafe { bindings::rust_v4l2_set_bus_info(text.as_mut_ptr(), text.len(), raw_device(parent)) };
+    match CStr::from_bytes_until_nul(&text) {
+        Ok(known) if !known.is_empty() => Ok(known.try_into()?),
+        _ => CString::try_from_fmt(fmt!("platform:{name}")),
+    }
+}
+
 impl Device {
-    /// Registers a device below `parent`, with `platform:NAME` as its `bus_info`.
+    /// Registers a device below `parent`. Its `bus_info` is that of a PCI or platform parent, and
+    /// otherwise `platform:NAME`.
+    #[doc(alias = "v4l2_device_register")]
     pub fn new(parent: &device::Device, name: &CStr) -> Result<Arc<Self>> {
         Self::register(parent, name, None)
     }
@@ -74,13 +92,12 @@ impl Device {
         if name.is_empty() {
             return Err(EINVAL);
         }
-        let bus_info = CString::try_from_fmt(fmt!("platform:{name}"))?;
+        let bus_info = bus_info(parent, name)?;
         let raw = Opaque::try_ffi_init(|raw: *mut bindings::v4l2_device| {
-            // SAFETY: `raw` is ours to initialise, and all zeros is a valid `v4l2_device`.
-            let raw = unsafe {
-                raw.write_bytes(0, 1);
-                &mut *raw
-            };
+            // SAFETY: `raw` is ours to initialise.
+            unsafe { raw.write_bytes(0, 1) };
+            // SAFETY: All zeros is a valid `v4l2_device`, and nobody else knows of this one yet.
+            let raw = unsafe { &mut *raw };
             copy_name(&mut raw.name, name);
             raw.notify = Some(Self::notify);
             // The parent is left out, or the core would take over its driver data.
@@ -98,10 +115,7 @@ impl Device {
     }
 
     pub(crate) fn parent(&self) -> *mut bindings::device {
-        // `device::Device` is a transparent wrapper.
-        core::ptr::from_ref::<device::Device>(&self.parent)
-            .cast_mut()
-            .cast()
+        raw_device(&self.parent)
     }
 
     pub(crate) fn bus_info(&self) -> &CStr {
@@ -119,15 +133,16 @@ impl Device {
         if notification != bindings::RUST_V4L2_V4L2_DEVICE_NOTIFY_EVENT {
             return;
         }
-        // SAFETY: The sub-device's `v4l2_device` is the first field of a live `Device`, its name
-        // is NUL-terminated, and this notification carries a `v4l2_event`.
-        let (this, from, event) = unsafe {
-            (
-                &*bindings::rust_v4l2_subdev_device(subdev).cast::<Self>(),
-                CStr::from_char_ptr(bindings::rust_v4l2_subdev_name(subdev)),
-                &*arg.cast::<bindings::v4l2_event>(),
-            )
-        };
+        // SAFETY: The sub-device is registered, so it has its device.
+        let device = unsafe { bindings::rust_v4l2_subdev_device(subdev) };
+        // SAFETY: That is the first field of a `Device`, which its sub-devices keep alive.
+        let this = unsafe { &*device.cast::<Self>() };
+        // SAFETY: The sub-device is alive during its own call.
+        let name = unsafe { bindings::rust_v4l2_subdev_name(subdev) };
+        // SAFETY: The name ends in a NUL, and does not change while the sub-device is registered.
+        let from = unsafe { CStr::from_char_ptr(name) };
+        // SAFETY: This notification carries a `v4l2_event`.
+        let event = unsafe { &*arg.cast::<bindings::v4l2_event>() };
         // SAFETY: Senders zero an event before they fill it in, so the whole union is initialised.
         let payload = Payload(unsafe { event.u.data });
         if let Some(bridge) = &this.bridge {

@@ -119,6 +119,40 @@ unsigned int rust_v4l2_jiffies_as_msecs(void)
 	return jiffies_to_msecs(jiffies);
 }
 
+void rust_v4l2_media_on_release(struct media_device *mdev, void (*release)(struct media_devnode *))
+{
+	mdev->devnode->release = release;
+}
+
+int rust_v4l2_media_number(struct media_device *mdev)
+{
+	return mdev->devnode->minor;
+}
+
+/* The core writes to mdev after it has put the node, whose release may free that. */
+void rust_v4l2_media_unregister(struct media_device *mdev)
+{
+	struct device *node = get_device(&mdev->devnode->dev);
+
+	media_device_unregister(mdev);
+	put_device(node);
+}
+
+struct media_device *rust_v4l2_media_of(struct media_devnode *devnode)
+{
+	return dev_get_drvdata(&devnode->dev);
+}
+
+int rust_v4l2_mutex_lock_interruptible(struct mutex *lock)
+{
+	return mutex_lock_interruptible(lock);
+}
+
+void rust_v4l2_set_bus_info(char *name, size_t size, struct device *dev)
+{
+	media_set_bus_info(name, size, dev);
+}
+
 bool rust_v4l2_ratelimit(void)
 {
 	static DEFINE_RATELIMIT_STATE(state, DEFAULT_RATELIMIT_INTERVAL, DEFAULT_RATELIMIT_BURST);

@@ -4,6 +4,7 @@
 
 use super::{
     Contents,
+    MemoryKind,
     Progress,
     Queue,
     Raw,
@@ -47,15 +48,20 @@ fn fit_sizes(needed: [u32; MAX_PLANES], planes: &mut u32, sizes: &mut [u32]) -> 
     }
 }
 
-/// The address of each plane, which is null if it cannot be mapped, and its length.
+/// The address of each plane, which is null if it cannot be mapped, and its length. DMA memory has
+/// no such planes, as it is never mapped for the CPU.
 ///
 /// # Safety
 ///
-/// `buffer` has its memory, and its queue stays locked while the result is in use.
-unsafe fn planes_of(buffer: *mut bindings::vb2_buffer) -> impl Iterator<Item = (*mut c_void, u32)> {
+/// `buffer` is of `queue` and has its memory. The queue stays locked while the result is in use.
+unsafe fn mapped_planes(
+    buffer: *mut bindings::vb2_buffer,
+    queue: &Queue,
+) -> impl Iterator<Item = (*mut c_void, u32)> {
     // SAFETY: The buffer is valid, and nobody changes it without the lock.
     let count = unsafe { (*buffer).num_planes };
-    (0..count).map(move |index| {
+    let is_mapped = queue.buffers.memory.kind == MemoryKind::Virtual;
+    (0..count).filter(move |_| is_mapped).map(move |index| {
         // SAFETY: The buffer has this plane.
         let start = unsafe { bindings::vb2_plane_vaddr(buffer, index) };
         // SAFETY: The buffer is valid, and nobody changes it without the lock.
@@ -154,9 +160,9 @@ impl<T: Streaming> Operations<T> {
         if memory != bindings::VB2_MEMORY_MMAP {
             return 0;
         }
-        // SAFETY: The buffer has its memory, and its queue is locked.
-        let mut planes = unsafe { planes_of(buffer) };
         let charge = |_: &Node<T>, queue: &Queue| {
+            // SAFETY: The buffer has its memory, and its queue is locked.
+            let mut planes = unsafe { mapped_planes(buffer, queue) };
             // SAFETY: videobuf2-vmalloc has just allocated the plane.
             planes.try_for_each(|(start, bytes)| unsafe { queue.quota.lock().charge(start, bytes) })
         };
@@ -168,18 +174,19 @@ impl<T: Streaming> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_prepare`.
     unsafe extern "C" fn prepare(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: The buffer's planes are attached, and its queue is locked.
-        let (raw, planes) = unsafe { ((*buffer).vb2_queue, planes_of(buffer)) };
+        // SAFETY: The buffer is valid, and nobody changes it while its queue is locked.
+        let (raw, planes) = unsafe { ((*buffer).vb2_queue, &(*buffer).planes) };
+        let is_short = |(plane, needed): (&bindings::vb2_plane, u32)| plane.length < needed;
         let check = |_: &Node<T>, queue: &Queue| {
-            for ((start, bytes), needed) in planes.zip(queue.buffers.needed()) {
-                if bytes < needed {
-                    return Err(EINVAL);
-                }
-                if start.is_null() {
-                    return Err(EFAULT);
-                }
+            if planes.iter().zip(queue.buffers.needed()).any(is_short) {
+                return Err(EINVAL);
             }
-            Ok(())
+            // SAFETY: The buffer's planes are attached, and its queue is locked.
+            let mut mapped = unsafe { mapped_planes(buffer, queue) };
+            mapped
+                .all(|(start, _)| !start.is_null())
+                .then_some(())
+                .ok_or(EFAULT)
         };
         // SAFETY: This is a callback for the buffer's queue.
         unsafe { Self::on_node(raw, check) }
@@ -189,26 +196,27 @@ impl<T: Streaming> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_queue`.
     unsafe extern "C" fn enqueue(buffer: *mut bindings::vb2_buffer) {
-        // SAFETY: By the safety requirement. The buffer is now active, and ours to keep or return.
-        unsafe {
-            Self::on_node((*buffer).vb2_queue, |node, queue| {
-                let entry = (Raw::new_unchecked(buffer.cast()), Progress::Free);
-                // There is room for as many buffers as the queue can have.
-                if queue
-                    .buffers
-                    .waiting
-                    .lock()
-                    .buffers
-                    .push_within_capacity(entry)
-                    .is_err()
-                {
-                    bindings::vb2_buffer_done(buffer, bindings::VB2_BUF_STATE_ERROR);
-                } else if queue.is_streaming() {
-                    node.data.queued();
-                }
-                Ok(())
-            });
-        }
+        // SAFETY: A buffer stays with its queue.
+        let raw = unsafe { (*buffer).vb2_queue };
+        let keep = |node: &Node<T>, queue: &Queue| {
+            let entry = (Raw::new(buffer.cast()).ok_or(EINVAL)?, Progress::Free);
+            // There is room for as many buffers as the queue can have.
+            let pushed = queue
+                .buffers
+                .waiting
+                .lock()
+                .buffers
+                .push_within_capacity(entry);
+            if pushed.is_err() {
+                // SAFETY: The buffer is now active, and ours to return.
+                unsafe { bindings::vb2_buffer_done(buffer, bindings::VB2_BUF_STATE_ERROR) };
+            } else if queue.is_streaming() {
+                node.data.queued();
+            }
+            Ok(())
+        };
+        // SAFETY: This is a callback for the buffer's queue.
+        unsafe { Self::on_node(raw, keep) };
     }
 
     /// Lets `read` notice the last buffer, which videobuf2 does only for `VIDIOC_DQBUF`.
@@ -217,17 +225,17 @@ impl<T: Streaming> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_finish`.
     unsafe extern "C" fn finish(buffer: *mut bindings::vb2_buffer) {
-        // SAFETY: By the safety requirement, the buffer is valid and its queue is locked.
-        unsafe {
-            let (raw, flags) = (
-                (*buffer).vb2_queue,
-                (*buffer.cast::<bindings::vb2_v4l2_buffer>()).flags,
-            );
-            let is_reading =
-                !(*raw).fileio.is_null() && bindings::vb2_queue::streaming_raw(raw) != 0;
-            if is_reading && flags & bindings::V4L2_BUF_FLAG_LAST != 0 {
-                bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 1);
-            }
+        // SAFETY: A buffer stays with its queue.
+        let raw = unsafe { (*buffer).vb2_queue };
+        // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+        let flags = unsafe { (*buffer.cast::<bindings::vb2_v4l2_buffer>()).flags };
+        // SAFETY: The queue is locked.
+        let is_reading = unsafe { !(*raw).fileio.is_null() };
+        // SAFETY: The queue is locked.
+        let is_streaming = unsafe { bindings::vb2_queue::streaming_raw(raw) != 0 };
+        if is_reading && is_streaming && flags & bindings::V4L2_BUF_FLAG_LAST != 0 {
+            // SAFETY: The queue is locked, as the flag is in a bit field.
+            unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 1) };
         }
     }
 
@@ -248,7 +256,7 @@ impl<T: Streaming> Operations<T> {
             node.data.queued();
             Ok(())
         };
-        // SAFETY: By the safety requirement.
+        // SAFETY: This is a callback for the queue.
         unsafe { Self::on_node(raw, start) }
     }
 
@@ -264,13 +272,12 @@ impl<T: Streaming> Operations<T> {
             queue.buffers.reclaim(bindings::VB2_BUF_STATE_ERROR);
             Ok(())
         };
-        // SAFETY: By the safety requirement, the queue is valid and locked.
-        unsafe {
-            Self::on_node(raw, stop);
-            // videobuf2 clears this for `VIDIOC_STREAMOFF` only, so after a close it would end the
-            // next client's stream at once.
-            bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0);
-        }
+        // SAFETY: This is a callback for the queue.
+        unsafe { Self::on_node(raw, stop) };
+        // videobuf2 clears this for `VIDIOC_STREAMOFF` only, so after a close it would end the next
+        // client's stream at once.
+        // SAFETY: The queue is locked, as the flag is in a bit field.
+        unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0) };
     }
 }
 

@@ -12,7 +12,15 @@ use core::{
     ops::Range,
     ptr, //
 };
-use kernel::prelude::*;
+use kernel::{
+    io::{
+        Io,
+        IoBackend,
+        IoCopyable,
+        SysMem, //
+    },
+    prelude::*, //
+};
 
 #[derive(Clone, Copy)]
 struct Part {
@@ -85,7 +93,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Its size in bytes, which is never zero for a buffer.
+    /// Its size in bytes, which is never zero for a buffer that the CPU can reach.
     #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.len
@@ -151,6 +159,34 @@ impl<'a> Plane<'a> {
             loan: PhantomData,
         };
         self.copy_part(offset, &source, 0..len)
+    }
+
+    /// Fills `bytes` from `offset` on, if there are as many.
+    pub fn read(&self, offset: usize, bytes: &mut [u8]) -> Result {
+        let end = offset.checked_add(bytes.len()).ok_or(ENOSPC)?;
+        Plane::over(bytes).copy_part(0, self, offset..end)
+    }
+
+    /// `bytes` bytes at `offset` in this capture buffer, for the accessors of [`kernel::io`]. They
+    /// must be within one of its separate planes.
+    pub fn io(&mut self, offset: usize, bytes: usize) -> Result<SysMem<'_, [u8]>> {
+        let memory = ptr::slice_from_raw_parts_mut(self.writable(offset, bytes)?, bytes);
+        // SAFETY: So many bytes are mapped there, for as long as `self` is borrowed.
+        Ok(unsafe { SysMem::new(memory) })
+    }
+
+    /// Copies all of `source`, such as a device's memory, to `offset` in this capture buffer.
+    #[doc(alias = "memcpy_fromio")]
+    pub fn copy_from_io<'io, I>(&mut self, offset: usize, source: I) -> Result
+    where
+        I: Io<'io, Target = [u8], Backend: IoCopyable>,
+    {
+        // The size must be that of the very view which is copied.
+        let view = source.as_view();
+        let to = self.writable(offset, I::Backend::as_ptr(view).len())?;
+        // SAFETY: As many bytes as the view has may be written at `to`.
+        unsafe { I::Backend::copy_from_io(view, to) };
+        Ok(())
     }
 
     /// A pointer to `offset` that may be written for `bytes` bytes, which are within one part.

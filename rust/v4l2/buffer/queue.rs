@@ -7,12 +7,14 @@ use super::{
     Buffers,
     Contents,
     Direction,
+    MemoryKind,
     Phase,
     MAX_BUFFERS,
     MIN_BUFFERS, //
 };
 use crate::{
     bindings,
+    device::raw_device,
     event::Handle,
     node::{
         Feature,
@@ -91,6 +93,11 @@ impl Queue {
             Direction::Capture => bindings::VB2_READ,
             Direction::Output => bindings::VB2_WRITE,
         };
+        // A program's own pages are seldom contiguous.
+        let lacking = match self.buffers.memory_kind() {
+            MemoryKind::Contiguous => lacking.with(Feature::UserPtr),
+            MemoryKind::Virtual | MemoryKind::Scattered => lacking,
+        };
         for (feature, mode) in [
             (Feature::Mmap, bindings::VB2_MMAP),
             (Feature::UserPtr, bindings::VB2_USERPTR),
@@ -106,7 +113,13 @@ impl Queue {
             return Err(EINVAL);
         }
         raw.ops = operations;
-        raw.mem_ops = &raw const bindings::vb2_vmalloc_memops;
+        raw.mem_ops = self.buffers.memory.operations;
+        raw.dev = self
+            .buffers
+            .memory
+            .device
+            .as_deref()
+            .map_or(ptr::null_mut(), raw_device);
         raw.drv_priv = vdev.cast();
         raw.lock = lock;
         raw.gfp_flags = bindings::GFP_KERNEL_ACCOUNT;

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Buffers that a driver owns for a while.
+
+use super::{
+    Buffers,
+    Phase,
+    Plane,
+    Progress,
+    Raw,
+    Stamp, //
+};
+use crate::{
+    bindings,
+    format::Field, //
+};
+use kernel::sync::Arc;
+
+/// What user space gets for a frame that was dropped in mid-stream.
+const LOST: Stamp = Stamp {
+    sequence: 0,
+    timestamp: 0,
+    field: Field::Progressive,
+    bytes: 0,
+    error: true,
+    last: false,
+};
+
+/// A buffer that is out of its list, and goes back when this is dropped.
+///
+/// # Invariants
+///
+/// `raw` is an active buffer of `buffers`, is not in their list, and is counted in their `taken`.
+/// So its stream cannot finish stopping, and its memory stays.
+pub(crate) struct Owned {
+    raw: Raw,
+    pub(crate) buffers: Arc<Buffers>,
+    /// None until it is finished.
+    stamp: Option<Stamp>,
+}
+
+// SAFETY: videobuf2 takes buffers back from any thread.
+unsafe impl Send for Owned {}
+// SAFETY: Through a shared reference, only fields that are fixed while the buffer is active are read.
+unsafe impl Sync for Owned {}
+
+impl Owned {
+    pub(crate) fn take(buffers: &Arc<Buffers>) -> Option<Self> {
+        let mut waiting = buffers.waiting.lock();
+        if waiting.phase == Phase::Stopped {
+            return None;
+        }
+        let place = waiting
+            .buffers
+            .iter()
+            .position(|(_, progress)| matches!(progress, Progress::Free))?;
+        let (raw, _) = waiting.buffers.remove(place).ok()?;
+        waiting.taken += 1;
+        // INVARIANT: It was in the list, so it is active, and it has just been counted.
+        Some(Self {
+            raw,
+            buffers: buffers.clone(),
+            stamp: None,
+        })
+    }
+
+    pub(crate) fn as_raw(&self) -> *mut bindings::vb2_buffer {
+        self.raw.as_ptr().cast()
+    }
+
+    pub(crate) fn finish(mut self, stamp: Stamp) {
+        self.stamp = Some(stamp);
+    }
+}
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        let mut waiting = self.buffers.waiting.lock();
+        if waiting.phase == Phase::Running {
+            drop(waiting);
+            // SAFETY: The buffer is active by the type invariant, and ours to return.
+            unsafe {
+                self.buffers
+                    .deliver(self.raw.as_ptr(), self.stamp.unwrap_or(LOST))
+            };
+            waiting = self.buffers.waiting.lock();
+        } else {
+            // The start may yet fail, so the list has it until that is known, or until the stop.
+            let is_later = |(_, progress): &(Raw, Progress)| match self.stamp {
+                Some(_) => !matches!(progress, Progress::Filled(_)),
+                None => matches!(progress, Progress::Free),
+            };
+            let place = waiting
+                .buffers
+                .iter()
+                .position(is_later)
+                .unwrap_or(waiting.buffers.len());
+            let progress = self.stamp.map_or(Progress::Free, Progress::Filled);
+            // The list has room for all buffers of the queue, and this one has left a gap.
+            let _ = waiting
+                .buffers
+                .insert_within_capacity(place, (self.raw, progress));
+        }
+        waiting.taken -= 1;
+        if waiting.taken == 0 && waiting.phase == Phase::Stopped {
+            self.buffers.returned.notify_all();
+        }
+    }
+}
+
+/// A buffer that the driver has taken. Every method may be called from any context.
+///
+/// Its stream does not finish stopping until it is finished or dropped, so a driver gives up all its
+/// frames in or soon after [`super::Streaming::stop`], or a start that fails. One that is dropped
+/// in mid-stream reaches user space empty, and flagged as an error.
+#[doc(alias = "vb2_v4l2_buffer")]
+#[must_use]
+pub struct Frame(pub(super) Owned);
+
+impl Frame {
+    /// Its memory.
+    #[doc(alias = "vb2_plane_vaddr")]
+    pub fn plane(&mut self) -> Plane<'_> {
+        // SAFETY: The buffer is one of its queue's, and stays active while `self` is borrowed.
+        unsafe { self.0.buffers.plane_of(self.0.raw) }
+    }
+
+    /// Gives it to user space.
+    #[doc(alias = "vb2_buffer_done")]
+    pub fn finish(self, stamp: Stamp) {
+        self.0.finish(stamp);
+    }
+}

@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Buffers that a device reads or writes by itself.
+//!
+//! A buffer goes round like this, in any context:
+//!
+//! ```text
+//! Buffers::take -> Frame -> launch -> InFlight -> landed -> Frame -> finish
+//! ```
+//!
+//! Only an [`InFlight`] has an address, and while one exists its memory is neither freed nor
+//! unmapped: stopping the stream, closing the file and removing the node all wait for it.
+//!
+//! C headers: `include/media/videobuf2-dma-contig.h` and `include/media/videobuf2-dma-sg.h`
+
+use crate::{
+    bindings,
+    buffer::{
+        self,
+        Direction,
+        Memory,
+        MemoryKind,
+        Owned,
+        Stamp, //
+    }, //
+};
+use core::{
+    mem::ManuallyDrop,
+    ops::Deref, //
+};
+use kernel::{
+    device::{
+        Bound,
+        Device, //
+    },
+    dma::DmaAddress,
+    prelude::*,
+    scatterlist::{
+        SGEntry,
+        SGTable, //
+    },
+    sync::Arc, //
+};
+
+/// The buffers of a node, mapped for a device. [`crate::node::Builder::video`] takes them too.
+///
+/// The CPU cannot reach their memory, so a [`buffer::Plane`] of theirs is empty.
+#[derive(Clone)]
+pub struct Buffers(Arc<buffer::Buffers>);
+
+// The constructors are inlined, so that only a module which calls one needs that part of videobuf2.
+impl Buffers {
+    /// Each plane is one run of addresses. The node has no `V4L2_MEMORY_USERPTR`.
+    #[doc(alias = "vb2_dma_contig_memops")]
+    #[inline]
+    pub fn contiguous(device: &Device<Bound>, direction: Direction) -> Result<Self> {
+        // SAFETY: The table is constant.
+        let operations = unsafe { &bindings::vb2_dma_contig_memops };
+        Self::new(device, direction, operations, MemoryKind::Contiguous)
+    }
+
+    /// Each plane is a list of [`InFlight::segments`].
+    #[doc(alias = "vb2_dma_sg_memops")]
+    #[inline]
+    pub fn scattered(device: &Device<Bound>, direction: Direction) -> Result<Self> {
+        // SAFETY: The table is constant.
+        let operations = unsafe { &bindings::vb2_dma_sg_memops };
+        Self::new(device, direction, operations, MemoryKind::Scattered)
+    }
+
+    fn new(
+        device: &Device,
+        direction: Direction,
+        operations: &'static bindings::vb2_mem_ops,
+        kind: MemoryKind,
+    ) -> Result<Self> {
+        let memory = Memory {
+            operations,
+            kind,
+            device: Some(device.into()),
+        };
+        buffer::Buffers::with_memory(direction, memory).map(Self)
+    }
+
+    /// Takes the oldest free buffer, if a stream is starting or running. Any context.
+    pub fn take(&self) -> Option<Frame> {
+        Owned::take(&self.0).map(Frame)
+    }
+}
+
+impl Deref for Buffers {
+    type Target = Arc<buffer::Buffers>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+/// A buffer that the driver has taken, and that the device is not using.
+///
+/// It is given up as a [`buffer::Frame`] is.
+#[doc(alias = "vb2_v4l2_buffer")]
+#[must_use]
+pub struct Frame(Owned);
+
+impl Frame {
+    /// Hands it to the device.
+    pub fn launch(self) -> InFlight {
+        InFlight(ManuallyDrop::new(self.0))
+    }
+
+    /// Gives it to user space.
+    #[doc(alias = "vb2_buffer_done")]
+    pub fn finish(self, stamp: Stamp) {
+        self.0.finish(stamp);
+    }
+}
+
+/// One run of addresses, as the device sees them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Segment {
+    /// Its start.
+    pub address: DmaAddress,
+    /// Its length.
+    pub bytes: usize,
+}
+
+/// A buffer that the device may be using.
+///
+/// No type can tell when hardware has finished, so the driver says it, with [`InFlight::landed`].
+/// One that is dropped without that keeps its memory for ever, and its stream never stops.
+#[must_use = "its stream cannot stop until it has landed"]
+pub struct InFlight(ManuallyDrop<Owned>);
+
+impl InFlight {
+    /// The address of a plane of [`Buffers::contiguous`], or else `EINVAL`.
+    #[doc(alias = "vb2_dma_contig_plane_dma_addr")]
+    pub fn address(&self, plane: usize) -> Result<DmaAddress> {
+        let cookie = self.cookie(plane, MemoryKind::Contiguous).ok_or(EINVAL)?;
+        // SAFETY: The cookie of such a plane is its address, which is fixed while the buffer is active.
+        Ok(unsafe { cookie.cast::<DmaAddress>().read() })
+    }
+
+    /// All of a plane, in order, which may be more than the format needs.
+    #[doc(alias = "vb2_dma_sg_plane_desc")]
+    pub fn segments(&self, plane: usize) -> impl Iterator<Item = Segment> + '_ {
+        let whole = self.address(plane).ok().zip(self.plane(plane));
+        let whole = whole.map(|(address, plane)| Segment {
+            address,
+            bytes: plane.length as usize,
+        });
+        let table = self.cookie(plane, MemoryKind::Scattered).map(|cookie| {
+            // SAFETY: The cookie of such a plane is its table, which is mapped and unchanged while the
+            // buffer is active, and so while `self` is borrowed.
+            unsafe { SGTable::from_raw(cookie.cast()) }
+        });
+        let segment = |entry: &SGEntry| Segment {
+            address: entry.dma_address(),
+            bytes: entry.dma_len() as usize,
+        };
+        Iterator::chain(
+            whole.into_iter(),
+            table.into_iter().flat_map(SGTable::iter).map(segment),
+        )
+    }
+
+    /// How many bytes user space has put in a plane of an output buffer.
+    #[doc(alias = "vb2_get_plane_payload")]
+    pub fn used(&self, plane: usize) -> usize {
+        self.plane(plane)
+            .map_or(0, |plane| plane.bytesused as usize)
+    }
+
+    /// The driver knows that the device will not touch the buffer again.
+    ///
+    /// If it is wrong, the device may overwrite memory that has been freed, as it may with any
+    /// address that a driver gives it.
+    pub fn landed(self) -> Frame {
+        let mut this = ManuallyDrop::new(self);
+        // SAFETY: `this` is never dropped or used again.
+        Frame(unsafe { ManuallyDrop::take(&mut this.0) })
+    }
+
+    fn plane(&self, index: usize) -> Option<&bindings::vb2_plane> {
+        let buffer = self.0.as_raw();
+        // SAFETY: These fields are fixed while the buffer is active, and so while `self` is borrowed.
+        let (count, planes) = unsafe { ((*buffer).num_planes, &(*buffer).planes) };
+        planes.get(..count as usize)?.get(index)
+    }
+
+    /// What videobuf2 keeps about a plane, if its memory is of this kind.
+    fn cookie(&self, plane: usize, kind: MemoryKind) -> Option<*mut c_void> {
+        self.plane(plane)
+            .filter(|_| self.0.buffers.memory_kind() == kind)?;
+        // SAFETY: The buffer is active, and has this plane.
+        let cookie = unsafe { bindings::vb2_plane_cookie(self.0.as_raw(), plane as u32) };
+        (!cookie.is_null()).then_some(cookie)
+    }
+}
+
+impl Drop for InFlight {
+    fn drop(&mut self) {
+        pr_err!("a buffer was dropped in flight, so its stream cannot stop\n");
+    }
+}
