@@ -73,7 +73,7 @@ pub enum Field {
 }
 
 impl Field {
-    fn requested(raw: u32) -> Self {
+    pub(crate) fn requested(raw: u32) -> Self {
         if raw == Self::Interlaced as u32 {
             Self::Interlaced
         } else {
@@ -133,7 +133,7 @@ impl Colorimetry {
     }
 
     /// sRGB in place of a colorspace that user space may not ask for.
-    fn or_srgb(self) -> Self {
+    pub(crate) fn or_srgb(self) -> Self {
         match self.colorspace {
             bindings::V4L2_COLORSPACE_DEFAULT | bindings::V4L2_COLORSPACE_BT878 => Self::SRGB,
             _ => self,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Device nodes: `/dev/videoN`.
+//! Device nodes: `/dev/videoN` and `/dev/v4l-subdevN`.
 //!
 //! A node and the driver's data are one reference-counted allocation. The [`Registration`] holds
 //! one reference. The C core holds another, which it gives up in the `release` callback, after the
@@ -37,6 +37,7 @@ use crate::{
         Policy,
         Topic, //
     },
+    pads::Subdevice,
     Device,
     Events,
     Invariant, //
@@ -116,8 +117,8 @@ pub trait Driver: Send + Sync + Sized + 'static {
 ///
 /// # Invariants
 ///
-/// `vdev` points at `lock`, `queue` and `controls`, and has the callbacks for `T`. A node is only
-/// ever inside an [`Arc`].
+/// `vdev` points at `queue`, `controls` and the lock of the node or of its partner, and has the
+/// callbacks for `T`. A node is only ever inside an [`Arc`].
 #[repr(C)]
 #[pin_data]
 pub(crate) struct Node<T> {
@@ -127,12 +128,13 @@ pub(crate) struct Node<T> {
     #[pin]
     pub(crate) lock: Mutex<()>,
     pub(crate) queue: Option<Queue>,
+    pub(crate) subdevice: Option<Pin<KBox<Subdevice<T>>>>,
     /// [`crate::buffer::Streaming::closed`], which not every `T` has.
     stream_closed: fn(&T),
     pub(crate) controls: Option<Arc<Controls>>,
     events: Arc<Events>,
     /// The C node points into it.
-    _device: Arc<Device>,
+    pub(crate) device: Arc<Device>,
     pub(crate) profile: profile::Profile,
     #[pin]
     pub(crate) data: T,
@@ -183,10 +185,27 @@ pub(crate) unsafe fn is_registered(vdev: *mut bindings::video_device) -> bool {
 /// # Invariants
 ///
 /// The node is registered.
-pub struct Registration<T: Driver>(Arc<Node<T>>, Invariant<T>);
+#[doc(alias = "video_device")]
+pub struct Registration<T: Driver>(pub(crate) Arc<Node<T>>, Invariant<T>);
+
+/// The driver's data of a node, for its other parts. It does not keep the node registered.
+pub struct Shared<T: Driver>(Arc<Node<T>>, Invariant<T>);
+
+impl<T: Driver> Deref for Shared<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.data
+    }
+}
 
 impl<T: Driver> Registration<T> {
-    /// The `N` of `/dev/videoN`.
+    /// Another reference to its data.
+    pub fn share(&self) -> Shared<T> {
+        Shared(self.0.clone(), self.1)
+    }
+
+    /// The `N` of `/dev/videoN` or `/dev/v4l-subdevN`.
     pub fn number(&self) -> u16 {
         // SAFETY: The number is fixed by registering.
         unsafe { (*self.0.vdev()).num }
@@ -217,13 +236,12 @@ impl<T: Driver> Deref for Registration<T> {
 
 impl<T: Driver> Drop for Registration<T> {
     fn drop(&mut self) {
+        let unregister = match self.0.queue {
+            Some(_) => bindings::vb2_video_unregister_device,
+            None => bindings::video_unregister_device,
+        };
         // SAFETY: The node is registered by the type invariant, and our reference outlasts the
-        // call. The first function needs the queue that is checked for.
-        unsafe {
-            match self.0.queue {
-                Some(_) => bindings::vb2_video_unregister_device(self.0.vdev()),
-                None => bindings::video_unregister_device(self.0.vdev()),
-            }
-        }
+        // call. The first function needs the queue that was checked for.
+        unsafe { unregister(self.0.vdev()) };
     }
 }

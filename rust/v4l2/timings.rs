@@ -83,6 +83,13 @@ impl Timings {
         self.0
     }
 
+    /// Unlike an assignment of the whole, this leaves no byte of the union uninitialised.
+    pub(crate) fn write_to(self, raw: &mut bindings::v4l2_dv_timings) {
+        raw.type_ = bindings::V4L2_DV_BT_656_1120;
+        raw.__bindgen_anon_1.reserved = [0; 32];
+        raw.__bindgen_anon_1.bt = self.bt();
+    }
+
     pub(crate) fn bt(&self) -> bindings::v4l2_bt_timings {
         // SAFETY: By the type invariant.
         unsafe { self.0.__bindgen_anon_1.bt }
@@ -153,4 +160,52 @@ impl Edid {
     pub fn blocks(&self) -> &[EdidBlock] {
         self.blocks.get(..self.count).unwrap_or_default()
     }
+}
+
+/// The limits are those of the `supported` modes, so the two cannot disagree.
+pub(crate) fn describe_limits(
+    raw: &mut bindings::v4l2_dv_timings_cap,
+    supported: impl Fn(u32) -> Result<Timings>,
+) -> Result {
+    supported(0)?;
+    let mut limits = bindings::v4l2_bt_timings_cap {
+        min_width: u32::MAX,
+        max_width: 0,
+        min_height: u32::MAX,
+        max_height: 0,
+        min_pixelclock: u64::MAX,
+        max_pixelclock: 0,
+        standards: 0,
+        capabilities: 0,
+        reserved: [0; 16],
+    };
+    for timings in (0..=u32::MAX).map_while(|index| supported(index).ok()) {
+        let mode = timings.bt();
+        limits.min_width = limits.min_width.min(mode.width);
+        limits.max_width = limits.max_width.max(mode.width);
+        limits.min_height = limits.min_height.min(mode.height);
+        limits.max_height = limits.max_height.max(mode.height);
+        limits.min_pixelclock = limits.min_pixelclock.min(mode.pixelclock);
+        limits.max_pixelclock = limits.max_pixelclock.max(mode.pixelclock);
+        limits.standards |= mode.standards;
+        limits.capabilities |= match timings.is_interlaced() {
+            true => bindings::V4L2_DV_BT_CAP_INTERLACED,
+            false => bindings::V4L2_DV_BT_CAP_PROGRESSIVE,
+        };
+    }
+    raw.type_ = bindings::V4L2_DV_BT_656_1120;
+    raw.__bindgen_anon_1.bt = limits;
+    Ok(())
+}
+
+/// The index of the `supported` mode that `raw` means.
+pub(crate) fn find(
+    raw: &bindings::v4l2_dv_timings,
+    supported: impl Fn(u32) -> Result<Timings>,
+) -> Result<u32> {
+    let mut index = 0;
+    while !supported(index)?.matches(raw) {
+        index = index.checked_add(1).ok_or(EINVAL)?;
+    }
+    Ok(index)
 }

@@ -18,6 +18,7 @@ DECLARE_EVENT_CLASS(rust_v4l2_event,
 	TP_ARGS(event),
 	TP_STRUCT__entry(
 		__field(u32, node)
+		__field(bool, is_subdevice)
 		__field(pid_t, opener)
 		__field(u32, type)
 		__field(u32, id)
@@ -25,12 +26,14 @@ DECLARE_EVENT_CLASS(rust_v4l2_event,
 	),
 	TP_fast_assign(
 		__entry->node = event->node;
+		__entry->is_subdevice = event->is_subdevice;
 		__entry->opener = event->opener;
 		__entry->type = event->type;
 		__entry->id = event->id;
 		__entry->sequence = event->sequence;
 	),
-	TP_printk("video%u opener=%d type=0x%x id=0x%x sequence=%u", __entry->node,
+	TP_printk("%s%u opener=%d type=0x%x id=0x%x sequence=%u",
+		  __entry->is_subdevice ? "v4l-subdev" : "video", __entry->node,
 		  __entry->opener, __entry->type, __entry->id, __entry->sequence)
 );
 

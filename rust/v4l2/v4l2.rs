@@ -3,8 +3,8 @@
 //! Safe abstractions for V4L2 drivers, with the event queues in Rust.
 //!
 //! A driver makes a [`Device`], implements [`Driver`] and registers a node with a
-//! [`node::Builder`]. It raises events through [`Events`]. Controls, formats and buffers are
-//! optional and each has a module.
+//! [`node::Builder`]. It raises events through [`Events`]. Controls, formats, buffers, [`dma`],
+//! the [`pads`] of a sub-device and the [`media`] graph are optional, and each has a module.
 //!
 //! # Examples
 //!
@@ -18,9 +18,12 @@ mod bindings;
 pub mod buffer;
 pub mod control;
 mod device;
+pub mod dma;
 pub mod event;
 pub mod format;
+pub mod media;
 pub mod node;
+pub mod pads;
 mod subdev;
 pub mod support;
 pub mod timings;
@@ -42,6 +45,9 @@ use kernel::{
         Relaxed, //
     }, //
 };
+
+/// For the `pr_*` macros.
+const __LOG_PREFIX: &[u8] = b"v4l2\0";
 
 /// Marks a type whose C callbacks were chosen for exactly `T`. Without it, safe code could pass it
 /// off as that of a supertype, whose trait implementations may differ.

@@ -215,9 +215,12 @@ impl<'a> Reconfigure<'a> {
     ///
     /// # Safety
     ///
-    /// Both arguments are of one node, whose lock this thread holds for `'a` in an ioctl that is
-    /// not about controls.
-    unsafe fn begin(queue: Option<&Queue>, controls: Option<&'a Controls>) -> Result<Self> {
+    /// Both arguments are under one node's lock, which this thread holds for `'a` in an ioctl that
+    /// is not about controls.
+    pub(crate) unsafe fn begin(
+        queue: Option<&Queue>,
+        controls: Option<&'a Controls>,
+    ) -> Result<Self> {
         // SAFETY: The lock is held.
         if queue.is_some_and(|queue| unsafe { queue.is_busy() }) {
             return Err(EBUSY);
@@ -233,7 +236,7 @@ impl<'a> Reconfigure<'a> {
     /// This is only offered here because the control framework would overrun an array that shrank
     /// during a control ioctl.
     pub fn resize_control(&self, id: u32, dimensions: &[u32]) -> Result {
-        // SAFETY: Controls belong to one node. Their ioctls take its lock, which we hold.
+        // SAFETY: All ioctls about these controls take one node's lock, which we hold.
         unsafe { self.controls.ok_or(EINVAL)?.lock().resize(id, dimensions) }
     }
 }

@@ -54,9 +54,11 @@ pub(super) fn watches_dequeueing() -> bool {
 }
 
 fn describe(handle: &Handle, topic: Topic, sequence: u32) -> Traced {
+    // SAFETY: An open file keeps its node alive, and these are fixed by registering.
+    let (number, kind) = unsafe { ((*handle.vdev()).num, (*handle.vdev()).vfl_type) };
     Traced {
-        // SAFETY: An open file keeps its node alive, and the number is fixed by registering.
-        node: unsafe { (*handle.vdev()).num }.into(),
+        node: number.into(),
+        is_subdevice: kind == bindings::VFL_TYPE_SUBDEV,
         opener: handle.pid,
         type_: topic.kind,
         id: topic.id,

@@ -23,6 +23,16 @@ use crate::{
     },
     control::Controls,
     copy_name,
+    media::{
+        Function,
+        Pad, //
+    },
+    pads::{
+        Dispatch,
+        Pads,
+        Partner,
+        Subdevice, //
+    },
     video::{
         self,
         Metadata,
@@ -65,6 +75,8 @@ pub struct Builder<'a, T> {
     lacking: Features,
     ioctls: &'static bindings::v4l2_ioctl_ops,
     stream_closed: fn(&T),
+    subdevice: Option<(Function, &'a [Pad], Dispatch<T>)>,
+    partner: Option<Arc<dyn Partner>>,
     driver: Invariant<T>,
 }
 
@@ -83,6 +95,8 @@ impl<'a, T: Driver> Builder<'a, T> {
             lacking: Features::default(),
             ioctls: &video::Ioctls::<T>::BASIC,
             stream_closed: |_| {},
+            subdevice: None,
+            partner: None,
             driver: PhantomData,
         }
     }
@@ -156,26 +170,66 @@ impl<'a, T: Driver> Builder<'a, T> {
         }
     }
 
+    /// In place of [`Builder::video`], for `/dev/v4l-subdevN`.
+    #[doc(alias = "V4L2_SUBDEV_FL_HAS_DEVNODE")]
+    pub fn subdevice(self, function: Function, pads: &'a [Pad]) -> Self
+    where
+        T: Pads,
+    {
+        Self {
+            subdevice: Some((function, pads, Subdevice::dispatch)),
+            ..self
+        }
+    }
+
+    /// Has a [`Builder::subdevice`] share the lock of the node that it `feeds`, so that its format
+    /// cannot change while that has buffers. Unless it has controls of its own, it also shows those
+    /// of that node, with their events on both. Only one sub-device can do so.
+    pub fn feeding<U: Driver>(self, feeds: &Registration<U>) -> Self {
+        Self {
+            partner: Some(feeds.0.clone()),
+            ..self
+        }
+    }
+
+    /// The controls that the node is to have, now reserved for it.
+    fn attach_controls(&self) -> Result<Option<Arc<Controls>>> {
+        let shared = self.partner.as_ref().and_then(|partner| partner.controls());
+        match (self.controls, shared) {
+            (Some(own), _) => own.attach(self.events)?,
+            (None, Some(shared)) => shared.share(self.events)?,
+            (None, None) => {}
+        }
+        Ok(self.controls.or(shared).cloned())
+    }
+
     /// Creates the node. It can be opened before this returns.
+    #[doc(alias = "video_register_device")]
     pub fn register<E>(self, data: impl PinInit<T, E>) -> Result<Registration<T>>
     where
         Error: From<E>,
     {
-        if self.identity.claims & !Identity::CLAIMABLE != 0 {
+        let (kind, is_mixed) = match self.subdevice {
+            Some(_) => (bindings::VFL_TYPE_SUBDEV, self.buffers.is_some()),
+            None => (bindings::VFL_TYPE_VIDEO, self.partner.is_some()),
+        };
+        if is_mixed || self.identity.claims & !Identity::CLAIMABLE != 0 {
             return Err(EINVAL);
         }
-        if let Some(controls) = self.controls {
-            controls.attach(self.events)?;
-        }
+        let controls = self.attach_controls()?;
+        let subdevice = self.subdevice.map(|(function, pads, dispatch)| {
+            Subdevice::new(function, pads, self.partner.clone(), dispatch)
+        });
         let node = Arc::pin_init::<Error>(
             try_pin_init!(Node::<T> {
                 vdev: Opaque::zeroed(),
                 lock <- new_mutex!((), "v4l2::Node"),
                 queue: self.buffers.map(|(buffers, _)| Queue::new(buffers, self.contents)).transpose()?,
                 stream_closed: self.stream_closed,
-                controls: self.controls.cloned(),
+                subdevice: subdevice.transpose()?,
+                controls,
                 events: self.events.clone(),
-                _device: self.device.clone(),
+                device: self.device.clone(),
                 profile: Profile::new(&self.identity, T::NAME, self.device.bus_info(), self.lacking),
                 data <- data,
             }),
@@ -190,7 +244,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         let registered = to_result(unsafe {
             bindings::__video_register_device(
                 vdev,
-                bindings::VFL_TYPE_VIDEO,
+                kind,
                 self.number.map_or(-1, c_int::from),
                 0,
                 this_module::<T::OwnerModule>().as_ptr(),
@@ -207,7 +261,9 @@ impl<'a, T: Driver> Builder<'a, T> {
     /// Points the C structures of a new node at its other parts.
     fn connect(&self, node: &Node<T>) -> Result {
         // A `Mutex<()>` is laid out as the C mutex alone.
-        let lock = ptr::from_ref::<Mutex<()>>(&node.lock).cast_mut().cast();
+        let lock = ptr::from_ref::<Mutex<()>>(Partner::lock(node))
+            .cast_mut()
+            .cast();
         // SAFETY: All zeros is a valid `video_device`, and nobody else knows of this one yet.
         let vdev = unsafe { &mut *node.vdev() };
         copy_name(&mut vdev.name, self.card);
@@ -217,8 +273,9 @@ impl<'a, T: Driver> Builder<'a, T> {
         vdev.ioctl_ops = self.ioctls;
         vdev.release = Some(Self::release);
         vdev.lock = lock;
-        vdev.ctrl_handler = self
+        vdev.ctrl_handler = node
             .controls
+            .as_ref()
             .map_or(ptr::null_mut(), |controls| controls.as_raw());
         vdev.device_caps = bindings::V4L2_CAP_VIDEO_CAPTURE;
         for command in self.lacking.ioctls() {
@@ -250,7 +307,7 @@ impl<'a, T: Driver> Builder<'a, T> {
     ///
     /// `vdev` is the pointer that `register` leaked, and this is called once.
     unsafe extern "C" fn release(vdev: *mut bindings::video_device) {
-        // SAFETY: By the safety requirement.
+        // SAFETY: `register` leaked a reference for this one call.
         drop(unsafe { Arc::from_raw(vdev.cast::<Node<T>>()) });
     }
 
@@ -267,10 +324,10 @@ impl<'a, T: Driver> Builder<'a, T> {
         ///
         /// `dev` is within the pointer that `register` leaked.
         unsafe extern "C" fn release_device<T: Driver>(dev: *mut bindings::device) {
-            // SAFETY: By the safety requirement; the driver core calls this once.
-            unsafe {
-                Builder::<T>::release(kernel::container_of!(dev, bindings::video_device, dev))
-            }
+            // SAFETY: The device is the one within a node.
+            let vdev = unsafe { kernel::container_of!(dev, bindings::video_device, dev) };
+            // SAFETY: That is the pointer which was leaked, and the driver core calls this once.
+            unsafe { Builder::<T>::release(vdev) };
         }
 
         // SAFETY: The field is within the node.

@@ -72,6 +72,9 @@ impl<T: Driver> FileOperations<T> {
         if let Some(queue) = &node.queue {
             queue.release(handle, &node.lock, || (node.stream_closed)(&node.data));
         }
+        if let Some(subdevice) = &node.subdevice {
+            subdevice.forget(handle.id());
+        }
         // SAFETY: The subscriptions are gone, and `handle` is not used again.
         unsafe { Handle::close(file) };
         0

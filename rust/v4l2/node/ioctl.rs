@@ -134,20 +134,28 @@ impl<T: Driver> FileOperations<T> {
     /// `file` is open on a `Node<T>`.
     #[inline(never)]
     unsafe fn core_ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
-        // SAFETY: By the safety requirement.
         #[cfg(CONFIG_COMPAT)]
-        unsafe {
-            let time32 = command == event::Compat32::COMMAND && cfg!(CONFIG_COMPAT_32BIT_TIME);
-            if time32 && bindings::rust_v4l2_in_compat_syscall() {
-                return Self::dequeue(file, arg, PhantomData::<event::Compat32>);
+        {
+            // SAFETY: It only looks at the running thread.
+            let is_compat = || unsafe { bindings::rust_v4l2_in_compat_syscall() };
+            if command == event::Compat32::COMMAND && cfg!(CONFIG_COMPAT_32BIT_TIME) && is_compat()
+            {
+                // SAFETY: The file is open on a `Node<T>`.
+                return unsafe { Self::dequeue(file, arg, PhantomData::<event::Compat32>) };
             }
-            if command == event::Compat64::COMMAND && bindings::rust_v4l2_in_compat_syscall() {
-                return Self::dequeue(file, arg, PhantomData::<event::Compat64>);
+            if command == event::Compat64::COMMAND && is_compat() {
+                // SAFETY: The file is open on a `Node<T>`.
+                return unsafe { Self::dequeue(file, arg, PhantomData::<event::Compat64>) };
             }
         }
 
-        // SAFETY: By the safety requirement.
+        // SAFETY: The VFS keeps the file open for the length of the call.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        if let Some(result) = node.subdevice.as_ref().and_then(|subdevice| {
+            subdevice.ioctl(node, handle.id(), command, UserPtr::from_addr(arg))
+        }) {
+            return errno(result) as isize;
+        }
         // Comparing numbers alone takes in the 32-bit forms too.
         let is_among = |commands: [u32; 2]| commands.map(_IOC_NR).contains(&_IOC_NR(command));
         let sets = is_among([

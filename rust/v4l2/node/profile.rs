@@ -130,7 +130,7 @@ impl Identity<'_> {
 
 /// A node's own copy of its identity.
 pub(crate) struct Profile {
-    pub(super) names: Names,
+    pub(crate) names: Names,
     version: Option<u32>,
     siblings: u32,
     pub(crate) lacking: Features,

@@ -9,6 +9,7 @@ use super::{
 use crate::{
     bindings,
     timings::{
+        self,
         Edid,
         EdidBlock, //
     }, //
@@ -22,38 +23,8 @@ impl<T: Video> Call<'_, T> {
         Ok(())
     }
 
-    /// The limits are those of the supported modes, so the two cannot disagree.
     pub(super) fn timings_limits(&self, raw: &mut bindings::v4l2_dv_timings_cap) -> Result {
-        self.driver().supported_timings(0)?;
-        let mut limits = bindings::v4l2_bt_timings_cap {
-            min_width: u32::MAX,
-            max_width: 0,
-            min_height: u32::MAX,
-            max_height: 0,
-            min_pixelclock: u64::MAX,
-            max_pixelclock: 0,
-            standards: 0,
-            capabilities: 0,
-            reserved: [0; 16],
-        };
-        for timings in (0..=u32::MAX).map_while(|index| self.driver().supported_timings(index).ok())
-        {
-            let mode = timings.bt();
-            limits.min_width = limits.min_width.min(mode.width);
-            limits.max_width = limits.max_width.max(mode.width);
-            limits.min_height = limits.min_height.min(mode.height);
-            limits.max_height = limits.max_height.max(mode.height);
-            limits.min_pixelclock = limits.min_pixelclock.min(mode.pixelclock);
-            limits.max_pixelclock = limits.max_pixelclock.max(mode.pixelclock);
-            limits.standards |= mode.standards;
-            limits.capabilities |= match timings.is_interlaced() {
-                true => bindings::V4L2_DV_BT_CAP_INTERLACED,
-                false => bindings::V4L2_DV_BT_CAP_PROGRESSIVE,
-            };
-        }
-        raw.type_ = bindings::V4L2_DV_BT_656_1120;
-        raw.__bindgen_anon_1.bt = limits;
-        Ok(())
+        timings::describe_limits(raw, |index| self.driver().supported_timings(index))
     }
 
     pub(super) fn timings(&self, raw: &mut bindings::v4l2_dv_timings) -> Result {
@@ -69,10 +40,7 @@ impl<T: Video> Call<'_, T> {
     pub(super) fn set_timings(&self, raw: &mut bindings::v4l2_dv_timings) -> Result {
         // Setting what is set already is allowed at any time.
         if !self.driver().timings()?.matches(raw) {
-            let mut index = 0;
-            while !self.driver().supported_timings(index)?.matches(raw) {
-                index = index.checked_add(1).ok_or(EINVAL)?;
-            }
+            let index = timings::find(raw, |index| self.driver().supported_timings(index))?;
             self.driver().set_timings(&self.reconfigure()?, index)?;
         }
         self.timings(raw)

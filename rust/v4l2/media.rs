@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The media controller, `/dev/mediaN`: a graph of entities, pads and links.
+//!
+//! The graph is built whole, before user space can see it, and owns all its parts. It knows the
+//! nodes only by their numbers, so it and they can be removed in any order. The C core's own way,
+//! through `v4l2_device.mdev`, ignores a failure to add a node and later frees what it lacks.
+//!
+//! C header: `include/media/media-device.h`
+
+mod graph;
+
+use crate::{
+    bindings,
+    buffer::Direction,
+    node,
+    Driver, //
+};
+use core::ptr::NonNull;
+use graph::Graph;
+use kernel::{
+    error::to_result,
+    module::this_module,
+    prelude::*, //
+};
+
+/// What an entity is: a `MEDIA_ENT_F_*`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Function(pub u32);
+
+impl Function {
+    /// An image sensor.
+    pub const SENSOR: Self = Self(bindings::MEDIA_ENT_F_CAM_SENSOR);
+    /// A receiver of HDMI or another digital signal.
+    pub const RECEIVER: Self = Self(bindings::MEDIA_ENT_F_DV_DECODER);
+    /// A bridge between two kinds of bus, such as a CSI-2 receiver.
+    pub const BRIDGE: Self = Self(bindings::MEDIA_ENT_F_VID_IF_BRIDGE);
+    /// A scaler.
+    pub const SCALER: Self = Self(bindings::MEDIA_ENT_F_PROC_VIDEO_SCALER);
+}
+
+/// Which way data goes through a pad.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias = "media_pad")]
+#[non_exhaustive]
+pub enum Pad {
+    /// In.
+    Sink,
+    /// Out.
+    Source,
+}
+
+/// An entity of one [`Builder`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias = "media_entity")]
+pub struct Entity(usize);
+
+/// Collects a graph.
+#[must_use]
+pub struct Builder {
+    graph: Pin<KBox<Graph>>,
+    owner: &'static ThisModule,
+}
+
+impl Builder {
+    /// Starts the graph of the device that `node` belongs to. It has the names that the node gives.
+    #[doc(alias = "media_device_init")]
+    pub fn new<T: Driver>(node: &node::Registration<T>) -> Result<Self> {
+        Ok(Self {
+            graph: Graph::new(&node.0)?,
+            owner: this_module::<T::OwnerModule>(),
+        })
+    }
+
+    /// Adds a part that has no node. Each name must be new, or that is `EEXIST`.
+    #[doc(alias = "media_device_register_entity")]
+    pub fn entity(&mut self, name: &CStr, function: Function, pads: &[Pad]) -> Result<Entity> {
+        self.graph
+            .as_mut()
+            .add(name, function, pads, None)
+            .map(Entity)
+    }
+
+    /// Adds a sub-device node with its pads, or a video node with one pad.
+    pub fn node<T: Driver>(&mut self, name: &CStr, node: &node::Registration<T>) -> Result<Entity> {
+        let direction = node.0.queue.as_ref().map(|queue| queue.direction());
+        let video = Function(bindings::MEDIA_ENT_F_IO_V4L);
+        let (function, pads, kind) = match (&node.0.subdevice, direction) {
+            (Some(subdevice), _) => (
+                subdevice.function,
+                &*subdevice.pads,
+                bindings::MEDIA_INTF_T_V4L_SUBDEV,
+            ),
+            (None, Some(Direction::Output)) => {
+                (video, &[Pad::Source][..], bindings::MEDIA_INTF_T_V4L_VIDEO)
+            }
+            (None, _) => (video, &[Pad::Sink][..], bindings::MEDIA_INTF_T_V4L_VIDEO),
+        };
+        // SAFETY: The minor is fixed by registering.
+        let minor = unsafe { (*node.0.vdev()).minor }.try_into()?;
+        self.graph
+            .as_mut()
+            .add(name, function, pads, Some((kind, minor)))
+            .map(Entity)
+    }
+
+    /// Links a source pad to a sink pad for good. Any other pair is `EINVAL`.
+    #[doc(alias = "media_create_pad_link")]
+    pub fn link(&mut self, source: (Entity, u16), sink: (Entity, u16)) -> Result {
+        self.graph
+            .as_mut()
+            .link((source.0 .0, source.1), (sink.0 .0, sink.1))
+    }
+
+    /// Creates the node.
+    #[doc(alias = "media_device_register")]
+    pub fn register(self) -> Result<Registration> {
+        let raw = self.graph.as_raw();
+        // SAFETY: The graph is initialised and pinned, and has not been registered.
+        to_result(unsafe { bindings::__media_device_register(raw, self.owner.as_ptr()) })?;
+        // An ioctl may still be using the graph after its removal, so the node frees it.
+        // SAFETY: The graph is not moved out of its allocation.
+        let graph = NonNull::from(KBox::leak(unsafe { Pin::into_inner_unchecked(self.graph) }));
+        // SAFETY: The graph is registered, so it has a node, which is not released before it is removed.
+        unsafe { bindings::rust_v4l2_media_on_release(raw, Some(release)) };
+        // INVARIANT: It is registered, and has been leaked for `release`.
+        Ok(Registration(graph))
+    }
+}
+
+/// # Safety
+///
+/// The core calls this once, for the node of a graph that [`Builder::register`] has leaked.
+unsafe extern "C" fn release(devnode: *mut bindings::media_devnode) {
+    // SAFETY: The node is freed only after this call.
+    let raw = unsafe { bindings::rust_v4l2_media_of(devnode) };
+    // SAFETY: That is the first field of the leaked graph, and no file or registration is left.
+    drop(unsafe { KBox::from_raw(raw.cast::<Graph>()) });
+}
+
+/// A graph that user space can see, until this is dropped.
+///
+/// # Invariants
+///
+/// The graph is registered, and its node frees it.
+#[doc(alias = "media_device")]
+pub struct Registration(NonNull<Graph>);
+
+// SAFETY: A media device may be removed from any thread.
+unsafe impl Send for Registration {}
+// SAFETY: A shared reference gives only the number, which is fixed.
+unsafe impl Sync for Registration {}
+
+impl Registration {
+    /// The `N` of `/dev/mediaN`.
+    pub fn number(&self) -> u16 {
+        // SAFETY: The graph is registered, so it has its node.
+        unsafe { bindings::rust_v4l2_media_number(self.0.as_ptr().cast()) as u16 }
+    }
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        // SAFETY: The graph is registered by the type invariant, and is not used again.
+        unsafe { bindings::rust_v4l2_media_unregister(self.0.as_ptr().cast()) };
+    }
+}

@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Sub-device nodes, `/dev/v4l-subdevN`: the formats and timings on their pads.
+//!
+//! The C core's own node would pass `VIDIOC_DQEVENT` to the C queues, and its file operations are
+//! not exported. So this is a [`crate::node`] like any other, with the ioctls of a sub-device.
+//!
+//! C header: `include/uapi/linux/v4l2-subdev.h`
+
+mod clients;
+mod ioctls;
+
+pub(crate) use ioctls::{
+    Dispatch,
+    Partner,
+    Subdevice, //
+};
+
+use crate::{
+    bindings,
+    format::{
+        Colorimetry,
+        Field,
+        Size, //
+    },
+    timings::Timings,
+    video::{
+        Choice,
+        Reconfigure, //
+    },
+    Driver, //
+};
+use kernel::prelude::*;
+
+/// How pixels travel on a bus: a `MEDIA_BUS_FMT_*`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct BusCode(pub u32);
+
+impl BusCode {
+    /// Luma alone.
+    pub const Y8_1X8: Self = Self(bindings::MEDIA_BUS_FMT_Y8_1X8);
+    /// 4:2:2, one pixel at a time.
+    pub const UYVY8_1X16: Self = Self(bindings::MEDIA_BUS_FMT_UYVY8_1X16);
+    /// Red, green and blue at once.
+    pub const RGB888_1X24: Self = Self(bindings::MEDIA_BUS_FMT_RGB888_1X24);
+}
+
+/// What passes through a pad.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias = "v4l2_mbus_framefmt")]
+#[non_exhaustive]
+pub struct PadFormat {
+    /// How.
+    pub code: BusCode,
+    /// The size of a picture.
+    pub size: Size,
+    /// Which lines it has.
+    pub field: Field,
+    /// What its numbers mean.
+    pub colorimetry: Colorimetry,
+}
+
+impl PadFormat {
+    /// Progressive, and in sRGB.
+    pub const fn new(code: BusCode, size: Size) -> Self {
+        Self {
+            code,
+            size,
+            field: Field::Progressive,
+            colorimetry: Colorimetry::SRGB,
+        }
+    }
+
+    fn from_raw(raw: &bindings::v4l2_mbus_framefmt) -> Self {
+        // SAFETY: Both members of the union are `u16`.
+        let encoding = unsafe { raw.__bindgen_anon_1.ycbcr_enc };
+        let [encoding, quantization, transfer] =
+            [encoding, raw.quantization, raw.xfer_func].map(u32::from);
+        Self {
+            code: BusCode(raw.code),
+            size: Size::new(raw.width, raw.height),
+            field: Field::requested(raw.field),
+            colorimetry: Colorimetry::new(raw.colorspace, encoding, quantization, transfer)
+                .or_srgb(),
+        }
+    }
+
+    fn write_to(self, raw: &mut bindings::v4l2_mbus_framefmt) {
+        (raw.width, raw.height) = (self.size.width, self.size.height);
+        (raw.code, raw.field) = (self.code.0, self.field as u32);
+        raw.colorspace = self.colorimetry.colorspace;
+        raw.__bindgen_anon_1.ycbcr_enc = self.colorimetry.encoding as u16;
+        raw.quantization = self.colorimetry.quantization as u16;
+        raw.xfer_func = self.colorimetry.transfer as u16;
+        (raw.flags, raw.reserved) = Default::default();
+    }
+}
+
+/// The ioctls of a sub-device node, for [`crate::node::Builder::subdevice`].
+///
+/// All methods run under the node's lock, and get only pads that exist. Lists end with `EINVAL`. A
+/// method that is left out makes its ioctl `ENOTTY`. The formats that a file tries are kept for it.
+#[doc(alias = "v4l2_subdev_pad_ops")]
+#[vtable]
+pub trait Pads: Driver {
+    /// The code at `index` of those that a pad can have.
+    #[doc(alias = "enum_mbus_code")]
+    fn bus_code(&self, _pad: u32, _index: u32) -> Result<BusCode> {
+        Err(ENOTTY)
+    }
+
+    /// The sizes at `index`, for a code that is listed. User space does not learn of a step.
+    #[doc(alias = "enum_frame_size")]
+    fn pad_sizes(&self, _pad: u32, _code: BusCode, _index: u32) -> Result<Choice<Size>> {
+        Err(ENOTTY)
+    }
+
+    /// The format in use.
+    #[doc(alias = "get_fmt")]
+    fn pad_format(&self, _pad: u32) -> Result<PadFormat> {
+        Err(ENOTTY)
+    }
+
+    /// The possible format that is nearest to `wanted`.
+    fn adjust_pad_format(&self, pad: u32, _wanted: PadFormat) -> Result<PadFormat> {
+        self.pad_format(pad)
+    }
+
+    /// Changes to another format, which [`Pads::adjust_pad_format`] has returned.
+    #[doc(alias = "set_fmt")]
+    fn set_pad_format(&self, _context: &Reconfigure<'_>, _pad: u32, _format: PadFormat) -> Result {
+        Err(ENOTTY)
+    }
+
+    /// The mode at `index` of those that it accepts.
+    #[doc(alias = "enum_dv_timings")]
+    fn supported_timings(&self, _index: u32) -> Result<Timings> {
+        Err(ENOTTY)
+    }
+
+    /// The timings that are set.
+    #[doc(alias = "g_dv_timings")]
+    fn timings(&self) -> Result<Timings> {
+        Err(ENOTTY)
+    }
+
+    /// Changes to the mode at `index`.
+    #[doc(alias = "s_dv_timings")]
+    fn set_timings(&self, _context: &Reconfigure<'_>, _index: u32) -> Result {
+        Err(ENOTTY)
+    }
+
+    /// The timings of the signal, or the error from [`crate::timings::Signal::to_result`].
+    #[doc(alias = "query_dv_timings")]
+    fn detect_timings(&self) -> Result<Timings> {
+        Err(ENOTTY)
+    }
+}
