@@ -2,6 +2,7 @@
 
 //! A camera, which can be plugged in and unplugged.
 
+mod graph;
 mod numbers;
 mod plugged;
 

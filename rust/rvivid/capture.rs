@@ -7,7 +7,10 @@ mod controls;
 mod modelled;
 mod specimens;
 mod stream;
+mod subdevice;
 mod video;
+
+pub(crate) use subdevice::Subdevice;
 
 use crate::{
     frames::Path,
@@ -77,6 +80,8 @@ pub(crate) struct Parts {
     pub(crate) model: Option<Arc<Model>>,
     /// The buffers of the metadata node.
     pub(crate) metadata: Option<Arc<Buffers>>,
+    /// The queues of the sub-device node.
+    pub(crate) subdevice: Option<Arc<Events>>,
 }
 
 #[pin_data]
@@ -103,6 +108,7 @@ impl Capture {
             sources,
             model,
             metadata,
+            subdevice,
         } = parts;
         let input = model.as_ref().map_or(0, |model| model.traits.start.input);
         sources
@@ -117,6 +123,7 @@ impl Capture {
             events,
             buffers: Buffers::new(Direction::Capture)?,
             metadata,
+            subdevice,
             script,
         };
         let (model, sources) = (&model, &sources);
@@ -180,6 +187,15 @@ impl Capture {
         controls.set(id, value)
     }
 
+    /// Fails if a script refuses subscriptions of this kind.
+    fn check_refusal(&self, kind: u32) -> Result {
+        let refusal = self
+            .path
+            .script
+            .read(|director| director.rules().refusal(kind));
+        refusal.map_or(Ok(()), |errno| Err(uapi::to_error(errno)))
+    }
+
     fn source_at(&self, input: u32) -> Result<&dyn Source> {
         Ok(&**self.sources.get(input as usize).ok_or(EINVAL)?)
     }
@@ -227,14 +243,7 @@ impl Driver for Capture {
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {
-        let kind = listener.topic.kind;
-        if let Some(errno) = self
-            .path
-            .script
-            .read(|director| director.rules().refusal(kind))
-        {
-            return Err(uapi::to_error(errno));
-        }
+        self.check_refusal(listener.topic.kind)?;
         self.usage.greet(listener);
         Ok(())
     }

@@ -98,6 +98,9 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             model: 10,
             metadata_device: 11,
             watched: 12,
+            media: 13,
+            media_device: 14,
+            subdevice: 15,
         ],
     };
     let name = (&*camera.name).try_into()?;
@@ -161,9 +164,14 @@ impl Directory {
         }
     }
 
-    fn show_node(&self, out: &mut impl Write, number: fn(&Plugged) -> Option<u16>) -> fmt::Result {
+    fn show_node(
+        &self,
+        out: &mut impl Write,
+        kind: &str,
+        number: fn(&Plugged) -> Option<u16>,
+    ) -> fmt::Result {
         match self.camera.with_nodes(number).flatten() {
-            Some(number) => writeln!(out, "video{number}"),
+            Some(number) => writeln!(out, "{kind}{number}"),
             None => Ok(()),
         }
     }
@@ -210,11 +218,11 @@ attribute!(
 );
 
 attribute!(1, "device", |this, out| {
-    this.show_node(out, |nodes| Some(nodes.capture.number()))
+    this.show_node(out, "video", |nodes| Some(nodes.capture.number()))
 });
 
 attribute!(2, "output_device", |this, out| {
-    this.show_node(out, |nodes| Some(nodes.output.as_ref()?.number()))
+    this.show_node(out, "video", |nodes| Some(nodes.output.as_ref()?.number()))
 });
 
 attribute!(
@@ -312,7 +320,9 @@ impl AttributeOperations<10> for Directory {
 }
 
 attribute!(11, "metadata_device", |this, out| {
-    this.show_node(out, |nodes| Some(nodes.metadata.as_ref()?.number()))
+    this.show_node(out, "video", |nodes| {
+        Some(nodes.metadata.as_ref()?.number())
+    })
 });
 
 attribute!(
@@ -324,3 +334,23 @@ attribute!(
         Ok(())
     }
 );
+
+attribute!(
+    13,
+    "media",
+    |this, out| writeln!(out, "{}", u8::from(this.camera.description().media)),
+    |this, text| {
+        let media = text::switch(text?)?;
+        Ok(this.camera.describe(|camera| camera.media = media)?)
+    }
+);
+
+attribute!(14, "media_device", |this, out| {
+    this.show_node(out, "media", |nodes| Some(nodes.graph.as_ref()?.number()))
+});
+
+attribute!(15, "subdevice", |this, out| {
+    this.show_node(out, "v4l-subdev", |nodes| {
+        Some(nodes.subdevice.as_ref()?.number())
+    })
+});

@@ -45,10 +45,10 @@ struct Handles(Nodes);
 
 impl fmt::Display for Handles {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (number, events) in self.0.iter().flatten() {
+        for (kind, number, events) in self.0.iter().flatten() {
             for handle in events.handles() {
                 let process = CStr::from_bytes_until_nul(&handle.process).unwrap_or_default();
-                f.write_fmt(fmt!("video{number} pid={} process={process} ", handle.pid))?;
+                f.write_fmt(fmt!("{kind}{number} pid={} process={process} ", handle.pid))?;
                 f.write_fmt(fmt!(
                     "pending={} next_sequence={}\n",
                     handle.pending,

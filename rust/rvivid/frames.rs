@@ -60,6 +60,8 @@ pub(crate) struct Path {
     pub(crate) buffers: Arc<Buffers>,
     /// Those of the metadata node, if there is one.
     pub(crate) metadata: Option<Arc<Buffers>>,
+    /// The queues of the sub-device node.
+    pub(crate) subdevice: Option<Arc<Events>>,
     pub(crate) script: Arc<Script>,
 }
 
@@ -123,9 +125,12 @@ impl Frames {
             if let Some(field) = due.vsync {
                 self.path.events.raise(Event::Vsync { field });
             }
-            self.path.events.raise(Event::FrameSync {
-                sequence: due.number as u32,
-            });
+            let sequence = due.number as u32;
+            // Where it comes from, it is known first.
+            if let Some(events) = &self.path.subdevice {
+                events.raise(Event::FrameSync { sequence });
+            }
+            self.path.events.raise(Event::FrameSync { sequence });
         };
         let abilities = Abilities {
             are_made_here: due.vsync.is_some(),

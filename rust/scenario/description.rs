@@ -133,6 +133,8 @@ pub struct Description {
     pub inputs: Inputs,
     /// Whether it has an output node and the Loopback input.
     pub loopback: bool,
+    /// Whether it has a media controller and a sub-device node.
+    pub media: bool,
     /// How deep its event rings are.
     pub depths: Depths,
     model: Option<Outline>,
@@ -146,16 +148,20 @@ impl Description {
             node: None,
             inputs: Inputs::default().with(Input::Hdmi).with(Input::Webcam),
             loopback: false,
+            media: false,
             depths: Depths::DEFAULT,
             model: None,
         }
     }
 
-    /// Gives it a model, with the card name of that if it has one, or takes the model away.
+    /// Gives it a model, with the card name and the media setting of that if it has them, or takes the model away.
     pub fn set_model<A: Allocator>(&mut self, model: Option<&Model<A>>) {
         self.card = model
             .and_then(|model| model.traits.identity.card)
             .unwrap_or(self.card);
+        self.media = model
+            .and_then(|model| model.traits.media)
+            .unwrap_or(self.media);
         self.model = model.map(|model| Outline {
             hdmi: model.hdmi().map(|(_, mode)| mode),
             is_fed: model.traits.is_fed,

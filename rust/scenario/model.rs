@@ -194,6 +194,8 @@ pub struct Traits {
     pub is_multiplanar: bool,
     /// The format of its metadata node, if it has one.
     pub metadata: Option<Code>,
+    /// Whether it has a media controller, if it says.
+    pub media: Option<bool>,
     /// Its bounds for cropping, if it tells them.
     pub crop: Option<Crop>,
     /// How it starts.

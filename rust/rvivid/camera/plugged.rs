@@ -2,11 +2,15 @@
 
 //! What exists only while a camera is plugged in, and how it is put together.
 
-use super::Camera;
+use super::{
+    graph,
+    Camera, //
+};
 use crate::{
     capture::{
         Capture,
-        Parts, //
+        Parts,
+        Subdevice, //
     },
     metadata::Metadata,
     model::Model,
@@ -48,6 +52,7 @@ use v4l2::{
         RawEvent,
         Topic, //
     },
+    media,
     node::Registration,
     Device,
     Events, //
@@ -56,8 +61,8 @@ use v4l2::{
 /// A feed's node keeps out of the way of the cameras' numbers.
 const FEED_NUMBER: u8 = 200;
 
-/// The number and the queues of each node of a camera.
-pub(crate) type Nodes = [Option<(u16, Arc<Events>)>; 2];
+/// The kind, the number and the queues of each node of a camera.
+pub(crate) type Nodes = [Option<(&'static str, u16, Arc<Events>)>; 3];
 
 /// Shows cameras to root while they are plugged in.
 pub(crate) trait Publisher: Send + Sync {
@@ -121,6 +126,8 @@ impl Drop for Attached {
 /// The fields are removed in this order.
 pub(crate) struct Plugged {
     _publication: KBox<dyn Send>,
+    pub(crate) graph: Option<media::Registration>,
+    pub(crate) subdevice: Option<Registration<Subdevice>>,
     pub(crate) capture: Registration<Capture>,
     pub(crate) metadata: Option<Registration<Metadata>>,
     pub(crate) output: Option<Registration<Output>>,
@@ -190,7 +197,12 @@ impl Plugged {
         let traits = model.as_ref().map(|model| &model.traits);
         let number_of = |input| number_of(input, description, model.as_deref());
         let events = Events::new::<Capture>()?;
+        let subdevice_events = description
+            .media
+            .then(Events::new::<Subdevice>)
+            .transpose()?;
         let wiring = Wiring {
+            subdevice: subdevice_events.clone(),
             capture: events.clone(),
             input: number_of(Input::Hdmi).unwrap_or(0),
         };
@@ -230,6 +242,7 @@ impl Plugged {
             sources,
             model: model.clone(),
             metadata: metadata.clone(),
+            subdevice: subdevice_events.clone(),
         };
         let capture = Capture::register(&device, description, parts)?;
         let following = u8::try_from(capture.number() + 1).ok();
@@ -244,14 +257,29 @@ impl Plugged {
         let output = writers_end
             .map(|(link, events)| Output::register(&device, card, number, events, link))
             .transpose()?;
+        // Last, so that the other nodes have the same `index` in sysfs with and without it.
+        let subdevice = subdevice_events
+            .as_ref()
+            .map(|events| Subdevice::register(&device, &capture, events, number_of(Input::Hdmi)))
+            .transpose()?;
+        let graph = subdevice
+            .as_ref()
+            .map(|subdevice| {
+                graph::register(subdevice, &capture, metadata.as_ref(), output.as_ref())
+            })
+            .transpose()?;
         let nodes = [
-            Some((capture.number(), events)),
+            Some(("video", capture.number(), events)),
             output
                 .as_ref()
-                .map(|output| (output.number(), output.events.clone())),
+                .map(|output| ("video", output.number(), output.events.clone())),
+            Option::zip(subdevice.as_ref(), subdevice_events)
+                .map(|(node, events)| ("v4l-subdev", node.number(), events)),
         ];
         Ok(Self {
             _publication: camera.publisher.publish(&camera.name, nodes)?,
+            graph,
+            subdevice,
             capture,
             metadata,
             output,

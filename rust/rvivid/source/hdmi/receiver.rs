@@ -130,20 +130,23 @@ impl Gate for Receiver {
     }
 }
 
-/// Passes the receiver's events to the capture node, under the number of its input.
+/// Passes the receiver's events to the capture node, under the number of its input, and to its own
+/// node, under that of its sink pad.
 pub(crate) struct Wiring {
     pub(crate) capture: Arc<Events>,
     pub(crate) input: u32,
+    pub(crate) subdevice: Option<Arc<Events>>,
 }
 
 impl Bridge for Wiring {
     fn notify(&self, _from: &CStr, event: &RawEvent) {
-        self.capture.raise(RawEvent {
-            topic: Topic {
-                id: self.input,
-                ..event.topic
-            },
+        let with_id = |id| RawEvent {
+            topic: Topic { id, ..event.topic },
             ..*event
-        });
+        };
+        if let Some(events) = &self.subdevice {
+            events.raise(with_id(0));
+        }
+        self.capture.raise(with_id(self.input));
     }
 }

@@ -21,7 +21,7 @@ use crate::{
     Problem, //
 };
 
-pub(super) const KEYS: [(&str, Setter<Traits>); 18] = [
+pub(super) const KEYS: [(&str, Setter<Traits>); 19] = [
     ("driver", |traits, values| {
         values
             .label()
@@ -52,6 +52,9 @@ pub(super) const KEYS: [(&str, Setter<Traits>); 18] = [
     }),
     ("metadata", |traits, values| {
         Code::parse(values.word()?).map(|code| traits.metadata = Some(code))
+    }),
+    ("media", |traits, values| {
+        values.switch().map(|is| traits.media = Some(is))
     }),
     ("lacks", lacks),
     ("crop", crop),

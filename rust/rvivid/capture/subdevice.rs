@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The receiver or the sensor as a sub-device node. It is another view of the capture node's state.
+
+use super::Capture;
+use crate::source::Digital;
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
+use v4l2::{
+    event::{
+        kind,
+        Listener,
+        Policy,
+        Topic, //
+    },
+    format::{
+        Format,
+        Size, //
+    },
+    media::{
+        Function,
+        Pad, //
+    },
+    node::{
+        Builder,
+        Registration,
+        Shared, //
+    },
+    pads::{
+        BusCode,
+        PadFormat,
+        Pads, //
+    },
+    timings::Timings,
+    video::{
+        Choice,
+        Reconfigure,
+        Video, //
+    },
+    Device,
+    Driver,
+    Events, //
+};
+
+/// The capture node makes each of its pixel formats from this.
+const CODE: BusCode = BusCode::UYVY8_1X16;
+
+pub(crate) struct Subdevice {
+    capture: Shared<Capture>,
+    /// The number of the HDMI input, which makes it a receiver.
+    hdmi: Option<u32>,
+}
+
+impl Subdevice {
+    pub(crate) fn register(
+        device: &Arc<Device>,
+        capture: &Registration<Capture>,
+        events: &Arc<Events>,
+        hdmi: Option<u32>,
+    ) -> Result<Registration<Self>> {
+        let this = Self {
+            capture: capture.share(),
+            hdmi,
+        };
+        let function = hdmi.map_or(Function::SENSOR, |_| Function::RECEIVER);
+        Builder::new(device, this.name(), events)
+            .subdevice(function, this.pads())
+            .feeding(capture)
+            .register(this)
+    }
+
+    pub(crate) fn name(&self) -> &'static CStr {
+        self.hdmi.map_or(c"rvivid sensor", |_| c"rvivid receiver")
+    }
+
+    /// The last is the source.
+    pub(crate) fn pads(&self) -> &'static [Pad] {
+        self.hdmi
+            .map_or(&[Pad::Source], |_| &[Pad::Sink, Pad::Source])
+    }
+
+    fn digital(&self) -> Result<&dyn Digital> {
+        self.capture
+            .source_at(self.hdmi.ok_or(ENOTTY)?)?
+            .digital()
+            .ok_or(ENOTTY)
+    }
+
+    /// What the capture node would have with frames of this size.
+    fn at_size(&self, size: Size) -> Result<Format> {
+        self.capture.adjust(Format {
+            size,
+            ..self.capture.format()?
+        })
+    }
+}
+
+fn on_the_bus(format: Format) -> PadFormat {
+    let mut pad = PadFormat::new(CODE, format.size);
+    pad.field = format.field;
+    pad
+}
+
+#[vtable]
+impl Driver for Subdevice {
+    const NAME: &'static CStr = Capture::NAME;
+
+    fn policy(&self, topic: Topic) -> Result<Policy> {
+        match topic.kind {
+            kind::SOURCE_CHANGE if (topic.id as usize) < self.pads().len() => {
+                self.capture.policy(Topic { id: 0, ..topic })
+            }
+            kind::CTRL | kind::FRAME_SYNC => self.capture.policy(topic),
+            _ => Err(EINVAL),
+        }
+    }
+
+    fn add(&self, _events: &Events, listener: Listener) -> Result {
+        self.capture.check_refusal(listener.topic.kind)
+    }
+}
+
+#[vtable]
+impl Pads for Subdevice {
+    fn bus_code(&self, _pad: u32, index: u32) -> Result<BusCode> {
+        (index == 0).then_some(CODE).ok_or(EINVAL)
+    }
+
+    fn pad_sizes(&self, _pad: u32, _code: BusCode, index: u32) -> Result<Choice<Size>> {
+        self.capture.sizes(self.capture.format()?.fourcc, index)
+    }
+
+    fn pad_format(&self, _pad: u32) -> Result<PadFormat> {
+        self.capture.format().map(on_the_bus)
+    }
+
+    fn adjust_pad_format(&self, _pad: u32, wanted: PadFormat) -> Result<PadFormat> {
+        self.at_size(wanted.size).map(on_the_bus)
+    }
+
+    fn set_pad_format(&self, context: &Reconfigure<'_>, _pad: u32, format: PadFormat) -> Result {
+        self.capture.set_format(context, self.at_size(format.size)?)
+    }
+
+    fn supported_timings(&self, index: u32) -> Result<Timings> {
+        self.digital()?.supported_timings(index as usize)
+    }
+
+    fn timings(&self) -> Result<Timings> {
+        self.digital()?.timings()
+    }
+
+    fn set_timings(&self, context: &Reconfigure<'_>, index: u32) -> Result {
+        match self.hdmi == Some(self.capture.selected()) {
+            true => self.capture.set_timings(context, index),
+            false => self.digital()?.set_timings(index as usize),
+        }
+    }
+
+    fn detect_timings(&self) -> Result<Timings> {
+        self.digital()?.detect_timings()
+    }
+}
