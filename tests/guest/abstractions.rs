@@ -10,6 +10,10 @@ tests![
     a_start_that_fails_after_a_frame_can_be_retried,
     a_stream_without_buffers_keeps_its_format,
     the_driver_is_told_the_gain_that_comes_with_manual_mode,
+    the_driver_is_told_defaults_strings_and_arrays,
+    frames_of_the_drivers_own_come_in_any_order,
+    a_stop_waits_for_the_drivers_frames,
+    a_wrong_graph_is_refused,
     a_stalled_control_ioctl_holds_nobody_up,
     buffer_memory_counts_until_it_is_freed,
     no_ioctl_walks_the_subdevices,
@@ -68,6 +72,67 @@ fn the_driver_is_told_the_gain_that_comes_with_manual_mode() {
     node.set(V4L2_CID_AUTOGAIN, 1);
     node.set(V4L2_CID_AUTOGAIN, 0);
     assert_eq!(told(), (200, 200));
+}
+
+fn the_driver_is_told_defaults_strings_and_arrays() {
+    let node = awkward();
+    let told = || (node.get(V4L2_CID_BRIGHTNESS), node.get(V4L2_CID_HUE));
+    assert_eq!(told(), (2, 15));
+    node.set_bytes(CID_STRING, b"seven b\0").unwrap();
+    node.set_bytes(CID_PIXEL_ARRAY, &[1, 2, 200]).unwrap();
+    assert_eq!(told(), (7, 203));
+}
+
+/// Its first buffer is filled, and the driver has taken the next two.
+fn stream_with_taken_frames(node: &Node) -> Stream {
+    let stream = Stream::mapped(node, 3).unwrap();
+    (0..3).for_each(|index| stream.queue(index).unwrap());
+    assert_eq!(node.ioctl_at(TAKE_FRAME, 0), Err(libc::ENOBUFS));
+    assert_eq!([stream.on(), stream.on()], [Err(EIO), Ok(())]);
+    assert_eq!(
+        [(); 3].map(|()| node.ioctl_at(TAKE_FRAME, 0)),
+        [Ok(()), Ok(()), Err(libc::ENOBUFS)]
+    );
+    stream
+}
+
+fn frames_of_the_drivers_own_come_in_any_order() {
+    let node = awkward();
+    let mut stream = stream_with_taken_frames(&node);
+    stream.buffers[2][..4].copy_from_slice(b"echo");
+    node.ioctl_at(FINISH_FRAME, 0)
+        .and(node.ioctl_at(DROP_FRAME, 0))
+        .unwrap();
+    let [_, finished, dropped] = [(); 3].map(|()| stream.take());
+    assert_eq!(
+        (finished.index, finished.sequence, stream.data(&finished)),
+        (2, 7, &b"echoechoecho"[..])
+    );
+    assert_eq!(
+        (dropped.index, dropped.is_error, dropped.bytes),
+        (1, true, 0)
+    );
+}
+
+fn a_stop_waits_for_the_drivers_frames() {
+    let node = awkward();
+    let stream = stream_with_taken_frames(&node);
+    let (stopper, (send, id)) = (node.dup(), std::sync::mpsc::channel());
+    let stop = thread::spawn(move || {
+        send.send(unsafe { libc::gettid() }).unwrap();
+        stopper.ioctl(STREAMOFF, V4L2_BUF_TYPE_VIDEO_CAPTURE)
+    });
+    let stat = format!("/proc/self/task/{}/stat", id.recv().unwrap());
+    for request in [FINISH_FRAME, DROP_FRAME] {
+        eventually("the stop waits", || read(&stat).contains(") D "));
+        node.ioctl_at(request, 0).unwrap();
+    }
+    assert!(stop.join().unwrap().is_ok());
+    assert_eq!(stream.run().unwrap().take().index, 0);
+}
+
+fn a_wrong_graph_is_refused() {
+    assert_eq!(awkward().ioctl_at(MISBUILD_GRAPH, 0), Ok(()));
 }
 
 fn a_stalled_control_ioctl_holds_nobody_up() {

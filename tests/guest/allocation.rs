@@ -286,7 +286,7 @@ fn read_status() {
 
 fn describe_plug_and_stream() {
     let text = models::text(
-        "metadata UVCH; format MJPG; mode \"32x16 @ 240\"
+        "media 1; metadata UVCH; format MJPG; mode \"32x16 @ 240\"
          control 0xf00900; name A; type menu; item 0 B; item 1 \"\"; control 0x980900; name C; type intmenu; item 0 5",
     );
     let camera = Camera::create().unwrap();
@@ -298,7 +298,7 @@ fn describe_plug_and_stream() {
                 .and_then(|()| camera.write("plugged", "1"))
         },
         |result| {
-            assert_eq!(video_nodes(), nodes + 2 * usize::from(result.is_ok()));
+            assert_eq!(video_nodes(), nodes + 3 * usize::from(result.is_ok()));
             camera.plug(false);
         },
     );

@@ -15,6 +15,8 @@ tests![
     the_sample_driver,
     the_named_cameras,
     the_metadata_node,
+    the_media_controller,
+    the_pci_sample,
 ];
 
 /// Returns the report, in which nothing has failed and only `tolerated` is warned about.
@@ -180,4 +182,46 @@ fn the_metadata_node() {
         report.contains("G_INPUT not supported") && report.ends_with("Failed: 1, Warnings: 0"),
         "{report}"
     );
+}
+
+fn the_media_controller() {
+    let with_media = |inputs| Camera::with(&[("media", "1"), ("inputs", inputs)]);
+    for (camera, subdevice) in [
+        (with_media("hdmi webcam"), "receiver"),
+        (with_media("webcam"), "sensor"),
+        (Camera::named("soc"), "sensor"),
+    ] {
+        let graph = camera.node("media_device");
+        let report = comply(&format!("v4l2-compliance -m {graph}"), &[]);
+        for part in [
+            &camera.path(),
+            &camera.node("subdevice"),
+            "VIDIOC_SUBDEV_G/S_FMT: OK\n",
+        ] {
+            assert!(report.contains(part), "no '{part}' in:\n{report}");
+        }
+        let shown = shell(&format!("media-ctl -p -d {graph}"));
+        for part in [
+            &format!("<- \"rvivid {subdevice}\""),
+            "-> \"rvivid capture\":0 [ENABLED,IMMUTABLE]",
+            "fmt:UYVY8_1X16/",
+        ] {
+            assert!(shown.contains(part), "no '{part}' in:\n{shown}");
+        }
+    }
+}
+
+fn the_pci_sample() {
+    for is_scattered in [false, true] {
+        let report = comply(
+            &format!("v4l2-compliance -d {} -s5", edu(is_scattered)),
+            &[],
+        );
+        assert!(
+            report.contains("test MMAP (epoll, REQBUFS): OK\n"),
+            "{report}"
+        );
+        assert!(report.contains("edu ramp"), "{report}");
+    }
+    unload("edu");
 }

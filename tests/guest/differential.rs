@@ -14,6 +14,7 @@ use std::fmt::Debug;
 
 tests![
     the_twins_agree,
+    their_subdevices_agree,
     rvivid_and_vivid_agree_on_control_events,
     rvivid_and_vivid_agree_on_formats_and_buffers
 ];
@@ -26,6 +27,14 @@ fn the_twins_agree() {
         &Twin::new("twin_c"),
         &Twin::new("twin_rust"),
         setting("OPERATIONS", 1_000_000),
+    );
+}
+
+fn their_subdevices_agree() {
+    compare(
+        &Twin::new("twin_c_subdev"),
+        &Twin::new("twin_rust_subdev"),
+        setting("OPERATIONS", 1_000_000) / 5,
     );
 }
 

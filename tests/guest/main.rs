@@ -22,9 +22,11 @@ mod cloning;
 mod compliance;
 mod differential;
 mod fuzz;
+mod hardware;
 mod inputs;
 mod loopback;
 mod manual;
+mod media;
 mod models;
 mod module;
 mod pictures;
@@ -66,6 +68,8 @@ const SUITES: &[&[Test]] = &[
     models::describing::TESTS,
     models::controls::TESTS,
     models::frames::TESTS,
+    media::TESTS,
+    hardware::TESTS,
     cloning::TESTS,
     clients::TESTS,
     clients::troubles::TESTS,

@@ -20,6 +20,7 @@ fn unload_all() {
         "twin_c",
         "twin_rust",
         "awkward",
+        "edu",
         "vivid",
         "metronome",
         "rvivid",

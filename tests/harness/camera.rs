@@ -111,15 +111,20 @@ impl Camera {
     }
 
     pub fn path(&self) -> String {
-        format!("/dev/{}", self.read("device"))
+        self.node("device")
     }
 
     pub fn output_path(&self) -> String {
-        format!("/dev/{}", self.read("output_device"))
+        self.node("output_device")
     }
 
     pub fn metadata_path(&self) -> String {
-        format!("/dev/{}", self.read("metadata_device"))
+        self.node("metadata_device")
+    }
+
+    /// The node that a file such as `subdevice` names.
+    pub fn node(&self, file: &str) -> String {
+        format!("/dev/{}", self.read(file))
     }
 
     pub fn open(&self) -> Node {

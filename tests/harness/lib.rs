@@ -17,7 +17,7 @@ mod wait;
 pub use camera::{Camera, CONFIGFS};
 pub use node::{Event, Node};
 pub use process::{
-    in_child, load, node_named, read, shell, succeeds, unload, vivid, vivid_with, Background,
+    edu, in_child, load, node_named, read, shell, succeeds, unload, vivid, vivid_with, Background,
 };
 pub use random::Random;
 pub use stream::{Frame, Mapping, Stream};

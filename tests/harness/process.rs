@@ -143,6 +143,16 @@ pub fn vivid_with(parameters: &str) -> String {
     node_named("vivid-000-vid-cap")
 }
 
+/// Loads the sample PCI driver afresh, and returns the path of its node.
+pub fn edu(is_scattered: bool) -> String {
+    unload("edu");
+    load(&format!(
+        "edu dma_bits=32 scatter={}",
+        u8::from(is_scattered)
+    ));
+    node_named("QEMU edu")
+}
+
 /// Waits for a child, and returns whether it exited with 0.
 pub fn succeeds(pid: i32) -> bool {
     let mut status = 0;

@@ -11,9 +11,9 @@ pub struct Twin {
 }
 
 impl Twin {
-    /// Loads a twin, with no types declared.
+    /// Loads a twin, with no types declared. `_subdev` after its name means its sub-device node.
     pub fn new(name: &'static str) -> Self {
-        load(name);
+        load(name.trim_end_matches("_subdev"));
         let path = node_named(name);
         let twin = Self {
             name,
@@ -25,8 +25,9 @@ impl Twin {
     }
 
     /// The C twin comes first, so a test that the C core fails is seen to be wrong itself.
+    /// Then both come again, as sub-devices.
     pub fn both() -> impl Iterator<Item = Self> {
-        ["twin_c", "twin_rust"]
+        ["twin_c", "twin_rust", "twin_c_subdev", "twin_rust_subdev"]
             .into_iter()
             .inspect(|name| println!("on {name}"))
             .map(Self::new)

@@ -29,6 +29,8 @@ const DEBUG: Guest = Guest {
     kernel: "debug",
     ..STOCK
 };
+/// For the sample PCI driver.
+const EDU: &str = "-device edu,dma_mask=0xffffffff";
 const LEAKS: &str = "module::debug_";
 
 const FUNCTIONAL: &[&str] = &[
@@ -44,6 +46,8 @@ const FUNCTIONAL: &[&str] = &[
     "troubles",
     "loopback",
     "models",
+    "media",
+    "hardware",
     "module",
 ];
 
@@ -86,14 +90,26 @@ const GUESTS: [Guest; 9] = [
     Guest {
         name: "time32",
         program: "time32",
-        suites: &["rules", "differential", "troubles::one_control"],
+        suites: &[
+            "rules",
+            "differential",
+            "troubles::one_control",
+            "media::a_tried",
+            "media::timings",
+        ],
         environment: "OPERATIONS=20000",
         ..STOCK
     },
     Guest {
         name: "time64",
         program: "time64",
-        suites: &["rules", "differential", "troubles::one_control"],
+        suites: &[
+            "rules",
+            "differential",
+            "troubles::one_control",
+            "media::a_tried",
+            "media::timings",
+        ],
         environment: "OPERATIONS=20000",
         ..STOCK
     },
@@ -124,7 +140,7 @@ impl Guest {
         let mut tests = all_tests();
         tests.retain(|test| self.has(test) && is_wanted(&format!("{name}/{test}")));
         let command = format!(
-            "RVIVID_MEMORY=1280M timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
+            "RVIVID_MEMORY=1280M RVIVID_QEMU='{EDU}' timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
             tests.join(" ")
         );
         (!tests.is_empty()).then(|| Job {
@@ -218,6 +234,7 @@ pub fn arm64() -> Vec<Job> {
         "troubles",
         "loopback",
         "models",
+        "media",
         "differential::the_twins",
     ];
     let guest = Guest {

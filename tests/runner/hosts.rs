@@ -82,6 +82,11 @@ pub const CHECKS: Checks = &[
     }),
     ("host/the_driver_has_floors", ":", floors::check),
     (
+        "host/a_driver_builds_in_a_folder_of_its_own",
+        STOCK,
+        a_driver_builds_in_a_folder_of_its_own,
+    ),
+    (
         "host/no_stack_frame_is_large",
         STOCK,
         no_stack_frame_is_large,
@@ -112,7 +117,7 @@ fn plant(name: &str, file: &str, right: &str, wrong: &str) -> Result<(), String>
         return Err(format!("{file} does not have '{right}' once"));
     }
     // Unchanged files keep their times, so that only the first run builds everything.
-    succeed(&format!("mkdir -p {copy}; tar c --exclude={file} Kbuild Makefile rust samples scripts tests/twins tools | tar x -C {copy}"))?;
+    succeed(&format!("mkdir -p {copy}; tar c --exclude={file} Kbuild* Makefile rust samples scripts tests/twins tools | tar x -C {copy}"))?;
     let (faulty, path) = (original.replace(right, wrong), format!("{copy}/{file}"));
     if fs::read_to_string(&path).ok().as_ref() != Some(&faulty) {
         fs::write(path, faulty).map_err(|error| error.to_string())?;
@@ -179,6 +184,20 @@ fn examples_on_the_host() -> Result<(), String> {
     succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; PATH=/src/$(scripts/kit)/bin:$PATH; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
 }
 
+/// On the files that the package installs.
+fn a_driver_builds_in_a_folder_of_its_own() -> Result<(), String> {
+    let capture = "modprobe -a videobuf2-dma-contig videobuf2-dma-sg; insmod edu.ko; lsmod | grep ^rvivid; \
+                   v4l2-ctl -d 1 --stream-mmap --stream-count=2 --stream-to=- | od -An -tu1 -j2048 -N3";
+    expect(
+        &format!(
+            "export RVIVID=$(mktemp -d); (. scripts/lib.sh; sources) | tar -x -C $RVIVID; mine=$(mktemp -d); cp samples/edu/* $mine; \
+             scripts/build-driver $mine; RVIVID_QEMU='-device edu' scripts/vm --share $mine -- sh -ec '{capture}'"
+        ),
+        0,
+        "   1   2   3",
+    )
+}
+
 /// The kernel's stack has 16 KiB, and the compiler does not warn of large frames in Rust.
 fn no_stack_frame_is_large() -> Result<(), String> {
     const LIMIT: u32 = 4200;
@@ -204,9 +223,15 @@ fn no_c_queue_is_imported() -> Result<(), String> {
         let pattern = "v4l2_event_|subscribe|notify_event|v4l2_ctrl_(poll|replace|merge|sub_ev_ops)|vb2_(fop_)?poll";
         format!("nm -u $(scripts/build stock)/{module}.ko | grep -E '{pattern}'")
     };
+    // Or `insmod` would need more modules than it did.
+    expect(
+        "modinfo -F depends $(scripts/build stock)/rvivid.ko | grep dma-",
+        1,
+        "",
+    )?;
     // The C twin shows that the pattern finds what it should.
     expect(&imports("twin_c"), 0, "v4l2_event_queue")?;
-    ["rvivid", "twin_rust", "metronome"]
+    ["rvivid", "twin_rust", "metronome", "edu"]
         .into_iter()
         .try_for_each(|module| expect(&imports(module), 1, ""))
 }

@@ -8,6 +8,7 @@ use kernel::{
     configfs::Group,
     configfs_attrs,
     faux,
+    io::Io,
     ioctl::_IO,
     prelude::*,
     sync::{
@@ -25,6 +26,8 @@ use v4l2::{
     buffer::{
         Buffers,
         Direction,
+        Frame,
+        Plane,
         Stamp,
         Streaming, //
     },
@@ -32,7 +35,8 @@ use v4l2::{
         self,
         id,
         Locked,
-        Range, //
+        Range,
+        Type, //
     },
     event::{
         HandleId,
@@ -45,6 +49,11 @@ use v4l2::{
         FourCc,
         Interval,
         Size, //
+    },
+    media::{
+        self,
+        Function,
+        Pad, //
     },
     node::{
         Builder,
@@ -77,16 +86,36 @@ module! {
 // `twin.h` describes these.
 const DROP_ROOT: u32 = _IO(b'V' as u32, 200);
 const REGISTER_REFUSED: u32 = _IO(b'V' as u32, 201);
+const TAKE_FRAME: u32 = _IO(b'V' as u32, 202);
+const FINISH_FRAME: u32 = _IO(b'V' as u32, 203);
+const DROP_FRAME: u32 = _IO(b'V' as u32, 204);
+const MISBUILD_GRAPH: u32 = _IO(b'V' as u32, 205);
 
 const FORMAT: Format = Format::new(FourCc::GREY, Size::new(64, 64));
 
-/// Shows in the contrast what it was last told about the gain.
+const CID_TEXT: u32 = id::USER_BASE | 0xf005;
+const CID_ARRAY: u32 = id::USER_BASE | 0xf00e;
+
+/// Shows in the contrast what it was last told about the gain, and in the brightness and the hue
+/// the length of the text and the sum of the array.
 struct Hardware;
 
 impl control::Handler for Hardware {
     fn set(&self, controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
         match id {
             id::GAIN => controls.set(id::CONTRAST, value.try_into()?),
+            CID_TEXT => controls.set(
+                id::BRIGHTNESS,
+                controls.next_string(id)?.count_bytes().try_into()?,
+            ),
+            CID_ARRAY => controls.set(
+                id::HUE,
+                controls
+                    .next_array::<u8>(id)?
+                    .iter()
+                    .map(|&byte| i32::from(byte))
+                    .sum(),
+            ),
             _ => Ok(()),
         }
     }
@@ -142,10 +171,56 @@ struct Awkward {
     buffers: Arc<Buffers>,
     has_failed: AtomicFlag,
     #[pin]
+    held: Mutex<KVec<Frame>>,
+    #[pin]
     root: Mutex<Option<ConfigRoot<Directories>>>,
 }
 
 impl Awkward {
+    /// Copies the first four bytes of the frame to the next four, and again to those after them.
+    fn finish_newest(&self) -> Result {
+        let mut frame = self.held.lock().pop().ok_or(ENOENT)?;
+        let (mut plane, mut bytes) = (frame.plane(), [0; 4]);
+        plane.read(0, &mut bytes)?;
+        plane.io(4, 4)?.copy_from_slice(&bytes);
+        plane.copy_from_io(8, Plane::over(&mut bytes).io(0, 4)?)?;
+        if plane.read(plane.len() - 3, &mut bytes).is_ok() || plane.io(usize::MAX, 2).is_ok() {
+            return Err(EIO);
+        }
+        frame.finish(Stamp {
+            sequence: 7,
+            timestamp: 0,
+            field: Field::Progressive,
+            bytes: 12,
+            error: false,
+            last: false,
+        });
+        Ok(())
+    }
+
+    /// Succeeds if each mistake is refused. The graph is never registered.
+    fn misbuild_graph(&self) -> Result {
+        let events = Events::new::<Refused>()?;
+        let node = Builder::new(&self.device, c"linked", &events).register(Refused {
+            _held: Arc::new((), GFP_KERNEL)?,
+        })?;
+        let mut graph = media::Builder::new(&node)?;
+        let sensor = graph.entity(c"sensor", Function::SENSOR, &[Pad::Source])?;
+        let sink = graph.node(c"sink", &node)?;
+        graph.link((sensor, 0), (sink, 0))?;
+        let mistakes = [
+            graph.link((sink, 0), (sensor, 0)),
+            graph.link((sensor, 1), (sink, 0)),
+            graph.node(c"sensor", &node).map(drop),
+            graph
+                .entity(c"hub", Function::BRIDGE, &[Pad::Sink; 600])
+                .map(drop),
+        ];
+        (mistakes == [Err(EINVAL), Err(EINVAL), Err(EEXIST), Err(E2BIG)])
+            .then_some(())
+            .ok_or(EIO)
+    }
+
     /// Succeeds if registering fails, and the node's data is dropped.
     fn register_refused(&self) -> Result {
         let held = Arc::new((), GFP_KERNEL)?;
@@ -176,6 +251,13 @@ impl Driver for Awkward {
                 root.map(drop).ok_or(ENOENT)
             }
             REGISTER_REFUSED => self.register_refused(),
+            TAKE_FRAME => Ok(self
+                .held
+                .lock()
+                .push(self.buffers.take().ok_or(ENOBUFS)?, GFP_KERNEL)?),
+            FINISH_FRAME => self.finish_newest(),
+            DROP_FRAME => self.held.lock().pop().map(drop).ok_or(ENOENT),
+            MISBUILD_GRAPH => self.misbuild_graph(),
             _ => Err(ENOTTY),
         }
     }
@@ -267,7 +349,14 @@ impl kernel::Module for AwkwardModule {
         controls.standard(id::AUTOGAIN, Range::boolean(true), &[])?;
         controls.standard(id::GAIN, Range::new(0, 255, 100), &[])?;
         controls.automatic_cluster(id::AUTOGAIN, &[id::GAIN])?;
+        for shown in [id::BRIGHTNESS, id::HUE] {
+            controls.standard(shown, Range::new(0, 1000, 0), &[])?;
+        }
+        controls.custom(CID_TEXT, c"Text", Type::String, Range::new(2, 20, 0), &[])?;
+        controls.custom(CID_ARRAY, c"Array", Type::U8, Range::new(0, 255, 5), &[3])?;
         let controls = controls.finish();
+        controls.lock().apply_all()?;
+        controls.lock().set(id::CONTRAST, 0)?;
 
         let buffers = Buffers::new(Direction::Capture)?;
         let root = ConfigRoot::new(c"awkward", Directories)?;
@@ -280,6 +369,7 @@ impl kernel::Module for AwkwardModule {
                 device,
                 buffers,
                 has_failed: AtomicFlag::new(false),
+                held <- new_mutex!(KVec::new()),
                 root <- new_mutex!(Some(root)),
             }))?,
             _parent: parent,

@@ -8,12 +8,18 @@ use kernel::prelude::*;
 use v4l2::{
     buffer::{
         Buffers,
-        Plane, //
+        Direction,
+        Frame,
+        Plane,
+        Stamp, //
     },
     control::Locked,
+    dma,
+    media,
     node::{
         Builder,
-        Registration, //
+        Registration,
+        Shared, //
     },
     support::{
         ConfigRoot,
@@ -79,6 +85,52 @@ fn swap_planes(one: &Buffers, other: &Buffers) {
     one.finish(|outer, _| {
         other.finish(|inner, _| core::mem::swap(outer, inner)); // refused
     });
+}
+
+fn shared(data: Shared<Data<Sub>>) -> Shared<Data<Super>> {
+    data // refused
+}
+
+fn address_before_launch(frame: dma::Frame) -> Result<u64> {
+    frame.address(0) // refused
+}
+
+fn finish_in_flight(buffer: dma::InFlight, stamp: Stamp) {
+    buffer.finish(stamp); // refused
+}
+
+fn address_after_landing(buffer: dma::InFlight) -> Result<u64> {
+    let _frame = buffer.landed();
+    buffer.address(0) // refused
+}
+
+fn segments_after_landing(buffer: dma::InFlight) -> usize {
+    let segments = buffer.segments(0);
+    let _frame = buffer.landed(); // refused
+    segments.count()
+}
+
+fn touch_dma_memory(mut frame: dma::Frame) -> Result {
+    frame.plane().write(0, &[1]) // refused
+}
+
+fn finish_twice(frame: Frame, stamp: Stamp) {
+    frame.finish(stamp);
+    frame.finish(stamp); // refused
+}
+
+fn write_after_finishing(mut frame: Frame, stamp: Stamp) -> Result {
+    let mut plane = frame.plane();
+    frame.finish(stamp); // refused
+    plane.write(0, &[1])
+}
+
+fn map_for_unbound_device(device: &kernel::device::Device) -> Result<dma::Buffers> {
+    dma::Buffers::contiguous(device, Direction::Capture) // refused
+}
+
+fn change_shown_graph(graph: media::Builder, entity: media::Entity) -> Result {
+    graph.register()?.link((entity, 0), (entity, 1)) // refused
 }
 
 #[vtable]

@@ -76,5 +76,11 @@ enum twin_add {
 #define TWIN_DROP_ROOT	_IO('V', BASE_VIDIOC_PRIVATE + 8)
 /* Succeeds if a node that tidy_core.c refuses is freed. */
 #define TWIN_REGISTER_REFUSED	_IO('V', BASE_VIDIOC_PRIVATE + 9)
+/* It takes a buffer as a frame of its own, and finishes or drops the newest that it has. */
+#define TWIN_TAKE_FRAME		_IO('V', BASE_VIDIOC_PRIVATE + 10)
+#define TWIN_FINISH_FRAME	_IO('V', BASE_VIDIOC_PRIVATE + 11)
+#define TWIN_DROP_FRAME		_IO('V', BASE_VIDIOC_PRIVATE + 12)
+/* Succeeds if wrong links and entities are refused. */
+#define TWIN_MISBUILD_GRAPH	_IO('V', BASE_VIDIOC_PRIVATE + 13)
 
 #endif

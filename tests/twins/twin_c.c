@@ -19,6 +19,10 @@ static struct v4l2_device device;
 static struct v4l2_subdev subdev;
 static struct video_device node;
 static DEFINE_MUTEX(node_lock);
+/* Its node is the core's own, with our private ioctls in front. */
+static struct v4l2_subdev exposed;
+static struct v4l2_file_operations exposed_operations;
+static long (*core_subdev_ioctl)(struct file *file, unsigned int command, unsigned long arg);
 
 /* The depth above the low byte, which is the policy. */
 static u32 declared[TWIN_TYPES];
@@ -105,6 +109,7 @@ static int twin_subscribe(struct v4l2_fh *fh, const struct v4l2_event_subscripti
 
 struct interrupt {
 	struct hrtimer timer;
+	struct video_device *node;
 	const struct v4l2_event *event;
 	struct completion done;
 };
@@ -113,14 +118,14 @@ static enum hrtimer_restart on_interrupt(struct hrtimer *timer)
 {
 	struct interrupt *interrupt = container_of(timer, struct interrupt, timer);
 
-	v4l2_event_queue(&node, interrupt->event);
+	v4l2_event_queue(interrupt->node, interrupt->event);
 	complete(&interrupt->done);
 	return HRTIMER_NORESTART;
 }
 
-static noinline void raise_from_interrupt(const struct v4l2_event *event)
+static noinline void raise_from_interrupt(struct video_device *to, const struct v4l2_event *event)
 {
-	struct interrupt interrupt = { .event = event };
+	struct interrupt interrupt = { .node = to, .event = event };
 
 	init_completion(&interrupt.done);
 	hrtimer_setup_on_stack(&interrupt.timer, on_interrupt, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
@@ -144,16 +149,16 @@ static long twin_raise(struct v4l2_fh *fh, const void __user *arg)
 	while (raise.count--) {
 		switch (raise.route) {
 		case TWIN_TO_DEVICE:
-			v4l2_event_queue(&node, &event);
+			v4l2_event_queue(fh->vdev, &event);
 			break;
 		case TWIN_TO_HANDLE:
 			v4l2_event_queue_fh(fh, &event);
 			break;
 		case TWIN_FROM_INTERRUPT:
-			raise_from_interrupt(&event);
+			raise_from_interrupt(fh->vdev, &event);
 			break;
 		case TWIN_FROM_SUBDEV:
-			v4l2_subdev_notify_event(&subdev, &event);
+			v4l2_subdev_notify_event(fh->vdev == &node ? &subdev : &exposed, &event);
 			break;
 		default:
 			return -EINVAL;
@@ -207,6 +212,20 @@ static long twin_ioctl(struct file *file, unsigned int command, unsigned long ar
 	}
 }
 
+static long exposed_ioctl(struct file *file, unsigned int command, unsigned long arg)
+{
+	if (command == TWIN_RAISE || command == TWIN_DECLARE || command == TWIN_STATUS ||
+	    command == TWIN_SET_ADD || command == TWIN_NOTHING)
+		return twin_ioctl(file, command, arg);
+	return core_subdev_ioctl(file, command, arg);
+}
+
+static int exposed_subscribe(struct v4l2_subdev *sd, struct v4l2_fh *fh,
+			     struct v4l2_event_subscription *sub)
+{
+	return twin_subscribe(fh, sub);
+}
+
 static int twin_querycap(struct file *file, void *priv, struct v4l2_capability *capability)
 {
 	strscpy(capability->driver, KBUILD_MODNAME);
@@ -215,7 +234,7 @@ static int twin_querycap(struct file *file, void *priv, struct v4l2_capability *
 
 static void twin_notify(struct v4l2_subdev *from, unsigned int what, void *event)
 {
-	if (what == V4L2_DEVICE_NOTIFY_EVENT)
+	if (what == V4L2_DEVICE_NOTIFY_EVENT && from == &subdev)
 		v4l2_event_queue(&node, event);
 }
 
@@ -238,6 +257,40 @@ static const struct v4l2_ioctl_ops ioctl_operations = {
 
 static const struct v4l2_subdev_ops subdev_operations;
 
+static const struct v4l2_subdev_core_ops exposed_core_operations = {
+	.subscribe_event = exposed_subscribe,
+	.unsubscribe_event = v4l2_event_subdev_unsubscribe,
+};
+
+static const struct v4l2_subdev_ops exposed_subdev_operations = {
+	.core = &exposed_core_operations,
+};
+
+static int expose_subdev(void)
+{
+	int error;
+
+	v4l2_subdev_init(&exposed, &exposed_subdev_operations);
+	strscpy(exposed.name, KBUILD_MODNAME "_subdev");
+	exposed.flags = V4L2_SUBDEV_FL_HAS_DEVNODE | V4L2_SUBDEV_FL_HAS_EVENTS;
+	exposed.dev = &parent->dev;
+	error = __v4l2_device_register_subdev(&device, &exposed, NULL) ?:
+		v4l2_device_register_subdev_nodes(&device);
+	if (error)
+		return error;
+
+	/* A real driver could not do this, since the node may be open already. */
+	exposed.devnode->cdev->owner = THIS_MODULE;
+	exposed_operations = *exposed.devnode->fops;
+	core_subdev_ioctl = exposed_operations.unlocked_ioctl;
+	exposed_operations.unlocked_ioctl = exposed_ioctl;
+#ifdef CONFIG_COMPAT
+	exposed_operations.compat_ioctl32 = exposed_ioctl;
+#endif
+	exposed.devnode->fops = &exposed_operations;
+	return 0;
+}
+
 static int __init twin_init(void)
 {
 	int error;
@@ -254,7 +307,7 @@ static int __init twin_init(void)
 
 	v4l2_subdev_init(&subdev, &subdev_operations);
 	strscpy(subdev.name, KBUILD_MODNAME);
-	error = __v4l2_device_register_subdev(&device, &subdev, NULL);
+	error = __v4l2_device_register_subdev(&device, &subdev, NULL) ?: expose_subdev();
 	if (error)
 		goto unregister_device;
 

@@ -40,10 +40,15 @@ use v4l2::{
         ALL_CHANGES, //
     },
     format::Interval,
+    media::{
+        Function,
+        Pad, //
+    },
     node::{
         Builder,
         Registration, //
     },
+    pads::Pads,
     support::{
         FrameClock,
         Tick, //
@@ -246,6 +251,9 @@ impl Driver for Twin {
     }
 }
 
+#[vtable]
+impl Pads for Twin {}
+
 /// Raises one event from a timer interrupt.
 struct Interrupt {
     events: Arc<Events>,
@@ -287,7 +295,7 @@ impl Bridge for Forward {
 }
 
 struct TwinModule {
-    _node: Registration<Twin>,
+    _nodes: [Registration<Twin>; 2],
     _parent: faux::Registration,
 }
 
@@ -297,25 +305,34 @@ impl kernel::Module for TwinModule {
             core::mem::forget(KBox::new([7u8; 200], GFP_KERNEL)?);
         }
         let parent = faux::Registration::new(Twin::NAME, None)?;
-        let events = Events::new::<Twin>()?;
-        let device = Device::with_bridge(
-            parent.as_ref().as_ref(),
-            Twin::NAME,
-            Forward(events.clone()),
-        )?;
-        let twin = Twin {
-            events: events.clone(),
-            subdev: KBox::pin_init(Subdev::new(&device, Twin::NAME), GFP_KERNEL)?,
-            declared: [const { Atomic::new(0) }; 8],
-            add_mode: Atomic::new(0),
-            adds: Atomic::new(0),
-            dels: Atomic::new(0),
-            inside: Atomic::new(0),
-            overlaps: Atomic::new(0),
-        };
         Ok(Self {
-            _node: Builder::new(&device, Twin::NAME, &events).register(twin)?,
+            _nodes: [register(&parent, false)?, register(&parent, true)?],
             _parent: parent,
         })
     }
+}
+
+fn register(parent: &faux::Registration, is_subdevice: bool) -> Result<Registration<Twin>> {
+    let events = Events::new::<Twin>()?;
+    let device = Device::with_bridge(
+        parent.as_ref().as_ref(),
+        Twin::NAME,
+        Forward(events.clone()),
+    )?;
+    let twin = Twin {
+        events: events.clone(),
+        subdev: KBox::pin_init(Subdev::new(&device, Twin::NAME), GFP_KERNEL)?,
+        declared: [const { Atomic::new(0) }; 8],
+        add_mode: Atomic::new(0),
+        adds: Atomic::new(0),
+        dels: Atomic::new(0),
+        inside: Atomic::new(0),
+        overlaps: Atomic::new(0),
+    };
+    let builder = match is_subdevice {
+        true => Builder::new(&device, c"twin_rust_subdev", &events)
+            .subdevice(Function::SENSOR, &[Pad::Source]),
+        false => Builder::new(&device, Twin::NAME, &events),
+    };
+    builder.register(twin)
 }

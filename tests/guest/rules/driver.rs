@@ -86,7 +86,7 @@ fn rule_22_add_and_del_never_overlap() {
         let nodes = [twin.open(), twin.open(), twin.open()];
         assert_eq!(overlaps_with(&twin, [&nodes[0]; 3]), 0);
         // Separate handles show that an overlap would be seen. In C the device's lock prevents it.
-        if twin.name == "twin_rust" {
+        if twin.name.starts_with("twin_rust") {
             eventually("separate handles overlap", || {
                 overlaps_with(&twin, nodes.each_ref()) > 0
             });
