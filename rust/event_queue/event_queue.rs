@@ -3,9 +3,9 @@
 //! The event queues of one V4L2 device node, as a plain data structure.
 //!
 //! [`Queues`] holds every open handle, its subscriptions and their events. It has no lock and no
-//! clock, and none of its methods allocates or frees: the caller builds [`Subscription`]s and
-//! [`Table`]s beforehand and drops what it gets back afterwards. So it can sit behind a spinlock
-//! in the kernel and under property tests on the host.
+//! clock, and none of its methods allocates or frees: the caller builds [`Subscription`]s,
+//! [`Table`]s and [`Extension`]s beforehand and drops what it gets back afterwards. So it can sit
+//! behind a spinlock in the kernel and under property tests on the host.
 //!
 //! Links are 16-bit indices. `u16::MAX` is beyond every table, so one bounds check also finds the
 //! end of a list.
@@ -25,7 +25,11 @@ pub use subscription::{
     Statistics,
     Subscription, //
 };
-pub use table::Table;
+pub use table::{
+    Extension,
+    Need,
+    Table, //
+};
 
 use core::ops::DerefMut;
 
@@ -90,6 +94,21 @@ pub struct Topic {
     pub kind: u32,
     /// Which control, input or other object of that type.
     pub id: u32,
+}
+
+impl Topic {
+    #[inline(always)]
+    fn key(self) -> u64 {
+        (u64::from(self.id) << 32) | u64::from(self.kind)
+    }
+
+    /// An odd multiplier is a bijection, and spreads neighbouring ids evenly over the top bits.
+    #[inline(always)]
+    fn hash(self) -> u64 {
+        self.key()
+            .rotate_left(32)
+            .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
 }
 
 /// The data that an event carries.

@@ -3,22 +3,18 @@
 //! One open file: its subscriptions, and the order of events across them.
 
 use crate::{
+    queues::Listener,
     subscription::Slot,
-    trie::{
-        Nodes,
-        Trie, //
-    },
+    trie::Trie,
     Delivery,
     Environment,
     Hooks,
     Owner,
     Pair,
     Payload,
-    Ring,
     Subscription,
     Table,
-    Topic,
-    NONE, //
+    Topic, //
 };
 
 /// Where an event is within a handle: a subscription, and a slot of its ring.
@@ -38,28 +34,13 @@ impl Links {
     };
 }
 
-type Subscriptions<E> = Table<Subscription<E>, E>;
-
-impl<E: Environment> Nodes for Subscriptions<E> {
-    type Id = u16;
-    const NONE: u16 = NONE;
-
-    #[inline]
-    fn node(&self, id: u16) -> Option<(Topic, &[u16; 2])> {
-        self.get(id).map(|found| (found.topic, &found.in_handle))
-    }
-
-    #[inline]
-    fn children(&mut self, id: u16) -> Option<&mut [u16; 2]> {
-        self.get_mut(id).map(|found| &mut found.in_handle)
-    }
-}
+pub(crate) type Subscriptions<E> = Table<Subscription<E>, E>;
 
 /// The queue of one open file.
 pub struct Handle<E: Environment> {
     owner: E::Owner,
     pub(crate) subscriptions: Subscriptions<E>,
-    by_topic: Trie<Subscriptions<E>>,
+    by_topic: Trie,
     /// The ends of a list through the slots of every queued event.
     oldest: Place,
     newest: Place,
@@ -128,33 +109,42 @@ impl<E: Environment> Handle<E> {
     /// Stops finding the subscription to `topic`, and returns its index for [`Handle::remove`].
     #[inline(always)]
     pub(crate) fn detach(&mut self, topic: Topic) -> Option<u16> {
-        self.by_topic.remove(&mut self.subscriptions, topic, NONE)
+        self.by_topic.remove(&mut self.subscriptions, topic)
     }
 
-    /// Ends a detached subscription and its events, and returns their memory.
+    /// Stops finding any subscription.
     #[inline(always)]
-    pub(crate) fn remove(&mut self, index: u16) -> Option<Ring<E>> {
+    pub(crate) fn detach_all(&mut self) {
+        self.by_topic = Trie::EMPTY;
+    }
+
+    /// Ends the events of a detached subscription, and takes it out.
+    #[inline(always)]
+    pub(crate) fn remove(&mut self, index: u16) -> Option<Subscription<E>> {
         while let Some((&Slot { links, .. }, slot)) = self.subscriptions.get_mut(index)?.pop() {
             self.unlink(Place::new(index, slot), links);
             self.pending = self.pending.wrapping_sub(1);
             self.owner.set_pending(self.pending);
         }
-        self.subscriptions
-            .remove(index)
-            .map(Subscription::into_ring)
+        self.subscriptions.remove(index)
     }
 
-    /// Queues an event on the subscription at `index`.
+    /// Queues an event on the subscription at `index`, if that `wants` it. Returns the next in its bucket.
     #[inline(always)]
-    pub(crate) fn push(
+    pub(crate) fn offer(
         &mut self,
         index: u16,
+        wants: impl FnOnce(&Subscription<E>) -> bool,
         payload: &Payload,
         timestamp: u64,
         hooks: &Hooks,
-    ) -> Option<()> {
-        let (slot, slot_index, overflowed) =
-            self.subscriptions.get_mut(index)?.push(payload, hooks)?;
+    ) -> Option<Listener> {
+        let subscription = self.subscriptions.get_mut(index)?;
+        let next = subscription.next;
+        if !wants(subscription) {
+            return Some(next);
+        }
+        let (slot, slot_index, overflowed) = subscription.push(payload, hooks)?;
         slot.timestamp = timestamp;
         slot.sequence = self.next_sequence;
         self.next_sequence = self.next_sequence.wrapping_add(1);
@@ -177,7 +167,7 @@ impl<E: Environment> Handle<E> {
             self.newest = place;
         }
         self.owner.wake();
-        Some(())
+        Some(next)
     }
 
     /// Takes the oldest event.

@@ -3,12 +3,9 @@
 //! All handles of a node, and who listens to what.
 
 use crate::{
-    trie::{
-        Nodes,
-        Trie, //
-    },
     Delivery,
     Environment,
+    Extension,
     Handle,
     Hooks,
     Pair,
@@ -27,36 +24,38 @@ pub(crate) type Listener = Pair;
 type Handles<E> = Table<Handle<E>, E>;
 
 impl<E: Environment> Handles<E> {
-    #[inline]
+    #[inline(always)]
     fn listener(&self, at: Listener) -> Option<&Subscription<E>> {
-        self.get(at.outer())?.subscriptions.get(at.inner())
+        self.get_unpaged(at.outer())?.subscriptions.get(at.inner())
     }
 
-    #[inline]
+    #[inline(always)]
     fn listener_mut(&mut self, at: Listener) -> Option<&mut Subscription<E>> {
-        self.get_mut(at.outer())?.subscriptions.get_mut(at.inner())
+        self.get_unpaged_mut(at.outer())?
+            .subscriptions
+            .get_mut(at.inner())
     }
 }
 
-impl<E: Environment> Nodes for Handles<E> {
-    type Id = Listener;
-    const NONE: Listener = Listener::NONE;
+/// A node has 1,024 buckets, which is a page.
+const BUCKET_BITS: u32 = 10;
 
-    #[inline]
-    fn node(&self, id: Listener) -> Option<(Topic, &[Listener; 2])> {
-        self.listener(id).map(|found| (found.topic, &found.in_node))
-    }
-
-    #[inline]
-    fn children(&mut self, id: Listener) -> Option<&mut [Listener; 2]> {
-        self.listener_mut(id).map(|found| &mut found.in_node)
-    }
+/// Neighbouring ids get neighbouring buckets, so a run of them shares none.
+#[inline(always)]
+fn bucket_of(topic: Topic) -> usize {
+    let run = Topic {
+        id: topic.id >> BUCKET_BITS,
+        ..topic
+    };
+    let start = (run.hash() >> (u64::BITS - BUCKET_BITS)) as u32;
+    start.wrapping_add(topic.id) as usize % (1 << BUCKET_BITS)
 }
 
 /// The event queues of one node. A handle is named by its index, and a wrong one does nothing.
 pub struct Queues<E: Environment> {
     handles: Handles<E>,
-    first_listeners: Trie<Handles<E>>,
+    /// Each heads a list of the subscriptions whose topics have that hash.
+    buckets: E::Slice<Listener>,
     hooks: Hooks,
 }
 
@@ -65,7 +64,7 @@ impl<E: Environment> Queues<E> {
     pub fn new(hooks: Hooks) -> Result<Self, E::Error> {
         Ok(Self {
             handles: Table::new(0)?,
-            first_listeners: Trie::EMPTY,
+            buckets: E::allocate(1 << BUCKET_BITS, |_| Listener::NONE)?,
             hooks,
         })
     }
@@ -78,7 +77,7 @@ impl<E: Environment> Queues<E> {
     /// The handle at `index`, if it is open.
     #[inline]
     pub fn handle(&self, index: u16) -> Option<&Handle<E>> {
-        self.handles.get(index)
+        self.handles.get_unpaged(index)
     }
 
     /// Moves the handles into the new table `spare`, and leaves the old memory there.
@@ -88,8 +87,19 @@ impl<E: Environment> Queues<E> {
 
     /// Moves a handle's subscriptions into the new table `spare`, likewise.
     pub fn grow_subscriptions(&mut self, handle: u16, spare: &mut Table<Subscription<E>, E>) {
-        if let Some(handle) = self.handles.get_mut(handle) {
+        if let Some(handle) = self.handles.get_unpaged_mut(handle) {
             handle.subscriptions.grow(spare);
+        }
+    }
+
+    /// Gives a handle room for more subscriptions, in place of [`Queues::grow_subscriptions`].
+    pub fn extend_subscriptions(
+        &mut self,
+        handle: u16,
+        extension: &mut Extension<Subscription<E>, E>,
+    ) {
+        if let Some(handle) = self.handles.get_unpaged_mut(handle) {
+            handle.subscriptions.extend(extension);
         }
     }
 
@@ -105,18 +115,21 @@ impl<E: Environment> Queues<E> {
 
     /// Adds a subscription that the handle does not have yet, or gives it back for lack of room.
     #[inline]
-    pub fn subscribe(&mut self, handle: u16, new: Subscription<E>) -> Result<(), Subscription<E>> {
-        let topic = new.topic;
-        let subscription = match self.handles.get_mut(handle) {
-            Some(handle) => handle.add(new)?,
-            None => return Err(new),
+    pub fn subscribe(
+        &mut self,
+        handle: u16,
+        mut new: Subscription<E>,
+    ) -> Result<(), Subscription<E>> {
+        let (Some(first), Some(owner)) = (
+            self.buckets.get_mut(bucket_of(new.topic)),
+            self.handles.get_unpaged_mut(handle),
+        ) else {
+            return Err(new);
         };
-        let listener = Listener::new(handle, subscription);
-        if let Some(first) = self
-            .first_listeners
-            .insert(&mut self.handles, topic, listener)
-        {
-            self.link_after(first, listener);
+        new.next = *first;
+        let listener = Listener::new(handle, owner.add(new)?);
+        if let Some(next) = self.handles.listener_mut(mem::replace(first, listener)) {
+            next.previous = listener;
         }
         Ok(())
     }
@@ -125,21 +138,45 @@ impl<E: Environment> Queues<E> {
     /// events.
     #[inline(always)]
     pub fn unsubscribe(&mut self, handle: u16, topic: Topic) -> Option<Ring<E>> {
-        let index = self.handles.get_mut(handle)?.detach(topic)?;
-        let &Subscription { previous, next, .. } =
-            self.handles.listener(Listener::new(handle, index))?;
-        match self.handles.listener_mut(previous) {
-            Some(previous) => previous.next = next,
-            None => _ = self.first_listeners.remove(&mut self.handles, topic, next),
+        let owner = self.handles.get_unpaged_mut(handle)?;
+        let index = owner.detach(topic)?;
+        let subscription = owner.remove(index)?;
+        Some(self.unlist(subscription))
+    }
+
+    /// One step of ending all subscriptions of a handle, which takes one for each index of its table.
+    /// Returns the topic and the memory of the one at `index`.
+    ///
+    /// No step searches, as none of them is found by its topic after the first.
+    #[inline(always)]
+    pub fn evict(&mut self, handle: u16, index: u16) -> Option<(Topic, Ring<E>)> {
+        let owner = self.handles.get_unpaged_mut(handle)?;
+        owner.detach_all();
+        let subscription = owner.remove(index)?;
+        Some((subscription.topic, self.unlist(subscription)))
+    }
+
+    /// Closes the gap that a subscription has left in its bucket.
+    #[inline(always)]
+    fn unlist(&mut self, gone: Subscription<E>) -> Ring<E> {
+        let link = match gone.previous {
+            Listener::NONE => self.buckets.get_mut(bucket_of(gone.topic)),
+            previous => self
+                .handles
+                .listener_mut(previous)
+                .map(|previous| &mut previous.next),
+        };
+        if let Some(link) = link {
+            *link = gone.next;
         }
-        if let Some(next) = self.handles.listener_mut(next) {
-            next.previous = previous;
+        if let Some(next) = self.handles.listener_mut(gone.next) {
+            next.previous = gone.previous;
         }
-        self.handles.get_mut(handle)?.remove(index)
+        gone.into_ring()
     }
 
     /// Queues `event` for all who listen. The handle `origin`, which caused it, gets it only if
-    /// it asked for feedback. The clock is read only if somebody listens.
+    /// it asked for feedback. The clock is read only if somebody may listen.
     #[inline]
     pub fn raise(&mut self, event: &RawEvent, origin: Option<u16>, now: impl FnOnce() -> u64) {
         self.raise_watched(event, origin, now, |_, _| {});
@@ -154,58 +191,56 @@ impl<E: Environment> Queues<E> {
         now: impl FnOnce() -> u64,
         watch: impl Fn(&Handle<E>, u16),
     ) {
-        let Some(mut listener) = self.first_listeners.find(&self.handles, event.topic) else {
+        let mut listener = self.first_in_bucket(event.topic);
+        if listener == Listener::NONE {
             return;
-        };
-        let timestamp = now();
+        }
+        let (timestamp, key) = (now(), event.topic.key());
         let origin = origin.unwrap_or(NONE);
-        while let Some(handle) = self.handles.get_mut(listener.outer()) {
-            let Some(&Subscription { next, feedback, .. }) =
-                handle.subscriptions.get(listener.inner())
+        while let Some(handle) = self.handles.get_unpaged_mut(listener.outer()) {
+            let (index, is_origin) = (listener.inner(), listener.outer() == origin);
+            let wants = move |found: &Subscription<E>| {
+                found.topic.key() == key && (!is_origin || found.feedback)
+            };
+            if handle.subscriptions.get(index).is_some_and(wants) {
+                watch(handle, index);
+            }
+            let Some(next) = handle.offer(index, wants, &event.payload, timestamp, &self.hooks)
             else {
                 return;
             };
-            if listener.outer() != origin || feedback {
-                watch(handle, listener.inner());
-                handle.push(listener.inner(), &event.payload, timestamp, &self.hooks);
-            }
             listener = next;
         }
     }
 
     /// Queues `event` for one handle, if that listens.
     pub fn raise_to(&mut self, handle: u16, event: &RawEvent, now: impl FnOnce() -> u64) {
-        let Some(handle) = self.handles.get_mut(handle) else {
+        let Some(handle) = self.handles.get_unpaged_mut(handle) else {
             return;
         };
         if let Some(index) = handle.find(event.topic) {
-            handle.push(index, &event.payload, now(), &self.hooks);
+            handle.offer(index, |_| true, &event.payload, now(), &self.hooks);
         }
     }
 
     /// Takes a handle's oldest event.
     #[inline(always)]
     pub fn dequeue(&mut self, handle: u16) -> Option<Delivery<'_>> {
-        self.handles.get_mut(handle)?.pop()
+        self.handles.get_unpaged_mut(handle)?.pop()
     }
 
     /// Counts the handles that listen to `topic`.
     pub fn listeners(&self, topic: Topic) -> usize {
-        let first = self
-            .first_listeners
-            .find(&self.handles, topic)
-            .unwrap_or(Listener::NONE);
-        core::iter::successors(self.handles.listener(first), |at| {
-            self.handles.listener(at.next)
-        })
-        .count()
+        let first = self.handles.listener(self.first_in_bucket(topic));
+        let bucket = core::iter::successors(first, |at| self.handles.listener(at.next));
+        bucket.filter(|found| found.topic == topic).count()
     }
 
-    fn link_after(&mut self, previous: Listener, new: Listener) -> Option<()> {
-        let next = mem::replace(&mut self.handles.listener_mut(previous)?.next, new);
-        let added = self.handles.listener_mut(new)?;
-        (added.previous, added.next) = (previous, next);
-        self.handles.listener_mut(next)?.previous = new;
-        Some(())
+    #[inline(always)]
+    fn first_in_bucket(&self, topic: Topic) -> Listener {
+        self.buckets
+            .get(bucket_of(topic))
+            .copied()
+            .unwrap_or(Listener::NONE)
     }
 }

@@ -20,6 +20,8 @@ pub(crate) struct Slot {
     pub(crate) timestamp: u64,
     pub(crate) sequence: u32,
     pub(crate) links: Links,
+    /// How many events have been dequeued from here. A slot has the room that a subscription lacks.
+    delivered: u32,
 }
 
 /// The memory for the events of one subscription.
@@ -33,6 +35,7 @@ impl<E: Environment> Ring<E> {
             timestamp: 0,
             sequence: 0,
             links: Links::NONE,
+            delivered: 0,
         };
         E::allocate(depth.clamp(1, MAX_DEPTH).into(), empty).map(Self)
     }
@@ -53,13 +56,10 @@ pub struct Subscription<E: Environment> {
     slots: E::Slice<Slot>,
     oldest: u16,
     len: u16,
-    delivered: u32,
     overflowed: u32,
     /// Its children in the handle's tree.
-    pub(crate) in_handle: [u16; 2],
-    /// Its children in the node's tree, which holds the first listener of each topic.
-    pub(crate) in_node: [Listener; 2],
-    /// Its neighbours among the topic's listeners.
+    pub(crate) children: [u16; 2],
+    /// Its neighbours in its bucket of the node.
     pub(crate) previous: Listener,
     pub(crate) next: Listener,
 }
@@ -84,7 +84,8 @@ pub struct Statistics {
 impl<E: Environment> Subscription<E> {
     /// A subscription whose events go in `ring`.
     #[inline]
-    pub fn new(topic: Topic, ring: Ring<E>, overflow: Overflow, feedback: bool) -> Self {
+    pub fn new(topic: Topic, mut ring: Ring<E>, overflow: Overflow, feedback: bool) -> Self {
+        ring.0.iter_mut().for_each(|slot| slot.delivered = 0);
         Self {
             topic,
             feedback,
@@ -92,10 +93,8 @@ impl<E: Environment> Subscription<E> {
             slots: ring.0,
             oldest: 0,
             len: 0,
-            delivered: 0,
             overflowed: 0,
-            in_handle: [NONE; 2],
-            in_node: [Listener::NONE; 2],
+            children: [NONE; 2],
             previous: Listener::NONE,
             next: Listener::NONE,
         }
@@ -104,6 +103,11 @@ impl<E: Environment> Subscription<E> {
     #[inline]
     pub(crate) fn into_ring(self) -> Ring<E> {
         Ring(self.slots)
+    }
+
+    /// What it listens to.
+    pub fn topic(&self) -> Topic {
+        self.topic
     }
 
     /// Its state and counters.
@@ -116,7 +120,10 @@ impl<E: Environment> Subscription<E> {
             topic: self.topic,
             depth: self.slots.len(),
             queued: self.len,
-            delivered: self.delivered,
+            delivered: self
+                .slots
+                .iter()
+                .fold(0, |sum, slot| slot.delivered.wrapping_add(sum)),
             merged,
             dropped,
         }
@@ -183,10 +190,11 @@ impl<E: Environment> Subscription<E> {
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<(&Slot, u16)> {
         self.len = self.len.checked_sub(1)?;
-        self.delivered = self.delivered.wrapping_add(1);
         let index = self.oldest;
         self.oldest = wrap(index.wrapping_add(1), self.slots.len() as u16);
-        Some((self.slots.get(usize::from(index))?, index))
+        let slot = self.slots.get_mut(usize::from(index))?;
+        slot.delivered = slot.delivered.wrapping_add(1);
+        Some((slot, index))
     }
 }
 

@@ -6,71 +6,239 @@ use crate::{
     Environment,
     NONE, //
 };
-use core::mem;
+use core::{
+    mem,
+    ops::DerefMut, //
+};
 
 enum Entry<T> {
     Taken(T),
     Free { next: u16 },
 }
 
-/// A fixed number of places for handles or subscriptions.
+impl<T> Entry<T> {
+    #[inline(always)]
+    fn item(&self) -> Option<&T> {
+        match self {
+            Self::Taken(item) => Some(item),
+            Self::Free { .. } => None,
+        }
+    }
+
+    #[inline(always)]
+    fn item_mut(&mut self) -> Option<&mut T> {
+        match self {
+            Self::Taken(item) => Some(item),
+            Self::Free { .. } => None,
+        }
+    }
+}
+
+/// The places of a page. With so few, little of a table is ever unused.
+const PAGE: usize = 4;
+
+type Entries<T, E> = <E as Environment>::Slice<Entry<T>>;
+type Directory<T, E> = <E as Environment>::Slice<Option<Entries<T, E>>>;
+
+/// Places for handles or subscriptions.
+///
+/// A table grows in one of two ways. It moves into a larger one, which keeps every item one step
+/// away. Or it gets an [`Extension`], which wastes less memory and moves no more than a page.
 pub struct Table<T, E: Environment> {
-    entries: E::Slice<Entry<T>>,
-    /// The head of the free list, which ends at an index past the entries.
+    entries: Entries<T, E>,
+    /// The places after those.
+    pages: Directory<T, E>,
+    capacity: u16,
+    /// The head of the free list, which ends at the capacity.
     free: u16,
+}
+
+/// What a full table needs for more places.
+#[derive(Clone, Copy)]
+pub struct Need {
+    /// The index of the first new entry, which is 0 if they replace the old.
+    first: usize,
+    entries: usize,
+    /// The size of a new directory, or 0.
+    pages: usize,
+}
+
+/// The memory for a [`Need`]. Afterwards it has what the table has outgrown.
+pub struct Extension<T, E: Environment> {
+    need: Need,
+    entries: Option<Entries<T, E>>,
+    pages: Directory<T, E>,
+}
+
+/// Tells the compiler that its caller's branch is the rare one.
+#[cold]
+#[inline(always)]
+fn seldom() {}
+
+/// Free entries that lead from `first` to the index after their last.
+fn chain<T, E: Environment>(first: usize, count: usize) -> Result<Entries<T, E>, E::Error> {
+    E::allocate(count, |index| Entry::Free {
+        next: (first + index + 1) as u16,
+    })
+}
+
+impl<T, E: Environment> Extension<T, E> {
+    /// Allocates it.
+    pub fn new(need: Need) -> Result<Self, E::Error> {
+        Ok(Self {
+            need,
+            entries: Some(chain::<T, E>(need.first, need.entries)?),
+            pages: E::allocate(need.pages, |_| None)?,
+        })
+    }
+}
+
+/// Swaps the slices, and leaves each item at its index in `small`.
+fn move_into<T, S: DerefMut<Target = [T]>>(small: &mut S, large: &mut S) {
+    for (old, new) in small.iter_mut().zip(large.iter_mut()) {
+        mem::swap(old, new);
+    }
+    mem::swap(small, large);
 }
 
 impl<T, E: Environment> Table<T, E> {
     /// Allocates an empty table.
     pub fn new(capacity: usize) -> Result<Self, E::Error> {
-        let entries = E::allocate(capacity.min(NONE.into()), |index| Entry::Free {
-            next: (index as u16).wrapping_add(1),
-        })?;
-        Ok(Self { entries, free: 0 })
+        let capacity = capacity.min(NONE.into());
+        Ok(Self {
+            entries: chain::<T, E>(0, capacity)?,
+            pages: E::allocate(0, |_| None)?,
+            capacity: capacity as u16,
+            free: 0,
+        })
     }
 
     /// How many items fit.
     pub fn capacity(&self) -> usize {
-        self.entries.len()
+        self.capacity.into()
     }
 
     /// The capacity to grow to, if one more item does not fit.
     pub fn outgrown(&self) -> Option<usize> {
-        (usize::from(self.free) >= self.capacity()).then(|| (self.capacity() * 2).max(1))
+        (self.free >= self.capacity).then(|| (self.capacity() * 2).max(1))
+    }
+
+    /// What to extend it by, if one more item does not fit.
+    #[inline]
+    pub fn need(&self) -> Option<Need> {
+        let (doubled, first) = (self.outgrown()?, self.capacity());
+        if first < PAGE {
+            return Some(Need {
+                first: 0,
+                entries: doubled,
+                pages: 0,
+            });
+        }
+        let is_directory_full = self.used_pages() == self.pages.len();
+        let pages = if is_directory_full {
+            (self.pages.len() * 2).max(1)
+        } else {
+            0
+        };
+        Some(Need {
+            first,
+            entries: PAGE,
+            pages,
+        })
+    }
+
+    fn used_pages(&self) -> usize {
+        (self.capacity() - self.entries.len()) / PAGE
     }
 
     /// Moves into the unused table `spare` if that is larger, and leaves the old memory there.
     pub(crate) fn grow(&mut self, spare: &mut Self) {
-        if spare.capacity() <= self.capacity() {
-            return;
+        if spare.capacity > self.capacity && self.used_pages() + spare.used_pages() == 0 {
+            // The free list ends at the old capacity, which is where the spare's chain goes on.
+            move_into(&mut self.entries, &mut spare.entries);
+            mem::swap(&mut self.capacity, &mut spare.capacity);
         }
-        // The free list ends at the old capacity, which is where the spare's chain goes on.
-        for (new, old) in spare.entries.iter_mut().zip(self.entries.iter_mut()) {
-            mem::swap(new, old);
-        }
-        mem::swap(&mut self.entries, &mut spare.entries);
     }
 
-    #[inline]
+    /// Does nothing unless `extension` is unused, and was made for the table as it is.
+    pub(crate) fn extend(&mut self, extension: &mut Extension<T, E>) -> Option<()> {
+        let Need {
+            first,
+            entries,
+            pages,
+        } = mem::replace(
+            &mut extension.need,
+            Need {
+                first: 0,
+                entries: 0,
+                pages: 0,
+            },
+        );
+        let capacity = u16::try_from(first + entries)
+            .ok()
+            .filter(|&capacity| capacity > self.capacity)?;
+        if first == 0 {
+            move_into(&mut self.entries, extension.entries.as_mut()?);
+        } else if first == self.capacity() {
+            if pages > self.pages.len() {
+                move_into(&mut self.pages, &mut extension.pages);
+            }
+            let next = self.used_pages();
+            *self.pages.get_mut(next)? = extension.entries.take();
+        } else {
+            return None;
+        }
+        self.capacity = capacity;
+        Some(())
+    }
+
+    #[inline(always)]
+    fn entry(&self, index: u16) -> Option<&Entry<T>> {
+        self.entries.get(usize::from(index)).or_else(|| {
+            seldom();
+            let beyond = usize::from(index).wrapping_sub(self.entries.len());
+            self.pages.get(beyond / PAGE)?.as_ref()?.get(beyond % PAGE)
+        })
+    }
+
+    #[inline(always)]
+    fn entry_mut(&mut self, index: u16) -> Option<&mut Entry<T>> {
+        let unpaged = self.entries.len();
+        self.entries.get_mut(usize::from(index)).or_else(|| {
+            seldom();
+            let beyond = usize::from(index).wrapping_sub(unpaged);
+            self.pages
+                .get_mut(beyond / PAGE)?
+                .as_mut()?
+                .get_mut(beyond % PAGE)
+        })
+    }
+
+    #[inline(always)]
     pub(crate) fn get(&self, index: u16) -> Option<&T> {
-        match self.entries.get(usize::from(index))? {
-            Entry::Taken(item) => Some(item),
-            Entry::Free { .. } => None,
-        }
+        self.entry(index)?.item()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get_mut(&mut self, index: u16) -> Option<&mut T> {
-        match self.entries.get_mut(usize::from(index))? {
-            Entry::Taken(item) => Some(item),
-            Entry::Free { .. } => None,
-        }
+        self.entry_mut(index)?.item_mut()
+    }
+
+    /// For a table that is never extended.
+    #[inline(always)]
+    pub(crate) fn get_unpaged(&self, index: u16) -> Option<&T> {
+        self.entries.get(usize::from(index))?.item()
+    }
+
+    #[inline(always)]
+    pub(crate) fn get_unpaged_mut(&mut self, index: u16) -> Option<&mut T> {
+        self.entries.get_mut(usize::from(index))?.item_mut()
     }
 
     /// Stores `item`, or gives it back if the table is full.
     #[inline(always)]
     pub(crate) fn insert(&mut self, item: T) -> Result<u16, T> {
-        let Some(entry) = self.entries.get_mut(usize::from(self.free)) else {
+        let Some(entry) = self.entry_mut(self.free) else {
             return Err(item);
         };
         let Entry::Free { next } = *entry else {
@@ -82,14 +250,14 @@ impl<T, E: Environment> Table<T, E> {
 
     #[inline(always)]
     pub(crate) fn remove(&mut self, index: u16) -> Option<T> {
+        let next = self.free;
         let entry = self
-            .entries
-            .get_mut(usize::from(index))
+            .entry_mut(index)
             .filter(|entry| matches!(entry, Entry::Taken(_)))?;
-        let next = mem::replace(&mut self.free, index);
-        match mem::replace(entry, Entry::Free { next }) {
-            Entry::Taken(item) => Some(item),
-            Entry::Free { .. } => None,
-        }
+        let Entry::Taken(item) = mem::replace(entry, Entry::Free { next }) else {
+            return None;
+        };
+        self.free = index;
+        Some(item)
     }
 }

@@ -148,6 +148,27 @@ impl Pair {
         });
     }
 
+    fn evict_all(&mut self, which: usize) {
+        let model = &mut self.model[which];
+        for index in 0..self
+            .real
+            .handle(model.index)
+            .unwrap()
+            .subscriptions()
+            .capacity()
+        {
+            if let Some((topic, _)) = self.real.evict(model.index, index as u16) {
+                assert!(model.subscription(topic).is_some());
+                model
+                    .subscriptions
+                    .retain(|found| found.statistics.topic != topic);
+                model.events.retain(|(event, ..)| event.topic != topic);
+            }
+            assert_eq!(model.seen.pending.get() as usize, model.events.len());
+        }
+        assert!(model.subscriptions.is_empty());
+    }
+
     fn close(&mut self, which: usize) {
         while let Some(topic) = self
             .real
@@ -174,9 +195,15 @@ impl Pair {
         if real.find(topic).is_some() {
             return;
         }
-        if let Some(capacity) = real.subscriptions().outgrown() {
-            self.real
-                .grow_subscriptions(model.index, &mut Table::new(capacity).unwrap());
+        // Tables grow in either way.
+        match (real.subscriptions().need(), real.subscriptions().outgrown()) {
+            (_, Some(capacity)) if model.index % 3 == 2 => self
+                .real
+                .grow_subscriptions(model.index, &mut Table::new(capacity).unwrap()),
+            (Some(need), _) => self
+                .real
+                .extend_subscriptions(model.index, &mut Extension::new(need).unwrap()),
+            _ => {}
         }
         assert!(self
             .real
@@ -281,7 +308,8 @@ fn walk(seed: u64, steps: u64, handles: usize, ids: u32) {
         };
         match random.below(1000) {
             0 => pair.close(which),
-            1..=200 => {
+            1 => pair.evict_all(which),
+            2..=200 => {
                 let overflow = random.pick(&[
                     Overflow::DropOldest,
                     Overflow::KeepChanges,

@@ -10,17 +10,19 @@ use super::{
     MAX_SUBSCRIPTIONS, //
 };
 use event_queue::{
+    Extension,
     Ring,
-    Subscription,
-    Table, //
+    Subscription, //
 };
 use kernel::{
     prelude::*,
     sync::MutexGuard, //
 };
 
-/// The smallest kind of ring, kept from the last unsubscribing so that the next subscribing need
-/// not allocate.
+/// So many subscriptions are ended while interrupts are off once.
+const BATCH: usize = 16;
+
+/// The ring from the last unsubscribing, so that the next subscribing of its depth need not allocate.
 pub(super) type Spare = Option<Ring<Kernel>>;
 
 /// The right to change a handle's subscriptions, which one thread has at a time.
@@ -44,27 +46,30 @@ impl<'a> Subscriptions<'a> {
     #[inline]
     pub(crate) fn add(&mut self, topic: Topic, policy: Policy, feedback: bool) -> Result<bool> {
         let (lock, index) = (&self.events.queues, self.handle);
-        let ring = match self.spare.take_if(|_| policy.depth <= 1) {
+        let ring = match self
+            .spare
+            .take_if(|ring| ring.depth() == usize::from(policy.depth))
+        {
             Some(ring) => ring,
             None => Ring::new(policy.depth)?,
         };
         // Both are declared before the guard, so that they are freed after unlocking.
         let subscription = Subscription::new(topic, ring, policy.overflow, feedback);
-        let mut table;
+        let mut extension;
         let mut queues = lock.lock();
 
         let queue = queues.handle(index).ok_or(EBADF)?;
         if queue.find(topic).is_some() {
             return Ok(false);
         }
-        if let Some(capacity) = queue.subscriptions().outgrown() {
-            drop(queues);
-            if capacity > MAX_SUBSCRIPTIONS {
+        if let Some(need) = queue.subscriptions().need() {
+            if queue.subscriptions().capacity() >= MAX_SUBSCRIPTIONS {
                 return Err(ENOSPC);
             }
-            table = Table::new(capacity)?;
+            drop(queues);
+            extension = Extension::new(need)?;
             queues = lock.lock();
-            queues.grow_subscriptions(index, &mut table);
+            queues.extend_subscriptions(index, &mut extension);
         }
         let added = queues.subscribe(index, subscription);
         drop(queues);
@@ -77,18 +82,29 @@ impl<'a> Subscriptions<'a> {
         let Some(ring) = self.events.queues.lock().unsubscribe(self.handle, topic) else {
             return false;
         };
-        if ring.depth() == 1 {
-            *self.spare = Some(ring);
-        }
+        *self.spare = Some(ring);
         true
     }
 
-    /// Unsubscribes from some topic and returns it, unless none is left.
-    pub(crate) fn remove_any(&mut self) -> Option<Topic> {
+    /// Unsubscribes from everything, and tells `ended` each topic with no spinlock held.
+    #[inline]
+    pub(crate) fn remove_all(&mut self, ended: impl Fn(Topic)) {
         let mut queues = self.events.queues.lock();
-        let topic = queues.handle(self.handle)?.any_topic()?;
-        let _ring = queues.unsubscribe(self.handle, topic)?;
-        drop(queues);
-        Some(topic)
+        // From the last, so that the first places are the first to be used again.
+        let mut left = queues
+            .handle(self.handle)
+            .map_or(0, |queue| queue.subscriptions().capacity() as u16);
+        while left != 0 {
+            let mut batch = [const { None }; BATCH];
+            for (place, index) in batch.iter_mut().zip((0..left).rev()) {
+                *place = queues.evict(self.handle, index);
+            }
+            drop(queues);
+            for (topic, _ring) in batch.iter_mut().filter_map(Option::take) {
+                ended(topic);
+            }
+            left = left.saturating_sub(BATCH as u16);
+            queues = self.events.queues.lock();
+        }
     }
 }

@@ -71,13 +71,7 @@ pub(super) fn raising(queue: &event_queue::Handle<Kernel>, index: u16) {
     let Some(subscription) = queue.subscription(index) else {
         return;
     };
-    let event = |sequence| {
-        describe(
-            queue.owner().handle(),
-            subscription.statistics().topic,
-            sequence,
-        )
-    };
+    let event = |sequence| describe(queue.owner().handle(), subscription.topic(), sequence);
     match subscription.doomed() {
         // SAFETY: The event is only read, during the call.
         Some((sequence, Overflow::DropOldest)) => unsafe {

@@ -79,9 +79,8 @@ impl<T: Driver> Node<T> {
     }
 
     pub(super) fn unsubscribe_all(&self, handle: &Handle) {
-        let mut subscriptions = handle.subscriptions();
-        while let Some(topic) = subscriptions.remove_any() {
-            self.data.del(handle.id(), topic);
-        }
+        handle
+            .subscriptions()
+            .remove_all(|topic| self.data.del(handle.id(), topic));
     }
 }
