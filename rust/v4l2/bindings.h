@@ -115,6 +115,7 @@ void rust_v4l2_debugfs_remove(struct dentry *dentry);
 void rust_v4l2_disable_ioctl(struct video_device *vdev, unsigned int command);
 void rust_v4l2_show_names(struct video_device *vdev, const struct rust_v4l2_names *names);
 struct page *rust_v4l2_get_vmalloc_page(const void *address);
+struct page *rust_v4l2_vmalloc_page(const void *address);
 int rust_v4l2_page_count(struct page *page);
 void rust_v4l2_put_page(struct page *page);
 bool rust_v4l2_in_compat_syscall(void);

@@ -94,6 +94,11 @@ struct page *rust_v4l2_get_vmalloc_page(const void *address)
 	return page;
 }
 
+struct page *rust_v4l2_vmalloc_page(const void *address)
+{
+	return is_vmalloc_addr(address) ? vmalloc_to_page(address) : NULL;
+}
+
 int rust_v4l2_page_count(struct page *page)
 {
 	return page_count(page);

@@ -7,6 +7,7 @@ use libc::{EAGAIN, EBUSY, EPIPE};
 
 tests![
     frames_arrive_unchanged_from_every_kind_of_memory,
+    a_buffer_that_both_sides_name_needs_no_copy,
     the_reader_follows_a_change_of_size,
     a_dying_writer_ends_the_stream,
     the_last_buffer_waits_for_a_free_one,
@@ -71,6 +72,64 @@ fn frames_arrive_unchanged_from_every_kind_of_memory() {
         .chunks(1000)
         .for_each(|piece| write(&writer, piece));
     assert!(capture.data(&capture.take()) == noise(2, BYTES));
+}
+
+fn a_buffer_that_both_sides_name_needs_no_copy() {
+    const LARGE: usize = 640 * 48;
+    let camera = Camera::loopback();
+    let (writer, reader) = ends(&camera);
+    writer.set_format(b"GREY", 640, 48).unwrap();
+    let mut capture = Stream::in_user_memory(&reader, 2, LARGE);
+    let output = Stream::in_user_memory(&writer, 2, LARGE);
+    capture.on().and(output.on()).unwrap();
+    let pass = |capture: &Stream, address: usize| {
+        let mut buffer = output.buffer(0);
+        buffer.m.userptr = address as _;
+        capture
+            .queue(0)
+            .and(writer.ioctl(QBUF, buffer))
+            .and(output.dequeue())
+            .unwrap();
+        capture.data(&capture.take()).to_vec()
+    };
+    capture.buffers[0].copy_from_slice(&noise(1, LARGE));
+    assert!(pass(&capture, capture.buffers[0].address) == noise(1, LARGE));
+
+    // Two buffers that have all but their last page in common are not the same.
+    let backing = std::fs::File::create_new("/dev/shm/frame").unwrap();
+    std::fs::remove_file("/dev/shm/frame")
+        .and(backing.set_len(LARGE as u64))
+        .unwrap();
+    let file = std::os::fd::AsRawFd::as_raw_fd(&backing);
+    capture.buffers[0] = Mapping::new(file, 0, LARGE).unwrap();
+    let mut other = Mapping::new(file, 0, LARGE).unwrap();
+    let (last, flags) = (
+        other.address + LARGE / 4096 * 4096,
+        libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED,
+    );
+    assert_eq!(
+        unsafe {
+            libc::mmap(
+                last as _,
+                4096,
+                libc::PROT_READ | libc::PROT_WRITE,
+                flags,
+                -1,
+                0,
+            )
+        } as usize,
+        last
+    );
+    other.copy_from_slice(&noise(2, LARGE));
+    let mut moved = capture.buffer(0);
+    moved.index = 1;
+    let mut sent = output.buffer(1);
+    sent.m.userptr = other.address as _;
+    reader
+        .ioctl(QBUF, moved)
+        .and(writer.ioctl(QBUF, sent))
+        .unwrap();
+    assert!(capture.take().index == 1 && capture.buffers[0][..] == noise(2, LARGE));
 }
 
 fn the_reader_follows_a_change_of_size() {

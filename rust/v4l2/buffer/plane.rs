@@ -19,6 +19,7 @@ use kernel::{
         IoCopyable,
         SysMem, //
     },
+    page::PAGE_SIZE,
     prelude::*, //
 };
 
@@ -32,6 +33,24 @@ const NO_PART: Part = Part {
     start: ptr::null_mut(),
     len: 0,
 };
+
+/// Whether two addresses lead to the same `bytes` bytes, as when user space has given one buffer to
+/// two queues. Where a copy costs less than finding out, the answer is no.
+#[inline]
+fn is_same_memory(one: *const u8, other: *const u8, bytes: usize) -> bool {
+    // SAFETY: The helper only reads the kernel's page tables, and only for a vmalloc address.
+    let page = |address: *const u8| unsafe { bindings::rust_v4l2_vmalloc_page(address.cast()) };
+    let is_same_at = |offset: usize| {
+        let found = page(one.wrapping_add(offset));
+        !found.is_null() && found == page(other.wrapping_add(offset))
+    };
+    let is_aligned_alike = one.addr() % PAGE_SIZE == other.addr() % PAGE_SIZE;
+    one == other
+        || (bytes > 4 * PAGE_SIZE
+            && is_aligned_alike
+            && (0..bytes).step_by(PAGE_SIZE).all(is_same_at)
+            && is_same_at(bytes - 1))
+}
 
 /// The memory of a buffer, on loan to the driver.
 ///
@@ -138,9 +157,11 @@ impl<'a> Plane<'a> {
             let to = self.rest_of_part(offset).ok_or(ENOSPC)?;
             let from = source.rest_of_part(part.start).ok_or(ENOSPC)?;
             let bytes = part.len().min(to.len).min(from.len);
-            // SAFETY: Both are mapped for so many bytes. User space may have made them overlap,
-            // which this copy allows, and no decision depends on what is copied.
-            unsafe { to.start.copy_from(from.start, bytes) };
+            if !is_same_memory(to.start, from.start, bytes) {
+                // SAFETY: Both are mapped for so many bytes. User space may have made them overlap,
+                // which this copy allows, and no decision depends on what is copied.
+                unsafe { to.start.copy_from(from.start, bytes) };
+            }
             offset += bytes;
             part.start += bytes;
         }
