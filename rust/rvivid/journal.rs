@@ -6,10 +6,6 @@ use kernel::{
     fmt,
     prelude::*,
     sync::{
-        atomic::{
-            AtomicFlag,
-            Relaxed, //
-        },
         new_mutex,
         Mutex, //
     },
@@ -26,7 +22,10 @@ use v4l2::{
         Stamp, //
     },
     format::Image,
-    support::monotonic_ns, //
+    support::{
+        monotonic_ns,
+        Flag, //
+    }, //
 };
 
 const MAX_ENTRIES: usize = 8192;
@@ -80,25 +79,25 @@ struct Book {
 
 #[pin_data]
 pub(crate) struct Journal {
-    is_on: AtomicFlag,
+    is_on: Flag,
     #[pin]
     book: Mutex<Book>,
 }
 
 impl Journal {
     pub(crate) fn new() -> impl PinInit<Self> {
-        pin_init!(Self { is_on: AtomicFlag::new(false), book <- new_mutex!(Book::default()) })
+        pin_init!(Self { is_on: Flag::new(false), book <- new_mutex!(Book::default()) })
     }
 
     #[inline]
     pub(crate) fn is_on(&self) -> bool {
-        self.is_on.load(Relaxed)
+        self.is_on.get()
     }
 
     /// Either way it starts afresh.
     pub(crate) fn switch(&self, is_on: bool) {
         *self.book.lock() = Book::default();
-        self.is_on.store(is_on, Relaxed);
+        self.is_on.set(is_on);
     }
 
     pub(crate) fn take_pages(&self) -> Pages {

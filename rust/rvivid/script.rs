@@ -7,10 +7,6 @@ use kernel::{
     alloc::AllocError,
     prelude::*,
     sync::{
-        atomic::{
-            AtomicFlag,
-            Relaxed, //
-        },
         new_spinlock_irq,
         Arc,
         SpinLockIrq, //
@@ -23,6 +19,7 @@ use scenario::{
 };
 use v4l2::support::{
     monotonic_ns,
+    Flag,
     Job,
     Worker, //
 };
@@ -61,7 +58,7 @@ pub(crate) struct Script {
     #[pin]
     state: SpinLockIrq<State>,
     /// Mirrors the director, as every ioctl asks.
-    awaits_calls: AtomicFlag,
+    awaits_calls: Flag,
     /// What has come of scripts, as programs see it.
     #[pin]
     pub(crate) journal: Journal,
@@ -77,7 +74,7 @@ impl Script {
         Arc::pin_init(
             pin_init!(Self {
                 state <- new_spinlock_irq!(state),
-                awaits_calls: AtomicFlag::new(false),
+                awaits_calls: Flag::new(false),
                 journal <- Journal::new(),
             }),
             GFP_KERNEL,
@@ -99,7 +96,7 @@ impl Script {
             alarm,
         } = &mut *guard;
         let result = work(director, monotonic_ns());
-        self.awaits_calls.store(director.awaits_calls(), Relaxed);
+        self.awaits_calls.set(director.awaits_calls());
         match (thread, director.next_call()) {
             (Some(thread), Some(0)) => thread.kick(),
             (Some(thread), Some(time)) if time != *alarm => {
@@ -114,7 +111,7 @@ impl Script {
     /// Whether a fault may befall the next call.
     #[inline]
     pub(crate) fn awaits_calls(&self) -> bool {
-        self.awaits_calls.load(Relaxed)
+        self.awaits_calls.get()
     }
 
     /// Allocates what taking a script needs, the first time. `job` is to do the director's chores.

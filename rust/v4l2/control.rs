@@ -160,16 +160,22 @@ impl Controls {
         is_new.then_some(()).ok_or(EBUSY)
     }
 
+    #[inline]
     pub(crate) fn refresh(&self) {
         self.handler.refresh(self);
     }
 
-    /// Attributes the changes of this thread's ioctl to `handle`, until the guard is dropped.
-    pub(crate) fn attribute_to(&self, handle: &Handle) -> Result<impl Drop + '_> {
-        self.setters.enter(setters::Origin {
-            handle: handle.index(),
-            is_second: !core::ptr::eq(handle.events(), &*self.events),
-        })
+    /// Attributes the changes that `ioctl` makes to `handle`.
+    #[inline(always)]
+    pub(crate) fn attribute_to<T>(&self, handle: &Handle, ioctl: impl FnOnce() -> T) -> Result<T> {
+        let is_second = !core::ptr::eq(handle.events(), &*self.events);
+        self.setters.attribute(
+            setters::Origin {
+                handle: handle.index(),
+                is_second,
+            },
+            ioctl,
+        )
     }
 
     /// The control or control class with exactly this id.

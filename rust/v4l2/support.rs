@@ -5,6 +5,7 @@
 mod clock;
 mod configfs;
 mod debugfs;
+mod flag;
 mod long_file;
 mod worker;
 
@@ -20,6 +21,7 @@ pub use debugfs::{
     DebugEntry,
     DebugFile, //
 };
+pub use flag::Flag;
 pub use long_file::{
     with_long_files,
     LongText, //

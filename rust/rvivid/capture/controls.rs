@@ -7,11 +7,15 @@ use crate::{
     frames::motion,
     source::{
         pattern::picture,
+        Digital,
+        Source,
         Sources, //
     },
     uapi::{
         CID_FRAME_LIMIT,
-        CID_SHIFT_BRIGHTNESS, //
+        CID_SHIFT_BRIGHTNESS,
+        CID_SIGNAL,
+        CID_SIGNAL_TIMINGS, //
     }, //
 };
 use kernel::{
@@ -33,7 +37,10 @@ use v4l2::{
 };
 
 pub(super) fn new(events: &Arc<Events>, sources: &Arc<Sources>) -> Result<Arc<Controls>> {
-    let mut controls = Builder::new(events, Effects(sources.clone()))?;
+    let hdmi = sources
+        .iter()
+        .find(|source| source.digital().and_then(Digital::edid).is_some());
+    let mut controls = Builder::new(events, Effects(hdmi.cloned()))?;
     let limit = Range::new(0, i32::MAX.into(), 0);
     controls.custom(CID_FRAME_LIMIT, c"Frame Limit", Type::Integer, limit, &[])?;
     picture::add_controls(&mut controls)?;
@@ -55,17 +62,19 @@ pub(super) fn update(controls: &Controls, sources: &Sources) {
     }
 }
 
-struct Effects(Arc<Sources>);
+/// With the source that has the controls of the signal.
+struct Effects(Option<Arc<dyn Source>>);
 
 impl Handler for Effects {
     fn set(&self, controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
         match id {
             CID_SHIFT_BRIGHTNESS => picture::shift_brightness(controls, value != 0),
             id::DETECT_MD_MODE => motion::activate_controls(controls, value.try_into()?),
-            _ => self
+            CID_SIGNAL | CID_SIGNAL_TIMINGS => self
                 .0
-                .iter()
-                .try_for_each(|source| source.set_control(controls, id, value)),
+                .as_ref()
+                .map_or(Ok(()), |source| source.set_control(controls, id, value)),
+            _ => Ok(()),
         }
     }
 
@@ -76,6 +85,8 @@ impl Handler for Effects {
 
     /// A program that hears of a new signal must not read the old one.
     fn refresh(&self, controls: &Controls) {
-        update(controls, &self.0);
+        self.0
+            .iter()
+            .for_each(|source| source.update_controls(controls));
     }
 }

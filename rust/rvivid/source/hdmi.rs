@@ -105,6 +105,16 @@ impl Hdmi {
         self.pattern.image(fourcc, timings.size(), Some(field))
     }
 
+    #[cold]
+    fn show_backlog(&self, controls: &Controls) {
+        let mut controls = controls.lock();
+        self.is_updating.store(true, Relaxed);
+        while let Some(signal) = self.receiver.next_unshown() {
+            show_signal(&mut controls, signal);
+        }
+        self.is_updating.store(false, Relaxed);
+    }
+
     /// A control changes the signal.
     fn change_signal(&self, change: impl FnOnce(&mut Signal)) {
         if self.is_updating.load(Relaxed) {
@@ -211,15 +221,9 @@ impl Source for Hdmi {
     }
 
     fn update_controls(&self, controls: &Controls) {
-        if !self.receiver.has_backlog() {
-            return;
+        if self.receiver.has_backlog() {
+            self.show_backlog(controls);
         }
-        let mut controls = controls.lock();
-        self.is_updating.store(true, Relaxed);
-        while let Some(signal) = self.receiver.next_unshown() {
-            show_signal(&mut controls, signal);
-        }
-        self.is_updating.store(false, Relaxed);
     }
 
     fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {

@@ -8,11 +8,13 @@
 use kernel::{
     prelude::*,
     sync::{
+        atomic::{
+            Atomic,
+            Relaxed, //
+        },
         new_mutex,
         Mutex, //
-    },
-    task::Pid,
-    types::ScopeGuard, //
+    }, //
 };
 
 /// An open file.
@@ -23,36 +25,76 @@ pub(super) struct Origin {
     pub(super) is_second: bool,
 }
 
+/// A thread in the high half, which is never 0, and its [`Origin`] in the low.
+#[derive(Clone, Copy)]
+struct Entry(u64);
+
+impl Entry {
+    #[inline]
+    fn new(origin: Origin) -> Self {
+        Self((this_thread() << 32) | (u64::from(origin.is_second) << 16) | u64::from(origin.handle))
+    }
+
+    #[inline]
+    fn origin_of(self, thread: u64) -> Option<Origin> {
+        (self.0 >> 32 == thread).then_some(Origin {
+            handle: self.0 as u16,
+            is_second: self.0 & (1 << 16) != 0,
+        })
+    }
+}
+
+#[inline]
+fn this_thread() -> u64 {
+    current!().pid() as u64
+}
+
 /// The threads that are in an ioctl which sets controls, each with its file.
 #[pin_data]
 pub(super) struct Setters {
+    /// There is seldom more than one. Only its own thread acts on what it reads here.
+    first: Atomic<u64>,
     #[pin]
-    threads: Mutex<KVec<(Pid, Origin)>>,
+    others: Mutex<KVec<Entry>>,
 }
 
 impl Setters {
     pub(super) fn new() -> impl PinInit<Self> {
-        pin_init!(Self { threads <- new_mutex!(KVec::new(), "v4l2::Setters") })
+        pin_init!(Self { first: Atomic::new(0), others <- new_mutex!(KVec::new(), "v4l2::Setters") })
     }
 
-    /// Attributes this thread's changes to `origin`, until the guard is dropped.
-    pub(super) fn enter(&self, origin: Origin) -> Result<impl Drop + '_> {
-        let thread = current!().pid();
-        self.threads.lock().push((thread, origin), GFP_KERNEL)?;
-        Ok(ScopeGuard::new(move || {
-            self.threads
-                .lock()
-                .retain(|&mut (other, _)| other != thread)
-        }))
+    /// Attributes the changes that `ioctl` makes to `origin`.
+    #[inline(always)]
+    pub(super) fn attribute<T>(&self, origin: Origin, ioctl: impl FnOnce() -> T) -> Result<T> {
+        let entry = Entry::new(origin);
+        if self.first.cmpxchg(0, entry.0, Relaxed).is_err() {
+            return self.attribute_beside_others(entry, ioctl);
+        }
+        let result = ioctl();
+        self.first.store(0, Relaxed);
+        Ok(result)
+    }
+
+    #[cold]
+    fn attribute_beside_others<T>(&self, entry: Entry, ioctl: impl FnOnce() -> T) -> Result<T> {
+        self.others.lock().push(entry, GFP_KERNEL)?;
+        let result = ioctl();
+        self.others.lock().retain(|other| other.0 != entry.0);
+        Ok(result)
     }
 
     /// The file that this thread has entered with.
+    #[inline]
     pub(super) fn current(&self) -> Option<Origin> {
-        let thread = current!().pid();
-        let threads = self.threads.lock();
-        threads
-            .iter()
-            .find(|&&(other, _)| other == thread)
-            .map(|&(_, origin)| origin)
+        let thread = this_thread();
+        let among_others = || {
+            self.others
+                .lock()
+                .iter()
+                .find_map(|other| other.origin_of(thread))
+        };
+        Entry(self.first.load(Relaxed))
+            .origin_of(thread)
+            .or_else(among_others)
     }
 }

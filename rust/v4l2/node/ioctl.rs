@@ -35,9 +35,13 @@ use kernel::{
     uaccess::UserSlice, //
 };
 
+const GET_CONTROL: u32 = _IOC_NR(bindings::RUST_V4L2_VIDIOC_G_CTRL);
+const GET_CONTROLS: u32 = _IOC_NR(bindings::RUST_V4L2_VIDIOC_G_EXT_CTRLS);
+const SET_CONTROL: u32 = _IOC_NR(bindings::RUST_V4L2_VIDIOC_S_CTRL);
+const SET_CONTROLS: u32 = _IOC_NR(bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS);
+
 impl<T: Driver> FileOperations<T> {
-    /// The steps of this dispatch are separate functions, so that the hottest saves no registers
-    /// for the others.
+    /// `VIDIOC_DQEVENT` is picked out first, so that it saves no registers for the others.
     ///
     /// # Safety
     ///
@@ -75,14 +79,12 @@ impl<T: Driver> FileOperations<T> {
     /// `file` is open on a `Node<T>`.
     #[inline(always)]
     unsafe fn dispatch(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
-        // SAFETY: The file is open on a `Node<T>`.
-        unsafe {
-            if command == event::Native::COMMAND {
-                Self::dequeue(file, arg, PhantomData::<event::Native>)
-            } else {
-                Self::other_ioctl(file, command, arg)
-            }
+        if command == event::Native::COMMAND {
+            // SAFETY: The file is open on a `Node<T>`.
+            return unsafe { Self::dequeue(file, arg, PhantomData::<event::Native>) };
         }
+        // SAFETY: The file is open on a `Node<T>`.
+        unsafe { Self::other_ioctl(file, command, arg) }
     }
 
     /// # Safety
@@ -94,8 +96,10 @@ impl<T: Driver> FileOperations<T> {
         arg: c_ulong,
         _layout: PhantomData<Record<Seconds, PAD>>,
     ) -> c_long {
-        // SAFETY: By the safety requirement.
-        let (handle, flags) = unsafe { (Handle::of(file), LocalFile::from_raw_file(file).flags()) };
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        let handle = unsafe { Handle::of(file) };
+        // SAFETY: The file is valid, and is used only by this thread's call.
+        let flags = unsafe { LocalFile::from_raw_file(file) }.flags();
         errno(handle.dequeue::<Seconds, PAD>(UserPtr::from_addr(arg), flags & O_NONBLOCK == 0))
             as isize
     }
@@ -109,75 +113,71 @@ impl<T: Driver> FileOperations<T> {
         command: c_uint,
         arg: c_ulong,
     ) -> c_long {
-        // SAFETY: By the safety requirement.
+        // SAFETY: The VFS keeps the file open for the length of the call.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         let user = UserPtr::from_addr(arg);
-        let is_video = _IOC_TYPE(command) == u32::from(b'V');
+        // SAFETY: It only looks at the running thread.
+        #[cfg(CONFIG_COMPAT)]
+        let is_compat = || unsafe { bindings::rust_v4l2_in_compat_syscall() };
         let result = match command {
             bindings::RUST_V4L2_VIDIOC_SUBSCRIBE_EVENT => node.subscribe(handle, user),
             bindings::RUST_V4L2_VIDIOC_UNSUBSCRIBE_EVENT => node.unsubscribe(handle, user),
-            _ if is_video && _IOC_NR(command) >= bindings::BASE_VIDIOC_PRIVATE => {
+            _ if _IOC_TYPE(command) == u32::from(b'V')
+                && _IOC_NR(command) >= bindings::BASE_VIDIOC_PRIVATE =>
+            {
                 let argument = UserSlice::new(user, _IOC_SIZE(command));
                 node.data
                     .private_ioctl(&node.events, handle.id(), command, argument)
             }
-            // SAFETY: By the safety requirement.
-            _ => return unsafe { Self::core_ioctl(file, command, arg) },
-        };
-        errno(result) as isize
-    }
-
-    /// Handles what is left: the 32-bit forms of `VIDIOC_DQEVENT`, and all that the C core does.
-    ///
-    /// # Safety
-    ///
-    /// `file` is open on a `Node<T>`.
-    #[inline(never)]
-    unsafe fn core_ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
-        #[cfg(CONFIG_COMPAT)]
-        {
-            // SAFETY: It only looks at the running thread.
-            let is_compat = || unsafe { bindings::rust_v4l2_in_compat_syscall() };
-            if command == event::Compat32::COMMAND && cfg!(CONFIG_COMPAT_32BIT_TIME) && is_compat()
+            #[cfg(CONFIG_COMPAT)]
+            _ if command == event::Compat32::COMMAND
+                && cfg!(CONFIG_COMPAT_32BIT_TIME)
+                && is_compat() =>
             {
                 // SAFETY: The file is open on a `Node<T>`.
                 return unsafe { Self::dequeue(file, arg, PhantomData::<event::Compat32>) };
             }
-            if command == event::Compat64::COMMAND && is_compat() {
+            #[cfg(CONFIG_COMPAT)]
+            _ if command == event::Compat64::COMMAND && is_compat() => {
                 // SAFETY: The file is open on a `Node<T>`.
                 return unsafe { Self::dequeue(file, arg, PhantomData::<event::Compat64>) };
             }
-        }
-
-        // SAFETY: The VFS keeps the file open for the length of the call.
-        let (node, handle) = unsafe { Node::<T>::of_file(file) };
-        if let Some(result) = node.subdevice.as_ref().and_then(|subdevice| {
-            subdevice.ioctl(node, handle.id(), command, UserPtr::from_addr(arg))
-        }) {
-            return errno(result) as isize;
-        }
-        // Comparing numbers alone takes in the 32-bit forms too.
-        let is_among = |commands: [u32; 2]| commands.map(_IOC_NR).contains(&_IOC_NR(command));
-        let sets = is_among([
-            bindings::RUST_V4L2_VIDIOC_S_CTRL,
-            bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS,
-        ]);
-        let gets = is_among([
-            bindings::RUST_V4L2_VIDIOC_G_CTRL,
-            bindings::RUST_V4L2_VIDIOC_G_EXT_CTRLS,
-        ]);
-        if let (Some(controls), true) = (&node.controls, sets || gets) {
-            controls.refresh();
-        }
-        let controls = node.controls.as_ref().filter(|_| sets);
-        let _origin = match controls
-            .map(|controls| controls.attribute_to(handle))
-            .transpose()
-        {
-            Ok(origin) => origin,
-            Err(error) => return error.to_errno() as isize,
+            _ => match node
+                .subdevice
+                .as_ref()
+                .and_then(|subdevice| subdevice.ioctl(node, handle.id(), command, user))
+            {
+                Some(result) => result,
+                // SAFETY: `file` has a `v4l2_fh`, and its node has ioctl operations.
+                None => {
+                    return node.through_core(handle, command, || unsafe {
+                        bindings::video_ioctl2(file, command, arg)
+                    })
+                }
+            },
         };
-        // SAFETY: `file` has a `v4l2_fh`, and its node has ioctl operations.
-        node.unless_removed(unsafe { bindings::video_ioctl2(file, command, arg) })
+        errno(result) as isize
+    }
+}
+
+impl<T: Driver> Node<T> {
+    /// Has the `core` do an ioctl, with the controls prepared for it.
+    #[inline(always)]
+    fn through_core(&self, handle: &Handle, command: u32, core: impl FnOnce() -> isize) -> isize {
+        // Comparing numbers alone takes in the 32-bit forms too.
+        let result = match (&self.controls, _IOC_NR(command)) {
+            (Some(controls), SET_CONTROL | SET_CONTROLS) => {
+                controls.refresh();
+                controls
+                    .attribute_to(handle, core)
+                    .unwrap_or_else(|error| error.to_errno() as isize)
+            }
+            (Some(controls), GET_CONTROL | GET_CONTROLS) => {
+                controls.refresh();
+                core()
+            }
+            _ => core(),
+        };
+        self.unless_removed(result)
     }
 }

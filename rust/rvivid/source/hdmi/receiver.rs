@@ -6,10 +6,6 @@ use crate::source::Gate;
 use kernel::{
     prelude::*,
     sync::{
-        atomic::{
-            AtomicFlag,
-            Relaxed, //
-        },
         new_spinlock_irq,
         Arc,
         SpinLockIrq, //
@@ -25,6 +21,7 @@ use v4l2::{
         RawEvent,
         Topic, //
     },
+    support::Flag,
     Bridge,
     Device,
     Events,
@@ -50,7 +47,7 @@ pub(super) struct Receiver {
     #[pin]
     state: SpinLockIrq<State>,
     /// Mirrors the backlog, as every control ioctl asks about it.
-    has_backlog: AtomicFlag,
+    has_backlog: Flag,
 }
 
 impl Receiver {
@@ -64,7 +61,7 @@ impl Receiver {
         let receiver = try_pin_init!(Self {
             subdev <- Subdev::new(device, c"rvivid-hdmi"),
             state <- new_spinlock_irq!(state),
-            has_backlog: AtomicFlag::new(false),
+            has_backlog: Flag::new(false),
         });
         Arc::pin_init(receiver, GFP_KERNEL)
     }
@@ -99,11 +96,11 @@ impl Receiver {
             .iter_mut()
             .find(|place| place.is_none())
             .unwrap_or(last) = Some(signal);
-        self.has_backlog.store(true, Relaxed);
+        self.has_backlog.set(true);
     }
 
     pub(super) fn has_backlog(&self) -> bool {
-        self.has_backlog.load(Relaxed)
+        self.has_backlog.get()
     }
 
     /// Takes the oldest signal that the controls have yet to show.
@@ -112,7 +109,7 @@ impl Receiver {
         let oldest = state.backlog[0].take();
         state.backlog.rotate_left(1);
         // It stays set while the last one is shown, so that others wait for that.
-        self.has_backlog.store(oldest.is_some(), Relaxed);
+        self.has_backlog.set(oldest.is_some());
         oldest
     }
 
