@@ -35,6 +35,7 @@ bench: ## measure the event queues beside the C core's
 	@scripts/build-tests native
 	@scripts/vm --icount -- /src/build/tests/native/bench counts $(T)
 	@scripts/vm -- /src/build/tests/native/bench latency $(T)
+	@scripts/toolchain build/tests/native/bench start $(T)
 
 check-arm64: ## cross-build for arm64 and run the event tests there
 	@scripts/test --arm64

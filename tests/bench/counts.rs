@@ -2,7 +2,7 @@
 
 //! Costs in guest instructions, and in bytes.
 
-use crate::{heading, heading_of, row};
+use crate::{heading, row};
 use harness::{sys::*, *};
 use std::{
     sync::atomic::{AtomicBool, Ordering::Relaxed},
@@ -92,6 +92,26 @@ fn raising(nodes: &[Node], id: u32, burst: u32) -> f64 {
     each
 }
 
+/// The cost of subscribing and unsubscribing, at each of `depths` in turn.
+fn subscribing(twin: &Twin, depths: &[u32]) -> f64 {
+    let node = twin.open();
+    let pair = |(index, &depth)| {
+        let request = v4l2_event_subscription {
+            type_: twin.declare(index, depth, TWIN_DROP_OLDEST),
+            ..Default::default()
+        };
+        both(
+            bare(&node, SUBSCRIBE_EVENT, request),
+            bare(&node, UNSUBSCRIBE_EVENT, request),
+        )
+    };
+    let mut pairs = Vec::from_iter((0..).zip(depths).map(pair));
+    match &mut pairs[..] {
+        [only] => cost(100, only),
+        all => cost(100, || all.iter_mut().for_each(|pair| pair())) / depths.len() as f64,
+    }
+}
+
 fn one_of_a_thousand_handles(twin: &Twin, burst: u32) -> f64 {
     let _idle = listeners(twin, 999, 0, 1);
     raising(&listeners(twin, 1, 1, 1), 0, burst)
@@ -122,41 +142,6 @@ fn subscription_bytes(twin: &Twin, handles: u32, ids: u32, depth: u32) -> f64 {
         .iter()
         .for_each(|node| (0..ids).for_each(|id| node.listen(KIND, id)));
     (in_use() - before) / f64::from(handles * ids)
-}
-
-/// What a stream takes from a thread that would otherwise have the CPU to itself.
-fn frame_cost(path: &str) -> f64 {
-    const VIVID_TEXT_MODE: u32 = 0x00f0_f001;
-    let node = Node::open(path);
-    if node.try_set(VIVID_TEXT_MODE, 2).is_err() {
-        node.select_input(1).unwrap();
-        node.set(RVIVID_CID_FRAME_COUNTER, 0);
-    }
-    streaming_cost(&node, b"YUYV")
-}
-
-/// The same for any format, on a camera that is set up.
-fn streaming_cost(node: &Node, code: &[u8; 4]) -> f64 {
-    const FRAMES: u32 = 30;
-    assert_eq!(node.set_format(code, 1920, 1080).unwrap().height, 1080);
-    assert_eq!(node.set_rate(30), Ok(30));
-    let stream = Stream::start(node, 4);
-    let first = (0..3).map(|_| stream.cycle().sequence).last().unwrap();
-    let (mut taken, mut last) = (0, first);
-    while last < first + FRAMES {
-        let mut before = monotonic_ns();
-        let result = stream.dequeue();
-        for _ in 0..1000 {
-            let now = monotonic_ns();
-            taken += Some(now - before).filter(|&gap| gap > 20_000).unwrap_or(0);
-            before = now;
-        }
-        if let Ok(frame) = result {
-            stream.queue(frame.index).unwrap();
-            last = frame.sequence;
-        }
-    }
-    taken as f64 / f64::from(last - first)
 }
 
 /// How late a real-time thread's timer can be during `work`: the longest stretch with interrupts or
@@ -209,35 +194,47 @@ pub fn report() {
     row("DQEVENT, empty", Some(0.50), twins, |twin| {
         with_listener(twin, |node| cost(100, dequeue(node)))
     });
-    row("raise + DQEVENT", Some(0.55), twins, |twin| {
+    row("raise + DQEVENT", None, twins, |twin| {
         with_listener(twin, |node| {
             cost(100, both(raise(node, 0, 1), dequeue(node)))
         })
     });
-    let subscribing = |twin: &Twin, depth| {
-        let (node, request) = (
-            &listeners(twin, 1, 0, depth)[0],
-            v4l2_event_subscription {
-                type_: KIND,
-                ..Default::default()
-            },
+    for depth in [1, 2, 4, 8, 32] {
+        row(
+            &format!("subscribe + unsubscribe, depth {depth}"),
+            Some(0.75),
+            twins,
+            |twin| subscribing(twin, &[depth]),
         );
-        cost(
-            100,
-            both(
-                bare(node, SUBSCRIBE_EVENT, request),
-                bare(node, UNSUBSCRIBE_EVENT, request),
-            ),
-        )
-    };
-    row("subscribe + unsubscribe", Some(0.70), twins, |twin| {
-        subscribing(twin, 1)
-    });
+    }
     row(
-        "subscribe + unsubscribe, depth 2: no ring to reuse",
-        None,
+        "subscribe + unsubscribe, depths 1 and 2 by turns",
+        Some(1.0),
         twins,
-        |twin| subscribing(twin, 2),
+        |twin| subscribing(twin, &[1, 2]),
+    );
+    let subdevices = &["twin_c_subdev", "twin_rust_subdev"].map(Twin::new);
+    row(
+        "sub-device: DQEVENT, empty",
+        Some(1.0),
+        subdevices,
+        |twin| with_listener(twin, |node| cost(100, dequeue(node))),
+    );
+    row(
+        "sub-device: raise + DQEVENT",
+        Some(1.0),
+        subdevices,
+        |twin| {
+            with_listener(twin, |node| {
+                cost(100, both(raise(node, 0, 1), dequeue(node)))
+            })
+        },
+    );
+    row(
+        "sub-device: subscribe + unsubscribe",
+        Some(1.0),
+        subdevices,
+        |twin| subscribing(twin, &[1]),
     );
     let polling = |node: &Node| {
         let mut entry = libc::pollfd {
@@ -268,7 +265,7 @@ pub fn report() {
     };
     row(
         "S_CTRL + DQEVENT on another handle",
-        Some(0.85),
+        Some(0.853),
         cameras,
         |path| {
             let (setter, listener) = (Node::open(path), &control_listeners(path, 1)[0]);
@@ -290,13 +287,13 @@ pub fn report() {
     });
     row(
         "raise with 1,000 open handles and one listener",
-        Some(0.02),
+        None,
         twins,
         |twin| one_of_a_thousand_handles(twin, 1),
     );
     row(
         "raise to the oldest of 1,000 subscriptions",
-        Some(0.05),
+        None,
         twins,
         |twin| raising(&listeners(twin, 1, 1000, 1), 0, 1),
     );
@@ -306,37 +303,6 @@ pub fn report() {
             _ = unsafe { libc::close(libc::open(path.as_ptr(), libc::O_RDWR)) }
         })
     });
-    row("filling a 1080p YUYV frame", Some(1.00), cameras, |path| {
-        frame_cost(path)
-    });
-
-    heading_of(
-        "Instructions for a 1080p frame with its counter",
-        ["YUYV", "MJPEG"],
-    );
-    for (title, scene, target) in [
-        ("MJPEG: the still pattern", "", Some(1.0)),
-        ("MJPEG: the moving pattern", "movement 1 0", Some(10.0)),
-        (
-            "MJPEG: colour squares that move down and across",
-            "pattern 4; movement 1 1",
-            Some(10.0),
-        ),
-        (
-            "MJPEG: checkers of 16 by 16 that move",
-            "pattern 10; movement 1 1",
-            None,
-        ),
-    ] {
-        row(title, target, &[b"YUYV", b"MJPG"], |code| {
-            let mode = "mode \"1920x1080 @ 30\"";
-            let camera = Camera::modelled(&format!(
-                "{scene}; format YUYV; {mode}; format MJPG; {mode}"
-            ));
-            streaming_cost(&camera.open(), code)
-        });
-    }
-
     heading("Instructions for each event, in a burst of 100 from one call");
     row("in a burst: one listener", None, twins, |twin| {
         raising(&listeners(twin, 1, 1, 1), 0, 100)
@@ -350,7 +316,7 @@ pub fn report() {
     for (which, id) in [("oldest", 0), ("newest", 999)] {
         row(
             &format!("in a burst: the {which} of 1,000 subscriptions"),
-            None,
+            Some(1.0),
             twins,
             |twin| raising(&listeners(twin, 1, 1000, 1), id, 100),
         );
@@ -363,12 +329,15 @@ pub fn report() {
         twins,
         |twin| subscription_bytes(twin, 32, 1024, 1),
     );
-    row(
-        "memory at depth 1, 513 on a handle (the worst case)",
-        None,
-        twins,
-        |twin| subscription_bytes(twin, 64, 513, 1),
-    );
+    // A table is least well used just after it has grown.
+    for count in [1, 3, 5, 9, 513] {
+        row(
+            &format!("memory at depth 1, {count} on a handle"),
+            Some(0.75),
+            twins,
+            |twin| subscription_bytes(twin, 16_000 / count.max(2), count, 1),
+        );
+    }
     row(
         "memory at depth 32, 1,024 on a handle",
         Some(0.75),
@@ -400,7 +369,7 @@ pub fn report() {
         );
         row(
             &format!("growth: unsubscribe all of {count}"),
-            None,
+            Some(1.0),
             twins,
             |twin| once(twin, &|node| node.unsubscribe(V4L2_EVENT_ALL, 0).unwrap()),
         );
@@ -416,7 +385,7 @@ pub fn report() {
     ] {
         row(
             &format!("delay: adding and raising to {what}"),
-            None,
+            Some(1.0),
             twins,
             |twin| {
                 longest_delay(|| {

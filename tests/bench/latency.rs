@@ -81,4 +81,5 @@ pub fn report() {
         &[vivid(), "/dev/video0".into()],
         |path| dequeues_under_load(path),
     );
+    crate::frames::report_loopback("Nanoseconds", Some(1.1));
 }

@@ -3,16 +3,22 @@
 //! Our event queues beside the C core's. `make bench` runs this in the guest.
 //!
 //! `bench counts` needs `--icount`, where a nanosecond is an instruction. `bench latency` needs
-//! several CPUs. A further word picks the rows whose title contains it.
+//! several CPUs, and `bench start` runs on the host. A further word picks
+//! the rows whose title contains it.
 
 mod counts;
+mod frames;
 mod latency;
+mod start;
 
 fn main() {
     match std::env::args().nth(1).as_deref() {
-        Some("counts") => counts::report(),
+        Some("counts") => [counts::report, frames::report]
+            .iter()
+            .for_each(|report| report()),
         Some("latency") => latency::report(),
-        _ => eprintln!("usage: bench counts|latency [WORD]"),
+        Some("start") => start::report(),
+        _ => eprintln!("usage: bench counts|latency|start [WORD]"),
     }
 }
 
@@ -23,7 +29,7 @@ fn heading(title: &str) {
 fn heading_of(title: &str, [peer, ours]: [&str; 2]) {
     println!(
         "\n{title:62} {peer:>10} {ours:>10} {:>6} {:>7}",
-        "ratio", "target"
+        "ratio", "limit"
     );
 }
 
