@@ -61,7 +61,7 @@ fn event_ioctls_are_logged_like_the_c_cores() {
     let logged = |path: &str, level: &str| {
         let (node, name) = (Node::open(path), &path["/dev/".len()..]);
         let switch = format!("/sys/class/video4linux/{name}/dev_debug");
-        let before = shell("dmesg").lines().count();
+        shell("dmesg --clear");
         fs::write(&switch, level).unwrap();
         node.subscribe(CTRL, V4L2_CID_HUE, INITIAL).unwrap();
         node.subscribe(0x1234, 5, 0).unwrap_err();
@@ -71,7 +71,6 @@ fn event_ioctls_are_logged_like_the_c_cores() {
         let log = shell("dmesg");
         let lines = log
             .lines()
-            .skip(before)
             .filter_map(|line| line.split_once(&format!("{name}: ")));
         // C goes on with the contents of the event.
         let start = |(_, rest): (_, &str)| {
