@@ -13,6 +13,7 @@ mod header;
 mod tables;
 
 use bits::Bits;
+use block::Block;
 use core::ops::{
     DerefMut,
     Range, //
@@ -195,34 +196,16 @@ fn encode_strip(shape: &Shape, &[luma, blue, red]: &Strip<'_>, place: &mut [u8])
     let (length, room) = place.split_first_chunk_mut::<LENGTH_BYTES>()?;
     let (width, _) = shape.padded();
     let mut bits = Bits::new(room);
-    // Each block's mean is coded as its difference from the one before, of the same component.
-    let [mut last_luma, mut last_blue, mut last_red] = [0; 3];
+    let mut luma_block = Block::new(&LUMA);
+    let (mut blue_block, mut red_block) = (Block::new(&CHROMA), Block::new(&CHROMA));
     for left in (0..width).step_by(16) {
         for top in (0..shape.strip_lines()).step_by(8) {
             for left in [left, left + 8] {
-                block::encode(
-                    luma.get(top * width + left..)?,
-                    width,
-                    &LUMA,
-                    &mut last_luma,
-                    &mut bits,
-                )?;
+                luma_block.encode(luma.get(top * width + left..)?, width, &mut bits)?;
             }
         }
-        block::encode(
-            blue.get(left / 2..)?,
-            width / 2,
-            &CHROMA,
-            &mut last_blue,
-            &mut bits,
-        )?;
-        block::encode(
-            red.get(left / 2..)?,
-            width / 2,
-            &CHROMA,
-            &mut last_red,
-            &mut bits,
-        )?;
+        blue_block.encode(blue.get(left / 2..)?, width / 2, &mut bits)?;
+        red_block.encode(red.get(left / 2..)?, width / 2, &mut bits)?;
     }
     *length = u32::try_from(bits.finish()?).ok()?.to_ne_bytes();
     Some(())

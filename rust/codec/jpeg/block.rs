@@ -18,73 +18,101 @@ const FRACTION_BITS: u32 = 3;
 const END_OF_BLOCK: usize = 0x00;
 const SIXTEEN_ZEROS: usize = 0xf0;
 
-/// Encodes the block at the start of `samples`, whose lines are `stride` apart.
-pub(super) fn encode(
-    samples: &[u8],
-    stride: usize,
-    component: &Component,
-    last_mean: &mut i32,
-    bits: &mut Bits<'_>,
-) -> Option<()> {
-    let mut lines = [[0; 8]; 8];
-    for (index, line) in lines.iter_mut().enumerate() {
-        *line = *samples.get(index * stride..)?.first_chunk()?;
-    }
-    let mut put_mean = |mean: i32| {
-        let difference = mean - core::mem::replace(last_mean, mean);
-        put_value(bits, &component.means, 0, difference)
-    };
+/// The latest block of one component. The next is coded against its mean, and often repeats it.
+pub(super) struct Block {
+    component: &'static Component,
+    lines: [u64; 8],
+    /// Quantised, in the order of [`ZIGZAG`]: the mean, and then the details.
+    values: [i16; 64],
+    /// All values from here on count as zero.
+    end: usize,
+}
 
-    // Most blocks of a test pattern have one colour, and need no transform.
-    let first = lines[0][0];
-    if lines
-        .iter()
-        .all(|&line| u64::from_ne_bytes(line) == u64::from_ne_bytes([first; 8]))
-    {
-        put_mean(quantise(
-            (8 * centred(first)) << FRACTION_BITS,
-            component.reciprocals[0],
-        ))?;
-        bits.put(component.details[END_OF_BLOCK]);
-        return Some(());
+impl Block {
+    /// The grey block that is taken to come before each strip.
+    pub(super) fn new(component: &'static Component) -> Self {
+        Self {
+            component,
+            lines: [u64::from_ne_bytes([128; 8]); 8],
+            values: [0; 64],
+            end: 1,
+        }
     }
 
-    let frequencies = transform(&lines);
-    let mut values = ZIGZAG
-        .iter()
-        .zip(&component.reciprocals)
-        .map(|(&place, &reciprocal)| {
+    /// Moves on to the block at the start of `samples`, whose lines are `stride` apart, and encodes it.
+    pub(super) fn encode(
+        &mut self,
+        samples: &[u8],
+        stride: usize,
+        bits: &mut Bits<'_>,
+    ) -> Option<()> {
+        let mut differing = 0;
+        for (index, line) in self.lines.iter_mut().enumerate() {
+            let new = u64::from_ne_bytes(*samples.get(index * stride..)?.first_chunk()?);
+            differing |= new ^ core::mem::replace(line, new);
+        }
+        let last_mean = self.values[0];
+        if differing != 0 {
+            self.analyse();
+        }
+
+        let Component { means, details, .. } = self.component;
+        put_value(bits, means, 0, (self.values[0] - last_mean).into())?;
+        let mut zeros = 0;
+        for &value in self.values.get(1..self.end)? {
+            if value == 0 {
+                zeros += 1;
+                continue;
+            }
+            for _ in 0..zeros / 16 {
+                bits.put(details[SIXTEEN_ZEROS]);
+            }
+            put_value(bits, details, zeros % 16, value.into())?;
+            zeros = 0;
+        }
+        if self.end < self.values.len() {
+            bits.put(details[END_OF_BLOCK]);
+        }
+        Some(())
+    }
+
+    /// Works the values out from the lines.
+    fn analyse(&mut self) {
+        let reciprocals = &self.component.reciprocals;
+        self.end = 1;
+        // Most blocks of a test pattern have one colour, and need no transform.
+        let [first, ..] = self.lines[0].to_ne_bytes();
+        if self
+            .lines
+            .iter()
+            .all(|&line| line == u64::from_ne_bytes([first; 8]))
+        {
+            self.values[0] = quantise((8 * centred(first)) << FRACTION_BITS, reciprocals[0]);
+            return;
+        }
+        let frequencies = transform(&self.lines.map(u64::to_ne_bytes));
+        let places = ZIGZAG.iter().zip(reciprocals);
+        for (index, (value, (&place, &reciprocal))) in
+            self.values.iter_mut().zip(places).enumerate()
+        {
             let frequency = frequencies.as_flattened().get(usize::from(place));
-            quantise(frequency.copied().unwrap_or(0), reciprocal)
-        });
-    put_mean(values.next()?)?;
-    let mut zeros = 0;
-    for value in values {
-        if value == 0 {
-            zeros += 1;
-            continue;
+            *value = quantise(frequency.copied().unwrap_or(0), reciprocal);
+            if *value != 0 {
+                self.end = index + 1;
+            }
         }
-        for _ in 0..zeros / 16 {
-            bits.put(component.details[SIXTEEN_ZEROS]);
-        }
-        put_value(bits, &component.details, zeros % 16, value)?;
-        zeros = 0;
     }
-    if zeros != 0 {
-        bits.put(component.details[END_OF_BLOCK]);
-    }
-    Some(())
 }
 
 fn centred(sample: u8) -> i32 {
     i32::from(sample) - 128
 }
 
-/// Divides by a step, of which `reciprocal` is 65536 over, and rounds.
+/// Divides by a step, of which `reciprocal` is 65536 over, and rounds. The result has at most 11 bits.
 #[inline]
-fn quantise(frequency: i32, reciprocal: i32) -> i32 {
+fn quantise(frequency: i32, reciprocal: i32) -> i16 {
     const SHIFT: u32 = 16 + FRACTION_BITS;
-    (frequency * reciprocal + (1 << (SHIFT - 1))) >> SHIFT
+    ((frequency * reciprocal + (1 << (SHIFT - 1))) >> SHIFT) as i16
 }
 
 /// The symbol for so many `zeros` and the length of `value`, and then that value's bits.
