@@ -23,5 +23,12 @@
 
 pub(crate) use kernel::bindings::*;
 use kernel::ffi;
+use pin_init::{
+    MaybeZeroable,
+    Zeroable, //
+};
+
+// SAFETY: It holds nothing but its storage.
+unsafe impl<Storage: Zeroable> Zeroable for __BindgenBitfieldUnit<Storage> {}
 
 include!(env!("V4L2_BINDINGS"));

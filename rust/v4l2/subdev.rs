@@ -10,7 +10,6 @@ use crate::{
     Device, //
 };
 use core::{
-    mem,
     ptr, //
 };
 use kernel::{
@@ -40,8 +39,7 @@ unsafe impl Sync for Subdev {}
 impl Subdev {
     /// Registers a sub-device with `device`. The name must not be empty.
     pub fn new<'a>(device: &'a Arc<Device>, name: &'a CStr) -> impl PinInit<Self, Error> + 'a {
-        // SAFETY: The table holds only pointers, and null ones mean "no such operations".
-        static NO_OPERATIONS: bindings::v4l2_subdev_ops = unsafe { mem::zeroed() };
+        static NO_OPERATIONS: bindings::v4l2_subdev_ops = pin_init::zeroed();
 
         try_pin_init!(Self {
             // SAFETY: `raw` is ours to initialise and is pinned, and `device` outlives it. No
@@ -60,8 +58,7 @@ impl Subdev {
     /// Sends `event` to the bridge as `V4L2_DEVICE_NOTIFY_EVENT`, from any context.
     pub fn notify(&self, event: impl Into<RawEvent>) {
         let event = event.into();
-        // SAFETY: A `v4l2_event` holds only integers.
-        let mut raw: bindings::v4l2_event = unsafe { mem::zeroed() };
+        let mut raw: bindings::v4l2_event = pin_init::zeroed();
         raw.type_ = event.topic.kind;
         raw.id = event.topic.id;
         raw.u.data = event.payload.0;

@@ -69,10 +69,11 @@ pub fn may_log() -> bool {
 pub(crate) unsafe fn strings(
     mut list: *const *const c_char,
 ) -> impl Iterator<Item = &'static CStr> {
-    // SAFETY: By the safety requirement; the walk never passes the null.
-    core::iter::from_fn(move || unsafe {
-        let item = list.as_ref().filter(|item| !item.is_null())?;
-        list = list.add(1);
-        Some(CStr::from_char_ptr(*item))
+    core::iter::from_fn(move || {
+        // SAFETY: The walk never passes the null that ends the list.
+        let item = unsafe { list.as_ref() }.filter(|item| !item.is_null())?;
+        list = list.wrapping_add(1);
+        // SAFETY: Each item before that null is a string that never changes or goes away.
+        Some(unsafe { CStr::from_char_ptr(*item) })
     })
 }

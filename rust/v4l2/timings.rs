@@ -13,7 +13,6 @@ use crate::{
         Size, //
     }, //
 };
-use core::mem;
 use kernel::prelude::*;
 
 /// The timings of one video mode.
@@ -27,13 +26,11 @@ pub struct Timings(bindings::v4l2_dv_timings);
 impl Timings {
     /// The mode with this CTA-861 video identification code.
     pub fn from_code(code: u8) -> Result<Self> {
-        // SAFETY: The structure holds only integers, and the function fills it in from a preset.
-        unsafe {
-            let mut raw = mem::zeroed();
-            bindings::v4l2_find_dv_timings_cea861_vic(&mut raw, code)
-                .then_some(Self(raw))
-                .ok_or(EINVAL)
-        }
+        let mut raw = pin_init::zeroed();
+        // SAFETY: `raw` is valid for writing.
+        let is_known = unsafe { bindings::v4l2_find_dv_timings_cea861_vic(&mut raw, code) };
+        // INVARIANT: Every preset is of that type.
+        is_known.then_some(Self(raw)).ok_or(EINVAL)
     }
 
     /// The mode of a signal that has pictures of `format` every `interval`, and no blanking.
@@ -45,11 +42,9 @@ impl Timings {
             height,
             interlaced: (format.field == Field::Interlaced).into(),
             pixelclock: pixels.checked_div(rate.numerator.into()).unwrap_or(0),
-            // SAFETY: The structure holds only integers.
-            ..unsafe { mem::zeroed() }
+            ..pin_init::zeroed()
         };
-        // SAFETY: The structure holds only integers.
-        let mut raw: bindings::v4l2_dv_timings = unsafe { mem::zeroed() };
+        let mut raw: bindings::v4l2_dv_timings = pin_init::zeroed();
         raw.type_ = bindings::V4L2_DV_BT_656_1120;
         raw.__bindgen_anon_1.bt = bt;
         // INVARIANT: The type has just been set.

@@ -20,7 +20,6 @@ use crate::{
 };
 use core::{
     marker::PhantomData,
-    mem,
     slice, //
 };
 use kernel::{
@@ -85,8 +84,7 @@ impl<T: Streaming> Operations<T> {
         buf_finish: Some(Self::finish),
         start_streaming: Some(Self::start),
         stop_streaming: Some(Self::stop),
-        // SAFETY: The rest are optional function pointers.
-        ..unsafe { mem::zeroed() }
+        ..pin_init::zeroed()
     };
 
     /// # Safety

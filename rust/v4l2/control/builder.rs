@@ -18,7 +18,6 @@ use crate::{
 };
 use core::{
     cell::Cell,
-    mem,
     ptr, //
 };
 use kernel::{
@@ -215,8 +214,7 @@ impl Builder {
             max: range.max,
             step: range.step,
             def: range.default,
-            // SAFETY: The rest are integers and pointers that may be null.
-            ..unsafe { mem::zeroed() }
+            ..pin_init::zeroed()
         }
     }
 

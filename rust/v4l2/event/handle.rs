@@ -162,8 +162,10 @@ impl Handle {
     /// `file` went through [`Handle::open`] and stays open for `'a`.
     #[inline]
     pub(crate) unsafe fn of<'a>(file: *mut bindings::file) -> &'a Self {
-        // SAFETY: By the safety requirement.
-        unsafe { &*(*file).private_data.cast() }
+        // SAFETY: The file is open, and this field changes only when it is opened or closed.
+        let handle = unsafe { (*file).private_data };
+        // SAFETY: `open` has put a handle there, which only `close` frees.
+        unsafe { &*handle.cast() }
     }
 
     #[inline]

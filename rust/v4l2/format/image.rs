@@ -63,8 +63,7 @@ impl Image {
         if let Some(pixels) = Pixels::of(format.fourcc) {
             return Self::in_lines(format, &pixels, None).ok_or(EINVAL);
         }
-        // SAFETY: The structure holds only integers.
-        let mut raw: bindings::v4l2_pix_format = unsafe { core::mem::zeroed() };
+        let mut raw: bindings::v4l2_pix_format = pin_init::zeroed();
         let (fourcc, size) = (format.fourcc.0, format.size);
         // SAFETY: `raw` is valid for writing.
         let known =

@@ -12,10 +12,7 @@ use crate::{
     buffer::Queue,
     event::Handle, //
 };
-use core::{
-    marker::PhantomData,
-    mem, //
-};
+use core::marker::PhantomData;
 use kernel::{
     module::this_module,
     prelude::*, //
@@ -38,8 +35,7 @@ impl<T: Driver> FileOperations<T> {
         read: Some(Self::read),
         write: Some(Self::write),
         mmap: Some(Self::mmap),
-        // SAFETY: The rest are optional function pointers.
-        ..unsafe { mem::zeroed() }
+        ..pin_init::zeroed()
     };
 
     /// # Safety
@@ -65,7 +61,7 @@ impl<T: Driver> FileOperations<T> {
     ///
     /// `file` is open on a `Node<T>` and is being released.
     unsafe extern "C" fn release(file: *mut bindings::file) -> c_int {
-        // SAFETY: By the safety requirement.
+        // SAFETY: The handle lasts until the end of this function, and the core holds the node.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         node.call(Syscall::Close, handle, || 0);
         node.unsubscribe_all(handle);
@@ -84,14 +80,16 @@ impl<T: Driver> FileOperations<T> {
     ///
     /// `file` is open on a `Node<T>`, and `table` is null or valid.
     unsafe extern "C" fn poll(file: *mut bindings::file, table: *mut bindings::poll_table) -> u32 {
-        // SAFETY: By the safety requirement.
-        let ((node, handle), request) = unsafe { (Node::<T>::of_file(file), table.as_ref()) };
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
+        // SAFETY: The table is the caller's, who waits for this call.
+        let request = unsafe { table.as_ref() };
         let asks_for_buffers =
             |queue: &Queue| request.is_none_or(|request| request._key & queue.poll_mask() != 0);
         let will_wait = request.is_some_and(|request| request._qproc.is_some());
         let for_buffers = node.queue.as_ref().is_some_and(asks_for_buffers);
         if will_wait || for_buffers {
-            // SAFETY: By the safety requirement.
+            // SAFETY: Both pointers are passed on as the VFS gave them.
             return unsafe { Self::poll_and_wait(file, table, for_buffers) };
         }
         if handle.seems_ready() {
@@ -110,21 +108,20 @@ impl<T: Driver> FileOperations<T> {
         table: *mut bindings::poll_table,
         for_buffers: bool,
     ) -> u32 {
-        // SAFETY: By the safety requirement.
+        // SAFETY: The VFS keeps the file open for the length of the call.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         // Both wait queues are joined whatever the mask: epoll asks only once, and may widen it.
-        // SAFETY: They live as long as the file, and the kernel leaves them before it releases
-        // that.
-        let buffers = unsafe {
-            bindings::poll_wait(file, handle.wait_queue(), table);
-            match &node.queue {
-                Some(queue) if for_buffers => queue.poll(file, table, &node.lock.lock()),
-                Some(queue) => {
-                    bindings::poll_wait(file, queue.wait_queue(), table);
-                    0
-                }
-                None => 0,
+        // SAFETY: The handle lives as long as the file, whose waiters leave before its release.
+        unsafe { bindings::poll_wait(file, handle.wait_queue(), table) };
+        let buffers = match &node.queue {
+            // SAFETY: The file is open on this queue's node, whose lock is held.
+            Some(queue) if for_buffers => unsafe { queue.poll(file, table, &node.lock.lock()) },
+            Some(queue) => {
+                // SAFETY: The file holds the node, and so its queue, for as long as it has waiters.
+                unsafe { bindings::poll_wait(file, queue.wait_queue(), table) };
+                0
             }
+            None => 0,
         };
         // The core checked before we joined, so a removal since then has not woken us.
         if !node.is_registered() {
@@ -143,7 +140,7 @@ impl<T: Driver> FileOperations<T> {
         lacking: Error,
         call: impl FnOnce() -> isize,
     ) -> isize {
-        // SAFETY: By the safety requirement.
+        // SAFETY: The caller keeps the file open, and the node is not used after this call.
         let (node, _) = unsafe { Node::<T>::of_file(file) };
         match node.queue {
             Some(_) => node.unless_removed(call()),
@@ -188,12 +185,10 @@ impl<T: Driver> FileOperations<T> {
         count: usize,
         offset: *mut bindings::loff_t,
     ) -> isize {
-        // SAFETY: By the safety requirement; the call is made only if there is a queue.
-        unsafe {
-            Self::on_queue(file, EINVAL, || {
-                bindings::vb2_fop_write(file, from, count, offset)
-            })
-        }
+        // SAFETY: The arguments are the VFS's own, and this runs only if there is a queue.
+        let write = || unsafe { bindings::vb2_fop_write(file, from, count, offset) };
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        unsafe { Self::on_queue(file, EINVAL, write) }
     }
 
     /// # Safety
@@ -203,10 +198,10 @@ impl<T: Driver> FileOperations<T> {
         file: *mut bindings::file,
         area: *mut bindings::vm_area_struct,
     ) -> c_int {
-        // SAFETY: By the safety requirement; the call is made only if there is a queue.
-        unsafe {
-            Self::on_queue(file, ENODEV, || bindings::vb2_fop_mmap(file, area) as isize) as c_int
-        }
+        // SAFETY: The arguments are the VFS's own, and this runs only if there is a queue.
+        let map = || unsafe { bindings::vb2_fop_mmap(file, area) } as isize;
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        unsafe { Self::on_queue(file, ENODEV, map) as c_int }
     }
 }
 
@@ -216,11 +211,10 @@ impl<T: Driver> Node<T> {
     /// `file` is open on a `Node<T>` for `'a`.
     #[inline]
     pub(crate) unsafe fn of_file<'a>(file: *mut bindings::file) -> (&'a Self, &'a Handle) {
-        // SAFETY: Such a file has a handle, and keeps its node alive.
-        unsafe {
-            let handle = Handle::of(file);
-            (Self::of(handle.vdev()), handle)
-        }
+        // SAFETY: `open` gives every such file a handle, which only `release` takes away.
+        let handle = unsafe { Handle::of(file) };
+        // SAFETY: The handle names the node that it was opened on, which the file keeps alive.
+        (unsafe { Self::of(handle.vdev()) }, handle)
     }
 
     /// Names the true cause when a call failed because the node went away under it. videobuf2

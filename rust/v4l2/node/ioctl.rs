@@ -116,8 +116,8 @@ impl<T: Driver> FileOperations<T> {
         // SAFETY: The VFS keeps the file open for the length of the call.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         let user = UserPtr::from_addr(arg);
-        // SAFETY: It only looks at the running thread.
         #[cfg(CONFIG_COMPAT)]
+        // SAFETY: It only looks at the running thread.
         let is_compat = || unsafe { bindings::rust_v4l2_in_compat_syscall() };
         let result = match command {
             bindings::RUST_V4L2_VIDIOC_SUBSCRIBE_EVENT => node.subscribe(handle, user),
@@ -148,11 +148,10 @@ impl<T: Driver> FileOperations<T> {
                 .and_then(|subdevice| subdevice.ioctl(node, handle.id(), command, user))
             {
                 Some(result) => result,
-                // SAFETY: `file` has a `v4l2_fh`, and its node has ioctl operations.
                 None => {
-                    return node.through_core(handle, command, || unsafe {
-                        bindings::video_ioctl2(file, command, arg)
-                    })
+                    // SAFETY: `file` has a `v4l2_fh`, and its node has ioctl operations.
+                    let core = || unsafe { bindings::video_ioctl2(file, command, arg) };
+                    return node.through_core(handle, command, core);
                 }
             },
         };

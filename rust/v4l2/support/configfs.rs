@@ -12,7 +12,6 @@ use crate::{
 };
 use core::{
     marker::PhantomData,
-    mem,
     ptr, //
 };
 use kernel::{
@@ -67,15 +66,13 @@ impl<T: MakeGroup> Shared<T> {
     const OPERATIONS: bindings::configfs_group_operations = bindings::configfs_group_operations {
         make_group: Some(Self::make_group),
         drop_item: Some(Self::drop_item),
-        // SAFETY: The rest are optional function pointers.
-        ..unsafe { mem::zeroed() }
+        ..pin_init::zeroed()
     };
 
     const TYPE: bindings::config_item_type = bindings::config_item_type {
         ct_owner: this_module::<T::OwnerModule>().as_ptr(),
         ct_group_ops: ptr::from_ref(&Self::OPERATIONS).cast_mut(),
-        // SAFETY: The rest are pointers that may be null.
-        ..unsafe { mem::zeroed() }
+        ..pin_init::zeroed()
     };
 
     /// # Safety

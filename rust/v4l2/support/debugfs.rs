@@ -11,7 +11,6 @@ use crate::{
 };
 use core::{
     marker::PhantomData,
-    mem,
     ptr, //
 };
 use kernel::{
@@ -112,16 +111,17 @@ impl<T: fmt::Display, M: ModuleMetadata> Operations<T, M> {
         read: Some(bindings::seq_read),
         llseek: Some(bindings::seq_lseek),
         release: Some(bindings::single_release),
-        // SAFETY: The rest are flags and optional function pointers.
-        ..unsafe { mem::zeroed() }
+        ..pin_init::zeroed()
     };
 
     /// # Safety
     ///
     /// `file` is being opened on the inode of a `DebugFile<T>`.
     unsafe extern "C" fn open(inode: *mut bindings::inode, file: *mut bindings::file) -> c_int {
-        // SAFETY: By the safety requirement.
-        unsafe { bindings::single_open(file, Some(Self::show), (*inode).i_private) }
+        // SAFETY: The VFS holds the inode, and debugfs has set this field once and for all.
+        let contents = unsafe { (*inode).i_private };
+        // SAFETY: The file has no private data yet, and `show` takes `contents` for what it is.
+        unsafe { bindings::single_open(file, Some(Self::show), contents) }
     }
 
     /// # Safety

@@ -64,7 +64,7 @@ impl<T: Video> Call<'_, T> {
             .get(raw.start_block as usize..)
             .filter(|rest| !rest.is_empty())
             .ok_or(EINVAL)?;
-        // SAFETY: By the safety requirement.
+        // SAFETY: `blocks` and `edid` are still as the core has set them.
         for (to, from) in unsafe { blocks_of(raw) }.iter_mut().zip(rest) {
             *to = *from;
         }
@@ -81,7 +81,7 @@ impl<T: Video> Call<'_, T> {
         if raw.start_block != 0 {
             return Err(EINVAL);
         }
-        // SAFETY: By the safety requirement.
+        // SAFETY: `blocks` and `edid` are still as the core has set them.
         let edid = Edid::new(unsafe { blocks_of(raw) })
             .inspect_err(|_| raw.blocks = Edid::MAX_BLOCKS as u32)?;
         self.driver().set_edid(raw.pad, &edid)

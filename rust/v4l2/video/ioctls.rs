@@ -29,10 +29,7 @@ use crate::{
     },
     Driver, //
 };
-use core::{
-    marker::PhantomData,
-    mem, //
-};
+use core::marker::PhantomData;
 use kernel::prelude::*;
 
 /// A node during an ioctl.
@@ -74,8 +71,7 @@ impl<T: Driver> Ioctls<T> {
     pub(crate) const BASIC: bindings::v4l2_ioctl_ops = bindings::v4l2_ioctl_ops {
         vidioc_querycap: callback!(Driver::capabilities(v4l2_capability)),
         vidioc_log_status: Some(bindings::v4l2_ctrl_log_status),
-        // SAFETY: The rest are optional function pointers.
-        ..unsafe { mem::zeroed() }
+        ..pin_init::zeroed()
     };
 
     const STREAMING: bindings::v4l2_ioctl_ops = {
