@@ -30,6 +30,7 @@ impl fmt::Display for Source {
 }
 
 impl Source {
+    /// Its text, with every kind of line end as `\n`.
     pub fn read(&self) -> Result<String> {
         let bytes = match self {
             Self::Text(text) => text.as_bytes().to_vec(),
@@ -41,7 +42,7 @@ impl Source {
             reading != Reading::Damaged,
             "{self} is not text in UTF-8, UTF-16 or Windows-1252"
         );
-        Ok(text)
+        Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
     }
 
     fn blame(&self, refusal: &Refusal) -> anyhow::Error {
@@ -134,6 +135,12 @@ mod tests {
         ] {
             assert_eq!(understood(&bytes).as_deref(), Ok("at 5 signal 1280x720p60"));
         }
+    }
+
+    #[test]
+    fn all_line_ends_are_alike() {
+        let source = Source::Text("a\r\nb\rc\n".into());
+        assert_eq!(source.read().unwrap(), "a\nb\nc\n");
     }
 
     #[test]

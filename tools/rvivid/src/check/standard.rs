@@ -26,12 +26,7 @@ impl Standard {
     pub fn new(options: &Check, all: &[Scenario]) -> Result<Self> {
         let mut known = vec![];
         if let Some(path) = &options.known_failures {
-            for (number, line) in (1..).zip(
-                Source::File(path.clone())
-                    .read()?
-                    .replace("\r\n", "\n")
-                    .split(['\n', '\r']),
-            ) {
+            for (number, line) in (1..).zip(Source::File(path.clone()).read()?.lines()) {
                 known.extend(
                     read_line(line, all)
                         .map_err(|error| anyhow!("{}, line {number}: {error}", path.display()))?,
