@@ -54,6 +54,7 @@ ifdef RVIVID_DOC
 always-y += rustdoc.done
 
 rustdoc = RUST_MODFILE=rvivid V4L2_BINDINGS=$(abspath $(obj)/rust/v4l2/bindings_generated.rs) \
+	OBJTREE=$(abspath $(objtree)) \
 	$(RUSTDOC) $(filter-out --remap-path-% -Wclippy::% -Aclippy::%,$(rust_flags)) -Dwarnings \
 	-Zunstable-options -Zcrate-attr=no_std -Zcrate-attr='feature($(rust_allowed_features))' \
 	--extern kernel --extern pin_init -L $(objtree)/rust --sysroot=/dev/null --output $(RVIVID_DOC)
