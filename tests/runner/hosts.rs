@@ -57,7 +57,7 @@ pub const CHECKS: Checks = &[
         succeed("find rust samples tests tools -name '*.rs' | xargs rustfmt --check")
     }),
     ("lint/shellcheck", ":", || {
-        succeed("grep -rlE '^#!/.*sh|shellcheck shell=' .ci packaging samples scripts tests | xargs shellcheck -x")
+        succeed("grep -rlE '^#(!/.*sh| shellcheck shell=)' .ci packaging samples scripts tests | xargs shellcheck -x")
     }),
     ("lint/licence", ":", || {
         succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json',rvivid.ko} . | grep .")

@@ -5,7 +5,7 @@
 use crate::{check::*, checking, command::KIT, shell};
 use std::{
     collections::BTreeMap,
-    fs,
+    fs, hint,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
     thread,
 };
@@ -92,7 +92,11 @@ fn habits_are_found_on_a_busy_host() -> Outcome {
     let is_over = AtomicBool::new(false);
     thread::scope(|scope| {
         for _ in 0..thread::available_parallelism().unwrap().get() {
-            scope.spawn(|| while !is_over.load(Relaxed) {});
+            scope.spawn(|| {
+                while !is_over.load(Relaxed) {
+                    hint::spin_loop()
+                }
+            });
         }
         let outcome = (0..10).try_for_each(|_| checking::each_habit_gets_its_verdict());
         is_over.store(true, Relaxed);
