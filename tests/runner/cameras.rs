@@ -45,7 +45,7 @@ fn cameras_can_be_chosen_and_repeated() -> Outcome {
         // With no QEMU, only a check before booting can tell.
         ("RVIVID_QEMU_PROGRAM=/none rvivid run --camera webcma -- true", 125, "did you mean 'webcam'?"),
         ("RVIVID_QEMU_PROGRAM=/none rvivid run --script 'at 5 signal none' -- true", 125, "--camera hdmi has one"),
-        ("rvivid clone soc | sed s/^align/algin/ >a; RVIVID_QEMU_PROGRAM=/none rvivid run --camera a -- true", 125, "a, line 11: unknown key: 'algin'"),
+        ("rvivid clone soc | sed s/^align/algin/ >a; RVIVID_QEMU_PROGRAM=/none rvivid run --camera a -- true", 125, "a, line 12: unknown key: 'algin'"),
     ])
 }
 

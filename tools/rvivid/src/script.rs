@@ -159,7 +159,7 @@ mod tests {
             (
                 "xyzzy",
                 "the script, line 1: unknown command",
-                "corrupt or short",
+                "padding or mjpeg",
             ),
             (
                 "unplug\n\nraise eos",
