@@ -6,7 +6,7 @@ MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
 
 .PHONY: modules modules_install check-kdir run test soak bench check-arm64 check-in-tree \
-	check-clients check-verdicts check-deb check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
+	check-long check-clients check-verdicts check-deb check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
 
 ##@ Against a kernel tree of your own (KDIR=...)
 
@@ -36,6 +36,9 @@ bench: ## measure the event queues beside the C core's
 	@scripts/vm --icount -- /src/build/tests/native/bench counts $(T)
 	@scripts/vm -- /src/build/tests/native/bench latency $(T)
 	@scripts/toolchain build/tests/native/bench start $(T)
+
+check-long: ## run the few tests that would make `make test` too long
+	@scripts/test --long
 
 check-arm64: ## cross-build for arm64 and run the event tests there
 	@scripts/test --arm64

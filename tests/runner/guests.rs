@@ -33,6 +33,13 @@ const DEBUG: Guest = Guest {
 const EDU: &str = "-device edu,dma_mask=0xffffffff";
 const LEAKS: &str = "module::debug_";
 
+/// `make test` leaves these to `make check-long`, unless a word names them.
+pub const LONG: [&str; 3] = [
+    "icount/compliance::every_format_on_every_input",
+    "debug/module::a_hundred_loads_leave_a_clean_log",
+    "debug/module::parameters_make_cameras",
+];
+
 const FUNCTIONAL: &[&str] = &[
     "rules",
     "regressions",
@@ -204,6 +211,22 @@ pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
     GUESTS
         .iter()
         .filter_map(|guest| guest.job(is_wanted, &settings(), 2400))
+        .collect()
+}
+
+pub fn long() -> Vec<Job> {
+    let tests = all_tests();
+    let exists = |name: &str| tests.iter().any(|test| name.ends_with(&format!("/{test}")));
+    assert!(LONG.into_iter().all(exists), "one of {LONG:?} is gone");
+    let is_wanted = |name: &str| LONG.contains(&name) || name.contains(LEAKS);
+    let has_one = |guest: &&Guest| {
+        let mut own = LONG.iter().filter_map(|name| name.split_once('/'));
+        own.any(|(job, test)| job == guest.name && guest.has(test))
+    };
+    GUESTS
+        .iter()
+        .filter(has_one)
+        .filter_map(|guest| guest.job(&is_wanted, &settings(), 2400))
         .collect()
 }
 

@@ -55,8 +55,10 @@ pub fn shell(command: &str) -> (i32, String) {
 
 fn main() -> ExitCode {
     let arguments = Vec::from_iter(env::args().skip(1));
-    let is_wanted =
-        |name: &str| arguments.is_empty() || arguments.iter().any(|word| name.contains(word));
+    let is_wanted = |name: &str| match &arguments[..] {
+        [] => !guests::LONG.contains(&name),
+        words => words.iter().any(|word| name.contains(word)),
+    };
     let jobs = match &arguments[..] {
         [option, minutes] if option == "--soak" => {
             guests::soak(minutes.parse().expect("a number of minutes"))
@@ -67,6 +69,7 @@ fn main() -> ExitCode {
         [option, words @ ..] if option == "--verdicts" => checks(verdicts::CHECKS, &|name| {
             words.is_empty() || words.iter().any(|word| name.contains(word))
         }),
+        [option] if option == "--long" => guests::long(),
         [option] if option == "--arm64" => guests::arm64(),
         _ => guests::jobs(&is_wanted)
             .into_iter()
