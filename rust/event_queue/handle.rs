@@ -160,9 +160,9 @@ impl<E: Environment> Handle<E> {
                 self.pending = self.pending.wrapping_add(1);
                 self.owner.set_pending(self.pending);
             }
-            match self.links(newest) {
-                Some(links) => links.newer = place,
-                None => self.oldest = place,
+            match newest {
+                Place::NONE => self.oldest = place,
+                _ => self.links(newest)?.newer = place,
             }
             self.newest = place;
         }
