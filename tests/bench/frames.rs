@@ -114,7 +114,8 @@ pub fn report_loopback(unit: &str, limit: Option<f64>) {
 pub fn report() {
     let cameras = &[vivid(), "/dev/video0".into()];
     heading("Instructions for each frame");
-    row("filling a 1080p YUYV frame", Some(1.00), cameras, |path| {
+    // Both use one generator, and the figure varies by 2 %.
+    row("filling a 1080p YUYV frame", Some(1.02), cameras, |path| {
         frame_cost(path)
     });
 

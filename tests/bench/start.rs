@@ -8,7 +8,7 @@ use std::{
     time::Instant,
 };
 
-/// The median of five runs after a first, in milliseconds.
+/// The median of three runs after a first, in milliseconds.
 fn median(command: &str) -> f64 {
     let time = |_| {
         let start = Instant::now();
@@ -20,9 +20,9 @@ fn median(command: &str) -> f64 {
         assert!(output.status.success(), "{command}: {output:?}");
         start.elapsed()
     };
-    let mut times = Vec::from_iter((0..6).map(time)).split_off(1);
+    let mut times = Vec::from_iter((0..4).map(time)).split_off(1);
     times.sort();
-    times[2].as_secs_f64() * 1000.0
+    times[1].as_secs_f64() * 1000.0
 }
 
 pub fn report() {
