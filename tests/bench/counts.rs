@@ -355,11 +355,15 @@ pub fn report() {
         );
     }
     for count in [16, 256, 4096] {
+        // The best of five new handles, since a timer tick outweighs the work of a small one.
         let once = |twin: &Twin, work: &dyn Fn(&Node)| {
-            let node = &listeners(twin, 1, count, 1)[0];
-            let start = monotonic_ns();
-            work(node);
-            (monotonic_ns() - start) as f64 / f64::from(count)
+            let time = |_| {
+                let node = &listeners(twin, 1, count, 1)[0];
+                let start = monotonic_ns();
+                work(node);
+                monotonic_ns() - start
+            };
+            (0..5).map(time).min().unwrap() as f64 / f64::from(count)
         };
         row(
             &format!("growth: raise to each of {count} subscriptions"),
