@@ -40,6 +40,14 @@ fn rvivid(action: &str, camera: &str, rest: &str) -> String {
     .1
 }
 
+fn confirm(program: &str, camera: &str, scenario: &str, verdict: &str) -> Outcome {
+    let command = format!("/src/tests/clients/confirm {program} {camera} {scenario} {verdict}");
+    let second = rvivid("run", camera, &format!("--allow-waiting -- {command}"));
+    (second.trim() == verdict).then_some(()).ok_or(format!(
+        "{scenario}: {verdict} is not confirmed, but: {second}"
+    ))
+}
+
 fn in_the_manual(program: &str) -> Column {
     let page = fs::read_to_string("Documentation/check.rst").unwrap();
     let mut rows = page
@@ -70,14 +78,12 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
             .lines()
             .filter_map(|line| line.split_once(": "))
             .filter(|(name, _)| !name.contains(' ') && *name != "rvivid");
+        // If it could not see the program's frames, it would confirm every hang.
+        confirm(program, camera, "jitter", "recovers")?;
         for (scenario, verdict) in verdicts {
             if !["recovers", "exits"].contains(&verdict) {
-                let second = rvivid("run", camera, &format!("--allow-waiting -- /src/tests/clients/confirm {program} {camera} {scenario} {verdict}"));
-                if second.trim() != verdict {
-                    return Err(format!(
-                        "{scenario}: {verdict} is not confirmed, but: {second}\n{output}"
-                    ));
-                }
+                confirm(program, camera, scenario, verdict)
+                    .map_err(|why| format!("{why}\n{output}"))?;
             }
             found.insert(scenario.into(), verdict.into());
         }
