@@ -31,6 +31,11 @@ pub const CHECKS: Checks = &[
     }),
     ("run/udev_names_the_nodes", KIT, udev_names_the_nodes),
     (
+        "run/a_late_udev_is_waited_for",
+        KIT,
+        a_late_udev_is_waited_for,
+    ),
+    (
         "run/green_means_that_it_happened",
         KIT,
         green_means_that_it_happened,
@@ -161,6 +166,18 @@ fn udev_names_the_nodes() -> Outcome {
         &format!("rvivid run -- sh -ec '{look}; exec 3</dev/video0; rvivid script unplug; test ! -e /dev/v4l; rvivid script plug; {look}'"),
         0,
         &links.concat().repeat(2),
+    )])
+}
+
+/// udev has no queue to show until it has read an event.
+fn a_late_udev_is_waited_for() -> Outcome {
+    let hold_up = "udev=$(grep -l udevd /proc/*/comm | cut -d/ -f3); late() { kill -STOP $udev; { sleep 2; kill -CONT $udev 2>/dev/null || :; } & }";
+    let steps = "late; rvivid script unplug; test ! -e /dev/v4l; wait; late; rvivid script plug; ls /dev/v4l";
+    // Only root may stop it.
+    all(&[(
+        &format!("unshare -r $bin/rvivid run -- sh -ec '{hold_up}; {steps}'"),
+        0,
+        "by-id\nby-path\n",
     )])
 }
 

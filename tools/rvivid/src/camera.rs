@@ -12,7 +12,7 @@ use std::{
     collections::VecDeque,
     fs,
     io::Write,
-    os::unix::fs::MetadataExt,
+    os::unix::{ffi::OsStrExt, fs::MetadataExt},
     path::{Path, PathBuf},
     thread,
     time::{Duration, Instant},
@@ -102,7 +102,11 @@ impl Camera {
             let mut nodes = [self.device()?, self.node("metadata_device")?]
                 .into_iter()
                 .flatten();
-            if !nodes.any(is_untouched) && !Path::new("/run/udev/queue").exists() {
+            // udev has no queue until it has read an event, so that is looked at last.
+            if !nodes.any(is_untouched)
+                && !has_stale_link()
+                && !Path::new("/run/udev/queue").exists()
+            {
                 break;
             }
             thread::sleep(POLL);
@@ -118,6 +122,14 @@ impl Camera {
             .and_then(|(_, rest)| rest.split([',', '\n']).next()?.parse().ok());
         Ok(MAX_WAITING.saturating_sub(count.unwrap_or(0)))
     }
+}
+
+/// Whether udev has yet to remove the link to one of our nodes that has gone.
+fn has_stale_link() -> bool {
+    let links = fs::read_dir("/dev/v4l/by-path").into_iter().flatten();
+    links.flatten().any(|link| {
+        link.file_name().as_bytes().starts_with(b"platform-rvivid-") && !link.path().exists()
+    })
 }
 
 /// Writes a script of any length, as fast as the driver has room for it.
