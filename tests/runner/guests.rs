@@ -32,6 +32,7 @@ const DEBUG: Guest = Guest {
 /// For the sample PCI driver.
 const EDU: &str = "-device edu,dma_mask=0xffffffff";
 const LEAKS: &str = "module::debug_";
+pub const NO_RESULT: &str = "no result";
 
 /// `make test` leaves these to `make check-long`, unless a word names them.
 pub const LONG: [&str; 3] = [
@@ -176,7 +177,7 @@ pub fn judge(job: &str, tests: &[String], (status, output): (i32, String)) -> Ve
             None => Verdict {
                 name: format!("{job}/{test}"),
                 passed: false,
-                details: "no result".into(),
+                details: NO_RESULT.into(),
             },
         }
     };

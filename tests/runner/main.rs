@@ -132,9 +132,13 @@ fn main() -> ExitCode {
         .unwrap()
         .into_iter()
         .partition(|verdict| verdict.passed);
-    failed
-        .iter()
-        .for_each(|verdict| println!("FAILED: {}", verdict.name));
+    // Often only the end of a log is kept, so it repeats the reasons.
+    for Verdict { name, details, .. } in &failed {
+        println!("FAILED: {name}");
+        let lines = Vec::from_iter(details.lines().filter(|line| *line != guests::NO_RESULT));
+        let last = &lines[lines.len().saturating_sub(10)..];
+        last.iter().for_each(|line| println!("    {line}"));
+    }
     println!(
         "took {} s\n{} passed, {} failed",
         start.elapsed().as_secs(),
