@@ -89,6 +89,20 @@ fn a_stop_waits_for_the_device() {
     assert!(stream.data(&stream.take()) == ramp(0) && stream.buffers[0][..] == [9; BYTES]);
 }
 
+/// QEMU 10 may abort or hang if another CPU runs while PCI regions are sized.
+fn on_one_cpu(action: impl FnOnce()) {
+    let switches = (1..).map(|cpu| format!("/sys/devices/system/cpu/cpu{cpu}/online"));
+    let switches = Vec::from_iter(switches.take_while(|path| Path::new(path).exists()));
+    let set = |state| {
+        switches
+            .iter()
+            .for_each(|path| fs::write(path, state).unwrap())
+    };
+    set("0");
+    action();
+    set("1");
+}
+
 fn unbinding_and_removal_in_mid_stream_are_clean() {
     for is_scattered in [false, true] {
         let name = edu(is_scattered).replace("/dev/", "");
@@ -114,7 +128,7 @@ fn unbinding_and_removal_in_mid_stream_are_clean() {
                 (Some(ENODEV), Some(ENODEV))
             );
             assert!(!Path::new(&path).exists() && stream.data(&frame) == ramp(0));
-            fs::write(back, other_word).unwrap();
+            on_one_cpu(|| fs::write(back, other_word).unwrap());
             let again = Stream::start(&Node::open(&node_named("QEMU edu")), 2);
             assert!(again.data(&again.take()) == ramp(0));
             drop(export);

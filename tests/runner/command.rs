@@ -29,6 +29,14 @@ pub const CHECKS: Checks = &[
     ("run/a_modern_program_runs", KIT, || {
         all(&[("echo 'int main(int n) { return __builtin_popcount(n + 6); }' | gcc -w -march=x86-64-v3 -xc -; rvivid run ./a.out", 3, "")])
     }),
+    ("run/other_cpus_start_after_the_pci_scan", KIT, || {
+        let order = "nproc; dmesg | grep -oE \"PCI host bridge|Booting Node 0 Processor 1\"";
+        all(&[(
+            &format!("unshare -r $bin/rvivid run -- sh -c '{order}'"),
+            0,
+            "2\nPCI host bridge\nBooting Node 0 Processor 1\n",
+        )])
+    }),
     ("run/udev_names_the_nodes", KIT, udev_names_the_nodes),
     (
         "run/a_late_udev_is_waited_for",

@@ -56,6 +56,7 @@ pub fn boot() -> Result<File> {
         init_module(&fs::read(module)?, parameters)
             .with_context(|| format!("cannot load {module}"))?;
     }
+    start_other_cpus()?;
     if has_udev {
         for (kind, path) in [
             ("configfs", "/sys/kernel/config"),
@@ -81,6 +82,17 @@ pub fn boot() -> Result<File> {
         }
         thread::sleep(POLL);
     }
+}
+
+/// The kernel has booted on one.
+fn start_other_cpus() -> Result<()> {
+    for entry in fs::read_dir("/sys/devices/system/cpu")? {
+        let switch = entry?.path().join("online");
+        if fs::read(&switch).is_ok_and(|state| state == b"0\n") {
+            fs::write(&switch, "1").with_context(|| format!("cannot set {}", switch.display()))?;
+        }
+    }
+    Ok(())
 }
 
 /// Gives a machine that may have been saved long ago the host's time, and random numbers of its own.

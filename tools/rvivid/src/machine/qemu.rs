@@ -116,6 +116,9 @@ pub fn command(
         qemu.args(["-icount", "shift=0,sleep=off", "-smp", "1"]);
     } else {
         qemu.args(["-smp", &design.size.cpus.to_string()]);
+        // While one emulated CPU sizes PCI regions, QEMU 10 may send another's access to the wrong
+        // device, and abort or lose an interrupt. So the guest starts the others after that.
+        options += " maxcpus=1";
     }
 
     let size = format!("{}M", design.size.memory);
