@@ -35,7 +35,10 @@ const LEAKS: &str = "module::debug_";
 pub const NO_RESULT: &str = "no result";
 
 /// `make test` leaves these to `make check-long`, unless a word names them.
-pub const LONG: [&str; 3] = [
+pub const LONG: [&str; 6] = [
+    "debug/allocation::create_and_plug",
+    "debug/allocation::describe_plug_and_stream",
+    "debug/allocation::streamon",
     "icount/compliance::every_format_on_every_input",
     "debug/module::a_hundred_loads_leave_a_clean_log",
     "debug/module::parameters_make_cameras",
