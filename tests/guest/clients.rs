@@ -98,18 +98,26 @@ fn v4l2_ctl_polls_and_epolls() {
     }
 }
 
+/// It stops at `EOS` or at the last buffer, whichever it sees first, so each is tried alone.
 fn v4l2_ctl_stops_at_the_end_of_a_stream() {
-    let camera = Camera::plugged();
-    camera
-        .open()
-        .small_frames(30)
-        .set(RVIVID_CID_FRAME_LIMIT, 3);
-    // Without --stream-poll it blocks in a second DQEVENT, on any driver that raises EOS.
-    let client = Background::start(&format!(
-        "exec v4l2-ctl -d {} --stream-mmap --stream-poll",
-        camera.path()
-    ));
-    assert_has(&client.finish(), "EOS EVENT");
+    let output = |limit, script| {
+        let camera = Camera::plugged();
+        let node = camera.open().small_frames(30);
+        node.set(RVIVID_CID_FRAME_LIMIT, limit);
+        node.listen(V4L2_EVENT_EOS, 0);
+        camera.script(script);
+        // Without --stream-poll it blocks in a second DQEVENT, on any driver that raises EOS.
+        let client = Background::start(&format!(
+            "exec v4l2-ctl -d {} --stream-mmap --stream-poll",
+            camera.path()
+        ));
+        assert_eq!(node.next_event().kind, V4L2_EVENT_EOS);
+        client.finish()
+    };
+    assert_has(&output(0, "at 3 raise eos"), "EOS EVENT");
+    assert_eq!(output(3, "refuse eos ENOTTY").trim(), "<<<");
+    let both = output(3, "clear");
+    assert!(both.contains("EOS EVENT") || both.trim() == "<<<", "{both}");
 }
 
 fn gstreamer(camera: &Camera, rest: &str) -> Background {
