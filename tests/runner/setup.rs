@@ -75,6 +75,15 @@ pub const CHECKS: Checks = &[
             "offline",
         )
     }),
+    ("host/a_failed_build_of_the_command_fails", ":", || {
+        let cargo =
+            r"printf '#!/bin/sh\necho broken >&2; exit 1' | install /dev/stdin $RVIVID_CACHE/cargo";
+        expect(
+            &format!("export RVIVID_CACHE=$(mktemp -d); {cargo}; PATH=$RVIVID_CACHE:$PATH scripts/build-tool"),
+            1,
+            "broken",
+        )
+    }),
     ("host/distclean_removes_only_its_own", ":", || {
         let cache = "export RVIVID_CACHE=$(mktemp -d); . scripts/lib.sh; mkdir $cache/{thesis,linux-mine}; cached stock-0 making true";
         expect(
