@@ -27,6 +27,8 @@ fn main() {
             "-o{}/videodev2.rs",
             env::var("OUT_DIR").expect("cargo sets it")
         ))
+        // Left alone, bindgen would look for the target's C library.
+        .args(["--", "-target", &env::var("HOST").expect("cargo sets it")])
         .status();
     assert!(status.expect("bindgen is installed").success());
 }

@@ -92,12 +92,12 @@ pub fn command(
     memory: &Memory<'_>,
 ) -> Result<Command> {
     let mut qemu = Command::new(program(design)?);
-    let mut options = String::from("loglevel=5 panic=-1 oops=panic mitigations=off no_timer_check");
+    let mut options = String::from("loglevel=5 panic=-1 oops=panic mitigations=off");
     if design.is_arm64 {
         qemu.args(["-machine", "virt", "-cpu", "cortex-a57"]);
         options += " console=ttyAMA0";
     } else {
-        options += " console=ttyS0 tsc=reliable";
+        options += " console=ttyS0 tsc=reliable no_timer_check";
         match accelerator {
             Accelerator::Kvm => qemu.args(["-accel", "kvm", "-cpu", "max"]),
             // Counts stay comparable only on one model of CPU.
