@@ -185,7 +185,8 @@ pub fn judge(job: &str, tests: &[String], (status, output): (i32, String)) -> Ve
         }
     };
     let mut verdicts = Vec::from_iter(tests.iter().map(verdict));
-    if status != i32::from(verdicts.iter().any(|verdict| !verdict.passed)) {
+    let has_ended_early = verdicts.iter().any(|verdict| verdict.details == NO_RESULT);
+    if has_ended_early || status != i32::from(verdicts.iter().any(|verdict| !verdict.passed)) {
         let rest = Vec::from_iter(
             output
                 .lines()
@@ -295,5 +296,13 @@ mod tests {
         );
         assert_eq!(passes(124, "ok a (1 s)"), [true, false, false]);
         assert_eq!(passes(125, "ok a (1 s)\nok b (1 s)"), [true, true, false]);
+    }
+
+    #[test]
+    fn a_guest_that_ends_early_shows_its_output_whatever_its_status() {
+        for status in [0, 1, 125] {
+            let verdicts = judge("job", &["a".into()], (status, "cannot start".into()));
+            assert_eq!(verdicts.last().unwrap().details, "cannot start");
+        }
     }
 }
