@@ -273,7 +273,14 @@ pub fn arm64() -> Vec<Job> {
         suites,
         ..STOCK
     };
-    Vec::from_iter(guest.job(&|_| true, &settings(), 2400))
+    // That guest has only BusyBox.
+    let need_v4l2_ctl = [
+        "arm64/models::describing::the_identity_is_the_models",
+        "arm64/models::describing::formats_are_negotiated_within_their_lists",
+        "arm64/models::controls::values_outside_the_range_last_until_they_are_set",
+    ];
+    let is_wanted = |name: &str| !need_v4l2_ctl.contains(&name);
+    Vec::from_iter(guest.job(&is_wanted, &settings(), 2400))
 }
 
 #[cfg(test)]
