@@ -7,7 +7,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-# The webcam has this rate at this size only as MJPEG.
+# The webcam has this rate at this size only as MJPEG. Chromium gives the decoded frame no range,
+# and a canvas then takes JPEG's full range for a limited one, so the page sends the planes.
 PAGE = b"""<script type="module">
 const send = body => fetch("/", {method: "POST", body});
 try {
@@ -15,9 +16,13 @@ try {
   const wanted = {width: {exact: 1280}, height: {exact: 720}, frameRate: {min: 25, max: 30}};
   video.srcObject = await navigator.mediaDevices.getUserMedia({video: wanted});
   await video.play();
-  const canvas = new OffscreenCanvas(video.videoWidth, video.videoHeight);
-  canvas.getContext("2d").drawImage(video, 0, 0);
-  send(await canvas.convertToBlob());
+  const frame = new VideoFrame(video);
+  if (frame.format != "I420") throw `the frame is ${frame.format}`;
+  const planes = new Uint8Array(frame.allocationSize());
+  await frame.copyTo(planes);
+  const range = frame.colorSpace.fullRange === false ? "LIMITED" : "FULL";
+  const size = `W${frame.visibleRect.width} H${frame.visibleRect.height}`;
+  send(new Blob([`YUV4MPEG2 ${size} F30:1 C420jpeg XCOLORRANGE=${range}\\nFRAME\\n`, planes]));
 } catch (error) {
   send(`${error}`);
 }
@@ -54,5 +59,5 @@ browser = subprocess.Popen(command, env={**os.environ, "HOME": profile})
 while not answers:
     assert browser.poll() is None
     server.handle_request()
-assert answers[0].startswith(b"\x89PNG"), answers[0]
-Path("frame.png").write_bytes(answers[0])
+assert answers[0].startswith(b"YUV4MPEG2"), answers[0]
+Path("frame.y4m").write_bytes(answers[0])
