@@ -132,6 +132,7 @@ void rust_v4l2_subdev_notify(struct v4l2_subdev *sd, unsigned int what, void *ar
 void rust_v4l2_subdev_set_name(struct v4l2_subdev *sd, const char *name);
 struct v4l2_device *rust_v4l2_subdev_device(struct v4l2_subdev *sd);
 const char *rust_v4l2_subdev_name(struct v4l2_subdev *sd);
+struct vb2_buffer *rust_v4l2_vb2_get_buffer(struct vb2_queue *queue, unsigned int index);
 unsigned int rust_v4l2_vb2_get_num_buffers(struct vb2_queue *queue);
 void rust_v4l2_vb2_set_plane_payload(struct vb2_buffer *buffer, unsigned int plane,
 				     unsigned long size);

@@ -10,6 +10,7 @@
 
 mod callbacks;
 mod frame;
+mod memory;
 mod plane;
 mod queue;
 mod quota;
@@ -17,6 +18,10 @@ mod quota;
 pub(crate) use callbacks::Operations;
 pub use frame::Frame;
 pub(crate) use frame::Owned;
+pub(crate) use memory::{
+    Memory,
+    MemoryKind, //
+};
 pub use plane::Plane;
 pub(crate) use queue::Queue;
 
@@ -28,10 +33,8 @@ use crate::{
 };
 use core::ptr::NonNull;
 use kernel::{
-    device,
     prelude::*,
     sync::{
-        aref::ARef,
         atomic::{
             Atomic,
             Relaxed, //
@@ -99,26 +102,6 @@ pub(crate) enum Contents {
     Video,
     Multiplanar,
     Metadata,
-}
-
-/// Where the memory of a queue comes from.
-pub(crate) struct Memory {
-    pub(crate) operations: &'static bindings::vb2_mem_ops,
-    pub(crate) kind: MemoryKind,
-    /// The device that it is mapped for.
-    pub(crate) device: Option<ARef<device::Device>>,
-}
-
-// SAFETY: The table is constant, and a device may be shared between threads.
-unsafe impl Send for Memory {}
-// SAFETY: As for `Send`; nothing in it changes.
-unsafe impl Sync for Memory {}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum MemoryKind {
-    Virtual,
-    Contiguous,
-    Scattered,
 }
 
 /// What user space is told about a finished buffer.
@@ -195,13 +178,12 @@ pub struct Buffers {
 impl Buffers {
     /// An empty set, for [`crate::node::Builder::video`].
     pub fn new(direction: Direction) -> Result<Arc<Self>> {
-        let memory = Memory {
-            // SAFETY: The table is constant.
-            operations: unsafe { &bindings::vb2_vmalloc_memops },
-            kind: MemoryKind::Virtual,
-            device: None,
-        };
-        Self::with_memory(direction, memory)
+        // SAFETY: The table is a constant of a module that ours depends on.
+        let operations = unsafe { &bindings::vb2_vmalloc_memops };
+        Self::with_memory(
+            direction,
+            Memory::new(operations, MemoryKind::Virtual, None),
+        )
     }
 
     pub(crate) fn with_memory(direction: Direction, memory: Memory) -> Result<Arc<Self>> {
@@ -281,7 +263,8 @@ impl Buffers {
         if self.memory.kind != MemoryKind::Virtual {
             return Plane::over(&mut []);
         }
-        // SAFETY: An active buffer has passed `buf_prepare`, and goes in the queue's direction.
+        // SAFETY: The buffer is one of ours, so it is from videobuf2-vmalloc and goes in our
+        // direction. It is active for `'a`, and videobuf2 makes it so only after `buf_prepare`.
         unsafe { Plane::of(buffer.as_ptr().cast(), self.direction, self.needed()) }
     }
 

@@ -54,7 +54,7 @@ impl Buffers {
     #[doc(alias = "vb2_dma_contig_memops")]
     #[inline]
     pub fn contiguous(device: &Device<Bound>, direction: Direction) -> Result<Self> {
-        // SAFETY: The table is constant.
+        // SAFETY: The table is a constant of a module that the caller's depends on.
         let operations = unsafe { &bindings::vb2_dma_contig_memops };
         Self::new(device, direction, operations, MemoryKind::Contiguous)
     }
@@ -63,7 +63,7 @@ impl Buffers {
     #[doc(alias = "vb2_dma_sg_memops")]
     #[inline]
     pub fn scattered(device: &Device<Bound>, direction: Direction) -> Result<Self> {
-        // SAFETY: The table is constant.
+        // SAFETY: The table is a constant of a module that the caller's depends on.
         let operations = unsafe { &bindings::vb2_dma_sg_memops };
         Self::new(device, direction, operations, MemoryKind::Scattered)
     }
@@ -74,11 +74,7 @@ impl Buffers {
         operations: &'static bindings::vb2_mem_ops,
         kind: MemoryKind,
     ) -> Result<Self> {
-        let memory = Memory {
-            operations,
-            kind,
-            device: Some(device.into()),
-        };
+        let memory = Memory::new(operations, kind, Some(device.into()));
         buffer::Buffers::with_memory(direction, memory).map(Self)
     }
 
@@ -138,7 +134,8 @@ impl InFlight {
     #[doc(alias = "vb2_dma_contig_plane_dma_addr")]
     pub fn address(&self, plane: usize) -> Result<DmaAddress> {
         let cookie = self.cookie(plane, MemoryKind::Contiguous).ok_or(EINVAL)?;
-        // SAFETY: The cookie of such a plane is its address, which is fixed while the buffer is active.
+        // SAFETY: `cookie` has checked that the allocator is dma-contig, whose cookie points at the
+        // plane's address. That is freed or changed only after the buffer has ceased to be active.
         Ok(unsafe { cookie.cast::<DmaAddress>().read() })
     }
 
@@ -165,7 +162,8 @@ impl InFlight {
         )
     }
 
-    /// How many bytes user space has put in a plane of an output buffer.
+    /// How many bytes user space has put in a plane of an output buffer. Its segments have at least
+    /// as many.
     #[doc(alias = "vb2_get_plane_payload")]
     pub fn used(&self, plane: usize) -> usize {
         self.plane(plane)
@@ -184,7 +182,8 @@ impl InFlight {
 
     fn plane(&self, index: usize) -> Option<&bindings::vb2_plane> {
         let buffer = self.0.as_raw();
-        // SAFETY: These fields are fixed while the buffer is active, and so while `self` is borrowed.
+        // SAFETY: By the invariant of `Owned`, the buffer is active while `self` is borrowed. So it
+        // is not freed, and videobuf2 does not write these fields.
         let (count, planes) = unsafe { ((*buffer).num_planes, &(*buffer).planes) };
         planes.get(..count as usize)?.get(index)
     }
@@ -193,7 +192,7 @@ impl InFlight {
     fn cookie(&self, plane: usize, kind: MemoryKind) -> Option<*mut c_void> {
         self.plane(plane)
             .filter(|_| self.0.buffers.memory_kind() == kind)?;
-        // SAFETY: The buffer is active, and has this plane.
+        // SAFETY: The buffer is alive by the invariant of `Owned`, and `plane` has checked the index.
         let cookie = unsafe { bindings::vb2_plane_cookie(self.0.as_raw(), plane as u32) };
         (!cookie.is_null()).then_some(cookie)
     }

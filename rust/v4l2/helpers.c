@@ -185,6 +185,11 @@ const char *rust_v4l2_subdev_name(struct v4l2_subdev *sd)
 	return sd->name;
 }
 
+struct vb2_buffer *rust_v4l2_vb2_get_buffer(struct vb2_queue *queue, unsigned int index)
+{
+	return vb2_get_buffer(queue, index);
+}
+
 unsigned int rust_v4l2_vb2_get_num_buffers(struct vb2_queue *queue)
 {
 	return vb2_get_num_buffers(queue);

@@ -2,6 +2,8 @@
 
 //! Seeded nonsense. The kernel must stay quiet, and the camera must work afterwards.
 
+pub mod buffers;
+
 use harness::{sys::*, *};
 
 tests![

@@ -24,6 +24,7 @@ mod differential;
 mod fuzz;
 mod hardware;
 mod inputs;
+mod lengths;
 mod loopback;
 mod manual;
 mod media;
@@ -57,6 +58,7 @@ const SUITES: &[&[Test]] = &[
     rules::driver::TESTS,
     regressions::TESTS,
     abstractions::TESTS,
+    lengths::TESTS,
     capture::TESTS,
     pictures::TESTS,
     inputs::TESTS,
@@ -80,6 +82,7 @@ const SUITES: &[&[Test]] = &[
     differential::TESTS,
     stress::TESTS,
     fuzz::TESTS,
+    fuzz::buffers::TESTS,
     allocation::TESTS,
     // Last, so that its search for leaks covers all the others.
     module::TESTS,

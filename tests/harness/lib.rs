@@ -7,6 +7,7 @@ pub mod manual;
 pub mod model;
 pub mod models;
 mod node;
+mod offer;
 mod planes;
 mod process;
 mod random;
@@ -16,6 +17,7 @@ mod wait;
 
 pub use camera::{Camera, CONFIGFS};
 pub use node::{Event, Node};
+pub use offer::DmaBuf;
 pub use process::{
     edu, in_child, load, node_named, read, shell, succeeds, unload, vivid, vivid_with, Background,
 };

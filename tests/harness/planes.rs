@@ -9,17 +9,7 @@ impl Node {
     /// has an error.
     pub fn capture_one(&self, waits: bool) -> Outcome<Option<Vec<u8>>> {
         let (type_, memory) = (self.buffer_type()?, V4L2_MEMORY_MMAP);
-        let request = |count| {
-            self.ioctl(
-                REQBUFS,
-                v4l2_requestbuffers {
-                    count,
-                    type_,
-                    memory,
-                    ..Default::default()
-                },
-            )
-        };
+        let request = |count| self.request_buffers(memory, count);
         let mut planes = [v4l2_plane::default(); 3];
         let mut buffer = v4l2_buffer {
             type_,

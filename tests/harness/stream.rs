@@ -79,13 +79,7 @@ pub struct Stream {
 impl Stream {
     fn request(node: &Node, memory: u32, count: u32) -> Outcome<(Self, u32)> {
         let kind = node.buffer_type()?;
-        let request = v4l2_requestbuffers {
-            count,
-            type_: kind,
-            memory,
-            ..Default::default()
-        };
-        let count = node.ioctl(REQBUFS, request)?.count;
+        let count = node.request_buffers(memory, count)?;
         Ok((
             Self {
                 node: node.dup(),
@@ -245,11 +239,6 @@ impl Drop for Stream {
         // These fail only if the device is gone.
         let _ = self.off();
         self.buffers.clear();
-        let none = v4l2_requestbuffers {
-            type_: self.kind,
-            memory: self.memory,
-            ..Default::default()
-        };
-        let _ = self.node.ioctl(REQBUFS, none);
+        let _ = self.node.request_buffers(self.memory, 0);
     }
 }

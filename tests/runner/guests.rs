@@ -48,6 +48,7 @@ const FUNCTIONAL: &[&str] = &[
     "rules",
     "regressions",
     "abstractions",
+    "lengths",
     "capture",
     "pictures",
     "inputs",
@@ -255,6 +256,7 @@ pub fn arm64() -> Vec<Job> {
     let suites = &[
         "rules",
         "regressions",
+        "lengths",
         "capture",
         "pictures",
         "scripts",

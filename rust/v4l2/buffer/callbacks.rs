@@ -168,18 +168,23 @@ impl<T: Streaming> Operations<T> {
         unsafe { Self::on_node(raw, charge) }
     }
 
+    /// Refuses a buffer that lacks any of the memory which it claims or which its format needs.
+    ///
     /// # Safety
     ///
     /// videobuf2 calls this as `buf_prepare`.
     unsafe extern "C" fn prepare(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: The buffer is valid, and nobody changes it while its queue is locked.
-        let (raw, planes) = unsafe { ((*buffer).vb2_queue, &(*buffer).planes) };
-        let is_short = |(plane, needed): (&bindings::vb2_plane, u32)| plane.length < needed;
+        // SAFETY: The buffer is alive during its callback. It is not active, so only the holder of
+        // the queue's lock changes it, and that is this thread.
+        let (raw, count, planes) =
+            unsafe { ((*buffer).vb2_queue, (*buffer).num_planes, &(*buffer).planes) };
         let check = |_: &Node<T>, queue: &Queue| {
-            if planes.iter().zip(queue.buffers.needed()).any(is_short) {
-                return Err(EINVAL);
-            }
-            // SAFETY: The buffer's planes are attached, and its queue is locked.
+            let planes = planes.get(..count as usize).ok_or(EINVAL)?;
+            // SAFETY: videobuf2 sets `dbuf` when a plane takes a reference, and clears it when the
+            // plane puts that.
+            unsafe { queue.buffers.memory.check(planes, &queue.buffers.needed()) }?;
+            // SAFETY: The buffer is this queue's. videobuf2 has given it its memory before this
+            // callback, and holds the lock until after it.
             let mut mapped = unsafe { mapped_planes(buffer, queue) };
             mapped
                 .all(|(start, _)| !start.is_null())

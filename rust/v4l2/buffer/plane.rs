@@ -86,23 +86,26 @@ impl<'a> Plane<'a> {
     ///
     /// # Safety
     ///
-    /// `buffer` goes in `direction`, has passed `buf_prepare`, and stays active for `'a`.
+    /// `buffer` is from videobuf2-vmalloc, goes in `direction`, has passed `buf_prepare`, and stays
+    /// active for `'a`.
     pub(super) unsafe fn of(
         buffer: *mut bindings::vb2_buffer,
         direction: Direction,
         sizes: [u32; MAX_PLANES],
     ) -> Self {
-        // SAFETY: These fields are fixed while the buffer is active.
+        // SAFETY: An active buffer is not freed. videobuf2 writes these fields only for a buffer
+        // that is not prepared, and an active one is.
         let (count, planes) = unsafe { ((*buffer).num_planes, &(*buffer).planes) };
         let mut parts = [NO_PART; MAX_PLANES];
         for (((index, part), plane), size) in (0..count).zip(&mut parts).zip(planes).zip(sizes) {
-            // SAFETY: The buffer is valid, and has this plane.
+            // SAFETY: The buffer is alive, as above. For this allocator the call only reads a field.
             part.start = unsafe { bindings::vb2_plane_vaddr(buffer, index) }.cast();
             let is_last = index + 1 == count;
             part.len = plane.length.min(if is_last { u32::MAX } else { size }) as usize;
         }
-        // INVARIANT: `buf_prepare` has seen the mappings. The pages of an output buffer may be ones
-        // that user space can only read.
+        // INVARIANT: `buf_prepare` has seen that each plane is mapped, and `Memory::check` that its
+        // memory is as long as `length`. The mappings stay while the buffer is active. The pages of
+        // an output buffer may be ones that user space can only read.
         Self {
             parts,
             len: parts.iter().map(|part| part.len).sum(),
@@ -118,7 +121,7 @@ impl<'a> Plane<'a> {
         self.len
     }
 
-    /// How many bytes user space has put in an output buffer.
+    /// How many bytes user space has put in an output buffer. That is at most [`Plane::len`].
     pub fn used(&self) -> usize {
         // Zero means all, as in `VIDIOC_QBUF`.
         if self.used == 0 {

@@ -113,7 +113,7 @@ impl Queue {
             return Err(EINVAL);
         }
         raw.ops = operations;
-        raw.mem_ops = self.buffers.memory.operations;
+        raw.mem_ops = self.buffers.memory.operations();
         raw.dev = self
             .buffers
             .memory
@@ -204,6 +204,30 @@ impl Queue {
     pub(crate) unsafe fn is_busy(&self) -> bool {
         // SAFETY: The queue is initialised and locked.
         unsafe { bindings::vb2_queue::is_busy_raw(self.raw.get()) != 0 }
+    }
+
+    /// Lets a program try again after the dma-buf for the output buffer at `index` was refused.
+    ///
+    /// videobuf2 then forgets the buffer's length. It compares the next `bytesused` with that length,
+    /// so it would refuse every later frame too.
+    ///
+    /// # Safety
+    ///
+    /// The node's lock is held.
+    pub(crate) unsafe fn restore_length(&self, index: u32) {
+        // SAFETY: The queue is initialised by the type invariant, and locked. The helper returns
+        // null for an index that has no buffer.
+        let buffer = unsafe { bindings::rust_v4l2_vb2_get_buffer(self.raw.get(), index) };
+        if buffer.is_null() || self.direction() != Direction::Output {
+            return;
+        }
+        // SAFETY: Buffers are freed, and the memory of their planes changed, only under the lock.
+        let (memory, plane) = unsafe { ((*buffer).memory, &raw mut (*buffer).planes[0]) };
+        // SAFETY: As for the buffer, of which the plane is a part.
+        if memory == bindings::VB2_MEMORY_DMABUF && unsafe { (*plane).dbuf }.is_null() {
+            // SAFETY: A buffer without its dma-buf is not active, so no `Plane` or frame reads this.
+            unsafe { (*plane).length = (*plane).min_length };
+        }
     }
 
     /// Says whether each `write` is a frame, or frames are cut from the bytes by their length.
