@@ -28,6 +28,7 @@
 /* bindgen cannot evaluate these macros, but it can evaluate enumerators. */
 #define CONSTANT(name) RUST_V4L2_##name = (__force u32)(name)
 enum {
+	CONSTANT(__GFP_RETRY_MAYFAIL),
 	CONSTANT(EPOLLERR),
 	CONSTANT(EPOLLHUP),
 	CONSTANT(EPOLLIN),

@@ -10,6 +10,7 @@ tests![
     frames_arrive_by_dma_and_events_by_interrupt,
     a_frame_may_lie_across_pages,
     a_stop_waits_for_the_device,
+    too_much_dma_memory_is_refused_quietly,
     unbinding_and_removal_in_mid_stream_are_clean,
 ];
 
@@ -87,6 +88,14 @@ fn a_stop_waits_for_the_device() {
     stream.buffers[0].fill(9);
     stream.queue(1).and_then(|()| stream.on()).unwrap();
     assert!(stream.data(&stream.take()) == ramp(0) && stream.buffers[0][..] == [9; BYTES]);
+}
+
+/// The runner fails a test that makes the kernel warn.
+fn too_much_dma_memory_is_refused_quietly() {
+    let node = Node::open(&edu(false));
+    // No run of pages is so long.
+    assert_eq!(node.create_buffers(1, 64 << 20), Err(libc::ENOMEM));
+    assert_eq!(node.create_buffers(1, 1 << 20), Ok(1));
 }
 
 /// QEMU 10 may abort or hang if another CPU runs while PCI regions are sized.

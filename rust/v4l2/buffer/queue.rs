@@ -122,7 +122,11 @@ impl Queue {
             .map_or(ptr::null_mut(), raw_device);
         raw.drv_priv = vdev.cast();
         raw.lock = lock;
-        raw.gfp_flags = bindings::GFP_KERNEL_ACCOUNT;
+        // A client decides how much DMA memory it asks for. Too much is its `ENOMEM`, and no reason
+        // for a warning or for killing a process.
+        raw.gfp_flags = bindings::GFP_KERNEL_ACCOUNT
+            | bindings::__GFP_NOWARN
+            | bindings::RUST_V4L2___GFP_RETRY_MAYFAIL;
         raw.timestamp_flags = bindings::V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
         if self.buffers.direction == Direction::Capture {
             raw.timestamp_flags |= bindings::V4L2_BUF_FLAG_TSTAMP_SRC_SOE;
