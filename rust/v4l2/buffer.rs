@@ -109,7 +109,8 @@ pub(crate) enum Contents {
 pub struct Stamp {
     /// The number of the frame.
     pub sequence: u32,
-    /// When it began, in `CLOCK_MONOTONIC` nanoseconds.
+    /// When it began, in `CLOCK_MONOTONIC` nanoseconds. A capture queue tells user space that this
+    /// is the start of the frame, so it must not be its end.
     pub timestamp: u64,
     /// Which lines it holds.
     pub field: Field,

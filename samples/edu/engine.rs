@@ -71,6 +71,8 @@ struct State {
     arrived: usize,
     moving: Option<usize>,
     sequence: u32,
+    /// When the frame's first transfer began.
+    timestamp: u64,
     /// Where on the ramp the frame starts.
     phase: u8,
 }
@@ -194,11 +196,10 @@ impl Engine {
 
     fn finish_frame(&self, state: &mut State) {
         let sequence = state.sequence;
-        self.events.raise(Event::FrameSync { sequence });
         if let Ok(buffer) = state.ring.remove(0) {
             let stamp = Stamp {
                 sequence,
-                timestamp: monotonic_ns(),
+                timestamp: state.timestamp,
                 field: FORMAT.field,
                 bytes: BYTES,
                 error: false,
@@ -224,6 +225,13 @@ impl Engine {
         let (Some(buffer), None) = (state.ring.first(), state.moving) else {
             return;
         };
+        // Both the timestamp of a buffer and `FRAME_SYNC` mark the start of its frame.
+        if state.arrived == 0 {
+            state.timestamp = monotonic_ns();
+            self.events.raise(Event::FrameSync {
+                sequence: state.sequence,
+            });
+        }
         let mut skipped = state.arrived;
         for segment in buffer.segments(0) {
             if skipped < segment.bytes {

@@ -8,6 +8,7 @@ use std::{fs, path::Path};
 
 tests![
     frames_arrive_by_dma_and_events_by_interrupt,
+    a_frame_is_stamped_and_announced_at_its_start,
     a_frame_may_lie_across_pages,
     a_stop_waits_for_the_device,
     too_much_dma_memory_is_refused_quietly,
@@ -57,6 +58,17 @@ fn frames_arrive_by_dma_and_events_by_interrupt() {
         assert!([4, 54]
             .iter()
             .all(|&start| stream.data(&stream.take()) == ramp(start)));
+    }
+}
+
+/// The first frame starts within `STREAMON`, and ends a tenth of a second later.
+fn a_frame_is_stamped_and_announced_at_its_start() {
+    let node = Node::open(&edu(false));
+    node.listen(V4L2_EVENT_FRAME_SYNC, 0);
+    let (before, stream, after) = (monotonic_ns(), Stream::start(&node, 2), monotonic_ns());
+    let (stamped, announced) = (stream.take().microseconds, node.next_event().time / 1000);
+    for time in [stamped, announced] {
+        assert!((before / 1000..=after / 1000).contains(&time));
     }
 }
 
