@@ -18,13 +18,14 @@ v4l2-users += $(metronome-y)
 endif
 
 ifdef RVIVID_TWINS
-obj-m += twin_c.o twin_rust.o awkward.o
+obj-m += twin_c.o twin_rust.o awkward.o stray.o
 twin_c-y := tests/twins/twin_c.o
 twin_rust-y := tests/twins/twin_rust.o
 awkward-y := tests/twins/awkward.o tests/twins/tidy_core.o
+stray-y := tests/twins/stray.o
 LDFLAGS_awkward.o := --wrap=__video_register_device
-v4l2-modules += twin_rust awkward
-v4l2-users += $(twin_rust-y) tests/twins/awkward.o
+v4l2-modules += twin_rust awkward stray
+v4l2-users += $(twin_rust-y) tests/twins/awkward.o $(stray-y)
 
 ifneq ($(and $(CONFIG_VIDEOBUF2_DMA_SG),$(wildcard $(src)/samples/edu)),)
 obj-m += edu.o

@@ -8,6 +8,7 @@
 //!
 //! C header: `include/media/videobuf2-v4l2.h`
 
+mod binding;
 mod callbacks;
 mod frame;
 mod memory;
@@ -15,6 +16,7 @@ mod plane;
 mod queue;
 mod quota;
 
+pub(crate) use binding::Binding;
 pub(crate) use callbacks::Operations;
 pub use frame::Frame;
 pub(crate) use frame::Owned;

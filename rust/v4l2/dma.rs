@@ -17,6 +17,7 @@ use crate::{
     bindings,
     buffer::{
         self,
+        Binding,
         Direction,
         Memory,
         MemoryKind,
@@ -45,6 +46,10 @@ use kernel::{
 /// The buffers of a node, mapped for a device. [`crate::node::Builder::video`] takes them too.
 ///
 /// The CPU cannot reach their memory, so a [`buffer::Plane`] of theirs is empty.
+///
+/// They last only while the device is bound. If their node is still registered when that ends, it is
+/// removed then, and registering it later fails with `ENODEV`. Making them for a device that cannot do
+/// DMA fails with `EINVAL`.
 #[derive(Clone)]
 pub struct Buffers(Arc<buffer::Buffers>);
 
@@ -69,12 +74,12 @@ impl Buffers {
     }
 
     fn new(
-        device: &Device,
+        device: &Device<Bound>,
         direction: Direction,
         operations: &'static bindings::vb2_mem_ops,
         kind: MemoryKind,
     ) -> Result<Self> {
-        let memory = Memory::new(operations, kind, Some(device.into()));
+        let memory = Memory::new(operations, kind, Some(Binding::new(device)?));
         buffer::Buffers::with_memory(direction, memory).map(Self)
     }
 

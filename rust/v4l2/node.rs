@@ -184,7 +184,7 @@ pub(crate) unsafe fn is_registered(vdev: *mut bindings::video_device) -> bool {
 ///
 /// # Invariants
 ///
-/// The node is registered.
+/// The node is registered, unless it has DMA buffers and their `Binding` has removed it.
 #[doc(alias = "video_device")]
 pub struct Registration<T: Driver>(pub(crate) Arc<Node<T>>, Invariant<T>);
 
@@ -236,12 +236,13 @@ impl<T: Driver> Deref for Registration<T> {
 
 impl<T: Driver> Drop for Registration<T> {
     fn drop(&mut self) {
-        let unregister = match self.0.queue {
-            Some(_) => bindings::vb2_video_unregister_device,
+        let unregister = match self.0.queue.as_ref().map(Queue::binding) {
+            Some(Some(binding)) => return binding.remove_node(),
+            Some(None) => bindings::vb2_video_unregister_device,
             None => bindings::video_unregister_device,
         };
-        // SAFETY: The node is registered by the type invariant, and our reference outlasts the
-        // call. The first function needs the queue that was checked for.
+        // SAFETY: The node has no `Binding`, so it is registered by the type invariant. Our reference
+        // outlasts the call. The first function needs the queue that was checked for.
         unsafe { unregister(self.0.vdev()) };
     }
 }

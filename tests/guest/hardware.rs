@@ -13,6 +13,8 @@ tests![
     a_stop_waits_for_the_device,
     too_much_dma_memory_is_refused_quietly,
     unbinding_and_removal_in_mid_stream_are_clean,
+    a_repeated_contiguous_plane_is_no_longer_than_the_first,
+    a_node_with_dma_memory_ends_with_its_binding,
 ];
 
 const BYTES: usize = 64 * 32;
@@ -156,4 +158,36 @@ fn unbinding_and_removal_in_mid_stream_are_clean() {
         }
     }
     unload("edu");
+}
+
+/// Has `tests/twins/stray.rs` drive the device during `work`, which gets the node and its path.
+fn with_stray_driver(work: impl FnOnce(Node, &str)) {
+    unload("edu");
+    load("stray");
+    let path = node_named("stray");
+    work(Node::open(&path), &path);
+    unload("stray");
+}
+
+/// Only as much of a dma-buf as its first plane claims is known to be contiguous.
+fn a_repeated_contiguous_plane_is_no_longer_than_the_first() {
+    let camera = Camera::modelled("format GREY; mode \"16x16 @ 30\"");
+    let memory = camera.open().dma_buf(2 * 4096);
+    with_stray_driver(|node, _| {
+        node.request_buffers(V4L2_MEMORY_DMABUF, 2).unwrap();
+        let offer = |second| {
+            let planes = [memory.plane(4096, 0), memory.plane(second, 0)];
+            node.exchange(QBUF, V4L2_MEMORY_DMABUF, 0, &planes).err()
+        };
+        assert_eq!([2 * 4096, 4096].map(offer), [Some(libc::EFAULT), None]);
+    });
+}
+
+fn a_node_with_dma_memory_ends_with_its_binding() {
+    with_stray_driver(|node, path| {
+        node.request_buffers(V4L2_MEMORY_MMAP, 2).unwrap();
+        shell("cd /sys/bus/pci/drivers/stray; echo 0000:* >unbind");
+        assert_eq!(node.ioctl(G_INPUT, 0_u32), Err(ENODEV));
+        assert!(!Path::new(path).exists());
+    });
 }

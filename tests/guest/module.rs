@@ -21,6 +21,7 @@ fn unload_all() {
         "twin_rust",
         "awkward",
         "edu",
+        "stray",
         "vivid",
         "metronome",
         "rvivid",

@@ -6,12 +6,9 @@
 //! only some of these claims, so [`Memory::check`] checks them all before a buffer is queued. A
 //! [`super::Plane`] and a [`crate::dma::Segment`] rely on that.
 
+use super::Binding;
 use crate::bindings;
-use kernel::{
-    device,
-    prelude::*,
-    sync::aref::ARef, //
-};
+use kernel::prelude::*;
 
 /// Which of videobuf2's allocators a queue uses.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +32,7 @@ pub(crate) struct Memory {
     original: &'static bindings::vb2_mem_ops,
     pub(crate) kind: MemoryKind,
     /// The device that DMA memory is mapped for.
-    pub(super) device: Option<ARef<device::Device>>,
+    pub(super) binding: Option<Binding>,
 }
 
 impl Memory {
@@ -43,7 +40,7 @@ impl Memory {
     pub(crate) fn new(
         original: &'static bindings::vb2_mem_ops,
         kind: MemoryKind,
-        device: Option<ARef<device::Device>>,
+        binding: Option<Binding>,
     ) -> Self {
         // INVARIANT: Only that one operation is replaced.
         let operations = bindings::vb2_mem_ops {
@@ -54,7 +51,7 @@ impl Memory {
             operations,
             original,
             kind,
-            device,
+            binding,
         }
     }
 

@@ -4,6 +4,7 @@
 
 use super::{
     quota::Quota,
+    Binding,
     Buffers,
     Contents,
     Direction,
@@ -14,7 +15,6 @@ use super::{
 };
 use crate::{
     bindings,
-    device::raw_device,
     event::Handle,
     node::{
         Feature,
@@ -114,12 +114,7 @@ impl Queue {
         }
         raw.ops = operations;
         raw.mem_ops = self.buffers.memory.operations();
-        raw.dev = self
-            .buffers
-            .memory
-            .device
-            .as_deref()
-            .map_or(ptr::null_mut(), raw_device);
+        raw.dev = self.binding().map_or(ptr::null_mut(), Binding::device);
         raw.drv_priv = vdev.cast();
         raw.lock = lock;
         // A client decides how much DMA memory it asks for. Too much is its `ENOMEM`, and no reason
@@ -136,6 +131,11 @@ impl Queue {
         // SAFETY: The queue is filled in and pinned.
         to_result(unsafe { bindings::vb2_queue_init(raw) })?;
         Ok(self.raw.get())
+    }
+
+    /// The device that its buffers are mapped for, if they are DMA memory.
+    pub(crate) fn binding(&self) -> Option<&Binding> {
+        self.buffers.memory.binding.as_ref()
     }
 
     pub(crate) fn direction(&self) -> Direction {

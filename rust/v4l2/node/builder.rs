@@ -240,16 +240,23 @@ impl<'a, T: Driver> Builder<'a, T> {
         let vdev = Arc::into_raw(node.clone())
             .cast::<bindings::video_device>()
             .cast_mut();
-        // SAFETY: `vdev` is filled in, and the reference just leaked keeps it until `release`.
-        let registered = to_result(unsafe {
-            bindings::__video_register_device(
-                vdev,
-                kind,
-                self.number.map_or(-1, c_int::from),
-                0,
-                this_module::<T::OwnerModule>().as_ptr(),
-            )
-        });
+        let (number, owner) = (
+            self.number.map_or(-1, c_int::from),
+            this_module::<T::OwnerModule>(),
+        );
+        let register = || {
+            // SAFETY: `connect` has filled `vdev` in, and the reference just leaked keeps it and all
+            // that it points at until `release`. The callbacks are code of `owner`.
+            let result =
+                unsafe { bindings::__video_register_device(vdev, kind, number, 0, owner.as_ptr()) };
+            to_result(result)
+        };
+        let registered = match node.queue.as_ref().and_then(Queue::binding) {
+            // SAFETY: The node has a queue. On success the `Registration` below keeps it alive, and
+            // removes it only through the binding.
+            Some(binding) => unsafe { binding.add_node(vdev, register) },
+            None => register(),
+        };
         if registered.is_err() {
             // SAFETY: `vdev` was leaked above, and `node` is another reference.
             unsafe { Self::abandon(vdev) };
