@@ -6,6 +6,7 @@ mod clock;
 mod configfs;
 mod debugfs;
 mod flag;
+mod lock;
 mod long_file;
 mod worker;
 
@@ -22,6 +23,10 @@ pub use debugfs::{
     DebugFile, //
 };
 pub use flag::Flag;
+pub(crate) use lock::{
+    lock_interruptibly,
+    raw_mutex, //
+};
 pub use long_file::{
     with_long_files,
     LongText, //

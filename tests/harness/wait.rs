@@ -94,6 +94,10 @@ impl Epoll {
         epoll
     }
 
+    pub fn fd(&self) -> i32 {
+        self.0.as_raw_fd()
+    }
+
     pub fn modify(&self, node: &Node, events: i32) {
         self.control(libc::EPOLL_CTL_MOD, node, events);
     }

@@ -19,6 +19,11 @@ use crate::{
     node::{
         Feature,
         Features, //
+    },
+    support::{
+        lock_interruptibly,
+        Job,
+        Worker, //
     }, //
 };
 use core::ptr;
@@ -36,8 +41,27 @@ use kernel::{
         Mutex,
         MutexGuard, //
     },
+    task::TASK_NORMAL,
     types::Opaque, //
 };
+
+/// Wakes all who poll a queue, so that they ask again.
+///
+/// # Invariants
+///
+/// The pointer is to the `done_wq` of a queue that outlives this. The job is kicked only once that
+/// is initialised.
+struct Wake(*mut bindings::wait_queue_head);
+
+// SAFETY: A wait queue has its own lock, and may be woken from any thread.
+unsafe impl Send for Wake {}
+
+impl Job for Wake {
+    fn run(&mut self) {
+        // SAFETY: The wait queue is alive and initialised by the type invariant.
+        unsafe { bindings::__wake_up(self.0, TASK_NORMAL, 0, ptr::null_mut()) };
+    }
+}
 
 /// A videobuf2 queue. A guard or a lock that a method takes is that of the queue's node.
 ///
@@ -45,6 +69,8 @@ use kernel::{
 ///
 /// `raw` is initialised from [`Queue::connect`] on, which is before its node is registered.
 pub(crate) struct Queue {
+    /// It points into `raw`, so it is dropped first.
+    wake: Worker<Wake>,
     raw: Pin<KBox<Opaque<bindings::vb2_queue>>>,
     pub(super) buffers: Arc<Buffers>,
     poll_mask: u32,
@@ -60,8 +86,13 @@ impl Queue {
             return Err(EINVAL);
         }
         buffers.attachment.attach()?;
+        let raw = KBox::pin(Opaque::<bindings::vb2_queue>::zeroed(), GFP_KERNEL)?;
+        // SAFETY: The field is within the allocation, and is not read here.
+        let wait_queue = unsafe { &raw mut (*raw.get()).done_wq };
         Ok(Self {
-            raw: KBox::pin(Opaque::zeroed(), GFP_KERNEL)?,
+            // INVARIANT: `raw` is pinned and is dropped later. Only a poll of the node kicks the job.
+            wake: Worker::new(Wake(wait_queue), kernel::static_lock_class!())?,
+            raw,
             buffers: buffers.clone(),
             poll_mask: match buffers.direction {
                 Direction::Capture => bindings::RUST_V4L2_EPOLLIN | bindings::RUST_V4L2_EPOLLRDNORM,
@@ -246,28 +277,40 @@ impl Queue {
         };
     }
 
-    /// Joins the wait queue and reports on buffers, starting `read` or `write` streaming if there
-    /// are none. `vb2_fop_poll` would also look at the C event queue, and fail on a signal.
+    /// Reports on buffers, and starts `read` or `write` streaming if there are none.
+    ///
+    /// If a signal comes while it waits for `lock`, it reports nothing, and so the system call gives
+    /// `EINTR`. `vb2_fop_poll` reports `POLLERR` then, and would also look at the C event queue.
     ///
     /// # Safety
     ///
-    /// `file` is open on the queue's node, and `table` is null or valid.
+    /// `file` is open on the queue's node, `lock` is that node's, and `table` is null or valid.
     pub(crate) unsafe fn poll(
         &self,
         file: *mut bindings::file,
         table: *mut bindings::poll_table,
-        _: &MutexGuard<'_, ()>,
+        lock: &Mutex<()>,
     ) -> u32 {
+        let Ok(_guard) = lock_interruptibly(lock) else {
+            // SAFETY: The file holds the node, and so this queue, for as long as it has waiters.
+            unsafe { bindings::poll_wait(file, self.wait_queue(), table) };
+            // epoll forgets a file that reports nothing until it is woken, though a buffer may be
+            // ready. Waking from here would make io_uring ask again at once, in a circle.
+            self.wake.kick();
+            return 0;
+        };
         let raw = self.raw.get();
+        // SAFETY: The queue is initialised, and this field changes only under the lock that we hold.
+        let uses_fileio = || !unsafe { (*raw).fileio }.is_null();
+        let was_idle = !uses_fileio();
         // SAFETY: The queue is initialised and locked, and the rest is by the safety requirement.
-        unsafe {
-            let was_idle = (*raw).fileio.is_null();
-            let ready = bindings::vb2_core_poll(raw, file, table);
-            if was_idle && !(*raw).fileio.is_null() {
-                (*raw).owner = (*file).private_data;
-            }
-            ready
+        let ready = unsafe { bindings::vb2_core_poll(raw, file, table) };
+        if was_idle && uses_fileio() {
+            // SAFETY: The owner changes only under the lock. The file is open, so it has its handle,
+            // and `release` clears the owner before that is freed.
+            unsafe { (*raw).owner = (*file).private_data };
         }
+        ready
     }
 
     /// Stops the stream and frees the buffers, if they belong to `handle`, which is being closed.

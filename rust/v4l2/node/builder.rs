@@ -33,6 +33,7 @@ use crate::{
         Partner,
         Subdevice, //
     },
+    support::raw_mutex,
     video::{
         self,
         Metadata,
@@ -52,8 +53,7 @@ use kernel::{
     prelude::*,
     sync::{
         new_mutex,
-        Arc,
-        Mutex, //
+        Arc, //
     },
     types::Opaque, //
 };
@@ -267,10 +267,7 @@ impl<'a, T: Driver> Builder<'a, T> {
 
     /// Points the C structures of a new node at its other parts.
     fn connect(&self, node: &Node<T>) -> Result {
-        // A `Mutex<()>` is laid out as the C mutex alone.
-        let lock = ptr::from_ref::<Mutex<()>>(Partner::lock(node))
-            .cast_mut()
-            .cast();
+        let lock = raw_mutex(Partner::lock(node));
         // SAFETY: All zeros is a valid `video_device`, and nobody else knows of this one yet.
         let vdev = unsafe { &mut *node.vdev() };
         copy_name(&mut vdev.name, self.card);

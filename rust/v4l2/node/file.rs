@@ -114,8 +114,8 @@ impl<T: Driver> FileOperations<T> {
         // SAFETY: The handle lives as long as the file, whose waiters leave before its release.
         unsafe { bindings::poll_wait(file, handle.wait_queue(), table) };
         let buffers = match &node.queue {
-            // SAFETY: The file is open on this queue's node, whose lock is held.
-            Some(queue) if for_buffers => unsafe { queue.poll(file, table, &node.lock.lock()) },
+            // SAFETY: The queue and the lock are those of the file's node, and the table is the VFS's.
+            Some(queue) if for_buffers => unsafe { queue.poll(file, table, &node.lock) },
             Some(queue) => {
                 // SAFETY: The file holds the node, and so its queue, for as long as it has waiters.
                 unsafe { bindings::poll_wait(file, queue.wait_queue(), table) };

@@ -18,6 +18,7 @@ use crate::{
         Pad, //
     },
     node::Node,
+    support::lock_interruptibly,
     timings,
     video::{
         Choice,
@@ -27,7 +28,6 @@ use crate::{
 };
 use core::{
     mem::MaybeUninit,
-    ptr,
     slice, //
 };
 use kernel::{
@@ -39,11 +39,9 @@ use kernel::{
     },
     prelude::*,
     sync::{
-        lock::Guard,
         new_mutex,
         Arc,
-        Mutex,
-        MutexGuard, //
+        Mutex, //
     },
     uaccess::UserSlice, //
 };
@@ -138,18 +136,6 @@ impl<T: Driver> Subdevice<T> {
 
     pub(crate) fn forget(&self, handle: HandleId) {
         self.clients.lock().remove(handle);
-    }
-}
-
-/// The holder may be waiting for user space's memory, so a signal must end the wait.
-fn lock_interruptibly(mutex: &Mutex<()>) -> Result<MutexGuard<'_, ()>> {
-    // SAFETY: A `Mutex<()>` is laid out as the C mutex alone, and is initialised.
-    match unsafe {
-        bindings::rust_v4l2_mutex_lock_interruptible(ptr::from_ref(mutex).cast_mut().cast())
-    } {
-        // SAFETY: This thread has just locked it.
-        0 => Ok(unsafe { Guard::new(mutex, ()) }),
-        _ => Err(ERESTARTSYS),
     }
 }
 

@@ -16,6 +16,7 @@ tests![
     rule_15_the_first_poll_joins_every_wait_queue,
     rule_16_pollpri_leaves_buffers_alone,
     rule_16_events_do_not_wait_for_a_streaming_ioctl,
+    rule_16_a_signal_ends_a_poll_that_waits_for_a_streaming_call,
     rule_17_capture_polls_for_buffers,
     rule_17_polling_starts_read,
     rule_17_output_polls_for_room,
@@ -328,4 +329,38 @@ fn rule_20_a_bad_pointer_is_efault() {
         // The event that could not be copied shows as a gap.
         assert_eq!(node.only_event().sequence, 1);
     }
+}
+
+/// epoll drops a file that has reported nothing, so it must be made to ask again.
+fn rule_16_a_signal_ends_a_poll_that_waits_for_a_streaming_call() {
+    extern "C" fn ignore(_: i32) {}
+    unsafe { libc::signal(libc::SIGUSR1, ignore as usize) };
+    let camera = Camera::plugged();
+    let (node, reader) = (camera.open().small_frames(30), camera.open().blocking());
+    // Once the reader has both its frames, nothing else wakes anybody.
+    node.set(RVIVID_CID_FRAME_LIMIT, 2);
+    node.listen(V4L2_EVENT_EOS, 0);
+    reader.poll(READABLE);
+    node.next_event();
+    let epoll = Epoll::new(&node, libc::EPOLLIN);
+    let mut trap = Trap::new(4096);
+    let (stuck, address) = (reader.dup(), trap.memory.address);
+    let stuck = std::thread::spawn(move || unsafe { libc::read(stuck.fd(), address as _, 4096) });
+    trap.wait_until_sprung();
+
+    for fd in [node.fd(), epoll.fd()] {
+        let sleeper = Sleeper::start(move || {
+            let mut entry = libc::pollfd {
+                fd,
+                events: libc::POLLIN,
+                revents: 0,
+            };
+            outcome(unsafe { libc::poll(&mut entry, 1, -1) } as isize)
+        });
+        sleeper.signal(libc::SIGUSR1);
+        assert_eq!(sleeper.join(), Err(libc::EINTR));
+    }
+    trap.release();
+    stuck.join().unwrap();
+    assert_eq!(epoll.wait(), libc::EPOLLIN);
 }
