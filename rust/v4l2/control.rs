@@ -10,10 +10,12 @@
 
 mod announce;
 mod builder;
+mod callbacks;
 mod definition;
 mod locked;
 mod range;
 mod setters;
+mod values;
 
 pub use builder::{
     Builder,
@@ -69,17 +71,79 @@ pub mod id {
     }
 }
 
-/// What a driver does about its controls. `set` and `automatic_value` run under their lock.
+/// The flags of a control, for [`Definition::flags`].
+pub mod flag {
+    macro_rules! flags {
+        ($($(#[$doc:meta])* $name:ident)*) => {
+            kernel::macros::paste! {$(
+                $(#[$doc])*
+                pub const $name: u32 = crate::bindings::[<V4L2_CTRL_FLAG_ $name>];
+            )*}
+        };
+    }
+
+    flags! {
+        /// Programs are to ignore the control.
+        DISABLED
+        /// Setting it fails with `EBUSY` at present.
+        GRABBED
+        /// Only the driver can set it.
+        READ_ONLY
+        /// Setting it may change other controls.
+        UPDATE
+        /// It has no effect at present.
+        INACTIVE
+        /// A slider suits it.
+        SLIDER
+        /// It cannot be read.
+        WRITE_ONLY
+        /// Its value is read from the handler. A write is not stored, and reaches the handler only
+        /// with [`EXECUTE_ON_WRITE`].
+        VOLATILE
+        /// Every write reaches the handler, even of the value that it has.
+        EXECUTE_ON_WRITE
+        /// Setting it may change the layout of buffers.
+        MODIFY_LAYOUT
+        /// The array may have fewer elements than its one dimension allows.
+        DYNAMIC_ARRAY
+        /// Programs can ask for its least and its greatest value as values.
+        HAS_WHICH_MIN_MAX
+    }
+}
+
+/// What a driver does about its controls. All methods but `refresh` run under the controls' lock.
+#[doc(alias = "v4l2_ctrl_ops")]
 pub trait Handler: Send + Sync + 'static {
-    /// The control `id` is about to get `value`, which is 0 for a string or an array: those are in
-    /// [`Locked::next_string`] and [`Locked::next_array`]. An error refuses the change.
+    /// The control `id` is about to get `value`. An error refuses the change.
     ///
-    /// When a cluster leaves automatic mode, this follows for each of its members.
+    /// `value` is 0 unless the control is a single number. Other values are in
+    /// [`Locked::next_string`], [`Locked::next_array`], [`Locked::next_area`] and
+    /// [`Locked::next_rectangle`]. When a cluster leaves automatic mode, a call follows for each of
+    /// its members.
+    #[doc(alias = "s_ctrl")]
     fn set(&self, _controls: &mut Locked<'_>, _id: u32, _value: i64) -> Result {
         Ok(())
     }
 
-    /// What the hardware has chosen for `id`, a member of a cluster in automatic mode.
+    /// The number that the hardware has for `id`, which is [`flag::VOLATILE`] or is a member of a
+    /// cluster in automatic mode.
+    ///
+    /// The number may lie outside the control's limits. But if a menu has no such item, the read fails
+    /// with `ERANGE`. An error fails the read too, except that `EINVAL` lets a control outside a
+    /// cluster read as its stored value.
+    #[doc(alias = "g_volatile_ctrl")]
+    fn volatile_value(&self, id: u32) -> Result<i64> {
+        self.automatic_value(id).map(i64::from)
+    }
+
+    /// Like [`Handler::volatile_value`], for a string, an array, an area or a rectangle. `bytes` has
+    /// the stored value at first, laid out as user space gets it.
+    fn volatile_payload(&self, _id: u32, _bytes: &mut [u8]) -> Result {
+        Ok(())
+    }
+
+    /// The 32-bit form of [`Handler::volatile_value`], which released drivers implement.
+    #[doc(hidden)]
     fn automatic_value(&self, _id: u32) -> Result<i32> {
         Err(EINVAL)
     }
@@ -103,8 +167,9 @@ type Raw = NonNull<bindings::v4l2_ctrl>;
 ///
 /// # Invariants
 ///
-/// `raw` is an initialised handler whose controls all have `announce::OPERATIONS` or none.
-/// `by_id` is sorted and points at controls of `raw`. `cause` is only used under `raw`'s lock.
+/// `raw` is an initialised handler whose controls all have `callbacks::OPERATIONS` or none.
+/// `by_id` is sorted and points at controls of `raw`. `cause` and `nesting` are only used under
+/// `raw`'s lock.
 #[doc(alias = "v4l2_ctrl_handler")]
 #[repr(C)]
 #[pin_data(PinnedDrop)]
@@ -125,11 +190,14 @@ pub struct Controls {
     #[pin]
     setters: setters::Setters,
     cause: Cell<Cause>,
+    nesting: callbacks::Nesting,
 }
 
-// SAFETY: A control handler may be used and freed from any thread.
+// SAFETY: The C handler is tied to no thread, the raw pointers lead only into what `Controls` owns,
+// and the driver's `Handler` is `Send`.
 unsafe impl Send for Controls {}
-// SAFETY: The controls and `cause` are only changed under the handler's lock.
+// SAFETY: The C controls and the two cells are used only under the handler's lock. The lists never
+// change once they are built, and the other fields are `Sync`.
 unsafe impl Sync for Controls {}
 
 impl Controls {
@@ -137,7 +205,7 @@ impl Controls {
     pub fn lock(&self) -> Locked<'_> {
         // SAFETY: The handler is initialised, so its mutex is, and that lives as long as `self`.
         let guard = unsafe { Mutex::from_raw((*self.as_raw()).lock) }.lock();
-        // SAFETY: That is the controls' lock.
+        // SAFETY: The guard holds the controls' lock, so no other `Locked` of theirs exists.
         unsafe { Locked::new(self, Some(guard)) }
     }
 
@@ -195,7 +263,8 @@ impl Controls {
 #[pinned_drop]
 impl PinnedDrop for Controls {
     fn drop(self: Pin<&mut Self>) {
-        // SAFETY: The handler is initialised, and its node, if it had one, is gone.
+        // SAFETY: The handler is initialised by the type invariant. Each node that shows the
+        // controls holds a reference, so no ioctl can be using them.
         unsafe { bindings::v4l2_ctrl_handler_free(self.as_raw()) };
     }
 }

@@ -2,6 +2,8 @@
 
 //! What the `v4l2` crate promises every driver, however that or its clients behave.
 
+pub mod controls;
+
 use harness::{sys::*, *};
 use libc::{EAGAIN, EBUSY, EIO};
 use std::{fs, thread};

@@ -58,6 +58,7 @@ const SUITES: &[&[Test]] = &[
     rules::driver::TESTS,
     regressions::TESTS,
     abstractions::TESTS,
+    abstractions::controls::TESTS,
     lengths::TESTS,
     capture::TESTS,
     pictures::TESTS,

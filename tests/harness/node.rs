@@ -240,6 +240,15 @@ impl Node {
         self.extended(request, &mut values.iter().map(control).collect::<Vec<_>>())
     }
 
+    pub fn get_int64(&self, id: u32) -> i64 {
+        let mut controls = [v4l2_ext_control {
+            id,
+            ..Default::default()
+        }];
+        self.extended(G_EXT_CTRLS, &mut controls).unwrap();
+        unsafe { controls[0].__bindgen_anon_1.value64 }
+    }
+
     pub fn set_at(&self, id: u32, address: usize, size: usize) -> Outcome {
         let mut control = v4l2_ext_control {
             id,

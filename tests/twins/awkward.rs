@@ -4,6 +4,8 @@
 
 #![forbid(unsafe_code)]
 
+mod awkward_controls;
+
 use kernel::{
     configfs::Group,
     configfs_attrs,
@@ -335,6 +337,7 @@ impl Streaming for Awkward {
 
 struct AwkwardModule {
     _node: Registration<Awkward>,
+    _only_controls: Registration<awkward_controls::OnlyControls>,
     _parent: faux::Registration,
 }
 
@@ -365,6 +368,7 @@ impl kernel::Module for AwkwardModule {
             .video(&buffers);
         let (device, buffers) = (device.clone(), buffers.clone());
         Ok(Self {
+            _only_controls: awkward_controls::register(&device)?,
             _node: node.register(pin_init!(Awkward {
                 device,
                 buffers,

@@ -83,4 +83,44 @@ enum twin_add {
 /* Succeeds if wrong links and entities are refused. */
 #define TWIN_MISBUILD_GRAPH	_IO('V', BASE_VIDIOC_PRIVATE + 13)
 
+/* The controls of awkward_controls.rs. Unless it says otherwise, a write shows in TWIN_CID_SEEN. */
+enum twin_control {
+	/* 64 bits. Every volatile number reads as this. */
+	TWIN_CID_REGISTER = V4L2_CID_USER_BASE | 0xf100,
+	/* 64 bits. */
+	TWIN_CID_SEEN,
+	/* An automatic cluster, whose member is a menu of three items. */
+	TWIN_CID_AUTO,
+	TWIN_CID_MEMBER,
+	TWIN_CID_VOLATILE,
+	TWIN_CID_VOLATILE_64,
+	/* The driver fills all its four bytes with 'x'. */
+	TWIN_CID_VOLATILE_TEXT,
+	/* Volatile, and stored as 1. The driver has no value for it. */
+	TWIN_CID_UNREAD,
+	/* A menu that the handler sets out of range. It shows 1 if that was refused. */
+	TWIN_CID_SPOILT,
+	/* The handler sets it to 5 in place of more. */
+	TWIN_CID_CAPPED,
+	/* The handler cuts its range to 3 when it gets more. */
+	TWIN_CID_NARROWED,
+	/* Each sets the other to one more than itself. */
+	TWIN_CID_PING,
+	TWIN_CID_PONG,
+	/* A single U8, U16 and U32. */
+	TWIN_CID_BYTE,
+	TWIN_CID_HALF,
+	TWIN_CID_WORD,
+	/* These show their height and their left edge. */
+	TWIN_CID_AREA,
+	TWIN_CID_RECTANGLE,
+	/* 64 bits. It becomes the maximum of TWIN_CID_SEEN. */
+	TWIN_CID_LIMIT,
+	/*
+	 * 64 bits. It is copied to the byte, the half and the word. It shows their
+	 * sum, with the width of the area and the top of the rectangle.
+	 */
+	TWIN_CID_COPY,
+};
+
 #endif

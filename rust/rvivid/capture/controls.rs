@@ -79,7 +79,7 @@ impl Handler for Effects {
     }
 
     /// The gain follows the clock as vivid's does, so that the two can be compared.
-    fn automatic_value(&self, _id: u32) -> Result<i32> {
+    fn volatile_value(&self, _id: u32) -> Result<i64> {
         Ok(((jiffies_ms() / 1000) as u8).into())
     }
 

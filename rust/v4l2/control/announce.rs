@@ -9,7 +9,7 @@
 
 use super::{
     setters::Origin,
-    Controls,
+    values::Moment,
     Locked,
     Raw, //
 };
@@ -21,7 +21,6 @@ use crate::{
         V4L2_EVENT_CTRL_CH_FLAGS as FLAGS,
         V4L2_EVENT_CTRL_CH_VALUE as VALUE, //
     },
-    errno,
     event::{
         ControlEvent,
         Event,
@@ -31,13 +30,11 @@ use crate::{
     },
     Events, //
 };
-use core::slice;
-use kernel::prelude::*;
 
 /// Why `s_ctrl` is being called.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Cause {
-    /// An ioctl, on a handle that [`Controls::setters`] knows.
+    /// An ioctl, on a handle that [`super::Controls::setters`] knows.
     User,
     /// A call by the driver, which makes `changes` besides the value.
     Driver { changes: u32 },
@@ -45,84 +42,6 @@ pub(super) enum Cause {
     Announced,
     /// [`Locked::apply_all`], which changes nothing.
     Setup,
-}
-
-pub(super) const OPERATIONS: bindings::v4l2_ctrl_ops = bindings::v4l2_ctrl_ops {
-    g_volatile_ctrl: Some(read_automatic),
-    try_ctrl: None,
-    s_ctrl: Some(set_cluster),
-};
-
-/// # Safety
-///
-/// `master` leads a cluster in a [`Controls`] whose lock this thread holds for `'a`.
-unsafe fn cluster_of<'a>(master: *mut bindings::v4l2_ctrl) -> (Locked<'a>, &'a [Raw]) {
-    // SAFETY: The control is alive, and its handler and its cluster never change.
-    let (handler, members, count) =
-        unsafe { ((*master).handler, (*master).cluster, (*master).ncontrols) };
-    // SAFETY: The handler is the first field of a `Controls`, which outlives its own lock.
-    let controls = unsafe { &*handler.cast::<Controls>() };
-    // SAFETY: The builder leaves no null in a cluster, and a control on its own is a cluster of one.
-    let cluster = unsafe { slice::from_raw_parts(members.cast(), count as usize) };
-    // SAFETY: This thread holds the lock for `'a`.
-    (unsafe { Locked::new(controls, None) }, cluster)
-}
-
-/// # Safety
-///
-/// The framework calls this as `g_volatile_ctrl`.
-unsafe extern "C" fn read_automatic(master: *mut bindings::v4l2_ctrl) -> c_int {
-    // SAFETY: The framework passes the master, under the lock.
-    let (locked, cluster) = unsafe { cluster_of(master) };
-    errno(cluster.iter().skip(1).try_for_each(|&member| {
-        let value = locked
-            .controls
-            .handler
-            .automatic_value(locked.view(member).id)?;
-        // SAFETY: The lock is held, and no reference to the member is live.
-        unsafe { (*member.as_ptr()).val = value };
-        Ok(())
-    }))
-}
-
-/// # Safety
-///
-/// The framework calls this as `s_ctrl`.
-unsafe extern "C" fn set_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
-    // SAFETY: The framework passes the master, under the lock.
-    let (mut locked, cluster) = unsafe { cluster_of(master) };
-    let controls = locked.controls;
-    // The framework marks volatile members as changed only after this call.
-    let tells_all = controls.cause.get() == Cause::Setup
-        || cluster
-            .first()
-            .and_then(|&master| locked.mode_switch(master))
-            == Some(Mode::Manual);
-    for &member in cluster {
-        let control = locked.view(member);
-        if control.has_changed() != 0 || tells_all {
-            let (id, value) = (control.id, locked.scalar(member, Moment::Next));
-            if let Err(error) = controls.handler.set(&mut locked, id, value) {
-                return error.to_errno();
-            }
-        }
-    }
-    match controls.cause.get() {
-        Cause::Driver { changes } => {
-            locked.announce_cluster(cluster, None, changes);
-            controls.cause.set(Cause::Announced);
-        }
-        Cause::Setup => {}
-        _ => locked.announce_cluster(cluster, controls.setters.current(), 0),
-    }
-    0
-}
-
-/// Which of a control's two values is meant.
-#[derive(Clone, Copy)]
-enum Moment {
-    Present,
-    Next,
 }
 
 /// Who chooses the values of an automatic cluster.
@@ -146,8 +65,15 @@ impl Locked<'_> {
         Some(mode(master.val)).filter(|&next| master.is_auto() != 0 && next != mode(master.cur.val))
     }
 
+    /// Whether `cluster` is about to leave automatic mode.
+    #[inline]
+    pub(super) fn turns_manual(&self, cluster: &[Raw]) -> bool {
+        cluster.first().and_then(|&master| self.mode_switch(master)) == Some(Mode::Manual)
+    }
+
     /// Raises the events for a cluster that is about to be stored.
-    fn announce_cluster(&self, cluster: &[Raw], origin: Option<Origin>, changes: u32) {
+    #[inline]
+    pub(super) fn announce_cluster(&self, cluster: &[Raw], origin: Option<Origin>, changes: u32) {
         let switch = cluster.first().and_then(|&master| self.mode_switch(master));
 
         for (place, &member) in cluster.iter().enumerate() {
@@ -212,26 +138,13 @@ impl Locked<'_> {
         events.raise_to(to, self.event(control, changes, flags, Moment::Present));
     }
 
-    /// A control's value, or 0 if it is a string or an array.
-    fn scalar(&self, control: Raw, moment: Moment) -> i64 {
-        let control = self.view(control);
-        let value = match moment {
-            Moment::Present => &control.p_cur,
-            Moment::Next => &control.p_new,
-        };
-        // SAFETY: Both pointers lead to a value of the control's type, under the lock we hold.
-        unsafe {
-            match (control.is_ptr(), control.is_int()) {
-                (0, 0) => *value.p_s64,
-                (0, _) => (*value.p_s32).into(),
-                _ => 0,
-            }
-        }
-    }
-
     fn event(&self, raw: Raw, changes: u32, flags: u32, moment: Moment) -> RawEvent {
         let control = self.view(raw);
-        let value = self.scalar(raw, moment);
+        // What user space reads through a pointer has no value in an event, even a single number.
+        let value = match control.is_ptr() {
+            0 => self.number(raw, moment).unwrap_or(0),
+            _ => 0,
+        };
         // A 32-bit value takes the first half of the union, and is not extended into the second.
         let [first, second] = match (control.is_int(), cfg!(target_endian = "little")) {
             (0, true) => [value as u32, (value >> 32) as u32],

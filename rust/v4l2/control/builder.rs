@@ -3,7 +3,7 @@
 //! Declaring controls.
 
 use super::{
-    announce,
+    callbacks,
     setters::Setters,
     Cause,
     Controls,
@@ -94,11 +94,13 @@ impl Builder {
             attachment: Attachment::new(),
             setters <- Setters::new(),
             cause: Cell::new(Cause::User),
+            nesting: Default::default(),
         });
         Ok(Self(UniqueArc::pin_init(controls, GFP_KERNEL)?))
     }
 
-    /// Adds a control whose name, type, flags and menu items the kernel knows.
+    /// Adds a control whose name, type, flags and menu items the kernel knows. A menu of numbers,
+    /// such as `V4L2_CID_LINK_FREQ`, needs [`Builder::integer_menu`].
     pub fn standard(&mut self, id: u32, range: Range, dimensions: &[u32]) -> Result {
         let mut config = Self::config(id, c"", 0, range);
         let bindings::v4l2_ctrl_config {
@@ -167,17 +169,20 @@ impl Builder {
     }
 
     /// Lets the boolean `automatic` hand 32-bit `members` over to the hardware. While it is on they
-    /// are inactive, and read as [`Handler::automatic_value`].
+    /// are inactive, and read as [`Handler::volatile_value`].
     pub fn automatic_cluster(&mut self, automatic: u32, members: &[u32]) -> Result {
         let mut cluster = KVec::new();
         for &id in Iterator::chain([automatic].iter(), members) {
             let raw = self.0.find(id)?.raw;
-            // SAFETY: The control is alive, and nobody else knows of it yet.
+            // SAFETY: The control lives as long as the handler. The builder is the only owner of
+            // that, and changes nothing while this reference is in use.
             let control = unsafe { raw.as_ref() };
             let is_master = cluster.is_empty();
-            let is_boolean = control.type_ == bindings::V4L2_CTRL_TYPE_BOOLEAN;
+            // The framework warns of a master that cannot be off.
+            let is_switch =
+                control.type_ == bindings::V4L2_CTRL_TYPE_BOOLEAN && control.minimum == 0;
             let is_free = control.ncontrols == 1 && !cluster.contains(&raw.as_ptr());
-            if members.is_empty() || control.is_int() == 0 || !is_free || (is_master && !is_boolean)
+            if members.is_empty() || control.is_int() == 0 || !is_free || (is_master && !is_switch)
             {
                 return Err(EINVAL);
             }
@@ -189,7 +194,8 @@ impl Builder {
             .project()
             .clusters
             .push(cluster, GFP_KERNEL)?;
-        // SAFETY: The array lists `count` controls of this handler, and lives as long as that.
+        // SAFETY: The array lists `count` controls of this handler, at least two, and `clusters` keeps
+        // it for as long as the handler. The master can be 0, and has `g_volatile_ctrl`.
         unsafe { bindings::v4l2_ctrl_auto_cluster(count, controls, 0, true) };
         Ok(())
     }
@@ -206,7 +212,7 @@ impl Builder {
         range: Range,
     ) -> bindings::v4l2_ctrl_config {
         bindings::v4l2_ctrl_config {
-            ops: &announce::OPERATIONS,
+            ops: &callbacks::OPERATIONS,
             id,
             name: name.as_char_ptr(),
             type_: kind,
@@ -262,38 +268,33 @@ impl Builder {
             default: config.def,
         };
         let fits = match config.type_ {
-            // The framework cuts a step to at most 32 bits, and divides by that.
-            bindings::V4L2_CTRL_TYPE_INTEGER64 => u32::try_from(config.step).is_ok(),
             bindings::V4L2_CTRL_TYPE_STRING => {
-                range.fits_32_bits() && config.max < MAX_ELEMENTS.into() && config.dims[0] == 0
+                range.suits(config.type_) && config.max < MAX_ELEMENTS.into() && config.dims[0] == 0
             }
-            bindings::V4L2_CTRL_TYPE_U8 => {
-                range.fits_32_bits() && u8::try_from(config.step).is_ok()
-            }
-            bindings::V4L2_CTRL_TYPE_U16 => {
-                range.fits_32_bits() && u16::try_from(config.step).is_ok()
-            }
-            bindings::V4L2_CTRL_TYPE_U32 => range.fits_32_bits(),
+            // The framework would warn of the step, and then fail for good.
+            bindings::V4L2_CTRL_TYPE_INTEGER_MENU if config.qmenu_int.is_null() => false,
+            bindings::V4L2_CTRL_TYPE_U8
+            | bindings::V4L2_CTRL_TYPE_U16
+            | bindings::V4L2_CTRL_TYPE_U32 => range.suits(config.type_),
             bindings::V4L2_CTRL_TYPE_AREA | bindings::V4L2_CTRL_TYPE_RECT => {
-                // SAFETY: All members of the union are pointers.
+                // SAFETY: All members of the union are pointers, so any of them can be read.
                 !unsafe { config.p_def.p_const }.is_null()
             }
             // Other structures need defaults and limits that cannot be given here.
             bindings::V4L2_CTRL_COMPOUND_TYPES.. => false,
-            _ => range.fits_32_bits(),
+            _ => range.suits(config.type_),
         };
         // The framework frees a duplicate and yet returns it.
         if !fits || config.name.is_null() || self.0.find(config.id).is_ok() {
             return Err(EINVAL);
         }
         let handler = self.0.as_raw();
-        // SAFETY: The handler is initialised, and what `config` points at lives as long.
-        let (added, error) = unsafe {
-            (
-                bindings::v4l2_ctrl_new_custom(handler, config, ptr::null_mut()),
-                (*handler).error,
-            )
-        };
+        // SAFETY: The handler is initialised. The name and the menu of `config` are static or are
+        // kept in `Controls`, a menu has an item for each index up to `max`, and a default is
+        // copied. The checks above keep the framework from overflowing or dividing by zero.
+        let added = unsafe { bindings::v4l2_ctrl_new_custom(handler, config, ptr::null_mut()) };
+        // SAFETY: The handler is initialised, and the builder is its only user.
+        let error = unsafe { (*handler).error };
         // Not every failure to allocate is recorded in the handler.
         to_result(error)?;
         self.index(config.id, Raw::new(added).ok_or(ENOMEM)?)?;

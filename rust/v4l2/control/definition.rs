@@ -4,6 +4,7 @@
 
 use super::{
     builder::padded,
+    values::Moment,
     Builder,
     Range,
     Raw,
@@ -62,7 +63,7 @@ pub struct Definition<'a> {
     pub kind: Kind<'a>,
     /// Its limits. As on some hardware, the default of a single number may lie outside them.
     pub range: Range,
-    /// Its `V4L2_CTRL_FLAG_*`, besides those that follow from its type.
+    /// Any of [`super::flag`], besides those that follow from its type.
     pub flags: u32,
     /// Those of an array.
     pub dimensions: &'a [u32],
@@ -220,7 +221,8 @@ impl Builder {
     fn overrule(&mut self, mut raw: Raw, definition: &Definition<'_>) -> Result {
         const DERIVED: u32 =
             bindings::V4L2_CTRL_FLAG_HAS_PAYLOAD | bindings::V4L2_CTRL_FLAG_HAS_WHICH_MIN_MAX;
-        // SAFETY: The control is alive, and nobody else knows of it yet.
+        // SAFETY: The control lives as long as the handler. The builder is the only owner of that,
+        // and makes no other reference to the control while this one is in use.
         let control = unsafe { raw.as_mut() };
         let mut flags = (control.flags as u32 & !DERIVED) | (definition.flags & !DERIVED);
         let has_limits = !matches!(
@@ -235,40 +237,25 @@ impl Builder {
         }
         control.flags = flags as c_ulong;
 
-        if let (Some(text), true) = (definition.text, control.is_string() != 0) {
-            // SAFETY: A string's value is its own `elem_size` bytes, and nothing else refers to it.
-            let value = unsafe {
-                core::slice::from_raw_parts_mut(control.p_cur.p.cast(), control.elem_size as usize)
-            };
-            crate::copy_name(value, text);
-        }
         let is_structure = matches!(definition.kind, Kind::Area(_) | Kind::Rectangle(_));
-        if !has_limits || is_structure || control.is_array() != 0 {
-            return Ok(());
+        let is_number = has_limits && !is_structure && control.is_array() == 0;
+        let text = definition.text.filter(|_| control.is_string() != 0);
+        // The framework indexes the items of a menu with its value, but never with its default.
+        if is_number {
+            control.default_value = definition.range.default;
         }
-        let Range { max, default, .. } = definition.range;
-        let value = definition.value.unwrap_or(default);
-        // The framework indexes a menu's items with its value, though never with its default.
-        if matches!(definition.kind, Kind::Menu(_) | Kind::IntegerMenu(_))
-            && !(0..=max).contains(&value)
-        {
-            return Err(ERANGE);
+        let mut locked = self.0.lock();
+        if let Some(text) = text {
+            // SAFETY: The control is a string, and `copy_name` ends it with a NUL.
+            crate::copy_name(unsafe { locked.bytes_mut(raw, Moment::Present) }, text);
         }
-        control.default_value = default;
-        let (size, current) = (control.elem_size, control.p_cur);
-        if control.is_int() != 0 {
-            (control.val, control.cur.val) = (value as i32, value as i32);
-            return Ok(());
+        match is_number {
+            true => locked.overwrite(
+                raw,
+                Moment::Present,
+                definition.value.unwrap_or(definition.range.default),
+            ),
+            false => Ok(()),
         }
-        // SAFETY: A number that is not an `int` has an aligned place of its size after the control.
-        unsafe {
-            match size {
-                1 => *current.p_u8 = value as u8,
-                2 => *current.p_u16 = value as u16,
-                4 => *current.p_u32 = value as u32,
-                _ => *current.p_s64 = value,
-            }
-        }
-        Ok(())
     }
 }

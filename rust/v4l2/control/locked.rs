@@ -1,20 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Reading and changing controls from the driver.
+//! Changing controls from the driver.
+//!
+//! A [`super::Handler`] may do so in the middle of another change. The framework cannot nest two
+//! changes of one cluster, so a cluster that it is setting is changed here directly.
 
 use super::{
     announce::Cause,
+    flag,
+    values::{
+        Moment,
+        Number, //
+    },
     Controls,
     Range,
     Raw, //
 };
 use crate::bindings;
-use core::slice;
+use core::ptr;
 use kernel::{
     error::to_result,
     prelude::*,
     sync::MutexGuard,
-    transmute::FromBytes,
     types::NotThreadSafe, //
 };
 
@@ -22,7 +29,8 @@ use kernel::{
 ///
 /// # Invariants
 ///
-/// This thread holds the lock of `controls`: through `_guard`, or else further up its stack.
+/// This thread holds the lock of `controls`: through `_guard`, or else further up its stack. No
+/// other `Locked` of theirs is in use meanwhile.
 pub struct Locked<'a> {
     pub(super) controls: &'a Controls,
     _guard: Option<MutexGuard<'a, ()>>,
@@ -33,7 +41,7 @@ impl<'a> Locked<'a> {
     /// # Safety
     ///
     /// This thread holds the lock of `controls` for `'a`: through `guard`, or else in the
-    /// framework, which is calling back.
+    /// framework, which is calling back. No other `Locked` of theirs is used during `'a`.
     pub(super) unsafe fn new(controls: &'a Controls, guard: Option<MutexGuard<'a, ()>>) -> Self {
         Self {
             controls,
@@ -49,20 +57,8 @@ impl<'a> Locked<'a> {
         unsafe { control.as_ref() }
     }
 
-    fn raw(&self, id: u32) -> Result<Raw> {
+    pub(super) fn raw(&self, id: u32) -> Result<Raw> {
         Ok(self.controls.find(id)?.raw)
-    }
-
-    /// A control whose value is 32 bits wide.
-    fn integer(&self, id: u32) -> Result<Raw> {
-        Some(self.raw(id)?)
-            .filter(|&raw| self.view(raw).is_int() != 0)
-            .ok_or(EINVAL)
-    }
-
-    /// The value of a 32-bit control.
-    pub fn get(&self, id: u32) -> Result<i32> {
-        Ok(self.view(self.integer(id)?).cur.val)
     }
 
     /// The limits and the default of a control.
@@ -70,111 +66,148 @@ impl<'a> Locked<'a> {
         Ok(Range::of(self.view(self.raw(id)?)))
     }
 
-    /// The elements of an array control, which must have the size of `T`.
-    #[doc(alias = "p_cur")]
-    pub fn array<T: FromBytes + Copy>(&self, id: u32) -> Result<&[T]> {
-        self.elements(id, |control| (&control.p_cur, control.elems))
-    }
-
-    /// In [`super::Handler::set`], the elements that the array is about to get.
-    #[doc(alias = "p_new")]
-    pub fn next_array<T: FromBytes + Copy>(&self, id: u32) -> Result<&[T]> {
-        self.elements(id, |control| (&control.p_new, control.new_elems))
-    }
-
-    /// The text of a string control.
-    pub fn string(&self, id: u32) -> Result<&CStr> {
-        self.text(id, |control| &control.p_cur)
-    }
-
-    /// In [`super::Handler::set`], the text that the string is about to get.
-    pub fn next_string(&self, id: u32) -> Result<&CStr> {
-        self.text(id, |control| &control.p_new)
-    }
-
-    /// `value` picks the present or the next value, with its number of elements.
-    fn elements<T: FromBytes + Copy>(
-        &self,
-        id: u32,
-        value: fn(&bindings::v4l2_ctrl) -> (&bindings::v4l2_ctrl_ptr, u32),
-    ) -> Result<&[T]> {
-        let control = self.view(self.raw(id)?);
-        if control.is_array() == 0 || control.elem_size as usize != size_of::<T>() {
-            return Err(EINVAL);
-        }
-        let (start, count) = value(control);
-        // SAFETY: All members of the union are pointers.
-        let start = unsafe { start.p };
-        // SAFETY: The value is `count` elements of this size, which cannot change while `self` is
-        // borrowed. It starts a whole number of elements into an allocation, so it is aligned, and
-        // any bytes are a valid `T`.
-        Ok(unsafe { slice::from_raw_parts(start.cast(), count as usize) })
-    }
-
-    fn text(
-        &self,
-        id: u32,
-        value: fn(&bindings::v4l2_ctrl) -> &bindings::v4l2_ctrl_ptr,
-    ) -> Result<&CStr> {
-        let control = self.view(self.raw(id)?);
-        if control.type_ != bindings::V4L2_CTRL_TYPE_STRING {
-            return Err(EINVAL);
-        }
-        // SAFETY: All members of the union are pointers.
-        let start = unsafe { value(control).p };
-        // SAFETY: Either value has at least one element, which cannot change while `self` is borrowed.
-        let bytes = unsafe { slice::from_raw_parts(start.cast(), control.elem_size as usize) };
-        CStr::from_bytes_until_nul(bytes).map_err(|_| EINVAL)
-    }
-
     /// Tells the handler the value of each control that can be set, so that the hardware starts
     /// with the defaults, or has its settings again after a reset. It raises no event.
+    ///
+    /// A handler may call it only for a button. Any other change that is under way would be lost.
     #[doc(alias = "v4l2_ctrl_handler_setup")]
     pub fn apply_all(&mut self) -> Result {
         let outer = self.controls.cause.replace(Cause::Setup);
-        // SAFETY: The handler is initialised, and its lock is held.
+        // SAFETY: The handler is initialised, and we hold its lock by the type invariant. `self` is
+        // borrowed mutably, so the callbacks may make a `Locked` of their own.
         let result = unsafe { bindings::__v4l2_ctrl_handler_setup(self.controls.as_raw()) };
         self.controls.cause.set(outer);
         to_result(result)
     }
 
-    /// Sets a 32-bit control, even a read-only one.
+    /// Sets a control that is a single number, even a read-only one.
+    ///
+    /// The value is rounded to the control's range, and the handler is told if it is new. A menu
+    /// refuses an item that it lacks. After an error, the control is as it was.
+    ///
+    /// A handler may set any control. For the one that it is being told of, or another of that
+    /// cluster, the value takes the place of the one that was about to be stored. Calls that nest
+    /// more than eight deep fail with `ELOOP`.
+    #[doc(alias = "v4l2_ctrl_s_ctrl")]
     pub fn set(&mut self, id: u32, value: i32) -> Result {
-        let control = self.integer(id)?;
-        // SAFETY: The lock is held, and the control is of the type that this function takes.
-        self.change(0, || unsafe {
-            bindings::__v4l2_ctrl_s_ctrl(control.as_ptr(), value)
-        })
-        .0
+        self.set_int64(id, value.into())
     }
 
-    /// Changes the range of a 32-bit integer control, and moves its value into it.
+    /// Like [`Locked::set`], for a value of any width.
+    #[doc(alias = "v4l2_ctrl_s_ctrl_int64")]
+    pub fn set_int64(&mut self, id: u32, value: i64) -> Result {
+        let control = self.raw(id)?;
+        let number = self.validate(control, value)?;
+        if self.is_being_set(control) {
+            return self.amend(control, &number);
+        }
+        let (kind, value) = (self.view(control).type_, ptr::from_ref(&number).cast());
+        let set = || {
+            // SAFETY: We hold the lock, and `self` is borrowed mutably for the callbacks. The type is
+            // the control's own. `validate` has seen that it is a single number, so `number` is long
+            // enough.
+            unsafe { bindings::__v4l2_ctrl_s_ctrl_compound(control.as_ptr(), kind, value) }
+        };
+        self.change(0, set).0
+    }
+
+    /// Changes the range of a 32-bit or 64-bit integer control, and moves its value into it.
+    #[doc(alias = "v4l2_ctrl_modify_range")]
     pub fn set_range(&mut self, id: u32, range: Range) -> Result {
-        let control = self.integer(id)?;
-        // A menu's range indexes its items, so it must not grow.
-        if self.view(control).type_ != bindings::V4L2_CTRL_TYPE_INTEGER || !range.fits_32_bits() {
+        let control = self.raw(id)?;
+        let (kind, before) = (self.view(control).type_, Range::of(self.view(control)));
+        // The range of a menu indexes its items, so it must not grow. For the narrow types, the
+        // framework would read and write 32 bits.
+        let is_integer = matches!(
+            kind,
+            bindings::V4L2_CTRL_TYPE_INTEGER | bindings::V4L2_CTRL_TYPE_INTEGER64
+        );
+        if !is_integer || self.view(control).is_array() != 0 || !range.suits(kind) {
             return Err(EINVAL);
         }
-        let before = Range::of(self.view(control));
         let Range {
             min,
             max,
             step,
             default,
         } = range;
-        let (result, announced) = self.change(bindings::V4L2_EVENT_CTRL_CH_RANGE, || {
-            // SAFETY: The lock is held.
-            unsafe { bindings::__v4l2_ctrl_modify_range(control.as_ptr(), min, max, step, default) }
-        });
+        let (result, announced) = match self.is_being_set(control) {
+            true => (self.amend_range(control, range), false),
+            // SAFETY: We hold the lock, and `self` is borrowed mutably for the callbacks. The range
+            // suits the control's type, and the framework checks the rest of it.
+            false => self.change(bindings::V4L2_EVENT_CTRL_CH_RANGE, || unsafe {
+                bindings::__v4l2_ctrl_modify_range(control.as_ptr(), min, max, step, default)
+            }),
+        };
         if !announced && Range::of(self.view(control)) != before {
             self.announce(control, bindings::V4L2_EVENT_CTRL_CH_RANGE);
         }
         result
     }
 
+    /// What the framework would make of `value`, for a control that is a single number.
+    fn validate(&self, control: Raw, value: i64) -> Result<Number> {
+        self.number(control, Moment::Next).ok_or(EINVAL)?;
+        let mut number = Number::new(self.view(control), value);
+        let place = bindings::v4l2_ctrl_ptr {
+            p: ptr::from_mut(&mut number).cast(),
+        };
+        // SAFETY: The function only reads the control, which cannot change while we hold the lock. The
+        // control has one element of at most 8 bytes, and `number` has room and alignment for that.
+        to_result(unsafe { bindings::v4l2_ctrl_type_op_validate(control.as_ptr(), place) })?;
+        Ok(number)
+    }
+
+    /// Replaces the value that `control` is about to get, and tells the handler if it differs.
+    fn amend(&mut self, control: Raw, number: &Number) -> Result {
+        let before = self.number(control, Moment::Next).ok_or(EINVAL)?;
+        let after = number.value(self.view(control)).ok_or(EINVAL)?;
+        if after == before {
+            return Ok(());
+        }
+        self.overwrite(control, Moment::Next, after)?;
+        if let Err(error) = self.tell_handler(control, None) {
+            return self
+                .overwrite(control, Moment::Next, before)
+                .and(Err(error));
+        }
+        self.mark_amended(control);
+        Ok(())
+    }
+
+    /// Changes the range of an integer `control`, and moves the value that it is about to get into it.
+    fn amend_range(&mut self, control: Raw, range: Range) -> Result {
+        if range.step == 0 || !(range.min..=range.max).contains(&range.default) {
+            return Err(ERANGE);
+        }
+        let raw = control.as_ptr();
+        // SAFETY: The control is alive. Its limits are written only under the lock, which we hold,
+        // and every reference to it borrows `self`. The step is not 0, and the caller has checked
+        // that the framework can divide by it.
+        unsafe {
+            ((*raw).minimum, (*raw).maximum) = (range.min, range.max);
+            ((*raw).__bindgen_anon_1.step, (*raw).default_value) = (range.step, range.default);
+        }
+        let next = self.number(control, Moment::Next).ok_or(EINVAL)?;
+        self.amend(control, &self.validate(control, next)?)
+    }
+
+    /// Has the framework store the next value of `control`, as a side effect that even the file which
+    /// is setting the cluster hears of.
+    fn mark_amended(&mut self, control: Raw) {
+        let is_stored = self.view(control).flags as u32 & flag::VOLATILE == 0
+            && self.number(control, Moment::Next) != self.number(control, Moment::Present);
+        // SAFETY: The control is alive. Its bit fields are written only under the lock, which we hold,
+        // and every reference to it borrows `self`.
+        unsafe { bindings::v4l2_ctrl::set_has_changed_raw(control.as_ptr(), is_stored.into()) };
+        // SAFETY: This is another of those bit fields.
+        unsafe { bindings::v4l2_ctrl::set_is_new_raw(control.as_ptr(), 0) };
+    }
+
     /// Says whether a control has any effect at present.
     pub fn set_active(&mut self, id: u32, active: bool) -> Result {
-        // SAFETY: The control is alive.
+        // SAFETY: The control lives as long as its handler. The function changes only its flags,
+        // which no reference can see while `self` is borrowed mutably.
         self.change_flags(id, |control| unsafe {
             bindings::v4l2_ctrl_activate(control.as_ptr(), active)
         })
@@ -182,10 +215,10 @@ impl<'a> Locked<'a> {
 
     /// Like [`Locked::set_active`], for a control that is also volatile while it is inactive.
     pub fn set_manual(&mut self, id: u32, manual: bool) -> Result {
-        const AUTOMATIC: c_ulong =
-            (bindings::V4L2_CTRL_FLAG_INACTIVE | bindings::V4L2_CTRL_FLAG_VOLATILE) as c_ulong;
+        const AUTOMATIC: c_ulong = (flag::INACTIVE | flag::VOLATILE) as c_ulong;
         self.change_flags(id, |control| {
-            // SAFETY: The control is alive, and its flags are changed only under the lock.
+            // SAFETY: The control is alive. Its flags are written only under the lock, which we hold,
+            // and every other reference to it borrows `self`.
             let flags = unsafe { &mut (*control.as_ptr()).flags };
             *flags = if manual {
                 *flags & !AUTOMATIC
@@ -197,7 +230,7 @@ impl<'a> Locked<'a> {
 
     /// Says whether setting a control fails with `EBUSY`.
     pub fn set_grabbed(&mut self, id: u32, grabbed: bool) -> Result {
-        // SAFETY: The control is alive, and the lock is held.
+        // SAFETY: As in `set_active`. This function also wants the lock, which we hold.
         self.change_flags(id, |control| unsafe {
             bindings::__v4l2_ctrl_grab(control.as_ptr(), grabbed)
         })
@@ -215,7 +248,8 @@ impl<'a> Locked<'a> {
             return Err(EINVAL);
         }
         let mut dimensions = super::builder::padded(dimensions)?;
-        // SAFETY: The lock is held, and the dimensions are too small to overflow.
+        // SAFETY: We hold the lock, and no slice of the old array is left while `self` is borrowed
+        // mutably. `padded` has kept the product of the dimensions from overflowing.
         to_result(unsafe {
             bindings::__v4l2_ctrl_modify_dimensions(control.as_ptr(), dimensions.as_mut_ptr())
         })?;

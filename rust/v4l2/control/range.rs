@@ -44,7 +44,7 @@ impl Range {
     }
 
     pub(super) fn of(control: &bindings::v4l2_ctrl) -> Self {
-        // SAFETY: Both members of the union are `u64`.
+        // SAFETY: Both members of the union are `u64`, so either can be read.
         let step = unsafe { control.__bindgen_anon_1.step };
         let step = if is_menu(control.type_) { 1 } else { step };
         Self {
@@ -55,11 +55,22 @@ impl Range {
         }
     }
 
-    /// The framework rounds 32-bit values with the step cut to 32 bits, and divides by that.
-    pub(super) fn fits_32_bits(&self) -> bool {
-        i32::try_from(self.min).is_ok()
-            && u32::try_from(self.max.max(0)).is_ok()
-            && i32::try_from(self.step).is_ok()
+    /// Whether the framework can round the values of a control of the type `kind` to this range. It
+    /// cuts the step to the width of that type, or to 32 bits, and divides by what is left.
+    pub(super) fn suits(&self, kind: u32) -> bool {
+        let max_step = match kind {
+            bindings::V4L2_CTRL_TYPE_INTEGER64 => return u32::try_from(self.step).is_ok(),
+            bindings::V4L2_CTRL_TYPE_U8 => u8::MAX.into(),
+            bindings::V4L2_CTRL_TYPE_U16 => u16::MAX.into(),
+            _ => i32::MAX as u64,
+        };
+        i32::try_from(self.min).is_ok() && self.max <= u32::MAX.into() && self.step <= max_step
+    }
+
+    /// Whether `control` can hold `value` without harm. The framework indexes the items of a menu
+    /// with its value, and the builder has made an item for each index from 0 to the maximum.
+    pub(super) fn indexes_safely(control: &bindings::v4l2_ctrl, value: i64) -> bool {
+        !is_menu(control.type_) || (0..=control.maximum).contains(&value)
     }
 }
 
