@@ -8,10 +8,13 @@
 //! C header: `include/uapi/linux/v4l2-subdev.h`
 
 mod clients;
+mod formats;
 mod ioctls;
+mod subdevice;
 
-pub(crate) use ioctls::{
-    Dispatch,
+pub use formats::PadFormats;
+pub(crate) use subdevice::{
+    Operations,
     Partner,
     Subdevice, //
 };
@@ -99,7 +102,10 @@ impl PadFormat {
 /// The ioctls of a sub-device node, for [`crate::node::Builder::subdevice`].
 ///
 /// All methods run under the node's lock, and get only pads that exist. Lists end with `EINVAL`. A
-/// method that is left out makes its ioctl `ENOTTY`. The formats that a file tries are kept for it.
+/// method that is left out makes its ioctl `ENOTTY`.
+///
+/// Each open file has formats of its own, which it gets and sets with `V4L2_SUBDEV_FORMAT_TRY`. The
+/// node keeps them. Nothing that another file does changes them, and they never reach the hardware.
 #[doc(alias = "v4l2_subdev_pad_ops")]
 #[vtable]
 pub trait Pads: Driver {
@@ -121,13 +127,31 @@ pub trait Pads: Driver {
         Err(ENOTTY)
     }
 
-    /// The possible format that is nearest to `wanted`.
+    /// The format that a file starts to try from. It is asked for when the file is opened.
+    #[doc(alias = "init_state")]
+    fn initial_pad_format(&self, pad: u32) -> Result<PadFormat> {
+        self.pad_format(pad)
+    }
+
+    /// The possible format that is nearest to `wanted`, for a pad that does not depend on others.
     fn adjust_pad_format(&self, pad: u32, _wanted: PadFormat) -> Result<PadFormat> {
         self.pad_format(pad)
     }
 
-    /// Changes to another format, which [`Pads::adjust_pad_format`] has returned.
+    /// Gives `pad` the possible format that is nearest to `wanted`, and passes the change on to the
+    /// pads that follow it. `formats` is a copy, of a file's own formats or of those in use.
+    ///
+    /// By default the format comes from [`Pads::adjust_pad_format`], and that of a sink is then
+    /// adjusted for each source. Implement this where a source depends on the format of its sink.
     #[doc(alias = "set_fmt")]
+    fn negotiate(&self, formats: &mut PadFormats, pad: u32, wanted: PadFormat) -> Result {
+        let format = self.adjust_pad_format(pad, wanted)?;
+        formats.propagate(pad, |source| self.adjust_pad_format(source, format));
+        formats.set(pad, format)
+    }
+
+    /// Puts a format into use that [`Pads::negotiate`] has given `pad`. The pads that follow it must
+    /// change as they did there.
     fn set_pad_format(&self, _context: &Reconfigure<'_>, _pad: u32, _format: PadFormat) -> Result {
         Err(ENOTTY)
     }

@@ -12,6 +12,8 @@ tests![
     a_setter_is_spared_only_its_own_event,
     timings_are_those_of_the_capture_node,
     a_tried_format_is_a_files_own,
+    a_format_reaches_both_pads_of_its_own_state,
+    the_priority_of_a_video_node_is_not_the_subdevices,
     an_unplug_with_every_node_open_is_clean,
     a_stalled_media_ioctl_outlives_an_unplug,
 ];
@@ -162,7 +164,7 @@ fn a_tried_format_is_a_files_own() {
         pad_size(&subdevice, SUBDEV_S_FMT, active, 0, (320, 240)),
         Ok((320, 240))
     );
-    assert_eq!(video.format().width, 320);
+    assert_eq!((video.format().width, get(&other, tried)), (320, first));
     let _stream = Stream::start(&video, 2);
     assert_eq!(
         pad_size(&subdevice, SUBDEV_S_FMT, active, 0, first),
@@ -171,6 +173,38 @@ fn a_tried_format_is_a_files_own() {
     assert_eq!(
         pad_size(&subdevice, SUBDEV_S_FMT, active, 0, (320, 240)),
         Ok((320, 240))
+    );
+}
+
+fn a_format_reaches_both_pads_of_its_own_state() {
+    let (_camera, _video, subdevice) = with_media("webcam hdmi");
+    let [tried, active] = [V4L2_SUBDEV_FORMAT_TRY, V4L2_SUBDEV_FORMAT_ACTIVE];
+    let set = |which, pad, size| pad_size(&subdevice, SUBDEV_S_FMT, which, pad, size).unwrap();
+    let get = |which| [0, 1].map(|pad| pad_size(&subdevice, SUBDEV_G_FMT, which, pad, (0, 0)));
+    let first = get(active);
+    assert_eq!(set(tried, 0, (1280, 720)), (1280, 720));
+    assert_eq!([get(tried), get(active)], [[Ok((1280, 720)); 2], first]);
+    for (pad, size) in [(0, (320, 240)), (1, (1920, 1080))] {
+        assert_eq!(set(active, pad, size), size);
+        assert_eq!(
+            [get(tried), get(active)],
+            [[Ok((1280, 720)); 2], [Ok(size); 2]]
+        );
+    }
+}
+
+fn the_priority_of_a_video_node_is_not_the_subdevices() {
+    let (camera, video, subdevice) = with_media("hdmi");
+    video.ioctl(S_PRIORITY, V4L2_PRIORITY_RECORD).unwrap();
+    let set = |node: &Node| {
+        [
+            node.try_set(V4L2_CID_HUE, 1).map(drop),
+            node.set_many(S_EXT_CTRLS, &[(V4L2_CID_HUE, 2)]),
+        ]
+    };
+    assert_eq!(
+        [&subdevice, &camera.open()].map(set),
+        [[Ok(()); 2], [Err(EBUSY); 2]]
     );
 }
 

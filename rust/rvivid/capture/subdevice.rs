@@ -31,6 +31,7 @@ use v4l2::{
     pads::{
         BusCode,
         PadFormat,
+        PadFormats,
         Pads, //
     },
     timings::Timings,
@@ -136,8 +137,12 @@ impl Pads for Subdevice {
         self.capture.format().map(on_the_bus)
     }
 
-    fn adjust_pad_format(&self, _pad: u32, wanted: PadFormat) -> Result<PadFormat> {
-        self.at_size(wanted.size).map(on_the_bus)
+    /// A receiver does not scale, so setting either pad sets both.
+    fn negotiate(&self, formats: &mut PadFormats, _pad: u32, wanted: PadFormat) -> Result {
+        let format = on_the_bus(self.at_size(wanted.size)?);
+        (0..)
+            .take(self.pads().len())
+            .try_for_each(|pad| formats.set(pad, format))
     }
 
     fn set_pad_format(&self, context: &Reconfigure<'_>, _pad: u32, format: PadFormat) -> Result {

@@ -28,7 +28,7 @@ use crate::{
         Pad, //
     },
     pads::{
-        Dispatch,
+        self,
         Pads,
         Partner,
         Subdevice, //
@@ -75,7 +75,7 @@ pub struct Builder<'a, T> {
     lacking: Features,
     ioctls: &'static bindings::v4l2_ioctl_ops,
     stream_closed: fn(&T),
-    subdevice: Option<(Function, &'a [Pad], Dispatch<T>)>,
+    subdevice: Option<(Function, &'a [Pad], pads::Operations<T>)>,
     partner: Option<Arc<dyn Partner>>,
     driver: Invariant<T>,
 }
@@ -177,7 +177,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         T: Pads,
     {
         Self {
-            subdevice: Some((function, pads, Subdevice::dispatch)),
+            subdevice: Some((function, pads, pads::Operations::TABLE)),
             ..self
         }
     }
@@ -205,7 +205,7 @@ impl<'a, T: Driver> Builder<'a, T> {
 
     /// Creates the node. It can be opened before this returns.
     #[doc(alias = "video_register_device")]
-    pub fn register<E>(self, data: impl PinInit<T, E>) -> Result<Registration<T>>
+    pub fn register<E>(mut self, data: impl PinInit<T, E>) -> Result<Registration<T>>
     where
         Error: From<E>,
     {
@@ -217,8 +217,8 @@ impl<'a, T: Driver> Builder<'a, T> {
             return Err(EINVAL);
         }
         let controls = self.attach_controls()?;
-        let subdevice = self.subdevice.map(|(function, pads, dispatch)| {
-            Subdevice::new(function, pads, self.partner.clone(), dispatch)
+        let subdevice = self.subdevice.take().map(|(function, pads, operations)| {
+            Subdevice::new(function, pads, self.partner.clone(), operations)
         });
         let node = Arc::pin_init::<Error>(
             try_pin_init!(Node::<T> {
@@ -282,6 +282,9 @@ impl<'a, T: Driver> Builder<'a, T> {
             .as_ref()
             .map_or(ptr::null_mut(), |controls| controls.as_raw());
         vdev.device_caps = bindings::V4L2_CAP_VIDEO_CAPTURE;
+        if let Some(subdevice) = &node.subdevice {
+            vdev.prio = subdevice.priorities();
+        }
         for command in self.lacking.ioctls() {
             // SAFETY: The node is not registered yet.
             unsafe { bindings::rust_v4l2_disable_ioctl(vdev, command) };

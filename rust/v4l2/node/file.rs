@@ -10,6 +10,7 @@ use super::{
 use crate::{
     bindings,
     buffer::Queue,
+    errno,
     event::Handle, //
 };
 use core::marker::PhantomData;
@@ -49,9 +50,16 @@ impl<T: Driver> FileOperations<T> {
             return error.to_errno();
         }
         // SAFETY: The file has its handle now, and nobody else can close it yet.
-        let result = node.call(Syscall::Open, unsafe { Handle::of(file) }, || 0);
+        let handle = unsafe { Handle::of(file) };
+        let set_up = || {
+            let subdevice = node.subdevice.as_ref();
+            errno(subdevice.map_or(Ok(()), |subdevice| subdevice.open(node, handle))) as isize
+        };
+        // The driver can refuse only before `set_up`, so a failure leaves no state behind.
+        let result = node.call(Syscall::Open, handle, set_up);
         if result != 0 {
-            // SAFETY: The handle has no subscriptions, and a failed open is never released.
+            // SAFETY: The file went through `Handle::open`, and has had no ioctl that could subscribe.
+            // A failed open is never released, and `handle` is not used again.
             unsafe { Handle::close(file) };
         }
         result as c_int
@@ -69,7 +77,7 @@ impl<T: Driver> FileOperations<T> {
             queue.release(handle, &node.lock, || (node.stream_closed)(&node.data));
         }
         if let Some(subdevice) = &node.subdevice {
-            subdevice.forget(handle.id());
+            subdevice.close(handle);
         }
         // SAFETY: The subscriptions are gone, and `handle` is not used again.
         unsafe { Handle::close(file) };

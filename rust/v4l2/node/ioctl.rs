@@ -145,7 +145,7 @@ impl<T: Driver> FileOperations<T> {
             _ => match node
                 .subdevice
                 .as_ref()
-                .and_then(|subdevice| subdevice.ioctl(node, handle.id(), command, user))
+                .and_then(|subdevice| subdevice.ioctl(node, handle, command, user))
             {
                 Some(result) => result,
                 None => {

@@ -1,47 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What each open file of a sub-device has tried and declared.
+//! The state that each open file of a sub-device has for itself.
 
-use super::PadFormat;
-use crate::event::HandleId;
+use super::PadFormats;
+use crate::event::Handle;
 use kernel::prelude::*;
 
+/// One open file.
+#[derive(Default)]
 #[doc(alias = "v4l2_subdev_fh")]
 pub(super) struct Client {
-    handle: HandleId,
+    /// What it has declared with `VIDIOC_SUBDEV_S_CLIENT_CAP`.
     pub(super) capabilities: u64,
-    /// By pad.
-    pub(super) tried: KVec<Option<PadFormat>>,
+    /// Its `V4L2_SUBDEV_FORMAT_TRY` formats.
+    pub(super) tried: PadFormats,
 }
 
-/// Most files only listen, so a file gets its entry when it first changes something.
+/// The open files of one sub-device, each at the index of its handle. A free place has the default.
 #[derive(Default)]
 pub(super) struct Clients(KVVec<Client>);
 
 impl Clients {
-    pub(super) fn find(&self, handle: HandleId) -> Option<&Client> {
-        self.0.iter().find(|client| client.handle == handle)
-    }
-
-    pub(super) fn entry(&mut self, handle: HandleId, pads: usize) -> Result<&mut Client> {
-        if self.find(handle).is_none() {
-            let tried = KVec::from_elem(None, pads, GFP_KERNEL_ACCOUNT)?;
-            self.0.push(
-                Client {
-                    handle,
-                    capabilities: 0,
-                    tried,
-                },
-                GFP_KERNEL_ACCOUNT,
-            )?;
+    pub(super) fn add(&mut self, handle: &Handle, tried: PadFormats) -> Result {
+        while self.0.len() <= handle.index().into() {
+            self.0.push(Client::default(), GFP_KERNEL_ACCOUNT)?;
         }
-        self.0
-            .iter_mut()
-            .find(|client| client.handle == handle)
-            .ok_or(EBADF)
+        self.get(handle)?.tried = tried;
+        Ok(())
     }
 
-    pub(super) fn remove(&mut self, handle: HandleId) {
-        self.0.retain(|client| client.handle != handle);
+    pub(super) fn get(&mut self, handle: &Handle) -> Result<&mut Client> {
+        self.0.get_mut(usize::from(handle.index())).ok_or(EBADF)
+    }
+
+    pub(super) fn remove(&mut self, handle: &Handle) {
+        if let Ok(client) = self.get(handle) {
+            *client = Client::default();
+        }
     }
 }
