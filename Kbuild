@@ -19,7 +19,7 @@ endif
 
 ifdef RVIVID_TWINS
 obj-m += twin_c.o twin_rust.o awkward.o stray.o
-twin_c-y := tests/twins/twin_c.o
+twin_c-y := tests/twins/twin_c.o tests/twins/twin_c_pads.o
 twin_rust-y := tests/twins/twin_rust.o
 awkward-y := tests/twins/awkward.o tests/twins/tidy_core.o
 stray-y := tests/twins/stray.o

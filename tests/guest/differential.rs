@@ -7,6 +7,7 @@
 
 mod buffers;
 mod controls;
+mod pads;
 mod twins;
 
 use harness::{sys::*, *};
@@ -15,6 +16,7 @@ use std::fmt::Debug;
 tests![
     the_twins_agree,
     their_subdevices_agree,
+    their_pads_agree,
     rvivid_and_vivid_agree_on_control_events,
     rvivid_and_vivid_agree_on_formats_and_buffers
 ];
@@ -36,6 +38,13 @@ fn their_subdevices_agree() {
         &Twin::new("twin_rust_subdev"),
         setting("OPERATIONS", 1_000_000) / 5,
     );
+}
+
+fn their_pads_agree() {
+    let [theirs, ours] = ["twin_c_subdev", "twin_rust_subdev"]
+        .map(Twin::new)
+        .map(pads::Pads);
+    compare(&theirs, &ours, setting("OPERATIONS", 1_000_000) / 20);
 }
 
 fn rvivid_and_vivid_agree_on_control_events() {

@@ -72,6 +72,13 @@ enum twin_add {
 #define TWIN_SET_ADD	_IOW('V', BASE_VIDIOC_PRIVATE + 3, __u32)
 #define TWIN_NOTHING	_IO('V', BASE_VIDIOC_PRIVATE + 4)
 
+/*
+ * The sub-device of each twin is a scaler with a sink, pad 0, and a source, pad 1. The sink takes
+ * Y8_1X8 or UYVY8_1X16 at 16x16 to 1024x1024. The source has the code of the sink, and at most its
+ * size. Setting the sink gives the source the same format. All formats start as Y8_1X8 at 64x48.
+ * It receives 720p60 or 1080p60, starts with the first, and always detects the second.
+ */
+
 /* Those of awkward.rs. The first drops its configfs directory. */
 #define TWIN_DROP_ROOT	_IO('V', BASE_VIDIOC_PRIVATE + 8)
 /* Succeeds if a node that tidy_core.c refuses is freed. */

@@ -13,6 +13,7 @@
 #include <media/v4l2-ioctl.h>
 
 #include "twin.h"
+#include "twin_c_pads.h"
 
 static struct faux_device *parent;
 static struct v4l2_device device;
@@ -264,6 +265,7 @@ static const struct v4l2_subdev_core_ops exposed_core_operations = {
 
 static const struct v4l2_subdev_ops exposed_subdev_operations = {
 	.core = &exposed_core_operations,
+	.pad = &twin_pad_operations,
 };
 
 static int expose_subdev(void)
@@ -274,7 +276,7 @@ static int expose_subdev(void)
 	strscpy(exposed.name, KBUILD_MODNAME "_subdev");
 	exposed.flags = V4L2_SUBDEV_FL_HAS_DEVNODE | V4L2_SUBDEV_FL_HAS_EVENTS;
 	exposed.dev = &parent->dev;
-	error = __v4l2_device_register_subdev(&device, &exposed, NULL) ?:
+	error = twin_add_pads(&exposed) ?: __v4l2_device_register_subdev(&device, &exposed, NULL) ?:
 		v4l2_device_register_subdev_nodes(&device);
 	if (error)
 		return error;
@@ -325,6 +327,7 @@ static int __init twin_init(void)
 
 unregister_device:
 	v4l2_device_unregister(&device);
+	v4l2_subdev_cleanup(&exposed);
 destroy_parent:
 	faux_device_destroy(parent);
 	return error;
@@ -335,6 +338,7 @@ static void __exit twin_exit(void)
 {
 	video_unregister_device(&node);
 	v4l2_device_unregister(&device);
+	v4l2_subdev_cleanup(&exposed);
 	faux_device_destroy(parent);
 }
 module_exit(twin_exit);

@@ -4,6 +4,8 @@
 
 #![forbid(unsafe_code)]
 
+mod twin_rust_pads;
+
 use kernel::{
     faux,
     ioctl::{
@@ -18,8 +20,10 @@ use kernel::{
             Full,
             Relaxed, //
         },
+        new_mutex,
         Arc,
-        Completion, //
+        Completion,
+        Mutex, //
     },
     time::{
         delay::fsleep,
@@ -27,6 +31,7 @@ use kernel::{
     },
     uaccess::UserSlice, //
 };
+use twin_rust_pads::Scaler;
 use v4l2::{
     event::{
         kind,
@@ -48,7 +53,6 @@ use v4l2::{
         Builder,
         Registration, //
     },
-    pads::Pads,
     support::{
         FrameClock,
         Tick, //
@@ -87,6 +91,7 @@ const NOTHING: u32 = _IO(VIDEO, 196);
 struct Twin {
     events: Arc<Events>,
     subdev: Pin<KBox<Subdev>>,
+    scaler: Pin<KBox<Mutex<Scaler>>>,
     /// The depth above the low byte, which is the policy.
     declared: [Atomic<u32>; 8],
     add_mode: Atomic<u32>,
@@ -251,9 +256,6 @@ impl Driver for Twin {
     }
 }
 
-#[vtable]
-impl Pads for Twin {}
-
 /// Raises one event from a timer interrupt.
 struct Interrupt {
     events: Arc<Events>,
@@ -322,6 +324,7 @@ fn register(parent: &faux::Registration, is_subdevice: bool) -> Result<Registrat
     let twin = Twin {
         events: events.clone(),
         subdev: KBox::pin_init(Subdev::new(&device, Twin::NAME), GFP_KERNEL)?,
+        scaler: KBox::pin_init(new_mutex!(Scaler::NEW), GFP_KERNEL)?,
         declared: [const { Atomic::new(0) }; 8],
         add_mode: Atomic::new(0),
         adds: Atomic::new(0),
@@ -331,7 +334,7 @@ fn register(parent: &faux::Registration, is_subdevice: bool) -> Result<Registrat
     };
     let builder = match is_subdevice {
         true => Builder::new(&device, c"twin_rust_subdev", &events)
-            .subdevice(Function::SENSOR, &[Pad::Source]),
+            .subdevice(Function::SCALER, &[Pad::Sink, Pad::Source]),
         false => Builder::new(&device, Twin::NAME, &events),
     };
     builder.register(twin)
