@@ -21,6 +21,7 @@ tests![
     no_ioctl_walks_the_subdevices,
     a_core_that_puts_a_refused_device_is_left_to,
     a_configfs_root_outlives_its_directories,
+    long_files_can_be_added_twice,
     a_node_without_video_has_no_buffers,
 ];
 
@@ -217,6 +218,17 @@ fn a_configfs_root_outlives_its_directories() {
         (Ok(()), false)
     );
     unload("awkward");
+}
+
+fn long_files_can_be_added_twice() {
+    const DIRECTORY: &str = "/sys/kernel/config/awkward/long";
+    let _node = awkward();
+    fs::create_dir(DIRECTORY).unwrap();
+    let texts = ["a", "b", "c", "d"].map(|name| (fs::read(format!("{DIRECTORY}/{name}")), name));
+    fs::remove_dir(DIRECTORY).unwrap();
+    for (text, name) in texts {
+        assert!(text.unwrap() == name.repeat(5000).as_bytes(), "{name}");
+    }
 }
 
 fn a_node_without_video_has_no_buffers() {

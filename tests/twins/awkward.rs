@@ -62,7 +62,9 @@ use v4l2::{
         Registration, //
     },
     support::{
+        with_long_files,
         ConfigRoot,
+        LongText,
         MakeGroup, //
     },
     timings::Signal,
@@ -149,7 +151,18 @@ impl MakeGroup for Directories {
             data: Directory,
             attributes: [empty: 0,],
         };
-        Ok(Group::new(name.try_into()?, item_type, Ok(Directory)))
+        let group = Group::new(name.try_into()?, item_type, Ok(Directory));
+        let group = with_long_files(group, [c"a", c"b", c"c"], Letters(b'a'));
+        Ok(with_long_files(group, [c"d"], Letters(b'd')))
+    }
+}
+
+/// Each file has 5,000 times its own letter, counted from this one.
+struct Letters(u8);
+
+impl LongText for Letters {
+    fn text(&self, index: usize) -> Result<KVVec<u8>> {
+        Ok(KVVec::from_elem(self.0 + index as u8, 5000, GFP_KERNEL)?)
     }
 }
 
