@@ -6,6 +6,7 @@
 
 use crate::{
     bindings,
+    entries,
     format::{
         Field,
         Format,
@@ -174,7 +175,7 @@ pub(crate) fn describe_limits(
         capabilities: 0,
         reserved: [0; 16],
     };
-    for timings in (0..=u32::MAX).map_while(|index| supported(index).ok()) {
+    for timings in entries(supported) {
         let mode = timings.bt();
         limits.min_width = limits.min_width.min(mode.width);
         limits.max_width = limits.max_width.max(mode.width);
@@ -198,9 +199,7 @@ pub(crate) fn find(
     raw: &bindings::v4l2_dv_timings,
     supported: impl Fn(u32) -> Result<Timings>,
 ) -> Result<u32> {
-    let mut index = 0;
-    while !supported(index)?.matches(raw) {
-        index = index.checked_add(1).ok_or(EINVAL)?;
-    }
-    Ok(index)
+    supported(0)?;
+    let place = entries(supported).position(|timings| timings.matches(raw));
+    Ok(place.ok_or(EINVAL)? as u32)
 }

@@ -80,6 +80,12 @@ fn copy_name(array: &mut [u8], text: &CStr) {
     }
 }
 
+/// Walks a list of a driver's, which ends with the first error. A driver that ignores the index would
+/// keep an ioctl busy for minutes, so only the first 65,536 entries count.
+fn entries<T>(entry_at: impl Fn(u32) -> Result<T>) -> impl Iterator<Item = T> {
+    (0..1 << 16).map_while(move |index| entry_at(index).ok())
+}
+
 /// What a C callback returns for `result`.
 #[inline]
 fn errno(result: Result) -> c_int {

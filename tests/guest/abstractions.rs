@@ -15,6 +15,7 @@ tests![
     the_driver_is_told_defaults_strings_and_arrays,
     frames_of_the_drivers_own_come_in_any_order,
     a_stop_waits_for_the_drivers_frames,
+    a_format_may_be_unknown_and_its_list_endless,
     a_wrong_graph_is_refused,
     a_stalled_control_ioctl_holds_nobody_up,
     buffer_memory_counts_until_it_is_freed,
@@ -132,6 +133,28 @@ fn a_stop_waits_for_the_drivers_frames() {
     }
     assert!(stop.join().unwrap().is_ok());
     assert_eq!(stream.run().unwrap().take().index, 0);
+}
+
+fn a_format_may_be_unknown_and_its_list_endless() {
+    let node = awkward();
+    let first = v4l2_fmtdesc {
+        type_: V4L2_BUF_TYPE_VIDEO_CAPTURE,
+        ..Default::default()
+    };
+    assert!(node
+        .ioctl(ENUM_FMT, first)
+        .unwrap()
+        .description
+        .starts_with(b"Unknown\0"));
+    let sizes = |code: &[u8; 4]| {
+        let entry = v4l2_frmsizeenum {
+            pixel_format: u32::from_le_bytes(*code),
+            ..Default::default()
+        };
+        node.ioctl(ENUM_FRAMESIZES, entry).err()
+    };
+    // The second comes only after the entries that count.
+    assert_eq!([b"????", b"GREY"].map(sizes), [None, Some(libc::EINVAL)]);
 }
 
 fn a_wrong_graph_is_refused() {

@@ -292,8 +292,9 @@ impl Video for Awkward {
         0
     }
 
-    fn pixel_format(&self, _index: u32) -> Result<FourCc> {
-        Err(EINVAL)
+    /// The list has no end, and the kernel does not know the format.
+    fn pixel_format(&self, index: u32) -> Result<FourCc> {
+        Ok(FourCc::new(if index < 1 << 16 { b"????" } else { b"GREY" }))
     }
 
     fn format(&self) -> Result<Format> {
@@ -309,7 +310,7 @@ impl Video for Awkward {
     }
 
     fn frame_sizes(&self, _fourcc: FourCc, _index: u32) -> Result<FrameSizes> {
-        Err(EINVAL)
+        Ok(FrameSizes::Exactly(FORMAT.size))
     }
 
     fn frame_intervals(&self, _size: Size, _index: u32) -> Result<FrameIntervals> {

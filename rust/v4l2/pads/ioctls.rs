@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     bindings,
+    entries,
     event::Handle,
     node::Node,
     support::lock_interruptibly,
@@ -163,9 +164,7 @@ impl<T: Pads> Call<'_, T> {
 
     fn sizes(&self, raw: &mut bindings::v4l2_subdev_frame_size_enum) -> Result {
         self.is_tried(T::HAS_PAD_SIZES, raw.which, raw.pad)?;
-        let mut codes =
-            (0..=u32::MAX).map_while(|index| self.driver().bus_code(raw.pad, index).ok());
-        let code = codes
+        let code = entries(|index| self.driver().bus_code(raw.pad, index))
             .find(|&code| code == BusCode(raw.code))
             .ok_or(EINVAL)?;
         let (min, max) = match self.driver().pad_sizes(raw.pad, code, raw.index)? {

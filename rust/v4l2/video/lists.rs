@@ -11,6 +11,7 @@ use super::{
 use crate::{
     bindings,
     copy_name,
+    entries,
     format::{
         FourCc,
         Interval,
@@ -64,20 +65,21 @@ impl From<FrameIntervals> for Choice<Interval> {
 impl<T: Video> Call<'_, T> {
     pub(super) fn pixel_format(&self, raw: &mut bindings::v4l2_fmtdesc) -> Result {
         raw.pixelformat = self.driver().pixel_format(raw.index)?.0;
-        if let Some((name, flags)) = self.driver().pixel_format_details(raw.index) {
-            // The core warns about a format that neither it nor the driver has a name for.
-            copy_name(
-                &mut raw.description,
-                if name.is_empty() { c"Unknown" } else { name },
-            );
-            raw.flags = flags;
-        }
+        let (name, flags) = self
+            .driver()
+            .pixel_format_details(raw.index)
+            .unwrap_or_default();
+        // The core warns about a format that neither it nor the driver has a name for.
+        copy_name(
+            &mut raw.description,
+            if name.is_empty() { c"Unknown" } else { name },
+        );
+        raw.flags = flags;
         Ok(())
     }
 
     fn listed(&self, fourcc: u32) -> Result<FourCc> {
-        (0..=u32::MAX)
-            .map_while(|index| self.driver().pixel_format(index).ok())
+        entries(|index| self.driver().pixel_format(index))
             .find(|listed| listed.0 == fourcc)
             .ok_or(EINVAL)
     }
