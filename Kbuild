@@ -23,7 +23,7 @@ twin_c-y := tests/twins/twin_c.o tests/twins/twin_c_pads.o
 twin_rust-y := tests/twins/twin_rust.o
 awkward-y := tests/twins/awkward.o tests/twins/tidy_core.o
 stray-y := tests/twins/stray.o
-LDFLAGS_awkward.o := --wrap=__video_register_device
+LDFLAGS_awkward.o := --wrap=__video_register_device --wrap=__media_device_register
 v4l2-modules += twin_rust awkward stray
 v4l2-users += $(twin_rust-y) tests/twins/awkward.o $(stray-y)
 

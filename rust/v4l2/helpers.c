@@ -124,8 +124,13 @@ unsigned int rust_v4l2_jiffies_as_msecs(void)
 	return jiffies_to_msecs(jiffies);
 }
 
+/*
+ * The core clears devnode->media_dev at the removal, and the driver data is its own.
+ * So the release callback finds mdev in the platform data, which the core never touches.
+ */
 void rust_v4l2_media_on_release(struct media_device *mdev, void (*release)(struct media_devnode *))
 {
+	mdev->devnode->dev.platform_data = mdev;
 	mdev->devnode->release = release;
 }
 
@@ -145,7 +150,7 @@ void rust_v4l2_media_unregister(struct media_device *mdev)
 
 struct media_device *rust_v4l2_media_of(struct media_devnode *devnode)
 {
-	return dev_get_drvdata(&devnode->dev);
+	return dev_get_platdata(&devnode->dev);
 }
 
 int rust_v4l2_mutex_lock_interruptible(struct mutex *lock)

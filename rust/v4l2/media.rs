@@ -132,9 +132,11 @@ impl Builder {
 ///
 /// The core calls this once, for the node of a graph that [`Builder::register`] has leaked.
 unsafe extern "C" fn release(devnode: *mut bindings::media_devnode) {
-    // SAFETY: The node is freed only after this call.
+    // SAFETY: The core frees the node only after this call. `rust_v4l2_media_on_release` has stored
+    // the pointer that this reads, when it installed this callback.
     let raw = unsafe { bindings::rust_v4l2_media_of(devnode) };
-    // SAFETY: That is the first field of the leaked graph, and no file or registration is left.
+    // SAFETY: The pointer is to the first field of the leaked box. Each open file and the registration
+    // hold a reference to the node, so with its release nothing can use the graph any more.
     drop(unsafe { KBox::from_raw(raw.cast::<Graph>()) });
 }
 

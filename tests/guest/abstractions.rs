@@ -16,7 +16,7 @@ tests![
     frames_of_the_drivers_own_come_in_any_order,
     a_stop_waits_for_the_drivers_frames,
     a_format_may_be_unknown_and_its_list_endless,
-    a_wrong_graph_is_refused,
+    a_graph_refuses_mistakes_and_is_freed_without_driver_data,
     a_stalled_control_ioctl_holds_nobody_up,
     buffer_memory_counts_until_it_is_freed,
     no_ioctl_walks_the_subdevices,
@@ -157,7 +157,7 @@ fn a_format_may_be_unknown_and_its_list_endless() {
     assert_eq!([b"????", b"GREY"].map(sizes), [None, Some(libc::EINVAL)]);
 }
 
-fn a_wrong_graph_is_refused() {
+fn a_graph_refuses_mistakes_and_is_freed_without_driver_data() {
     assert_eq!(awkward().ioctl_at(MISBUILD_GRAPH, 0), Ok(()));
 }
 

@@ -213,7 +213,7 @@ impl Awkward {
         Ok(())
     }
 
-    /// Succeeds if each mistake is refused. The graph is never registered.
+    /// Succeeds if each mistake is refused, and the rest of the graph can be registered and removed.
     fn misbuild_graph(&self) -> Result {
         let events = Events::new::<Refused>()?;
         let node = Builder::new(&self.device, c"linked", &events).register(Refused {
@@ -231,9 +231,10 @@ impl Awkward {
                 .entity(c"hub", Function::BRIDGE, &[Pad::Sink; 600])
                 .map(drop),
         ];
-        (mistakes == [Err(EINVAL), Err(EINVAL), Err(EEXIST), Err(E2BIG)])
-            .then_some(())
-            .ok_or(EIO)
+        if mistakes != [Err(EINVAL), Err(EINVAL), Err(EEXIST), Err(E2BIG)] {
+            return Err(EIO);
+        }
+        graph.register().map(drop)
     }
 
     /// Succeeds if registering fails, and the node's data is dropped.

@@ -87,7 +87,7 @@ enum twin_add {
 #define TWIN_TAKE_FRAME		_IO('V', BASE_VIDIOC_PRIVATE + 10)
 #define TWIN_FINISH_FRAME	_IO('V', BASE_VIDIOC_PRIVATE + 11)
 #define TWIN_DROP_FRAME		_IO('V', BASE_VIDIOC_PRIVATE + 12)
-/* Succeeds if wrong links and entities are refused. */
+/* Succeeds if wrong links and entities are refused, and the graph then comes and goes. */
 #define TWIN_MISBUILD_GRAPH	_IO('V', BASE_VIDIOC_PRIVATE + 13)
 
 /* The controls of awkward_controls.rs. Unless it says otherwise, a write shows in TWIN_CID_SEEN. */
