@@ -53,9 +53,8 @@ use v4l2::{
     timings::Signal,
     tpg,
     video::{
+        Choice,
         Connector,
-        FrameIntervals,
-        FrameSizes,
         Reconfigure,
         Video, //
     },
@@ -170,29 +169,18 @@ impl Video for Output {
         pixel_formats().nth(index as usize).ok_or(EINVAL)
     }
 
-    fn format(&self) -> Result<Format> {
-        Ok(self.image()?.format())
-    }
-
-    fn adjust(&self, wanted: Format) -> Result<Format> {
-        let fourcc = nearest_fourcc(wanted.fourcc, pixel_formats());
-        Ok(Format {
-            fourcc,
-            size: nearest_size(wanted.size, fourcc.size_step()),
-            ..wanted
-        })
-    }
-
-    fn set_format(&self, context: &Reconfigure<'_>, format: Format) -> Result {
-        self.set_image(context, Image::new(format)?)
-    }
-
     fn image(&self) -> Result<Image> {
         self.link.image()
     }
 
     fn adjust_image(&self, wanted: Format, layout: Layout) -> Result<Image> {
-        Ok(Image::new(self.adjust(wanted)?)?.as_requested(layout, &self.image()?))
+        let fourcc = nearest_fourcc(wanted.fourcc, pixel_formats());
+        let format = Format {
+            fourcc,
+            size: nearest_size(wanted.size, fourcc.size_step()),
+            ..wanted
+        };
+        Ok(Image::new(format)?.as_requested(layout, &self.image()?))
     }
 
     fn set_image(&self, _context: &Reconfigure<'_>, image: Image) -> Result {
@@ -200,18 +188,21 @@ impl Video for Output {
         Ok(())
     }
 
-    fn frame_sizes(&self, fourcc: FourCc, index: u32) -> Result<FrameSizes> {
+    fn sizes(&self, fourcc: FourCc, index: u32) -> Result<Choice<Size>> {
         let step = fourcc.size_step();
         let [min, max] = [MIN_SIDE, MAX_SIDE].map(|side| nearest_size(Size::new(side, side), step));
         (index == 0)
-            .then_some(FrameSizes::Between { min, max, step })
+            .then_some(Choice::Stepwise { min, max, step })
             .ok_or(EINVAL)
     }
 
-    fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals> {
+    fn intervals(&self, _fourcc: FourCc, size: Size, index: u32) -> Result<Choice<Interval>> {
         let is_possible = nearest_size(size, Size::new(1, 1)) == size;
         if index == 0 && is_possible {
-            Ok(FrameIntervals::Between(SHORTEST, LONGEST))
+            Ok(Choice::Continuous {
+                min: SHORTEST,
+                max: LONGEST,
+            })
         } else {
             Err(EINVAL)
         }
@@ -255,8 +246,8 @@ impl Streaming for Output {
 
     fn queued(&self) {
         let field = self
-            .format()
-            .map_or(Field::Progressive, |format| format.field);
+            .image()
+            .map_or(Field::Progressive, |image| image.format().field);
         loop {
             let sequence = self.sequence.load(Relaxed);
             let stamp = Stamp {

@@ -59,8 +59,9 @@ pub enum Crop {
     Bounds,
 }
 
-/// One entry in the list of frame sizes.
+/// The older form of a [`Choice`] of sizes, which released drivers use.
 #[derive(Clone, Copy)]
+#[doc(hidden)]
 pub enum FrameSizes {
     /// This size.
     Exactly(Size),
@@ -75,8 +76,9 @@ pub enum FrameSizes {
     },
 }
 
-/// One entry in the list of frame intervals.
+/// The older form of a [`Choice`] of intervals, which released drivers use.
 #[derive(Clone, Copy)]
+#[doc(hidden)]
 pub enum FrameIntervals {
     /// This interval.
     Exactly(Interval),
@@ -88,6 +90,9 @@ pub enum FrameIntervals {
 ///
 /// All methods run under the node's lock, as do those of [`crate::buffer::Streaming`]. Lists end
 /// with `EINVAL`. An optional method that is left out makes its ioctl `ENOTTY`.
+///
+/// [`Video::image`], [`Video::adjust_image`] and [`Video::set_image`] are required too. A driver that
+/// lacks one does not compile.
 #[vtable]
 pub trait Video: Driver {
     /// The input or output at `index`.
@@ -115,49 +120,35 @@ pub trait Video: Driver {
         None
     }
 
-    /// The format in use.
-    fn format(&self) -> Result<Format>;
-
-    /// The possible format that is nearest to `wanted`.
-    fn adjust(&self, wanted: Format) -> Result<Format>;
-
-    /// Changes to a format that [`Video::adjust`] returned. No buffers are allocated.
-    fn set_format(&self, context: &Reconfigure<'_>, format: Format) -> Result;
-
-    /// The format in use with its layout.
-    ///
-    /// A driver that pads lines, or sizes the buffers of a compressed format, implements this and
-    /// the next two. They are then called in place of the three above.
+    /// The format in use, with its layout in a buffer.
+    #[doc(alias = "VIDIOC_G_FMT")]
     fn image(&self) -> Result<Image> {
         Image::new(self.format()?)
     }
 
-    /// Like [`Video::adjust`], with the layout that user space asks for.
+    /// The possible image that is nearest to the `wanted` format.
+    ///
+    /// `layout` is the padding that user space asks for. A driver that can pad its lines passes it to
+    /// [`Image::as_requested`], and any other ignores it.
+    #[doc(alias = "VIDIOC_TRY_FMT")]
     fn adjust_image(&self, wanted: Format, _layout: Layout) -> Result<Image> {
         Image::new(self.adjust(wanted)?)
     }
 
     /// Changes to an image that [`Video::adjust_image`] returned. No buffers are allocated.
+    #[doc(alias = "VIDIOC_S_FMT")]
     fn set_image(&self, context: &Reconfigure<'_>, image: Image) -> Result {
         self.set_format(context, image.format())
     }
 
     /// The frame sizes at `index`, for a pixel format that is listed.
-    fn frame_sizes(&self, _fourcc: FourCc, _index: u32) -> Result<FrameSizes> {
-        Err(ENOTTY)
-    }
-
-    /// The frame intervals at `index`, for a pixel format that is listed.
-    fn frame_intervals(&self, _size: Size, _index: u32) -> Result<FrameIntervals> {
-        Err(ENOTTY)
-    }
-
-    /// Is called in place of [`Video::frame_sizes`], and can give every kind of entry.
+    #[doc(alias = "VIDIOC_ENUM_FRAMESIZES")]
     fn sizes(&self, fourcc: FourCc, index: u32) -> Result<Choice<Size>> {
         self.frame_sizes(fourcc, index).map(Choice::from)
     }
 
-    /// Is called in place of [`Video::frame_intervals`], and can tell pixel formats apart.
+    /// The frame intervals at `index`, for a pixel format that is listed and any `size`.
+    #[doc(alias = "VIDIOC_ENUM_FRAMEINTERVALS")]
     fn intervals(&self, _fourcc: FourCc, size: Size, index: u32) -> Result<Choice<Interval>> {
         self.frame_intervals(size, index).map(Choice::from)
     }
@@ -200,6 +191,33 @@ pub trait Video: Driver {
 
     /// Replaces the EDID of an input that has one.
     fn set_edid(&self, _input: u32, _edid: &Edid) -> Result {
+        Err(ENOTTY)
+    }
+
+    // Released drivers implement these five in place of the methods that call them by default.
+
+    #[doc(hidden)]
+    fn format(&self) -> Result<Format> {
+        Err(ENOTTY)
+    }
+
+    #[doc(hidden)]
+    fn adjust(&self, _wanted: Format) -> Result<Format> {
+        Err(ENOTTY)
+    }
+
+    #[doc(hidden)]
+    fn set_format(&self, _context: &Reconfigure<'_>, _format: Format) -> Result {
+        Err(ENOTTY)
+    }
+
+    #[doc(hidden)]
+    fn frame_sizes(&self, _fourcc: FourCc, _index: u32) -> Result<FrameSizes> {
+        Err(ENOTTY)
+    }
+
+    #[doc(hidden)]
+    fn frame_intervals(&self, _size: Size, _index: u32) -> Result<FrameIntervals> {
         Err(ENOTTY)
     }
 }

@@ -38,7 +38,9 @@ use v4l2::{
     format::{
         Format,
         FourCc,
+        Image,
         Interval,
+        Layout,
         Size, //
     },
     node,
@@ -50,9 +52,8 @@ use v4l2::{
     },
     timings::Signal,
     video::{
+        Choice,
         Connector,
-        FrameIntervals,
-        FrameSizes,
         Reconfigure,
         Video, //
     },
@@ -118,27 +119,27 @@ impl Video for Node {
         only(FORMAT.fourcc, index)
     }
 
-    fn format(&self) -> Result<Format> {
-        Ok(FORMAT)
+    fn image(&self) -> Result<Image> {
+        Image::new(FORMAT)
     }
 
-    fn adjust(&self, _wanted: Format) -> Result<Format> {
-        Ok(FORMAT)
+    fn adjust_image(&self, _wanted: Format, _layout: Layout) -> Result<Image> {
+        self.image()
     }
 
-    fn set_format(&self, _context: &Reconfigure<'_>, _format: Format) -> Result {
+    fn set_image(&self, _context: &Reconfigure<'_>, _image: Image) -> Result {
         Ok(())
     }
 
-    fn frame_sizes(&self, _fourcc: FourCc, index: u32) -> Result<FrameSizes> {
-        only(FrameSizes::Exactly(FORMAT.size), index)
+    fn sizes(&self, _fourcc: FourCc, index: u32) -> Result<Choice<Size>> {
+        only(Choice::Discrete(FORMAT.size), index)
     }
 
-    fn frame_intervals(&self, size: Size, index: u32) -> Result<FrameIntervals> {
+    fn intervals(&self, _fourcc: FourCc, size: Size, index: u32) -> Result<Choice<Interval>> {
         if size != FORMAT.size {
             return Err(EINVAL);
         }
-        only(FrameIntervals::Exactly(INTERVAL), index)
+        only(Choice::Discrete(INTERVAL), index)
     }
 
     fn interval(&self) -> Result<Interval> {

@@ -27,7 +27,9 @@ use v4l2::{
     format::{
         Format,
         FourCc,
+        Image,
         Interval,
+        Layout,
         Size, //
     },
     timings::Signal,
@@ -124,15 +126,15 @@ impl Video for Node {
             .ok_or(EINVAL)
     }
 
-    fn format(&self) -> Result<Format> {
-        Ok(FORMAT)
+    fn image(&self) -> Result<Image> {
+        Image::new(FORMAT)
     }
 
-    fn adjust(&self, _wanted: Format) -> Result<Format> {
-        Ok(FORMAT)
+    fn adjust_image(&self, _wanted: Format, _layout: Layout) -> Result<Image> {
+        self.image()
     }
 
-    fn set_format(&self, _context: &Reconfigure<'_>, _format: Format) -> Result {
+    fn set_image(&self, _context: &Reconfigure<'_>, _image: Image) -> Result {
         Ok(())
     }
 

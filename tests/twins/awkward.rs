@@ -124,6 +124,7 @@ impl control::Handler for Hardware {
         }
     }
 
+    /// This is the form that released drivers have.
     fn automatic_value(&self, _id: u32) -> Result<i32> {
         Ok(200)
     }
@@ -279,6 +280,7 @@ impl Driver for Awkward {
     }
 }
 
+/// It has the methods that the reference hides, as a released driver may.
 #[vtable]
 impl Video for Awkward {
     fn connector(&self, _index: u32) -> Result<Connector> {

@@ -17,6 +17,8 @@ use v4l2::{
     },
     format::{
         Format,
+        Image,
+        Layout,
         Size, //
     },
     media::{
@@ -90,15 +92,21 @@ impl Subdevice {
     }
 
     /// What the capture node would have with frames of this size.
-    fn at_size(&self, size: Size) -> Result<Format> {
-        self.capture.adjust(Format {
+    fn at_size(&self, size: Size) -> Result<Image> {
+        let wanted = Format {
             size,
-            ..self.capture.format()?
-        })
+            ..self.capture.image()?.format()
+        };
+        let unpadded = Layout {
+            bytes_per_line: 0,
+            bytes: 0,
+        };
+        self.capture.adjust_image(wanted, unpadded)
     }
 }
 
-fn on_the_bus(format: Format) -> PadFormat {
+fn on_the_bus(image: Image) -> PadFormat {
+    let format = image.format();
     let mut pad = PadFormat::new(CODE, format.size);
     pad.field = format.field;
     pad
@@ -130,11 +138,12 @@ impl Pads for Subdevice {
     }
 
     fn pad_sizes(&self, _pad: u32, _code: BusCode, index: u32) -> Result<Choice<Size>> {
-        self.capture.sizes(self.capture.format()?.fourcc, index)
+        self.capture
+            .sizes(self.capture.image()?.format().fourcc, index)
     }
 
     fn pad_format(&self, _pad: u32) -> Result<PadFormat> {
-        self.capture.format().map(on_the_bus)
+        self.capture.image().map(on_the_bus)
     }
 
     /// A receiver does not scale, so setting either pad sets both.
@@ -146,7 +155,7 @@ impl Pads for Subdevice {
     }
 
     fn set_pad_format(&self, context: &Reconfigure<'_>, _pad: u32, format: PadFormat) -> Result {
-        self.capture.set_format(context, self.at_size(format.size)?)
+        self.capture.set_image(context, self.at_size(format.size)?)
     }
 
     fn supported_timings(&self, index: u32) -> Result<Timings> {

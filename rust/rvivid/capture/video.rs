@@ -54,7 +54,7 @@ impl Capture {
 
     /// Prepares for a new format of `size`. It is all that can fail, so it comes first.
     fn begin_change(&self, context: &Reconfigure<'_>, size: Size) -> Result {
-        if self.model.is_none() && size != self.format()?.size {
+        if self.model.is_none() && size != self.image()?.format().size {
             specimens::follow_size(context, size)?;
         }
         self.settings.lock().requested = None;
@@ -104,18 +104,6 @@ impl Video for Capture {
         Some((format.name.as_c_str(), format.flags))
     }
 
-    fn format(&self) -> Result<Format> {
-        Ok(self.image()?.format())
-    }
-
-    fn adjust(&self, wanted: Format) -> Result<Format> {
-        Ok(self.source()?.nearest(wanted)?.format())
-    }
-
-    fn set_format(&self, context: &Reconfigure<'_>, format: Format) -> Result {
-        self.set_image(context, Image::new(format)?)
-    }
-
     fn image(&self) -> Result<Image> {
         let own = self.source()?.image()?;
         let requested = self.settings.lock().requested;
@@ -158,7 +146,7 @@ impl Video for Capture {
         model::crop(
             self.model.as_ref().ok_or(ENOTTY)?,
             which,
-            self.format()?.size,
+            self.image()?.format().size,
         )
     }
 

@@ -129,6 +129,12 @@ impl<T: Metadata> Ioctls<T> {
 impl<T: Video> Ioctls<T> {
     /// For a node with video. The core picks the half that fits the node's direction.
     pub(crate) const VIDEO: bindings::v4l2_ioctl_ops = {
+        assert!(
+            (T::HAS_IMAGE || T::HAS_FORMAT)
+                && (T::HAS_ADJUST_IMAGE || T::HAS_ADJUST)
+                && (T::HAS_SET_IMAGE || T::HAS_SET_FORMAT),
+            "`Video` needs `image`, `adjust_image` and `set_image`"
+        );
         let mut table = Self::STREAMING;
         table.vidioc_enum_input = callback!(describe_input(v4l2_input));
         table.vidioc_enum_output = callback!(describe_output(v4l2_output));
