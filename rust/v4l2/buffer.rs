@@ -161,6 +161,34 @@ unsafe impl Send for Waiting {}
 ///
 /// A buffer in `waiting` is active in videobuf2's terms, so it is neither freed nor unmapped. Only
 /// the holder of `lending` takes out one that is claimed.
+///
+/// # Examples
+///
+/// An interrupt claims a buffer when a frame begins, and a thread fills it later.
+///
+/// ```
+/// use v4l2::buffer::{Buffers, Stamp};
+/// use v4l2::{format::Field, support::monotonic_ns};
+///
+/// /// Returns `false` if no buffer is queued, and the frame is lost.
+/// fn begin(buffers: &Buffers, sequence: u32) -> bool {
+///     buffers.claim(Stamp {
+///         sequence,
+///         timestamp: monotonic_ns(),
+///         field: Field::Progressive,
+///         bytes: 0,
+///         error: false,
+///         last: false,
+///     })
+/// }
+///
+/// fn fill(buffers: &Buffers, picture: &[u8]) {
+///     buffers.finish(|plane, stamp| {
+///         stamp.error = plane.write(0, picture).is_err();
+///         stamp.bytes = picture.len() as u32;
+///     });
+/// }
+/// ```
 #[doc(alias = "vb2_queue")]
 #[pin_data]
 pub struct Buffers {

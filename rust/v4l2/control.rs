@@ -112,6 +112,34 @@ pub mod flag {
 }
 
 /// What a driver does about its controls. All methods but `refresh` run under the controls' lock.
+///
+/// # Examples
+///
+/// ```
+/// use v4l2::control::{id, Handler, Locked};
+/// # struct Sensor;
+/// # impl Sensor {
+/// #     fn read(&self, _register: u8) -> Result<u8> { Ok(0) }
+/// #     fn write(&self, _register: u8, _value: u8) -> Result { Ok(()) }
+/// # }
+///
+/// impl Handler for Sensor {
+///     fn set(&self, _controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
+///         match id {
+///             id::AUTOGAIN => self.write(0x10, value.try_into()?),
+///             id::GAIN => self.write(0x11, value.try_into()?),
+///             _ => Ok(()),
+///         }
+///     }
+///
+///     fn volatile_value(&self, id: u32) -> Result<i64> {
+///         match id {
+///             id::GAIN => Ok(self.read(0x11)?.into()),
+///             _ => Err(EINVAL),
+///         }
+///     }
+/// }
+/// ```
 #[doc(alias = "v4l2_ctrl_ops")]
 pub trait Handler: Send + Sync + 'static {
     /// The control `id` is about to get `value`. An error refuses the change.

@@ -36,6 +36,18 @@ pub trait Bridge: Send + Sync + 'static {
 /// # Invariants
 ///
 /// `raw` is registered, and its `notify` callback is `Device::notify`.
+///
+/// # Examples
+///
+/// A device belongs to the `struct device` that its driver is bound to.
+///
+/// ```
+/// use kernel::{pci, sync::Arc};
+///
+/// fn probe(parent: &pci::Device) -> Result<Arc<v4l2::Device>> {
+///     v4l2::Device::new(parent.as_ref(), c"grabber")
+/// }
+/// ```
 #[doc(alias = "v4l2_device")]
 #[repr(C)]
 #[pin_data(PinnedDrop)]

@@ -50,6 +50,25 @@ use kernel::{
 /// They last only while the device is bound. If their node is still registered when that ends, it is
 /// removed then, and registering it later fails with `ENODEV`. Making them for a device that cannot do
 /// DMA fails with `EINVAL`.
+///
+/// # Examples
+///
+/// ```
+/// use kernel::dma::DmaAddress;
+/// use v4l2::{buffer::Stamp, dma};
+///
+/// /// Gives the device the next buffer, if there is one.
+/// fn start(buffers: &dma::Buffers, program: impl Fn(DmaAddress)) -> Option<dma::InFlight> {
+///     let buffer = buffers.take()?.launch();
+///     buffer.segments(0).for_each(|segment| program(segment.address));
+///     Some(buffer)
+/// }
+///
+/// /// The device's interrupt has said that it is done.
+/// fn complete(buffer: dma::InFlight, stamp: Stamp) {
+///     buffer.landed().finish(stamp);
+/// }
+/// ```
 #[derive(Clone)]
 pub struct Buffers(Arc<buffer::Buffers>);
 

@@ -56,6 +56,21 @@ pub enum Pad {
 pub struct Entity(usize);
 
 /// Collects a graph.
+///
+/// # Examples
+///
+/// ```
+/// use v4l2::media::{self, Function, Pad};
+/// use v4l2::{node, Driver};
+///
+/// fn graph<T: Driver>(capture: &node::Registration<T>) -> Result<media::Registration> {
+///     let mut graph = media::Builder::new(capture)?;
+///     let sensor = graph.entity(c"sensor", Function::SENSOR, &[Pad::Source])?;
+///     let node = graph.node(c"capture", capture)?;
+///     graph.link((sensor, 0), (node, 0))?;
+///     graph.register()
+/// }
+/// ```
 #[must_use]
 pub struct Builder {
     graph: Pin<KBox<Graph>>,

@@ -61,6 +61,36 @@ use kernel::{
 ///
 /// `add` and `del` may sleep, and never overlap on one handle. They can run after the node was
 /// removed, and without the lock that serialises [`crate::video::Video`]'s methods.
+///
+/// # Examples
+///
+/// This node has one event type, and gives a new listener its present state if that asks.
+///
+/// ```
+/// use v4l2::event::{kind, Event, Listener, Policy, Topic, ALL_CHANGES};
+/// use v4l2::{Driver, Events};
+///
+/// struct Receiver;
+///
+/// #[vtable]
+/// impl Driver for Receiver {
+///     const NAME: &'static CStr = c"receiver";
+///
+///     fn policy(&self, topic: Topic) -> Result<Policy> {
+///         match (topic.kind, topic.id) {
+///             (kind::SOURCE_CHANGE, 0) => Ok(ALL_CHANGES),
+///             _ => Err(EINVAL),
+///         }
+///     }
+///
+///     fn add(&self, events: &Events, listener: Listener) -> Result {
+///         if listener.send_initial {
+///             events.raise_to(listener.handle, Event::SourceChange { input: 0 });
+///         }
+///         Ok(())
+///     }
+/// }
+/// ```
 #[vtable]
 pub trait Driver: Send + Sync + Sized + 'static {
     /// The driver's name for `VIDIOC_QUERYCAP`.

@@ -106,6 +106,51 @@ impl PadFormat {
 ///
 /// Each open file has formats of its own, which it gets and sets with `V4L2_SUBDEV_FORMAT_TRY`. The
 /// node keeps them. Nothing that another file does changes them, and they never reach the hardware.
+///
+/// # Examples
+///
+/// The source of this sub-device, pad 1, has half the size of its sink, pad 0.
+///
+/// ```
+/// use kernel::sync::Mutex;
+/// use v4l2::pads::{BusCode, PadFormat, PadFormats, Pads};
+/// use v4l2::{format::Size, video::Reconfigure};
+///
+/// /// It keeps the format of its sink.
+/// struct Halver(Pin<KBox<Mutex<PadFormat>>>);
+/// # #[vtable]
+/// # impl v4l2::Driver for Halver {
+/// #     const NAME: &'static CStr = c"halver";
+/// #     fn policy(&self, _: v4l2::event::Topic) -> Result<v4l2::event::Policy> { Err(EINVAL) }
+/// # }
+///
+/// fn halved(sink: PadFormat) -> PadFormat {
+///     PadFormat::new(sink.code, Size::new(sink.size.width / 2, sink.size.height / 2))
+/// }
+///
+/// #[vtable]
+/// impl Pads for Halver {
+///     fn pad_format(&self, pad: u32) -> Result<PadFormat> {
+///         let sink = *self.0.lock();
+///         Ok(if pad == 0 { sink } else { halved(sink) })
+///     }
+///
+///     fn negotiate(&self, formats: &mut PadFormats, pad: u32, wanted: PadFormat) -> Result {
+///         if pad == 0 {
+///             let Size { width, height } = wanted.size;
+///             let size = Size::new(width.clamp(2, 4096), height.clamp(2, 4096));
+///             formats.set(0, PadFormat::new(BusCode::Y8_1X8, size))?;
+///         }
+///         formats.set(1, halved(formats.get(0)?))
+///     }
+///
+///     fn set_pad_format(&self, _: &Reconfigure<'_>, _pad: u32, sink: PadFormat) -> Result {
+///         // The source never changes by itself, so this is not called for it.
+///         *self.0.lock() = sink;
+///         Ok(())
+///     }
+/// }
+/// ```
 #[doc(alias = "v4l2_subdev_pad_ops")]
 #[vtable]
 pub trait Pads: Driver {

@@ -96,6 +96,19 @@ impl Picture {
 ///
 /// `raw` is allocated and set up, and draws each plane within as many bytes as `planes` has for it.
 /// Those that the format lacks are empty.
+///
+/// # Examples
+///
+/// ```
+/// use v4l2::buffer::Plane;
+/// use v4l2::tpg::{Generator, Picture};
+///
+/// fn paint(generator: &mut Generator, picture: &Picture, frame: u32, to: &mut Plane<'_>) -> Result {
+///     generator.prepare(picture, frame);
+///     generator.draw(to)?;
+///     generator.label(to, c"rehearsal")
+/// }
+/// ```
 #[doc(alias = "tpg_data")]
 pub struct Generator {
     raw: KBox<Opaque<bindings::tpg_data>>,

@@ -93,6 +93,62 @@ pub enum FrameIntervals {
 ///
 /// [`Video::image`], [`Video::adjust_image`] and [`Video::set_image`] are required too. A driver that
 /// lacks one does not compile.
+///
+/// # Examples
+///
+/// This camera has one pixel format, at any size up to 640x480.
+///
+/// ```
+/// use kernel::sync::Mutex;
+/// use v4l2::format::{Format, FourCc, Image, Interval, Layout, Size};
+/// use v4l2::timings::Signal;
+/// use v4l2::video::{Connector, Reconfigure, Video};
+///
+/// struct Camera(Pin<KBox<Mutex<Image>>>);
+/// # #[vtable]
+/// # impl v4l2::Driver for Camera {
+/// #     const NAME: &'static CStr = c"camera";
+/// #     fn policy(&self, _: v4l2::event::Topic) -> Result<v4l2::event::Policy> { Err(EINVAL) }
+/// # }
+///
+/// #[vtable]
+/// impl Video for Camera {
+///     fn connector(&self, index: u32) -> Result<Connector> {
+///         let input = Connector { name: c"Lens", signal: Signal::Present, has_timings: false };
+///         (index == 0).then_some(input).ok_or(EINVAL)
+///     }
+///
+///     fn selected(&self) -> u32 {
+///         0
+///     }
+///
+///     fn pixel_format(&self, index: u32) -> Result<FourCc> {
+///         (index == 0).then_some(FourCc::GREY).ok_or(EINVAL)
+///     }
+///
+///     fn image(&self) -> Result<Image> {
+///         Ok(*self.0.lock())
+///     }
+///
+///     fn adjust_image(&self, wanted: Format, _layout: Layout) -> Result<Image> {
+///         let size = Size::new(wanted.size.width.clamp(1, 640), wanted.size.height.clamp(1, 480));
+///         Image::new(Format::new(FourCc::GREY, size))
+///     }
+///
+///     fn set_image(&self, _context: &Reconfigure<'_>, image: Image) -> Result {
+///         *self.0.lock() = image;
+///         Ok(())
+///     }
+///
+///     fn interval(&self) -> Result<Interval> {
+///         Ok(Interval::per_second(30))
+///     }
+///
+///     fn set_interval(&self, _wanted: Option<Interval>) -> Result {
+///         Ok(())
+///     }
+/// }
+/// ```
 #[vtable]
 pub trait Video: Driver {
     /// The input or output at `index`.

@@ -69,6 +69,7 @@ pub const CHECKS: Checks = &[
         examples_on_the_host,
     ),
     ("docs/api", STOCK, || succeed("make rustdoc")),
+    ("docs/api_examples_compile", STOCK, api_examples_compile),
     (
         "docs/every_rule_has_its_tests",
         ":",
@@ -236,13 +237,42 @@ fn no_c_queue_is_imported() -> Result<(), String> {
         .try_for_each(|module| expect(&imports(module), 1, ""))
 }
 
-/// Compiles a file of mistakes as Kbuild does the sample driver.
+/// Checks a Rust file as Kbuild compiles the sample driver. Returns the status and the messages.
+fn compile_as_a_driver(file: &str) -> (i32, String) {
+    shell(&format!(
+        "cd $(scripts/build stock); command=$(sed -n '1s/.* := //p' samples/driver/.metronome.o.cmd); \
+         eval \"RUSTC_BOOTSTRAP=1 ${{command%% --out-dir*}} --emit=metadata=$(mktemp) --error-format=short {file}\""
+    ))
+}
+
+/// Kbuild runs no doctests outside the kernel's tree. So each example of the `v4l2` crate becomes a
+/// module of one driver.
+fn api_examples_compile() -> Result<(), String> {
+    const FILE: &str = "/src/build/api_examples.rs";
+    let (_, docs) = shell("grep -rh '^ */// \\?' rust/v4l2 | sed -E 's,^ */// ?(# )?,,'");
+    let examples = Vec::from_iter(docs.split("\n```\n").skip(1).step_by(2));
+    let mut driver = String::from(
+        r#"//! Examples.
+        #![deny(warnings)] #![allow(dead_code)]
+        use kernel::prelude::*;
+        module! { type: Examples, name: "examples", license: "GPL", }
+        struct Examples;
+        impl kernel::Module for Examples { fn init(_: &'static ThisModule) -> Result<Self> { Ok(Self) } }"#,
+    );
+    for (number, example) in examples.iter().enumerate() {
+        driver +=
+            &format!("\nmod example_{number} {{ #[allow(unused)] use super::*;\n{example}\n}}");
+    }
+    fs::write(FILE, driver).map_err(|error| error.to_string())?;
+    match compile_as_a_driver(FILE) {
+        (0, _) if examples.len() >= 15 => Ok(()),
+        (_, output) => Err(format!("{} examples were found:\n{output}", examples.len())),
+    }
+}
+
 fn misuse_does_not_compile() -> Result<(), String> {
     const FILE: &str = "/src/tests/twins/misuse.rs";
-    let (_, output) = shell(&format!(
-        "cd $(scripts/build stock); command=$(sed -n '1s/.* := //p' samples/driver/.metronome.o.cmd); \
-         eval \"RUSTC_BOOTSTRAP=1 ${{command%% --out-dir*}} --emit=metadata=$(mktemp) --error-format=short {FILE}\""
-    ));
+    let (_, output) = compile_as_a_driver(FILE);
     let refused = BTreeSet::from_iter(
         output
             .lines()

@@ -113,6 +113,27 @@ impl Drop for Owned {
 /// Its stream does not finish stopping until it is finished or dropped, so a driver gives up all its
 /// frames in or soon after [`super::Streaming::stop`], or a start that fails. One that is dropped
 /// in mid-stream reaches user space empty, and flagged as an error.
+///
+/// # Examples
+///
+/// A frame arrives in packets, so the driver keeps its buffer from one to the next.
+///
+/// ```
+/// use v4l2::buffer::{Frame, Stamp};
+///
+/// /// Returns the frame if it needs more.
+/// fn add(mut frame: Frame, stamp: &mut Stamp, packet: &[u8], is_last: bool) -> Option<Frame> {
+///     match frame.plane().write(stamp.bytes as usize, packet) {
+///         Ok(()) => stamp.bytes += packet.len() as u32,
+///         Err(_) => stamp.error = true,
+///     }
+///     if !is_last {
+///         return Some(frame);
+///     }
+///     frame.finish(*stamp);
+///     None
+/// }
+/// ```
 #[doc(alias = "vb2_v4l2_buffer")]
 #[must_use]
 pub struct Frame(pub(super) Owned);

@@ -60,6 +60,23 @@ fn is_same_memory(one: *const u8, other: *const u8, bytes: usize) -> bool {
 /// # Invariants
 ///
 /// Each of `parts` is mapped for its length during `'a`, and may be written if `writable` is set.
+///
+/// # Examples
+///
+/// A driver checks its own copy of a header, since the buffer may change at any moment.
+///
+/// ```
+/// use v4l2::buffer::Plane;
+///
+/// fn pass_on_jpeg(output: &Plane<'_>, capture: &mut Plane<'_>) -> Result {
+///     let mut marker = [0; 2];
+///     output.read(0, &mut marker)?;
+///     if marker != [0xff, 0xd8] {
+///         return Err(EINVAL);
+///     }
+///     capture.copy_from(output, output.used())
+/// }
+/// ```
 pub struct Plane<'a> {
     parts: [Part; MAX_PLANES],
     len: usize,

@@ -71,6 +71,30 @@ pub(super) fn padded(dimensions: &[u32]) -> Result<[u32; bindings::V4L2_CTRL_MAX
 }
 
 /// Collects the controls of a node. An empty `dimensions` means a single value.
+///
+/// # Examples
+///
+/// ```
+/// use kernel::sync::Arc;
+/// use v4l2::control::{flag, id, Builder, Controls, Definition, Handler, Kind, Range, Type};
+/// use v4l2::Events;
+///
+/// fn controls(events: &Arc<Events>, sensor: impl Handler) -> Result<Arc<Controls>> {
+///     let mut controls = Builder::new(events, sensor)?;
+///     controls.standard(id::AUTOGAIN, Range::boolean(true), &[])?;
+///     controls.standard(id::GAIN, Range::new(0, 255, 16), &[])?;
+///     controls.automatic_cluster(id::AUTOGAIN, &[id::GAIN])?;
+///
+///     let (kind, range) = (Kind::Plain(Type::Integer), Range::new(-40, 125, 0));
+///     let mut heat = Definition::new(id::USER_BASE | 0xf000, c"Temperature", kind, range);
+///     heat.flags = flag::VOLATILE | flag::READ_ONLY;
+///     controls.define(&heat)?;
+///
+///     let controls = controls.finish();
+///     controls.lock().apply_all()?;
+///     Ok(controls)
+/// }
+/// ```
 pub struct Builder(pub(super) Pin<UniqueArc<Controls>>);
 
 impl Builder {

@@ -31,6 +31,21 @@ use kernel::{
 ///
 /// This thread holds the lock of `controls`: through `_guard`, or else further up its stack. No
 /// other `Locked` of theirs is in use meanwhile.
+///
+/// # Examples
+///
+/// Each change raises its event. Nobody sees one of these changes without the other.
+///
+/// ```
+/// use v4l2::control::{id, Controls, Range};
+///
+/// fn enter_night_mode(controls: &Controls) -> Result {
+///     let mut controls = controls.lock();
+///     let brightness = controls.get(id::BRIGHTNESS)?;
+///     controls.set(id::BRIGHTNESS, brightness.saturating_mul(2))?;
+///     controls.set_range(id::SATURATION, Range::new(0, 64, 0))
+/// }
+/// ```
 pub struct Locked<'a> {
     pub(super) controls: &'a Controls,
     _guard: Option<MutexGuard<'a, ()>>,

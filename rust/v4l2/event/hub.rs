@@ -111,6 +111,21 @@ pub struct HandleReport {
 ///
 /// Every method may be called from any context, hard interrupts included, and none sleeps,
 /// allocates or fails. The queues may outlive the node, and then nobody listens.
+///
+/// # Examples
+///
+/// An interrupt handler tells all listeners what the hardware has seen.
+///
+/// ```
+/// use v4l2::{event::Event, Events};
+///
+/// fn interrupt(events: &Events, sequence: u32, has_lost_signal: bool) {
+///     match has_lost_signal {
+///         true => events.raise(Event::SourceChange { input: 0 }),
+///         false => events.raise(Event::FrameSync { sequence }),
+///     }
+/// }
+/// ```
 #[pin_data]
 pub struct Events {
     #[pin]

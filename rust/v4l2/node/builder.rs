@@ -62,6 +62,29 @@ use kernel::{
 ///
 /// V4L2 has no capability for such a node. It claims to capture, so v4l2-compliance expects
 /// [`Builder::video`].
+///
+/// # Examples
+///
+/// The node exists until the result is dropped.
+///
+/// ```
+/// use kernel::sync::Arc;
+/// use v4l2::buffer::{Buffers, Streaming};
+/// use v4l2::node::{Builder, Feature, Registration};
+/// use v4l2::{video::Video, Device, Events};
+///
+/// fn register<T: Video + Streaming>(
+///     device: &Arc<Device>,
+///     events: &Arc<Events>,
+///     buffers: &Arc<Buffers>,
+///     camera: T,
+/// ) -> Result<Registration<T>> {
+///     Builder::new(device, c"My camera", events)
+///         .video(buffers)
+///         .without(Feature::ReadWrite)
+///         .register(camera)
+/// }
+/// ```
 #[must_use]
 pub struct Builder<'a, T> {
     device: &'a Arc<Device>,

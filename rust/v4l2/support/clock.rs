@@ -175,6 +175,27 @@ fn delta(nanoseconds: u64) -> Delta {
 }
 
 /// A running clock. Dropping it waits for a tick in progress.
+///
+/// # Examples
+///
+/// ```
+/// use kernel::sync::Arc;
+/// use v4l2::support::{FrameClock, Tick};
+/// use v4l2::{event::Event, format::Interval, Events};
+///
+/// struct Announcer(Arc<Events>);
+///
+/// impl Tick for Announcer {
+///     fn tick(&self, number: u64, _time: u64) -> bool {
+///         self.0.raise(Event::FrameSync { sequence: number as u32 });
+///         true
+///     }
+/// }
+///
+/// fn start(events: Arc<Events>) -> Result<FrameClock<Announcer>> {
+///     FrameClock::start(Interval::per_second(30), Announcer(events))
+/// }
+/// ```
 pub struct FrameClock<T: Tick> {
     _running: ArcHrTimerHandle<Timer<T>>,
     _target: Invariant<T>,

@@ -69,6 +69,30 @@ impl<T: Job> Shared<T> {
 /// Unlike the `kernel` crate's work items, it can be waited for: when dropping it returns, the job
 /// is not running and will not run again, so the module can be unloaded. The job must not drop its
 /// own worker.
+///
+/// # Examples
+///
+/// An interrupt cannot lock the controls, so it calls [`Worker::kick`] on this.
+///
+/// ```
+/// use kernel::sync::Arc;
+/// use v4l2::control::{id, Controls};
+/// use v4l2::support::{Job, Worker};
+///
+/// struct CablePulled(Arc<Controls>);
+///
+/// impl Job for CablePulled {
+///     fn run(&mut self) {
+///         if let Err(error) = self.0.lock().set(id::DV_RX_POWER_PRESENT, 0) {
+///             pr_warn!("cannot report the cable: {error:?}\n");
+///         }
+///     }
+/// }
+///
+/// fn worker(controls: Arc<Controls>) -> Result<Worker<CablePulled>> {
+///     Worker::new(CablePulled(controls), kernel::static_lock_class!())
+/// }
+/// ```
 pub struct Worker<T: Job>(Pin<KBox<Shared<T>>>);
 
 // SAFETY: A work item may be cancelled from any thread, and the job is `Send`.
