@@ -148,11 +148,11 @@ impl Generator {
         }
         // SAFETY: The structure is ours, and this only stores numbers in it.
         unsafe { bindings::tpg_init(tpg, width, height) };
-        // SAFETY: As above.
+        // SAFETY: The structure is initialised. The function takes any code, and only stores numbers.
         if !unsafe { bindings::tpg_s_fourcc(tpg, format.fourcc.0) } {
             return Err(EINVAL);
         }
-        // SAFETY: As above.
+        // SAFETY: `tpg_s_fourcc` has succeeded, so the factors that this divides by are not zero.
         unsafe { bindings::tpg_reset_source(tpg, width, height, format.field as u32) };
         // SAFETY: Nothing else refers to the structure.
         let data = unsafe { &mut *tpg };
@@ -212,38 +212,67 @@ impl Generator {
     /// Gets ready to draw `picture` as it has moved by frame number `frame`. That takes a while
     /// the first time, and after a change of colours.
     pub fn prepare(&mut self, picture: &Picture, frame: u32) {
+        self.set_colours(picture);
+        self.set_movement(picture, frame);
+        // The generator works out its lines when it first needs them. This is the one exported call
+        // that makes it do so without drawing.
         let mut unused = [[ptr::null_mut(); 2]; bindings::TPG_MAX_PLANES as usize];
-        let tpg = self.raw.get();
+        // SAFETY: The generator is allocated by the type invariant, and `&mut self` makes it ours
+        // alone. The array has room for every plane. The null address is only stored there, since
+        // a whole frame needs no offset for its second field.
+        unsafe {
+            bindings::tpg_calc_text_basep(self.raw.get(), unused.as_mut_ptr(), 0, ptr::null_mut())
+        };
+    }
+
+    fn data(&mut self) -> &mut bindings::tpg_data {
+        // SAFETY: The structure is initialised by the type invariant. C keeps no pointer to it between
+        // calls, so `&mut self` makes this the only way to it.
+        unsafe { &mut *self.raw.get() }
+    }
+
+    fn set_colours(&mut self, picture: &Picture) {
+        let data = self.data();
+        let pattern = picture.pattern.min(bindings::TPG_PAT_NOISE);
+        // SAFETY: The reference is valid. The generator switches on the pattern, which has just been
+        // cut to the last that there is.
+        unsafe { bindings::rust_v4l2_tpg_s_pattern(data, pattern) };
+        // SAFETY: The reference is valid. The generator takes any byte for the first three, and clamps
+        // the hue before it indexes its table of sines.
+        unsafe {
+            bindings::rust_v4l2_tpg_s_brightness(data, picture.brightness);
+            bindings::rust_v4l2_tpg_s_contrast(data, picture.contrast);
+            bindings::rust_v4l2_tpg_s_saturation(data, picture.saturation);
+            bindings::rust_v4l2_tpg_s_hue(data, picture.hue);
+        }
+    }
+
+    fn set_movement(&mut self, picture: &Picture, frame: u32) {
+        let data = self.data();
         let mode = |speed: i32| bindings::TPG_MOVE_NONE.saturating_add_signed(speed.clamp(-3, 3));
-        // A step is the movement in one field, which is half a frame.
+        // SAFETY: The reference is valid, and the function only stores flags.
+        unsafe { bindings::rust_v4l2_tpg_s_hflip(data, picture.mirrored) };
+        data.vflip = picture.upside_down;
+        data.mv_hor_mode = mode(picture.horizontal_speed);
+        data.mv_vert_mode = mode(picture.vertical_speed);
+        // SAFETY: The reference is valid, and both modes are among the seven that the function knows.
+        unsafe { bindings::tpg_update_mv_step(data) };
+        // A step is the movement in one field, which is half a frame. The generator takes any offset
+        // modulo the side before it indexes its lines.
         let offset = |step: c_int, side: u32| {
             (2 * u64::from(step.unsigned_abs()) * u64::from(frame))
                 .checked_rem(side.into())
                 .unwrap_or(0) as c_int
         };
-        // SAFETY: `tpg` is set up and exclusively ours, and every value is within its range. The
-        // last call only notes the buffer's address; it is made because it works out the lines.
-        unsafe {
-            bindings::rust_v4l2_tpg_s_pattern(tpg, picture.pattern.min(bindings::TPG_PAT_NOISE));
-            bindings::rust_v4l2_tpg_s_brightness(tpg, picture.brightness);
-            bindings::rust_v4l2_tpg_s_contrast(tpg, picture.contrast);
-            bindings::rust_v4l2_tpg_s_saturation(tpg, picture.saturation);
-            bindings::rust_v4l2_tpg_s_hue(tpg, picture.hue);
-            bindings::rust_v4l2_tpg_s_hflip(tpg, picture.mirrored);
-            (*tpg).vflip = picture.upside_down;
-            (*tpg).mv_hor_mode = mode(picture.horizontal_speed);
-            (*tpg).mv_vert_mode = mode(picture.vertical_speed);
-            bindings::tpg_update_mv_step(tpg);
-            (*tpg).mv_hor_count = offset((*tpg).mv_hor_step, (*tpg).src_width);
-            (*tpg).mv_vert_count = offset((*tpg).mv_vert_step, (*tpg).src_height);
-            bindings::tpg_calc_text_basep(tpg, unused.as_mut_ptr(), 0, ptr::null_mut());
-        }
+        data.mv_hor_count = offset(data.mv_hor_step, data.src_width);
+        data.mv_vert_count = offset(data.mv_vert_step, data.src_height);
     }
 
     /// Draws the picture. Fails if the buffer is too small.
     pub fn draw(&mut self, plane: &mut Plane<'_>) -> Result {
         for (index, start) in self.starts(plane)? {
-            // SAFETY: The generator is set up and exclusively ours, and the plane fits there.
+            // SAFETY: The generator is allocated, and `&mut self` makes it ours alone. By the type
+            // invariant it draws this plane within the bytes that `starts` has found writable.
             unsafe { bindings::tpg_fill_plane_buffer(self.raw.get(), 0, index, start) };
         }
         Ok(())
@@ -257,7 +286,8 @@ impl Generator {
             // SAFETY: `tpg` is set up and exclusively ours, and the array has room for its planes.
             unsafe { bindings::tpg_calc_text_basep(tpg, planes.as_mut_ptr(), index, start) };
         }
-        // SAFETY: Each plane has its start, and fits there. The text is clipped to the picture.
+        // SAFETY: The loop has given each plane a start that is writable for all of its lines. The
+        // text ends in a NUL, and the function clips it to the picture, whether that is flipped or not.
         unsafe {
             bindings::tpg_gen_text(tpg, planes.as_mut_ptr(), margin, margin, text.as_char_ptr())
         };
