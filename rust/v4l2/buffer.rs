@@ -152,7 +152,8 @@ struct Waiting {
     taken: u32,
 }
 
-// SAFETY: videobuf2 takes buffers back from any thread.
+// SAFETY: The pointers are only handed back to `vb2_buffer_done`, which any thread may call, or are
+// followed by the one holder of `lending`.
 unsafe impl Send for Waiting {}
 
 /// The buffers of a node.
@@ -267,7 +268,9 @@ impl Buffers {
     pub fn finish(&self, work: impl FnOnce(&mut Plane<'_>, &mut Stamp)) -> Option<Stamp> {
         let lending = self.lending.lock();
         let (buffer, mut stamp) = self.oldest_claim()?;
-        // SAFETY: By the type invariant the buffer stays active while we hold `lending`.
+        // SAFETY: The buffer is from our list, so it is ours and active. It is claimed, so by the
+        // type invariant nobody takes it out while we hold `lending`, and `work` cannot keep the
+        // plane.
         let mut plane = unsafe { self.plane_of(buffer) };
         work(&mut plane, &mut stamp);
         let is_ours = |entry: &&mut (Raw, Progress)| entry.0 == buffer;
@@ -327,7 +330,8 @@ impl Buffers {
 
     fn deliver_filled(&self, _lending: &MutexGuard<'_, ()>) {
         while let Some((buffer, stamp)) = self.take_filled() {
-            // SAFETY: The buffer is active by the type invariant, and we took it out.
+            // SAFETY: The buffer was in the list, so it is active by the type invariant. We took it
+            // out under the lock, so nobody else can return it.
             unsafe { self.deliver(buffer.as_ptr(), stamp) };
         }
     }
@@ -342,16 +346,18 @@ impl Buffers {
         } else {
             0
         };
-        // SAFETY: videobuf2 leaves the sequence of an active buffer to its driver.
+        // SAFETY: The buffer is active, so it is alive, and videobuf2 leaves its sequence to the
+        // driver. It is the caller's, so no other thread of the driver writes it.
         unsafe { (*raw).sequence = stamp.sequence };
-        // SAFETY: It leaves the field too.
+        // SAFETY: As for the sequence.
         unsafe { (*raw).field = stamp.field as u32 };
-        // SAFETY: It leaves the timestamp too.
+        // SAFETY: As for the sequence.
         unsafe { (*raw).vb2_buf.timestamp = stamp.timestamp };
         // SAFETY: It changes the flags only before the buffer is queued and after it is done.
         unsafe { (*raw).flags = (*raw).flags & !bindings::V4L2_BUF_FLAG_LAST | last };
         if is_capture {
-            // SAFETY: The buffer is active, and ours.
+            // SAFETY: Our own safety requirement is the same, and the buffer starts with its
+            // `vb2_buffer`.
             unsafe { self.set_payloads(raw.cast(), stamp.bytes) };
         }
         let state = if stamp.error {
@@ -359,7 +365,8 @@ impl Buffers {
         } else {
             bindings::VB2_BUF_STATE_DONE
         };
-        // SAFETY: The buffer is active, and we do not touch it again.
+        // SAFETY: The buffer is active and is the caller's to return, and we do not touch it again.
+        // Both states are ones that a running stream may give.
         unsafe { bindings::vb2_buffer_done(raw.cast(), state) };
     }
 
@@ -369,7 +376,7 @@ impl Buffers {
     ///
     /// `raw` is active, and is the caller's to return.
     unsafe fn set_payloads(&self, raw: *mut bindings::vb2_buffer, mut bytes: u32) {
-        // SAFETY: The number of planes is fixed while the buffer is active.
+        // SAFETY: An active buffer is alive, and its number of planes is set when it is allocated.
         let count = unsafe { (*raw).num_planes };
         for (index, size) in (0..count).zip(self.needed()) {
             let payload = if index + 1 == count {
@@ -404,7 +411,8 @@ impl Buffers {
         let _lending = self.lending.lock();
         let take_oldest = || self.waiting.lock().buffers.remove(0).ok();
         while let Some((buffer, _)) = take_oldest() {
-            // SAFETY: The buffer is active by the type invariant, and we took it out.
+            // SAFETY: The buffer was in the list, so it is active by the type invariant. We took it
+            // out under the lock, so nobody else can return it.
             unsafe { bindings::vb2_buffer_done(buffer.as_ptr().cast(), state) };
         }
     }

@@ -111,7 +111,8 @@ impl Builder {
             }
             (None, _) => (video, &[Pad::Sink][..], bindings::MEDIA_INTF_T_V4L_VIDEO),
         };
-        // SAFETY: The minor is fixed by registering.
+        // SAFETY: The registration keeps the node alive. The core writes the minor only while it
+        // registers that, which is over.
         let minor = unsafe { (*node.0.vdev()).minor }.try_into()?;
         self.graph
             .as_mut()
@@ -178,7 +179,8 @@ impl Registration {
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        // SAFETY: The graph is registered by the type invariant, and is not used again.
+        // SAFETY: The graph is registered by the type invariant, and starts with its
+        // `media_device`. The call may free it, and we do not use it again.
         unsafe { bindings::rust_v4l2_media_unregister(self.0.as_ptr().cast()) };
     }
 }

@@ -170,9 +170,11 @@ pub(crate) struct Node<T> {
     pub(crate) data: T,
 }
 
-// SAFETY: The C core uses a `video_device` from any thread and does its own locking.
+// SAFETY: The C structures are tied to no thread, and every `Driver` is `Send`, as are the other
+// fields.
 unsafe impl<T: Driver> Send for Node<T> {}
-// SAFETY: As for `Send`.
+// SAFETY: A shared reference reaches the C structures only under `lock`, through the core's own
+// locks, or for fields that are fixed. Every `Driver` is `Sync`, as are the other fields.
 unsafe impl<T: Driver> Sync for Node<T> {}
 
 impl<T: Driver> Node<T> {
@@ -181,7 +183,8 @@ impl<T: Driver> Node<T> {
     /// `vdev` is that of a `Node<T>` which lives for `'a`.
     #[inline]
     pub(crate) unsafe fn of<'a>(vdev: *mut bindings::video_device) -> &'a Self {
-        // SAFETY: `vdev` is the first field.
+        // SAFETY: A `Node` is `repr(C)` with `vdev` first, and by the safety requirement this one
+        // is a `Node<T>` that lives for `'a`.
         unsafe { &*vdev.cast() }
     }
 
@@ -202,7 +205,8 @@ impl<T: Driver> Node<T> {
 /// `vdev` is alive.
 #[inline]
 pub(crate) unsafe fn is_registered(vdev: *mut bindings::video_device) -> bool {
-    // SAFETY: The core changes the flags only with atomic bit operations.
+    // SAFETY: `vdev` is alive by the safety requirement, and the core changes its flags only with
+    // atomic bit operations.
     let flags = unsafe { atomic_load(&raw mut (*vdev).flags, Relaxed) };
     flags & (1 << bindings::V4L2_FL_REGISTERED) != 0
 }
@@ -237,7 +241,8 @@ impl<T: Driver> Registration<T> {
 
     /// The `N` of `/dev/videoN` or `/dev/v4l-subdevN`.
     pub fn number(&self) -> u16 {
-        // SAFETY: The number is fixed by registering.
+        // SAFETY: We keep the node alive. The core writes the number only while it registers that,
+        // which is over.
         unsafe { (*self.0.vdev()).num }
     }
 

@@ -64,7 +64,8 @@ impl Timings {
 
     /// The time from one frame to the next.
     pub fn interval(&self) -> Result<Interval> {
-        // SAFETY: The reference is valid.
+        // SAFETY: The reference is valid. The function takes any numbers, and checks for zero
+        // before it divides.
         Interval::from_raw(unsafe { bindings::v4l2_calc_timeperframe(&self.0) }).ok_or(EINVAL)
     }
 
@@ -87,7 +88,7 @@ impl Timings {
     }
 
     pub(crate) fn bt(&self) -> bindings::v4l2_bt_timings {
-        // SAFETY: By the type invariant.
+        // SAFETY: By the type invariant `bt` is the member in use, and it holds only integers.
         unsafe { self.0.__bindgen_anon_1.bt }
     }
 }

@@ -295,7 +295,8 @@ impl<'a> Reconfigure<'a> {
         queue: Option<&Queue>,
         controls: Option<&'a Controls>,
     ) -> Result<Self> {
-        // SAFETY: The lock is held.
+        // SAFETY: The queue's lock is its node's, which this thread holds by the safety
+        // requirement.
         if queue.is_some_and(|queue| unsafe { queue.is_busy() }) {
             return Err(EBUSY);
         }

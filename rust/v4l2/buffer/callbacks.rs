@@ -57,13 +57,16 @@ unsafe fn mapped_planes(
     buffer: *mut bindings::vb2_buffer,
     queue: &Queue,
 ) -> impl Iterator<Item = (*mut c_void, u32)> {
-    // SAFETY: The buffer is valid, and nobody changes it without the lock.
+    // SAFETY: The buffer is alive and its queue is locked, by the safety requirement. videobuf2
+    // changes this field only under that lock.
     let count = unsafe { (*buffer).num_planes };
     let is_mapped = queue.buffers.memory.kind == MemoryKind::Virtual;
     (0..count).filter(move |_| is_mapped).map(move |index| {
-        // SAFETY: The buffer has this plane.
+        // SAFETY: The buffer is alive and has its memory, by the safety requirement. The index is
+        // below its number of planes.
         let start = unsafe { bindings::vb2_plane_vaddr(buffer, index) };
-        // SAFETY: The buffer is valid, and nobody changes it without the lock.
+        // SAFETY: The buffer is alive and its queue is locked, by the safety requirement. videobuf2
+        // changes this field only under that lock.
         let planes = unsafe { &(*buffer).planes };
         (
             start,
@@ -94,7 +97,8 @@ impl<T: Streaming> Operations<T> {
         raw: *mut bindings::vb2_queue,
         call: impl FnOnce(&Node<T>, &Queue) -> Result,
     ) -> c_int {
-        // SAFETY: `connect` stored the node.
+        // SAFETY: The queue is alive during its callback. `Queue::connect` has stored the `Node<T>`
+        // that owns it in `drv_priv`, and the node outlives the call by the safety requirement.
         let node = unsafe { Node::<T>::of((*raw).drv_priv.cast()) };
         errno(
             node.queue
@@ -123,7 +127,7 @@ impl<T: Streaming> Operations<T> {
                 return Err(ENODEV);
             }
             queue.quota.lock().refund_freed();
-            // SAFETY: The node's lock is held during a callback.
+            // SAFETY: The node's lock is the queue's, which videobuf2 holds around this callback.
             let has_buffers = unsafe { queue.has_buffers() };
             // A running stream keeps its format, even if all its buffers were removed.
             if !has_buffers && !queue.is_streaming() {
@@ -143,7 +147,8 @@ impl<T: Streaming> Operations<T> {
             }
             fit_sizes(queue.buffers.needed(), planes, sizes)
         };
-        // SAFETY: This is a callback for the queue.
+        // SAFETY: videobuf2 is calling back for `raw`. Only the queue of a `Node<T>` is given these
+        // callbacks.
         unsafe { Self::on_node(raw, setup) }
     }
 
@@ -153,18 +158,22 @@ impl<T: Streaming> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_init`.
     unsafe extern "C" fn init(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: videobuf2 has filled the buffer in, and nobody else knows of it yet.
+        // SAFETY: The buffer is alive during its callback, and both fields are set when it is
+        // allocated.
         let (raw, memory) = unsafe { ((*buffer).vb2_queue, (*buffer).memory) };
         if memory != bindings::VB2_MEMORY_MMAP {
             return 0;
         }
         let charge = |_: &Node<T>, queue: &Queue| {
-            // SAFETY: The buffer has its memory, and its queue is locked.
+            // SAFETY: The buffer is this queue's. videobuf2 allocates `MMAP` memory before this
+            // callback, and holds the lock until after it.
             let mut planes = unsafe { mapped_planes(buffer, queue) };
-            // SAFETY: videobuf2-vmalloc has just allocated the plane.
+            // SAFETY: Only videobuf2-vmalloc has mapped planes, and for `MMAP` each is the start of
+            // an allocation of its own, which lives as long as the buffer.
             planes.try_for_each(|(start, bytes)| unsafe { queue.quota.lock().charge(start, bytes) })
         };
-        // SAFETY: This is a callback for the buffer's queue.
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
+        // given these callbacks.
         unsafe { Self::on_node(raw, charge) }
     }
 
@@ -191,7 +200,8 @@ impl<T: Streaming> Operations<T> {
                 .then_some(())
                 .ok_or(EFAULT)
         };
-        // SAFETY: This is a callback for the buffer's queue.
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
+        // given these callbacks.
         unsafe { Self::on_node(raw, check) }
     }
 
@@ -199,7 +209,8 @@ impl<T: Streaming> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_queue`.
     unsafe extern "C" fn enqueue(buffer: *mut bindings::vb2_buffer) {
-        // SAFETY: A buffer stays with its queue.
+        // SAFETY: The buffer is alive during its callback, and its queue is set when it is
+        // allocated.
         let raw = unsafe { (*buffer).vb2_queue };
         let keep = |node: &Node<T>, queue: &Queue| {
             let entry = (Raw::new(buffer.cast()).ok_or(EINVAL)?, Progress::Free);
@@ -211,14 +222,16 @@ impl<T: Streaming> Operations<T> {
                 .buffers
                 .push_within_capacity(entry);
             if pushed.is_err() {
-                // SAFETY: The buffer is now active, and ours to return.
+                // SAFETY: videobuf2 makes a buffer active before this callback. It is not in the
+                // list, so nobody else will return it.
                 unsafe { bindings::vb2_buffer_done(buffer, bindings::VB2_BUF_STATE_ERROR) };
             } else if queue.is_streaming() {
                 node.data.queued();
             }
             Ok(())
         };
-        // SAFETY: This is a callback for the buffer's queue.
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
+        // given these callbacks.
         unsafe { Self::on_node(raw, keep) };
     }
 
@@ -228,16 +241,21 @@ impl<T: Streaming> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_finish`.
     unsafe extern "C" fn finish(buffer: *mut bindings::vb2_buffer) {
-        // SAFETY: A buffer stays with its queue.
+        // SAFETY: The buffer is alive during its callback, and its queue is set when it is
+        // allocated.
         let raw = unsafe { (*buffer).vb2_queue };
-        // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+        // SAFETY: `vb2_queue_init` has every buffer allocated as a `vb2_v4l2_buffer`. This one is
+        // not active, so only the holder of the queue's lock uses it, and that is this thread.
         let flags = unsafe { (*buffer.cast::<bindings::vb2_v4l2_buffer>()).flags };
-        // SAFETY: The queue is locked.
+        // SAFETY: The queue outlives its buffers. This field changes only under its lock, which
+        // videobuf2 holds around the callback.
         let is_reading = unsafe { !(*raw).fileio.is_null() };
-        // SAFETY: The queue is locked.
+        // SAFETY: The queue outlives its buffers. This field changes only under its lock, which
+        // videobuf2 holds around the callback.
         let is_streaming = unsafe { bindings::vb2_queue::streaming_raw(raw) != 0 };
         if is_reading && is_streaming && flags & bindings::V4L2_BUF_FLAG_LAST != 0 {
-            // SAFETY: The queue is locked, as the flag is in a bit field.
+            // SAFETY: The queue is alive. The flag shares a word with others, and all of them are
+            // written only under the lock, which videobuf2 holds around the callback.
             unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 1) };
         }
     }
@@ -259,7 +277,8 @@ impl<T: Streaming> Operations<T> {
             node.data.queued();
             Ok(())
         };
-        // SAFETY: This is a callback for the queue.
+        // SAFETY: videobuf2 is calling back for `raw`. Only the queue of a `Node<T>` is given these
+        // callbacks.
         unsafe { Self::on_node(raw, start) }
     }
 
@@ -267,7 +286,8 @@ impl<T: Streaming> Operations<T> {
     ///
     /// videobuf2 calls this as `stop_streaming`.
     unsafe extern "C" fn stop(raw: *mut bindings::vb2_queue) {
-        // SAFETY: The owner is changed only under the lock, which is held.
+        // SAFETY: The queue is alive during its callback. The owner changes only under its lock,
+        // which videobuf2 holds.
         let owner = unsafe { (*raw).owner };
         let stop = |node: &Node<T>, queue: &Queue| {
             queue.last_streamer.store(owner.addr(), Relaxed);
@@ -275,11 +295,13 @@ impl<T: Streaming> Operations<T> {
             queue.buffers.reclaim(bindings::VB2_BUF_STATE_ERROR);
             Ok(())
         };
-        // SAFETY: This is a callback for the queue.
+        // SAFETY: videobuf2 is calling back for `raw`. Only the queue of a `Node<T>` is given these
+        // callbacks.
         unsafe { Self::on_node(raw, stop) };
         // videobuf2 clears this for `VIDIOC_STREAMOFF` only, so after a close it would end the next
         // client's stream at once.
-        // SAFETY: The queue is locked, as the flag is in a bit field.
+        // SAFETY: The queue is alive. The flag shares a word with others, and all of them are
+        // written only under the lock, which videobuf2 holds around the callback.
         unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0) };
     }
 }
@@ -295,13 +317,17 @@ impl<T: Streaming + Video> Operations<T> {
     ///
     /// videobuf2 calls this as `buf_out_validate`.
     unsafe extern "C" fn validate_output(buffer: *mut bindings::vb2_buffer) -> c_int {
-        // SAFETY: A buffer stays with its queue.
+        // SAFETY: The buffer is alive during its callback, and its queue is set when it is
+        // allocated.
         let raw = unsafe { (*buffer).vb2_queue };
-        // SAFETY: The queue is locked.
+        // SAFETY: The queue outlives its buffers. This field changes only under its lock, which
+        // videobuf2 holds around the callback.
         let is_written = unsafe { !(*raw).fileio.is_null() };
         let buffer = buffer.cast::<bindings::vb2_v4l2_buffer>();
         if is_written {
-            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+            // SAFETY: `vb2_queue_init` has every buffer allocated as a `vb2_v4l2_buffer`. This one
+            // is not active, so only the holder of the queue's lock uses it, and that is this
+            // thread.
             let bytes = unsafe { (*buffer).vb2_buf.planes[0].bytesused };
             // An empty `write` would pass for a full buffer.
             if bytes == 0 {
@@ -313,11 +339,14 @@ impl<T: Streaming + Video> Operations<T> {
         }
         let set_field = |node: &Node<T>, _: &Queue| {
             let field = node.data.image()?.format().field;
-            // SAFETY: Every buffer starts a `vb2_v4l2_buffer`, and this one's queue is locked.
+            // SAFETY: `vb2_queue_init` has every buffer allocated as a `vb2_v4l2_buffer`. This one
+            // is not active, so only the holder of the queue's lock uses it, and that is this
+            // thread.
             unsafe { (*buffer).field = field as u32 };
             Ok(())
         };
-        // SAFETY: This is a callback for the buffer's queue.
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
+        // given these callbacks.
         unsafe { Self::on_node(raw, set_field) }
     }
 }

@@ -212,7 +212,8 @@ impl<'a> Plane<'a> {
     /// must be within one of its separate planes.
     pub fn io(&mut self, offset: usize, bytes: usize) -> Result<SysMem<'_, [u8]>> {
         let memory = ptr::slice_from_raw_parts_mut(self.writable(offset, bytes)?, bytes);
-        // SAFETY: So many bytes are mapped there, for as long as `self` is borrowed.
+        // SAFETY: `writable` has checked that the bytes are within one part, which by the type
+        // invariant is mapped and writable for longer than `self` is borrowed.
         Ok(unsafe { SysMem::new(memory) })
     }
 
@@ -225,7 +226,8 @@ impl<'a> Plane<'a> {
         // The size must be that of the very view which is copied.
         let view = source.as_view();
         let to = self.writable(offset, I::Backend::as_ptr(view).len())?;
-        // SAFETY: As many bytes as the view has may be written at `to`.
+        // SAFETY: `writable` has checked that as many bytes as this view has may be written at
+        // `to`.
         unsafe { I::Backend::copy_from_io(view, to) };
         Ok(())
     }

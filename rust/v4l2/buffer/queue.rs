@@ -159,7 +159,9 @@ impl Queue {
         }
         raw.min_reqbufs_allocation = MIN_BUFFERS;
         raw.max_num_buffers = MAX_BUFFERS;
-        // SAFETY: The queue is filled in and pinned.
+        // SAFETY: The queue has all that `vb2_queue_init` asks for, and is pinned. The node owns it
+        // together with the lock and the allocator that it points at, and the operations are
+        // static.
         to_result(unsafe { bindings::vb2_queue_init(raw) })?;
         Ok(self.raw.get())
     }
@@ -213,7 +215,7 @@ impl Queue {
     }
 
     pub(crate) fn wait_queue(&self) -> *mut bindings::wait_queue_head {
-        // SAFETY: The field is within the queue.
+        // SAFETY: The pointer is to a live allocation, and the field is not read here.
         unsafe { &raw mut (*self.raw.get()).done_wq }
     }
 
@@ -225,7 +227,7 @@ impl Queue {
     ///
     /// The node's lock is held.
     pub(crate) unsafe fn has_buffers(&self) -> bool {
-        // SAFETY: The queue is initialised and locked.
+        // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
         unsafe { bindings::rust_v4l2_vb2_get_num_buffers(self.raw.get()) != 0 }
     }
 
@@ -237,7 +239,7 @@ impl Queue {
     /// The node's lock is held.
     #[doc(alias = "vb2_is_busy")]
     pub(crate) unsafe fn is_busy(&self) -> bool {
-        // SAFETY: The queue is initialised and locked.
+        // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
         unsafe { bindings::vb2_queue::is_busy_raw(self.raw.get()) != 0 }
     }
 
@@ -271,7 +273,8 @@ impl Queue {
     ///
     /// The node's lock is held.
     pub(crate) unsafe fn set_frame_per_write(&self, each: bool) {
-        // SAFETY: The queue is initialised. It is locked, as the flag is in a bit field.
+        // SAFETY: The queue is initialised by the type invariant. The flag shares a word with
+        // others, which are all written under the lock that the caller holds.
         unsafe {
             bindings::vb2_queue::set_fileio_write_immediately_raw(self.raw.get(), each.into())
         };
@@ -321,7 +324,8 @@ impl Queue {
         // Only a handle's own calls make it the owner. So others can close without the lock, and
         // need not wait for a streaming ioctl. With no owner, there may still be something to free.
         let may_release = || {
-            // SAFETY: The field is written whole.
+            // SAFETY: The field is alive and aligned. C writes it with single stores, which the
+            // kernel's memory model lets a relaxed load race with.
             let owner = unsafe { atomic_load(&raw mut (*raw).owner, Relaxed) };
             owner.is_null() || ptr::eq(owner.cast(), handle)
         };
@@ -331,9 +335,11 @@ impl Queue {
         }
         let _guard = lock.lock();
         if may_release() {
-            // SAFETY: The queue is initialised and locked.
+            // SAFETY: The queue is initialised by the type invariant, and this thread holds its
+            // lock.
             unsafe { bindings::vb2_queue_release(raw) };
-            // SAFETY: The owner is changed only under the lock.
+            // SAFETY: The queue is alive, and its owner is written only under the lock, which we
+            // hold.
             unsafe { (*raw).owner = ptr::null_mut() };
         }
         if streamed_last() {

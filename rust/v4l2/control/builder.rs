@@ -137,7 +137,8 @@ impl Builder {
             flags,
             ..
         } = &mut config;
-        // SAFETY: Each pointer is to a field of the right type.
+        // SAFETY: The function takes any id. Each pointer is to a separate field of `config`, of
+        // the type that it writes.
         unsafe { bindings::v4l2_ctrl_fill(id, name, type_, min, max, step, def, flags) };
         if config.type_ == bindings::V4L2_CTRL_TYPE_MENU {
             // SAFETY: The kernel's menus are static lists that end in a null.
@@ -325,7 +326,8 @@ impl Builder {
 
         // The framework makes a control for each class by itself, and those can be subscribed to.
         let class = super::class_of(config.id);
-        // SAFETY: The handler is initialised and not locked.
+        // SAFETY: The handler is initialised. The function takes its lock, which the builder does
+        // not hold.
         match Raw::new(unsafe { bindings::v4l2_ctrl_find(handler, class) }) {
             Some(raw) => self.index(class, raw),
             None => Ok(()),

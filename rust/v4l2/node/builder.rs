@@ -337,7 +337,8 @@ impl<'a, T: Driver> Builder<'a, T> {
     ///
     /// `vdev` is the pointer that `register` leaked, and this is called once.
     unsafe extern "C" fn release(vdev: *mut bindings::video_device) {
-        // SAFETY: `register` leaked a reference for this one call.
+        // SAFETY: By the safety requirement the pointer comes from `Arc::into_raw` in `register`,
+        // and that reference has not been given up yet.
         drop(unsafe { Arc::from_raw(vdev.cast::<Node<T>>()) });
     }
 
@@ -373,7 +374,8 @@ impl<'a, T: Driver> Builder<'a, T> {
             // SAFETY: Without a `struct device`, the core cannot have released the node.
             unsafe { Self::release(vdev) };
         } else if !has_release {
-            // SAFETY: Nobody else uses the device.
+            // SAFETY: The device was never added, so no other thread knows of it, and the caller
+            // keeps it alive.
             unsafe { (*dev).release = Some(release_device::<T>) };
             // SAFETY: No device is put without a callback, so its first reference is still there.
             unsafe { bindings::put_device(dev) };

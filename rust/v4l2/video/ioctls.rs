@@ -203,13 +203,15 @@ impl<'a, T: Driver> Call<'a, T> {
     }
 
     pub(super) fn reconfigure(&self) -> Result<Reconfigure<'a>> {
-        // SAFETY: By the type invariant.
+        // SAFETY: The queue and the controls are both this node's. By the type invariant this
+        // thread holds its lock for `'a`, in an ioctl that is not about controls.
         unsafe { Reconfigure::begin(self.0.queue.as_ref(), self.0.controls.as_deref()) }
     }
 
     fn capabilities(&self, raw: &mut bindings::v4l2_capability) -> Result {
         self.0.profile.describe(raw);
-        // SAFETY: The node's name is NUL-terminated and fixed.
+        // SAFETY: The builder has ended the name with a NUL, and nothing changes it while the node
+        // lives.
         copy_name(&mut raw.card, unsafe {
             CStr::from_char_ptr((&raw const (*self.0.vdev()).name).cast())
         });
