@@ -52,11 +52,22 @@ fn sample(name: &str) -> String {
     output
 }
 
+/// This is `make run`, which must print what the README shows, but for the time.
 fn v4l2_ctl_is_woken_by_a_second_process() {
+    let (readme, printed) = (read("/src/README.md"), sample("wait-for-event"));
     assert_has(
-        &sample("wait-for-event"),
+        &printed,
         "event 0, pending 0: ctrl: brightness\n\tvalue: 200",
     );
+    let shown = readme.split_once("$ make run\n").unwrap().1;
+    let timeless = |text: &str| {
+        let lines = text.lines().take_while(|&line| line != "```");
+        Vec::from_iter(lines.map(|line| {
+            line.trim_start_matches(|letter| matches!(letter, '0'..='9' | '.'))
+                .to_owned()
+        }))
+    };
+    assert_eq!(timeless(&printed), timeless(shown));
 }
 
 fn v4l2_ctl_waits_for_each_type() {

@@ -163,11 +163,7 @@ fn examples_on_the_host() -> Result<(), String> {
         .split("```sh\n")
         .skip(1)
         .filter_map(|rest| rest.split("```").next());
-    let mut examples = Vec::from_iter(
-        blocks
-            .filter(|block| !block.contains("sudo "))
-            .map(String::from),
-    );
+    let mut examples = Vec::from_iter(blocks.map(String::from));
     for (name, page) in manual::pages() {
         let classed =
             ["guest", "host", "unchecked"].map(|class| manual::examples(&page, class).len());
