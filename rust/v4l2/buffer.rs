@@ -11,7 +11,8 @@
 mod binding;
 mod callbacks;
 mod frame;
-mod memory;
+mod import;
+pub(crate) mod memory;
 mod plane;
 mod queue;
 mod quota;
@@ -210,12 +211,7 @@ pub struct Buffers {
 impl Buffers {
     /// An empty set, for [`crate::node::Builder::video`].
     pub fn new(direction: Direction) -> Result<Arc<Self>> {
-        // SAFETY: The table is a constant of a module that ours depends on.
-        let operations = unsafe { &bindings::vb2_vmalloc_memops };
-        Self::with_memory(
-            direction,
-            Memory::new(operations, MemoryKind::Virtual, None),
-        )
+        Self::with_memory(direction, Memory::new::<memory::Virtual>(None))
     }
 
     pub(crate) fn with_memory(direction: Direction, memory: Memory) -> Result<Arc<Self>> {

@@ -17,6 +17,10 @@ use crate::{
     bindings,
     buffer::{
         self,
+        memory::{
+            self,
+            Allocator, //
+        },
         Binding,
         Direction,
         Memory,
@@ -78,27 +82,18 @@ impl Buffers {
     #[doc(alias = "vb2_dma_contig_memops")]
     #[inline]
     pub fn contiguous(device: &Device<Bound>, direction: Direction) -> Result<Self> {
-        // SAFETY: The table is a constant of a module that the caller's depends on.
-        let operations = unsafe { &bindings::vb2_dma_contig_memops };
-        Self::new(device, direction, operations, MemoryKind::Contiguous)
+        Self::new::<memory::Contiguous>(device, direction)
     }
 
     /// Each plane is a list of [`InFlight::segments`].
     #[doc(alias = "vb2_dma_sg_memops")]
     #[inline]
     pub fn scattered(device: &Device<Bound>, direction: Direction) -> Result<Self> {
-        // SAFETY: The table is a constant of a module that the caller's depends on.
-        let operations = unsafe { &bindings::vb2_dma_sg_memops };
-        Self::new(device, direction, operations, MemoryKind::Scattered)
+        Self::new::<memory::Scattered>(device, direction)
     }
 
-    fn new(
-        device: &Device<Bound>,
-        direction: Direction,
-        operations: &'static bindings::vb2_mem_ops,
-        kind: MemoryKind,
-    ) -> Result<Self> {
-        let memory = Memory::new(operations, kind, Some(Binding::new(device)?));
+    fn new<A: Allocator>(device: &Device<Bound>, direction: Direction) -> Result<Self> {
+        let memory = Memory::new::<A>(Some(Binding::new(device)?));
         buffer::Buffers::with_memory(direction, memory).map(Self)
     }
 

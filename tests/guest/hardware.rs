@@ -14,6 +14,7 @@ tests![
     too_much_dma_memory_is_refused_quietly,
     unbinding_and_removal_in_mid_stream_are_clean,
     a_repeated_contiguous_plane_is_no_longer_than_the_first,
+    a_dma_buf_that_cannot_be_mapped_is_let_go,
     a_node_with_dma_memory_ends_with_its_binding,
 ];
 
@@ -171,8 +172,7 @@ fn with_stray_driver(work: impl FnOnce(Node, &str)) {
 
 /// Only as much of a dma-buf as its first plane claims is known to be contiguous.
 fn a_repeated_contiguous_plane_is_no_longer_than_the_first() {
-    let camera = Camera::modelled("format GREY; mode \"16x16 @ 30\"");
-    let memory = camera.open().dma_buf(2 * 4096);
+    let memory = DmaBuf::new(2 * 4096);
     with_stray_driver(|node, _| {
         node.request_buffers(V4L2_MEMORY_DMABUF, 2).unwrap();
         let offer = |second| {
@@ -180,6 +180,17 @@ fn a_repeated_contiguous_plane_is_no_longer_than_the_first() {
             node.exchange(QBUF, V4L2_MEMORY_DMABUF, 0, &planes).err()
         };
         assert_eq!([2 * 4096, 4096].map(offer), [Some(libc::EFAULT), None]);
+    });
+}
+
+fn a_dma_buf_that_cannot_be_mapped_is_let_go() {
+    // No run of pages is as long as the first.
+    let memory = [8 << 20, 4096].map(DmaBuf::new);
+    with_stray_driver(|node, _| {
+        node.request_buffers(V4L2_MEMORY_DMABUF, 2).unwrap();
+        let planes = memory.each_ref().map(|memory| memory.plane(0, 0));
+        assert!(node.exchange(QBUF, V4L2_MEMORY_DMABUF, 0, &planes).is_err());
+        assert_eq!(memory.each_ref().map(DmaBuf::references), [1, 1]);
     });
 }
 

@@ -13,12 +13,6 @@ tests![
 
 const PAGE: u32 = 4096;
 
-/// Makes a dma-buf of that size.
-fn dma_buf(bytes: u32) -> DmaBuf {
-    let camera = Camera::modelled("format GREY; mode \"16x16 @ 30\"");
-    camera.open().dma_buf(bytes)
-}
-
 fn offer(node: &Node, request: u32, planes: &[v4l2_plane]) -> Outcome {
     node.exchange(request, V4L2_MEMORY_DMABUF, 0, planes)
         .map(drop)
@@ -27,7 +21,11 @@ fn offer(node: &Node, request: u32, planes: &[v4l2_plane]) -> Outcome {
 fn a_repeated_plane_is_as_long_as_its_dma_buf_at_most() {
     // At an odd width the chroma plane is the larger: it needs 18 pages, and the luma plane 17.
     let camera = Camera::modelled("multiplanar 1; format NM16; mode \"17x4096 @ 30\"");
-    let (node, short, whole) = (camera.open(), dma_buf(17 * PAGE), dma_buf(18 * PAGE));
+    let (node, short, whole) = (
+        camera.open(),
+        DmaBuf::new(17 * PAGE),
+        DmaBuf::new(18 * PAGE),
+    );
     node.request_buffers(V4L2_MEMORY_DMABUF, 2).unwrap();
     for request in [QBUF, PREPARE_BUF] {
         for (length, errno) in [(0, EINVAL), (18 * PAGE, EFAULT), (u32::MAX, EFAULT)] {
@@ -48,7 +46,7 @@ fn bytesused_is_within_the_plane() {
     let camera = Camera::loopback();
     let node = camera.open_output();
     node.set_format(b"GREY", 64, 64).unwrap();
-    let (small, large) = (dma_buf(PAGE), dma_buf(8 * PAGE));
+    let (small, large) = (DmaBuf::new(PAGE), DmaBuf::new(8 * PAGE));
     node.request_buffers(V4L2_MEMORY_DMABUF, 2).unwrap();
     let send = |plane| {
         let result = offer(&node, QBUF, &[plane]);
@@ -65,7 +63,7 @@ fn bytesused_is_within_the_plane() {
 
 fn a_refused_dma_buf_is_let_go() {
     let camera = Camera::modelled("multiplanar 1; format NM12; mode \"64x32 @ 30\"");
-    let (node, memory) = (camera.open(), [dma_buf(PAGE), dma_buf(PAGE)]);
+    let (node, memory) = (camera.open(), [DmaBuf::new(PAGE), DmaBuf::new(PAGE)]);
     node.request_buffers(V4L2_MEMORY_DMABUF, 2).unwrap();
     for [first, second] in [[PAGE + 1, PAGE], [PAGE, PAGE + 1]] {
         let planes = [memory[0].plane(first, 0), memory[1].plane(second, 0)];

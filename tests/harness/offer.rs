@@ -2,7 +2,7 @@
 
 //! Offering memory to a node plane by plane, with whatever lengths a test wants to claim.
 
-use crate::{sys::*, Node, Outcome};
+use crate::{sys::*, Camera, Node, Outcome};
 use std::{
     fs::File,
     io::{Seek, SeekFrom},
@@ -13,6 +13,19 @@ use std::{
 pub struct DmaBuf(File);
 
 impl DmaBuf {
+    /// Makes one of so many bytes, rounded up to whole pages.
+    pub fn new(bytes: u32) -> Self {
+        let camera = Camera::modelled("format GREY; mode \"16x16 @ 30\"");
+        let node = camera.open();
+        node.create_buffers(1, bytes).unwrap();
+        let request = v4l2_exportbuffer {
+            type_: V4L2_BUF_TYPE_VIDEO_CAPTURE,
+            flags: libc::O_RDWR as u32,
+            ..Default::default()
+        };
+        Self(unsafe { File::from_raw_fd(node.ioctl(EXPBUF, request).unwrap().fd) })
+    }
+
     pub fn size(&self) -> u32 {
         (&self.0).seek(SeekFrom::End(0)).unwrap() as u32
     }
@@ -58,19 +71,6 @@ impl Node {
         request.format.type_ = self.buffer_type()?;
         request.format.fmt.pix.sizeimage = bytes;
         Ok(self.ioctl(CREATE_BUFS, request)?.count)
-    }
-
-    /// Makes a dma-buf of at least this size, on a node that has no buffers.
-    pub fn dma_buf(&self, bytes: u32) -> DmaBuf {
-        self.create_buffers(1, bytes).unwrap();
-        let request = v4l2_exportbuffer {
-            type_: self.buffer_type().unwrap(),
-            flags: libc::O_RDWR as u32,
-            ..Default::default()
-        };
-        let fd = self.ioctl(EXPBUF, request).unwrap().fd;
-        self.request_buffers(V4L2_MEMORY_MMAP, 0).unwrap();
-        DmaBuf(unsafe { File::from_raw_fd(fd) })
     }
 
     /// Makes `QBUF`, `PREPARE_BUF` or `DQBUF` through whichever API the node has. Returns the planes

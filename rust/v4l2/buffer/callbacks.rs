@@ -192,8 +192,8 @@ impl<T: Streaming> Operations<T> {
             // SAFETY: videobuf2 sets `dbuf` when a plane takes a reference, and clears it when the
             // plane puts that.
             unsafe { queue.buffers.memory.check(planes, &queue.buffers.needed()) }?;
-            // SAFETY: The buffer is this queue's. videobuf2 has given it its memory before this
-            // callback, and holds the lock until after it.
+            // SAFETY: The buffer is this queue's. `check` has seen that it has its memory, and
+            // videobuf2 holds the lock until after this callback.
             let mut mapped = unsafe { mapped_planes(buffer, queue) };
             mapped
                 .all(|(start, _)| !start.is_null())

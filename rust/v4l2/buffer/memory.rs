@@ -6,7 +6,10 @@
 //! only some of these claims, so [`Memory::check`] checks them all before a buffer is queued. A
 //! [`super::Plane`] and a [`crate::dma::Segment`] rely on that.
 
-use super::Binding;
+use super::{
+    import,
+    Binding, //
+};
 use crate::bindings;
 use kernel::prelude::*;
 
@@ -21,49 +24,63 @@ pub(crate) enum MemoryKind {
     Scattered,
 }
 
+/// One of videobuf2's allocators. It is a type, so that only a module which names it depends on it.
+///
+/// # Safety
+///
+/// `operations` is the table of the allocator that `KIND` names.
+pub(crate) unsafe trait Allocator {
+    const KIND: MemoryKind;
+
+    fn operations() -> &'static bindings::vb2_mem_ops;
+}
+
+macro_rules! allocators {
+    ($($kind:ident => $table:ident,)*) => {$(
+        pub(crate) struct $kind;
+
+        // SAFETY: The list below pairs each kind with its own table.
+        unsafe impl Allocator for $kind {
+            const KIND: MemoryKind = MemoryKind::$kind;
+
+            #[inline]
+            fn operations() -> &'static bindings::vb2_mem_ops {
+                // SAFETY: The table is a constant, of a module that the caller's depends on.
+                unsafe { &bindings::$table }
+            }
+        }
+    )*};
+}
+
+allocators! {
+    Virtual => vb2_vmalloc_memops,
+    Contiguous => vb2_dma_contig_memops,
+    Scattered => vb2_dma_sg_memops,
+}
+
 /// The allocator of one [`super::Buffers`].
-///
-/// # Invariants
-///
-/// `operations` is a copy of `original` whose `attach_dmabuf` is [`attach_dmabuf`].
-#[repr(C)]
 pub(crate) struct Memory {
-    operations: bindings::vb2_mem_ops,
-    original: &'static bindings::vb2_mem_ops,
+    /// That allocator's table, with the operations of [`import`] for dma-bufs.
+    pub(super) operations: bindings::vb2_mem_ops,
     pub(crate) kind: MemoryKind,
     /// The device that DMA memory is mapped for.
     pub(super) binding: Option<Binding>,
 }
 
 impl Memory {
-    /// `original` is the table of videobuf2's allocator for `kind`.
-    pub(crate) fn new(
-        original: &'static bindings::vb2_mem_ops,
-        kind: MemoryKind,
-        binding: Option<Binding>,
-    ) -> Self {
-        // INVARIANT: Only that one operation is replaced.
-        let operations = bindings::vb2_mem_ops {
-            attach_dmabuf: Some(attach_dmabuf),
-            ..*original
-        };
+    pub(crate) fn new<A: Allocator>(binding: Option<Binding>) -> Self {
         Self {
-            operations,
-            original,
-            kind,
+            operations: import::operations::<A>(),
+            kind: A::KIND,
             binding,
         }
-    }
-
-    /// The table for a `vb2_queue`, which must not outlive `self`.
-    pub(super) fn operations(&self) -> *const bindings::vb2_mem_ops {
-        core::ptr::from_ref(self).cast()
     }
 
     /// Checks the planes of a buffer against the sizes that its format has `needed`.
     ///
     /// A plane that is longer than its memory is `EFAULT`, as it is where videobuf2 notices. One
-    /// that is shorter than its format or its `bytesused` is `EINVAL`.
+    /// that is shorter than its format or its `bytesused` is `EINVAL`. Until this has succeeded, a
+    /// plane may have a dma-buf and yet no memory.
     ///
     /// # Safety
     ///
@@ -77,6 +94,7 @@ impl Memory {
             if plane.dbuf.is_null() {
                 continue;
             }
+            import::result(plane.mem_priv)?;
             // SAFETY: The plane holds the dma-buf, by the safety requirement, and the size of a
             // dma-buf never changes.
             let mut available = unsafe { (*plane.dbuf).size };
@@ -91,33 +109,5 @@ impl Memory {
             }
         }
         Ok(())
-    }
-}
-
-/// Attaches no more of a dma-buf than there is, and leaves the refusal to [`Memory::check`].
-///
-/// If the allocator refused the length here, Linux 7.3 would never put its references to the dma-buf.
-/// Any user could then make memory that is never freed.
-///
-/// # Safety
-///
-/// videobuf2 calls this as `attach_dmabuf`, for a queue whose table is [`Memory::operations`].
-unsafe extern "C" fn attach_dmabuf(
-    buffer: *mut bindings::vb2_buffer,
-    device: *mut bindings::device,
-    dmabuf: *mut bindings::dma_buf,
-    length: c_ulong,
-) -> *mut c_void {
-    // SAFETY: The buffer and its queue are alive during their own callback, and neither pointer
-    // changes after it is set.
-    let table = unsafe { (*(*buffer).vb2_queue).mem_ops };
-    // SAFETY: By the safety requirement the table is the start of a `Memory`, which outlives the queue.
-    let memory = unsafe { &*table.cast::<Memory>() };
-    // SAFETY: videobuf2 holds a reference to the dma-buf during the call.
-    let length = length.min(unsafe { (*dmabuf).size });
-    match memory.original.attach_dmabuf {
-        // SAFETY: These are videobuf2's own arguments for this operation. The length is no larger.
-        Some(attach) => unsafe { attach(buffer, device, dmabuf, length) },
-        None => EINVAL.to_ptr(),
     }
 }

@@ -144,7 +144,7 @@ impl Queue {
             return Err(EINVAL);
         }
         raw.ops = operations;
-        raw.mem_ops = self.buffers.memory.operations();
+        raw.mem_ops = &self.buffers.memory.operations;
         raw.dev = self.binding().map_or(ptr::null_mut(), Binding::device);
         raw.drv_priv = vdev.cast();
         raw.lock = lock;

@@ -104,7 +104,7 @@ fn random_buffers_stay_within_their_memory() {
     let (writer, reader) = (link.open_output(), link.open());
     writer.set_format(b"GREY", 64, 48).unwrap();
     let pool = Pool {
-        dma_bufs: Vec::from([1, 1, 2, 8].map(|pages| writer.dma_buf(pages * PAGE))),
+        dma_bufs: Vec::from([1, 1, 2, 8].map(|pages| DmaBuf::new(pages * PAGE))),
         user: Mapping::anonymous((USER_BYTES + PAGE) as usize),
     };
     let guard = pool.user.address + USER_BYTES as usize;
