@@ -75,6 +75,14 @@ impl control::Handler for Chip {
                 return Ok(());
             }
             SPOILT => (controls.set(SPOILT, i32::MAX) == Err(ERANGE)).into(),
+            CAPPED if value == 99 => {
+                controls.set(CAPPED, 1)?;
+                return Err(if controls.get(CAPPED)? == 1 {
+                    EDOM
+                } else {
+                    EIO
+                });
+            }
             CAPPED if value > 5 => return controls.set(CAPPED, 5),
             NARROWED if value > 3 => return controls.set_range(NARROWED, Range::new(0, 3, 0)),
             PING => return controls.set_int64(PONG, value + 1),

@@ -107,7 +107,7 @@ enum twin_control {
 	TWIN_CID_UNREAD,
 	/* A menu that the handler sets out of range. It shows 1 if that was refused. */
 	TWIN_CID_SPOILT,
-	/* The handler sets it to 5 in place of more. */
+	/* The handler sets it to 5 in place of more. For 99 it sets 1, and then fails with EDOM. */
 	TWIN_CID_CAPPED,
 	/* The handler cuts its range to 3 when it gets more. */
 	TWIN_CID_NARROWED,

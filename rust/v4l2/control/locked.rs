@@ -84,7 +84,7 @@ impl<'a> Locked<'a> {
     /// Tells the handler the value of each control that can be set, so that the hardware starts
     /// with the defaults, or has its settings again after a reset. It raises no event.
     ///
-    /// A handler may call it only for a button. Any other change that is under way would be lost.
+    /// Called from a handler, it discards the change that is under way. That suits only a button.
     #[doc(alias = "v4l2_ctrl_handler_setup")]
     pub fn apply_all(&mut self) -> Result {
         let outer = self.controls.cause.replace(Cause::Setup);
@@ -101,7 +101,8 @@ impl<'a> Locked<'a> {
     /// refuses an item that it lacks. After an error, the control is as it was.
     ///
     /// A handler may set any control. For the one that it is being told of, or another of that
-    /// cluster, the value takes the place of the one that was about to be stored. Calls that nest
+    /// cluster, the value also takes the place of the one that was about to be stored. Only the switch
+    /// of an automatic cluster waits to be stored until the handler has succeeded. Calls that nest
     /// more than eight deep fail with `ELOOP`.
     #[doc(alias = "v4l2_ctrl_s_ctrl")]
     pub fn set(&mut self, id: u32, value: i32) -> Result {
@@ -173,21 +174,20 @@ impl<'a> Locked<'a> {
         Ok(number)
     }
 
-    /// Replaces the value that `control` is about to get, and tells the handler if it differs.
+    /// Sets a control of the cluster that is being set. The handler is told if that differs from the
+    /// value which the control was about to get.
     fn amend(&mut self, control: Raw, number: &Number) -> Result {
         let before = self.number(control, Moment::Next).ok_or(EINVAL)?;
         let after = number.value(self.view(control)).ok_or(EINVAL)?;
-        if after == before {
-            return Ok(());
+        if after != before {
+            self.overwrite(control, Moment::Next, after)?;
+            if let Err(error) = self.tell_handler(control, None) {
+                return self
+                    .overwrite(control, Moment::Next, before)
+                    .and(Err(error));
+            }
         }
-        self.overwrite(control, Moment::Next, after)?;
-        if let Err(error) = self.tell_handler(control, None) {
-            return self
-                .overwrite(control, Moment::Next, before)
-                .and(Err(error));
-        }
-        self.mark_amended(control);
-        Ok(())
+        self.store_amended(control)
     }
 
     /// Changes the range of an integer `control`, and moves the value that it is about to get into it.
@@ -204,19 +204,31 @@ impl<'a> Locked<'a> {
             ((*raw).__bindgen_anon_1.step, (*raw).default_value) = (range.step, range.default);
         }
         let next = self.number(control, Moment::Next).ok_or(EINVAL)?;
-        self.amend(control, &self.validate(control, next)?)
+        let number = self.validate(control, next)?;
+        match number.value(self.view(control)) == Some(next) {
+            true => Ok(()),
+            false => self.amend(control, &number),
+        }
     }
 
-    /// Has the framework store the next value of `control`, as a side effect that even the file which
-    /// is setting the cluster hears of.
-    fn mark_amended(&mut self, control: Raw) {
-        let is_stored = self.view(control).flags as u32 & flag::VOLATILE == 0
-            && self.number(control, Moment::Next) != self.number(control, Moment::Present);
+    /// Stores the next value of `control`, as a side effect that even the file which is setting the
+    /// cluster hears of.
+    fn store_amended(&mut self, control: Raw) -> Result {
+        let next = self.number(control, Moment::Next).ok_or(EINVAL)?;
+        let is_change = self.view(control).flags as u32 & flag::VOLATILE == 0
+            && Some(next) != self.number(control, Moment::Present);
+        // The framework changes the flags of an automatic cluster only if it stores the switch itself.
+        let is_put_off = is_change && self.view(control).is_auto() != 0;
         // SAFETY: The control is alive. Its bit fields are written only under the lock, which we hold,
         // and every reference to it borrows `self`.
-        unsafe { bindings::v4l2_ctrl::set_has_changed_raw(control.as_ptr(), is_stored.into()) };
+        unsafe { bindings::v4l2_ctrl::set_has_changed_raw(control.as_ptr(), is_put_off.into()) };
         // SAFETY: This is another of those bit fields.
         unsafe { bindings::v4l2_ctrl::set_is_new_raw(control.as_ptr(), 0) };
+        if is_change && !is_put_off {
+            self.overwrite(control, Moment::Present, next)?;
+            self.announce(control, bindings::V4L2_EVENT_CTRL_CH_VALUE);
+        }
+        Ok(())
     }
 
     /// Says whether a control has any effect at present.

@@ -80,6 +80,12 @@ fn a_handler_may_correct_the_control_that_it_is_told_of() {
         assert_eq!((event.value(), event.changes()), (value, changes));
         assert_eq!((node.try_set(id, 9), node.drain()), (Ok(value), vec![]));
     }
+    // What the handler has set stands, even if it then refuses the write.
+    assert_eq!(node.try_set(TWIN_CID_CAPPED, 99), Err(libc::EDOM));
+    assert_eq!(
+        [node.get(TWIN_CID_CAPPED), node.only_event().value()],
+        [1, 1]
+    );
 }
 
 fn controls_that_set_each_other_are_stopped() {
