@@ -156,9 +156,9 @@ pub trait Handler: Send + Sync + 'static {
     /// The number that the hardware has for `id`, which is [`flag::VOLATILE`] or is a member of a
     /// cluster in automatic mode.
     ///
-    /// The number may lie outside the control's limits. But if a menu has no such item, the read fails
-    /// with `ERANGE`. An error fails the read too, except that `EINVAL` lets a control outside a
-    /// cluster read as its stored value.
+    /// The number may lie outside the control's limits. But for a menu, one below 0 or above the maximum
+    /// fails the read with `ERANGE`. An error fails the read too, except that `EINVAL` lets a control
+    /// outside a cluster read as its stored value.
     #[doc(alias = "g_volatile_ctrl")]
     fn volatile_value(&self, id: u32) -> Result<i64> {
         self.automatic_value(id).map(i64::from)

@@ -51,9 +51,12 @@ use kernel::{
 ///
 /// The CPU cannot reach their memory, so a [`buffer::Plane`] of theirs is empty.
 ///
-/// They last only while the device is bound. If their node is still registered when that ends, it is
-/// removed then, and registering it later fails with `ENODEV`. Making them for a device that cannot do
-/// DMA fails with `EINVAL`.
+/// They last only while the device is bound, so a driver drops their node's registration when it is
+/// unbound, and before its interrupt. If it does not, the node is removed for it afterwards. Its
+/// [`buffer::Streaming::stop`] may then find the interrupt and the registers gone.
+///
+/// Registering their node after the unbinding fails with `ENODEV`. Making them for a device that cannot
+/// do DMA fails with `EINVAL`.
 ///
 /// # Examples
 ///
@@ -185,8 +188,11 @@ impl InFlight {
     /// as many.
     #[doc(alias = "vb2_get_plane_payload")]
     pub fn used(&self, plane: usize) -> usize {
-        self.plane(plane)
-            .map_or(0, |plane| plane.bytesused as usize)
+        // Zero means all, as in `VIDIOC_QBUF`.
+        self.plane(plane).map_or(0, |plane| match plane.bytesused {
+            0 => plane.length as usize,
+            bytes => bytes as usize,
+        })
     }
 
     /// The driver knows that the device will not touch the buffer again.

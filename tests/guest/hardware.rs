@@ -197,6 +197,10 @@ fn a_dma_buf_that_cannot_be_mapped_is_let_go() {
 fn a_node_with_dma_memory_ends_with_its_binding() {
     with_stray_driver(|node, path| {
         node.request_buffers(V4L2_MEMORY_MMAP, 2).unwrap();
+        node.exchange(QBUF, V4L2_MEMORY_MMAP, 0, &[Default::default(); 2])
+            .unwrap();
+        node.ioctl(STREAMON, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE)
+            .unwrap();
         shell("cd /sys/bus/pci/drivers/stray; echo 0000:* >unbind");
         assert_eq!(node.ioctl(G_INPUT, 0_u32), Err(ENODEV));
         assert!(!Path::new(path).exists());

@@ -31,7 +31,9 @@ use v4l2::{
     format::{
         Format,
         FourCc,
+        Image,
         Interval,
+        Layout,
         Size, //
     },
     node::{
@@ -146,15 +148,15 @@ impl Video for Node {
         Err(EINVAL)
     }
 
-    fn format(&self) -> Result<Format> {
-        Ok(FORMAT)
+    fn image(&self) -> Result<Image> {
+        Image::new(FORMAT)
     }
 
-    fn adjust(&self, _wanted: Format) -> Result<Format> {
-        Ok(FORMAT)
+    fn adjust_image(&self, _wanted: Format, _layout: Layout) -> Result<Image> {
+        self.image()
     }
 
-    fn set_format(&self, _context: &Reconfigure<'_>, _format: Format) -> Result {
+    fn set_image(&self, _context: &Reconfigure<'_>, _image: Image) -> Result {
         Ok(())
     }
 

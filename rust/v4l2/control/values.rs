@@ -158,7 +158,7 @@ impl Locked<'_> {
     }
 
     /// Writes a value of a control that is a single number, with no callback and no event. The value
-    /// may lie outside the control's limits, but one outside the items of a menu is `ERANGE`.
+    /// may lie outside the control's limits, but one that cannot index a menu is `ERANGE`.
     pub(super) fn overwrite(&mut self, control: Raw, moment: Moment, value: i64) -> Result {
         self.number(control, moment).ok_or(EINVAL)?;
         if !super::Range::indexes_safely(self.view(control), value) {

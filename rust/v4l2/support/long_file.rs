@@ -216,7 +216,8 @@ unsafe extern "C" fn release(item: *mut bindings::config_item) {
 
 /// Adds files to a group. They are freed when configfs releases the group.
 ///
-/// It may be applied to a group more than once. Beyond eight files in all, it fails with `ENOSPC`.
+/// It may be applied to a group more than once. Beyond eight files in all, it fails with `ENOSPC`. It
+/// must be the last step that can fail, since a group that never reaches configfs is never released.
 pub fn with_long_files<Data, T: LongText, const N: usize>(
     group: impl PinInit<Group<Data>, Error>,
     names: [&'static CStr; N],
