@@ -159,6 +159,8 @@ pub trait Handler: Send + Sync + 'static {
     /// The number may lie outside the control's limits. But for a menu, one below 0 or above the maximum
     /// fails the read with `ERANGE`. An error fails the read too, except that `EINVAL` lets a control
     /// outside a cluster read as its stored value.
+    ///
+    /// When a cluster leaves automatic mode, this number is stored as it is, and [`Handler::set`] gets it.
     #[doc(alias = "g_volatile_ctrl")]
     fn volatile_value(&self, id: u32) -> Result<i64> {
         self.automatic_value(id).map(i64::from)

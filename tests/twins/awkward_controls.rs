@@ -158,7 +158,7 @@ pub(crate) fn register(device: &Arc<Device>) -> Result<Registration<OnlyControls
         (NARROWED, int, 99, 0),
         (PING, int, 99, 0),
         (PONG, int, 99, 0),
-        (BYTE, byte, 0xff, 0),
+        (BYTE, byte, 1000, 0),
         (HALF, Kind::U16, 0xffff, 0),
         (WORD, Kind::U32, 0xffff_ffff, 0),
         (AREA, Kind::Area(size), 0, 0),
@@ -173,7 +173,7 @@ pub(crate) fn register(device: &Arc<Device>) -> Result<Registration<OnlyControls
     }
     controls.automatic_cluster(AUTO, &[MEMBER])?;
 
-    // The framework would warn of both.
+    // The framework would warn of the first two, and after the third it would refuse all others.
     controls.custom(
         id::AUTOGAIN,
         c"Stuck",
@@ -184,10 +184,19 @@ pub(crate) fn register(device: &Arc<Device>) -> Result<Registration<OnlyControls
     let mistakes = [
         controls.automatic_cluster(id::AUTOGAIN, &[CAPPED]),
         controls.standard(LINK_FREQ, Range::new(0, 1, 0), &[]),
+        controls.standard(id::HUE, Range::new(0, 9, 10), &[]),
     ];
-    if mistakes != [Err(EINVAL); 2] {
+    if mistakes != [Err(EINVAL), Err(EINVAL), Err(ERANGE)] {
         return Err(EIO);
     }
+    let endless = core::iter::repeat(c"Item");
+    controls.menu(
+        id::TEST_PATTERN,
+        c"Endless",
+        endless,
+        Range::new(0, i32::MAX.into(), 0),
+        0,
+    )?;
     let controls = controls.finish();
     Builder::new(device, c"awkward controls", &events)
         .controls(&controls)

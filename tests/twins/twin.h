@@ -114,7 +114,7 @@ enum twin_control {
 	/* Each sets the other to one more than itself. */
 	TWIN_CID_PING,
 	TWIN_CID_PONG,
-	/* A single U8, U16 and U32. */
+	/* A single U8, U16 and U32. The driver asks for a U8 that goes up to 1,000. */
 	TWIN_CID_BYTE,
 	TWIN_CID_HALF,
 	TWIN_CID_WORD,

@@ -31,7 +31,7 @@ use kernel::{
     types::Opaque, //
 };
 
-/// Bounds arrays and strings, whose sizes the framework multiplies without checking.
+/// Bounds menus, arrays and strings. The framework multiplies the sizes of the last two without checking.
 const MAX_ELEMENTS: u32 = 1 << 16;
 
 /// The type of a control other than a menu.
@@ -71,6 +71,10 @@ pub(super) fn padded(dimensions: &[u32]) -> Result<[u32; bindings::V4L2_CTRL_MAX
 }
 
 /// Collects the controls of a node. An empty `dimensions` means a single value.
+///
+/// A range is cut to what the control's type can hold. A step must fit that type too, and 32 bits. An
+/// array has at most 65,536 elements, and so does a menu. A menu with more than 64 items can skip none.
+/// A control that is refused is left out, and others can still be added unless the error was `ENOMEM`.
 ///
 /// # Examples
 ///
@@ -266,7 +270,9 @@ impl Builder {
         items: impl IntoIterator<Item = &'static CStr>,
     ) -> Result {
         let mut list = KVec::new();
-        for item in items {
+        // The list may have no end, and an allocation that is too large makes the kernel warn.
+        let count = config.max.clamp(0, i64::from(MAX_ELEMENTS) - 1) as usize + 1;
+        for item in items.into_iter().take(count) {
             list.push(item.as_char_ptr(), GFP_KERNEL)?;
         }
         self.keep_menu(&mut config, list)?;
@@ -296,7 +302,7 @@ impl Builder {
             bindings::V4L2_CTRL_TYPE_STRING => {
                 range.suits(config.type_) && config.max < MAX_ELEMENTS.into() && config.dims[0] == 0
             }
-            // The framework would warn of the step, and then fail for good.
+            // The framework would warn of the step.
             bindings::V4L2_CTRL_TYPE_INTEGER_MENU if config.qmenu_int.is_null() => false,
             bindings::V4L2_CTRL_TYPE_U8
             | bindings::V4L2_CTRL_TYPE_U16
@@ -313,15 +319,30 @@ impl Builder {
         if !fits || config.name.is_null() || self.0.find(config.id).is_ok() {
             return Err(EINVAL);
         }
+        let range = range.cut_to(config.type_);
+        let config = &bindings::v4l2_ctrl_config {
+            min: range.min,
+            max: range.max,
+            def: range.default,
+            ..*config
+        };
+        // Once the framework has the control and its class, listing them must not fail.
+        self.0.as_mut().project().by_id.reserve(2, GFP_KERNEL)?;
         let handler = self.0.as_raw();
         // SAFETY: The handler is initialised. The name and the menu of `config` are static or are
         // kept in `Controls`, a menu has an item for each index up to `max`, and a default is
         // copied. The checks above keep the framework from overflowing or dividing by zero.
         let added = unsafe { bindings::v4l2_ctrl_new_custom(handler, config, ptr::null_mut()) };
         // SAFETY: The handler is initialised, and the builder is its only user.
-        let error = unsafe { (*handler).error };
+        let error = unsafe { &mut (*handler).error };
+        // The framework fails every later call while this is set. It has changed nothing if it refuses
+        // a control, but it may have made the control's class before it ran out of memory.
+        let result = to_result(*error);
+        if result != Err(ENOMEM) {
+            *error = 0;
+        }
+        result?;
         // Not every failure to allocate is recorded in the handler.
-        to_result(error)?;
         self.index(config.id, Raw::new(added).ok_or(ENOMEM)?)?;
 
         // The framework makes a control for each class by itself, and those can be subscribed to.
@@ -337,7 +358,6 @@ impl Builder {
     fn index(&mut self, id: u32, control: Raw) -> Result {
         let by_id = self.0.as_mut().project().by_id;
         if let Err(place) = by_id.binary_search_by_key(&id, |&(id, _)| id) {
-            by_id.reserve(1, GFP_KERNEL)?;
             by_id
                 .insert_within_capacity(place, (id, control))
                 .map_err(|_| ENOMEM)?;

@@ -61,7 +61,8 @@ pub struct Definition<'a> {
     pub name: &'a CStr,
     /// Its type.
     pub kind: Kind<'a>,
-    /// Its limits. As on some hardware, the default of a single number may lie outside them.
+    /// Its limits. As on some hardware, the default of a single number may lie outside them. An
+    /// area or a rectangle has none.
     pub range: Range,
     /// Any of [`super::flag`], besides those that follow from its type.
     pub flags: u32,

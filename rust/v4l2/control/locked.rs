@@ -128,6 +128,9 @@ impl<'a> Locked<'a> {
     }
 
     /// Changes the range of a 32-bit or 64-bit integer control, and moves its value into it.
+    ///
+    /// The framework checks all values of a `VIDIOC_S_EXT_CTRLS` before it sets any. So if a handler
+    /// changes the range of a later control in that call, the control gets a value from its old range.
     #[doc(alias = "v4l2_ctrl_modify_range")]
     pub fn set_range(&mut self, id: u32, range: Range) -> Result {
         let control = self.raw(id)?;
@@ -141,6 +144,7 @@ impl<'a> Locked<'a> {
         if !is_integer || self.view(control).is_array() != 0 || !range.suits(kind) {
             return Err(EINVAL);
         }
+        let range = range.cut_to(kind);
         let Range {
             min,
             max,

@@ -67,10 +67,35 @@ impl Range {
         i32::try_from(self.min).is_ok() && self.max <= u32::MAX.into() && self.step <= max_step
     }
 
+    /// The part of it that a control of the type `kind` can hold. The framework would wrap the limits
+    /// around, and then round values to nonsense.
+    pub(super) fn cut_to(self, kind: u32) -> Self {
+        let [min, max, default] =
+            [self.min, self.max, self.default].map(|value| nearest(kind, value));
+        Self {
+            min,
+            max,
+            default,
+            ..self
+        }
+    }
+
     /// Whether `control` can hold `value` without harm. The framework indexes the items of a menu
     /// with its value, and the builder has made an item for each index from 0 to the maximum.
     pub(super) fn indexes_safely(control: &bindings::v4l2_ctrl, value: i64) -> bool {
         !is_menu(control.type_) || (0..=control.maximum).contains(&value)
+    }
+}
+
+/// The number nearest to `value` that a control of the type `kind` can hold. A bitmask has no order, so
+/// its bits are left as they are.
+pub(super) fn nearest(kind: u32, value: i64) -> i64 {
+    match kind {
+        bindings::V4L2_CTRL_TYPE_INTEGER64 | bindings::V4L2_CTRL_TYPE_BITMASK => value,
+        bindings::V4L2_CTRL_TYPE_U8 => value.clamp(0, u8::MAX.into()),
+        bindings::V4L2_CTRL_TYPE_U16 => value.clamp(0, u16::MAX.into()),
+        bindings::V4L2_CTRL_TYPE_U32 => value.clamp(0, u32::MAX.into()),
+        _ => value.clamp(i32::MIN.into(), i32::MAX.into()),
     }
 }
 

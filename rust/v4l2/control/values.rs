@@ -7,6 +7,7 @@
 //! find them need `unsafe`.
 
 use super::{
+    range::nearest,
     Locked,
     Raw, //
 };
@@ -40,16 +41,12 @@ pub(super) struct Number([u8; 8]);
 impl Number {
     /// The number nearest to `value` that the type of `control` holds. A bitmask takes the low bits.
     pub(super) fn new(control: &bindings::v4l2_ctrl, value: i64) -> Self {
-        let within = |min: i32, max: u32| value.clamp(min.into(), max.into());
-        let mut this = Self([0; 8]);
-        let mut fill = |bytes: &[u8]| copy_start(&mut this.0, bytes);
-        match control.type_ {
-            bindings::V4L2_CTRL_TYPE_INTEGER64 => fill(&value.to_ne_bytes()),
-            bindings::V4L2_CTRL_TYPE_BITMASK => fill(&(value as u32).to_ne_bytes()),
-            bindings::V4L2_CTRL_TYPE_U8 => fill(&[within(0, 0xff) as u8]),
-            bindings::V4L2_CTRL_TYPE_U16 => fill(&(within(0, 0xffff) as u16).to_ne_bytes()),
-            bindings::V4L2_CTRL_TYPE_U32 => fill(&(within(0, u32::MAX) as u32).to_ne_bytes()),
-            _ => fill(&(within(i32::MIN, i32::MAX as u32) as i32).to_ne_bytes()),
+        let (mut this, value) = (Self([0; 8]), nearest(control.type_, value));
+        match control.elem_size {
+            1 => copy_start(&mut this.0, &[value as u8]),
+            2 => copy_start(&mut this.0, &(value as u16).to_ne_bytes()),
+            4 => copy_start(&mut this.0, &(value as u32).to_ne_bytes()),
+            _ => this.0 = value.to_ne_bytes(),
         }
         this
     }

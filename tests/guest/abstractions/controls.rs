@@ -13,6 +13,7 @@ tests![
     volatile_controls_are_written_and_read_through_the_handler,
     the_handler_gets_every_single_value,
     the_driver_sets_numbers_of_every_width,
+    a_range_is_cut_to_what_the_control_can_hold,
 ];
 
 fn awkward() -> Node {
@@ -160,4 +161,20 @@ fn the_driver_sets_numbers_of_every_width() {
     assert_eq!(next_event(), (CH_VALUE | CH_RANGE, 1 << 32));
     set_int64(&node, TWIN_CID_LIMIT, 1 << 33);
     assert_eq!(next_event(), (CH_RANGE, 1 << 32));
+}
+
+fn a_range_is_cut_to_what_the_control_can_hold() {
+    let node = awkward();
+    let maximum = |id| {
+        let query = v4l2_query_ext_ctrl {
+            id,
+            ..Default::default()
+        };
+        node.ioctl(QUERY_EXT_CTRL, query).unwrap().maximum
+    };
+    // The second is a menu whose list has no end.
+    assert_eq!(
+        [TWIN_CID_BYTE, V4L2_CID_TEST_PATTERN].map(maximum),
+        [255, 65_535]
+    );
 }
