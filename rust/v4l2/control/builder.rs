@@ -74,7 +74,7 @@ pub(super) fn padded(dimensions: &[u32]) -> Result<[u32; bindings::V4L2_CTRL_MAX
 ///
 /// A range is cut to what the control's type can hold. A step must fit that type too, and 32 bits. An
 /// array has at most 65,536 elements, and so does a menu. A menu with more than 64 items can skip none.
-/// A control that is refused is left out, and others can still be added unless the error was `ENOMEM`.
+/// After any error but `ENOMEM`, other controls can still be added.
 ///
 /// # Examples
 ///
