@@ -18,7 +18,7 @@ modules_install: check-kdir ## install it
 	$(MAKE) -C $(KDIR) M=$(CURDIR) MO=$(MO) modules_install
 
 check-kdir:
-	@scripts/check-kdir "$(KDIR)" "$(CURDIR)"
+	@scripts/internal/check-kdir "$(KDIR)" "$(CURDIR)"
 
 ##@ With the cached toolchain and kernels
 
@@ -32,7 +32,7 @@ soak: ## run the stress tests on the debug kernel for MINUTES=20
 	@scripts/test --soak $(MINUTES)
 
 bench: ## measure the event queues beside the C core's
-	@scripts/build-tests native
+	@scripts/internal/build-tests native
 	@scripts/vm --icount -- /src/build/tests/native/bench counts $(T)
 	@scripts/vm -- /src/build/tests/native/bench latency $(T)
 	@scripts/toolchain build/tests/native/bench start $(T)
@@ -44,7 +44,7 @@ check-arm64: ## cross-build for arm64 and run the event tests there
 	@scripts/test --arm64
 
 check-in-tree: ## build inside a kernel tree, as modules and built in
-	@scripts/check-in-tree
+	@scripts/checks/in-tree
 
 check-deb: ## install the package in a clean root and boot that
 	@packaging/check-deb
@@ -56,7 +56,7 @@ check-verdicts: ## run rvivid check on those programs, and on a busy host
 	@scripts/test --verdicts $(T)
 
 check-released: ## run the tests and drivers of the last release on today's code
-	@scripts/check-released
+	@scripts/checks/released
 
 ##@ Package and documentation
 
@@ -70,10 +70,10 @@ html: ## build the manual into build/html
 	@scripts/toolchain sphinx-build -q -W -n -E -C -D project=rvivid Documentation build/html
 
 rustdoc: ## build the API reference into build/rustdoc
-	@scripts/build stock RVIVID_DOC=/src/build/rustdoc >/dev/null
+	@scripts/internal/build stock RVIVID_DOC=/src/build/rustdoc >/dev/null
 
 rust-analyzer: ## write rust-project.json for editors
-	@scripts/rust-project
+	@scripts/internal/rust-project
 
 ##@ Housekeeping
 
@@ -81,14 +81,14 @@ format: ## format the Rust code
 	@scripts/toolchain sh -c "find rust samples tests tools -name '*.rs' | xargs rustfmt"
 
 refresh: ## move to the newest point release of the kernel series
-	@scripts/kernel refresh
-	@scripts/kernel stock >/dev/null
+	@scripts/internal/kernel refresh
+	@scripts/internal/kernel stock >/dev/null
 
 clean: ## remove what was built in this directory
 	rm -rf build rust-project.json rvivid.ko
 
 distclean: clean ## also remove the cached toolchain and kernels
-	bash -c '. scripts/lib.sh; clear_cache'
+	bash -c '. scripts/internal/lib.sh; clear_cache'
 
 help: ## show this list
 	@sed -n 's/^##@ \(.*\)/\1:/p; s/^\([a-z0-9_-]*\):.*## /  \1\t/p' Makefile | expand -t 20

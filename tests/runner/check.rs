@@ -9,7 +9,7 @@ type Check = fn() -> Outcome;
 /// Each has a name, and a command that builds what it needs.
 pub type Checks = &'static [(&'static str, &'static str, Check)];
 
-pub const STOCK: &str = "scripts/build stock; scripts/build-tool";
+pub const STOCK: &str = "scripts/internal/build stock; scripts/internal/build-tool";
 
 pub fn checks(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
     let job = |(name, preparation, check): (&'static str, &str, Check)| Job {

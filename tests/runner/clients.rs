@@ -50,7 +50,7 @@ fn bars_from_format(command: &str, code: &str) -> Outcome {
     let run = "$bin/rvivid run --timeout 1800 --root $root --share /src/tests/clients";
     let middles = "ffmpeg -v error -i frame.* -vf format=rgb24,scale=8:1:flags=neighbor -f rawvideo - | od -An -tu1 -w24";
     let (status, output) = shell(&format!(
-        "bin=/src/$(scripts/kit)/bin root=$(scripts/clients-root); cd $(mktemp -d); \
+        "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); cd $(mktemp -d); \
          {run} -- sh -ec '{command}; v4l2-ctl -V | grep {code}'; {middles}"
     ));
     let found = Vec::from_iter(

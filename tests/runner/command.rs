@@ -76,7 +76,7 @@ pub const CHECKS: Checks = &[
 
 /// Gives `command` an empty directory and the command, which must not hang.
 pub fn with_command(command: &str) -> String {
-    let rvivid = r#"bin=/src/$(scripts/kit)/bin; rvivid() { timeout --foreground -s KILL 300 $bin/rvivid "$@"; }"#;
+    let rvivid = r#"bin=/src/$(scripts/internal/kit)/bin; rvivid() { timeout --foreground -s KILL 300 $bin/rvivid "$@"; }"#;
     format!("{rvivid}; cd $(mktemp -d); {command}")
 }
 
@@ -111,7 +111,7 @@ fn only_shares_are_changed() -> Outcome {
 
 fn another_root_is_seen() -> Outcome {
     all(&[
-        ("rvivid run --root $(/src/scripts/older-debian) -- cp /etc/debian_version .; cat debian_version", 0, "12."),
+        ("rvivid run --root $(/src/scripts/internal/older-debian) -- cp /etc/debian_version .; cat debian_version", 0, "12."),
         ("rvivid run --root nowhere -- true", 125, "--root nowhere"),
     ])
 }
@@ -280,7 +280,7 @@ fn a_local_camera_is_removed() -> Outcome {
 fn the_archive_works_on_an_older_debian() -> Outcome {
     let unpack = "archive=/src/$(/src/packaging/make-dist); test $(stat -c %s $archive) -le 60000000; \
                   mkdir 'my tools'; tar -xf $archive -C 'my tools' --strip-components=1; ln -s 'my tools/bin/rvivid' .; cp /src/samples/pytest/*.py .";
-    let enter = "bwrap --unshare-user --uid 1000 --gid 1000 --disable-userns --unshare-net --ro-bind $(/src/scripts/older-debian) / \
+    let enter = "bwrap --unshare-user --uid 1000 --gid 1000 --disable-userns --unshare-net --ro-bind $(/src/scripts/internal/older-debian) / \
                  --dev /dev --proc /proc --tmpfs /tmp --bind . /work --chdir /work --clearenv --setenv HOME /tmp --setenv PATH /usr/bin";
     let runs = "./rvivid run --script \"at 2 drop\" -- v4l2-ctl --stream-mmap --stream-count=5; \
                 test $(./rvivid run -- id -u) = 1000; ./rvivid run --script \"unplug; plug\" -- cat /sys/kernel/debug/rvivid/cam0/handles; \

@@ -9,7 +9,7 @@ struct Guest {
     name: &'static str,
     kernel: &'static str,
     vm_options: &'static str,
-    /// The build of the test program, as `scripts/build-tests` names it.
+    /// The build of the test program, as `scripts/internal/build-tests` names it.
     program: &'static str,
     environment: &'static str,
     /// A test runs here if its name starts with one of these.
@@ -83,7 +83,7 @@ const GUESTS: [Guest; 9] = [
     Guest {
         name: "icount",
         vm_options: "--icount",
-        environment: "I386_PACKAGES=$(scripts/foreign i386)",
+        environment: "I386_PACKAGES=$(scripts/internal/foreign i386)",
         suites: &["compliance", "timing"],
         ..STOCK
     },
@@ -157,8 +157,8 @@ impl Guest {
         );
         (!tests.is_empty()).then(|| Job {
             preparations: vec![
-                format!("scripts/build {kernel}"),
-                format!("scripts/build-tests {program}"),
+                format!("scripts/internal/build {kernel}"),
+                format!("scripts/internal/build-tests {program}"),
                 format!("{environment} :"),
             ],
             run: Box::new(move || judge(name, &tests, shell(&command))),

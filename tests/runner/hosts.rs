@@ -40,7 +40,7 @@ pub const CHECKS: Checks = &[
         )
     }),
     ("lint/clippy_kernel", STOCK, || {
-        succeed("RVIVID_VARIANT=clippy- scripts/build stock CLIPPY=1 KRUSTFLAGS=-Dwarnings KCFLAGS=-Werror")
+        succeed("RVIVID_VARIANT=clippy- scripts/internal/build stock CLIPPY=1 KRUSTFLAGS=-Dwarnings KCFLAGS=-Werror")
     }),
     ("lint/clippy_tests", ":", || {
         succeed("cd tests; cargo clippy --offline --all-targets -- -Dwarnings")
@@ -50,8 +50,8 @@ pub const CHECKS: Checks = &[
             "clippy --offline --all-targets -- -Dwarnings",
         ))
     }),
-    ("lint/ruff", "scripts/ruff --version", || {
-        succeed("scripts/ruff check samples tests; scripts/ruff format --check samples tests")
+    ("lint/ruff", "scripts/internal/ruff --version", || {
+        succeed("scripts/internal/ruff check samples tests; scripts/internal/ruff format --check samples tests")
     }),
     ("lint/rustfmt", ":", || {
         succeed("find rust samples tests tools -name '*.rs' | xargs rustfmt --check")
@@ -125,7 +125,7 @@ fn plant(name: &str, file: &str, right: &str, wrong: &str) -> Result<(), String>
     }
     let test = "env OPERATIONS=20000 /src/build/cargo/debug/guest the_twins_agree";
     expect(
-        &format!("export RVIVID_TOOL=$(scripts/build-tool); cd {copy}; timeout 1200 scripts/vm -- {test}"),
+        &format!("export RVIVID_TOOL=$(scripts/internal/build-tool); cd {copy}; timeout 1200 scripts/vm -- {test}"),
         1,
         "the answers differ with SEED=",
     )
@@ -178,7 +178,7 @@ fn examples_on_the_host() -> Result<(), String> {
     }
     let viewer = "#!/bin/sh\nexec v4l2-ctl -d $1 --stream-mmap --stream-poll --stream-count=20";
     let script = examples.join("\n").replace("/path/to/rvivid", "/src");
-    succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; PATH=/src/$(scripts/kit)/bin:$PATH; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
+    succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; PATH=/src/$(scripts/internal/kit)/bin:$PATH; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
 }
 
 /// On the files that the package installs.
@@ -187,7 +187,7 @@ fn a_driver_builds_in_a_folder_of_its_own() -> Result<(), String> {
                    v4l2-ctl -d 1 --stream-mmap --stream-count=2 --stream-to=- | od -An -tu1 -j2048 -N3";
     expect(
         &format!(
-            "export RVIVID=$(mktemp -d); (. scripts/lib.sh; sources) | tar -x -C $RVIVID; mine=$(mktemp -d); cp samples/edu/* $mine; \
+            "export RVIVID=$(mktemp -d); (. scripts/internal/lib.sh; sources) | tar -x -C $RVIVID; mine=$(mktemp -d); cp samples/edu/* $mine; \
              scripts/build-driver $mine; RVIVID_QEMU='-device edu' scripts/vm --share $mine -- sh -ec '{capture}'"
         ),
         0,
@@ -198,7 +198,7 @@ fn a_driver_builds_in_a_folder_of_its_own() -> Result<(), String> {
 /// The kernel's stack has 16 KiB, and the compiler does not warn of large frames in Rust.
 fn no_stack_frame_is_large() -> Result<(), String> {
     const LIMIT: u32 = 4200;
-    let (_, listing) = shell("objdump -dC --no-show-raw-insn $(scripts/build stock)/rvivid.ko | grep -E '>:$|sub .*,%rsp$'");
+    let (_, listing) = shell("objdump -dC --no-show-raw-insn $(scripts/internal/build stock)/rvivid.ko | grep -E '>:$|sub .*,%rsp$'");
     let (mut function, mut largest) = ("", (0, ""));
     for line in listing.lines() {
         let bytes = line
@@ -218,11 +218,11 @@ fn no_stack_frame_is_large() -> Result<(), String> {
 fn no_c_queue_is_imported() -> Result<(), String> {
     let imports = |module| {
         let pattern = "v4l2_event_|subscribe|notify_event|v4l2_ctrl_(poll|replace|merge|sub_ev_ops)|vb2_(fop_)?poll";
-        format!("nm -u $(scripts/build stock)/{module}.ko | grep -E '{pattern}'")
+        format!("nm -u $(scripts/internal/build stock)/{module}.ko | grep -E '{pattern}'")
     };
     // Or `insmod` would need more modules than it did.
     expect(
-        "modinfo -F depends $(scripts/build stock)/rvivid.ko | grep dma-",
+        "modinfo -F depends $(scripts/internal/build stock)/rvivid.ko | grep dma-",
         1,
         "",
     )?;
@@ -236,7 +236,7 @@ fn no_c_queue_is_imported() -> Result<(), String> {
 /// Checks a Rust file as Kbuild compiles the sample driver. Returns the status and the messages.
 fn compile_as_a_driver(file: &str) -> (i32, String) {
     shell(&format!(
-        "cd $(scripts/build stock); command=$(sed -n '1s/.* := //p' samples/driver/.metronome.o.cmd); \
+        "cd $(scripts/internal/build stock); command=$(sed -n '1s/.* := //p' samples/driver/.metronome.o.cmd); \
          eval \"RUSTC_BOOTSTRAP=1 ${{command%% --out-dir*}} --emit=metadata=$(mktemp) --error-format=short {file}\""
     ))
 }

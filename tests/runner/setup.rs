@@ -44,7 +44,7 @@ pub const CHECKS: Checks = &[
         let list = r"f=$(mktemp); printf '# own\nhttp://one.example/debian\tpriority:1\nhttp://two.example\n' >$f";
         expect(
             &format!(
-                "{list}; . scripts/lib.sh; echo [$(RVIVID_MIRROR=mirror+file:$f/ debian_mirror)]"
+                "{list}; . scripts/internal/lib.sh; echo [$(RVIVID_MIRROR=mirror+file:$f/ debian_mirror)]"
             ),
             0,
             "[http://one.example/debian]",
@@ -52,11 +52,11 @@ pub const CHECKS: Checks = &[
     }),
     ("host/the_proxy_of_apt_is_passed_on", ":", || {
         let config = r#"export APT_CONFIG=$(mktemp); echo 'Acquire::http::Proxy "http://proxy.example";' >$APT_CONFIG"#;
-        expect(&format!("{config}; unset http_proxy; . scripts/lib.sh; export_apt_proxy; printenv http_proxy"), 0, "http://proxy.example")
+        expect(&format!("{config}; unset http_proxy; . scripts/internal/lib.sh; export_apt_proxy; printenv http_proxy"), 0, "http://proxy.example")
     }),
     ("host/a_dropped_series_falls_forward", ":", || {
         let choose = |offered| {
-            format!(". scripts/lib.sh; echo [$(printf 'linux-source-%s\\n' {offered} | series_from 7.3)]")
+            format!(". scripts/internal/lib.sh; echo [$(printf 'linux-source-%s\\n' {offered} | series_from 7.3)]")
         };
         [
             ("7.4 7.3 6.12", "[7.3]"),
@@ -67,10 +67,10 @@ pub const CHECKS: Checks = &[
         .try_for_each(|(offered, chosen)| expect(&choose(offered), 0, chosen))
     }),
     ("host/a_failed_refresh_keeps_the_source", ":", || {
-        let cache = "export RVIVID_CACHE=$(mktemp -d); . scripts/lib.sh; old=$cache/linux-$suite-$series; mkdir $old; touch $old/.done";
+        let cache = "export RVIVID_CACHE=$(mktemp -d); . scripts/internal/lib.sh; old=$cache/linux-$suite-$series; mkdir $old; touch $old/.done";
         let offline = r"printf '#!/bin/sh\necho offline >&2; exit 1' | install /dev/stdin $cache/apt-get; PATH=$cache:$PATH";
         expect(
-            &format!("{cache}; {offline}; ! scripts/kernel refresh && test -e $old/.done"),
+            &format!("{cache}; {offline}; ! scripts/internal/kernel refresh && test -e $old/.done"),
             0,
             "offline",
         )
@@ -79,13 +79,13 @@ pub const CHECKS: Checks = &[
         let cargo =
             r"printf '#!/bin/sh\necho broken >&2; exit 1' | install /dev/stdin $RVIVID_CACHE/cargo";
         expect(
-            &format!("export RVIVID_CACHE=$(mktemp -d); {cargo}; PATH=$RVIVID_CACHE:$PATH scripts/build-tool"),
+            &format!("export RVIVID_CACHE=$(mktemp -d); {cargo}; PATH=$RVIVID_CACHE:$PATH scripts/internal/build-tool"),
             1,
             "broken",
         )
     }),
     ("host/distclean_removes_only_its_own", ":", || {
-        let cache = "export RVIVID_CACHE=$(mktemp -d); . scripts/lib.sh; mkdir $cache/{thesis,linux-mine}; cached stock-0 making true";
+        let cache = "export RVIVID_CACHE=$(mktemp -d); . scripts/internal/lib.sh; mkdir $cache/{thesis,linux-mine}; cached stock-0 making true";
         expect(
             &format!("{cache}; clear_cache; echo [$(ls $cache)]"),
             0,
@@ -97,7 +97,7 @@ pub const CHECKS: Checks = &[
         let run =
             "seen=$(mktemp); RVIVID_PROGRESS_SECONDS=1 logged $(mktemp) step 2>$seen; cat $seen";
         expect(
-            &format!("timeout 60 bash -c '. scripts/lib.sh; {step}; {run}'"),
+            &format!("timeout 60 bash -c '. scripts/internal/lib.sh; {step}; {run}'"),
             0,
             "1 steps: compiling",
         )
@@ -125,14 +125,14 @@ fn unfit_kernel_trees_are_named() -> Result<(), String> {
     ]
     .into_iter()
     .try_for_each(|(damage, message)| {
-        let copy = format!("tree=$(mktemp -d); (cd $(scripts/kernel stock)/build; cp --parents .config {version} $tree)");
+        let copy = format!("tree=$(mktemp -d); (cd $(scripts/internal/kernel stock)/build; cp --parents .config {version} $tree)");
         expect(&format!("{copy}; (cd $tree; {damage}); make KDIR=$tree"), 2, message)
     })
 }
 
 fn dkms_names_what_does_not_match() -> Result<(), String> {
     let prepare = |config| {
-        format!("cd $(mktemp -d); printf '{config}' >.config; /src/scripts/prepare-tree none . 7.3.0 out")
+        format!("cd $(mktemp -d); printf '{config}' >.config; /src/scripts/internal/prepare-tree none . 7.3.0 out")
     };
     expect(&prepare(""), 1, "built without CONFIG_RUST")?;
     expect(
@@ -145,7 +145,7 @@ fn dkms_names_what_does_not_match() -> Result<(), String> {
 
 fn an_interrupted_cache_entry_is_made_again() -> Result<(), String> {
     let entry = |recipe| {
-        format!("RVIVID_CACHE=/tmp/interrupted; . scripts/lib.sh; fill() {{ {recipe}; }}; dir=$(cached entry making fill); echo \"[$(ls $dir)]\"")
+        format!("RVIVID_CACHE=/tmp/interrupted; . scripts/internal/lib.sh; fill() {{ {recipe}; }}; dir=$(cached entry making fill); echo \"[$(ls $dir)]\"")
     };
     expect(
         &entry("touch $1/half; echo its last words; false; touch $1/never"),

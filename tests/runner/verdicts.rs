@@ -34,7 +34,7 @@ type Column = BTreeMap<String, String>;
 fn rvivid(action: &str, camera: &str, rest: &str) -> String {
     let setting = format!("--root $root --camera {camera} --share /src/samples --share /src/tests");
     shell(&format!(
-        "bin=/src/$(scripts/kit)/bin root=$(scripts/clients-root); cd $(mktemp -d); export GST_REGISTRY=$PWD/registry; \
+        "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); cd $(mktemp -d); export GST_REGISTRY=$PWD/registry; \
          $bin/rvivid {action} {setting} --timeout 900 {rest}"
     ))
     .1
@@ -66,7 +66,7 @@ fn in_the_manual(program: &str) -> Column {
 }
 
 fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
-    let (_, version) = shell(&format!("dpkg-query --admindir $(scripts/clients-root)/var/lib/dpkg -Wf '${{source:Upstream-Version}}' {package}"));
+    let (_, version) = shell(&format!("dpkg-query --admindir $(scripts/internal/clients-root)/var/lib/dpkg -Wf '${{source:Upstream-Version}}' {package}"));
     let mut found = Column::from([("version".into(), version.split('+').next().unwrap().into())]);
     for (camera, only) in [("webcam", ""), ("hdmi", "--only signal-loss,new-size")] {
         let output = rvivid(

@@ -6,7 +6,7 @@
 set -euo pipefail
 shopt -s inherit_errexit
 
-top=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
+top=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
 cache=${RVIVID_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/rvivid}
 # shellcheck source=scripts/config/versions
 . "$top/scripts/config/versions"
@@ -150,7 +150,7 @@ clear_cache() {
 # arm64_rustflags: for a static program, since the arm64 guest has no C library.
 arm64_rustflags() {
 	local root
-	root=$("$top/scripts/foreign" arm64)
+	root=$("$top/scripts/internal/foreign" arm64)
 	echo "--sysroot $root/usr -Ctarget-feature=+crt-static -Clinker=clang" \
 		"-Clink-arg=--target=aarch64-linux-gnu -Clink-arg=--sysroot=$root -Clink-arg=-fuse-ld=lld"
 }
