@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use std::{
     collections::HashMap,
     fs::File,
-    io::{self, BufReader, Read, Write},
+    io::{self, BufRead, BufReader, Read, Write},
     sync::{
         mpsc::{self, Sender},
         Arc, Mutex, MutexGuard, PoisonError,
@@ -22,6 +22,7 @@ use std::{
 const PIECE_BYTES: usize = 32 << 10;
 const PIECES_ON_THE_WAY: usize = 8;
 
+/// What goes over the connection, each as one line of JSON.
 #[derive(Serialize, Deserialize)]
 enum Frame {
     Message(Message),
@@ -127,15 +128,17 @@ impl Link {
     }
 
     fn send_frame(&self, frame: &Frame, piece: &[u8]) {
-        if let Ok(head) = bincode::serialize(frame) {
-            let _ = lock(&self.output).write_all(&[&head, piece].concat());
+        if let Ok(line) = serde_json::to_vec(frame) {
+            let _ = lock(&self.output).write_all(&[&line[..], b"\n", piece].concat());
         }
     }
 
     fn next_message(&self) -> Result<Message> {
         let mut input = lock(&self.input);
         loop {
-            match bincode::deserialize_from(&mut *input)? {
+            let mut line = vec![];
+            input.read_until(b'\n', &mut line)?;
+            match serde_json::from_slice(&line)? {
                 Frame::Message(message) => return Ok(message),
                 Frame::Piece(channel, length) => {
                     let mut piece = vec![0; length.min(PIECE_BYTES)];
