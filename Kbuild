@@ -5,7 +5,7 @@ CONFIG_VIDEO_RVIVID := m
 endif
 
 obj-$(CONFIG_VIDEO_RVIVID) += rvivid.o
-rvivid-y := rust/rvivid/rvivid.o rust/scenario/scenario.o rust/codec/codec.o
+rvivid-y := rust/rvivid/rvivid.o
 v4l2-modules := rvivid
 v4l2-users := rust/rvivid/rvivid.o
 
@@ -39,14 +39,20 @@ include $(src)/Kbuild.v4l2
 
 # Nothing that user space does may panic the kernel.
 rustflags-y += -Wclippy::unwrap_used -Wclippy::expect_used -Wclippy::panic -Wclippy::indexing_slicing
-rustflags-y += -L $(obj)/rust/codec -L $(obj)/rust/scenario
 
-RUSTFLAGS_rust/codec/codec.o := --emit=metadata
-RUSTFLAGS_rust/scenario/scenario.o := --emit=metadata --extern event_queue
-RUSTFLAGS_rust/rvivid/rvivid.o += --extern codec --extern scenario
+# The crates of plain data, which also run on the host, and those that each one uses.
+crate = rust/$(1)/$(1).o
+externs = $(addprefix --extern ,$(uses-$(1)))
+plain-crates := codec text camera_model script
+uses-camera_model := event_queue text
+uses-script := event_queue text camera_model
+uses-rvivid := $(plain-crates)
 
-$(obj)/rust/scenario/scenario.o: $(obj)/rust/event_queue/event_queue.o
-$(obj)/rust/rvivid/rvivid.o: $(obj)/rust/codec/codec.o $(obj)/rust/scenario/scenario.o
+rvivid-y += $(foreach name,$(plain-crates),$(call crate,$(name)))
+rustflags-y += $(addprefix -L $(obj)/rust/,$(plain-crates))
+$(foreach name,$(plain-crates) rvivid, \
+	$(eval RUSTFLAGS_$(call crate,$(name)) += --emit=metadata $(call externs,$(name))) \
+	$(eval $(obj)/$(call crate,$(name)): $(foreach used,$(uses-$(name)),$(obj)/$(call crate,$(used)))))
 
 # API reference
 # -------------
@@ -60,9 +66,8 @@ rustdoc = RUST_MODFILE=rvivid V4L2_BINDINGS=$(abspath $(obj)/rust/v4l2/bindings_
 	-Zunstable-options -Zcrate-attr=no_std -Zcrate-attr='feature($(rust_allowed_features))' \
 	--extern kernel --extern pin_init -L $(objtree)/rust --sysroot=/dev/null --output $(RVIVID_DOC)
 
-$(obj)/rustdoc.done: $(obj)/rust/v4l2/v4l2.o FORCE
-	$(Q)$(rustdoc) $(src)/rust/codec/codec.rs
-	$(Q)$(rustdoc) $(src)/rust/event_queue/event_queue.rs
-	$(Q)$(rustdoc) --extern event_queue $(src)/rust/scenario/scenario.rs
+$(obj)/rustdoc.done: $(obj)/rust/rvivid/rvivid.o FORCE
+	$(Q)$(foreach name,event_queue $(plain-crates), \
+		$(rustdoc) $(call externs,$(name)) $(src)/rust/$(name)/$(name).rs &&) true
 	$(Q)$(rustdoc) --extern event_queue $(src)/rust/v4l2/v4l2.rs
 endif

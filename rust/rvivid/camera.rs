@@ -14,10 +14,11 @@ pub(crate) use plugged::{
 };
 
 use crate::{
+    engine::Script,
     model::Model,
-    script::Script,
     uapi::to_failure, //
 };
+use camera_model::description::Description;
 use core::ops::Deref;
 use kernel::{
     prelude::*,
@@ -28,8 +29,7 @@ use kernel::{
         Mutex, //
     }, //
 };
-use scenario::{
-    description::Description,
+use text::{
     Errno,
     Failure, //
 };

@@ -13,18 +13,23 @@ mod video;
 pub(crate) use subdevice::Subdevice;
 
 use crate::{
+    engine::Script,
     frames::Path,
     model::{
         self,
         Model, //
     },
-    script::Script,
     source::{
         Source,
         Sources, //
     },
     uapi,
     usage::Usage, //
+};
+use camera_model::{
+    description::Description,
+    kinds::Depths,
+    Lack, //
 };
 use kernel::{
     prelude::*,
@@ -33,11 +38,6 @@ use kernel::{
         Arc,
         Mutex, //
     }, //
-};
-use scenario::{
-    description::Description,
-    kinds::Depths,
-    model::Lack, //
 };
 use v4l2::{
     buffer::{

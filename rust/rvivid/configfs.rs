@@ -18,6 +18,10 @@ use crate::{
     runner::Runner,
     uapi::to_error, //
 };
+use camera_model::description::{
+    self,
+    Inputs, //
+};
 use draft::{
     Draft,
     Written, //
@@ -41,12 +45,7 @@ use kernel::{
         Mutex, //
     }, //
 };
-use scenario::{
-    description::{
-        self,
-        Inputs, //
-    },
-    text,
+use text::{
     Checked,
     Errno,
     Problem,

@@ -6,13 +6,13 @@ use crate::camera::{
     Nodes,
     Publisher, //
 };
+use camera_model::kinds::KindName;
 use kernel::{
     fmt,
     prelude::*,
     sync::Arc,
     task::might_sleep, //
 };
-use scenario::kinds::KindName;
 use v4l2::{
     event::Statistics,
     support::{

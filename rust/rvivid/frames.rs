@@ -6,7 +6,7 @@ mod damage;
 mod header;
 pub(crate) mod motion;
 
-use crate::script::Script;
+use crate::engine::Script;
 use kernel::{
     prelude::*,
     sync::{
@@ -23,7 +23,7 @@ use kernel::{
         SpinLockIrq, //
     }, //
 };
-use scenario::troubles::{
+use script::troubles::{
     Abilities,
     Fate, //
 };

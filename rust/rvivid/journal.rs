@@ -2,6 +2,7 @@
 
 //! What programs have asked of the capture node and got from it, for as long as root watches.
 
+use camera_model::Code;
 use kernel::{
     fmt,
     prelude::*,
@@ -11,9 +12,8 @@ use kernel::{
     },
     task::Pid, //
 };
-use scenario::{
+use script::{
     calls::Call,
-    model::Code,
     troubles::Fate, //
 };
 use v4l2::{

@@ -2,14 +2,13 @@
 
 //! A model of camera in the terms of V4L2.
 
-use crate::script::Vmalloc;
-use kernel::prelude::*;
-use scenario::model::{
-    self,
+use crate::engine::Vmalloc;
+use camera_model::{
     Lack,
     Name,
     Rate, //
 };
+use kernel::prelude::*;
 use v4l2::{
     format::{
         Colorimetry,
@@ -32,9 +31,9 @@ use v4l2::{
     }, //
 };
 
-pub(crate) type Model = model::Model<Vmalloc>;
+pub(crate) type Model = camera_model::Model<Vmalloc>;
 
-static_assert!(model::ALL_CLAIMS == Identity::CLAIMABLE);
+static_assert!(camera_model::ALL_CLAIMS == Identity::CLAIMABLE);
 
 /// The room for a compressed frame is two bytes a pixel, as with UVC, within these bounds.
 const LEAST_ROOM: u32 = 16 << 10;
@@ -76,15 +75,17 @@ pub(crate) fn identity(model: &Model) -> Identity<'_> {
     identity
 }
 
-pub(crate) fn to_size(size: model::Size) -> Size {
+pub(crate) fn to_size(size: camera_model::Size) -> Size {
     Size::new(size.width, size.height)
 }
 
-pub(crate) fn from_size(Size { width, height }: Size) -> model::Size {
-    model::Size { width, height }
+pub(crate) fn from_size(Size { width, height }: Size) -> camera_model::Size {
+    camera_model::Size { width, height }
 }
 
-pub(crate) fn to_rectangle(model::Rectangle { left, top, size }: model::Rectangle) -> Rectangle {
+pub(crate) fn to_rectangle(
+    camera_model::Rectangle { left, top, size }: camera_model::Rectangle,
+) -> Rectangle {
     let size = to_size(size);
     Rectangle { left, top, size }
 }
@@ -98,24 +99,25 @@ pub(crate) fn from_interval(interval: Interval) -> Rate {
     Rate { frames, seconds }
 }
 
-pub(crate) fn sizes(sizes: model::Choice<model::Size>) -> Choice<Size> {
+pub(crate) fn sizes(sizes: camera_model::Choice<camera_model::Size>) -> Choice<Size> {
     choice(sizes, to_size)
 }
 
 /// The fastest rate is the shortest interval.
-pub(crate) fn intervals(rates: model::Choice<Rate>) -> Choice<Interval> {
+pub(crate) fn intervals(rates: camera_model::Choice<Rate>) -> Choice<Interval> {
     match rates {
-        model::Choice::Range(slowest, fastest, step) => {
-            choice(model::Choice::Range(fastest, slowest, step), to_interval)
-        }
+        camera_model::Choice::Range(slowest, fastest, step) => choice(
+            camera_model::Choice::Range(fastest, slowest, step),
+            to_interval,
+        ),
         one => choice(one, to_interval),
     }
 }
 
-fn choice<T, U>(choice: model::Choice<T>, convert: fn(T) -> U) -> Choice<U> {
+fn choice<T, U>(choice: camera_model::Choice<T>, convert: fn(T) -> U) -> Choice<U> {
     match choice {
-        model::Choice::One(value) => Choice::Discrete(convert(value)),
-        model::Choice::Range(min, max, step) => {
+        camera_model::Choice::One(value) => Choice::Discrete(convert(value)),
+        camera_model::Choice::Range(min, max, step) => {
             match (convert(min), convert(max), step.map(convert)) {
                 (min, max, Some(step)) => Choice::Stepwise { min, max, step },
                 (min, max, None) => Choice::Continuous { min, max },
@@ -125,16 +127,16 @@ fn choice<T, U>(choice: model::Choice<T>, convert: fn(T) -> U) -> Choice<U> {
 }
 
 /// A frame of `size` in one of a model's formats. `field` overrules the format's own.
-pub(crate) fn image(listed: &model::Format, size: Size, field: Option<Field>) -> Image {
+pub(crate) fn image(listed: &camera_model::Format, size: Size, field: Option<Field>) -> Image {
     let look = listed.look;
     let format = Format {
         fourcc: FourCc(listed.code.0),
         size,
         field: field.unwrap_or(match look.field {
-            model::Field::None => Field::Progressive,
-            model::Field::Top => Field::Top,
-            model::Field::Bottom => Field::Bottom,
-            model::Field::Interlaced => Field::Interlaced,
+            camera_model::Field::None => Field::Progressive,
+            camera_model::Field::Top => Field::Top,
+            camera_model::Field::Bottom => Field::Bottom,
+            camera_model::Field::Interlaced => Field::Interlaced,
         }),
         colorimetry: Colorimetry::new(
             look.colorspace,
@@ -170,12 +172,12 @@ pub(crate) fn image(listed: &model::Format, size: Size, field: Option<Field>) ->
 /// A crop rectangle, while frames have `size`.
 pub(crate) fn crop(model: &Model, which: Crop, size: Size) -> Result<Rectangle> {
     match model.traits.crop.ok_or(ENOTTY)? {
-        model::Crop::Frame if which == Crop::Present => Err(EINVAL),
-        model::Crop::Frame => Ok(Rectangle {
+        camera_model::Crop::Frame if which == Crop::Present => Err(EINVAL),
+        camera_model::Crop::Frame => Ok(Rectangle {
             left: 0,
             top: 0,
             size,
         }),
-        model::Crop::Fixed(bounds) => Ok(to_rectangle(bounds)),
+        camera_model::Crop::Fixed(bounds) => Ok(to_rectangle(bounds)),
     }
 }

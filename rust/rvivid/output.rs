@@ -8,6 +8,7 @@ use crate::source::{
     Source,
     DEFAULT_INTERVAL, //
 };
+use camera_model::kinds;
 use kernel::{
     prelude::*,
     sync::{
@@ -18,7 +19,6 @@ use kernel::{
         Arc, //
     }, //
 };
-use scenario::kinds;
 use v4l2::{
     buffer::{
         Buffers,

@@ -7,7 +7,7 @@
 
 use crate::{
     camera::Camera,
-    script::Director,
+    engine::Director,
     uapi::to_failure, //
 };
 use kernel::{
@@ -19,18 +19,20 @@ use kernel::{
     },
     task::might_sleep, //
 };
-use scenario::{
+use script::{
     language::{
         self,
         Command,
         Statement,
         Step, //
     },
-    Checked,
     Chore,
-    Failure,
-    Refusal,
     Ticket, //
+};
+use text::{
+    Checked,
+    Failure,
+    Refusal, //
 };
 use v4l2::support::{
     may_log,

@@ -29,8 +29,8 @@ mod source;
 mod frames;
 
 // What all share.
+mod engine;
 mod model;
-mod script;
 mod uapi;
 mod usage;
 

@@ -12,6 +12,7 @@ use crate::frames::{
     motion::Detector,
     Frames, //
 };
+use camera_model::signal::Signal;
 use kernel::{
     prelude::*,
     sync::{
@@ -19,7 +20,6 @@ use kernel::{
         Mutex, //
     }, //
 };
-use scenario::signal::Signal;
 use v4l2::{
     control::{
         Builder,

@@ -4,9 +4,9 @@
 //!
 //! C header: `include/rvivid.h`
 
+use camera_model::kinds;
 use kernel::prelude::*;
-use scenario::{
-    kinds,
+use text::{
     Errno,
     Failure, //
 };
@@ -27,7 +27,7 @@ pub(crate) const CID_HORIZONTAL_MOVEMENT: u32 = CID_BASE + 4;
 pub(crate) const CID_VERTICAL_MOVEMENT: u32 = CID_BASE + 5;
 pub(crate) const CID_SHIFT_BRIGHTNESS: u32 = CID_BASE + 6;
 
-// The `scenario` crate also runs where there are no kernel headers, so it spells these out.
+// The `camera_model` crate also runs where there are no kernel headers, so it spells these out.
 static_assert!(kinds::CTRL == kind::CTRL);
 static_assert!(kinds::SOURCE_CHANGE == kind::SOURCE_CHANGE);
 static_assert!(kinds::PRIVATE_START == kind::PRIVATE_START);

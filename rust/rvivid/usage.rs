@@ -4,6 +4,7 @@
 //!
 //! C header: `include/rvivid.h`
 
+use camera_model::kinds;
 use kernel::{
     prelude::*,
     sync::{
@@ -12,7 +13,6 @@ use kernel::{
         Mutex, //
     }, //
 };
-use scenario::kinds;
 use v4l2::{
     event::{
         Listener,

@@ -10,7 +10,7 @@ use kernel::{
         Mutex, //
     }, //
 };
-use scenario::{
+use text::{
     Errno,
     Failure, //
 };

@@ -12,10 +12,10 @@ use crate::{
         Parts,
         Subdevice, //
     },
+    engine::Script,
     metadata::Metadata,
     model::Model,
     output::Output,
-    script::Script,
     source::{
         hdmi::{
             Hdmi,
@@ -30,18 +30,18 @@ use crate::{
         Sources, //
     }, //
 };
-use kernel::{
-    faux,
-    prelude::*,
-    str::CString,
-    sync::Arc, //
-};
-use scenario::{
+use camera_model::{
     description::{
         Description,
         Input, //
     },
     signal::Signal, //
+};
+use kernel::{
+    faux,
+    prelude::*,
+    str::CString,
+    sync::Arc, //
 };
 use v4l2::{
     buffer::{
@@ -82,7 +82,7 @@ impl Stage {
     }
 }
 
-impl scenario::Stage for Stage {
+impl script::Stage for Stage {
     fn raise(&self, event: &RawEvent) {
         self.events.raise(*event);
     }

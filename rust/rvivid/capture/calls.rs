@@ -3,12 +3,12 @@
 //! What scripts do to the calls on the capture node, and the journal's record of them.
 
 use crate::{
+    engine::Script,
     journal::Made,
-    script::Script,
     uapi::to_error, //
 };
 use kernel::prelude::*;
-use scenario::calls::Call;
+use script::calls::Call;
 use v4l2::{
     node::{
         self,

@@ -10,14 +10,14 @@ use crate::{
     },
     source::Sources, //
 };
-use kernel::{
-    prelude::*,
-    sync::Arc, //
-};
-use scenario::model::{
+use camera_model::{
     Control,
     ControlType,
     Name, //
+};
+use kernel::{
+    prelude::*,
+    sync::Arc, //
 };
 use v4l2::{
     control::{

@@ -6,16 +6,12 @@ use crate::{
     model::Model,
     uapi::to_failure, //
 };
+use camera_model::MAX_TEXT_BYTES;
 use kernel::{
     prelude::*,
     sync::Arc, //
 };
-use scenario::{
-    model::{
-        self,
-        MAX_TEXT_BYTES, //
-    },
-    text,
+use text::{
     Errno,
     Failure,
     Refusal, //
@@ -44,7 +40,7 @@ impl Draft {
         if bytes.trim_ascii().eq_ignore_ascii_case(b"none") {
             return Ok(Written::Whole(None));
         }
-        if model::is_start(bytes) {
+        if camera_model::is_start(bytes) {
             text.clear();
         } else if text.is_empty() {
             return Err(Failure::new(
@@ -58,7 +54,7 @@ impl Draft {
         }
         text.extend_from_slice(bytes, GFP_KERNEL_ACCOUNT)
             .map_err(|error| to_failure(error.into()))?;
-        if !model::is_complete(&text) {
+        if !camera_model::is_complete(&text) {
             self.0 = text;
             return Ok(Written::Part);
         }

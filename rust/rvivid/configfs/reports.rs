@@ -3,11 +3,11 @@
 //! The files that may be longer than a page: `status`, `journal` and `pictures`.
 
 use crate::{
-    journal::Shape,
-    script::{
+    engine::{
         Director,
         Script, //
-    }, //
+    },
+    journal::Shape, //
 };
 use kernel::{
     fmt::{

@@ -8,7 +8,7 @@ use crate::journal::copy_of;
 use codec::jpeg::flaws;
 use core::ops::Range;
 use kernel::prelude::*;
-use scenario::{
+use script::{
     troubles::{
         Fate,
         Flaw, //

@@ -13,15 +13,21 @@ use super::{
     Source, //
 };
 use crate::{
+    engine::Script,
     frames::{
         motion::Detector,
         Frames, //
     },
-    script::Script,
     uapi::{
         CID_SIGNAL,
         CID_SIGNAL_TIMINGS, //
     }, //
+};
+use camera_model::signal::{
+    Mode,
+    Signal,
+    State,
+    MODES, //
 };
 use kernel::{
     prelude::*,
@@ -36,12 +42,6 @@ use kernel::{
     }, //
 };
 use receiver::Receiver;
-use scenario::signal::{
-    Mode,
-    Signal,
-    State,
-    MODES, //
-};
 use v4l2::{
     control::{
         id,

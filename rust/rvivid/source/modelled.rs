@@ -16,6 +16,11 @@ use crate::{
         Model, //
     }, //
 };
+use camera_model::{
+    self as plain,
+    Code,
+    Rate, //
+};
 use kernel::{
     prelude::*,
     sync::{
@@ -23,11 +28,6 @@ use kernel::{
         Arc,
         Mutex, //
     }, //
-};
-use scenario::model::{
-    self as plain,
-    Code,
-    Rate, //
 };
 use v4l2::{
     format::{

@@ -25,6 +25,10 @@ use crate::{
         Model, //
     }, //
 };
+use camera_model::{
+    Code,
+    Format as Listed, //
+};
 use kernel::{
     prelude::*,
     sync::{
@@ -36,10 +40,6 @@ use kernel::{
         Arc,
         Mutex, //
     }, //
-};
-use scenario::model::{
-    Code,
-    Format as Listed, //
 };
 use sensor::Sensor;
 use v4l2::{

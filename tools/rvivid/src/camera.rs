@@ -4,7 +4,7 @@
 
 use crate::design::Design;
 use anyhow::{anyhow, bail, Context, Result};
-use scenario::{
+use script::{
     language::{Millis, Span, Step, When},
     MAX_WAITING,
 };

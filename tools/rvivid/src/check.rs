@@ -12,7 +12,7 @@ use crate::{
     cli::Check,
     complain,
     observation::{seconds, Brief, Coping, Habits, Observation},
-    print, script,
+    print, script_file,
     session::Stage,
     trial::{list, Plan},
     FAILURE,
@@ -166,7 +166,7 @@ impl Examiner<'_> {
             None => {
                 let (opening, later) = scenario.parts();
                 let brief = Brief {
-                    later: script::text_of(&later),
+                    later: script_file::text_of(&later),
                     patience: self.options.patience,
                     // Enough to start again, on a host that has become busier.
                     allowance: 3 * habits.longest_wait,
@@ -223,7 +223,7 @@ fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
 }
 
 fn describe(scenario: &Scenario) -> String {
-    let steps = script::text_of(&scenario.steps).replace('\n', "; ");
+    let steps = script_file::text_of(&scenario.steps).replace('\n', "; ");
     format!(
         "{}: {}\n  {steps}\n",
         scenario.name,

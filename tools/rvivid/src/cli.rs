@@ -2,7 +2,7 @@
 
 //! The command line, and the manual pages and completions that are made from it.
 
-use crate::{design, ports::Port, script::Source};
+use crate::{design, ports::Port, script_file::Source};
 use anyhow::Result;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 use clap_complete::Shell;

@@ -13,7 +13,7 @@ mod settle;
 
 use crate::{
     design,
-    text::{self, Reading},
+    encoding::{self, Reading},
 };
 use anyhow::{ensure, Context, Result};
 use facts::Facts;
@@ -64,7 +64,7 @@ fn read(source: &Path) -> Result<Vec<u8>> {
 }
 
 fn read_report(bytes: &[u8], notes: &mut Notes) -> Vec<Facts> {
-    let (text, reading) = text::decode(bytes);
+    let (text, reading) = encoding::decode(bytes);
     match reading {
         Reading::Sure => {}
         Reading::Guessed => notes.assumed(

@@ -5,14 +5,15 @@
 mod statements;
 
 use crate::{
+    encoding::{self, Reading},
     heap::Heap,
-    text::{self, Reading},
+    spelling,
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
-use scenario::{description::Description, model};
+use camera_model::description::Description;
 use std::{fs, io::ErrorKind, path::Path};
 
-pub type Model = model::Model<Heap>;
+pub type Model = camera_model::Model<Heap>;
 
 pub const DEFAULT: &str = "webcam";
 /// The name of the module's own camera, which has no file.
@@ -44,7 +45,7 @@ pub fn translate(file: &str) -> Result<Vec<String>> {
     let check = |statements: statements::Statements| {
         let text = statements.text();
         ensure!(
-            text.len() < model::MAX_TEXT_BYTES - 1024,
+            text.len() < camera_model::MAX_TEXT_BYTES - 1024,
             "line 1: a camera has at most 4 MiB of text"
         );
         match Model::read(&text) {
@@ -53,7 +54,7 @@ pub fn translate(file: &str) -> Result<Vec<String>> {
                 "line {}: {}{}",
                 statements.origin(refusal.line),
                 refusal.problem,
-                text::advice(&refusal.problem)
+                spelling::advice(&refusal.problem)
             ),
         }
     };
@@ -62,7 +63,7 @@ pub fn translate(file: &str) -> Result<Vec<String>> {
 
 /// A wrong guess at the encoding would change a name, so only comments may need one.
 fn decode(bytes: &[u8]) -> Result<String> {
-    let (file, reading) = text::decode(bytes);
+    let (file, reading) = encoding::decode(bytes);
     let is_in_doubt = |line: &str| !line.is_ascii() && !line.trim_start().starts_with('#');
     match file
         .lines()
@@ -82,7 +83,8 @@ pub fn load(name: &Path) -> Result<Vec<Design>> {
         (_, Ok(bytes)) => decode(&bytes).map_err(|error| anyhow!("{}, {error}", name.display()))?,
         (_, Err(error)) if error.kind() == ErrorKind::NotFound => {
             let names = || NAMED.iter().map(|&(name, _)| name).chain([BUILT_IN]);
-            let advice = text::did_you_mean(text::nearest(&name.to_string_lossy(), names()));
+            let advice =
+                spelling::did_you_mean(spelling::nearest(&name.to_string_lossy(), names()));
             bail!(
                 "'{}' is neither a file nor one of the cameras {}{advice}",
                 name.display(),
@@ -169,7 +171,7 @@ pub fn describe(design: &Design) -> Result<Description> {
 
 /// Whether a script could give a control this value. Of the module's own camera, only the module knows.
 pub fn can_set(design: &Design, id: u32, value: i32) -> bool {
-    let is_fit = |control: &model::Control| {
+    let is_fit = |control: &camera_model::Control| {
         control.id == id && (control.min..=control.max).contains(&value.into())
     };
     design

@@ -13,12 +13,12 @@ use crate::{
     trial::note_failures,
 };
 use anyhow::{Context, Result};
+use camera_model::{kinds, Code};
 use frames::Frames;
 use nix::{
     errno::Errno,
     poll::{poll, PollFd, PollFlags, PollTimeout},
 };
-use scenario::{kinds, model::Code};
 use serde::{Deserialize, Serialize};
 use std::{
     io::{self, Read},

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Memory for the `scenario` crate.
+//! Memory for the `camera_model` and `script` crates.
 
-use scenario::Allocator;
+use camera_model::Allocator;
 use std::convert::Infallible;
 
 pub struct Heap;

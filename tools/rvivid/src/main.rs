@@ -12,6 +12,7 @@ mod check;
 mod cli;
 mod clone;
 mod design;
+mod encoding;
 mod feed;
 mod guest;
 mod heap;
@@ -22,14 +23,14 @@ mod observation;
 mod pixels;
 mod ports;
 mod protocol;
-mod script;
+mod script_file;
 mod session;
+mod spelling;
 mod standard;
 mod steer;
 #[allow(unsafe_code)]
 mod sys;
 mod terminal;
-mod text;
 mod trial;
 
 use anyhow::{Context, Result};

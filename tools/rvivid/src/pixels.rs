@@ -2,8 +2,8 @@
 
 //! What is known here about uncompressed pixel formats.
 
+use camera_model::Code;
 use codec::raw::Raw;
-use scenario::model::Code;
 
 /// A format that ffmpeg can make.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 //! The standard controls that cameras commonly have.
 
-pub use scenario::controls::{find, names};
+pub use camera_model::standard_controls::{find, names};
 
 /// The id of an automatic control, its value for manual, and the controls that it takes over.
 const PAIRS: &[(u32, i64, &[u32])] = &[

@@ -5,11 +5,11 @@
 use crate::{
     camera::{Camera, Feeder, POLL},
     cli::Steer,
-    script,
+    script_file,
     trial::{list, note_failures, FAILURES_VARIABLE},
 };
 use anyhow::{ensure, Context, Result};
-use scenario::language::{Command, Step};
+use script::language::{Command, Step};
 use std::{
     env,
     io::{self, Write},
@@ -18,7 +18,7 @@ use std::{
 };
 
 pub fn steer(options: &Steer) -> Result<u8> {
-    let steps = script::load(&[options.source()], None);
+    let steps = script_file::load(&[options.source()], None);
     if options.check {
         steps?
             .iter()

@@ -8,15 +8,15 @@ use crate::{
     design::{self, Design},
     feed,
     link::lock,
-    script, sys, FAILURE,
+    script_file, sys, FAILURE,
 };
 use anyhow::{Context, Result};
+use camera_model::description::Description;
 use nix::{
     sys::signal::{kill, Signal},
     unistd::Pid,
 };
-use scenario::{
-    description::Description,
+use script::{
     language::{self, Step},
     status::Wait,
 };
@@ -53,7 +53,7 @@ impl Plan {
     /// Reads and checks all that a run is told to do.
     pub fn of_run(options: &Run) -> Result<Self> {
         let plan = Self::new(&options.setting, options.allow_waiting)?;
-        let steps = script::load(&options.scripts, Some(plan.first_camera()?))?;
+        let steps = script_file::load(&options.scripts, Some(plan.first_camera()?))?;
         Ok(plan.with_script(&steps))
     }
 
@@ -70,7 +70,7 @@ impl Plan {
 
     pub fn with_script(&self, steps: &[Step]) -> Self {
         Self {
-            script: script::text_of(steps),
+            script: script_file::text_of(steps),
             ..self.clone()
         }
     }

@@ -2,7 +2,7 @@
 
 //! The EDID that the HDMI input starts with.
 
-use scenario::signal::MODES;
+use camera_model::signal::MODES;
 use v4l2::timings::EdidBlock;
 
 pub(super) fn default() -> [EdidBlock; 2] {

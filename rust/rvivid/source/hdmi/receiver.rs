@@ -3,6 +3,10 @@
 //! The HDMI receiver: a sub-device that watches a signal and reports its changes.
 
 use crate::source::Gate;
+use camera_model::signal::{
+    Mode,
+    Signal, //
+};
 use kernel::{
     prelude::*,
     sync::{
@@ -10,10 +14,6 @@ use kernel::{
         Arc,
         SpinLockIrq, //
     }, //
-};
-use scenario::signal::{
-    Mode,
-    Signal, //
 };
 use v4l2::{
     event::{

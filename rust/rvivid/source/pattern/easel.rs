@@ -11,9 +11,9 @@ use crate::frames::{
     is_jpeg,
     motion::Detector, //
 };
+use camera_model::Code;
 use codec::raw::Raw;
 use kernel::prelude::*;
-use scenario::model::Code;
 use v4l2::{
     buffer::{
         Plane,

@@ -8,8 +8,8 @@ use crate::uapi::{
     CID_SHIFT_BRIGHTNESS,
     CID_VERTICAL_MOVEMENT, //
 };
+use camera_model::Scene;
 use kernel::prelude::*;
-use scenario::model::Scene;
 use v4l2::{
     control::{
         id,

@@ -17,13 +17,13 @@ use crate::{
     },
     source::Gate, //
 };
+use camera_model::Scene;
 use kernel::{
     fmt::Write as _,
     prelude::*,
     str::Formatter,
     sync::Arc, //
 };
-use scenario::model::Scene;
 use v4l2::{
     buffer::{
         Plane,

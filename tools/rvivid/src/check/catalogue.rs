@@ -6,12 +6,12 @@ use crate::{
     cli::Check,
     design,
     observation::Habits,
-    script::{self, Source},
-    text,
+    script_file::{self, Source},
+    spelling,
     trial::Plan,
 };
 use anyhow::{bail, ensure, Context, Result};
-use scenario::{
+use script::{
     calls::Call,
     language::{Command, Fault, Span, Step, When},
     troubles::Trouble,
@@ -84,7 +84,7 @@ impl Scenario {
             path.display()
         );
         let source = [Source::File(path.into())];
-        let steps = script::load(&source, Some(plan.first_camera()?))?;
+        let steps = script_file::load(&source, Some(plan.first_camera()?))?;
         Ok(Self::new(&name, &source[0].read()?, steps, true))
     }
 
@@ -179,7 +179,7 @@ pub fn load(options: &Check, plan: &Plan) -> Result<Vec<Scenario>> {
         all.push(Scenario::new(
             name,
             text,
-            script::load(&[Source::Text(text.into())], None)?,
+            script_file::load(&[Source::Text(text.into())], None)?,
             false,
         ));
     }
@@ -205,7 +205,7 @@ pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
         .find(|name| *name == word)
         .or_else(|| names().find(|name| name.eq_ignore_ascii_case(word)));
     found.with_context(|| {
-        let advice = text::did_you_mean(text::nearest(word, names()));
+        let advice = spelling::did_you_mean(spelling::nearest(word, names()));
         format!("no scenario is named '{word}'; --list shows them{advice}")
     })
 }
@@ -230,14 +230,14 @@ fn what_waits_is_counted_from_when_the_program_is_ready() {
     let scenario = Scenario::new(
         "",
         text,
-        script::load(&[Source::Text(text.into())], None).unwrap(),
+        script_file::load(&[Source::Text(text.into())], None).unwrap(),
         true,
     );
     let (opening, later) = scenario.parts();
     assert_eq!(scenario.summary, "Why.");
-    assert_eq!(script::text_of(&opening), "unplug\nlate 1s");
+    assert_eq!(script_file::text_of(&opening), "unplug\nlate 1s");
     assert_eq!(
-        script::text_of(&later),
+        script_file::text_of(&later),
         "at 1s plug\nafter 3 drop 1\nat +30 fail\nat +2 stall"
     );
 }

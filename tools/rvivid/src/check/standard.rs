@@ -3,7 +3,7 @@
 //! Which verdicts pass.
 
 use super::catalogue::{self, Scenario};
-use crate::{cli::Check, observation::Coping, script::Source, text};
+use crate::{cli::Check, observation::Coping, script_file::Source, spelling};
 use anyhow::{anyhow, Context, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -80,7 +80,7 @@ fn read_line(line: &str, all: &[Scenario]) -> Result<Option<(String, Option<Copi
         let found = Coping::NAMES
             .iter()
             .find(|(name, _)| name.eq_ignore_ascii_case(word));
-        let advice = text::did_you_mean(text::nearest(
+        let advice = spelling::did_you_mean(spelling::nearest(
             word,
             Coping::NAMES.iter().map(|&(name, _)| name),
         ));

@@ -2,7 +2,7 @@
 
 //! What is known about one video node. Each `line` is where the report says so, or 0.
 
-use scenario::model::{Choice, Code, Rate, Rectangle, Size};
+use camera_model::{Choice, Code, Rate, Rectangle, Size};
 use std::collections::BTreeMap;
 
 /// A value, and the line that it is from.

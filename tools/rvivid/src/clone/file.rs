@@ -3,7 +3,7 @@
 //! Writing a camera file.
 
 use crate::design;
-use scenario::model::VERSION;
+use camera_model::VERSION;
 use std::fmt::{self, Display};
 
 /// Keys and their values in TOML. Text from a report gets in only through [`Table::text`].

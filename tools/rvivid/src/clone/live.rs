@@ -10,11 +10,11 @@ use super::{
 };
 use crate::sys::v4l2::*;
 use anyhow::{ensure, Context, Result};
+use camera_model::{Choice, Code, Rate, Rectangle, Size};
 use nix::{
     errno::Errno,
     sys::stat::{major, minor},
 };
-use scenario::model::{self, Choice, Code, Rate, Rectangle, Size};
 use std::{
     fs,
     os::unix::fs::MetadataExt,
@@ -196,7 +196,7 @@ fn formats(node: &Node, kind: u32, lacks: &mut Vec<&str>, notes: &mut Notes) -> 
             line: 0,
             code: Code(listed.pixelformat),
             name: text(&listed.description),
-            flags: flag_names(listed.flags, &model::FORMAT_FLAGS),
+            flags: flag_names(listed.flags, &camera_model::FORMAT_FLAGS),
             modes: modes.collect(),
         }
     };
@@ -355,13 +355,13 @@ fn read_format(format: &v4l2_format, present: &mut facts::Present) {
         _ => planes.map(|plane| u64::from(plane.sizeimage)).sum(),
     };
     present.bytes = Some((bytes, 0));
-    let fields = model::FIELDS.map(|(name, field)| (name, field as u32));
+    let fields = camera_model::FIELDS.map(|(name, field)| (name, field as u32));
     let looks: [(_, &[_], _); 5] = [
         ("field", &fields, plain.field),
-        ("colorspace", &model::COLORSPACES, colorspace),
-        ("xfer_func", &model::TRANSFER_FUNCTIONS, transfer),
-        ("ycbcr_enc", &model::ENCODINGS, encoding),
-        ("quantization", &model::QUANTIZATIONS, quantization),
+        ("colorspace", &camera_model::COLORSPACES, colorspace),
+        ("xfer_func", &camera_model::TRANSFER_FUNCTIONS, transfer),
+        ("ycbcr_enc", &camera_model::ENCODINGS, encoding),
+        ("quantization", &camera_model::QUANTIZATIONS, quantization),
     ];
     for (key, names, value) in looks {
         let name = names.iter().find(|&&(_, named)| named == value);

@@ -13,7 +13,7 @@ use super::{
     notes::{quote, Notes},
 };
 use crate::{design::MAX_CAMERAS, sys::v4l2::*};
-use scenario::model::{capability::*, Code, ALL_CLAIMS, CLAIMS};
+use camera_model::{capability::*, Code, ALL_CLAIMS, CLAIMS};
 
 /// The core adds these to every node.
 const UNIVERSAL: u32 = V4L2_CAP_DEVICE_CAPS | V4L2_CAP_EXT_PIX_FORMAT;

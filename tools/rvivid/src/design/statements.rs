@@ -3,9 +3,9 @@
 //! Turning TOML into the statements of a model. Keys and values go as they are, so that the driver's
 //! own reader is the only judge of them.
 
-use crate::{standard, text};
+use crate::{spelling, standard};
 use anyhow::{anyhow, bail, ensure, Result};
-use scenario::model::VERSION;
+use camera_model::VERSION;
 use std::ops::Range;
 use toml_edit::{ImDocument, Item, TableLike, Value};
 
@@ -200,7 +200,7 @@ impl Translator {
             control.line
         ))?;
         standard::find(name).map(|(_, id)| id).ok_or_else(|| {
-            let advice = text::did_you_mean(text::nearest(name, standard::names()));
+            let advice = spelling::did_you_mean(spelling::nearest(name, standard::names()));
             anyhow!(
                 "line {}: '{}' is no common control, so it needs an 'id'{advice}",
                 control.line,

@@ -8,8 +8,8 @@ use crate::{
     sys::{self, v4l2::*},
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
+use camera_model::Code;
 use codec::raw::Raw;
-use scenario::model::Code;
 use std::{
     ffi::OsString,
     io::{self, Read},

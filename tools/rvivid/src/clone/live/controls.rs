@@ -10,7 +10,7 @@ use crate::{
     },
     sys::v4l2::*,
 };
-use scenario::model::{self, Rectangle, Size};
+use camera_model::{Rectangle, Size};
 
 pub fn read(node: &Node, notes: &mut Notes) -> Vec<facts::Control> {
     let mut id = 0;
@@ -27,7 +27,7 @@ pub fn read(node: &Node, notes: &mut Notes) -> Vec<facts::Control> {
 }
 
 fn control(node: &Node, found: &v4l2_query_ext_ctrl, notes: &mut Notes) -> facts::Control {
-    let kind = model::CONTROL_TYPES
+    let kind = camera_model::CONTROL_TYPES
         .iter()
         .find(|&&(_, kind)| kind as u32 == found.type_);
     let mut control = facts::Control {
@@ -42,7 +42,7 @@ fn control(node: &Node, found: &v4l2_query_ext_ctrl, notes: &mut Notes) -> facts
         max: Some(found.maximum),
         step: found.step.try_into().ok(),
         default: Some(found.default_value),
-        flags: flag_names(found.flags, &model::CONTROL_FLAGS),
+        flags: flag_names(found.flags, &camera_model::CONTROL_FLAGS),
         dimensions: found
             .dims
             .into_iter()
@@ -60,7 +60,7 @@ fn control(node: &Node, found: &v4l2_query_ext_ctrl, notes: &mut Notes) -> facts
                 .ask(QUERYMENU, |item| (item.id, item.index) = (found.id, index))
                 .ok();
             let name = |item: v4l2_querymenu| {
-                if kind == model::ControlType::Menu {
+                if kind == camera_model::ControlType::Menu {
                     text(&item.name())
                 } else {
                     item.number().to_string()

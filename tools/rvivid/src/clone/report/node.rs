@@ -10,7 +10,7 @@ use crate::{
     },
     standard,
 };
-use scenario::model::{Code, FORMAT_FLAGS};
+use camera_model::{Code, FORMAT_FLAGS};
 
 /// The part of v4l2-ctl's output that a line is in.
 #[derive(Clone, Copy, PartialEq)]

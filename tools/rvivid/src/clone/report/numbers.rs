@@ -2,7 +2,7 @@
 
 //! Sizes and rates as v4l2-ctl prints them.
 
-use scenario::model::{Choice, Rate, Rectangle, Size};
+use camera_model::{Choice, Rate, Rectangle, Size};
 
 /// A number in decimal, or in hexadecimal after `0x`.
 pub fn integer(text: &str) -> Option<i64> {

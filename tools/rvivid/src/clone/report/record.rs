@@ -4,8 +4,8 @@
 
 use super::{control, numbers};
 use crate::clone::facts::Control;
+use camera_model::{Choice, Rate, Size};
 use regex_lite::Regex;
-use scenario::model::{Choice, Rate, Size};
 
 pub enum Record {
     /// A call of v4l2-ctl, and whether it asks for sizes.

@@ -11,7 +11,7 @@ use crate::{
     },
     standard,
 };
-use scenario::model::{CONTROL_FLAGS, CONTROL_TYPES};
+use camera_model::{CONTROL_FLAGS, CONTROL_TYPES};
 
 /// Ids for controls that have none which today's kernel takes. No driver of its own has these.
 const SPARE_IDS: std::ops::Range<u32> = 0x0098_e000..0x0098_f000;

@@ -8,7 +8,7 @@ use crate::clone::{
     file::{self, Camera, Table},
     notes::Notes,
 };
-use scenario::model::{Choice, Code, Rate, Size, FORMAT_FLAGS};
+use camera_model::{Choice, Code, Rate, Size, FORMAT_FLAGS};
 use std::fmt::Display;
 
 const USUAL_CODE: Code = Code(u32::from_le_bytes(*b"YUYV"));

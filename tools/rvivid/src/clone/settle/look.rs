@@ -11,7 +11,7 @@ use crate::{
     },
     pixels,
 };
-use scenario::model::Rectangle;
+use camera_model::Rectangle;
 
 /// How v4l2-ctl has spelled them over the years, in lower case and without punctuation.
 const SPELLINGS: [(&str, &str); 11] = [

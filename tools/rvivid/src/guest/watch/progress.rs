@@ -7,10 +7,8 @@ use crate::{
     observation::{Lane, Mark},
 };
 use anyhow::Result;
-use scenario::{
-    language::{self, Command, Fault, Rule, Step},
-    signal,
-};
+use camera_model::signal;
+use script::language::{self, Command, Fault, Rule, Step};
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

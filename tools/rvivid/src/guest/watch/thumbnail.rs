@@ -3,8 +3,8 @@
 //! Small pictures of frames, for the report.
 
 use crate::{observation::Format, pixels::Pixels};
+use camera_model::Code;
 use codec::jpeg::{Encoder, Sampling, Shape};
-use scenario::model::Code;
 use std::io::Write;
 
 const WIDTH: usize = 160;

@@ -1,0 +1,366 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Controls, and what the kernel's framework demands of them. The numbers are those of V4L2.
+
+use crate::{
+    format::Setter,
+    statements::Values,
+    Name,
+    Rectangle,
+    Size,
+    Span, //
+};
+use text::{
+    Checked,
+    Errno,
+    Problem, //
+};
+
+const INACTIVE: u32 = 0x10;
+const VOLATILE: u32 = 0x80;
+const DYNAMIC_ARRAY: u32 = 0x800;
+pub(crate) const MAX_ITEM_INDEX: u32 = 1023;
+const MAX_ELEMENTS: u32 = 65_535;
+
+/// `V4L2_CTRL_FLAG_*`, by the names of v4l2-ctl.
+pub const CONTROL_FLAGS: [(&str, u32); 13] = [
+    ("disabled", 0x1),
+    ("grabbed", 0x2),
+    ("read-only", 0x4),
+    ("update", 0x8),
+    ("inactive", INACTIVE),
+    ("slider", 0x20),
+    ("write-only", 0x40),
+    ("volatile", VOLATILE),
+    ("has-payload", 0x100),
+    ("execute-on-write", 0x200),
+    ("modify-layout", 0x400),
+    ("dynamic-array", DYNAMIC_ARRAY),
+    ("has-min-max", 0x1000),
+];
+
+/// `V4L2_CTRL_TYPE_*`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum ControlType {
+    #[default]
+    Integer = 1,
+    Boolean,
+    Menu,
+    Button,
+    Integer64,
+    Class,
+    String,
+    Bitmask,
+    IntegerMenu,
+    U8 = 0x100,
+    U16,
+    U32,
+    Area = 0x106,
+    Rectangle,
+}
+
+/// The types by the names of v4l2-ctl.
+pub const CONTROL_TYPES: [(&str, ControlType); 14] = [
+    ("int", ControlType::Integer),
+    ("bool", ControlType::Boolean),
+    ("menu", ControlType::Menu),
+    ("button", ControlType::Button),
+    ("int64", ControlType::Integer64),
+    ("class", ControlType::Class),
+    ("str", ControlType::String),
+    ("bitmask", ControlType::Bitmask),
+    ("intmenu", ControlType::IntegerMenu),
+    ("u8", ControlType::U8),
+    ("u16", ControlType::U16),
+    ("u32", ControlType::U32),
+    ("area", ControlType::Area),
+    ("rect", ControlType::Rectangle),
+];
+
+impl ControlType {
+    /// Whether it has items.
+    pub fn is_menu(self) -> bool {
+        matches!(self, Self::Menu | Self::IntegerMenu)
+    }
+
+    /// The least and the greatest number that it can hold.
+    fn bounds(self) -> (i64, i64) {
+        match self {
+            Self::Integer | Self::Boolean | Self::Menu | Self::IntegerMenu => {
+                (i32::MIN.into(), i32::MAX.into())
+            }
+            Self::Integer64 => (i64::MIN, i64::MAX),
+            Self::Button | Self::Class | Self::Area | Self::Rectangle => (0, 0),
+            Self::String => (0, MAX_ELEMENTS.into()),
+            Self::U8 => (0, u8::MAX.into()),
+            Self::U16 => (0, u16::MAX.into()),
+            Self::Bitmask | Self::U32 => (0, u32::MAX.into()),
+        }
+    }
+}
+
+/// An item of a menu.
+#[derive(Clone, Copy, Default)]
+pub struct Item {
+    pub(crate) index: u32,
+    /// If it is empty, the kernel names the item.
+    pub name: Name,
+    /// That of an integer menu. With none, it is the index.
+    pub number: Option<i64>,
+}
+
+impl Item {
+    pub(crate) const UNNAMED: Self = Self {
+        index: 0,
+        name: Name::EMPTY,
+        number: None,
+    };
+}
+
+/// A control. As on real cameras, its default and its value may lie outside its range.
+#[derive(Clone, Copy, Default)]
+#[allow(missing_docs)]
+pub struct Control {
+    pub id: u32,
+    pub name: Name,
+    pub kind: ControlType,
+    pub min: i64,
+    pub max: i64,
+    pub step: u64,
+    pub default: i64,
+    pub value: i64,
+    /// The value of a string, if it is given.
+    pub text: Option<Name<128>>,
+    /// The value of a rectangle, or that of an area as its size.
+    pub rectangle: Rectangle,
+    /// From among [`CONTROL_FLAGS`].
+    pub flags: u32,
+    /// The id of the control that makes this one inactive, unless it has the value `manual`.
+    pub automatic: Option<u32>,
+    pub manual: i64,
+    dimensions: [u32; 4],
+    pub(crate) items: Span,
+    /// What is needed only until the end of the text, where `automatic` is looked up.
+    pub(crate) automatic_name: Option<Name>,
+    pub(crate) line: u32,
+}
+
+impl Control {
+    /// Those of an array, or none.
+    pub fn dimensions(&self) -> &[u32] {
+        self.dimensions
+            .split(|&size| size == 0)
+            .next()
+            .unwrap_or_default()
+    }
+
+    /// Whether it is also volatile while its automatic control is on.
+    pub fn is_volatile(&self) -> bool {
+        self.flags & VOLATILE != 0
+    }
+
+    /// How many numbers or letters it holds.
+    pub(crate) fn elements(&self) -> u32 {
+        match self.kind {
+            ControlType::String => self.max as u32,
+            _ => self
+                .dimensions()
+                .iter()
+                .fold(1, |product, &size| product.saturating_mul(size)),
+        }
+    }
+
+    /// Whether it can be the automatic one of a pair.
+    pub(crate) fn is_switch(&self) -> bool {
+        let is_small = matches!(
+            self.kind,
+            ControlType::Boolean | ControlType::Integer | ControlType::Menu
+        );
+        is_small && self.dimensions().is_empty()
+    }
+}
+
+/// A control whose statements are being read.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Draft {
+    pub(crate) control: Control,
+    min: Option<i64>,
+    max: Option<i64>,
+    step: Option<i64>,
+    default: Option<i64>,
+    value: Option<i64>,
+}
+
+pub(crate) const KEYS: [(&str, Setter<Draft>); 11] = [
+    ("name", |draft, values| {
+        values.label().map(|name| draft.control.name = name)
+    }),
+    ("type", |draft, values| {
+        values
+            .choice(&CONTROL_TYPES, "unknown type of control")
+            .map(|kind| draft.control.kind = kind)
+    }),
+    ("min", |draft, values| {
+        values.signed().map(|value| draft.min = Some(value))
+    }),
+    ("max", |draft, values| {
+        values.signed().map(|value| draft.max = Some(value))
+    }),
+    ("step", |draft, values| {
+        values.signed().map(|value| draft.step = Some(value))
+    }),
+    ("default", |draft, values| {
+        values.signed().map(|value| draft.default = Some(value))
+    }),
+    ("value", Draft::set_value),
+    ("flags", |draft, values| {
+        values
+            .bits(&CONTROL_FLAGS, "unknown flag")
+            .map(|flags| draft.control.flags = flags)
+    }),
+    ("dimensions", Draft::set_dimensions),
+    ("automatic", |draft, values| {
+        values
+            .label()
+            .map(|name| draft.control.automatic_name = Some(name))
+    }),
+    ("manual", |draft, values| {
+        values.signed().map(|value| draft.control.manual = value)
+    }),
+];
+
+impl Draft {
+    fn set_value(&mut self, values: &mut Values<'_>) -> Checked {
+        match self.control.kind {
+            ControlType::String => self.control.text = Some(values.name()?),
+            ControlType::Area => self.control.rectangle.size = Size::parse(values.word()?)?,
+            ControlType::Rectangle => self.control.rectangle = Rectangle::parse(values.word()?)?,
+            _ => self.value = Some(values.signed()?),
+        }
+        Ok(())
+    }
+
+    fn set_dimensions(&mut self, values: &mut Values<'_>) -> Checked {
+        for size in &mut self.control.dimensions {
+            *size = if values.is_empty() {
+                0
+            } else {
+                values.unsigned(1..=MAX_ELEMENTS, "a dimension is from 1 to 65535")?
+            };
+        }
+        Ok(())
+    }
+
+    /// Fills in what was left out, and checks the whole. `items` are its own.
+    pub(crate) fn finish(&self, items: &[Item]) -> Checked<Control> {
+        let mut control = self.control;
+        let index_of = |item: Option<&Item>| item.map(|item| i64::from(item.index));
+        let (usual_max, usual_step) = match control.kind {
+            ControlType::Boolean => (Some(1), 1),
+            ControlType::Button
+            | ControlType::Class
+            | ControlType::Area
+            | ControlType::Rectangle => (Some(0), 0),
+            ControlType::Bitmask => (None, 0),
+            _ => (index_of(items.last()), 1),
+        };
+        control.min = self.min.or(index_of(items.first())).unwrap_or(0);
+        control.max = self
+            .max
+            .or(usual_max)
+            .ok_or(Problem::new(Errno::EINVAL, "the control has no max"))?;
+        control.step = self.step.unwrap_or(usual_step) as u64;
+        control.default = self.default.unwrap_or(match control.kind {
+            ControlType::String => 0,
+            _ => control.min.max(control.max.min(0)),
+        });
+        control.value = self.value.unwrap_or(control.default);
+        let broken = rules(&control, items, usual_step as u64)
+            .into_iter()
+            .find(|&(holds, _)| !holds);
+        broken.map_or(Ok(control), |(_, why)| {
+            Err(Problem::invalid(why, control.name.as_str()))
+        })
+    }
+}
+
+/// Whether each holds, and what to say if it does not.
+fn rules(control: &Control, items: &[Item], usual_step: u64) -> [(bool, &'static str); 15] {
+    use ControlType::*;
+    let &Control {
+        kind,
+        min,
+        max,
+        step,
+        ..
+    } = control;
+    let (least, greatest) = kind.bounds();
+    let is_held = |number: &i64| (least..=greatest).contains(number);
+    let has_steps = matches!(kind, Integer | Integer64 | String | U8 | U16 | U32);
+    let is_array = !control.dimensions().is_empty();
+    let has_holes = !items.is_empty() && items.len() as i64 <= max.saturating_sub(min);
+    let text_length = control.text.map_or(min, |text| text.as_str().len() as i64);
+    [
+        (control.name != Name::EMPTY, "the control has no name"),
+        (
+            (kind == Class) == (control.id & 0xffff == 1),
+            "the id of a class ends in 0001, and no other does",
+        ),
+        (
+            [min, max, control.default, control.value]
+                .iter()
+                .all(is_held),
+            "a number is too large or too small for the type",
+        ),
+        (min <= max, "min is above max"),
+        (
+            !has_steps || (1..=greatest.min(i32::MAX.into()) as u64).contains(&step),
+            "the step is below 1, or too large",
+        ),
+        (has_steps || step == usual_step, "this type has no step"),
+        (
+            kind != Boolean || (min >= 0 && max <= 1),
+            "a bool is from 0 to 1",
+        ),
+        (
+            kind != Bitmask || (min == 0 && max != 0),
+            "a bitmask has its bits as max, and no min",
+        ),
+        (
+            kind != String || (min..=max).contains(&text_length),
+            "the text's length is not from min to max",
+        ),
+        (
+            !kind.is_menu()
+                || (min >= 0 && max <= MAX_ITEM_INDEX.into() && (0..=max).contains(&control.value)),
+            "a menu is within 0 to 1023, and its value at most its max",
+        ),
+        (
+            items
+                .iter()
+                .all(|item| (min..=max).contains(&item.index.into())),
+            "an item is not from min to max",
+        ),
+        (
+            kind != IntegerMenu || !has_holes || max < 64,
+            "an intmenu with holes ends at 63",
+        ),
+        (
+            !is_array
+                || matches!(
+                    kind,
+                    Integer | Boolean | Integer64 | Bitmask | U8 | U16 | U32
+                ),
+            "this type cannot be an array",
+        ),
+        (
+            control.elements() <= MAX_ELEMENTS,
+            "an array has at most 65535 elements",
+        ),
+        (
+            control.flags & DYNAMIC_ARRAY == 0 || control.dimensions().len() == 1,
+            "a dynamic array has one dimension",
+        ),
+    ]
+}

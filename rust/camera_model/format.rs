@@ -1,0 +1,243 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Pixel formats. The numbers are those of V4L2.
+
+use crate::{
+    statements::Values,
+    Name,
+    Span, //
+};
+use core::fmt::{
+    self,
+    Write, //
+};
+use text::{
+    Checked,
+    Problem, //
+};
+
+const BIG_ENDIAN: u32 = 1 << 31;
+
+/// The four letters of a format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Code(pub u32);
+
+impl Code {
+    /// As v4l2-ctl shows it, such as `YUYV`, `Y10` or `Y16 -BE`, or as eight digits after `0x`.
+    pub fn parse(word: &str) -> Checked<Self> {
+        if word.len() == 10 && word.starts_with("0x") {
+            return text::number(word, 0..=u32::MAX, "").map(Self);
+        }
+        let (letters, order) = word
+            .strip_suffix("-BE")
+            .map_or((word, 0), |letters| (letters, BIG_ENDIAN));
+        if !(1..=4).contains(&letters.len()) || !letters.bytes().all(is_plain) {
+            return Err(Problem::invalid("not the code of a format", word)
+                .expecting(&["up to four letters, like YUYV"]));
+        }
+        let mut code = [b' '; 4];
+        code.iter_mut()
+            .zip(letters.bytes())
+            .for_each(|(to, letter)| *to = letter);
+        Ok(Self(u32::from_le_bytes(code) | order))
+    }
+}
+
+fn is_plain(letter: u8) -> bool {
+    (b' '..=b'~').contains(&letter) && letter != b'"'
+}
+
+impl fmt::Display for Code {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let letters = (self.0 & !BIG_ENDIAN).to_le_bytes();
+        if !letters.into_iter().all(is_plain) || letters[0] == b' ' {
+            return write!(f, "{:#010x}", self.0);
+        }
+        letters
+            .trim_ascii_end()
+            .iter()
+            .try_for_each(|&letter| f.write_char(letter.into()))?;
+        f.write_str(if self.0 & BIG_ENDIAN == 0 { "" } else { "-BE" })
+    }
+}
+
+/// Which lines a frame has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Field {
+    None = 1,
+    Top,
+    Bottom,
+    Interlaced,
+}
+
+/// The names of the fields.
+pub const FIELDS: [(&str, Field); 4] = [
+    ("none", Field::None),
+    ("top", Field::Top),
+    ("bottom", Field::Bottom),
+    ("interlaced", Field::Interlaced),
+];
+
+/// `V4L2_COLORSPACE_*`.
+pub const COLORSPACES: [(&str, u32); 12] = [
+    ("default", 0),
+    ("smpte170m", 1),
+    ("smpte240m", 2),
+    ("rec709", 3),
+    ("470m", 5),
+    ("470bg", 6),
+    ("jpeg", 7),
+    ("srgb", 8),
+    ("oprgb", 9),
+    ("bt2020", 10),
+    ("raw", 11),
+    ("dcip3", 12),
+];
+
+/// `V4L2_XFER_FUNC_*`.
+pub const TRANSFER_FUNCTIONS: [(&str, u32); 8] = [
+    ("default", 0),
+    ("rec709", 1),
+    ("srgb", 2),
+    ("oprgb", 3),
+    ("smpte240m", 4),
+    ("none", 5),
+    ("dcip3", 6),
+    ("smpte2084", 7),
+];
+
+/// `V4L2_YCBCR_ENC_*`.
+pub const ENCODINGS: [(&str, u32); 8] = [
+    ("default", 0),
+    ("bt601", 1),
+    ("rec709", 2),
+    ("xvycc601", 3),
+    ("xvycc709", 4),
+    ("bt2020", 6),
+    ("bt2020constantluminance", 7),
+    ("smpte240m", 8),
+];
+
+/// `V4L2_QUANTIZATION_*`.
+pub const QUANTIZATIONS: [(&str, u32); 3] = [("default", 0), ("full", 1), ("limited", 2)];
+
+/// `V4L2_FMT_FLAG_*`, by the names of v4l2-ctl.
+pub const FORMAT_FLAGS: [(&str, u32); 10] = [
+    ("compressed", 0x1),
+    ("emulated", 0x2),
+    ("continuous-bytestream", 0x4),
+    ("dyn-resolution", 0x8),
+    ("enc-cap-frame-interval", 0x10),
+    ("csc-colorspace", 0x20),
+    ("csc-xfer-func", 0x40),
+    ("csc-ycbcr", 0x80),
+    ("csc-hsv", 0x80),
+    ("csc-quantization", 0x100),
+];
+
+/// What a format has besides its pixels. A camera's look is that of its formats, unless they differ.
+#[derive(Clone, Copy)]
+pub struct Look {
+    /// Which lines a frame has.
+    pub field: Field,
+    /// From among [`COLORSPACES`].
+    pub colorspace: u32,
+    /// From among [`TRANSFER_FUNCTIONS`].
+    pub transfer: u32,
+    /// From among [`ENCODINGS`].
+    pub encoding: u32,
+    /// From among [`QUANTIZATIONS`].
+    pub quantization: u32,
+    /// Lines are padded to a multiple of so many bytes.
+    pub align: u32,
+    /// Whether JPEG pictures are 4:2:0, and not 4:2:2.
+    pub is_420: bool,
+}
+
+impl Default for Look {
+    fn default() -> Self {
+        Self {
+            field: Field::None,
+            colorspace: 8,
+            transfer: 0,
+            encoding: 0,
+            quantization: 0,
+            align: 1,
+            is_420: false,
+        }
+    }
+}
+
+/// Takes the values of one statement.
+pub(crate) type Setter<T> = fn(&mut T, &mut Values<'_>) -> Checked;
+
+pub(crate) const LOOK_KEYS: [(&str, Setter<Look>); 7] = [
+    ("field", |look, values| {
+        values
+            .choice(&FIELDS, "unknown field")
+            .map(|field| look.field = field)
+    }),
+    ("colorspace", |look, values| {
+        values
+            .choice(&COLORSPACES, "unknown colorspace")
+            .map(|value| look.colorspace = value)
+    }),
+    ("xfer_func", |look, values| {
+        values
+            .choice(&TRANSFER_FUNCTIONS, "unknown transfer function")
+            .map(|value| look.transfer = value)
+    }),
+    ("ycbcr_enc", |look, values| {
+        values
+            .choice(&ENCODINGS, "unknown encoding")
+            .map(|value| look.encoding = value)
+    }),
+    ("quantization", |look, values| {
+        values
+            .choice(&QUANTIZATIONS, "unknown quantization")
+            .map(|value| look.quantization = value)
+    }),
+    ("align", |look, values| {
+        values
+            .unsigned(1..=16_384, "lines are aligned to from 1 to 16384 bytes")
+            .map(|value| look.align = value)
+    }),
+    ("jpeg_sampling", |look, values| {
+        values
+            .choice(&[("4:2:2", false), ("4:2:0", true)], "unknown sampling")
+            .map(|value| look.is_420 = value)
+    }),
+];
+
+pub(crate) const FORMAT_KEYS: [(&str, Setter<Format>); 2] = [
+    ("name", |format, values| {
+        values.name().map(|name| format.name = name)
+    }),
+    ("flags", |format, values| {
+        values
+            .bits(&FORMAT_FLAGS, "unknown flag")
+            .map(|flags| format.flags = flags)
+    }),
+];
+
+/// One entry in the list of pixel formats.
+#[derive(Clone, Copy, Default)]
+pub struct Format {
+    /// Its four letters.
+    pub code: Code,
+    /// What to call it if the kernel does not know it.
+    pub name: Name,
+    /// From among [`FORMAT_FLAGS`].
+    pub flags: u32,
+    /// Its field, colours and padding.
+    pub look: Look,
+    pub(crate) modes: Span,
+}
+
+impl Format {
+    /// Whether the model says that its frames vary in length.
+    pub fn is_compressed(&self) -> bool {
+        self.flags & FORMAT_FLAGS[0].1 != 0
+    }
+}

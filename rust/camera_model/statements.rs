@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The text of a model as statements: each is a key and its values, and ends with its line or a `;`.
+
+use crate::Name;
+use core::ops::RangeInclusive;
+use text::{
+    Checked,
+    Errno,
+    Problem, //
+};
+
+/// Whether `bytes` begin the text of a model.
+pub fn is_start(bytes: &[u8]) -> bool {
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    bytes.trim_ascii_start().starts_with(b"rvivid-model")
+}
+
+/// Whether the last statement of `bytes` is `end`. A line feed must follow, or more could.
+pub fn is_complete(bytes: &[u8]) -> bool {
+    let Some(before) = bytes.trim_ascii_end().strip_suffix(b"end") else {
+        return false;
+    };
+    let separator = before.iter().rfind(|byte| !b" \t".contains(byte));
+    bytes.ends_with(b"\n") && matches!(separator, Some(b'\n' | b';'))
+}
+
+/// Each statement with the number of its line.
+pub(crate) fn statements(text: &str) -> impl Iterator<Item = (u32, Values<'_>)> {
+    text.lines().zip(1..=u32::MAX).flat_map(|(line, number)| {
+        let code = line.split(outside_quotes('#')).next().unwrap_or_default();
+        let statements = code.split(outside_quotes(';')).map(str::trim);
+        statements
+            .filter(|statement| !statement.is_empty())
+            .map(move |statement| (number, Values(statement)))
+    })
+}
+
+/// A pattern for searching forwards.
+fn outside_quotes(wanted: char) -> impl FnMut(char) -> bool {
+    let mut is_quoted = false;
+    move |letter| {
+        is_quoted ^= letter == '"';
+        letter == wanted && !is_quoted
+    }
+}
+
+/// What is left of a statement. A value with spaces is in quotation marks.
+#[derive(Clone, Copy)]
+pub(crate) struct Values<'a>(&'a str);
+
+impl<'a> Values<'a> {
+    pub(crate) fn rest(&self) -> &'a str {
+        self.0
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn word(&mut self) -> Checked<&'a str> {
+        if self.is_empty() {
+            return Err(Problem::new(Errno::EINVAL, "a value is missing"));
+        }
+        let mut is_gap = outside_quotes(' ');
+        let is_end = |letter: char| is_gap(if letter == '\t' { ' ' } else { letter });
+        let (word, rest) = self.0.split_once(is_end).unwrap_or((self.0, ""));
+        self.0 = rest.trim_start();
+        let inner = word
+            .strip_prefix('"')
+            .and_then(|word| word.strip_suffix('"'));
+        match inner {
+            Some(inner) if !inner.split("\"\"").any(|part| part.contains('"')) => Ok(inner),
+            None if !word.contains('"') => Ok(word),
+            _ => Err(Problem::invalid("a quotation mark is out of place", word)),
+        }
+    }
+
+    pub(crate) fn name<const N: usize>(&mut self) -> Checked<Name<N>> {
+        Name::unquoted(self.word()?)
+    }
+
+    /// A name that V4L2 does not allow to be empty.
+    pub(crate) fn label<const N: usize>(&mut self) -> Checked<Name<N>> {
+        let name = self.name()?;
+        if name == Name::EMPTY {
+            return Err(Problem::new(Errno::EINVAL, "the name is empty"));
+        }
+        Ok(name)
+    }
+
+    pub(crate) fn switch(&mut self) -> Checked<bool> {
+        text::switch(self.word()?)
+    }
+
+    pub(crate) fn unsigned(
+        &mut self,
+        range: RangeInclusive<u32>,
+        why: &'static str,
+    ) -> Checked<u32> {
+        text::number(self.word()?, range, why)
+    }
+
+    pub(crate) fn signed(&mut self) -> Checked<i64> {
+        text::signed(self.word()?)
+    }
+
+    pub(crate) fn choice<T: Copy + Sync, const N: usize>(
+        &mut self,
+        names: &'static [(&str, T); N],
+        why: &'static str,
+    ) -> Checked<T> {
+        text::choose(self.word()?, names, why)
+    }
+
+    /// All remaining values, each the name of a bit.
+    pub(crate) fn bits<const N: usize>(
+        &mut self,
+        names: &'static [(&str, u32); N],
+        why: &'static str,
+    ) -> Checked<u32> {
+        let mut bits = 0;
+        while !self.is_empty() {
+            bits |= self.choice(names, why)?;
+        }
+        Ok(bits)
+    }
+
+    pub(crate) fn finish(self) -> Checked {
+        match self.0 {
+            "" => Ok(()),
+            rest => Err(Problem::invalid("one value too many", rest)),
+        }
+    }
+}

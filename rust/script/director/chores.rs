@@ -1,0 +1,225 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The parts of commands that must sleep or take long. They are done in the order of deciding.
+
+use super::{
+    Director,
+    Stage,
+    UNPLUGGED, //
+};
+use crate::{
+    language::{
+        Command,
+        Fault, //
+    },
+    log::Id,
+    status::{
+        At,
+        Line,
+        State,
+        Wait, //
+    }, //
+};
+use camera_model::Allocator;
+use core::ops::{
+    Deref,
+    Range, //
+};
+use text::Failure;
+
+/// Something for a thread to do.
+#[derive(Clone, Copy, Debug)]
+pub enum Chore {
+    /// Plug the camera in, and call [`Director::finish_chore`].
+    Plug,
+    /// Likewise, under the number of [`Command::PlugAs`].
+    PlugAs(Option<u8>),
+    /// Give the control with this id a value, and call [`Director::finish_chore`].
+    SetControl(u32, i32),
+    /// Unplug it, and call [`Director::finish_chore`].
+    Unplug,
+    /// Make its buffer queue fail, and call [`Director::finish_chore`]: with any failure if no
+    /// stream was running.
+    FailQueue,
+    /// Make its controls show the signals that the stage has been given.
+    UpdateControls,
+    /// Log a command that has failed.
+    Report(Line),
+    /// Let others run: some events have just been raised.
+    Pause,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Work {
+    Plug,
+    Unplug,
+    /// An `Unplug` whose node has gone, so that it dooms no other.
+    Unplugged,
+    FailQueue,
+    SetControl(u32, i32),
+    /// Raising the command's event so many more times.
+    Raise(u32),
+    Announce,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Pending {
+    id: Id,
+    work: Work,
+    /// The stream's frame when it was decided.
+    frame: Option<u32>,
+}
+
+/// Bounds the events that are raised in one go, as that may be in an interrupt.
+pub(super) struct Budget(usize);
+
+impl Budget {
+    /// In deliveries to one file.
+    pub(super) const FULL: Self = Self(4096);
+    /// What an event counts for with few listeners, so that 256 fit.
+    const LEAST_COST: usize = 16;
+
+    /// How many of `count` events can be raised. The last may overdraw.
+    fn spend(&mut self, count: u32, listeners: usize) -> u32 {
+        let cost = listeners.max(Self::LEAST_COST);
+        let granted = self.0.div_ceil(cost).min(count as usize);
+        self.0 = self.0.saturating_sub(granted * cost);
+        granted as u32
+    }
+}
+
+impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
+    /// What a thread should do next. One thread at a time calls this and does what it says.
+    pub fn next_chore(&mut self, now: u64) -> Option<Chore> {
+        self.advance(now);
+        if core::mem::take(&mut self.controls_are_stale) {
+            return Some(Chore::UpdateControls);
+        }
+        let Some(&Pending { id, work, frame }) = self.chores.iter().next() else {
+            return self.log.take_news().map(Chore::Report);
+        };
+        Some(match work {
+            Work::Plug => match self.log.get(id).map(|record| record.step.command) {
+                Some(Command::PlugAs(number)) => Chore::PlugAs(number),
+                _ => Chore::Plug,
+            },
+            Work::SetControl(control, value) => Chore::SetControl(control, value),
+            Work::Unplug | Work::Unplugged => Chore::Unplug,
+            Work::FailQueue => Chore::FailQueue,
+            Work::Raise(_) | Work::Announce => {
+                let at = At { time: now, frame };
+                match self.try_work(id, work, at, &mut { Budget::FULL }) {
+                    Some(rest) => self.replace_first_work(work, rest),
+                    None => self.chores.retain(|pending| pending.id != id),
+                }
+                Chore::Pause
+            }
+        })
+    }
+
+    /// Takes the result of the chore that was given out last.
+    pub fn finish_chore(&mut self, result: Result<(), Failure>, now: u64) {
+        let Some(&Pending { id, work, frame }) = self.chores.iter().next() else {
+            return;
+        };
+        self.chores.retain(|pending| pending.id != id);
+        let at = At { time: now, frame };
+        match result {
+            Ok(()) => self.log.set(id, State::Done(at)),
+            // The stream has stopped meanwhile, so the next one gets it.
+            Err(_) if work == Work::FailQueue => {
+                self.faults.inject(Fault::Fail, id, at, &mut self.log)
+            }
+            Err(failure) => self.log.set(id, State::Failed(at, failure)),
+        }
+    }
+
+    /// Does what it can of `work` at once, and queues the rest.
+    pub(super) fn start_work(&mut self, id: Id, work: Work, at: At, budget: &mut Budget) {
+        let rest = match self.chores.len() {
+            0 => self.try_work(id, work, at, budget),
+            _ => Some(work),
+        };
+        if let Some(rest) = rest {
+            self.queue_work(id, rest, at);
+        }
+    }
+
+    pub(super) fn queue_work(&mut self, id: Id, work: Work, at: At) {
+        self.log.set(id, State::Waiting(Wait::Thread));
+        self.chores.push(Pending {
+            id,
+            work,
+            frame: at.frame,
+        });
+    }
+
+    pub(super) fn replace_first_work(&mut self, old: Work, new: Work) {
+        if let Some(first) = self
+            .chores
+            .iter_mut()
+            .next()
+            .filter(|first| first.work == old)
+        {
+            first.work = new;
+        }
+    }
+
+    pub(super) fn has_chores_among(&self, ids: &Range<Id>) -> bool {
+        self.chores.iter().any(|pending| ids.contains(&pending.id))
+    }
+
+    /// Ends the bursts of the commands `ids`.
+    pub(super) fn abort_bursts(&mut self, ids: &Range<Id>, why: Failure, now: u64) {
+        self.chores.retain(|&Pending { id, work, frame }| {
+            let goes = ids.contains(&id) && matches!(work, Work::Raise(_));
+            if goes {
+                self.log
+                    .set(id, State::Failed(At { time: now, frame }, why));
+            }
+            !goes
+        });
+    }
+
+    pub(super) fn will_unplug(&self) -> bool {
+        self.chores
+            .iter()
+            .any(|pending| pending.work == Work::Unplug)
+    }
+
+    /// Whether the camera is plugged in once all chores are done.
+    pub(super) fn will_be_plugged(&self) -> bool {
+        self.chores
+            .iter()
+            .fold(self.stage.is_some(), |is_plugged, pending| {
+                match pending.work {
+                    Work::Plug => true,
+                    Work::Unplug => false,
+                    _ => is_plugged,
+                }
+            })
+    }
+
+    /// Returns what is left of `work`.
+    fn try_work(&mut self, id: Id, work: Work, at: At, budget: &mut Budget) -> Option<Work> {
+        let command = self.log.get(id)?.step.command;
+        let state = match (work, command, &self.stage) {
+            (Work::Raise(count), Command::Raise(event, _), Some(stage)) => {
+                let granted = budget.spend(count, stage.listeners(event.topic));
+                (0..granted).for_each(|_| stage.raise(&event));
+                if granted < count {
+                    return Some(Work::Raise(count - granted));
+                }
+                State::Done(at)
+            }
+            (Work::Raise(_), ..) => State::Failed(at, UNPLUGGED),
+            (Work::Announce, _, stage) => {
+                stage.iter().for_each(|stage| stage.announce_signal());
+                State::Done(at)
+            }
+            _ => return Some(work),
+        };
+        self.log.set(id, state);
+        None
+    }
+}

@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What each command does when its moment has come.
+
+use super::{
+    chores::{
+        Budget,
+        Work, //
+    },
+    Director,
+    Stage,
+    NO_HDMI,
+    PLUGGED,
+    UNPLUGGED, //
+};
+use crate::{
+    language::{
+        Command,
+        Step,
+        When, //
+    },
+    log::Id,
+    status::State,
+    Rules, //
+};
+use camera_model::{
+    signal::Signal,
+    Allocator, //
+};
+use core::ops::Deref;
+use text::{
+    Errno,
+    Failure, //
+};
+
+const CLEARED: Failure = Failure::new(Errno::ECANCELED, "it was cleared");
+
+impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
+    pub(super) fn execute(&mut self, id: Id, step: &Step, now: u64, budget: &mut Budget) {
+        let at = self.at(now);
+        let work = match step.command {
+            Command::Plug if self.is_streaming() => Ok(None),
+            Command::Plug => Ok(Some(Work::Plug)),
+            Command::PlugAs(_) if self.will_be_plugged() => Err(PLUGGED),
+            Command::PlugAs(_) => Ok(Some(Work::Plug)),
+            Command::Control(..) if !self.will_be_plugged() => Err(UNPLUGGED),
+            Command::Control(id, value) => Ok(Some(Work::SetControl(id, value))),
+            Command::Unplug => {
+                self.end_stream(now);
+                Ok(Some(Work::Unplug))
+            }
+            Command::Signal { .. } if self.description.first_signal().is_none() => Err(NO_HDMI),
+            Command::Signal {
+                state,
+                mode,
+                silent,
+            } => {
+                let mode = mode.unwrap_or(self.signal().mode);
+                Ok(self
+                    .change_signal(Some(Signal { state, mode }))
+                    .filter(|_| !silent))
+            }
+            Command::Fault(fault) => {
+                self.faults.inject(fault, id, at, &mut self.log);
+                return self.fire_fail(now);
+            }
+            Command::Rule(rule) => self.rules.apply(rule).map(|()| None),
+            Command::Raise(_, count) => Ok(Some(Work::Raise(count))),
+            Command::Clear => Ok(self.clear(step.when, now)),
+        };
+        if let Some(stage) = &self.stage {
+            stage.set_first_sequence(self.rules.first_sequence);
+        }
+        match work {
+            Ok(Some(work)) => self.start_work(id, work, at, budget),
+            Ok(None) => self.log.set(id, State::Done(at)),
+            Err(failure) => self.log.set(id, State::Failed(at, failure)),
+        }
+    }
+
+    /// Has the queue of a running stream fail, if a `fail` is in force.
+    pub(super) fn fire_fail(&mut self, now: u64) {
+        if let Some(id) = self
+            .is_streaming()
+            .then(|| self.faults.take_fail())
+            .flatten()
+        {
+            self.queue_work(id, Work::FailQueue, self.at(now));
+        }
+    }
+
+    /// Returns the work of announcing the change, if anybody could notice it.
+    fn change_signal(&mut self, scripted: Option<Signal>) -> Option<Work> {
+        let before = self.signal();
+        self.scripted_signal = scripted;
+        let signal = self.signal();
+        let stage = self
+            .stage
+            .as_ref()
+            .filter(|_| signal != before && !self.will_unplug())?;
+        stage.set_signal(signal);
+        self.controls_are_stale = true;
+        (signal.observed() != before.observed()).then_some(Work::Announce)
+    }
+
+    fn clear(&mut self, when: When, now: u64) -> Option<Work> {
+        let at = self.at(now);
+        self.timeline
+            .clear(now, |id| self.log.set(id, State::Failed(at, CLEARED)));
+        self.faults.clear(CLEARED, at, &mut self.log);
+        self.rules = Rules::NONE;
+        self.log.end_repeats();
+        // Within a script, it must not hide what has become of the rest.
+        if when == When::Now {
+            self.log.restart();
+        }
+        self.change_signal(None)
+    }
+}

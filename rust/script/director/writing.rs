@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Taking one write to the `script` file: all of it, or none.
+
+use super::{
+    chores::Budget,
+    Director,
+    Stage,
+    NO_HDMI,
+    PLUGGED,
+    UNPLUGGED, //
+};
+use crate::{
+    count::Count,
+    language::{
+        Command,
+        Statement,
+        Step,
+        When, //
+    },
+    log::Id,
+    status::{
+        Line,
+        Record,
+        State,
+        Wait, //
+    },
+    Rules,
+    MAX_WAITING, //
+};
+use camera_model::{
+    description::Description,
+    Allocator, //
+};
+use core::ops::{
+    Deref,
+    Range, //
+};
+use text::{
+    Errno,
+    Failure,
+    Refusal, //
+};
+
+const PASSED: Failure = Failure::new(Errno::ERANGE, "that frame has passed");
+const TOO_MANY: Failure = Failure::new(Errno::ENOSPC, "at most 256 commands can wait");
+const BUSY: Failure = Failure::new(Errno::ENOSPC, "too many commands are being carried out");
+const INTERRUPTED: Failure = Failure::new(Errno::EINTR, "the burst was interrupted");
+
+/// Stands for the commands of one write.
+#[derive(Clone, Debug)]
+pub struct Ticket(Range<Id>);
+
+/// A copy of as much of the state as decides whether a command can be accepted.
+struct Rehearsal<'a> {
+    description: &'a Description,
+    rules: Rules,
+    count: Count,
+    waiting: usize,
+    is_plugged: bool,
+}
+
+impl Rehearsal<'_> {
+    fn check(&mut self, step: &Step) -> Result<(), Failure> {
+        match (step.when, step.command) {
+            (_, Command::Signal { .. }) if self.description.first_signal().is_none() => {
+                Err(NO_HDMI)
+            }
+            (When::Now, command) => self.run(command),
+            (When::AtFrame(frame), _) if u64::from(frame) < self.count.next() => Err(PASSED),
+            _ if self.waiting == MAX_WAITING => Err(TOO_MANY),
+            _ => {
+                self.waiting += 1;
+                Ok(())
+            }
+        }
+    }
+
+    fn run(&mut self, command: Command) -> Result<(), Failure> {
+        match command {
+            Command::PlugAs(_) if self.is_plugged => return Err(PLUGGED),
+            Command::Plug | Command::PlugAs(_) => {
+                self.is_plugged = self.description.check().map(|()| true)?
+            }
+            Command::Unplug => {
+                self.is_plugged = false;
+                self.count.stop_stream(0);
+            }
+            Command::Raise(..) | Command::Control(..) if !self.is_plugged => return Err(UNPLUGGED),
+            Command::Rule(rule) => self.rules.apply(rule)?,
+            Command::Clear => {
+                (self.rules, self.waiting) = (Rules::NONE, 0);
+                self.count.renumber();
+            }
+            Command::Signal { .. }
+            | Command::Fault(_)
+            | Command::Raise(..)
+            | Command::Control(..) => {}
+        }
+        Ok(())
+    }
+}
+
+impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
+    /// Checks the statements of a write, and then runs or schedules them. No frame comes between.
+    pub fn write(&mut self, statements: &[Statement<'_>], now: u64) -> Result<Ticket, Refusal> {
+        self.advance(now);
+        self.rehearse(statements)?;
+        if !self.log.make_room(statements.len()) {
+            return Err(BUSY.into());
+        }
+        let first = self.log.next_id();
+        let mut budget = Budget::FULL;
+        for &Statement { step, line, .. } in statements {
+            let state = State::Waiting(Wait::Thread);
+            let repeats = self.timeline.add(self.log.next_id(), &step, now);
+            let id = self.log.add(Line::Command(Record {
+                step,
+                state,
+                written: now,
+                line,
+                times: repeats.then_some(0),
+            }));
+            if step.when == When::Now {
+                if step.command == Command::Unplug {
+                    self.abort_bursts(&(0..first), UNPLUGGED, now);
+                }
+                self.execute(id, &step, now, &mut budget);
+            }
+        }
+        self.advance(now);
+        Ok(Ticket(first..self.log.next_id()))
+    }
+
+    /// Lists a write that was refused.
+    pub fn note_refusal(&mut self, refusal: Refusal) {
+        if self.log.make_room(1) {
+            self.log.add(Line::Refused(refusal));
+        }
+    }
+
+    /// Whether the writer has chores to do, before its commands have had their effect.
+    pub fn is_working_on(&self, ticket: &Ticket) -> bool {
+        self.controls_are_stale || self.has_chores_among(&ticket.0)
+    }
+
+    /// Ends the bursts of a write.
+    pub fn interrupt(&mut self, ticket: &Ticket, now: u64) {
+        self.abort_bursts(&ticket.0, INTERRUPTED, now);
+    }
+
+    /// The first error among those commands of a write that were to run at once.
+    pub fn outcome(&mut self, ticket: &Ticket) -> Result<(), Refusal> {
+        let records = ticket.0.clone().filter_map(|id| self.log.get(id));
+        records
+            .filter(|record| record.step.when == When::Now)
+            .try_for_each(|record| {
+                record
+                    .error()
+                    .map_or(Ok(()), |error| Err(Refusal::of("", record.line, error)))
+            })
+    }
+
+    fn rehearse(&self, statements: &[Statement<'_>]) -> Result<(), Refusal> {
+        let mut rehearsal = Rehearsal {
+            description: &self.description,
+            rules: self.rules,
+            count: self.timeline.count,
+            waiting: self.timeline.cues.len(),
+            is_plugged: self.will_be_plugged(),
+        };
+        statements.iter().try_for_each(
+            |Statement {
+                 step, line, text, ..
+             }| {
+                rehearsal
+                    .check(step)
+                    .map_err(|failure| Refusal::of(text, *line, failure))
+            },
+        )
+    }
+}

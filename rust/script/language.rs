@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The script language: what can be said in it.
+//!
+//! Displaying a [`Step`] gives text that [`parse`] reads back as the same.
+
+mod chaos;
+mod parser;
+mod printer;
+mod troubles;
+
+pub use parser::parse;
+
+use crate::{
+    troubles::Trouble,
+    Harm, //
+};
+use camera_model::signal::{
+    Mode,
+    State, //
+};
+use event_queue::{
+    Overflow,
+    Policy,
+    RawEvent, //
+};
+use text::Errno;
+
+const OVERFLOWS: [(&str, Overflow); 2] = [
+    ("drop-oldest", Overflow::DropOldest),
+    ("keep-changes", Overflow::KeepChanges),
+];
+
+const ERRNOS: [(&str, Errno); 7] = [
+    ("EINVAL", Errno::EINVAL),
+    ("ENOMEM", Errno::ENOMEM),
+    ("EBUSY", Errno::EBUSY),
+    ("EIO", Errno::EIO),
+    ("ENOSPC", Errno::ENOSPC),
+    ("ENOTTY", Errno::ENOTTY),
+    ("EPERM", Errno::EPERM),
+];
+
+/// A length of time, to the millisecond.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Millis(pub u32);
+
+impl Millis {
+    pub(crate) const NS: u64 = 1_000_000;
+
+    pub(crate) fn as_ns(self) -> u64 {
+        u64::from(self.0) * Self::NS
+    }
+}
+
+/// A distance between two moments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Span {
+    /// So many frames.
+    Frames(u32),
+    /// So much time.
+    Time(Millis),
+}
+
+/// When a command is to run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum When {
+    /// Within the write.
+    Now,
+    /// `at 30`.
+    AtFrame(u32),
+    /// `at +30` or `at 2s`.
+    FromWrite(Span),
+    /// `after 30` or `after 2s`.
+    FromPrevious(Span),
+}
+
+/// Something that befalls a stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// Frames stop coming.
+    Stall {
+        /// Whether stopping the stream ends that.
+        until_restart: bool,
+    },
+    /// They come again.
+    Resume,
+    /// So many frames come to harm.
+    Harm(Harm, u32),
+    /// The buffer queue fails.
+    Fail,
+    /// A trouble befalls so many frames or calls, or all until it is lifted.
+    Trouble(Trouble, Option<u32>),
+    /// The troubles with this verb are lifted.
+    Off(&'static str),
+}
+
+/// A change to what can be subscribed to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rule {
+    /// Refuses one event type, or all.
+    Refuse(Option<u32>, Errno),
+    /// Ends all refusals.
+    Accept,
+    /// Numbers the events of new files from here.
+    FirstSequence(u32),
+    /// Adds a private type.
+    Declare(u32, Policy),
+}
+
+/// Something to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    /// Creates the nodes.
+    Plug,
+    /// Creates them under this number, or else under the next after those that they had.
+    PlugAs(Option<u8>),
+    /// Removes them.
+    Unplug,
+    /// Changes what the HDMI source sends.
+    Signal {
+        /// Its state.
+        state: State,
+        /// Its mode, if that is to change.
+        mode: Option<Mode>,
+        /// Whether to withhold the event.
+        silent: bool,
+    },
+    /// Puts a fault in force.
+    Fault(Fault),
+    /// Changes the rules for subscribing.
+    Rule(Rule),
+    /// Raises an event so many times.
+    Raise(RawEvent, u32),
+    /// The control with this id takes a value by itself.
+    Control(u32, i32),
+    /// Undoes all that scripts have done, apart from plugging.
+    Clear,
+}
+
+/// A command with its moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Step {
+    /// When.
+    pub when: When,
+    /// How long after that it runs again, and again.
+    pub every: Option<Span>,
+    /// What.
+    pub command: Command,
+}
+
+impl Step {
+    /// One that runs once, within its write.
+    pub const fn now(command: Command) -> Self {
+        Self {
+            when: When::Now,
+            every: None,
+            command,
+        }
+    }
+}
+
+/// A step as it was written.
+#[derive(Clone, Copy, Debug)]
+pub struct Statement<'a> {
+    /// What it means.
+    pub step: Step,
+    /// Its line, from 1.
+    pub line: u32,
+    /// Its words.
+    pub text: &'a str,
+    /// Whether it is one of several that `chaos` has chosen.
+    pub is_chosen: bool,
+}

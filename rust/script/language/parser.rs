@@ -1,0 +1,436 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! From text to steps.
+
+use super::{
+    chaos::Chaos,
+    troubles,
+    Command,
+    Fault,
+    Millis,
+    Rule,
+    Span,
+    Statement,
+    Step,
+    When,
+    ERRNOS,
+    OVERFLOWS, //
+};
+use crate::faults::HARMS;
+use camera_model::{
+    description,
+    kinds,
+    signal::{
+        Mode,
+        ModeNames,
+        State,
+        STATES, //
+    },
+    standard_controls, //
+};
+use event_queue::{
+    Overflow,
+    Payload,
+    Policy,
+    RawEvent,
+    Topic, //
+};
+use text::{
+    Checked,
+    Errno,
+    Problem,
+    Refusal,
+    Vocabulary,
+    Words, //
+};
+
+const MAX_BURST: u32 = 1_000_000;
+
+type Parser = fn(&mut Words<'_>) -> Checked<Command>;
+
+const VERBS: [(&str, Parser); 13] = [
+    ("plug", plug),
+    ("unplug", |_| Ok(Command::Unplug)),
+    ("signal", signal),
+    ("refuse", refuse),
+    ("accept", |_| Ok(Command::Rule(Rule::Accept))),
+    ("sequence", |words| {
+        Ok(Command::Rule(Rule::FirstSequence(word32(words)?)))
+    }),
+    ("declare", declare),
+    ("raise", raise),
+    ("control", control),
+    ("clear", |_| Ok(Command::Clear)),
+    ("stall", stall),
+    ("resume", |_| Ok(Command::Fault(Fault::Resume))),
+    ("fail", |_| Ok(Command::Fault(Fault::Fail))),
+];
+
+/// In milliseconds.
+const UNITS: [(&str, u64); 6] = [
+    ("ms", 1),
+    ("s", 1000),
+    ("sec", 1000),
+    ("second", 1000),
+    ("seconds", 1000),
+    ("min", 60_000),
+];
+
+/// The statements of a script, with those that `chaos` chooses in its place.
+pub fn parse(text: &str) -> impl Iterator<Item = Result<Statement<'_>, Refusal>> {
+    // Nested adapters would take most of the kernel's stack.
+    let (mut statements, mut chaos) = (text::statements(text), None::<Chaos>);
+    let mut origin = (0, "");
+    core::iter::from_fn(move || {
+        let step = loop {
+            if let Some(step) = chaos.as_mut().and_then(Chaos::next) {
+                break step;
+            }
+            (origin, chaos) = (statements.next()?, None);
+            match statement(Words::new(origin.1)) {
+                Ok(Meaning::Chaos(new)) => chaos = Some(new),
+                Ok(Meaning::Step(step)) => break Ok(step),
+                Err(problem) => break Err(problem),
+            }
+        };
+        let ((line, text), is_chosen) = (origin, chaos.is_some());
+        let statement = step.map(|step| Statement {
+            step,
+            line,
+            text,
+            is_chosen,
+        });
+        Some(statement.map_err(|problem| Refusal::of(text, line, problem)))
+    })
+}
+
+pub(super) enum Meaning {
+    Step(Step),
+    Chaos(Chaos),
+}
+
+pub(super) fn statement(mut words: Words<'_>) -> Checked<Meaning> {
+    let when = when(&mut words)?;
+    if words.accept("chaos") {
+        return Chaos::parse(when, words).map(Meaning::Chaos);
+    }
+    let every = words
+        .accept("every")
+        .then(|| period(&mut words))
+        .transpose()?;
+    let when = every
+        .filter(|_| when == When::Now)
+        .map_or(when, When::FromWrite);
+    let valid: &dyn Vocabulary = match when {
+        When::Now => &(
+            ["at", "after", "every", "chaos"],
+            ((VERBS, HARMS), troubles::VERBS),
+        ),
+        _ => &((VERBS, HARMS), troubles::VERBS),
+    };
+    let verb = words.need_one_of(valid, "a command is missing")?;
+    let command = match (text::lookup(verb, &VERBS), text::lookup(verb, &HARMS)) {
+        (Some(parser), _) => parser(&mut words)?,
+        (_, Some(harm)) if words.peek().is_none() => Command::Fault(Fault::Harm(harm, 1)),
+        (_, Some(harm)) => {
+            words.accept("count");
+            Command::Fault(Fault::Harm(harm, word32(&mut words)?))
+        }
+        _ => {
+            let unknown = || Err(Problem::invalid("unknown command", verb).expecting(valid));
+            Command::Fault(troubles::parse(verb, &mut words).unwrap_or_else(unknown)?)
+        }
+    };
+    words.finish().map(|()| {
+        Meaning::Step(Step {
+            when,
+            every,
+            command,
+        })
+    })
+}
+
+fn period(words: &mut Words<'_>) -> Checked<Span> {
+    let word = words.peek().unwrap_or_default();
+    match span(words)? {
+        Span::Frames(0) | Span::Time(Millis(..10)) => Err(Problem::out_of_range(
+            "a command repeats at most every frame, or every 10ms",
+            word,
+        )),
+        span => Ok(span),
+    }
+}
+
+/// A span that must be a time, and not 0.
+pub(super) fn duration(words: &mut Words<'_>) -> Checked<Millis> {
+    const VALID: &dyn Vocabulary = &["a time such as 2s"];
+    let word = { *words }.need_one_of(VALID, "a time is missing")?;
+    match span(words)? {
+        Span::Time(time @ Millis(1..)) => Ok(time),
+        _ => Err(Problem::invalid("not a time above 0", word).expecting(VALID)),
+    }
+}
+
+fn when(words: &mut Words<'_>) -> Checked<When> {
+    if words.accept("after") {
+        return span(words).map(When::FromPrevious);
+    }
+    if !words.accept("at") {
+        return Ok(When::Now);
+    }
+    words.accept("frame");
+    let is_relative = words.peek().is_some_and(|word| word.starts_with('+'));
+    Ok(match span(words)? {
+        Span::Frames(frame) if !is_relative => When::AtFrame(frame),
+        span => When::FromWrite(span),
+    })
+}
+
+fn span(words: &mut Words<'_>) -> Checked<Span> {
+    let word = words.need_one_of(
+        &["a number", "a time such as 2s"],
+        "a frame number is missing",
+    )?;
+    let unsigned = word.strip_prefix(['+', '-']).unwrap_or(word);
+    let suffix =
+        unsigned.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
+    let amount = unsigned.strip_suffix(suffix).unwrap_or_default();
+    if amount.is_empty() {
+        return Err(Problem::invalid("not a number", word)
+            .expecting(&["a frame number", "a time such as 2s"]));
+    }
+    let unit = match suffix {
+        "" => UNITS
+            .iter()
+            .find(|(name, _)| words.accept(name))
+            .map(|&(_, unit)| unit),
+        _ if text::hex_digits(unsigned).is_some() => None,
+        _ => Some(text::choose(suffix, &UNITS, "unknown unit of time")?),
+    };
+    match unit {
+        Some(_) if word.starts_with('-') => {
+            Err(Problem::out_of_range("a time cannot be negative", word))
+        }
+        Some(unit) => time(amount, unit).map(Span::Time),
+        None => {
+            let frames = text::number(word, 0..=u32::MAX, "a frame number has 32 bits")?;
+            let _ = words.accept("frames") || words.accept("frame");
+            Ok(Span::Frames(frames))
+        }
+    }
+}
+
+/// `amount` has only digits and points, and `unit` is in milliseconds.
+fn time(amount: &str, unit: u64) -> Checked<Millis> {
+    let (whole, fraction) = amount.split_once('.').unwrap_or((amount, ""));
+    if fraction.contains('.') || amount == "." {
+        return Err(Problem::invalid("not a number", amount));
+    }
+    let fraction = fraction.trim_end_matches('0');
+    let mut digits = whole
+        .chars()
+        .chain(fraction.chars())
+        .filter_map(|digit| digit.to_digit(10));
+    let scaled = digits.try_fold(0u64, |sum, digit| {
+        sum.checked_mul(10)?.checked_add(digit.into())
+    });
+    let scale = fraction
+        .chars()
+        .try_fold(1u64, |scale, _| scale.checked_mul(10));
+    scaled
+        .and_then(|scaled| scaled.checked_mul(unit))
+        .zip(scale)
+        .filter(|&(scaled, scale)| scaled.checked_rem(scale) == Some(0))
+        .and_then(|(scaled, scale)| scaled.checked_div(scale)?.try_into().ok())
+        .map(Millis)
+        .ok_or_else(|| {
+            Problem::out_of_range(
+                "a time is in whole milliseconds, and at most 49 days",
+                amount,
+            )
+        })
+}
+
+pub(super) fn word32(words: &mut Words<'_>) -> Checked<u32> {
+    text::number(
+        words.need("a number is missing")?,
+        0..=u32::MAX,
+        "the number does not fit 32 bits",
+    )
+}
+
+/// The id of a control, or the name of a common one.
+pub(super) fn control_id(words: &mut Words<'_>) -> Checked<u32> {
+    const VALID: &dyn Vocabulary = &["an id", "the name of a common control, such as brightness"];
+    let word = words.need_one_of(VALID, "a control is missing")?;
+    match standard_controls::find(word) {
+        Some((_, id)) => Ok(id),
+        None => text::number(word, 1..=u32::MAX, "")
+            .map_err(|_| Problem::invalid("unknown control", word).expecting(VALID)),
+    }
+}
+
+fn control(words: &mut Words<'_>) -> Checked<Command> {
+    let id = control_id(words)?;
+    let word = words.need("a value is missing")?;
+    let value = text::signed(word)?.try_into();
+    Ok(Command::Control(
+        id,
+        value.map_err(|_| Problem::out_of_range("a value has 32 bits with its sign", word))?,
+    ))
+}
+
+fn plug(words: &mut Words<'_>) -> Checked<Command> {
+    const VALID: &dyn Vocabulary = &["next", "a number"];
+    if words.option(&[("node", ())])?.is_none() {
+        return Ok(Command::Plug);
+    }
+    if words.accept("next") {
+        return Ok(Command::PlugAs(None));
+    }
+    let word = words.need_one_of(VALID, "a node number is missing")?;
+    let number = description::parse_node(word).map_err(|problem| problem.expecting(VALID))?;
+    Ok(number.map_or(Command::Plug, |number| Command::PlugAs(Some(number))))
+}
+
+fn stall(words: &mut Words<'_>) -> Checked<Command> {
+    let until_restart = words.option(&[("until-restart", ())])?.is_some();
+    Ok(Command::Fault(Fault::Stall { until_restart }))
+}
+
+fn signal(words: &mut Words<'_>) -> Checked<Command> {
+    const VALID: &dyn Vocabulary = &(STATES, ModeNames);
+    let word = words.need_one_of(VALID, "a state or a mode is missing")?;
+    let (state, mode) = match (text::lookup(word, &STATES), Mode::parse(word)) {
+        (None, None) => {
+            return Err(Problem::invalid("unknown signal state or mode", word).expecting(VALID))
+        }
+        (state, mode) => (state.unwrap_or(State::Present), mode),
+    };
+    let silent = words.option(&[("silent", ())])?.is_some();
+    Ok(Command::Signal {
+        state,
+        mode,
+        silent,
+    })
+}
+
+fn refuse(words: &mut Words<'_>) -> Checked<Command> {
+    let kind = if words.accept("all") {
+        None
+    } else {
+        Some(kinds::parse(words, &(["all"], kinds::VALID))?)
+    };
+    let errno = match words.next() {
+        Some(word) => text::choose(word, &ERRNOS, "unknown errno")?,
+        None => Errno::EINVAL,
+    };
+    Ok(Command::Rule(Rule::Refuse(kind, errno)))
+}
+
+fn declare(words: &mut Words<'_>) -> Checked<Command> {
+    type Setting = fn(&mut Words<'_>, &mut Policy) -> Checked;
+    const SETTINGS: [(&str, Setting); 2] = [
+        ("depth", |words, policy| {
+            kinds::parse_depth(words).map(|depth| policy.depth = depth)
+        }),
+        ("overflow", |words, policy| {
+            let word = words.need_one_of(&OVERFLOWS, "an overflow policy is missing")?;
+            policy.overflow = text::choose(word, &OVERFLOWS, "unknown overflow policy")?;
+            Ok(())
+        }),
+    ];
+    let word = words.peek().unwrap_or_default();
+    let kind = kinds::parse(words, &["a number from 0x08000000"])?;
+    if kind < kinds::PRIVATE_START {
+        return Err(Problem::out_of_range(
+            "private types start at 0x08000000",
+            word,
+        ));
+    }
+    if kinds::is_usage(kind) {
+        return Err(Problem::invalid("that type is the usage event", word));
+    }
+    let mut policy = Policy {
+        depth: 1,
+        overflow: Overflow::DropOldest,
+    };
+    while let Some(setting) = words.option(&SETTINGS)? {
+        setting(words, &mut policy)?;
+    }
+    Ok(Command::Rule(Rule::Declare(kind, policy)))
+}
+
+fn raise(words: &mut Words<'_>) -> Checked<Command> {
+    type Setting = fn(&mut Words<'_>, &mut RawEvent, &mut u32) -> Checked;
+    const SETTINGS: [(&str, Setting); 4] = [
+        ("id", |words, event, _| {
+            word32(words).map(|id| event.topic.id = id)
+        }),
+        ("count", |words, _, count| {
+            let word = words.need("a count is missing")?;
+            *count = text::number(word, 1..=MAX_BURST, "a burst is from 1 to 1000000 events")?;
+            Ok(())
+        }),
+        ("words", |words, event, _| {
+            payload_words(words).map(|payload| event.payload = payload)
+        }),
+        ("bytes", |words, event, _| {
+            payload_bytes(words).map(|payload| event.payload = payload)
+        }),
+    ];
+    let topic = Topic {
+        kind: kinds::parse(words, &kinds::VALID)?,
+        id: 0,
+    };
+    let (mut event, mut count) = (
+        RawEvent {
+            topic,
+            payload: Payload::EMPTY,
+        },
+        1,
+    );
+    while let Some(setting) = words.option(&SETTINGS)? {
+        setting(words, &mut event, &mut count)?;
+    }
+    Ok(Command::Raise(event, count))
+}
+
+const PAYLOAD_TOO_LONG: &str = "a payload is at most 64 bytes";
+
+fn payload_words(words: &mut Words<'_>) -> Checked<Payload> {
+    let mut values = [0; 16];
+    for value in &mut values {
+        *value = word32(words)?;
+        if words
+            .peek()
+            .is_none_or(|word| word.starts_with(char::is_alphabetic))
+        {
+            return Ok(Payload::from_words(values));
+        }
+    }
+    Err(Problem::out_of_range(
+        PAYLOAD_TOO_LONG,
+        words.peek().unwrap_or_default(),
+    ))
+}
+
+fn payload_bytes(words: &mut Words<'_>) -> Checked<Payload> {
+    let word = words.need("the bytes are missing")?;
+    let malformed = || Problem::invalid("expected pairs of hexadecimal digits", word);
+    let hex = Some(text::hex_digits(word).unwrap_or(word)).filter(|hex| !hex.is_empty());
+    let mut digits = hex
+        .ok_or_else(malformed)?
+        .chars()
+        .map(|digit| digit.to_digit(16));
+    let mut payload = Payload::EMPTY;
+    let mut places = payload.0.iter_mut();
+    while let Some(high) = digits.next() {
+        let (high, low) = high.zip(digits.next().flatten()).ok_or_else(malformed)?;
+        let place = places
+            .next()
+            .ok_or_else(|| Problem::out_of_range(PAYLOAD_TOO_LONG, word))?;
+        *place = (high * 16 + low) as u8;
+    }
+    Ok(payload)
+}

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! From steps to text.
+
+use super::{
+    Command,
+    Fault,
+    Millis,
+    Rule,
+    Span,
+    Step,
+    When,
+    ERRNOS,
+    OVERFLOWS, //
+};
+use crate::faults::HARMS;
+use camera_model::kinds::KindName;
+use core::fmt::{
+    Display,
+    Formatter,
+    Result, //
+};
+use event_queue::RawEvent;
+use text::name_of;
+
+impl Display for Millis {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match self.0 % 1000 {
+            0 => write!(f, "{}s", self.0 / 1000),
+            _ => write!(f, "{}ms", self.0),
+        }
+    }
+}
+
+impl Display for Span {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match self {
+            Self::Frames(frames) => frames.fmt(f),
+            Self::Time(time) => time.fmt(f),
+        }
+    }
+}
+
+impl Display for Step {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match self.when {
+            When::Now => Ok(()),
+            When::AtFrame(frame) => write!(f, "at {frame} "),
+            When::FromWrite(span) if self.every == Some(span) => Ok(()),
+            When::FromWrite(Span::Frames(frames)) => write!(f, "at +{frames} "),
+            When::FromWrite(Span::Time(time)) => write!(f, "at {time} "),
+            When::FromPrevious(span) => write!(f, "after {span} "),
+        }?;
+        self.every
+            .map_or(Ok(()), |span| write!(f, "every {span} "))?;
+        self.command.fmt(f)
+    }
+}
+
+impl Display for Command {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match *self {
+            Self::Plug => f.write_str("plug"),
+            Self::PlugAs(Some(number)) => write!(f, "plug node={number}"),
+            Self::PlugAs(None) => f.write_str("plug node=next"),
+            Self::Control(id, value) => write!(f, "control {id:#010x} {value}"),
+            Self::Unplug => f.write_str("unplug"),
+            Self::Signal {
+                state,
+                mode,
+                silent,
+            } => {
+                let silent = if silent { " silent" } else { "" };
+                match mode {
+                    Some(mode) => write!(f, "signal {mode}{silent}"),
+                    None => write!(f, "signal {state}{silent}"),
+                }
+            }
+            Self::Fault(fault) => fault.fmt(f),
+            Self::Rule(rule) => rule.fmt(f),
+            Self::Raise(event, count) => raise(f, &event, count),
+            Self::Clear => f.write_str("clear"),
+        }
+    }
+}
+
+impl Display for Fault {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match *self {
+            Self::Stall {
+                until_restart: false,
+            } => f.write_str("stall"),
+            Self::Stall {
+                until_restart: true,
+            } => f.write_str("stall until-restart"),
+            Self::Resume => f.write_str("resume"),
+            Self::Harm(harm, count) => {
+                write!(f, "{} {count}", name_of(harm, &HARMS).unwrap_or_default())
+            }
+            Self::Fail => f.write_str("fail"),
+            Self::Trouble(trouble, None) => trouble.fmt(f),
+            Self::Trouble(trouble, Some(count)) => write!(f, "{trouble} count={count}"),
+            Self::Off(verb) => write!(f, "{verb} off"),
+        }
+    }
+}
+
+impl Display for Rule {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match *self {
+            Self::Refuse(kind, errno) => {
+                let errno = name_of(errno, &ERRNOS).unwrap_or_default();
+                match kind {
+                    Some(kind) => write!(f, "refuse {} {errno}", KindName(kind)),
+                    None => write!(f, "refuse all {errno}"),
+                }
+            }
+            Self::Accept => f.write_str("accept"),
+            Self::FirstSequence(sequence) => write!(f, "sequence {sequence:#x}"),
+            Self::Declare(kind, policy) => {
+                let overflow = name_of(policy.overflow, &OVERFLOWS).unwrap_or_default();
+                write!(
+                    f,
+                    "declare {} depth={} overflow={overflow}",
+                    KindName(kind),
+                    policy.depth
+                )
+            }
+        }
+    }
+}
+
+fn raise(f: &mut Formatter<'_>, event: &RawEvent, count: u32) -> Result {
+    write!(f, "raise {}", KindName(event.topic.kind))?;
+    if event.topic.id != 0 {
+        write!(f, " id={:#x}", event.topic.id)?;
+    }
+    if count != 1 {
+        write!(f, " count={count}")?;
+    }
+    let words = event
+        .payload
+        .0
+        .chunks_exact(4)
+        .map(|bytes| u32::from_ne_bytes(bytes.try_into().unwrap_or_default()));
+    let used = words
+        .clone()
+        .rposition(|word| word != 0)
+        .map_or(0, |last| last + 1);
+    for (index, word) in words.take(used).enumerate() {
+        write!(f, "{}{word:#x}", if index == 0 { " words=" } else { "," })?;
+    }
+    Ok(())
+}

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a script does to a camera, as plain data.
+//!
+//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the [`Director`] can sit behind a spinlock in a timer interrupt, and under property tests on the
+//! host.
+//!
+//! [`language`] turns text into steps. The director checks them, keeps them on a timeline until
+//! they are due, and writes what becomes of each into its [`status`].
+
+#![forbid(unsafe_code)]
+// A refusal carries its words, since it must not allocate.
+#![allow(clippy::result_large_err)]
+
+pub mod calls;
+mod count;
+mod director;
+mod faults;
+pub mod language;
+mod list;
+mod log;
+pub mod status;
+mod subscriptions;
+mod timeline;
+pub mod troubles;
+
+pub use director::{
+    Chore,
+    Director,
+    InForce,
+    Memory,
+    Stage,
+    Ticket, //
+};
+pub use faults::{
+    Harm,
+    Harms, //
+};
+pub use subscriptions::Rules;
+pub use timeline::MAX_WAITING;

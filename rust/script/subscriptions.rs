@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What scripts have said about subscribing: extra types, refusals and sequence numbers.
+
+use crate::language::Rule;
+use core::fmt;
+use event_queue::Policy;
+use text::{
+    Errno,
+    Failure, //
+};
+
+/// Small enough for all to be listed in one configfs page.
+const MAX_KINDS: usize = 32;
+
+/// A value for each of a few event types.
+#[derive(Clone, Copy)]
+struct ByKind<T>([Option<(u32, T)>; MAX_KINDS]);
+
+impl<T: Copy> ByKind<T> {
+    const EMPTY: Self = Self([None; MAX_KINDS]);
+
+    /// Entries are never removed singly, so they have no gaps.
+    fn iter(&self) -> impl Iterator<Item = (u32, T)> + '_ {
+        self.0.iter().map_while(|entry| *entry)
+    }
+
+    fn get(&self, kind: u32) -> Option<T> {
+        self.iter()
+            .find(|&(found, _)| found == kind)
+            .map(|(_, value)| value)
+    }
+
+    fn set(&mut self, kind: u32, value: T) -> Result<(), Failure> {
+        const FULL: Failure = Failure::new(
+            Errno::ENOSPC,
+            "at most 32 types can be declared, and 32 refused",
+        );
+        let place = self
+            .0
+            .iter_mut()
+            .find(|entry| entry.is_none_or(|(found, _)| found == kind));
+        *place.ok_or(FULL)? = Some((kind, value));
+        Ok(())
+    }
+}
+
+/// The rules for subscribing that are in force.
+#[derive(Clone, Copy)]
+pub struct Rules {
+    declared: ByKind<Policy>,
+    refused: ByKind<Errno>,
+    all_refused: Option<Errno>,
+    pub(crate) first_sequence: u32,
+}
+
+impl Rules {
+    pub(crate) const NONE: Self = Self {
+        declared: ByKind::EMPTY,
+        refused: ByKind::EMPTY,
+        all_refused: None,
+        first_sequence: 0,
+    };
+
+    /// How to queue `kind`, if a script has declared it.
+    pub fn declared(&self, kind: u32) -> Option<Policy> {
+        self.declared.get(kind)
+    }
+
+    /// The error for a new subscription to `kind`, if that is refused.
+    pub fn refusal(&self, kind: u32) -> Option<Errno> {
+        self.refused.get(kind).or(self.all_refused)
+    }
+
+    pub(crate) fn apply(&mut self, rule: Rule) -> Result<(), Failure> {
+        match rule {
+            Rule::Declare(kind, policy) => self.declared.set(kind, policy)?,
+            Rule::Refuse(Some(kind), errno) => self.refused.set(kind, errno)?,
+            Rule::Refuse(None, errno) => self.all_refused = Some(errno),
+            Rule::Accept => (self.refused, self.all_refused) = (ByKind::EMPTY, None),
+            Rule::FirstSequence(sequence) => self.first_sequence = sequence,
+        }
+        Ok(())
+    }
+}
+
+/// As a script that would bring them about.
+impl fmt::Display for Rules {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let declared = self
+            .declared
+            .iter()
+            .map(|(kind, policy)| Rule::Declare(kind, policy));
+        declared
+            .chain(
+                self.refused
+                    .iter()
+                    .map(|(kind, errno)| Rule::Refuse(Some(kind), errno)),
+            )
+            .chain(self.all_refused.map(|errno| Rule::Refuse(None, errno)))
+            .chain((self.first_sequence != 0).then_some(Rule::FirstSequence(self.first_sequence)))
+            .try_for_each(|rule| writeln!(f, "{rule}"))
+    }
+}

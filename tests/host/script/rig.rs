@@ -1,0 +1,240 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A director with the least of a camera around it.
+
+use camera_model::{description::Description, signal::Signal, Allocator};
+use event_queue::{RawEvent, Topic};
+use harness::model::{Buffer, Fate, Heard, Seen};
+use script::{language, *};
+use std::{cell::RefCell, convert::Infallible, rc::Rc};
+use text::*;
+
+pub const MILLISECOND: u64 = 1_000_000;
+pub const PERIOD: u64 = 10 * MILLISECOND;
+
+pub struct Heap;
+
+impl Allocator for Heap {
+    type Slice<T> = Vec<T>;
+    type Error = Infallible;
+
+    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Infallible> {
+        Ok(vec![value; len])
+    }
+}
+
+#[derive(Default)]
+pub struct Node {
+    pub events: RefCell<Vec<Heard>>,
+    pub signal: RefCell<Signal>,
+    pub listeners: RefCell<usize>,
+}
+
+impl Stage for Node {
+    fn raise(&self, event: &RawEvent) {
+        self.events
+            .borrow_mut()
+            .push(Heard::Mark(event.payload.first_word()));
+    }
+
+    fn listeners(&self, _: Topic) -> usize {
+        *self.listeners.borrow()
+    }
+
+    fn set_first_sequence(&self, _: u32) {}
+
+    fn set_signal(&self, signal: Signal) {
+        self.signal.replace(signal);
+    }
+
+    fn announce_signal(&self) {
+        self.events.borrow_mut().push(Heard::SourceChange);
+    }
+}
+
+pub struct Rig {
+    pub director: Director<Heap, Rc<Node>>,
+    pub node: Rc<Node>,
+    pub now: u64,
+    pub is_plugged: bool,
+    /// The next frame of the running stream.
+    pub stream: Option<u32>,
+    pub buffers: Vec<Buffer>,
+    /// Plugs, unplugs and queue failures, with their times in milliseconds.
+    pub chores: Vec<(&'static str, u64)>,
+}
+
+impl Rig {
+    pub fn new() -> Self {
+        let mut director = Director::new(Description::new("test"));
+        let node = Rc::new(Node::default());
+        director.equip(&mut Memory::new().unwrap());
+        director.attach(node.clone());
+        Self {
+            director,
+            node,
+            now: 0,
+            is_plugged: true,
+            stream: None,
+            buffers: vec![],
+            chores: vec![],
+        }
+    }
+
+    pub fn with(script: &str) -> Self {
+        let mut rig = Self::new();
+        rig.write(script).unwrap();
+        rig
+    }
+
+    pub fn errno_of(&mut self, ticket: &Ticket) -> text::Errno {
+        let refusal = self.director.outcome(ticket).unwrap_err();
+        refusal.problem.failure.errno
+    }
+
+    /// Leaves the chores undone.
+    pub fn submit(&mut self, script: &str) -> Result<Ticket, Refusal> {
+        let statements = language::parse(script).collect::<Result<Vec<_>, _>>();
+        let ticket = statements.and_then(|statements| self.director.write(&statements, self.now));
+        ticket.inspect_err(|&refusal| self.director.note_refusal(refusal))
+    }
+
+    pub fn write(&mut self, script: &str) -> Result<(), Refusal> {
+        let ticket = self.submit(script)?;
+        self.do_chores();
+        self.director.outcome(&ticket)
+    }
+
+    pub fn do_chore(&mut self) -> bool {
+        let (name, result) = match self.director.next_chore(self.now) {
+            None => return false,
+            Some(Chore::Plug) => {
+                self.plug();
+                ("plug", Ok(()))
+            }
+            Some(Chore::Unplug) => {
+                self.unplug();
+                ("unplug", Ok(()))
+            }
+            Some(Chore::FailQueue) if self.stream.is_some() => ("fail", Ok(())),
+            Some(Chore::FailQueue) => ("", Err(Failure::from_kernel(Errno::EIO))),
+            Some(_) => return true,
+        };
+        self.chores
+            .extend(result.is_ok().then_some((name, self.now / MILLISECOND)));
+        self.director.finish_chore(result, self.now);
+        true
+    }
+
+    pub fn do_chores(&mut self) {
+        while self.do_chore() {}
+    }
+
+    pub fn plug(&mut self) {
+        if !std::mem::replace(&mut self.is_plugged, true) {
+            self.director.attach(self.node.clone());
+        }
+    }
+
+    pub fn unplug(&mut self) {
+        if std::mem::take(&mut self.is_plugged) {
+            self.stop();
+            self.director.detach();
+        }
+    }
+
+    pub fn start(&mut self) {
+        if self.is_plugged && self.stream.is_none() {
+            self.stream = Some(0);
+            self.director.stream_started(PERIOD, self.now);
+        }
+    }
+
+    pub fn stop(&mut self) {
+        if self.stream.take().is_some() {
+            self.director.stream_stopped(self.now);
+        }
+    }
+
+    /// Lets time pass. The thread runs only when the director has asked for it.
+    pub fn wait(&mut self, time: u64) {
+        let end = self.now + time;
+        while let Some(call) = self.director.next_call().filter(|&call| call <= end) {
+            self.now = self.now.max(call);
+            self.do_chores();
+            assert!(
+                self.director.next_call().is_none_or(|next| next > self.now),
+                "the thread would spin"
+            );
+        }
+        self.now = end;
+    }
+
+    /// Has the stream's next frame begin now. If the one before `is_unfinished`, that lasts one try.
+    pub fn frame(&mut self, has_buffer: bool, is_unfinished: bool) {
+        let Some(sequence) = self.stream else {
+            return;
+        };
+        self.stream = Some(sequence + 1);
+        let heard = self.node.events.borrow().len();
+        if !self
+            .director
+            .reach_frame(sequence.into(), self.now, is_unfinished)
+        {
+            assert_eq!(
+                self.node.events.borrow().len(),
+                heard,
+                "an event has overtaken a buffer"
+            );
+            assert!(self.director.reach_frame(sequence.into(), self.now, false));
+        }
+        if *self.node.signal.borrow() == Signal::default() {
+            let begin = || {
+                self.node
+                    .events
+                    .borrow_mut()
+                    .push(Heard::FrameSync(sequence))
+            };
+            self.director
+                .pass_frame(self.now, Default::default(), begin, |fate| {
+                    let [is_error, is_short] =
+                        [Harm::Corrupt, Harm::Short].map(|harm| fate.harms.contains(harm));
+                    self.buffers.extend(has_buffer.then_some(Buffer {
+                        sequence,
+                        is_error,
+                        is_short,
+                    }));
+                    has_buffer
+                });
+        }
+    }
+
+    /// Streams for `count` periods, from a start if need be.
+    pub fn run(&mut self, count: u32) {
+        self.start();
+        for _ in 0..count {
+            self.wait(PERIOD);
+            self.frame(true, false);
+            self.wait(0);
+        }
+    }
+
+    pub fn status(&self) -> Vec<String> {
+        self.director
+            .status(self.now)
+            .map(|line| line.to_string())
+            .collect()
+    }
+
+    pub fn in_force(&self) -> String {
+        self.director.in_force().to_string()
+    }
+
+    pub fn seen(&self) -> Seen {
+        Seen {
+            events: self.node.events.borrow().clone(),
+            buffers: self.buffers.clone(),
+            fates: self.status().iter().map(|line| Fate::of(line)).collect(),
+        }
+    }
+}

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Suggests the word that a user may have meant, after one has been refused.
+
+use text::Problem;
+
+/// The valid word that is most like `word`.
+pub fn nearest<'a>(word: &str, valid: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    let likeness =
+        |valid: &str| strsim::normalized_damerau_levenshtein(&word, &valid.to_lowercase());
+    let candidates = valid.filter(|valid| likeness(valid) >= 0.5);
+    candidates.min_by(|one, other| likeness(other).total_cmp(&likeness(one)))
+}
+
+/// A further line of a complaint, or nothing.
+pub fn did_you_mean(word: Option<&str>) -> String {
+    word.map(|word| format!("\nrvivid: did you mean '{word}'?"))
+        .unwrap_or_default()
+}
+
+/// The same about the word that caused `problem`.
+pub fn advice(problem: &Problem) -> String {
+    // Those with a space describe a kind of word.
+    did_you_mean(nearest(
+        problem.word(),
+        problem.valid_words().filter(|valid| !valid.contains(' ')),
+    ))
+}
