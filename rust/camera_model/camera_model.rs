@@ -10,12 +10,12 @@
 #![allow(clippy::result_large_err)]
 
 mod control;
-pub mod description;
 mod format;
 pub mod kinds;
 mod modes;
 mod name;
 mod reader;
+pub mod settings;
 pub mod signal;
 pub mod standard_controls;
 mod statements;
@@ -31,7 +31,7 @@ pub use format::{
     Code,
     Field,
     Format,
-    Look,
+    FormatProperties,
     COLORSPACES,
     ENCODINGS,
     FIELDS,
@@ -171,7 +171,7 @@ pub enum Crop {
 
 /// The picture, where no control says otherwise.
 #[derive(Clone, Copy)]
-pub struct Scene {
+pub struct TestPattern {
     /// The number of the kernel's test pattern.
     pub pattern: u32,
     /// Its speed to the right and down, from -3 to 3.
@@ -180,7 +180,7 @@ pub struct Scene {
     pub counter: bool,
 }
 
-impl Default for Scene {
+impl Default for TestPattern {
     fn default() -> Self {
         Self {
             pattern: 0,
@@ -205,7 +205,7 @@ pub struct Start {
 
 /// All of a model that is not a list.
 #[derive(Clone, Copy, Default)]
-pub struct Traits {
+pub struct Properties {
     /// Its names.
     pub identity: Identity,
     /// Whether it has the multi-planar API in place of the plain one.
@@ -219,13 +219,13 @@ pub struct Traits {
     /// How it starts.
     pub start: Start,
     /// What it shows.
-    pub scene: Scene,
+    pub test_pattern: TestPattern,
     /// Whether its frames are written to an output node, in place of the pattern.
     pub is_fed: bool,
     lacks: u32,
 }
 
-impl Traits {
+impl Properties {
     /// Whether it does without this.
     pub fn lacks(&self, lack: Lack) -> bool {
         self.lacks & (1 << lack as u32) != 0
@@ -283,7 +283,7 @@ impl Span {
 /// input is HDMI.
 pub struct Model<A: Allocator> {
     /// All but its lists.
-    pub traits: Traits,
+    pub properties: Properties,
     inputs: reader::Table<A, Input>,
     formats: reader::Table<A, Format>,
     modes: reader::Table<A, Mode>,
@@ -353,7 +353,7 @@ impl<A: Allocator> Model<A> {
 
     /// The rate to start from.
     pub fn first_rate(&self) -> Rate {
-        self.traits.start.rate.unwrap_or_default()
+        self.properties.start.rate.unwrap_or_default()
     }
 
     /// Its controls, in the order given.

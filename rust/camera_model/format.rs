@@ -136,9 +136,9 @@ pub const FORMAT_FLAGS: [(&str, u32); 10] = [
     ("csc-quantization", 0x100),
 ];
 
-/// What a format has besides its pixels. A camera's look is that of its formats, unless they differ.
+/// What a format has besides its pixels. A camera's properties is that of its formats, unless they differ.
 #[derive(Clone, Copy)]
-pub struct Look {
+pub struct FormatProperties {
     /// Which lines a frame has.
     pub field: Field,
     /// From among [`COLORSPACES`].
@@ -155,7 +155,7 @@ pub struct Look {
     pub is_420: bool,
 }
 
-impl Default for Look {
+impl Default for FormatProperties {
     fn default() -> Self {
         Self {
             field: Field::None,
@@ -172,41 +172,41 @@ impl Default for Look {
 /// Takes the values of one statement.
 pub(crate) type Setter<T> = fn(&mut T, &mut Values<'_>) -> Checked;
 
-pub(crate) const LOOK_KEYS: [(&str, Setter<Look>); 7] = [
-    ("field", |look, values| {
+pub(crate) const PROPERTY_KEYS: [(&str, Setter<FormatProperties>); 7] = [
+    ("field", |properties, values| {
         values
             .choice(&FIELDS, "unknown field")
-            .map(|field| look.field = field)
+            .map(|field| properties.field = field)
     }),
-    ("colorspace", |look, values| {
+    ("colorspace", |properties, values| {
         values
             .choice(&COLORSPACES, "unknown colorspace")
-            .map(|value| look.colorspace = value)
+            .map(|value| properties.colorspace = value)
     }),
-    ("xfer_func", |look, values| {
+    ("xfer_func", |properties, values| {
         values
             .choice(&TRANSFER_FUNCTIONS, "unknown transfer function")
-            .map(|value| look.transfer = value)
+            .map(|value| properties.transfer = value)
     }),
-    ("ycbcr_enc", |look, values| {
+    ("ycbcr_enc", |properties, values| {
         values
             .choice(&ENCODINGS, "unknown encoding")
-            .map(|value| look.encoding = value)
+            .map(|value| properties.encoding = value)
     }),
-    ("quantization", |look, values| {
+    ("quantization", |properties, values| {
         values
             .choice(&QUANTIZATIONS, "unknown quantization")
-            .map(|value| look.quantization = value)
+            .map(|value| properties.quantization = value)
     }),
-    ("align", |look, values| {
+    ("align", |properties, values| {
         values
             .unsigned(1..=16_384, "lines are aligned to from 1 to 16384 bytes")
-            .map(|value| look.align = value)
+            .map(|value| properties.align = value)
     }),
-    ("jpeg_sampling", |look, values| {
+    ("jpeg_sampling", |properties, values| {
         values
             .choice(&[("4:2:2", false), ("4:2:0", true)], "unknown sampling")
-            .map(|value| look.is_420 = value)
+            .map(|value| properties.is_420 = value)
     }),
 ];
 
@@ -231,7 +231,7 @@ pub struct Format {
     /// From among [`FORMAT_FLAGS`].
     pub flags: u32,
     /// Its field, colours and padding.
-    pub look: Look,
+    pub properties: FormatProperties,
     pub(crate) modes: Span,
 }
 

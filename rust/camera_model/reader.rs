@@ -5,7 +5,7 @@
 //! Those about the whole camera come first. Then `input`, `format` and `control` each begin a
 //! section, whose statements are about that one.
 
-mod traits;
+mod properties;
 
 use crate::{
     control::{
@@ -15,7 +15,7 @@ use crate::{
     format::{
         Setter,
         FORMAT_KEYS,
-        LOOK_KEYS, //
+        PROPERTY_KEYS, //
     },
     modes,
     signal,
@@ -28,15 +28,15 @@ use crate::{
     Code,
     ControlType,
     Format,
+    FormatProperties,
     Input,
     Item,
     Lack,
-    Look,
     Mode,
     Model,
     Name,
+    Properties,
     Span,
-    Traits,
     VERSION, //
 };
 use core::ops::{
@@ -119,7 +119,7 @@ enum Section {
 
 struct Reader<'a, A: Allocator> {
     model: &'a mut Model<A>,
-    look: Look,
+    properties: FormatProperties,
     section: Section,
     /// Where the section begins.
     line: u32,
@@ -146,7 +146,7 @@ impl<A: Allocator> Model<A> {
         let mut model = Self::with_room_for(text)?;
         let mut reader = Reader {
             model: &mut model,
-            look: Look::default(),
+            properties: FormatProperties::default(),
             section: Section::Camera,
             line: 1,
             elements: 0,
@@ -175,7 +175,7 @@ impl<A: Allocator> Model<A> {
             .map(|(_, values)| Words::new(values.rest()).count())
             .sum();
         Ok(Self {
-            traits: Traits::default(),
+            properties: Properties::default(),
             inputs: Table::new(room("input", 16).max(1), "a camera has at most 16 inputs")?,
             formats: Table::new(room("format", 512), "a camera has at most 512 formats")?,
             modes: Table::new(room("mode", 16_384), "a camera has at most 16384 modes")?,
@@ -221,11 +221,14 @@ impl<A: Allocator> Model<A> {
                 .push(Input { name, signal: None })
                 .map_err(|problem| ("end", problem))?;
         }
-        let Traits { start, .. } = self.traits;
+        let Properties { start, .. } = self.properties;
         let methods = [Lack::Read, Lack::Mmap, Lack::UserPtr, Lack::DmaBuf];
         let (key, why) = if self.formats.is_empty() {
             ("end", "the camera has no format")
-        } else if methods.into_iter().all(|method| self.traits.lacks(method)) {
+        } else if methods
+            .into_iter()
+            .all(|method| self.properties.lacks(method))
+        {
             (
                 "lacks",
                 "the camera lacks all of read, mmap, userptr and dmabuf",
@@ -283,7 +286,7 @@ impl<A: Allocator> Reader<'_, A> {
         } else if text::same(key, "format") {
             Section::Format(Format {
                 code: Code::parse(values.word()?)?,
-                look: self.look,
+                properties: self.properties,
                 modes: self.model.modes.since(self.model.modes.len()),
                 ..Format::default()
             })
@@ -339,9 +342,12 @@ impl<A: Allocator> Reader<'_, A> {
         let is = |name| text::same(key, name);
         let (result, valid): (_, &'static dyn Vocabulary) = match &mut self.section {
             Section::Camera | Section::End => (
-                set(&traits::KEYS, key, &mut model.traits, values)
-                    .or_else(|| set(&LOOK_KEYS, key, &mut self.look, values)),
-                &((traits::KEYS, LOOK_KEYS), ["input", "format", "control"]),
+                set(&properties::KEYS, key, &mut model.properties, values)
+                    .or_else(|| set(&PROPERTY_KEYS, key, &mut self.properties, values)),
+                &(
+                    (properties::KEYS, PROPERTY_KEYS),
+                    ["input", "format", "control"],
+                ),
             ),
             Section::Input(input) => (
                 is("signal").then(|| read_signal(input, values)),
@@ -350,8 +356,8 @@ impl<A: Allocator> Reader<'_, A> {
             Section::Format(format) if is("mode") => return model.add_mode(format, values.word()?),
             Section::Format(format) => (
                 set(&FORMAT_KEYS, key, format, values)
-                    .or_else(|| set(&LOOK_KEYS, key, &mut format.look, values)),
-                &(["mode"], (FORMAT_KEYS, LOOK_KEYS)),
+                    .or_else(|| set(&PROPERTY_KEYS, key, &mut format.properties, values)),
+                &(["mode"], (FORMAT_KEYS, PROPERTY_KEYS)),
             ),
             Section::Control(draft) if is("item") => return model.add_item(draft, values),
             Section::Control(draft) => (

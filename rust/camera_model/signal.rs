@@ -18,7 +18,7 @@ pub enum State {
     Absent,
     /// Something that the receiver cannot lock on to.
     Unlocked,
-    /// Timings beyond its abilities.
+    /// Timings beyond its stream.
     OutOfRange,
 }
 

@@ -8,7 +8,7 @@
 
 mod bits;
 mod block;
-pub mod flaws;
+pub mod faults;
 mod header;
 mod tables;
 

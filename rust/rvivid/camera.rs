@@ -14,11 +14,11 @@ pub(crate) use plugged::{
 };
 
 use crate::{
-    engine::Script,
+    engine::SharedEngine,
     model::Model,
     uapi::to_failure, //
 };
-use camera_model::description::Description;
+use camera_model::settings::Settings;
 use core::ops::Deref;
 use kernel::{
     prelude::*,
@@ -47,7 +47,7 @@ struct State {
 #[pin_data]
 pub(crate) struct Camera {
     pub(crate) name: CString,
-    pub(crate) script: Arc<Script>,
+    pub(crate) engine: Arc<SharedEngine>,
     number: numbers::Number,
     publisher: Arc<dyn Publisher>,
     #[pin]
@@ -55,13 +55,13 @@ pub(crate) struct Camera {
 }
 
 impl Camera {
-    pub(crate) fn description(&self) -> Description {
-        self.script.read(|director| director.description())
+    pub(crate) fn settings(&self) -> Settings {
+        self.engine.read(|engine| engine.settings())
     }
 
-    /// Changes the description, which is only possible while the camera is unplugged.
-    pub(crate) fn describe(&self, change: impl FnOnce(&mut Description)) -> Result<(), Failure> {
-        self.change(|description, _| change(description))
+    /// Changes the settings, which is only possible while the camera is unplugged.
+    pub(crate) fn describe(&self, change: impl FnOnce(&mut Settings)) -> Result<(), Failure> {
+        self.change(|settings, _| change(settings))
     }
 
     pub(crate) fn model(&self) -> Option<Arc<Model>> {
@@ -70,24 +70,23 @@ impl Camera {
 
     /// Makes it a camera of that model, or the built-in one. It too must be unplugged.
     pub(crate) fn set_model(&self, model: Option<Arc<Model>>) -> Result<(), Failure> {
-        self.change(|description, place| {
-            description.set_model(model.as_deref());
+        self.change(|settings, place| {
+            settings.set_model(model.as_deref());
             *place = model;
         })
     }
 
     fn change(
         &self,
-        change: impl FnOnce(&mut Description, &mut Option<Arc<Model>>),
+        change: impl FnOnce(&mut Settings, &mut Option<Arc<Model>>),
     ) -> Result<(), Failure> {
         let mut state = self.state.lock();
         if state.plugged.is_some() {
             return Err(Failure::new(Errno::EBUSY, "unplug the camera first"));
         }
-        let mut description = self.description();
-        change(&mut description, &mut state.model);
-        self.script
-            .direct(|director, _| director.describe(description));
+        let mut settings = self.settings();
+        change(&mut settings, &mut state.model);
+        self.engine.update(|engine, _| engine.describe(settings));
         Ok(())
     }
 
@@ -101,7 +100,7 @@ impl Camera {
     }
 
     pub(crate) fn plug(&self) -> Result<(), Failure> {
-        self.plug_with(|description, _| description.node)
+        self.plug_with(|settings, _| settings.node)
     }
 
     /// Plugs it in under this number, or else under the one after those that it had last.
@@ -111,15 +110,14 @@ impl Camera {
 
     fn plug_with(
         &self,
-        choose_number: impl FnOnce(&Description, u8) -> Option<u8>,
+        choose_number: impl FnOnce(&Settings, u8) -> Option<u8>,
     ) -> Result<(), Failure> {
         let mut state = self.state.lock();
         if state.plugged.is_none() && !state.retired {
-            let mut description = self.description();
-            description.check()?;
-            description.node = choose_number(&description, state.last_number);
-            let plugged =
-                Plugged::new(self, &description, state.model.clone()).map_err(to_failure)?;
+            let mut settings = self.settings();
+            settings.check()?;
+            settings.node = choose_number(&settings, state.last_number);
+            let plugged = Plugged::new(self, &settings, state.model.clone()).map_err(to_failure)?;
             state.last_number = plugged
                 .metadata
                 .as_ref()
@@ -147,7 +145,7 @@ impl Owner {
     ) -> Result<Self, Failure> {
         let number = numbers.take()?;
         let camera = try_pin_init!(Camera {
-            script: Script::new(Description::new(name.to_str().unwrap_or_default()))?,
+            engine: SharedEngine::new(Settings::new(name.to_str().unwrap_or_default()))?,
             name: name.try_into()?,
             number,
             publisher,
@@ -171,6 +169,6 @@ impl Drop for Owner {
     fn drop(&mut self) {
         self.state.lock().retired = true;
         self.unplug();
-        self.script.shut_down();
+        self.engine.shut_down();
     }
 }

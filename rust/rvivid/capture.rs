@@ -13,7 +13,7 @@ mod video;
 pub(crate) use subdevice::Subdevice;
 
 use crate::{
-    engine::Script,
+    engine::SharedEngine,
     frames::Path,
     model::{
         self,
@@ -27,8 +27,8 @@ use crate::{
     usage::Usage, //
 };
 use camera_model::{
-    description::Description,
     kinds::Depths,
+    settings::Settings,
     Lack, //
 };
 use kernel::{
@@ -64,7 +64,7 @@ use v4l2::{
 
 /// What the application has chosen, beyond what the sources keep.
 #[derive(Default)]
-struct Settings {
+struct Choices {
     input: u32,
     /// The layout that it has asked for, which holds for as long as the source has that format.
     requested: Option<Image>,
@@ -75,7 +75,7 @@ struct Settings {
 /// What a capture node is made of.
 pub(crate) struct Parts {
     pub(crate) events: Arc<Events>,
-    pub(crate) script: Arc<Script>,
+    pub(crate) engine: Arc<SharedEngine>,
     pub(crate) sources: Arc<Sources>,
     pub(crate) model: Option<Arc<Model>>,
     /// The buffers of the metadata node.
@@ -93,24 +93,26 @@ pub(crate) struct Capture {
     #[pin]
     usage: Usage,
     #[pin]
-    settings: Mutex<Settings>,
+    choices: Mutex<Choices>,
 }
 
 impl Capture {
     pub(crate) fn register(
         device: &Arc<Device>,
-        description: &Description,
+        settings: &Settings,
         parts: Parts,
     ) -> Result<Registration<Self>> {
         let Parts {
             events,
-            script,
+            engine,
             sources,
             model,
             metadata,
             subdevice,
         } = parts;
-        let input = model.as_ref().map_or(0, |model| model.traits.start.input);
+        let input = model
+            .as_ref()
+            .map_or(0, |model| model.properties.start.input);
         sources
             .get(input as usize)
             .ok_or(EINVAL)?
@@ -124,27 +126,27 @@ impl Capture {
             buffers: Buffers::new(Direction::Capture)?,
             metadata,
             subdevice,
-            script,
+            engine,
         };
         let (model, sources) = (&model, &sources);
-        let builder = Builder::new(device, description.card.as_c_str(), &path.events)
-            .number(description.node)
+        let builder = Builder::new(device, settings.card.as_c_str(), &path.events)
+            .number(settings.node)
             .controls(&path.controls);
         let builder = match model {
             Some(model) => Self::shape(builder, model, &path.buffers, sources),
             None => builder.video(&path.buffers).without(Feature::Selection),
         };
-        let settings = Settings {
+        let choices = Choices {
             input,
-            ..Settings::default()
+            ..Choices::default()
         };
         builder.register(pin_init!(Self {
             path: path.clone(),
             sources: sources.clone(),
             model: model.clone(),
-            depths: description.depths,
+            depths: settings.depths,
             usage <- Usage::new(path.events.clone()),
-            settings <- new_mutex!(settings),
+            choices <- new_mutex!(choices),
         }))
     }
 
@@ -155,15 +157,19 @@ impl Capture {
         buffers: &'a Arc<Buffers>,
         sources: &Sources,
     ) -> Builder<'a, Self> {
-        let builder = match model.traits.is_multiplanar {
+        let builder = match model.properties.is_multiplanar {
             true => builder.multiplanar_video(buffers),
             false => builder.video(buffers),
         };
         let mut identity = model::identity(model);
-        identity.claims = model.traits.identity.claims;
+        identity.claims = model.properties.identity.claims;
         let is_digital = sources.iter().any(|source| source.digital().is_some());
         let idle = [
-            model.traits.crop.is_none().then_some(Feature::Selection),
+            model
+                .properties
+                .crop
+                .is_none()
+                .then_some(Feature::Selection),
             (!is_digital).then_some(Feature::Digital),
         ];
         Iterator::chain(model::lacking(model), idle.into_iter().flatten())
@@ -189,10 +195,7 @@ impl Capture {
 
     /// Fails if a script refuses subscriptions of this kind.
     fn check_refusal(&self, kind: u32) -> Result {
-        let refusal = self
-            .path
-            .script
-            .read(|director| director.rules().refusal(kind));
+        let refusal = self.path.engine.read(|engine| engine.rules().refusal(kind));
         refusal.map_or(Ok(()), |errno| Err(uapi::to_error(errno)))
     }
 
@@ -202,7 +205,7 @@ impl Capture {
 
     /// The source of the input in use.
     fn source(&self) -> Result<&dyn Source> {
-        self.source_at(self.settings.lock().input)
+        self.source_at(self.choices.lock().input)
     }
 }
 
@@ -214,15 +217,15 @@ impl Driver for Capture {
         if self
             .model
             .as_ref()
-            .is_some_and(|model| model.traits.lacks(Lack::Events))
+            .is_some_and(|model| model.properties.lacks(Lack::Events))
         {
             return Err(ENOTTY);
         }
         let Some(policy) = self.depths.policy(topic.kind) else {
             let declared = self
                 .path
-                .script
-                .read(|director| director.rules().declared(topic.kind));
+                .engine
+                .read(|engine| engine.rules().declared(topic.kind));
             return declared.ok_or(EINVAL);
         };
         let id_exists = match topic.kind {
@@ -235,11 +238,11 @@ impl Driver for Capture {
 
     #[inline]
     fn intercepts(&self) -> bool {
-        self.path.script.awaits_calls() || self.path.script.journal.is_on()
+        self.path.engine.awaits_calls() || self.path.engine.journal.is_on()
     }
 
     fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
-        calls::intercept(&self.path.script, call, proceed)
+        calls::intercept(&self.path.engine, call, proceed)
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {

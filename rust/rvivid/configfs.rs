@@ -15,10 +15,10 @@ use crate::{
         Plugged,
         Publisher, //
     },
-    runner::Runner,
-    uapi::to_error, //
+    uapi::to_error,
+    worker::ScriptWorker, //
 };
-use camera_model::description::{
+use camera_model::settings::{
     self,
     Inputs, //
 };
@@ -103,11 +103,11 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
         ],
     };
     let name = (&*camera.name).try_into()?;
-    let reports = reports::Reports(camera.script.clone());
-    let runner = Runner::new(&camera)?;
+    let reports = reports::Reports(camera.engine.clone());
+    let worker = ScriptWorker::new(&camera)?;
     let directory = try_pin_init!(Directory {
         camera,
-        runner,
+        worker,
         error <- new_mutex!(None),
         draft <- new_mutex!(Draft::default()),
     });
@@ -121,7 +121,7 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
 #[pin_data]
 pub(crate) struct Directory {
     camera: Owner,
-    runner: Arc<Runner>,
+    worker: Arc<ScriptWorker>,
     /// The last write that was refused, since the log is rate-limited and may be out of reach.
     #[pin]
     error: Mutex<Option<(&'static str, Refusal)>>,
@@ -227,9 +227,9 @@ attribute!(2, "output_device", |this, out| {
 attribute!(
     3,
     "card",
-    |this, out| writeln!(out, "{}", this.camera.description().card),
+    |this, out| writeln!(out, "{}", this.camera.settings().card),
     |this, text| {
-        let card = description::parse_card(text?)?;
+        let card = settings::parse_card(text?)?;
         Ok(this.camera.describe(|camera| camera.card = card)?)
     }
 );
@@ -237,12 +237,12 @@ attribute!(
 attribute!(
     4,
     "node",
-    |this, out| match this.camera.description().node {
+    |this, out| match this.camera.settings().node {
         Some(number) => writeln!(out, "{number}"),
         None => writeln!(out, "auto"),
     },
     |this, text| {
-        let node = description::parse_node(text?)?;
+        let node = settings::parse_node(text?)?;
         Ok(this.camera.describe(|camera| camera.node = node)?)
     }
 );
@@ -250,13 +250,13 @@ attribute!(
 attribute!(
     5,
     "inputs",
-    |this, out| match this.camera.description() {
+    |this, out| match this.camera.settings() {
         camera if camera.has_model() => writeln!(out, "model"),
         camera => writeln!(out, "{}", camera.inputs),
     },
     |this, text| {
         let inputs = Inputs::parse(text?)?;
-        if this.camera.description().has_model() {
+        if this.camera.settings().has_model() {
             return Err(Problem::new(Errno::EBUSY, "the model has the inputs").into());
         }
         Ok(this.camera.describe(|camera| camera.inputs = inputs)?)
@@ -266,7 +266,7 @@ attribute!(
 attribute!(
     6,
     "loopback",
-    |this, out| writeln!(out, "{}", u8::from(this.camera.description().loopback)),
+    |this, out| writeln!(out, "{}", u8::from(this.camera.settings().loopback)),
     |this, text| {
         let loopback = text::switch(text?)?;
         Ok(this.camera.describe(|camera| camera.loopback = loopback)?)
@@ -276,9 +276,9 @@ attribute!(
 attribute!(
     7,
     "depths",
-    |this, out| write!(out, "{}", this.camera.description().depths),
+    |this, out| write!(out, "{}", this.camera.settings().depths),
     |this, text| {
-        let depths = this.camera.description().depths.amended(text?)?;
+        let depths = this.camera.settings().depths.amended(text?)?;
         Ok(this.camera.describe(|camera| camera.depths = depths)?)
     }
 );
@@ -289,9 +289,9 @@ attribute!(
     |this, out| write!(
         out,
         "{}",
-        this.camera.script.read(|director| director.in_force())
+        this.camera.engine.read(|engine| engine.in_force())
     ),
-    |this, text| this.runner.write(text, || *this.error.lock() = None)
+    |this, text| this.worker.write(text, || *this.error.lock() = None)
 );
 
 attribute!(9, "error", |this, out| match *this.error.lock() {
@@ -327,9 +327,9 @@ attribute!(11, "metadata_device", |this, out| {
 attribute!(
     12,
     "watched",
-    |this, out| writeln!(out, "{}", u8::from(this.camera.script.journal.is_on())),
+    |this, out| writeln!(out, "{}", u8::from(this.camera.engine.journal.is_on())),
     |this, text| {
-        this.camera.script.journal.switch(text::switch(text?)?);
+        this.camera.engine.journal.switch(text::switch(text?)?);
         Ok(())
     }
 );
@@ -337,7 +337,7 @@ attribute!(
 attribute!(
     13,
     "media",
-    |this, out| writeln!(out, "{}", u8::from(this.camera.description().media)),
+    |this, out| writeln!(out, "{}", u8::from(this.camera.settings().media)),
     |this, text| {
         let media = text::switch(text?)?;
         Ok(this.camera.describe(|camera| camera.media = media)?)

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A camera's [`script::Director`] behind its lock, with the thread that does its chores.
+//! A camera's [`script::Engine`] behind its lock, with the thread that does its deferred work.
 
 use crate::journal::Journal;
 use camera_model::{
-    description::Description,
+    settings::Settings,
     Allocator, //
 };
 use kernel::{
@@ -35,7 +35,7 @@ impl Allocator for Vmalloc {
     }
 }
 
-pub(crate) type Director = script::Director<Vmalloc, KBox<dyn script::Stage + Send>>;
+pub(crate) type Engine = script::Engine<Vmalloc, KBox<dyn script::DeviceHooks + Send>>;
 
 /// Hides the type of the job, which is on a floor above.
 struct AnyJob(KBox<dyn Job>);
@@ -47,27 +47,27 @@ impl Job for AnyJob {
 }
 
 struct State {
-    director: Director,
+    engine: Engine,
     thread: Option<Worker<AnyJob>>,
     /// The time for which the thread's alarm was last set.
     alarm: u64,
 }
 
 #[pin_data]
-pub(crate) struct Script {
+pub(crate) struct SharedEngine {
     #[pin]
     state: SpinLockIrq<State>,
-    /// Mirrors the director, as every ioctl asks.
+    /// Mirrors the engine, as every ioctl asks.
     awaits_calls: Flag,
     /// What has come of scripts, as programs see it.
     #[pin]
     pub(crate) journal: Journal,
 }
 
-impl Script {
-    pub(crate) fn new(description: Description) -> Result<Arc<Self>> {
+impl SharedEngine {
+    pub(crate) fn new(settings: Settings) -> Result<Arc<Self>> {
         let state = State {
-            director: Director::new(description),
+            engine: Engine::new(settings),
             thread: None,
             alarm: 0,
         };
@@ -81,23 +81,23 @@ impl Script {
         )
     }
 
-    /// Looks at the director, with interrupts off. Any context.
-    pub(crate) fn read<T>(&self, look: impl FnOnce(&Director) -> T) -> T {
-        look(&self.state.lock().director)
+    /// Looks at the engine, with interrupts off. Any context.
+    pub(crate) fn read<T>(&self, look: impl FnOnce(&Engine) -> T) -> T {
+        look(&self.state.lock().engine)
     }
 
-    /// Lends out the director and the time, with interrupts off, and then wakes the thread for
+    /// Lends out the engine and the time, with interrupts off, and then wakes the thread for
     /// whatever has come of that. Any context.
-    pub(crate) fn direct<T>(&self, work: impl FnOnce(&mut Director, u64) -> T) -> T {
+    pub(crate) fn update<T>(&self, work: impl FnOnce(&mut Engine, u64) -> T) -> T {
         let mut guard = self.state.lock();
         let State {
-            director,
+            engine,
             thread,
             alarm,
         } = &mut *guard;
-        let result = work(director, monotonic_ns());
-        self.awaits_calls.set(director.awaits_calls());
-        match (thread, director.next_call()) {
+        let result = work(engine, monotonic_ns());
+        self.awaits_calls.set(engine.awaits_calls());
+        match (thread, engine.next_call()) {
             (Some(thread), Some(0)) => thread.kick(),
             (Some(thread), Some(time)) if time != *alarm => {
                 *alarm = time;
@@ -114,7 +114,7 @@ impl Script {
         self.awaits_calls.get()
     }
 
-    /// Allocates what taking a script needs, the first time. `job` is to do the director's chores.
+    /// Allocates what taking a script needs, the first time. `job` is to do the engine's deferred work.
     pub(crate) fn prepare(&self, job: impl Job) -> Result {
         if self.state.lock().thread.is_some() {
             return Ok(());
@@ -125,7 +125,7 @@ impl Script {
         let mut memory = Memory::new()?;
         let mut state = self.state.lock();
         if state.thread.is_none() {
-            state.director.equip(&mut memory);
+            state.engine.equip(&mut memory);
             core::mem::swap(&mut state.thread, &mut thread);
         }
         Ok(())

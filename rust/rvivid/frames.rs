@@ -2,11 +2,11 @@
 
 //! The one path of every frame, whatever its source: commands, faults, events and a buffer.
 
-mod damage;
+mod effects;
 mod header;
 pub(crate) mod motion;
 
-use crate::engine::Script;
+use crate::engine::SharedEngine;
 use kernel::{
     prelude::*,
     sync::{
@@ -24,8 +24,8 @@ use kernel::{
     }, //
 };
 use script::troubles::{
-    Abilities,
-    Fate, //
+    Effects,
+    StreamKind, //
 };
 use v4l2::{
     buffer::{
@@ -62,7 +62,7 @@ pub(crate) struct Path {
     pub(crate) metadata: Option<Arc<Buffers>>,
     /// The queues of the sub-device node.
     pub(crate) subdevice: Option<Arc<Events>>,
-    pub(crate) script: Arc<Script>,
+    pub(crate) engine: Arc<SharedEngine>,
 }
 
 /// A frame whose time has come.
@@ -94,11 +94,11 @@ pub(crate) struct Frames {
     finished: Atomic<usize>,
     /// Those of the unfinished frames, as a ring.
     #[pin]
-    fates: SpinLockIrq<[Fate; RING]>,
+    effects: SpinLockIrq<[Effects; RING]>,
     /// By how many nanoseconds the source is to move the next frame and all later ones.
     pause: Atomic<i64>,
     #[pin]
-    damage: Mutex<damage::Damage>,
+    applier: Mutex<effects::Applier>,
 }
 
 impl Frames {
@@ -110,9 +110,9 @@ impl Frames {
             remaining: Atomic::new(if limit == 0 { u64::MAX } else { limit.into() }),
             claimed: Atomic::new(0),
             finished: Atomic::new(0),
-            fates <- new_spinlock_irq!([Fate::default(); RING]),
+            effects <- new_spinlock_irq!([Effects::default(); RING]),
             pause: Atomic::new(0),
-            damage <- new_mutex!(damage::Damage::default()),
+            applier <- new_mutex!(effects::Applier::default()),
         });
         Arc::pin_init(frames, GFP_KERNEL_ACCOUNT)
     }
@@ -132,25 +132,26 @@ impl Frames {
             }
             self.path.events.raise(Event::FrameSync { sequence });
         };
-        let abilities = Abilities {
+        let stream = StreamKind {
             are_made_here: due.vsync.is_some(),
             are_jpeg: is_jpeg(self.image.format().fourcc),
             have_lines: self.image.layout().bytes_per_line != 0
                 && self.image.planes().next().is_some(),
         };
-        // All under the director's lock, so that a command is wholly before or after the frame.
-        self.path.script.direct(|director, _| {
-            if !director.reach_frame(due.number, due.time, is_unfinished) {
+        // All under the engine's lock, so that a command is wholly before or after the frame.
+        self.path.engine.update(|engine, _| {
+            if !engine.reach_frame(due.number, due.time, is_unfinished) {
                 return Begun::Later;
             }
             if self.has_ended() || !has_signal() {
                 return Begun::Missed;
             }
-            let is_claimed =
-                director.pass_frame(due.time, abilities, announce, |fate| self.claim(&due, fate));
-            if abilities.are_made_here {
+            let is_claimed = engine.pass_frame(due.time, stream, announce, |effects| {
+                self.claim(&due, effects)
+            });
+            if stream.are_made_here {
                 self.pause
-                    .store(director.pause_after_frame(due.time), Relaxed);
+                    .store(engine.pause_after_frame(due.time), Relaxed);
             }
             if is_claimed {
                 Begun::Claimed
@@ -166,16 +167,16 @@ impl Frames {
         match is_first {
             true => self
                 .path
-                .script
-                .direct(|director, now| director.delay_start(now)) as i64,
+                .engine
+                .update(|engine, now| engine.delay_start(now)) as i64,
             false => self.pause.xchg(0, Relaxed),
         }
     }
 
     /// Announces the second field of a frame, if frames are coming. Any context.
     pub(crate) fn begin_second_field(&self, has_signal: impl FnOnce() -> bool) {
-        self.path.script.read(|director| {
-            if !self.has_ended() && has_signal() && director.is_flowing() {
+        self.path.engine.read(|engine| {
+            if !self.has_ended() && has_signal() && engine.is_flowing() {
                 self.path.events.raise(Event::Vsync {
                     field: Field::Bottom,
                 });
@@ -186,23 +187,26 @@ impl Frames {
     /// Has the oldest claimed buffer filled, and delivers it. Returns whether there was one.
     pub(crate) fn finish(
         &self,
-        fill: impl FnOnce(&mut Plane<'_>, &mut Stamp, &Fate) -> Result,
+        fill: impl FnOnce(&mut Plane<'_>, &mut Stamp, &Effects) -> Result,
     ) -> bool {
         let finished = self.finished.load(Relaxed);
         let Some(stamp) = self.path.buffers.finish(|plane, stamp| {
-            let fate = self
-                .fates
+            let effects = self
+                .effects
                 .lock()
                 .get(finished % RING)
                 .copied()
                 .unwrap_or_default();
-            let filled = fill(plane, stamp, &fate);
-            let damaged = self.damage.lock().inflict(&fate, &self.image, plane, stamp);
-            stamp.error |= filled.and(damaged).is_err();
+            let filled = fill(plane, stamp, &effects);
+            let applied = self
+                .applier
+                .lock()
+                .apply(&effects, &self.image, plane, stamp);
+            stamp.error |= filled.and(applied).is_err();
             self.path
-                .script
+                .engine
                 .journal
-                .note_frame(&self.image, plane, stamp, &fate);
+                .note_frame(&self.image, plane, stamp, &effects);
         }) else {
             return false;
         };
@@ -236,14 +240,14 @@ impl Frames {
         self.remaining.load(Relaxed) == 0
     }
 
-    fn claim(&self, due: &Due, fate: Fate) -> bool {
+    fn claim(&self, due: &Due, effects: Effects) -> bool {
         let (claimed, remaining) = (self.claimed.load(Relaxed), self.remaining.load(Relaxed));
-        if let Some(place) = self.fates.lock().get_mut(claimed % RING) {
-            *place = fate;
+        if let Some(place) = self.effects.lock().get_mut(claimed % RING) {
+            *place = effects;
         }
         let stamp = Stamp {
             last: remaining == 1,
-            ..self.stamp(due.number, fate.timestamp.unwrap_or(due.time))
+            ..self.stamp(due.number, effects.timestamp.unwrap_or(due.time))
         };
         let has_buffer = self.path.buffers.claim(stamp);
         if has_buffer {

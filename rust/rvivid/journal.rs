@@ -13,8 +13,8 @@ use kernel::{
     task::Pid, //
 };
 use script::{
-    calls::Call,
-    troubles::Fate, //
+    call::Call,
+    troubles::Effects, //
 };
 use v4l2::{
     buffer::{
@@ -40,15 +40,15 @@ pub(crate) enum Entry {
         /// When the first began and the last ended.
         span: [u64; 2],
         count: u32,
-        made: Made,
+        result: CallResult,
     },
     Stream(u64, Image),
-    Frame(u64, Stamp, Fate),
+    Frame(u64, Stamp, Effects),
 }
 
 /// Who has made a call, and how it has ended.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Made {
+pub(crate) struct CallResult {
     pub(crate) process: Pid,
     pub(crate) call: Call,
     pub(crate) errno: i32,
@@ -63,30 +63,30 @@ pub(crate) struct Picture {
 }
 
 #[derive(Default)]
-pub(crate) struct Pages {
+pub(crate) struct Entries {
     pub(crate) entries: KVVec<Entry>,
     /// How many have found no room.
     pub(crate) lost: u64,
 }
 
 #[derive(Default)]
-struct Book {
-    pages: Pages,
+struct State {
+    unread: Entries,
     pictures: KVec<Picture>,
     /// What befell the last frame of the stream, apart from its timestamp.
-    last_fate: Option<Fate>,
+    last_effects: Option<Effects>,
 }
 
 #[pin_data]
 pub(crate) struct Journal {
     is_on: Flag,
     #[pin]
-    book: Mutex<Book>,
+    state: Mutex<State>,
 }
 
 impl Journal {
     pub(crate) fn new() -> impl PinInit<Self> {
-        pin_init!(Self { is_on: Flag::new(false), book <- new_mutex!(Book::default()) })
+        pin_init!(Self { is_on: Flag::new(false), state <- new_mutex!(State::default()) })
     }
 
     #[inline]
@@ -96,68 +96,76 @@ impl Journal {
 
     /// Either way it starts afresh.
     pub(crate) fn switch(&self, is_on: bool) {
-        *self.book.lock() = Book::default();
+        *self.state.lock() = State::default();
         self.is_on.set(is_on);
     }
 
-    pub(crate) fn take_pages(&self) -> Pages {
-        core::mem::take(&mut self.book.lock().pages)
+    pub(crate) fn take_entries(&self) -> Entries {
+        core::mem::take(&mut self.state.lock().unread)
     }
 
     pub(crate) fn take_pictures(&self) -> KVec<Picture> {
-        core::mem::take(&mut self.book.lock().pictures)
+        core::mem::take(&mut self.state.lock().pictures)
     }
 
-    pub(crate) fn note_call(&self, began: u64, made: Made) {
+    pub(crate) fn note_call(&self, began: u64, result: CallResult) {
         if !self.is_on() {
             return;
         }
-        let (ended, pages) = (monotonic_ns(), &mut self.book.lock().pages);
+        let (ended, unread) = (monotonic_ns(), &mut self.state.lock().unread);
         // Each frame that is taken has a line of its own.
-        let look_back = if made.errno == 0 && made.call.takes_frame() {
+        let look_back = if result.errno == 0 && result.call.takes_frame() {
             0
         } else {
             LOOK_BACK
         };
-        let recent = pages.entries.iter_mut().rev().take(look_back);
+        let recent = unread.entries.iter_mut().rev().take(look_back);
         for entry in recent.take_while(|entry| matches!(entry, Entry::Calls { .. })) {
             match entry {
                 Entry::Calls {
                     span,
                     count,
-                    made: same,
-                } if *same == made => {
+                    result: same,
+                } if *same == result => {
                     (span[1], *count) = (ended, count.saturating_add(1));
                     return;
                 }
                 _ => {}
             }
         }
-        pages.add(Entry::Calls {
+        unread.add(Entry::Calls {
             span: [began, ended],
             count: 1,
-            made,
+            result,
         });
     }
 
     pub(crate) fn note_stream(&self, image: Image) {
         if self.is_on() {
-            let mut book = self.book.lock();
-            book.pages.add(Entry::Stream(monotonic_ns(), image));
-            book.last_fate = None;
+            let mut state = self.state.lock();
+            state.unread.add(Entry::Stream(monotonic_ns(), image));
+            state.last_effects = None;
         }
     }
 
-    /// Keeps the picture too, if it is the first of its stream or of its fate.
-    pub(crate) fn note_frame(&self, image: &Image, plane: &Plane<'_>, stamp: &Stamp, fate: &Fate) {
+    /// Keeps the picture too, if it is the first of its stream or of its effects.
+    pub(crate) fn note_frame(
+        &self,
+        image: &Image,
+        plane: &Plane<'_>,
+        stamp: &Stamp,
+        effects: &Effects,
+    ) {
         if !self.is_on() {
             return;
         }
-        let (time, mut book) = (monotonic_ns(), self.book.lock());
-        book.pages.add(Entry::Frame(time, *stamp, *fate));
-        let mut look = *fate;
-        look.timestamp = None;
-        if book.last_fate.replace(look) != Some(look) && book.pictures.len() < MAX_PICTURES {
+        let (time, mut state) = (monotonic_ns(), self.state.lock());
+        state.unread.add(Entry::Frame(time, *stamp, *effects));
+        let mut untimed = *effects;
+        untimed.timestamp = None;
+        if state.last_effects.replace(untimed) != Some(untimed)
+            && state.pictures.len() < MAX_PICTURES
+        {
             let length = if image.planes().next().is_some() {
                 image.layout().bytes
             } else {
@@ -166,7 +174,7 @@ impl Journal {
             // A picture that finds no memory is done without.
             let _ = copy_of(plane, (length as usize).min(MAX_PICTURE_BYTES)).and_then(|bytes| {
                 let (sequence, image) = (stamp.sequence, *image);
-                Ok(book.pictures.push(
+                Ok(state.pictures.push(
                     Picture {
                         sequence,
                         time,
@@ -187,7 +195,7 @@ pub(crate) fn copy_of(plane: &Plane<'_>, bytes: usize) -> Result<KVVec<u8>> {
     Ok(copy)
 }
 
-impl Pages {
+impl Entries {
     fn add(&mut self, entry: Entry) {
         let is_kept =
             self.entries.len() < MAX_ENTRIES && self.entries.push(entry, GFP_KERNEL).is_ok();
@@ -217,17 +225,17 @@ impl core::fmt::Display for Entry {
             Self::Calls {
                 span: [began, ended],
                 count,
-                made,
+                result,
             } => {
                 write!(
                     f,
                     "call {began} {ended} {} {} {} {count}",
-                    made.process, made.call, made.errno
+                    result.process, result.call, result.errno
                 )
             }
             Self::Stream(time, image) => write!(f, "stream {time} {}", Shape(image)),
-            Self::Frame(time, stamp, fate) => {
-                let state = if fate == Fate::default() && !stamp.error {
+            Self::Frame(time, stamp, effects) => {
+                let state = if effects == Effects::default() && !stamp.error {
                     "good"
                 } else {
                     "bad"

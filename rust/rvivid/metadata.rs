@@ -44,7 +44,10 @@ impl Metadata {
         model: &Model,
         buffers: &Arc<Buffers>,
     ) -> Result<Registration<Self>> {
-        let (code, events) = (model.traits.metadata.ok_or(EINVAL)?, Events::new::<Self>()?);
+        let (code, events) = (
+            model.properties.metadata.ok_or(EINVAL)?,
+            Events::new::<Self>()?,
+        );
         Builder::new(device, card, &events)
             .identity(model::identity(model))
             .number(number)

@@ -59,19 +59,19 @@ const FEATURES: [(Lack, Feature); 14] = [
 pub(crate) fn lacking(model: &Model) -> impl Iterator<Item = Feature> + '_ {
     let lacking = FEATURES
         .into_iter()
-        .filter(|&(lack, _)| model.traits.lacks(lack));
+        .filter(|&(lack, _)| model.properties.lacks(lack));
     lacking.map(|(_, feature)| feature)
 }
 
 /// What all its nodes share. The claims are the capture node's alone.
 pub(crate) fn identity(model: &Model) -> Identity<'_> {
-    let own = &model.traits.identity;
+    let own = &model.properties.identity;
     let mut identity = Identity::default();
     identity.driver = own.driver.as_ref().map(Name::as_c_str);
     identity.bus_info = own.bus_info.as_ref().map(Name::as_c_str);
     identity.serial = own.serial.as_ref().map(Name::as_c_str);
     identity.version = own.driver_version;
-    identity.siblings = model.traits.device_capabilities();
+    identity.siblings = model.properties.device_capabilities();
     identity
 }
 
@@ -128,26 +128,26 @@ fn choice<T, U>(choice: camera_model::Choice<T>, convert: fn(T) -> U) -> Choice<
 
 /// A frame of `size` in one of a model's formats. `field` overrules the format's own.
 pub(crate) fn image(listed: &camera_model::Format, size: Size, field: Option<Field>) -> Image {
-    let look = listed.look;
+    let properties = listed.properties;
     let format = Format {
         fourcc: FourCc(listed.code.0),
         size,
-        field: field.unwrap_or(match look.field {
+        field: field.unwrap_or(match properties.field {
             camera_model::Field::None => Field::Progressive,
             camera_model::Field::Top => Field::Top,
             camera_model::Field::Bottom => Field::Bottom,
             camera_model::Field::Interlaced => Field::Interlaced,
         }),
         colorimetry: Colorimetry::new(
-            look.colorspace,
-            look.encoding,
-            look.quantization,
-            look.transfer,
+            properties.colorspace,
+            properties.encoding,
+            properties.quantization,
+            properties.transfer,
         ),
     };
     let padded = |length: u32| {
         let bytes_per_line = length
-            .checked_next_multiple_of(look.align)
+            .checked_next_multiple_of(properties.align)
             .unwrap_or(length);
         Layout {
             bytes_per_line,
@@ -171,7 +171,7 @@ pub(crate) fn image(listed: &camera_model::Format, size: Size, field: Option<Fie
 
 /// A crop rectangle, while frames have `size`.
 pub(crate) fn crop(model: &Model, which: Crop, size: Size) -> Result<Rectangle> {
-    match model.traits.crop.ok_or(ENOTTY)? {
+    match model.properties.crop.ok_or(ENOTTY)? {
         camera_model::Crop::Frame if which == Crop::Present => Err(EINVAL),
         camera_model::Crop::Frame => Ok(Rectangle {
             left: 0,

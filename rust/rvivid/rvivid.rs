@@ -12,7 +12,7 @@
 // What root says and sees.
 mod configfs;
 mod debugfs;
-mod runner;
+mod worker;
 
 // Plugs and unplugs the nodes.
 mod camera;

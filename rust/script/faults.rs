@@ -16,8 +16,8 @@ use crate::{
         Wait, //
     },
     troubles::{
-        Abilities,
-        Fate,
+        Effects,
+        StreamKind,
         Troubles,
         LIFTED,
         REPLACED, //
@@ -89,7 +89,7 @@ pub(crate) struct Faults {
 impl Faults {
     /// Puts a fault in force, in place of what is left of the last of its kind.
     pub(crate) fn inject<A: Allocator>(&mut self, fault: Fault, id: Id, at: At, log: &mut Log<A>) {
-        log.set(id, State::Waiting(Wait::Victim));
+        log.set(id, State::Waiting(Wait::FirstFrame));
         match fault {
             Fault::Stall { until_restart } => {
                 self.end_stall(REPLACED, at, log);
@@ -170,22 +170,22 @@ impl Faults {
         self.is_stalled()
     }
 
-    /// Drops a frame, or offers it to `claim` with its fate. What makes that is used up only
+    /// Drops a frame, or offers it to `claim` with its effects. What makes that is used up only
     /// by a frame that gets a buffer, so that the application sees them all.
     pub(crate) fn offer<A: Allocator>(
         &mut self,
         at: At,
-        abilities: Abilities,
+        stream: StreamKind,
         log: &mut Log<A>,
-        claim: impl FnOnce(Fate) -> bool,
+        claim: impl FnOnce(Effects) -> bool,
     ) -> bool {
         let running = self.runs.iter().zip(HARMS).filter(|(run, _)| run.is_some());
         let due = Harms(running.fold(0, |bits, (_, (_, harm))| bits | Harms::only(harm).0));
         let (suffered, is_claimed) = match due.contains(Harm::Drop) {
             _ if self.is_dead => return false,
             true => (Harms::only(Harm::Drop), false),
-            false if claim(self.troubles.foresee(due, at.time, abilities)) => {
-                self.troubles.fulfil(abilities, at, log);
+            false if claim(self.troubles.foresee(due, at.time, stream)) => {
+                self.troubles.fulfil(stream, at, log);
                 (due, true)
             }
             false => return false,
@@ -198,7 +198,7 @@ impl Faults {
                     log.set(run.id, State::Done(first));
                     *place = None;
                 } else {
-                    log.set(run.id, State::Waiting(Wait::MoreVictims(run.left)));
+                    log.set(run.id, State::Waiting(Wait::MoreFrames(run.left)));
                 }
             }
         }

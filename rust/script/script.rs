@@ -2,19 +2,19 @@
 
 //! What a script does to a camera, as plain data.
 //!
-//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the [`Director`] can sit behind a spinlock in a timer interrupt, and under property tests on the
+//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the [`Engine`] can sit behind a spinlock in a timer interrupt, and under property tests on the
 //! host.
 //!
-//! [`language`] turns text into steps. The director checks them, keeps them on a timeline until
+//! [`language`] turns text into steps. The engine checks them, keeps them on a timeline until
 //! they are due, and writes what becomes of each into its [`status`].
 
 #![forbid(unsafe_code)]
 // A refusal carries its words, since it must not allocate.
 #![allow(clippy::result_large_err)]
 
-pub mod calls;
+pub mod call;
 mod count;
-mod director;
+mod engine;
 mod faults;
 pub mod language;
 mod list;
@@ -24,12 +24,12 @@ mod subscriptions;
 mod timeline;
 pub mod troubles;
 
-pub use director::{
-    Chore,
-    Director,
+pub use engine::{
+    Deferred,
+    DeviceHooks,
+    Engine,
     InForce,
     Memory,
-    Stage,
     Ticket, //
 };
 pub use faults::{

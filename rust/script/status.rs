@@ -36,9 +36,9 @@ pub enum Wait {
     /// The command before it.
     Previous,
     /// A frame to befall, since it is a fault that is in force.
-    Victim,
+    FirstFrame,
     /// So many more frames to befall, having met its first.
-    MoreVictims(u32),
+    MoreFrames(u32),
     /// A call to befall.
     Call,
     /// So many more calls to befall.
@@ -171,8 +171,8 @@ impl fmt::Display for Wait {
             Self::Time(time) => write!(f, "for {} to pass", Seconds(time)),
             Self::Stream => f.write_str("for a stream to bring its frame"),
             Self::Previous => f.write_str("for the command before"),
-            Self::Victim => f.write_str("in force, but has met no frame"),
-            Self::MoreVictims(left) => write!(f, "in force, with {} to go", Frames(left.into())),
+            Self::FirstFrame => f.write_str("in force, but has met no frame"),
+            Self::MoreFrames(left) => write!(f, "in force, with {} to go", Frames(left.into())),
             Self::Call => f.write_str("in force, but has met no call"),
             Self::MoreCalls(left) => write!(f, "in force, with {left} to go"),
             Self::Thread => f.write_str("being carried out"),

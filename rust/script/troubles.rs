@@ -6,12 +6,12 @@ mod frames;
 
 pub(crate) use frames::scatter;
 pub use frames::{
-    Abilities,
-    Fate, //
+    Effects, //
+    StreamKind,
 };
 
 use crate::{
-    calls::Call,
+    call::Call,
     language::{
         Fault,
         Millis, //
@@ -156,7 +156,7 @@ struct Run {
 
 /// What becomes of one call.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Reception {
+pub struct CallEffects {
     /// It waits for so many nanoseconds.
     pub delay: u64,
     /// Then it fails.
@@ -195,7 +195,7 @@ impl Troubles {
         self.has_targets |= trouble.target().is_some();
         log.set(
             id,
-            State::Waiting(trouble.target().map_or(Wait::Victim, |_| Wait::Call)),
+            State::Waiting(trouble.target().map_or(Wait::FirstFrame, |_| Wait::Call)),
         );
     }
 
@@ -235,7 +235,7 @@ impl Troubles {
         controls: &[u32],
         at: At,
         log: &mut Log<A>,
-    ) -> Reception {
+    ) -> CallEffects {
         let is_meant = |target: Target| {
             target.call.covers(call) && target.control.is_none_or(|id| controls.contains(&id))
         };
@@ -246,16 +246,16 @@ impl Troubles {
             fitting.min_by_key(|run| run.id).map(|run| run.trouble)
         };
         let met = [oldest("slow"), oldest("reject")];
-        let mut reception = Reception::default();
+        let mut effects = CallEffects::default();
         for trouble in met.into_iter().flatten() {
             match trouble {
-                Trouble::Slow(_, time) => reception.delay = time.as_ns(),
-                Trouble::Reject(_, errno) => reception.errno = Some(errno),
+                Trouble::Slow(_, time) => effects.delay = time.as_ns(),
+                Trouble::Reject(_, errno) => effects.errno = Some(errno),
                 _ => {}
             }
         }
         self.meet(|trouble| met.contains(&Some(*trouble)), at, log);
-        reception
+        effects
     }
 
     fn in_force(&self) -> impl Iterator<Item = &Run> {
@@ -274,7 +274,7 @@ impl Troubles {
             match (run.left, run.trouble.target()) {
                 (None, _) if !is_first => {}
                 (None | Some(0), _) => log.set(run.id, State::Done(first)),
-                (Some(left), None) => log.set(run.id, State::Waiting(Wait::MoreVictims(left))),
+                (Some(left), None) => log.set(run.id, State::Waiting(Wait::MoreFrames(left))),
                 (Some(left), Some(_)) => log.set(run.id, State::Waiting(Wait::MoreCalls(left))),
             }
             place.take_if(|run| run.left == Some(0));

@@ -2,7 +2,7 @@
 
 //! Real applications, and the samples.
 
-pub mod troubles;
+pub mod faults;
 
 use harness::{sys::*, *};
 use std::fs;

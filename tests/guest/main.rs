@@ -21,6 +21,7 @@ mod clients;
 mod cloning;
 mod compliance;
 mod differential;
+mod faults;
 mod fuzz;
 mod hardware;
 mod inputs;
@@ -38,7 +39,6 @@ mod scripts;
 mod seeing;
 mod stress;
 mod timing;
-mod troubles;
 
 use harness::{in_child, load, read, setting, CONFIGFS};
 use std::{
@@ -66,7 +66,7 @@ const SUITES: &[&[Test]] = &[
     cameras::TESTS,
     scripts::TESTS,
     schedule::TESTS,
-    troubles::TESTS,
+    faults::TESTS,
     loopback::TESTS,
     models::describing::TESTS,
     models::controls::TESTS,
@@ -75,7 +75,7 @@ const SUITES: &[&[Test]] = &[
     hardware::TESTS,
     cloning::TESTS,
     clients::TESTS,
-    clients::troubles::TESTS,
+    clients::faults::TESTS,
     seeing::TESTS,
     manual::TESTS,
     compliance::TESTS,
@@ -107,8 +107,8 @@ fn main() -> ExitCode {
     for (name, test) in all.filter(|(name, _)| words.iter().any(|word| name.contains(word))) {
         let start = Instant::now();
         let result = run(test);
-        let verdict = if result.is_ok() { "ok" } else { "not ok" };
-        println!("{verdict} {name} ({:.1} s)", start.elapsed().as_secs_f32());
+        let word = if result.is_ok() { "ok" } else { "not ok" };
+        println!("{word} {name} ({:.1} s)", start.elapsed().as_secs_f32());
         let output = read(LOG);
         // A passing test shows only the lines that it marks as notes.
         output
@@ -128,7 +128,7 @@ fn main() -> ExitCode {
 
 fn run(test: fn()) -> Result<(), String> {
     let log = fs::File::create(LOG).unwrap();
-    let trouble_before = kernel_trouble();
+    let taints_before = bug_taints();
     let pid = in_child(|| {
         unsafe {
             libc::setpgid(0, 0);
@@ -154,7 +154,7 @@ fn run(test: fn()) -> Result<(), String> {
         let _ = fs::remove_dir(camera.path());
     }
     match status {
-        _ if kernel_trouble() != trouble_before => Err("the kernel warned".into()),
+        _ if bug_taints() != taints_before => Err("the kernel warned".into()),
         0 => Ok(()),
         _ => Err(format!("wait status {status:#x}")),
     }
@@ -162,7 +162,7 @@ fn run(test: fn()) -> Result<(), String> {
 
 /// The taint flags for a bad page or KASAN report, an oops, a warning and a soft lockup. Lockdep
 /// sets none; `scripts/vm` finds its reports in the log.
-fn kernel_trouble() -> u32 {
+fn bug_taints() -> u32 {
     read("/proc/sys/kernel/tainted").parse::<u32>().unwrap()
         & ((1 << 5) | (1 << 7) | (1 << 9) | (1 << 14))
 }

@@ -52,11 +52,11 @@ pub fn check_script(
     let mut seen = Seen {
         events: events.iter().map(heard).collect(),
         buffers: frames.iter().map(buffer).collect(),
-        fates: status[2..].iter().map(|line| Fate::of(line)).collect(),
+        statuses: status[2..].iter().map(|line| Status::of(line)).collect(),
     };
     // The last stall is met by whatever frame comes after the end.
-    seen.fates.pop();
-    expected.fates.pop();
+    seen.statuses.pop();
+    expected.statuses.pop();
     assert_eq!(seen, expected, "{status:#?}");
 }
 

@@ -35,7 +35,7 @@ fn each_fate_of_an_event_is_traced() {
         )
     };
     let (eos, hue) = ("type=0x2 id=0x0", "type=0x3 id=0x980903");
-    let line = |(fate, topic, sequence)| format!("{fate} {topic} sequence={sequence}");
+    let line = |(action, topic, sequence)| format!("{action} {topic} sequence={sequence}");
     let all = [
         ("raised", eos, 0),
         ("dropped", eos, 0),

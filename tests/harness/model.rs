@@ -24,14 +24,14 @@ pub struct Buffer {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Fate {
+pub enum Status {
     Waiting,
     /// With the first frame that it had an effect on.
     Done(u32),
     Failed,
 }
 
-impl Fate {
+impl Status {
     /// Reads a line of the `status` file. A command that ran with no stream counts for frame 0.
     pub fn of(line: &str) -> Self {
         let frame = line
@@ -50,13 +50,13 @@ impl Fate {
 pub struct Seen {
     pub events: Vec<Heard>,
     pub buffers: Vec<Buffer>,
-    pub fates: Vec<Fate>,
+    pub statuses: Vec<Status>,
 }
 
 #[derive(Clone, Copy)]
 enum Action {
     /// Drop, corrupt or short, and the count.
-    Harm(usize, u32),
+    Fault(usize, u32),
     Stall,
     Resume,
     /// Whether it is present, whether it changes to the mode that is set, and whether silently.
@@ -94,7 +94,7 @@ impl Script {
             };
             previous = frame.unwrap_or(0);
             let action = match random.below(16) {
-                0..=6 => Action::Harm(random.below(3) as usize, random.pick(&[1, 1, 1, 2, 3, 0])),
+                0..=6 => Action::Fault(random.below(3) as usize, random.pick(&[1, 1, 1, 2, 3, 0])),
                 7 => Action::Stall,
                 8..=9 => Action::Resume,
                 10..=13 => {
@@ -124,7 +124,9 @@ impl Script {
 
     fn add(&mut self, when: &str, frame: Option<u32>, action: Action) {
         let text = match action {
-            Action::Harm(harm, count) => format!("{} {count}", ["drop", "corrupt", "short"][harm]),
+            Action::Fault(fault, count) => {
+                format!("{} {count}", ["drop", "corrupt", "short"][fault])
+            }
             Action::Stall => "stall".into(),
             Action::Resume => "resume".into(),
             Action::Signal(is_present, mode, silent) => {
@@ -148,13 +150,13 @@ impl Script {
     /// the signal only `on_hdmi`.
     pub fn expected(&self, on_hdmi: bool, has_buffer: impl Fn(u32) -> bool) -> Seen {
         let mut seen = Seen {
-            fates: vec![Fate::Waiting; self.commands.len()],
+            statuses: vec![Status::Waiting; self.commands.len()],
             ..Seen::default()
         };
         let (mut is_present, mut is_right_mode) = (true, true);
-        // The faults in force: the command, and for a harm the frames left and the first it hit.
+        // The faults in force: the command, and for a fault the frames left and the first it hit.
         let mut stall: Option<usize> = None;
-        let mut harms: [Option<(usize, u32, Option<u32>)>; 3] = [None; 3];
+        let mut faults: [Option<(usize, u32, Option<u32>)>; 3] = [None; 3];
 
         for moment in std::iter::once(None).chain((0..=self.length).map(Some)) {
             let frame = moment.unwrap_or(0);
@@ -164,24 +166,26 @@ impl Script {
                 .enumerate()
                 .filter(|(_, (at, _))| *at == moment);
             for (number, &(_, action)) in due {
-                let mut fate = Fate::Done(frame);
+                let mut status = Status::Done(frame);
                 match action {
-                    Action::Harm(harm, count) => {
-                        if let Some((old, _, first)) = harms[harm].take() {
-                            seen.fates[old] = first.map_or(Fate::Failed, Fate::Done);
+                    Action::Fault(fault, count) => {
+                        if let Some((old, _, first)) = faults[fault].take() {
+                            seen.statuses[old] = first.map_or(Status::Failed, Status::Done);
                         }
                         if count != 0 {
-                            (harms[harm], fate) = (Some((number, count, None)), Fate::Waiting);
+                            (faults[fault], status) =
+                                (Some((number, count, None)), Status::Waiting);
                         }
                     }
                     Action::Stall | Action::Resume => {
-                        if let Some(old) =
-                            stall.take().filter(|&old| seen.fates[old] == Fate::Waiting)
+                        if let Some(old) = stall
+                            .take()
+                            .filter(|&old| seen.statuses[old] == Status::Waiting)
                         {
-                            seen.fates[old] = Fate::Failed;
+                            seen.statuses[old] = Status::Failed;
                         }
                         if matches!(action, Action::Stall) {
-                            (stall, fate) = (Some(number), Fate::Waiting);
+                            (stall, status) = (Some(number), Status::Waiting);
                         }
                     }
                     Action::Signal(present, mode, silent) => {
@@ -195,27 +199,27 @@ impl Script {
                         .events
                         .extend((0..count).map(|_| Heard::Mark(number as u32))),
                 }
-                seen.fates[number] = fate;
+                seen.statuses[number] = status;
             }
 
             if moment.is_none() || (on_hdmi && !(is_present && is_right_mode)) {
                 continue;
             }
             if let Some(number) = stall {
-                if seen.fates[number] == Fate::Waiting {
-                    seen.fates[number] = Fate::Done(frame);
+                if seen.statuses[number] == Status::Waiting {
+                    seen.statuses[number] = Status::Done(frame);
                 }
                 continue;
             }
             seen.events.push(Heard::FrameSync(frame));
-            let mut suffers = |harm: usize| {
-                let Some((number, left, first)) = harms[harm] else {
+            let mut suffers = |fault: usize| {
+                let Some((number, left, first)) = faults[fault] else {
                     return false;
                 };
                 let first = first.unwrap_or(frame);
-                harms[harm] = (left > 1).then_some((number, left - 1, Some(first)));
+                faults[fault] = (left > 1).then_some((number, left - 1, Some(first)));
                 if left == 1 {
-                    seen.fates[number] = Fate::Done(first);
+                    seen.statuses[number] = Status::Done(first);
                 }
                 true
             };

@@ -3,7 +3,7 @@
 //! The JPEG encoder against an independent decoder, and the packing of raw formats.
 
 use codec::{
-    jpeg::{flaws::File, DoesNotFit, Encoder, Sampling, Shape},
+    jpeg::{faults::File, DoesNotFit, Encoder, Sampling, Shape},
     raw::Raw,
 };
 use harness::Random;
@@ -266,30 +266,30 @@ fn samples_are_packed_as_v4l2_says() {
 }
 
 #[test]
-fn flaws_leave_the_picture_or_the_most_of_it() {
+fn faults_leave_the_picture_or_the_most_of_it() {
     let shape = Shape {
         width: 64,
         height: 64,
         sampling: Sampling::Pairs,
     };
     let good = file(&encoder(shape, &picture(shape, |_, x, y| (x * y) as u8)));
-    let flawed = |room: usize, change: fn(&mut File<'_>) -> Option<()>| {
+    let changed = |room: usize, change: fn(&mut File<'_>) -> Option<()>| {
         let mut memory = [&good[..], &vec![0; room]].concat();
         let mut file = File::new(&mut memory, good.len());
         change(&mut file).map(|()| file.bytes().to_vec())
     };
     let has_tables = |file: &[u8]| file.windows(2).any(|marker| marker == [0xff, 0xc4]);
-    let bare = flawed(0, |file| file.remove_huffman_tables()).unwrap();
+    let bare = changed(0, |file| file.remove_huffman_tables()).unwrap();
     assert!(has_tables(&good) && !has_tables(&bare) && bare.ends_with(&good[good.len() - 500..]));
 
-    let trailing = flawed(64, |file| file.add_trailing_bytes()).unwrap();
+    let trailing = changed(64, |file| file.add_trailing_bytes()).unwrap();
     assert!(trailing.starts_with(&good) && trailing.len() > good.len());
-    let extraneous = flawed(64, |file| file.add_extraneous_bytes()).unwrap();
+    let extraneous = changed(64, |file| file.add_extraneous_bytes()).unwrap();
     assert!(extraneous.len() > good.len() && decode(shape, &extraneous) == decode(shape, &good));
-    let truncated = flawed(0, |file| file.truncate()).unwrap();
+    let truncated = changed(0, |file| file.truncate()).unwrap();
     assert!(good.starts_with(&truncated) && truncated.len() < good.len() * 9 / 10);
 
-    assert_eq!(flawed(1, |file| file.add_trailing_bytes()), None);
+    assert_eq!(changed(1, |file| file.add_trailing_bytes()), None);
     for length in 0..100 {
         assert_eq!(File::new(&mut good.clone(), length).truncate(), None);
     }

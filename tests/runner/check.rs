@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Jobs that are a single verdict.
+//! Jobs that are a single result.
 
-use crate::{shell, Job, Verdict};
+use crate::{shell, Job, TestResult};
 
 pub type Outcome = Result<(), String>;
 type Check = fn() -> Outcome;
@@ -16,7 +16,7 @@ pub fn checks(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
         preparations: vec![preparation.into()],
         run: Box::new(move || {
             let result = check();
-            vec![Verdict {
+            vec![TestResult {
                 name: name.into(),
                 passed: result.is_ok(),
                 details: result.err().unwrap_or_default(),

@@ -2,7 +2,7 @@
 
 //! The jobs that boot a guest, and which tests each runs.
 
-use crate::{shell, Job, Verdict};
+use crate::{shell, Job, TestResult};
 use std::env;
 
 struct Guest {
@@ -55,7 +55,7 @@ const FUNCTIONAL: &[&str] = &[
     "cameras",
     "scripts",
     "schedule",
-    "troubles",
+    "faults",
     "loopback",
     "models",
     "media",
@@ -105,7 +105,7 @@ const GUESTS: [Guest; 9] = [
         suites: &[
             "rules",
             "differential",
-            "troubles::one_control",
+            "faults::one_control",
             "media::a_tried",
             "media::timings",
         ],
@@ -118,7 +118,7 @@ const GUESTS: [Guest; 9] = [
         suites: &[
             "rules",
             "differential",
-            "troubles::one_control",
+            "faults::one_control",
             "media::a_tried",
             "media::timings",
         ],
@@ -166,40 +166,40 @@ impl Guest {
     }
 }
 
-/// One verdict for each test that should have run, and one more if the guest itself failed.
-pub fn judge(job: &str, tests: &[String], (status, output): (i32, String)) -> Vec<Verdict> {
-    let verdict = |test: &String| {
+/// One result for each test that should have run, and one more if the guest itself failed.
+pub fn judge(job: &str, tests: &[String], (status, output): (i32, String)) -> Vec<TestResult> {
+    let result = |test: &String| {
         let mut lines = output.lines();
         let result = lines.find_map(|line| line.split_once(&format!("ok {test} (")));
         let details = Vec::from_iter(lines.map_while(|line| line.strip_prefix("# "))).join("\n");
         match result {
-            Some((negation, time)) => Verdict {
+            Some((negation, time)) => TestResult {
                 name: format!("{job}/{test} ({time}"),
                 passed: negation.is_empty(),
                 details,
             },
-            None => Verdict {
+            None => TestResult {
                 name: format!("{job}/{test}"),
                 passed: false,
                 details: NO_RESULT.into(),
             },
         }
     };
-    let mut verdicts = Vec::from_iter(tests.iter().map(verdict));
-    let has_ended_early = verdicts.iter().any(|verdict| verdict.details == NO_RESULT);
-    if has_ended_early || status != i32::from(verdicts.iter().any(|verdict| !verdict.passed)) {
+    let mut results = Vec::from_iter(tests.iter().map(result));
+    let has_ended_early = results.iter().any(|result| result.details == NO_RESULT);
+    if has_ended_early || status != i32::from(results.iter().any(|result| !result.passed)) {
         let rest = Vec::from_iter(
             output
                 .lines()
                 .filter(|line| !line.starts_with("ok ") && !line.starts_with("# ")),
         );
-        verdicts.push(Verdict {
+        results.push(TestResult {
             name: format!("{job}: the guest ended with status {status}"),
             passed: false,
             details: rest.join("\n"),
         });
     }
-    verdicts
+    results
 }
 
 /// What the user has set as `RVIVID_SETTINGS`, such as a seed.
@@ -261,7 +261,7 @@ pub fn arm64() -> Vec<Job> {
         "pictures",
         "scripts",
         "schedule",
-        "troubles",
+        "faults",
         "loopback",
         "models",
         "media",
@@ -292,7 +292,7 @@ mod tests {
     fn passes(status: i32, output: &str) -> Vec<bool> {
         judge("job", &["a".into(), "b".into()], (status, output.into()))
             .iter()
-            .map(|verdict| verdict.passed)
+            .map(|result| result.passed)
             .collect()
     }
 
@@ -310,8 +310,8 @@ mod tests {
     #[test]
     fn a_guest_that_ends_early_shows_its_output_whatever_its_status() {
         for status in [0, 1, 125] {
-            let verdicts = judge("job", &["a".into()], (status, "cannot start".into()));
-            assert_eq!(verdicts.last().unwrap().details, "cannot start");
+            let results = judge("job", &["a".into()], (status, "cannot start".into()));
+            assert_eq!(results.last().unwrap().details, "cannot start");
         }
     }
 }

@@ -26,17 +26,17 @@ use std::{
 };
 
 /// The result of one test, with what to show for it.
-pub struct Verdict {
+pub struct TestResult {
     pub name: String,
     pub passed: bool,
     pub details: String,
 }
 
-/// Something to run, that gives verdicts.
+/// Something to run, that gives results.
 pub struct Job {
     /// Shell commands that build what it needs. They run first, one at a time.
     pub preparations: Vec<String>,
-    pub run: Box<dyn FnOnce() -> Vec<Verdict> + Send>,
+    pub run: Box<dyn FnOnce() -> Vec<TestResult> + Send>,
 }
 
 /// Runs a shell command. Returns its exit status, and all that it printed.
@@ -104,22 +104,22 @@ fn main() -> ExitCode {
         }
     }
 
-    let (jobs, verdicts) = (Mutex::new(jobs.into_iter()), Mutex::new(vec![]));
+    let (jobs, results) = (Mutex::new(jobs.into_iter()), Mutex::new(vec![]));
     let next = || jobs.lock().unwrap().next();
     let work = || {
         while let Some(job) = next() {
-            let results = (job.run)();
-            let mut verdicts = verdicts.lock().unwrap();
-            for Verdict {
+            let new = (job.run)();
+            let mut results = results.lock().unwrap();
+            for TestResult {
                 name,
                 passed,
                 details,
-            } in &results
+            } in &new
             {
                 println!("{} {name}", if *passed { "ok" } else { "not ok" });
                 details.lines().for_each(|line| println!("    {line}"));
             }
-            verdicts.extend(results);
+            results.extend(new);
         }
     };
     thread::scope(|scope| {
@@ -127,13 +127,13 @@ fn main() -> ExitCode {
         work();
     });
 
-    let (passed, failed): (Vec<_>, Vec<_>) = verdicts
+    let (passed, failed): (Vec<_>, Vec<_>) = results
         .into_inner()
         .unwrap()
         .into_iter()
-        .partition(|verdict| verdict.passed);
+        .partition(|result| result.passed);
     // Often only the end of a log is kept, so it repeats the reasons.
-    for Verdict { name, details, .. } in &failed {
+    for TestResult { name, details, .. } in &failed {
         println!("FAILED: {name}");
         let lines = Vec::from_iter(details.lines().filter(|line| *line != guests::NO_RESULT));
         let last = &lines[lines.len().saturating_sub(10)..];

@@ -12,7 +12,7 @@ use crate::{
         Parts,
         Subdevice, //
     },
-    engine::Script,
+    engine::SharedEngine,
     metadata::Metadata,
     model::Model,
     output::Output,
@@ -31,9 +31,9 @@ use crate::{
     }, //
 };
 use camera_model::{
-    description::{
-        Description,
-        Input, //
+    settings::{
+        Input,
+        Settings, //
     },
     signal::Signal, //
 };
@@ -70,19 +70,19 @@ pub(crate) trait Publisher: Send + Sync {
     fn publish(&self, camera: &CStr, nodes: Nodes) -> Result<KBox<dyn Send>>;
 }
 
-/// The capture node as the script's director sees it.
-struct Stage {
+/// The capture node as the script's engine sees it.
+struct DeviceHooks {
     events: Arc<Events>,
     sources: Arc<Sources>,
 }
 
-impl Stage {
+impl DeviceHooks {
     fn digital(&self) -> impl Iterator<Item = &dyn Digital> {
         self.sources.iter().filter_map(|source| source.digital())
     }
 }
 
-impl script::Stage for Stage {
+impl script::DeviceHooks for DeviceHooks {
     fn raise(&self, event: &RawEvent) {
         self.events.raise(*event);
     }
@@ -104,22 +104,22 @@ impl script::Stage for Stage {
     }
 }
 
-/// The director has a stage until this is dropped.
-struct Attached(Arc<Script>);
+/// The engine has a device until this is dropped.
+struct Attached(Arc<SharedEngine>);
 
 impl Attached {
-    fn new(script: &Arc<Script>, stage: Stage) -> Result<Self> {
-        let stage = KBox::new(stage, GFP_KERNEL)?;
-        script.direct(|director, _| director.attach(stage));
-        Ok(Self(script.clone()))
+    fn new(engine: &Arc<SharedEngine>, device: DeviceHooks) -> Result<Self> {
+        let device = KBox::new(device, GFP_KERNEL)?;
+        engine.update(|engine, _| engine.attach(device));
+        Ok(Self(engine.clone()))
     }
 }
 
 impl Drop for Attached {
     fn drop(&mut self) {
         // Freeing it may sleep, so that comes after unlocking.
-        let stage = self.0.direct(|director, _| director.detach());
-        drop(stage);
+        let device = self.0.update(|engine, _| engine.detach());
+        drop(device);
     }
 }
 
@@ -136,21 +136,21 @@ pub(crate) struct Plugged {
 }
 
 /// What the sources of a capture node are made from.
-struct Workshop<'a> {
+struct SourceParts<'a> {
     device: &'a Arc<Device>,
-    description: &'a Description,
-    script: &'a Arc<Script>,
+    settings: &'a Settings,
+    engine: &'a Arc<SharedEngine>,
     model: Option<&'a Arc<Model>>,
     /// To the output node.
     link: Option<&'a Arc<Loopback>>,
 }
 
-impl Workshop<'_> {
+impl SourceParts<'_> {
     fn sources(&self) -> Result<Arc<Sources>> {
-        let feed = self.link.filter(|_| !self.description.loopback);
+        let feed = self.link.filter(|_| !self.settings.loopback);
         let pattern = Pattern::new(self.model.cloned(), feed.cloned())?;
-        let signal = self.description.first_signal().unwrap_or_default();
-        let hdmi = || Hdmi::new(self.device, &pattern, self.script, signal);
+        let signal = self.settings.first_signal().unwrap_or_default();
+        let hdmi = || Hdmi::new(self.device, &pattern, self.engine, signal);
         let mut sources = Sources::new();
         if let Some(model) = self.model {
             for input in model.inputs() {
@@ -161,7 +161,7 @@ impl Workshop<'_> {
                 sources.push(source, GFP_KERNEL)?;
             }
         }
-        for input in self.description.all_inputs().iter() {
+        for input in self.settings.all_inputs().iter() {
             let source: Arc<dyn Source> = match input {
                 Input::Hdmi => hdmi()?,
                 Input::Webcam => Webcam::new(&pattern)?,
@@ -174,11 +174,11 @@ impl Workshop<'_> {
 }
 
 /// The number of `input`, if the camera has it.
-fn number_of(input: Input, description: &Description, model: Option<&Model>) -> Option<u32> {
+fn number_of(input: Input, settings: &Settings, model: Option<&Model>) -> Option<u32> {
     match model {
         Some(model) if input == Input::Hdmi => model.hdmi().map(|(number, _)| number),
         _ => Some(
-            description.all_inputs().index_of(input)?
+            settings.all_inputs().index_of(input)?
                 + model.map_or(0, |model| model.inputs().len() as u32),
         ),
     }
@@ -187,20 +187,17 @@ fn number_of(input: Input, description: &Description, model: Option<&Model>) -> 
 impl Plugged {
     pub(super) fn new(
         camera: &Camera,
-        description: &Description,
+        settings: &Settings,
         model: Option<Arc<Model>>,
     ) -> Result<Self> {
         // The name makes `bus_info`, so it depends on nothing that a replug changes.
         let name = CString::try_from_fmt(fmt!("rvivid-{:03}", camera.number.value))?;
         let parent = faux::Registration::new(&name, None)?;
-        let (script, card) = (&camera.script, description.card.as_c_str());
-        let traits = model.as_ref().map(|model| &model.traits);
-        let number_of = |input| number_of(input, description, model.as_deref());
+        let (engine, card) = (&camera.engine, settings.card.as_c_str());
+        let properties = model.as_ref().map(|model| &model.properties);
+        let number_of = |input| number_of(input, settings, model.as_deref());
         let events = Events::new::<Capture>()?;
-        let subdevice_events = description
-            .media
-            .then(Events::new::<Subdevice>)
-            .transpose()?;
+        let subdevice_events = settings.media.then(Events::new::<Subdevice>).transpose()?;
         let wiring = Wiring {
             subdevice: subdevice_events.clone(),
             capture: events.clone(),
@@ -208,43 +205,43 @@ impl Plugged {
         };
         let device = Device::with_bridge(parent.as_ref().as_ref(), &name, wiring)?;
 
-        let is_fed = traits.is_some_and(|traits| traits.is_fed);
-        let writers_end = (description.loopback || is_fed).then(|| -> Result<_> {
+        let is_fed = properties.is_some_and(|properties| properties.is_fed);
+        let writers_end = (settings.loopback || is_fed).then(|| -> Result<_> {
             let output = Events::new::<Output>()?;
             let input = number_of(Input::Loopback).map(|number| (events.clone(), number));
             Ok((Loopback::new(input, &output)?, output))
         });
         let writers_end = writers_end.transpose()?;
-        let workshop = Workshop {
+        let parts = SourceParts {
             device: &device,
-            description,
-            script,
+            settings,
+            engine,
             model: model.as_ref(),
             link: writers_end.as_ref().map(|(link, _)| link),
         };
-        let sources = workshop.sources()?;
+        let sources = parts.sources()?;
 
         // Before the node appears, so that its first client finds what scripts have said.
         let attached = Attached::new(
-            script,
-            Stage {
+            engine,
+            DeviceHooks {
                 events: events.clone(),
                 sources: sources.clone(),
             },
         )?;
-        let metadata = traits
-            .and_then(|traits| traits.metadata)
+        let metadata = properties
+            .and_then(|properties| properties.metadata)
             .map(|_| Buffers::new(Direction::Capture))
             .transpose()?;
         let parts = Parts {
             events: events.clone(),
-            script: script.clone(),
+            engine: engine.clone(),
             sources,
             model: model.clone(),
             metadata: metadata.clone(),
             subdevice: subdevice_events.clone(),
         };
-        let capture = Capture::register(&device, description, parts)?;
+        let capture = Capture::register(&device, settings, parts)?;
         let following = u8::try_from(capture.number() + 1).ok();
         let metadata = Option::zip(model.as_deref(), metadata)
             .map(|(model, buffers)| Metadata::register(&device, card, following, model, &buffers))

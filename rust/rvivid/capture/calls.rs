@@ -3,12 +3,12 @@
 //! What scripts do to the calls on the capture node, and the journal's record of them.
 
 use crate::{
-    engine::Script,
-    journal::Made,
+    engine::SharedEngine,
+    journal::CallResult,
     uapi::to_error, //
 };
 use kernel::prelude::*;
-use script::calls::Call;
+use script::call::Call;
 use v4l2::{
     node::{
         self,
@@ -24,7 +24,7 @@ use v4l2::{
 const PROBE: &[u8] = b"v4l_id\0";
 
 pub(super) fn intercept(
-    script: &Script,
+    engine: &SharedEngine,
     made: &node::Call<'_>,
     proceed: &mut dyn FnMut() -> Result,
 ) -> Result {
@@ -37,16 +37,16 @@ pub(super) fn intercept(
         _ => return proceed(),
     };
     let began = monotonic_ns();
-    let result = admit(script, call, made).and_then(|()| proceed());
+    let result = admit(engine, call, made).and_then(|()| proceed());
     let errno = match result {
         Ok(()) => 0,
         Err(error) if error == ERESTARTSYS => -EINTR.to_errno(),
         Err(error) => -error.to_errno(),
     };
     let process = current!().tgid();
-    script.journal.note_call(
+    engine.journal.note_call(
         began,
-        Made {
+        CallResult {
             process,
             call,
             errno,
@@ -55,12 +55,12 @@ pub(super) fn intercept(
     result
 }
 
-fn admit(script: &Script, call: Call, made: &node::Call<'_>) -> Result {
-    if !script.awaits_calls() {
+fn admit(engine: &SharedEngine, call: Call, made: &node::Call<'_>) -> Result {
+    if !engine.awaits_calls() {
         return Ok(());
     }
     let controls = made.controls()?;
-    let reception = script.direct(|director, now| director.receive(call, &controls, now));
-    made.sleep(reception.delay)?;
-    reception.errno.map_or(Ok(()), |errno| Err(to_error(errno)))
+    let effects = engine.update(|engine, now| engine.receive(call, &controls, now));
+    made.sleep(effects.delay)?;
+    effects.errno.map_or(Ok(()), |errno| Err(to_error(errno)))
 }

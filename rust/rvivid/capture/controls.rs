@@ -40,7 +40,7 @@ pub(super) fn new(events: &Arc<Events>, sources: &Arc<Sources>) -> Result<Arc<Co
     let hdmi = sources
         .iter()
         .find(|source| source.digital().and_then(Digital::edid).is_some());
-    let mut controls = Builder::new(events, Effects(hdmi.cloned()))?;
+    let mut controls = Builder::new(events, ControlHandler(hdmi.cloned()))?;
     let limit = Range::new(0, i32::MAX.into(), 0);
     controls.custom(CID_FRAME_LIMIT, c"Frame Limit", Type::Integer, limit, &[])?;
     picture::add_controls(&mut controls)?;
@@ -63,9 +63,9 @@ pub(super) fn update(controls: &Controls, sources: &Sources) {
 }
 
 /// With the source that has the controls of the signal.
-struct Effects(Option<Arc<dyn Source>>);
+struct ControlHandler(Option<Arc<dyn Source>>);
 
-impl Handler for Effects {
+impl Handler for ControlHandler {
     fn set(&self, controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
         match id {
             CID_SHIFT_BRIGHTNESS => picture::shift_brightness(controls, value != 0),

@@ -38,11 +38,11 @@ pub(super) fn controls(
     model: &Arc<Model>,
     sources: &Arc<Sources>,
 ) -> Result<Arc<Controls>> {
-    let effects = Effects {
+    let handler = ControlHandler {
         model: model.clone(),
         sources: sources.clone(),
     };
-    let mut controls = Builder::new(events, effects)?;
+    let mut controls = Builder::new(events, handler)?;
     // A class comes before its members.
     for are_classes in [true, false] {
         for control in model
@@ -109,12 +109,12 @@ fn activate_partners(controls: &mut Locked<'_>, model: &Model, id: u32, value: i
     Ok(())
 }
 
-struct Effects {
+struct ControlHandler {
     model: Arc<Model>,
     sources: Arc<Sources>,
 }
 
-impl Handler for Effects {
+impl Handler for ControlHandler {
     fn set(&self, controls: &mut Locked<'_>, id: u32, value: i64) -> Result {
         self.sources
             .iter()

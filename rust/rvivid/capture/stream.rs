@@ -32,21 +32,21 @@ impl Capture {
 
     fn start_source(&self) -> Result {
         let (path, source) = (&self.path, self.source()?);
-        let image = self.settings.lock().allocated.ok_or(EINVAL)?;
+        let image = self.choices.lock().allocated.ok_or(EINVAL)?;
         let frames = Frames::new(path, image, self.grab_frame_limit())?;
         let detector = Detector::new(&path.events, &path.controls, &image)?;
         let period = source.interval()?.times(1);
-        path.script
-            .direct(|director, now| director.stream_started(period, now));
-        path.script.journal.note_stream(image);
+        path.engine
+            .update(|engine, now| engine.stream_started(period, now));
+        path.engine.journal.note_stream(image);
         source.start(frames, detector)
     }
 
     /// Undoes [`Capture::start_source`] as far as that got, once the source is still.
     fn clean_up(&self) {
         self.path
-            .script
-            .direct(|director, now| director.stream_stopped(now));
+            .engine
+            .update(|engine, now| engine.stream_stopped(now));
         // That fails only if there is no such control.
         let _ = self
             .path
@@ -59,13 +59,13 @@ impl Capture {
 impl Streaming for Capture {
     fn allocate(&self) -> Result<u32> {
         let image = self.image()?;
-        self.settings.lock().allocated = Some(image);
+        self.choices.lock().allocated = Some(image);
         Ok(image.layout().bytes)
     }
 
     fn allocate_planes(&self) -> Result<[u32; MAX_PLANES]> {
         self.allocate()?;
-        let image = self.settings.lock().allocated.ok_or(EINVAL)?;
+        let image = self.choices.lock().allocated.ok_or(EINVAL)?;
         let mut planes = image.memory_planes();
         Ok(core::array::from_fn(|_| {
             planes.next().map_or(0, |plane| plane.bytes)

@@ -57,7 +57,7 @@ impl Capture {
         if self.model.is_none() && size != self.image()?.format().size {
             specimens::follow_size(context, size)?;
         }
-        self.settings.lock().requested = None;
+        self.choices.lock().requested = None;
         Ok(())
     }
 }
@@ -80,7 +80,7 @@ impl Video for Capture {
     }
 
     fn selected(&self) -> u32 {
-        self.settings.lock().input
+        self.choices.lock().input
     }
 
     fn select(&self, context: &Reconfigure<'_>, index: u32) -> Result {
@@ -88,7 +88,7 @@ impl Video for Capture {
         self.begin_change(context, new.image()?.format().size)?;
         old.set_selected(false);
         new.set_selected(true);
-        self.settings.lock().input = index;
+        self.choices.lock().input = index;
         Ok(())
     }
 
@@ -106,7 +106,7 @@ impl Video for Capture {
 
     fn image(&self) -> Result<Image> {
         let own = self.source()?.image()?;
-        let requested = self.settings.lock().requested;
+        let requested = self.choices.lock().requested;
         Ok(requested
             .filter(|image| image.format() == own.format())
             .unwrap_or(own))
@@ -125,7 +125,7 @@ impl Video for Capture {
         let (source, format) = (self.source()?, image.format());
         self.begin_change(context, format.size)?;
         source.set_format(format);
-        self.settings.lock().requested =
+        self.choices.lock().requested =
             Some(image).filter(|_| self.model.is_none() && !format.fourcc.is_compressed());
         Ok(())
     }

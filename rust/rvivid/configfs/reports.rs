@@ -4,8 +4,8 @@
 
 use crate::{
     engine::{
-        Director,
-        Script, //
+        Engine,
+        SharedEngine, //
     },
     journal::Shape, //
 };
@@ -21,7 +21,7 @@ use v4l2::support::LongText;
 
 pub(super) const NAMES: [&CStr; 3] = [c"status", c"journal", c"pictures"];
 
-pub(super) struct Reports(pub(super) Arc<Script>);
+pub(super) struct Reports(pub(super) Arc<SharedEngine>);
 
 impl LongText for Reports {
     fn text(&self, index: usize) -> Result<KVVec<u8>> {
@@ -39,10 +39,10 @@ impl LongText for Reports {
 impl Reports {
     fn status(&self, text: &mut Text) -> Result {
         // The lines are copied out, so that interrupts are not off while they are formatted.
-        let mut lines = KVVec::with_capacity(Director::MAX_LINES, GFP_KERNEL_ACCOUNT)?;
-        self.0.direct(|director, now| {
-            director.advance(now);
-            director
+        let mut lines = KVVec::with_capacity(Engine::MAX_LINES, GFP_KERNEL_ACCOUNT)?;
+        self.0.update(|engine, now| {
+            engine.advance(now);
+            engine
                 .status(now)
                 .try_for_each(|line| lines.push_within_capacity(line).map_err(|_| ENOSPC))
         })?;
@@ -50,13 +50,13 @@ impl Reports {
     }
 
     fn journal(&self, text: &mut Text) -> Result {
-        let pages = self.0.journal.take_pages();
-        pages
+        let unread = self.0.journal.take_entries();
+        unread
             .entries
             .iter()
             .try_for_each(|entry| writeln!(text, "{entry}"))?;
-        if pages.lost != 0 {
-            writeln!(text, "lost {}", pages.lost)?;
+        if unread.lost != 0 {
+            writeln!(text, "lost {}", unread.lost)?;
         }
         Ok(())
     }

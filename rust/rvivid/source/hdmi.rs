@@ -13,7 +13,7 @@ use super::{
     Source, //
 };
 use crate::{
-    engine::Script,
+    engine::SharedEngine,
     frames::{
         motion::Detector,
         Frames, //
@@ -70,7 +70,7 @@ use v4l2::{
 pub(crate) struct Hdmi {
     receiver: Arc<Receiver>,
     pattern: Arc<Pattern>,
-    script: Arc<Script>,
+    engine: Arc<SharedEngine>,
     #[pin]
     edid: Mutex<Edid>,
     /// Set, under the controls' lock, while they follow the signal and not it them.
@@ -81,14 +81,14 @@ impl Hdmi {
     pub(crate) fn new(
         device: &Arc<Device>,
         pattern: &Arc<Pattern>,
-        script: &Arc<Script>,
+        engine: &Arc<SharedEngine>,
         signal: Signal,
     ) -> Result<Arc<Self>> {
         let edid = Edid::new(&edid::default())?;
         let hdmi = try_pin_init!(Self {
             receiver: Receiver::new(device, signal)?,
             pattern: pattern.clone(),
-            script: script.clone(),
+            engine: engine.clone(),
             edid <- new_mutex!(edid),
             is_updating: AtomicFlag::new(false),
         });
@@ -121,12 +121,12 @@ impl Hdmi {
             return;
         }
         // Scripts change it under this lock too.
-        self.script.direct(|director, _| {
+        self.engine.update(|engine, _| {
             let before = self.receiver.signal();
             let mut signal = before;
             change(&mut signal);
             self.receiver.set_from_controls(signal);
-            director.signal_was_set(signal);
+            engine.signal_was_set(signal);
             if signal.observed() != before.observed() {
                 self.receiver.announce();
             }

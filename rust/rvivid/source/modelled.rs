@@ -46,7 +46,7 @@ use v4l2::{
 
 /// What was set last. Another input may change the pixel format, so it is fitted to that at each use.
 #[derive(Clone, Copy)]
-struct Wish {
+struct Requested {
     size: plain::Size,
     rate: Rate,
 }
@@ -56,19 +56,19 @@ pub(crate) struct Modelled {
     model: Arc<Model>,
     pattern: Arc<Pattern>,
     #[pin]
-    wish: Mutex<Wish>,
+    requested: Mutex<Requested>,
 }
 
 impl Modelled {
     pub(crate) fn new(model: &Arc<Model>, pattern: &Arc<Pattern>) -> Result<Arc<Self>> {
         let format = model.format(Code(pattern.fourcc().0)).ok_or(EINVAL)?;
         let first = model.modes(format).first().ok_or(EINVAL)?.sizes;
-        let wish = Wish {
-            size: model.traits.start.size.unwrap_or(first.usual()),
+        let requested = Requested {
+            size: model.properties.start.size.unwrap_or(first.usual()),
             rate: model.first_rate(),
         };
         Arc::pin_init(
-            pin_init!(Self { model: model.clone(), pattern: pattern.clone(), wish <- new_mutex!(wish) }),
+            pin_init!(Self { model: model.clone(), pattern: pattern.clone(), requested <- new_mutex!(requested) }),
             GFP_KERNEL,
         )
     }
@@ -97,7 +97,7 @@ impl Source for Modelled {
     }
 
     fn image(&self) -> Result<Image> {
-        let size = self.wish.lock().size;
+        let size = self.requested.lock().size;
         self.nearest_to(self.pattern.fourcc(), size)
     }
 
@@ -110,7 +110,7 @@ impl Source for Modelled {
 
     fn set_format(&self, format: Format) {
         self.pattern.set_fourcc(format.fourcc);
-        self.wish.lock().size = model::from_size(format.size);
+        self.requested.lock().size = model::from_size(format.size);
     }
 
     fn frame_sizes(&self, fourcc: FourCc, index: usize) -> Option<Choice<Size>> {
@@ -131,15 +131,17 @@ impl Source for Modelled {
     }
 
     fn interval(&self) -> Result<Interval> {
-        let (format, wish) = (self.listed(self.pattern.fourcc())?, *self.wish.lock());
-        let size = self.model.nearest_size(format, wish.size);
-        Ok(model::to_interval(
-            self.model.nearest_rate(format, size, wish.rate),
-        ))
+        let (format, requested) = (self.listed(self.pattern.fourcc())?, *self.requested.lock());
+        let size = self.model.nearest_size(format, requested.size);
+        Ok(model::to_interval(self.model.nearest_rate(
+            format,
+            size,
+            requested.rate,
+        )))
     }
 
     fn set_interval(&self, wanted: Interval) {
-        self.wish.lock().rate = model::from_interval(wanted);
+        self.requested.lock().rate = model::from_interval(wanted);
     }
 
     fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {

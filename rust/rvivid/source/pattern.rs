@@ -3,10 +3,10 @@
 //! What all inputs but Loopback show: the test pattern, or a feed in its place.
 
 mod canvas;
-mod easel;
 mod jpeg;
 pub(crate) mod picture;
 mod raw;
+mod renderer;
 mod sensor;
 
 use super::{
@@ -69,7 +69,7 @@ impl Pattern {
     pub(crate) fn new(model: Option<Arc<Model>>, feed: Option<Arc<Loopback>>) -> Result<Arc<Self>> {
         let first = model.as_deref().and_then(|model| {
             model
-                .traits
+                .properties
                 .start
                 .format
                 .or(Some(model.formats().first()?.code))
@@ -129,14 +129,14 @@ impl Pattern {
         }
         let is_420 = self
             .listed(frames.image.format().fourcc)
-            .is_some_and(|listed| listed.look.is_420);
-        let easel = easel::new(&frames.image, detector, is_420)?;
-        let scene = self
+            .is_some_and(|listed| listed.properties.is_420);
+        let renderer = renderer::new(&frames.image, detector, is_420)?;
+        let test_pattern = self
             .model
             .as_ref()
-            .map(|model| model.traits.scene)
+            .map(|model| model.properties.test_pattern)
             .unwrap_or_default();
-        let clock = Sensor::start(frames, easel, scene, interval, gate)?;
+        let clock = Sensor::start(frames, renderer, test_pattern, interval, gate)?;
         *self.clock.lock() = Some(clock);
         Ok(())
     }

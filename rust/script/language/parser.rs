@@ -18,8 +18,8 @@ use super::{
 };
 use crate::faults::HARMS;
 use camera_model::{
-    description,
     kinds,
+    settings,
     signal::{
         Mode,
         ModeNames,
@@ -289,7 +289,7 @@ fn plug(words: &mut Words<'_>) -> Checked<Command> {
         return Ok(Command::PlugAs(None));
     }
     let word = words.need_one_of(VALID, "a node number is missing")?;
-    let number = description::parse_node(word).map_err(|problem| problem.expecting(VALID))?;
+    let number = settings::parse_node(word).map_err(|problem| problem.expecting(VALID))?;
     Ok(number.map_or(Command::Plug, |number| Command::PlugAs(Some(number))))
 }
 

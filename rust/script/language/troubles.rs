@@ -11,7 +11,7 @@ use super::{
     Fault, //
 };
 use crate::{
-    calls::Call,
+    call::Call,
     troubles::{
         Clock,
         Flaw,

@@ -17,7 +17,7 @@ use camera_model::Allocator;
 
 /// What the frames of a stream can suffer. A trouble that they cannot keeps waiting.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Abilities {
+pub struct StreamKind {
     /// The driver times and draws them, where otherwise a writer does.
     pub are_made_here: bool,
     /// They are JPEG pictures.
@@ -26,7 +26,7 @@ pub struct Abilities {
     pub have_lines: bool,
 }
 
-impl Abilities {
+impl StreamKind {
     fn allow(self, trouble: &Trouble) -> bool {
         match trouble {
             Trouble::Timestamps(_) | Trouble::BytesUsed(_) | Trouble::Repeat => true,
@@ -40,7 +40,7 @@ impl Abilities {
 
 /// All that befalls a frame which gets a buffer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Fate {
+pub struct Effects {
     /// Its harms.
     pub harms: Harms,
     /// Its timestamp, if that is wrong.
@@ -56,7 +56,7 @@ pub struct Fate {
     flaws: u8,
 }
 
-impl Fate {
+impl Effects {
     /// Whether it is a JPEG picture with this flaw.
     pub fn has(&self, flaw: Flaw) -> bool {
         self.flaws & (1 << flaw as u8) != 0
@@ -82,32 +82,32 @@ impl Clock {
 }
 
 impl Troubles {
-    /// The fate of a frame that begins at `time`, if it gets a buffer.
-    pub(crate) fn foresee(&self, harms: Harms, time: u64, abilities: Abilities) -> Fate {
-        let mut fate = Fate {
+    /// The effects of a frame that begins at `time`, if it gets a buffer.
+    pub(crate) fn foresee(&self, harms: Harms, time: u64, stream: StreamKind) -> Effects {
+        let mut effects = Effects {
             harms,
-            ..Fate::default()
+            ..Effects::default()
         };
-        for run in self.in_force().filter(|run| abilities.allow(&run.trouble)) {
+        for run in self.in_force().filter(|run| stream.allow(&run.trouble)) {
             match run.trouble {
                 Trouble::Timestamps(clock) => {
-                    fate.timestamp =
+                    effects.timestamp =
                         Some(clock.show(time, run.first.map_or(time, |first| first.time)))
                 }
-                Trouble::BytesUsed(bytes) => fate.bytes_used = Some(bytes),
-                Trouble::Padding(bytes) => fate.padding = bytes,
-                Trouble::Dark => fate.is_dark = true,
-                Trouble::Repeat => fate.is_repeated = true,
-                Trouble::Mjpeg(flaw) => fate.flaws |= 1 << flaw as u8,
+                Trouble::BytesUsed(bytes) => effects.bytes_used = Some(bytes),
+                Trouble::Padding(bytes) => effects.padding = bytes,
+                Trouble::Dark => effects.is_dark = true,
+                Trouble::Repeat => effects.is_repeated = true,
+                Trouble::Mjpeg(flaw) => effects.flaws |= 1 << flaw as u8,
                 _ => {}
             }
         }
-        fate
+        effects
     }
 
     /// That frame has got its buffer.
-    pub(crate) fn fulfil<A: Allocator>(&mut self, abilities: Abilities, at: At, log: &mut Log<A>) {
-        self.meet(|trouble| abilities.allow(trouble), at, log);
+    pub(crate) fn fulfil<A: Allocator>(&mut self, stream: StreamKind, at: At, log: &mut Log<A>) {
+        self.meet(|trouble| stream.allow(trouble), at, log);
     }
 
     /// How many nanoseconds late the first frame of a stream is.

@@ -5,9 +5,9 @@
 // A refusal carries its words, since it must not allocate.
 #![allow(clippy::result_large_err)]
 
+mod faults;
 mod language;
 mod models;
 mod properties;
 mod rig;
 mod timeline;
-mod troubles;

@@ -73,7 +73,7 @@ fn statement(random: &mut Random) -> String {
     }
 }
 
-/// Writes, streams, chores and plugging in any order. Returns how many lines `status` should have.
+/// Writes, streams, deferred work and plugging in any order. Returns how many lines `status` should have.
 fn muddle(rig: &mut Rig, random: &mut Random) -> usize {
     let mut listed = 0;
     for _ in 0..random.below(60) {
@@ -81,7 +81,7 @@ fn muddle(rig: &mut Rig, random: &mut Random) -> usize {
             0..=2 => {
                 let text =
                     Vec::from_iter((0..=random.below(4)).map(|_| statement(random))).join("\n");
-                rig.director.advance(rig.now);
+                rig.engine.advance(rig.now);
                 let (in_force, status, heard) = (rig.in_force(), rig.status(), rig.seen().events);
                 if rig.submit(&text).is_err() {
                     assert_eq!(
@@ -100,7 +100,7 @@ fn muddle(rig: &mut Rig, random: &mut Random) -> usize {
             }
             3 => rig.start(),
             4 => rig.stop(),
-            5 => _ = rig.do_chore(),
+            5 => _ = rig.do_work(),
             6 => rig.wait(u64::from(random.below(100)) * MILLISECOND),
             7 => random.pick::<fn(&mut Rig)>(&[Rig::plug, Rig::plug, Rig::unplug])(rig),
             _ => {
@@ -126,7 +126,7 @@ fn what_is_accepted_is_listed_and_comes_to_an_end() {
             rig.run(10);
             rig.write("resume; signal 640x480").unwrap();
         }
-        for line in rig.director.status(rig.now) {
+        for line in rig.engine.status(rig.now) {
             let Line::Command(record) = line else {
                 continue;
             };

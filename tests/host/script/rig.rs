@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A director with the least of a camera around it.
+//! A engine with the least of a camera around it.
 
-use camera_model::{description::Description, signal::Signal, Allocator};
+use camera_model::{settings::Settings, signal::Signal, Allocator};
 use event_queue::{RawEvent, Topic};
-use harness::model::{Buffer, Fate, Heard, Seen};
+use harness::model::{Buffer, Heard, Seen, Status};
 use script::{language, *};
 use std::{cell::RefCell, convert::Infallible, rc::Rc};
 use text::*;
@@ -30,7 +30,7 @@ pub struct Node {
     pub listeners: RefCell<usize>,
 }
 
-impl Stage for Node {
+impl DeviceHooks for Node {
     fn raise(&self, event: &RawEvent) {
         self.events
             .borrow_mut()
@@ -53,7 +53,7 @@ impl Stage for Node {
 }
 
 pub struct Rig {
-    pub director: Director<Heap, Rc<Node>>,
+    pub engine: Engine<Heap, Rc<Node>>,
     pub node: Rc<Node>,
     pub now: u64,
     pub is_plugged: bool,
@@ -61,23 +61,23 @@ pub struct Rig {
     pub stream: Option<u32>,
     pub buffers: Vec<Buffer>,
     /// Plugs, unplugs and queue failures, with their times in milliseconds.
-    pub chores: Vec<(&'static str, u64)>,
+    pub deferred: Vec<(&'static str, u64)>,
 }
 
 impl Rig {
     pub fn new() -> Self {
-        let mut director = Director::new(Description::new("test"));
+        let mut engine = Engine::new(Settings::new("test"));
         let node = Rc::new(Node::default());
-        director.equip(&mut Memory::new().unwrap());
-        director.attach(node.clone());
+        engine.equip(&mut Memory::new().unwrap());
+        engine.attach(node.clone());
         Self {
-            director,
+            engine,
             node,
             now: 0,
             is_plugged: true,
             stream: None,
             buffers: vec![],
-            chores: vec![],
+            deferred: vec![],
         }
     }
 
@@ -88,82 +88,82 @@ impl Rig {
     }
 
     pub fn errno_of(&mut self, ticket: &Ticket) -> text::Errno {
-        let refusal = self.director.outcome(ticket).unwrap_err();
+        let refusal = self.engine.outcome(ticket).unwrap_err();
         refusal.problem.failure.errno
     }
 
-    /// Leaves the chores undone.
+    /// Leaves the deferred work undone.
     pub fn submit(&mut self, script: &str) -> Result<Ticket, Refusal> {
         let statements = language::parse(script).collect::<Result<Vec<_>, _>>();
-        let ticket = statements.and_then(|statements| self.director.write(&statements, self.now));
-        ticket.inspect_err(|&refusal| self.director.note_refusal(refusal))
+        let ticket = statements.and_then(|statements| self.engine.write(&statements, self.now));
+        ticket.inspect_err(|&refusal| self.engine.note_refusal(refusal))
     }
 
     pub fn write(&mut self, script: &str) -> Result<(), Refusal> {
         let ticket = self.submit(script)?;
-        self.do_chores();
-        self.director.outcome(&ticket)
+        self.do_all_work();
+        self.engine.outcome(&ticket)
     }
 
-    pub fn do_chore(&mut self) -> bool {
-        let (name, result) = match self.director.next_chore(self.now) {
+    pub fn do_work(&mut self) -> bool {
+        let (name, result) = match self.engine.next_deferred(self.now) {
             None => return false,
-            Some(Chore::Plug) => {
+            Some(Deferred::Plug) => {
                 self.plug();
                 ("plug", Ok(()))
             }
-            Some(Chore::Unplug) => {
+            Some(Deferred::Unplug) => {
                 self.unplug();
                 ("unplug", Ok(()))
             }
-            Some(Chore::FailQueue) if self.stream.is_some() => ("fail", Ok(())),
-            Some(Chore::FailQueue) => ("", Err(Failure::from_kernel(Errno::EIO))),
+            Some(Deferred::FailQueue) if self.stream.is_some() => ("fail", Ok(())),
+            Some(Deferred::FailQueue) => ("", Err(Failure::from_kernel(Errno::EIO))),
             Some(_) => return true,
         };
-        self.chores
+        self.deferred
             .extend(result.is_ok().then_some((name, self.now / MILLISECOND)));
-        self.director.finish_chore(result, self.now);
+        self.engine.finish_deferred(result, self.now);
         true
     }
 
-    pub fn do_chores(&mut self) {
-        while self.do_chore() {}
+    pub fn do_all_work(&mut self) {
+        while self.do_work() {}
     }
 
     pub fn plug(&mut self) {
         if !std::mem::replace(&mut self.is_plugged, true) {
-            self.director.attach(self.node.clone());
+            self.engine.attach(self.node.clone());
         }
     }
 
     pub fn unplug(&mut self) {
         if std::mem::take(&mut self.is_plugged) {
             self.stop();
-            self.director.detach();
+            self.engine.detach();
         }
     }
 
     pub fn start(&mut self) {
         if self.is_plugged && self.stream.is_none() {
             self.stream = Some(0);
-            self.director.stream_started(PERIOD, self.now);
+            self.engine.stream_started(PERIOD, self.now);
         }
     }
 
     pub fn stop(&mut self) {
         if self.stream.take().is_some() {
-            self.director.stream_stopped(self.now);
+            self.engine.stream_stopped(self.now);
         }
     }
 
-    /// Lets time pass. The thread runs only when the director has asked for it.
+    /// Lets time pass. The thread runs only when the engine has asked for it.
     pub fn wait(&mut self, time: u64) {
         let end = self.now + time;
-        while let Some(call) = self.director.next_call().filter(|&call| call <= end) {
+        while let Some(call) = self.engine.next_call().filter(|&call| call <= end) {
             self.now = self.now.max(call);
-            self.do_chores();
+            self.do_all_work();
             assert!(
-                self.director.next_call().is_none_or(|next| next > self.now),
+                self.engine.next_call().is_none_or(|next| next > self.now),
                 "the thread would spin"
             );
         }
@@ -178,7 +178,7 @@ impl Rig {
         self.stream = Some(sequence + 1);
         let heard = self.node.events.borrow().len();
         if !self
-            .director
+            .engine
             .reach_frame(sequence.into(), self.now, is_unfinished)
         {
             assert_eq!(
@@ -186,7 +186,7 @@ impl Rig {
                 heard,
                 "an event has overtaken a buffer"
             );
-            assert!(self.director.reach_frame(sequence.into(), self.now, false));
+            assert!(self.engine.reach_frame(sequence.into(), self.now, false));
         }
         if *self.node.signal.borrow() == Signal::default() {
             let begin = || {
@@ -195,10 +195,10 @@ impl Rig {
                     .borrow_mut()
                     .push(Heard::FrameSync(sequence))
             };
-            self.director
-                .pass_frame(self.now, Default::default(), begin, |fate| {
+            self.engine
+                .pass_frame(self.now, Default::default(), begin, |status| {
                     let [is_error, is_short] =
-                        [Harm::Corrupt, Harm::Short].map(|harm| fate.harms.contains(harm));
+                        [Harm::Corrupt, Harm::Short].map(|harm| status.harms.contains(harm));
                     self.buffers.extend(has_buffer.then_some(Buffer {
                         sequence,
                         is_error,
@@ -220,21 +220,21 @@ impl Rig {
     }
 
     pub fn status(&self) -> Vec<String> {
-        self.director
+        self.engine
             .status(self.now)
             .map(|line| line.to_string())
             .collect()
     }
 
     pub fn in_force(&self) -> String {
-        self.director.in_force().to_string()
+        self.engine.in_force().to_string()
     }
 
     pub fn seen(&self) -> Seen {
         Seen {
             events: self.node.events.borrow().clone(),
             buffers: self.buffers.clone(),
-            fates: self.status().iter().map(|line| Fate::of(line)).collect(),
+            statuses: self.status().iter().map(|line| Status::of(line)).collect(),
         }
     }
 }

@@ -21,7 +21,7 @@ fn time_needs_no_stream() {
     let mut rig = Rig::with("unplug; at 2s plug; after 1500ms unplug; at 3s plug");
     rig.wait(9 * SECOND);
     assert_eq!(
-        rig.chores,
+        rig.deferred,
         [
             ("unplug", 0),
             ("plug", 2000),
@@ -57,7 +57,11 @@ fn the_count_runs_on_at_the_streams_rate() {
     ] {
         let mut rig = Rig::with(script);
         rig.run(200);
-        assert_eq!(rig.chores, [("unplug", unplug), ("plug", plug)], "{script}");
+        assert_eq!(
+            rig.deferred,
+            [("unplug", unplug), ("plug", plug)],
+            "{script}"
+        );
     }
 }
 
@@ -78,7 +82,7 @@ fn a_write_in_mid_stream_counts_from_there() {
     rig.write("unplug; at +5 plug").unwrap();
     rig.wait(SECOND);
     assert_eq!(
-        (damaged(&rig), &rig.chores[..]),
+        (damaged(&rig), &rig.deferred[..]),
         (
             vec![10, 12, 14, 15, 17, 30, 32],
             &[("unplug", 350), ("plug", 410)][..]
@@ -107,9 +111,9 @@ fn hesitate(script: &str) -> Rig {
 
 #[test]
 fn faults_wait_for_a_stream_and_keep_their_distance() {
-    assert_eq!(hesitate("at 30 fail").chores, [("fail", 5030)]);
+    assert_eq!(hesitate("at 30 fail").deferred, [("fail", 5030)]);
     assert_eq!(
-        hesitate("at 30 fail; at 31 accept").chores,
+        hesitate("at 30 fail; at 31 accept").deferred,
         [("fail", 5030)]
     );
     assert_eq!(damaged(&hesitate("at 10 corrupt; at 20 corrupt")), [0, 10]);
@@ -150,10 +154,10 @@ fn a_fail_whose_stream_stops_first_goes_to_the_next() {
     rig.run(1);
     rig.submit("fail").unwrap();
     rig.stop();
-    rig.do_chores();
-    assert_eq!((rig.in_force().as_str(), rig.chores.len()), ("fail\n", 0));
+    rig.do_all_work();
+    assert_eq!((rig.in_force().as_str(), rig.deferred.len()), ("fail\n", 0));
     rig.run(5);
-    assert_eq!((rig.chores.len(), rig.buffers.len()), (1, 1));
+    assert_eq!((rig.deferred.len(), rig.buffers.len()), (1, 1));
 }
 
 #[test]
@@ -208,7 +212,7 @@ fn a_long_burst_is_finished_by_the_thread_and_holds_up_only_other_events() {
 fn a_burst_ends_at_a_signal_or_a_later_unplug() {
     let mut rig = Rig::new();
     let ticket = rig.submit("raise eos count=1000000").unwrap();
-    rig.director.interrupt(&ticket, 0);
+    rig.engine.interrupt(&ticket, 0);
     assert_eq!(rig.errno_of(&ticket), Errno::EINTR);
     let ticket = rig.submit("raise eos count=1000000").unwrap();
     rig.write("unplug").unwrap();

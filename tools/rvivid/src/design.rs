@@ -10,7 +10,7 @@ use crate::{
     spelling,
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
-use camera_model::description::Description;
+use camera_model::settings::Settings;
 use std::{fs, io::ErrorKind, path::Path};
 
 pub type Model = camera_model::Model<Heap>;
@@ -137,7 +137,7 @@ pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<Design>>
 
 /// Programs tell cameras of one make apart by their port and their serial, so a twin gets its own.
 fn amend(text: &str, twins: usize, is_fed: bool) -> Result<String> {
-    let identity = read(text)?.traits.identity;
+    let identity = read(text)?.properties.identity;
     let mut added = String::from(if is_fed { "feed true\n" } else { "" });
     let names = [
         (
@@ -163,10 +163,10 @@ fn read(text: &str) -> Result<Model> {
 }
 
 /// What scripts need to know about a camera.
-pub fn describe(design: &Design) -> Result<Description> {
-    let mut description = Description::new("");
-    description.set_model(design.as_deref().map(read).transpose()?.as_ref());
-    Ok(description)
+pub fn describe(design: &Design) -> Result<Settings> {
+    let mut settings = Settings::new("");
+    settings.set_model(design.as_deref().map(read).transpose()?.as_ref());
+    Ok(settings)
 }
 
 /// Whether a script could give a control this value. Of the module's own camera, only the module knows.

@@ -10,7 +10,7 @@ use crate::{
     spelling,
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
-use camera_model::description::Description;
+use camera_model::settings::Settings;
 use script::language::{self, Step};
 use std::{ffi::OsString, fmt, fs, os::unix::ffi::OsStrExt, path::PathBuf};
 use text::{Errno, Refusal};
@@ -58,7 +58,7 @@ impl Source {
 /// The steps of all `sources`, in the order in which to write them.
 ///
 /// With a `new_camera`, they must also make sense for one like it that nothing has touched.
-pub fn load(sources: &[Source], new_camera: Option<Description>) -> Result<Vec<Step>> {
+pub fn load(sources: &[Source], new_camera: Option<Settings>) -> Result<Vec<Step>> {
     let mut rehearsal = new_camera.map(rehearsal::Rehearsal::new);
     let mut steps = vec![];
     for source in sources {
@@ -102,7 +102,7 @@ mod tests {
     fn understood(bytes: &[u8]) -> Result<String, String> {
         let steps = load(
             &[Source::Text(OsString::from_vec(bytes.into()))],
-            Some(Description::new("")),
+            Some(Settings::new("")),
         );
         Ok(Vec::from_iter(
             steps

@@ -11,7 +11,7 @@ use crate::{
     script_file, sys, FAILURE,
 };
 use anyhow::{Context, Result};
-use camera_model::description::Description;
+use camera_model::settings::Settings;
 use nix::{
     sys::signal::{kill, Signal},
     unistd::Pid,
@@ -75,7 +75,7 @@ impl Plan {
         }
     }
 
-    pub fn first_camera(&self) -> Result<Description> {
+    pub fn first_camera(&self) -> Result<Settings> {
         design::describe(self.cameras.first().context("there is no camera")?)
     }
 }

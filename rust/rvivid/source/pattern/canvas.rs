@@ -2,7 +2,7 @@
 
 //! The pattern in the driver's own memory, for formats that are made from another.
 
-use super::easel::Subject;
+use super::renderer::Contents;
 use core::ops::Range;
 use kernel::prelude::*;
 use v4l2::{
@@ -45,28 +45,28 @@ impl Canvas {
     }
 
     /// Returns the lines that may have changed.
-    pub(super) fn paint(&mut self, subject: &Subject<'_>) -> Result<Range<usize>> {
+    pub(super) fn paint(&mut self, contents: &Contents<'_>) -> Result<Range<usize>> {
         let mut plane = Plane::over(&mut self.pixels);
-        let length = subject.label.map_or(0, CStr::count_bytes);
+        let length = contents.label.map_or(0, CStr::count_bytes);
         // A label covers one that is no longer.
         let is_kept = self
             .still
             .take()
-            .is_some_and(|(picture, before)| picture == subject.picture && before <= length);
+            .is_some_and(|(picture, before)| picture == contents.picture && before <= length);
         let lines = if is_kept {
             self.generator.label_lines()
         } else {
-            self.generator.prepare(&subject.picture, subject.sequence);
+            self.generator.prepare(&contents.picture, contents.sequence);
             self.generator.draw(&mut plane)?;
             0..self.image.format().size.height
         };
-        if let Some(label) = subject.label {
+        if let Some(label) = contents.label {
             self.generator.label(&mut plane, label)?;
         }
-        self.still = subject
+        self.still = contents
             .picture
             .is_still()
-            .then_some((subject.picture, length));
+            .then_some((contents.picture, length));
         Ok(lines.start as usize..lines.end as usize)
     }
 

@@ -7,9 +7,9 @@ use super::{
         zeros,
         Canvas, //
     },
-    easel::{
-        Easel,
-        Subject, //
+    renderer::{
+        Contents,
+        Renderer, //
     }, //
 };
 use codec::jpeg::{
@@ -59,8 +59,8 @@ impl Jpeg {
         })
     }
 
-    fn encode(&mut self, subject: &Subject<'_>) -> Result {
-        let changed = self.canvas.paint(subject)?;
+    fn encode(&mut self, contents: &Contents<'_>) -> Result {
+        let changed = self.canvas.paint(contents)?;
         let encoded = self.encoder.update(self.canvas.pixels(), changed);
         encoded
             .inspect_err(|_| self.canvas.forget())
@@ -68,14 +68,19 @@ impl Jpeg {
     }
 }
 
-impl Easel for Jpeg {
+impl Renderer for Jpeg {
     fn prepare(&mut self, picture: &Picture) -> Result {
-        self.encode(&Subject::unlabelled(picture))
+        self.encode(&Contents::unlabelled(picture))
     }
 
-    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
+    fn paint(
+        &mut self,
+        contents: &Contents<'_>,
+        plane: &mut Plane<'_>,
+        stamp: &mut Stamp,
+    ) -> Result {
         stamp.bytes = 0;
-        self.encode(subject)?;
+        self.encode(contents)?;
         self.encoder.write(|piece| {
             plane.write(stamp.bytes as usize, piece)?;
             stamp.bytes += piece.len() as u32;

@@ -8,7 +8,7 @@ use crate::uapi::{
     CID_SHIFT_BRIGHTNESS,
     CID_VERTICAL_MOVEMENT, //
 };
-use camera_model::Scene;
+use camera_model::TestPattern;
 use kernel::prelude::*;
 use v4l2::{
     control::{
@@ -70,15 +70,15 @@ pub(crate) fn add_controls(controls: &mut Builder) -> Result {
     Ok(())
 }
 
-/// The picture that the controls ask for, and `scene` where the camera has none.
-pub(super) fn read(controls: &Locked<'_>, scene: &Scene) -> Picture {
+/// The picture that the controls ask for, and `test_pattern` where the camera has none.
+pub(super) fn read(controls: &Locked<'_>, test_pattern: &TestPattern) -> Picture {
     let level = |id| (128 + shift_of(controls, id, 128, 127)) as u8;
     let is_on = |id| controls.get(id).is_ok_and(|value| value != 0);
-    let [right, down] = scene.movement;
+    let [right, down] = test_pattern.movement;
     Picture {
         pattern: controls
             .get(id::TEST_PATTERN)
-            .map_or(scene.pattern, i32::unsigned_abs),
+            .map_or(test_pattern.pattern, i32::unsigned_abs),
         brightness: level(id::BRIGHTNESS),
         contrast: level(id::CONTRAST),
         saturation: level(id::SATURATION),
@@ -90,10 +90,10 @@ pub(super) fn read(controls: &Locked<'_>, scene: &Scene) -> Picture {
     }
 }
 
-pub(super) fn is_counted(controls: &Locked<'_>, scene: &Scene) -> bool {
+pub(super) fn is_counted(controls: &Locked<'_>, test_pattern: &TestPattern) -> bool {
     controls
         .get(CID_FRAME_COUNTER)
-        .map_or(scene.counter, |value| value != 0)
+        .map_or(test_pattern.counter, |value| value != 0)
 }
 
 /// How far a control is from its default, where its least value is `down` below that and its

@@ -7,9 +7,9 @@ use super::{
         zeros,
         Canvas, //
     },
-    easel::{
-        Easel,
-        Subject, //
+    renderer::{
+        Contents,
+        Renderer, //
     }, //
 };
 use codec::raw::Raw;
@@ -52,13 +52,13 @@ impl Converted {
     }
 }
 
-impl Easel for Converted {
+impl Renderer for Converted {
     fn prepare(&mut self, picture: &Picture) -> Result {
-        self.canvas.paint(&Subject::unlabelled(picture)).map(drop)
+        self.canvas.paint(&Contents::unlabelled(picture)).map(drop)
     }
 
-    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
-        self.canvas.paint(subject)?;
+    fn paint(&mut self, contents: &Contents<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
+        self.canvas.paint(contents)?;
         for (samples, index) in self.canvas.planes().flatten().zip(0..self.lines.count) {
             self.raw.convert(samples, &mut self.line);
             plane.write((index * self.lines.stride) as usize, &self.line)?;

@@ -3,11 +3,11 @@
 //! The frames of the pattern: timed in an interrupt, drawn in a thread.
 
 use super::{
-    easel::{
-        Easel,
-        Subject, //
-    },
-    picture, //
+    picture,
+    renderer::{
+        Contents,
+        Renderer, //
+    }, //
 };
 use crate::{
     frames::{
@@ -17,7 +17,7 @@ use crate::{
     },
     source::Gate, //
 };
-use camera_model::Scene;
+use camera_model::TestPattern;
 use kernel::{
     fmt::Write as _,
     prelude::*,
@@ -52,8 +52,8 @@ pub(super) struct Sensor {
 impl Sensor {
     pub(super) fn start(
         frames: Arc<Frames>,
-        mut easel: KBox<dyn Easel>,
-        scene: Scene,
+        mut renderer: KBox<dyn Renderer>,
+        test_pattern: TestPattern,
         interval: Interval,
         gate: Option<Arc<dyn Gate>>,
     ) -> Result<FrameClock<Self>> {
@@ -64,12 +64,12 @@ impl Sensor {
             interval
         };
         // Before the clock starts, or the first frame would be late.
-        let picture = picture::read(&frames.path.controls.lock(), &scene);
-        easel.prepare(&picture)?;
+        let picture = picture::read(&frames.path.controls.lock(), &test_pattern);
+        renderer.prepare(&picture)?;
         let painter = Painter {
             frames: frames.clone(),
-            easel,
-            scene,
+            renderer,
+            test_pattern,
         };
         let painter = Worker::new(painter, kernel::static_lock_class!())?;
         FrameClock::start(
@@ -122,14 +122,14 @@ impl Tick for Sensor {
 
 struct Painter {
     frames: Arc<Frames>,
-    easel: KBox<dyn Easel>,
-    scene: Scene,
+    renderer: KBox<dyn Renderer>,
+    test_pattern: TestPattern,
 }
 
 impl Job for Painter {
     fn run(&mut self) {
         let frames = self.frames.clone();
-        while frames.finish(|plane, stamp, fate| self.paint(plane, stamp, fate.is_dark)) {}
+        while frames.finish(|plane, stamp, effects| self.paint(plane, stamp, effects.is_dark)) {}
     }
 }
 
@@ -139,20 +139,20 @@ impl Painter {
         let picture = if is_dark {
             picture::DARK
         } else {
-            picture::read(&controls, &self.scene)
+            picture::read(&controls, &self.test_pattern)
         };
-        let is_counted = !is_dark && picture::is_counted(&controls, &self.scene);
+        let is_counted = !is_dark && picture::is_counted(&controls, &self.test_pattern);
         drop(controls);
 
         let (sequence, mut text) = (stamp.sequence, [0; 24]);
         Formatter::new(&mut text).write_fmt(fmt!(" frame {sequence} "))?;
-        let subject = Subject {
+        let contents = Contents {
             picture,
             sequence,
             label: CStr::from_bytes_until_nul(&text)
                 .ok()
                 .filter(|_| is_counted),
         };
-        self.easel.paint(&subject, plane, stamp)
+        self.renderer.paint(&contents, plane, stamp)
     }
 }

@@ -12,7 +12,7 @@ use crate::{
 };
 use anyhow::{bail, ensure, Context, Result};
 use script::{
-    calls::Call,
+    call::Call,
     language::{Command, Fault, Span, Step, When},
     troubles::Trouble,
 };

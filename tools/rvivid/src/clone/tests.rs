@@ -248,8 +248,8 @@ fn text_from_a_report_stays_text() {
     let model = design::Model::read(&design::translate(&file).unwrap()[0]).unwrap();
     assert_eq!(
         (
-            model.traits.identity.card.unwrap().as_str(),
-            model.traits.is_fed
+            model.properties.identity.card.unwrap().as_str(),
+            model.properties.is_fed
         ),
         (card, false)
     );

@@ -111,7 +111,7 @@ fn a_file_of_version_1_means_what_it_did() {
     assert_eq!(
         read(&translate(file).unwrap()[0])
             .unwrap()
-            .traits
+            .properties
             .identity
             .card
             .unwrap()
@@ -127,7 +127,7 @@ fn twins_get_their_own_port_and_serial() {
         designs
             .iter()
             .flatten()
-            .map(|text| read(text).unwrap().traits),
+            .map(|text| read(text).unwrap().properties),
     );
     let names = [0, 2].map(|place| {
         format!(

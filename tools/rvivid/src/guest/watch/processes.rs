@@ -6,7 +6,7 @@ use super::journal::call_name;
 use crate::observation::Holdings;
 use anyhow::{Context, Result};
 use nix::libc;
-use script::calls::Call;
+use script::call::Call;
 use std::{
     fs,
     path::{Path, PathBuf},

@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What its fate does to the pixels, so that a program which ignores the flags shows it.
+//! What its effects does to the pixels, so that a program which ignores the flags shows it.
 //!
 //! Damaged bytes become noise that depends only on their place. Zeros would not do: they are black.
 
 use crate::journal::copy_of;
-use codec::jpeg::flaws;
+use codec::jpeg::faults;
 use core::ops::Range;
 use kernel::prelude::*;
 use script::{
     troubles::{
-        Fate,
+        Effects,
         Flaw, //
     },
     Harm, //
@@ -38,37 +38,38 @@ static NOISE: [u8; 4093] = {
 
 /// That of one stream.
 #[derive(Default)]
-pub(super) struct Damage {
+pub(super) struct Applier {
     /// The picture that is being repeated.
     held: Option<KVVec<u8>>,
 }
 
-impl Damage {
-    pub(super) fn inflict(
+impl Applier {
+    pub(super) fn apply(
         &mut self,
-        fate: &Fate,
+        effects: &Effects,
         image: &Image,
         plane: &mut Plane<'_>,
         stamp: &mut Stamp,
     ) -> Result {
-        match (fate.is_repeated, &self.held) {
+        match (effects.is_repeated, &self.held) {
             (false, _) => self.held = None,
             (true, None) => self.held = Some(copy_of(plane, stamp.bytes as usize)?),
             (true, Some(held)) => replace(plane, stamp, held)?,
         }
-        if fate.padding != 0 {
-            hide_padding(fate.padding as usize, image, plane, stamp)?;
+        if effects.padding != 0 {
+            hide_padding(effects.padding as usize, image, plane, stamp)?;
         }
-        if fate.is_flawed() {
-            flaw(fate, plane, stamp)?;
+        if effects.is_flawed() {
+            flaw(effects, plane, stamp)?;
         }
-        if fate.harms.contains(Harm::Corrupt) {
+        if effects.harms.contains(Harm::Corrupt) {
             corrupt(plane, stamp)?;
         }
-        if fate.harms.contains(Harm::Short) {
+        if effects.harms.contains(Harm::Short) {
             shorten(plane, stamp, stamp.bytes / 2)?;
         }
-        fate.bytes_used
+        effects
+            .bytes_used
             .map_or(Ok(()), |bytes| shorten(plane, stamp, bytes))
     }
 }
@@ -98,18 +99,18 @@ fn hide_padding(padding: usize, image: &Image, plane: &mut Plane<'_>, stamp: &mu
     Ok(())
 }
 
-fn flaw(fate: &Fate, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
+fn flaw(effects: &Effects, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
     const ROOM: usize = 256;
     let mut memory = copy_of(plane, stamp.bytes as usize + ROOM)?;
-    let mut file = flaws::File::new(&mut memory, stamp.bytes as usize);
+    let mut file = faults::File::new(&mut memory, stamp.bytes as usize);
     // Each needs those before it to have left a file that can be read.
     let changes: [(_, fn(&mut _) -> _); 4] = [
-        (Flaw::NoHuffman, flaws::File::remove_huffman_tables),
-        (Flaw::Truncated, flaws::File::truncate),
-        (Flaw::Extraneous, flaws::File::add_extraneous_bytes),
-        (Flaw::Trailing, flaws::File::add_trailing_bytes),
+        (Flaw::NoHuffman, faults::File::remove_huffman_tables),
+        (Flaw::Truncated, faults::File::truncate),
+        (Flaw::Extraneous, faults::File::add_extraneous_bytes),
+        (Flaw::Trailing, faults::File::add_trailing_bytes),
     ];
-    for (_, change) in changes.into_iter().filter(|&(flaw, _)| fate.has(flaw)) {
+    for (_, change) in changes.into_iter().filter(|&(flaw, _)| effects.has(flaw)) {
         change(&mut file).ok_or(EINVAL)?;
     }
     let whole = stamp.bytes as usize;

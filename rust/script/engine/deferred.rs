@@ -3,8 +3,8 @@
 //! The parts of commands that must sleep or take long. They are done in the order of deciding.
 
 use super::{
-    Director,
-    Stage,
+    DeviceHooks,
+    Engine,
     UNPLUGGED, //
 };
 use crate::{
@@ -29,19 +29,19 @@ use text::Failure;
 
 /// Something for a thread to do.
 #[derive(Clone, Copy, Debug)]
-pub enum Chore {
-    /// Plug the camera in, and call [`Director::finish_chore`].
+pub enum Deferred {
+    /// Plug the camera in, and call [`Engine::finish_deferred`].
     Plug,
     /// Likewise, under the number of [`Command::PlugAs`].
     PlugAs(Option<u8>),
-    /// Give the control with this id a value, and call [`Director::finish_chore`].
+    /// Give the control with this id a value, and call [`Engine::finish_deferred`].
     SetControl(u32, i32),
-    /// Unplug it, and call [`Director::finish_chore`].
+    /// Unplug it, and call [`Engine::finish_deferred`].
     Unplug,
-    /// Make its buffer queue fail, and call [`Director::finish_chore`]: with any failure if no
+    /// Make its buffer queue fail, and call [`Engine::finish_deferred`]: with any failure if no
     /// stream was running.
     FailQueue,
-    /// Make its controls show the signals that the stage has been given.
+    /// Make its controls show the signals that the device has been given.
     UpdateControls,
     /// Log a command that has failed.
     Report(Line),
@@ -88,41 +88,41 @@ impl Budget {
     }
 }
 
-impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
+impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// What a thread should do next. One thread at a time calls this and does what it says.
-    pub fn next_chore(&mut self, now: u64) -> Option<Chore> {
+    pub fn next_deferred(&mut self, now: u64) -> Option<Deferred> {
         self.advance(now);
         if core::mem::take(&mut self.controls_are_stale) {
-            return Some(Chore::UpdateControls);
+            return Some(Deferred::UpdateControls);
         }
-        let Some(&Pending { id, work, frame }) = self.chores.iter().next() else {
-            return self.log.take_news().map(Chore::Report);
+        let Some(&Pending { id, work, frame }) = self.deferred.iter().next() else {
+            return self.log.take_news().map(Deferred::Report);
         };
         Some(match work {
             Work::Plug => match self.log.get(id).map(|record| record.step.command) {
-                Some(Command::PlugAs(number)) => Chore::PlugAs(number),
-                _ => Chore::Plug,
+                Some(Command::PlugAs(number)) => Deferred::PlugAs(number),
+                _ => Deferred::Plug,
             },
-            Work::SetControl(control, value) => Chore::SetControl(control, value),
-            Work::Unplug | Work::Unplugged => Chore::Unplug,
-            Work::FailQueue => Chore::FailQueue,
+            Work::SetControl(control, value) => Deferred::SetControl(control, value),
+            Work::Unplug | Work::Unplugged => Deferred::Unplug,
+            Work::FailQueue => Deferred::FailQueue,
             Work::Raise(_) | Work::Announce => {
                 let at = At { time: now, frame };
                 match self.try_work(id, work, at, &mut { Budget::FULL }) {
                     Some(rest) => self.replace_first_work(work, rest),
-                    None => self.chores.retain(|pending| pending.id != id),
+                    None => self.deferred.retain(|pending| pending.id != id),
                 }
-                Chore::Pause
+                Deferred::Pause
             }
         })
     }
 
-    /// Takes the result of the chore that was given out last.
-    pub fn finish_chore(&mut self, result: Result<(), Failure>, now: u64) {
-        let Some(&Pending { id, work, frame }) = self.chores.iter().next() else {
+    /// Takes the result of the work that was given out last.
+    pub fn finish_deferred(&mut self, result: Result<(), Failure>, now: u64) {
+        let Some(&Pending { id, work, frame }) = self.deferred.iter().next() else {
             return;
         };
-        self.chores.retain(|pending| pending.id != id);
+        self.deferred.retain(|pending| pending.id != id);
         let at = At { time: now, frame };
         match result {
             Ok(()) => self.log.set(id, State::Done(at)),
@@ -136,7 +136,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
 
     /// Does what it can of `work` at once, and queues the rest.
     pub(super) fn start_work(&mut self, id: Id, work: Work, at: At, budget: &mut Budget) {
-        let rest = match self.chores.len() {
+        let rest = match self.deferred.len() {
             0 => self.try_work(id, work, at, budget),
             _ => Some(work),
         };
@@ -147,7 +147,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
 
     pub(super) fn queue_work(&mut self, id: Id, work: Work, at: At) {
         self.log.set(id, State::Waiting(Wait::Thread));
-        self.chores.push(Pending {
+        self.deferred.push(Pending {
             id,
             work,
             frame: at.frame,
@@ -156,7 +156,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
 
     pub(super) fn replace_first_work(&mut self, old: Work, new: Work) {
         if let Some(first) = self
-            .chores
+            .deferred
             .iter_mut()
             .next()
             .filter(|first| first.work == old)
@@ -165,13 +165,15 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         }
     }
 
-    pub(super) fn has_chores_among(&self, ids: &Range<Id>) -> bool {
-        self.chores.iter().any(|pending| ids.contains(&pending.id))
+    pub(super) fn has_work_among(&self, ids: &Range<Id>) -> bool {
+        self.deferred
+            .iter()
+            .any(|pending| ids.contains(&pending.id))
     }
 
     /// Ends the bursts of the commands `ids`.
     pub(super) fn abort_bursts(&mut self, ids: &Range<Id>, why: Failure, now: u64) {
-        self.chores.retain(|&Pending { id, work, frame }| {
+        self.deferred.retain(|&Pending { id, work, frame }| {
             let goes = ids.contains(&id) && matches!(work, Work::Raise(_));
             if goes {
                 self.log
@@ -182,16 +184,16 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
     }
 
     pub(super) fn will_unplug(&self) -> bool {
-        self.chores
+        self.deferred
             .iter()
             .any(|pending| pending.work == Work::Unplug)
     }
 
     /// Whether the camera is plugged in once all chores are done.
     pub(super) fn will_be_plugged(&self) -> bool {
-        self.chores
+        self.deferred
             .iter()
-            .fold(self.stage.is_some(), |is_plugged, pending| {
+            .fold(self.device.is_some(), |is_plugged, pending| {
                 match pending.work {
                     Work::Plug => true,
                     Work::Unplug => false,
@@ -203,18 +205,18 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
     /// Returns what is left of `work`.
     fn try_work(&mut self, id: Id, work: Work, at: At, budget: &mut Budget) -> Option<Work> {
         let command = self.log.get(id)?.step.command;
-        let state = match (work, command, &self.stage) {
-            (Work::Raise(count), Command::Raise(event, _), Some(stage)) => {
-                let granted = budget.spend(count, stage.listeners(event.topic));
-                (0..granted).for_each(|_| stage.raise(&event));
+        let state = match (work, command, &self.device) {
+            (Work::Raise(count), Command::Raise(event, _), Some(device)) => {
+                let granted = budget.spend(count, device.listeners(event.topic));
+                (0..granted).for_each(|_| device.raise(&event));
                 if granted < count {
                     return Some(Work::Raise(count - granted));
                 }
                 State::Done(at)
             }
             (Work::Raise(_), ..) => State::Failed(at, UNPLUGGED),
-            (Work::Announce, _, stage) => {
-                stage.iter().for_each(|stage| stage.announce_signal());
+            (Work::Announce, _, device) => {
+                device.iter().for_each(|device| device.announce_signal());
                 State::Done(at)
             }
             _ => return Some(work),

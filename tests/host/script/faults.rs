@@ -3,7 +3,7 @@
 //! The faults that have settings, repeats, and chaos.
 
 use crate::{language::canonical, rig::*};
-use script::{calls::Call, language::parse, troubles::Reception};
+use script::{call::Call, language::parse, troubles::CallEffects};
 use text::Errno;
 
 #[test]
@@ -59,8 +59,8 @@ fn a_trouble_that_could_never_happen_is_refused() {
 }
 
 fn receive(rig: &mut Rig, call: &str, controls: &[u32]) -> (u64, Option<Errno>) {
-    let Reception { delay, errno } =
-        rig.director
+    let CallEffects { delay, errno } =
+        rig.engine
             .receive(Call::parse(call).unwrap(), controls, rig.now);
     (delay / MILLISECOND, errno)
 }
@@ -86,7 +86,7 @@ fn a_call_is_met_by_its_name_and_its_control() {
         status[0].starts_with("done: ") && status[2].ends_with("it ended before it met a call)"),
         "{status:#?}"
     );
-    assert!(!rig.director.awaits_calls());
+    assert!(!rig.engine.awaits_calls());
 }
 
 #[test]
@@ -140,7 +140,7 @@ fn a_repeat_by_time_needs_no_stream() {
     let mut rig = Rig::with("every 100ms unplug; after 30ms plug");
     rig.wait(250 * MILLISECOND);
     assert_eq!(
-        rig.chores,
+        rig.deferred,
         [
             ("unplug", 100),
             ("plug", 130),

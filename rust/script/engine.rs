@@ -5,15 +5,15 @@
 //! A command is decided at its moment, in whatever context that comes, and frames never wait for
 //! anything else. What must sleep or takes long is left in a queue of chores for a thread.
 
-mod chores;
 mod commands;
+mod deferred;
 mod writing;
 
-pub use chores::Chore;
+pub use deferred::Deferred;
 pub use writing::Ticket;
 
 use crate::{
-    calls::Call,
+    call::Call,
     faults::Faults,
     language::Command,
     list::List,
@@ -32,15 +32,15 @@ use crate::{
         Timeline, //
     },
     troubles::{
-        Abilities,
-        Fate,
-        Reception, //
+        CallEffects,
+        Effects,
+        StreamKind, //
     },
     Rules,
     MAX_WAITING, //
 };
 use camera_model::{
-    description::Description,
+    settings::Settings,
     signal::{
         Mode,
         Signal,
@@ -67,24 +67,24 @@ const PLUGGED: Failure = Failure::new(Errno::EBUSY, "the camera is plugged in");
 const NO_HDMI: Failure = Failure::new(Errno::ENODATA, "the camera has no HDMI input");
 
 /// What can be done to a plugged camera without sleeping.
-pub trait Stage {
+pub trait DeviceHooks {
     /// Raises an event on the capture node.
     fn raise(&self, event: &RawEvent);
     /// How many files would get it.
     fn listeners(&self, topic: Topic) -> usize;
     /// Numbers the events of files that are opened from now on.
     fn set_first_sequence(&self, sequence: u32);
-    /// Gives the HDMI input a signal. Its controls follow with [`Chore::UpdateControls`].
+    /// Gives the HDMI input a signal. Its controls follow with [`Deferred::UpdateControls`].
     fn set_signal(&self, signal: Signal);
     /// Tells applications that the signal has changed.
     fn announce_signal(&self);
 }
 
-/// What a director needs before it takes its first script, which most never do.
+/// What a engine needs before it takes its first script, which most never do.
 pub struct Memory<A: Allocator> {
     cues: List<A, Cue>,
     entries: List<A, crate::log::Entry>,
-    chores: List<A, chores::Pending>,
+    deferred: List<A, deferred::Pending>,
 }
 
 impl<A: Allocator> Memory<A> {
@@ -94,18 +94,18 @@ impl<A: Allocator> Memory<A> {
             cues: List::with_capacity(MAX_WAITING)?,
             entries: List::with_capacity(MAX_ENTRIES)?,
             // Each belongs to an entry that is not over, so they always fit.
-            chores: List::with_capacity(MAX_ENTRIES)?,
+            deferred: List::with_capacity(MAX_ENTRIES)?,
         })
     }
 }
 
 /// All that scripts have said to one camera. It lasts through replugs. Times are in nanoseconds.
-pub struct Director<A: Allocator, S> {
-    description: Description,
-    stage: Option<S>,
+pub struct Engine<A: Allocator, S> {
+    settings: Settings,
+    device: Option<S>,
     timeline: Timeline<A>,
     log: Log<A>,
-    chores: List<A, chores::Pending>,
+    deferred: List<A, deferred::Pending>,
     controls_are_stale: bool,
     rules: Rules,
     faults: Faults,
@@ -114,19 +114,19 @@ pub struct Director<A: Allocator, S> {
     scripted_signal: Option<Signal>,
 }
 
-impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
+impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// For an unplugged camera.
-    pub fn new(description: Description) -> Self {
+    pub fn new(settings: Settings) -> Self {
         Self {
-            description,
-            stage: None,
+            settings,
+            device: None,
             timeline: Timeline::new(),
             log: Log::new(),
-            chores: List::default(),
+            deferred: List::default(),
             controls_are_stale: false,
             rules: Rules::NONE,
             faults: Faults::default(),
-            set_signal: description.first_signal().unwrap_or_default(),
+            set_signal: settings.first_signal().unwrap_or_default(),
             scripted_signal: None,
         }
     }
@@ -136,18 +136,18 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         if self.log.entries.len() + self.log.entries.room() == 0 {
             mem::swap(&mut self.timeline.cues, &mut memory.cues);
             mem::swap(&mut self.log.entries, &mut memory.entries);
-            mem::swap(&mut self.chores, &mut memory.chores);
+            mem::swap(&mut self.deferred, &mut memory.deferred);
         }
     }
 
     /// What the camera is made of.
-    pub fn description(&self) -> Description {
-        self.description
+    pub fn settings(&self) -> Settings {
+        self.settings
     }
 
     /// Changes that, while the camera is unplugged.
-    pub fn describe(&mut self, description: Description) {
-        self.description = description;
+    pub fn describe(&mut self, settings: Settings) {
+        self.settings = settings;
         self.reset_signal();
     }
 
@@ -157,17 +157,17 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
     }
 
     /// The camera is being plugged in. Its controls have to be updated before its node appears.
-    pub fn attach(&mut self, stage: S) {
-        stage.set_first_sequence(self.rules.first_sequence);
-        stage.set_signal(self.signal());
-        self.stage = Some(stage);
+    pub fn attach(&mut self, device: S) {
+        device.set_first_sequence(self.rules.first_sequence);
+        device.set_signal(self.signal());
+        self.device = Some(device);
     }
 
     /// The camera has been unplugged, which resets its controls.
     pub fn detach(&mut self) -> Option<S> {
         self.reset_signal();
-        self.replace_first_work(chores::Work::Unplug, chores::Work::Unplugged);
-        self.stage.take()
+        self.replace_first_work(deferred::Work::Unplug, deferred::Work::Unplugged);
+        self.device.take()
     }
 
     /// An application has set the signal through the controls, which takes it over from scripts.
@@ -229,9 +229,9 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
     pub fn pass_frame(
         &mut self,
         time: u64,
-        abilities: Abilities,
+        stream: StreamKind,
         begin: impl FnOnce(),
-        claim: impl FnOnce(Fate) -> bool,
+        claim: impl FnOnce(Effects) -> bool,
     ) -> bool {
         let Some(at) = self.at_last_frame(time) else {
             return false;
@@ -240,7 +240,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             return false;
         }
         begin();
-        self.faults.offer(at, abilities, &mut self.log, claim)
+        self.faults.offer(at, stream, &mut self.log, claim)
     }
 
     /// How many nanoseconds late the first frame is, of a stream that the driver times.
@@ -258,21 +258,21 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         }
     }
 
-    /// Whether [`Director::receive`] may do anything to a call.
+    /// Whether [`Engine::receive`] may do anything to a call.
     pub fn awaits_calls(&self) -> bool {
         self.faults.troubles.has_targets()
     }
 
     /// Decides on a call, which names `controls`.
-    pub fn receive(&mut self, call: Call, controls: &[u32], now: u64) -> Reception {
+    pub fn receive(&mut self, call: Call, controls: &[u32], now: u64) -> CallEffects {
         self.faults
             .troubles
             .receive(call, controls, self.at(now), &mut self.log)
     }
 
-    /// When a thread should next call [`Director::next_chore`]. Zero means at once.
+    /// When a thread should next call [`Engine::next_deferred`]. Zero means at once.
     pub fn next_call(&self) -> Option<u64> {
-        if self.chores.len() != 0 || self.controls_are_stale || self.log.may_have_news() {
+        if self.deferred.len() != 0 || self.controls_are_stale || self.log.may_have_news() {
             return Some(0);
         }
         self.timeline.next_time()
@@ -283,7 +283,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         self.log.lines(self.timeline.waits(now))
     }
 
-    /// A bound on the length of [`Director::status`].
+    /// A bound on the length of [`Engine::status`].
     pub const MAX_LINES: usize = MAX_ENTRIES + 2;
 
     /// A copy of what is in force.
@@ -292,13 +292,13 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             rules: self.rules,
             signal: self.scripted_signal,
             faults: self.faults,
-            waiting: self.timeline.cues.len() + self.chores.len(),
+            waiting: self.timeline.cues.len() + self.deferred.len(),
             first_frame: self.timeline.first_frame(),
         }
     }
 
     fn reset_signal(&mut self) {
-        self.set_signal = self.description.first_signal().unwrap_or_default();
+        self.set_signal = self.settings.first_signal().unwrap_or_default();
     }
 
     fn signal(&self) -> Signal {
@@ -334,7 +334,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
 
     /// Returns `false` if a command has to wait for an unfinished frame.
     fn run_ready(&mut self, occasion: Occasion, is_unfinished: bool) -> bool {
-        let mut budget = chores::Budget::FULL;
+        let mut budget = deferred::Budget::FULL;
         while let Some(ready) = self.timeline.ready(occasion) {
             if ready.follows_buffers && is_unfinished {
                 return false;
@@ -343,7 +343,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             self.timeline.take(ready, occasion.time);
             // A command that repeats skips a time while its last is being carried out.
             let is_idle = |record: &Record| {
-                record.times.is_none() || !self.has_chores_among(&(ready.id..ready.id + 1))
+                record.times.is_none() || !self.has_work_among(&(ready.id..ready.id + 1))
             };
             if let Some(record) = record.filter(is_idle) {
                 self.execute(ready.id, &record.step, occasion.time, &mut budget);

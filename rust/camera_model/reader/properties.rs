@@ -10,8 +10,8 @@ use crate::{
     Code,
     Crop,
     Name,
+    Properties,
     Rectangle,
-    Traits,
     CLAIMS,
     LACKS, //
 };
@@ -20,67 +20,71 @@ use text::{
     Problem, //
 };
 
-pub(crate) const KEYS: [(&str, Setter<Traits>); 19] = [
-    ("driver", |traits, values| {
+pub(crate) const KEYS: [(&str, Setter<Properties>); 19] = [
+    ("driver", |properties, values| {
         values
             .label()
-            .map(|name| traits.identity.driver = Some(name))
+            .map(|name| properties.identity.driver = Some(name))
     }),
-    ("card", |traits, values| {
-        values.label().map(|name| traits.identity.card = Some(name))
+    ("card", |properties, values| {
+        values
+            .label()
+            .map(|name| properties.identity.card = Some(name))
     }),
-    ("bus_info", |traits, values| {
+    ("bus_info", |properties, values| {
         values
             .name()
-            .map(|name| traits.identity.bus_info = Some(name))
+            .map(|name| properties.identity.bus_info = Some(name))
     }),
     ("driver_version", driver_version),
     ("serial", serial),
-    ("claims", |traits, values| {
+    ("claims", |properties, values| {
         values
             .bits(&CLAIMS, "unknown capability")
-            .map(|bits| traits.identity.claims = bits)
+            .map(|bits| properties.identity.claims = bits)
     }),
-    ("other_caps", |traits, values| {
+    ("other_caps", |properties, values| {
         values
             .unsigned(0..=u32::MAX, "capabilities have 32 bits")
-            .map(|bits| traits.identity.siblings = bits)
+            .map(|bits| properties.identity.siblings = bits)
     }),
-    ("multiplanar", |traits, values| {
-        values.switch().map(|is| traits.is_multiplanar = is)
+    ("multiplanar", |properties, values| {
+        values.switch().map(|is| properties.is_multiplanar = is)
     }),
-    ("metadata", |traits, values| {
-        Code::parse(values.word()?).map(|code| traits.metadata = Some(code))
+    ("metadata", |properties, values| {
+        Code::parse(values.word()?).map(|code| properties.metadata = Some(code))
     }),
-    ("media", |traits, values| {
-        values.switch().map(|is| traits.media = Some(is))
+    ("media", |properties, values| {
+        values.switch().map(|is| properties.media = Some(is))
     }),
     ("lacks", lacks),
     ("crop", crop),
-    ("start_input", |traits, values| {
+    ("start_input", |properties, values| {
         values
             .unsigned(0..=15, "inputs are from 0 to 15")
-            .map(|input| traits.start.input = input)
+            .map(|input| properties.start.input = input)
     }),
-    ("start_format", |traits, values| {
-        Code::parse(values.word()?).map(|code| traits.start.format = Some(code))
+    ("start_format", |properties, values| {
+        Code::parse(values.word()?).map(|code| properties.start.format = Some(code))
     }),
     ("start_mode", start_mode),
-    ("pattern", |traits, values| {
+    ("pattern", |properties, values| {
         values
             .unsigned(0..=21, "patterns are from 0 to 21")
-            .map(|pattern| traits.scene.pattern = pattern)
+            .map(|pattern| properties.test_pattern.pattern = pattern)
     }),
     ("movement", movement),
-    ("counter", |traits, values| {
-        values.switch().map(|is| traits.scene.counter = is)
+    ("counter", |properties, values| {
+        values
+            .switch()
+            .map(|is| properties.test_pattern.counter = is)
     }),
-    ("feed", |traits, values| {
-        values.switch().map(|is| traits.is_fed = is)
+    ("feed", |properties, values| {
+        values.switch().map(|is| properties.is_fed = is)
     }),
 ];
 
-fn driver_version(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
+fn driver_version(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
     let word = values.word()?;
     let mut parts = word.split('.').map(|part| part.parse::<u8>().ok());
     let [Some(Some(major)), Some(Some(minor)), Some(Some(patch)), None] =
@@ -89,12 +93,12 @@ fn driver_version(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
         return Err(Problem::invalid("not a version", word)
             .expecting(&["three numbers up to 255, like 6.12.9"]));
     };
-    traits.identity.driver_version = Some(u32::from_be_bytes([0, major, minor, patch]));
+    properties.identity.driver_version = Some(u32::from_be_bytes([0, major, minor, patch]));
     Ok(())
 }
 
 /// It becomes part of a file's name.
-fn serial(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
+fn serial(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
     let serial: Name<128> = values.label()?;
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"#+-.:=@_".contains(&byte);
     if !serial.as_str().bytes().all(is_plain) {
@@ -103,29 +107,29 @@ fn serial(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
             serial.as_str(),
         ));
     }
-    traits.identity.serial = Some(serial);
+    properties.identity.serial = Some(serial);
     Ok(())
 }
 
-fn lacks(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
+fn lacks(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
     while !values.is_empty() {
-        traits.lacks |= 1 << values.choice(&LACKS, "a camera cannot lack this")? as u32;
+        properties.lacks |= 1 << values.choice(&LACKS, "a camera cannot lack this")? as u32;
     }
     Ok(())
 }
 
-fn crop(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
+fn crop(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
     let word = values.word()?;
     let expecting =
         |problem: Problem| problem.expecting(&["frame", "one like 1920x1080 or 1920x1080 at 8,4"]);
-    traits.crop = Some(match text::same(word, "frame") {
+    properties.crop = Some(match text::same(word, "frame") {
         true => Crop::Frame,
         false => Crop::Fixed(Rectangle::parse(word).map_err(expecting)?),
     });
     Ok(())
 }
 
-fn start_mode(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
+fn start_mode(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
     let word = values.word()?;
     let not_one = || Problem::invalid("start_mode has one size, and at most one rate", word);
     let mut rate = None;
@@ -136,12 +140,12 @@ fn start_mode(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
     let Choice::One(size) = sizes else {
         return Err(not_one());
     };
-    (traits.start.size, traits.start.rate) = (Some(size), rate);
+    (properties.start.size, properties.start.rate) = (Some(size), rate);
     Ok(())
 }
 
-fn movement(traits: &mut Traits, values: &mut Values<'_>) -> Checked {
-    for speed in &mut traits.scene.movement {
+fn movement(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
+    for speed in &mut properties.test_pattern.movement {
         let word = values.word()?;
         *speed = match text::signed(word)? {
             speed @ -3..=3 => speed as i32,

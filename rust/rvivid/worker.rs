@@ -7,7 +7,7 @@
 
 use crate::{
     camera::Camera,
-    engine::Director,
+    engine::Engine,
     uapi::to_failure, //
 };
 use kernel::{
@@ -26,7 +26,7 @@ use script::{
         Statement,
         Step, //
     },
-    Chore,
+    Deferred,
     Ticket, //
 };
 use text::{
@@ -40,9 +40,9 @@ use v4l2::support::{
 };
 
 #[pin_data]
-pub(crate) struct Runner {
+pub(crate) struct ScriptWorker {
     camera: Arc<Camera>,
-    /// Held for one chore at a time, by the thread or by a writer.
+    /// Held for one work at a time, by the thread or by a writer.
     #[pin]
     working: Mutex<()>,
 }
@@ -51,7 +51,7 @@ fn refusal(error: impl Into<Error>) -> Refusal {
     to_failure(error.into()).into()
 }
 
-impl Runner {
+impl ScriptWorker {
     pub(crate) fn new(camera: &Arc<Camera>) -> Result<Arc<Self>> {
         Arc::pin_init(
             pin_init!(Self { camera: camera.clone(), working <- new_mutex!(()) }),
@@ -66,16 +66,16 @@ impl Runner {
         text: Checked<&str>,
         cleared: impl FnOnce(),
     ) -> Result<(), Refusal> {
-        let script = &self.camera.script;
-        script.prepare(Thread(self.clone())).map_err(refusal)?;
-        let note = |&refusal: &Refusal| script.direct(|director, _| director.note_refusal(refusal));
+        let engine = &self.camera.engine;
+        engine.prepare(Thread(self.clone())).map_err(refusal)?;
+        let note = |&refusal: &Refusal| engine.update(|engine, _| engine.note_refusal(refusal));
         let ticket = self.submit(text, cleared).inspect_err(note)?;
-        while self.do_chore_if(|director| director.is_working_on(&ticket)) {
+        while self.do_work_if(|engine| engine.is_working_on(&ticket)) {
             if current!().signal_pending() {
-                script.direct(|director, now| director.interrupt(&ticket, now));
+                engine.update(|engine, now| engine.interrupt(&ticket, now));
             }
         }
-        script.direct(|director, _| director.outcome(&ticket))
+        engine.update(|engine, _| engine.outcome(&ticket))
     }
 
     /// Not inlined, so that plugging does not run below its large frame.
@@ -90,62 +90,65 @@ impl Runner {
         }
         let ticket = self
             .camera
-            .script
-            .direct(|director, now| director.write(&statements, now))?;
+            .engine
+            .update(|engine, now| engine.write(&statements, now))?;
         if statements.iter().any(|statement| statement.step == CLEAR) {
             cleared();
         }
         Ok(ticket)
     }
 
-    /// Does the next chore, if there is one and the director shows that it `is_wanted`.
-    fn do_chore_if(&self, is_wanted: impl FnOnce(&Director) -> bool) -> bool {
+    /// Does the next work, if there is one and the engine shows that it `is_wanted`.
+    fn do_work_if(&self, is_wanted: impl FnOnce(&Engine) -> bool) -> bool {
         let camera = &self.camera;
         let _working = self.working.lock();
-        let chore = camera
-            .script
-            .direct(|director, now| is_wanted(director).then(|| director.next_chore(now)));
-        let Some(chore) = chore.flatten() else {
+        let work = camera
+            .engine
+            .update(|engine, now| is_wanted(engine).then(|| engine.next_deferred(now)));
+        let Some(work) = work.flatten() else {
             return false;
         };
         let finish = |result| {
             camera
-                .script
-                .direct(|director, now| director.finish_chore(result, now))
+                .engine
+                .update(|engine, now| engine.finish_deferred(result, now))
         };
-        match chore {
-            Chore::Plug => finish(camera.plug()),
-            Chore::PlugAs(number) => finish(camera.plug_as(number)),
-            Chore::SetControl(id, value) => {
+        match work {
+            Deferred::Plug => finish(camera.plug()),
+            Deferred::PlugAs(number) => finish(camera.plug_as(number)),
+            Deferred::SetControl(id, value) => {
                 let result = camera.with_nodes(|nodes| nodes.capture.set_control(id, value));
                 finish(result.unwrap_or(Err(ENODEV)).map_err(|error| Failure {
                     why: "the camera has no such control of 32 bits, or that lacks the value",
                     ..to_failure(error)
                 }));
             }
-            Chore::Unplug => {
+            Deferred::Unplug => {
                 camera.unplug();
                 finish(Ok(()));
             }
-            Chore::FailQueue => match camera.with_nodes(|nodes| nodes.capture.try_fail_stream()) {
+            Deferred::FailQueue => match camera.with_nodes(|nodes| nodes.capture.try_fail_stream())
+            {
                 Some(true) => finish(Ok(())),
                 _ => finish(Err(to_failure(EAGAIN))),
             },
-            Chore::UpdateControls => _ = camera.with_nodes(|nodes| nodes.capture.update_controls()),
-            Chore::Report(line) if may_log() => {
+            Deferred::UpdateControls => {
+                _ = camera.with_nodes(|nodes| nodes.capture.update_controls())
+            }
+            Deferred::Report(line) if may_log() => {
                 pr_warn!("{}: script: {}\n", &*camera.name, format_args!("{line}"))
             }
-            Chore::Report(_) | Chore::Pause => might_sleep(),
+            Deferred::Report(_) | Deferred::Pause => might_sleep(),
         }
         true
     }
 }
 
 /// Does the chores that no writer is there for.
-struct Thread(Arc<Runner>);
+struct Thread(Arc<ScriptWorker>);
 
 impl Job for Thread {
     fn run(&mut self) {
-        while self.0.do_chore_if(|_| true) {}
+        while self.0.do_work_if(|_| true) {}
     }
 }

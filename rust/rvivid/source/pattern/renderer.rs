@@ -33,13 +33,13 @@ use v4l2::{
 };
 
 /// What one frame shows.
-pub(super) struct Subject<'a> {
+pub(super) struct Contents<'a> {
     pub(super) picture: Picture,
     pub(super) sequence: u32,
     pub(super) label: Option<&'a CStr>,
 }
 
-impl Subject<'_> {
+impl Contents<'_> {
     /// The first frame, without its counter.
     pub(super) fn unlabelled(picture: &Picture) -> Self {
         Self {
@@ -51,16 +51,21 @@ impl Subject<'_> {
 }
 
 /// Paints the frames of one stream.
-pub(super) trait Easel: Send {
+pub(super) trait Renderer: Send {
     /// Does beforehand what would make the first frame late.
     fn prepare(&mut self, picture: &Picture) -> Result;
 
     /// Fills a buffer. A frame that is shorter than its format's says so in `stamp`.
-    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result;
+    fn paint(
+        &mut self,
+        contents: &Contents<'_>,
+        plane: &mut Plane<'_>,
+        stamp: &mut Stamp,
+    ) -> Result;
 }
 
-/// The easel for `image`, or `ENODATA` if its format has no frames.
-pub(super) fn new(image: &Image, detector: Detector, is_420: bool) -> Result<KBox<dyn Easel>> {
+/// The renderer for `image`, or `ENODATA` if its format has no frames.
+pub(super) fn new(image: &Image, detector: Detector, is_420: bool) -> Result<KBox<dyn Renderer>> {
     let format = image.format();
     let code = format.fourcc.0.to_le_bytes();
     let has_lines = image.planes().next().is_some();
@@ -105,18 +110,18 @@ struct Direct {
     detector: Detector,
 }
 
-impl Easel for Direct {
+impl Renderer for Direct {
     fn prepare(&mut self, picture: &Picture) -> Result {
         self.generator.prepare(picture, 0);
         Ok(())
     }
 
-    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
-        self.generator.prepare(&subject.picture, subject.sequence);
+    fn paint(&mut self, contents: &Contents<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
+        self.generator.prepare(&contents.picture, contents.sequence);
         self.generator.draw(plane)?;
         // Before the counter is drawn, or that would always be moving.
-        self.detector.examine(plane, subject.sequence)?;
-        subject
+        self.detector.examine(plane, contents.sequence)?;
+        contents
             .label
             .map_or(Ok(()), |label| self.generator.label(plane, label))
     }
@@ -137,13 +142,13 @@ impl Cropped {
     }
 }
 
-impl Easel for Cropped {
+impl Renderer for Cropped {
     fn prepare(&mut self, picture: &Picture) -> Result {
-        self.canvas.paint(&Subject::unlabelled(picture)).map(drop)
+        self.canvas.paint(&Contents::unlabelled(picture)).map(drop)
     }
 
-    fn paint(&mut self, subject: &Subject<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
-        self.canvas.paint(subject)?;
+    fn paint(&mut self, contents: &Contents<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
+        self.canvas.paint(contents)?;
         for (from, to) in self.canvas.planes().zip(self.image.planes()) {
             for (line, index) in from.zip(0..to.count) {
                 let line = line.get(..to.length as usize).ok_or(EINVAL)?;

@@ -3,12 +3,12 @@
 //! What each command does when its moment has come.
 
 use super::{
-    chores::{
+    deferred::{
         Budget,
         Work, //
     },
-    Director,
-    Stage,
+    DeviceHooks,
+    Engine,
     NO_HDMI,
     PLUGGED,
     UNPLUGGED, //
@@ -35,7 +35,7 @@ use text::{
 
 const CLEARED: Failure = Failure::new(Errno::ECANCELED, "it was cleared");
 
-impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
+impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn execute(&mut self, id: Id, step: &Step, now: u64, budget: &mut Budget) {
         let at = self.at(now);
         let work = match step.command {
@@ -49,7 +49,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
                 self.end_stream(now);
                 Ok(Some(Work::Unplug))
             }
-            Command::Signal { .. } if self.description.first_signal().is_none() => Err(NO_HDMI),
+            Command::Signal { .. } if self.settings.first_signal().is_none() => Err(NO_HDMI),
             Command::Signal {
                 state,
                 mode,
@@ -68,8 +68,8 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
             Command::Raise(_, count) => Ok(Some(Work::Raise(count))),
             Command::Clear => Ok(self.clear(step.when, now)),
         };
-        if let Some(stage) = &self.stage {
-            stage.set_first_sequence(self.rules.first_sequence);
+        if let Some(device) = &self.device {
+            device.set_first_sequence(self.rules.first_sequence);
         }
         match work {
             Ok(Some(work)) => self.start_work(id, work, at, budget),
@@ -94,11 +94,11 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
         let before = self.signal();
         self.scripted_signal = scripted;
         let signal = self.signal();
-        let stage = self
-            .stage
+        let device = self
+            .device
             .as_ref()
             .filter(|_| signal != before && !self.will_unplug())?;
-        stage.set_signal(signal);
+        device.set_signal(signal);
         self.controls_are_stale = true;
         (signal.observed() != before.observed()).then_some(Work::Announce)
     }

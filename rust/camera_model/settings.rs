@@ -121,7 +121,7 @@ struct Outline {
 
 /// All that is fixed while a camera is plugged in.
 #[derive(Clone, Copy)]
-pub struct Description {
+pub struct Settings {
     /// Its name.
     pub card: Name,
     /// The `N` of `/dev/videoN` to ask for.
@@ -137,7 +137,7 @@ pub struct Description {
     model: Option<Outline>,
 }
 
-impl Description {
+impl Settings {
     /// The default camera, in a directory called `name`.
     pub fn new(name: &str) -> Self {
         Self {
@@ -154,14 +154,14 @@ impl Description {
     /// Gives it a model, with the card name and the media setting of that if it has them, or takes the model away.
     pub fn set_model<A: Allocator>(&mut self, model: Option<&Model<A>>) {
         self.card = model
-            .and_then(|model| model.traits.identity.card)
+            .and_then(|model| model.properties.identity.card)
             .unwrap_or(self.card);
         self.media = model
-            .and_then(|model| model.traits.media)
+            .and_then(|model| model.properties.media)
             .unwrap_or(self.media);
         self.model = model.map(|model| Outline {
             hdmi: model.hdmi().map(|(_, mode)| mode),
-            is_fed: model.traits.is_fed,
+            is_fed: model.properties.is_fed,
         });
     }
 

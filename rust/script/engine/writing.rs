@@ -3,9 +3,9 @@
 //! Taking one write to the `script` file: all of it, or none.
 
 use super::{
-    chores::Budget,
-    Director,
-    Stage,
+    deferred::Budget,
+    DeviceHooks,
+    Engine,
     NO_HDMI,
     PLUGGED,
     UNPLUGGED, //
@@ -29,7 +29,7 @@ use crate::{
     MAX_WAITING, //
 };
 use camera_model::{
-    description::Description,
+    settings::Settings,
     Allocator, //
 };
 use core::ops::{
@@ -53,7 +53,7 @@ pub struct Ticket(Range<Id>);
 
 /// A copy of as much of the state as decides whether a command can be accepted.
 struct Rehearsal<'a> {
-    description: &'a Description,
+    settings: &'a Settings,
     rules: Rules,
     count: Count,
     waiting: usize,
@@ -63,9 +63,7 @@ struct Rehearsal<'a> {
 impl Rehearsal<'_> {
     fn check(&mut self, step: &Step) -> Result<(), Failure> {
         match (step.when, step.command) {
-            (_, Command::Signal { .. }) if self.description.first_signal().is_none() => {
-                Err(NO_HDMI)
-            }
+            (_, Command::Signal { .. }) if self.settings.first_signal().is_none() => Err(NO_HDMI),
             (When::Now, command) => self.run(command),
             (When::AtFrame(frame), _) if u64::from(frame) < self.count.next() => Err(PASSED),
             _ if self.waiting == MAX_WAITING => Err(TOO_MANY),
@@ -80,7 +78,7 @@ impl Rehearsal<'_> {
         match command {
             Command::PlugAs(_) if self.is_plugged => return Err(PLUGGED),
             Command::Plug | Command::PlugAs(_) => {
-                self.is_plugged = self.description.check().map(|()| true)?
+                self.is_plugged = self.settings.check().map(|()| true)?
             }
             Command::Unplug => {
                 self.is_plugged = false;
@@ -101,7 +99,7 @@ impl Rehearsal<'_> {
     }
 }
 
-impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
+impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// Checks the statements of a write, and then runs or schedules them. No frame comes between.
     pub fn write(&mut self, statements: &[Statement<'_>], now: u64) -> Result<Ticket, Refusal> {
         self.advance(now);
@@ -141,7 +139,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
 
     /// Whether the writer has chores to do, before its commands have had their effect.
     pub fn is_working_on(&self, ticket: &Ticket) -> bool {
-        self.controls_are_stale || self.has_chores_among(&ticket.0)
+        self.controls_are_stale || self.has_work_among(&ticket.0)
     }
 
     /// Ends the bursts of a write.
@@ -163,7 +161,7 @@ impl<A: Allocator, S: Deref<Target: Stage>> Director<A, S> {
 
     fn rehearse(&self, statements: &[Statement<'_>]) -> Result<(), Refusal> {
         let mut rehearsal = Rehearsal {
-            description: &self.description,
+            settings: &self.settings,
             rules: self.rules,
             count: self.timeline.count,
             waiting: self.timeline.cues.len(),
