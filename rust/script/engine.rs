@@ -6,38 +6,33 @@
 //! anything else. What must sleep or takes long is left in a queue of chores for a thread.
 
 mod commands;
+mod count;
 mod deferred;
+pub(crate) mod faults;
+mod list;
+pub(crate) mod log;
+mod subscriptions;
+mod timeline;
 mod writing;
 
 pub use deferred::Deferred;
+pub use subscriptions::Rules;
+pub use timeline::MAX_WAITING;
 pub use writing::Ticket;
 
 use crate::{
     call::Call,
-    faults::Faults,
     language::Command,
-    list::List,
-    log::{
-        Log,
-        MAX_ENTRIES, //
-    },
     status::{
         At,
         Line,
         Record, //
     },
-    timeline::{
-        Cue,
-        Occasion,
-        Timeline, //
-    },
     troubles::{
         CallEffects,
         Effects,
         StreamKind, //
-    },
-    Rules,
-    MAX_WAITING, //
+    }, //
 };
 use camera_model::{
     settings::Settings,
@@ -57,9 +52,20 @@ use event_queue::{
     RawEvent,
     Topic, //
 };
+use faults::Faults;
+use list::List;
+use log::{
+    Log,
+    MAX_ENTRIES, //
+};
 use text::{
     Errno,
     Failure, //
+};
+use timeline::{
+    Cue,
+    Occasion,
+    Timeline, //
 };
 
 const UNPLUGGED: Failure = Failure::new(Errno::ENODEV, "the camera is unplugged");
@@ -83,7 +89,7 @@ pub trait DeviceHooks {
 /// What a engine needs before it takes its first script, which most never do.
 pub struct Memory<A: Allocator> {
     cues: List<A, Cue>,
-    entries: List<A, crate::log::Entry>,
+    entries: List<A, log::Entry>,
     deferred: List<A, deferred::Pending>,
 }
 

@@ -13,28 +13,22 @@
 #![allow(clippy::result_large_err)]
 
 pub mod call;
-mod count;
 mod engine;
-mod faults;
 pub mod language;
-mod list;
-mod log;
 pub mod status;
-mod subscriptions;
-mod timeline;
 pub mod troubles;
 
+pub use engine::faults::{
+    Harm,
+    Harms, //
+};
 pub use engine::{
     Deferred,
     DeviceHooks,
     Engine,
     InForce,
     Memory,
-    Ticket, //
+    Rules,
+    Ticket,
+    MAX_WAITING, //
 };
-pub use faults::{
-    Harm,
-    Harms, //
-};
-pub use subscriptions::Rules;
-pub use timeline::MAX_WAITING;

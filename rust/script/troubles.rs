@@ -12,13 +12,13 @@ pub use frames::{
 
 use crate::{
     call::Call,
+    engine::log::{
+        Id,
+        Log, //
+    },
     language::{
         Fault,
         Millis, //
-    },
-    log::{
-        Id,
-        Log, //
     },
     status::{
         At,

@@ -7,8 +7,10 @@ use super::{
         Budget,
         Work, //
     },
+    log::Id,
     DeviceHooks,
     Engine,
+    Rules,
     NO_HDMI,
     PLUGGED,
     UNPLUGGED, //
@@ -19,9 +21,7 @@ use crate::{
         Step,
         When, //
     },
-    log::Id,
-    status::State,
-    Rules, //
+    status::State, //
 };
 use camera_model::{
     signal::Signal,

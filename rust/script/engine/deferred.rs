@@ -3,6 +3,7 @@
 //! The parts of commands that must sleep or take long. They are done in the order of deciding.
 
 use super::{
+    log::Id,
     DeviceHooks,
     Engine,
     UNPLUGGED, //
@@ -12,7 +13,6 @@ use crate::{
         Command,
         Fault, //
     },
-    log::Id,
     status::{
         At,
         Line,

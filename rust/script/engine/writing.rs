@@ -3,30 +3,30 @@
 //! Taking one write to the `script` file: all of it, or none.
 
 use super::{
+    count::Count,
     deferred::Budget,
+    log::Id,
     DeviceHooks,
     Engine,
+    Rules,
+    MAX_WAITING,
     NO_HDMI,
     PLUGGED,
     UNPLUGGED, //
 };
 use crate::{
-    count::Count,
     language::{
         Command,
         Statement,
         Step,
         When, //
     },
-    log::Id,
     status::{
         Line,
         Record,
         State,
         Wait, //
-    },
-    Rules,
-    MAX_WAITING, //
+    }, //
 };
 use camera_model::{
     settings::Settings,

@@ -16,7 +16,7 @@ use super::{
     ERRNOS,
     OVERFLOWS, //
 };
-use crate::faults::HARMS;
+use crate::engine::faults::HARMS;
 use camera_model::{
     kinds,
     settings,

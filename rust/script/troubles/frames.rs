@@ -9,7 +9,7 @@ use super::{
     Troubles, //
 };
 use crate::{
-    log::Log,
+    engine::log::Log,
     status::At,
     Harms, //
 };

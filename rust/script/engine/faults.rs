@@ -4,12 +4,12 @@
 //!
 //! A fault stays in force until it has met its frames. Only then is its command done.
 
+use super::log::{
+    Id,
+    Log, //
+};
 use crate::{
     language::Fault,
-    log::{
-        Id,
-        Log, //
-    },
     status::{
         At,
         State,

@@ -2,9 +2,9 @@
 
 //! The list behind the `status` file.
 
+use super::list::List;
 use crate::{
     language::When,
-    list::List,
     status::{
         Line,
         Record,

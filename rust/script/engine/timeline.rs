@@ -2,8 +2,12 @@
 
 //! Commands that wait for a frame or a time.
 
-use crate::{
+use super::{
     count::Count,
+    list::List,
+    log::Id, //
+};
+use crate::{
     language::{
         Command,
         Fault,
@@ -11,8 +15,6 @@ use crate::{
         Step,
         When, //
     },
-    list::List,
-    log::Id,
     status::Wait,
     troubles::Trouble, //
 };
