@@ -23,7 +23,7 @@ use kernel::{
         SpinLockIrq, //
     }, //
 };
-use script::troubles::{
+use script::fault::{
     Effects,
     StreamKind, //
 };
@@ -133,9 +133,9 @@ impl Frames {
             self.path.events.raise(Event::FrameSync { sequence });
         };
         let stream = StreamKind {
-            are_made_here: due.vsync.is_some(),
-            are_jpeg: is_jpeg(self.image.format().fourcc),
-            have_lines: self.image.layout().bytes_per_line != 0
+            is_generated: due.vsync.is_some(),
+            is_jpeg: is_jpeg(self.image.format().fourcc),
+            has_lines: self.image.layout().bytes_per_line != 0
                 && self.image.planes().next().is_some(),
         };
         // All under the engine's lock, so that a command is wholly before or after the frame.
@@ -149,7 +149,7 @@ impl Frames {
             let is_claimed = engine.pass_frame(due.time, stream, announce, |effects| {
                 self.claim(&due, effects)
             });
-            if stream.are_made_here {
+            if stream.is_generated {
                 self.pause
                     .store(engine.pause_after_frame(due.time), Relaxed);
             }

@@ -14,7 +14,7 @@ use kernel::{
 };
 use script::{
     call::Call,
-    troubles::Effects, //
+    fault::Effects, //
 };
 use v4l2::{
     buffer::{

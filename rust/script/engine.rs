@@ -8,9 +8,9 @@
 mod commands;
 mod count;
 mod deferred;
-pub(crate) mod faults;
+mod faults;
 mod list;
-pub(crate) mod log;
+mod log;
 mod subscriptions;
 mod timeline;
 mod writing;
@@ -21,17 +21,15 @@ pub use timeline::MAX_WAITING;
 pub use writing::Ticket;
 
 use crate::{
-    call::Call,
+    fault::{
+        Fault,
+        FAULTS, //
+    },
     language::Command,
     status::{
         At,
         Line,
         Record, //
-    },
-    troubles::{
-        CallEffects,
-        Effects,
-        StreamKind, //
     }, //
 };
 use camera_model::{
@@ -52,7 +50,10 @@ use event_queue::{
     RawEvent,
     Topic, //
 };
-use faults::Faults;
+use faults::{
+    Faults,
+    MAX_IN_FORCE, //
+};
 use list::List;
 use log::{
     Log,
@@ -90,6 +91,7 @@ pub trait DeviceHooks {
 pub struct Memory<A: Allocator> {
     cues: List<A, Cue>,
     entries: List<A, log::Entry>,
+    faults: List<A, faults::Active>,
     deferred: List<A, deferred::Pending>,
 }
 
@@ -99,6 +101,7 @@ impl<A: Allocator> Memory<A> {
         Ok(Self {
             cues: List::with_capacity(MAX_WAITING)?,
             entries: List::with_capacity(MAX_ENTRIES)?,
+            faults: List::with_capacity(MAX_IN_FORCE)?,
             // Each belongs to an entry that is not over, so they always fit.
             deferred: List::with_capacity(MAX_ENTRIES)?,
         })
@@ -114,7 +117,7 @@ pub struct Engine<A: Allocator, S> {
     deferred: List<A, deferred::Pending>,
     controls_are_stale: bool,
     rules: Rules,
-    faults: Faults,
+    faults: Faults<A>,
     /// The signal as the controls have set it, and what a script has put in its place.
     set_signal: Signal,
     scripted_signal: Option<Signal>,
@@ -131,7 +134,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             deferred: List::default(),
             controls_are_stale: false,
             rules: Rules::NONE,
-            faults: Faults::default(),
+            faults: Faults::new(),
             set_signal: settings.first_signal().unwrap_or_default(),
             scripted_signal: None,
         }
@@ -142,6 +145,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         if self.log.entries.len() + self.log.entries.room() == 0 {
             mem::swap(&mut self.timeline.cues, &mut memory.cues);
             mem::swap(&mut self.log.entries, &mut memory.entries);
+            mem::swap(&mut self.faults.active, &mut memory.faults);
             mem::swap(&mut self.deferred, &mut memory.deferred);
         }
     }
@@ -223,59 +227,6 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         true
     }
 
-    /// Whether frames get through. Those that do not have no events either.
-    pub fn is_flowing(&self) -> bool {
-        self.is_streaming() && !self.faults.is_stalled()
-    }
-
-    /// Decides on the frame that was reached last, if its source has one.
-    ///
-    /// Unless it is withheld, `begin` announces it. Unless it is dropped, `claim` then tries to get
-    /// a buffer for it. Returns whether that succeeded.
-    pub fn pass_frame(
-        &mut self,
-        time: u64,
-        stream: StreamKind,
-        begin: impl FnOnce(),
-        claim: impl FnOnce(Effects) -> bool,
-    ) -> bool {
-        let Some(at) = self.at_last_frame(time) else {
-            return false;
-        };
-        if self.faults.withhold(at, &mut self.log) {
-            return false;
-        }
-        begin();
-        self.faults.offer(at, stream, &mut self.log, claim)
-    }
-
-    /// How many nanoseconds late the first frame is, of a stream that the driver times.
-    pub fn delay_start(&mut self, now: u64) -> u64 {
-        self.faults.troubles.start(self.at(now), &mut self.log)
-    }
-
-    /// By how many nanoseconds such a stream's later frames move, after the one that passed at `time`.
-    pub fn pause_after_frame(&mut self, time: u64) -> i64 {
-        match self.at_last_frame(time).zip(self.timeline.count.period()) {
-            Some((at, period)) if self.is_flowing() => {
-                self.faults.troubles.pause(period, at, &mut self.log)
-            }
-            _ => 0,
-        }
-    }
-
-    /// Whether [`Engine::receive`] may do anything to a call.
-    pub fn awaits_calls(&self) -> bool {
-        self.faults.troubles.has_targets()
-    }
-
-    /// Decides on a call, which names `controls`.
-    pub fn receive(&mut self, call: Call, controls: &[u32], now: u64) -> CallEffects {
-        self.faults
-            .troubles
-            .receive(call, controls, self.at(now), &mut self.log)
-    }
-
     /// When a thread should next call [`Engine::next_deferred`]. Zero means at once.
     pub fn next_call(&self) -> Option<u64> {
         if self.deferred.len() != 0 || self.controls_are_stale || self.log.may_have_news() {
@@ -294,10 +245,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     /// A copy of what is in force.
     pub fn in_force(&self) -> InForce {
+        let mut faults = self.faults.active.iter().map(|active| active.fault);
         InForce {
             rules: self.rules,
             signal: self.scripted_signal,
-            faults: self.faults,
+            faults: core::array::from_fn(|_| faults.next()),
             waiting: self.timeline.cues.len() + self.deferred.len(),
             first_frame: self.timeline.first_frame(),
         }
@@ -333,7 +285,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     fn end_stream(&mut self, now: u64) {
         if self.is_streaming() {
-            self.faults.stream_stopped(self.at(now), &mut self.log);
+            self.end_stream_faults(self.at(now));
             self.timeline.count.stop_stream(now);
         }
     }
@@ -364,7 +316,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 pub struct InForce {
     rules: Rules,
     signal: Option<Signal>,
-    faults: Faults,
+    faults: [Option<Fault>; MAX_IN_FORCE],
     waiting: usize,
     first_frame: Option<u64>,
 }
@@ -385,7 +337,14 @@ impl fmt::Display for InForce {
                 writeln!(f, "{}", command(state, None))?;
             }
         }
-        write!(f, "{}", self.faults)?;
+        let faults = || self.faults.iter().flatten();
+        let basic = FAULTS
+            .iter()
+            .filter(|definition| definition.is_basic)
+            .filter_map(|definition| faults().find(|fault| fault.definition == definition));
+        for fault in basic.chain(faults().filter(|fault| !fault.definition.is_basic)) {
+            writeln!(f, "{fault}")?;
+        }
         match (self.waiting, self.first_frame) {
             (0, _) => Ok(()),
             (count, None) => writeln!(f, "# waiting: {count}"),

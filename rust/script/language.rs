@@ -7,13 +7,16 @@
 mod chaos;
 mod parser;
 mod printer;
-mod troubles;
 
+pub use crate::values::{
+    Millis,
+    Span, //
+};
 pub use parser::parse;
 
-use crate::{
-    troubles::Trouble,
-    Harm, //
+use crate::fault::{
+    Definition,
+    Fault, //
 };
 use camera_model::signal::{
     Mode,
@@ -41,27 +44,6 @@ const ERRNOS: [(&str, Errno); 7] = [
     ("EPERM", Errno::EPERM),
 ];
 
-/// A length of time, to the millisecond.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Millis(pub u32);
-
-impl Millis {
-    pub(crate) const NS: u64 = 1_000_000;
-
-    pub(crate) fn as_ns(self) -> u64 {
-        u64::from(self.0) * Self::NS
-    }
-}
-
-/// A distance between two moments.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Span {
-    /// So many frames.
-    Frames(u32),
-    /// So much time.
-    Time(Millis),
-}
-
 /// When a command is to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum When {
@@ -73,26 +55,6 @@ pub enum When {
     FromWrite(Span),
     /// `after 30` or `after 2s`.
     FromPrevious(Span),
-}
-
-/// Something that befalls a stream.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    /// Frames stop coming.
-    Stall {
-        /// Whether stopping the stream ends that.
-        until_restart: bool,
-    },
-    /// They come again.
-    Resume,
-    /// So many frames come to harm.
-    Harm(Harm, u32),
-    /// The buffer queue fails.
-    Fail,
-    /// A trouble befalls so many frames or calls, or all until it is lifted.
-    Trouble(Trouble, Option<u32>),
-    /// The troubles with this verb are lifted.
-    Off(&'static str),
 }
 
 /// A change to what can be subscribed to.
@@ -128,6 +90,8 @@ pub enum Command {
     },
     /// Puts a fault in force.
     Fault(Fault),
+    /// Ends the faults that have the verb of this one, as `jitter off` and `resume` do.
+    Off(&'static Definition),
     /// Changes the rules for subscribing.
     Rule(Rule),
     /// Raises an event so many times.

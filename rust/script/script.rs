@@ -1,27 +1,36 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What a script does to a camera, as plain data.
+//! What scripts do to a camera, as plain data.
 //!
-//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the [`Engine`] can sit behind a spinlock in a timer interrupt, and under property tests on the
-//! host.
+//! [`language`] turns the text of a script into steps. The [`Engine`] checks them, keeps them on a
+//! timeline until they are due, and puts each [`fault`] in force. What has become of each command is
+//! in its [`status`].
 //!
-//! [`language`] turns text into steps. The engine checks them, keeps them on a timeline until
-//! they are due, and writes what becomes of each into its [`status`].
+//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the engine can
+//! sit behind a spinlock in a timer interrupt, and be tested on the host.
+//!
+//! The modules are floors, listed from the top, and each uses only those after it.
 
 #![forbid(unsafe_code)]
 // A refusal carries its words, since it must not allocate.
 #![allow(clippy::result_large_err)]
 
-pub mod call;
+// Carries scripts out.
 mod engine;
-pub mod language;
-pub mod status;
-pub mod troubles;
 
-pub use engine::faults::{
-    Harm,
-    Harms, //
-};
+// What has become of each command.
+pub mod status;
+
+// What a script can say.
+pub mod language;
+
+// The table of faults.
+pub mod fault;
+
+// The words that both commands and faults take.
+pub mod call;
+mod values;
+
 pub use engine::{
     Deferred,
     DeviceHooks,

@@ -4,7 +4,6 @@
 
 use crate::language::{
     Command,
-    Fault,
     Millis,
     Step, //
 };
@@ -43,6 +42,8 @@ pub enum Wait {
     Call,
     /// So many more calls to befall.
     MoreCalls(u32),
+    /// The given number of further streams, each of which is to fail.
+    MoreStreams(u32),
     /// The thread that does what an interrupt cannot.
     Thread,
 }
@@ -145,8 +146,7 @@ impl fmt::Display for Record {
                 )
             }
             State::Done(at) => write!(f, "done: {step} ({})", since(at)),
-            State::CutShort(at, left)
-                if matches!(step.command, Command::Fault(Fault::Trouble(..))) =>
+            State::CutShort(at, left) if matches!(step.command, Command::Fault(fault) if !fault.has_bare_count()) =>
             {
                 write!(f, "done: {step} ({}; cut short by {left})", since(at))
             }
@@ -174,7 +174,9 @@ impl fmt::Display for Wait {
             Self::FirstFrame => f.write_str("in force, but has met no frame"),
             Self::MoreFrames(left) => write!(f, "in force, with {} to go", Frames(left.into())),
             Self::Call => f.write_str("in force, but has met no call"),
-            Self::MoreCalls(left) => write!(f, "in force, with {left} to go"),
+            Self::MoreCalls(left) | Self::MoreStreams(left) => {
+                write!(f, "in force, with {left} to go")
+            }
             Self::Thread => f.write_str("being carried out"),
         }
     }

@@ -10,6 +10,7 @@ tests![
     a_stall_is_silent_until_it_is_lifted,
     a_stall_can_last_until_a_restart,
     a_queue_failure_lasts_until_streamoff,
+    a_stall_and_a_queue_failure_can_be_counted,
     a_source_change_can_be_withheld,
     subscriptions_can_be_refused,
     any_event_can_be_injected,
@@ -99,6 +100,21 @@ fn a_queue_failure_lasts_until_streamoff() {
     assert_eq!((errno, node.poll(libc::POLLIN)), (Some(EIO), libc::POLLERR));
     stream.off().unwrap();
     assert_eq!(stream.run().unwrap().take().sequence, 0);
+}
+
+fn a_stall_and_a_queue_failure_can_be_counted() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(60).blocking();
+    camera.script("stall count=3; fail; fail off");
+    assert!(Stream::start(&node, 4).take().sequence >= 3);
+
+    camera.script("fail count=2");
+    for _ in 0..2 {
+        let stream = Stream::start(&node, 4);
+        assert_eq!((0..5).find_map(|_| stream.dequeue().err()), Some(EIO));
+    }
+    assert_eq!(camera.read("script"), "");
+    Stream::start(&node, 4).take();
 }
 
 fn a_source_change_can_be_withheld() {

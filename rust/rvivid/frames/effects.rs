@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What its effects does to the pixels, so that a program which ignores the flags shows it.
+//! Applies the effects of faults to the pixels, so that a program which ignores the flags shows them.
 //!
 //! Damaged bytes become noise that depends only on their place. Zeros would not do: they are black.
 
@@ -8,13 +8,7 @@ use crate::journal::copy_of;
 use codec::jpeg::faults;
 use core::ops::Range;
 use kernel::prelude::*;
-use script::{
-    troubles::{
-        Effects,
-        Flaw, //
-    },
-    Harm, //
-};
+use script::fault::Effects;
 use v4l2::{
     buffer::{
         Plane,
@@ -36,7 +30,7 @@ static NOISE: [u8; 4093] = {
     noise
 };
 
-/// That of one stream.
+/// Applies effects to the frames of one stream. The stream's `Frames` owns it.
 #[derive(Default)]
 pub(super) struct Applier {
     /// The picture that is being repeated.
@@ -51,26 +45,46 @@ impl Applier {
         plane: &mut Plane<'_>,
         stamp: &mut Stamp,
     ) -> Result {
-        match (effects.is_repeated, &self.held) {
+        // With no `..` here, an effect that is added to the table cannot be forgotten.
+        let Effects {
+            is_corrupt,
+            is_short,
+            bytes_used,
+            padding,
+            is_repeated,
+            lacks_huffman_tables,
+            has_trailing_bytes,
+            has_extraneous_bytes,
+            is_truncated,
+            // `Frames::claim` has given the buffer its timestamp, and the sensor has drawn it dark.
+            timestamp: _,
+            is_dark: _,
+        } = *effects;
+        match (is_repeated, &self.held) {
             (false, _) => self.held = None,
             (true, None) => self.held = Some(copy_of(plane, stamp.bytes as usize)?),
             (true, Some(held)) => replace(plane, stamp, held)?,
         }
-        if effects.padding != 0 {
-            hide_padding(effects.padding as usize, image, plane, stamp)?;
+        if padding != 0 {
+            hide_padding(padding as usize, image, plane, stamp)?;
         }
-        if effects.is_flawed() {
-            flaw(effects, plane, stamp)?;
+        // In this order, each change leaves a file that the next can still read.
+        let changes: [(bool, JpegChange); 4] = [
+            (lacks_huffman_tables, |file| file.remove_huffman_tables()),
+            (is_truncated, |file| file.truncate()),
+            (has_extraneous_bytes, |file| file.add_extraneous_bytes()),
+            (has_trailing_bytes, |file| file.add_trailing_bytes()),
+        ];
+        if changes.iter().any(|&(is_wanted, _)| is_wanted) {
+            change_jpeg(&changes, plane, stamp)?;
         }
-        if effects.harms.contains(Harm::Corrupt) {
+        if is_corrupt {
             corrupt(plane, stamp)?;
         }
-        if effects.harms.contains(Harm::Short) {
+        if is_short {
             shorten(plane, stamp, stamp.bytes / 2)?;
         }
-        effects
-            .bytes_used
-            .map_or(Ok(()), |bytes| shorten(plane, stamp, bytes))
+        bytes_used.map_or(Ok(()), |bytes| shorten(plane, stamp, bytes))
     }
 }
 
@@ -99,18 +113,14 @@ fn hide_padding(padding: usize, image: &Image, plane: &mut Plane<'_>, stamp: &mu
     Ok(())
 }
 
-fn flaw(effects: &Effects, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
+type JpegChange = fn(&mut faults::File<'_>) -> Option<()>;
+
+/// Makes those of the `changes` that are marked as wanted.
+fn change_jpeg(changes: &[(bool, JpegChange)], plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
     const ROOM: usize = 256;
     let mut memory = copy_of(plane, stamp.bytes as usize + ROOM)?;
     let mut file = faults::File::new(&mut memory, stamp.bytes as usize);
-    // Each needs those before it to have left a file that can be read.
-    let changes: [(_, fn(&mut _) -> _); 4] = [
-        (Flaw::NoHuffman, faults::File::remove_huffman_tables),
-        (Flaw::Truncated, faults::File::truncate),
-        (Flaw::Extraneous, faults::File::add_extraneous_bytes),
-        (Flaw::Trailing, faults::File::add_trailing_bytes),
-    ];
-    for (_, change) in changes.into_iter().filter(|&(flaw, _)| effects.has(flaw)) {
+    for (_, change) in changes.iter().filter(|&&(is_wanted, _)| is_wanted) {
         change(&mut file).ok_or(EINVAL)?;
     }
     let whole = stamp.bytes as usize;

@@ -7,6 +7,7 @@ use super::{
         Budget,
         Work, //
     },
+    faults::LIFTED,
     log::Id,
     DeviceHooks,
     Engine,
@@ -16,6 +17,7 @@ use super::{
     UNPLUGGED, //
 };
 use crate::{
+    fault::Fault,
     language::{
         Command,
         Step,
@@ -61,7 +63,13 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
                     .filter(|_| !silent))
             }
             Command::Fault(fault) => {
-                self.faults.inject(fault, id, at, &mut self.log);
+                self.inject(fault, id, at);
+                return self.fire_fail(now);
+            }
+            Command::Off(definition) => {
+                let is_meant = |fault: &Fault| fault.definition.verb() == definition.verb();
+                self.end_faults(is_meant, LIFTED, at);
+                self.log.set(id, State::Done(at));
                 return self.fire_fail(now);
             }
             Command::Rule(rule) => self.rules.apply(rule).map(|()| None),
@@ -75,17 +83,6 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             Ok(Some(work)) => self.start_work(id, work, at, budget),
             Ok(None) => self.log.set(id, State::Done(at)),
             Err(failure) => self.log.set(id, State::Failed(at, failure)),
-        }
-    }
-
-    /// Has the queue of a running stream fail, if a `fail` is in force.
-    pub(super) fn fire_fail(&mut self, now: u64) {
-        if let Some(id) = self
-            .is_streaming()
-            .then(|| self.faults.take_fail())
-            .flatten()
-        {
-            self.queue_work(id, Work::FailQueue, self.at(now));
         }
     }
 
@@ -107,7 +104,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         let at = self.at(now);
         self.timeline
             .clear(now, |id| self.log.set(id, State::Failed(at, CLEARED)));
-        self.faults.clear(CLEARED, at, &mut self.log);
+        self.end_faults(|_| true, CLEARED, at);
         self.rules = Rules::NONE;
         self.log.end_repeats();
         // Within a script, it must not hide what has become of the rest.

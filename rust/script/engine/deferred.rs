@@ -9,10 +9,7 @@ use super::{
     UNPLUGGED, //
 };
 use crate::{
-    language::{
-        Command,
-        Fault, //
-    },
+    language::Command,
     status::{
         At,
         Line,
@@ -125,11 +122,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.deferred.retain(|pending| pending.id != id);
         let at = At { time: now, frame };
         match result {
+            _ if work == Work::FailQueue => self.finish_fail(id, result.is_ok(), at),
             Ok(()) => self.log.set(id, State::Done(at)),
-            // The stream has stopped meanwhile, so the next one gets it.
-            Err(_) if work == Work::FailQueue => {
-                self.faults.inject(Fault::Fail, id, at, &mut self.log)
-            }
             Err(failure) => self.log.set(id, State::Failed(at, failure)),
         }
     }

@@ -1,248 +1,352 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The faults that are in force, and what they do to each frame.
+//! The faults that are in force, and how frames, calls and streams use them up.
 //!
-//! A fault stays in force until it has met its frames. Only then is its command done.
+//! A fault stays in force until it has affected as many of those as its count says. Only then is its
+//! command done. A fault with no count is done once it has affected the first.
 
-use super::log::{
-    Id,
-    Log, //
+use super::{
+    deferred::Work,
+    list::List,
+    log::Id,
+    DeviceHooks,
+    Engine, //
 };
 use crate::{
-    language::Fault,
+    call::Call,
+    fault::{
+        CallEffects,
+        Effect,
+        Effects,
+        Fault,
+        Pace,
+        StreamKind,
+        Times,
+        FAIL,
+        FAULTS,
+        STALL, //
+    },
     status::{
         At,
         State,
         Wait, //
-    },
-    troubles::{
-        Effects,
-        StreamKind,
-        Troubles,
-        LIFTED,
-        REPLACED, //
     }, //
 };
 use camera_model::Allocator;
-use core::fmt;
-use text::Failure;
+use core::ops::Deref;
+use text::{
+    Errno,
+    Failure, //
+};
 
-/// What can happen to a single frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Harm {
-    /// It gets no buffer, so no other harm is used up on it.
-    Drop,
-    /// Its buffer is flagged as an error.
-    Corrupt,
-    /// Half of it is missing.
-    Short,
-}
+/// The most faults in force, apart from the basic ones.
+const MAX_OTHERS: usize = 24;
+/// The most faults in force. Each of the five basic ones replaces the last of its kind.
+pub(super) const MAX_IN_FORCE: usize = MAX_OTHERS + 5;
 
-/// In the order of the variants.
-pub(crate) const HARMS: [(&str, Harm); 3] = [
-    ("drop", Harm::Drop),
-    ("corrupt", Harm::Corrupt),
-    ("short", Harm::Short),
-];
+const TOO_MANY: Failure = Failure::new(Errno::ENOSPC, "at most 24 such faults can be in force");
+const REPLACED: Failure = Failure::new(
+    Errno::ECANCELED,
+    "another took its place before it met a frame",
+);
+pub(super) const LIFTED: Failure =
+    Failure::new(Errno::ECANCELED, "it was lifted before it met a frame");
+const UNCALLED: Failure = Failure::new(Errno::ECANCELED, "it ended before it met a call");
 
-/// A set of [`Harm`]s, with one bit for each.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Harms(pub u32);
-
-impl Harms {
-    /// Whether `harm` is in the set.
-    pub fn contains(self, harm: Harm) -> bool {
-        self.0 & Self::only(harm).0 != 0
-    }
-
-    fn only(harm: Harm) -> Self {
-        Self(1 << harm as u32)
-    }
-}
-
+/// A fault that is in force.
 #[derive(Clone, Copy)]
-struct Stall {
-    until_restart: bool,
-    /// Its command, until it has withheld a frame.
-    unmet: Option<Id>,
-}
-
-/// A harm with frames to go.
-#[derive(Clone, Copy)]
-struct Run {
+pub(super) struct Active {
+    /// The fault, with the count that is left of it.
+    pub(super) fault: Fault,
+    /// The command that has put it in force.
     id: Id,
-    left: u32,
+    /// When it first had an effect.
     first: Option<At>,
 }
 
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Faults {
-    stall: Option<Stall>,
-    runs: [Option<Run>; HARMS.len()],
-    /// A `fail` that waits for a working stream.
-    fail: Option<Id>,
+/// The engine's state of faults.
+pub(super) struct Faults<A: Allocator> {
+    /// In the order in which they came into force.
+    pub(super) active: List<A, Active>,
     /// Whether the running stream's queue has failed, or is about to.
     is_dead: bool,
-    pub(crate) troubles: Troubles,
+    /// Whether a stall has withheld the running stream's latest frame.
+    has_withheld: bool,
+    /// How late jitter has made the next frame, in nanoseconds.
+    jitter: u64,
 }
 
-impl Faults {
-    /// Puts a fault in force, in place of what is left of the last of its kind.
-    pub(crate) fn inject<A: Allocator>(&mut self, fault: Fault, id: Id, at: At, log: &mut Log<A>) {
-        log.set(id, State::Waiting(Wait::FirstFrame));
-        match fault {
-            Fault::Stall { until_restart } => {
-                self.end_stall(REPLACED, at, log);
-                self.stall = Some(Stall {
-                    until_restart,
-                    unmet: Some(id),
-                });
-            }
-            Fault::Resume => {
-                self.end_stall(LIFTED, at, log);
-                log.set(id, State::Done(at));
-            }
-            Fault::Harm(harm, 0) => {
-                self.replace_run(harm, None, LIFTED, at, log);
-                log.set(id, State::Done(at));
-            }
-            Fault::Harm(harm, left) => self.replace_run(
-                harm,
-                Some(Run {
-                    id,
-                    left,
-                    first: None,
-                }),
-                REPLACED,
-                at,
-                log,
-            ),
-            Fault::Trouble(trouble, count) => self.troubles.inject(trouble, count, id, at, log),
-            Fault::Off(verb) => {
-                self.troubles
-                    .end(|trouble| trouble.verb() == verb, LIFTED, at, log);
-                log.set(id, State::Done(at));
-            }
-            Fault::Fail => {
-                if let Some(older) = self.fail.replace(id) {
-                    log.set(older, State::Failed(at, REPLACED));
-                }
-            }
+impl<A: Allocator> Faults<A> {
+    pub(super) fn new() -> Self {
+        Self {
+            active: List::default(),
+            is_dead: false,
+            has_withheld: false,
+            jitter: 0,
         }
     }
 
-    pub(crate) fn clear<A: Allocator>(&mut self, why: Failure, at: At, log: &mut Log<A>) {
-        self.end_stall(why, at, log);
-        self.troubles.end(|_| true, why, at, log);
-        for (_, harm) in HARMS {
-            self.replace_run(harm, None, why, at, log);
-        }
-        if let Some(id) = self.fail.take() {
-            log.set(id, State::Failed(at, why));
-        }
+    fn find(&self, is_meant: impl Fn(&Active) -> bool) -> Option<Active> {
+        self.active.iter().find(|active| is_meant(active)).copied()
     }
 
-    /// Takes the `fail` that the running stream is to suffer now, if there is one.
-    pub(crate) fn take_fail(&mut self) -> Option<Id> {
-        let id = self.fail.take_if(|_| !self.is_dead)?;
-        self.is_dead = true;
-        Some(id)
+    fn stall(&self) -> Option<Active> {
+        self.find(|active| matches!(active.fault.definition.effect, Effect::Withhold))
+    }
+}
+
+impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
+    /// Whether frames get through. Those that do not have no events either.
+    pub fn is_flowing(&self) -> bool {
+        self.is_streaming() && !self.faults.has_withheld && self.faults.stall().is_none()
     }
 
-    pub(crate) fn stream_stopped<A: Allocator>(&mut self, at: At, log: &mut Log<A>) {
-        // A stream that ended with no cause, as a probe does, has not used the stall up.
-        let was_troubled = self.is_dead || self.stall.is_some_and(|stall| stall.unmet.is_none());
-        if was_troubled && self.stall.is_some_and(|stall| stall.until_restart) {
-            self.end_stall(LIFTED, at, log);
-        }
-        self.is_dead = false;
-    }
-
-    pub(crate) fn is_stalled(&self) -> bool {
-        self.stall.is_some()
-    }
-
-    /// Whether a stall withholds the frame that would begin now.
-    pub(crate) fn withhold<A: Allocator>(&mut self, at: At, log: &mut Log<A>) -> bool {
-        if let Some(id) = self.stall.as_mut().and_then(|stall| stall.unmet.take()) {
-            log.set(id, State::Done(at));
-        }
-        self.is_stalled()
-    }
-
-    /// Drops a frame, or offers it to `claim` with its effects. What makes that is used up only
-    /// by a frame that gets a buffer, so that the application sees them all.
-    pub(crate) fn offer<A: Allocator>(
+    /// Applies the faults to the frame that was reached last, if its source has one.
+    ///
+    /// Unless a stall withholds the frame, `begin` announces it. Unless it is dropped, `claim` then
+    /// tries to get a buffer for it. Returns whether that succeeded. Only a frame that gets a buffer
+    /// uses up the faults of buffers, so that the application sees them all.
+    pub fn pass_frame(
         &mut self,
-        at: At,
+        time: u64,
         stream: StreamKind,
-        log: &mut Log<A>,
+        begin: impl FnOnce(),
         claim: impl FnOnce(Effects) -> bool,
     ) -> bool {
-        let running = self.runs.iter().zip(HARMS).filter(|(run, _)| run.is_some());
-        let due = Harms(running.fold(0, |bits, (_, (_, harm))| bits | Harms::only(harm).0));
-        let (suffered, is_claimed) = match due.contains(Harm::Drop) {
-            _ if self.is_dead => return false,
-            true => (Harms::only(Harm::Drop), false),
-            false if claim(self.troubles.foresee(due, at.time, stream)) => {
-                self.troubles.fulfil(stream, at, log);
-                (due, true)
-            }
-            false => return false,
+        let Some(at) = self.at_last_frame(time) else {
+            return false;
         };
-        for (place, (_, harm)) in self.runs.iter_mut().zip(HARMS) {
-            if let (Some(run), true) = (place.as_mut(), suffered.contains(harm)) {
-                let first = *run.first.get_or_insert(at);
-                run.left -= 1;
-                if run.left == 0 {
-                    log.set(run.id, State::Done(first));
-                    *place = None;
-                } else {
-                    log.set(run.id, State::Waiting(Wait::MoreFrames(run.left)));
-                }
+        self.faults.has_withheld = self.count_down(at, |active| {
+            matches!(active.fault.definition.effect, Effect::Withhold)
+        });
+        if self.faults.has_withheld {
+            return false;
+        }
+        begin();
+        if self.faults.is_dead
+            || self.count_down(at, |active| {
+                matches!(active.fault.definition.effect, Effect::Drop)
+            })
+        {
+            return false;
+        }
+        let apply = |active: &Active, effects: &mut Effects| {
+            let Effect::Buffer(_, apply) = active.fault.definition.effect else {
+                return false;
+            };
+            let suits = active.fault.unmet_need(stream).is_none();
+            if suits {
+                let first = active.first.map_or(time, |first| first.time);
+                apply(effects, &active.fault.values, Times { now: time, first });
+            }
+            suits
+        };
+        let mut effects = Effects::default();
+        for active in self.faults.active.iter() {
+            apply(active, &mut effects);
+        }
+        let has_buffer = claim(effects);
+        if has_buffer {
+            self.count_down(at, |active| apply(active, &mut effects));
+        }
+        has_buffer
+    }
+
+    /// A generated stream starts. Returns by how many nanoseconds its first frame is late.
+    pub fn delay_start(&mut self, now: u64) -> u64 {
+        let mut delay = None;
+        self.faults.jitter = 0;
+        self.count_down(self.at(now), |active| {
+            let Effect::Start(apply) = active.fault.definition.effect else {
+                return false;
+            };
+            delay = Some(apply(&active.fault.values));
+            true
+        });
+        delay.unwrap_or(0)
+    }
+
+    /// A frame of a generated stream has passed at `time`. Returns by how many nanoseconds the next
+    /// frame and all later ones move.
+    pub fn pause_after_frame(&mut self, time: u64) -> i64 {
+        let (Some(at), Some(period), true) = (
+            self.at_last_frame(time),
+            self.timeline.count.period(),
+            self.is_flowing(),
+        ) else {
+            return 0;
+        };
+        let mut pace = Pace {
+            frame: at.frame.unwrap_or(0),
+            period,
+            ..Pace::default()
+        };
+        self.count_down(at, |Active { fault, .. }| matches!(fault.definition.effect, Effect::Pace(apply) if apply(&mut pace, &fault.values)));
+        // A frame comes at least a quarter of a period after the one before.
+        let before = self.faults.jitter;
+        let least = before.saturating_sub(pace.slower.saturating_add(period / 4 * 3));
+        self.faults.jitter = pace.jitter.max(least);
+        (pace.slower.saturating_add(self.faults.jitter) as i64).saturating_sub(before as i64)
+    }
+
+    /// Whether [`Engine::receive`] may do anything to a call.
+    pub fn awaits_calls(&self) -> bool {
+        self.faults
+            .active
+            .iter()
+            .any(|active| active.fault.call().is_some())
+    }
+
+    /// Applies the faults to a call that names `controls`. Where several of one kind fit the call,
+    /// only the one that was written first acts on it.
+    pub fn receive(&mut self, call: Call, controls: &[u32], now: u64) -> CallEffects {
+        let mut effects = CallEffects::default();
+        for definition in FAULTS {
+            let Effect::Call(apply) = definition.effect else {
+                continue;
+            };
+            let fits = |Active { fault, .. }: &&Active| {
+                fault.definition == definition && fault.covers(call, controls)
+            };
+            let fitting = self.faults.active.iter().filter(fits);
+            if let Some(&oldest) = fitting.min_by_key(|active| active.id) {
+                apply(&mut effects, &oldest.fault.values);
+                self.count_down(self.at(now), |active| active.id == oldest.id);
             }
         }
-        is_claimed
+        effects
     }
 
-    fn end_stall<A: Allocator>(&mut self, why: Failure, at: At, log: &mut Log<A>) {
-        if let Some(id) = self.stall.take().and_then(|stall| stall.unmet) {
-            log.set(id, State::Failed(at, why));
+    /// Puts the fault of command `id` in force, in place of any that it contradicts.
+    pub(super) fn inject(&mut self, fault: Fault, id: Id, at: At) {
+        if fault.count == Some(0) {
+            self.end_faults(|older| fault.replaces(older), LIFTED, at);
+            return self.log.set(id, State::Done(at));
         }
+        self.end_faults(|older| fault.replaces(older), REPLACED, at);
+        let is_other = |active: &&Active| !active.fault.definition.is_basic;
+        let others = self.faults.active.iter().filter(is_other).count();
+        if !fault.definition.is_basic && others == MAX_OTHERS {
+            return self.log.set(id, State::Failed(at, TOO_MANY));
+        }
+        self.faults.active.push(Active {
+            fault,
+            id,
+            first: None,
+        });
+        let wait = fault.call().map_or(Wait::FirstFrame, |_| Wait::Call);
+        self.log.set(id, State::Waiting(wait));
     }
 
-    fn replace_run<A: Allocator>(
-        &mut self,
-        harm: Harm,
-        new: Option<Run>,
-        why: Failure,
-        at: At,
-        log: &mut Log<A>,
-    ) {
-        let place = self.runs.get_mut(harm as usize);
-        if let Some(old) = place.and_then(|place| core::mem::replace(place, new)) {
-            log.set(
-                old.id,
-                old.first.map_or(State::Failed(at, why), |first| {
-                    State::CutShort(first, old.left)
-                }),
-            );
+    /// Ends the faults that `is_meant` picks. One that has had no effect yet fails with `why`.
+    pub(super) fn end_faults(&mut self, is_meant: impl Fn(&Fault) -> bool, why: Failure, at: At) {
+        self.faults.active.retain(|&Active { fault, id, first }| {
+            let goes = is_meant(&fault);
+            match (first, fault.count) {
+                _ if !goes => {}
+                (None, _) => self.log.set(
+                    id,
+                    State::Failed(at, fault.call().map_or(why, |_| UNCALLED)),
+                ),
+                (Some(first), Some(left)) => self.log.set(id, State::CutShort(first, left)),
+                (Some(_), None) => {}
+            }
+            !goes
+        });
+    }
+
+    /// Ends a `stall until-restart` if the stream that has stopped had a reason to.
+    pub(super) fn end_stream_faults(&mut self, at: At) {
+        // A program may stop a healthy stream after probing. It has then not met the stall.
+        let is_over = |stall: Active| {
+            stall.fault.values.until_restart && (self.faults.is_dead || stall.first.is_some())
+        };
+        if self.faults.stall().is_some_and(is_over) {
+            self.end_faults(|fault| *fault.definition == STALL, LIFTED, at);
         }
+        (self.faults.is_dead, self.faults.has_withheld) = (false, false);
+    }
+
+    /// Has the queue of a working stream fail, if a `fail` is in force.
+    pub(super) fn fire_fail(&mut self, now: u64) {
+        let is_due = |active: &Active| {
+            matches!(active.fault.definition.effect, Effect::FailQueue)
+                && !self.has_work_among(&(active.id..active.id + 1))
+        };
+        let is_working = self.is_streaming() && !self.faults.is_dead;
+        let Some(Active { id, .. }) = self.faults.find(is_due).filter(|_| is_working) else {
+            return;
+        };
+        // The command's state is set once the deferred work is done.
+        let at = self.at(now);
+        for active in self
+            .faults
+            .active
+            .iter_mut()
+            .filter(|active| active.id == id)
+        {
+            active.use_once(at);
+        }
+        self.faults
+            .active
+            .retain(|active| active.fault.count != Some(0));
+        self.faults.is_dead = true;
+        self.queue_work(id, Work::FailQueue, at);
+    }
+
+    /// Takes the result of the work that [`Engine::fire_fail`] has queued for command `id`.
+    pub(super) fn finish_fail(&mut self, id: Id, has_failed: bool, at: At) {
+        let left = self
+            .faults
+            .find(|active| active.id == id)
+            .and_then(|active| active.fault.count);
+        if has_failed {
+            let state = left.map_or(State::Done(at), |left| {
+                State::Waiting(Wait::MoreStreams(left))
+            });
+            return self.log.set(id, state);
+        }
+        // The stream had stopped meanwhile, so the next one fails in its place.
+        let count = Some(left.unwrap_or(0).saturating_add(1));
+        self.inject(
+            Fault {
+                definition: &FAIL,
+                values: Default::default(),
+                count,
+            },
+            id,
+            at,
+        );
+    }
+
+    /// Counts one frame, call or start against each fault that `acts`. Returns whether any did.
+    fn count_down(&mut self, at: At, mut acts: impl FnMut(&Active) -> bool) -> bool {
+        let mut has_acted = false;
+        for active in self.faults.active.iter_mut().filter(|active| acts(active)) {
+            let is_first = active.first.is_none();
+            let first = active.use_once(at);
+            has_acted = true;
+            let state = match (active.fault.count, active.fault.call()) {
+                (None, _) if !is_first => continue,
+                (None | Some(0), _) => State::Done(first),
+                (Some(left), None) => State::Waiting(Wait::MoreFrames(left)),
+                (Some(left), Some(_)) => State::Waiting(Wait::MoreCalls(left)),
+            };
+            self.log.set(active.id, state);
+        }
+        if has_acted {
+            self.faults
+                .active
+                .retain(|active| active.fault.count != Some(0));
+        }
+        has_acted
     }
 }
 
-/// As a script that would bring them about.
-impl fmt::Display for Faults {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let stall = self
-            .stall
-            .map(|Stall { until_restart, .. }| Fault::Stall { until_restart });
-        let runs = self.runs.iter().zip(HARMS);
-        stall
-            .into_iter()
-            .chain(runs.filter_map(|(run, (_, harm))| Some(Fault::Harm(harm, run.as_ref()?.left))))
-            .chain(self.fail.map(|_| Fault::Fail))
-            .try_for_each(|fault| writeln!(f, "{fault}"))?;
-        self.troubles.fmt(f)
+impl Active {
+    /// Takes one off the count. Returns when the fault first had an effect.
+    fn use_once(&mut self, at: At) -> At {
+        self.fault.count = self.fault.count.map(|left| left.saturating_sub(1));
+        *self.first.get_or_insert(at)
     }
 }

@@ -8,15 +8,17 @@ use super::{
     log::Id, //
 };
 use crate::{
+    fault::{
+        Effect,
+        Fault, //
+    },
     language::{
         Command,
-        Fault,
         Span,
         Step,
         When, //
     },
-    status::Wait,
-    troubles::Trouble, //
+    status::Wait, //
 };
 use camera_model::Allocator;
 
@@ -149,13 +151,16 @@ impl<A: Allocator> Timeline<A> {
             _ => None,
         };
         let (kind, is_startling) = match step.command {
-            // These are about calls, which need no stream.
-            Command::Fault(
-                Fault::Trouble(Trouble::Reject(..) | Trouble::Slow(..) | Trouble::Late(_), _)
-                | Fault::Off("reject" | "slow" | "late"),
-            ) => (Kind::Other, false),
-            Command::Fault(Fault::Resume | Fault::Off(_)) => (Kind::Relief, false),
-            Command::Fault(fault) => (Kind::Fault, fault == Fault::Fail),
+            Command::Fault(Fault { definition, .. }) | Command::Off(definition)
+                if !definition.waits_for_frames() =>
+            {
+                (Kind::Other, false)
+            }
+            Command::Fault(fault) => (
+                Kind::Fault,
+                matches!(fault.definition.effect, Effect::FailQueue),
+            ),
+            Command::Off(_) => (Kind::Relief, false),
             Command::Plug | Command::PlugAs(_) | Command::Rule(_) | Command::Control(..) => {
                 (Kind::Other, false)
             }

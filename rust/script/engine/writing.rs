@@ -92,6 +92,7 @@ impl Rehearsal<'_> {
             }
             Command::Signal { .. }
             | Command::Fault(_)
+            | Command::Off(_)
             | Command::Raise(..)
             | Command::Control(..) => {}
         }

@@ -7,14 +7,16 @@
 use super::{
     parser::{
         statement,
-        word32,
         Meaning, //
     },
     Span,
     Step,
     When, //
 };
-use crate::troubles::scatter;
+use crate::{
+    fault::scatter,
+    values::word32, //
+};
 use text::{
     Checked,
     Errno,

@@ -4,9 +4,7 @@
 
 use super::{
     chaos::Chaos,
-    troubles,
     Command,
-    Fault,
     Millis,
     Rule,
     Span,
@@ -16,7 +14,17 @@ use super::{
     ERRNOS,
     OVERFLOWS, //
 };
-use crate::engine::faults::HARMS;
+use crate::{
+    fault::{
+        self,
+        Fault, //
+    },
+    values::{
+        control_id,
+        span,
+        word32, //
+    }, //
+};
 use camera_model::{
     kinds,
     settings,
@@ -25,8 +33,7 @@ use camera_model::{
         ModeNames,
         State,
         STATES, //
-    },
-    standard_controls, //
+    }, //
 };
 use event_queue::{
     Overflow,
@@ -48,7 +55,8 @@ const MAX_BURST: u32 = 1_000_000;
 
 type Parser = fn(&mut Words<'_>) -> Checked<Command>;
 
-const VERBS: [(&str, Parser); 13] = [
+/// The commands that are not faults. Those are in the table of [`fault`].
+const VERBS: [(&str, Parser); 11] = [
     ("plug", plug),
     ("unplug", |_| Ok(Command::Unplug)),
     ("signal", signal),
@@ -61,19 +69,7 @@ const VERBS: [(&str, Parser); 13] = [
     ("raise", raise),
     ("control", control),
     ("clear", |_| Ok(Command::Clear)),
-    ("stall", stall),
-    ("resume", |_| Ok(Command::Fault(Fault::Resume))),
-    ("fail", |_| Ok(Command::Fault(Fault::Fail))),
-];
-
-/// In milliseconds.
-const UNITS: [(&str, u64); 6] = [
-    ("ms", 1),
-    ("s", 1000),
-    ("sec", 1000),
-    ("second", 1000),
-    ("seconds", 1000),
-    ("min", 60_000),
+    ("resume", |_| Ok(Command::Off(&fault::STALL))),
 ];
 
 /// The statements of a script, with those that `chaos` chooses in its place.
@@ -122,24 +118,15 @@ pub(super) fn statement(mut words: Words<'_>) -> Checked<Meaning> {
         .filter(|_| when == When::Now)
         .map_or(when, When::FromWrite);
     let valid: &dyn Vocabulary = match when {
-        When::Now => &(
-            ["at", "after", "every", "chaos"],
-            ((VERBS, HARMS), troubles::VERBS),
-        ),
-        _ => &((VERBS, HARMS), troubles::VERBS),
+        When::Now => &(["at", "after", "every", "chaos"], (VERBS, fault::Verbs)),
+        _ => &(VERBS, fault::Verbs),
     };
     let verb = words.need_one_of(valid, "a command is missing")?;
-    let command = match (text::lookup(verb, &VERBS), text::lookup(verb, &HARMS)) {
+    let command = match (text::lookup(verb, &VERBS), fault::find(verb)) {
         (Some(parser), _) => parser(&mut words)?,
-        (_, Some(harm)) if words.peek().is_none() => Command::Fault(Fault::Harm(harm, 1)),
-        (_, Some(harm)) => {
-            words.accept("count");
-            Command::Fault(Fault::Harm(harm, word32(&mut words)?))
-        }
-        _ => {
-            let unknown = || Err(Problem::invalid("unknown command", verb).expecting(valid));
-            Command::Fault(troubles::parse(verb, &mut words).unwrap_or_else(unknown)?)
-        }
+        (None, Some(definition)) if words.accept("off") => Command::Off(definition),
+        (None, Some(definition)) => Command::Fault(Fault::parse(definition, &mut words)?),
+        (None, None) => return Err(Problem::invalid("unknown command", verb).expecting(valid)),
     };
     words.finish().map(|()| {
         Meaning::Step(Step {
@@ -161,16 +148,6 @@ fn period(words: &mut Words<'_>) -> Checked<Span> {
     }
 }
 
-/// A span that must be a time, and not 0.
-pub(super) fn duration(words: &mut Words<'_>) -> Checked<Millis> {
-    const VALID: &dyn Vocabulary = &["a time such as 2s"];
-    let word = { *words }.need_one_of(VALID, "a time is missing")?;
-    match span(words)? {
-        Span::Time(time @ Millis(1..)) => Ok(time),
-        _ => Err(Problem::invalid("not a time above 0", word).expecting(VALID)),
-    }
-}
-
 fn when(words: &mut Words<'_>) -> Checked<When> {
     if words.accept("after") {
         return span(words).map(When::FromPrevious);
@@ -184,90 +161,6 @@ fn when(words: &mut Words<'_>) -> Checked<When> {
         Span::Frames(frame) if !is_relative => When::AtFrame(frame),
         span => When::FromWrite(span),
     })
-}
-
-fn span(words: &mut Words<'_>) -> Checked<Span> {
-    let word = words.need_one_of(
-        &["a number", "a time such as 2s"],
-        "a frame number is missing",
-    )?;
-    let unsigned = word.strip_prefix(['+', '-']).unwrap_or(word);
-    let suffix =
-        unsigned.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == '.');
-    let amount = unsigned.strip_suffix(suffix).unwrap_or_default();
-    if amount.is_empty() {
-        return Err(Problem::invalid("not a number", word)
-            .expecting(&["a frame number", "a time such as 2s"]));
-    }
-    let unit = match suffix {
-        "" => UNITS
-            .iter()
-            .find(|(name, _)| words.accept(name))
-            .map(|&(_, unit)| unit),
-        _ if text::hex_digits(unsigned).is_some() => None,
-        _ => Some(text::choose(suffix, &UNITS, "unknown unit of time")?),
-    };
-    match unit {
-        Some(_) if word.starts_with('-') => {
-            Err(Problem::out_of_range("a time cannot be negative", word))
-        }
-        Some(unit) => time(amount, unit).map(Span::Time),
-        None => {
-            let frames = text::number(word, 0..=u32::MAX, "a frame number has 32 bits")?;
-            let _ = words.accept("frames") || words.accept("frame");
-            Ok(Span::Frames(frames))
-        }
-    }
-}
-
-/// `amount` has only digits and points, and `unit` is in milliseconds.
-fn time(amount: &str, unit: u64) -> Checked<Millis> {
-    let (whole, fraction) = amount.split_once('.').unwrap_or((amount, ""));
-    if fraction.contains('.') || amount == "." {
-        return Err(Problem::invalid("not a number", amount));
-    }
-    let fraction = fraction.trim_end_matches('0');
-    let mut digits = whole
-        .chars()
-        .chain(fraction.chars())
-        .filter_map(|digit| digit.to_digit(10));
-    let scaled = digits.try_fold(0u64, |sum, digit| {
-        sum.checked_mul(10)?.checked_add(digit.into())
-    });
-    let scale = fraction
-        .chars()
-        .try_fold(1u64, |scale, _| scale.checked_mul(10));
-    scaled
-        .and_then(|scaled| scaled.checked_mul(unit))
-        .zip(scale)
-        .filter(|&(scaled, scale)| scaled.checked_rem(scale) == Some(0))
-        .and_then(|(scaled, scale)| scaled.checked_div(scale)?.try_into().ok())
-        .map(Millis)
-        .ok_or_else(|| {
-            Problem::out_of_range(
-                "a time is in whole milliseconds, and at most 49 days",
-                amount,
-            )
-        })
-}
-
-pub(super) fn word32(words: &mut Words<'_>) -> Checked<u32> {
-    text::number(
-        words.need("a number is missing")?,
-        0..=u32::MAX,
-        "the number does not fit 32 bits",
-    )
-}
-
-/// The id of a control, or the name of a common one.
-pub(super) fn control_id(words: &mut Words<'_>) -> Checked<u32> {
-    const VALID: &dyn Vocabulary = &["an id", "the name of a common control, such as brightness"];
-    let word = words.need_one_of(VALID, "a control is missing")?;
-    match standard_controls::find(word) {
-        Some((_, id)) => Ok(id),
-        None => text::number(word, 1..=u32::MAX, "")
-            .map_err(|_| Problem::invalid("unknown control", word).expecting(VALID)),
-    }
 }
 
 fn control(words: &mut Words<'_>) -> Checked<Command> {
@@ -291,11 +184,6 @@ fn plug(words: &mut Words<'_>) -> Checked<Command> {
     let word = words.need_one_of(VALID, "a node number is missing")?;
     let number = settings::parse_node(word).map_err(|problem| problem.expecting(VALID))?;
     Ok(number.map_or(Command::Plug, |number| Command::PlugAs(Some(number))))
-}
-
-fn stall(words: &mut Words<'_>) -> Checked<Command> {
-    let until_restart = words.option(&[("until-restart", ())])?.is_some();
-    Ok(Command::Fault(Fault::Stall { until_restart }))
 }
 
 fn signal(words: &mut Words<'_>) -> Checked<Command> {

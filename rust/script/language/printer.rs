@@ -4,8 +4,6 @@
 
 use super::{
     Command,
-    Fault,
-    Millis,
     Rule,
     Span,
     Step,
@@ -13,7 +11,7 @@ use super::{
     ERRNOS,
     OVERFLOWS, //
 };
-use crate::engine::faults::HARMS;
+use crate::fault::STALL;
 use camera_model::kinds::KindName;
 use core::fmt::{
     Display,
@@ -22,24 +20,6 @@ use core::fmt::{
 };
 use event_queue::RawEvent;
 use text::name_of;
-
-impl Display for Millis {
-    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
-        match self.0 % 1000 {
-            0 => write!(f, "{}s", self.0 / 1000),
-            _ => write!(f, "{}ms", self.0),
-        }
-    }
-}
-
-impl Display for Span {
-    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
-        match self {
-            Self::Frames(frames) => frames.fmt(f),
-            Self::Time(time) => time.fmt(f),
-        }
-    }
-}
 
 impl Display for Step {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
@@ -77,30 +57,11 @@ impl Display for Command {
                 }
             }
             Self::Fault(fault) => fault.fmt(f),
+            Self::Off(definition) if *definition == STALL => f.write_str("resume"),
+            Self::Off(definition) => write!(f, "{} off", definition.verb()),
             Self::Rule(rule) => rule.fmt(f),
             Self::Raise(event, count) => raise(f, &event, count),
             Self::Clear => f.write_str("clear"),
-        }
-    }
-}
-
-impl Display for Fault {
-    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
-        match *self {
-            Self::Stall {
-                until_restart: false,
-            } => f.write_str("stall"),
-            Self::Stall {
-                until_restart: true,
-            } => f.write_str("stall until-restart"),
-            Self::Resume => f.write_str("resume"),
-            Self::Harm(harm, count) => {
-                write!(f, "{} {count}", name_of(harm, &HARMS).unwrap_or_default())
-            }
-            Self::Fail => f.write_str("fail"),
-            Self::Trouble(trouble, None) => trouble.fmt(f),
-            Self::Trouble(trouble, Some(count)) => write!(f, "{trouble} count={count}"),
-            Self::Off(verb) => write!(f, "{verb} off"),
         }
     }
 }

@@ -1,13 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The faults that have settings, repeats, and chaos.
+//! Faults, repeats, and chaos.
 
 use crate::{language::canonical, rig::*};
-use script::{call::Call, language::parse, troubles::CallEffects};
+use script::{
+    call::Call,
+    fault::{CallEffects, StreamKind},
+    language::parse,
+};
 use text::Errno;
 
 #[test]
-fn troubles_are_read_as_people_write_them() {
+fn faults_are_read_as_people_write_them() {
     for (text, meant) in [
         ("reject VIDIOC_STREAMON enospc", "reject streamon ENOSPC"),
         (
@@ -37,7 +41,7 @@ fn troubles_are_read_as_people_write_them() {
 }
 
 #[test]
-fn a_trouble_that_could_never_happen_is_refused() {
+fn a_fault_that_could_never_happen_is_refused() {
     for text in [
         "reject streamon",
         "reject stremon EIO",
@@ -56,6 +60,70 @@ fn a_trouble_that_could_never_happen_is_refused() {
     ] {
         assert!(parse(text).any(|statement| statement.is_err()), "{text}");
     }
+}
+
+/// One statement for each verb of a fault, in the order of the table.
+const EXAMPLES: &str =
+    "stall; drop; corrupt; short; fail; reject qbuf EIO; slow qbuf 1ms; rate 1; jitter 1ms; \
+    late 1ms; timestamps zero; bytesused 0; dark; repeat; padding 1; mjpeg truncated";
+
+#[test]
+fn every_fault_takes_a_count_and_can_be_switched_off() {
+    let verb_of = |example: &'static str| example.split(' ').next().unwrap();
+    let unknown = parse("at 1 xyzzy").next().unwrap().unwrap_err().problem;
+    assert_eq!(
+        Vec::from_iter(unknown.valid_words().skip_while(|&verb| verb != "stall")),
+        Vec::from_iter(EXAMPLES.split("; ").map(verb_of))
+    );
+    // A stream that suits every fault, with one frame and one call.
+    let stream = |rig: &mut Rig| {
+        rig.kind = StreamKind {
+            is_generated: true,
+            is_jpeg: true,
+            has_lines: true,
+        };
+        rig.start();
+        rig.engine.delay_start(rig.now);
+        rig.run(1);
+        rig.engine.pause_after_frame(rig.now);
+        receive(rig, "qbuf", &[]);
+        rig.stop();
+    };
+    for example in EXAMPLES.split("; ") {
+        let mut rig = Rig::with(&format!("{example} count=3"));
+        for state in ["waiting: ", "waiting: ", "done: "] {
+            stream(&mut rig);
+            assert!(rig.status()[0].starts_with(state), "{:?}", rig.status());
+        }
+        assert_eq!(rig.in_force(), "");
+
+        let mut rig = Rig::with(&format!("{example} count=3"));
+        stream(&mut rig);
+        rig.write(&format!("{} off", verb_of(example))).unwrap();
+        assert!(
+            rig.status()[0].contains("; cut short by 2"),
+            "{:?}",
+            rig.status()
+        );
+        assert_eq!(rig.in_force(), "");
+    }
+}
+
+#[test]
+fn the_basic_faults_are_listed_first_and_always_have_room() {
+    let others = String::from_iter((1..=24).map(|id| format!("reject s_ctrl EIO control={id};")));
+    let rig = Rig::with(&format!("{others} fail; short; corrupt; drop; stall"));
+    let listed = rig.in_force();
+    assert!(listed.starts_with("stall\ndrop 1\ncorrupt 1\nshort 1\nfail\nreject"));
+    assert_eq!(listed.lines().count(), 29);
+}
+
+#[test]
+fn a_repeating_fault_that_replaces_itself_is_still_waiting() {
+    let mut rig = Rig::with("every 10ms drop; every 10ms dark");
+    rig.wait(50 * MILLISECOND);
+    let is_waiting = |line: &String| line.ends_with("(in force, but has met no frame)");
+    assert!(rig.status().iter().all(is_waiting), "{:?}", rig.status());
 }
 
 fn receive(rig: &mut Rig, call: &str, controls: &[u32]) -> (u64, Option<Errno>) {
@@ -90,7 +158,7 @@ fn a_call_is_met_by_its_name_and_its_control() {
 }
 
 #[test]
-fn one_trouble_too_many_fails() {
+fn one_fault_too_many_fails() {
     let mut rig = Rig::with(&String::from_iter(
         (1..=24).map(|id| format!("reject s_ctrl EIO control={id};")),
     ));
@@ -102,7 +170,7 @@ fn one_trouble_too_many_fails() {
 }
 
 #[test]
-fn a_trouble_that_the_stream_cannot_have_keeps_waiting() {
+fn a_fault_that_the_stream_cannot_have_keeps_waiting() {
     let mut rig = Rig::with("mjpeg truncated; padding 4; dark; bytesused 0");
     rig.run(3);
     let is_done = Vec::from_iter(rig.status().iter().map(|line| line.starts_with("done: ")));

@@ -31,9 +31,9 @@ fn babble_from(words: &str, random: &mut Random) -> String {
         .join(random.pick(&[" ", " ", " ", ""]))
 }
 
-const WORDS_OF_TROUBLES: &str = "at after every every 0 1 5 -1 -2s 2s 7.5 1/3 0xffffffff off count control hue reject \
+const WORDS_OF_FAULTS: &str = "at after every every 0 1 5 -1 -2s 2s 7.5 1/3 0xffffffff off count control hue reject \
     slow open all g_ctrl VIDIOC_ EIO rate fps jitter late timestamps jump zero bytesused dark repeat padding mjpeg \
-    trailing plug node next chaos seed signal - ; =";
+    trailing stall fail drop until-restart plug node next chaos seed signal - ; =";
 
 #[test]
 fn any_text_is_refused_in_one_line_or_reads_back_the_same() {
@@ -42,7 +42,7 @@ fn any_text_is_refused_in_one_line_or_reads_back_the_same() {
     for round in 0..1_000_000 {
         let text = match round % 2 {
             0 => babble(&mut random),
-            _ => babble_from(WORDS_OF_TROUBLES, &mut random),
+            _ => babble_from(WORDS_OF_FAULTS, &mut random),
         };
         match steps(&text) {
             Ok(found) => {

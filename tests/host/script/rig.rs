@@ -59,6 +59,7 @@ pub struct Rig {
     pub is_plugged: bool,
     /// The next frame of the running stream.
     pub stream: Option<u32>,
+    pub kind: fault::StreamKind,
     pub buffers: Vec<Buffer>,
     /// Plugs, unplugs and queue failures, with their times in milliseconds.
     pub deferred: Vec<(&'static str, u64)>,
@@ -76,6 +77,7 @@ impl Rig {
             now: 0,
             is_plugged: true,
             stream: None,
+            kind: Default::default(),
             buffers: vec![],
             deferred: vec![],
         }
@@ -196,9 +198,8 @@ impl Rig {
                     .push(Heard::FrameSync(sequence))
             };
             self.engine
-                .pass_frame(self.now, Default::default(), begin, |status| {
-                    let [is_error, is_short] =
-                        [Harm::Corrupt, Harm::Short].map(|harm| status.harms.contains(harm));
+                .pass_frame(self.now, self.kind, begin, |effects| {
+                    let (is_error, is_short) = (effects.is_corrupt, effects.is_short);
                     self.buffers.extend(has_buffer.then_some(Buffer {
                         sequence,
                         is_error,

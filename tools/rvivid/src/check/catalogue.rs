@@ -13,8 +13,8 @@ use crate::{
 use anyhow::{bail, ensure, Context, Result};
 use script::{
     call::Call,
-    language::{Command, Fault, Span, Step, When},
-    troubles::Trouble,
+    fault::{Need, StreamKind},
+    language::{Command, Span, Step, When},
 };
 use std::path::{Path, PathBuf};
 
@@ -133,20 +133,30 @@ fn obstacle(command: Command, plan: &Plan, habits: &Habits) -> Option<String> {
         Command::Control(id, value) if !design::can_set(plan.cameras.first()?, id, value) => {
             "the camera lacks the control or its value"
         }
-        Command::Fault(Fault::Trouble(trouble, _)) => match trouble {
-            Trouble::Reject(target, _) | Trouble::Slow(target, _) if !makes(target.call) => {
-                return Some(format!("the program does not call {}", target.call))
+        Command::Fault(fault) => {
+            if let Some(call) = fault.call().filter(|&call| !makes(call)) {
+                return Some(format!("the program does not call {call}"));
             }
-            Trouble::Mjpeg(_) if !format.is_jpeg() => "the program does not capture MJPEG",
-            Trouble::Padding(_) if format.stride == 0 => "the frames have no lines",
-            Trouble::Rate(_) | Trouble::Jitter(_) | Trouble::Late(_) | Trouble::Dark
-                if plan.is_fed =>
-            {
-                "the frames come from a feed"
+            let stream = StreamKind {
+                is_generated: !plan.is_fed,
+                is_jpeg: format.is_jpeg(),
+                has_lines: format.stride != 0,
+            };
+            match fault.unmet_need(stream)? {
+                Need::Generated => "the frames come from a feed",
+                Need::Jpeg => "the program does not capture MJPEG",
+                Need::Lines => "the frames have no lines",
             }
-            _ => return None,
-        },
-        _ => return None,
+        }
+        Command::Plug
+        | Command::PlugAs(_)
+        | Command::Unplug
+        | Command::Signal { .. }
+        | Command::Off(_)
+        | Command::Rule(_)
+        | Command::Raise(..)
+        | Command::Control(..)
+        | Command::Clear => return None,
     };
     Some(why.into())
 }

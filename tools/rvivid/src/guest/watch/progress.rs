@@ -8,7 +8,7 @@ use crate::{
 };
 use anyhow::Result;
 use camera_model::signal;
-use script::language::{self, Command, Fault, Rule, Step};
+use script::language::{self, Command, Rule, Step};
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,7 +72,7 @@ impl Line {
                         state: signal::State::Present,
                         ..
                     }
-                    | Command::Fault(Fault::Resume | Fault::Off(_))
+                    | Command::Off(_)
             )
         )
     }

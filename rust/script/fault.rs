@@ -1,0 +1,396 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Faults: the things that a camera does wrong on purpose.
+//!
+//! Each kind of fault has one [`Definition`], which is a row of the table in `fault/table.rs`. A
+//! [`Fault`] is such a kind with the values that a script has given it. This file reads and prints
+//! faults as their definitions say. The engine counts them down, and `rvivid check` asks them which
+//! streams they suit. None of these knows any one fault by name.
+
+mod table;
+
+pub(crate) use table::{
+    scatter,
+    Pace,
+    Times,
+    FAIL,
+    FAULTS,
+    STALL, //
+};
+pub use table::{
+    CallEffects,
+    Effects, //
+};
+
+use crate::{
+    call::Call,
+    values::{
+        control_id,
+        duration,
+        word32,
+        Millis, //
+    }, //
+};
+use camera_model::Rate;
+use core::fmt;
+use text::{
+    Checked,
+    Errno,
+    Problem,
+    Vocabulary,
+    Words,
+    ERRNOS, //
+};
+
+/// The traits of a stream that decide which faults it can have.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct StreamKind {
+    /// Whether the driver times and draws the frames. Otherwise a program writes them.
+    pub is_generated: bool,
+    /// Whether the frames are JPEG pictures.
+    pub is_jpeg: bool,
+    /// Whether the frames have lines, which compressed ones do not.
+    pub has_lines: bool,
+}
+
+/// What a fault needs of a stream. Each stands for one field of [`StreamKind`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Need {
+    Generated,
+    Jpeg,
+    Lines,
+}
+
+/// What a fault acts on, and what it does there.
+#[derive(Clone, Copy)]
+pub(crate) enum Effect {
+    /// A frame does not come, and nor do its events.
+    Withhold,
+    /// A frame has its events, but gets no buffer. So it uses up no fault of buffers.
+    Drop,
+    /// The buffer queue of a stream fails.
+    FailQueue,
+    /// Changes the buffer of a frame, in a stream that has what the fault needs.
+    Buffer(Option<Need>, fn(&mut Effects, &Values, Times)),
+    /// Gives the nanoseconds by which the first frame of a generated stream is late.
+    Start(fn(&Values) -> u64),
+    /// Moves the next frame of a generated stream. Returns whether the fault has had an effect.
+    Pace(fn(&mut Pace, &Values) -> bool),
+    /// Changes how a system call on the node ends.
+    Call(fn(&mut CallEffects, &Values)),
+}
+
+/// A word or a few that follow the name of a fault. Each fills a field of [`Values`].
+#[derive(Clone, Copy, PartialEq)]
+enum Setting {
+    Call,
+    Errno,
+    Time,
+    /// A time that may have a minus sign.
+    SignedTime,
+    Rate,
+    /// A number of bytes from the first value to the second, and what to say of any other.
+    Bytes(u32, u32, &'static str),
+    Control,
+    UntilRestart,
+}
+
+/// How a script says how often a fault happens. `count=N` works for all.
+#[derive(Clone, Copy, PartialEq)]
+enum Count {
+    /// It lasts until it is switched off.
+    Endless,
+    /// Likewise, and `dark 3` is short for `dark count=3`.
+    EndlessOrNumber,
+    /// It happens once.
+    Once,
+    /// Likewise, but its usual form is `drop 3`, and `drop 0` ends it.
+    Number,
+}
+
+/// The one or two words that name a fault, such as `drop` or `timestamps zero`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Name {
+    verb: &'static str,
+    kind: Option<&'static str>,
+}
+
+/// All that there is to know about one kind of fault.
+pub struct Definition {
+    name: Name,
+    /// The settings that must follow the name, in their order.
+    settings: &'static [Setting],
+    /// The settings that may follow those, each after its keyword.
+    options: &'static [(&'static str, Setting)],
+    count: Count,
+    /// Whether it can be in force beside the other kinds of its verb. Otherwise it replaces them.
+    combines: bool,
+    /// Whether it is listed first among the faults in force, and has room however many those are.
+    pub(crate) is_basic: bool,
+    pub(crate) effect: Effect,
+}
+
+/// The values of a fault's settings. Those that the fault does not have keep their defaults.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Values {
+    call: Option<Call>,
+    /// Limits the fault to those calls that name the control with this id.
+    control: Option<u32>,
+    errno: Option<Errno>,
+    time: Millis,
+    is_negative: bool,
+    rate: Rate,
+    bytes: u32,
+    pub(crate) until_restart: bool,
+}
+
+/// A fault as a script asks for it, such as `reject streamon EIO count=2`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub(crate) definition: &'static Definition,
+    pub(crate) values: Values,
+    /// How many frames, calls or streams it affects. With none, it lasts until it is switched off.
+    pub(crate) count: Option<u32>,
+}
+
+/// The first definition that has this verb.
+pub(crate) fn find(verb: &str) -> Option<&'static Definition> {
+    FAULTS
+        .iter()
+        .find(|definition| text::same(verb, definition.verb()))
+}
+
+impl Definition {
+    pub(crate) fn verb(&self) -> &'static str {
+        self.name.verb
+    }
+
+    /// Whether the fault waits for frames. The others are met by a call, or by the start of a stream.
+    pub(crate) fn waits_for_frames(&self) -> bool {
+        match self.effect {
+            Effect::Withhold
+            | Effect::Drop
+            | Effect::FailQueue
+            | Effect::Buffer(..)
+            | Effect::Pace(_) => true,
+            Effect::Start(_) | Effect::Call(_) => false,
+        }
+    }
+
+    /// Reads the second word of the name, if the faults with this verb have one.
+    fn read_kind(&'static self, words: &mut Words<'_>) -> Checked<&'static Self> {
+        if self.name.kind.is_none() {
+            return Ok(self);
+        }
+        let word = words.need_one_of(&self.name, "the kind of fault is missing")?;
+        let is_named = |other: &&Self| {
+            other.verb() == self.verb()
+                && other.name.kind.is_some_and(|kind| text::same(word, kind))
+        };
+        FAULTS
+            .iter()
+            .find(is_named)
+            .ok_or_else(|| Problem::invalid("unknown kind of fault", word).expecting(&self.name))
+    }
+}
+
+impl Fault {
+    /// Reads the rest of a statement that has begun with the verb of `definition`.
+    pub(crate) fn parse(definition: &'static Definition, words: &mut Words<'_>) -> Checked<Self> {
+        let definition = definition.read_kind(words)?;
+        let (mut values, mut count) = (Values::default(), None);
+        for &setting in definition.settings {
+            values.read(setting, words)?;
+        }
+        let takes_number = matches!(definition.count, Count::Number | Count::EndlessOrNumber);
+        while let Some(word) = words.peek() {
+            if let Some(option) = text::lookup(word, definition.options) {
+                words.next();
+                values.read(option, words)?;
+            } else if words.accept("count") || (takes_number && count.is_none()) {
+                count = Some(definition.count.read(words)?);
+            } else {
+                return Err(Problem::invalid("unexpected word", word).expecting(definition));
+            }
+        }
+        Ok(Self {
+            definition,
+            values,
+            count: count.or(definition.count.default()),
+        })
+    }
+
+    /// The system call that the fault acts on, if it acts on one.
+    pub fn call(&self) -> Option<Call> {
+        self.values.call
+    }
+
+    /// What the fault needs and `stream` lacks. The fault then waits for another stream.
+    pub fn unmet_need(&self, stream: StreamKind) -> Option<Need> {
+        let need = match self.definition.effect {
+            Effect::Buffer(need, _) => need,
+            Effect::Start(_) | Effect::Pace(_) => Some(Need::Generated),
+            Effect::Withhold | Effect::Drop | Effect::FailQueue | Effect::Call(_) => None,
+        };
+        need.filter(|need| match need {
+            Need::Generated => !stream.is_generated,
+            Need::Jpeg => !stream.is_jpeg,
+            Need::Lines => !stream.has_lines,
+        })
+    }
+
+    /// Whether the fault acts on a `call` that names `controls`.
+    pub(crate) fn covers(&self, call: Call, controls: &[u32]) -> bool {
+        self.call().is_some_and(|named| named.covers(call))
+            && self.values.control.is_none_or(|id| controls.contains(&id))
+    }
+
+    /// Whether the fault takes the place of an `older` one that is in force.
+    pub(crate) fn replaces(&self, older: &Self) -> bool {
+        let key = |fault: &Self| {
+            let Name { verb, kind } = fault.definition.name;
+            (
+                verb,
+                kind.filter(|_| fault.definition.combines),
+                fault.values.call,
+                fault.values.control,
+            )
+        };
+        key(self) == key(older)
+    }
+
+    /// Whether its count is written as in `drop 3`.
+    pub(crate) fn has_bare_count(&self) -> bool {
+        self.definition.count == Count::Number
+    }
+}
+
+impl Count {
+    fn default(self) -> Option<u32> {
+        matches!(self, Self::Once | Self::Number).then_some(1)
+    }
+
+    fn read(self, words: &mut Words<'_>) -> Checked<u32> {
+        if self == Self::Number {
+            return word32(words);
+        }
+        let word = words.need("a count is missing")?;
+        text::number(
+            word,
+            1..=u32::MAX,
+            "a count is at least 1; 'off' ends a fault",
+        )
+    }
+}
+
+impl Values {
+    fn read(&mut self, setting: Setting, words: &mut Words<'_>) -> Checked {
+        match setting {
+            Setting::Call => {
+                self.call = Some(Call::parse(
+                    words.need_one_of(Call::VALID, "a call is missing")?,
+                )?)
+            }
+            Setting::Errno => {
+                let word = words.need_one_of(&ERRNOS, "an errno is missing")?;
+                self.errno = Some(text::choose(word, &ERRNOS, "unknown errno")?);
+            }
+            Setting::Time => self.time = duration(words)?,
+            Setting::SignedTime => {
+                (self.is_negative, self.time) = (words.accept_minus(), duration(words)?)
+            }
+            Setting::Rate => {
+                let word = words.need("a rate is missing")?;
+                words.accept("fps");
+                self.rate = Rate::parse(word.strip_suffix("fps").unwrap_or(word))?;
+            }
+            Setting::Bytes(min, max, why) => {
+                self.bytes =
+                    text::number(words.need("a number of bytes is missing")?, min..=max, why)?
+            }
+            Setting::Control if !self.call.is_some_and(Call::can_name_controls) => {
+                return Err(Problem::new(Errno::EINVAL, "that call names no control"))
+            }
+            Setting::Control => self.control = Some(control_id(words)?),
+            Setting::UntilRestart => self.until_restart = true,
+        }
+        Ok(())
+    }
+
+    /// Prints a setting after a space, or nothing for an option that was not given.
+    fn print(&self, setting: Setting, keyword: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match setting {
+            Setting::Call => self.call.map_or(Ok(()), |call| write!(f, " {call}")),
+            Setting::Errno => self.errno.map_or(Ok(()), |errno| write!(f, " {errno}")),
+            Setting::SignedTime if self.is_negative => write!(f, " -{}", self.time),
+            Setting::Time | Setting::SignedTime => write!(f, " {}", self.time),
+            Setting::Rate => write!(f, " {}", self.rate),
+            Setting::Bytes(..) => write!(f, " {}", self.bytes),
+            Setting::Control => self
+                .control
+                .map_or(Ok(()), |id| write!(f, " {keyword}={id:#010x}")),
+            Setting::UntilRestart if self.until_restart => write!(f, " {keyword}"),
+            Setting::UntilRestart => Ok(()),
+        }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let definition = self.definition;
+        f.write_str(definition.verb())?;
+        if let Some(kind) = definition.name.kind {
+            write!(f, " {kind}")?;
+        }
+        let settings = definition.settings.iter().map(|&setting| ("", setting));
+        for (keyword, setting) in settings.chain(definition.options.iter().copied()) {
+            self.values.print(setting, keyword, f)?;
+        }
+        match self.count {
+            Some(count) if self.has_bare_count() => write!(f, " {count}"),
+            Some(count) if self.count != definition.count.default() => write!(f, " count={count}"),
+            Some(_) | None => Ok(()),
+        }
+    }
+}
+
+/// The verbs of all faults, for a message to list.
+pub(crate) struct Verbs;
+
+impl Vocabulary for Verbs {
+    fn word(&self, index: usize) -> Option<&str> {
+        let mut groups = FAULTS.chunk_by(|one, next| one.verb() == next.verb());
+        groups.nth(index)?.first().map(Definition::verb)
+    }
+}
+
+/// The words that may follow this verb.
+impl Vocabulary for Name {
+    fn word(&self, index: usize) -> Option<&str> {
+        let mut kinds = FAULTS.iter().filter(|other| other.verb() == self.verb);
+        kinds.nth(index)?.name.kind
+    }
+}
+
+/// The keywords that may follow the settings.
+impl Vocabulary for Definition {
+    fn word(&self, index: usize) -> Option<&str> {
+        let options = self.options.iter().map(|&(keyword, _)| keyword);
+        options.chain(["count"]).nth(index)
+    }
+}
+
+impl PartialEq for Definition {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Definition {}
+
+impl fmt::Debug for Definition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.name.fmt(f)
+    }
+}

@@ -1,0 +1,192 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The table of all faults, and the effects that they can have.
+//!
+//! A new fault of frames is a row of [`FAULTS`] and a field of [`Effects`]. The driver's
+//! `frames/effects.rs` then does not compile until it applies that field.
+
+use super::{
+    Count,
+    Definition,
+    Effect,
+    Name,
+    Need,
+    Setting, //
+};
+use text::Errno;
+
+/// What the faults in force do to the buffer of one frame. The default is an intact frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Effects {
+    /// The buffer is flagged as an error, and noise covers parts of it.
+    pub is_corrupt: bool,
+    /// The second half of the frame is missing.
+    pub is_short: bool,
+    /// The wrong timestamp to give the buffer, in nanoseconds.
+    pub timestamp: Option<u64>,
+    /// The wrong `bytesused` to give the buffer.
+    pub bytes_used: Option<u32>,
+    /// How many bytes follow each line, beyond what `bytesperline` says.
+    pub padding: u32,
+    /// The frame is black.
+    pub is_dark: bool,
+    /// The frame shows the same picture as the first of the repeated frames before it.
+    pub is_repeated: bool,
+    /// The JPEG picture has no Huffman tables.
+    pub lacks_huffman_tables: bool,
+    /// Stray bytes follow the end of the JPEG picture.
+    pub has_trailing_bytes: bool,
+    /// Stray bytes stand between the segments of the JPEG picture.
+    pub has_extraneous_bytes: bool,
+    /// The last third of the JPEG picture is missing.
+    pub is_truncated: bool,
+}
+
+/// What the faults in force do to one system call.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CallEffects {
+    /// How many nanoseconds the call waits first.
+    pub delay: u64,
+    /// The error that the call then fails with.
+    pub errno: Option<Errno>,
+}
+
+/// The true times, in nanoseconds, that a wrong timestamp is made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Times {
+    /// The time of the present frame.
+    pub(crate) now: u64,
+    /// The time of the first frame that the fault has affected.
+    pub(crate) first: u64,
+}
+
+/// The gap after one frame of a generated stream. Times are in nanoseconds.
+#[derive(Default)]
+pub(crate) struct Pace {
+    /// The number of the frame before the gap.
+    pub(crate) frame: u32,
+    /// The length of the gap without faults.
+    pub(crate) period: u64,
+    /// By how much the next frame and all later ones are put off.
+    pub(crate) slower: u64,
+    /// By how much the next frame alone is late.
+    pub(crate) jitter: u64,
+}
+
+const CONTROL: &[(&str, Setting)] = &[("control", Setting::Control)];
+const ANY_BYTES: Setting = Setting::Bytes(0, u32::MAX, "the number does not fit 32 bits");
+const PADDING: Setting = Setting::Bytes(1, 65_536, "padding is from 1 to 65536 bytes");
+const JPEG: Option<Need> = Some(Need::Jpeg);
+
+pub(crate) const STALL: Definition = fault("stall", &[], Effect::Withhold)
+    .options(&[("until-restart", Setting::UntilRestart)])
+    .basic(Count::Endless);
+pub(crate) const FAIL: Definition = fault("fail", &[], Effect::FailQueue).basic(Count::Once);
+
+/// Every fault. Those that share a verb stand together.
+#[rustfmt::skip]
+pub(crate) static FAULTS: &[Definition] = &[
+    STALL,
+    fault("drop", &[], Effect::Drop).basic(Count::Number),
+    fault("corrupt", &[], Effect::Buffer(None, |frame, _, _| frame.is_corrupt = true))
+        .basic(Count::Number),
+    fault("short", &[], Effect::Buffer(None, |frame, _, _| frame.is_short = true))
+        .basic(Count::Number),
+    FAIL,
+
+    fault("reject", &[Setting::Call, Setting::Errno], Effect::Call(|call, values| {
+        call.errno = values.errno;
+    })).options(CONTROL),
+    fault("slow", &[Setting::Call, Setting::Time], Effect::Call(|call, values| {
+        call.delay = values.time.as_ns();
+    })).options(CONTROL),
+
+    // A rate that is no lower than the stream's keeps waiting for a faster stream.
+    fault("rate", &[Setting::Rate], Effect::Pace(|pace, values| {
+        pace.slower = values.rate.period().saturating_sub(pace.period);
+        pace.slower != 0
+    })),
+    fault("jitter", &[Setting::Time], Effect::Pace(|pace, values| {
+        pace.jitter = scatter(pace.frame) % values.time.as_ns().max(1);
+        true
+    })),
+    fault("late", &[Setting::Time], Effect::Start(|values| values.time.as_ns())),
+
+    fault("timestamps", &[], Effect::Buffer(None, |frame, _, _| {
+        frame.timestamp = Some(0);
+    })).kind("zero"),
+    fault("timestamps", &[], Effect::Buffer(None, |frame, _, times| {
+        frame.timestamp = Some(times.first);
+    })).kind("freeze"),
+    fault("timestamps", &[], Effect::Buffer(None, |frame, _, Times { now, first }| {
+        frame.timestamp = Some(first.saturating_sub(now.saturating_sub(first)));
+    })).kind("backwards"),
+    fault("timestamps", &[Setting::SignedTime], Effect::Buffer(None, |frame, values, times| {
+        let jump = if values.is_negative { u64::saturating_sub } else { u64::saturating_add };
+        frame.timestamp = Some(jump(times.now, values.time.as_ns()));
+    })).kind("jump"),
+
+    fault("bytesused", &[ANY_BYTES], Effect::Buffer(None, |frame, values, _| {
+        frame.bytes_used = Some(values.bytes);
+    })),
+    fault("dark", &[], Effect::Buffer(Some(Need::Generated), |frame, _, _| frame.is_dark = true))
+        .counted(Count::EndlessOrNumber),
+    fault("repeat", &[], Effect::Buffer(None, |frame, _, _| frame.is_repeated = true))
+        .counted(Count::EndlessOrNumber),
+    fault("padding", &[PADDING], Effect::Buffer(Some(Need::Lines), |frame, values, _| {
+        frame.padding = values.bytes;
+    })),
+
+    fault("mjpeg", &[], Effect::Buffer(JPEG, |frame, _, _| frame.lacks_huffman_tables = true))
+        .kind("no-huffman").combining(),
+    fault("mjpeg", &[], Effect::Buffer(JPEG, |frame, _, _| frame.has_trailing_bytes = true))
+        .kind("trailing").combining(),
+    fault("mjpeg", &[], Effect::Buffer(JPEG, |frame, _, _| frame.has_extraneous_bytes = true))
+        .kind("extraneous").combining(),
+    fault("mjpeg", &[], Effect::Buffer(JPEG, |frame, _, _| frame.is_truncated = true))
+        .kind("truncated").combining(),
+];
+
+/// A fault with no options that lasts until it is switched off. The methods below change that.
+const fn fault(verb: &'static str, settings: &'static [Setting], effect: Effect) -> Definition {
+    Definition {
+        name: Name { verb, kind: None },
+        settings,
+        options: &[],
+        count: Count::Endless,
+        combines: false,
+        is_basic: false,
+        effect,
+    }
+}
+
+impl Definition {
+    const fn kind(mut self, kind: &'static str) -> Self {
+        self.name.kind = Some(kind);
+        self
+    }
+
+    const fn options(self, options: &'static [(&'static str, Setting)]) -> Self {
+        Self { options, ..self }
+    }
+
+    const fn counted(self, count: Count) -> Self {
+        Self { count, ..self }
+    }
+
+    const fn combining(mut self) -> Self {
+        self.combines = true;
+        self
+    }
+
+    const fn basic(mut self, count: Count) -> Self {
+        self.is_basic = true;
+        self.counted(count)
+    }
+}
+
+/// A number that seems random, and depends only on `seed`.
+pub(crate) fn scatter(seed: u32) -> u64 {
+    let stir = |value: u64| (value ^ (value >> 31)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    stir(stir(stir(u64::from(seed) + 1))) >> 8
+}
