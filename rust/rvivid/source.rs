@@ -6,7 +6,6 @@ pub(crate) mod hdmi;
 pub(crate) mod loopback;
 pub(crate) mod modelled;
 pub(crate) mod pattern;
-pub(crate) mod webcam;
 
 use crate::frames::{
     motion::Detector,

@@ -24,7 +24,6 @@ use crate::{
         loopback::Loopback,
         modelled::Modelled,
         pattern::Pattern,
-        webcam::Webcam,
         Digital,
         Source,
         Sources, //
@@ -156,7 +155,7 @@ impl SourceParts<'_> {
             for input in model.inputs() {
                 let source: Arc<dyn Source> = match input.signal {
                     Some(_) => hdmi()?,
-                    None => Modelled::new(model, &pattern)?,
+                    None => Modelled::new(Some(model), &pattern)?,
                 };
                 sources.push(source, GFP_KERNEL)?;
             }
@@ -164,7 +163,7 @@ impl SourceParts<'_> {
         for input in self.settings.all_inputs().iter() {
             let source: Arc<dyn Source> = match input {
                 Input::Hdmi => hdmi()?,
-                Input::Webcam => Webcam::new(&pattern)?,
+                Input::Webcam => Modelled::new(None, &pattern)?,
                 Input::Loopback => self.link.ok_or(EINVAL)?.clone(),
             };
             sources.push(source, GFP_KERNEL)?;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! An input of a model of camera: the pattern at the sizes and rates that the model lists.
+//! A camera input: the pattern at the sizes and rates that a model lists.
+//!
+//! The built-in Webcam input is one too, with a small model of its own.
 
 use super::{
     pattern::Pattern,
@@ -14,7 +16,8 @@ use crate::{
     model::{
         self,
         Model, //
-    }, //
+    },
+    uapi::to_error, //
 };
 use camera_model::{
     self as plain,
@@ -44,7 +47,18 @@ use v4l2::{
     }, //
 };
 
-/// What was set last. Another input may change the pixel format, so it is fitted to that at each use.
+/// The modes of the built-in Webcam input. It has them in every format of the pattern, not only YUYV.
+const WEBCAM: &str = r#"rvivid-model 1; start_mode 640x480; format YUYV
+    mode "320x240 @ 240, 120, 60, 30, 15, 5, 1"
+    mode "640x360 @ 60, 30, 15"
+    mode "640x480 @ 120, 60, 30, 15, 5, 1"
+    mode "1280x720 @ 60, 30, 15"
+    mode "1920x1080 @ 60, 30, 15"
+    mode "3840x2160 @ 30, 15, 5"
+    end"#;
+
+/// The size and the rate that a program asked for last. Another input may change the pixel format,
+/// so they are fitted to the format at each use.
 #[derive(Clone, Copy)]
 struct Requested {
     size: plain::Size,
@@ -54,13 +68,25 @@ struct Requested {
 #[pin_data]
 pub(crate) struct Modelled {
     model: Arc<Model>,
+    is_webcam: bool,
     pattern: Arc<Pattern>,
     #[pin]
     requested: Mutex<Requested>,
 }
 
 impl Modelled {
-    pub(crate) fn new(model: &Arc<Model>, pattern: &Arc<Pattern>) -> Result<Arc<Self>> {
+    /// An input of `model`, or with none the built-in Webcam input.
+    // Not inlined, so that the nodes are not registered below the reader's large frame.
+    #[inline(never)]
+    pub(crate) fn new(model: Option<&Arc<Model>>, pattern: &Arc<Pattern>) -> Result<Arc<Self>> {
+        let is_webcam = model.is_none();
+        let model = match model {
+            Some(model) => model.clone(),
+            None => Arc::new(
+                Model::read(WEBCAM).map_err(|refusal| to_error(refusal.problem.failure.errno))?,
+                GFP_KERNEL,
+            )?,
+        };
         let format = model.format(Code(pattern.fourcc().0)).ok_or(EINVAL)?;
         let first = model.modes(format).first().ok_or(EINVAL)?.sizes;
         let requested = Requested {
@@ -68,13 +94,23 @@ impl Modelled {
             rate: model.first_rate(),
         };
         Arc::pin_init(
-            pin_init!(Self { model: model.clone(), pattern: pattern.clone(), requested <- new_mutex!(requested) }),
+            pin_init!(Self { model, is_webcam, pattern: pattern.clone(), requested <- new_mutex!(requested) }),
             GFP_KERNEL,
         )
     }
 
+    /// The model's entry that has the modes of `fourcc`.
     fn listed(&self, fourcc: FourCc) -> Result<&plain::Format> {
+        let fourcc = if self.is_webcam { FourCc::YUYV } else { fourcc };
         self.model.format(Code(fourcc.0)).ok_or(EINVAL)
+    }
+
+    /// Changes what was asked for. Only a model's input goes back to a rate that a size has lacked.
+    fn request(&self, change: impl FnOnce(&mut Requested)) {
+        change(&mut self.requested.lock());
+        if let (true, Ok(interval)) = (self.is_webcam, self.interval()) {
+            self.requested.lock().rate = model::from_interval(interval);
+        }
     }
 
     fn nearest_to(&self, fourcc: FourCc, size: plain::Size) -> Result<Image> {
@@ -86,7 +122,7 @@ impl Modelled {
 impl Source for Modelled {
     fn connector(&self) -> Connector {
         Connector {
-            name: c"Camera",
+            name: if self.is_webcam { c"Webcam" } else { c"Camera" },
             signal: Signal::Present,
             has_timings: false,
         }
@@ -110,7 +146,7 @@ impl Source for Modelled {
 
     fn set_format(&self, format: Format) {
         self.pattern.set_fourcc(format.fourcc);
-        self.requested.lock().size = model::from_size(format.size);
+        self.request(|requested| requested.size = model::from_size(format.size));
     }
 
     fn frame_sizes(&self, fourcc: FourCc, index: usize) -> Option<Choice<Size>> {
@@ -141,7 +177,7 @@ impl Source for Modelled {
     }
 
     fn set_interval(&self, wanted: Interval) {
-        self.requested.lock().rate = model::from_interval(wanted);
+        self.request(|requested| requested.rate = model::from_interval(wanted));
     }
 
     fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
