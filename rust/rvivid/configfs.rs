@@ -45,6 +45,7 @@ use kernel::{
         Mutex, //
     }, //
 };
+use script::fields::CameraState;
 use text::{
     Checked,
     Errno,
@@ -100,6 +101,7 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             media: 13,
             media_device: 14,
             subdevice: 15,
+            state: 16,
         ],
     };
     let name = (&*camera.name).try_into()?;
@@ -352,4 +354,14 @@ attribute!(15, "subdevice", |this, out| {
     this.show_node(out, "v4l-subdev", |nodes| {
         Some(nodes.subdevice.as_ref()?.number())
     })
+});
+
+attribute!(16, "state", |this, out| {
+    let refusal = this.error.lock().filter(|&(file, _)| file == "script");
+    let state = CameraState {
+        room: this.camera.engine.read(|engine| engine.room()),
+        refusal: refusal.and_then(|(_, refusal)| Some((refusal.line?, refusal.problem))),
+        no_frames: this.camera.engine.journal.formats_without_frames(),
+    };
+    write!(out, "{state}")
 });

@@ -82,11 +82,18 @@ pub(crate) struct Journal {
     is_on: Flag,
     #[pin]
     state: Mutex<State>,
+    /// The formats in which a stream could not start. These are noted even while it is off.
+    #[pin]
+    no_frames: Mutex<[Option<Code>; 8]>,
 }
 
 impl Journal {
     pub(crate) fn new() -> impl PinInit<Self> {
-        pin_init!(Self { is_on: Flag::new(false), state <- new_mutex!(State::default()) })
+        pin_init!(Self {
+            is_on: Flag::new(false),
+            state <- new_mutex!(State::default()),
+            no_frames <- new_mutex!([None; 8]),
+        })
     }
 
     #[inline]
@@ -106,6 +113,20 @@ impl Journal {
 
     pub(crate) fn take_pictures(&self) -> KVec<Picture> {
         core::mem::take(&mut self.state.lock().pictures)
+    }
+
+    pub(crate) fn formats_without_frames(&self) -> [Option<Code>; 8] {
+        *self.no_frames.lock()
+    }
+
+    pub(crate) fn note_no_frames(&self, code: Code) {
+        let mut codes = self.no_frames.lock();
+        if let Some(place) = codes
+            .iter_mut()
+            .find(|place| place.is_none_or(|noted| noted == code))
+        {
+            *place = Some(code);
+        }
     }
 
     pub(crate) fn note_call(&self, began: u64, result: CallResult) {

@@ -243,6 +243,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// A bound on the length of [`Engine::status`].
     pub const MAX_LINES: usize = MAX_ENTRIES + 2;
 
+    /// How many more commands can wait for their moment.
+    pub fn room(&self) -> usize {
+        MAX_WAITING.saturating_sub(self.timeline.cues.len() + self.deferred.len())
+    }
+
     /// A copy of what is in force.
     pub fn in_force(&self) -> InForce {
         let mut faults = self.faults.active.iter().map(|active| active.fault);

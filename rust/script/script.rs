@@ -18,7 +18,8 @@
 // Carries scripts out.
 mod engine;
 
-// What has become of each command.
+// What has become of each command, for programs and for people.
+pub mod fields;
 pub mod status;
 
 // What a script can say.

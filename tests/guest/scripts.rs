@@ -21,6 +21,7 @@ tests![
     frames_can_be_relative_but_not_past,
     text_is_taken_as_people_type_it,
     a_bad_script_names_its_cause_and_does_nothing,
+    programs_get_fields,
     clear_undoes_everything,
     removing_a_camera_cancels_its_script,
 ];
@@ -300,6 +301,28 @@ fn a_bad_script_names_its_cause_and_does_nothing() {
         );
     }
     assert_eq!((camera.read("script"), node.drain()), ("".into(), vec![]));
+}
+
+fn programs_get_fields() {
+    let camera = Camera::plugged();
+    assert_eq!(camera.read("state"), "room=256");
+    camera.script("accept; at 9 drop");
+    assert_eq!(camera.write("script", "plug\ndrop\tx"), Err(EINVAL));
+    assert_eq!(
+        camera.read("state"),
+        "room=255\nrefused_line=2\nrefusal=not a number: 'x'"
+    );
+    let (progress, status) = (camera.read("progress"), camera.read("status"));
+    let starts = [
+        "phase=done\tafter=0\tcommand=accept",
+        "phase=waiting\tcommand=at 9 drop 1",
+        "phase=failed",
+    ];
+    let expected = starts
+        .iter()
+        .zip(status.lines())
+        .map(|(start, text)| format!("{start}\ttext={text}"));
+    assert_eq!(Vec::from_iter(progress.lines()), Vec::from_iter(expected));
 }
 
 fn clear_undoes_everything() {

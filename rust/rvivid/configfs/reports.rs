@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The files that may be longer than a page: `status`, `journal` and `pictures`.
+//! The files that may be longer than a page: `status`, `progress`, `journal` and `pictures`.
 
 use crate::{
     engine::{
@@ -17,9 +17,13 @@ use kernel::{
     prelude::*,
     sync::Arc, //
 };
+use script::{
+    fields::Progress,
+    status::Line, //
+};
 use v4l2::support::LongText;
 
-pub(super) const NAMES: [&CStr; 3] = [c"status", c"journal", c"pictures"];
+pub(super) const NAMES: [&CStr; 4] = [c"status", c"progress", c"journal", c"pictures"];
 
 pub(super) struct Reports(pub(super) Arc<SharedEngine>);
 
@@ -27,8 +31,9 @@ impl LongText for Reports {
     fn text(&self, index: usize) -> Result<KVVec<u8>> {
         let mut text = Text(KVVec::new());
         match index {
-            0 => self.status(&mut text),
-            1 => self.journal(&mut text),
+            0 => self.commands(|line| writeln!(text, "{line}")),
+            1 => self.commands(|line| writeln!(text, "{}", Progress::from(line))),
+            2 => self.journal(&mut text),
             _ => self.pictures(&mut text),
         }
         .map_err(|_| ENOMEM)?;
@@ -37,7 +42,7 @@ impl LongText for Reports {
 }
 
 impl Reports {
-    fn status(&self, text: &mut Text) -> Result {
+    fn commands(&self, print: impl FnMut(Line) -> fmt::Result) -> Result {
         // The lines are copied out, so that interrupts are not off while they are formatted.
         let mut lines = KVVec::with_capacity(Engine::MAX_LINES, GFP_KERNEL_ACCOUNT)?;
         self.0.update(|engine, now| {
@@ -46,7 +51,7 @@ impl Reports {
                 .status(now)
                 .try_for_each(|line| lines.push_within_capacity(line).map_err(|_| ENOSPC))
         })?;
-        Ok(lines.iter().try_for_each(|line| writeln!(text, "{line}"))?)
+        Ok(lines.iter().copied().try_for_each(print)?)
     }
 
     fn journal(&self, text: &mut Text) -> Result {

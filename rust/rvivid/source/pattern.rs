@@ -130,7 +130,7 @@ impl Pattern {
         let is_420 = self
             .listed(frames.image.format().fourcc)
             .is_some_and(|listed| listed.properties.is_420);
-        let renderer = renderer::new(&frames.image, detector, is_420)?;
+        let renderer = renderer::new(&frames, detector, is_420)?;
         let test_pattern = self
             .model
             .as_ref()

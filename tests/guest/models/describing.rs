@@ -263,6 +263,7 @@ fn a_format_without_frames_is_negotiated_but_does_not_start() {
         );
         assert_eq!(Stream::mapped(&node, 2).unwrap().run().err(), Some(ENODATA));
     }
+    assert!(camera.read("state").ends_with("\nno_frames=FBC2"));
     // The log has a rate limit, which other tests may have used up.
     eventually("the refusal is logged", || {
         Stream::mapped(&node, 2).unwrap().run().is_err()

@@ -3,8 +3,11 @@
 //! What holds for all scripts.
 
 use crate::{language::babble, rig::*};
+use camera_model::Code;
 use harness::{model::*, Random};
 use script::{
+    call::Call,
+    fields::{CameraState, Phase, Progress},
     language::{Span, When},
     status::{Line, State},
 };
@@ -173,4 +176,42 @@ fn what_is_in_force_is_a_script_that_brings_it_about() {
         rig.write("clear").unwrap();
         assert_eq!((rig.in_force().as_str(), rig.status().len()), ("", 1));
     }
+}
+
+#[test]
+fn the_fields_read_back_and_agree_with_the_words() {
+    let mut phases = std::collections::BTreeSet::new();
+    for seed in 0..500 {
+        let mut rig = Rig::new();
+        muddle(&mut rig, &mut Random::new(seed));
+        rig.submit("reject qbuf EIO count=2").unwrap();
+        rig.engine.receive(Call::QUEUE, &[], rig.now);
+        for line in rig.engine.status(rig.now) {
+            let (sent, text) = (Progress::from(line), line.to_string());
+            let read = Progress::<String>::parse(&sent.to_string()).unwrap();
+            assert_eq!(
+                (read.phase, read.after, read.step, &read.text),
+                (sent.phase, sent.after, sent.step, &text)
+            );
+            let words = match read.phase {
+                Phase::Waiting => "waiting: ",
+                Phase::Running => "(being carried out)",
+                Phase::Begun => " to go)",
+                Phase::Called => "with 1 to go)",
+                Phase::Done => "done: ",
+                Phase::Failed => "failed: ",
+            };
+            assert!(text.contains(words), "{sent}");
+            phases.insert(words);
+        }
+    }
+    assert_eq!(phases.len(), 6);
+
+    let mut state = CameraState {
+        room: 3,
+        refusal: Some((2, "a=b: 'c'")),
+        no_frames: [None; 8],
+    };
+    state.no_frames[..2].copy_from_slice(&["H264", "Y16-BE"].map(|code| Code::parse(code).ok()));
+    assert_eq!(CameraState::parse(&format!("new=1\n{state}")), Some(state));
 }

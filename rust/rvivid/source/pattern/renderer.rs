@@ -9,7 +9,8 @@ use super::{
 };
 use crate::frames::{
     is_jpeg,
-    motion::Detector, //
+    motion::Detector,
+    Frames, //
 };
 use camera_model::Code;
 use codec::raw::Raw;
@@ -21,7 +22,6 @@ use v4l2::{
     },
     format::{
         Field,
-        FourCc,
         Image, //
     },
     support::may_log,
@@ -64,8 +64,9 @@ pub(super) trait Renderer: Send {
     ) -> Result;
 }
 
-/// The renderer for `image`, or `ENODATA` if its format has no frames.
-pub(super) fn new(image: &Image, detector: Detector, is_420: bool) -> Result<KBox<dyn Renderer>> {
+/// The renderer for a stream, or `ENODATA` if the pattern lacks its format.
+pub(super) fn new(frames: &Frames, detector: Detector, is_420: bool) -> Result<KBox<dyn Renderer>> {
+    let image = &frames.image;
     let format = image.format();
     let code = format.fourcc.0.to_le_bytes();
     let has_lines = image.planes().next().is_some();
@@ -89,16 +90,17 @@ pub(super) fn new(image: &Image, detector: Detector, is_420: bool) -> Result<KBo
             _ if is_jpeg(format.fourcc) => {
                 KBox::new(Jpeg::new(format.size, is_420)?, GFP_KERNEL_ACCOUNT)?
             }
-            _ => return Err(refuse(format.fourcc)),
+            _ => return Err(refuse(frames, Code(format.fourcc.0))),
         },
     )
 }
 
-fn refuse(fourcc: FourCc) -> Error {
+fn refuse(frames: &Frames, code: Code) -> Error {
+    frames.path.engine.journal.note_no_frames(code);
     if may_log() {
         pr_warn!(
             "no frames in the format '{}': the test pattern lacks it, and the camera has no feed\n",
-            format_args!("{}", Code(fourcc.0))
+            format_args!("{code}")
         );
     }
     ENODATA
