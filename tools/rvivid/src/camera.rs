@@ -2,14 +2,15 @@
 
 //! A camera's directory in configfs.
 
-use crate::design::Design;
-use anyhow::{anyhow, bail, Context, Result};
-use script::{
-    language::{Millis, Span, Step, When},
-    MAX_WAITING,
-};
+pub mod feed;
+pub mod pixels;
+pub mod run;
+pub mod writer;
+
+use crate::input::camera_file::ModelText;
+use anyhow::{anyhow, Context, Result};
+use script::MAX_WAITING;
 use std::{
-    collections::VecDeque,
     fs,
     io::Write,
     os::unix::{ffi::OsStrExt, fs::MetadataExt},
@@ -55,9 +56,9 @@ impl Camera {
         })
     }
 
-    /// Makes an unplugged camera one of that design, and plugs it in.
-    pub fn plug_as(&self, design: &Design) -> Result<()> {
-        for piece in design
+    /// Makes an unplugged camera one of that model, and plugs it in.
+    pub fn plug_as(&self, model: &ModelText) -> Result<()> {
+        for piece in model
             .as_deref()
             .unwrap_or("none")
             .as_bytes()
@@ -115,7 +116,7 @@ impl Camera {
     }
 
     /// How many more commands can wait.
-    fn room(&self) -> Result<usize> {
+    pub fn room(&self) -> Result<usize> {
         let in_force = self.read("script")?;
         let count = in_force
             .split_once("# waiting: ")
@@ -130,80 +131,4 @@ fn has_stale_link() -> bool {
     links.flatten().any(|link| {
         link.file_name().as_bytes().starts_with(b"platform-rvivid-") && !link.path().exists()
     })
-}
-
-/// Writes a script of any length, as fast as the driver has room for it.
-pub struct Feeder {
-    camera: Camera,
-    pub unwritten: VecDeque<Step>,
-    /// The time of the first write, which times are counted from.
-    start: Option<Instant>,
-}
-
-impl Feeder {
-    pub fn new(camera: Camera, steps: Vec<Step>) -> Self {
-        Self {
-            camera,
-            unwritten: steps.into(),
-            start: None,
-        }
-    }
-
-    /// Writes what fits. Returns whether anything is left.
-    pub fn feed(&mut self) -> Result<bool> {
-        // What is written in the first go is not late, however many writes that takes.
-        let is_first = self.start.is_none();
-        while !self.unwritten.is_empty() {
-            let lines = self.next_lines(is_first)?;
-            if lines.is_empty() {
-                return Ok(true);
-            }
-            self.start.get_or_insert_with(Instant::now);
-            self.camera
-                .write("script", lines.join("\n"))
-                .map_err(|error| name_statement(&error.to_string(), &lines))?;
-        }
-        Ok(false)
-    }
-
-    fn next_lines(&mut self, is_first: bool) -> Result<Vec<String>> {
-        let elapsed = self
-            .start
-            .map_or(0, |start| start.elapsed().as_millis())
-            .try_into()
-            .unwrap_or(u32::MAX);
-        let (mut room, mut bytes, mut lines) = (self.camera.room()?, 0, vec![]);
-        while let Some(&step) = self
-            .unwritten
-            .front()
-            .filter(|step| room != 0 || step.when == When::Now)
-        {
-            let when = match step.when {
-                When::FromWrite(Span::Time(time)) if time.0 >= elapsed || is_first => When::FromWrite(Span::Time(Millis(time.0.saturating_sub(elapsed)))),
-                When::FromWrite(_) if !is_first => bail!("'{step}' found no room in time, as only {MAX_WAITING} commands can wait at once"),
-                when => when,
-            };
-            let line = Step { when, ..step }.to_string();
-            bytes += line.len() + 1;
-            if bytes > WRITE_BYTES {
-                break;
-            }
-            room -= usize::from(when != When::Now);
-            lines.push(line);
-            self.unwritten.pop_front();
-        }
-        Ok(lines)
-    }
-}
-
-/// The driver counts the lines of a write, which are not those that the user wrote.
-fn name_statement(error: &str, lines: &[String]) -> anyhow::Error {
-    let named = error.strip_prefix("script: line ").and_then(|rest| {
-        let (number, why) = rest.split_once(": ")?;
-        Some(anyhow!(
-            "'{}': {why}",
-            lines.get(number.parse::<usize>().ok()?.checked_sub(1)?)?
-        ))
-    });
-    named.unwrap_or_else(|| anyhow!("{error}"))
 }

@@ -9,12 +9,14 @@ mod system;
 mod watch;
 
 use crate::{
-    link::Link,
-    ports::{self, Listeners},
-    protocol::{Message, Order, Place, FIRST_FORWARDED},
+    camera::run::{self, Outcome, Run},
+    console::FAILURE,
+    protocol::{
+        link::Link,
+        ports::{self, Listeners},
+        Message, Order, Place, FIRST_FORWARDED,
+    },
     sys,
-    trial::{self, Trial, Verdict},
-    FAILURE,
 };
 use anyhow::{bail, ensure, Context, Result};
 use nix::{
@@ -55,14 +57,14 @@ pub fn serve() -> Result<()> {
     link.send(Message::Accepted);
 
     let mut listener = None;
-    let verdict = carry_out(&order, &link, &mut streams, &mut listener)
-        .unwrap_or_else(|error| Verdict::new(FAILURE, format!("{error:#}")));
+    let outcome = carry_out(&order, &link, &mut streams, &mut listener)
+        .unwrap_or_else(|error| Outcome::new(FAILURE, format!("{error:#}")));
     // What the command has left running would keep its output open.
     let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
     drop(streams);
     unistd::sync();
     link.send(Message::Finished {
-        verdict,
+        outcome,
         kernel_log: system::warnings(),
     });
     // The host ends the machine when it has all the output.
@@ -75,7 +77,7 @@ fn carry_out(
     link: &Arc<Link>,
     streams: &mut streams::Ends,
     listener: &mut Option<JoinHandle<()>>,
-) -> Result<Verdict> {
+) -> Result<Outcome> {
     system::catch_up(order)?;
     let (program, arguments) = order.command.split_first().context("there is no command")?;
     let mut command = Command::new(program);
@@ -85,7 +87,7 @@ fn carry_out(
         .envs(order.environment.iter().cloned());
     let mut user = order.user.clone();
 
-    let trial = match &order.place {
+    let run = match &order.place {
         Place::Initramfs { has_share } => {
             files::mount_beside_initramfs(*has_share).map(|()| None)?
         }
@@ -106,35 +108,35 @@ fn carry_out(
             cameras::give(&cameras, &failures, user.uid)?;
             Listeners::bind(&order.forwarded)?.serve(link, FIRST_FORWARDED);
             let clip = plan.is_fed.then(|| cameras::clip_of_host(link));
-            Some(Trial::begin(cameras, plan, failures, clip)?)
+            Some(Run::begin(cameras, plan, failures, clip)?)
         }
     };
-    trial.iter().for_each(|trial| trial.introduce(&mut command));
-    let trial = match (trial, &order.brief) {
-        (Some(trial), Some(brief)) => {
+    run.iter().for_each(|run| run.introduce(&mut command));
+    let run = match (run, &order.brief) {
+        (Some(run), Some(brief)) => {
             *listener = Some(listen(link.clone(), None, None));
-            return Ok(match watch::observe(command, &user, trial, brief)? {
+            return Ok(match watch::observe(command, &user, run, brief)? {
                 Ok(observation) => {
                     link.send(Message::Observed(Box::new(observation)));
-                    Verdict::bare(0)
+                    Outcome::bare(0)
                 }
-                Err(error) => Verdict::of_failed_start(program, &error),
+                Err(error) => Outcome::of_failed_start(program, &error),
             });
         }
-        (trial, _) => trial,
+        (run, _) => run,
     };
     streams.give_to(&mut command, &user)?;
     let child = match command.spawn() {
         Ok(child) => child,
-        Err(error) => return Ok(Verdict::of_failed_start(program, &error)),
+        Err(error) => return Ok(Outcome::of_failed_start(program, &error)),
     };
     drop(command);
     let (group, terminal) = (Pid::from_raw(-(child.id() as i32)), streams.hand_over());
     *listener = Some(listen(link.clone(), Some(group), terminal));
-    let verdict = trial::wait(child, group, order.timeout);
-    match trial {
-        Some(trial) => trial.judge(verdict),
-        None => Ok(verdict),
+    let outcome = run::wait(child, group, order.timeout);
+    match run {
+        Some(run) => run.judge(outcome),
+        None => Ok(outcome),
     }
 }
 

@@ -2,11 +2,16 @@
 
 //! What the host and the guest say to each other.
 
+pub mod link;
+pub mod ports;
+pub mod watch;
+
 use crate::{
-    feed::Wish,
-    observation::{Brief, Observation},
-    ports::Port,
-    trial::{Plan, Verdict},
+    camera::run::{Outcome, Plan},
+    protocol::{
+        ports::Port,
+        watch::{Brief, Observation},
+    },
 };
 use serde::{Deserialize, Serialize};
 use std::{ffi::OsString, time::Duration};
@@ -43,12 +48,12 @@ pub enum Message {
     /// Somebody has connected, and is to be put through to this port on the other side.
     Connect(Channel, u16),
     /// The guest wants the feed in this form.
-    Play(Channel, Wish),
+    Play(Channel, FeedFormat),
     /// The answer to an order with a brief.
     Observed(Box<Observation>),
     /// The command has ended. Its output may still be on the way.
     Finished {
-        verdict: Verdict,
+        outcome: Outcome,
         kernel_log: String,
     },
 }
@@ -129,4 +134,18 @@ pub struct Order {
     /// All runs of a saved machine would otherwise share their date and their random numbers.
     pub since_epoch: Duration,
     pub seed: [u8; 32],
+}
+
+/// The format in which a program captures from a camera with a feed.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct FeedFormat {
+    pub code: u32,
+    pub width: u32,
+    pub height: u32,
+    /// So many frames in so many seconds.
+    pub rate: (u32, u32),
+    /// The matrix and the range of Y'CbCr.
+    pub encoding: u32,
+    pub is_full_range: bool,
+    pub frame_bytes: u32,
 }

@@ -3,11 +3,9 @@
 //! The guest's cameras.
 
 use crate::{
-    camera::Camera,
-    design::{self, Design},
-    feed::Player,
-    link::Link,
-    protocol::{Message, FIRST_PLAYED},
+    camera::{feed::Player, Camera},
+    input::camera_file::{self, ModelText},
+    protocol::{link::Link, Message, FIRST_PLAYED},
 };
 use anyhow::{Context, Result};
 use std::{
@@ -21,33 +19,33 @@ use std::{
 };
 
 /// What `cam0` is, from before the machine was saved.
-static FIRST: OnceLock<Design> = OnceLock::new();
+static FIRST: OnceLock<ModelText> = OnceLock::new();
 
-fn make(index: usize, design: &Design) -> Result<Camera> {
+fn make(index: usize, model: &ModelText) -> Result<Camera> {
     let camera = Camera::named(format!("cam{index}"));
     fs::create_dir(&camera.directory).context("cannot make a camera")?;
-    camera.plug_as(design)?;
+    camera.plug_as(model)?;
     Ok(camera)
 }
 
 /// Most runs have this camera, and then need not wait for it or for udev.
 pub fn plug_default() -> Result<()> {
-    let design = design::load(design::DEFAULT.as_ref())?.swap_remove(0);
-    make(0, FIRST.get_or_init(|| design)).map(drop)
+    let model = camera_file::load(camera_file::DEFAULT.as_ref())?.swap_remove(0);
+    make(0, FIRST.get_or_init(|| model)).map(drop)
 }
 
-pub fn plug(designs: &[Design]) -> Result<Vec<Camera>> {
-    let plug_one = |(index, design): (usize, &Design)| {
+pub fn plug(models: &[ModelText]) -> Result<Vec<Camera>> {
+    let plug_one = |(index, model): (usize, &ModelText)| {
         let first = Camera::named("cam0");
-        if index == 0 && FIRST.get() == Some(design) {
+        if index == 0 && FIRST.get() == Some(model) {
             return Ok(first);
         }
         if index == 0 {
             fs::remove_dir(first.directory).context("cannot remove the default camera")?;
         }
-        make(index, design)
+        make(index, model)
     };
-    designs.iter().enumerate().map(plug_one).collect()
+    models.iter().enumerate().map(plug_one).collect()
 }
 
 /// Lets a user steer and inspect the cameras, which otherwise takes root.
@@ -66,10 +64,10 @@ pub fn give(cameras: &[Camera], failures: &Path, uid: u32) -> Result<()> {
 /// ffmpeg runs on the host, where it is not emulated.
 pub fn clip_of_host(link: &Arc<Link>) -> Player {
     let (link, next) = (link.clone(), AtomicU32::new(FIRST_PLAYED));
-    Arc::new(move |wish| {
+    Arc::new(move |format| {
         let (channel, (near, far)) = (next.fetch_add(1, Relaxed), UnixStream::pair()?);
         link.receive_into(channel, far, |_, _| ());
-        link.send(Message::Play(channel, *wish));
+        link.send(Message::Play(channel, *format));
         Ok(Box::new(near))
     })
 }

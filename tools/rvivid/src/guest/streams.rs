@@ -3,8 +3,7 @@
 //! The command's standard streams: pipes and a terminal, each joined to the host's.
 
 use crate::{
-    link::Link,
-    protocol::{Order, Streams, User, STDIN, TERMINAL},
+    protocol::{link::Link, Order, Streams, User, STDIN, TERMINAL},
     sys,
 };
 use anyhow::Result;

@@ -15,9 +15,12 @@ mod tracing;
 mod watcher;
 
 use crate::{
-    observation::{seconds, Brief, Coping, Finding, Holdings, Observation},
-    protocol::User,
-    trial::{Trial, Verdict},
+    camera::run::{Outcome, Run},
+    console::seconds,
+    protocol::{
+        watch::{Brief, Finding, Holdings, Observation, Verdict},
+        User,
+    },
 };
 use anyhow::Result;
 use nix::sys::signal::Signal;
@@ -41,10 +44,10 @@ const ROUNDS: usize = 3;
 pub fn observe(
     command: Command,
     user: &User,
-    trial: Trial,
+    run: Run,
     brief: &Brief,
 ) -> Result<Result<Observation, std::io::Error>> {
-    let mut watcher = match Watcher::start(command, user, trial.camera(), brief)? {
+    let mut watcher = match Watcher::start(command, user, run.camera(), brief)? {
         Ok(watcher) => watcher,
         Err(error) => return Ok(Err(error)),
     };
@@ -59,20 +62,20 @@ pub fn observe(
     };
     let mut finding = watcher.confirm(finding);
     // A feed may have failed, or a format may have had no frames.
-    let verdict = trial.judge(Verdict::bare(0))?;
-    if verdict.status != 0 {
-        finding.coping = Coping::Untried;
+    let outcome = run.judge(Outcome::bare(0))?;
+    if outcome.status != 0 {
+        finding.verdict = Verdict::Untried;
     }
-    finding.evidence.extend(verdict.complaints);
+    finding.evidence.extend(outcome.complaints);
     watcher.finish(finding).map(Ok)
 }
 
 fn get_acquainted(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
-    watcher.until(|watcher| watcher.journal.habits.frames != 0)?;
-    watcher.journal.habits.holdings = see_recovery(watcher)?;
-    let frames = watcher.journal.habits.frames;
+    watcher.until(|watcher| watcher.journal.usage.frames != 0)?;
+    watcher.journal.usage.holdings = see_recovery(watcher)?;
+    let frames = watcher.journal.usage.frames;
     Ok(Finding::new(
-        Coping::Recovers,
+        Verdict::Recovers,
         format!("it took {frames} frames"),
     ))
 }
@@ -88,10 +91,10 @@ fn examine(
     }
     // A program that is kept from its camera is ready when it has had the time to find that out.
     watcher.until(|watcher| {
-        watcher.journal.habits.frames >= FRAMES_WHEN_READY
+        watcher.journal.usage.frames >= FRAMES_WHEN_READY
             || (watcher.progress.has_begun() && watcher.silence.has_settled(startup))
     })?;
-    if watcher.journal.habits.frames < FRAMES_WHEN_READY {
+    if watcher.journal.usage.frames < FRAMES_WHEN_READY {
         watcher.release()?;
         return judge_start(watcher, healthy);
     }
@@ -105,7 +108,7 @@ fn examine(
             Some(growth) if held.len() > ROUNDS => {
                 let evidence =
                     format!("it recovered {ROUNDS} times, and held more after each: {growth}");
-                return Ok(Finding::new(Coping::Leaks, evidence));
+                return Ok(Finding::new(Verdict::Leaks, evidence));
             }
             Some(_) => {}
         }
@@ -122,7 +125,7 @@ fn judge_start(watcher: &mut Watcher<'_>, healthy: Holdings) -> Result<Finding, 
         "it recovered with {} open nodes and {} mapped buffers, where a healthy start leaves {} and {}",
         held.nodes, held.buffers, healthy.nodes, healthy.buffers
     );
-    Ok(Finding::new(Coping::Leaks, evidence))
+    Ok(Finding::new(Verdict::Leaks, evidence))
 }
 
 /// Returns what the program then holds.
@@ -145,7 +148,7 @@ fn recovery(watcher: &Watcher<'_>) -> Finding {
             format!(", the first after {}", seconds(time))
         });
     Finding::new(
-        Coping::Recovers,
+        Verdict::Recovers,
         format!("it took new frames once all had happened{after}"),
     )
 }
@@ -170,12 +173,12 @@ fn growth(held: &[Holdings]) -> Option<String> {
 }
 
 fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
-    let frames = watcher.journal.habits.frames;
+    let frames = watcher.journal.usage.frames;
     let when = format!("after {} and {frames} frames", seconds(watcher.now()));
     match status.signal().map(Signal::try_from) {
         Some(signal) => {
             let name = signal.map_or("a signal", Signal::as_str);
-            Finding::new(Coping::Crashes, format!("it died of {name} {when}"))
+            Finding::new(Verdict::Crashes, format!("it died of {name} {when}"))
         }
         // It has got to the end of its work.
         None if status.success()
@@ -185,7 +188,10 @@ fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
         }
         None => {
             let code = status.code().unwrap_or_default();
-            Finding::new(Coping::Exits, format!("it ended with status {code} {when}"))
+            Finding::new(
+                Verdict::Exits,
+                format!("it ended with status {code} {when}"),
+            )
         }
     }
 }

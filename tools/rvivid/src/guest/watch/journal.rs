@@ -5,7 +5,7 @@
 use super::thumbnail;
 use crate::{
     camera::Camera,
-    observation::{Format, Habits, Lane, Mark, Picture},
+    protocol::watch::{Format, Lane, Mark, Picture, Usage},
 };
 use anyhow::{Context, Result};
 use nix::errno::Errno;
@@ -25,7 +25,7 @@ struct Fresh {
 }
 
 pub struct Journal {
-    pub habits: Habits,
+    pub usage: Usage,
     pub marks: Vec<Mark>,
     camera: Camera,
     origin: Duration,
@@ -66,7 +66,7 @@ pub fn call_name(call: &str) -> String {
 impl Journal {
     pub fn new(camera: Camera, origin: Duration) -> Self {
         Self {
-            habits: Habits::default(),
+            usage: Usage::default(),
             marks: vec![],
             camera,
             origin,
@@ -79,7 +79,7 @@ impl Journal {
 
     /// Returns whether the program has taken a frame since the last time.
     pub fn update(&mut self) -> Result<bool> {
-        let before = self.habits.frames;
+        let before = self.usage.frames;
         for line in self.camera.read("journal")?.lines() {
             let mark = self
                 .read(line)
@@ -92,7 +92,7 @@ impl Journal {
             };
             self.marks.extend((self.marks.len() < room).then_some(mark));
         }
-        Ok(self.habits.frames != before)
+        Ok(self.usage.frames != before)
     }
 
     pub fn count_afresh(&mut self, since: Duration) {
@@ -167,7 +167,7 @@ impl Journal {
                 self.backlog = 0;
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
-                self.habits.format = Some(format);
+                self.usage.format = Some(format);
                 Some(mark)
             }
             "frame" => {
@@ -194,7 +194,7 @@ impl Journal {
     fn read_call(&mut self, words: &mut SplitWhitespace<'_>) -> Option<Mark> {
         let (span, _process) = ([self.time(words)?, self.time(words)?], words.next()?);
         let (call, errno, count) = (words.next()?, number(words)? as i32, number(words)?);
-        self.habits.calls.insert(call.into());
+        self.usage.calls.insert(call.into());
         let takes_frame = matches!(call, "dqbuf" | "read");
         let mut label = call_name(call);
         if errno != 0 {
@@ -224,9 +224,9 @@ impl Journal {
     }
 
     fn take_frame(&mut self, time: Duration) {
-        self.habits.frames += 1;
-        self.habits.longest_wait = self
-            .habits
+        self.usage.frames += 1;
+        self.usage.longest_wait = self
+            .usage
             .longest_wait
             .max(time.saturating_sub(self.last_taken));
         (self.last_taken, self.backlog) = (time, self.backlog.saturating_sub(1));

@@ -5,8 +5,7 @@
 use super::watcher::monotonic;
 use crate::{
     guest::streams::open_terminal,
-    link::lock,
-    protocol::{Streams, User, WindowSize},
+    protocol::{link::lock, Streams, User, WindowSize},
 };
 use anyhow::Result;
 use std::{

@@ -3,7 +3,7 @@
 //! The program and all that it has started, as a cgroup, seen through /proc.
 
 use super::journal::call_name;
-use crate::observation::Holdings;
+use crate::protocol::watch::Holdings;
 use anyhow::{Context, Result};
 use nix::libc;
 use script::call::Call;

@@ -3,8 +3,8 @@
 //! How far a scenario has got, from the camera's `status` file.
 
 use crate::{
-    camera::{Camera, Feeder},
-    observation::{Lane, Mark},
+    camera::{writer::ScriptWriter, Camera},
+    protocol::watch::{Lane, Mark},
 };
 use anyhow::Result;
 use camera_model::signal;
@@ -82,7 +82,7 @@ pub struct Progress {
     camera: Camera,
     later: Vec<Step>,
     /// None while those are held back.
-    feeder: Option<Feeder>,
+    writer: Option<ScriptWriter>,
     /// The first line of each write, and its time.
     writes: Vec<(usize, Duration)>,
     status: String,
@@ -98,7 +98,7 @@ impl Progress {
         let mut this = Self {
             camera,
             later,
-            feeder: None,
+            writer: None,
             writes: vec![],
             status: String::new(),
             lines: vec![],
@@ -108,13 +108,16 @@ impl Progress {
 
     pub fn release(&mut self, now: Duration) -> Result<()> {
         self.writes.push((self.lines.len(), now));
-        self.feeder = Some(Feeder::new(self.camera.clone(), self.later.clone()));
+        self.writer = Some(ScriptWriter::new(self.camera.clone(), self.later.clone()));
         self.update().map(drop)
     }
 
     /// Returns whether anything has changed. A command that counts down does so all the time.
     pub fn update(&mut self) -> Result<bool> {
-        self.feeder.as_mut().map(Feeder::feed).transpose()?;
+        self.writer
+            .as_mut()
+            .map(ScriptWriter::write_more)
+            .transpose()?;
         let status = self.camera.read("status")?;
         if status == self.status {
             return Ok(false);
@@ -197,9 +200,9 @@ impl Progress {
     }
 
     fn unwritten(&self) -> Vec<Step> {
-        self.feeder.as_ref().map_or_else(
+        self.writer.as_ref().map_or_else(
             || self.later.clone(),
-            |feeder| feeder.unwritten.clone().into(),
+            |writer| writer.unwritten.clone().into(),
         )
     }
 
@@ -222,7 +225,7 @@ fn a_scenario_must_have_reached_the_program() {
             later: language::parse(later)
                 .map(|statement| statement.unwrap().step)
                 .collect(),
-            feeder: None,
+            writer: None,
             writes: vec![],
             status: String::new(),
             lines: status

@@ -2,7 +2,7 @@
 
 //! What a program does with its time while it takes no frames.
 
-use crate::observation::seconds;
+use crate::console::seconds;
 use anyhow::Result;
 use std::{collections::HashMap, time::Duration};
 

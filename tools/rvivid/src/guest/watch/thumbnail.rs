@@ -2,7 +2,7 @@
 
 //! Small pictures of frames, for the report.
 
-use crate::{observation::Format, pixels::Pixels};
+use crate::{camera::pixels::Pixels, protocol::watch::Format};
 use camera_model::Code;
 use codec::jpeg::{Encoder, Sampling, Shape};
 use std::io::Write;

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     guest::files::mount_at,
-    observation::{Lane, Mark},
+    protocol::watch::{Lane, Mark},
 };
 use anyhow::{Context, Result};
 use nix::{fcntl::OFlag, mount::MsFlags, sys::signal::Signal};

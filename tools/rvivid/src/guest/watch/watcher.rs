@@ -12,8 +12,11 @@ use super::{
 };
 use crate::{
     camera::Camera,
-    observation::{seconds, Brief, Coping, Finding, Holdings, Observation},
-    protocol::User,
+    console::seconds,
+    protocol::{
+        watch::{Brief, Finding, Holdings, Observation, Verdict},
+        User,
+    },
     sys,
 };
 use anyhow::Result;
@@ -145,7 +148,7 @@ impl<'a> Watcher<'a> {
         let has_moved = self.progress.update()?;
         let has_taken = self.journal.update()?;
         if let Some(crash) = self.tracing.update(self.origin)? {
-            return Err(Stop::Found(Finding::new(Coping::Crashes, crash)));
+            return Err(Stop::Found(Finding::new(Verdict::Crashes, crash)));
         }
         if let Some(status) = self.status {
             return Err(Stop::Ended(status));
@@ -189,7 +192,7 @@ impl<'a> Watcher<'a> {
                     .chain(self.journal.commonest_failure())
                     .collect();
                 Err(Stop::Found(Finding {
-                    coping: Coping::Spins,
+                    verdict: Verdict::Spins,
                     evidence,
                 }))
             }
@@ -209,7 +212,7 @@ impl<'a> Watcher<'a> {
             || (self.progress.is_waiting() && self.stagnation > 2 * patience + allowance)
         {
             Finding::new(
-                Coping::Untried,
+                Verdict::Untried,
                 "the scenario did not reach the program".into(),
             )
         } else {
@@ -225,9 +228,9 @@ impl<'a> Watcher<'a> {
                 "it took no frame for {time}, and used {:.0} % of a CPU",
                 100.0 * share
             );
-            return Finding::new(Coping::Spins, evidence);
+            return Finding::new(Verdict::Spins, evidence);
         }
-        let mut finding = Finding::new(Coping::Hangs, format!("it took no frame for {time}"));
+        let mut finding = Finding::new(Verdict::Hangs, format!("it took no frame for {time}"));
         finding.evidence.extend(self.processes.sleepers());
         finding
     }
@@ -236,13 +239,13 @@ impl<'a> Watcher<'a> {
     pub fn confirm(&self, mut finding: Finding) -> Finding {
         let has_finished = self.status.is_some_and(|status| status.success());
         if self.brief.healthy.is_none() {
-            if has_finished && self.journal.habits.frames != 0 {
-                finding.coping = Coping::Recovers;
+            if has_finished && self.journal.usage.frames != 0 {
+                finding.verdict = Verdict::Recovers;
             }
         } else if !self.has_recovered && !self.progress.has_reached(has_finished) {
-            finding.coping = Coping::Untried;
+            finding.verdict = Verdict::Untried;
         }
-        if finding.coping != Coping::Recovers {
+        if finding.verdict != Verdict::Recovers {
             finding.evidence.extend(self.progress.unfinished());
         }
         finding
@@ -261,7 +264,7 @@ impl<'a> Watcher<'a> {
         marks.sort_by_key(|mark| mark.span[0]);
         Ok(Observation {
             finding,
-            habits: self.journal.habits,
+            usage: self.journal.usage,
             length,
             commands: self.progress.lines(),
             marks,

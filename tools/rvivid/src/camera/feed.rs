@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `--feed`: writes a clip to a camera's output node, whenever and however a program captures.
+
+mod frames;
+mod recipe;
+
+pub use recipe::Recipe;
+
+use crate::{
+    camera::{run::note_failures, Camera, POLL},
+    protocol::FeedFormat,
+    sys::v4l2::*,
+};
+use anyhow::{Context, Result};
+use camera_model::{kinds, Code};
+use frames::Frames;
+use nix::{
+    errno::Errno,
+    poll::{poll, PollFd, PollFlags, PollTimeout},
+};
+use std::{
+    io::{self, Read},
+    os::fd::AsFd,
+    path::{Path, PathBuf},
+    sync::Arc,
+    thread,
+    time::{Duration, Instant},
+};
+
+/// Starts the clip from its beginning.
+pub type Player = Arc<dyn Fn(&FeedFormat) -> Result<Box<dyn Read>> + Send + Sync>;
+
+/// Feeds a camera from a thread, through replugs, for as long as it exists.
+pub fn serve(camera: Camera, clip: Player, failures: PathBuf) {
+    thread::spawn(move || {
+        while let Ok(node) = camera.node("output_device") {
+            let result = node.map_or(Ok(()), |node| {
+                serve_node(&node, &clip, |error| fail(&camera, &failures, error))
+            });
+            if let Some(error) = result.err().filter(|error| !is_unplug(error)) {
+                return fail(&camera, &failures, &error);
+            }
+            thread::sleep(2 * POLL);
+        }
+    });
+}
+
+fn is_unplug(error: &anyhow::Error) -> bool {
+    let of_open = || {
+        Some(Errno::from_raw(
+            error.downcast_ref::<io::Error>()?.raw_os_error()?,
+        ))
+    };
+    let errno = error.downcast_ref::<Errno>().copied().or_else(of_open);
+    matches!(errno, Some(Errno::ENODEV | Errno::ENOENT | Errno::ENXIO))
+}
+
+/// Fails the run, and the program's stream, which would otherwise wait for ever.
+fn fail(camera: &Camera, failures: &Path, error: &anyhow::Error) {
+    note_failures(failures, &[format!("failed: --feed ({error:#})")]);
+    let _ = camera.write("script", "fail");
+}
+
+/// Returns only with an error. One that spoils a single stream goes to `report`.
+fn serve_node(path: &Path, clip: &Player, report: impl Fn(&anyhow::Error)) -> Result<()> {
+    let listener = Node::open(path)?;
+    listener.ask(SUBSCRIBE_EVENT, |subscription| {
+        subscription.type_ = kinds::USAGE[0];
+        subscription.flags = V4L2_EVENT_SUB_FL_SEND_INITIAL;
+    })?;
+    loop {
+        has_event(&listener, None)?;
+        let is_capturing = listener.ask(DQEVENT, |_| ())?.data()[..4] != [0; 4];
+        match is_capturing.then(|| play(&Node::open(path)?, &listener, clip)) {
+            Some(Err(error)) if is_unplug(&error) => return Err(error),
+            Some(Err(error)) => report(&error),
+            Some(Ok(())) | None => {}
+        }
+    }
+}
+
+/// Waits for an event or an unplug, until `deadline` if there is one.
+fn has_event(listener: &Node, deadline: Option<Instant>) -> Result<bool> {
+    loop {
+        let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let timeout = left.map_or(Ok(PollTimeout::NONE), PollTimeout::try_from)?;
+        match poll(
+            &mut [PollFd::new(listener.0.as_fd(), PollFlags::POLLPRI)],
+            timeout,
+        ) {
+            Err(Errno::EINTR) => {}
+            result => return Ok(result? != 0),
+        }
+    }
+}
+
+/// Writes frames to `output` until the program's stream stops.
+fn play(output: &Node, listener: &Node, clip: &Player) -> Result<()> {
+    let format = read_format(output)?;
+    let mut frames = Frames::new(&format, clip)?;
+    output.ask(REQBUFS, |request| {
+        (request.count, request.type_, request.memory) =
+            (1, V4L2_BUF_TYPE_VIDEO_OUTPUT, V4L2_MEMORY_USERPTR);
+    })?;
+    output.ask(STREAMON, |kind| *kind = V4L2_BUF_TYPE_VIDEO_OUTPUT)?;
+    let period = Duration::from_secs(format.rate.1.into())
+        .checked_div(format.rate.0)
+        .context("the rate is 0")?;
+    let (mut memory, mut due) = (vec![0; format.frame_bytes as usize], Instant::now());
+    loop {
+        let bytes = frames
+            .next(&mut memory)
+            .with_context(|| format!("no more frames in the format '{}'", Code(format.code)));
+        // Frames that are late do not come in a burst.
+        due = (due + period).max(Instant::now());
+        if has_event(listener, Some(due))? {
+            return Ok(());
+        }
+        output.send(&memory, bytes?)?;
+    }
+}
+
+fn read_format(output: &Node) -> Result<FeedFormat> {
+    let format = output.format(V4L2_BUF_TYPE_VIDEO_OUTPUT)?.plain();
+    let parameters = output.ask(G_PARM, |parameters| {
+        parameters.type_ = V4L2_BUF_TYPE_VIDEO_OUTPUT
+    })?;
+    let interval = parameters.capture().timeperframe;
+    let usual_encoding = match format.colorspace {
+        V4L2_COLORSPACE_REC709 | V4L2_COLORSPACE_DCI_P3 => V4L2_YCBCR_ENC_709,
+        V4L2_COLORSPACE_BT2020 => V4L2_YCBCR_ENC_BT2020,
+        V4L2_COLORSPACE_SMPTE240M => V4L2_YCBCR_ENC_SMPTE240M,
+        _ => V4L2_YCBCR_ENC_601,
+    };
+    Ok(FeedFormat {
+        code: format.pixelformat,
+        width: format.width,
+        height: format.height,
+        rate: (interval.denominator, interval.numerator),
+        encoding: Some(format.encoding())
+            .filter(|&encoding| encoding != V4L2_YCBCR_ENC_DEFAULT)
+            .unwrap_or(usual_encoding),
+        is_full_range: match format.quantization {
+            V4L2_QUANTIZATION_DEFAULT => format.colorspace == V4L2_COLORSPACE_JPEG,
+            quantization => quantization == V4L2_QUANTIZATION_FULL_RANGE,
+        },
+        frame_bytes: format.sizeimage,
+    })
+}

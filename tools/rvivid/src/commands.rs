@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The subcommands. `cli` defines their options, and each has a module that carries it out.
+
+mod check;
+pub mod cli;
+mod clone;
+mod model;
+mod run;
+mod script;
+
+use crate::{console::FAILURE, guest};
+use anyhow::Result;
+use cli::{Action, Cli};
+use std::process;
+
+/// Does what the command line says. Returns the exit status.
+pub fn run() -> Result<u8> {
+    let action = match Cli::read() {
+        Ok(cli) => cli.action,
+        Err(error) => {
+            let _ = error.print();
+            return Ok(if error.use_stderr() { FAILURE } else { 0 });
+        }
+    };
+    match action {
+        Action::Run(options) => run::run(&options),
+        Action::Check(options) => check::run(&options),
+        Action::Script(options) => script::run(&options),
+        Action::Clone { source } => clone::run(&source),
+        Action::Model { camera, node } => model::run(&camera, node),
+        Action::Boot(options) => run::boot(&options),
+        Action::Document { directory } => cli::document(&directory).map(|()| 0),
+        Action::Guest if process::id() == 1 => guest::reap(),
+        Action::Guest => guest::serve().map(|()| 0),
+    }
+}

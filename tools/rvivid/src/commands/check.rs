@@ -1,0 +1,303 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `rvivid check`: one run on a healthy camera, and then one for each scenario.
+
+mod case;
+mod catalogue;
+mod html;
+mod junit;
+mod policy;
+
+use crate::{
+    camera::run::Plan,
+    commands::cli::CheckOptions,
+    console::{complain, list, print, seconds, FAILURE},
+    host::session::Session,
+    input::script_file,
+    protocol::watch::{Brief, Observation, Usage, Verdict},
+};
+use anyhow::{anyhow, bail, Context, Result};
+use case::Case;
+use catalogue::Scenario;
+use policy::{Grade, Policy};
+use std::{
+    env,
+    ffi::OsString,
+    fs,
+    io::{self, IsTerminal, Write},
+    os::unix::ffi::OsStrExt,
+    path::Path,
+    time::{Duration, Instant},
+};
+
+/// They choose scenarios or name reports, so the command that repeats one scenario leaves them out.
+const NOT_REPEATED: [&str; 4] = ["--only", "--junit", "--html", "--known-failures"];
+
+struct Examiner<'a> {
+    options: &'a CheckOptions,
+    plan: Plan,
+    session: Session<'a>,
+    policy: Policy,
+}
+
+pub fn run(options: &CheckOptions) -> Result<u8> {
+    let plan = Plan::new(&options.setting, true)?;
+    let all = catalogue::load(options, &plan)?;
+    let policy = Policy::new(options, &all)?;
+    let scenarios = catalogue::choose(all, &options.only)?;
+    if options.list {
+        return print(&String::from_iter(scenarios.iter().map(describe)));
+    }
+    // A bad path shows before the work, and no report of an earlier check stays.
+    [&options.junit, &options.html]
+        .into_iter()
+        .flatten()
+        .try_for_each(|path| save(path, ""))?;
+
+    let start = Instant::now();
+    let examiner = Examiner {
+        options,
+        plan,
+        session: Session::new(&options.setting)?,
+        policy,
+    };
+    let cases = examiner.examine(scenarios)?;
+    let (summary, command) = (summarize(&cases, start.elapsed()), quoted(&options.command));
+    if let Some(path) = &options.junit {
+        save(path, &junit::report(&command, &cases)?)?;
+    }
+    if let Some(path) = &options.html {
+        save(path, &html::report(&command, &summary, &cases))?;
+    }
+    complain(&summary);
+    let failures = cases.iter().filter(|case| case.grade == Grade::Failed);
+    Ok(failures
+        .map(|case| {
+            if case.verdict == Verdict::Untried {
+                FAILURE
+            } else {
+                1
+            }
+        })
+        .max()
+        .unwrap_or(0))
+}
+
+impl Examiner<'_> {
+    fn examine(&self, scenarios: Vec<Scenario>) -> Result<Vec<Case>> {
+        let usage = with_progress("a healthy camera", || self.get_acquainted())?;
+        let will_run = |scenario: &&Scenario| scenario.obstacle(&self.plan, &usage).is_none();
+        let count = scenarios.iter().filter(will_run).count();
+        let format = usage
+            .format
+            .as_ref()
+            .map_or_else(String::new, |format| format!(" of {format}"));
+        complain(&format!(
+            "the program takes frames{format} from a healthy camera; scenarios to run: {count}"
+        ));
+
+        let mut cases = Vec::<Case>::new();
+        for scenario in scenarios {
+            let place = 1 + cases
+                .iter()
+                .filter(|case| case.observation.is_some())
+                .count();
+            let case = with_progress(&format!("{place} of {count}: {}", scenario.name), || {
+                self.try_out(scenario, &usage)
+            })?;
+            if case.grade != Grade::LeftOut {
+                print(&case.text())?;
+            }
+            if case.grade == Grade::Passed && self.policy.expects_failure(&case.scenario.name) {
+                complain(&format!(
+                    "{} passes, and can be taken off the known failures",
+                    case.scenario.name
+                ));
+            }
+            cases.push(case);
+        }
+        let left_out = cases.iter().filter(|case| case.grade == Grade::LeftOut);
+        left_out.for_each(|case| {
+            complain(&format!(
+                "left out {}: {}",
+                case.scenario.name,
+                case.evidence.join("; ")
+            ))
+        });
+        Ok(cases)
+    }
+
+    fn get_acquainted(&self) -> Result<Usage> {
+        let brief = Brief {
+            later: String::new(),
+            patience: self.options.patience,
+            allowance: self.options.timeout,
+            healthy: None,
+            wants_pictures: false,
+        };
+        let Observation {
+            finding,
+            usage,
+            output,
+            ..
+        } = self.observe(self.plan.clone(), brief)?;
+        let advice = match finding.verdict {
+            Verdict::Recovers => return Ok(usage),
+            Verdict::Hangs => " (--patience lets it sleep for longer)",
+            Verdict::Spins => " (--timeout lets it work for longer)",
+            _ => "",
+        };
+        let headline = match (usage.frames, usage.calls.is_empty()) {
+            (0, true) => "the program did not open the camera, which is /dev/video0",
+            (0, false) => "the program took no frames from a healthy camera",
+            _ => "the program fails with a healthy camera",
+        };
+        bail!(list(
+            &format!("{headline}{advice}"),
+            &case::evidence(&finding, &output)
+        ))
+    }
+
+    fn try_out(&self, scenario: Scenario, usage: &Usage) -> Result<Case> {
+        let (start, obstacle) = (Instant::now(), scenario.obstacle(&self.plan, usage));
+        let (verdict, evidence, observation) = match obstacle.clone() {
+            Some(why) => (Verdict::Untried, vec![why], None),
+            None => {
+                let (opening, later) = scenario.parts();
+                let brief = Brief {
+                    later: script_file::text_of(&later),
+                    patience: self.options.patience,
+                    // Enough to start again, on a host that has become busier.
+                    allowance: 3 * usage.longest_wait,
+                    healthy: Some(usage.clone()),
+                    wants_pictures: self.options.html.is_some(),
+                };
+                let seen = self
+                    .observe(self.plan.with_script(&opening), brief)
+                    .with_context(|| scenario.name.clone())?;
+                (
+                    seen.finding.verdict,
+                    case::evidence(&seen.finding, &seen.output),
+                    Some(seen),
+                )
+            }
+        };
+        let grade = match obstacle {
+            Some(_) if !scenario.is_asked_for => Grade::LeftOut,
+            _ => self.policy.grade(&scenario.name, verdict),
+        };
+        let repeat = repeating(
+            env::args_os().collect(),
+            &self.options.command,
+            &scenario.name,
+        );
+        Ok(Case {
+            scenario,
+            grade,
+            verdict,
+            evidence,
+            observation,
+            repeat,
+            took: start.elapsed(),
+        })
+    }
+
+    fn observe(&self, plan: Plan, brief: Brief) -> Result<Observation> {
+        let observed = self.session.observe(&self.options.command, plan, brief)?;
+        observed.map_err(|outcome| anyhow!(outcome.complaints.join("\nrvivid: ")))
+    }
+}
+
+/// Shows a terminal what is going on. Elsewhere the verdicts do, as they come.
+fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
+    let show = |text: &str| {
+        io::stderr()
+            .is_terminal()
+            .then(|| write!(io::stderr(), "\r\x1b[K{text}"))
+    };
+    show(&format!("rvivid: {what} ..."));
+    let result = work();
+    show("");
+    result
+}
+
+fn describe(scenario: &Scenario) -> String {
+    let steps = script_file::text_of(&scenario.steps).replace('\n', "; ");
+    format!(
+        "{}: {}\n  {steps}\n",
+        scenario.name,
+        case::plain(scenario.summary.as_bytes())
+    )
+}
+
+fn summarize(cases: &[Case], took: Duration) -> String {
+    let kinds = [
+        (Grade::Passed, "passed"),
+        (Grade::Failed, "failed"),
+        (Grade::Known, "failed as known"),
+        (Grade::LeftOut, "left out"),
+    ];
+    let counted = kinds.map(|(grade, what)| {
+        (
+            cases.iter().filter(|case| case.grade == grade).count(),
+            what,
+        )
+    });
+    let shown = counted
+        .iter()
+        .enumerate()
+        .filter(|&(index, &(count, _))| index < 2 || count != 0);
+    let parts = Vec::from_iter(shown.map(|(_, (count, what))| format!("{count} {what}")));
+    format!("{}, in {}", parts.join(", "), seconds(took))
+}
+
+fn save(path: &Path, text: &str) -> Result<()> {
+    fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// As one line for a shell.
+fn quoted(words: &[OsString]) -> String {
+    let quote = |word: &OsString| match word
+        .to_str()
+        .filter(|word| !word.contains(char::is_control))
+    {
+        Some(word)
+            if !word.is_empty()
+                && word
+                    .chars()
+                    .all(|letter| letter.is_alphanumeric() || "-_./=,:+".contains(letter)) =>
+        {
+            word.into()
+        }
+        Some(word) => shlex::try_quote(word).unwrap_or_default().into_owned(),
+        None => format!("$'{}'", word.as_bytes().escape_ascii()),
+    };
+    Vec::from_iter(words.iter().map(quote)).join(" ")
+}
+
+/// Our own `arguments`, which end with `command`, changed to run one scenario.
+fn repeating(mut arguments: Vec<OsString>, command: &[OsString], name: &str) -> String {
+    arguments.truncate(arguments.len().saturating_sub(command.len()));
+    let (mut words, mut given) = (vec!["rvivid".into()], arguments.into_iter().skip(1));
+    while let Some(word) = given.next() {
+        let text = word.to_string_lossy();
+        match text.split_once('=') {
+            None if NOT_REPEATED.contains(&&*text) => _ = given.next(),
+            Some((option, _)) if NOT_REPEATED.contains(&option) => {}
+            _ => words.extend((word != "--").then_some(word)),
+        }
+    }
+    words.extend(["--only", name, "--"].map(OsString::from));
+    quoted(&[&words, command].concat())
+}
+
+#[test]
+fn the_command_that_repeats_keeps_all_that_matters() {
+    let words =
+        "/bin/rvivid check --html=a --camera hdmi --only x --patience=9 -- sh --junit it's a\nb";
+    let words = Vec::from_iter(words.split(' ').map(OsString::from));
+    assert_eq!(
+        repeating(words.clone(), &words[9..], "stall"),
+        r#"rvivid check --camera hdmi --patience=9 --only stall -- sh --junit "it's" $'a\nb'"#
+    );
+}

@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One scenario with its result, in words.
+
+use super::{catalogue::Scenario, policy::Grade};
+use crate::protocol::watch::{Finding, Observation, Verdict};
+use std::time::Duration;
+
+pub struct Case {
+    pub scenario: Scenario,
+    pub grade: Grade,
+    pub verdict: Verdict,
+    pub evidence: Vec<String>,
+    /// None if it was not run.
+    pub observation: Option<Observation>,
+    /// The command that repeats it.
+    pub repeat: String,
+    pub took: Duration,
+}
+
+/// Text that can do nothing to a terminal, and that XML allows.
+pub fn plain(bytes: &[u8]) -> String {
+    // The stripper would drop tabs.
+    let spaced = String::from_utf8_lossy(bytes).replace('\t', "    ");
+    let is_allowed = |letter: &char| {
+        *letter == '\n' || !(letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'))
+    };
+    strip_ansi_escapes::strip_str(spaced)
+        .chars()
+        .filter(is_allowed)
+        .collect()
+}
+
+/// The lines of the program's output, each with the time of its start.
+pub fn transcript(output: &[(Duration, Vec<u8>)]) -> Vec<(Duration, String)> {
+    let (mut lines, mut is_open) = (Vec::<(Duration, Vec<u8>)>::new(), false);
+    for (time, bytes) in output {
+        for part in bytes.split_inclusive(|byte| b"\r\n".contains(byte)) {
+            match lines.last_mut().filter(|_| is_open) {
+                Some((_, line)) => line.extend(part),
+                None => lines.push((*time, part.into())),
+            }
+            is_open = !part.ends_with(b"\r") && !part.ends_with(b"\n");
+        }
+    }
+    let lines = lines
+        .iter()
+        .map(|(time, line)| (*time, plain(line).trim_end().to_owned()));
+    lines.filter(|(_, line)| !line.is_empty()).collect()
+}
+
+/// The evidence of a finding, with the last words of a program that has not recovered.
+pub fn evidence(finding: &Finding, output: &[(Duration, Vec<u8>)]) -> Vec<String> {
+    let own = finding
+        .evidence
+        .iter()
+        .flat_map(|evidence| evidence.lines());
+    let mut lines = Vec::from_iter(own.map(|line| plain(line.as_bytes())));
+    if finding.verdict != Verdict::Recovers {
+        let mut said = Vec::from_iter(transcript(output).into_iter().map(|(_, line)| line));
+        said.retain(|line| !line.ends_with(" bytes left out]"));
+        said.dedup();
+        let last = &said[said.len().saturating_sub(2)..];
+        lines.extend(last.iter().map(|line| format!("it said: {line:.160}")));
+    }
+    lines
+}
+
+impl Case {
+    /// As it is printed.
+    pub fn text(&self) -> String {
+        let evidence = String::from_iter(self.evidence.iter().map(|line| format!("  | {line}\n")));
+        let known = if self.grade == Grade::Known {
+            "  | that is a known failure\n"
+        } else {
+            ""
+        };
+        format!(
+            "{}: {}\n{evidence}{known}  $ {}\n",
+            self.scenario.name, self.verdict, self.repeat
+        )
+    }
+
+    pub fn transcript(&self) -> Vec<(Duration, String)> {
+        self.observation
+            .as_ref()
+            .map_or_else(Vec::new, |observation| transcript(&observation.output))
+    }
+}
+
+#[test]
+fn output_becomes_plain_lines() {
+    let pieces: [&[u8]; 3] = [
+        b"one\r\n\x1b[31mt",
+        b"wo\x1b[0m\t\xc3",
+        b"\xa9\x07\0\rthree \xff",
+    ];
+    let output = Vec::from_iter((0..).map(Duration::from_secs).zip(pieces.map(Vec::from)));
+    let lines = Vec::from_iter(
+        transcript(&output)
+            .into_iter()
+            .map(|(time, line)| format!("{} {line}", time.as_secs())),
+    );
+    assert_eq!(lines, ["0 one", "0 two    é", "2 three \u{fffd}"]);
+}

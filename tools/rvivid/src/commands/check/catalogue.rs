@@ -1,0 +1,261 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The scenarios, and which of them suit a program and its camera.
+
+use crate::{
+    camera::run::Plan,
+    commands::cli::CheckOptions,
+    input::{
+        camera_file,
+        script_file::{self, Source},
+        spelling,
+    },
+    protocol::watch::Usage,
+};
+use anyhow::{bail, ensure, Context, Result};
+use script::{
+    call::Call,
+    fault::{Need, StreamKind},
+    language::{Command, Span, Step, When},
+};
+use std::path::{Path, PathBuf};
+
+macro_rules! built_in {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../../../../samples/checks/", $name, ".script")))),*]
+    };
+}
+
+const BUILT_IN: &[(&str, &str)] = built_in![
+    "replug",
+    "new-node",
+    "late-plug",
+    "busy",
+    "no-bandwidth",
+    "late-frame",
+    "stall",
+    "dead-stream",
+    "queue-error",
+    "io-error",
+    "signal-loss",
+    "new-size",
+    "no-frame-rate",
+    "control-error",
+    "control-change",
+    "low-rate",
+    "jitter",
+    "dropped-frames",
+    "bad-frames",
+    "short-frames",
+    "empty-frames",
+    "frozen-clock",
+    "backward-clock",
+    "mjpeg-no-huffman",
+    "mjpeg-stray-bytes",
+    "mjpeg-truncated"
+];
+
+pub struct Scenario {
+    pub name: String,
+    /// Its first comment.
+    pub summary: String,
+    pub steps: Vec<Step>,
+    /// Whether the user has named it or brought it, and so counts on it to run.
+    pub is_asked_for: bool,
+}
+
+impl Scenario {
+    fn new(name: &str, text: &str, steps: Vec<Step>, is_asked_for: bool) -> Self {
+        let mut comments = text.lines().map_while(|line| line.strip_prefix('#'));
+        let summary =
+            comments.find(|comment| !comment.contains("SPDX-") && !comment.trim().is_empty());
+        Self {
+            name: name.into(),
+            summary: summary.unwrap_or_default().trim().into(),
+            steps,
+            is_asked_for,
+        }
+    }
+
+    fn from_file(path: &Path, plan: &Plan) -> Result<Self> {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let is_plain = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
+        ensure!(
+            name.starts_with(char::is_alphanumeric) && name.chars().all(is_plain),
+            "{}: the name of a scenario has only letters, digits, '-', '_' and '.'",
+            path.display()
+        );
+        let source = [Source::File(path.into())];
+        let steps = script_file::load(&source, Some(plan.first_camera()?))?;
+        Ok(Self::new(&name, &source[0].read()?, steps, true))
+    }
+
+    /// The commands that are in force before the program starts, and those that count from when it is ready.
+    pub fn parts(&self) -> (Vec<Step>, Vec<Step>) {
+        let (mut opening, mut later, mut follows_opening) = (vec![], vec![], true);
+        for &step in &self.steps {
+            match step.when {
+                When::Now => opening.push(step),
+                When::AtFrame(frame) => later.push(Step {
+                    when: When::FromWrite(Span::Frames(frame)),
+                    ..step
+                }),
+                When::FromPrevious(span) if follows_opening => later.push(Step {
+                    when: When::FromWrite(span),
+                    ..step
+                }),
+                _ => later.push(step),
+            }
+            follows_opening = step.when == When::Now;
+        }
+        (opening, later)
+    }
+
+    /// Why it could not happen to a program with these usage, if that is so.
+    pub fn obstacle(&self, plan: &Plan, usage: &Usage) -> Option<String> {
+        self.steps
+            .iter()
+            .find_map(|step| obstacle(step.command, plan, usage))
+    }
+}
+
+fn obstacle(command: Command, plan: &Plan, usage: &Usage) -> Option<String> {
+    let format = usage.format.as_ref()?;
+    let makes = |named: Call| {
+        usage
+            .calls
+            .iter()
+            .flat_map(|made| Call::parse(made))
+            .any(|made| named.covers(made))
+    };
+    let why = match command {
+        Command::Signal { .. } if plan.first_camera().ok()?.first_signal().is_none() => {
+            "the camera has no HDMI input"
+        }
+        Command::Control(id, value) if !camera_file::can_set(plan.cameras.first()?, id, value) => {
+            "the camera lacks the control or its value"
+        }
+        Command::Fault(fault) => {
+            if let Some(call) = fault.call().filter(|&call| !makes(call)) {
+                return Some(format!("the program does not call {call}"));
+            }
+            let stream = StreamKind {
+                is_generated: !plan.is_fed,
+                is_jpeg: format.is_jpeg(),
+                has_lines: format.stride != 0,
+            };
+            match fault.unmet_need(stream)? {
+                Need::Generated => "the frames come from a feed",
+                Need::Jpeg => "the program does not capture MJPEG",
+                Need::Lines => "the frames have no lines",
+            }
+        }
+        Command::Plug
+        | Command::PlugAs(_)
+        | Command::Unplug
+        | Command::Signal { .. }
+        | Command::Off(_)
+        | Command::Rule(_)
+        | Command::Raise(..)
+        | Command::Control(..)
+        | Command::Clear => return None,
+    };
+    Some(why.into())
+}
+
+/// A file, or those in a directory apart from hidden ones and the backups of editors.
+fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
+    if !path.is_dir() {
+        return Ok(vec![path.into()]);
+    }
+    let mut files = vec![];
+    for entry in path
+        .read_dir()
+        .with_context(|| format!("cannot read {}", path.display()))?
+    {
+        let file = entry?.path();
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
+        if !name.starts_with('.') && !name.ends_with('~') && !file.is_dir() {
+            files.push(file);
+        }
+    }
+    ensure!(!files.is_empty(), "{} has no scenarios", path.display());
+    files.sort();
+    Ok(files)
+}
+
+/// All that there are. One of the user's takes the place of a built-in one with its name.
+pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
+    let mut all = vec![];
+    for (name, text) in BUILT_IN {
+        all.push(Scenario::new(
+            name,
+            text,
+            script_file::load(&[Source::Text(text.into())], None)?,
+            false,
+        ));
+    }
+    for path in &options.scenarios {
+        for file in files_at(path)? {
+            let own = Scenario::from_file(&file, plan)?;
+            match all.iter_mut().find(|other| other.name == own.name) {
+                Some(other) if other.is_asked_for => {
+                    bail!("two scenarios are named '{}'", own.name)
+                }
+                Some(other) => *other = own,
+                None => all.push(own),
+            }
+        }
+    }
+    Ok(all)
+}
+
+/// The name of the one that `word` means.
+pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
+    let names = || all.iter().map(|scenario| &*scenario.name);
+    let found = names()
+        .find(|name| *name == word)
+        .or_else(|| names().find(|name| name.eq_ignore_ascii_case(word)));
+    found.with_context(|| {
+        let advice = spelling::did_you_mean(spelling::nearest(word, names()));
+        format!("no scenario is named '{word}'; --list shows them{advice}")
+    })
+}
+
+/// Keeps those of `only`, unless that is empty.
+pub fn choose(mut all: Vec<Scenario>, only: &[String]) -> Result<Vec<Scenario>> {
+    let names = only
+        .iter()
+        .map(|word| find(&all, word).map(String::from))
+        .collect::<Result<Vec<_>>>()?;
+    if !names.is_empty() {
+        all.retain(|scenario| names.contains(&scenario.name));
+        all.iter_mut()
+            .for_each(|scenario| scenario.is_asked_for = true);
+    }
+    Ok(all)
+}
+
+#[test]
+fn what_waits_is_counted_from_when_the_program_is_ready() {
+    let text = "# Why.\nunplug; after 1s plug; after 3 drop; at 30 fail; late 1s; after 2 stall";
+    let scenario = Scenario::new(
+        "",
+        text,
+        script_file::load(&[Source::Text(text.into())], None).unwrap(),
+        true,
+    );
+    let (opening, later) = scenario.parts();
+    assert_eq!(scenario.summary, "Why.");
+    assert_eq!(script_file::text_of(&opening), "unplug\nlate 1s");
+    assert_eq!(
+        script_file::text_of(&later),
+        "at 1s plug\nafter 3 drop 1\nat +30 fail\nat +2 stall"
+    );
+}
+
+#[test]
+fn every_sample_is_built_in() {
+    let files = files_at("../../samples/checks".as_ref()).unwrap();
+    assert_eq!(files.len(), BUILT_IN.len());
+}

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The verdicts as JUnit XML.
+
+use super::{case::Case, policy::Grade};
+use crate::protocol::watch::Verdict;
+use anyhow::Result;
+use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
+
+pub fn report(command: &str, cases: &[Case]) -> Result<String> {
+    let mut suite = TestSuite::new(command);
+    suite.add_test_cases(cases.iter().map(test_case));
+    let mut report = Report::new("rvivid check");
+    report
+        .add_test_suite(suite)
+        .set_time(cases.iter().map(|case| case.took).sum());
+    Ok(report.to_string()?)
+}
+
+fn test_case(case: &Case) -> TestCase {
+    let first = case.evidence.first().map_or("", |line| line);
+    let (mut status, message) = match (case.grade, case.verdict) {
+        (Grade::Passed, _) => (TestCaseStatus::success(), String::new()),
+        (Grade::LeftOut, _) => (TestCaseStatus::skipped(), first.into()),
+        (Grade::Known, verdict) => (
+            TestCaseStatus::skipped(),
+            format!("{verdict}, which is a known failure"),
+        ),
+        (Grade::Failed, Verdict::Untried) => (
+            TestCaseStatus::non_success(NonSuccessKind::Error),
+            format!("untried: {first}"),
+        ),
+        (Grade::Failed, verdict) => (
+            TestCaseStatus::non_success(NonSuccessKind::Failure),
+            format!("{verdict}: {first}"),
+        ),
+    };
+    status.set_message(message).set_description(case.text());
+    let mut test = TestCase::new(&case.scenario.name, status);
+    test.set_classname("rvivid.check").set_time(case.took);
+    if case.observation.is_some() {
+        let output = case.transcript().into_iter().map(|(_, line)| line + "\n");
+        test.set_system_out(String::from_iter(output))
+            .set_system_err(case.text());
+    }
+    test
+}

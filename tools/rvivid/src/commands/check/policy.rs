@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Which verdicts pass.
+
+use super::catalogue::{self, Scenario};
+use crate::{
+    commands::cli::CheckOptions,
+    input::{script_file::Source, spelling},
+    protocol::watch::Verdict,
+};
+use anyhow::{anyhow, Context, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Grade {
+    Passed,
+    Failed,
+    /// It would fail, were it not listed.
+    Known,
+    /// The scenario does not suit, and nobody has asked for it.
+    LeftOut,
+}
+
+pub struct Policy {
+    requires_recovery: bool,
+    /// Each with its verdict, or none for any that has been earned.
+    known: Vec<(String, Option<Verdict>)>,
+}
+
+impl Policy {
+    pub fn new(options: &CheckOptions, all: &[Scenario]) -> Result<Self> {
+        let mut known = vec![];
+        if let Some(path) = &options.known_failures {
+            for (number, line) in (1..).zip(Source::File(path.clone()).read()?.lines()) {
+                known.extend(
+                    read_line(line, all)
+                        .map_err(|error| anyhow!("{}, line {number}: {error}", path.display()))?,
+                );
+            }
+        }
+        Ok(Self {
+            requires_recovery: options.require_recovery,
+            known,
+        })
+    }
+
+    pub fn grade(&self, name: &str, verdict: Verdict) -> Grade {
+        let is_meant = |listed: Option<Verdict>| {
+            listed.map_or(verdict != Verdict::Untried, |listed| listed == verdict)
+        };
+        match verdict {
+            _ if self.passes(verdict) => Grade::Passed,
+            _ if self.listed(name).any(is_meant) => Grade::Known,
+            _ => Grade::Failed,
+        }
+    }
+
+    /// Whether the scenario is listed with a verdict that would fail.
+    pub fn expects_failure(&self, name: &str) -> bool {
+        self.listed(name)
+            .any(|listed| !listed.is_some_and(|listed| self.passes(listed)))
+    }
+
+    fn passes(&self, verdict: Verdict) -> bool {
+        verdict == Verdict::Recovers || (verdict == Verdict::Exits && !self.requires_recovery)
+    }
+
+    fn listed<'a>(&'a self, name: &'a str) -> impl Iterator<Item = Option<Verdict>> + 'a {
+        self.known
+            .iter()
+            .filter(move |(known, _)| known == name)
+            .map(|&(_, verdict)| verdict)
+    }
+}
+
+/// The output of a check can serve as it is, so its lines of evidence are comments.
+fn read_line(line: &str, all: &[Scenario]) -> Result<Option<(String, Option<Verdict>)>> {
+    let line = line.split('#').next().unwrap_or_default().trim();
+    if line.is_empty() || line.starts_with(['|', '$']) {
+        return Ok(None);
+    }
+    let (name, word) = line.split_once([':', ' ', '\t']).unwrap_or((line, ""));
+    let word = word.trim_matches(|letter: char| letter == ':' || letter.is_whitespace());
+    let verdict = || {
+        let found = Verdict::NAMES
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(word));
+        let advice = spelling::did_you_mean(spelling::nearest(
+            word,
+            Verdict::NAMES.iter().map(|&(name, _)| name),
+        ));
+        found
+            .map(|&(_, verdict)| verdict)
+            .with_context(|| format!("'{word}' is no verdict{advice}"))
+    };
+    Ok(Some((
+        catalogue::find(all, name.trim())?.into(),
+        (!word.is_empty()).then(verdict).transpose()?,
+    )))
+}
+
+#[test]
+fn only_what_is_listed_is_excused() {
+    let scenario = |name: &str| Scenario {
+        name: name.into(),
+        summary: String::new(),
+        steps: vec![],
+        is_asked_for: false,
+    };
+    let all = [scenario("replug"), scenario("stall")];
+    let lines = [
+        "replug: hangs  # bug 7",
+        "  | it took no frame",
+        "  $ rvivid check",
+        "",
+        "Stall",
+    ];
+    let known = lines
+        .iter()
+        .filter_map(|line| read_line(line, &all).unwrap())
+        .collect();
+    let policy = Policy {
+        requires_recovery: true,
+        known,
+    };
+    for (name, verdict, grade) in [
+        ("replug", Verdict::Recovers, Grade::Passed),
+        ("replug", Verdict::Hangs, Grade::Known),
+        ("replug", Verdict::Crashes, Grade::Failed),
+        ("replug", Verdict::Exits, Grade::Failed),
+        ("stall", Verdict::Spins, Grade::Known),
+        ("stall", Verdict::Untried, Grade::Failed),
+    ] {
+        assert_eq!(policy.grade(name, verdict), grade, "{name}: {verdict}");
+    }
+    for (line, end) in [("replgu: hangs", "'replug'?"), ("replug: hang", "'hangs'?")] {
+        assert!(read_line(line, &all)
+            .unwrap_err()
+            .to_string()
+            .ends_with(end));
+    }
+}

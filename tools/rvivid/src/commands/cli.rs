@@ -1,0 +1,262 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The command line, and the manual pages and completions that are made from it.
+
+use crate::{
+    host::{machine::Size, session::Setting},
+    input::script_file::Source,
+    protocol::ports::Port,
+};
+use anyhow::Result;
+use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
+use clap_complete::Shell;
+use std::{
+    ffi::OsString,
+    fs,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+const STATUSES: &str = "\
+The exit status is that of COMMAND, or else:
+  124  it was still running at the timeout
+  125  a script was refused, one of its commands failed or had not happened when COMMAND
+       succeeded, the kernel reported a bug, or rvivid itself could not go on
+  126  it could not be run
+  127  it was not found";
+
+const VERDICTS: &str = "\
+Each scenario gets a verdict, of which the first two pass:
+  recovers  COMMAND takes frames again once the trouble is over
+  exits     it ends by itself
+  hangs     it lives on and takes no frames
+  spins     it burns a CPU, or repeats a failing call without pause
+  crashes   it, or a process that it has started, dies of a signal
+  leaks     it recovers, but holds more descriptors or buffers each time
+  untried   the scenario did not reach it
+
+The exit status is 0 if all pass, and 1 if one fails. It is 125 if one is untried, if COMMAND
+does not work with a healthy camera, or if rvivid itself could not go on.";
+
+/// Tests programs against a virtual V4L2 camera that loses its signal, drops frames and is unplugged
+#[derive(Parser)]
+#[command(name = "rvivid", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub action: Action,
+}
+
+#[derive(Subcommand)]
+pub enum Action {
+    /// Run a command in a virtual machine that has your files, and a camera as /dev/video0
+    #[command(after_help = STATUSES)]
+    Run(RunOptions),
+    /// Put a command through what cameras do wrong, and say how it copes
+    #[command(after_help = VERDICTS)]
+    Check(CheckOptions),
+    /// Steer the camera from inside a run
+    Script(ScriptOptions),
+    /// Make a camera file from the output of `v4l2-ctl --all --list-formats-ext`, or from a device
+    ///
+    /// The file goes to the standard output. What had to be assumed or left out goes to the error output.
+    Clone {
+        /// A text file, - for the standard input, a node such as /dev/video0, or webcam, hdmi or soc
+        #[arg(value_name = "REPORT", value_hint = ValueHint::FilePath)]
+        source: PathBuf,
+    },
+    /// Check a camera file, and print it as the `model` file in configfs takes it
+    Model {
+        /// A camera file, or the name of a camera
+        #[arg(value_name = "FILE", value_hint = ValueHint::FilePath)]
+        camera: PathBuf,
+        /// Which capture node, from 0, if the file has several
+        #[arg(long, value_name = "N")]
+        node: Option<usize>,
+    },
+    /// Run a command in an initramfs, for scripts/vm
+    #[command(hide = true)]
+    Boot(BootOptions),
+    /// Write the manual pages and completions
+    #[command(hide = true)]
+    Document { directory: PathBuf },
+    /// Be the first process of the virtual machine
+    #[command(hide = true)]
+    Guest,
+}
+
+#[derive(Args)]
+pub struct RunOptions {
+    #[command(flatten)]
+    pub setting: Setting,
+    /// Commands for the first camera, such as 'at 30 unplug; after 2s plug'
+    #[arg(long, value_name = "TEXT")]
+    script: Vec<OsString>,
+    /// A file of such commands
+    #[arg(long, value_name = "FILE")]
+    script_file: Vec<PathBuf>,
+    /// Both of those, in the order given.
+    #[arg(skip)]
+    pub scripts: Vec<Source>,
+    /// End COMMAND after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Let COMMAND succeed before all of the script has happened
+    #[arg(long)]
+    pub allow_waiting: bool,
+    /// Let the host reach a TCP server on the guest's 127.0.0.1
+    #[arg(long, value_name = "[HOST-PORT:]PORT")]
+    pub publish: Vec<Port>,
+    /// Use a new camera of the module that is loaded here, and no virtual machine; needs root
+    #[arg(long, conflicts_with_all = ["root", "share", "forward", "publish", "cpus"])]
+    pub local: bool,
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct CheckOptions {
+    #[command(flatten)]
+    pub setting: Setting,
+    /// Run only this scenario; repeat it for more
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub only: Vec<String>,
+    /// Add a script file, or all in a directory, as scenarios
+    #[arg(long, value_name = "FILE|DIR", value_hint = ValueHint::AnyPath)]
+    pub scenarios: Vec<PathBuf>,
+    /// Print the scenarios with their scripts, and run nothing
+    #[arg(long)]
+    pub list: bool,
+    /// Let only `recovers` pass
+    #[arg(long)]
+    pub require_recovery: bool,
+    /// Let the verdicts in FILE pass, which has lines such as 'replug: hangs'
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub known_failures: Option<PathBuf>,
+    /// How long COMMAND may sleep with no frame, once the trouble is over
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "7")]
+    pub patience: Duration,
+    /// How long it may work for its first frame from a healthy camera
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
+    pub timeout: Duration,
+    /// Write the verdicts as JUnit XML
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub junit: Option<PathBuf>,
+    /// Write a page with a timeline of each scenario
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub html: Option<PathBuf>,
+    /// The program and its arguments; it should capture until it is stopped
+    #[arg(required_unless_present = "list", trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct ScriptOptions {
+    /// The commands, such as 'unplug; after 2s plug'
+    #[arg(required_unless_present = "file")]
+    text: Vec<OsString>,
+    /// Read them from a file
+    #[arg(long, value_name = "FILE", conflicts_with = "text")]
+    file: Option<PathBuf>,
+    /// Return only when no command of the camera is waiting
+    #[arg(long)]
+    pub wait: bool,
+    /// Only check the commands, and print how they are understood; needs no camera
+    #[arg(long, conflicts_with = "wait")]
+    pub check: bool,
+    /// The camera's name or its directory in configfs; a run sets this
+    #[arg(long, value_name = "NAME", env = "RVIVID_CAMERA")]
+    pub camera: Option<PathBuf>,
+}
+
+impl ScriptOptions {
+    pub fn source(&self) -> Source {
+        self.file
+            .clone()
+            .map_or_else(|| Source::Text(self.text.join(" ".as_ref())), Source::File)
+    }
+}
+
+#[derive(Args)]
+pub struct BootOptions {
+    #[arg(long)]
+    pub kernel: PathBuf,
+    #[arg(long)]
+    pub initramfs: PathBuf,
+    #[arg(long)]
+    pub arm64: bool,
+    #[arg(long)]
+    pub icount: bool,
+    /// Mounted at /share; the host's root is at /host
+    #[arg(long)]
+    pub share: Option<PathBuf>,
+    /// Give the command a terminal, if there is one
+    #[arg(long)]
+    pub terminal: bool,
+    #[command(flatten)]
+    pub size: Size,
+    #[arg(required = true, trailing_var_arg = true)]
+    pub command: Vec<OsString>,
+}
+
+impl Cli {
+    pub fn read() -> Result<Self, clap::Error> {
+        let matches = Self::command().try_get_matches()?;
+        let mut cli = Self::from_arg_matches(&matches)?;
+        if let (Action::Run(run), Some((_, matches))) = (&mut cli.action, matches.subcommand()) {
+            run.scripts = scripts_in_order(run, matches);
+        }
+        Ok(cli)
+    }
+}
+
+fn scripts_in_order(run: &RunOptions, matches: &ArgMatches) -> Vec<Source> {
+    let places = |option| matches.indices_of(option).into_iter().flatten();
+    let texts = places("script").zip(run.script.iter().cloned().map(Source::Text));
+    let files = places("script_file").zip(run.script_file.iter().cloned().map(Source::File));
+    let mut scripts = Vec::from_iter(texts.chain(files));
+    scripts.sort_by_key(|&(place, _)| place);
+    scripts.into_iter().map(|(_, source)| source).collect()
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    let number = number.filter(|number| (0.001..1e9).contains(number));
+    number
+        .map(Duration::from_secs_f64)
+        .ok_or("expected a number of seconds above 0")
+}
+
+/// Fills `share`, as in `/usr/share`.
+pub fn document(share: &Path) -> Result<()> {
+    let create = |name: &str| -> Result<fs::File> {
+        let path = share.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(share))?;
+        Ok(fs::File::create(path)?)
+    };
+    let all = Cli::command();
+    let public = Vec::from_iter(
+        all.get_subcommands()
+            .filter(|action| !action.is_hide_set())
+            .cloned(),
+    );
+    let mut command = clap::Command::new("rvivid")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(all.get_about().cloned().unwrap_or_default());
+    command = command.subcommands(public).disable_help_subcommand(true);
+    command.build();
+
+    for page in [&command].into_iter().chain(command.get_subcommands()) {
+        let name = page.get_display_name().unwrap_or(page.get_name());
+        let man = clap_mangen::Man::new(page.clone()).title(name.to_uppercase());
+        man.render(&mut create(&format!("man/man1/{name}.1"))?)?;
+    }
+    for (shell, name) in [
+        (Shell::Bash, "bash-completion/completions/rvivid"),
+        (Shell::Zsh, "zsh/vendor-completions/_rvivid"),
+        (Shell::Fish, "fish/vendor_completions.d/rvivid.fish"),
+    ] {
+        clap_complete::generate(shell, &mut command, "rvivid", &mut create(name)?);
+    }
+    Ok(())
+}

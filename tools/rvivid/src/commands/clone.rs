@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `rvivid clone`: from a report or a device to a camera file.
+//!
+//! Both become [`facts::Facts`] about each node. Only [`settle`] fills the gaps, and says so.
+
+mod facts;
+mod file;
+mod live;
+mod notes;
+mod report;
+mod settle;
+
+use crate::{
+    console,
+    input::{
+        camera_file,
+        encoding::{self, Reading},
+    },
+};
+use anyhow::{ensure, Context, Result};
+use facts::Facts;
+use notes::Notes;
+use std::{
+    fs::{self, File},
+    io::{self, Read},
+    os::unix::fs::FileTypeExt,
+    path::Path,
+};
+
+/// Far more than any report, and little enough to read at once.
+const MAX_BYTES: u64 = 16 << 20;
+
+pub fn run(source: &Path) -> Result<u8> {
+    if let Some(file) = camera_file::named(source).filter(|_| !source.exists()) {
+        return console::print(file);
+    }
+    let mut notes = Notes::default();
+    let is_node = fs::metadata(source).is_ok_and(|found| found.file_type().is_char_device())
+        && !source.ends_with("stdin");
+    let nodes = match is_node {
+        true => live::read(source, &mut notes)?,
+        false => read_report(&read(source)?, &mut notes),
+    };
+    let file = to_file(nodes, &mut notes);
+    let notes = notes.lines();
+    // When nothing was understood, a list of every line would hide that.
+    if file.is_ok() || notes.len() <= 20 {
+        notes.iter().for_each(|line| console::complain(line));
+    }
+    console::print(&file?)
+}
+
+fn read(source: &Path) -> Result<Vec<u8>> {
+    let input: io::Result<Box<dyn Read>> = match source.as_os_str() == "-" {
+        true => Ok(Box::new(io::stdin())),
+        false => File::open(source).map(|file| Box::new(file) as _),
+    };
+    let mut bytes = vec![];
+    let read = input.and_then(|input| input.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    read.with_context(|| format!("cannot read {}", source.display()))?;
+    ensure!(
+        bytes.len() as u64 <= MAX_BYTES,
+        "a report has at most 16 MiB"
+    );
+    Ok(bytes)
+}
+
+fn read_report(bytes: &[u8], notes: &mut Notes) -> Vec<Facts> {
+    let (text, reading) = encoding::decode(bytes);
+    match reading {
+        Reading::Sure => {}
+        Reading::Guessed => notes.assumed(
+            0,
+            "that the report is in Windows-1252, as it is not Unicode",
+        ),
+        Reading::Damaged => notes.left_out(0, "some bytes that are not text"),
+    }
+    report::read(&text, notes)
+}
+
+fn to_file(nodes: Vec<Facts>, notes: &mut Notes) -> Result<String> {
+    let cameras = settle::cameras(nodes, notes);
+    ensure!(
+        !cameras.is_empty(),
+        "found no camera; a report is the output of: v4l2-ctl --all --list-formats-ext"
+    );
+    let file = file::write(&cameras);
+    camera_file::translate(&file)
+        .context("the camera is beyond what a file can hold; in the file, it would be")?;
+    Ok(file)
+}
+
+#[cfg(test)]
+mod tests;

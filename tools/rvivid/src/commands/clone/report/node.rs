@@ -1,0 +1,526 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Gathering the facts in the records about one node.
+
+use super::{numbers, record::Record};
+use crate::{
+    commands::clone::{
+        facts::{Control, Facts, Format, Mode, Timings},
+        notes::{quote, Notes},
+    },
+    input::standard_controls,
+};
+use camera_model::{Code, FORMAT_FLAGS};
+
+/// The part of v4l2-ctl's output that a line is in.
+#[derive(Clone, Copy, PartialEq)]
+enum Section {
+    Driver,
+    Media,
+    Inputs,
+    List,
+    MetadataList,
+    Present,
+    MetadataFormat,
+    Crop,
+    Parameters,
+    Timings,
+    Controls,
+    /// One that a camera file has no place for.
+    Ignored(&'static str),
+}
+
+const OTHER_FORMATS: Section = Section::Ignored("what is not about capturing video");
+
+struct Reader<'a> {
+    facts: Facts,
+    notes: &'a mut Notes,
+    section: Section,
+    line: usize,
+    /// Whether the next format begins a list, and the list that there was before that.
+    is_relisting: bool,
+    earlier: Vec<Format>,
+    /// The input or the menu that is being listed.
+    input: u32,
+    control: Option<usize>,
+    class: Option<String>,
+    has_mode: bool,
+    /// Whether this is the output of `--all`, which leaves out only what a node lacks.
+    has_priority: bool,
+}
+
+pub fn read(path: Option<String>, records: Vec<(Record, usize)>, notes: &mut Notes) -> Facts {
+    let mut reader = Reader {
+        facts: Facts {
+            line: records.first().map_or(0, |&(_, line)| line),
+            path,
+            ..Facts::default()
+        },
+        notes,
+        section: Section::Driver,
+        line: 0,
+        is_relisting: false,
+        earlier: vec![],
+        input: 0,
+        control: None,
+        class: None,
+        has_mode: false,
+        has_priority: false,
+    };
+    for (record, line) in records {
+        reader.line = line;
+        reader.take(record);
+    }
+    reader.keep_fuller_list();
+    reader.facts
+}
+
+/// The name and the flags in `Motion-JPEG, compressed`.
+fn name_and_flags(about: &str) -> (String, Vec<String>) {
+    let mut parts = Vec::from_iter(about.split(", "));
+    let is_flag =
+        |part: &&&str| FORMAT_FLAGS.iter().any(|(flag, _)| flag == *part) || part.starts_with("0x");
+    let flags = parts.split_off(parts.len() - parts.iter().rev().take_while(is_flag).count());
+    (
+        parts.join(", "),
+        flags.into_iter().map(String::from).collect(),
+    )
+}
+
+fn to_code(letters: &str) -> Option<Code> {
+    Code::parse(letters)
+        .ok()
+        .or(letters.is_empty().then_some(Code(0)))
+}
+
+/// The code and what is in brackets after it, in `'MJPG' (compressed)`.
+fn code_and_rest(value: &str) -> Option<(Code, &str)> {
+    let found = pattern!(r"^'(.{0,4}?(?:-BE)?)'(?: *\((.*)\))?").captures(value)?;
+    Some((
+        to_code(&found[1])?,
+        found.get(2).map_or("", |rest| rest.as_str()),
+    ))
+}
+
+impl Reader<'_> {
+    fn take(&mut self, record: Record) {
+        let line = self.line;
+        match (record, self.section) {
+            (Record::Command { asks_for_modes, .. }, _) => {
+                self.facts.has_asked_for_modes |= asks_for_modes;
+                self.section = Section::Driver;
+            }
+            (Record::Node(_), _) => {}
+            (Record::Heading(heading), _) => self.enter(&heading),
+            (Record::Field(key, value), _) => {
+                if self.field(&key, &value).is_none() {
+                    self.skip(&format!("{key}: {value}"));
+                }
+            }
+            (Record::Class(name), _) => {
+                (self.section, self.class, self.control) = (Section::Controls, Some(name), None)
+            }
+            (Record::Control(control, left), _) => self.control(*control, &left),
+            (Record::Item(index, name), Section::Controls) if self.control.is_some() => {
+                self.item(index, name)
+            }
+            (Record::Format { code, .. }, Section::MetadataList) => self.metadata(to_code(&code)),
+            (
+                Record::Format { .. } | Record::Sizes(_) | Record::Rates(_),
+                OTHER_FORMATS | Section::MetadataList,
+            ) => self.skip(""),
+            (Record::Format { index, code, about }, _) => {
+                self.section = Section::List;
+                self.is_relisting |= index == "0";
+                match to_code(&code) {
+                    Some(code) => self.format(code, &about.unwrap_or_default()),
+                    None => self.skip(&code),
+                }
+            }
+            (Record::Sizes(sizes), _) => {
+                if self.listed().is_none() {
+                    self.notes.assumed(
+                        line,
+                        "that these sizes are of YUYV, as their format is missing",
+                    );
+                    self.format(Code(u32::from_le_bytes(*b"YUYV")), "");
+                }
+                self.section = Section::List;
+                self.mode(Mode {
+                    line,
+                    sizes,
+                    rates: vec![],
+                });
+            }
+            (Record::Rates(rates), _) => match self
+                .has_mode
+                .then(|| self.listed()?.modes.last_mut())
+                .flatten()
+            {
+                Some(mode) => mode.rates.push(rates),
+                None => self.notes.left_out(line, "rates whose size is missing"),
+            },
+            (Record::Item(index, name), _) => self.skip(&format!("{index}: {name}")),
+            (Record::Unknown(text), _) => self.unknown(&text),
+        }
+    }
+
+    fn skip(&mut self, text: &str) {
+        match self.section {
+            Section::Ignored(what) => self.notes.left_out(self.line, what),
+            Section::Media => self.notes.left_out(self.line, "the media controller"),
+            Section::MetadataList => self
+                .notes
+                .left_out(self.line, "all but the first format of metadata"),
+            _ => self.notes.left_out(
+                self.line,
+                format_args!("what is not understood: {}", quote(text)),
+            ),
+        }
+    }
+
+    fn unknown(&mut self, text: &str) {
+        // The names of the capabilities repeat their number.
+        let capability = pattern!(concat!(
+            r"^((Video|VBI|Sliced VBI|Metadata|SDR|RDS) (Capture|Output|Overlay|Output Overlay|Memory-to-Memory)( Multiplanar)?",
+            r"|Tuner|Audio|Radio|Modulator|Touch Device|HW Frequency Seek|Read/Write|Async I/O|Streaming|I/O MC|Extended Pix Format|Device Capabilities)$"
+        ));
+        // What belongs to a size or a menu that is lost must not go to the one before.
+        self.has_mode &= !text.starts_with("Size");
+        self.control.take_if(|_| text.contains("0x"));
+        if self.section != Section::Driver || !capability.is_match(text) {
+            self.skip(text);
+        }
+    }
+
+    fn enter(&mut self, heading: &str) {
+        self.section = match heading.strip_suffix(" Multiplanar").unwrap_or(heading) {
+            "Driver Info" => Section::Driver,
+            "Media Driver Info" | "Interface Info" | "Entity Info" => Section::Media,
+            "VIDIOC_ENUMINPUT" => Section::Inputs,
+            "VIDIOC_ENUM_FMT" | "VIDIOC_ENUM_FRAMESIZES" | "VIDIOC_ENUM_FRAMEINTERVALS" => {
+                Section::List
+            }
+            "Format Video Capture" => Section::Present,
+            "Format Metadata Capture" => Section::MetadataFormat,
+            "Crop Capability Video Capture" => Section::Crop,
+            "Streaming Parameters Video Capture" => Section::Parameters,
+            "DV timings" => Section::Timings,
+            "DV timings capabilities" => Section::Ignored("the range of DV timings"),
+            _ => OTHER_FORMATS,
+        };
+        let facts = &mut self.facts;
+        match self.section {
+            Section::Present => {
+                facts.is_multiplanar = Some(heading.ends_with("Multiplanar"));
+                if self.has_priority && facts.input.is_none() {
+                    facts.lacks.push("enuminput");
+                }
+            }
+            Section::Inputs => facts.has_all_inputs = true,
+            Section::Parameters => facts.has_parameters = Some(true),
+            Section::Timings => {
+                facts.timings = Some(Timings {
+                    line: self.line,
+                    ..Timings::default()
+                })
+            }
+            Section::Media | Section::Ignored(_) => self.skip(heading),
+            _ => {}
+        }
+    }
+
+    /// Returns none if it is not understood.
+    fn field(&mut self, key: &str, value: &str) -> Option<()> {
+        let (facts, line) = (&mut self.facts, self.line);
+        let said = Some((value.to_string(), line));
+        match (key, self.section) {
+            ("Serial", Section::Media) => {
+                facts.serial_number = Some(value.into());
+                return None;
+            }
+            ("Priority", _) => (self.has_priority, self.section) = (true, Section::Driver),
+            ("Video input", _) => {
+                let found = pattern!(r"^(\d+)(?: +\((.*): [^:]*\))?").captures(value)?;
+                let index = *facts.input.insert(found[1].parse().ok()?);
+                facts
+                    .inputs
+                    .extend(found.get(2).map(|name| (index, name.as_str().into())));
+                self.section = Section::Driver;
+            }
+            _ if key.starts_with("Tuner ") || key.starts_with("Frequency") => {
+                self.section = Section::Ignored("the tuner");
+                return None;
+            }
+            ("Video Standard", _) => {
+                self.section = Section::Ignored("the analogue video standard");
+                return None;
+            }
+            (
+                "Selection" | "Selection Video Capture" | "Selection Video Capture Multiplanar",
+                _,
+            ) => self.selection(value)?,
+            ("Selection Video Output", _) => self
+                .notes
+                .left_out(line, "what is not about capturing video"),
+            // The type that follows says what kind of list it is.
+            ("Index", _) => {
+                (self.section, self.is_relisting) =
+                    (Section::List, self.is_relisting || value == "0")
+            }
+            ("Type", Section::Media | Section::Ignored("the tuner")) => return None,
+            ("Type", Section::Inputs) => {}
+            ("Type", _) => self.list_type(value),
+            (_, Section::Media | Section::Ignored(_)) => return None,
+            ("Driver name", _) => facts.driver = said,
+            ("Card type", _) => facts.card = said,
+            ("Bus info", _) => facts.bus_info = said,
+            ("Driver version", _) => facts.version = said,
+            ("Device Caps", _) => {
+                facts.device_caps = Some((
+                    numbers::first(value).filter(|_: &u32| value.len() >= 10)?,
+                    line,
+                ))
+            }
+            ("Capabilities", Section::Driver) => {
+                facts.capabilities =
+                    Some(numbers::first(value).filter(|_: &u32| value.len() >= 10)?)
+            }
+            ("Width/Height", _) => {
+                let (width, height) = value.split_once('/')?;
+                facts.present.bytes = None;
+                facts.present.size = Some((numbers::size(width, height)?, line));
+                self.section = Section::Present;
+            }
+            (_, Section::Present) => self.present(key, value)?,
+            ("Pixel Format" | "Sample Format", Section::MetadataList | Section::MetadataFormat) => {
+                self.metadata(Some(code_and_rest(value)?.0))
+            }
+            ("Pixel Format", _) => {
+                let (code, flags) = code_and_rest(value)?;
+                self.section = Section::List;
+                self.format(code, flags);
+            }
+            ("Name", Section::List) => self.listed()?.name = value.into(),
+            ("Name" | "Buffer Size", Section::MetadataList | Section::MetadataFormat) => {}
+            ("Input", Section::Inputs) => self.input = numbers::first(value)?,
+            ("Name", Section::Inputs) => _ = facts.inputs.insert(self.input, value.into()),
+            ("Audioset" | "Tuner" | "Standard" | "Status" | "Capabilities", Section::Inputs) => {
+                self.notes.left_out(line, "all about an input but its name");
+            }
+            ("Bounds", Section::Crop) => self.selection(&format!("crop_bounds, {value}"))?,
+            ("Default", Section::Crop) => {}
+            ("Pixel Aspect", Section::Crop) if value != "1/1" => {
+                self.notes.left_out(line, "the pixel aspect")
+            }
+            ("Capabilities", Section::Parameters) => {
+                facts.can_set_rate = value.contains("timeperframe")
+            }
+            ("Frames per second", _) => facts.rate = Some(numbers::fraction(value)?),
+            ("Pixel Aspect", Section::Crop)
+            | ("Read buffers" | "Capture mode", Section::Parameters) => {}
+            (_, Section::Timings) => self.timings(key, value)?,
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn list_type(&mut self, kind: &str) {
+        self.section = match kind {
+            "Video Capture" | "Video Capture Multiplanar" => {
+                self.facts.is_multiplanar = Some(kind.ends_with("Multiplanar"));
+                self.facts.formats.get_or_insert_default();
+                Section::List
+            }
+            "Metadata Capture" => Section::MetadataList,
+            _ => OTHER_FORMATS,
+        };
+    }
+
+    fn metadata(&mut self, code: Option<Code>) {
+        if self.facts.metadata.is_some_and(|first| Some(first) != code) {
+            self.skip("");
+        }
+        self.facts.metadata = self.facts.metadata.or(code);
+    }
+
+    fn present(&mut self, key: &str, value: &str) -> Option<()> {
+        let (present, line) = (&mut self.facts.present, self.line);
+        let key = match key {
+            "Field" => "field",
+            "Colorspace" => "colorspace",
+            "Transfer Function" => "xfer_func",
+            "YCbCr/HSV Encoding" | "YCbCr Encoding" => "ycbcr_enc",
+            "Quantization" => "quantization",
+            "Pixel Format" => {
+                let (code, name) = code_and_rest(value)?;
+                (present.code, present.name) = (Some((code, line)), name.into());
+                return Some(());
+            }
+            "Bytes per Line" => {
+                present
+                    .bytes_per_line
+                    .get_or_insert((numbers::first(value)?, line));
+                return Some(());
+            }
+            "Size Image" => {
+                let (sum, _) = present.bytes.get_or_insert((0, line));
+                *sum += u64::from(numbers::first::<u32>(value)?);
+                return Some(());
+            }
+            "Number of planes" => return Some(()),
+            _ => {
+                return (key.starts_with("Plane ") || (key == "Flags" && value.is_empty()))
+                    .then_some(())
+            }
+        };
+        present.look.retain(|&(other, ..)| other != key);
+        present.look.push((key, value.into(), line));
+        Some(())
+    }
+
+    fn selection(&mut self, value: &str) -> Option<()> {
+        let found = pattern!(r"^(\w+), Left (-?\d+), Top (-?\d+), Width (\d+), Height (\d+)")
+            .captures(value)?;
+        match &found[1] {
+            "crop" => self.facts.has_crop = true,
+            "crop_default" => {}
+            "crop_bounds" => {
+                self.facts.crop_bounds = Some(numbers::rectangle(
+                    &found[2], &found[3], &found[4], &found[5],
+                )?)
+            }
+            _ => self
+                .notes
+                .left_out(self.line, "selections other than cropping"),
+        }
+        Some(())
+    }
+
+    fn timings(&mut self, key: &str, value: &str) -> Option<()> {
+        let timings = self.facts.timings.as_mut()?;
+        match key {
+            "Active width" => timings.size.width = numbers::first(value)?,
+            "Active height" => timings.size.height = numbers::first(value)?,
+            "Frame format" => timings.is_interlaced = value == "interlaced",
+            "Pixelclock" => {
+                timings.rate = pattern!(r"\(([\d.]+) ").captures(value)?[1].parse().ok()
+            }
+            _ => self
+                .notes
+                .left_out(self.line, "the details of the DV timings"),
+        }
+        Some(())
+    }
+
+    /// The format that is being listed.
+    fn listed(&mut self) -> Option<&mut Format> {
+        self.facts.formats.as_mut()?.last_mut()
+    }
+
+    fn format(&mut self, code: Code, about: &str) {
+        let (name, flags) = name_and_flags(about);
+        let format = Format {
+            line: self.line,
+            code,
+            name,
+            flags,
+            modes: vec![],
+        };
+        if std::mem::take(&mut self.is_relisting) {
+            self.keep_fuller_list();
+            self.earlier = self.facts.formats.take().unwrap_or_default();
+        }
+        self.facts.formats.get_or_insert_default().push(format);
+    }
+
+    fn mode(&mut self, mode: Mode) {
+        self.has_mode = self
+            .listed()
+            .map(|format| format.modes.push(mode))
+            .is_some();
+    }
+
+    /// A report may list the formats twice, with and without their sizes.
+    fn keep_fuller_list(&mut self) {
+        let Some(formats) = &mut self.facts.formats else {
+            return;
+        };
+        let fullness = |list: &[Format]| {
+            list.iter()
+                .map(|format| 1 + format.modes.len())
+                .sum::<usize>()
+        };
+        let mut other = std::mem::take(&mut self.earlier);
+        if fullness(&other) > fullness(formats) {
+            std::mem::swap(formats, &mut other);
+        }
+        if let Some(first) = other.first() {
+            self.notes.left_out(
+                first.line,
+                "this list of formats, as another is at least as full",
+            );
+        }
+    }
+
+    fn control(&mut self, mut control: Control, left: &str) {
+        (control.line, self.section) = (self.line, Section::Controls);
+        if !left.is_empty() {
+            self.notes.left_out(
+                self.line,
+                format_args!("what is not understood: {}", quote(left)),
+            );
+        }
+        let facts = &mut self.facts;
+        if self.has_priority && facts.present.code.is_some() {
+            facts.has_parameters.get_or_insert(false);
+        }
+        if let (Some(name), Some(id)) = (
+            self.class.take(),
+            control.id.filter(|&id| !standard_controls::has_class(id)),
+        ) {
+            let id = Some((id & 0x0fff_0000) | 1);
+            let class = Control {
+                line: self.line,
+                id,
+                name,
+                kind: "class".into(),
+                ..Control::default()
+            };
+            facts.controls.retain(|other| other.id != id);
+            facts.controls.push(class);
+        }
+        // `--all` and `--list-ctrls-menus` may both list it.
+        let earlier = facts
+            .controls
+            .iter()
+            .rposition(|other| (other.id, &other.name) == (control.id, &control.name));
+        let place = earlier.unwrap_or(facts.controls.len());
+        match facts.controls.get_mut(place) {
+            Some(earlier) if control.value.is_none() && earlier.value.is_some() => {}
+            Some(earlier) => {
+                *earlier = Control {
+                    items: std::mem::take(&mut earlier.items),
+                    ..control
+                }
+            }
+            None => facts.controls.push(control),
+        }
+        self.control = Some(place).filter(|&place| facts.controls[place].kind.ends_with("menu"));
+    }
+
+    fn item(&mut self, index: u32, name: String) {
+        if let Some(control) = self
+            .control
+            .and_then(|place| self.facts.controls.get_mut(place))
+        {
+            // An integer menu has `5 (0x5)`.
+            let name = if control.kind == "intmenu" {
+                name.split(' ').next().unwrap_or_default().into()
+            } else {
+                name
+            };
+            control.items.insert(index, name);
+        }
+    }
+}

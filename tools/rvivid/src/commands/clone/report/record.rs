@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What one line of v4l2-ctl says.
+
+use super::{control, numbers};
+use crate::commands::clone::facts::Control;
+use camera_model::{Choice, Rate, Size};
+use regex_lite::Regex;
+
+pub enum Record {
+    /// A call of v4l2-ctl, and whether it asks for sizes.
+    Command {
+        path: Option<String>,
+        asks_for_modes: bool,
+    },
+    /// A line that only names a node.
+    Node(String),
+    /// Such as `Driver Info`, or `VIDIOC_ENUM_FMT`.
+    Heading(String),
+    Field(String, String),
+    /// In a list, as `[0]: 'MJPG' (Motion-JPEG, compressed)`.
+    Format {
+        index: String,
+        code: String,
+        about: Option<String>,
+    },
+    Sizes(Choice<Size>),
+    Rates(Choice<Rate>),
+    /// With whatever followed that was not understood.
+    Control(Box<Control>, String),
+    Item(u32, String),
+    Class(String),
+    Unknown(String),
+}
+
+/// Finds where the more telling records begin, even within a line.
+pub fn starts() -> &'static Regex {
+    pattern!(concat!(
+        r"\b((Media )?Driver Info|(Interface|Entity) Info|Driver (name|version)|Card type|Bus info|Capabilities|Device Caps",
+        r"|Priority|Video input|ioctl|Index|Type|Pixel Format|Name|Size|Interval|Width/Height",
+        r"|(Format|Streaming Parameters|Crop Capability|Selection) (Video|Metadata) Capture( Multiplanar)?) *:",
+        r"|\[\d+\]: *'",
+        r"|\b[a-z0-9_]+ +(0x[0-9a-f]{8} +\(\w+\)|\((int|int64|bool|menu|intmenu|button|str|bitmask)\)) *:",
+    ))
+}
+
+impl Record {
+    /// Returns none for a line that says nothing.
+    pub fn parse(line: &str) -> Option<Self> {
+        // Rules, fences and bare prompts.
+        if pattern!(r"^([-=*~_`#+.|$\x22 ]*|(```|~~~)?(text|console|bash|sh|shell)|\S.{0,60}[$#%]|VIDIOC_\w+: ok)$").is_match(line) && !starts().is_match(line) {
+            return None;
+        }
+        let parsers = [
+            Self::of_list,
+            Self::of_control,
+            Self::of_command,
+            Self::of_text,
+        ];
+        Some(
+            parsers
+                .iter()
+                .find_map(|parser| parser(line))
+                .unwrap_or(Self::Unknown(line.into())),
+        )
+    }
+
+    fn of_list(line: &str) -> Option<Self> {
+        if let Some(found) =
+            pattern!(r"^\[(\d+)\]: *'(.{0,4}?(?:-BE)?)'(?: *\((.*)\)| *\(.*)?$").captures(line)
+        {
+            let about = found
+                .get(3)
+                .map(|about| about.as_str())
+                .filter(|about| about.matches('(').count() <= about.matches(')').count());
+            return Some(Self::Format {
+                index: found[1].into(),
+                code: found[2].into(),
+                about: about.map(String::from),
+            });
+        }
+        let found = pattern!(r"^(Size|Interval) *: *(.*)").captures(line)?;
+        let record = match &found[1] {
+            "Size" => numbers::sizes(&found[2]).map(Self::Sizes),
+            _ => numbers::rates(&found[2]).map(Self::Rates),
+        };
+        record.or(Some(Self::Unknown(line.into())))
+    }
+
+    fn of_control(line: &str) -> Option<Self> {
+        let item = || {
+            let found = pattern!(r"^(\d+): *(.*)").captures(line)?;
+            Some(Self::Item(found[1].parse().ok()?, found[2].into()))
+        };
+        control::parse(line)
+            .map(|(control, left)| Self::Control(control.into(), left))
+            .or_else(item)
+    }
+
+    fn of_command(line: &str) -> Option<Self> {
+        if let Some(found) =
+            pattern!(r"^(?:[#=*\- ]*(?i:device)?:? *)(/dev/video\d+)[:=*\- ]*$").captures(line)
+        {
+            return Some(Self::Node(found[1].into()));
+        }
+        let options = pattern!(r"\bv4l2-ctl( +-.*)")
+            .captures(line)?
+            .get(1)?
+            .as_str();
+        let path =
+            match pattern!(r#" (?:-[a-zA-Z]*d *|--device[= ]+)["']?([^ "']+)"#).captures(options) {
+                // A variable of the shell stands for several nodes.
+                Some(found) if found[1].contains(['$', '{', '*']) => None,
+                Some(found) if found[1].parse::<u32>().is_ok() => {
+                    Some(format!("/dev/video{}", &found[1]))
+                }
+                Some(found) => Some(found[1].into()),
+                None => Some("/dev/video0".into()),
+            };
+        Some(Self::Command {
+            path,
+            asks_for_modes: options.contains("--list-formats-ext"),
+        })
+    }
+
+    fn of_text(line: &str) -> Option<Self> {
+        if let Some(found) = pattern!(r"^ioctl *: *(VIDIOC_\w+)$").captures(line) {
+            return Some(Self::Heading(found[1].into()));
+        }
+        let heading = pattern!(
+            r"^((?:Media )?Driver Info|(?:Interface|Entity) Info|DV timings[a-z ]*|(?:Format|Streaming Parameters|Crop Capability) [A-Z][\w ]*?)(?: \(.*\))?:$"
+        );
+        if let Some(found) = heading.captures(line) {
+            return Some(Self::Heading(found[1].into()));
+        }
+        if let Some(found) = pattern!(r"^([A-Za-z][\w /-]{0,40}?) *[:=](?: +(.*))?$").captures(line)
+        {
+            let key = Vec::from_iter(found[1].split_whitespace()).join(" ");
+            return Some(Self::Field(
+                key,
+                found.get(2).map_or("", |value| value.as_str()).into(),
+            ));
+        }
+        pattern!(r"^[A-Z][\w -]{0,21} Controls$")
+            .is_match(line)
+            .then(|| Self::Class(line.into()))
+    }
+
+    /// Whether nothing of it is missing.
+    pub fn is_whole(&self) -> bool {
+        !matches!(self, Self::Unknown(_) | Self::Format { about: None, .. })
+    }
+
+    /// Whether it only says what follows.
+    pub fn is_heading(&self) -> bool {
+        matches!(self, Self::Heading(_)) || matches!(self, Self::Field(key, _) if key == "Type")
+    }
+
+    pub fn begins_list(&self) -> bool {
+        match self {
+            Self::Format { index, .. } => index == "0",
+            Self::Field(key, index) => key == "Index" && index == "0",
+            _ => false,
+        }
+    }
+
+    /// The code of the format that it names.
+    pub fn code(&self) -> Option<&str> {
+        match self {
+            Self::Format { code, .. } => Some(code),
+            Self::Field(key, value) if key == "Pixel Format" => value.split('\'').nth(1),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! `rvivid run --local`: on a camera of the module that this machine has loaded.
+
+use crate::{
+    camera::{
+        run::{self, Outcome, Plan, Run},
+        Camera, CONFIGFS,
+    },
+    commands::cli::RunOptions,
+    console::{self, FAILURE},
+    host::clip::Clip,
+    input::camera_file::ModelText,
+};
+use anyhow::{ensure, Context, Result};
+use nix::{
+    sys::signal::{kill, Signal},
+    unistd::Pid,
+};
+use signal_hook::{consts::*, iterator::Signals};
+use std::{
+    fs,
+    io::{self, IsTerminal},
+    os::unix::process::CommandExt,
+    path::Path,
+    process::{self, Command},
+    thread,
+};
+
+/// A camera that is removed when this is dropped.
+struct Temporary(Camera);
+
+impl Temporary {
+    fn plug(index: usize, model: &ModelText) -> Result<Self> {
+        ensure!(
+            Path::new(CONFIGFS).is_dir(),
+            "--local needs the module, and {CONFIGFS} is missing; try: sudo modprobe rvivid"
+        );
+        let camera = Camera::named(format!("run-{}-{index}", process::id()));
+        fs::create_dir(&camera.directory)
+            .with_context(|| format!("cannot make a camera in {CONFIGFS}, which takes root"))?;
+        let this = Self(camera);
+        this.0.plug_as(model)?;
+        Ok(this)
+    }
+}
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        if let Err(error) = fs::remove_dir(&self.0.directory) {
+            console::complain(&format!(
+                "cannot remove {}: {error}",
+                self.0.directory.display()
+            ));
+        }
+    }
+}
+
+/// The taint flags for a bad page, an oops, a warning and a soft lockup.
+fn bug_taints() -> Option<u64> {
+    let flags: u64 = fs::read_to_string("/proc/sys/kernel/tainted")
+        .ok()?
+        .trim()
+        .parse()
+        .ok()?;
+    Some(flags & ((1 << 5) | (1 << 7) | (1 << 9) | (1 << 14)))
+}
+
+pub fn run(options: &RunOptions) -> Result<u8> {
+    let plan = Plan::of_run(options)?;
+    let clip = options
+        .setting
+        .feed
+        .as_deref()
+        .map(Clip::check)
+        .transpose()?;
+    // From here on we must live to remove the camera.
+    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
+    let taints_before = bug_taints();
+    let failures = tempfile::NamedTempFile::new()?;
+    let temporary = plan
+        .cameras
+        .iter()
+        .enumerate()
+        .map(|(index, model)| Temporary::plug(index, model));
+    let temporary = temporary.collect::<Result<Vec<_>>>()?;
+    let cameras = temporary.iter().map(|camera| camera.0.clone()).collect();
+    let run = Run::begin(
+        cameras,
+        &plan,
+        failures.path().into(),
+        clip.map(Clip::into_player),
+    )?;
+
+    let mut command = Command::new(&options.command[0]);
+    run.introduce(command.args(&options.command[1..]));
+    // A group of its own can be ended as a whole, but could not read the terminal.
+    let has_own_group = !io::stdin().is_terminal();
+    if has_own_group {
+        command.process_group(0);
+    }
+    let child = match command.spawn() {
+        Ok(child) => child,
+        Err(error) => return Ok(Outcome::of_failed_start(&options.command[0], &error).report()),
+    };
+    let target = Pid::from_raw(child.id() as i32 * if has_own_group { -1 } else { 1 });
+    thread::spawn(move || {
+        // The terminal sends its own signals to the whole group.
+        let unseen = signals
+            .forever()
+            .filter(|signal| has_own_group || ![SIGINT, SIGQUIT].contains(signal));
+        unseen.for_each(|signal| _ = kill(target, Signal::try_from(signal).ok()));
+    });
+
+    let mut outcome = run.judge(run::wait(child, target, options.timeout))?;
+    drop(temporary);
+    if bug_taints() != taints_before {
+        outcome.status = FAILURE;
+        outcome
+            .complaints
+            .push("the kernel reported a bug; see dmesg".into());
+    }
+    Ok(outcome.report())
+}

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What the command prints, and its own exit statuses.
+
+use anyhow::{Context, Result};
+use std::{
+    io::{self, Write},
+    time::Duration,
+};
+
+/// The exit status for all that is not the program's own doing.
+pub const FAILURE: u8 = 125;
+/// The exit status for a program that was still running at its timeout.
+pub const TIMED_OUT: u8 = 124;
+const MOST_LISTED: usize = 10;
+
+/// Writes a command's whole output, and returns its status.
+pub fn print(text: &str) -> Result<u8> {
+    let mut output = io::stdout().lock();
+    let written = output
+        .write_all(text.as_bytes())
+        .and_then(|()| output.flush());
+    written.context("cannot write the output").map(|()| 0)
+}
+
+/// Writes a message to the error output. Unlike `eprintln!`, this survives a reader that has gone.
+pub fn complain(message: &str) {
+    let _ = writeln!(io::stderr(), "rvivid: {message}");
+}
+
+/// A headline, with the first few of `lines` indented below it.
+pub fn list(headline: &str, lines: &[String]) -> String {
+    let listed = String::from_iter(
+        lines
+            .iter()
+            .take(MOST_LISTED)
+            .map(|line| format!("\n  {line}")),
+    );
+    match lines.len().saturating_sub(MOST_LISTED) {
+        0 => format!("{headline}:{listed}"),
+        more => format!("{headline}:{listed}\n  and {more} more"),
+    }
+}
+
+/// A length of time for a message, such as `1.5 s`.
+pub fn seconds(time: Duration) -> String {
+    format!("{:.1} s", time.as_secs_f32())
+}

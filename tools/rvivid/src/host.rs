@@ -1,0 +1,9 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The host's side of a run: it gets a virtual machine, gives it an order, and stands in for the program.
+
+pub mod clip;
+pub mod machine;
+pub mod relay;
+pub mod session;
+pub mod terminal;

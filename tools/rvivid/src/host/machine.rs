@@ -1,0 +1,111 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The virtual machine: getting one that is ready for an order, and telling how it has ended.
+
+mod process;
+mod qemu;
+mod saved;
+
+pub use process::Machine;
+pub use saved::resume;
+
+use crate::console;
+use anyhow::{ensure, Context, Result};
+use clap::Args;
+use qemu::{Accelerator, Memory};
+use std::{env, path::PathBuf};
+
+#[derive(Args, Clone, Hash)]
+pub struct Size {
+    /// The CPUs of the virtual machine
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..))]
+    pub cpus: u8,
+    /// Its memory, in M or G
+    #[arg(long, value_name = "SIZE", env = "RVIVID_MEMORY", default_value = "3G", value_parser = megabytes)]
+    pub memory: u32,
+}
+
+fn megabytes(text: &str) -> Result<u32, &'static str> {
+    let (number, unit) = match text.strip_suffix(['G', 'g']) {
+        Some(number) => (number, 1024.0),
+        None => (text.trim_end_matches(['M', 'm']), 1.0),
+    };
+    let size = number
+        .parse::<f64>()
+        .ok()
+        .map(|number| (number * unit) as u32);
+    size.filter(|&size| size >= 256)
+        .ok_or("expected 256M or more, such as 3G")
+}
+
+/// What a machine is made of.
+pub struct Config {
+    pub kernel: PathBuf,
+    pub initramfs: PathBuf,
+    pub is_arm64: bool,
+    pub counts_instructions: bool,
+    pub size: Size,
+}
+
+impl Config {
+    /// With the kernel that is installed beside this program.
+    pub fn installed(size: Size) -> Result<Self> {
+        let program = env::current_exe().context("cannot find my own file")?;
+        let prefix = program
+            .ancestors()
+            .nth(2)
+            .context("cannot find my own directory")?;
+        let [kernel, initramfs] =
+            ["vmlinuz", "initramfs"].map(|name| prefix.join("lib/rvivid").join(name));
+        ensure!(
+            kernel.exists() && initramfs.exists(),
+            "{} is missing; the command must stay in its archive's directory, or be linked to",
+            kernel.display()
+        );
+        Ok(Self {
+            kernel,
+            initramfs,
+            is_arm64: false,
+            counts_instructions: false,
+            size,
+        })
+    }
+}
+
+/// The host's directories that the guest can mount.
+#[derive(Default)]
+pub struct Exports {
+    /// Read-only.
+    pub root: PathBuf,
+    pub shares: Vec<PathBuf>,
+}
+
+/// Boots a machine from the start.
+pub fn boot(config: &Config, exports: &Exports) -> Result<Machine> {
+    boot_with(config, exports, &Memory::Anonymous).map(|(machine, _)| machine)
+}
+
+/// Also returns the accelerator that has worked.
+fn boot_with(
+    config: &Config,
+    exports: &Exports,
+    memory: &Memory<'_>,
+) -> Result<(Machine, Accelerator)> {
+    let attempt = |accelerator| {
+        let mut machine = Machine::start(config, exports, accelerator, memory)?;
+        machine
+            .wait_until_ready(accelerator)
+            .map(|()| (machine, accelerator))
+    };
+    // A /dev/kvm that opens may still refuse a guest, or never run it.
+    if Accelerator::best(config) == Accelerator::Kvm {
+        match attempt(Accelerator::Kvm) {
+            Ok(booted) => return Ok(booted),
+            Err(error) => console::complain(&format!(
+                "going on without KVM: {}",
+                format!("{error:#}").lines().next().unwrap_or_default()
+            )),
+        }
+    }
+    attempt(Accelerator::Tcg)
+}

@@ -1,0 +1,218 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A running QEMU, its monitor and the guest's console.
+
+use super::{
+    qemu::{self, Accelerator, Memory},
+    Config, Exports,
+};
+use crate::{
+    protocol::{link::Link, Message},
+    sys,
+};
+use anyhow::{anyhow, bail, Context, Result};
+use regex_lite::Regex;
+use serde_json::{json, Value};
+use std::{
+    fs,
+    io::{BufRead, BufReader, Read, Write},
+    os::{
+        fd::{AsRawFd, OwnedFd},
+        unix::{net::UnixStream, process::CommandExt},
+    },
+    path::PathBuf,
+    process::{Child, Stdio},
+    sync::{mpsc, Arc},
+    thread::{self, JoinHandle},
+    time::Duration,
+};
+
+/// How the kernel's reports of a bug begin, after the time.
+const BUG_REPORT: &str = concat!(
+    r"\[ *\d+\.\d+\](\[ *[CT]\d+\])? ",
+    r"(watchdog: BUG|BUG:|kernel BUG|WARNING|Oops|UBSAN|ODEBUG|Kernel panic|Internal error|rust_kernel: panicked",
+    r"|(rcu: )?INFO: (task|rcu|possible|trying)|general protection fault|driver bug:)",
+);
+
+/// QEMU is killed when this is dropped.
+pub struct Machine {
+    pub link: Arc<Link>,
+    qemu: Child,
+    monitor: BufReader<UnixStream>,
+    /// Each gives all that was written there, once QEMU has ended.
+    console: Option<JoinHandle<String>>,
+    errors: Option<JoinHandle<String>>,
+    /// The saved machine that this is a copy of, until it has shown that it works.
+    pub(super) unproven: Option<PathBuf>,
+}
+
+fn collect(mut source: impl Read + Send + 'static) -> JoinHandle<String> {
+    thread::spawn(move || {
+        let mut bytes = vec![];
+        let _ = source.read_to_end(&mut bytes);
+        String::from_utf8_lossy(&bytes).replace('\r', "")
+    })
+}
+
+impl Machine {
+    pub(super) fn start(
+        config: &Config,
+        exports: &Exports,
+        accelerator: Accelerator,
+        memory: &Memory<'_>,
+    ) -> Result<Self> {
+        let mut command = qemu::command(config, exports, accelerator, memory)?;
+        // With no names in the file system, runs cannot meet, and leave nothing behind.
+        let [console, link, monitor] = [
+            UnixStream::pair()?,
+            UnixStream::pair()?,
+            UnixStream::pair()?,
+        ];
+        let descriptors = [&console, &link, &monitor].map(|(_, theirs)| theirs.as_raw_fd());
+        for (name, descriptor) in ["console", "link", "monitor"].iter().zip(descriptors) {
+            command.args(["-chardev", &format!("socket,id={name},fd={descriptor}")]);
+        }
+        sys::tie_to_us(&mut command, descriptors.into());
+        // In a group of its own, it is spared the Ctrl-C that is meant for the command.
+        command
+            .process_group(0)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped());
+        let mut qemu = command
+            .spawn()
+            .with_context(|| format!("cannot start {}", command.get_program().to_string_lossy()))?;
+        Ok(Self {
+            link: Link::new(OwnedFd::from(link.0).into())?,
+            monitor: BufReader::new(monitor.0),
+            console: Some(collect(console.0)),
+            errors: qemu.stderr.take().map(collect),
+            qemu,
+            unproven: None,
+        })
+    }
+
+    pub(super) fn wait_until_ready(&mut self, accelerator: Accelerator) -> Result<()> {
+        let patience = Duration::from_secs(if accelerator == Accelerator::Kvm {
+            30
+        } else {
+            600
+        });
+        let (link, (report, first)) = (self.link.clone(), mpsc::channel());
+        thread::spawn(move || report.send(link.receive()));
+        match first.recv_timeout(patience) {
+            Ok(Some(Message::Ready)) => Ok(()),
+            Ok(_) => Err(anyhow!(self.post_mortem())),
+            Err(_) => bail!(
+                "the guest has not booted in {patience:?}\n{}",
+                last_lines(&self.stop().0)
+            ),
+        }
+    }
+
+    /// Gives QEMU's monitor a command, and returns its answer.
+    pub(super) fn ask(&mut self, command: &str, arguments: Value) -> Result<Value> {
+        self.monitor
+            .get_ref()
+            .set_read_timeout(Some(Duration::from_secs(120)))?;
+        let request = json!({"execute": command, "arguments": arguments});
+        self.monitor
+            .get_mut()
+            .write_all(format!("{request}\n").as_bytes())?;
+        for line in (&mut self.monitor).lines() {
+            let mut reply: Value = serde_json::from_str(&line?)?;
+            if let Some(error) = reply.get("error") {
+                bail!("QEMU: {command}: {}", error["desc"]);
+            }
+            if let Some(answer) = reply.get_mut("return") {
+                return Ok(answer.take());
+            }
+        }
+        bail!("QEMU has ended")
+    }
+
+    /// The guest has answered.
+    pub fn confirm(&mut self) {
+        self.unproven = None;
+    }
+
+    /// Returns the report of a kernel bug, if the console or the guest's `log` has one.
+    pub fn stop_and_find_bug(&mut self, log: &str) -> Option<String> {
+        find_bug(&self.stop().0).or_else(|| find_bug(log))
+    }
+
+    /// Why the machine has ended by itself.
+    pub fn post_mortem(&mut self) -> String {
+        // It may still be writing its last words.
+        let ended = (0..200).find_map(|_| {
+            thread::sleep(Duration::from_millis(10));
+            self.qemu.try_wait().ok().flatten()
+        });
+        let (console, errors) = self.stop();
+        match (find_bug(&console), ended) {
+            (Some(report), _) => report,
+            (None, Some(status)) if !status.success() => {
+                format!("QEMU has failed ({status}): {}", errors.trim_end())
+            }
+            (None, _) => format!(
+                "the guest did not finish; its log follows\n{}",
+                last_lines(&console)
+            ),
+        }
+    }
+
+    /// Returns the console and QEMU's error output.
+    fn stop(&mut self) -> (String, String) {
+        let _ = self.qemu.kill();
+        let _ = self.qemu.wait();
+        let text = |collector: &mut Option<JoinHandle<String>>| {
+            collector
+                .take()
+                .and_then(|thread| thread.join().ok())
+                .unwrap_or_default()
+        };
+        (text(&mut self.console), text(&mut self.errors))
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        self.stop();
+        if let Some(saved) = &self.unproven {
+            // Then the next run makes it again.
+            let _ = fs::remove_dir_all(saved);
+        }
+    }
+}
+
+fn find_bug(log: &str) -> Option<String> {
+    let (pattern, lines) = (Regex::new(BUG_REPORT).ok()?, Vec::from_iter(log.lines()));
+    let first = lines.iter().position(|line| pattern.is_match(line))?;
+    let report = &lines[first.saturating_sub(5)..lines.len().min(first + 100)];
+    Some(format!(
+        "the guest kernel reported a bug; its log follows\n{}",
+        report.join("\n")
+    ))
+}
+
+fn last_lines(log: &str) -> String {
+    let lines = Vec::from_iter(log.lines());
+    lines[lines.len().saturating_sub(40)..].join("\n")
+}
+
+#[test]
+fn reports_of_bugs_are_told_from_other_messages() {
+    for line in [
+        "[ 1.0] BUG: KASAN: slab-use-after-free",
+        "[ 1.0][  T9] WARNING: CPU: 0",
+        "[ 1.0] rcu: INFO: rcu_preempt",
+    ] {
+        assert!(find_bug(&format!("fine\n{line}\n")).is_some_and(|report| report.ends_with(line)));
+    }
+    assert_eq!(
+        find_bug(
+            "[ 1.0] traps: viewer[9] general protection fault\n[ 2.0] rvivid: cam0: 'WARNING'"
+        ),
+        None
+    );
+}

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The command line of QEMU.
+
+use super::{Config, Exports};
+use crate::protocol::{share_tag, ROOT_TAG};
+use anyhow::{Context, Result};
+use nix::unistd::{access, AccessFlags};
+use std::{
+    env,
+    ffi::OsString,
+    fs,
+    os::unix::ffi::{OsStrExt, OsStringExt},
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+/// A saved machine has its devices for good. Shares come in these lots, so that most runs fit one.
+const SHARES_IN_A_LOT: usize = 4;
+
+#[derive(Clone, Copy, PartialEq, Hash)]
+pub enum Accelerator {
+    Kvm,
+    Tcg,
+}
+
+impl Accelerator {
+    /// The one to try first.
+    pub fn best(config: &Config) -> Self {
+        let has_extensions = || {
+            let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+            cpus.split_whitespace()
+                .any(|flag| flag == "vmx" || flag == "svm")
+        };
+        let is_wanted = match env::var("RVIVID_KVM").as_deref() {
+            Ok("0") => false,
+            Ok("1") => true,
+            _ => {
+                access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK).is_ok()
+                    && has_extensions()
+            }
+        };
+        if is_wanted && !config.is_arm64 && !config.counts_instructions {
+            Self::Kvm
+        } else {
+            Self::Tcg
+        }
+    }
+}
+
+pub enum Memory<'a> {
+    Anonymous,
+    /// In the file `memory` of this directory, which is to be saved.
+    Saving(&'a Path),
+    /// A private copy of that file, made page by page as the guest writes.
+    Resuming(&'a Path),
+}
+
+pub fn program(config: &Config) -> Result<PathBuf> {
+    let name = if config.is_arm64 {
+        "qemu-system-aarch64"
+    } else {
+        "qemu-system-x86_64"
+    };
+    let on_path = || {
+        env::split_paths(&env::var_os("PATH")?)
+            .map(|directory| directory.join(name))
+            .find(|path| path.is_file())
+    };
+    let found = env::var_os("RVIVID_QEMU_PROGRAM")
+        .map(PathBuf::from)
+        .or_else(on_path);
+    let found = found.with_context(|| {
+        format!("{name} is not on the PATH; on Debian and Ubuntu it is in qemu-system-x86")
+    })?;
+    Ok(std::path::absolute(found)?)
+}
+
+pub fn share_places(exports: &Exports) -> usize {
+    exports
+        .shares
+        .len()
+        .max(1)
+        .next_multiple_of(SHARES_IN_A_LOT)
+}
+
+/// `console`, `link` and `monitor` are character devices that the caller adds.
+pub fn command(
+    config: &Config,
+    exports: &Exports,
+    accelerator: Accelerator,
+    memory: &Memory<'_>,
+) -> Result<Command> {
+    let mut qemu = Command::new(program(config)?);
+    let mut options = String::from("loglevel=5 panic=-1 oops=panic mitigations=off");
+    if config.is_arm64 {
+        qemu.args(["-machine", "virt", "-cpu", "cortex-a57"]);
+        options += " console=ttyAMA0";
+    } else {
+        options += " console=ttyS0 tsc=reliable no_timer_check";
+        match accelerator {
+            Accelerator::Kvm => qemu.args(["-accel", "kvm", "-cpu", "max"]),
+            // Counts stay comparable only on one model of CPU.
+            Accelerator::Tcg if config.counts_instructions => &mut qemu,
+            // No program needs these, and they make emulation slow.
+            Accelerator::Tcg => qemu.args([
+                "-accel",
+                "tcg",
+                "-cpu",
+                "max,la57=off,smap=off,smep=off,pku=off,erms=off,fsrm=off",
+            ]),
+        };
+    }
+    if config.counts_instructions {
+        // One guest nanosecond is one instruction, and idle time is skipped.
+        qemu.args(["-icount", "shift=0,sleep=off", "-smp", "1"]);
+    } else {
+        qemu.args(["-smp", &config.size.cpus.to_string()]);
+        // While one emulated CPU sizes PCI regions, QEMU 10 may send another's access to the wrong
+        // device, and abort or lose an interrupt. So the guest starts the others after that.
+        options += " maxcpus=1";
+    }
+
+    let size = format!("{}M", config.size.memory);
+    qemu.args([
+        "-m",
+        &size,
+        "-nodefaults",
+        "-no-user-config",
+        "-display",
+        "none",
+        "-nic",
+        "none",
+        "-no-reboot",
+    ]);
+    if let Memory::Saving(directory) | Memory::Resuming(directory) = memory {
+        let is_saving = matches!(memory, Memory::Saving(_));
+        let backend = format!(
+            "memory-backend-file,id=ram,size={size},mem-path=memory,share={}",
+            if is_saving { "on" } else { "off" }
+        );
+        qemu.current_dir(directory)
+            .args(["-object", &backend, "-machine", "memory-backend=ram"]);
+        qemu.args(
+            (!is_saving)
+                .then_some(["-incoming", "defer"])
+                .into_iter()
+                .flatten(),
+        );
+    }
+    let appended = env::var("RVIVID_APPEND").unwrap_or_default();
+    qemu.arg("-kernel")
+        .arg(&config.kernel)
+        .arg("-initrd")
+        .arg(&config.initramfs);
+    qemu.args(["-append", &format!("{options} {appended} -- guest")]);
+    qemu.args([
+        "-serial",
+        "chardev:console",
+        "-mon",
+        "chardev=monitor,mode=control",
+    ]);
+    qemu.args([
+        "-device",
+        "virtio-serial-pci,max_ports=2",
+        "-device",
+        "virtserialport,chardev=link",
+    ]);
+
+    export(&mut qemu, ROOT_TAG, &exports.root, false);
+    for place in 0..share_places(exports) {
+        // A spare place shows no more than the root does.
+        let share = exports.shares.get(place);
+        export(
+            &mut qemu,
+            &share_tag(place),
+            share.unwrap_or(&exports.root),
+            share.is_some(),
+        );
+    }
+    qemu.args(
+        env::var("RVIVID_QEMU")
+            .unwrap_or_default()
+            .split_whitespace(),
+    );
+    Ok(qemu)
+}
+
+fn export(qemu: &mut Command, tag: &str, path: &Path, is_writable: bool) {
+    let access = if is_writable { "" } else { "readonly=on," };
+    let mut backend =
+        format!("local,id={tag},security_model=none,multidevs=remap,{access}path=").into_bytes();
+    for &byte in path.as_os_str().as_bytes() {
+        // Only a doubled comma does not end the option.
+        backend.extend(std::iter::repeat_n(byte, 1 + usize::from(byte == b',')));
+    }
+    qemu.arg("-fsdev").arg(OsString::from_vec(backend));
+    qemu.args([
+        "-device",
+        &format!("virtio-9p-pci,fsdev={tag},mount_tag={tag}"),
+    ]);
+}

@@ -1,0 +1,283 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Passing streams, signals and connections between the host and a running command.
+
+use crate::{
+    camera::run::{Outcome, GRACE},
+    console::{self, FAILURE, TIMED_OUT},
+    host::{
+        clip::Clip,
+        machine::Machine,
+        terminal::{Raw, Stdio},
+    },
+    protocol::{
+        ports::{self, Listeners},
+        watch::Observation,
+        *,
+    },
+    sys,
+};
+use anyhow::Result;
+use signal_hook::{consts::*, iterator::Signals};
+use std::{
+    io,
+    sync::mpsc::{self, Receiver, Sender},
+    thread,
+    time::{Duration, Instant, SystemTime},
+};
+
+/// How long a guest may take over what should be a matter of moments.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+enum Event {
+    Guest(Message),
+    GuestGone,
+    OutputEnded(io::Result<()>),
+    Signal(i32),
+}
+
+/// What the host has for a command.
+pub struct Ends {
+    pub stdio: Stdio,
+    pub published: Listeners,
+    pub clip: Option<Clip>,
+    /// Whether our signals are meant for the command.
+    pub passes_signals: bool,
+}
+
+pub fn relay(
+    mut machine: Machine,
+    mut order: Order,
+    ends: Ends,
+) -> Result<(Outcome, Option<Observation>)> {
+    let Ends {
+        stdio,
+        published,
+        clip,
+        passes_signals,
+    } = ends;
+    let (report, events) = mpsc::channel();
+    if passes_signals {
+        watch_signals(report.clone())?;
+    }
+    let raw = order.streams.is_raw.then(Raw::enter).transpose()?;
+    let outputs = receive_output(&machine, &order.streams, &stdio, &report)?;
+    watch_guest(&machine, &order, report);
+
+    let timeout = order.timeout;
+    order.since_epoch = SystemTime::UNIX_EPOCH.elapsed()?;
+    machine.link.send(Message::Order(Box::new(order)));
+    let mut relay = Relay {
+        machine: &mut machine,
+        stdio,
+        published: Some(published),
+        clip,
+        timeout,
+        limit: None,
+        interrupts: 0,
+        ending: None,
+        observation: None,
+    };
+    let ending = relay.run(&events, outputs)?;
+    let observation = relay.observation.take();
+    drop(raw);
+
+    let outcome = match ending {
+        Ending::Finished(outcome, kernel_log) => match machine.stop_and_find_bug(&kernel_log) {
+            Some(report) => Outcome {
+                status: FAILURE,
+                complaints: [outcome.complaints, vec![report]].concat(),
+            },
+            None => outcome,
+        },
+        Ending::Abandoned(outcome) => machine
+            .stop_and_find_bug("")
+            .map_or(outcome, |report| Outcome::new(FAILURE, report)),
+        Ending::Died => Outcome::new(FAILURE, machine.post_mortem()),
+    };
+    Ok((outcome, observation))
+}
+
+enum Ending {
+    /// With the end of the kernel's log.
+    Finished(Outcome, String),
+    /// We have given up waiting for the guest.
+    Abandoned(Outcome),
+    Died,
+}
+
+struct Relay<'a> {
+    machine: &'a mut Machine,
+    stdio: Stdio,
+    published: Option<Listeners>,
+    clip: Option<Clip>,
+    timeout: Option<Duration>,
+    /// When to give up on the guest, and what to say then.
+    limit: Option<(Instant, Outcome)>,
+    interrupts: u32,
+    ending: Option<Ending>,
+    observation: Option<Observation>,
+}
+
+impl Relay<'_> {
+    /// Runs until the command has ended, and its `outputs` have been passed on.
+    fn run(&mut self, events: &Receiver<Event>, mut outputs: usize) -> Result<Ending> {
+        self.give_up_after(
+            PATIENCE,
+            Outcome::new(FAILURE, "the guest does not answer".into()),
+        );
+        let mut lost_output = None;
+        while self.ending.is_none() || outputs != 0 {
+            let left = self.limit.as_ref().map_or(Duration::MAX, |(time, _)| {
+                time.saturating_duration_since(Instant::now())
+            });
+            match events.recv_timeout(left) {
+                Ok(Event::Guest(message)) => self.hear(message)?,
+                Ok(Event::GuestGone) => self.ending = self.ending.take().or(Some(Ending::Died)),
+                Ok(Event::OutputEnded(result)) => {
+                    outputs -= 1;
+                    // A reader that has gone is the command's business.
+                    lost_output = result
+                        .err()
+                        .filter(|error| error.kind() != io::ErrorKind::BrokenPipe)
+                        .or(lost_output);
+                }
+                Ok(Event::Signal(signal)) => self.pass_on(signal),
+                Err(_) => {
+                    return Ok(self
+                        .limit
+                        .take()
+                        .map_or(Ending::Died, |(_, outcome)| Ending::Abandoned(outcome)))
+                }
+            }
+        }
+        if let (Some(error), Some(Ending::Finished(outcome, _))) = (lost_output, &mut self.ending) {
+            outcome.status = FAILURE;
+            outcome
+                .complaints
+                .push(format!("cannot write the output: {error}"));
+        }
+        Ok(self.ending.take().unwrap_or(Ending::Died))
+    }
+
+    fn hear(&mut self, message: Message) -> Result<()> {
+        let link = self.machine.link.clone();
+        match message {
+            Message::Play(channel, format) => {
+                match self.clip.as_ref().map(|clip| clip.play(&format)) {
+                    Some(Ok(frames)) => link.send_from(channel, frames),
+                    Some(Err(error)) => {
+                        console::complain(&format!("{error:#}"));
+                        link.refuse(channel);
+                    }
+                    None => link.refuse(channel),
+                }
+            }
+            Message::Accepted => {
+                self.machine.confirm();
+                self.limit.take_if(|(_, outcome)| outcome.status == FAILURE);
+                // The guest keeps the time itself, unless it has hung.
+                if let Some(timeout) = self.timeout {
+                    let complaint =
+                        format!("timed out after {timeout:?}, and the guest does not answer");
+                    self.give_up_after(timeout + PATIENCE, Outcome::new(TIMED_OUT, complaint));
+                }
+                if self.stdio.is_in_background() {
+                    link.send_from(STDIN, io::empty());
+                } else {
+                    link.send_from(STDIN, self.stdio.0[0].try_clone()?);
+                }
+                if let Some(published) = self.published.take() {
+                    published.serve(&link, FIRST_PUBLISHED);
+                }
+            }
+            Message::Observed(observation) => self.observation = Some(*observation),
+            Message::Finished {
+                outcome,
+                kernel_log,
+            } => {
+                // Whoever reads the output may take any time.
+                self.limit = None;
+                self.ending = Some(Ending::Finished(outcome, kernel_log));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn pass_on(&mut self, signal: i32) {
+        if signal == SIGWINCH {
+            let size = self.stdio.0.iter().find_map(sys::window_size);
+            return self
+                .machine
+                .link
+                .send(Message::Resize(size.unwrap_or_default()));
+        }
+        self.machine.link.send(Message::Signal(signal));
+        self.interrupts += 1;
+        // A program may go on after Ctrl-C, but not for ever after being told to end.
+        let killed = Outcome::bare(128 + signal as u8);
+        if self.ending.is_some() || self.interrupts > 2 {
+            self.give_up_after(Duration::ZERO, killed);
+        } else if signal != SIGINT {
+            self.give_up_after(GRACE, killed);
+        }
+    }
+
+    fn give_up_after(&mut self, time: Duration, outcome: Outcome) {
+        let time = Instant::now() + time;
+        if self
+            .limit
+            .as_ref()
+            .is_none_or(|&(earlier, _)| time < earlier)
+        {
+            self.limit = Some((time, outcome));
+        }
+    }
+}
+
+fn watch_signals(report: Sender<Event>) -> Result<()> {
+    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH])?;
+    thread::spawn(move || {
+        signals
+            .forever()
+            .try_for_each(|signal| report.send(Event::Signal(signal)))
+    });
+    Ok(())
+}
+
+fn watch_guest(machine: &Machine, order: &Order, report: Sender<Event>) {
+    let (link, forwarded) = (machine.link.clone(), order.forwarded.clone());
+    thread::spawn(move || {
+        while let Some(message) = link.receive() {
+            match message {
+                // Its data follows at once, so this cannot wait for the other thread.
+                Message::Connect(channel, port)
+                    if forwarded.iter().any(|allowed| allowed.far == port) =>
+                {
+                    ports::connect(&link, channel, port)
+                }
+                message => _ = report.send(Event::Guest(message)),
+            }
+        }
+        report.send(Event::GuestGone)
+    });
+}
+
+/// Returns how many outputs will report their end.
+fn receive_output(
+    machine: &Machine,
+    streams: &Streams,
+    stdio: &Stdio,
+    report: &Sender<Event>,
+) -> Result<usize> {
+    let outputs = streams.outputs();
+    for &(channel, descriptor) in &outputs {
+        let report = report.clone();
+        let sink = stdio.0[descriptor].try_clone()?;
+        machine.link.receive_into(channel, sink, move |_, result| {
+            _ = report.send(Event::OutputEnded(result))
+        });
+    }
+    Ok(outputs.len())
+}

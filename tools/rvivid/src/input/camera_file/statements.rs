@@ -1,0 +1,272 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Turning TOML into the statements of a model. Keys and values go as they are, so that the driver's
+//! own reader is the only judge of them.
+
+use crate::input::{spelling, standard_controls};
+use anyhow::{anyhow, bail, ensure, Result};
+use camera_model::VERSION;
+use std::ops::Range;
+use toml_edit::{ImDocument, Item, TableLike, Value};
+
+/// Ends the statements about the whole camera. No value can hold it, as it has line feeds.
+pub const LISTS_FOLLOW: &str = "\n\n";
+
+/// Each with the line of the file that it comes from.
+#[derive(Default)]
+pub struct Statements(Vec<(String, usize)>);
+
+impl Statements {
+    pub fn text(&self) -> String {
+        String::from_iter(self.0.iter().flat_map(|(statement, _)| [statement, "\n"]))
+    }
+
+    /// The line of the file for a line of the text.
+    pub fn origin(&self, line: Option<u32>) -> usize {
+        let statement = line.and_then(|line| self.0.get(line as usize - 1));
+        statement.map_or(1, |&(_, origin)| origin)
+    }
+}
+
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\""))
+}
+
+/// One member of a list: a table, or a plain value.
+#[derive(Clone, Copy)]
+struct Member<'a> {
+    table: Option<&'a dyn TableLike>,
+    value: Option<&'a Value>,
+    line: usize,
+}
+
+struct Translator {
+    /// Where each line of the file ends.
+    line_ends: Vec<usize>,
+    statements: Statements,
+}
+
+/// Those of each capture node.
+pub fn of(file: &str) -> Result<Vec<Statements>> {
+    // TOML knows no lines that end in a carriage return alone.
+    let file = file.replace("\r\n", "\n").replace('\r', "\n");
+    let mut translator = Translator {
+        line_ends: file.match_indices('\n').map(|(place, _)| place).collect(),
+        statements: Statements::default(),
+    };
+    let document = ImDocument::parse(&file).map_err(|error| {
+        let why = Vec::from_iter(error.message().lines()).join("; ");
+        anyhow!(
+            "line {}: this is not TOML: {}",
+            translator.line(error.span()),
+            why.escape_debug()
+                .to_string()
+                .replace("\\\"", "\"")
+                .replace("\\'", "'")
+        )
+    })?;
+    let root = document.as_table();
+    let version = root.get("version").ok_or(anyhow!(
+        "line 1: a camera file begins with 'version = {VERSION}'"
+    ))?;
+    ensure!(
+        version.as_integer() == Some(VERSION.into()),
+        "line {}: this rvivid knows only version {VERSION} of camera files",
+        translator.line(version.span())
+    );
+    let mut nodes = vec![translator.camera(root, 1, &["version", "node"])?];
+    for node in translator.members(root, "node") {
+        let table = node
+            .table
+            .ok_or(anyhow!("line {}: a node is a table", node.line))?;
+        nodes.push(translator.camera(table, node.line, &[])?);
+    }
+    Ok(nodes)
+}
+
+/// Whether `key` names that list, as one or as many.
+fn names(key: &str, list: &str) -> bool {
+    key == list || key.strip_suffix('s') == Some(list)
+}
+
+impl Translator {
+    fn line(&self, span: Option<Range<usize>>) -> usize {
+        span.map_or(1, |span| {
+            self.line_ends.partition_point(|&end| end < span.start) + 1
+        })
+    }
+
+    fn push(&mut self, statement: String, line: usize) {
+        self.statements.0.push((statement, line));
+    }
+
+    fn members<'a>(&self, table: &'a dyn TableLike, list: &str) -> Vec<Member<'a>> {
+        let of_table = |table: &'a toml_edit::Table| Member {
+            table: Some(table),
+            value: None,
+            line: self.line(table.span()),
+        };
+        let of_value = |value: &'a Value| Member {
+            table: value.as_inline_table().map(|table| table as _),
+            value: Some(value),
+            line: self.line(value.span()),
+        };
+        let items = table.iter().filter(|(key, _)| names(key, list));
+        let members = items.flat_map(|(_, item)| match item {
+            Item::ArrayOfTables(tables) => tables.iter().map(of_table).collect(),
+            Item::Value(Value::Array(values)) => values.iter().map(of_value).collect(),
+            Item::Value(value) => vec![of_value(value)],
+            Item::Table(table) => vec![of_table(table)],
+            Item::None => vec![],
+        });
+        members.collect()
+    }
+
+    fn word(&self, value: &Value) -> Result<String> {
+        let line = self.line(value.span());
+        match value {
+            Value::String(text) if text.value().contains(char::is_control) => {
+                bail!("line {line}: the text has a control character")
+            }
+            Value::String(text) => Ok(quoted(text.value())),
+            Value::Integer(number) => Ok(number.value().to_string()),
+            Value::Boolean(truth) => Ok(truth.value().to_string()),
+            _ => bail!("line {line}: expected text, a whole number, true or false"),
+        }
+    }
+
+    /// The statements for the keys of `table`, but for those that the caller has `taken`.
+    fn settings(&mut self, table: &dyn TableLike, taken: &[&str]) -> Result<()> {
+        let mut entries = Vec::from_iter(
+            table
+                .iter()
+                .filter(|(key, _)| !taken.iter().any(|taken| names(key, taken))),
+        );
+        // What a value means depends on the type.
+        entries.sort_by_key(|&(key, _)| key != "type");
+        for (key, item) in entries {
+            let line = self.line(table.key(key).and_then(|key| key.span()).or(item.span()));
+            let is_plain = key
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+            let begins_section = ["input", "format", "control", "end"]
+                .iter()
+                .any(|word| key.eq_ignore_ascii_case(word));
+            ensure!(
+                is_plain && !key.is_empty() && !begins_section,
+                "line {line}: no key here is called '{}'",
+                key.escape_debug()
+            );
+            let words = match item {
+                Item::Value(Value::Array(values)) => values
+                    .iter()
+                    .map(|value| self.word(value))
+                    .collect::<Result<_>>()?,
+                Item::Value(value) if !value.is_inline_table() => vec![self.word(value)?],
+                // The reader says that the key is unknown, or that its value is wrong.
+                _ => vec![quoted("a table")],
+            };
+            self.push(format!("{key} {}", words.join(" ")), line);
+        }
+        Ok(())
+    }
+
+    /// Begins a section, with the value of `key` or of a member that is only that.
+    fn begin(
+        &mut self,
+        section: &str,
+        member: Member<'_>,
+        key: &str,
+        taken: &[&str],
+    ) -> Result<()> {
+        let value = member
+            .table
+            .map_or(member.value, |table| table.get(key)?.as_value());
+        let (word, line) = match (value, section) {
+            (Some(value), _) => (self.word(value)?, self.line(value.span())),
+            (None, "control") => (self.standard_id(member)?.to_string(), member.line),
+            (None, _) => bail!("line {}: the {section} has no '{key}'", member.line),
+        };
+        self.push(format!("{section} {word}"), line);
+        member.table.map_or(Ok(()), |table| {
+            self.settings(table, &[&[key], taken].concat())
+        })
+    }
+
+    fn standard_id(&self, control: Member<'_>) -> Result<u32> {
+        let name = control.table.and_then(|table| table.get("name")?.as_str());
+        let name = name.ok_or(anyhow!(
+            "line {}: the control has neither 'id' nor 'name'",
+            control.line
+        ))?;
+        standard_controls::find(name)
+            .map(|(_, id)| id)
+            .ok_or_else(|| {
+                let advice =
+                    spelling::did_you_mean(spelling::nearest(name, standard_controls::names()));
+                anyhow!(
+                    "line {}: '{}' is no common control, so it needs an 'id'{advice}",
+                    control.line,
+                    name.escape_debug()
+                )
+            })
+    }
+
+    /// A list counts from 0, and a table has the indices as its keys.
+    fn items(&mut self, control: &dyn TableLike) -> Result<()> {
+        let mut items = vec![];
+        for (place, member) in self.members(control, "item").into_iter().enumerate() {
+            let Some(table) = member.table else {
+                items.extend(member.value.map(|value| (place, value)));
+                continue;
+            };
+            for (key, item) in table.iter() {
+                let entry = key.parse().ok().zip(item.as_value());
+                items.push(entry.ok_or(anyhow!(
+                    "line {}: an item is like 1 = \"Manual\"",
+                    self.line(item.span())
+                ))?);
+            }
+        }
+        items.sort_by_key(|&(index, _)| index);
+        for (index, value) in items {
+            self.push(
+                format!("item {index} {}", self.word(value)?),
+                self.line(value.span()),
+            );
+        }
+        Ok(())
+    }
+
+    fn camera(&mut self, table: &dyn TableLike, line: usize, taken: &[&str]) -> Result<Statements> {
+        self.push(format!("rvivid-model {VERSION}"), line);
+        self.settings(table, &[taken, &["input", "format", "control"]].concat())?;
+        self.push(String::new(), line);
+        for input in self.members(table, "input") {
+            self.begin("input", input, "name", &[])?;
+        }
+        for format in self.members(table, "format") {
+            self.begin("format", format, "code", &["mode"])?;
+            for mode in format
+                .table
+                .map(|format| self.members(format, "mode"))
+                .unwrap_or_default()
+            {
+                let text = mode.value.filter(|value| value.is_str());
+                let text = text.ok_or(anyhow!(
+                    "line {}: a mode is text, like \"640x480 @ 30\"",
+                    mode.line
+                ))?;
+                self.push(format!("mode {}", self.word(text)?), mode.line);
+            }
+        }
+        for control in self.members(table, "control") {
+            self.begin("control", control, "id", &["item"])?;
+            control
+                .table
+                .map_or(Ok(()), |control| self.items(control))?;
+        }
+        self.push("end".into(), line);
+        Ok(std::mem::take(&mut self.statements))
+    }
+}

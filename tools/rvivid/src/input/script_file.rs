@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Reading scripts as people save them, and checking them before anything is started.
+
+mod order;
+mod rehearsal;
+
+use crate::{
+    console,
+    input::{
+        encoding::{self, Reading},
+        spelling,
+    },
+};
+use anyhow::{anyhow, bail, ensure, Context, Result};
+use camera_model::settings::Settings;
+use script::language::{self, Step};
+use std::{ffi::OsString, fmt, fs, os::unix::ffi::OsStrExt, path::PathBuf};
+use text::{Errno, Refusal};
+
+#[derive(Clone)]
+pub enum Source {
+    Text(OsString),
+    File(PathBuf),
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(_) => f.write_str("the script"),
+            Self::File(path) => path.display().fmt(f),
+        }
+    }
+}
+
+impl Source {
+    /// Its text, with every kind of line end as `\n`.
+    pub fn read(&self) -> Result<String> {
+        let bytes = match self {
+            Self::Text(text) => text.as_bytes().to_vec(),
+            Self::File(path) => fs::read(path).with_context(|| format!("cannot read {self}"))?,
+        };
+        // A wrong guess cannot change a script's meaning: outside comments it only leads to a refusal.
+        let (text, reading) = encoding::decode(&bytes);
+        ensure!(
+            reading != Reading::Damaged,
+            "{self} is not text in UTF-8, UTF-16 or Windows-1252"
+        );
+        Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+    }
+
+    fn blame(&self, refusal: &Refusal) -> anyhow::Error {
+        let advice = match refusal.problem.failure.errno {
+            Errno::ENODATA => "\nrvivid: --camera hdmi has one".into(),
+            _ => spelling::advice(&refusal.problem),
+        };
+        anyhow!("{self}, {refusal}{advice}")
+    }
+}
+
+/// The steps of all `sources`, in the order in which to write them.
+///
+/// With a `new_camera`, they must also make sense for one like it that nothing has touched.
+pub fn load(sources: &[Source], new_camera: Option<Settings>) -> Result<Vec<Step>> {
+    let mut rehearsal = new_camera.map(rehearsal::Rehearsal::new);
+    let mut steps = vec![];
+    for source in sources {
+        let (text, before) = (source.read()?, steps.len());
+        let mut chosen = vec![];
+        for statement in language::parse(&text) {
+            chosen.extend(
+                statement
+                    .iter()
+                    .filter(|statement| statement.is_chosen)
+                    .map(|statement| statement.step.to_string()),
+            );
+            let checked = statement.and_then(|statement| {
+                rehearsal
+                    .as_mut()
+                    .map_or(Ok(()), |rehearsal| rehearsal.check(statement))
+                    .map(|()| statement.step)
+            });
+            steps.push(checked.map_err(|refusal| source.blame(&refusal))?);
+        }
+        if !chosen.is_empty() {
+            console::complain(&format!("chaos has chosen: {}", chosen.join("; ")));
+        }
+        // An unset variable would otherwise give a healthy camera, and a test that passes.
+        if steps.len() == before {
+            bail!("{source} has no commands");
+        }
+    }
+    Ok(order::for_writing(steps, new_camera.is_some()))
+}
+
+pub fn text_of(steps: &[Step]) -> String {
+    Vec::from_iter(steps.iter().map(Step::to_string)).join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::os::unix::ffi::OsStringExt;
+
+    fn understood(bytes: &[u8]) -> Result<String, String> {
+        let steps = load(
+            &[Source::Text(OsString::from_vec(bytes.into()))],
+            Some(Settings::new("")),
+        );
+        Ok(Vec::from_iter(
+            steps
+                .map_err(|error| error.to_string())?
+                .iter()
+                .map(Step::to_string),
+        )
+        .join("; "))
+    }
+
+    #[test]
+    fn text_is_read_however_it_was_saved() {
+        let text = "# für später\r\nat 5 signal 1280×720\r\n";
+        let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+            Vec::from_iter(text.encode_utf16().flat_map(bytes))
+        };
+        let marked = format!("\u{feff}{text}");
+        for bytes in [
+            text.into(),
+            marked.clone().into(),
+            utf16(&marked, u16::to_le_bytes),
+            utf16(&marked, u16::to_be_bytes),
+            utf16(text, u16::to_le_bytes),
+            utf16(text, u16::to_be_bytes),
+            Vec::from_iter(
+                marked
+                    .chars()
+                    .flat_map(|letter| u32::from(letter).to_le_bytes()),
+            ),
+            encoding_rs::WINDOWS_1252.encode(text).0.into(),
+        ] {
+            assert_eq!(understood(&bytes).as_deref(), Ok("at 5 signal 1280x720p60"));
+        }
+    }
+
+    #[test]
+    fn all_line_ends_are_alike() {
+        let source = Source::Text("a\r\nb\rc\n".into());
+        assert_eq!(source.read().unwrap(), "a\nb\nc\n");
+    }
+
+    #[test]
+    fn a_refusal_has_its_line_word_and_suggestion() {
+        for (text, start, end) in [
+            (
+                "plug\nsignal non",
+                "the script, line 2: unknown signal state or mode: 'non'",
+                "did you mean 'none'?",
+            ),
+            (
+                "singal none",
+                "the script, line 1: unknown command: 'singal'",
+                "did you mean 'signal'?",
+            ),
+            (
+                "xyzzy",
+                "the script, line 1: unknown command",
+                "padding or mjpeg",
+            ),
+            (
+                "unplug\n\nraise eos",
+                "the script, line 3: ",
+                "the camera is unplugged",
+            ),
+            ("# nothing", "the script has no commands", ""),
+            ("pl\0ug;plug", "the script is not text", ""),
+        ] {
+            let error = understood(text.as_bytes()).unwrap_err();
+            assert!(error.starts_with(start) && error.ends_with(end), "{error}");
+        }
+    }
+}
