@@ -7,9 +7,9 @@ pub mod pixels;
 pub mod run;
 pub mod writer;
 
-use crate::input::camera_file::ModelText;
+use crate::protocol::ModelText;
 use anyhow::{anyhow, Context, Result};
-use script::MAX_WAITING;
+use script::fields::{CameraState, Progress};
 use std::{
     fs,
     io::Write,
@@ -83,14 +83,14 @@ impl Camera {
             .map(|name| Path::new("/dev").join(name)))
     }
 
-    /// The lines of the `status` file that start with `state`.
-    pub fn commands(&self, state: &str) -> Result<Vec<String>> {
-        Ok(self
-            .read("status")?
-            .lines()
-            .filter(|line| line.starts_with(state))
-            .map(String::from)
-            .collect())
+    /// How far each command of its scripts has got.
+    pub fn progress(&self) -> Result<Vec<Progress<String>>> {
+        parse_progress(&self.read("progress")?)
+    }
+
+    pub fn state(&self) -> Result<CameraState<String>> {
+        CameraState::parse(&self.read("state")?)
+            .context("cannot understand the camera's state file")
     }
 
     /// Waits for a while until udev has dealt with a plug or an unplug, if it runs.
@@ -114,15 +114,13 @@ impl Camera {
         }
         Ok(())
     }
+}
 
-    /// How many more commands can wait.
-    pub fn room(&self) -> Result<usize> {
-        let in_force = self.read("script")?;
-        let count = in_force
-            .split_once("# waiting: ")
-            .and_then(|(_, rest)| rest.split([',', '\n']).next()?.parse().ok());
-        Ok(MAX_WAITING.saturating_sub(count.unwrap_or(0)))
-    }
+/// Reads the text of a `progress` file.
+pub fn parse_progress(text: &str) -> Result<Vec<Progress<String>>> {
+    let parse =
+        |line| Progress::parse(line).with_context(|| format!("the progress file has '{line}'"));
+    text.lines().map(parse).collect()
 }
 
 /// Whether udev has yet to remove the link to one of our nodes that has gone.

@@ -3,7 +3,7 @@
 //! The subcommands. `cli` defines their options, and each has a module that carries it out.
 
 mod check;
-pub mod cli;
+mod cli;
 mod clone;
 mod model;
 mod run;

@@ -46,3 +46,11 @@ pub fn list(headline: &str, lines: &[String]) -> String {
 pub fn seconds(time: Duration) -> String {
     format!("{:.1} s", time.as_secs_f32())
 }
+
+/// A call as a program's source names it: `dqbuf` becomes `VIDIOC_DQBUF`.
+pub fn call_name(call: &str) -> String {
+    match call {
+        "open" | "close" | "read" => call.into(),
+        _ => format!("VIDIOC_{}", call.to_uppercase()),
+    }
+}

@@ -9,12 +9,12 @@ mod system;
 mod watch;
 
 use crate::{
-    camera::run::{self, Outcome, Run},
-    console::FAILURE,
+    camera::run::{self, Run},
     protocol::{
         link::Link,
         ports::{self, Listeners},
-        Message, Order, Place, FIRST_FORWARDED,
+        watch::Request,
+        Exit, Message, Order, Place, RunRecord, FIRST_FORWARDED,
     },
     sys,
 };
@@ -32,7 +32,10 @@ use std::{
     fs::File,
     path::Path,
     process::Command,
-    sync::Arc,
+    sync::{
+        mpsc::{self, Sender},
+        Arc,
+    },
     thread::{self, JoinHandle},
 };
 
@@ -57,18 +60,20 @@ pub fn serve() -> Result<()> {
     link.send(Message::Accepted);
 
     let mut listener = None;
-    let outcome = carry_out(&order, &link, &mut streams, &mut listener)
-        .unwrap_or_else(|error| Outcome::new(FAILURE, format!("{error:#}")));
+    let record = carry_out(&order, &link, &mut streams, &mut listener)
+        .unwrap_or_else(|error| Exit::Error(format!("{error:#}")).into());
     // What the command has left running would keep its output open.
     let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
     drop(streams);
     unistd::sync();
     link.send(Message::Finished {
-        outcome,
+        record,
         kernel_log: system::warnings(),
     });
     // The host ends the machine when it has all the output.
-    let _ = listener.unwrap_or_else(|| listen(link, None, None)).join();
+    let _ = listener
+        .unwrap_or_else(|| listen(link, None, None, None))
+        .join();
     Ok(())
 }
 
@@ -77,7 +82,7 @@ fn carry_out(
     link: &Arc<Link>,
     streams: &mut streams::Ends,
     listener: &mut Option<JoinHandle<()>>,
-) -> Result<Outcome> {
+) -> Result<RunRecord> {
     system::catch_up(order)?;
     let (program, arguments) = order.command.split_first().context("there is no command")?;
     let mut command = Command::new(program);
@@ -112,36 +117,36 @@ fn carry_out(
         }
     };
     run.iter().for_each(|run| run.introduce(&mut command));
-    let run = match (run, &order.brief) {
-        (Some(run), Some(brief)) => {
-            *listener = Some(listen(link.clone(), None, None));
-            return Ok(match watch::observe(command, &user, run, brief)? {
-                Ok(observation) => {
-                    link.send(Message::Observed(Box::new(observation)));
-                    Outcome::bare(0)
-                }
-                Err(error) => Outcome::of_failed_start(program, &error),
-            });
+    let run = match run {
+        Some(run) if order.is_watched => {
+            let (tell, requests) = mpsc::channel();
+            *listener = Some(listen(link.clone(), None, None, Some(tell)));
+            return watch::serve(command, &user, run, link, &requests).map(RunRecord::from);
         }
-        (run, _) => run,
+        run => run,
     };
     streams.give_to(&mut command, &user)?;
     let child = match command.spawn() {
         Ok(child) => child,
-        Err(error) => return Ok(Outcome::of_failed_start(program, &error)),
+        Err(error) => return Ok(Exit::not_started(program, &error).into()),
     };
     drop(command);
     let (group, terminal) = (Pid::from_raw(-(child.id() as i32)), streams.hand_over());
-    *listener = Some(listen(link.clone(), Some(group), terminal));
-    let outcome = run::wait(child, group, order.timeout);
-    match run {
-        Some(run) => run.judge(outcome),
-        None => Ok(outcome),
-    }
+    *listener = Some(listen(link.clone(), Some(group), terminal, None));
+    Ok(RunRecord {
+        exit: run::wait(child, group, order.timeout),
+        script: run.map(Run::finish).transpose()?.unwrap_or_default(),
+    })
 }
 
-/// Serves the link, and does to the command's `group` and `terminal` what the host says.
-fn listen(link: Arc<Link>, group: Option<Pid>, terminal: Option<File>) -> JoinHandle<()> {
+/// Serves the link, and does to the command's `group` and `terminal` what the host says. Its
+/// requests go to the `watcher`.
+fn listen(
+    link: Arc<Link>,
+    group: Option<Pid>,
+    terminal: Option<File>,
+    watcher: Option<Sender<Request>>,
+) -> JoinHandle<()> {
     thread::spawn(move || {
         while let Some(message) = link.receive() {
             match (message, group, &terminal) {
@@ -150,6 +155,9 @@ fn listen(link: Arc<Link>, group: Option<Pid>, terminal: Option<File>) -> JoinHa
                 }
                 (Message::Resize(size), _, Some(terminal)) => _ = sys::resize(terminal, size),
                 (Message::Connect(channel, port), ..) => ports::connect(&link, channel, port),
+                (Message::Request(request), ..) => {
+                    _ = watcher.as_ref().map(|watcher| watcher.send(request))
+                }
                 _ => {}
             }
         }

@@ -4,6 +4,7 @@
 
 pub mod clip;
 pub mod machine;
+pub mod outcome;
 pub mod relay;
 pub mod session;
 pub mod terminal;

@@ -1,20 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What the host and the guest say to each other.
+//!
+//! The host sends one [`Order`]. The guest carries it out, and sends back a [`RunRecord`] of what has
+//! happened. It draws no conclusions. `link` carries these messages, and the program's streams.
 
 pub mod link;
 pub mod ports;
 pub mod watch;
 
-use crate::{
-    camera::run::{Outcome, Plan},
-    protocol::{
-        ports::Port,
-        watch::{Brief, Observation},
-    },
-};
+use ports::Port;
 use serde::{Deserialize, Serialize};
-use std::{ffi::OsString, time::Duration};
+use std::{
+    collections::BTreeSet,
+    ffi::{OsStr, OsString},
+    io,
+    time::Duration,
+};
+use watch::{Answer, Request};
 
 /// Names a stream of bytes in one direction. A TCP connection has the same name in both.
 pub type Channel = u32;
@@ -49,11 +52,12 @@ pub enum Message {
     Connect(Channel, u16),
     /// The guest wants the feed in this form.
     Play(Channel, FeedFormat),
-    /// The answer to an order with a brief.
-    Observed(Box<Observation>),
+    /// The host asks about a program that is being watched, and the guest answers.
+    Request(Request),
+    Answer(Answer),
     /// The command has ended. Its output may still be on the way.
     Finished {
-        outcome: Outcome,
+        record: RunRecord,
         kernel_log: String,
     },
 }
@@ -106,6 +110,68 @@ impl Streams {
     }
 }
 
+/// The text of a `model` file, or none for the module's own camera.
+pub type ModelText = Option<String>;
+
+/// The cameras of a run, and what is to happen to them.
+#[derive(Serialize, Deserialize, Clone)]
+pub struct Plan {
+    pub cameras: Vec<ModelText>,
+    /// The script for the first camera.
+    pub script: String,
+    /// Whether the cameras show the clip of `--feed`.
+    pub is_fed: bool,
+}
+
+/// How a command has ended.
+#[derive(Serialize, Deserialize)]
+pub enum Exit {
+    /// It ended by itself. A signal gives 128 more than its number, as in a shell.
+    Status(u8),
+    /// It was ended after this long.
+    TimedOut(Duration),
+    /// It could not be started.
+    NotStarted { is_missing: bool, why: String },
+    /// The run itself could not go on.
+    Error(String),
+}
+
+impl Exit {
+    pub fn not_started(program: &OsStr, error: &io::Error) -> Self {
+        Self::NotStarted {
+            is_missing: error.kind() == io::ErrorKind::NotFound,
+            why: format!("cannot run {}: {error}", program.to_string_lossy()),
+        }
+    }
+}
+
+/// How far the scripts of a run had got when its command ended. The lines are for people.
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct ScriptRecord {
+    /// A line for each command or feed that has failed.
+    pub failed: Vec<String>,
+    /// A line for each command that has not happened in full.
+    pub waiting: Vec<String>,
+    /// The codes of the formats in which a stream could not start.
+    pub no_frames: BTreeSet<String>,
+}
+
+/// All that the outcome of a run depends on, apart from the kernel's log.
+#[derive(Serialize, Deserialize)]
+pub struct RunRecord {
+    pub exit: Exit,
+    pub script: ScriptRecord,
+}
+
+impl From<Exit> for RunRecord {
+    fn from(exit: Exit) -> Self {
+        Self {
+            exit,
+            script: ScriptRecord::default(),
+        }
+    }
+}
+
 /// Where the command runs.
 #[derive(Serialize, Deserialize)]
 pub enum Place {
@@ -129,8 +195,8 @@ pub struct Order {
     pub streams: Streams,
     pub forwarded: Vec<Port>,
     pub timeout: Option<Duration>,
-    /// Given this, the guest watches the command, and ends it when it has seen enough.
-    pub brief: Option<Brief>,
+    /// Whether the guest starts, watches and ends the command only at the host's requests.
+    pub is_watched: bool,
     /// All runs of a saved machine would otherwise share their date and their random numbers.
     pub since_epoch: Duration,
     pub seed: [u8; 32],

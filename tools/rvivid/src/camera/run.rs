@@ -1,33 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Running a program under a script, and judging whether the scenario has happened.
+//! One run of a program under a script, on the machine that has the cameras.
+//!
+//! It starts the script and the feeds, waits for the program, and records what has become of them.
+//! What that record means for the exit status is decided on the host, in `host::outcome`.
 
 use crate::{
     camera::{feed, writer::ScriptWriter, Camera, POLL},
-    commands::cli::RunOptions,
-    console::{self, list, FAILURE, TIMED_OUT},
-    host::session::Setting,
-    input::{
-        camera_file::{self, ModelText},
-        script_file,
-    },
-    protocol::link::lock,
-    sys,
+    console::{self, FAILURE},
+    protocol::{link::lock, Exit, Plan, ScriptRecord},
 };
-use anyhow::{Context, Result};
-use camera_model::settings::Settings;
+use anyhow::Result;
+use camera_model::Code;
 use nix::{
     sys::signal::{kill, Signal},
     unistd::Pid,
 };
-use script::{
-    language::{self, Step},
-    status::Wait,
-};
-use serde::{Deserialize, Serialize};
+use script::fields::{Phase, Progress};
 use std::{
     collections::BTreeSet,
-    ffi::OsStr,
     fs, io,
     os::unix::process::ExitStatusExt,
     path::{Path, PathBuf},
@@ -42,90 +33,8 @@ pub const GRACE: Duration = Duration::from_secs(3);
 /// Names a file where `rvivid script` notes failures that the `status` file would not keep.
 pub const FAILURES_VARIABLE: &str = "RVIVID_FAILURES";
 
-#[derive(Serialize, Deserialize, Clone)]
-pub struct Plan {
-    pub cameras: Vec<ModelText>,
-    /// For the first of them.
-    script: String,
-    pub is_fed: bool,
-    allow_waiting: bool,
-}
-
-impl Plan {
-    /// Reads and checks all that a run is told to do.
-    pub fn of_run(options: &RunOptions) -> Result<Self> {
-        let plan = Self::new(&options.setting, options.allow_waiting)?;
-        let steps = script_file::load(&options.scripts, Some(plan.first_camera()?))?;
-        Ok(plan.with_script(&steps))
-    }
-
-    /// With no script.
-    pub fn new(setting: &Setting, allow_waiting: bool) -> Result<Self> {
-        let is_fed = setting.feed.is_some();
-        Ok(Self {
-            cameras: camera_file::load_all(&setting.camera, is_fed)?,
-            script: String::new(),
-            is_fed,
-            allow_waiting,
-        })
-    }
-
-    pub fn with_script(&self, steps: &[Step]) -> Self {
-        Self {
-            script: script_file::text_of(steps),
-            ..self.clone()
-        }
-    }
-
-    pub fn first_camera(&self) -> Result<Settings> {
-        camera_file::describe(self.cameras.first().context("there is no camera")?)
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Outcome {
-    pub status: u8,
-    pub complaints: Vec<String>,
-}
-
-impl Outcome {
-    pub fn new(status: u8, complaint: String) -> Self {
-        Self {
-            status,
-            complaints: vec![complaint],
-        }
-    }
-
-    pub fn bare(status: u8) -> Self {
-        Self {
-            status,
-            complaints: vec![],
-        }
-    }
-
-    pub fn of_failed_start(program: &OsStr, error: &io::Error) -> Self {
-        let status = if error.kind() == io::ErrorKind::NotFound {
-            127
-        } else {
-            126
-        };
-        Self::new(
-            status,
-            format!("cannot run {}: {error}", program.to_string_lossy()),
-        )
-    }
-
-    /// Prints the complaints, and returns the status.
-    pub fn report(self) -> u8 {
-        self.complaints
-            .iter()
-            .for_each(|complaint| console::complain(complaint));
-        self.status
-    }
-}
-
 /// Waits for `child`. At the timeout, it ends the process or group `target`.
-pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Outcome {
+pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Exit {
     let (report, ended) = mpsc::channel();
     thread::spawn(move || report.send(child.wait()));
     let Ok(status) = ended.recv_timeout(timeout.unwrap_or(Duration::MAX)) else {
@@ -133,15 +42,12 @@ pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Outcome
             let _ = kill(target, signal);
             let _ = ended.recv_timeout(GRACE);
         }
-        return Outcome::new(
-            TIMED_OUT,
-            format!("timed out after {:?}", timeout.unwrap_or_default()),
-        );
+        return Exit::TimedOut(timeout.unwrap_or_default());
     };
     let code = status
         .ok()
         .and_then(|status| status.code().or(status.signal().map(|signal| 128 + signal)));
-    Outcome::bare(code.map_or(FAILURE, |code| code as u8))
+    Exit::Status(code.map_or(FAILURE, |code| code as u8))
 }
 
 /// A script that is under way.
@@ -149,8 +55,6 @@ pub struct Run {
     cameras: Vec<Camera>,
     /// The capture node of each, as it was at the start.
     devices: Vec<PathBuf>,
-    allow_waiting: bool,
-    refused_before: Vec<(String, String)>,
     failures: PathBuf,
     /// It is taken when the run ends.
     writer: Arc<Mutex<Option<ScriptWriter>>>,
@@ -172,10 +76,7 @@ impl Run {
                 feed::serve(camera.clone(), clip, failures.clone());
             }
         }
-        let steps = language::parse(&plan.script)
-            .flatten()
-            .map(|statement| statement.step);
-        let mut writer = ScriptWriter::new(cameras[0].clone(), steps.collect());
+        let mut writer = ScriptWriter::new(cameras[0].clone(), &plan.script);
         let is_long = writer.write_more()?;
         cameras.iter().try_for_each(Camera::wait_for_udev)?;
         let writer = Arc::new(Mutex::new(Some(writer)));
@@ -186,8 +87,6 @@ impl Run {
         Ok(Self {
             cameras,
             devices,
-            allow_waiting: plan.allow_waiting,
-            refused_before: refused_streams(),
             failures,
             writer,
         })
@@ -208,87 +107,61 @@ impl Run {
         command.env("RVIVID_DEVICES", devices.join(" ".as_ref()));
     }
 
-    /// Adds what has become of the script to what has become of the program.
-    pub fn judge(self, mut outcome: Outcome) -> Result<Outcome> {
+    /// Stops writing the script, and records how far it has got.
+    pub fn finish(self) -> Result<ScriptRecord> {
         let unwritten = lock(&self.writer)
             .take()
             .map(|writer| writer.unwritten)
             .unwrap_or_default();
-        let mut waiting = self.waiting()?;
-        waiting.extend(
-            unwritten
-                .iter()
-                .map(|step| format!("waiting: {step} (for room)")),
-        );
-        let mut failed = Vec::from_iter(
-            fs::read_to_string(&self.failures)?
-                .lines()
-                .map(String::from),
-        );
-        failed.extend(self.commands("failed: ")?);
-
-        let program = outcome.status;
-        if !failed.is_empty() {
-            outcome.complaints.push(list(
-                &format!("the scenario has failed, and the program's status is {program}"),
-                &failed,
-            ));
-        }
-        if !waiting.is_empty() && !self.allow_waiting {
-            let headline = match program {
-                0 => "the program succeeded before all of the script had happened (--allow-waiting accepts that)",
-                _ => "not all of the script had happened",
-            };
-            outcome.complaints.push(list(headline, &waiting));
-        }
-        if (!failed.is_empty() && program != TIMED_OUT)
-            || (program == 0 && !outcome.complaints.is_empty())
-        {
-            outcome.status = FAILURE;
-        }
-        // That is no failure of the run: the program may have gone on with another format.
-        let refused = refused_streams()
+        let waiting = self.waiting()?.into_iter().map(|command| command.text);
+        let unwritten = unwritten
+            .iter()
+            .map(|step| format!("waiting: {step} (for room)"));
+        let noted = fs::read_to_string(&self.failures)?;
+        let failed = self
+            .commands(|phase| phase == Phase::Failed)?
             .into_iter()
-            .filter(|line| !self.refused_before.contains(line));
-        let reasons = BTreeSet::from_iter(refused.map(|(_, why)| why));
-        let explain = |why| format!("VIDIOC_STREAMON found no frames in {why} (see --feed)");
-        outcome.complaints.extend(reasons.into_iter().map(explain));
-        Ok(outcome)
-    }
-
-    /// Those of all cameras that are in this state.
-    fn commands(&self, state: &str) -> Result<Vec<String>> {
-        let each = self.cameras.iter().map(|camera| camera.commands(state));
-        Ok(each.collect::<Result<Vec<_>>>()?.concat())
-    }
-
-    /// The commands that are waiting now. One that is being carried out may be just what has made
-    /// the program end, so it gets the time to finish.
-    fn waiting(&self) -> Result<Vec<String>> {
-        let is_under_way = |line: &String| line.ends_with(&format!("({})", Wait::Thread));
-        let at_end = self.commands("waiting: ")?;
-        // Commands whose moment comes only now have not happened to the program.
-        if !at_end.iter().all(is_under_way) {
-            return Ok(at_end);
+            .map(|command| command.text);
+        let mut no_frames = BTreeSet::new();
+        for camera in &self.cameras {
+            no_frames.extend(
+                camera
+                    .state()?
+                    .no_frames
+                    .iter()
+                    .flatten()
+                    .map(Code::to_string),
+            );
         }
-        let (mut waiting, deadline) = (at_end, Instant::now() + 4 * GRACE);
-        while waiting.iter().any(is_under_way) && Instant::now() < deadline {
+        Ok(ScriptRecord {
+            failed: noted.lines().map(String::from).chain(failed).collect(),
+            waiting: waiting.chain(unwritten).collect(),
+            no_frames,
+        })
+    }
+
+    /// The commands of all cameras whose phase `is_meant`.
+    fn commands(&self, is_meant: impl Fn(Phase) -> bool) -> Result<Vec<Progress<String>>> {
+        let each = self.cameras.iter().map(Camera::progress);
+        let mut all = each.collect::<Result<Vec<_>>>()?.concat();
+        all.retain(|command| is_meant(command.phase));
+        Ok(all)
+    }
+
+    /// The commands that are not over. One that is being carried out may be just what has made the
+    /// program end, so it gets the time to finish.
+    fn waiting(&self) -> Result<Vec<Progress<String>>> {
+        let read = || self.commands(|phase| !matches!(phase, Phase::Done | Phase::Failed));
+        let is_running = |command: &Progress<String>| command.phase == Phase::Running;
+        let (mut waiting, deadline) = (read()?, Instant::now() + 4 * GRACE);
+        // Commands whose moment comes only now have not happened to the program.
+        let may_finish = waiting.iter().all(is_running);
+        while may_finish && waiting.iter().any(is_running) && Instant::now() < deadline {
             thread::sleep(POLL);
-            waiting = self.commands("waiting: ")?;
+            waiting = read()?;
         }
         Ok(waiting)
     }
-}
-
-/// What the driver has logged about streams that it had no frames for, each with its time.
-fn refused_streams() -> Vec<(String, String)> {
-    let log = sys::kernel_log().unwrap_or_default();
-    let refusals = log
-        .lines()
-        .filter_map(|line| line.split_once("rvivid: no frames in "));
-    refusals
-        .map(|(time, why)| (time.into(), why.into()))
-        .collect()
 }
 
 fn keep_writing(writer: &Mutex<Option<ScriptWriter>>, failures: &Path) {

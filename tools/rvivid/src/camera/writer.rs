@@ -3,6 +3,7 @@
 //! Writes a script of any length to a camera, as fast as the driver has room for it.
 
 use super::{Camera, WRITE_BYTES};
+use crate::input::script_file;
 use anyhow::{anyhow, bail, Result};
 use script::{
     language::{Millis, Span, Step, When},
@@ -19,10 +20,11 @@ pub struct ScriptWriter {
 }
 
 impl ScriptWriter {
-    pub fn new(camera: Camera, steps: Vec<Step>) -> Self {
+    /// `script` has been checked, and is in the order in which it is to be written.
+    pub fn new(camera: Camera, script: &str) -> Self {
         Self {
             camera,
-            unwritten: steps.into(),
+            unwritten: script_file::steps_of(script).into(),
             start: None,
         }
     }
@@ -39,7 +41,7 @@ impl ScriptWriter {
             self.start.get_or_insert_with(Instant::now);
             self.camera
                 .write("script", lines.join("\n"))
-                .map_err(|error| name_statement(&error.to_string(), &lines))?;
+                .map_err(|error| self.name_statement(&lines).unwrap_or(error))?;
         }
         Ok(false)
     }
@@ -50,7 +52,7 @@ impl ScriptWriter {
             .map_or(0, |start| start.elapsed().as_millis())
             .try_into()
             .unwrap_or(u32::MAX);
-        let (mut room, mut bytes, mut lines) = (self.camera.room()?, 0, vec![]);
+        let (mut room, mut bytes, mut lines) = (self.camera.state()?.room, 0, vec![]);
         while let Some(&step) = self
             .unwritten
             .front()
@@ -72,16 +74,12 @@ impl ScriptWriter {
         }
         Ok(lines)
     }
-}
 
-/// The driver counts the lines of a write, which are not those that the user wrote.
-fn name_statement(error: &str, lines: &[String]) -> anyhow::Error {
-    let named = error.strip_prefix("script: line ").and_then(|rest| {
-        let (number, why) = rest.split_once(": ")?;
-        Some(anyhow!(
-            "'{}': {why}",
-            lines.get(number.parse::<usize>().ok()?.checked_sub(1)?)?
-        ))
-    });
-    named.unwrap_or_else(|| anyhow!("{error}"))
+    /// Says which of `lines` the driver has refused. Their numbers would mean nothing to the user, who
+    /// wrote other lines.
+    fn name_statement(&self, lines: &[String]) -> Option<anyhow::Error> {
+        let (number, why) = self.camera.state().ok()?.refusal?;
+        let line = lines.get((number as usize).checked_sub(1)?)?;
+        Some(anyhow!("'{line}': {why}"))
+    }
 }

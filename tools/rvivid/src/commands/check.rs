@@ -5,21 +5,25 @@
 mod case;
 mod catalogue;
 mod html;
+mod judge;
 mod junit;
 mod policy;
+mod timeline;
+mod verdict;
 
 use crate::{
-    camera::run::Plan,
     commands::cli::CheckOptions,
     console::{complain, list, print, seconds, FAILURE},
     host::session::Session,
     input::script_file,
-    protocol::watch::{Brief, Observation, Usage, Verdict},
+    protocol::Plan,
 };
-use anyhow::{anyhow, bail, Context, Result};
+use anyhow::{bail, Context, Result};
 use case::Case;
 use catalogue::Scenario;
+use judge::{Activity, Assessment, Terms};
 use policy::{Grade, Policy};
+use script::language::Step;
 use std::{
     env,
     ffi::OsString,
@@ -29,6 +33,7 @@ use std::{
     path::Path,
     time::{Duration, Instant},
 };
+use verdict::Verdict;
 
 /// They choose scenarios or name reports, so the command that repeats one scenario leaves them out.
 const NOT_REPEATED: [&str; 4] = ["--only", "--junit", "--html", "--known-failures"];
@@ -41,7 +46,7 @@ struct Examiner<'a> {
 }
 
 pub fn run(options: &CheckOptions) -> Result<u8> {
-    let plan = Plan::new(&options.setting, true)?;
+    let plan = options.setting.plan()?;
     let all = catalogue::load(options, &plan)?;
     let policy = Policy::new(options, &all)?;
     let scenarios = catalogue::choose(all, &options.only)?;
@@ -85,10 +90,10 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
 
 impl Examiner<'_> {
     fn examine(&self, scenarios: Vec<Scenario>) -> Result<Vec<Case>> {
-        let usage = with_progress("a healthy camera", || self.get_acquainted())?;
-        let will_run = |scenario: &&Scenario| scenario.obstacle(&self.plan, &usage).is_none();
+        let baseline = with_progress("a healthy camera", || self.take_baseline())?;
+        let will_run = |scenario: &&Scenario| scenario.obstacle(&self.plan, &baseline).is_none();
         let count = scenarios.iter().filter(will_run).count();
-        let format = usage
+        let format = baseline
             .format
             .as_ref()
             .map_or_else(String::new, |format| format!(" of {format}"));
@@ -100,10 +105,10 @@ impl Examiner<'_> {
         for scenario in scenarios {
             let place = 1 + cases
                 .iter()
-                .filter(|case| case.observation.is_some())
+                .filter(|case| case.assessment.is_some())
                 .count();
             let case = with_progress(&format!("{place} of {count}: {}", scenario.name), || {
-                self.try_out(scenario, &usage)
+                self.try_out(scenario, &baseline)
             })?;
             if case.grade != Grade::LeftOut {
                 print(&case.text())?;
@@ -127,27 +132,27 @@ impl Examiner<'_> {
         Ok(cases)
     }
 
-    fn get_acquainted(&self) -> Result<Usage> {
-        let brief = Brief {
+    fn take_baseline(&self) -> Result<Activity> {
+        let terms = Terms {
             later: String::new(),
             patience: self.options.patience,
             allowance: self.options.timeout,
-            healthy: None,
+            baseline: None,
             wants_pictures: false,
         };
-        let Observation {
+        let Assessment {
             finding,
-            usage,
+            activity,
             output,
             ..
-        } = self.observe(self.plan.clone(), brief)?;
+        } = self.assess("healthy", &[], terms)?;
         let advice = match finding.verdict {
-            Verdict::Recovers => return Ok(usage),
+            Verdict::Recovers => return Ok(activity),
             Verdict::Hangs => " (--patience lets it sleep for longer)",
             Verdict::Spins => " (--timeout lets it work for longer)",
             _ => "",
         };
-        let headline = match (usage.frames, usage.calls.is_empty()) {
+        let headline = match (activity.frames, activity.calls.is_empty()) {
             (0, true) => "the program did not open the camera, which is /dev/video0",
             (0, false) => "the program took no frames from a healthy camera",
             _ => "the program fails with a healthy camera",
@@ -158,22 +163,22 @@ impl Examiner<'_> {
         ))
     }
 
-    fn try_out(&self, scenario: Scenario, usage: &Usage) -> Result<Case> {
-        let (start, obstacle) = (Instant::now(), scenario.obstacle(&self.plan, usage));
-        let (verdict, evidence, observation) = match obstacle.clone() {
+    fn try_out(&self, scenario: Scenario, baseline: &Activity) -> Result<Case> {
+        let (start, obstacle) = (Instant::now(), scenario.obstacle(&self.plan, baseline));
+        let (verdict, evidence, assessment) = match obstacle.clone() {
             Some(why) => (Verdict::Untried, vec![why], None),
             None => {
                 let (opening, later) = scenario.parts();
-                let brief = Brief {
+                let terms = Terms {
                     later: script_file::text_of(&later),
                     patience: self.options.patience,
                     // Enough to start again, on a host that has become busier.
-                    allowance: 3 * usage.longest_wait,
-                    healthy: Some(usage.clone()),
+                    allowance: 3 * baseline.longest_wait,
+                    baseline: Some(baseline.clone()),
                     wants_pictures: self.options.html.is_some(),
                 };
                 let seen = self
-                    .observe(self.plan.with_script(&opening), brief)
+                    .assess(&scenario.name, &opening, terms)
                     .with_context(|| scenario.name.clone())?;
                 (
                     seen.finding.verdict,
@@ -196,15 +201,29 @@ impl Examiner<'_> {
             grade,
             verdict,
             evidence,
-            observation,
+            assessment,
             repeat,
             took: start.elapsed(),
         })
     }
 
-    fn observe(&self, plan: Plan, brief: Brief) -> Result<Observation> {
-        let observed = self.session.observe(&self.options.command, plan, brief)?;
-        observed.map_err(|outcome| anyhow!(outcome.complaints.join("\nrvivid: ")))
+    /// Runs the program in a new machine, with the commands `opening` in force from its start.
+    fn assess(&self, name: &str, opening: &[Step], terms: Terms) -> Result<Assessment> {
+        let plan = Plan {
+            script: script_file::text_of(opening),
+            ..self.plan.clone()
+        };
+        // Only a guest that has hung takes so long.
+        let timeout = 10 * (terms.patience + terms.allowance) + Duration::from_secs(3600);
+        let record = self
+            .session
+            .watch(&self.options.command, plan, timeout, |guest| {
+                judge::record(terms, guest)
+            })?;
+        if let Some(directory) = &self.options.records {
+            save(&directory.join(format!("{name}.jsonl")), &record.to_text()?)?;
+        }
+        judge::assess(&record)
     }
 }
 

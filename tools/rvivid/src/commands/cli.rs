@@ -27,7 +27,7 @@ The exit status is that of COMMAND, or else:
 
 const VERDICTS: &str = "\
 Each scenario gets a verdict, of which the first two pass:
-  recovers  COMMAND takes frames again once the trouble is over
+  recovers  COMMAND takes frames again once the fault is over
   exits     it ends by itself
   hangs     it lives on and takes no frames
   spins     it burns a CPU, or repeats a failing call without pause
@@ -133,7 +133,7 @@ pub struct CheckOptions {
     /// Let the verdicts in FILE pass, which has lines such as 'replug: hangs'
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub known_failures: Option<PathBuf>,
-    /// How long COMMAND may sleep with no frame, once the trouble is over
+    /// How long COMMAND may sleep with no frame, once the fault is over
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "7")]
     pub patience: Duration,
     /// How long it may work for its first frame from a healthy camera
@@ -145,6 +145,9 @@ pub struct CheckOptions {
     /// Write a page with a timeline of each scenario
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub html: Option<PathBuf>,
+    /// Store what the guest has seen in each scenario, for the tests of the judge
+    #[arg(long, value_name = "DIR", hide = true)]
+    pub records: Option<PathBuf>,
     /// The program and its arguments; it should capture until it is stopped
     #[arg(required_unless_present = "list", trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
     pub command: Vec<OsString>,

@@ -6,22 +6,24 @@ mod local;
 
 use super::cli::{BootOptions, RunOptions};
 use crate::{
-    camera::run::Plan,
     host::{
         machine::{self, Config, Exports},
         relay::{self, Ends},
         session::{bare_order, Session},
         terminal::Stdio,
     },
+    input::{camera_file, script_file},
     protocol::{ports::Listeners, Order, Place},
 };
 use anyhow::Result;
 
 pub fn run(options: &RunOptions) -> Result<u8> {
+    let mut plan = options.setting.plan()?;
+    let camera = camera_file::settings_of(&plan.cameras[0])?;
+    plan.script = script_file::text_of(&script_file::load(&options.scripts, Some(camera))?);
     if options.local {
-        return local::run(options);
+        return local::run(options, &plan);
     }
-    let plan = Plan::of_run(options)?;
     let session = Session::new(&options.setting)?;
     let (published, stdio) = (Listeners::bind(&options.publish)?, Stdio::new()?);
     let order = Order {
@@ -33,9 +35,9 @@ pub fn run(options: &RunOptions) -> Result<u8> {
         stdio,
         published,
         clip: session.clip,
-        passes_signals: true,
+        judge: None,
     };
-    Ok(relay::relay(machine, order, ends)?.0.report())
+    Ok(relay::relay(machine, order, ends, options.allow_waiting)?.report())
 }
 
 pub fn boot(options: &BootOptions) -> Result<u8> {
@@ -59,8 +61,7 @@ pub fn boot(options: &BootOptions) -> Result<u8> {
         stdio,
         published: Listeners::bind(&[])?,
         clip: None,
-        passes_signals: true,
+        judge: None,
     };
-    let (outcome, _) = relay::relay(machine::boot(&config, &exports)?, order, ends)?;
-    Ok(outcome.report())
+    Ok(relay::relay(machine::boot(&config, &exports)?, order, ends, false)?.report())
 }

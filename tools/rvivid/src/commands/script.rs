@@ -13,7 +13,10 @@ use crate::{
     input::script_file,
 };
 use anyhow::{ensure, Context, Result};
-use script::language::{Command, Step};
+use script::{
+    fields::{Phase, Progress},
+    language::{Command, Step},
+};
 use std::{
     env,
     io::{self, Write},
@@ -49,12 +52,12 @@ pub fn run(options: &ScriptOptions) -> Result<u8> {
         .context("this is not inside `rvivid run`; name a camera with --camera")?;
     let camera = Camera::named(name);
 
-    let mut failed_before = camera.commands("failed: ").inspect_err(note_error)?;
+    let mut failed_before = failed_commands(&camera).inspect_err(note_error)?;
     if steps.contains(&Step::now(Command::Clear)) {
         note(&std::mem::take(&mut failed_before));
     }
-    write(&camera, steps, options.wait).inspect_err(note_error)?;
-    let mut failed = camera.commands("failed: ")?;
+    write(&camera, &steps, options.wait).inspect_err(note_error)?;
+    let mut failed = failed_commands(&camera)?;
     for old in failed_before {
         failed
             .iter()
@@ -65,9 +68,18 @@ pub fn run(options: &ScriptOptions) -> Result<u8> {
     Ok(0)
 }
 
-fn write(camera: &Camera, steps: Vec<Step>, until_done: bool) -> Result<()> {
-    let mut writer = ScriptWriter::new(camera.clone(), steps);
-    while writer.write_more()? || (until_done && !camera.commands("waiting: ")?.is_empty()) {
+fn failed_commands(camera: &Camera) -> Result<Vec<String>> {
+    let failed = camera
+        .progress()?
+        .into_iter()
+        .filter(|command| command.phase == Phase::Failed);
+    Ok(failed.map(|command| command.text).collect())
+}
+
+fn write(camera: &Camera, steps: &[Step], until_done: bool) -> Result<()> {
+    let mut writer = ScriptWriter::new(camera.clone(), &script_file::text_of(steps));
+    let is_over = |command: &Progress<String>| matches!(command.phase, Phase::Done | Phase::Failed);
+    while writer.write_more()? || (until_done && !camera.progress()?.iter().all(is_over)) {
         thread::sleep(2 * POLL);
     }
     // So that the caller can open a node that has just been plugged in.

@@ -4,8 +4,8 @@
 
 use crate::{
     camera::{feed::Player, Camera},
-    input::camera_file::{self, ModelText},
-    protocol::{link::Link, Message, FIRST_PLAYED},
+    input::camera_file,
+    protocol::{link::Link, Message, ModelText, FIRST_PLAYED},
 };
 use anyhow::{Context, Result};
 use std::{

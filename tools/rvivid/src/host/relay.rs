@@ -3,16 +3,16 @@
 //! Passing streams, signals and connections between the host and a running command.
 
 use crate::{
-    camera::run::{Outcome, GRACE},
+    camera::run::GRACE,
     console::{self, FAILURE, TIMED_OUT},
     host::{
         clip::Clip,
         machine::Machine,
+        outcome::Outcome,
         terminal::{Raw, Stdio},
     },
     protocol::{
         ports::{self, Listeners},
-        watch::Observation,
         *,
     },
     sys,
@@ -41,23 +41,25 @@ pub struct Ends {
     pub stdio: Stdio,
     pub published: Listeners,
     pub clip: Option<Clip>,
-    /// Whether our signals are meant for the command.
-    pub passes_signals: bool,
+    /// Gets the guest's messages about a watched command. Our signals are not passed on to that.
+    pub judge: Option<Sender<Message>>,
 }
 
+/// Gives the machine its order, and serves it until the command has ended.
 pub fn relay(
     mut machine: Machine,
     mut order: Order,
     ends: Ends,
-) -> Result<(Outcome, Option<Observation>)> {
+    allow_waiting: bool,
+) -> Result<Outcome> {
     let Ends {
         stdio,
         published,
         clip,
-        passes_signals,
+        judge,
     } = ends;
     let (report, events) = mpsc::channel();
-    if passes_signals {
+    if judge.is_none() {
         watch_signals(report.clone())?;
     }
     let raw = order.streams.is_raw.then(Raw::enter).transpose()?;
@@ -76,26 +78,24 @@ pub fn relay(
         limit: None,
         interrupts: 0,
         ending: None,
-        observation: None,
+        judge,
+        allow_waiting,
     };
     let ending = relay.run(&events, outputs)?;
-    let observation = relay.observation.take();
     drop(raw);
 
-    let outcome = match ending {
-        Ending::Finished(outcome, kernel_log) => match machine.stop_and_find_bug(&kernel_log) {
-            Some(report) => Outcome {
-                status: FAILURE,
-                complaints: [outcome.complaints, vec![report]].concat(),
-            },
-            None => outcome,
-        },
+    Ok(match ending {
+        Ending::Finished(mut outcome, kernel_log) => {
+            if let Some(report) = machine.stop_and_find_bug(&kernel_log) {
+                outcome.fail(report);
+            }
+            outcome
+        }
         Ending::Abandoned(outcome) => machine
             .stop_and_find_bug("")
             .map_or(outcome, |report| Outcome::new(FAILURE, report)),
         Ending::Died => Outcome::new(FAILURE, machine.post_mortem()),
-    };
-    Ok((outcome, observation))
+    })
 }
 
 enum Ending {
@@ -116,7 +116,8 @@ struct Relay<'a> {
     limit: Option<(Instant, Outcome)>,
     interrupts: u32,
     ending: Option<Ending>,
-    observation: Option<Observation>,
+    judge: Option<Sender<Message>>,
+    allow_waiting: bool,
 }
 
 impl Relay<'_> {
@@ -152,10 +153,7 @@ impl Relay<'_> {
             }
         }
         if let (Some(error), Some(Ending::Finished(outcome, _))) = (lost_output, &mut self.ending) {
-            outcome.status = FAILURE;
-            outcome
-                .complaints
-                .push(format!("cannot write the output: {error}"));
+            outcome.fail(format!("cannot write the output: {error}"));
         }
         Ok(self.ending.take().unwrap_or(Ending::Died))
     }
@@ -175,6 +173,7 @@ impl Relay<'_> {
             }
             Message::Accepted => {
                 self.machine.confirm();
+                self.tell_judge(message);
                 self.limit.take_if(|(_, outcome)| outcome.status == FAILURE);
                 // The guest keeps the time itself, unless it has hung.
                 if let Some(timeout) = self.timeout {
@@ -191,18 +190,21 @@ impl Relay<'_> {
                     published.serve(&link, FIRST_PUBLISHED);
                 }
             }
-            Message::Observed(observation) => self.observation = Some(*observation),
-            Message::Finished {
-                outcome,
-                kernel_log,
-            } => {
+            Message::Answer(_) => self.tell_judge(message),
+            Message::Finished { record, kernel_log } => {
                 // Whoever reads the output may take any time.
                 self.limit = None;
+                let outcome = Outcome::of(record, self.allow_waiting);
                 self.ending = Some(Ending::Finished(outcome, kernel_log));
             }
             _ => {}
         }
         Ok(())
+    }
+
+    fn tell_judge(&self, message: Message) {
+        // A judge that has gone has reported why.
+        let _ = self.judge.as_ref().map(|judge| judge.send(message));
     }
 
     fn pass_on(&mut self, signal: i32) {

@@ -4,7 +4,6 @@
 
 use super::relay::{self, Ends};
 use crate::{
-    camera::run::{Outcome, Plan},
     host::{
         clip::Clip,
         machine::{self, Config, Exports, Machine, Size},
@@ -13,11 +12,11 @@ use crate::{
     input::camera_file,
     protocol::{
         ports::{Listeners, Port},
-        watch::{Brief, Observation},
-        Order, Place, Streams, User,
+        watch::{Ask, Request},
+        Message, Order, Place, Plan, Streams, User,
     },
 };
-use anyhow::{ensure, Context, Result};
+use anyhow::{anyhow, bail, ensure, Context, Result};
 use clap::{Args, ValueHint};
 use nix::{
     sys::stat::{umask, Mode},
@@ -29,6 +28,8 @@ use std::{
     fs::File,
     io::Read,
     path::{Path, PathBuf},
+    sync::mpsc,
+    thread,
     time::Duration,
 };
 
@@ -52,6 +53,20 @@ pub struct Setting {
     pub forward: Vec<Port>,
     #[command(flatten)]
     pub size: Size,
+}
+
+impl Setting {
+    /// Reads the camera files. The plan has at least one camera, and no script yet.
+    pub fn plan(&self) -> Result<Plan> {
+        let is_fed = self.feed.is_some();
+        let cameras = camera_file::load_all(&self.camera, is_fed)?;
+        ensure!(!cameras.is_empty(), "there is no camera");
+        Ok(Plan {
+            cameras,
+            script: String::new(),
+            is_fed,
+        })
+    }
 }
 
 /// What the runs of a command have in common.
@@ -91,28 +106,51 @@ impl<'a> Session<'a> {
         })
     }
 
-    /// Has a guest watch the command. If that fails, the outcome tells why.
-    pub fn observe(
+    /// Runs the command in a guest that watches it, and that does what `judge` asks.
+    pub fn watch<T: Send>(
         &self,
         command: &[OsString],
         plan: Plan,
-        brief: Brief,
-    ) -> Result<Result<Observation, Outcome>> {
-        // Only a guest that has hung takes so long.
-        let timeout = Some(10 * (brief.patience + brief.allowance) + Duration::from_secs(3600));
+        timeout: Duration,
+        judge: impl FnOnce(&mut Ask<'_>) -> Result<T> + Send,
+    ) -> Result<T> {
         let order = Order {
-            brief: Some(brief),
-            timeout,
+            is_watched: true,
+            timeout: Some(timeout),
             ..self.order(command, plan, Streams::default())?
         };
+        let (machine, (tell, messages)) = (self.resume()?, mpsc::channel());
+        let link = machine.link.clone();
         let ends = Ends {
             stdio: Stdio::unconnected()?,
             published: Listeners::bind(&[])?,
             clip: self.clip.clone(),
-            passes_signals: false,
+            judge: Some(tell),
         };
-        let (outcome, observation) = relay::relay(self.resume()?, order, ends)?;
-        Ok(observation.filter(|_| outcome.status == 0).ok_or(outcome))
+        // The relay stays on this thread, since QEMU and ffmpeg end with the thread that starts them.
+        thread::scope(|scope| {
+            let judging = scope.spawn(move || {
+                // The first message says that the guest has taken its order.
+                messages.recv()?;
+                let result = judge(&mut |request| {
+                    link.send(Message::Request(request));
+                    match messages.recv() {
+                        Ok(Message::Answer(answer)) => Ok(answer),
+                        _ => bail!("the guest has stopped answering"),
+                    }
+                });
+                result.inspect_err(|_| {
+                    link.send(Message::Request(Request::Stop {
+                        wants_pictures: false,
+                    }))
+                })
+            });
+            let outcome = relay::relay(machine, order, ends, true)?;
+            ensure!(outcome.status == 0, outcome.complaints.join("\nrvivid: "));
+            judging
+                .join()
+                .map_err(|_| anyhow!("the judge has panicked"))?
+        })
     }
 
     pub fn order(&self, command: &[OsString], plan: Plan, streams: Streams) -> Result<Order> {
@@ -155,7 +193,7 @@ pub fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Resul
         streams,
         forwarded: vec![],
         timeout: None,
-        brief: None,
+        is_watched: false,
         since_epoch: Duration::ZERO,
         seed,
     })

@@ -4,10 +4,13 @@
 
 mod statements;
 
-use crate::input::{
-    encoding::{self, Reading},
-    heap::Heap,
-    spelling,
+use crate::{
+    input::{
+        encoding::{self, Reading},
+        heap::Heap,
+        spelling,
+    },
+    protocol::ModelText,
 };
 use anyhow::{anyhow, bail, ensure, Result};
 use camera_model::settings::Settings;
@@ -31,9 +34,6 @@ const NAMED: [(&str, &str); 3] = [
 ];
 /// Each may have three of V4L2's 256 nodes.
 pub const MAX_CAMERAS: usize = 32;
-
-/// The text of a `model` file, or none for the module's own camera.
-pub type ModelText = Option<String>;
 
 /// The file of a camera that has a name.
 pub fn named(name: &Path) -> Option<&'static str> {
@@ -166,7 +166,7 @@ fn read(text: &str) -> Result<Model> {
 }
 
 /// What scripts need to know about a camera.
-pub fn describe(model: &ModelText) -> Result<Settings> {
+pub fn settings_of(model: &ModelText) -> Result<Settings> {
     let mut settings = Settings::new("");
     settings.set_model(model.as_deref().map(read).transpose()?.as_ref());
     Ok(settings)

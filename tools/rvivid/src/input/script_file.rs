@@ -97,6 +97,12 @@ pub fn text_of(steps: &[Step]) -> String {
     Vec::from_iter(steps.iter().map(Step::to_string)).join("\n")
 }
 
+/// The steps in a text from [`text_of`].
+pub fn steps_of(text: &str) -> Vec<Step> {
+    let statements = language::parse(text).flatten();
+    statements.map(|statement| statement.step).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

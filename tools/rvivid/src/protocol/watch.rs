@@ -1,92 +1,144 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What `rvivid check` asks a guest to watch for, and what that has seen.
+//! What `rvivid check` asks a guest about a program that it watches, and what the guest answers.
 //!
-//! Times count from the start of the program.
+//! The answers are facts, mostly in the kernel's own text. The host decides what they mean, and what to
+//! ask next. Times count from the start of the program.
 
+use super::ScriptRecord;
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use std::{collections::BTreeSet, fmt, time::Duration};
+use std::{fmt, time::Duration};
 
+/// After about so many lines, the guest stops tracing events, so that they cannot push out a crash.
+pub const MAX_TRACED_EVENTS: usize = 4000;
+
+/// Puts a request to a guest, or to the record of one.
+pub type Ask<'a> = dyn FnMut(Request) -> Result<Answer> + 'a;
+
+/// Each gets one [`Answer`]. `Start` comes first, and `Stop` last.
 #[derive(Serialize, Deserialize)]
-pub struct Brief {
-    /// The part of the script that is held back until the program is ready for it.
-    pub later: String,
-    /// How long the program may sleep with no frame.
-    pub patience: Duration,
-    /// How long it may work with no frame, on top of that.
-    pub allowance: Duration,
-    /// None for the run that finds them out.
-    pub healthy: Option<Usage>,
-    pub wants_pictures: bool,
+pub enum Request {
+    /// Starts the program.
+    Start,
+    /// Waits for a twentieth of a second, and then looks at the program.
+    Look,
+    /// Writes this script to the camera.
+    Write(String),
+    Holdings,
+    Failures,
+    Sleepers,
+    /// Ends the program.
+    Stop {
+        wants_pictures: bool,
+    },
 }
 
-/// How a program has coped.
-#[derive(Serialize, Deserialize, Clone, Copy, Debug, PartialEq)]
-pub enum Verdict {
-    Recovers,
-    Exits,
-    Hangs,
-    Spins,
-    Crashes,
-    Leaks,
-    /// The scenario has not happened to it.
-    Untried,
+#[derive(Serialize, Deserialize, Clone)]
+pub enum Answer {
+    /// When the program started, on the clock of the journal and the trace.
+    Started(Duration, ScriptState),
+    Look(Look),
+    /// When the script was written.
+    Written(Duration, ScriptState),
+    Holdings(Holdings),
+    /// The histogram of tracefs that counts the system calls which have failed.
+    Failures(String),
+    /// Where the program's threads are sleeping, in lines for people.
+    Sleepers(Vec<String>),
+    Stopped(Remains),
 }
 
-impl Verdict {
-    pub const NAMES: [(&str, Self); 7] = [
-        ("recovers", Self::Recovers),
-        ("exits", Self::Exits),
-        ("hangs", Self::Hangs),
-        ("spins", Self::Spins),
-        ("crashes", Self::Crashes),
-        ("leaks", Self::Leaks),
-        ("untried", Self::Untried),
-    ];
+/// How far the script has got.
+#[derive(Serialize, Deserialize, Clone, Default, PartialEq)]
+pub struct ScriptState {
+    /// The camera's `progress` file.
+    pub progress: String,
+    /// The part of the script that the driver has had no room for yet.
+    pub unwritten: String,
 }
 
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let found = Self::NAMES.iter().find(|(_, verdict)| verdict == self);
-        f.write_str(found.map_or("", |(name, _)| name))
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Finding {
-    pub verdict: Verdict,
-    pub evidence: Vec<String>,
-}
-
-impl Finding {
-    pub fn new(verdict: Verdict, evidence: String) -> Self {
-        Self {
-            verdict,
-            evidence: vec![evidence],
-        }
-    }
+/// What the guest has seen in one look at the program.
+#[derive(Serialize, Deserialize, Clone)]
+pub struct Look {
+    pub time: Duration,
+    /// The CPU time that all its processes have used.
+    pub cpu: Duration,
+    /// A number that changes when one of its processes comes or goes, or maps memory.
+    pub footprint: u64,
+    /// Its wait status, if it has ended.
+    pub status: Option<i32>,
+    /// The state of the script, if that has changed.
+    pub script: Option<ScriptState>,
+    /// The new lines of the camera's `journal`.
+    pub journal: String,
+    /// The new lines of the trace of events and fatal signals.
+    pub trace: String,
 }
 
 /// What all processes of the program have open.
 #[derive(Serialize, Deserialize, Clone, Copy, Debug, Default, PartialEq)]
 pub struct Holdings {
     pub descriptors: usize,
-    /// Those of the descriptors that are of video nodes.
+    /// How many of the descriptors are of video nodes.
     pub nodes: usize,
-    /// Mapped ones.
+    /// How many video buffers they have mapped.
     pub buffers: usize,
 }
 
+/// What is left of a program that has been ended.
+#[derive(Serialize, Deserialize, Clone)]
+pub struct Remains {
+    pub time: Duration,
+    pub script: ScriptRecord,
+    pub output: Output,
+    pub pictures: Vec<Picture>,
+}
+
+/// Bytes that the program has written, with their time.
+pub type Piece = (Duration, Vec<u8>);
+
+/// The start and the end of what the program has written.
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct Output {
+    pub start: Vec<Piece>,
+    /// How many bytes came between the two.
+    pub left_out: usize,
+    pub end: Vec<Piece>,
+}
+
+/// A small picture of one frame.
+#[derive(Serialize, Deserialize, Clone)]
+pub struct Picture {
+    pub time: Duration,
+    pub sequence: u32,
+    pub format: Format,
+    /// A JPEG file in Base64.
+    pub jpeg: String,
+}
+
+/// The format of a stream.
 #[derive(Serialize, Deserialize, Clone, Debug, PartialEq)]
 pub struct Format {
     pub width: usize,
     pub height: usize,
-    /// 0 if it is compressed.
+    /// The `bytesperline`, which is 0 in a compressed format.
     pub stride: usize,
     pub code: String,
 }
 
 impl Format {
+    /// Reads the last words of a line of `journal` or `pictures`, such as `640x480 1280 YUYV`.
+    pub fn parse<'a>(mut words: impl Iterator<Item = &'a str>) -> Option<Self> {
+        let (width, height) = words.next()?.split_once('x')?;
+        Some(Self {
+            width: width.parse().ok()?,
+            height: height.parse().ok()?,
+            stride: words.next()?.parse().ok()?,
+            code: Vec::from_iter(words).join(" "),
+        })
+    }
+
     pub fn is_jpeg(&self) -> bool {
         matches!(&*self.code, "MJPG" | "JPEG")
     }
@@ -96,69 +148,4 @@ impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}x{}", self.code, self.width, self.height)
     }
-}
-
-/// How a program uses its camera.
-#[derive(Serialize, Deserialize, Clone, Default)]
-pub struct Usage {
-    /// How many it has taken.
-    pub frames: u64,
-    /// Before one of them, which is mostly the first.
-    pub longest_wait: Duration,
-    /// As scripts name them.
-    pub calls: BTreeSet<String>,
-    /// Of its last stream.
-    pub format: Option<Format>,
-    pub holdings: Holdings,
-}
-
-#[derive(Serialize, Deserialize, Clone, Copy, Debug, PartialEq)]
-pub enum Lane {
-    Script,
-    Frames,
-    Events,
-    Calls,
-}
-
-/// Something on the timeline.
-#[derive(Serialize, Deserialize, Debug, PartialEq)]
-pub struct Mark {
-    pub lane: Lane,
-    pub span: [Duration; 2],
-    pub label: String,
-    pub is_bad: bool,
-    /// Whether it is like most of its neighbours, as a good frame is.
-    pub is_routine: bool,
-}
-
-impl Mark {
-    pub fn at(lane: Lane, time: Duration, label: String) -> Self {
-        Self {
-            lane,
-            span: [time; 2],
-            label,
-            is_bad: false,
-            is_routine: false,
-        }
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Picture {
-    pub time: Duration,
-    pub caption: String,
-    pub jpeg: Vec<u8>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Observation {
-    pub finding: Finding,
-    pub usage: Usage,
-    pub length: Duration,
-    /// The camera's `status` file, at the end.
-    pub commands: Vec<String>,
-    pub marks: Vec<Mark>,
-    /// What the program has written, in pieces with their times.
-    pub output: Vec<(Duration, Vec<u8>)>,
-    pub pictures: Vec<Picture>,
 }

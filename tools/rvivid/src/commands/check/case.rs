@@ -2,8 +2,13 @@
 
 //! One scenario with its result, in words.
 
-use super::{catalogue::Scenario, policy::Grade};
-use crate::protocol::watch::{Finding, Observation, Verdict};
+use super::{
+    catalogue::Scenario,
+    judge::Assessment,
+    policy::Grade,
+    verdict::{Finding, Verdict},
+};
+use crate::protocol::watch::{Output, Piece};
 use std::time::Duration;
 
 pub struct Case {
@@ -12,7 +17,7 @@ pub struct Case {
     pub verdict: Verdict,
     pub evidence: Vec<String>,
     /// None if it was not run.
-    pub observation: Option<Observation>,
+    pub assessment: Option<Assessment>,
     /// The command that repeats it.
     pub repeat: String,
     pub took: Duration,
@@ -32,7 +37,7 @@ pub fn plain(bytes: &[u8]) -> String {
 }
 
 /// The lines of the program's output, each with the time of its start.
-pub fn transcript(output: &[(Duration, Vec<u8>)]) -> Vec<(Duration, String)> {
+fn lines_of(output: &[Piece]) -> Vec<(Duration, String)> {
     let (mut lines, mut is_open) = (Vec::<(Duration, Vec<u8>)>::new(), false);
     for (time, bytes) in output {
         for part in bytes.split_inclusive(|byte| b"\r\n".contains(byte)) {
@@ -49,16 +54,23 @@ pub fn transcript(output: &[(Duration, Vec<u8>)]) -> Vec<(Duration, String)> {
     lines.filter(|(_, line)| !line.is_empty()).collect()
 }
 
+/// The lines before the part of the output that was left out, and those after it.
+fn halves(output: &Output) -> [Vec<(Duration, String)>; 2] {
+    match output.left_out {
+        0 => [lines_of(&[&output.start[..], &output.end].concat()), vec![]],
+        _ => [lines_of(&output.start), lines_of(&output.end)],
+    }
+}
+
 /// The evidence of a finding, with the last words of a program that has not recovered.
-pub fn evidence(finding: &Finding, output: &[(Duration, Vec<u8>)]) -> Vec<String> {
+pub fn evidence(finding: &Finding, output: &Output) -> Vec<String> {
     let own = finding
         .evidence
         .iter()
         .flat_map(|evidence| evidence.lines());
     let mut lines = Vec::from_iter(own.map(|line| plain(line.as_bytes())));
     if finding.verdict != Verdict::Recovers {
-        let mut said = Vec::from_iter(transcript(output).into_iter().map(|(_, line)| line));
-        said.retain(|line| !line.ends_with(" bytes left out]"));
+        let mut said = Vec::from_iter(halves(output).concat().into_iter().map(|(_, line)| line));
         said.dedup();
         let last = &said[said.len().saturating_sub(2)..];
         lines.extend(last.iter().map(|line| format!("it said: {line:.160}")));
@@ -81,10 +93,15 @@ impl Case {
         )
     }
 
+    /// The program's output, with a line in place of any that was left out.
     pub fn transcript(&self) -> Vec<(Duration, String)> {
-        self.observation
-            .as_ref()
-            .map_or_else(Vec::new, |observation| transcript(&observation.output))
+        let Some(Assessment { output, .. }) = &self.assessment else {
+            return vec![];
+        };
+        let [start, end] = halves(output);
+        let gap = output.end.first().filter(|_| output.left_out != 0);
+        let gap = gap.map(|&(time, _)| (time, format!("[{} bytes left out]", output.left_out)));
+        start.into_iter().chain(gap).chain(end).collect()
     }
 }
 
@@ -97,7 +114,7 @@ fn output_becomes_plain_lines() {
     ];
     let output = Vec::from_iter((0..).map(Duration::from_secs).zip(pieces.map(Vec::from)));
     let lines = Vec::from_iter(
-        transcript(&output)
+        lines_of(&output)
             .into_iter()
             .map(|(time, line)| format!("{} {line}", time.as_secs())),
     );

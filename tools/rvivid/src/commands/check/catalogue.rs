@@ -2,15 +2,15 @@
 
 //! The scenarios, and which of them suit a program and its camera.
 
+use super::judge::Activity;
 use crate::{
-    camera::run::Plan,
     commands::cli::CheckOptions,
     input::{
         camera_file,
         script_file::{self, Source},
         spelling,
     },
-    protocol::watch::Usage,
+    protocol::Plan,
 };
 use anyhow::{bail, ensure, Context, Result};
 use script::{
@@ -86,7 +86,7 @@ impl Scenario {
             path.display()
         );
         let source = [Source::File(path.into())];
-        let steps = script_file::load(&source, Some(plan.first_camera()?))?;
+        let steps = script_file::load(&source, Some(camera_file::settings_of(&plan.cameras[0])?))?;
         Ok(Self::new(&name, &source[0].read()?, steps, true))
     }
 
@@ -111,28 +111,33 @@ impl Scenario {
         (opening, later)
     }
 
-    /// Why it could not happen to a program with these usage, if that is so.
-    pub fn obstacle(&self, plan: &Plan, usage: &Usage) -> Option<String> {
+    /// Why it could not happen to a program with this baseline, if that is so.
+    pub fn obstacle(&self, plan: &Plan, baseline: &Activity) -> Option<String> {
         self.steps
             .iter()
-            .find_map(|step| obstacle(step.command, plan, usage))
+            .find_map(|step| obstacle(step.command, plan, baseline))
     }
 }
 
-fn obstacle(command: Command, plan: &Plan, usage: &Usage) -> Option<String> {
-    let format = usage.format.as_ref()?;
+fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String> {
+    let format = baseline.format.as_ref()?;
     let makes = |named: Call| {
-        usage
+        baseline
             .calls
             .iter()
             .flat_map(|made| Call::parse(made))
             .any(|made| named.covers(made))
     };
     let why = match command {
-        Command::Signal { .. } if plan.first_camera().ok()?.first_signal().is_none() => {
+        Command::Signal { .. }
+            if camera_file::settings_of(&plan.cameras[0])
+                .ok()?
+                .first_signal()
+                .is_none() =>
+        {
             "the camera has no HDMI input"
         }
-        Command::Control(id, value) if !camera_file::can_set(plan.cameras.first()?, id, value) => {
+        Command::Control(id, value) if !camera_file::can_set(&plan.cameras[0], id, value) => {
             "the camera lacks the control or its value"
         }
         Command::Fault(fault) => {

@@ -4,13 +4,11 @@
 
 use super::{
     case::{plain, Case},
+    judge::Assessment,
     policy::Grade,
+    timeline::{Lane, Mark},
 };
-use crate::{
-    console::seconds,
-    protocol::watch::{Lane, Mark, Observation},
-};
-use base64::prelude::{Engine, BASE64_STANDARD};
+use crate::console::seconds;
 use std::time::Duration;
 
 const LANES: [(Option<Lane>, &str); 5] = [
@@ -44,7 +42,7 @@ pub fn report(command: &str, summary: &str, cases: &[Case]) -> String {
          <meta name=\"viewport\" content=\"width=device-width\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
          <title>rvivid check: {command}</title>\n<style>\n{style}</style>\n\
-         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}. In a timeline, red is trouble and grey is routine; point at a mark to read it.</p>\n<nav>\n{links}</nav>\n{sections}</html>\n",
+         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}. In a timeline, red is a fault or an error, and grey is routine; point at a mark to read it.</p>\n<nav>\n{links}</nav>\n{sections}</html>\n",
         command = escape(command),
         summary = escape(summary),
         style = include_str!("page.css").split_once('\n').unwrap_or_default().1,
@@ -73,7 +71,7 @@ fn section(case: &Case) -> String {
         badge = badge(case),
         summary = escape(&case.scenario.summary),
         evidence = String::from_iter(evidence),
-        record = case.observation.as_ref().map_or_else(String::new, |observation| record(case, observation)),
+        record = case.assessment.as_ref().map_or_else(String::new, |assessment| record(case, assessment)),
     )
 }
 
@@ -85,7 +83,7 @@ struct Row<'a> {
     class: &'static str,
 }
 
-fn record(case: &Case, observation: &Observation) -> String {
+fn record(case: &Case, assessment: &Assessment) -> String {
     let place = |wanted| {
         LANES
             .iter()
@@ -98,7 +96,7 @@ fn record(case: &Case, observation: &Observation) -> String {
         _ => "",
     };
     let output = case.transcript();
-    let marks = observation.marks.iter().map(|mark| Row {
+    let marks = assessment.marks.iter().map(|mark| Row {
         lane: place(Some(mark.lane)),
         span: mark.span,
         label: &mark.label,
@@ -113,12 +111,12 @@ fn record(case: &Case, observation: &Observation) -> String {
     let mut rows = Vec::from_iter(marks.chain(lines));
     rows.sort_by_key(|row| row.span[0]);
 
-    let pictures = observation.pictures.iter().map(|picture| {
+    let pictures = assessment.pictures.iter().map(|picture| {
         format!(
             "<figure><img alt=\"no picture in this frame\" src=\"data:image/jpeg;base64,{}\"><figcaption>{}: {}</figcaption></figure>\n",
-            BASE64_STANDARD.encode(&picture.jpeg),
+            escape(&picture.jpeg),
             seconds(picture.time),
-            escape(&picture.caption)
+            escape(&format!("frame {}, {}", picture.sequence, picture.format))
         )
     });
     let log = rows.iter().filter(|row| row.class != "routine").map(|row| {
@@ -132,9 +130,9 @@ fn record(case: &Case, observation: &Observation) -> String {
     format!(
         "{}<div class=\"pictures\">\n{}</div>\n<details><summary>The script, the calls and the output, as text</summary>\n\
          <pre>{}</pre>\n<table class=\"log\">\n{}</table>\n</details>\n<p><code>$ {}</code></p>\n",
-        timeline(&rows, observation.length),
+        timeline(&rows, assessment.length),
         String::from_iter(pictures),
-        escape(&observation.commands.join("\n")),
+        escape(&assessment.commands.join("\n")),
         String::from_iter(log),
         escape(&case.repeat),
     )

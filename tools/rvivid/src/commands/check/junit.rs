@@ -2,8 +2,7 @@
 
 //! The verdicts as JUnit XML.
 
-use super::{case::Case, policy::Grade};
-use crate::protocol::watch::Verdict;
+use super::{case::Case, policy::Grade, verdict::Verdict};
 use anyhow::Result;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
@@ -38,7 +37,7 @@ fn test_case(case: &Case) -> TestCase {
     status.set_message(message).set_description(case.text());
     let mut test = TestCase::new(&case.scenario.name, status);
     test.set_classname("rvivid.check").set_time(case.took);
-    if case.observation.is_some() {
+    if case.assessment.is_some() {
         let output = case.transcript().into_iter().map(|(_, line)| line + "\n");
         test.set_system_out(String::from_iter(output))
             .set_system_err(case.text());

@@ -2,11 +2,13 @@
 
 //! Which verdicts pass.
 
-use super::catalogue::{self, Scenario};
+use super::{
+    catalogue::{self, Scenario},
+    verdict::Verdict,
+};
 use crate::{
     commands::cli::CheckOptions,
     input::{script_file::Source, spelling},
-    protocol::watch::Verdict,
 };
 use anyhow::{anyhow, Context, Result};
 

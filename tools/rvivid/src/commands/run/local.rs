@@ -4,13 +4,13 @@
 
 use crate::{
     camera::{
-        run::{self, Outcome, Plan, Run},
+        run::{self, Run},
         Camera, CONFIGFS,
     },
     commands::cli::RunOptions,
-    console::{self, FAILURE},
-    host::clip::Clip,
-    input::camera_file::ModelText,
+    console,
+    host::{clip::Clip, outcome::Outcome},
+    protocol::{Exit, ModelText, Plan, RunRecord},
 };
 use anyhow::{ensure, Context, Result};
 use nix::{
@@ -66,8 +66,7 @@ fn bug_taints() -> Option<u64> {
     Some(flags & ((1 << 5) | (1 << 7) | (1 << 9) | (1 << 14)))
 }
 
-pub fn run(options: &RunOptions) -> Result<u8> {
-    let plan = Plan::of_run(options)?;
+pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
     let clip = options
         .setting
         .feed
@@ -87,7 +86,7 @@ pub fn run(options: &RunOptions) -> Result<u8> {
     let cameras = temporary.iter().map(|camera| camera.0.clone()).collect();
     let run = Run::begin(
         cameras,
-        &plan,
+        plan,
         failures.path().into(),
         clip.map(Clip::into_player),
     )?;
@@ -101,7 +100,10 @@ pub fn run(options: &RunOptions) -> Result<u8> {
     }
     let child = match command.spawn() {
         Ok(child) => child,
-        Err(error) => return Ok(Outcome::of_failed_start(&options.command[0], &error).report()),
+        Err(error) => {
+            let exit = Exit::not_started(&options.command[0], &error);
+            return Ok(Outcome::of(exit.into(), false).report());
+        }
     };
     let target = Pid::from_raw(child.id() as i32 * if has_own_group { -1 } else { 1 });
     thread::spawn(move || {
@@ -112,13 +114,14 @@ pub fn run(options: &RunOptions) -> Result<u8> {
         unseen.for_each(|signal| _ = kill(target, Signal::try_from(signal).ok()));
     });
 
-    let mut outcome = run.judge(run::wait(child, target, options.timeout))?;
+    let record = RunRecord {
+        exit: run::wait(child, target, options.timeout),
+        script: run.finish()?,
+    };
+    let mut outcome = Outcome::of(record, options.allow_waiting);
     drop(temporary);
     if bug_taints() != taints_before {
-        outcome.status = FAILURE;
-        outcome
-            .complaints
-            .push("the kernel reported a bug; see dmesg".into());
+        outcome.fail("the kernel reported a bug; see dmesg".into());
     }
     Ok(outcome.report())
 }

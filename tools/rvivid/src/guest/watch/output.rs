@@ -2,10 +2,14 @@
 
 //! Keeping the start and the end of what the program writes.
 
-use super::watcher::monotonic;
+use super::monotonic;
 use crate::{
     guest::streams::open_terminal,
-    protocol::{link::lock, Streams, User, WindowSize},
+    protocol::{
+        link::lock,
+        watch::{Output, Piece},
+        Streams, User, WindowSize,
+    },
 };
 use anyhow::Result;
 use std::{
@@ -19,55 +23,57 @@ use std::{
     time::Duration,
 };
 
-/// Of each end.
+/// How many bytes are kept of the start of the output, and how many of its end.
 const KEPT_BYTES: usize = 16 << 10;
-
-type Piece = (Duration, Vec<u8>);
 
 #[derive(Default)]
 struct Kept {
     start: Vec<Piece>,
+    start_bytes: usize,
     end: VecDeque<Piece>,
-    /// The bytes in those two, and those that were between them.
-    bytes: [usize; 3],
+    end_bytes: usize,
+    left_out: usize,
 }
 
 impl Kept {
     fn add(&mut self, piece: Piece) {
-        if self.bytes[0] < KEPT_BYTES {
-            self.bytes[0] += piece.1.len();
+        if self.start_bytes < KEPT_BYTES {
+            self.start_bytes += piece.1.len();
             return self.start.push(piece);
         }
-        self.bytes[1] += piece.1.len();
+        self.end_bytes += piece.1.len();
         self.end.push_back(piece);
-        while self.bytes[1] > KEPT_BYTES {
+        while self.end_bytes > KEPT_BYTES {
             let gone = self.end.pop_front().map_or(0, |(_, bytes)| bytes.len());
-            self.bytes[1] -= gone;
-            self.bytes[2] += gone;
+            self.end_bytes -= gone;
+            self.left_out += gone;
         }
     }
 
-    fn into_pieces(mut self) -> Vec<Piece> {
-        if let (Some((_, first)), gone @ 1..) = (self.end.front_mut(), self.bytes[2]) {
+    fn into_output(mut self) -> Output {
+        // The end begins with a whole line.
+        if let (Some((_, first)), 1..) = (self.end.front_mut(), self.left_out) {
             let half_line = first.iter().position(|&byte| byte == b'\n').unwrap_or(0);
-            first.splice(
-                ..half_line,
-                format!("\n[{} bytes left out]", gone + half_line).into_bytes(),
-            );
+            self.left_out += first.drain(..half_line).len();
         }
-        self.start.into_iter().chain(self.end).collect()
+        Output {
+            start: self.start,
+            left_out: self.left_out,
+            end: self.end.into(),
+        }
     }
 }
 
-pub struct Output {
+/// Reads the program's output from a thread.
+pub struct Capture {
     kept: Arc<Mutex<Kept>>,
-    /// Its sender goes when all has been read.
+    /// The thread drops the sender of this channel when it has read everything.
     ended: mpsc::Receiver<()>,
 }
 
-impl Output {
+impl Capture {
     /// Gives `command` a terminal, since a program that is killed loses what it has buffered for a pipe.
-    pub fn capture(command: &mut Command, user: &User, origin: Duration) -> Result<Self> {
+    pub fn start(command: &mut Command, user: &User, origin: Duration) -> Result<Self> {
         let size = WindowSize {
             rows: 24,
             columns: 200,
@@ -93,10 +99,10 @@ impl Output {
         Ok(this)
     }
 
-    /// Once the program has been killed.
-    pub fn finish(self) -> Vec<Piece> {
+    /// Returns what was kept. Call it once the program has been killed.
+    pub fn finish(self) -> Output {
         let _ = self.ended.recv_timeout(Duration::from_secs(5));
-        std::mem::take(&mut *lock(&self.kept)).into_pieces()
+        std::mem::take(&mut *lock(&self.kept)).into_output()
     }
 }
 
@@ -104,17 +110,14 @@ impl Output {
 fn a_flood_keeps_its_first_and_last_words() {
     let mut kept = Kept::default();
     (0..100_000).for_each(|number| kept.add((Duration::ZERO, format!("{number}\n").into())));
-    let text = String::from_utf8(
-        kept.into_pieces()
-            .into_iter()
-            .flat_map(|(_, bytes)| bytes)
-            .collect(),
-    )
-    .unwrap();
-    assert!(
-        text.starts_with("0\n1\n")
-            && text.ends_with("99999\n")
-            && text.contains(" bytes left out]")
-    );
-    assert!(text.len() < 2 * KEPT_BYTES + 100);
+    let Output {
+        start,
+        left_out,
+        end,
+    } = kept.into_output();
+    let [start, end] =
+        [start, end].map(|pieces| Vec::from_iter(pieces.into_iter().flat_map(|(_, bytes)| bytes)));
+    assert!(start.starts_with(b"0\n1\n") && end.ends_with(b"99999\n"));
+    assert!(start.len() + end.len() < 2 * KEPT_BYTES + 100);
+    assert_eq!(start.len() + left_out + end.len(), 588_890);
 }

@@ -2,8 +2,7 @@
 
 //! The program and all that it has started, as a cgroup, seen through /proc.
 
-use super::journal::call_name;
-use crate::protocol::watch::Holdings;
+use crate::{console::call_name, protocol::watch::Holdings};
 use anyhow::{Context, Result};
 use nix::libc;
 use script::call::Call;

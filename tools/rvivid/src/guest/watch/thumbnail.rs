@@ -2,16 +2,47 @@
 
 //! Small pictures of frames, for the report.
 
-use crate::{camera::pixels::Pixels, protocol::watch::Format};
+use crate::{
+    camera::{pixels::Pixels, Camera},
+    protocol::watch::{Format, Picture},
+};
+use anyhow::{Context, Result};
+use base64::prelude::{Engine, BASE64_STANDARD};
 use camera_model::Code;
 use codec::jpeg::{Encoder, Sampling, Shape};
-use std::io::Write;
+use std::{fs, io::Write, time::Duration};
 
 const WIDTH: usize = 160;
 const MAX_JPEG_BYTES: usize = 256 << 10;
 
-/// A JPEG file. A frame that is one already stays as it is, with its flaws.
-pub fn of(format: &Format, frame: &[u8]) -> Option<Vec<u8>> {
+/// Small pictures of the frames in the camera's `pictures` file. Their times count from `origin`.
+pub fn all(camera: &Camera, origin: Duration) -> Result<Vec<Picture>> {
+    let file = fs::read(camera.directory.join("pictures")).context("cannot read the pictures")?;
+    let mut rest = &file[..];
+    let next = || {
+        let (head, tail) = rest.split_at(rest.iter().position(|&byte| byte == b'\n')? + 1);
+        let mut words = std::str::from_utf8(head)
+            .ok()?
+            .strip_prefix("picture ")?
+            .split_whitespace();
+        let time = Duration::from_nanos(words.next()?.parse().ok()?).saturating_sub(origin);
+        let sequence = words.next()?.parse().ok()?;
+        let frame;
+        (frame, rest) = tail.split_at_checked(words.next()?.parse().ok()?)?;
+        let format = Format::parse(words)?;
+        let jpeg = of(&format, frame).map(|jpeg| BASE64_STANDARD.encode(jpeg));
+        Some(jpeg.map(|jpeg| Picture {
+            time,
+            sequence,
+            format,
+            jpeg,
+        }))
+    };
+    Ok(std::iter::from_fn(next).flatten().collect())
+}
+
+/// Makes a JPEG file of a frame. A frame that is one already stays as it is, with its faults.
+fn of(format: &Format, frame: &[u8]) -> Option<Vec<u8>> {
     if format.is_jpeg() {
         return (frame.len() <= MAX_JPEG_BYTES).then(|| frame.into());
     }

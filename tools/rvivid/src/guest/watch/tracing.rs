@@ -2,24 +2,15 @@
 
 //! What tracefs tells: events, fatal signals, and failing calls that never reach the driver.
 
-use super::{
-    journal::{errno_name, MAX_MARKS},
-    silence::Failures,
-};
-use crate::{
-    guest::files::mount_at,
-    protocol::watch::{Lane, Mark},
-};
+use crate::{guest::files::mount_at, protocol::watch::MAX_TRACED_EVENTS};
 use anyhow::{Context, Result};
 use nix::{fcntl::OFlag, mount::MsFlags, sys::signal::Signal};
-use regex_lite::Regex;
 use std::{
     fs::{self, File},
     io::{BufRead, BufReader},
     os::unix::fs::OpenOptionsExt,
     path::Path,
     process,
-    time::Duration,
 };
 
 const TRACEFS: &str = "/sys/kernel/tracing";
@@ -32,21 +23,10 @@ const CRASHES: [Signal; 7] = [
     Signal::SIGSEGV,
     Signal::SIGSYS,
 ];
-const EVENT_TYPES: [&str; 7] = [
-    "ALL",
-    "VSYNC",
-    "EOS",
-    "CTRL",
-    "FRAME_SYNC",
-    "SOURCE_CHANGE",
-    "MOTION_DET",
-];
-
 pub struct Tracing {
-    pub marks: Vec<Mark>,
-    events: BufReader<File>,
-    record: Regex,
-    count: Regex,
+    pipe: BufReader<File>,
+    /// How many lines have been read from it.
+    lines: usize,
 }
 
 fn set(file: &str, text: &str) -> Result<()> {
@@ -86,83 +66,32 @@ impl Tracing {
             &format!("hist:keys=id.syscall,ret if {failing}"),
         )?;
         Ok(Self {
-            marks: vec![],
-            events: follow()?,
-            record: Regex::new(r"^ *(.*)-\d+ +\[\d+\] \S+ +([\d.]+): (\w+): (.*)")?,
-            count: Regex::new(r"id: (?:sys_)?(\w+) *\[ *\d+\], ret: *(\d+) *\} hitcount: *(\d+)")?,
+            pipe: follow()?,
+            lines: 0,
         })
     }
 
-    /// Returns what is known of a crash, if there has been one.
-    pub fn update(&mut self, origin: Duration) -> Result<Option<String>> {
-        // So that events cannot push a crash out of the buffer.
-        if self.marks.len() == MAX_MARKS {
-            set("events/rvivid/enable", "0")?;
-            self.marks.push(Mark::at(
-                Lane::Events,
-                self.marks[MAX_MARKS - 1].span[0],
-                "further events are not shown".into(),
-            ));
-        }
+    /// The new lines of the trace.
+    pub fn read(&mut self) -> Result<String> {
+        let (mut text, before) = (String::new(), self.lines);
         // The pipe gives whole lines, and an error when it has none.
-        for line in (&mut self.events)
+        for line in (&mut self.pipe)
             .split(b'\n')
             .map_while(Result::ok)
-            .take(MAX_MARKS)
+            .take(MAX_TRACED_EVENTS)
         {
-            let line = String::from_utf8_lossy(&line);
-            let Some((_, [name, time, point, fields])) =
-                self.record.captures(&line).map(|found| found.extract())
-            else {
-                continue;
-            };
-            let field = |name: &str| {
-                fields
-                    .split(' ')
-                    .find_map(|field| field.strip_prefix(name)?.strip_prefix('='))
-                    .unwrap_or_default()
-            };
-            match point.strip_prefix("v4l2_event_") {
-                Some(fate) if self.marks.len() < MAX_MARKS => {
-                    let time = Duration::try_from_secs_f64(time.parse()?)?.saturating_sub(origin);
-                    let index = usize::from_str_radix(field("type").trim_start_matches("0x"), 16)?;
-                    let kind = EVENT_TYPES.get(index).copied().unwrap_or(field("type"));
-                    self.marks.push(Mark {
-                        is_bad: matches!(fate, "merged" | "dropped"),
-                        is_routine: matches!(kind, "VSYNC" | "FRAME_SYNC"),
-                        ..Mark::at(
-                            Lane::Events,
-                            time,
-                            format!(
-                                "{kind} {fate}, id {}, sequence {}",
-                                field("id"),
-                                field("sequence")
-                            ),
-                        )
-                    });
-                }
-                Some(_) => {}
-                None => {
-                    let signal = Signal::try_from(field("sig").parse::<i32>()?)?;
-                    // The kernel does not always keep the name of a thread that has gone.
-                    let name = if name == "<...>" { "a process" } else { name };
-                    return Ok(Some(format!("{name} died of {signal}")));
-                }
-            }
+            text.extend([&String::from_utf8_lossy(&line), "\n"]);
+            self.lines += 1;
         }
-        Ok(None)
+        if (before + 1..=self.lines).contains(&MAX_TRACED_EVENTS) {
+            set("events/rvivid/enable", "0")?;
+        }
+        Ok(text)
     }
 
-    pub fn failures(&self) -> Result<Failures> {
-        let table =
-            fs::read_to_string(Path::new(TRACEFS).join("events/raw_syscalls/sys_exit/hist"))?;
-        let entry = |line| {
-            let (_, [call, result, count]) = self.count.captures(line)?.extract();
-            let errno = errno_name(result.parse::<u64>().ok()?.wrapping_neg() as i32);
-            // That is how threads wait for each other.
-            (call != "futex")
-                .then_some((format!("{call} failed with {errno}"), count.parse().ok()?))
-        };
-        Ok(table.lines().filter_map(entry).collect())
+    /// The histogram of the system calls that have failed.
+    pub fn failures(&self) -> Result<String> {
+        let path = Path::new(TRACEFS).join("events/raw_syscalls/sys_exit/hist");
+        Ok(fs::read_to_string(path)?)
     }
 }

@@ -1,18 +1,37 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What the driver has seen of the program, from the camera's `journal` and `pictures` files.
+//! What the driver has seen of the program, from the camera's `journal` file.
 
-use super::thumbnail;
 use crate::{
-    camera::Camera,
-    protocol::watch::{Format, Lane, Mark, Picture, Usage},
+    commands::check::timeline::{Lane, Mark, MAX_MARKS},
+    console::call_name,
+    protocol::watch::{Format, Holdings},
 };
 use anyhow::{Context, Result};
 use nix::errno::Errno;
-use std::{collections::HashMap, fs, str::SplitWhitespace, time::Duration};
+use serde::{Deserialize, Serialize};
+use std::{
+    collections::{BTreeSet, HashMap},
+    str::SplitWhitespace,
+    time::Duration,
+};
 
-pub const MAX_MARKS: usize = 4000;
 const MAX_BUFFERS: u64 = 32;
+
+/// What a program has done with its camera. That of the healthy run is the baseline for the others.
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct Activity {
+    /// How many frames it has taken.
+    pub frames: u64,
+    /// Its longest wait for a frame, which is usually for the first.
+    pub longest_wait: Duration,
+    /// The calls that it has made, by the names that scripts give them.
+    pub calls: BTreeSet<String>,
+    /// The format of its last stream.
+    pub format: Option<Format>,
+    /// What it had open in the end.
+    pub holdings: Holdings,
+}
 
 /// Counts the frames that were both filled and taken after some moment.
 struct Fresh {
@@ -25,9 +44,8 @@ struct Fresh {
 }
 
 pub struct Journal {
-    pub usage: Usage,
+    pub activity: Activity,
     pub marks: Vec<Mark>,
-    camera: Camera,
     origin: Duration,
     last_taken: Duration,
     /// Frames of this stream that have been filled and not taken.
@@ -41,34 +59,15 @@ fn number(words: &mut SplitWhitespace<'_>) -> Option<u64> {
     words.next()?.parse().ok()
 }
 
-fn format(words: &mut SplitWhitespace<'_>) -> Option<Format> {
-    let (width, height) = words.next()?.split_once('x')?;
-    Some(Format {
-        width: width.parse().ok()?,
-        height: height.parse().ok()?,
-        stride: words.next()?.parse().ok()?,
-        code: Vec::from_iter(words).join(" "),
-    })
-}
-
 pub fn errno_name(errno: i32) -> String {
     format!("{:?}", Errno::from_raw(errno))
 }
 
-/// As a program's source has it.
-pub fn call_name(call: &str) -> String {
-    match call {
-        "open" | "close" | "read" => call.into(),
-        _ => format!("VIDIOC_{}", call.to_uppercase()),
-    }
-}
-
 impl Journal {
-    pub fn new(camera: Camera, origin: Duration) -> Self {
+    pub fn new(origin: Duration) -> Self {
         Self {
-            usage: Usage::default(),
+            activity: Activity::default(),
             marks: vec![],
-            camera,
             origin,
             last_taken: Duration::ZERO,
             backlog: 0,
@@ -77,10 +76,10 @@ impl Journal {
         }
     }
 
-    /// Returns whether the program has taken a frame since the last time.
-    pub fn update(&mut self) -> Result<bool> {
-        let before = self.usage.frames;
-        for line in self.camera.read("journal")?.lines() {
+    /// Takes in new lines. Returns whether the program has taken a frame in them.
+    pub fn update(&mut self, lines: &str) -> Result<bool> {
+        let before = self.activity.frames;
+        for line in lines.lines() {
             let mark = self
                 .read(line)
                 .with_context(|| format!("the journal has '{line}'"))?;
@@ -92,7 +91,7 @@ impl Journal {
             };
             self.marks.extend((self.marks.len() < room).then_some(mark));
         }
-        Ok(self.usage.frames != before)
+        Ok(self.activity.frames != before)
     }
 
     pub fn count_afresh(&mut self, since: Duration) {
@@ -130,30 +129,6 @@ impl Journal {
         (*count > 100).then(|| format!("the driver saw {what} {count} times"))
     }
 
-    pub fn pictures(&self) -> Result<Vec<Picture>> {
-        let all =
-            fs::read(self.camera.directory.join("pictures")).context("cannot read the pictures")?;
-        let mut rest = &all[..];
-        let next = || {
-            let (head, tail) = rest.split_at(rest.iter().position(|&byte| byte == b'\n')? + 1);
-            let words = &mut std::str::from_utf8(head)
-                .ok()?
-                .strip_prefix("picture ")?
-                .split_whitespace();
-            let (time, sequence, bytes);
-            (time, sequence) = (self.time(words)?, number(words)?);
-            (bytes, rest) = tail.split_at_checked(number(words)? as usize)?;
-            let format = format(words)?;
-            let caption = format!("frame {sequence}, {format}");
-            Some(thumbnail::of(&format, bytes).map(|jpeg| Picture {
-                time,
-                caption,
-                jpeg,
-            }))
-        };
-        Ok(std::iter::from_fn(next).flatten().collect())
-    }
-
     fn time(&self, words: &mut SplitWhitespace<'_>) -> Option<Duration> {
         Some(Duration::from_nanos(number(words)?).saturating_sub(self.origin))
     }
@@ -163,11 +138,11 @@ impl Journal {
         match words.next()? {
             "call" => self.read_call(words),
             "stream" => {
-                let (time, format) = (self.time(words)?, format(words)?);
+                let (time, format) = (self.time(words)?, Format::parse(words)?);
                 self.backlog = 0;
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
-                self.usage.format = Some(format);
+                self.activity.format = Some(format);
                 Some(mark)
             }
             "frame" => {
@@ -194,13 +169,16 @@ impl Journal {
     fn read_call(&mut self, words: &mut SplitWhitespace<'_>) -> Option<Mark> {
         let (span, _process) = ([self.time(words)?, self.time(words)?], words.next()?);
         let (call, errno, count) = (words.next()?, number(words)? as i32, number(words)?);
-        self.usage.calls.insert(call.into());
+        self.activity.calls.insert(call.into());
         let takes_frame = matches!(call, "dqbuf" | "read");
         let mut label = call_name(call);
         if errno != 0 {
-            label += &format!(" fail with {}", errno_name(errno));
-            *self.failures.entry(label.clone()).or_default() += count;
-            label = label.replace(" fail with", ":");
+            let errno = errno_name(errno);
+            *self
+                .failures
+                .entry(format!("{label} fail with {errno}"))
+                .or_default() += count;
+            label += &format!(": {errno}");
         } else if takes_frame {
             self.take_frame(span[1]);
         }
@@ -224,9 +202,9 @@ impl Journal {
     }
 
     fn take_frame(&mut self, time: Duration) {
-        self.usage.frames += 1;
-        self.usage.longest_wait = self
-            .usage
+        self.activity.frames += 1;
+        self.activity.longest_wait = self
+            .activity
             .longest_wait
             .max(time.saturating_sub(self.last_taken));
         (self.last_taken, self.backlog) = (time, self.backlog.saturating_sub(1));
@@ -243,8 +221,8 @@ impl Journal {
 }
 
 #[test]
-fn frames_from_before_the_trouble_prove_nothing() {
-    let mut journal = Journal::new(Camera::named(""), Duration::ZERO);
+fn frames_from_before_the_fault_prove_nothing() {
+    let mut journal = Journal::new(Duration::ZERO);
     let (filled, taken) = ("frame 1 0 99 good", "call 1 2 77 dqbuf 0 1");
     let mut fresh_after = |is_over: bool, lines: &[&str]| {
         is_over.then(|| journal.count_afresh(Duration::ZERO));

@@ -96,7 +96,7 @@ impl Spin {
         &mut self,
         sample: Sample,
         footprint: u64,
-        count: impl Fn() -> Result<Failures>,
+        count: impl FnOnce() -> Result<Failures>,
     ) -> Result<Option<String>> {
         self.window.add(sample);
         if self.footprint != footprint {

@@ -1,0 +1,257 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Takes a program through one scenario, and decides on its verdict.
+//!
+//! The judge learns about the program only by asking, and reads no clock. [`record`] puts its requests
+//! to a guest, and keeps the answers. [`assess`] then judges from those alone, so the same record always
+//! gives the same verdict.
+//!
+//! The verdict must not depend on the speed of the host. So each stage waits for a state of the program,
+//! and no fault starts before the program is ready for it.
+
+mod journal;
+mod progress;
+mod silence;
+mod trace;
+mod watcher;
+
+pub use journal::Activity;
+
+use super::{
+    timeline::Mark,
+    verdict::{Finding, Verdict},
+};
+use crate::{
+    console::seconds,
+    protocol::watch::{Answer, Ask, Holdings, Output, Picture},
+};
+use anyhow::{Context, Result};
+use nix::sys::signal::Signal;
+use serde::{Deserialize, Serialize};
+use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
+use watcher::{Stop, Watcher};
+
+/// A program has finished its start when it has taken this many frames.
+const FRAMES_WHEN_READY: u64 = 5;
+/// It has recovered when it has taken this many frames that were captured after the last fault ended.
+const FRAMES_WHEN_RECOVERED: u64 = 10;
+/// It must also have lived this long since then, as bad frames take time to pass through its queues.
+const AFTERMATH: Duration = Duration::from_secs(1);
+/// It leaks if it holds more after each of this many recoveries.
+const ROUNDS: usize = 3;
+
+/// What a program is put through in one run, and how long it gets.
+#[derive(Serialize, Deserialize)]
+pub struct Terms {
+    /// The part of the script that is held back until the program is ready for it.
+    pub later: String,
+    /// How long the program may sleep with no frame.
+    pub patience: Duration,
+    /// How long it may work with no frame, on top of that.
+    pub allowance: Duration,
+    /// What it did with a healthy camera. The run that finds that out has none.
+    pub baseline: Option<Activity>,
+    pub wants_pictures: bool,
+}
+
+/// All that a verdict depends on.
+pub struct Record {
+    terms: Terms,
+    answers: Vec<Answer>,
+}
+
+/// A verdict, with all that the reports show beside it.
+pub struct Assessment {
+    pub finding: Finding,
+    pub activity: Activity,
+    /// How long the program ran.
+    pub length: Duration,
+    /// The lines of the camera's `status` file at the end.
+    pub commands: Vec<String>,
+    pub marks: Vec<Mark>,
+    pub output: Output,
+    pub pictures: Vec<Picture>,
+}
+
+impl Record {
+    /// The terms and then each answer, as lines of JSON.
+    pub fn to_text(&self) -> Result<String> {
+        let mut text = serde_json::to_string(&self.terms)? + "\n";
+        for answer in &self.answers {
+            text += &(serde_json::to_string(answer)? + "\n");
+        }
+        Ok(text)
+    }
+}
+
+/// Steers the program in a guest until it has earned a verdict, and keeps the guest's answers.
+pub fn record(terms: Terms, guest: &mut Ask<'_>) -> Result<Record> {
+    let mut answers = vec![];
+    judge(&terms, &mut |request| {
+        guest(request).inspect(|answer| answers.push(answer.clone()))
+    })?;
+    Ok(Record { terms, answers })
+}
+
+/// Judges a program from its record alone.
+pub fn assess(record: &Record) -> Result<Assessment> {
+    let mut answers = record.answers.iter().cloned();
+    judge(&record.terms, &mut |_| {
+        answers.next().context("the record ends too soon")
+    })
+}
+
+fn judge<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> {
+    let mut watcher = Watcher::start(terms, ask)?;
+    let ending = match &terms.baseline {
+        None => take_baseline(&mut watcher),
+        Some(baseline) if terms.later.is_empty() => judge_start(&mut watcher, baseline.holdings),
+        Some(baseline) => judge_scenario(&mut watcher, baseline),
+    };
+    let finding = match ending {
+        Ok(finding) | Err(Stop::Found(finding)) => finding,
+        Err(Stop::Ended(status)) => judge_ending(&watcher, status),
+        Err(Stop::Error(error)) => return Err(error),
+    };
+    watcher.finish(finding)
+}
+
+fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
+    watcher.until(|watcher| watcher.journal.activity.frames != 0)?;
+    watcher.journal.activity.holdings = see_recovery(watcher)?;
+    let frames = watcher.journal.activity.frames;
+    Ok(Finding::new(
+        Verdict::Recovers,
+        format!("it took {frames} frames"),
+    ))
+}
+
+fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Activity) -> Result<Finding, Stop> {
+    // A program that is kept from its camera is ready when it has had the time to find that out.
+    watcher.until(|watcher| {
+        watcher.journal.activity.frames >= FRAMES_WHEN_READY
+            || (watcher.progress.has_begun() && watcher.silence.has_settled(baseline.longest_wait))
+    })?;
+    if watcher.journal.activity.frames < FRAMES_WHEN_READY {
+        watcher.release()?;
+        return judge_start(watcher, baseline.holdings);
+    }
+
+    let mut held = vec![watcher.holdings()?];
+    loop {
+        watcher.release()?;
+        held.push(see_recovery(watcher)?);
+        match growth(&held) {
+            None => return Ok(recovery(watcher)),
+            Some(growth) if held.len() > ROUNDS => {
+                let evidence =
+                    format!("it recovered {ROUNDS} times, and held more after each: {growth}");
+                return Ok(Finding::new(Verdict::Leaks, evidence));
+            }
+            Some(_) => {}
+        }
+    }
+}
+
+/// A fault at the start cannot be repeated, so a leak shows only in the program's own retries.
+fn judge_start(watcher: &mut Watcher<'_>, healthy: Holdings) -> Result<Finding, Stop> {
+    let held = see_recovery(watcher)?;
+    if held.nodes <= healthy.nodes + 1 && held.buffers <= 2 * healthy.buffers.max(2) {
+        return Ok(recovery(watcher));
+    }
+    let evidence = format!(
+        "it recovered with {} open nodes and {} mapped buffers, where a healthy start leaves {} and {}",
+        held.nodes, held.buffers, healthy.nodes, healthy.buffers
+    );
+    Ok(Finding::new(Verdict::Leaks, evidence))
+}
+
+/// Waits for the end of the scenario, and for the program to recover. Returns what it then holds.
+fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Holdings, Stop> {
+    watcher.until(|watcher| watcher.progress.is_over())?;
+    let over = watcher.now;
+    watcher.journal.count_afresh(over);
+    watcher.until(|watcher| {
+        watcher.journal.fresh_frames() >= FRAMES_WHEN_RECOVERED && watcher.now >= over + AFTERMATH
+    })?;
+    watcher.has_recovered = true;
+    watcher.holdings()
+}
+
+fn recovery(watcher: &Watcher<'_>) -> Finding {
+    let after = watcher
+        .journal
+        .first_fresh_after()
+        .map_or_else(String::new, |time| {
+            format!(", the first after {}", seconds(time))
+        });
+    Finding::new(
+        Verdict::Recovers,
+        format!("it took new frames once all had happened{after}"),
+    )
+}
+
+/// What has grown from each of these to the next, if anything has.
+fn growth(held: &[Holdings]) -> Option<String> {
+    let describe = |what: &str, count: fn(&Holdings) -> usize| {
+        let counts = Vec::from_iter(held.iter().map(count));
+        let listed = Vec::from_iter(counts.iter().map(usize::to_string)).join(", ");
+        counts
+            .is_sorted_by(|one, next| one < next)
+            .then(|| format!("{listed} {what}"))
+    };
+    let grown = [
+        describe("descriptors", |held| held.descriptors),
+        describe("mapped buffers", |held| held.buffers),
+    ];
+    grown
+        .into_iter()
+        .flatten()
+        .reduce(|one, other| format!("{one}; {other}"))
+}
+
+fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
+    let frames = watcher.journal.activity.frames;
+    let when = format!("after {} and {frames} frames", seconds(watcher.now));
+    match status.signal().map(Signal::try_from) {
+        Some(signal) => {
+            let name = signal.map_or("a signal", Signal::as_str);
+            Finding::new(Verdict::Crashes, format!("it died of {name} {when}"))
+        }
+        // It has got to the end of its work.
+        None if status.success()
+            && (watcher.has_recovered || watcher.journal.fresh_frames() != 0) =>
+        {
+            recovery(watcher)
+        }
+        None => {
+            let code = status.code().unwrap_or_default();
+            Finding::new(
+                Verdict::Exits,
+                format!("it ended with status {code} {when}"),
+            )
+        }
+    }
+}
+
+#[test]
+fn only_steady_growth_is_a_leak() {
+    let held = |counts: &[(usize, usize)]| {
+        growth(&Vec::from_iter(counts.iter().map(
+            |&(descriptors, buffers)| Holdings {
+                descriptors,
+                nodes: 1,
+                buffers,
+            },
+        )))
+    };
+    assert_eq!(
+        held(&[(4, 4), (5, 4), (6, 4)]).as_deref(),
+        Some("4, 5, 6 descriptors")
+    );
+    assert_eq!(
+        held(&[(4, 4), (4, 8)]).as_deref(),
+        Some("4, 8 mapped buffers")
+    );
+    assert_eq!(held(&[(4, 4), (9, 4), (9, 8)]), None);
+}

@@ -1,0 +1,184 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! How far a scenario has got, from the camera's `progress` file.
+
+use crate::{
+    camera::parse_progress,
+    commands::check::timeline::{Lane, Mark},
+    input::script_file,
+    protocol::watch::ScriptState,
+};
+use anyhow::Result;
+use camera_model::signal;
+use script::{
+    fields::{self, Phase},
+    language::{Command, Rule},
+};
+use std::time::Duration;
+
+type Line = fields::Progress<String>;
+
+/// Whether the command has had an effect.
+fn has_happened(line: &Line) -> bool {
+    match line.phase {
+        Phase::Begun | Phase::Called | Phase::Done => true,
+        Phase::Waiting | Phase::Running | Phase::Failed => false,
+    }
+}
+
+/// Whether the command ends a fault. A program that has finished need not have seen that.
+fn is_relief(line: &Line) -> bool {
+    line.step.is_some_and(|step| match step.command {
+        Command::Plug | Command::PlugAs(_) | Command::Clear | Command::Off(_) => true,
+        Command::Rule(rule) => rule == Rule::Accept,
+        Command::Signal { state, .. } => state == signal::State::Present,
+        Command::Unplug | Command::Fault(_) | Command::Raise(..) | Command::Control(..) => false,
+    })
+}
+
+/// Lines for commands that the driver has not been given yet.
+fn unwritten(script: &str) -> Vec<Line> {
+    let line = |step| Line {
+        phase: Phase::Waiting,
+        after: None,
+        step: Some(step),
+        text: format!("waiting: {step} (for the program to get going)"),
+    };
+    script_file::steps_of(script)
+        .into_iter()
+        .map(line)
+        .collect()
+}
+
+pub struct Progress {
+    /// The commands that the driver has.
+    written: Vec<Line>,
+    /// The commands that are held back, or that the driver has had no room for.
+    unwritten: Vec<Line>,
+    /// For each write that was held back, the index of its first command, and its time.
+    writes: Vec<(usize, Duration)>,
+}
+
+impl Progress {
+    /// The progress at the start of the program, while the script `later` is held back.
+    pub fn new(state: &ScriptState, later: &str) -> Result<Self> {
+        Ok(Self {
+            written: parse_progress(&state.progress)?,
+            unwritten: unwritten(later),
+            writes: vec![],
+        })
+    }
+
+    /// Notes that the part which was held back has been written at `time`.
+    pub fn note_write(&mut self, time: Duration) {
+        self.writes.push((self.written.len(), time));
+    }
+
+    /// Takes in a new state. Returns whether the scenario has moved on.
+    pub fn update(&mut self, state: &ScriptState) -> Result<bool> {
+        let written = parse_progress(&state.progress)?;
+        // A command that repeats counts its runs for ever, which brings no end nearer.
+        let has_moved = !self.is_over() || written.len() != self.written.len();
+        self.written = written;
+        if !self.writes.is_empty() {
+            self.unwritten = unwritten(&state.unwritten);
+        }
+        Ok(has_moved)
+    }
+
+    /// Whether any of the script has been written.
+    pub fn has_begun(&self) -> bool {
+        !self.written.is_empty()
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.written.iter().any(|line| line.phase == Phase::Failed)
+    }
+
+    /// Whether a command is waiting although all have been written.
+    pub fn is_waiting(&self) -> bool {
+        self.unwritten.is_empty() && !self.is_over()
+    }
+
+    /// Whether all has happened. A fault of calls need only have met one, as no more may be made.
+    pub fn is_over(&self) -> bool {
+        self.all()
+            .all(|line| matches!(line.phase, Phase::Called | Phase::Done))
+    }
+
+    /// Whether the scenario has reached the program. One that `has_finished` with success must have met
+    /// every fault.
+    pub fn has_reached(&self, has_finished: bool) -> bool {
+        let mut all = self.all();
+        !self.has_failed()
+            && all.next().is_some_and(has_happened)
+            && (!has_finished || all.all(|line| has_happened(line) || is_relief(line)))
+    }
+
+    /// The first few faults that have not happened, as lines for people.
+    pub fn unfinished(&self) -> Vec<String> {
+        let is_owed = |&(index, line): &(usize, &Line)| {
+            !has_happened(line) && (index == 0 || !is_relief(line))
+        };
+        let owed = self.all().enumerate().filter(is_owed);
+        owed.take(5).map(|(_, line)| line.text.clone()).collect()
+    }
+
+    /// Every command, as a line for people.
+    pub fn lines(&self) -> Vec<String> {
+        self.all().map(|line| line.text.clone()).collect()
+    }
+
+    pub fn marks(&self) -> Vec<Mark> {
+        let mark = |(index, line): (usize, &Line)| {
+            let write = self.writes.iter().rfind(|&&(first, _)| first <= index);
+            let time =
+                write.map_or(Duration::ZERO, |&(_, time)| time) + Duration::from_nanos(line.after?);
+            Some(Mark {
+                is_bad: !is_relief(line),
+                ..Mark::at(Lane::Script, time, line.step?.command.to_string())
+            })
+        };
+        self.written.iter().enumerate().filter_map(mark).collect()
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Line> {
+        self.written.iter().chain(&self.unwritten)
+    }
+}
+
+#[test]
+fn a_scenario_must_have_reached_the_program() {
+    // Whether it has reached a program that runs on, and one that has finished, and whether it is over.
+    for (written, later, expected) in [
+        (&[][..], "at +1 unplug", [false; 3]),
+        (&[("done", "unplug")], "at 2s plug", [true, true, false]),
+        (
+            &[("done", "unplug")],
+            "at 2s plug; after 5 drop",
+            [true, false, false],
+        ),
+        (&[("waiting", "reject open EIO")], "", [false; 3]),
+        (&[("called", "reject open EIO count=3")], "", [true; 3]),
+        (&[("begun", "short 3")], "", [true, true, false]),
+        (
+            &[("done", "unplug"), ("failed", "raise eos")],
+            "",
+            [false; 3],
+        ),
+    ] {
+        let line =
+            |(phase, command): &(&str, &str)| format!("phase={phase}\tcommand={command}\ttext=\n");
+        let state = ScriptState {
+            progress: written.iter().map(line).collect(),
+            unwritten: String::new(),
+        };
+        let progress = Progress::new(&state, later).unwrap();
+        let found = [
+            progress.has_reached(false),
+            progress.has_reached(true),
+            progress.is_over(),
+        ];
+        assert_eq!(found, expected, "{written:?}");
+    }
+}

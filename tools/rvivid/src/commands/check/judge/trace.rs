@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Reads what the guest has traced: events, fatal signals, and system calls that have failed.
+
+use super::{journal::errno_name, silence::Failures};
+use crate::{
+    commands::check::timeline::{Lane, Mark},
+    protocol::watch::MAX_TRACED_EVENTS,
+};
+use anyhow::Result;
+use nix::sys::signal::Signal;
+use regex_lite::Regex;
+use std::time::Duration;
+
+const EVENT_TYPES: [&str; 7] = [
+    "ALL",
+    "VSYNC",
+    "EOS",
+    "CTRL",
+    "FRAME_SYNC",
+    "SOURCE_CHANGE",
+    "MOTION_DET",
+];
+
+pub struct Trace {
+    pub marks: Vec<Mark>,
+    /// When the program started, on the clock of the trace.
+    origin: Duration,
+    record: Regex,
+    count: Regex,
+}
+
+impl Trace {
+    pub fn new(origin: Duration) -> Result<Self> {
+        Ok(Self {
+            marks: vec![],
+            origin,
+            record: Regex::new(r"^ *(.*)-\d+ +\[\d+\] \S+ +([\d.]+): (\w+): (.*)")?,
+            count: Regex::new(r"id: (?:sys_)?(\w+) *\[ *\d+\], ret: *(\d+) *\} hitcount: *(\d+)")?,
+        })
+    }
+
+    /// Takes in new lines. Returns the evidence of a crash, if they show one.
+    pub fn update(&mut self, lines: &str) -> Result<Option<String>> {
+        for found in lines.lines().filter_map(|line| self.record.captures(line)) {
+            let (_, [name, time, point, fields]) = found.extract();
+            let field = |name: &str| {
+                let value = fields
+                    .split(' ')
+                    .find_map(|field| field.strip_prefix(name)?.strip_prefix('='));
+                value.unwrap_or_default()
+            };
+            let Some(action) = point.strip_prefix("v4l2_event_") else {
+                let signal = Signal::try_from(field("sig").parse::<i32>()?)?;
+                // The kernel does not always keep the name of a thread that has gone.
+                let name = if name == "<...>" { "a process" } else { name };
+                return Ok(Some(format!("{name} died of {signal}")));
+            };
+            if self.marks.len() >= MAX_TRACED_EVENTS {
+                continue;
+            }
+            let time = Duration::try_from_secs_f64(time.parse()?)?.saturating_sub(self.origin);
+            let index = usize::from_str_radix(field("type").trim_start_matches("0x"), 16)?;
+            let kind = EVENT_TYPES.get(index).copied().unwrap_or(field("type"));
+            let label = format!(
+                "{kind} {action}, id {}, sequence {}",
+                field("id"),
+                field("sequence")
+            );
+            self.marks.push(Mark {
+                is_bad: matches!(action, "merged" | "dropped"),
+                is_routine: matches!(kind, "VSYNC" | "FRAME_SYNC"),
+                ..Mark::at(Lane::Events, time, label)
+            });
+            if self.marks.len() == MAX_TRACED_EVENTS {
+                self.marks.push(Mark::at(
+                    Lane::Events,
+                    time,
+                    "further events are not shown".into(),
+                ));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads the histogram of the system calls that have failed.
+    pub fn failures(&self, histogram: &str) -> Failures {
+        let entry = |line| {
+            let (_, [call, result, count]) = self.count.captures(line)?.extract();
+            let errno = errno_name(result.parse::<u64>().ok()?.wrapping_neg() as i32);
+            // Threads wait for each other in `futex`, which often fails then.
+            (call != "futex")
+                .then_some((format!("{call} failed with {errno}"), count.parse().ok()?))
+        };
+        histogram.lines().filter_map(entry).collect()
+    }
+}

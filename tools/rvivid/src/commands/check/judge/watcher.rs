@@ -1,0 +1,283 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Follows a running program from one look to the next, and notices when it crashes, spins or hangs.
+
+use super::{
+    journal::Journal,
+    progress::Progress,
+    silence::{Sample, Silence, Spin},
+    trace::Trace,
+    Assessment, Terms,
+};
+use crate::{
+    commands::check::verdict::{Finding, Verdict},
+    console::seconds,
+    host::outcome::Outcome,
+    protocol::{
+        watch::{Answer, Ask, Holdings, Request},
+        Exit, RunRecord,
+    },
+};
+use anyhow::{anyhow, Result};
+use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
+
+/// When more time than this passes between two looks, a busy host has taken the rest. The program is
+/// not blamed for that.
+const LONGEST_TICK: Duration = Duration::from_millis(150);
+
+/// Why a stage has not come to its end.
+pub enum Stop {
+    Ended(ExitStatus),
+    Found(Finding),
+    Error(anyhow::Error),
+}
+
+impl<E: Into<anyhow::Error>> From<E> for Stop {
+    fn from(error: E) -> Self {
+        Self::Error(error.into())
+    }
+}
+
+pub struct Watcher<'a> {
+    pub journal: Journal,
+    pub progress: Progress,
+    pub silence: Silence,
+    /// Whether the scenario has happened in full, and the program has survived it.
+    pub has_recovered: bool,
+    /// The time of the latest look.
+    pub now: Duration,
+    terms: &'a Terms,
+    ask: &'a mut Ask<'a>,
+    trace: Trace,
+    spin: Spin,
+    /// How the program has ended, if it has.
+    status: Option<ExitStatus>,
+    /// The program's CPU time at the latest look.
+    cpu: Duration,
+    /// How long it has been since the scenario last moved on.
+    stagnation: Duration,
+}
+
+fn wrong_answer() -> anyhow::Error {
+    anyhow!("the guest's answer does not fit the request")
+}
+
+impl<'a> Watcher<'a> {
+    pub fn start(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Self> {
+        let Answer::Started(origin, script) = ask(Request::Start)? else {
+            return Err(wrong_answer());
+        };
+        Ok(Self {
+            journal: Journal::new(origin),
+            progress: Progress::new(&script, &terms.later)?,
+            silence: Silence::default(),
+            has_recovered: false,
+            now: Duration::ZERO,
+            terms,
+            ask,
+            trace: Trace::new(origin)?,
+            spin: Spin::default(),
+            status: None,
+            cpu: Duration::ZERO,
+            stagnation: Duration::ZERO,
+        })
+    }
+
+    /// Watches until the program `is_there`, or has earned another verdict.
+    pub fn until(&mut self, is_there: impl Fn(&Self) -> bool) -> Result<(), Stop> {
+        while !is_there(self) {
+            self.tick()?;
+        }
+        Ok(())
+    }
+
+    /// Writes the part of the script that was held back.
+    pub fn release(&mut self) -> Result<(), Stop> {
+        self.journal.stop_counting();
+        let Answer::Written(time, script) = (self.ask)(Request::Write(self.terms.later.clone()))?
+        else {
+            return Err(wrong_answer().into());
+        };
+        self.progress.note_write(time);
+        Ok(self.progress.update(&script).map(drop)?)
+    }
+
+    /// What the program has open. It is the least of a few looks, since a file may be open for a moment.
+    pub fn holdings(&mut self) -> Result<Holdings, Stop> {
+        let mut least = self.ask_holdings()?;
+        for _ in 0..2 {
+            self.tick()?;
+            let held = self.ask_holdings()?;
+            least = Holdings {
+                descriptors: least.descriptors.min(held.descriptors),
+                nodes: least.nodes.min(held.nodes),
+                buffers: least.buffers.min(held.buffers),
+            };
+        }
+        Ok(least)
+    }
+
+    fn ask_holdings(&mut self) -> Result<Holdings> {
+        match (self.ask)(Request::Holdings)? {
+            Answer::Holdings(held) => Ok(held),
+            _ => Err(wrong_answer()),
+        }
+    }
+
+    fn tick(&mut self) -> Result<(), Stop> {
+        let Answer::Look(look) = (self.ask)(Request::Look)? else {
+            return Err(wrong_answer().into());
+        };
+        let time = look.time.saturating_sub(self.now);
+        let sample = Sample {
+            time,
+            credit: LONGEST_TICK.min(time),
+            cpu: look.cpu.saturating_sub(self.cpu),
+        };
+        (self.now, self.cpu) = (look.time, look.cpu);
+        self.status = look.status.map(ExitStatus::from_raw);
+        let has_moved = look
+            .script
+            .map_or(Ok(false), |script| self.progress.update(&script))?;
+        let has_taken = self.journal.update(&look.journal)?;
+        if let Some(crash) = self.trace.update(&look.trace)? {
+            return Err(Stop::Found(Finding::new(Verdict::Crashes, crash)));
+        }
+        if let Some(status) = self.status {
+            return Err(Stop::Ended(status));
+        }
+
+        self.stagnation = if has_moved {
+            Duration::ZERO
+        } else {
+            self.stagnation + sample.credit
+        };
+        if has_taken {
+            (self.silence, self.spin) = Default::default();
+        } else {
+            self.note_silence(sample, look.footprint, has_moved)?;
+        }
+        self.check_patience()
+    }
+
+    fn note_silence(
+        &mut self,
+        sample: Sample,
+        footprint: u64,
+        has_moved: bool,
+    ) -> Result<(), Stop> {
+        // While the scenario goes on, the program cannot be expected to take frames.
+        if has_moved {
+            self.silence = Silence::default();
+        }
+        self.silence.add(sample);
+        if !self.progress.has_begun() {
+            return Ok(());
+        }
+        let failures = || match (self.ask)(Request::Failures)? {
+            Answer::Failures(histogram) => Ok(self.trace.failures(&histogram)),
+            _ => Err(wrong_answer()),
+        };
+        match self.spin.add(sample, footprint, failures)? {
+            Some(spin) => {
+                let evidence = [spin]
+                    .into_iter()
+                    .chain(self.journal.commonest_failure())
+                    .collect();
+                Err(Stop::Found(Finding {
+                    verdict: Verdict::Spins,
+                    evidence,
+                }))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn check_patience(&mut self) -> Result<(), Stop> {
+        let Terms {
+            patience,
+            allowance,
+            ..
+        } = *self.terms;
+        let finding = if self.silence.has_outlasted(patience, allowance) {
+            self.judge_silence()?
+        } else if self.progress.has_failed()
+            || (self.progress.is_waiting() && self.stagnation > 2 * patience + allowance)
+        {
+            Finding::new(
+                Verdict::Untried,
+                "the scenario did not reach the program".into(),
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Stop::Found(finding))
+    }
+
+    fn judge_silence(&mut self) -> Result<Finding> {
+        let (time, share) = (seconds(self.silence.time()), self.silence.cpu_share());
+        if self.silence.is_burning() {
+            let evidence = format!(
+                "it took no frame for {time}, and used {:.0} % of a CPU",
+                100.0 * share
+            );
+            return Ok(Finding::new(Verdict::Spins, evidence));
+        }
+        let mut finding = Finding::new(Verdict::Hangs, format!("it took no frame for {time}"));
+        let Answer::Sleepers(sleepers) = (self.ask)(Request::Sleepers)? else {
+            return Err(wrong_answer());
+        };
+        finding.evidence.extend(sleepers);
+        Ok(finding)
+    }
+
+    /// No verdict stands unless its scenario has happened.
+    fn confirm(&self, mut finding: Finding) -> Finding {
+        let has_finished = self.status.is_some_and(|status| status.success());
+        if self.terms.baseline.is_none() {
+            if has_finished && self.journal.activity.frames != 0 {
+                finding.verdict = Verdict::Recovers;
+            }
+        } else if !self.has_recovered && !self.progress.has_reached(has_finished) {
+            finding.verdict = Verdict::Untried;
+        }
+        if finding.verdict != Verdict::Recovers {
+            finding.evidence.extend(self.progress.unfinished());
+        }
+        finding
+    }
+
+    /// Ends the program, and puts together all that the reports show.
+    pub fn finish(self, finding: Finding) -> Result<Assessment> {
+        let mut finding = self.confirm(finding);
+        let wants_pictures = self.terms.wants_pictures;
+        let Answer::Stopped(remains) = (self.ask)(Request::Stop { wants_pictures })? else {
+            return Err(wrong_answer());
+        };
+        // A feed may have failed, or a format may have had no frames.
+        let outcome = Outcome::of(
+            RunRecord {
+                exit: Exit::Status(0),
+                script: remains.script,
+            },
+            true,
+        );
+        if outcome.status != 0 {
+            finding.verdict = Verdict::Untried;
+        }
+        finding.evidence.extend(outcome.complaints);
+
+        let mut marks = self.progress.marks();
+        marks.extend(self.journal.marks.into_iter().chain(self.trace.marks));
+        marks.sort_by_key(|mark| mark.span[0]);
+        Ok(Assessment {
+            finding,
+            activity: self.journal.activity,
+            length: remains.time,
+            commands: self.progress.lines(),
+            marks,
+            output: remains.output,
+            pictures: remains.pictures,
+        })
+    }
+}
