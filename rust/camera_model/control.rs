@@ -3,12 +3,16 @@
 //! Controls, and what the kernel's framework demands of them. The numbers are those of V4L2.
 
 use crate::{
-    format::Setter,
-    statements::Values,
-    Name,
-    Rectangle,
-    Size,
-    Span, //
+    modes::{
+        Rectangle,
+        Size, //
+    },
+    name::Name,
+    statements::{
+        Setter,
+        Values, //
+    },
+    table::Span, //
 };
 use text::{
     Checked,

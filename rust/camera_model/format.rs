@@ -3,9 +3,9 @@
 //! Pixel formats. The numbers are those of V4L2.
 
 use crate::{
-    statements::Values,
-    Name,
-    Span, //
+    name::Name,
+    statements::Setter,
+    table::Span, //
 };
 use core::fmt::{
     self,
@@ -168,9 +168,6 @@ impl Default for FormatProperties {
         }
     }
 }
-
-/// Takes the values of one statement.
-pub(crate) type Setter<T> = fn(&mut T, &mut Values<'_>) -> Checked;
 
 pub(crate) const PROPERTY_KEYS: [(&str, Setter<FormatProperties>); 7] = [
     ("field", |properties, values| {

@@ -2,7 +2,7 @@
 
 //! Frame sizes and rates, and their text: `640x480 @ 30, 7.5` or `32x32 to 2592x1944 step 2x2 @ 1 to 90`.
 
-use crate::Span;
+use crate::table::Span;
 use core::fmt;
 use text::{
     Checked,

@@ -5,43 +5,47 @@
 //! Those about the whole camera come first. Then `input`, `format` and `control` each begin a
 //! section, whose statements are about that one.
 
-mod properties;
+mod keys;
 
 use crate::{
     control::{
         self,
-        Draft, //
+        ControlType,
+        Draft,
+        Item, //
     },
     format::{
-        Setter,
+        Code,
+        Format,
+        FormatProperties,
         FORMAT_KEYS,
         PROPERTY_KEYS, //
     },
-    modes,
+    model::{
+        Input,
+        Model, //
+    },
+    modes::{
+        self,
+        Choice,
+        Mode, //
+    },
+    name::Name,
+    properties::{
+        Lack,
+        Properties, //
+    },
     signal,
     statements::{
         statements,
-        Values, //
+        Setter,
+        Values,
+        VERSION, //
     },
-    Allocator,
-    Choice,
-    Code,
-    ControlType,
-    Format,
-    FormatProperties,
-    Input,
-    Item,
-    Lack,
-    Mode,
-    Model,
-    Name,
-    Properties,
-    Span,
-    VERSION, //
-};
-use core::ops::{
-    Deref,
-    DerefMut, //
+    table::{
+        Allocator,
+        Table, //
+    }, //
 };
 use text::{
     Checked,
@@ -55,57 +59,6 @@ use text::{
 /// Of all arrays and strings together.
 const MAX_ELEMENTS: u32 = 1 << 20;
 const SECTIONS: [&str; 4] = ["input", "format", "control", "end"];
-
-/// A list with room for what the text may add to it.
-pub(crate) struct Table<A: Allocator, T> {
-    places: A::Slice<T>,
-    len: usize,
-    /// What to say when it is full.
-    limit: &'static str,
-}
-
-impl<A: Allocator, T: Clone + Default> Table<A, T> {
-    fn new(room: usize, limit: &'static str) -> Checked<Self> {
-        let places = A::allocate(room, T::default())
-            .map_err(|_| Problem::new(Errno::ENOMEM, "out of memory"))?;
-        Ok(Self {
-            places,
-            len: 0,
-            limit,
-        })
-    }
-
-    fn push(&mut self, item: T) -> Checked {
-        *self
-            .places
-            .get_mut(self.len)
-            .ok_or(Problem::new(Errno::ENOSPC, self.limit))? = item;
-        self.len += 1;
-        Ok(())
-    }
-
-    /// What has been added since the length was `start`.
-    fn since(&self, start: usize) -> Span {
-        Span {
-            start,
-            end: self.len,
-        }
-    }
-}
-
-impl<A: Allocator, T> Deref for Table<A, T> {
-    type Target = [T];
-
-    fn deref(&self) -> &[T] {
-        self.places.get(..self.len).unwrap_or_default()
-    }
-}
-
-impl<A: Allocator, T> DerefMut for Table<A, T> {
-    fn deref_mut(&mut self) -> &mut [T] {
-        self.places.get_mut(..self.len).unwrap_or_default()
-    }
-}
 
 // Only one exists at a time, and boxing would allocate.
 #[allow(clippy::large_enum_variant)]
@@ -342,12 +295,9 @@ impl<A: Allocator> Reader<'_, A> {
         let is = |name| text::same(key, name);
         let (result, valid): (_, &'static dyn Vocabulary) = match &mut self.section {
             Section::Camera | Section::End => (
-                set(&properties::KEYS, key, &mut model.properties, values)
+                set(&keys::KEYS, key, &mut model.properties, values)
                     .or_else(|| set(&PROPERTY_KEYS, key, &mut self.properties, values)),
-                &(
-                    (properties::KEYS, PROPERTY_KEYS),
-                    ["input", "format", "control"],
-                ),
+                &((keys::KEYS, PROPERTY_KEYS), ["input", "format", "control"]),
             ),
             Section::Input(input) => (
                 is("signal").then(|| read_signal(input, values)),

@@ -4,13 +4,13 @@
 
 use crate::{
     kinds::Depths,
+    model::Model,
+    name::Name,
     signal::{
         Mode,
         Signal, //
     },
-    Allocator,
-    Model,
-    Name, //
+    table::Allocator, //
 };
 use core::fmt;
 use text::{

@@ -2,13 +2,21 @@
 
 //! The text of a model as statements: each is a key and its values, and ends with its line or a `;`.
 
-use crate::Name;
+use crate::name::Name;
 use core::ops::RangeInclusive;
 use text::{
     Checked,
     Errno,
     Problem, //
 };
+
+/// The version of the text, and of the files that users keep.
+pub const VERSION: u32 = 1;
+/// The most bytes of text.
+pub const MAX_TEXT_BYTES: usize = 4 << 20;
+
+/// Takes the values of one statement.
+pub(crate) type Setter<T> = fn(&mut T, &mut Values<'_>) -> Checked;
 
 /// Whether `bytes` begin the text of a model.
 pub fn is_start(bytes: &[u8]) -> bool {

@@ -28,9 +28,11 @@ mod source;
 // The one path of every frame.
 mod frames;
 
-// What all share.
-mod engine;
+// A camera's model in the terms of V4L2.
 mod model;
+
+// The script engine behind its lock, and what else all share.
+mod engine;
 mod uapi;
 mod usage;
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Checks that each top-level module of the driver uses only those that are declared after it.
-//! So there is no circle among them.
+//! Checks that each top-level module of a crate uses only those that are declared after it. So there
+//! is no circle among them.
 
 use crate::shell;
 use std::fs;
@@ -35,33 +35,54 @@ fn imports(source: &str, depth: usize) -> Vec<String> {
     names
 }
 
+/// The roots of the crates that have floors.
+const ROOTS: [&str; 4] = [
+    "rust/rvivid/rvivid.rs",
+    "rust/script/script.rs",
+    "rust/camera_model/camera_model.rs",
+    "tools/rvivid/src/main.rs",
+];
+/// The first of these may not use the second either, although that is below it.
+const APART: (&str, &str) = ("guest", "host");
+
 pub fn check() -> Result<(), String> {
-    let root = fs::read_to_string("rust/rvivid/rvivid.rs").unwrap();
-    let floors = Vec::from_iter(
-        root.lines()
-            .filter_map(|line| line.strip_prefix("mod ")?.strip_suffix(';')),
-    );
+    ROOTS.into_iter().try_for_each(check_crate)
+}
+
+/// Nor may a module use a name that the root defines or exports, since the root is above all floors.
+fn check_crate(root: &str) -> Result<(), String> {
+    let (directory, root_name) = root.rsplit_once('/').unwrap();
+    let root = fs::read_to_string(root).unwrap();
+    let floors = Vec::from_iter(root.lines().filter_map(|line| {
+        line.trim_start_matches("pub ")
+            .strip_prefix("mod ")?
+            .strip_suffix(';')
+    }));
     let floor_of = |name: &str| floors.iter().position(|&floor| floor == name);
     let mut edges = 0;
-    for file in shell("cd rust/rvivid; find * -name '*.rs' ! -path rvivid.rs")
-        .1
-        .lines()
+    for file in shell(&format!(
+        "cd {directory}; find * -name '*.rs' ! -path {root_name}"
+    ))
+    .1
+    .lines()
     {
-        let own = floor_of(file.split(['/', '.']).next().unwrap())
-            .ok_or(format!("{file} is on no floor"))?;
-        let source = fs::read_to_string(format!("rust/rvivid/{file}")).unwrap();
+        let module = file.split(['/', '.']).next().unwrap();
+        let own = floor_of(module).ok_or(format!("{directory}/{file} is on no floor"))?;
+        let source = fs::read_to_string(format!("{directory}/{file}")).unwrap();
         for name in imports(&source, file.split('/').count()) {
             edges += 1;
-            if floor_of(&name).is_some_and(|used| used < own) {
+            // The kernel's `module!` macro defines this one.
+            let is_below = name == "LocalModule" || floor_of(&name).is_some_and(|used| used >= own);
+            if !is_below || (module, &*name) == APART {
                 return Err(format!(
-                    "{file} uses `{name}`, which is on a floor above it"
+                    "{directory}/{file} uses `{name}`, which is not below it"
                 ));
             }
         }
     }
     (edges >= floors.len())
         .then_some(())
-        .ok_or(format!("only {edges} imports were found"))
+        .ok_or(format!("only {edges} imports were found in {directory}"))
 }
 
 #[test]

@@ -81,7 +81,7 @@ pub const CHECKS: Checks = &[
     ("host/unit_tests_of_the_command", ":", || {
         succeed(&cargo_of_command("test --offline --quiet"))
     }),
-    ("host/the_driver_has_floors", ":", floors::check),
+    ("host/the_crates_have_floors", ":", floors::check),
     (
         "host/a_driver_builds_in_a_folder_of_its_own",
         STOCK,

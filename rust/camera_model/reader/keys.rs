@@ -3,17 +3,23 @@
 //! The statements about the whole camera.
 
 use crate::{
-    format::Setter,
-    modes,
-    statements::Values,
-    Choice,
-    Code,
-    Crop,
-    Name,
-    Properties,
-    Rectangle,
-    CLAIMS,
-    LACKS, //
+    format::Code,
+    modes::{
+        self,
+        Choice,
+        Rectangle, //
+    },
+    name::Name,
+    properties::{
+        Crop,
+        Properties,
+        CLAIMS,
+        LACKS, //
+    },
+    statements::{
+        Setter,
+        Values, //
+    }, //
 };
 use text::{
     Checked,

@@ -1,0 +1,188 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a model says about the whole camera: its names, what it lacks, and how it starts.
+
+use crate::{
+    format::Code,
+    modes::{
+        Rate,
+        Rectangle,
+        Size, //
+    },
+    name::Name, //
+};
+
+/// What a camera can lack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Lack {
+    Read,
+    Mmap,
+    UserPtr,
+    DmaBuf,
+    Export,
+    CreateBuffers,
+    PrepareBuffer,
+    TryFormat,
+    FrameSizes,
+    FrameIntervals,
+    GetParameters,
+    SetParameters,
+    Inputs,
+    Events,
+    LogStatus,
+}
+
+/// Their names, which are those of the I/O methods and the ioctls.
+pub const LACKS: [(&str, Lack); 15] = [
+    ("read", Lack::Read),
+    ("mmap", Lack::Mmap),
+    ("userptr", Lack::UserPtr),
+    ("dmabuf", Lack::DmaBuf),
+    ("expbuf", Lack::Export),
+    ("create_bufs", Lack::CreateBuffers),
+    ("prepare_buf", Lack::PrepareBuffer),
+    ("try_fmt", Lack::TryFormat),
+    ("enum_framesizes", Lack::FrameSizes),
+    ("enum_frameintervals", Lack::FrameIntervals),
+    ("g_parm", Lack::GetParameters),
+    ("s_parm", Lack::SetParameters),
+    ("enuminput", Lack::Inputs),
+    ("subscribe_event", Lack::Events),
+    ("log_status", Lack::LogStatus),
+];
+
+/// The capabilities that a node can claim without having them, as `V4L2_CAP_*`.
+pub const CLAIMS: [(&str, u32); 6] = [
+    ("overlay", 0x4),
+    ("vbi", 0x10),
+    ("tuner", 0x1_0000),
+    ("audio", 0x2_0000),
+    ("metadata", capability::METADATA),
+    ("io_mc", 0x2000_0000),
+];
+
+/// All of [`CLAIMS`].
+pub const ALL_CLAIMS: u32 =
+    CLAIMS[0].1 | CLAIMS[1].1 | CLAIMS[2].1 | CLAIMS[3].1 | CLAIMS[4].1 | CLAIMS[5].1;
+
+/// The capabilities that follow from a model, as `V4L2_CAP_*`.
+#[allow(missing_docs)]
+pub mod capability {
+    pub const CAPTURE: u32 = 0x1;
+    pub const MULTIPLANAR: u32 = 0x1000;
+    pub const METADATA: u32 = 0x80_0000;
+    pub const READ: u32 = 0x100_0000;
+    pub const STREAMING: u32 = 0x400_0000;
+}
+
+/// What `VIDIOC_QUERYCAP` and udev say. What is left out stays rvivid's own.
+#[derive(Clone, Copy, Default)]
+pub struct Identity {
+    /// The driver's name.
+    pub driver: Option<Name<16>>,
+    /// The camera's name.
+    pub card: Option<Name>,
+    /// Where it is connected.
+    pub bus_info: Option<Name>,
+    /// As `KERNEL_VERSION` makes it.
+    pub driver_version: Option<u32>,
+    /// udev's `ID_SERIAL`.
+    pub serial: Option<Name<128>>,
+    /// From among [`CLAIMS`].
+    pub claims: u32,
+    /// The capabilities of nodes that the model leaves out.
+    pub siblings: u32,
+}
+
+/// The part of the sensor that can be captured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Crop {
+    /// As large as the frame, whatever size that has. UVC cameras say so.
+    Frame,
+    /// This part.
+    Fixed(Rectangle),
+}
+
+/// The picture, where no control says otherwise.
+#[derive(Clone, Copy)]
+pub struct TestPattern {
+    /// The number of the kernel's test pattern.
+    pub pattern: u32,
+    /// Its speed to the right and down, from -3 to 3.
+    pub movement: [i32; 2],
+    /// Whether each frame shows its number.
+    pub counter: bool,
+}
+
+impl Default for TestPattern {
+    fn default() -> Self {
+        Self {
+            pattern: 0,
+            movement: [0, 0],
+            counter: true,
+        }
+    }
+}
+
+/// What a camera is set to when it is plugged in. It takes the nearest that it has.
+#[derive(Clone, Copy, Default)]
+pub struct Start {
+    /// The number of the input.
+    pub input: u32,
+    /// The pixel format, if not the first.
+    pub format: Option<Code>,
+    /// The size, if not the first, or the nearest to 640x480 of a range.
+    pub size: Option<Size>,
+    /// The rate, if not the nearest to 30.
+    pub rate: Option<Rate>,
+}
+
+/// All of a model that is not a list.
+#[derive(Clone, Copy, Default)]
+pub struct Properties {
+    /// Its names.
+    pub identity: Identity,
+    /// Whether it has the multi-planar API in place of the plain one.
+    pub is_multiplanar: bool,
+    /// The format of its metadata node, if it has one.
+    pub metadata: Option<Code>,
+    /// Whether it has a media controller, if it says.
+    pub media: Option<bool>,
+    /// Its bounds for cropping, if it tells them.
+    pub crop: Option<Crop>,
+    /// How it starts.
+    pub start: Start,
+    /// What it shows.
+    pub test_pattern: TestPattern,
+    /// Whether its frames are written to an output node, in place of the pattern.
+    pub is_fed: bool,
+    pub(crate) lacks: u32,
+}
+
+impl Properties {
+    /// Whether it does without this.
+    pub fn lacks(&self, lack: Lack) -> bool {
+        self.lacks & (1 << lack as u32) != 0
+    }
+
+    /// The capabilities of all its nodes together.
+    pub fn device_capabilities(&self) -> u32 {
+        let lacks_all = |methods: &[Lack]| methods.iter().all(|&method| self.lacks(method));
+        let own = [
+            (!self.is_multiplanar, capability::CAPTURE),
+            (self.is_multiplanar, capability::MULTIPLANAR),
+            (self.metadata.is_some(), capability::METADATA),
+            (!self.lacks(Lack::Read), capability::READ),
+            (
+                !lacks_all(&[Lack::Mmap, Lack::UserPtr, Lack::DmaBuf]),
+                capability::STREAMING,
+            ),
+        ];
+        let own = own.into_iter().filter(|&(has, _)| has);
+        own.fold(
+            self.identity.claims | self.identity.siblings,
+            |all, (_, bit)| all | bit,
+        )
+    }
+}
