@@ -18,7 +18,10 @@ mod writing;
 pub use deferred::Deferred;
 pub use subscriptions::Rules;
 pub use timeline::MAX_WAITING;
-pub use writing::Ticket;
+pub use writing::{
+    Rehearsal,
+    Ticket, //
+};
 
 use crate::{
     fault::{

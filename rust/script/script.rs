@@ -38,6 +38,7 @@ pub use engine::{
     Engine,
     InForce,
     Memory,
+    Rehearsal,
     Rules,
     Ticket,
     MAX_WAITING, //

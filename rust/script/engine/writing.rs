@@ -51,17 +51,42 @@ const INTERRUPTED: Failure = Failure::new(Errno::EINTR, "the burst was interrupt
 #[derive(Clone, Debug)]
 pub struct Ticket(Range<Id>);
 
-/// A copy of as much of the state as decides whether a command can be accepted.
-struct Rehearsal<'a> {
-    settings: &'a Settings,
+/// As much of an engine's state as decides whether it accepts a command.
+///
+/// The engine tries a whole write on one before it runs any of it. The `rvivid` command tries a script
+/// on one before it boots a machine.
+pub struct Rehearsal {
+    settings: Settings,
     rules: Rules,
     count: Count,
     waiting: usize,
     is_plugged: bool,
 }
 
-impl Rehearsal<'_> {
-    fn check(&mut self, step: &Step) -> Result<(), Failure> {
+impl Rehearsal {
+    /// The state of a camera that has just been plugged in, and has had no script.
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            rules: Rules::NONE,
+            count: Count::default(),
+            waiting: 0,
+            is_plugged: true,
+        }
+    }
+
+    /// Checks a statement, and takes on what it would change.
+    pub fn check(&mut self, statement: &Statement<'_>) -> Result<(), Refusal> {
+        let blame = |failure| Refusal::of(statement.text, statement.line, failure);
+        self.check_step(&statement.step).map_err(blame)
+    }
+
+    /// Forgets the commands that wait, as if a writer had waited for them to run.
+    pub fn make_room(&mut self) {
+        self.waiting = 0;
+    }
+
+    fn check_step(&mut self, step: &Step) -> Result<(), Failure> {
         match (step.when, step.command) {
             (_, Command::Signal { .. }) if self.settings.first_signal().is_none() => Err(NO_HDMI),
             (When::Now, command) => self.run(command),
@@ -162,20 +187,14 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     fn rehearse(&self, statements: &[Statement<'_>]) -> Result<(), Refusal> {
         let mut rehearsal = Rehearsal {
-            settings: &self.settings,
+            settings: self.settings,
             rules: self.rules,
             count: self.timeline.count,
             waiting: self.timeline.cues.len(),
             is_plugged: self.will_be_plugged(),
         };
-        statements.iter().try_for_each(
-            |Statement {
-                 step, line, text, ..
-             }| {
-                rehearsal
-                    .check(step)
-                    .map_err(|failure| Refusal::of(text, *line, failure))
-            },
-        )
+        statements
+            .iter()
+            .try_for_each(|statement| rehearsal.check(statement))
     }
 }

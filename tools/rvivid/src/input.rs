@@ -4,7 +4,6 @@
 
 pub mod camera_file;
 pub mod encoding;
-mod heap;
 pub mod script_file;
 pub mod spelling;
 pub mod standard_controls;

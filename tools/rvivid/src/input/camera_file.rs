@@ -7,14 +7,25 @@ mod statements;
 use crate::{
     input::{
         encoding::{self, Reading},
-        heap::Heap,
         spelling,
     },
     protocol::ModelText,
 };
 use anyhow::{anyhow, bail, ensure, Result};
-use camera_model::settings::Settings;
-use std::{fs, io::ErrorKind, path::Path};
+use camera_model::{settings::Settings, Allocator};
+use std::{convert::Infallible, fs, io::ErrorKind, path::Path};
+
+/// Gives models their memory.
+pub struct Heap;
+
+impl Allocator for Heap {
+    type Slice<T> = Vec<T>;
+    type Error = Infallible;
+
+    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Infallible> {
+        Ok(vec![value; len])
+    }
+}
 
 pub type Model = camera_model::Model<Heap>;
 

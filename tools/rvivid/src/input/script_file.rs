@@ -3,7 +3,6 @@
 //! Reading scripts as people save them, and checking them before anything is started.
 
 mod order;
-mod rehearsal;
 
 use crate::{
     console,
@@ -14,7 +13,10 @@ use crate::{
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use camera_model::settings::Settings;
-use script::language::{self, Step};
+use script::{
+    language::{self, Step},
+    Rehearsal,
+};
 use std::{ffi::OsString, fmt, fs, os::unix::ffi::OsStrExt, path::PathBuf};
 use text::{Errno, Refusal};
 
@@ -62,25 +64,22 @@ impl Source {
 ///
 /// With a `new_camera`, they must also make sense for one like it that nothing has touched.
 pub fn load(sources: &[Source], new_camera: Option<Settings>) -> Result<Vec<Step>> {
-    let mut rehearsal = new_camera.map(rehearsal::Rehearsal::new);
+    let mut rehearsal = new_camera.map(Rehearsal::new);
     let mut steps = vec![];
     for source in sources {
         let (text, before) = (source.read()?, steps.len());
         let mut chosen = vec![];
         for statement in language::parse(&text) {
-            chosen.extend(
-                statement
-                    .iter()
-                    .filter(|statement| statement.is_chosen)
-                    .map(|statement| statement.step.to_string()),
-            );
-            let checked = statement.and_then(|statement| {
+            let statement = statement.map_err(|refusal| source.blame(&refusal))?;
+            if let Some(rehearsal) = &mut rehearsal {
                 rehearsal
-                    .as_mut()
-                    .map_or(Ok(()), |rehearsal| rehearsal.check(statement))
-                    .map(|()| statement.step)
-            });
-            steps.push(checked.map_err(|refusal| source.blame(&refusal))?);
+                    .check(&statement)
+                    .map_err(|refusal| source.blame(&refusal))?;
+                // A long script is written bit by bit, as the driver has room.
+                rehearsal.make_room();
+            }
+            chosen.extend(statement.is_chosen.then(|| statement.step.to_string()));
+            steps.push(statement.step);
         }
         if !chosen.is_empty() {
             console::complain(&format!("chaos has chosen: {}", chosen.join("; ")));
