@@ -9,6 +9,8 @@ use crate::{
     },
     name::Name,
     statements::{
+        keys,
+        named,
         Setter,
         Values, //
     },
@@ -43,44 +45,26 @@ pub const CONTROL_FLAGS: [(&str, u32); 13] = [
     ("has-min-max", 0x1000),
 ];
 
-/// `V4L2_CTRL_TYPE_*`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum ControlType {
+named! {
+    /// `V4L2_CTRL_TYPE_*`. The words are those of v4l2-ctl.
+    #[derive(Default)]
+    ControlType, CONTROL_TYPES:
     #[default]
-    Integer = 1,
-    Boolean,
-    Menu,
-    Button,
-    Integer64,
-    Class,
-    String,
-    Bitmask,
-    IntegerMenu,
-    U8 = 0x100,
-    U16,
-    U32,
-    Area = 0x106,
-    Rectangle,
+    Integer = 1 => "int",
+    Boolean => "bool",
+    Menu => "menu",
+    Button => "button",
+    Integer64 => "int64",
+    Class => "class",
+    String => "str",
+    Bitmask => "bitmask",
+    IntegerMenu => "intmenu",
+    U8 = 0x100 => "u8",
+    U16 => "u16",
+    U32 => "u32",
+    Area = 0x106 => "area",
+    Rectangle => "rect",
 }
-
-/// The types by the names of v4l2-ctl.
-pub const CONTROL_TYPES: [(&str, ControlType); 14] = [
-    ("int", ControlType::Integer),
-    ("bool", ControlType::Boolean),
-    ("menu", ControlType::Menu),
-    ("button", ControlType::Button),
-    ("int64", ControlType::Integer64),
-    ("class", ControlType::Class),
-    ("str", ControlType::String),
-    ("bitmask", ControlType::Bitmask),
-    ("intmenu", ControlType::IntegerMenu),
-    ("u8", ControlType::U8),
-    ("u16", ControlType::U16),
-    ("u32", ControlType::U32),
-    ("area", ControlType::Area),
-    ("rect", ControlType::Rectangle),
-];
 
 impl ControlType {
     /// Whether it has items.
@@ -196,43 +180,19 @@ pub(crate) struct Draft {
     value: Option<i64>,
 }
 
-pub(crate) const KEYS: [(&str, Setter<Draft>); 11] = [
-    ("name", |draft, values| {
-        values.label().map(|name| draft.control.name = name)
-    }),
-    ("type", |draft, values| {
-        values
-            .choice(&CONTROL_TYPES, "unknown type of control")
-            .map(|kind| draft.control.kind = kind)
-    }),
-    ("min", |draft, values| {
-        values.signed().map(|value| draft.min = Some(value))
-    }),
-    ("max", |draft, values| {
-        values.signed().map(|value| draft.max = Some(value))
-    }),
-    ("step", |draft, values| {
-        values.signed().map(|value| draft.step = Some(value))
-    }),
-    ("default", |draft, values| {
-        values.signed().map(|value| draft.default = Some(value))
-    }),
-    ("value", Draft::set_value),
-    ("flags", |draft, values| {
-        values
-            .bits(&CONTROL_FLAGS, "unknown flag")
-            .map(|flags| draft.control.flags = flags)
-    }),
-    ("dimensions", Draft::set_dimensions),
-    ("automatic", |draft, values| {
-        values
-            .label()
-            .map(|name| draft.control.automatic_name = Some(name))
-    }),
-    ("manual", |draft, values| {
-        values.signed().map(|value| draft.control.manual = value)
-    }),
-];
+pub(crate) const KEYS: [(&str, Setter<Draft>); 11] = keys! { |draft, values|
+    "name" => draft.control.name = values.label()?,
+    "type" => draft.control.kind = values.choice(&CONTROL_TYPES, "unknown type of control")?,
+    "min" => draft.min = Some(values.signed()?),
+    "max" => draft.max = Some(values.signed()?),
+    "step" => draft.step = Some(values.signed()?),
+    "default" => draft.default = Some(values.signed()?),
+    "value" => draft.set_value(values)?,
+    "flags" => draft.control.flags = values.bits(&CONTROL_FLAGS, "unknown flag")?,
+    "dimensions" => draft.set_dimensions(values)?,
+    "automatic" => draft.control.automatic_name = Some(values.label()?),
+    "manual" => draft.control.manual = values.signed()?,
+};
 
 impl Draft {
     fn set_value(&mut self, values: &mut Values<'_>) -> Checked {

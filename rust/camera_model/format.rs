@@ -4,7 +4,11 @@
 
 use crate::{
     name::Name,
-    statements::Setter,
+    statements::{
+        keys,
+        named,
+        Setter, //
+    },
     table::Span, //
 };
 use core::fmt::{
@@ -61,23 +65,14 @@ impl fmt::Display for Code {
     }
 }
 
-/// Which lines a frame has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum Field {
-    None = 1,
-    Top,
-    Bottom,
-    Interlaced,
+named! {
+    /// Which lines a frame has, as `V4L2_FIELD_*`.
+    Field, FIELDS:
+    None = 1 => "none",
+    Top => "top",
+    Bottom => "bottom",
+    Interlaced => "interlaced",
 }
-
-/// The names of the fields.
-pub const FIELDS: [(&str, Field); 4] = [
-    ("none", Field::None),
-    ("top", Field::Top),
-    ("bottom", Field::Bottom),
-    ("interlaced", Field::Interlaced),
-];
 
 /// `V4L2_COLORSPACE_*`.
 pub const COLORSPACES: [(&str, u32); 12] = [
@@ -169,54 +164,21 @@ impl Default for FormatProperties {
     }
 }
 
-pub(crate) const PROPERTY_KEYS: [(&str, Setter<FormatProperties>); 7] = [
-    ("field", |properties, values| {
-        values
-            .choice(&FIELDS, "unknown field")
-            .map(|field| properties.field = field)
-    }),
-    ("colorspace", |properties, values| {
-        values
-            .choice(&COLORSPACES, "unknown colorspace")
-            .map(|value| properties.colorspace = value)
-    }),
-    ("xfer_func", |properties, values| {
-        values
-            .choice(&TRANSFER_FUNCTIONS, "unknown transfer function")
-            .map(|value| properties.transfer = value)
-    }),
-    ("ycbcr_enc", |properties, values| {
-        values
-            .choice(&ENCODINGS, "unknown encoding")
-            .map(|value| properties.encoding = value)
-    }),
-    ("quantization", |properties, values| {
-        values
-            .choice(&QUANTIZATIONS, "unknown quantization")
-            .map(|value| properties.quantization = value)
-    }),
-    ("align", |properties, values| {
-        values
-            .unsigned(1..=16_384, "lines are aligned to from 1 to 16384 bytes")
-            .map(|value| properties.align = value)
-    }),
-    ("jpeg_sampling", |properties, values| {
-        values
-            .choice(&[("4:2:2", false), ("4:2:0", true)], "unknown sampling")
-            .map(|value| properties.is_420 = value)
-    }),
-];
+pub(crate) const PROPERTY_KEYS: [(&str, Setter<FormatProperties>); 7] = keys! { |own, values|
+    "field" => own.field = values.choice(&FIELDS, "unknown field")?,
+    "colorspace" => own.colorspace = values.choice(&COLORSPACES, "unknown colorspace")?,
+    "xfer_func" => own.transfer = values.choice(&TRANSFER_FUNCTIONS, "unknown transfer function")?,
+    "ycbcr_enc" => own.encoding = values.choice(&ENCODINGS, "unknown encoding")?,
+    "quantization" => own.quantization = values.choice(&QUANTIZATIONS, "unknown quantization")?,
+    "align" => own.align = values.unsigned(1..=16_384, "lines are aligned to from 1 to 16384 bytes")?,
+    "jpeg_sampling" =>
+        own.is_420 = values.choice(&[("4:2:2", false), ("4:2:0", true)], "unknown sampling")?,
+};
 
-pub(crate) const FORMAT_KEYS: [(&str, Setter<Format>); 2] = [
-    ("name", |format, values| {
-        values.name().map(|name| format.name = name)
-    }),
-    ("flags", |format, values| {
-        values
-            .bits(&FORMAT_FLAGS, "unknown flag")
-            .map(|flags| format.flags = flags)
-    }),
-];
+pub(crate) const FORMAT_KEYS: [(&str, Setter<Format>); 2] = keys! { |format, values|
+    "name" => format.name = values.name()?,
+    "flags" => format.flags = values.bits(&FORMAT_FLAGS, "unknown flag")?,
+};
 
 /// One entry in the list of pixel formats.
 #[derive(Clone, Copy, Default)]

@@ -9,48 +9,29 @@ use crate::{
         Rectangle,
         Size, //
     },
-    name::Name, //
+    name::Name,
+    statements::named, //
 };
 
-/// What a camera can lack.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum Lack {
-    Read,
-    Mmap,
-    UserPtr,
-    DmaBuf,
-    Export,
-    CreateBuffers,
-    PrepareBuffer,
-    TryFormat,
-    FrameSizes,
-    FrameIntervals,
-    GetParameters,
-    SetParameters,
-    Inputs,
-    Events,
-    LogStatus,
+named! {
+    /// An I/O method or an ioctl that a camera can lack.
+    Lack, LACKS:
+    Read => "read",
+    Mmap => "mmap",
+    UserPtr => "userptr",
+    DmaBuf => "dmabuf",
+    Export => "expbuf",
+    CreateBuffers => "create_bufs",
+    PrepareBuffer => "prepare_buf",
+    TryFormat => "try_fmt",
+    FrameSizes => "enum_framesizes",
+    FrameIntervals => "enum_frameintervals",
+    GetParameters => "g_parm",
+    SetParameters => "s_parm",
+    Inputs => "enuminput",
+    Events => "subscribe_event",
+    LogStatus => "log_status",
 }
-
-/// Their names, which are those of the I/O methods and the ioctls.
-pub const LACKS: [(&str, Lack); 15] = [
-    ("read", Lack::Read),
-    ("mmap", Lack::Mmap),
-    ("userptr", Lack::UserPtr),
-    ("dmabuf", Lack::DmaBuf),
-    ("expbuf", Lack::Export),
-    ("create_bufs", Lack::CreateBuffers),
-    ("prepare_buf", Lack::PrepareBuffer),
-    ("try_fmt", Lack::TryFormat),
-    ("enum_framesizes", Lack::FrameSizes),
-    ("enum_frameintervals", Lack::FrameIntervals),
-    ("g_parm", Lack::GetParameters),
-    ("s_parm", Lack::SetParameters),
-    ("enuminput", Lack::Inputs),
-    ("subscribe_event", Lack::Events),
-    ("log_status", Lack::LogStatus),
-];
 
 /// The capabilities that a node can claim without having them, as `V4L2_CAP_*`.
 pub const CLAIMS: [(&str, u32); 6] = [

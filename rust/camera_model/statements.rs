@@ -18,6 +18,35 @@ pub const MAX_TEXT_BYTES: usize = 4 << 20;
 /// Takes the values of one statement.
 pub(crate) type Setter<T> = fn(&mut T, &mut Values<'_>) -> Checked;
 
+/// Makes a table of keys with their [`Setter`]s. Each entry is a statement that uses `$values` to change
+/// `$target`.
+macro_rules! keys {
+    (|$target:ident, $values:ident| $($key:literal => $action:expr,)*) => {
+        [$(($key, |$target, $values| {
+            $action;
+            Ok(())
+        })),*]
+    };
+}
+pub(crate) use keys;
+
+/// Defines an enum, and a table of the word for each of its variants.
+macro_rules! named {
+    ($(#[$about:meta])* $name:ident, $table:ident:
+        $($(#[$mark:meta])* $variant:ident $(= $number:literal)? => $word:literal,)*) => {
+        $(#[$about])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[allow(missing_docs)]
+        pub enum $name {
+            $($(#[$mark])* $variant $(= $number)?,)*
+        }
+
+        #[doc = concat!("The word for each [`", stringify!($name), "`].")]
+        pub const $table: [(&str, $name); [$($word),*].len()] = [$(($word, $name::$variant)),*];
+    };
+}
+pub(crate) use named;
+
 /// Whether `bytes` begin the text of a model.
 pub fn is_start(bytes: &[u8]) -> bool {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);

@@ -17,6 +17,7 @@ use crate::{
         LACKS, //
     },
     statements::{
+        keys,
         Setter,
         Values, //
     }, //
@@ -26,72 +27,30 @@ use text::{
     Problem, //
 };
 
-pub(crate) const KEYS: [(&str, Setter<Properties>); 19] = [
-    ("driver", |properties, values| {
-        values
-            .label()
-            .map(|name| properties.identity.driver = Some(name))
-    }),
-    ("card", |properties, values| {
-        values
-            .label()
-            .map(|name| properties.identity.card = Some(name))
-    }),
-    ("bus_info", |properties, values| {
-        values
-            .name()
-            .map(|name| properties.identity.bus_info = Some(name))
-    }),
-    ("driver_version", driver_version),
-    ("serial", serial),
-    ("claims", |properties, values| {
-        values
-            .bits(&CLAIMS, "unknown capability")
-            .map(|bits| properties.identity.claims = bits)
-    }),
-    ("other_caps", |properties, values| {
-        values
-            .unsigned(0..=u32::MAX, "capabilities have 32 bits")
-            .map(|bits| properties.identity.siblings = bits)
-    }),
-    ("multiplanar", |properties, values| {
-        values.switch().map(|is| properties.is_multiplanar = is)
-    }),
-    ("metadata", |properties, values| {
-        Code::parse(values.word()?).map(|code| properties.metadata = Some(code))
-    }),
-    ("media", |properties, values| {
-        values.switch().map(|is| properties.media = Some(is))
-    }),
-    ("lacks", lacks),
-    ("crop", crop),
-    ("start_input", |properties, values| {
-        values
-            .unsigned(0..=15, "inputs are from 0 to 15")
-            .map(|input| properties.start.input = input)
-    }),
-    ("start_format", |properties, values| {
-        Code::parse(values.word()?).map(|code| properties.start.format = Some(code))
-    }),
-    ("start_mode", start_mode),
-    ("pattern", |properties, values| {
-        values
-            .unsigned(0..=21, "patterns are from 0 to 21")
-            .map(|pattern| properties.test_pattern.pattern = pattern)
-    }),
-    ("movement", movement),
-    ("counter", |properties, values| {
-        values
-            .switch()
-            .map(|is| properties.test_pattern.counter = is)
-    }),
-    ("feed", |properties, values| {
-        values.switch().map(|is| properties.is_fed = is)
-    }),
-];
+pub(super) const KEYS: [(&str, Setter<Properties>); 19] = keys! { |camera, values|
+    "driver" => camera.identity.driver = Some(values.label()?),
+    "card" => camera.identity.card = Some(values.label()?),
+    "bus_info" => camera.identity.bus_info = Some(values.name()?),
+    "driver_version" => camera.identity.driver_version = Some(version(values.word()?)?),
+    "serial" => camera.identity.serial = Some(serial(values.label()?)?),
+    "claims" => camera.identity.claims = values.bits(&CLAIMS, "unknown capability")?,
+    "other_caps" =>
+        camera.identity.siblings = values.unsigned(0..=u32::MAX, "capabilities have 32 bits")?,
+    "multiplanar" => camera.is_multiplanar = values.switch()?,
+    "metadata" => camera.metadata = Some(Code::parse(values.word()?)?),
+    "media" => camera.media = Some(values.switch()?),
+    "lacks" => lacks(camera, values)?,
+    "crop" => camera.crop = Some(crop(values.word()?)?),
+    "start_input" => camera.start.input = values.unsigned(0..=15, "inputs are from 0 to 15")?,
+    "start_format" => camera.start.format = Some(Code::parse(values.word()?)?),
+    "start_mode" => start_mode(camera, values)?,
+    "pattern" => camera.test_pattern.pattern = values.unsigned(0..=21, "patterns are from 0 to 21")?,
+    "movement" => camera.test_pattern.movement = [speed(values.word()?)?, speed(values.word()?)?],
+    "counter" => camera.test_pattern.counter = values.switch()?,
+    "feed" => camera.is_fed = values.switch()?,
+};
 
-fn driver_version(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
-    let word = values.word()?;
+fn version(word: &str) -> Checked<u32> {
     let mut parts = word.split('.').map(|part| part.parse::<u8>().ok());
     let [Some(Some(major)), Some(Some(minor)), Some(Some(patch)), None] =
         core::array::from_fn(|_| parts.next())
@@ -99,22 +58,17 @@ fn driver_version(properties: &mut Properties, values: &mut Values<'_>) -> Check
         return Err(Problem::invalid("not a version", word)
             .expecting(&["three numbers up to 255, like 6.12.9"]));
     };
-    properties.identity.driver_version = Some(u32::from_be_bytes([0, major, minor, patch]));
-    Ok(())
+    Ok(u32::from_be_bytes([0, major, minor, patch]))
 }
 
-/// It becomes part of a file's name.
-fn serial(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
-    let serial: Name<128> = values.label()?;
+/// Checks a serial, which becomes a part of a file's name.
+fn serial(serial: Name<128>) -> Checked<Name<128>> {
+    const WHY: &str = "a serial has only letters, digits and #+-.:=@_";
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"#+-.:=@_".contains(&byte);
-    if !serial.as_str().bytes().all(is_plain) {
-        return Err(Problem::invalid(
-            "a serial has only letters, digits and #+-.:=@_",
-            serial.as_str(),
-        ));
+    match serial.as_str().bytes().all(is_plain) {
+        true => Ok(serial),
+        false => Err(Problem::invalid(WHY, serial.as_str())),
     }
-    properties.identity.serial = Some(serial);
-    Ok(())
 }
 
 fn lacks(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
@@ -124,15 +78,13 @@ fn lacks(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
     Ok(())
 }
 
-fn crop(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
-    let word = values.word()?;
-    let expecting =
-        |problem: Problem| problem.expecting(&["frame", "one like 1920x1080 or 1920x1080 at 8,4"]);
-    properties.crop = Some(match text::same(word, "frame") {
-        true => Crop::Frame,
-        false => Crop::Fixed(Rectangle::parse(word).map_err(expecting)?),
-    });
-    Ok(())
+fn crop(word: &str) -> Checked<Crop> {
+    const VALID: [&str; 2] = ["frame", "one like 1920x1080 or 1920x1080 at 8,4"];
+    if text::same(word, "frame") {
+        return Ok(Crop::Frame);
+    }
+    let bounds = Rectangle::parse(word).map_err(|problem| problem.expecting(&VALID));
+    bounds.map(Crop::Fixed)
 }
 
 fn start_mode(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
@@ -150,13 +102,9 @@ fn start_mode(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
     Ok(())
 }
 
-fn movement(properties: &mut Properties, values: &mut Values<'_>) -> Checked {
-    for speed in &mut properties.test_pattern.movement {
-        let word = values.word()?;
-        *speed = match text::signed(word)? {
-            speed @ -3..=3 => speed as i32,
-            _ => return Err(Problem::out_of_range("a speed is from -3 to 3", word)),
-        };
+fn speed(word: &str) -> Checked<i32> {
+    match text::signed(word)? {
+        speed @ -3..=3 => Ok(speed as i32),
+        _ => Err(Problem::out_of_range("a speed is from -3 to 3", word)),
     }
-    Ok(())
 }

@@ -217,17 +217,6 @@ fn refuse(words: &mut Words<'_>) -> Checked<Command> {
 }
 
 fn declare(words: &mut Words<'_>) -> Checked<Command> {
-    type Setting = fn(&mut Words<'_>, &mut Policy) -> Checked;
-    const SETTINGS: [(&str, Setting); 2] = [
-        ("depth", |words, policy| {
-            kinds::parse_depth(words).map(|depth| policy.depth = depth)
-        }),
-        ("overflow", |words, policy| {
-            let word = words.need_one_of(&OVERFLOWS, "an overflow policy is missing")?;
-            policy.overflow = text::choose(word, &OVERFLOWS, "unknown overflow policy")?;
-            Ok(())
-        }),
-    ];
     let word = words.peek().unwrap_or_default();
     let kind = kinds::parse(words, &["a number from 0x08000000"])?;
     if kind < kinds::PRIVATE_START {
@@ -243,8 +232,13 @@ fn declare(words: &mut Words<'_>) -> Checked<Command> {
         depth: 1,
         overflow: Overflow::DropOldest,
     };
-    while let Some(setting) = words.option(&SETTINGS)? {
-        setting(words, &mut policy)?;
+    while let Some(is_depth) = words.option(&[("depth", true), ("overflow", false)])? {
+        if is_depth {
+            policy.depth = kinds::parse_depth(words)?;
+        } else {
+            let word = words.need_one_of(&OVERFLOWS, "an overflow policy is missing")?;
+            policy.overflow = text::choose(word, &OVERFLOWS, "unknown overflow policy")?;
+        }
     }
     Ok(Command::Rule(Rule::Declare(kind, policy)))
 }
