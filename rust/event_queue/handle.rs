@@ -93,11 +93,6 @@ impl<E: Environment> Handle<E> {
         self.by_topic.find(&self.subscriptions, topic)
     }
 
-    /// One of the topics that it has subscribed to.
-    pub fn any_topic(&self) -> Option<Topic> {
-        Some(self.subscriptions.get(self.by_topic.any())?.topic)
-    }
-
     #[inline]
     pub(crate) fn add(&mut self, subscription: Subscription<E>) -> Result<u16, Subscription<E>> {
         let topic = subscription.topic;

@@ -85,14 +85,7 @@ impl<E: Environment> Queues<E> {
         self.handles.grow(spare);
     }
 
-    /// Moves a handle's subscriptions into the new table `spare`, likewise.
-    pub fn grow_subscriptions(&mut self, handle: u16, spare: &mut Table<Subscription<E>, E>) {
-        if let Some(handle) = self.handles.get_unpaged_mut(handle) {
-            handle.subscriptions.grow(spare);
-        }
-    }
-
-    /// Gives a handle room for more subscriptions, in place of [`Queues::grow_subscriptions`].
+    /// Gives a handle room for more subscriptions.
     pub fn extend_subscriptions(
         &mut self,
         handle: u16,

@@ -40,11 +40,6 @@ pub(crate) struct Trie {
 impl Trie {
     pub(crate) const EMPTY: Self = Self { root: NONE };
 
-    /// Some node, or `NONE` if the tree is empty.
-    pub(crate) fn any(&self) -> u16 {
-        self.root
-    }
-
     /// The node for `topic`.
     #[inline(always)]
     pub(crate) fn find<E: Environment>(

@@ -61,8 +61,6 @@ pub enum Call {
 }
 
 impl Call {
-    /// `VIDIOC_QBUF`.
-    pub const QUEUE: Self = Self::Ioctl(15);
     /// `VIDIOC_DQBUF`.
     pub const DEQUEUE: Self = Self::Ioctl(17);
     pub(crate) const VALID: &'static dyn Vocabulary = &(OTHERS, IOCTLS);

@@ -170,11 +170,10 @@ impl Pair {
     }
 
     fn close(&mut self, which: usize) {
-        while let Some(topic) = self
-            .real
-            .handle(self.model[which].index)
-            .unwrap()
-            .any_topic()
+        while let Some(topic) = self.model[which]
+            .subscriptions
+            .first()
+            .map(|first| first.statistics.topic)
         {
             self.unsubscribe(which, topic);
         }
@@ -195,15 +194,9 @@ impl Pair {
         if real.find(topic).is_some() {
             return;
         }
-        // Tables grow in either way.
-        match (real.subscriptions().need(), real.subscriptions().outgrown()) {
-            (_, Some(capacity)) if model.index % 3 == 2 => self
-                .real
-                .grow_subscriptions(model.index, &mut Table::new(capacity).unwrap()),
-            (Some(need), _) => self
-                .real
-                .extend_subscriptions(model.index, &mut Extension::new(need).unwrap()),
-            _ => {}
+        if let Some(need) = real.subscriptions().need() {
+            self.real
+                .extend_subscriptions(model.index, &mut Extension::new(need).unwrap());
         }
         assert!(self
             .real
