@@ -21,7 +21,7 @@ use text::{
     Words, //
 };
 
-/// The kinds of input. A camera has at most one of each.
+/// The kinds of input. A camera without a model has at most one of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input {
     /// A receiver, whose signal a script can change.
@@ -61,16 +61,8 @@ impl Inputs {
         self.0.into_iter().flatten()
     }
 
-    /// The number of `input`.
-    pub fn index_of(self, input: Input) -> Option<u32> {
-        self.iter()
-            .zip(0..)
-            .find(|&(found, _)| found == input)
-            .map(|(_, index)| index)
-    }
-
     fn has(self, input: Input) -> bool {
-        self.index_of(input).is_some()
+        self.0.contains(&Some(input))
     }
 
     fn with(mut self, input: Input) -> Self {

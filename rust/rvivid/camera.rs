@@ -7,11 +7,7 @@ mod numbers;
 mod plugged;
 
 pub(crate) use numbers::Numbers;
-pub(crate) use plugged::{
-    Nodes,
-    Plugged,
-    Publisher, //
-};
+pub(crate) use plugged::Plugged;
 
 use crate::{
     engine::SharedEngine,
@@ -33,6 +29,7 @@ use text::{
     Errno,
     Failure, //
 };
+use v4l2::support::DebugEntry;
 
 #[derive(Default)]
 struct State {
@@ -49,7 +46,7 @@ pub(crate) struct Camera {
     pub(crate) name: CString,
     pub(crate) engine: Arc<SharedEngine>,
     number: numbers::Number,
-    publisher: Arc<dyn Publisher>,
+    debugfs: Arc<DebugEntry>,
     #[pin]
     state: Mutex<State>,
 }
@@ -141,14 +138,14 @@ impl Owner {
     pub(crate) fn new(
         name: &CStr,
         numbers: &Arc<Numbers>,
-        publisher: Arc<dyn Publisher>,
+        debugfs: Arc<DebugEntry>,
     ) -> Result<Self, Failure> {
         let number = numbers.take()?;
         let camera = try_pin_init!(Camera {
             engine: SharedEngine::new(Settings::new(name.to_str().unwrap_or_default()))?,
             name: name.try_into()?,
             number,
-            publisher,
+            debugfs,
             state <- new_mutex!(State::default()),
         });
         Arc::pin_init(camera, GFP_KERNEL)

@@ -12,8 +12,7 @@ use crate::{
     camera::{
         Numbers,
         Owner,
-        Plugged,
-        Publisher, //
+        Plugged, //
     },
     uapi::to_error,
     worker::ScriptWorker, //
@@ -55,18 +54,19 @@ use text::{
 use v4l2::support::{
     may_log,
     with_long_files,
+    DebugEntry,
     MakeGroup, //
 };
 
 /// What all cameras share.
 pub(crate) struct Root {
     pub(crate) numbers: Arc<Numbers>,
-    pub(crate) publisher: Arc<dyn Publisher>,
+    pub(crate) debugfs: Arc<DebugEntry>,
 }
 
 impl Root {
     pub(crate) fn new_camera(&self, name: &CStr) -> Result<Owner> {
-        Owner::new(name, &self.numbers, self.publisher.clone())
+        Owner::new(name, &self.numbers, self.debugfs.clone())
             .map_err(|failure| refuse(name, "mkdir", &failure.into()))
     }
 }

@@ -2,10 +2,6 @@
 
 //! `/sys/kernel/debug/rvivid/CAMERA/handles`: who listens to what, and what they have missed.
 
-use crate::camera::{
-    Nodes,
-    Publisher, //
-};
 use camera_model::kinds::KindName;
 use kernel::{
     fmt,
@@ -18,30 +14,22 @@ use v4l2::{
     support::{
         DebugEntry,
         DebugFile, //
-    }, //
+    },
+    Events, //
 };
 
-/// The top directory.
-pub(crate) struct Root(Arc<DebugEntry>);
+/// The kind, the number and the queues of each node of a camera.
+type Nodes = [Option<(&'static str, u16, Arc<Events>)>; 3];
 
-impl Root {
-    pub(crate) fn new() -> Result<Arc<Self>> {
-        Ok(Arc::new(
-            Self(DebugEntry::directory(None, c"rvivid")?),
-            GFP_KERNEL,
-        )?)
+pub(crate) struct Handles(pub(crate) Nodes);
+
+impl Handles {
+    /// Shows them in the directory `camera` below `root`, until the result is dropped.
+    pub(crate) fn publish(self, root: &Arc<DebugEntry>, camera: &CStr) -> Result<DebugFile<Self>> {
+        let directory = DebugEntry::directory(Some(root), camera)?;
+        DebugFile::new::<crate::LocalModule>(directory, c"handles", self)
     }
 }
-
-impl Publisher for Root {
-    fn publish(&self, camera: &CStr, nodes: Nodes) -> Result<KBox<dyn Send>> {
-        let directory = DebugEntry::directory(Some(&self.0), camera)?;
-        let file = DebugFile::new::<crate::LocalModule>(directory, c"handles", Handles(nodes))?;
-        Ok(KBox::new(file, GFP_KERNEL)?)
-    }
-}
-
-struct Handles(Nodes);
 
 impl fmt::Display for Handles {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

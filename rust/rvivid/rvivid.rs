@@ -9,9 +9,8 @@
 
 #![forbid(unsafe_code)]
 
-// What root says and sees.
+// Takes what root writes, and does the deferred work of scripts.
 mod configfs;
-mod debugfs;
 mod worker;
 
 // Plugs and unplugs the nodes.
@@ -37,13 +36,17 @@ mod uapi;
 mod usage;
 
 // What root can watch.
+mod debugfs;
 mod journal;
 
 use kernel::{
     prelude::*,
     str::CString, //
 };
-use v4l2::support::ConfigRoot;
+use v4l2::support::{
+    ConfigRoot,
+    DebugEntry, //
+};
 
 module! {
     type: Rvivid,
@@ -79,7 +82,7 @@ impl kernel::Module for Rvivid {
 
         let shared = configfs::Root {
             numbers: camera::Numbers::new()?,
-            publisher: debugfs::Root::new()?,
+            debugfs: DebugEntry::directory(None, c"rvivid")?,
         };
         let mut cameras = KVec::new();
         for index in 0..count {

@@ -12,6 +12,7 @@ use crate::{
         Parts,
         Subdevice, //
     },
+    debugfs::Handles,
     engine::SharedEngine,
     metadata::Metadata,
     model::Model,
@@ -53,21 +54,13 @@ use v4l2::{
     },
     media,
     node::Registration,
+    support::DebugFile,
     Device,
     Events, //
 };
 
 /// A feed's node keeps out of the way of the cameras' numbers.
 const FEED_NUMBER: u8 = 200;
-
-/// The kind, the number and the queues of each node of a camera.
-pub(crate) type Nodes = [Option<(&'static str, u16, Arc<Events>)>; 3];
-
-/// Shows cameras to root while they are plugged in.
-pub(crate) trait Publisher: Send + Sync {
-    /// Shows one until the result is dropped.
-    fn publish(&self, camera: &CStr, nodes: Nodes) -> Result<KBox<dyn Send>>;
-}
 
 /// The capture node as the script's engine sees it.
 struct DeviceHooks {
@@ -124,7 +117,7 @@ impl Drop for Attached {
 
 /// The fields are removed in this order.
 pub(crate) struct Plugged {
-    _publication: KBox<dyn Send>,
+    _debug_file: DebugFile<Handles>,
     pub(crate) graph: Option<media::Registration>,
     pub(crate) subdevice: Option<Registration<Subdevice>>,
     pub(crate) capture: Registration<Capture>,
@@ -134,53 +127,37 @@ pub(crate) struct Plugged {
     _parent: faux::Registration,
 }
 
-/// What the sources of a capture node are made from.
-struct SourceParts<'a> {
-    device: &'a Arc<Device>,
-    settings: &'a Settings,
-    engine: &'a Arc<SharedEngine>,
+/// The sources of a capture node. `link` leads to the output node, if there is one.
+fn sources(
+    device: &Arc<Device>,
+    settings: &Settings,
+    engine: &Arc<SharedEngine>,
+    model: Option<&Arc<Model>>,
+    link: Option<&Arc<Loopback>>,
+) -> Result<Arc<Sources>> {
+    let feed = link.filter(|_| !settings.loopback);
+    let pattern = Pattern::new(model.cloned(), feed.cloned())?;
+    let signal = settings.first_signal().unwrap_or_default();
+    let mut sources = Sources::new();
+    for input in inputs(settings, model) {
+        let source: Arc<dyn Source> = match input {
+            Input::Hdmi => Hdmi::new(device, &pattern, engine, signal)?,
+            Input::Webcam => Modelled::new(model, &pattern)?,
+            Input::Loopback => link.ok_or(EINVAL)?.clone(),
+        };
+        sources.push(source, GFP_KERNEL)?;
+    }
+    Ok(Arc::new(sources, GFP_KERNEL)?)
+}
+
+/// The kind of each input, in the order of their numbers.
+fn inputs<'a>(
+    settings: &Settings,
     model: Option<&'a Arc<Model>>,
-    /// To the output node.
-    link: Option<&'a Arc<Loopback>>,
-}
-
-impl SourceParts<'_> {
-    fn sources(&self) -> Result<Arc<Sources>> {
-        let feed = self.link.filter(|_| !self.settings.loopback);
-        let pattern = Pattern::new(self.model.cloned(), feed.cloned())?;
-        let signal = self.settings.first_signal().unwrap_or_default();
-        let hdmi = || Hdmi::new(self.device, &pattern, self.engine, signal);
-        let mut sources = Sources::new();
-        if let Some(model) = self.model {
-            for input in model.inputs() {
-                let source: Arc<dyn Source> = match input.signal {
-                    Some(_) => hdmi()?,
-                    None => Modelled::new(Some(model), &pattern)?,
-                };
-                sources.push(source, GFP_KERNEL)?;
-            }
-        }
-        for input in self.settings.all_inputs().iter() {
-            let source: Arc<dyn Source> = match input {
-                Input::Hdmi => hdmi()?,
-                Input::Webcam => Modelled::new(None, &pattern)?,
-                Input::Loopback => self.link.ok_or(EINVAL)?.clone(),
-            };
-            sources.push(source, GFP_KERNEL)?;
-        }
-        Ok(Arc::new(sources, GFP_KERNEL)?)
-    }
-}
-
-/// The number of `input`, if the camera has it.
-fn number_of(input: Input, settings: &Settings, model: Option<&Model>) -> Option<u32> {
-    match model {
-        Some(model) if input == Input::Hdmi => model.hdmi().map(|(number, _)| number),
-        _ => Some(
-            settings.all_inputs().index_of(input)?
-                + model.map_or(0, |model| model.inputs().len() as u32),
-        ),
-    }
+) -> impl Iterator<Item = Input> + 'a {
+    let listed = model.into_iter().flat_map(|model| model.inputs());
+    let kinds = listed.map(|input| input.signal.map_or(Input::Webcam, |_| Input::Hdmi));
+    Iterator::chain(kinds, settings.all_inputs().iter())
 }
 
 impl Plugged {
@@ -194,7 +171,9 @@ impl Plugged {
         let parent = faux::Registration::new(&name, None)?;
         let (engine, card) = (&camera.engine, settings.card.as_c_str());
         let properties = model.as_ref().map(|model| &model.properties);
-        let number_of = |input| number_of(input, settings, model.as_deref());
+        let number_of = |wanted| {
+            Some(inputs(settings, model.as_ref()).position(|input| input == wanted)? as u32)
+        };
         let events = Events::new::<Capture>()?;
         let subdevice_events = settings.media.then(Events::new::<Subdevice>).transpose()?;
         let wiring = Wiring {
@@ -211,14 +190,8 @@ impl Plugged {
             Ok((Loopback::new(input, &output)?, output))
         });
         let writers_end = writers_end.transpose()?;
-        let parts = SourceParts {
-            device: &device,
-            settings,
-            engine,
-            model: model.as_ref(),
-            link: writers_end.as_ref().map(|(link, _)| link),
-        };
-        let sources = parts.sources()?;
+        let link = writers_end.as_ref().map(|(link, _)| link);
+        let sources = sources(&device, settings, engine, model.as_ref(), link)?;
 
         // Before the node appears, so that its first client finds what scripts have said.
         let attached = Attached::new(
@@ -273,7 +246,7 @@ impl Plugged {
                 .map(|(node, events)| ("v4l-subdev", node.number(), events)),
         ];
         Ok(Self {
-            _publication: camera.publisher.publish(&camera.name, nodes)?,
+            _debug_file: Handles(nodes).publish(&camera.debugfs, &camera.name)?,
             graph,
             subdevice,
             capture,
