@@ -65,15 +65,17 @@ pub struct Size {
 }
 
 impl Size {
+    /// The size that is `width` by `height`.
+    pub const fn new(width: u32, height: u32) -> Self {
+        Self { width, height }
+    }
+
     pub(crate) fn parse(word: &str) -> Checked<Self> {
         let (width, height) = word
             .split_once(['x', 'X', '×'])
             .ok_or_else(|| Problem::invalid("not a size", word).expecting(&["one like 640x480"]))?;
         let side = |side| text::number(side, 1..=65_535, "a side is from 1 to 65535");
-        Ok(Self {
-            width: side(width)?,
-            height: side(height)?,
-        })
+        Ok(Self::new(side(width)?, side(height)?))
     }
 
     pub(crate) fn distance(self, other: Self) -> u32 {
@@ -101,6 +103,11 @@ pub struct Rectangle {
 }
 
 impl Rectangle {
+    /// The rectangle of this `size` whose first pixel is at `left` and `top`.
+    pub const fn new(left: i32, top: i32, size: Size) -> Self {
+        Self { left, top, size }
+    }
+
     /// `1920x1080`, or `1920x1080 at 8,4` with its left edge and its top.
     pub(crate) fn parse(text: &str) -> Checked<Self> {
         let mut words = Words::new(text);
@@ -121,13 +128,9 @@ impl Rectangle {
 
 impl fmt::Display for Rectangle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self {
-                left: 0,
-                top: 0,
-                size,
-            } => write!(f, "{size}"),
-            Self { left, top, size } => write!(f, "{size} at {left},{top}"),
+        match (self.left, self.top) {
+            (0, 0) => self.size.fmt(f),
+            (left, top) => write!(f, "{} at {left},{top}", self.size),
         }
     }
 }
@@ -135,10 +138,7 @@ impl fmt::Display for Rectangle {
 impl Choice<Size> {
     /// The only size, or that of a range which is nearest to 640x480.
     pub fn usual(&self) -> Size {
-        self.nearest_size(Size {
-            width: 640,
-            height: 480,
-        })
+        self.nearest_size(Size::new(640, 480))
     }
 
     pub(crate) fn contains(&self, size: Size) -> bool {
@@ -158,10 +158,7 @@ impl Choice<Size> {
                 [of(wanted), of(min), of(max).min(limit), step.map_or(1, of)].map(u64::from);
             on_grid(wanted, min, max, step) as u32
         };
-        Size {
-            width: side(|size| size.width),
-            height: side(|size| size.height),
-        }
+        Size::new(side(|size| size.width), side(|size| size.height))
     }
 }
 

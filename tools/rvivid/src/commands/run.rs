@@ -32,12 +32,12 @@ pub fn run(options: &RunOptions) -> Result<u8> {
     };
     let machine = session.resume()?;
     let ends = Ends {
-        stdio,
         published,
         clip: session.clip,
-        judge: None,
+        allow_waiting: options.allow_waiting,
+        ..Ends::new(stdio)
     };
-    Ok(relay::relay(machine, order, ends, options.allow_waiting)?.report())
+    Ok(relay::relay(machine, order, ends)?.report())
 }
 
 pub fn boot(options: &BootOptions) -> Result<u8> {
@@ -57,11 +57,5 @@ pub fn boot(options: &BootOptions) -> Result<u8> {
         has_share: options.share.is_some(),
     };
     let order = bare_order(&options.command, place, stdio.describe(options.terminal))?;
-    let ends = Ends {
-        stdio,
-        published: Listeners::bind(&[])?,
-        clip: None,
-        judge: None,
-    };
-    Ok(relay::relay(machine::boot(&config, &exports)?, order, ends, false)?.report())
+    Ok(relay::relay(machine::boot(&config, &exports)?, order, Ends::new(stdio))?.report())
 }

@@ -21,7 +21,7 @@ use std::{
 pub const HELPERS: &str = "/run/rvivid";
 
 /// Makes the directory if need be. An empty `kind` or `options` means none.
-pub fn mount_at(
+fn mount_at(
     path: impl AsRef<Path>,
     source: impl AsRef<Path>,
     kind: &str,
@@ -41,6 +41,11 @@ pub fn mount_at(
         )?)
     };
     attempt().with_context(|| format!("cannot mount {} in the guest", path.display()))
+}
+
+/// Mounts a file system that has no source, such as `tmpfs`.
+pub fn mount_kind(path: &str, kind: &str, options: &str) -> Result<()> {
+    mount_at(path, kind, kind, MsFlags::empty(), options)
 }
 
 fn bind(path: impl AsRef<Path>, source: impl AsRef<Path>) -> Result<()> {
@@ -79,15 +84,13 @@ pub fn enter_host(order: &Order, shares: &[OsString]) -> Result<u32> {
     let video = adopt_video_group(Path::new("/host"))?;
     unshare(CloneFlags::CLONE_NEWNS)?;
     // A layer in memory takes the mount points, and what is written to scratch directories.
-    mount_at("/layer", "tmpfs", "tmpfs", MsFlags::empty(), "")?;
+    mount_kind("/layer", "tmpfs", "")?;
     ["/layer/upper", "/layer/work"]
         .iter()
         .try_for_each(fs::create_dir)?;
-    mount_at(
+    mount_kind(
         "/new",
         "overlay",
-        "overlay",
-        MsFlags::empty(),
         "lowerdir=/host,upperdir=/layer/upper,workdir=/layer/work",
     )?;
     // Before the mounts within it, which must not be covered.

@@ -2,12 +2,11 @@
 
 //! The guest's kernel, modules and udev.
 
-use super::{cameras, files::mount_at};
+use super::{cameras, files::mount_kind};
 use crate::{camera::POLL, protocol::Order, sys};
 use anyhow::{ensure, Context, Result};
 use nix::{
     kmod::init_module,
-    mount::MsFlags,
     time::{clock_settime, ClockId},
 };
 use std::{
@@ -31,7 +30,7 @@ pub fn boot() -> Result<File> {
         ("tmpfs", "/dev/shm"),
         ("cgroup2", "/sys/fs/cgroup"),
     ] {
-        mount_at(path, kind, kind, MsFlags::empty(), "")?;
+        mount_kind(path, kind, "")?;
     }
     for (target, name) in [
         ("/proc/self/fd", "fd"),
@@ -62,7 +61,7 @@ pub fn boot() -> Result<File> {
             ("configfs", "/sys/kernel/config"),
             ("debugfs", "/sys/kernel/debug"),
         ] {
-            mount_at(path, kind, kind, MsFlags::empty(), "")?;
+            mount_kind(path, kind, "")?;
         }
         cameras::plug_default()?;
         udevadm(&["settle"])?;

@@ -43,27 +43,31 @@ pub struct Ends {
     pub clip: Option<Clip>,
     /// Gets the guest's messages about a watched command. Our signals are not passed on to that.
     pub judge: Option<Sender<Message>>,
+    /// Whether the command may succeed before all of its script has happened.
+    pub allow_waiting: bool,
+}
+
+impl Ends {
+    /// With these standard streams and nothing else.
+    pub fn new(stdio: Stdio) -> Self {
+        Self {
+            stdio,
+            published: Listeners::default(),
+            clip: None,
+            judge: None,
+            allow_waiting: false,
+        }
+    }
 }
 
 /// Gives the machine its order, and serves it until the command has ended.
-pub fn relay(
-    mut machine: Machine,
-    mut order: Order,
-    ends: Ends,
-    allow_waiting: bool,
-) -> Result<Outcome> {
-    let Ends {
-        stdio,
-        published,
-        clip,
-        judge,
-    } = ends;
+pub fn relay(mut machine: Machine, mut order: Order, ends: Ends) -> Result<Outcome> {
     let (report, events) = mpsc::channel();
-    if judge.is_none() {
+    if ends.judge.is_none() {
         watch_signals(report.clone())?;
     }
     let raw = order.streams.is_raw.then(Raw::enter).transpose()?;
-    let outputs = receive_output(&machine, &order.streams, &stdio, &report)?;
+    let outputs = receive_output(&machine, &order.streams, &ends.stdio, &report)?;
     watch_guest(&machine, &order, report);
 
     let timeout = order.timeout;
@@ -71,15 +75,11 @@ pub fn relay(
     machine.link.send(Message::Order(Box::new(order)));
     let mut relay = Relay {
         machine: &mut machine,
-        stdio,
-        published: Some(published),
-        clip,
+        ends,
         timeout,
         limit: None,
         interrupts: 0,
         ending: None,
-        judge,
-        allow_waiting,
     };
     let ending = relay.run(&events, outputs)?;
     drop(raw);
@@ -108,16 +108,12 @@ enum Ending {
 
 struct Relay<'a> {
     machine: &'a mut Machine,
-    stdio: Stdio,
-    published: Option<Listeners>,
-    clip: Option<Clip>,
+    ends: Ends,
     timeout: Option<Duration>,
     /// When to give up on the guest, and what to say then.
     limit: Option<(Instant, Outcome)>,
     interrupts: u32,
     ending: Option<Ending>,
-    judge: Option<Sender<Message>>,
-    allow_waiting: bool,
 }
 
 impl Relay<'_> {
@@ -162,7 +158,7 @@ impl Relay<'_> {
         let link = self.machine.link.clone();
         match message {
             Message::Play(channel, format) => {
-                match self.clip.as_ref().map(|clip| clip.play(&format)) {
+                match self.ends.clip.as_ref().map(|clip| clip.play(&format)) {
                     Some(Ok(frames)) => link.send_from(channel, frames),
                     Some(Err(error)) => {
                         console::complain(&format!("{error:#}"));
@@ -181,20 +177,18 @@ impl Relay<'_> {
                         format!("timed out after {timeout:?}, and the guest does not answer");
                     self.give_up_after(timeout + PATIENCE, Outcome::new(TIMED_OUT, complaint));
                 }
-                if self.stdio.is_in_background() {
+                if self.ends.stdio.is_in_background() {
                     link.send_from(STDIN, io::empty());
                 } else {
-                    link.send_from(STDIN, self.stdio.0[0].try_clone()?);
+                    link.send_from(STDIN, self.ends.stdio.0[0].try_clone()?);
                 }
-                if let Some(published) = self.published.take() {
-                    published.serve(&link, FIRST_PUBLISHED);
-                }
+                std::mem::take(&mut self.ends.published).serve(&link, FIRST_PUBLISHED);
             }
             Message::Answer(_) => self.tell_judge(message),
             Message::Finished { record, kernel_log } => {
                 // Whoever reads the output may take any time.
                 self.limit = None;
-                let outcome = Outcome::of(record, self.allow_waiting);
+                let outcome = Outcome::of(record, self.ends.allow_waiting);
                 self.ending = Some(Ending::Finished(outcome, kernel_log));
             }
             _ => {}
@@ -204,12 +198,12 @@ impl Relay<'_> {
 
     fn tell_judge(&self, message: Message) {
         // A judge that has gone has reported why.
-        let _ = self.judge.as_ref().map(|judge| judge.send(message));
+        let _ = self.ends.judge.as_ref().map(|judge| judge.send(message));
     }
 
     fn pass_on(&mut self, signal: i32) {
         if signal == SIGWINCH {
-            let size = self.stdio.0.iter().find_map(sys::window_size);
+            let size = self.ends.stdio.0.iter().find_map(sys::window_size);
             return self
                 .machine
                 .link

@@ -11,7 +11,7 @@ use crate::{
     },
     input::camera_file,
     protocol::{
-        ports::{Listeners, Port},
+        ports::Port,
         watch::{Ask, Request},
         Message, Order, Place, Plan, Streams, User,
     },
@@ -122,10 +122,9 @@ impl<'a> Session<'a> {
         let (machine, (tell, messages)) = (self.resume()?, mpsc::channel());
         let link = machine.link.clone();
         let ends = Ends {
-            stdio: Stdio::unconnected()?,
-            published: Listeners::bind(&[])?,
             clip: self.clip.clone(),
             judge: Some(tell),
+            ..Ends::new(Stdio::unconnected()?)
         };
         // The relay stays on this thread, since QEMU and ffmpeg end with the thread that starts them.
         thread::scope(|scope| {
@@ -145,7 +144,7 @@ impl<'a> Session<'a> {
                     }))
                 })
             });
-            let outcome = relay::relay(machine, order, ends, true)?;
+            let outcome = relay::relay(machine, order, ends)?;
             ensure!(outcome.status == 0, outcome.complaints.join("\nrvivid: "));
             judging
                 .join()

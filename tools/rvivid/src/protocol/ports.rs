@@ -42,6 +42,7 @@ impl FromStr for Port {
     }
 }
 
+#[derive(Default)]
 pub struct Listeners(Vec<(TcpListener, u16)>);
 
 impl Listeners {

@@ -111,13 +111,8 @@ impl Node {
             type_: kind,
             ..Default::default()
         };
-        // SAFETY: The request has that size, and the only pointers in a format are null.
-        unsafe {
-            self.ioctl(
-                request_code_readwrite!(b'V', 4, size_of::<v4l2_format>()),
-                &mut format,
-            )
-        }?;
+        // SAFETY: G_FMT takes a format, and the only pointers in a format are null.
+        unsafe { self.exchange(4, &mut format) }?;
         Ok(format)
     }
 
@@ -136,13 +131,8 @@ impl Node {
             controls: &mut control,
             ..Default::default()
         };
-        // SAFETY: The request has that size. It leads to one control, and that to `size` bytes.
-        unsafe {
-            self.ioctl(
-                request_code_readwrite!(b'V', 71, size_of::<v4l2_ext_controls>()),
-                &mut controls,
-            )
-        }?;
+        // SAFETY: G_EXT_CTRLS takes this type. It leads to one control, and that to `size` bytes.
+        unsafe { self.exchange(71, &mut controls) }?;
         Ok(control)
     }
 
@@ -157,15 +147,21 @@ impl Node {
         };
         buffer.m.userptr = memory.as_ptr() as _;
         for number in [15, 17] {
-            // SAFETY: QBUF and DQBUF have that size, and an output buffer is only read.
-            unsafe {
-                self.ioctl(
-                    request_code_readwrite!(b'V', number, size_of::<v4l2_buffer>()),
-                    &mut buffer,
-                )
-            }?;
+            // SAFETY: QBUF and DQBUF take a buffer, and an output buffer is only read.
+            unsafe { self.exchange(number, &mut buffer) }?;
         }
         Ok(())
+    }
+
+    /// Makes the ioctl with this number, which both reads and writes its argument.
+    ///
+    /// # Safety
+    ///
+    /// That ioctl takes a `T`, and whatever that points at may be used as the ioctl does.
+    unsafe fn exchange<T>(&self, number: u8, argument: &mut T) -> Result<()> {
+        let request = request_code_readwrite!(b'V', number, size_of::<T>());
+        // SAFETY: The request is the one that the caller answers for.
+        unsafe { self.ioctl(request, argument) }
     }
 
     /// # Safety

@@ -10,7 +10,8 @@ use crate::{
     commands::cli::CheckOptions,
     input::{script_file::Source, spelling},
 };
-use anyhow::{anyhow, Context, Result};
+use anyhow::{anyhow, Result};
+use clap::ValueEnum;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Grade {
@@ -83,16 +84,10 @@ fn read_line(line: &str, all: &[Scenario]) -> Result<Option<(String, Option<Verd
     let (name, word) = line.split_once([':', ' ', '\t']).unwrap_or((line, ""));
     let word = word.trim_matches(|letter: char| letter == ':' || letter.is_whitespace());
     let verdict = || {
-        let found = Verdict::NAMES
-            .iter()
-            .find(|(name, _)| name.eq_ignore_ascii_case(word));
-        let advice = spelling::did_you_mean(spelling::nearest(
-            word,
-            Verdict::NAMES.iter().map(|&(name, _)| name),
-        ));
-        found
-            .map(|&(_, verdict)| verdict)
-            .with_context(|| format!("'{word}' is no verdict{advice}"))
+        let names = Vec::from_iter(Verdict::value_variants().iter().map(Verdict::to_string));
+        let advice =
+            spelling::did_you_mean(spelling::nearest(word, names.iter().map(|name| &**name)));
+        Verdict::from_str(word, true).map_err(|_| anyhow!("'{word}' is no verdict{advice}"))
     };
     Ok(Some((
         catalogue::find(all, name.trim())?.into(),

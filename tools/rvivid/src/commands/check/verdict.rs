@@ -2,10 +2,11 @@
 
 //! The verdicts of `rvivid check`, and the evidence that comes with one.
 
+use clap::ValueEnum;
 use std::fmt;
 
 /// How a program has coped.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Verdict {
     Recovers,
     Exits,
@@ -17,22 +18,9 @@ pub enum Verdict {
     Untried,
 }
 
-impl Verdict {
-    pub const NAMES: [(&str, Self); 7] = [
-        ("recovers", Self::Recovers),
-        ("exits", Self::Exits),
-        ("hangs", Self::Hangs),
-        ("spins", Self::Spins),
-        ("crashes", Self::Crashes),
-        ("leaks", Self::Leaks),
-        ("untried", Self::Untried),
-    ];
-}
-
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let found = Self::NAMES.iter().find(|(_, verdict)| verdict == self);
-        f.write_str(found.map_or("", |(name, _)| name))
+        f.write_str(&format!("{self:?}").to_lowercase())
     }
 }
 

@@ -204,7 +204,7 @@ fn formats(node: &Node, kind: u32, lacks: &mut Vec<&str>, notes: &mut Notes) -> 
 }
 
 fn to_sizes(found: &v4l2_frmsizeenum) -> Choice<Size> {
-    let (size, range) = (|width, height| Size { width, height }, found.stepwise());
+    let (size, range) = (Size::new, found.stepwise());
     if found.type_ == V4L2_FRMSIZE_TYPE_DISCRETE {
         return Choice::One(size(found.discrete().width, found.discrete().height));
     }
@@ -301,15 +301,9 @@ fn read_settings(node: &Node, kind: u32, facts: &mut Facts) {
         })
     };
     facts.has_crop = selection(V4L2_SEL_TGT_CROP).is_ok();
-    facts.crop_bounds = selection(V4L2_SEL_TGT_CROP_BOUNDS).ok().map(|found| {
-        let v4l2_rect {
-            left,
-            top,
-            width,
-            height,
-        } = found.r;
-        let size = Size { width, height };
-        Rectangle { left, top, size }
+    let bounds = selection(V4L2_SEL_TGT_CROP_BOUNDS).ok();
+    facts.crop_bounds = bounds.map(|v4l2_selection { r, .. }| {
+        Rectangle::new(r.left, r.top, Size::new(r.width, r.height))
     });
     facts.timings = node
         .ask(G_DV_TIMINGS, |_| ())
@@ -319,41 +313,28 @@ fn read_settings(node: &Node, kind: u32, facts: &mut Facts) {
 
 fn read_format(format: &v4l2_format, present: &mut facts::Present) {
     let (plain, planar) = (format.plain(), format.multiplanar());
-    let (bytes_per_line, [colorspace, transfer, encoding, quantization]) = match format.type_ {
-        V4L2_BUF_TYPE_VIDEO_CAPTURE => (
-            plain.bytesperline,
-            [
-                plain.colorspace,
-                plain.xfer_func,
-                plain.encoding(),
-                plain.quantization,
-            ],
-        ),
-        _ => (
+    let planes = planar.plane_fmt.into_iter().take(planar.num_planes.into());
+    let is_plain = format.type_ == V4L2_BUF_TYPE_VIDEO_CAPTURE;
+    let (bytes_per_line, bytes) = match is_plain {
+        true => (plain.bytesperline, plain.sizeimage.into()),
+        false => (
             planar.plane_fmt[0].bytesperline,
-            [
-                planar.colorspace,
-                planar.xfer_func.into(),
-                planar.encoding().into(),
-                planar.quantization.into(),
-            ],
+            planes.map(|plane| u64::from(plane.sizeimage)).sum(),
         ),
     };
-    // Both kinds of format begin with these.
-    present.size = Some((
-        Size {
-            width: plain.width,
-            height: plain.height,
-        },
-        0,
-    ));
+    let colorspace = if is_plain {
+        plain.colorspace
+    } else {
+        planar.colorspace
+    };
+    let [transfer, encoding, quantization] = match is_plain {
+        true => [plain.xfer_func, plain.encoding(), plain.quantization],
+        false => [planar.xfer_func, planar.encoding(), planar.quantization].map(u32::from),
+    };
+    // Both kinds of format begin with the size, the code and the field.
+    present.size = Some((Size::new(plain.width, plain.height), 0));
     present.code = Some((Code(plain.pixelformat), 0));
     present.bytes_per_line = Some((bytes_per_line, 0));
-    let planes = planar.plane_fmt.into_iter().take(planar.num_planes.into());
-    let bytes = match format.type_ {
-        V4L2_BUF_TYPE_VIDEO_CAPTURE => plain.sizeimage.into(),
-        _ => planes.map(|plane| u64::from(plane.sizeimage)).sum(),
-    };
     present.bytes = Some((bytes, 0));
     let fields = camera_model::FIELDS.map(|(name, field)| (name, field as u32));
     let looks: [(_, &[_], _); 5] = [
@@ -388,10 +369,7 @@ fn to_timings(bt: v4l2_bt_timings) -> Timings {
     let fields = if bt.interlaced != 0 { 2.0 } else { 1.0 };
     Timings {
         line: 0,
-        size: Size {
-            width: bt.width,
-            height: bt.height,
-        },
+        size: Size::new(bt.width, bt.height),
         is_interlaced: bt.interlaced != 0,
         rate: Some(fields * bt.pixelclock as f64 / (across * down)),
     }

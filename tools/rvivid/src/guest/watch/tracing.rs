@@ -2,9 +2,9 @@
 
 //! What tracefs tells: events, fatal signals, and failing calls that never reach the driver.
 
-use crate::{guest::files::mount_at, protocol::watch::MAX_TRACED_EVENTS};
+use crate::{guest::files::mount_kind, protocol::watch::MAX_TRACED_EVENTS};
 use anyhow::{Context, Result};
-use nix::{fcntl::OFlag, mount::MsFlags, sys::signal::Signal};
+use nix::{fcntl::OFlag, sys::signal::Signal};
 use std::{
     fs::{self, File},
     io::{BufRead, BufReader},
@@ -46,7 +46,7 @@ fn follow() -> Result<BufReader<File>> {
 
 impl Tracing {
     pub fn start() -> Result<Self> {
-        mount_at(TRACEFS, "tracefs", "tracefs", MsFlags::empty(), "")?;
+        mount_kind(TRACEFS, "tracefs", "")?;
         set("buffer_size_kb", "128")?;
         set("trace_clock", "mono")?;
         set("events/rvivid/enable", "1")?;

@@ -122,17 +122,8 @@ pub fn command(
     }
 
     let size = format!("{}M", config.size.memory);
-    qemu.args([
-        "-m",
-        &size,
-        "-nodefaults",
-        "-no-user-config",
-        "-display",
-        "none",
-        "-nic",
-        "none",
-        "-no-reboot",
-    ]);
+    qemu.args(["-m", &size])
+        .args("-nodefaults -no-user-config -display none -nic none -no-reboot".split(' '));
     if let Memory::Saving(directory) | Memory::Resuming(directory) = memory {
         let is_saving = matches!(memory, Memory::Saving(_));
         let backend = format!(
@@ -141,12 +132,9 @@ pub fn command(
         );
         qemu.current_dir(directory)
             .args(["-object", &backend, "-machine", "memory-backend=ram"]);
-        qemu.args(
-            (!is_saving)
-                .then_some(["-incoming", "defer"])
-                .into_iter()
-                .flatten(),
-        );
+        if !is_saving {
+            qemu.args(["-incoming", "defer"]);
+        }
     }
     let appended = env::var("RVIVID_APPEND").unwrap_or_default();
     qemu.arg("-kernel")
@@ -154,18 +142,10 @@ pub fn command(
         .arg("-initrd")
         .arg(&config.initramfs);
     qemu.args(["-append", &format!("{options} {appended} -- guest")]);
-    qemu.args([
-        "-serial",
-        "chardev:console",
-        "-mon",
-        "chardev=monitor,mode=control",
-    ]);
-    qemu.args([
-        "-device",
-        "virtio-serial-pci,max_ports=2",
-        "-device",
-        "virtserialport,chardev=link",
-    ]);
+    qemu.args(["-serial", "chardev:console"]);
+    qemu.args(["-mon", "chardev=monitor,mode=control"]);
+    qemu.args(["-device", "virtio-serial-pci,max_ports=2"]);
+    qemu.args(["-device", "virtserialport,chardev=link"]);
 
     export(&mut qemu, ROOT_TAG, &exports.root, false);
     for place in 0..share_places(exports) {

@@ -108,11 +108,11 @@ fn read_value(
             .map(u32::from_ne_bytes),
     );
     let rectangle = |left: u32, top: u32, width, height| {
-        Some(Rectangle {
-            left: left as i32,
-            top: top as i32,
-            size: Size { width, height },
-        })
+        Some(Rectangle::new(
+            left as i32,
+            top as i32,
+            Size { width, height },
+        ))
     };
     match (&*control.kind, &words[..]) {
         ("area", &[width, height]) => control.rectangle = rectangle(0, 0, width, height),

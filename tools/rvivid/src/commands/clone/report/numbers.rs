@@ -18,18 +18,15 @@ pub fn first<T: TryFrom<i64>>(text: &str) -> Option<T> {
 }
 
 pub fn size(width: &str, height: &str) -> Option<Size> {
-    Some(Size {
-        width: width.parse().ok()?,
-        height: height.parse().ok()?,
-    })
+    Some(Size::new(width.parse().ok()?, height.parse().ok()?))
 }
 
 pub fn rectangle(left: &str, top: &str, width: &str, height: &str) -> Option<Rectangle> {
-    Some(Rectangle {
-        left: left.parse().ok()?,
-        top: top.parse().ok()?,
-        size: size(width, height)?,
-    })
+    Some(Rectangle::new(
+        left.parse().ok()?,
+        top.parse().ok()?,
+        size(width, height)?,
+    ))
 }
 
 /// What follows `Size:`.

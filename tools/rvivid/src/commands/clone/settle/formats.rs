@@ -12,10 +12,7 @@ use camera_model::{Choice, Code, Rate, Size, FORMAT_FLAGS};
 use std::fmt::Display;
 
 const USUAL_CODE: Code = Code(u32::from_le_bytes(*b"YUYV"));
-const USUAL_SIZE: Size = Size {
-    width: 640,
-    height: 480,
-};
+const USUAL_SIZE: Size = Size::new(640, 480);
 
 /// With `is_digital`, the formats need no sizes.
 pub fn settle(

@@ -68,11 +68,7 @@ pub fn settle(facts: &Facts, settings: &mut Table, notes: &mut Notes) {
     buffer_size(facts, notes);
 
     if let Some(bounds) = facts.crop_bounds {
-        let whole = present.size.map(|(size, _)| Rectangle {
-            left: 0,
-            top: 0,
-            size,
-        });
+        let whole = present.size.map(|(size, _)| Rectangle::new(0, 0, size));
         let is_frame = !facts.has_crop && whole == Some(bounds);
         let bounds = if is_frame {
             "frame".into()
