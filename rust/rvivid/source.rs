@@ -7,10 +7,7 @@ pub(crate) mod loopback;
 pub(crate) mod modelled;
 pub(crate) mod pattern;
 
-use crate::frames::{
-    motion::Detector,
-    Frames, //
-};
+use crate::frames::Frames;
 use camera_model::signal::Signal;
 use kernel::{
     prelude::*,
@@ -118,8 +115,8 @@ pub(crate) trait Source: Send + Sync {
     /// Makes its controls show what a script has done.
     fn update_controls(&self, _controls: &Controls) {}
 
-    /// Starts passing frames to `frames`, and showing them to `detector`.
-    fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result;
+    /// Starts passing frames to `frames`.
+    fn start(&self, frames: Arc<Frames>) -> Result;
 
     /// No frame begins or is finished after this returns.
     fn stop(&self);

@@ -4,10 +4,7 @@
 
 use super::Capture;
 use crate::{
-    frames::{
-        motion::Detector,
-        Frames, //
-    },
+    frames::Frames,
     uapi::CID_FRAME_LIMIT, //
 };
 use kernel::prelude::*;
@@ -34,12 +31,11 @@ impl Capture {
         let (path, source) = (&self.path, self.source()?);
         let image = self.choices.lock().allocated.ok_or(EINVAL)?;
         let frames = Frames::new(path, image, self.grab_frame_limit())?;
-        let detector = Detector::new(&path.events, &path.controls, &image)?;
         let period = source.interval()?.times(1);
         path.engine
             .update(|engine, now| engine.stream_started(period, now));
         path.engine.journal.note_stream(image);
-        source.start(frames, detector)
+        source.start(frames)
     }
 
     /// Undoes [`Capture::start_source`] as far as that got, once the source is still.

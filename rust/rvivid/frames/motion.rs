@@ -5,6 +5,7 @@
 //! The picture is cut into a grid of cells. A cell moves when more of its samples have changed
 //! than its threshold, which is in thousandths.
 
+use super::Frames;
 use kernel::{
     prelude::*,
     sync::Arc, //
@@ -19,7 +20,6 @@ use v4l2::{
         Range, //
     },
     event::Event,
-    format::Image,
     Events, //
 };
 
@@ -87,19 +87,15 @@ pub(crate) struct Detector {
 }
 
 impl Detector {
-    pub(crate) fn new(
-        events: &Arc<Events>,
-        controls: &Arc<Controls>,
-        image: &Image,
-    ) -> Result<Self> {
+    pub(crate) fn new(Frames { path, image, .. }: &Frames) -> Result<Self> {
         let plane = image
             .planes()
             .next()
             .map(|plane| [plane.stride, plane.length, plane.count]);
         let [stride, line_length, lines] = plane.unwrap_or_default().map(|count| count as usize);
         Ok(Self {
-            events: events.clone(),
-            controls: controls.clone(),
+            events: path.events.clone(),
+            controls: path.controls.clone(),
             stride,
             line_length,
             lines,

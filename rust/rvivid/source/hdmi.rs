@@ -14,10 +14,7 @@ use super::{
 };
 use crate::{
     engine::SharedEngine,
-    frames::{
-        motion::Detector,
-        Frames, //
-    },
+    frames::Frames,
     uapi::{
         CID_SIGNAL,
         CID_SIGNAL_TIMINGS, //
@@ -226,13 +223,9 @@ impl Source for Hdmi {
         }
     }
 
-    fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
-        self.pattern.start(
-            frames,
-            detector,
-            self.interval()?,
-            Some(self.receiver.clone()),
-        )
+    fn start(&self, frames: Arc<Frames>) -> Result {
+        self.pattern
+            .start(frames, self.interval()?, Some(self.receiver.clone()))
     }
 
     fn stop(&self) {

@@ -18,10 +18,7 @@ use super::{
     DEFAULT_INTERVAL, //
 };
 use crate::{
-    frames::{
-        motion::Detector,
-        Frames, //
-    },
+    frames::Frames,
     usage::Usage, //
 };
 use kernel::{
@@ -190,20 +187,20 @@ impl Loopback {
     pub(super) fn start_feeding(
         &self,
         frames: Arc<Frames>,
-        detector: Detector,
         interval: Interval,
         gate: Option<Arc<dyn Gate>>,
-    ) {
+    ) -> Result {
         let has_lines = frames.image.planes().next().is_some();
         let unpadded = Image::new(frames.image.format()).ok().filter(|_| has_lines);
         *self.state.lock() = State {
             image: unpadded.unwrap_or(frames.image),
             interval,
             writer: Writer::Absent,
-            reader: Some(Reader::new(frames, detector, gate)),
+            reader: Some(Reader::new(frames, gate)?),
             is_selected: false,
         };
         self.usage.set(true);
+        Ok(())
     }
 
     pub(super) fn stop_reading(&self) {
@@ -249,9 +246,10 @@ impl Source for Loopback {
         Some(self)
     }
 
-    fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
+    fn start(&self, frames: Arc<Frames>) -> Result {
+        let reader = Reader::new(frames, None)?;
         let mut state = self.state.lock();
-        state.reader = Some(Reader::new(frames, detector, None));
+        state.reader = Some(reader);
         // A reader that starts without a writer is there to wait for one.
         state.keep_waiting_for_writer();
         drop(state);

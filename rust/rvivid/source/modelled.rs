@@ -9,10 +9,7 @@ use super::{
     Source, //
 };
 use crate::{
-    frames::{
-        motion::Detector,
-        Frames, //
-    },
+    frames::Frames,
     model::{
         self,
         Model, //
@@ -180,8 +177,8 @@ impl Source for Modelled {
         self.request(|requested| requested.rate = model::from_interval(wanted));
     }
 
-    fn start(&self, frames: Arc<Frames>, detector: Detector) -> Result {
-        self.pattern.start(frames, detector, self.interval()?, None)
+    fn start(&self, frames: Arc<Frames>) -> Result {
+        self.pattern.start(frames, self.interval()?, None)
     }
 
     fn stop(&self) {

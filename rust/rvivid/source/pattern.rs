@@ -16,10 +16,7 @@ use super::{
     DEFAULT_FORMAT, //
 };
 use crate::{
-    frames::{
-        motion::Detector,
-        Frames, //
-    },
+    frames::Frames,
     model::{
         self,
         Model, //
@@ -119,18 +116,16 @@ impl Pattern {
     pub(super) fn start(
         &self,
         frames: Arc<Frames>,
-        detector: Detector,
         interval: Interval,
         gate: Option<Arc<dyn Gate>>,
     ) -> Result {
         if let Some(feed) = &self.feed {
-            feed.start_feeding(frames, detector, interval, gate);
-            return Ok(());
+            return feed.start_feeding(frames, interval, gate);
         }
         let is_420 = self
             .listed(frames.image.format().fourcc)
             .is_some_and(|listed| listed.properties.is_420);
-        let renderer = renderer::new(&frames, detector, is_420)?;
+        let renderer = renderer::new(&frames, is_420)?;
         let test_pattern = self
             .model
             .as_ref()

@@ -80,18 +80,14 @@ pub(super) struct Reader {
 }
 
 impl Reader {
-    pub(super) fn new(
-        frames: Arc<Frames>,
-        detector: Detector,
-        gate: Option<Arc<dyn Gate>>,
-    ) -> Self {
-        Self {
+    pub(super) fn new(frames: Arc<Frames>, gate: Option<Arc<dyn Gate>>) -> Result<Self> {
+        Ok(Self {
+            detector: Detector::new(&frames)?,
             frames,
-            detector,
             gate,
             next_frame: 0,
             owed_last_buffer: false,
-        }
+        })
     }
 
     pub(super) fn receive(&mut self, written: &Written<'_>) {

@@ -65,34 +65,29 @@ pub(super) trait Renderer: Send {
 }
 
 /// The renderer for a stream, or `ENODATA` if the pattern lacks its format.
-pub(super) fn new(frames: &Frames, detector: Detector, is_420: bool) -> Result<KBox<dyn Renderer>> {
+pub(super) fn new(frames: &Frames, is_420: bool) -> Result<KBox<dyn Renderer>> {
     let image = &frames.image;
     let format = image.format();
     let code = format.fourcc.0.to_le_bytes();
     let has_lines = image.planes().next().is_some();
     let is_whole = matches!(format.field, Field::Progressive | Field::Interlaced);
-    Ok(
-        match (has_lines && tpg::can_draw(format.fourcc)?, Raw::of(code)) {
-            (true, _) if is_whole && Generator::fits(format.size) => {
-                let generator = Generator::for_image(image)?;
-                KBox::new(
-                    Direct {
-                        generator,
-                        detector,
-                    },
-                    GFP_KERNEL_ACCOUNT,
-                )?
-            }
-            (true, _) => KBox::new(Cropped::new(image)?, GFP_KERNEL_ACCOUNT)?,
-            (_, Some(raw)) if has_lines => {
-                KBox::new(Converted::new(image, raw)?, GFP_KERNEL_ACCOUNT)?
-            }
-            _ if is_jpeg(format.fourcc) => {
-                KBox::new(Jpeg::new(format.size, is_420)?, GFP_KERNEL_ACCOUNT)?
-            }
-            _ => return Err(refuse(frames, Code(format.fourcc.0))),
-        },
-    )
+    match (has_lines && tpg::can_draw(format.fourcc)?, Raw::of(code)) {
+        (true, _) if is_whole && Generator::fits(format.size) => boxed(Direct {
+            generator: Generator::for_image(image)?,
+            detector: Detector::new(frames)?,
+        }),
+        (true, _) => boxed(Cropped {
+            canvas: Canvas::covering(format)?,
+            image: *image,
+        }),
+        (_, Some(raw)) if has_lines => boxed(Converted::new(image, raw)?),
+        _ if is_jpeg(format.fourcc) => boxed(Jpeg::new(format.size, is_420)?),
+        _ => Err(refuse(frames, Code(format.fourcc.0))),
+    }
+}
+
+fn boxed(renderer: impl Renderer + 'static) -> Result<KBox<dyn Renderer>> {
+    Ok(KBox::new(renderer, GFP_KERNEL_ACCOUNT)?)
 }
 
 fn refuse(frames: &Frames, code: Code) -> Error {
@@ -133,15 +128,6 @@ impl Renderer for Direct {
 struct Cropped {
     canvas: Canvas,
     image: Image,
-}
-
-impl Cropped {
-    fn new(image: &Image) -> Result<Self> {
-        Ok(Self {
-            canvas: Canvas::covering(image.format())?,
-            image: *image,
-        })
-    }
 }
 
 impl Renderer for Cropped {
