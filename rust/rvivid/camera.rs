@@ -25,6 +25,7 @@ use kernel::{
         Mutex, //
     }, //
 };
+use script::language::Number;
 use text::{
     Errno,
     Failure, //
@@ -57,7 +58,7 @@ impl Camera {
     }
 
     /// Changes the settings, which is only possible while the camera is unplugged.
-    pub(crate) fn describe(&self, change: impl FnOnce(&mut Settings)) -> Result<(), Failure> {
+    pub(crate) fn configure(&self, change: impl FnOnce(&mut Settings)) -> Result<(), Failure> {
         self.change(|settings, _| change(settings))
     }
 
@@ -83,7 +84,7 @@ impl Camera {
         }
         let mut settings = self.settings();
         change(&mut settings, &mut state.model);
-        self.engine.update(|engine, _| engine.describe(settings));
+        self.engine.update(|engine, _| engine.configure(settings));
         Ok(())
     }
 
@@ -96,24 +97,16 @@ impl Camera {
         self.with_nodes(|_| ()).is_some()
     }
 
-    pub(crate) fn plug(&self) -> Result<(), Failure> {
-        self.plug_with(|settings, _| settings.node)
-    }
-
-    /// Plugs it in under this number, or else under the one after those that it had last.
-    pub(crate) fn plug_as(&self, number: Option<u8>) -> Result<(), Failure> {
-        self.plug_with(|_, last| number.or(Some(last.wrapping_add(1))))
-    }
-
-    fn plug_with(
-        &self,
-        choose_number: impl FnOnce(&Settings, u8) -> Option<u8>,
-    ) -> Result<(), Failure> {
+    pub(crate) fn plug(&self, number: Number) -> Result<(), Failure> {
         let mut state = self.state.lock();
         if state.plugged.is_none() && !state.retired {
             let mut settings = self.settings();
             settings.check()?;
-            settings.node = choose_number(&settings, state.last_number);
+            settings.node = match number {
+                Number::Usual => settings.node,
+                Number::Next => Some(state.last_number.wrapping_add(1)),
+                Number::Given(number) => Some(number),
+            };
             let plugged = Plugged::new(self, &settings, state.model.clone()).map_err(to_failure)?;
             state.last_number = plugged
                 .metadata

@@ -102,14 +102,7 @@ impl Capture {
         settings: &Settings,
         parts: Parts,
     ) -> Result<Registration<Self>> {
-        let Parts {
-            events,
-            engine,
-            sources,
-            model,
-            metadata,
-            subdevice,
-        } = parts;
+        let (model, sources, events) = (&parts.model, &parts.sources, parts.events);
         let input = model
             .as_ref()
             .map_or(0, |model| model.properties.start.input);
@@ -118,17 +111,16 @@ impl Capture {
             .ok_or(EINVAL)?
             .set_selected(true);
         let path = &Path {
-            controls: match &model {
-                Some(model) => modelled::controls(&events, model, &sources)?,
-                None => controls::new(&events, &sources)?,
+            controls: match model {
+                Some(model) => modelled::controls(&events, model, sources)?,
+                None => controls::new(&events, sources)?,
             },
             events,
             buffers: Buffers::new(Direction::Capture)?,
-            metadata,
-            subdevice,
-            engine,
+            metadata: parts.metadata,
+            subdevice: parts.subdevice,
+            engine: parts.engine,
         };
-        let (model, sources) = (&model, &sources);
         let builder = Builder::new(device, settings.card.as_c_str(), &path.events)
             .number(settings.node)
             .controls(&path.controls);

@@ -21,6 +21,7 @@ use camera_model::settings::{
     self,
     Inputs, //
 };
+use core::convert::identity;
 use draft::{
     Draft,
     Written, //
@@ -44,7 +45,10 @@ use kernel::{
         Mutex, //
     }, //
 };
-use script::fields::CameraState;
+use script::{
+    fields::CameraState,
+    language::Number, //
+};
 use text::{
     Checked,
     Errno,
@@ -158,7 +162,7 @@ impl Directory {
 
     fn write_model(&self, bytes: &[u8]) -> Result<(), Refusal> {
         // So that a writer of many lines learns at the first that the camera is plugged in.
-        self.camera.describe(|_| ())?;
+        self.camera.configure(|_| ())?;
         match self.draft.lock().write(bytes)? {
             Written::Part => Ok(()),
             Written::Whole(model) => Ok(self.camera.set_model(model)?),
@@ -180,7 +184,7 @@ impl Directory {
 
 /// Defines a file by what it shows and, unless it is read-only, what writing to it does.
 macro_rules! attribute {
-    ($id:literal, $name:literal, $show:expr $(, $store:expr)?) => {
+    ($id:literal, $name:expr, $show:expr $(, $store:expr)?) => {
         #[vtable]
         impl AttributeOperations<$id> for Directory {
             type Data = Self;
@@ -200,6 +204,21 @@ macro_rules! attribute {
     };
 }
 
+/// Defines the file of a setting, by how it is shown and how it is read.
+macro_rules! setting {
+    ($id:literal, $field:ident, $show:expr, $parse:expr) => {
+        attribute!(
+            $id,
+            stringify!($field),
+            |this, out| writeln!(out, "{}", $show(this.camera.settings().$field)),
+            |this, text| {
+                let value = $parse(text?)?;
+                Ok(this.camera.configure(|camera| camera.$field = value)?)
+            }
+        );
+    };
+}
+
 attribute!(
     0,
     "plugged",
@@ -211,7 +230,7 @@ attribute!(
                     Problem::new(Errno::EINVAL, "the text of the model lacks its 'end'").into(),
                 );
             }
-            return Ok(this.camera.plug()?);
+            return Ok(this.camera.plug(Number::Usual)?);
         }
         this.camera.unplug();
         Ok(())
@@ -226,15 +245,7 @@ attribute!(2, "output_device", |this, out| {
     this.show_node(out, "video", |nodes| Some(nodes.output.as_ref()?.number()))
 });
 
-attribute!(
-    3,
-    "card",
-    |this, out| writeln!(out, "{}", this.camera.settings().card),
-    |this, text| {
-        let card = settings::parse_card(text?)?;
-        Ok(this.camera.describe(|camera| camera.card = card)?)
-    }
-);
+setting!(3, card, identity, settings::parse_card);
 
 attribute!(
     4,
@@ -245,7 +256,7 @@ attribute!(
     },
     |this, text| {
         let node = settings::parse_node(text?)?;
-        Ok(this.camera.describe(|camera| camera.node = node)?)
+        Ok(this.camera.configure(|camera| camera.node = node)?)
     }
 );
 
@@ -261,19 +272,11 @@ attribute!(
         if this.camera.settings().has_model() {
             return Err(Problem::new(Errno::EBUSY, "the model has the inputs").into());
         }
-        Ok(this.camera.describe(|camera| camera.inputs = inputs)?)
+        Ok(this.camera.configure(|camera| camera.inputs = inputs)?)
     }
 );
 
-attribute!(
-    6,
-    "loopback",
-    |this, out| writeln!(out, "{}", u8::from(this.camera.settings().loopback)),
-    |this, text| {
-        let loopback = text::switch(text?)?;
-        Ok(this.camera.describe(|camera| camera.loopback = loopback)?)
-    }
-);
+setting!(6, loopback, u8::from, text::switch);
 
 attribute!(
     7,
@@ -281,7 +284,7 @@ attribute!(
     |this, out| write!(out, "{}", this.camera.settings().depths),
     |this, text| {
         let depths = this.camera.settings().depths.amended(text?)?;
-        Ok(this.camera.describe(|camera| camera.depths = depths)?)
+        Ok(this.camera.configure(|camera| camera.depths = depths)?)
     }
 );
 
@@ -336,15 +339,7 @@ attribute!(
     }
 );
 
-attribute!(
-    13,
-    "media",
-    |this, out| writeln!(out, "{}", u8::from(this.camera.settings().media)),
-    |this, text| {
-        let media = text::switch(text?)?;
-        Ok(this.camera.describe(|camera| camera.media = media)?)
-    }
-);
+setting!(13, media, u8::from, text::switch);
 
 attribute!(14, "media_device", |this, out| {
     this.show_node(out, "media", |nodes| Some(nodes.graph.as_ref()?.number()))

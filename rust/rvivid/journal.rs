@@ -36,12 +36,8 @@ const MAX_PICTURE_BYTES: usize = 32 << 20;
 
 /// Times are in nanoseconds.
 pub(crate) enum Entry {
-    Calls {
-        /// When the first began and the last ended.
-        span: [u64; 2],
-        count: u32,
-        result: CallResult,
-    },
+    /// When the first of some like calls began and the last ended, how many they were, and their result.
+    Calls([u64; 2], u32, CallResult),
     Stream(u64, Image),
     Frame(u64, Stamp, Effects),
 }
@@ -135,30 +131,18 @@ impl Journal {
         }
         let (ended, unread) = (monotonic_ns(), &mut self.state.lock().unread);
         // Each frame that is taken has a line of its own.
-        let look_back = if result.errno == 0 && result.call.takes_frame() {
-            0
-        } else {
-            LOOK_BACK
-        };
-        let recent = unread.entries.iter_mut().rev().take(look_back);
-        for entry in recent.take_while(|entry| matches!(entry, Entry::Calls { .. })) {
-            match entry {
-                Entry::Calls {
-                    span,
-                    count,
-                    result: same,
-                } if *same == result => {
-                    (span[1], *count) = (ended, count.saturating_add(1));
-                    return;
-                }
-                _ => {}
+        let is_taken = result.errno == 0 && result.call.takes_frame();
+        let look_back = if is_taken { 0 } else { LOOK_BACK };
+        for entry in unread.entries.iter_mut().rev().take(look_back) {
+            let Entry::Calls(span, count, earlier) = entry else {
+                break;
+            };
+            if *earlier == result {
+                (span[1], *count) = (ended, count.saturating_add(1));
+                return;
             }
         }
-        unread.add(Entry::Calls {
-            span: [began, ended],
-            count: 1,
-            result,
-        });
+        unread.add(Entry::Calls([began, ended], 1, result));
     }
 
     pub(crate) fn note_stream(&self, image: Image) {
@@ -230,29 +214,17 @@ pub(crate) struct Shape(pub(crate) Image);
 impl core::fmt::Display for Shape {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (format, stride) = (self.0.format(), self.0.layout().bytes_per_line);
-        write!(
-            f,
-            "{}x{} {stride} {}",
-            format.size.width,
-            format.size.height,
-            Code(format.fourcc.0)
-        )
+        let (width, height) = (format.size.width, format.size.height);
+        write!(f, "{width}x{height} {stride} {}", Code(format.fourcc.0))
     }
 }
 
 impl core::fmt::Display for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
-            Self::Calls {
-                span: [began, ended],
-                count,
-                result,
-            } => {
-                write!(
-                    f,
-                    "call {began} {ended} {} {} {} {count}",
-                    result.process, result.call, result.errno
-                )
+            Self::Calls([began, ended], count, result) => {
+                let (process, call, errno) = (result.process, result.call, result.errno);
+                write!(f, "call {began} {ended} {process} {call} {errno} {count}")
             }
             Self::Stream(time, image) => write!(f, "stream {time} {}", Shape(image)),
             Self::Frame(time, stamp, effects) => {

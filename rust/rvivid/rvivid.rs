@@ -43,6 +43,7 @@ use kernel::{
     prelude::*,
     str::CString, //
 };
+use script::language::Number;
 use v4l2::support::{
     ConfigRoot,
     DebugEntry, //
@@ -88,8 +89,8 @@ impl kernel::Module for Rvivid {
         for index in 0..count {
             let camera = shared.new_camera(&CString::try_from_fmt(fmt!("cam{index}"))?)?;
             camera
-                .describe(|camera| camera.loopback = module_parameters::loopback.value())
-                .and_then(|()| camera.plug())
+                .configure(|camera| camera.loopback = module_parameters::loopback.value())
+                .and_then(|()| camera.plug(Number::Usual))
                 .map_err(|failure| uapi::to_error(failure.errno))?;
             cameras.push(camera, GFP_KERNEL)?;
         }

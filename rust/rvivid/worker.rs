@@ -114,8 +114,7 @@ impl ScriptWorker {
                 .update(|engine, now| engine.finish_deferred(result, now))
         };
         match work {
-            Deferred::Plug => finish(camera.plug()),
-            Deferred::PlugAs(number) => finish(camera.plug_as(number)),
+            Deferred::Plug(number) => finish(camera.plug(number)),
             Deferred::SetControl(id, value) => {
                 let result = camera.with_nodes(|nodes| nodes.capture.set_control(id, value));
                 finish(result.unwrap_or(Err(ENODEV)).map_err(|error| Failure {

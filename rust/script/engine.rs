@@ -53,10 +53,7 @@ use event_queue::{
     RawEvent,
     Topic, //
 };
-use faults::{
-    Faults,
-    MAX_IN_FORCE, //
-};
+use faults::MAX_IN_FORCE;
 use list::List;
 use log::{
     Log,
@@ -120,7 +117,9 @@ pub struct Engine<A: Allocator, S> {
     deferred: List<A, deferred::Pending>,
     controls_are_stale: bool,
     rules: Rules,
-    faults: Faults<A>,
+    /// The faults in force, in the order in which they came into force.
+    faults: List<A, faults::Active>,
+    stream: faults::StreamState,
     /// The signal as the controls have set it, and what a script has put in its place.
     set_signal: Signal,
     scripted_signal: Option<Signal>,
@@ -137,7 +136,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             deferred: List::default(),
             controls_are_stale: false,
             rules: Rules::NONE,
-            faults: Faults::new(),
+            faults: List::default(),
+            stream: Default::default(),
             set_signal: settings.first_signal().unwrap_or_default(),
             scripted_signal: None,
         }
@@ -148,7 +148,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         if self.log.entries.len() + self.log.entries.room() == 0 {
             mem::swap(&mut self.timeline.cues, &mut memory.cues);
             mem::swap(&mut self.log.entries, &mut memory.entries);
-            mem::swap(&mut self.faults.active, &mut memory.faults);
+            mem::swap(&mut self.faults, &mut memory.faults);
             mem::swap(&mut self.deferred, &mut memory.deferred);
         }
     }
@@ -159,7 +159,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     }
 
     /// Changes that, while the camera is unplugged.
-    pub fn describe(&mut self, settings: Settings) {
+    pub fn configure(&mut self, settings: Settings) {
         self.settings = settings;
         self.reset_signal();
     }
@@ -253,7 +253,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     /// A copy of what is in force.
     pub fn in_force(&self) -> InForce {
-        let mut faults = self.faults.active.iter().map(|active| active.fault);
+        let mut faults = self.faults.iter().map(|active| active.fault);
         InForce {
             rules: self.rules,
             signal: self.scripted_signal,

@@ -70,13 +70,22 @@ pub enum Rule {
     Declare(u32, Policy),
 }
 
+/// Which `/dev/videoN` a camera asks for when it is plugged in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Number {
+    /// The one that its `node` file says.
+    Usual,
+    /// The one after those that it had last.
+    Next,
+    /// The one with this N.
+    Given(u8),
+}
+
 /// Something to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Command {
-    /// Creates the nodes.
-    Plug,
-    /// Creates them under this number, or else under the next after those that they had.
-    PlugAs(Option<u8>),
+    /// Creates the camera's nodes.
+    Plug(Number),
     /// Removes them.
     Unplug,
     /// Changes what the HDMI source sends.

@@ -20,6 +20,7 @@ use crate::{
     fault::Fault,
     language::{
         Command,
+        Number,
         Step,
         When, //
     },
@@ -41,10 +42,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn execute(&mut self, id: Id, step: &Step, now: u64, budget: &mut Budget) {
         let at = self.at(now);
         let work = match step.command {
-            Command::Plug if self.is_streaming() => Ok(None),
-            Command::Plug => Ok(Some(Work::Plug)),
-            Command::PlugAs(_) if self.will_be_plugged() => Err(PLUGGED),
-            Command::PlugAs(_) => Ok(Some(Work::Plug)),
+            Command::Plug(Number::Usual) if self.is_streaming() => Ok(None),
+            Command::Plug(to) if to != Number::Usual && self.will_be_plugged() => Err(PLUGGED),
+            Command::Plug(to) => Ok(Some(Work::Plug(to))),
             Command::Control(..) if !self.will_be_plugged() => Err(UNPLUGGED),
             Command::Control(id, value) => Ok(Some(Work::SetControl(id, value))),
             Command::Unplug => {

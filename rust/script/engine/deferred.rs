@@ -9,7 +9,10 @@ use super::{
     UNPLUGGED, //
 };
 use crate::{
-    language::Command,
+    language::{
+        Command,
+        Number, //
+    },
     status::{
         At,
         Line,
@@ -28,9 +31,7 @@ use text::Failure;
 #[derive(Clone, Copy, Debug)]
 pub enum Deferred {
     /// Plug the camera in, and call [`Engine::finish_deferred`].
-    Plug,
-    /// Likewise, under the number of [`Command::PlugAs`].
-    PlugAs(Option<u8>),
+    Plug(Number),
     /// Give the control with this id a value, and call [`Engine::finish_deferred`].
     SetControl(u32, i32),
     /// Unplug it, and call [`Engine::finish_deferred`].
@@ -48,7 +49,7 @@ pub enum Deferred {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Work {
-    Plug,
+    Plug(Number),
     Unplug,
     /// An `Unplug` whose node has gone, so that it dooms no other.
     Unplugged,
@@ -96,10 +97,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             return self.log.take_news().map(Deferred::Report);
         };
         Some(match work {
-            Work::Plug => match self.log.get(id).map(|record| record.step.command) {
-                Some(Command::PlugAs(number)) => Deferred::PlugAs(number),
-                _ => Deferred::Plug,
-            },
+            Work::Plug(number) => Deferred::Plug(number),
             Work::SetControl(control, value) => Deferred::SetControl(control, value),
             Work::Unplug | Work::Unplugged => Deferred::Unplug,
             Work::FailQueue => Deferred::FailQueue,
@@ -189,7 +187,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             .iter()
             .fold(self.device.is_some(), |is_plugged, pending| {
                 match pending.work {
-                    Work::Plug => true,
+                    Work::Plug(_) => true,
                     Work::Unplug => false,
                     _ => is_plugged,
                 }

@@ -7,7 +7,6 @@
 
 use super::{
     deferred::Work,
-    list::List,
     log::Id,
     DeviceHooks,
     Engine, //
@@ -64,41 +63,21 @@ pub(super) struct Active {
     first: Option<At>,
 }
 
-/// The engine's state of faults.
-pub(super) struct Faults<A: Allocator> {
-    /// In the order in which they came into force.
-    pub(super) active: List<A, Active>,
-    /// Whether the running stream's queue has failed, or is about to.
+/// What faults have done to the running stream.
+#[derive(Default)]
+pub(super) struct StreamState {
+    /// Whether its queue has failed, or is about to.
     is_dead: bool,
-    /// Whether a stall has withheld the running stream's latest frame.
+    /// Whether a stall has withheld its latest frame.
     has_withheld: bool,
-    /// How late jitter has made the next frame, in nanoseconds.
+    /// How late jitter has made its next frame, in nanoseconds.
     jitter: u64,
-}
-
-impl<A: Allocator> Faults<A> {
-    pub(super) fn new() -> Self {
-        Self {
-            active: List::default(),
-            is_dead: false,
-            has_withheld: false,
-            jitter: 0,
-        }
-    }
-
-    fn find(&self, is_meant: impl Fn(&Active) -> bool) -> Option<Active> {
-        self.active.iter().find(|active| is_meant(active)).copied()
-    }
-
-    fn stall(&self) -> Option<Active> {
-        self.find(|active| matches!(active.fault.definition.effect, Effect::Withhold))
-    }
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// Whether frames get through. Those that do not have no events either.
     pub fn is_flowing(&self) -> bool {
-        self.is_streaming() && !self.faults.has_withheld && self.faults.stall().is_none()
+        self.is_streaming() && !self.stream.has_withheld && self.stall().is_none()
     }
 
     /// Applies the faults to the frame that was reached last, if its source has one.
@@ -116,22 +95,18 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         let Some(at) = self.at_last_frame(time) else {
             return false;
         };
-        self.faults.has_withheld = self.count_down(at, |active| {
-            matches!(active.fault.definition.effect, Effect::Withhold)
-        });
-        if self.faults.has_withheld {
+        let withholds = |active: &Active| matches!(active.effect(), Effect::Withhold);
+        self.stream.has_withheld = self.count_down(at, withholds);
+        if self.stream.has_withheld {
             return false;
         }
         begin();
-        if self.faults.is_dead
-            || self.count_down(at, |active| {
-                matches!(active.fault.definition.effect, Effect::Drop)
-            })
-        {
+        let drops = |active: &Active| matches!(active.effect(), Effect::Drop);
+        if self.stream.is_dead || self.count_down(at, drops) {
             return false;
         }
         let apply = |active: &Active, effects: &mut Effects| {
-            let Effect::Buffer(_, apply) = active.fault.definition.effect else {
+            let Effect::Buffer(_, apply) = active.effect() else {
                 return false;
             };
             let suits = active.fault.unmet_need(stream).is_none();
@@ -142,7 +117,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             suits
         };
         let mut effects = Effects::default();
-        for active in self.faults.active.iter() {
+        for active in self.faults.iter() {
             apply(active, &mut effects);
         }
         let has_buffer = claim(effects);
@@ -155,9 +130,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// A generated stream starts. Returns by how many nanoseconds its first frame is late.
     pub fn delay_start(&mut self, now: u64) -> u64 {
         let mut delay = None;
-        self.faults.jitter = 0;
         self.count_down(self.at(now), |active| {
-            let Effect::Start(apply) = active.fault.definition.effect else {
+            let Effect::Start(apply) = active.effect() else {
                 return false;
             };
             delay = Some(apply(&active.fault.values));
@@ -169,11 +143,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// A frame of a generated stream has passed at `time`. Returns by how many nanoseconds the next
     /// frame and all later ones move.
     pub fn pause_after_frame(&mut self, time: u64) -> i64 {
-        let (Some(at), Some(period), true) = (
-            self.at_last_frame(time),
-            self.timeline.count.period(),
-            self.is_flowing(),
-        ) else {
+        let last = self.at_last_frame(time).zip(self.timeline.count.period());
+        let Some((at, period)) = last.filter(|_| self.is_flowing()) else {
             return 0;
         };
         let mut pace = Pace {
@@ -181,18 +152,20 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             period,
             ..Pace::default()
         };
-        self.count_down(at, |Active { fault, .. }| matches!(fault.definition.effect, Effect::Pace(apply) if apply(&mut pace, &fault.values)));
+        self.count_down(at, |active| {
+            let values = &active.fault.values;
+            matches!(active.effect(), Effect::Pace(apply) if apply(&mut pace, values))
+        });
         // A frame comes at least a quarter of a period after the one before.
-        let before = self.faults.jitter;
+        let before = self.stream.jitter;
         let least = before.saturating_sub(pace.slower.saturating_add(period / 4 * 3));
-        self.faults.jitter = pace.jitter.max(least);
-        (pace.slower.saturating_add(self.faults.jitter) as i64).saturating_sub(before as i64)
+        self.stream.jitter = pace.jitter.max(least);
+        (pace.slower.saturating_add(self.stream.jitter) as i64).saturating_sub(before as i64)
     }
 
     /// Whether [`Engine::receive`] may do anything to a call.
     pub fn awaits_calls(&self) -> bool {
         self.faults
-            .active
             .iter()
             .any(|active| active.fault.call().is_some())
     }
@@ -208,7 +181,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             let fits = |Active { fault, .. }: &&Active| {
                 fault.definition == definition && fault.covers(call, controls)
             };
-            let fitting = self.faults.active.iter().filter(fits);
+            let fitting = self.faults.iter().filter(fits);
             if let Some(&oldest) = fitting.min_by_key(|active| active.id) {
                 apply(&mut effects, &oldest.fault.values);
                 self.count_down(self.at(now), |active| active.id == oldest.id);
@@ -225,11 +198,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         }
         self.end_faults(|older| fault.replaces(older), REPLACED, at);
         let is_other = |active: &&Active| !active.fault.definition.is_basic;
-        let others = self.faults.active.iter().filter(is_other).count();
+        let others = self.faults.iter().filter(is_other).count();
         if !fault.definition.is_basic && others == MAX_OTHERS {
             return self.log.set(id, State::Failed(at, TOO_MANY));
         }
-        self.faults.active.push(Active {
+        self.faults.push(Active {
             fault,
             id,
             first: None,
@@ -240,14 +213,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     /// Ends the faults that `is_meant` picks. One that has had no effect yet fails with `why`.
     pub(super) fn end_faults(&mut self, is_meant: impl Fn(&Fault) -> bool, why: Failure, at: At) {
-        self.faults.active.retain(|&Active { fault, id, first }| {
-            let goes = is_meant(&fault);
+        self.faults.retain(|&Active { fault, id, first }| {
+            let (goes, why) = (is_meant(&fault), fault.call().map_or(why, |_| UNCALLED));
             match (first, fault.count) {
                 _ if !goes => {}
-                (None, _) => self.log.set(
-                    id,
-                    State::Failed(at, fault.call().map_or(why, |_| UNCALLED)),
-                ),
+                (None, _) => self.log.set(id, State::Failed(at, why)),
                 (Some(first), Some(left)) => self.log.set(id, State::CutShort(first, left)),
                 (Some(_), None) => {}
             }
@@ -259,46 +229,38 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn end_stream_faults(&mut self, at: At) {
         // A program may stop a healthy stream after probing. It has then not met the stall.
         let is_over = |stall: Active| {
-            stall.fault.values.until_restart && (self.faults.is_dead || stall.first.is_some())
+            stall.fault.values.until_restart && (self.stream.is_dead || stall.first.is_some())
         };
-        if self.faults.stall().is_some_and(is_over) {
+        if self.stall().is_some_and(is_over) {
             self.end_faults(|fault| *fault.definition == STALL, LIFTED, at);
         }
-        (self.faults.is_dead, self.faults.has_withheld) = (false, false);
+        self.stream = StreamState::default();
     }
 
     /// Has the queue of a working stream fail, if a `fail` is in force.
     pub(super) fn fire_fail(&mut self, now: u64) {
         let is_due = |active: &Active| {
-            matches!(active.fault.definition.effect, Effect::FailQueue)
+            matches!(active.effect(), Effect::FailQueue)
                 && !self.has_work_among(&(active.id..active.id + 1))
         };
-        let is_working = self.is_streaming() && !self.faults.is_dead;
-        let Some(Active { id, .. }) = self.faults.find(is_due).filter(|_| is_working) else {
+        let is_working = self.is_streaming() && !self.stream.is_dead;
+        let Some(Active { id, .. }) = self.find_fault(is_due).filter(|_| is_working) else {
             return;
         };
         // The command's state is set once the deferred work is done.
         let at = self.at(now);
-        for active in self
-            .faults
-            .active
-            .iter_mut()
-            .filter(|active| active.id == id)
-        {
+        for active in self.faults.iter_mut().filter(|active| active.id == id) {
             active.use_once(at);
         }
-        self.faults
-            .active
-            .retain(|active| active.fault.count != Some(0));
-        self.faults.is_dead = true;
+        self.faults.retain(|active| active.fault.count != Some(0));
+        self.stream.is_dead = true;
         self.queue_work(id, Work::FailQueue, at);
     }
 
     /// Takes the result of the work that [`Engine::fire_fail`] has queued for command `id`.
     pub(super) fn finish_fail(&mut self, id: Id, has_failed: bool, at: At) {
         let left = self
-            .faults
-            .find(|active| active.id == id)
+            .find_fault(|active| active.id == id)
             .and_then(|active| active.fault.count);
         if has_failed {
             let state = left.map_or(State::Done(at), |left| {
@@ -307,22 +269,26 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             return self.log.set(id, state);
         }
         // The stream had stopped meanwhile, so the next one fails in its place.
-        let count = Some(left.unwrap_or(0).saturating_add(1));
-        self.inject(
-            Fault {
-                definition: &FAIL,
-                values: Default::default(),
-                count,
-            },
-            id,
-            at,
-        );
+        let fault = Fault {
+            definition: &FAIL,
+            values: Default::default(),
+            count: Some(left.unwrap_or(0).saturating_add(1)),
+        };
+        self.inject(fault, id, at);
+    }
+
+    fn find_fault(&self, is_meant: impl Fn(&Active) -> bool) -> Option<Active> {
+        self.faults.iter().copied().find(is_meant)
+    }
+
+    fn stall(&self) -> Option<Active> {
+        self.find_fault(|active| matches!(active.effect(), Effect::Withhold))
     }
 
     /// Counts one frame, call or start against each fault that `acts`. Returns whether any did.
     fn count_down(&mut self, at: At, mut acts: impl FnMut(&Active) -> bool) -> bool {
         let mut has_acted = false;
-        for active in self.faults.active.iter_mut().filter(|active| acts(active)) {
+        for active in self.faults.iter_mut().filter(|active| acts(active)) {
             let is_first = active.first.is_none();
             let first = active.use_once(at);
             has_acted = true;
@@ -335,15 +301,17 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             self.log.set(active.id, state);
         }
         if has_acted {
-            self.faults
-                .active
-                .retain(|active| active.fault.count != Some(0));
+            self.faults.retain(|active| active.fault.count != Some(0));
         }
         has_acted
     }
 }
 
 impl Active {
+    fn effect(&self) -> Effect {
+        self.fault.definition.effect
+    }
+
     /// Takes one off the count. Returns when the fault first had an effect.
     fn use_once(&mut self, at: At) -> At {
         self.fault.count = self.fault.count.map(|left| left.saturating_sub(1));

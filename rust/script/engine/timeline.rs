@@ -161,9 +161,7 @@ impl<A: Allocator> Timeline<A> {
                 matches!(fault.definition.effect, Effect::FailQueue),
             ),
             Command::Off(_) => (Kind::Relief, false),
-            Command::Plug | Command::PlugAs(_) | Command::Rule(_) | Command::Control(..) => {
-                (Kind::Other, false)
-            }
+            Command::Plug(_) | Command::Rule(_) | Command::Control(..) => (Kind::Other, false),
             Command::Unplug | Command::Signal { .. } | Command::Raise(..) | Command::Clear => {
                 (Kind::Other, true)
             }

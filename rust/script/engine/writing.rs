@@ -17,6 +17,7 @@ use super::{
 use crate::{
     language::{
         Command,
+        Number,
         Statement,
         Step,
         When, //
@@ -101,10 +102,8 @@ impl Rehearsal {
 
     fn run(&mut self, command: Command) -> Result<(), Failure> {
         match command {
-            Command::PlugAs(_) if self.is_plugged => return Err(PLUGGED),
-            Command::Plug | Command::PlugAs(_) => {
-                self.is_plugged = self.settings.check().map(|()| true)?
-            }
+            Command::Plug(to) if to != Number::Usual && self.is_plugged => return Err(PLUGGED),
+            Command::Plug(_) => self.is_plugged = self.settings.check().map(|()| true)?,
             Command::Unplug => {
                 self.is_plugged = false;
                 self.count.stop_stream(0);

@@ -6,6 +6,7 @@ use super::{
     chaos::Chaos,
     Command,
     Millis,
+    Number,
     Rule,
     Span,
     Statement,
@@ -176,14 +177,14 @@ fn control(words: &mut Words<'_>) -> Checked<Command> {
 fn plug(words: &mut Words<'_>) -> Checked<Command> {
     const VALID: &dyn Vocabulary = &["next", "a number"];
     if words.option(&[("node", ())])?.is_none() {
-        return Ok(Command::Plug);
+        return Ok(Command::Plug(Number::Usual));
     }
     if words.accept("next") {
-        return Ok(Command::PlugAs(None));
+        return Ok(Command::Plug(Number::Next));
     }
     let word = words.need_one_of(VALID, "a node number is missing")?;
     let number = settings::parse_node(word).map_err(|problem| problem.expecting(VALID))?;
-    Ok(number.map_or(Command::Plug, |number| Command::PlugAs(Some(number))))
+    Ok(Command::Plug(number.map_or(Number::Usual, Number::Given)))
 }
 
 fn signal(words: &mut Words<'_>) -> Checked<Command> {

@@ -4,6 +4,7 @@
 
 use super::{
     Command,
+    Number,
     Rule,
     Span,
     Step,
@@ -40,9 +41,9 @@ impl Display for Step {
 impl Display for Command {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         match *self {
-            Self::Plug => f.write_str("plug"),
-            Self::PlugAs(Some(number)) => write!(f, "plug node={number}"),
-            Self::PlugAs(None) => f.write_str("plug node=next"),
+            Self::Plug(Number::Usual) => f.write_str("plug"),
+            Self::Plug(Number::Given(number)) => write!(f, "plug node={number}"),
+            Self::Plug(Number::Next) => f.write_str("plug node=next"),
             Self::Control(id, value) => write!(f, "control {id:#010x} {value}"),
             Self::Unplug => f.write_str("unplug"),
             Self::Signal {

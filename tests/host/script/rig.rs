@@ -110,7 +110,7 @@ impl Rig {
     pub fn do_work(&mut self) -> bool {
         let (name, result) = match self.engine.next_deferred(self.now) {
             None => return false,
-            Some(Deferred::Plug) => {
+            Some(Deferred::Plug(_)) => {
                 self.plug();
                 ("plug", Ok(()))
             }

@@ -155,8 +155,7 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
                 Need::Lines => "the frames have no lines",
             }
         }
-        Command::Plug
-        | Command::PlugAs(_)
+        Command::Plug(_)
         | Command::Unplug
         | Command::Signal { .. }
         | Command::Off(_)

@@ -29,7 +29,7 @@ fn has_happened(line: &Line) -> bool {
 /// Whether the command ends a fault. A program that has finished need not have seen that.
 fn is_relief(line: &Line) -> bool {
     line.step.is_some_and(|step| match step.command {
-        Command::Plug | Command::PlugAs(_) | Command::Clear | Command::Off(_) => true,
+        Command::Plug(_) | Command::Clear | Command::Off(_) => true,
         Command::Rule(rule) => rule == Rule::Accept,
         Command::Signal { state, .. } => state == signal::State::Present,
         Command::Unplug | Command::Fault(_) | Command::Raise(..) | Command::Control(..) => false,
