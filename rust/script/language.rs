@@ -34,16 +34,6 @@ const OVERFLOWS: [(&str, Overflow); 2] = [
     ("keep-changes", Overflow::KeepChanges),
 ];
 
-const ERRNOS: [(&str, Errno); 7] = [
-    ("EINVAL", Errno::EINVAL),
-    ("ENOMEM", Errno::ENOMEM),
-    ("EBUSY", Errno::EBUSY),
-    ("EIO", Errno::EIO),
-    ("ENOSPC", Errno::ENOSPC),
-    ("ENOTTY", Errno::ENOTTY),
-    ("EPERM", Errno::EPERM),
-];
-
 /// When a command is to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum When {

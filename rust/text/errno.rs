@@ -8,35 +8,31 @@ use core::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Errno(pub i32);
 
-#[allow(missing_docs)]
-impl Errno {
-    pub const EPERM: Self = Self(1);
-    pub const EINTR: Self = Self(4);
-    pub const EIO: Self = Self(5);
-    pub const E2BIG: Self = Self(7);
-    pub const ENOMEM: Self = Self(12);
-    pub const EBUSY: Self = Self(16);
-    pub const ENODEV: Self = Self(19);
-    pub const EINVAL: Self = Self(22);
-    pub const ENOTTY: Self = Self(25);
-    pub const ENOSPC: Self = Self(28);
-    pub const ERANGE: Self = Self(34);
-    pub const ENODATA: Self = Self(61);
-    pub const ECANCELED: Self = Self(125);
+/// Defines a constant for each error, and the table of their names.
+macro_rules! errnos {
+    ($($name:ident=$number:literal),*) => {
+        #[allow(missing_docs)]
+        impl Errno {
+            $(pub const $name: Self = Self($number);)*
+        }
+
+        /// The errors that cameras are known to give, which are those that a script can name.
+        pub const ERRNOS: [(&str, Errno); 26] = [$((stringify!($name), Errno::$name)),*];
+    };
 }
 
-/// The errors that cameras are known to give.
-#[rustfmt::skip]
-pub const ERRNOS: [(&str, Errno); 26] = [
-    ("EPERM", Errno(1)), ("ENOENT", Errno(2)), ("EINTR", Errno(4)), ("EIO", Errno(5)),
-    ("ENXIO", Errno(6)), ("EAGAIN", Errno(11)), ("ENOMEM", Errno(12)), ("EACCES", Errno(13)),
-    ("EFAULT", Errno(14)), ("EBUSY", Errno(16)), ("ENODEV", Errno(19)), ("EINVAL", Errno(22)),
-    ("ENOTTY", Errno(25)), ("ENOSPC", Errno(28)), ("EPIPE", Errno(32)), ("ERANGE", Errno(34)),
-    ("ENOLCK", Errno(37)), ("ENODATA", Errno(61)), ("ENOLINK", Errno(67)),
-    ("EPROTO", Errno(71)), ("EOVERFLOW", Errno(75)), ("EILSEQ", Errno(84)),
-    ("EOPNOTSUPP", Errno(95)), ("ESHUTDOWN", Errno(108)), ("ETIMEDOUT", Errno(110)),
-    ("EREMOTEIO", Errno(121)),
-];
+errnos! {
+    EPERM=1, ENOENT=2, EINTR=4, EIO=5, ENXIO=6, EAGAIN=11, ENOMEM=12, EACCES=13, EFAULT=14,
+    EBUSY=16, ENODEV=19, EINVAL=22, ENOTTY=25, ENOSPC=28, EPIPE=32, ERANGE=34, ENOLCK=37,
+    ENODATA=61, ENOLINK=67, EPROTO=71, EOVERFLOW=75, EILSEQ=84, EOPNOTSUPP=95, ESHUTDOWN=108,
+    ETIMEDOUT=110, EREMOTEIO=121
+}
+
+#[allow(missing_docs)]
+impl Errno {
+    pub const E2BIG: Self = Self(7);
+    pub const ECANCELED: Self = Self(125);
+}
 
 /// Shows the name, or else the number.
 impl fmt::Display for Errno {

@@ -12,7 +12,6 @@ use super::{
     Statement,
     Step,
     When,
-    ERRNOS,
     OVERFLOWS, //
 };
 use crate::{
@@ -49,7 +48,8 @@ use text::{
     Problem,
     Refusal,
     Vocabulary,
-    Words, //
+    Words,
+    ERRNOS, //
 };
 
 const MAX_BURST: u32 = 1_000_000;

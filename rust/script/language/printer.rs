@@ -9,7 +9,6 @@ use super::{
     Span,
     Step,
     When,
-    ERRNOS,
     OVERFLOWS, //
 };
 use crate::fault::STALL;
@@ -70,13 +69,8 @@ impl Display for Command {
 impl Display for Rule {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         match *self {
-            Self::Refuse(kind, errno) => {
-                let errno = name_of(errno, &ERRNOS).unwrap_or_default();
-                match kind {
-                    Some(kind) => write!(f, "refuse {} {errno}", KindName(kind)),
-                    None => write!(f, "refuse all {errno}"),
-                }
-            }
+            Self::Refuse(Some(kind), errno) => write!(f, "refuse {} {errno}", KindName(kind)),
+            Self::Refuse(None, errno) => write!(f, "refuse all {errno}"),
             Self::Accept => f.write_str("accept"),
             Self::FirstSequence(sequence) => write!(f, "sequence {sequence:#x}"),
             Self::Declare(kind, policy) => {
