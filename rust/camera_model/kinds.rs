@@ -83,14 +83,9 @@ impl Depths {
 
     /// How the node queues `kind`, if it raises that by itself.
     pub fn policy(&self, kind: u32) -> Option<Policy> {
-        let listed = self
-            .0
-            .iter()
-            .zip(NAMES)
-            .find(|&(_, (_, found))| found == kind);
-        let depth = listed
-            .map(|(&depth, _)| depth)
-            .or(is_usage(kind).then_some(1))?;
+        let listed = NAMES.iter().position(|&(_, found)| found == kind);
+        let depth = listed.and_then(|place| self.0.get(place).copied());
+        let depth = depth.or(is_usage(kind).then_some(1))?;
         let overflow = match kind {
             CTRL | SOURCE_CHANGE => Overflow::KeepChanges,
             _ => Overflow::DropOldest,

@@ -131,15 +131,9 @@ impl<A: Allocator> Model<A> {
 /// A summary.
 impl<A: Allocator> fmt::Display for Model<A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [inputs, formats, modes, controls] = [
-            self.inputs.len(),
-            self.formats.len(),
-            self.modes.len(),
-            self.controls.len(),
-        ];
-        write!(
-            f,
-            "inputs={inputs} formats={formats} modes={modes} controls={controls}"
-        )
+        let (inputs, formats) = (self.inputs.len(), self.formats.len());
+        write!(f, "inputs={inputs} formats={formats} ")?;
+        let (modes, controls) = (self.modes.len(), self.controls.len());
+        write!(f, "modes={modes} controls={controls}")
     }
 }

@@ -145,12 +145,10 @@ impl Settings {
 
     /// Gives it a model, with the card name and the media setting of that if it has them, or takes the model away.
     pub fn set_model<A: Allocator>(&mut self, model: Option<&Model<A>>) {
-        self.card = model
-            .and_then(|model| model.properties.identity.card)
-            .unwrap_or(self.card);
-        self.media = model
-            .and_then(|model| model.properties.media)
-            .unwrap_or(self.media);
+        if let Some(Model { properties, .. }) = model {
+            self.card = properties.identity.card.unwrap_or(self.card);
+            self.media = properties.media.unwrap_or(self.media);
+        }
         self.model = model.map(|model| Outline {
             hdmi: model.hdmi().map(|(_, mode)| mode),
             is_fed: model.properties.is_fed,

@@ -58,12 +58,8 @@ impl Camera {
 
     /// Makes an unplugged camera one of that model, and plugs it in.
     pub fn plug_as(&self, model: &ModelText) -> Result<()> {
-        for piece in model
-            .as_deref()
-            .unwrap_or("none")
-            .as_bytes()
-            .chunks(WRITE_BYTES)
-        {
+        let text = model.as_deref().unwrap_or("none");
+        for piece in text.as_bytes().chunks(WRITE_BYTES) {
             self.write("model", piece)?;
         }
         self.write("plugged", "1")

@@ -75,17 +75,11 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
         save(path, &html::report(&command, &summary, &cases))?;
     }
     complain(&summary);
-    let failures = cases.iter().filter(|case| case.grade == Grade::Failed);
-    Ok(failures
-        .map(|case| {
-            if case.verdict == Verdict::Untried {
-                FAILURE
-            } else {
-                1
-            }
-        })
-        .max()
-        .unwrap_or(0))
+    let status = |case: &Case| match (case.grade, case.verdict) {
+        (Grade::Failed, Verdict::Untried) => FAILURE,
+        (grade, _) => u8::from(grade == Grade::Failed),
+    };
+    Ok(cases.iter().map(status).max().unwrap_or(0))
 }
 
 impl Examiner<'_> {
@@ -140,12 +134,8 @@ impl Examiner<'_> {
             baseline: None,
             wants_pictures: false,
         };
-        let Assessment {
-            finding,
-            activity,
-            output,
-            ..
-        } = self.assess("healthy", &[], terms)?;
+        let seen = self.assess("healthy", &[], terms)?;
+        let (finding, activity) = (seen.finding, seen.activity);
         let advice = match finding.verdict {
             Verdict::Recovers => return Ok(activity),
             Verdict::Hangs => " (--patience lets it sleep for longer)",
@@ -159,7 +149,7 @@ impl Examiner<'_> {
         };
         bail!(list(
             &format!("{headline}{advice}"),
-            &case::evidence(&finding, &output)
+            &case::evidence(&finding, &seen.output)
         ))
     }
 
@@ -256,17 +246,13 @@ fn summarize(cases: &[Case], took: Duration) -> String {
         (Grade::Known, "failed as known"),
         (Grade::LeftOut, "left out"),
     ];
-    let counted = kinds.map(|(grade, what)| {
-        (
-            cases.iter().filter(|case| case.grade == grade).count(),
-            what,
-        )
-    });
-    let shown = counted
-        .iter()
-        .enumerate()
-        .filter(|&(index, &(count, _))| index < 2 || count != 0);
-    let parts = Vec::from_iter(shown.map(|(_, (count, what))| format!("{count} {what}")));
+    let mut parts = vec![];
+    for (grade, what) in kinds {
+        let count = cases.iter().filter(|case| case.grade == grade).count();
+        if count != 0 || matches!(grade, Grade::Passed | Grade::Failed) {
+            parts.push(format!("{count} {what}"));
+        }
+    }
     format!("{}, in {}", parts.join(", "), seconds(took))
 }
 
@@ -276,20 +262,13 @@ fn save(path: &Path, text: &str) -> Result<()> {
 
 /// As one line for a shell.
 fn quoted(words: &[OsString]) -> String {
-    let quote = |word: &OsString| match word
-        .to_str()
-        .filter(|word| !word.contains(char::is_control))
-    {
-        Some(word)
-            if !word.is_empty()
-                && word
-                    .chars()
-                    .all(|letter| letter.is_alphanumeric() || "-_./=,:+".contains(letter)) =>
-        {
-            word.into()
+    let is_plain = |letter: char| letter.is_alphanumeric() || "-_./=,:+".contains(letter);
+    let quote = |word: &OsString| match word.to_str() {
+        Some(word) if !word.is_empty() && word.chars().all(is_plain) => word.into(),
+        Some(word) if !word.contains(char::is_control) => {
+            shlex::try_quote(word).unwrap_or_default().into_owned()
         }
-        Some(word) => shlex::try_quote(word).unwrap_or_default().into_owned(),
-        None => format!("$'{}'", word.as_bytes().escape_ascii()),
+        _ => format!("$'{}'", word.as_bytes().escape_ascii()),
     };
     Vec::from_iter(words.iter().map(quote)).join(" ")
 }

@@ -153,14 +153,9 @@ pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<ModelTex
 fn amend(text: &str, twins: usize, is_fed: bool) -> Result<String> {
     let identity = read(text)?.properties.identity;
     let mut added = String::from(if is_fed { "feed true\n" } else { "" });
-    let names = [
-        (
-            "bus_info",
-            identity.bus_info.map(|name| name.to_string()),
-            28,
-        ),
-        ("serial", identity.serial.map(|name| name.to_string()), 124),
-    ];
+    let bus_info = identity.bus_info.map(|name| name.to_string());
+    let serial = identity.serial.map(|name| name.to_string());
+    let names = [("bus_info", bus_info, 28), ("serial", serial, 124)];
     for (key, name, room) in names.into_iter().filter(|_| twins != 0) {
         if let Some(mut name) = name {
             while name.len() > room {

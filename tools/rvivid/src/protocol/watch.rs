@@ -8,7 +8,7 @@
 use super::ScriptRecord;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use std::{fmt, time::Duration};
+use std::{collections::VecDeque, fmt, time::Duration};
 
 /// After about so many lines, the guest stops tracing events, so that they cannot push out a crash.
 pub const MAX_TRACED_EVENTS: usize = 4000;
@@ -104,7 +104,7 @@ pub struct Output {
     pub start: Vec<Piece>,
     /// How many bytes came between the two.
     pub left_out: usize,
-    pub end: Vec<Piece>,
+    pub end: VecDeque<Piece>,
 }
 
 /// A small picture of one frame.

@@ -37,7 +37,7 @@ pub fn plain(bytes: &[u8]) -> String {
 }
 
 /// The lines of the program's output, each with the time of its start.
-fn lines_of(output: &[Piece]) -> Vec<(Duration, String)> {
+fn lines_of<'a>(output: impl IntoIterator<Item = &'a Piece>) -> Vec<(Duration, String)> {
     let (mut lines, mut is_open) = (Vec::<(Duration, Vec<u8>)>::new(), false);
     for (time, bytes) in output {
         for part in bytes.split_inclusive(|byte| b"\r\n".contains(byte)) {
@@ -57,7 +57,7 @@ fn lines_of(output: &[Piece]) -> Vec<(Duration, String)> {
 /// The lines before the part of the output that was left out, and those after it.
 fn halves(output: &Output) -> [Vec<(Duration, String)>; 2] {
     match output.left_out {
-        0 => [lines_of(&[&output.start[..], &output.end].concat()), vec![]],
+        0 => [lines_of(output.start.iter().chain(&output.end)), vec![]],
         _ => [lines_of(&output.start), lines_of(&output.end)],
     }
 }
@@ -99,7 +99,7 @@ impl Case {
             return vec![];
         };
         let [start, end] = halves(output);
-        let gap = output.end.first().filter(|_| output.left_out != 0);
+        let gap = output.end.front().filter(|_| output.left_out != 0);
         let gap = gap.map(|&(time, _)| (time, format!("[{} bytes left out]", output.left_out)));
         start.into_iter().chain(gap).chain(end).collect()
     }

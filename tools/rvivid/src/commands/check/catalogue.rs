@@ -94,19 +94,16 @@ impl Scenario {
     pub fn parts(&self) -> (Vec<Step>, Vec<Step>) {
         let (mut opening, mut later, mut follows_opening) = (vec![], vec![], true);
         for &step in &self.steps {
-            match step.when {
-                When::Now => opening.push(step),
-                When::AtFrame(frame) => later.push(Step {
-                    when: When::FromWrite(Span::Frames(frame)),
-                    ..step
-                }),
-                When::FromPrevious(span) if follows_opening => later.push(Step {
-                    when: When::FromWrite(span),
-                    ..step
-                }),
-                _ => later.push(step),
+            let when = match step.when {
+                When::AtFrame(frame) => When::FromWrite(Span::Frames(frame)),
+                When::FromPrevious(span) if follows_opening => When::FromWrite(span),
+                when => when,
+            };
+            follows_opening = when == When::Now;
+            match follows_opening {
+                true => opening.push(step),
+                false => later.push(Step { when, ..step }),
             }
-            follows_opening = step.when == When::Now;
         }
         (opening, later)
     }
@@ -192,12 +189,8 @@ fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
 pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
     let mut all = vec![];
     for (name, text) in BUILT_IN {
-        all.push(Scenario::new(
-            name,
-            text,
-            script_file::load(&[Source::Text(text.into())], None)?,
-            false,
-        ));
+        let steps = script_file::load(&[Source::Text(text.into())], None)?;
+        all.push(Scenario::new(name, text, steps, false));
     }
     for path in &options.scenarios {
         for file in files_at(path)? {

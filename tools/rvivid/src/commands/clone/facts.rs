@@ -5,6 +5,9 @@
 use camera_model::{Choice, Code, Rate, Rectangle, Size};
 use std::collections::BTreeMap;
 
+/// The format that is assumed where a report names none.
+pub const USUAL_CODE: Code = Code(u32::from_le_bytes(*b"YUYV"));
+
 /// A value, and the line that it is from.
 pub type Said<T> = Option<(T, usize)>;
 
@@ -73,7 +76,7 @@ pub struct Present {
     /// Of all planes together.
     pub bytes: Said<u64>,
     /// A key of the camera file, the value as it is written there or in the report, and the line.
-    pub look: Vec<(&'static str, String, usize)>,
+    pub properties: Vec<(&'static str, String, usize)>,
 }
 
 #[derive(Default)]

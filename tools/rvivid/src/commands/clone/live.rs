@@ -112,13 +112,8 @@ fn list<T>(ask: impl Fn(u32) -> nix::Result<T>, lacks: impl FnOnce()) -> Vec<T> 
         .collect()
 }
 
-fn flag_names(flags: u32, names: &[(&str, u32)]) -> Vec<String> {
-    let name = |bit| {
-        names
-            .iter()
-            .find(|&&(_, named)| named == bit)
-            .map_or(format!("{bit:#x}"), |(name, _)| name.to_string())
-    };
+fn flag_names(flags: u32, names: &[(&'static str, u32)]) -> Vec<String> {
+    let name = |bit| text::name_of(bit, names).map_or(format!("{bit:#x}"), String::from);
     (0..32)
         .map(|place| 1 << place)
         .filter(|bit| flags & bit != 0)
@@ -337,20 +332,16 @@ fn read_format(format: &v4l2_format, present: &mut facts::Present) {
     present.bytes_per_line = Some((bytes_per_line, 0));
     present.bytes = Some((bytes, 0));
     let fields = camera_model::FIELDS.map(|(name, field)| (name, field as u32));
-    let looks: [(_, &[_], _); 5] = [
+    let properties: [(_, &[_], _); 5] = [
         ("field", &fields, plain.field),
         ("colorspace", &camera_model::COLORSPACES, colorspace),
         ("xfer_func", &camera_model::TRANSFER_FUNCTIONS, transfer),
         ("ycbcr_enc", &camera_model::ENCODINGS, encoding),
         ("quantization", &camera_model::QUANTIZATIONS, quantization),
     ];
-    for (key, names, value) in looks {
-        let name = names.iter().find(|&&(_, named)| named == value);
-        present.look.push((
-            key,
-            name.map_or(value.to_string(), |(name, _)| name.to_string()),
-            0,
-        ));
+    for (key, names, value) in properties {
+        let name = text::name_of(value, names).map_or(value.to_string(), String::from);
+        present.properties.push((key, name, 0));
     }
 }
 

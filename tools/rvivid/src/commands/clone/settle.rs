@@ -5,7 +5,7 @@
 
 mod controls;
 mod formats;
-mod look;
+mod picture;
 
 use super::{
     facts::{Facts, Said},
@@ -126,7 +126,7 @@ fn camera(mut facts: Facts, metadata: Option<Code>, notes: &mut Notes) -> Camera
     capabilities(&mut facts, metadata, &mut settings, notes);
     let is_digital = inputs(&facts, &mut settings, notes);
     let formats = formats::settle(&mut facts, is_digital, &mut settings, notes);
-    look::settle(&facts, &mut settings, notes);
+    picture::settle(&facts, &mut settings, notes);
 
     match (facts.has_parameters, facts.can_set_rate) {
         (Some(false), _) => facts.lacks.extend(["g_parm", "s_parm"]),
@@ -295,7 +295,7 @@ fn inputs(facts: &Facts, settings: &mut Table, notes: &mut Notes) -> bool {
     const MOST: u32 = 16;
     let (input, signal) = (
         facts.input.unwrap_or(0).min(MOST - 1),
-        look::signal(facts, notes),
+        picture::signal(facts, notes),
     );
     let last = facts
         .inputs

@@ -14,6 +14,19 @@ fn clone(report: impl AsRef<[u8]>) -> (String, String) {
     (file, notes.lines().join("\n"))
 }
 
+#[test]
+fn what_is_analogue_is_named_as_left_out() {
+    let analogue = "Video Standard = 0x00001000\n\tNTSC-M\nioctl: VIDIOC_ENUMINPUT\n\tInput : 0\n\tStandard : 0x1 (PAL)";
+    let (_, notes) = clone(format!("{}{analogue}\n", report()));
+    assert_has(
+        &notes,
+        &[
+            "the analogue video standard",
+            "all about an input but its name",
+        ],
+    );
+}
+
 #[track_caller]
 fn assert_has(text: &str, parts: &[&str]) {
     assert_eq!(

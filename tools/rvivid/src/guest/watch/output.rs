@@ -13,7 +13,6 @@ use crate::{
 };
 use anyhow::Result;
 use std::{
-    collections::VecDeque,
     fs::File,
     io::Read,
     os::unix::fs::fchown,
@@ -28,39 +27,34 @@ const KEPT_BYTES: usize = 16 << 10;
 
 #[derive(Default)]
 struct Kept {
-    start: Vec<Piece>,
+    output: Output,
     start_bytes: usize,
-    end: VecDeque<Piece>,
     end_bytes: usize,
-    left_out: usize,
 }
 
 impl Kept {
     fn add(&mut self, piece: Piece) {
         if self.start_bytes < KEPT_BYTES {
             self.start_bytes += piece.1.len();
-            return self.start.push(piece);
+            return self.output.start.push(piece);
         }
         self.end_bytes += piece.1.len();
-        self.end.push_back(piece);
+        self.output.end.push_back(piece);
         while self.end_bytes > KEPT_BYTES {
-            let gone = self.end.pop_front().map_or(0, |(_, bytes)| bytes.len());
+            let gone = self.output.end.pop_front().unwrap_or_default().1.len();
             self.end_bytes -= gone;
-            self.left_out += gone;
+            self.output.left_out += gone;
         }
     }
 
-    fn into_output(mut self) -> Output {
+    fn into_output(self) -> Output {
+        let mut output = self.output;
         // The end begins with a whole line.
-        if let (Some((_, first)), 1..) = (self.end.front_mut(), self.left_out) {
+        if let (Some((_, first)), 1..) = (output.end.front_mut(), output.left_out) {
             let half_line = first.iter().position(|&byte| byte == b'\n').unwrap_or(0);
-            self.left_out += first.drain(..half_line).len();
+            output.left_out += first.drain(..half_line).len();
         }
-        Output {
-            start: self.start,
-            left_out: self.left_out,
-            end: self.end.into(),
-        }
+        output
     }
 }
 
@@ -115,8 +109,8 @@ fn a_flood_keeps_its_first_and_last_words() {
         left_out,
         end,
     } = kept.into_output();
-    let [start, end] =
-        [start, end].map(|pieces| Vec::from_iter(pieces.into_iter().flat_map(|(_, bytes)| bytes)));
+    let [start, end] = [start, end.into()]
+        .map(|pieces| Vec::from_iter(pieces.into_iter().flat_map(|(_, bytes)| bytes)));
     assert!(start.starts_with(b"0\n1\n") && end.ends_with(b"99999\n"));
     assert!(start.len() + end.len() < 2 * KEPT_BYTES + 100);
     assert_eq!(start.len() + left_out + end.len(), 588_890);

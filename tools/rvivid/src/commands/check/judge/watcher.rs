@@ -58,15 +58,18 @@ pub struct Watcher<'a> {
     stagnation: Duration,
 }
 
-fn wrong_answer() -> anyhow::Error {
-    anyhow!("the guest's answer does not fit the request")
+/// Puts a request to the guest, and takes from its answer what the `pattern` names.
+macro_rules! ask {
+    ($ask:expr, $request:expr, $pattern:pat) => {
+        let $pattern = $ask($request)? else {
+            return Err(anyhow!("the guest's answer does not fit the request").into());
+        };
+    };
 }
 
 impl<'a> Watcher<'a> {
     pub fn start(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Self> {
-        let Answer::Started(origin, script) = ask(Request::Start)? else {
-            return Err(wrong_answer());
-        };
+        ask!(ask, Request::Start, Answer::Started(origin, script));
         Ok(Self {
             journal: Journal::new(origin),
             progress: Progress::new(&script, &terms.later)?,
@@ -94,20 +97,18 @@ impl<'a> Watcher<'a> {
     /// Writes the part of the script that was held back.
     pub fn release(&mut self) -> Result<(), Stop> {
         self.journal.stop_counting();
-        let Answer::Written(time, script) = (self.ask)(Request::Write(self.terms.later.clone()))?
-        else {
-            return Err(wrong_answer().into());
-        };
+        let request = Request::Write(self.terms.later.clone());
+        ask!(self.ask, request, Answer::Written(time, script));
         self.progress.note_write(time);
         Ok(self.progress.update(&script).map(drop)?)
     }
 
     /// What the program has open. It is the least of a few looks, since a file may be open for a moment.
     pub fn holdings(&mut self) -> Result<Holdings, Stop> {
-        let mut least = self.ask_holdings()?;
+        ask!(self.ask, Request::Holdings, Answer::Holdings(mut least));
         for _ in 0..2 {
             self.tick()?;
-            let held = self.ask_holdings()?;
+            ask!(self.ask, Request::Holdings, Answer::Holdings(held));
             least = Holdings {
                 descriptors: least.descriptors.min(held.descriptors),
                 nodes: least.nodes.min(held.nodes),
@@ -117,17 +118,8 @@ impl<'a> Watcher<'a> {
         Ok(least)
     }
 
-    fn ask_holdings(&mut self) -> Result<Holdings> {
-        match (self.ask)(Request::Holdings)? {
-            Answer::Holdings(held) => Ok(held),
-            _ => Err(wrong_answer()),
-        }
-    }
-
     fn tick(&mut self) -> Result<(), Stop> {
-        let Answer::Look(look) = (self.ask)(Request::Look)? else {
-            return Err(wrong_answer().into());
-        };
+        ask!(self.ask, Request::Look, Answer::Look(look));
         let time = look.time.saturating_sub(self.now);
         let sample = Sample {
             time,
@@ -174,31 +166,20 @@ impl<'a> Watcher<'a> {
         if !self.progress.has_begun() {
             return Ok(());
         }
-        let failures = || match (self.ask)(Request::Failures)? {
-            Answer::Failures(histogram) => Ok(self.trace.failures(&histogram)),
-            _ => Err(wrong_answer()),
+        let failures = || {
+            ask!(self.ask, Request::Failures, Answer::Failures(histogram));
+            Ok(self.trace.failures(&histogram))
         };
-        match self.spin.add(sample, footprint, failures)? {
-            Some(spin) => {
-                let evidence = [spin]
-                    .into_iter()
-                    .chain(self.journal.commonest_failure())
-                    .collect();
-                Err(Stop::Found(Finding {
-                    verdict: Verdict::Spins,
-                    evidence,
-                }))
-            }
-            None => Ok(()),
-        }
+        let Some(spin) = self.spin.add(sample, footprint, failures)? else {
+            return Ok(());
+        };
+        let mut finding = Finding::new(Verdict::Spins, spin);
+        finding.evidence.extend(self.journal.commonest_failure());
+        Err(Stop::Found(finding))
     }
 
     fn check_patience(&mut self) -> Result<(), Stop> {
-        let Terms {
-            patience,
-            allowance,
-            ..
-        } = *self.terms;
+        let (patience, allowance) = (self.terms.patience, self.terms.allowance);
         let finding = if self.silence.has_outlasted(patience, allowance) {
             self.judge_silence()?
         } else if self.progress.has_failed()
@@ -224,9 +205,7 @@ impl<'a> Watcher<'a> {
             return Ok(Finding::new(Verdict::Spins, evidence));
         }
         let mut finding = Finding::new(Verdict::Hangs, format!("it took no frame for {time}"));
-        let Answer::Sleepers(sleepers) = (self.ask)(Request::Sleepers)? else {
-            return Err(wrong_answer());
-        };
+        ask!(self.ask, Request::Sleepers, Answer::Sleepers(sleepers));
         finding.evidence.extend(sleepers);
         Ok(finding)
     }
@@ -251,17 +230,11 @@ impl<'a> Watcher<'a> {
     pub fn finish(self, finding: Finding) -> Result<Assessment> {
         let mut finding = self.confirm(finding);
         let wants_pictures = self.terms.wants_pictures;
-        let Answer::Stopped(remains) = (self.ask)(Request::Stop { wants_pictures })? else {
-            return Err(wrong_answer());
-        };
+        let request = Request::Stop { wants_pictures };
+        ask!(self.ask, request, Answer::Stopped(remains));
         // A feed may have failed, or a format may have had no frames.
-        let outcome = Outcome::of(
-            RunRecord {
-                exit: Exit::Status(0),
-                script: remains.script,
-            },
-            true,
-        );
+        let (exit, script) = (Exit::Status(0), remains.script);
+        let outcome = Outcome::of(RunRecord { exit, script }, true);
         if outcome.status != 0 {
             finding.verdict = Verdict::Untried;
         }

@@ -5,7 +5,7 @@
 use super::{numbers, record::Record};
 use crate::{
     commands::clone::{
-        facts::{Control, Facts, Format, Mode, Timings},
+        facts::{Control, Facts, Format, Mode, Timings, USUAL_CODE},
         notes::{quote, Notes},
     },
     input::standard_controls,
@@ -143,7 +143,7 @@ impl Reader<'_> {
                         line,
                         "that these sizes are of YUYV, as their format is missing",
                     );
-                    self.format(Code(u32::from_le_bytes(*b"YUYV")), "");
+                    self.format(USUAL_CODE, "");
                 }
                 self.section = Section::List;
                 self.mode(Mode {
@@ -158,24 +158,28 @@ impl Reader<'_> {
                 .flatten()
             {
                 Some(mode) => mode.rates.push(rates),
-                None => self.notes.left_out(line, "rates whose size is missing"),
+                None => self.left_out("rates whose size is missing"),
             },
             (Record::Item(index, name), _) => self.skip(&format!("{index}: {name}")),
             (Record::Unknown(text), _) => self.unknown(&text),
         }
     }
 
+    /// Notes that something on the present line has no place in a camera file.
+    fn left_out(&mut self, what: &str) {
+        self.notes.left_out(self.line, what);
+    }
+
+    fn not_understood(&mut self, text: &str) {
+        self.left_out(&format!("what is not understood: {}", quote(text)));
+    }
+
     fn skip(&mut self, text: &str) {
         match self.section {
-            Section::Ignored(what) => self.notes.left_out(self.line, what),
-            Section::Media => self.notes.left_out(self.line, "the media controller"),
-            Section::MetadataList => self
-                .notes
-                .left_out(self.line, "all but the first format of metadata"),
-            _ => self.notes.left_out(
-                self.line,
-                format_args!("what is not understood: {}", quote(text)),
-            ),
+            Section::Ignored(what) => self.left_out(what),
+            Section::Media => self.left_out("the media controller"),
+            Section::MetadataList => self.left_out("all but the first format of metadata"),
+            _ => self.not_understood(text),
         }
     }
 
@@ -260,9 +264,7 @@ impl Reader<'_> {
                 "Selection" | "Selection Video Capture" | "Selection Video Capture Multiplanar",
                 _,
             ) => self.selection(value)?,
-            ("Selection Video Output", _) => self
-                .notes
-                .left_out(line, "what is not about capturing video"),
+            ("Selection Video Output", _) => self.left_out("what is not about capturing video"),
             // The type that follows says what kind of list it is.
             ("Index", _) => {
                 (self.section, self.is_relisting) =
@@ -306,13 +308,11 @@ impl Reader<'_> {
             ("Input", Section::Inputs) => self.input = numbers::first(value)?,
             ("Name", Section::Inputs) => _ = facts.inputs.insert(self.input, value.into()),
             ("Audioset" | "Tuner" | "Standard" | "Status" | "Capabilities", Section::Inputs) => {
-                self.notes.left_out(line, "all about an input but its name");
+                self.left_out("all about an input but its name");
             }
             ("Bounds", Section::Crop) => self.selection(&format!("crop_bounds, {value}"))?,
             ("Default", Section::Crop) => {}
-            ("Pixel Aspect", Section::Crop) if value != "1/1" => {
-                self.notes.left_out(line, "the pixel aspect")
-            }
+            ("Pixel Aspect", Section::Crop) if value != "1/1" => self.left_out("the pixel aspect"),
             ("Capabilities", Section::Parameters) => {
                 facts.can_set_rate = value.contains("timeperframe")
             }
@@ -374,8 +374,8 @@ impl Reader<'_> {
                     .then_some(())
             }
         };
-        present.look.retain(|&(other, ..)| other != key);
-        present.look.push((key, value.into(), line));
+        present.properties.retain(|&(other, ..)| other != key);
+        present.properties.push((key, value.into(), line));
         Some(())
     }
 
@@ -390,9 +390,7 @@ impl Reader<'_> {
                     &found[2], &found[3], &found[4], &found[5],
                 )?)
             }
-            _ => self
-                .notes
-                .left_out(self.line, "selections other than cropping"),
+            _ => self.left_out("selections other than cropping"),
         }
         Some(())
     }
@@ -406,9 +404,7 @@ impl Reader<'_> {
             "Pixelclock" => {
                 timings.rate = pattern!(r"\(([\d.]+) ").captures(value)?[1].parse().ok()
             }
-            _ => self
-                .notes
-                .left_out(self.line, "the details of the DV timings"),
+            _ => self.left_out("the details of the DV timings"),
         }
         Some(())
     }
@@ -466,10 +462,7 @@ impl Reader<'_> {
     fn control(&mut self, mut control: Control, left: &str) {
         (control.line, self.section) = (self.line, Section::Controls);
         if !left.is_empty() {
-            self.notes.left_out(
-                self.line,
-                format_args!("what is not understood: {}", quote(left)),
-            );
+            self.not_understood(left);
         }
         let facts = &mut self.facts;
         if self.has_priority && facts.present.code.is_some() {

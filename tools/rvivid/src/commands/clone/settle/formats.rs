@@ -4,14 +4,13 @@
 
 use super::fitted;
 use crate::commands::clone::{
-    facts::{Facts, Format, Mode},
+    facts::{Facts, Format, Mode, USUAL_CODE},
     file::{self, Camera, Table},
     notes::Notes,
 };
-use camera_model::{Choice, Code, Rate, Size, FORMAT_FLAGS};
+use camera_model::{Choice, Rate, Size, FORMAT_FLAGS};
 use std::fmt::Display;
 
-const USUAL_CODE: Code = Code(u32::from_le_bytes(*b"YUYV"));
 const USUAL_SIZE: Size = Size::new(640, 480);
 
 /// With `is_digital`, the formats need no sizes.

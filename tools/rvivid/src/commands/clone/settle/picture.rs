@@ -30,13 +30,10 @@ const SPELLINGS: [(&str, &str); 11] = [
 
 pub fn settle(facts: &Facts, settings: &mut Table, notes: &mut Notes) {
     let present = &facts.present;
-    for &(key, ref said, line) in &present.look {
+    for &(key, ref said, line) in &present.properties {
         let name = said.split(" (").next().unwrap_or_default().to_lowercase();
         let name = name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "");
-        let name = SPELLINGS
-            .iter()
-            .find(|&&(spelling, _)| spelling == name)
-            .map_or(&*name, |&(_, name)| name);
+        let name = text::lookup(&name, &SPELLINGS).unwrap_or(&name);
         match (key, name) {
             ("field", "none" | "any")
             | ("colorspace", "srgb")
