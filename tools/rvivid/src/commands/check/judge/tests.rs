@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Judges the stored records of real runs. The name of each begins with the verdict that it must get.
+//!
+//! `rvivid check --records DIR` makes such records. Long output has been cut out of these.
+
+use super::*;
+use regex_lite::Regex;
+use std::{collections::BTreeSet, fs};
+
+const RECORDS: &str = "../../tests/records";
+
+fn stored(name: &str) -> String {
+    fs::read_to_string(format!("{RECORDS}/{name}")).unwrap()
+}
+
+fn finding(text: &str) -> Finding {
+    let mut lines = text.lines();
+    let record = Record {
+        terms: serde_json::from_str(lines.next().unwrap()).unwrap(),
+        answers: lines
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect(),
+    };
+    assess(&record).unwrap().finding
+}
+
+#[test]
+fn each_record_gets_its_verdict_whatever_the_words_for_people() {
+    let words = Regex::new(r#"\\ttext=[^\\"]*"#).unwrap();
+    let mut verdicts = BTreeSet::new();
+    for entry in fs::read_dir(RECORDS).unwrap() {
+        let name = entry.unwrap().file_name().into_string().unwrap();
+        let text = stored(&name);
+        let reworded = words.replace_all(&text, r"\ttext=failed: (2 frames to go)");
+        assert!(!text.contains("phase=") || text != reworded);
+        for Finding { verdict, evidence } in [finding(&text), finding(&reworded)] {
+            assert!(
+                name.starts_with(&format!("{verdict}-")),
+                "{name}: {verdict}, {evidence:?}"
+            );
+            verdicts.insert(verdict.to_string());
+        }
+    }
+    assert_eq!(
+        verdicts.len(),
+        <Verdict as clap::ValueEnum>::value_variants().len()
+    );
+}
+
+#[test]
+fn one_fact_changes_the_verdict() {
+    for (name, fact, other, verdict) in [
+        (
+            "exits-on-error",
+            r#""status":768"#,
+            r#""status":11"#,
+            Verdict::Crashes,
+        ),
+        (
+            "exits-on-error",
+            "phase=done",
+            "phase=waiting",
+            Verdict::Untried,
+        ),
+        (
+            "leaks-at-start",
+            r#""nodes":5"#,
+            r#""nodes":2"#,
+            Verdict::Recovers,
+        ),
+        (
+            "recovers-from-replug",
+            r#""failed":[]"#,
+            r#""failed":["the feed"]"#,
+            Verdict::Untried,
+        ),
+    ] {
+        let changed = stored(&format!("{name}.jsonl")).replace(fact, other);
+        assert_eq!(finding(&changed).verdict, verdict, "{name}: {other}");
+    }
+}
+
+#[test]
+fn only_steady_growth_is_a_leak() {
+    let held = |counts: &[(usize, usize)]| {
+        growth(&Vec::from_iter(counts.iter().map(
+            |&(descriptors, buffers)| Holdings {
+                descriptors,
+                nodes: 1,
+                buffers,
+            },
+        )))
+    };
+    assert_eq!(
+        held(&[(4, 4), (5, 4), (6, 4)]).as_deref(),
+        Some("4, 5, 6 descriptors")
+    );
+    assert_eq!(
+        held(&[(4, 4), (4, 8)]).as_deref(),
+        Some("4, 8 mapped buffers")
+    );
+    assert_eq!(held(&[(4, 4), (9, 4), (9, 8)]), None);
+}
