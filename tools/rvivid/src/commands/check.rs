@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `rvivid check`: one run on a healthy camera, and then one for each scenario.
+//! `rvivid check`: runs a program once with a healthy camera, and then once for each scenario.
+//!
+//! `catalogue` has the scenarios, `judge` gives each run a verdict, and `policy` says which
+//! verdicts pass. Each result is a `Case`, which is printed and goes into the `junit` and `html`
+//! reports.
 
 mod case;
 mod catalogue;
@@ -35,9 +39,11 @@ use std::{
 };
 use verdict::Verdict;
 
-/// They choose scenarios or name reports, so the command that repeats one scenario leaves them out.
+/// Options that choose scenarios or name files of verdicts. The command line that is printed for
+/// repeating one scenario leaves them out.
 const NOT_REPEATED: [&str; 4] = ["--only", "--junit", "--html", "--known-failures"];
 
+/// Runs the program for the baseline and for each scenario. It owns what those runs share.
 struct Examiner<'a> {
     options: &'a CheckOptions,
     plan: Plan,
@@ -53,7 +59,7 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
     if options.list {
         return print(&String::from_iter(scenarios.iter().map(describe)));
     }
-    // A bad path shows before the work, and no report of an earlier check stays.
+    // Empty the reports now, so that a bad path fails early and no old report is left.
     [&options.junit, &options.html]
         .into_iter()
         .flatten()
@@ -126,6 +132,7 @@ impl Examiner<'_> {
         Ok(cases)
     }
 
+    /// Runs the program with a healthy camera. Fails if the program does not work even then.
     fn take_baseline(&self) -> Result<Activity> {
         let terms = Terms {
             later: String::new(),
@@ -153,6 +160,8 @@ impl Examiner<'_> {
         ))
     }
 
+    /// Runs one scenario, unless it does not suit the program or the camera, and grades the
+    /// verdict.
     fn try_out(&self, scenario: Scenario, baseline: &Activity) -> Result<Case> {
         let (start, obstacle) = (Instant::now(), scenario.obstacle(&self.plan, baseline));
         let (verdict, evidence, assessment) = match obstacle.clone() {
@@ -162,7 +171,8 @@ impl Examiner<'_> {
                 let terms = Terms {
                     later: script_file::text_of(&later),
                     patience: self.options.patience,
-                    // Enough to start again, on a host that has become busier.
+                    // Enough time for the program to start again, even if the host has become
+                    // busier.
                     allowance: 3 * baseline.longest_wait,
                     baseline: Some(baseline.clone()),
                     wants_pictures: self.options.html.is_some(),
@@ -203,7 +213,7 @@ impl Examiner<'_> {
             script: script_file::text_of(opening),
             ..self.plan.clone()
         };
-        // Only a guest that has hung takes so long.
+        // A last resort: only a guest that has hung takes this long.
         let timeout = 10 * (terms.patience + terms.allowance) + Duration::from_secs(3600);
         let record = self
             .session
@@ -217,7 +227,7 @@ impl Examiner<'_> {
     }
 }
 
-/// Shows a terminal what is going on. Elsewhere the verdicts do, as they come.
+/// Shows `what` on a terminal while `work` runs. In a log, the verdicts show the progress.
 fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
     let show = |text: &str| {
         io::stderr()
@@ -260,7 +270,7 @@ fn save(path: &Path, text: &str) -> Result<()> {
     fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))
 }
 
-/// As one line for a shell.
+/// Joins `words` into one command line, quoted for a shell.
 fn quoted(words: &[OsString]) -> String {
     let is_plain = |letter: char| letter.is_alphanumeric() || "-_./=,:+".contains(letter);
     let quote = |word: &OsString| match word.to_str() {
@@ -273,7 +283,8 @@ fn quoted(words: &[OsString]) -> String {
     Vec::from_iter(words.iter().map(quote)).join(" ")
 }
 
-/// Our own `arguments`, which end with `command`, changed to run one scenario.
+/// The command line that repeats only the scenario `name`. `arguments` are rvivid's own, and end
+/// with the program's `command`.
 fn repeating(mut arguments: Vec<OsString>, command: &[OsString], name: &str) -> String {
     arguments.truncate(arguments.len().saturating_sub(command.len()));
     let (mut words, mut given) = (vec!["rvivid".into()], arguments.into_iter().skip(1));

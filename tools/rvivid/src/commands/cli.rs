@@ -51,7 +51,7 @@ pub enum Action {
     /// Run a command in a virtual machine that has your files, and a camera as /dev/video0
     #[command(after_help = STATUSES)]
     Run(RunOptions),
-    /// Put a command through what cameras do wrong, and say how it copes
+    /// Put a command through scenarios of camera faults, and say how it copes
     #[command(after_help = VERDICTS)]
     Check(CheckOptions),
     /// Steer the camera from inside a run
@@ -91,10 +91,10 @@ pub struct RunOptions {
     /// Commands for the first camera, such as 'at 30 unplug; after 2s plug'
     #[arg(long, value_name = "TEXT")]
     script: Vec<OsString>,
-    /// A file of such commands
+    /// A file of commands for the first camera
     #[arg(long, value_name = "FILE")]
     script_file: Vec<PathBuf>,
-    /// Both of those, in the order given.
+    /// Every `--script` and `--script-file`, in the order given.
     #[arg(skip)]
     pub scripts: Vec<Source>,
     /// End COMMAND after this long
@@ -130,13 +130,13 @@ pub struct CheckOptions {
     /// Let only `recovers` pass
     #[arg(long)]
     pub require_recovery: bool,
-    /// Let the verdicts in FILE pass, which has lines such as 'replug: hangs'
+    /// Accept the failures that FILE lists, in lines such as 'replug: hangs'
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub known_failures: Option<PathBuf>,
     /// How long COMMAND may sleep with no frame, once the fault is over
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "7")]
     pub patience: Duration,
-    /// How long it may work for its first frame from a healthy camera
+    /// How long COMMAND may work for its first frame from a healthy camera
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
     pub timeout: Duration,
     /// Write the verdicts as JUnit XML
@@ -158,7 +158,7 @@ pub struct ScriptOptions {
     /// The commands, such as 'unplug; after 2s plug'
     #[arg(required_unless_present = "file")]
     text: Vec<OsString>,
-    /// Read them from a file
+    /// Read the commands from a file
     #[arg(long, value_name = "FILE", conflicts_with = "text")]
     file: Option<PathBuf>,
     /// Return only when no command of the camera is waiting
@@ -190,7 +190,7 @@ pub struct BootOptions {
     pub arm64: bool,
     #[arg(long)]
     pub icount: bool,
-    /// Mounted at /share; the host's root is at /host
+    /// A directory to mount at /share; the host's root is at /host
     #[arg(long)]
     pub share: Option<PathBuf>,
     /// Give the command a terminal, if there is one
@@ -230,7 +230,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a number of seconds above 0")
 }
 
-/// Fills `share`, as in `/usr/share`.
+/// Writes the manual pages and the completions below `share`, laid out as in `/usr/share`.
 pub fn document(share: &Path) -> Result<()> {
     let create = |name: &str| -> Result<fs::File> {
         let path = share.join(name);

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `rvivid clone`: from a report or a device to a camera file.
+//! `rvivid clone`: makes a camera file from a report (the output of v4l2-ctl) or from a device.
 //!
-//! Both become [`facts::Facts`] about each node. Only [`settle`] fills the gaps, and says so.
+//! `report` or `live` gathers the `Facts` about each node. `settle` fills the gaps in them, and
+//! `file` writes the TOML. All that is assumed or left out goes into `notes`, for the user.
 
 mod facts;
 mod file;
@@ -28,7 +29,7 @@ use std::{
     path::Path,
 };
 
-/// Far more than any report, and little enough to read at once.
+/// The limit on a report's size: far more than any real one, and little enough to read at once.
 const MAX_BYTES: u64 = 16 << 20;
 
 pub fn run(source: &Path) -> Result<u8> {
@@ -44,7 +45,7 @@ pub fn run(source: &Path) -> Result<u8> {
     };
     let file = to_file(nodes, &mut notes);
     let notes = notes.lines();
-    // When nothing was understood, a list of every line would hide that.
+    // If cloning has failed, a long list of notes would bury the error.
     if file.is_ok() || notes.len() <= 20 {
         notes.iter().for_each(|line| console::complain(line));
     }

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `rvivid run`: runs a program against a scripted camera. `boot` does the like for `scripts/vm`.
+//! `rvivid run`: runs a program against a scripted camera, in a guest or with `--local` on the
+//! host.
+//!
+//! The hidden `rvivid boot` is here too. It runs a command in an initramfs, for `scripts/vm`.
 
 mod local;
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `rvivid script`.
+//! `rvivid script`: writes commands to a camera that exists already, usually from inside a run.
+//!
+//! Inside a run, it also notes its failures for `camera::run`, so that they fail the whole run.
 
 use crate::{
     camera::{
@@ -32,7 +34,7 @@ pub fn run(options: &ScriptOptions) -> Result<u8> {
             .try_for_each(|step| writeln!(io::stdout(), "{step}"))?;
         return Ok(0);
     }
-    // The run fails even if the test does not look at our status.
+    // Note failures in the run's file, so that the run fails even if the caller ignores our status.
     let note = |lines: &[String]| {
         if let Some(failures) = env::var_os(FAILURES_VARIABLE) {
             note_failures(&PathBuf::from(failures), lines);
@@ -82,6 +84,6 @@ fn write(camera: &Camera, steps: &[Step], until_done: bool) -> Result<()> {
     while writer.write_more()? || (until_done && !camera.progress()?.iter().all(is_over)) {
         thread::sleep(2 * POLL);
     }
-    // So that the caller can open a node that has just been plugged in.
+    // Wait for udev, so that the caller can open a node that has just been plugged in.
     camera.wait_for_udev()
 }

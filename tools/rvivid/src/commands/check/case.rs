@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! One scenario with its result, in words.
+//! The result of one scenario, and its text: the verdict, the evidence and the program's output.
+//!
+//! The terminal and both reports use this text.
 
 use super::{
     catalogue::Scenario,
@@ -11,21 +13,23 @@ use super::{
 use crate::protocol::watch::{Output, Piece};
 use std::time::Duration;
 
+/// One scenario with its result.
 pub struct Case {
     pub scenario: Scenario,
     pub grade: Grade,
     pub verdict: Verdict,
     pub evidence: Vec<String>,
-    /// None if it was not run.
+    /// What the judge has found, or `None` if the scenario was not run.
     pub assessment: Option<Assessment>,
-    /// The command that repeats it.
+    /// The command line that repeats this scenario alone.
     pub repeat: String,
     pub took: Duration,
 }
 
-/// Text that can do nothing to a terminal, and that XML allows.
+/// Strips escape sequences and control characters, so that the text is safe on a terminal and in
+/// XML.
 pub fn plain(bytes: &[u8]) -> String {
-    // The stripper would drop tabs.
+    // `strip_str` would drop tabs.
     let spaced = String::from_utf8_lossy(bytes).replace('\t', "    ");
     let is_allowed = |letter: &char| {
         *letter == '\n' || !(letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'))
@@ -62,7 +66,8 @@ fn halves(output: &Output) -> [Vec<(Duration, String)>; 2] {
     }
 }
 
-/// The evidence of a finding, with the last words of a program that has not recovered.
+/// The evidence of a finding. If the program has not recovered, its last two lines of output
+/// follow.
 pub fn evidence(finding: &Finding, output: &Output) -> Vec<String> {
     let own = finding
         .evidence
@@ -79,7 +84,7 @@ pub fn evidence(finding: &Finding, output: &Output) -> Vec<String> {
 }
 
 impl Case {
-    /// As it is printed.
+    /// The verdict, its evidence and the command that repeats it, as `rvivid check` prints them.
     pub fn text(&self) -> String {
         let evidence = String::from_iter(self.evidence.iter().map(|line| format!("  | {line}\n")));
         let known = if self.grade == Grade::Known {

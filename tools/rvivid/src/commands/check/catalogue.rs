@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The scenarios, and which of them suit a program and its camera.
+//! The scenarios of `rvivid check`, and which of them suit a program and its camera.
+//!
+//! The built-in ones are the scripts in `samples/checks`. `--scenarios` adds the user's own.
 
 use super::judge::Activity;
 use crate::{
@@ -55,12 +57,13 @@ const BUILT_IN: &[(&str, &str)] = built_in![
     "mjpeg-truncated"
 ];
 
+/// A named script that a program is put through.
 pub struct Scenario {
     pub name: String,
-    /// Its first comment.
+    /// The first line of comment in its script, apart from the licence.
     pub summary: String,
     pub steps: Vec<Step>,
-    /// Whether the user has named it or brought it, and so counts on it to run.
+    /// Whether `--only` names it or `--scenarios` adds it. If so, it may not just be left out.
     pub is_asked_for: bool,
 }
 
@@ -90,7 +93,8 @@ impl Scenario {
         Ok(Self::new(&name, &source[0].read()?, steps, true))
     }
 
-    /// The commands that are in force before the program starts, and those that count from when it is ready.
+    /// Splits the script into the commands that are in force before the program starts, and those
+    /// that are held back until it is ready. The latter count from then: `at 30` becomes `at +30`.
     pub fn parts(&self) -> (Vec<Step>, Vec<Step>) {
         let (mut opening, mut later, mut follows_opening) = (vec![], vec![], true);
         for &step in &self.steps {
@@ -108,7 +112,7 @@ impl Scenario {
         (opening, later)
     }
 
-    /// Why it could not happen to a program with this baseline, if that is so.
+    /// Why the scenario could not reach a program with this baseline, or `None` if it could.
     pub fn obstacle(&self, plan: &Plan, baseline: &Activity) -> Option<String> {
         self.steps
             .iter()
@@ -164,7 +168,8 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
     Some(why.into())
 }
 
-/// A file, or those in a directory apart from hidden ones and the backups of editors.
+/// `path` itself if it is a file. Otherwise the files in it, except hidden ones and editors'
+/// backups.
 fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(vec![path.into()]);
@@ -185,7 +190,8 @@ fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-/// All that there are. One of the user's takes the place of a built-in one with its name.
+/// The built-in scenarios and the user's. A user's scenario replaces a built-in one of the same
+/// name.
 pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
     let mut all = vec![];
     for (name, text) in BUILT_IN {
@@ -207,7 +213,7 @@ pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
     Ok(all)
 }
 
-/// The name of the one that `word` means.
+/// The name of the scenario that `word` means. A match in another case will do.
 pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
     let names = || all.iter().map(|scenario| &*scenario.name);
     let found = names()
@@ -219,7 +225,7 @@ pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
     })
 }
 
-/// Keeps those of `only`, unless that is empty.
+/// Keeps the scenarios that `only` names, or all of them if it is empty.
 pub fn choose(mut all: Vec<Scenario>, only: &[String]) -> Result<Vec<Scenario>> {
     let names = only
         .iter()

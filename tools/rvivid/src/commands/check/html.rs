@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The report as one page, which needs no other file and has no script.
+//! The report of `--html`: one page with a timeline for each scenario.
+//!
+//! The page needs no other file, and has no JavaScript.
 
 use super::{
     case::{plain, Case},
@@ -18,7 +20,7 @@ const LANES: [(Option<Lane>, &str); 5] = [
     (Some(Lane::Calls), "calls"),
     (None, "output"),
 ];
-/// The parts of the timeline, in its own units.
+/// The timeline's left margin, width and lane height, in SVG units.
 const LEFT: f32 = 56.0;
 const WIDTH: f32 = 960.0;
 const LANE_HEIGHT: usize = 24;
@@ -75,7 +77,7 @@ fn section(case: &Case) -> String {
     )
 }
 
-/// A mark, or a line of output.
+/// One entry of the timeline and of the log below it: a mark, or a line of the program's output.
 struct Row<'a> {
     lane: usize,
     span: [Duration; 2],
@@ -162,7 +164,7 @@ fn timeline(rows: &[Row<'_>], length: Duration) -> String {
     for (lane, (_, name)) in LANES.iter().enumerate() {
         svg += &format!("<text y=\"{}\">{name}</text>\n", lane * LANE_HEIGHT + 16);
     }
-    // What matters is drawn on top.
+    // Draw the bad marks last, so that they are on top.
     for class in ["routine", "", "bad"] {
         for row in rows.iter().filter(|row| row.class == class) {
             let (left, top) = (x(row.span[0]), row.lane * LANE_HEIGHT + 4);
@@ -170,7 +172,7 @@ fn timeline(rows: &[Row<'_>], length: Duration) -> String {
             svg += &format!("<rect class=\"{class}\" x=\"{left:.1}\" y=\"{top}\" width=\"{width:.1}\" height=\"16\"><title>{}</title></rect>\n", escape(row.label));
         }
     }
-    // A command is named beside its mark, as far as the next one leaves room.
+    // Label each script command beside its mark, cut short where the next mark begins.
     let commands = Vec::from_iter(rows.iter().filter(|row| row.lane == 0));
     for (index, row) in commands.iter().enumerate() {
         let (left, right) = (

@@ -31,13 +31,15 @@ use serde::{Deserialize, Serialize};
 use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
 use watcher::{Stop, Watcher};
 
-/// A program has finished its start when it has taken this many frames.
+/// A program is ready for the scenario's faults once it has taken this many frames.
 const FRAMES_WHEN_READY: u64 = 5;
-/// It has recovered when it has taken this many frames that were captured after the last fault ended.
+/// A program has recovered once it has taken this many frames that were captured after the last
+/// fault.
 const FRAMES_WHEN_RECOVERED: u64 = 10;
-/// It must also have lived this long since then, as bad frames take time to pass through its queues.
+/// A program must also outlive the last fault by this long, as bad frames take time to pass through
+/// its queues.
 const AFTERMATH: Duration = Duration::from_secs(1);
-/// It leaks if it holds more after each of this many recoveries.
+/// A program leaks if it holds more descriptors or buffers after each of this many recoveries.
 const ROUNDS: usize = 3;
 
 /// What a program is put through in one run, and how long it gets.
@@ -47,14 +49,14 @@ pub struct Terms {
     pub later: String,
     /// How long the program may sleep with no frame.
     pub patience: Duration,
-    /// How long it may work with no frame, on top of that.
+    /// How long the program may work with no frame, on top of `patience`.
     pub allowance: Duration,
-    /// What it did with a healthy camera. The run that finds that out has none.
+    /// What the program did with a healthy camera. It is `None` in the run that finds that out.
     pub baseline: Option<Activity>,
     pub wants_pictures: bool,
 }
 
-/// All that a verdict depends on.
+/// All that a verdict depends on: the terms of a run, and every answer of the guest.
 pub struct Record {
     terms: Terms,
     answers: Vec<Answer>,
@@ -74,7 +76,7 @@ pub struct Assessment {
 }
 
 impl Record {
-    /// The terms and then each answer, as lines of JSON.
+    /// The record as lines of JSON: the terms, and then each answer.
     pub fn to_text(&self) -> Result<String> {
         let mut text = serde_json::to_string(&self.terms)? + "\n";
         for answer in &self.answers {
@@ -126,8 +128,11 @@ fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
     ))
 }
 
+/// Lets the program get going, and then releases the script. While the program holds more after
+/// each recovery, the script is repeated, to tell a leak from a single allocation.
 fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Activity) -> Result<Finding, Stop> {
-    // A program that is kept from its camera is ready when it has had the time to find that out.
+    // A fault may keep the program from its camera from the start. It then takes no frames, and is
+    // ready once it has had time to run into the fault.
     watcher.until(|watcher| {
         watcher.journal.activity.frames >= FRAMES_WHEN_READY
             || (watcher.progress.has_begun() && watcher.silence.has_settled(baseline.longest_wait))
@@ -153,7 +158,9 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Activity) -> Result<Find
     }
 }
 
-/// A fault at the start cannot be repeated, so a leak shows only in the program's own retries.
+/// Judges a program that meets a fault as it starts. Such a fault cannot be repeated, so a leak
+/// shows only in the program's own retries: it ends up holding much more than after a `healthy`
+/// start.
 fn judge_start(watcher: &mut Watcher<'_>, healthy: Holdings) -> Result<Finding, Stop> {
     let held = see_recovery(watcher)?;
     if held.nodes <= healthy.nodes + 1 && held.buffers <= 2 * healthy.buffers.max(2) {
@@ -191,7 +198,7 @@ fn recovery(watcher: &Watcher<'_>) -> Finding {
     )
 }
 
-/// What has grown from each of these to the next, if anything has.
+/// Describes the counts that have grown at every step of `held`, as in `4, 5, 6 descriptors`.
 fn growth(held: &[Holdings]) -> Option<String> {
     let describe = |what: &str, count: fn(&Holdings) -> usize| {
         let counts = Vec::from_iter(held.iter().map(count));
@@ -210,6 +217,7 @@ fn growth(held: &[Holdings]) -> Option<String> {
         .reduce(|one, other| format!("{one}; {other}"))
 }
 
+/// The verdict on a program that has ended, with this `status`, before the judge stopped it.
 fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
     let frames = watcher.journal.activity.frames;
     let when = format!("after {} and {frames} frames", seconds(watcher.now));
@@ -218,7 +226,7 @@ fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
             let name = signal.map_or("a signal", Signal::as_str);
             Finding::new(Verdict::Crashes, format!("it died of {name} {when}"))
         }
-        // It has got to the end of its work.
+        // The program took frames after the fault, and then finished its work.
         None if status.success()
             && (watcher.has_recovered || watcher.journal.fresh_frames() != 0) =>
         {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The verdicts as JUnit XML.
+//! The report of `--junit`: one JUnit test case for each scenario.
 
 use super::{case::Case, policy::Grade, verdict::Verdict};
 use anyhow::Result;

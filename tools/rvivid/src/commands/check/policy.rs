@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Which verdicts pass.
+//! Decides which verdicts pass, from `--require-recovery` and the file of `--known-failures`.
 
 use super::{
     catalogue::{self, Scenario},
@@ -13,19 +13,21 @@ use crate::{
 use anyhow::{anyhow, Result};
 use clap::ValueEnum;
 
+/// What a scenario's verdict means for the check as a whole.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Grade {
     Passed,
     Failed,
-    /// It would fail, were it not listed.
+    /// The verdict would fail, but it is listed as a known failure.
     Known,
-    /// The scenario does not suit, and nobody has asked for it.
+    /// The scenario does not suit the program or the camera, and the user has not asked for it.
     LeftOut,
 }
 
+/// The user's rules for turning a verdict into a `Grade`.
 pub struct Policy {
     requires_recovery: bool,
-    /// Each with its verdict, or none for any that has been earned.
+    /// The known failures: a scenario's name and its verdict. `None` excuses all but `untried`.
     known: Vec<(String, Option<Verdict>)>,
 }
 
@@ -75,7 +77,8 @@ impl Policy {
     }
 }
 
-/// The output of a check can serve as it is, so its lines of evidence are comments.
+/// Reads a line of the known failures, such as `replug: hangs`. Lines that begin with `|` or `$`
+/// are skipped, so that the output of a check can serve as the file.
 fn read_line(line: &str, all: &[Scenario]) -> Result<Option<(String, Option<Verdict>)>> {
     let line = line.split('#').next().unwrap_or_default().trim();
     if line.is_empty() || line.starts_with(['|', '$']) {

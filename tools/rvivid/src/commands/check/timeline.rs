@@ -16,14 +16,14 @@ pub enum Lane {
     Calls,
 }
 
-/// Something on the timeline.
+/// One entry of the timeline, such as a frame or a call. `span` has its start and its end.
 #[derive(Debug, PartialEq)]
 pub struct Mark {
     pub lane: Lane,
     pub span: [Duration; 2],
     pub label: String,
     pub is_bad: bool,
-    /// Whether it is like most of its neighbours, as a good frame is.
+    /// Whether it is one of many that are alike, such as a good frame. The report greys it out.
     pub is_routine: bool,
 }
 

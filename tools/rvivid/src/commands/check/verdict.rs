@@ -5,7 +5,7 @@
 use clap::ValueEnum;
 use std::fmt;
 
-/// How a program has coped.
+/// How a program has coped with one scenario. `cli::VERDICTS` explains each.
 #[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
 pub enum Verdict {
     Recovers,

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What is known about one video node. Each `line` is where the report says so, or 0.
+//! What is known about one video node. `report` or `live` fills it in, and `settle` reads it.
+//!
+//! Each `line` is the line of the report that the fact comes from, or 0 if there is none.
 
 use camera_model::{Choice, Code, Rate, Rectangle, Size};
 use std::collections::BTreeMap;
@@ -8,14 +10,15 @@ use std::collections::BTreeMap;
 /// The format that is assumed where a report names none.
 pub const USUAL_CODE: Code = Code(u32::from_le_bytes(*b"YUYV"));
 
-/// A value, and the line that it is from.
+/// A value with its line in the report, or `None` if it is not known.
 pub type Said<T> = Option<(T, usize)>;
 
+/// All that a report or a device has told about one node.
 #[derive(Default)]
 pub struct Facts {
-    /// Where its part of the report begins.
+    /// The line where the node's part of the report begins.
     pub line: usize,
-    /// Such as `/dev/video0`.
+    /// The node's path, such as `/dev/video0`.
     pub path: Option<String>,
     pub driver: Said<String>,
     pub card: Said<String>,
@@ -25,17 +28,17 @@ pub struct Facts {
     pub serial_number: Option<String>,
     /// udev's `ID_SERIAL`.
     pub serial: Option<String>,
-    /// Those of the whole device, and those of this node.
+    /// The capabilities of the whole device. `device_caps` has those of this node.
     pub capabilities: Option<u32>,
     pub device_caps: Said<u32>,
-    /// Whether it has listed or shown formats for plain capture, or for multi-planar capture.
+    /// Whether the formats that were listed or shown are multi-planar, if that is known.
     pub is_multiplanar: Option<bool>,
     pub inputs: BTreeMap<u32, String>,
     pub has_all_inputs: bool,
     pub input: Option<u32>,
     /// The list of formats, if it was asked for.
     pub formats: Option<Vec<Format>>,
-    /// Whether the sizes and the rates were asked for with it.
+    /// Whether sizes and rates were asked for too, as `--list-formats-ext` does.
     pub has_asked_for_modes: bool,
     pub metadata: Option<Code>,
     pub present: Present,
@@ -43,14 +46,16 @@ pub struct Facts {
     pub has_crop: bool,
     pub timings: Option<Timings>,
     pub rate: Option<Rate>,
-    /// Whether `VIDIOC_G_PARM` works, and whether it says that the rate can be set.
+    /// Whether `VIDIOC_G_PARM` works. `can_set_rate` is its `V4L2_CAP_TIMEPERFRAME`.
     pub has_parameters: Option<bool>,
     pub can_set_rate: bool,
     pub controls: Vec<Control>,
-    /// The names of what it is known to lack, as a camera file has them.
+    /// The ioctls and kinds of buffer that the node is known to lack, as in a camera file's
+    /// `lacks`.
     pub lacks: Vec<&'static str>,
 }
 
+/// One entry of the list of formats.
 pub struct Format {
     pub line: usize,
     pub code: Code,
@@ -59,32 +64,35 @@ pub struct Format {
     pub modes: Vec<Mode>,
 }
 
+/// A size or a range of sizes, with its frame rates.
 pub struct Mode {
     pub line: usize,
     pub sizes: Choice<Size>,
     pub rates: Vec<Choice<Rate>>,
 }
 
-/// The format that is set.
+/// The node's current format, as `VIDIOC_G_FMT` gives it.
 #[derive(Default)]
 pub struct Present {
     pub size: Said<Size>,
     pub code: Said<Code>,
-    /// Its name and flags.
+    /// The format's description, as v4l2-ctl prints it after the code.
     pub name: String,
     pub bytes_per_line: Said<u32>,
-    /// Of all planes together.
+    /// The `sizeimage` of all planes together.
     pub bytes: Said<u64>,
-    /// A key of the camera file, the value as it is written there or in the report, and the line.
+    /// The field order and the colorimetry. Each entry has a key of the camera file, the value as a
+    /// camera file or the report spells it, and the line.
     pub properties: Vec<(&'static str, String, usize)>,
 }
 
+/// The current DV timings.
 #[derive(Default)]
 pub struct Timings {
     pub line: usize,
     pub size: Size,
     pub is_interlaced: bool,
-    /// Frames a second, or fields.
+    /// Frames a second, or fields a second if interlaced.
     pub rate: Option<f64>,
 }
 
@@ -93,19 +101,19 @@ pub struct Control {
     pub line: usize,
     pub id: Option<u32>,
     pub name: String,
-    /// As v4l2-ctl names it.
+    /// The control's type as v4l2-ctl names it, such as `int` or `menu`.
     pub kind: String,
     pub min: Option<i64>,
     pub max: Option<i64>,
     pub step: Option<i64>,
     pub default: Option<i64>,
     pub value: Option<i64>,
-    /// The value of a string, or the name of a menu's value.
+    /// The value of a string control, or the name of a menu's current item.
     pub text: Option<String>,
-    /// The value of a rectangle, or that of an area as its size.
+    /// The value of a rectangle control. An area is kept as a rectangle of that size.
     pub rectangle: Option<Rectangle>,
     pub flags: Vec<String>,
     pub dimensions: Vec<u32>,
-    /// The name or the number at each index.
+    /// A menu's items by index: names, or numbers for an integer menu.
     pub items: BTreeMap<u32, String>,
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Writing a camera file.
+//! Writes the TOML of a camera file from the tables that `settle` has filled in.
+//!
+//! `objection` tries one part on the driver's own reader, so that `settle` can leave out a bad one.
 
 use crate::input::camera_file;
 use camera_model::VERSION;
@@ -10,7 +12,7 @@ use std::fmt::{self, Display};
 #[derive(Clone, Default)]
 pub struct Table(Vec<(&'static str, String)>);
 
-/// `text` as one string of TOML, on one line.
+/// Quotes and escapes `text` as a TOML string on one line.
 pub fn string(text: &str) -> String {
     let escape = |letter: char| match letter {
         '"' | '\\' => format!("\\{letter}"),
@@ -20,7 +22,7 @@ pub fn string(text: &str) -> String {
     format!("\"{}\"", String::from_iter(text.chars().map(escape)))
 }
 
-/// Values of TOML as an array, on one line.
+/// Joins TOML values into an array on one line.
 pub fn array(values: impl IntoIterator<Item = impl Display>) -> String {
     format!(
         "[{}]",
@@ -28,7 +30,7 @@ pub fn array(values: impl IntoIterator<Item = impl Display>) -> String {
     )
 }
 
-/// Likewise with a line for each, unless there is just one.
+/// Joins TOML values into an array with a line for each, unless there is just one.
 fn column(values: &[impl Display]) -> String {
     match values {
         [_] => array(values),
@@ -40,7 +42,7 @@ fn column(values: &[impl Display]) -> String {
 }
 
 impl Table {
-    /// `value` is TOML already.
+    /// Adds a key whose `value` is TOML already.
     pub fn set(&mut self, key: &'static str, value: impl Display) {
         self.0.push((key, value.to_string()));
     }
@@ -49,14 +51,14 @@ impl Table {
         self.set(key, string(&text.to_string()));
     }
 
-    /// Does nothing if there are none.
+    /// Adds a key with an array of strings, unless `texts` is empty.
     pub fn texts(&mut self, key: &'static str, texts: &[impl AsRef<str>]) {
         if !texts.is_empty() {
             self.set(key, array(texts.iter().map(|text| string(text.as_ref()))));
         }
     }
 
-    /// Like [`Table::texts`], with a line for each.
+    /// Like `texts`, but puts each string on a line of its own.
     pub fn lines(&mut self, key: &'static str, texts: &[String]) {
         if !texts.is_empty() {
             self.set(
@@ -75,7 +77,7 @@ impl Table {
     }
 }
 
-/// As an inline table.
+/// Writes the table in TOML's inline form.
 impl Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
@@ -86,7 +88,7 @@ impl Display for Table {
     }
 }
 
-/// One capture node.
+/// The part of a camera file that describes one capture node.
 #[derive(Default)]
 pub struct Camera {
     pub settings: Table,
@@ -113,7 +115,8 @@ pub fn write(cameras: &[Camera]) -> String {
     file
 }
 
-/// Why a camera file could not hold `part`, which gets a format if it has none.
+/// Why a camera file with only `part` in it would be refused, or `None` if it is valid. A part with
+/// no format is given one first, since every camera needs one.
 pub fn objection(mut part: Camera) -> Option<String> {
     if part.formats.is_empty() {
         let mut format = Table::default();

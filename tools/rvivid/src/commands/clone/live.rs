@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The facts about a device, from ioctls that only read.
+//! Gathers the `Facts` about a real device, as `report` does from the output of v4l2-ctl.
+//!
+//! It uses only ioctls that change nothing.
 
 mod controls;
 
@@ -21,10 +23,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-/// A driver whose list never ends is not followed beyond this.
+/// The most entries to read of one enumeration, in case a driver never ends it.
 const MOST_LISTED: u32 = 20_000;
 
-/// The capture node and the metadata node of the device that `path` is one of.
+/// The facts about a device's capture node and its metadata node. `path` may be either of them.
 pub fn read(path: &Path, notes: &mut Notes) -> Result<Vec<Facts>> {
     let number = fs::metadata(path)?.rdev();
     let number = format!("{}:{}", major(number), minor(number));
@@ -87,7 +89,7 @@ fn has(facts: &Facts, capability: u32) -> bool {
         .is_some_and(|(caps, _)| caps & capability != 0)
 }
 
-/// The type of its buffers, if it captures video.
+/// The node's buffer type, if it captures video.
 fn capture_type(facts: &Facts) -> Option<u32> {
     let plain = has(facts, V4L2_CAP_VIDEO_CAPTURE).then_some(V4L2_BUF_TYPE_VIDEO_CAPTURE);
     plain
@@ -102,7 +104,7 @@ fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes.split(|&byte| byte == 0).next().unwrap_or_default()).into()
 }
 
-/// Asks for each index until that fails. `lacks` is called if there is no such ioctl.
+/// Calls `ask` with each index until it fails. Calls `lacks` if the driver has no such ioctl.
 fn list<T>(ask: impl Fn(u32) -> nix::Result<T>, lacks: impl FnOnce()) -> Vec<T> {
     if ask(0).err() == Some(Errno::ENOTTY) {
         lacks();
@@ -152,7 +154,7 @@ fn serial(number: &str, sysfs: &Path) -> Option<String> {
     of_udev.or_else(|| Some(fs::read_to_string(sysfs.join("serial")).ok()?.trim().into()))
 }
 
-/// The video nodes with the same parent.
+/// The video nodes that have the same parent device as the node at `sysfs`.
 fn siblings(sysfs: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(sysfs.join("device/video4linux"))
         .into_iter()
@@ -234,7 +236,7 @@ fn rates(
         })
     };
     let convert = |found: v4l2_frmivalenum| {
-        // A discrete interval is where the shortest of a range is.
+        // In the union, a discrete interval lies where the `min` of a range does.
         let v4l2_frmival_stepwise { min, max, step } = found.stepwise();
         match found.type_ {
             V4L2_FRMIVAL_TYPE_DISCRETE => Choice::One(to_rate(min)),
@@ -326,7 +328,7 @@ fn read_format(format: &v4l2_format, present: &mut facts::Present) {
         true => [plain.xfer_func, plain.encoding(), plain.quantization],
         false => [planar.xfer_func, planar.encoding(), planar.quantization].map(u32::from),
     };
-    // Both kinds of format begin with the size, the code and the field.
+    // Single-planar and multi-planar formats both begin with the size, the code and the field.
     present.size = Some((Size::new(plain.width, plain.height), 0));
     present.code = Some((Code(plain.pixelformat), 0));
     present.bytes_per_line = Some((bytes_per_line, 0));

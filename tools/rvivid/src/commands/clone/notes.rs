@@ -1,17 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What had to be assumed or left out.
+//! The notes that tell the user what `rvivid clone` has had to assume or leave out.
 
 use std::{collections::BTreeMap, fmt::Display};
 
-/// Of a piece of the report that is quoted.
+/// The most characters of the report that a note quotes.
 const MOST_LETTERS: usize = 60;
 
+/// The notes so far. Those with the same text are merged into one.
 #[derive(Default)]
 pub struct Notes {
-    /// The text of each, with the lines of the report that it is about. 0 is none.
+    /// Each note's text, with the lines of the report that it is about. 0 means no line.
     lines: BTreeMap<String, Vec<usize>>,
-    /// The line for notes that have none of their own: where their node begins, if there are several.
+    /// The line for notes that have none. With several cameras, it is where the current one begins.
     pub usual_line: usize,
 }
 
@@ -26,14 +27,14 @@ impl Notes {
 
     fn add(&mut self, line: usize, text: String) {
         let line = if line == 0 { self.usual_line } else { line };
-        // Nothing from a report may steer the reader's terminal.
+        // Control characters from a report must not reach the user's terminal.
         self.lines
             .entry(text.replace(char::is_control, " "))
             .or_default()
             .push(line);
     }
 
-    /// In the order of the report.
+    /// The notes as lines to print, in the order of the report.
     pub fn lines(&self) -> Vec<String> {
         let show = |(text, lines): (&String, &Vec<usize>)| {
             let mut lines = lines.clone();

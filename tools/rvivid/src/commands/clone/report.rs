@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The facts in the output of v4l2-ctl, as people paste it.
+//! Gathers the `Facts` in a report: the output of v4l2-ctl, as people paste it.
+//!
+//! `lines` repairs the pasted text, and `record` parses each line. This module sorts the records by
+//! node, and `node` reads those of each.
 
 /// A regular expression that is compiled once.
 macro_rules! pattern {
@@ -36,7 +39,7 @@ impl Part {
         })
     }
 
-    /// The code that begins its list of formats.
+    /// The code of the first format in the part's list of formats.
     fn first_format(&self) -> Option<&str> {
         let mut records = self.records.iter().map(|(record, _)| record);
         let first = records.find(|record| record.begins_list())?;
@@ -46,7 +49,8 @@ impl Part {
             .find_map(Record::code)
     }
 
-    /// Whether nothing says that they are two nodes. Only those with no path need this.
+    /// Whether both parts may be about one node: their identities and first formats do not
+    /// conflict.
     fn may_be(&self, other: &Self) -> bool {
         let agree = |one: Option<&str>, other: Option<&str>| {
             one.zip(other).is_none_or(|(one, other)| one == other)
@@ -69,7 +73,7 @@ pub fn read(text: &str, notes: &mut Notes) -> Vec<Facts> {
         .collect()
 }
 
-/// Cuts wherever another node might begin.
+/// Cuts the records into parts wherever another node might begin. `join` undoes needless cuts.
 fn split(records: impl Iterator<Item = (Record, usize)>) -> Vec<Part> {
     let (mut parts, mut part) = (vec![], Part::default());
     let (mut has_identity, mut has_list) = (false, false);
@@ -87,7 +91,7 @@ fn split(records: impl Iterator<Item = (Record, usize)>) -> Vec<Part> {
             _ => None,
         };
         if let Some(path) = next_path {
-            // The headings just before belong to what follows.
+            // Headings just before the cut belong to the new part.
             let kept = part
                 .records
                 .iter()
@@ -108,19 +112,20 @@ fn split(records: impl Iterator<Item = (Record, usize)>) -> Vec<Part> {
     parts
 }
 
-/// The media device has a driver's name too.
+/// Whether the heading `Media Driver Info` has just come. The `Driver name` below it is that of the
+/// media device, and begins no new node.
 fn is_about_media(part: &Part) -> bool {
     matches!(part.records.last(), Some((Record::Heading(heading), _)) if heading == "Media Driver Info")
 }
 
-/// Whether the list that is about to begin is one of other formats than those for capturing video.
+/// Whether the list of formats that is about to begin is for something other than video capture.
 fn is_other_list(part: &Part) -> bool {
     matches!(part.records.last(), Some((Record::Field(key, kind), _)) if key == "Type" && !kind.starts_with("Video Capture"))
 }
 
-/// Puts together what is about the same node.
+/// Merges the parts that are about the same node.
 fn join(parts: Vec<Part>) -> Vec<Part> {
-    /// Each is compared with all before it, so their number is bounded.
+    /// Each part is compared with all earlier nodes, so their number needs a limit.
     const MOST_NODES: usize = 256;
     let mut nodes: Vec<Part> = vec![];
     for part in parts {

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! From the facts to the keys of a camera file. Each gap that is filled, and each fact that has no
-//! place there, gets a note.
+//! Turns the `Facts` about each node into the keys of a camera file, which `file` then writes.
+//!
+//! Each gap that is filled gets a note, and so does each fact that a camera file cannot hold.
 
 mod controls;
 mod formats;
@@ -15,17 +16,19 @@ use super::{
 use crate::{input::camera_file::MAX_CAMERAS, sys::v4l2::*};
 use camera_model::{capability::*, Code, ALL_CLAIMS, CLAIMS};
 
-/// The core adds these to every node.
+/// The capabilities that the V4L2 core adds to every node.
 const UNIVERSAL: u32 = V4L2_CAP_DEVICE_CAPS | V4L2_CAP_EXT_PIX_FORMAT;
 const UVC_METADATA: Code = Code(u32::from_le_bytes(*b"UVCH"));
 
+/// What kind of node the facts describe.
 enum Role {
     Capture,
     Metadata,
-    /// It has listed no format, and said nothing more.
+    /// The node's list of formats is empty, and nothing more is known. A UVC metadata node looks
+    /// so.
     Empty,
     Other,
-    /// Only its name or a command is in the report.
+    /// The report has only the node's name, or a command for it.
     Unmentioned,
 }
 
@@ -55,6 +58,7 @@ fn role(facts: &Facts) -> Role {
     }
 }
 
+/// Makes a camera of each capture node, and gives each metadata node to the camera on its bus.
 pub fn cameras(nodes: Vec<Facts>, notes: &mut Notes) -> Vec<Camera> {
     // Each capture node, with the format of its metadata node.
     let mut cameras: Vec<(Facts, Option<Code>)> = vec![];
@@ -150,7 +154,7 @@ fn camera(mut facts: Facts, metadata: Option<Code>, notes: &mut Notes) -> Camera
     }
 }
 
-/// Adds a key to `settings`, unless a camera file cannot hold it. Returns whether it has.
+/// Adds a key to `settings`, unless a camera file cannot hold it. Returns whether it was added.
 fn add(
     settings: &mut Table,
     line: usize,
@@ -168,7 +172,7 @@ fn add(
     objection.is_none()
 }
 
-/// As much of a name as V4L2 has room for. Another encoding may have made it longer.
+/// Cuts `name` to the `bytes` that V4L2 has room for. A change of encoding may have lengthened it.
 fn fitted(name: &str, bytes: usize, line: usize, notes: &mut Notes) -> String {
     let name = name.replace(char::is_control, " ");
     let start = (0..=bytes)
@@ -290,7 +294,8 @@ fn capabilities(
     }
 }
 
-/// Returns whether its only input is an HDMI one, whose timings give the size.
+/// Adds the inputs to `settings`. Returns whether the only input is HDMI, so that its DV timings
+/// give the frame size.
 fn inputs(facts: &Facts, settings: &mut Table, notes: &mut Notes) -> bool {
     const MOST: u32 = 16;
     let (input, signal) = (

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
+//! Tests of `rvivid clone` on reports that are whole, badly pasted or damaged.
+
 use super::*;
 
-/// A made-up camera. Its first line is not part of the report.
+/// The report of a made-up camera, without the line that heads its file.
 fn report() -> &'static str {
     include_str!("report.txt").split_once("\n\n").unwrap().1
 }
@@ -269,7 +271,7 @@ fn text_from_a_report_stays_text() {
     assert!(!(file + &notes).contains(|letter: char| letter.is_control() && letter != '\n'));
 }
 
-/// Whatever is made of damaged reports is a valid camera file.
+/// A damaged report gives a valid camera file, or none at all.
 #[test]
 fn seeded_damage_never_gives_a_bad_file() {
     let mut state: u64 = std::env::var("SEED").map_or(1, |seed| seed.parse().unwrap());

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `rvivid run --local`: on a camera of the module that this machine has loaded.
+//! `rvivid run --local`: runs the program on the host, with new cameras of the module loaded there.
+//!
+//! There is no guest, so this module both drives `camera::run` and asks `host::outcome` to judge.
 
 use crate::{
     camera::{
@@ -56,7 +58,7 @@ impl Drop for Temporary {
     }
 }
 
-/// The taint flags for a bad page, an oops, a warning and a soft lockup.
+/// The kernel's taint flags for a bad page, an oops, a warning and a soft lockup.
 fn bug_taints() -> Option<u64> {
     let flags: u64 = fs::read_to_string("/proc/sys/kernel/tainted")
         .ok()?
@@ -73,7 +75,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         .as_deref()
         .map(Clip::check)
         .transpose()?;
-    // From here on we must live to remove the camera.
+    // Catch signals from here on, so that we live to remove the cameras.
     let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
     let taints_before = bug_taints();
     let failures = tempfile::NamedTempFile::new()?;
@@ -93,7 +95,8 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
 
     let mut command = Command::new(&options.command[0]);
     run.introduce(command.args(&options.command[1..]));
-    // A group of its own can be ended as a whole, but could not read the terminal.
+    // In its own process group, the program can be killed with its children. But it could not read
+    // the terminal from there.
     let has_own_group = !io::stdin().is_terminal();
     if has_own_group {
         command.process_group(0);
@@ -107,7 +110,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
     };
     let target = Pid::from_raw(child.id() as i32 * if has_own_group { -1 } else { 1 });
     thread::spawn(move || {
-        // The terminal sends its own signals to the whole group.
+        // A program in our group gets SIGINT and SIGQUIT from the terminal, so do not repeat those.
         let unseen = signals
             .forever()
             .filter(|signal| has_own_group || ![SIGINT, SIGQUIT].contains(signal));

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What the driver has seen of the program, from the camera's `journal` file.
+//! Reads the camera's `journal` file, in which the driver lists the program's calls and its frames.
+//!
+//! The judge learns from it whether the program takes frames, and whether those are fresh: filled
+//! after the last fault.
 
 use crate::{
     commands::check::timeline::{Lane, Mark, MAX_MARKS},
@@ -18,7 +21,7 @@ use std::{
 
 const MAX_BUFFERS: u64 = 32;
 
-/// What a program has done with its camera. That of the healthy run is the baseline for the others.
+/// What a program has done with its camera. The activity of the healthy run is the baseline.
 #[derive(Serialize, Deserialize, Clone, Default)]
 pub struct Activity {
     /// How many frames it has taken.
@@ -29,29 +32,32 @@ pub struct Activity {
     pub calls: BTreeSet<String>,
     /// The format of its last stream.
     pub format: Option<Format>,
-    /// What it had open in the end.
+    /// What it had open at the end. Only the healthy run fills this in.
     pub holdings: Holdings,
 }
 
 /// Counts the frames that were both filled and taken after some moment.
 struct Fresh {
     since: Duration,
-    /// Older ones that the program has yet to take.
+    /// Frames that were filled before `since`, and that the program has yet to take.
     stale: u64,
     filled: u64,
     taken: u64,
+    /// When the program took the first fresh frame.
     first: Option<Duration>,
 }
 
+/// What the journal has shown so far, as counts for the judge and marks for the timeline.
 pub struct Journal {
     pub activity: Activity,
     pub marks: Vec<Mark>,
+    /// When the program started, on the clock of the journal.
     origin: Duration,
     last_taken: Duration,
     /// Frames of this stream that have been filled and not taken.
     backlog: u64,
     fresh: Option<Fresh>,
-    /// Since the last frame was taken.
+    /// How often each call has failed with each errno since the last frame was taken.
     failures: HashMap<String, u64>,
 }
 
@@ -83,7 +89,7 @@ impl Journal {
             let mark = self
                 .read(line)
                 .with_context(|| format!("the journal has '{line}'"))?;
-            // What goes wrong late in a long run must still find room.
+            // Routine marks stop early, to leave room for what goes wrong late in a long run.
             let room = if mark.is_routine {
                 MAX_MARKS
             } else {
@@ -94,6 +100,8 @@ impl Journal {
         Ok(self.activity.frames != before)
     }
 
+    /// Starts to count fresh frames. Those that are filled already, but not yet taken, do not
+    /// count.
     pub fn count_afresh(&mut self, since: Duration) {
         self.fresh = Some(Fresh {
             since,
@@ -108,19 +116,23 @@ impl Journal {
         self.fresh = None;
     }
 
-    /// `read` may take a frame in pieces, so there are at most as many as were filled.
+    /// How many fresh frames the program has taken. `read()` may take one frame in several calls,
+    /// so the count is limited to the frames that were filled.
     pub fn fresh_frames(&self) -> u64 {
         self.fresh
             .as_ref()
             .map_or(0, |fresh| fresh.taken.min(fresh.filled))
     }
 
+    /// How long after `count_afresh` the program took its first fresh frame.
     pub fn first_fresh_after(&self) -> Option<Duration> {
         self.fresh
             .as_ref()
             .and_then(|fresh| Some(fresh.first?.saturating_sub(fresh.since)))
     }
 
+    /// Evidence about the call that has failed most since the last frame, if that is over 100
+    /// times.
     pub fn commonest_failure(&self) -> Option<String> {
         let (what, count) = self
             .failures
@@ -185,7 +197,8 @@ impl Journal {
         if count > 1 {
             label += &format!(", {count} times");
         }
-        // That is how a list ends, and how a program learns that nothing is ready.
+        // Some errors are normal: EINVAL ends an enumeration, and EAGAIN, or ENOENT from DQEVENT,
+        // says that nothing is ready.
         let is_list = call.starts_with("enum") || call.starts_with("query");
         let is_usual = errno == Errno::EAGAIN as i32
             || (errno == Errno::EINVAL as i32 && is_list)

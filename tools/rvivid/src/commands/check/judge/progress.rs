@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! How far a scenario has got, from the camera's `progress` file.
+//!
+//! The judge uses it to tell when the faults are over, and whether they have reached the program.
 
 use crate::{
     camera::parse_progress,
@@ -26,7 +28,8 @@ fn has_happened(line: &Line) -> bool {
     }
 }
 
-/// Whether the command ends a fault. A program that has finished need not have seen that.
+/// Whether the command ends a fault, as `plug` does. A program that finishes its work need not have
+/// seen such a command.
 fn is_relief(line: &Line) -> bool {
     line.step.is_some_and(|step| match step.command {
         Command::Plug(_) | Command::Clear | Command::Off(_) => true,
@@ -36,7 +39,7 @@ fn is_relief(line: &Line) -> bool {
     })
 }
 
-/// Lines for commands that the driver has not been given yet.
+/// Makes up a `Line` for each command of `script`, which the driver has not been given yet.
 fn unwritten(script: &str) -> Vec<Line> {
     let line = |step| Line {
         phase: Phase::Waiting,
@@ -50,12 +53,14 @@ fn unwritten(script: &str) -> Vec<Line> {
         .collect()
 }
 
+/// The phase of every command of a scenario, whether or not the driver has it yet.
 pub struct Progress {
     /// The commands that the driver has.
     written: Vec<Line>,
     /// The commands that are held back, or that the driver has had no room for.
     unwritten: Vec<Line>,
-    /// For each write that was held back, the index of its first command, and its time.
+    /// For each write of the held-back script, its first command's index in `written`, and its
+    /// time.
     writes: Vec<(usize, Duration)>,
 }
 
@@ -77,7 +82,8 @@ impl Progress {
     /// Takes in a new state. Returns whether the scenario has moved on.
     pub fn update(&mut self, state: &ScriptState) -> Result<bool> {
         let written = parse_progress(&state.progress)?;
-        // A command that repeats counts its runs for ever, which brings no end nearer.
+        // Once all is over, only new commands count. A command that repeats changes its line for
+        // ever.
         let has_moved = !self.is_over() || written.len() != self.written.len();
         self.written = written;
         if !self.writes.is_empty() {
@@ -100,14 +106,15 @@ impl Progress {
         self.unwritten.is_empty() && !self.is_over()
     }
 
-    /// Whether all has happened. A fault of calls need only have met one, as no more may be made.
+    /// Whether every command has happened. A fault on calls need only have affected one call, since
+    /// the program may make no more.
     pub fn is_over(&self) -> bool {
         self.all()
             .all(|line| matches!(line.phase, Phase::Called | Phase::Done))
     }
 
-    /// Whether the scenario has reached the program. One that `has_finished` with success must have met
-    /// every fault.
+    /// Whether the scenario has reached the program: no command has failed, and the first has had
+    /// an effect. A program that `has_finished` with success must also have met every fault.
     pub fn has_reached(&self, has_finished: bool) -> bool {
         let mut all = self.all();
         !self.has_failed()
@@ -129,6 +136,7 @@ impl Progress {
         self.all().map(|line| line.text.clone()).collect()
     }
 
+    /// A mark on the timeline for each command whose time the driver has reported.
     pub fn marks(&self) -> Vec<Mark> {
         let mark = |(index, line): (usize, &Line)| {
             let write = self.writes.iter().rfind(|&&(first, _)| first <= index);
@@ -149,7 +157,7 @@ impl Progress {
 
 #[test]
 fn a_scenario_must_have_reached_the_program() {
-    // Whether it has reached a program that runs on, and one that has finished, and whether it is over.
+    // `expected` has `has_reached(false)`, `has_reached(true)` and `is_over()`.
     for (written, later, expected) in [
         (&[][..], "at +1 unplug", [false; 3]),
         (&[("done", "unplug")], "at 2s plug", [true, true, false]),

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What a program does with its time while it takes no frames.
+//! Measures what a program does while it takes no frames, which is called a silence here.
+//!
+//! `watcher` uses this to tell a program that hangs from one that spins, or that is still working.
 
 use crate::console::seconds;
 use anyhow::Result;
@@ -9,11 +11,11 @@ use std::{collections::HashMap, time::Duration};
 /// How often each system call has failed in each way.
 pub type Failures = HashMap<String, u64>;
 
-/// The time between two looks.
+/// The time between two looks at the program, and the CPU time that it used meanwhile.
 #[derive(Clone, Copy, Default)]
 pub struct Sample {
     pub time: Duration,
-    /// The part of that in which the machine is known to have run.
+    /// The part of `time` that counts against the program. A busy host may have taken the rest.
     pub credit: Duration,
     pub cpu: Duration,
 }
@@ -34,6 +36,7 @@ impl Sample {
     }
 }
 
+/// The sum of the samples since the program last took a frame, or the scenario last moved on.
 #[derive(Default)]
 pub struct Silence {
     whole: Sample,
@@ -51,12 +54,14 @@ impl Silence {
         };
     }
 
-    /// Whether a program that needs `startup` for its first frame has done all that it will.
+    /// Whether the program has stopped trying to start. `startup` is how long it needs for its
+    /// first frame from a healthy camera.
     pub fn has_settled(&self, startup: Duration) -> bool {
         self.whole.credit >= startup && self.has_outlasted(Duration::from_millis(500), 3 * startup)
     }
 
-    /// A program that works, as when it starts again, gets the `allowance` too.
+    /// Whether the silence is too long. A program may sleep for `patience`. One that is busy, as
+    /// when it starts again, gets the `allowance` on top.
     pub fn has_outlasted(&self, patience: Duration, allowance: Duration) -> bool {
         self.rest >= patience || self.whole.credit >= patience + allowance
     }
@@ -69,20 +74,23 @@ impl Silence {
         self.whole.cpu_share()
     }
 
+    /// Whether the program has used most of a CPU in this silence, and was busy in the last second.
     pub fn is_burning(&self) -> bool {
         self.cpu_share() >= 0.6 && self.rest < Duration::from_secs(1)
     }
 }
 
-/// Finds a call that fails again and again.
+/// Detects a system call that fails again and again.
 ///
-/// A pause of 5 ms stays below the rate on any host, and an emulated interpreter with none is above it.
+/// A loop that pauses for 5 ms stays below `FAILURES_A_SECOND` on any host. A loop with no pause is
+/// above it, even in an interpreter on an emulated CPU.
 #[derive(Default)]
 pub struct Spin {
-    /// That of the processes. It changes while a program is loaded, which makes many calls fail.
+    /// The `Look::footprint` of the last sample. It changes while a program is being loaded, when
+    /// many calls fail harmlessly, so a change restarts the count.
     footprint: u64,
     window: Sample,
-    /// At the start of the window, which waits until frames are overdue.
+    /// The failure counts at the start of the window. It is `None` until frames are overdue.
     before: Option<Failures>,
 }
 
@@ -91,7 +99,8 @@ impl Spin {
     const WINDOW: Duration = Duration::from_millis(800);
     const FAILURES_A_SECOND: f32 = 200.0;
 
-    /// Returns the evidence, once there is enough.
+    /// Takes in a sample, and returns the evidence of a spin once there is enough. `count` fetches
+    /// the failure counts from the guest.
     pub fn add(
         &mut self,
         sample: Sample,

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Reads what the guest has traced: events, fatal signals, and system calls that have failed.
+//! Reads what the guest has traced: V4L2 events, fatal signals, and system calls that have failed.
+//!
+//! `guest::watch::tracing` sets up tracefs, and passes its text on as it is.
 
 use super::{journal::errno_name, silence::Failures};
 use crate::{
@@ -22,6 +24,7 @@ const EVENT_TYPES: [&str; 7] = [
     "MOTION_DET",
 ];
 
+/// The reader of the trace. It keeps the V4L2 events as marks for the timeline.
 pub struct Trace {
     pub marks: Vec<Mark>,
     /// When the program started, on the clock of the trace.
@@ -88,7 +91,7 @@ impl Trace {
         let entry = |line| {
             let (_, [call, result, count]) = self.count.captures(line)?.extract();
             let errno = errno_name(result.parse::<u64>().ok()?.wrapping_neg() as i32);
-            // Threads wait for each other in `futex`, which often fails then.
+            // Ignore `futex`, which often fails while threads merely wait for each other.
             (call != "futex")
                 .then_some((format!("{call} failed with {errno}"), count.parse().ok()?))
         };

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Follows a running program from one look to the next, and notices when it crashes, spins or hangs.
+//! Follows a running program from look to look, and notices when it crashes, spins or hangs.
+//!
+//! `judge` says what to wait for. This module asks the guest, and hands the answers to `journal`,
+//! `progress`, `trace` and `silence`.
 
 use super::{
     journal::Journal,
@@ -21,11 +24,11 @@ use crate::{
 use anyhow::{anyhow, Result};
 use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
 
-/// When more time than this passes between two looks, a busy host has taken the rest. The program is
-/// not blamed for that.
+/// The most time between two looks that counts against the program. A busy host is taken to have
+/// caused the rest.
 const LONGEST_TICK: Duration = Duration::from_millis(150);
 
-/// Why a stage has not come to its end.
+/// Why the judge's wait was cut short: the program ended, it earned a verdict, or the check failed.
 pub enum Stop {
     Ended(ExitStatus),
     Found(Finding),
@@ -38,6 +41,7 @@ impl<E: Into<anyhow::Error>> From<E> for Stop {
     }
 }
 
+/// All that the judge knows about the program so far, and its means of asking the guest for more.
 pub struct Watcher<'a> {
     pub journal: Journal,
     pub progress: Progress,
@@ -58,7 +62,7 @@ pub struct Watcher<'a> {
     stagnation: Duration,
 }
 
-/// Puts a request to the guest, and takes from its answer what the `pattern` names.
+/// Puts a request to the guest, and binds the answer to `pattern`. Any other answer is an error.
 macro_rules! ask {
     ($ask:expr, $request:expr, $pattern:pat) => {
         let $pattern = $ask($request)? else {
@@ -86,7 +90,7 @@ impl<'a> Watcher<'a> {
         })
     }
 
-    /// Watches until the program `is_there`, or has earned another verdict.
+    /// Looks at the program until `is_there` is true, unless it ends or earns a verdict first.
     pub fn until(&mut self, is_there: impl Fn(&Self) -> bool) -> Result<(), Stop> {
         while !is_there(self) {
             self.tick()?;
@@ -103,7 +107,8 @@ impl<'a> Watcher<'a> {
         Ok(self.progress.update(&script).map(drop)?)
     }
 
-    /// What the program has open. It is the least of a few looks, since a file may be open for a moment.
+    /// What the program has open. It is the least of three counts, to miss files that are open
+    /// briefly.
     pub fn holdings(&mut self) -> Result<Holdings, Stop> {
         ask!(self.ask, Request::Holdings, Answer::Holdings(mut least));
         for _ in 0..2 {
@@ -118,6 +123,7 @@ impl<'a> Watcher<'a> {
         Ok(least)
     }
 
+    /// Takes one look at the program, and stops the wait if it has ended, crashed, spun or hung.
     fn tick(&mut self) -> Result<(), Stop> {
         ask!(self.ask, Request::Look, Answer::Look(look));
         let time = look.time.saturating_sub(self.now);
@@ -210,7 +216,8 @@ impl<'a> Watcher<'a> {
         Ok(finding)
     }
 
-    /// No verdict stands unless its scenario has happened.
+    /// Changes the verdict to `untried` if the scenario has not reached the program. In the healthy
+    /// run, a program that took frames and ended with success has passed.
     fn confirm(&self, mut finding: Finding) -> Finding {
         let has_finished = self.status.is_some_and(|status| status.success());
         if self.terms.baseline.is_none() {
@@ -232,7 +239,7 @@ impl<'a> Watcher<'a> {
         let wants_pictures = self.terms.wants_pictures;
         let request = Request::Stop { wants_pictures };
         ask!(self.ask, request, Answer::Stopped(remains));
-        // A feed may have failed, or a format may have had no frames.
+        // A failed feed or script command voids the verdict. A format with no frames adds evidence.
         let (exit, script) = (Exit::Status(0), remains.script);
         let outcome = Outcome::of(RunRecord { exit, script }, true);
         if outcome.status != 0 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The controls of a device.
+//! Reads the controls of a real device for `live`: their ranges, menu items and current values.
 
 use super::{flag_names, text, MOST_LISTED};
 use crate::{

@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The line of a control.
+//! Parses the line that v4l2-ctl prints for a control, such as
+//! `gain 0x00980913 (int) : min=0 max=9 step=1 default=1 value=2`.
 
 use super::numbers::{integer, rectangle};
 use crate::commands::clone::facts::Control;
 use regex_lite::Captures;
 
-/// The control, and what follows it that is not understood.
+/// Returns the control and any part of the line that is not understood, or `None` for other lines.
 pub fn parse(line: &str) -> Option<(Control, String)> {
     let head = pattern!(r"^([a-z0-9_]+) +(?:(0x[0-9a-f]{8}) +)?\(([a-z][\w -]*)\) *:(.*)")
         .captures(line)?;
@@ -25,7 +26,7 @@ pub fn parse(line: &str) -> Option<(Control, String)> {
             |found: &Captures<'_>| keep(found).map_or(found[0].to_string(), |()| " ".into());
         rest = pattern.replace_all(&rest, unless_kept).into();
     };
-    // First what may hold any text.
+    // Take a string's value first, since it may hold text that looks like the other fields.
     take(pattern!(r"value='(.*)'"), &mut |found| {
         control.text = Some(unescaped(&found[1]));
         Some(())
@@ -77,7 +78,7 @@ pub fn parse(line: &str) -> Option<(Control, String)> {
     Some((control, rest.trim().into()))
 }
 
-/// v4l2-ctl doubles a backslash, and writes each byte beyond ASCII as `\xNN`.
+/// Undoes v4l2-ctl's escapes: it doubles a backslash, and writes each byte beyond ASCII as `\xNN`.
 fn unescaped(text: &str) -> String {
     let mut bytes = vec![];
     for piece in pattern!(r"\\\\|\\x[0-9a-f]{2}|.")

@@ -1,20 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Undoing what terminals, mail, logs and web pages do to lines.
+//! Undoes what terminals, mail, logs and web pages have done to a pasted report.
+//!
+//! It removes escapes and prefixes such as timestamps, rejoins wrapped lines and splits merged
+//! ones, so that `record` gets each line as v4l2-ctl printed it.
 
 use super::record::{starts, Record};
 use regex_lite::{Captures, Regex};
 use std::collections::BTreeMap;
 
-/// Of the kinds of prefix that are learnt, and of the length of one.
+/// The most kinds of line prefix that are learnt, and the greatest length of one.
 const MOST_PREFIXES: usize = 8;
 const MOST_PREFIX_BYTES: usize = 160;
-/// No record is longer, however many lines it was wrapped into.
+/// Wrapped lines are rejoined only up to this length, since no real record is longer.
 const MOST_RECORD_BYTES: usize = 400;
 
 /// One line as v4l2-ctl printed it, without the space around it.
 pub struct Line {
-    /// Where it begins in the report.
+    /// The number of the report's line on which it begins.
     pub number: usize,
     pub text: String,
 }
@@ -32,7 +35,7 @@ pub fn tidy(text: &str) -> Vec<Line> {
     let mut was_full = false;
     for (line, number) in lines.iter().zip(1..) {
         let (prefix, rest) = strip(line, &prefixes);
-        // A prefix may be all that tells two nodes apart.
+        // A prefix such as `/dev/video4 |` may be all that tells two nodes apart, so keep its path.
         if let Some(path) = pattern!(r"/dev/video\d+")
             .find(prefix)
             .filter(|_| starts().is_match(rest))
@@ -70,7 +73,7 @@ fn unescape(text: &str) -> String {
         .replace("\r\r\n", "\n")
         .replace("\r\n", "\n")
         .replace(['\r', '\u{85}', '\u{2028}'], "\n");
-    // A string of JSON or of Python.
+    // The report was pasted as a JSON or Python string, with `\n` for its line ends.
     if text.matches(r"\n").count() > 2 * text.matches('\n').count() + 2 {
         text = text
             .replace(r"\r", "")
@@ -107,7 +110,8 @@ fn unescape(text: &str) -> String {
         .fold(text, |text, (escaped, plain)| text.replace(escaped, plain))
 }
 
-/// With tabs as a terminal shows them, and the letters that editors like to swap.
+/// Expands tabs as a terminal does, drops invisible characters, and turns typographic quotes,
+/// dashes and the like back into ASCII.
 fn plain_letters(line: &str) -> String {
     let (mut plain, mut column) = (String::new(), 0);
     for letter in line.chars() {
@@ -130,7 +134,8 @@ fn plain_letters(line: &str) -> String {
     plain
 }
 
-/// What stands before the records on several lines, as patterns in which numbers may differ.
+/// Finds the prefixes that stand before records on several lines, such as a log's timestamps. Each
+/// becomes a pattern in which the numbers may differ.
 fn learn_prefixes(lines: &[String]) -> Vec<Regex> {
     let mut counts = BTreeMap::<String, usize>::new();
     for line in lines {
@@ -155,7 +160,7 @@ fn learn_prefixes(lines: &[String]) -> Vec<Regex> {
         .collect()
 }
 
-/// The prefix of a line, and the rest.
+/// Splits a line into its prefix and the rest.
 fn strip<'a>(line: &'a str, prefixes: &[Regex]) -> (&'a str, &'a str) {
     let ends = prefixes
         .iter()
@@ -165,7 +170,8 @@ fn strip<'a>(line: &'a str, prefixes: &[Regex]) -> (&'a str, &'a str) {
     (prefix, rest.trim_end().trim_end_matches('`'))
 }
 
-/// A web page runs all lines into one, unless they are marked as code.
+/// Splits a line that holds several records. A web page runs lines together unless they are marked
+/// as code.
 fn pieces(line: &str) -> Vec<&str> {
     if starts().find_iter(line).nth(2).is_none() {
         return vec![line];
@@ -187,8 +193,8 @@ fn pieces(line: &str) -> Vec<&str> {
         .collect()
 }
 
-/// `before` and `piece` as one line, if that is what they were. A terminal that `was_full` breaks
-/// lines anywhere, and mail only between words.
+/// Joins `before` and `piece` if they are halves of one wrapped line. `was_full` says that `before`
+/// filled the terminal's width, so the break may be inside a word. Mail breaks only between words.
 fn rejoined(before: &str, piece: &str, was_full: bool) -> Option<String> {
     let rest = piece.trim();
     let begins_anew = starts().find(rest).is_some_and(|start| start.start() == 0);

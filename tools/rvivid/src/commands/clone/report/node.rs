@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Gathering the facts in the records about one node.
+//! Turns the records about one node into its `Facts`.
+//!
+//! What a record means depends on the section of v4l2-ctl's output that it is in. A record that is
+//! not understood, or has no place in a camera file, gets a note.
 
 use super::{numbers, record::Record};
 use crate::{
@@ -26,26 +29,31 @@ enum Section {
     Parameters,
     Timings,
     Controls,
-    /// One that a camera file has no place for.
+    /// A section that a camera file has no place for. The text names it in the note.
     Ignored(&'static str),
 }
 
 const OTHER_FORMATS: Section = Section::Ignored("what is not about capturing video");
 
+/// The facts so far, and the place in v4l2-ctl's output that the records have reached.
 struct Reader<'a> {
     facts: Facts,
     notes: &'a mut Notes,
     section: Section,
     line: usize,
-    /// Whether the next format begins a list, and the list that there was before that.
+    /// Whether the next format begins a new list. The list before it is then kept in `earlier`.
     is_relisting: bool,
     earlier: Vec<Format>,
-    /// The input or the menu that is being listed.
+    /// The index of the input that is being listed.
     input: u32,
+    /// The place in `facts.controls` of the menu whose items are being listed.
     control: Option<usize>,
+    /// The heading of a control class, until the first control below it has been read.
     class: Option<String>,
+    /// Whether there is a size for the next rates to belong to.
     has_mode: bool,
-    /// Whether this is the output of `--all`, which leaves out only what a node lacks.
+    /// Whether a `Priority` line has come. It marks the output of `--all`, in which a missing
+    /// section means that the node lacks the ioctl.
     has_priority: bool,
 }
 
@@ -75,7 +83,7 @@ pub fn read(path: Option<String>, records: Vec<(Record, usize)>, notes: &mut Not
     reader.facts
 }
 
-/// The name and the flags in `Motion-JPEG, compressed`.
+/// Splits a description such as `Motion-JPEG, compressed` into the name and the flags.
 fn name_and_flags(about: &str) -> (String, Vec<String>) {
     let mut parts = Vec::from_iter(about.split(", "));
     let is_flag =
@@ -93,7 +101,7 @@ fn to_code(letters: &str) -> Option<Code> {
         .or(letters.is_empty().then_some(Code(0)))
 }
 
-/// The code and what is in brackets after it, in `'MJPG' (compressed)`.
+/// Splits a value such as `'MJPG' (compressed)` into the code and the text in brackets.
 fn code_and_rest(value: &str) -> Option<(Code, &str)> {
     let found = pattern!(r"^'(.{0,4}?(?:-BE)?)'(?: *\((.*)\))?").captures(value)?;
     Some((
@@ -184,12 +192,12 @@ impl Reader<'_> {
     }
 
     fn unknown(&mut self, text: &str) {
-        // The names of the capabilities repeat their number.
+        // The names of capabilities need no note, as they only spell out the number above them.
         let capability = pattern!(concat!(
             r"^((Video|VBI|Sliced VBI|Metadata|SDR|RDS) (Capture|Output|Overlay|Output Overlay|Memory-to-Memory)( Multiplanar)?",
             r"|Tuner|Audio|Radio|Modulator|Touch Device|HW Frequency Seek|Read/Write|Async I/O|Streaming|I/O MC|Extended Pix Format|Device Capabilities)$"
         ));
-        // What belongs to a size or a menu that is lost must not go to the one before.
+        // If this was a damaged size or menu, its rates or items must not go to the one before it.
         self.has_mode &= !text.starts_with("Size");
         self.control.take_if(|_| text.contains("0x"));
         if self.section != Section::Driver || !capability.is_match(text) {
@@ -234,7 +242,7 @@ impl Reader<'_> {
         }
     }
 
-    /// Returns none if it is not understood.
+    /// Takes in a `key: value` line. Returns `None` if the line is to be noted as left out.
     fn field(&mut self, key: &str, value: &str) -> Option<()> {
         let (facts, line) = (&mut self.facts, self.line);
         let said = Some((value.to_string(), line));
@@ -265,7 +273,7 @@ impl Reader<'_> {
                 _,
             ) => self.selection(value)?,
             ("Selection Video Output", _) => self.left_out("what is not about capturing video"),
-            // The type that follows says what kind of list it is.
+            // The `Type` line that follows says what kind of list this is.
             ("Index", _) => {
                 (self.section, self.is_relisting) =
                     (Section::List, self.is_relisting || value == "0")
@@ -437,7 +445,7 @@ impl Reader<'_> {
             .is_some();
     }
 
-    /// A report may list the formats twice, with and without their sizes.
+    /// Keeps the fuller of two lists of formats. A report may have one with sizes, and one without.
     fn keep_fuller_list(&mut self) {
         let Some(formats) = &mut self.facts.formats else {
             return;
@@ -483,7 +491,7 @@ impl Reader<'_> {
             facts.controls.retain(|other| other.id != id);
             facts.controls.push(class);
         }
-        // `--all` and `--list-ctrls-menus` may both list it.
+        // `--all` and `--list-ctrls-menus` may both list the same control.
         let earlier = facts
             .controls
             .iter()
@@ -507,7 +515,7 @@ impl Reader<'_> {
             .control
             .and_then(|place| self.facts.controls.get_mut(place))
         {
-            // An integer menu has `5 (0x5)`.
+            // An item of an integer menu reads like `5 (0x5)`.
             let name = if control.kind == "intmenu" {
                 name.split(' ').next().unwrap_or_default().into()
             } else {

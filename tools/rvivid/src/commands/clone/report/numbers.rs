@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Sizes and rates as v4l2-ctl prints them.
+//! Parses numbers, sizes and frame rates as v4l2-ctl prints them.
 
 use camera_model::{Choice, Rate, Rectangle, Size};
 
@@ -29,7 +29,7 @@ pub fn rectangle(left: &str, top: &str, width: &str, height: &str) -> Option<Rec
     ))
 }
 
-/// What follows `Size:`.
+/// Parses what follows `Size:`, such as `Discrete 640x480`.
 pub fn sizes(text: &str) -> Option<Choice<Size>> {
     let found =
         pattern!(r"^(\w+) +(\d+)x(\d+)(?: +- +(\d+)x(\d+)(?: +with +step +(\d+)/(\d+))?)?$")
@@ -43,9 +43,9 @@ pub fn sizes(text: &str) -> Option<Choice<Size>> {
     }
 }
 
-/// What follows `Interval:`.
+/// Parses what follows `Interval:`, such as `Discrete 0.033s (30.000 fps)`.
 pub fn rates(text: &str) -> Option<Choice<Rate>> {
-    // Some languages have a comma for the point.
+    // Some locales have a decimal comma.
     let text = text.replace(',', ".");
     if let Some(found) = pattern!(r"^Discrete +([\d.]+) *s +\(([\d.]+) +fps\)$").captures(&text) {
         return rate(&found[1], &found[2]).map(Choice::One);
@@ -55,7 +55,7 @@ pub fn rates(text: &str) -> Option<Choice<Rate>> {
     );
     let found = range.captures(&text)?;
     let step = match &found[1] {
-        // One that rounds to 0 is taken as small enough to do the same.
+        // A step that is printed as 0.000s is taken as 1/10000 s, which would be printed the same.
         "Stepwise" => {
             Rate::reduced(1000, thousandths(found.get(4)?.as_str())?).or(Rate::reduced(10_000, 1))
         }
@@ -75,7 +75,8 @@ fn thousandths(text: &str) -> Option<u64> {
         .map(|number| (number * 1000.0).round() as u64)
 }
 
-/// The plainest fraction that v4l2-ctl would print as these `seconds` and `frames` a second.
+/// Recovers a rate from v4l2-ctl's rounded figures. It is the simplest fraction that would be
+/// printed as this interval in `seconds`, and as these `frames` a second.
 fn rate(seconds: &str, frames: &str) -> Option<Rate> {
     let (seconds, frames) = (thousandths(seconds)?, thousandths(frames)?);
     let printed =
@@ -85,7 +86,7 @@ fn rate(seconds: &str, frames: &str) -> Option<Rate> {
             && printed(rate.seconds, rate.frames) == Some(seconds)
     };
     let over = |under: u64| Rate::reduced((frames * under + 500) / 1000, under);
-    // That of television, which keeps its 1001 as drivers have it.
+    // A television rate such as 30000/1001. It is not reduced, since drivers keep the 1001.
     let television = u32::try_from((frames * 1001 + 500_000) / 1_000_000 * 1000)
         .ok()
         .filter(|&frames| frames != 0);
@@ -111,7 +112,7 @@ fn rate(seconds: &str, frames: &str) -> Option<Rate> {
         .or(Rate::reduced(frames, 1000))
 }
 
-/// What follows `Frames per second:`, as `29.970 (30000/1001)`.
+/// Parses what follows `Frames per second:`, such as `29.970 (30000/1001)`.
 pub fn fraction(text: &str) -> Option<Rate> {
     Rate::parse(&pattern!(r"\((\d+/\d+)\)").captures(text)?[1]).ok()
 }

@@ -1,24 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What one line of v4l2-ctl says.
+//! Parses one line of v4l2-ctl's output on its own. `node` then reads it in its context.
 
 use super::{control, numbers};
 use crate::commands::clone::facts::Control;
 use camera_model::{Choice, Rate, Size};
 use regex_lite::Regex;
 
+/// What one line of a report says.
 pub enum Record {
-    /// A call of v4l2-ctl, and whether it asks for sizes.
+    /// A v4l2-ctl command line: the node that it names, and whether it asks for sizes and rates.
     Command {
         path: Option<String>,
         asks_for_modes: bool,
     },
     /// A line that only names a node.
     Node(String),
-    /// Such as `Driver Info`, or `VIDIOC_ENUM_FMT`.
+    /// The heading of a section, such as `Driver Info` or `VIDIOC_ENUM_FMT`.
     Heading(String),
+    /// A key and its value, such as `Driver name : uvcvideo`.
     Field(String, String),
-    /// In a list, as `[0]: 'MJPG' (Motion-JPEG, compressed)`.
+    /// An entry of a list of formats, such as `[0]: 'MJPG' (Motion-JPEG, compressed)`.
     Format {
         index: String,
         code: String,
@@ -26,14 +28,16 @@ pub enum Record {
     },
     Sizes(Choice<Size>),
     Rates(Choice<Rate>),
-    /// With whatever followed that was not understood.
+    /// A control, and any part of its line that was not understood.
     Control(Box<Control>, String),
+    /// An item of a menu, such as `1: Manual Mode`.
     Item(u32, String),
+    /// The heading of a control class, such as `User Controls`.
     Class(String),
     Unknown(String),
 }
 
-/// Finds where the more telling records begin, even within a line.
+/// A pattern for the starts of the records that are easy to recognise, even in mid-line.
 pub fn starts() -> &'static Regex {
     pattern!(concat!(
         r"\b((Media )?Driver Info|(Interface|Entity) Info|Driver (name|version)|Card type|Bus info|Capabilities|Device Caps",
@@ -45,9 +49,9 @@ pub fn starts() -> &'static Regex {
 }
 
 impl Record {
-    /// Returns none for a line that says nothing.
+    /// Returns `None` for a line that says nothing.
     pub fn parse(line: &str) -> Option<Self> {
-        // Rules, fences and bare prompts.
+        // Skip horizontal rules, Markdown's code fences and bare shell prompts.
         if pattern!(r"^([-=*~_`#+.|$\x22 ]*|(```|~~~)?(text|console|bash|sh|shell)|\S.{0,60}[$#%]|VIDIOC_\w+: ok)$").is_match(line) && !starts().is_match(line) {
             return None;
         }
@@ -109,7 +113,7 @@ impl Record {
             .as_str();
         let path =
             match pattern!(r#" (?:-[a-zA-Z]*d *|--device[= ]+)["']?([^ "']+)"#).captures(options) {
-                // A variable of the shell stands for several nodes.
+                // A shell variable or a wildcard may stand for several nodes.
                 Some(found) if found[1].contains(['$', '{', '*']) => None,
                 Some(found) if found[1].parse::<u32>().is_ok() => {
                     Some(format!("/dev/video{}", &found[1]))
@@ -146,12 +150,12 @@ impl Record {
             .then(|| Self::Class(line.into()))
     }
 
-    /// Whether nothing of it is missing.
+    /// Whether the record is complete, and not just the start of a wrapped line.
     pub fn is_whole(&self) -> bool {
         !matches!(self, Self::Unknown(_) | Self::Format { about: None, .. })
     }
 
-    /// Whether it only says what follows.
+    /// Whether the record only introduces those that follow.
     pub fn is_heading(&self) -> bool {
         matches!(self, Self::Heading(_)) || matches!(self, Self::Field(key, _) if key == "Type")
     }
@@ -164,7 +168,7 @@ impl Record {
         }
     }
 
-    /// The code of the format that it names.
+    /// The code of the format that the record names, if any.
     pub fn code(&self) -> Option<&str> {
         match self {
             Self::Format { code, .. } => Some(code),

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The controls.
+//! Turns the controls of a node into those of a camera file.
+//!
+//! It fills in the ids, names and numbers that a report lacks, and pairs manual controls with their
+//! automatic ones.
 
 use super::fitted;
 use crate::{
@@ -13,7 +16,8 @@ use crate::{
 };
 use camera_model::{CONTROL_FLAGS, CONTROL_TYPES};
 
-/// Ids for controls that have none which today's kernel takes. No driver of its own has these.
+/// Ids for controls that have none, or one that the kernel no longer takes. No driver in the kernel
+/// uses these.
 const SPARE_IDS: std::ops::Range<u32> = 0x0098_e000..0x0098_f000;
 
 pub fn settle(found: Vec<Control>, notes: &mut Notes) -> Vec<Table> {
@@ -47,7 +51,7 @@ pub fn settle(found: Vec<Control>, notes: &mut Notes) -> Vec<Table> {
         match twin.or_else(|| file::objection(part)) {
             Some(why) => notes.left_out(line, format_args!("{name}: {why}")),
             None => {
-                // A line of the report says which control it is.
+                // Name the control only if the note has no line number to identify it.
                 let owner = if line == 0 {
                     format!("for {name} ")
                 } else {
@@ -66,7 +70,8 @@ pub fn settle(found: Vec<Control>, notes: &mut Notes) -> Vec<Table> {
         .collect()
 }
 
-/// Gives it an id, and the name that v4l2-ctl has made its variable of.
+/// Gives the control a usable id, and restores its name from v4l2-ctl's form of it: `led1_mode`
+/// becomes `Led1 Mode`.
 fn identify(
     control: &mut Control,
     spare: &mut impl Iterator<Item = u32>,
@@ -159,7 +164,8 @@ fn complete(control: &mut Control, assumed: &mut Vec<String>) {
     }
 }
 
-/// Keeps the one item that the value names. Returns what is assumed of the others.
+/// Makes up the items of a menu that the report does not list. Only the current item is known.
+/// Returns the note on what is assumed of the others.
 fn list_items(control: &mut Control) -> String {
     let is_standard =
         standard_controls::find(&control.name).is_some_and(|(_, id)| Some(id) == control.id);
@@ -195,7 +201,7 @@ fn clean(control: &mut Control, notes: &mut Notes) {
     let line = control.line;
     let mut flags = vec![];
     for flag in &control.flags {
-        // An older v4l2-ctl has no name for the newer ones.
+        // An older v4l2-ctl prints the newer flags as a number.
         let bits = flag
             .strip_prefix("0x")
             .and_then(|digits| u32::from_str_radix(digits, 16).ok())
@@ -210,7 +216,7 @@ fn clean(control: &mut Control, notes: &mut Notes) {
         }
         flags.extend(known.iter().map(|(name, _)| name.to_string()));
     }
-    // Those follow from the type.
+    // `has-payload` and the flags of a class follow from the control's type.
     flags.retain(|flag| flag != "has-payload" && control.kind != "class");
     control.flags = flags;
 
@@ -293,7 +299,8 @@ fn describe(control: &Control) -> Table {
     table
 }
 
-/// Pairs it with its usual automatic control, if its flags agree with the value of that.
+/// Describes the control, and pairs it with its usual automatic control if their states agree. For
+/// example, a gain must be flagged inactive just when automatic gain is on.
 fn describe_with_partner(control: &Control, all: &[Control], notes: &mut Notes) -> Table {
     let partner = control
         .id

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The formats, their sizes and their rates.
+//! Turns the formats of a node, with their sizes and rates, into those of a camera file.
 
 use super::fitted;
 use crate::commands::clone::{
@@ -13,7 +13,8 @@ use std::fmt::Display;
 
 const USUAL_SIZE: Size = Size::new(640, 480);
 
-/// With `is_digital`, the formats need no sizes.
+/// Returns a table for each format, and adds the starting format and mode to `settings`. With
+/// `is_digital`, the HDMI signal gives the size, so the formats need none.
 pub fn settle(
     facts: &mut Facts,
     is_digital: bool,
@@ -120,7 +121,8 @@ fn describe(format: &Format, modes: &[String], notes: &mut Notes) -> Table {
     table
 }
 
-/// `rate` is what the camera runs at where none is listed.
+/// The modes of `format` that a camera file can hold, as text. `rate` is what the camera runs at in
+/// a mode that lists no rate.
 fn settle_modes(format: &Format, rate: Rate, notes: &mut Notes) -> Vec<String> {
     let (mut modes, mut is_closed) = (vec![], false);
     for mode in &format.modes {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The field, the colours, the padding, the crop bounds and the signal.
+//! Turns a node's current format and timings into the settings of a camera file: the field order,
+//! the colorimetry, the padding, the crop bounds and the HDMI signal.
 
 use super::add;
 use crate::{
@@ -13,7 +14,8 @@ use crate::{
 };
 use camera_model::Rectangle;
 
-/// How v4l2-ctl has spelled them over the years, in lower case and without punctuation.
+/// The names that versions of v4l2-ctl give to colorimetry values, each with the camera file's
+/// name. The former are in lower case and without punctuation.
 const SPELLINGS: [(&str, &str); 11] = [
     ("itur601", "bt601"),
     ("fullrange", "full"),
