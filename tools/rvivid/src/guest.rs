@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Inside the virtual machine: boots, and carries out one order.
+//! Runs inside the virtual machine: boots it, and carries out one order from the host.
+//!
+//! The guest only observes. It sends back a record of the run, from which `host` decides the
+//! outcome.
 
 mod cameras;
 mod files;
@@ -39,13 +42,15 @@ use std::{
     thread::{self, JoinHandle},
 };
 
-/// The first process only collects orphans, so that it takes no status from those who wait for one.
+/// Runs as process 1: starts `serve` in a child, and reaps orphans until that ends. In a single
+/// process, the reaping would steal the exit statuses that `serve` waits for.
 pub fn reap() -> Result<u8> {
     let server = Pid::from_raw(Command::new("/init").arg("guest").spawn()?.id() as i32);
     while wait()?.pid() != Some(server) {}
     match reboot(RebootMode::RB_AUTOBOOT)? {}
 }
 
+/// Boots the guest, carries out the host's order, and sends back the record.
 pub fn serve() -> Result<()> {
     ensure!(
         unistd::getppid() == Pid::from_raw(1) && env::args().next().as_deref() == Some("/init"),
@@ -62,7 +67,7 @@ pub fn serve() -> Result<()> {
     let mut listener = None;
     let record = carry_out(&order, &link, &mut streams, &mut listener)
         .unwrap_or_else(|error| Exit::Error(format!("{error:#}")).into());
-    // What the command has left running would keep its output open.
+    // Kill all that the command has left running, which would keep its output open.
     let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
     drop(streams);
     unistd::sync();
@@ -139,8 +144,8 @@ fn carry_out(
     })
 }
 
-/// Serves the link, and does to the command's `group` and `terminal` what the host says. Its
-/// requests go to the `watcher`.
+/// Starts a thread that serves the link. It sends the host's signals to the command's process
+/// `group`, window sizes to its `terminal`, and the judge's requests to `watcher`.
 fn listen(
     link: Arc<Link>,
     group: Option<Pid>,

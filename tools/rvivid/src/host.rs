@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The host's side of a run: it gets a virtual machine, gives it an order, and stands in for the program.
+//! The host's side of a run: it gets a virtual machine, gives it an order, and stands in for the
+//! program.
+//!
+//! `session` makes the order, `machine` starts QEMU, `relay` passes streams and signals on while
+//! the program runs, and `outcome` decides the exit status.
 
 pub mod clip;
 pub mod machine;

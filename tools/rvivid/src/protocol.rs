@@ -26,10 +26,11 @@ pub const STDIN: Channel = 0;
 pub const STDOUT: Channel = 1;
 pub const STDERR: Channel = 2;
 pub const TERMINAL: Channel = 3;
-/// Each side numbers the connections that it accepts from here, in steps of two.
+/// The first channels for TCP connections. Each side counts up in twos, so that they never clash:
+/// the guest from `FIRST_FORWARDED`, and the host from `FIRST_PUBLISHED`.
 pub const FIRST_FORWARDED: Channel = 4;
 pub const FIRST_PUBLISHED: Channel = 5;
-/// The guest numbers the streams of a feed from here.
+/// The first channel for the streams of a feed. The guest counts up from here.
 pub const FIRST_PLAYED: Channel = 1 << 31;
 
 /// The 9p tag of the root. That of a share is [`share_tag`].
@@ -39,6 +40,7 @@ pub fn share_tag(index: usize) -> String {
     format!("share{index}")
 }
 
+/// All that goes between the host and the guest, apart from streams of bytes.
 #[derive(Serialize, Deserialize)]
 pub enum Message {
     /// The guest has booted. A machine is saved at this point.
@@ -48,9 +50,9 @@ pub enum Message {
     Accepted,
     Signal(i32),
     Resize(WindowSize),
-    /// Somebody has connected, and is to be put through to this port on the other side.
+    /// A TCP client has connected. The receiver is to join the channel to this port on its side.
     Connect(Channel, u16),
-    /// The guest wants the feed in this form.
+    /// The guest wants the feed on this channel, in this format.
     Play(Channel, FeedFormat),
     /// The host asks about a program that is being watched, and the guest answers.
     Request(Request),
@@ -79,10 +81,10 @@ pub struct User {
 /// What the standard streams of the command are.
 #[derive(Serialize, Deserialize, Clone, Copy, Default)]
 pub struct Streams {
-    /// Input, output and error output: each is the terminal or a pipe.
+    /// For standard input, output and error: whether it is the terminal, and not a pipe.
     pub on_terminal: [bool; 3],
     pub size: WindowSize,
-    /// Whether the host's terminal passes all through, and leaves editing and echo to the guest's.
+    /// Whether the host's terminal is in raw mode, and leaves editing and echo to the guest's.
     pub is_raw: bool,
     /// Whether both outputs go to one place, and so must keep their order.
     pub are_merged: bool,
@@ -98,7 +100,7 @@ impl Streams {
         }
     }
 
-    /// Each channel to the host, with the descriptor that it is written to there.
+    /// Each channel of output, with the host's descriptor that it is written to.
     pub fn outputs(&self) -> Vec<(Channel, usize)> {
         // A program may write to `/dev/tty` although only its input is a terminal.
         let descriptors = [1, 2].into_iter().chain(self.on_terminal[0].then_some(0));
@@ -126,9 +128,9 @@ pub struct Plan {
 /// How a command has ended.
 #[derive(Serialize, Deserialize)]
 pub enum Exit {
-    /// It ended by itself. A signal gives 128 more than its number, as in a shell.
+    /// It ended by itself. Death by a signal gives 128 plus the signal's number, as in a shell.
     Status(u8),
-    /// It was ended after this long.
+    /// It was killed at its timeout, which was this long.
     TimedOut(Duration),
     /// It could not be started.
     NotStarted { is_missing: bool, why: String },
@@ -186,6 +188,7 @@ pub enum Place {
     Initramfs { has_share: bool },
 }
 
+/// All that the guest needs to know to run one command.
 #[derive(Serialize, Deserialize)]
 pub struct Order {
     pub command: Vec<OsString>,
@@ -197,7 +200,8 @@ pub struct Order {
     pub timeout: Option<Duration>,
     /// Whether the guest starts, watches and ends the command only at the host's requests.
     pub is_watched: bool,
-    /// All runs of a saved machine would otherwise share their date and their random numbers.
+    /// The host's time. Without it and `seed`, all runs of a saved machine would have the same date
+    /// and the same random numbers.
     pub since_epoch: Duration,
     pub seed: [u8; 32],
 }
@@ -208,9 +212,9 @@ pub struct FeedFormat {
     pub code: u32,
     pub width: u32,
     pub height: u32,
-    /// So many frames in so many seconds.
+    /// The frame rate as a fraction: frames, and seconds.
     pub rate: (u32, u32),
-    /// The matrix and the range of Y'CbCr.
+    /// The Y'CbCr encoding, as a `V4L2_YCBCR_ENC_*` value.
     pub encoding: u32,
     pub is_full_range: bool,
     pub frame_bytes: u32,

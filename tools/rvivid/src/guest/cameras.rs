@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The guest's cameras.
+//! Makes the cameras that an order asks for, and connects their feed to the host.
+//!
+//! The default camera is plugged in before the machine is saved, and is kept if the order wants it.
 
 use crate::{
     camera::{feed::Player, Camera},
@@ -18,7 +20,7 @@ use std::{
     },
 };
 
-/// What `cam0` is, from before the machine was saved.
+/// The model that `cam0` was given before the machine was saved.
 static FIRST: OnceLock<ModelText> = OnceLock::new();
 
 fn make(index: usize, model: &ModelText) -> Result<Camera> {
@@ -28,12 +30,13 @@ fn make(index: usize, model: &ModelText) -> Result<Camera> {
     Ok(camera)
 }
 
-/// Most runs have this camera, and then need not wait for it or for udev.
+/// Plugs in the default camera at boot. Most runs use it, and so need not wait for it or for udev.
 pub fn plug_default() -> Result<()> {
     let model = camera_file::load(camera_file::DEFAULT.as_ref())?.swap_remove(0);
     make(0, FIRST.get_or_init(|| model)).map(drop)
 }
 
+/// Plugs in a camera for each model. The default camera stays only if it has the first model.
 pub fn plug(models: &[ModelText]) -> Result<Vec<Camera>> {
     let plug_one = |(index, model): (usize, &ModelText)| {
         let first = Camera::named("cam0");
@@ -61,7 +64,7 @@ pub fn give(cameras: &[Camera], failures: &Path, uid: u32) -> Result<()> {
     Ok(())
 }
 
-/// ffmpeg runs on the host, where it is not emulated.
+/// A `Player` that gets the clip over the link. ffmpeg runs on the host, where it is not emulated.
 pub fn clip_of_host(link: &Arc<Link>) -> Player {
     let (link, next) = (link.clone(), AtomicU32::new(FIRST_PLAYED));
     Arc::new(move |format| {

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The files that the command sees.
+//! Mounts the files that the command sees in the guest.
+//!
+//! The host's root comes over 9p, and is read-only. Writes to a share reach the host. Writes to
+//! scratch directories such as `/tmp` stay in the guest's memory.
 
 use super::system::adopt_video_group;
 use crate::protocol::{share_tag, Order, ROOT_TAG};
@@ -17,10 +20,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-/// Has this program as `bin/rvivid`.
+/// The directory that has this program as `bin/rvivid`, and the run's failures file.
 pub const HELPERS: &str = "/run/rvivid";
 
-/// Makes the directory if need be. An empty `kind` or `options` means none.
+/// Mounts `source` at `path`, which is made if need be. An empty `kind` or `options` means none.
 fn mount_at(
     path: impl AsRef<Path>,
     source: impl AsRef<Path>,
@@ -66,7 +69,7 @@ fn mount_root() -> Result<()> {
     mount_export("/host", ROOT_TAG, MsFlags::MS_RDONLY, "loose")
 }
 
-/// What the host changes in a share is seen at once.
+/// Mounts a share with little caching, so that the guest sees the host's changes at once.
 fn mount_share(path: impl AsRef<Path>, index: usize) -> Result<()> {
     mount_export(path, &share_tag(index), MsFlags::empty(), "mmap")
 }
@@ -78,12 +81,13 @@ pub fn mount_beside_initramfs(has_share: bool) -> Result<()> {
         .unwrap_or(Ok(()))
 }
 
-/// Makes the host's files this thread's root. udev stays behind. Returns the group `video`.
+/// Makes the host's files this thread's root, while udev stays in the initramfs. Returns the id of
+/// the group `video`.
 pub fn enter_host(order: &Order, shares: &[OsString]) -> Result<u32> {
     mount_root()?;
     let video = adopt_video_group(Path::new("/host"))?;
     unshare(CloneFlags::CLONE_NEWNS)?;
-    // A layer in memory takes the mount points, and what is written to scratch directories.
+    // An overlay in memory holds new mount points, and what is written to scratch directories.
     mount_kind("/layer", "tmpfs", "")?;
     ["/layer/upper", "/layer/work"]
         .iter()
@@ -93,19 +97,20 @@ pub fn enter_host(order: &Order, shares: &[OsString]) -> Result<u32> {
         "overlay",
         "lowerdir=/host,upperdir=/layer/upper,workdir=/layer/work",
     )?;
-    // Before the mounts within it, which must not be covered.
+    // Give `/run` its own mount, so that it stays writable. Do so first, or it would cover the
+    // mounts within it.
     bind("/new/run", "/new/run")?;
     for path in ["/dev", "/proc", "/sys", "/run/udev", HELPERS] {
         bind(format!("/new{path}"), path)?;
     }
-    // Under a plain `chroot`, programs could not make user namespaces.
+    // Move the new root onto `/`. After a plain `chroot`, programs could not make user namespaces.
     env::set_current_dir("/new")?;
     mount_at("/", ".", "", MsFlags::MS_MOVE, "")?;
     chroot(".")?;
 
     for (path, mode) in scratch_directories(order) {
         let is_shared = shares.iter().any(|share| path.starts_with(share));
-        // One that cannot be had, such as that of a home in /dev/null, is done without.
+        // Ignore a directory that cannot be made, such as the cache when HOME is /dev/null.
         if !is_shared {
             let _ = make_scratch(&path, mode, order);
         }
@@ -113,7 +118,7 @@ pub fn enter_host(order: &Order, shares: &[OsString]) -> Result<u32> {
     for (index, share) in shares.iter().enumerate() {
         mount_share(share, index)?;
     }
-    // Elsewhere a write fails, where it would otherwise seem to work and be lost.
+    // Make the rest read-only. A write to the overlay would seem to work, and then be lost.
     mount_at(
         "/",
         "",
@@ -129,7 +134,8 @@ fn variable<'a>(order: &'a Order, name: &str) -> Option<&'a OsStr> {
     found.map(|(_, value)| value.as_os_str())
 }
 
-/// Those that programs expect to write to, each with the mode to give it if it is missing.
+/// The directories that programs expect to write to, each with the mode to give it if it is
+/// missing.
 fn scratch_directories(order: &Order) -> Vec<(PathBuf, u32)> {
     let own = |name| {
         variable(order, name)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The command's standard streams: pipes and a terminal, each joined to the host's.
+//! The command's standard streams in the guest: pipes and a pseudo-terminal.
+//!
+//! Each is joined over the link to the host's own stream, which `host::relay` serves.
 
 use crate::{
     protocol::{link::Link, Order, Streams, User, STDIN, TERMINAL},
@@ -27,10 +29,10 @@ use std::{
 
 const END_OF_FILE: u8 = 4;
 
-/// The command's ends of them.
+/// The command's ends of its standard streams, which are held here until it has started.
 pub struct Ends {
     standard: Vec<OwnedFd>,
-    /// The terminal's near side, and the descriptor that the command has it as.
+    /// The terminal's master side, and a descriptor on which the command has the terminal.
     terminal: Option<(File, i32)>,
 }
 
@@ -76,9 +78,9 @@ impl Ends {
         })
     }
 
-    /// Makes them those of `command`, which is to run as `user`.
+    /// Gives the streams to `command`, and makes it run as `user`.
     pub fn give_to(&self, command: &mut Command, user: &User) -> Result<()> {
-        // Or it could not open `/dev/stdout`.
+        // The user must own the streams, or the command could not open `/dev/stdout`.
         self.standard
             .iter()
             .try_for_each(|end| fchown(end, Some(user.uid), Some(user.gid)))?;
@@ -92,14 +94,14 @@ impl Ends {
         Ok(())
     }
 
-    /// Lets go of them once the command has them. Returns the terminal, if there is one.
+    /// Closes our copies once the command has started. Returns the terminal's master side, if any.
     pub fn hand_over(&mut self) -> Option<File> {
         self.standard.clear();
         self.terminal.take().map(|(master, _)| master)
     }
 }
 
-/// Returns its near side and the command's.
+/// Opens a pseudo-terminal. Returns its master side and the command's side.
 pub fn open_terminal(streams: &Streams) -> Result<(OwnedFd, OwnedFd)> {
     let pair = openpty(None, None)?;
     for end in [&pair.master, &pair.slave] {
@@ -107,7 +109,7 @@ pub fn open_terminal(streams: &Streams) -> Result<(OwnedFd, OwnedFd)> {
     }
     sys::resize(&pair.master, streams.size)?;
     if !streams.is_raw {
-        // The host's terminal does these.
+        // The host's terminal already echoes input and processes output.
         let mut modes = termios::tcgetattr(&pair.slave)?;
         modes.local_flags.remove(LocalFlags::ECHO);
         modes.output_flags.remove(OutputFlags::OPOST);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The guest's kernel, modules and udev.
+//! Sets up the guest's kernel, modules and udev.
+//!
+//! `boot` runs once, before the machine is saved. `catch_up` runs at the start of each order.
 
 use super::{cameras, files::mount_kind};
 use crate::{camera::POLL, protocol::Order, sys};
@@ -83,7 +85,7 @@ pub fn boot() -> Result<File> {
     }
 }
 
-/// The kernel has booted on one.
+/// Brings the other CPUs online. The kernel boots on one, to avoid a bug in QEMU.
 fn start_other_cpus() -> Result<()> {
     for entry in fs::read_dir("/sys/devices/system/cpu")? {
         let switch = entry?.path().join("online");
@@ -99,12 +101,12 @@ pub fn catch_up(order: &Order) -> Result<()> {
     clock_settime(ClockId::CLOCK_REALTIME, order.since_epoch.into())?;
     let mut random = File::options().write(true).open("/dev/urandom")?;
     random.write_all(&order.seed)?;
-    // That fails only if the generator has never been seeded, and then it has no past to share.
+    // That fails only if the generator was never seeded. Then runs share no old state anyway.
     let _ = sys::reseed(&random);
     Ok(())
 }
 
-/// Has udev give video nodes to the group that the system in `root` calls `video`. Returns that.
+/// Has udev give video nodes to the group that the system in `root` calls `video`. Returns its id.
 pub fn adopt_video_group(root: &Path) -> Result<u32> {
     let video_in = |root: &Path| {
         let groups = fs::read_to_string(root.join("etc/group")).ok()?;
@@ -127,7 +129,7 @@ pub fn adopt_video_group(root: &Path) -> Result<u32> {
     Ok(theirs)
 }
 
-/// What the kernel has logged at the levels that reach the console, which may lag behind.
+/// The kernel's warnings and worse. The console gets them too, but may lag behind.
 pub fn warnings() -> String {
     let log = sys::kernel_log().unwrap_or_default();
     let is_warning = |line: &&str| matches!(line.as_bytes(), [b'<', b'0'..=b'4', b'>', ..]);

@@ -69,7 +69,7 @@ pub fn serve(
     let origin = monotonic();
     let now = || monotonic().saturating_sub(origin);
     let output = Capture::start(&mut command, user, origin)?;
-    // Its input stays open and empty, like a keyboard that nobody touches.
+    // The program's input stays open and empty, like a keyboard that nobody touches.
     sys::start_as(command.stdin(Stdio::piped()), user, None);
     // The closure drops the command, which would otherwise hold the terminal open.
     let mut child = match processes.adopt(move || command.spawn())? {
@@ -86,7 +86,8 @@ pub fn serve(
             Request::Start => bail!("the program has been started already"),
             Request::Look => {
                 thread::sleep(TICK);
-                // This comes first, so that the files have all that an ended program did.
+                // Get the status first. If the program has ended, the files then have all that it
+                // did.
                 let status = child.try_wait()?.map(ExitStatusExt::into_raw);
                 let before = std::mem::replace(&mut script, follow(&mut writer, &camera)?);
                 Answer::Look(Look {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The clip of `--feed`, which the host's ffmpeg decodes.
+//! Runs the host's ffmpeg to decode the clip of `--feed`. `camera::feed` writes the frames to a
+//! camera.
 
 use crate::{
     camera::feed::{Player, Recipe},
@@ -21,11 +22,12 @@ use std::{
 #[derive(Clone)]
 pub struct Clip {
     url: OsString,
-    /// How ffmpeg is to open it.
+    /// The input options with which ffmpeg could open the file.
     options: &'static [&'static str],
 }
 
 impl Clip {
+    /// Has ffmpeg decode one frame of the file, so that a bad `--feed` fails before anything boots.
     pub fn check(path: &Path) -> Result<Self> {
         let whole = path
             .canonicalize()
@@ -35,9 +37,10 @@ impl Clip {
             "--feed {}: not a plain file, which it must be to play again and again",
             path.display()
         );
-        // So that no name is taken for an option or an address.
+        // The `file:` prefix keeps ffmpeg from taking the name for an option or a URL.
         let url = OsString::from_iter(["file:".as_ref(), whole.as_os_str()]);
-        // Nor that of a picture for a pattern of many.
+        // ffmpeg takes a picture's name with `%` in it for a pattern of many files. So first try to
+        // open such a file as a single picture.
         let single: &[_] = &["-f", "image2", "-pattern_type", "none"];
         let ways = url
             .as_encoded_bytes()
@@ -86,7 +89,7 @@ impl Clip {
         ffmpeg
     }
 
-    /// Plays it in a loop, until the result is dropped or this thread ends.
+    /// Plays the clip in a loop, until the result is dropped or this thread ends.
     pub fn play(&self, format: &FeedFormat) -> Result<Playing> {
         let recipe = Recipe::of(format)?;
         let mut ffmpeg = self.ffmpeg(&["-stream_loop", "-1"]);
@@ -99,7 +102,8 @@ impl Clip {
             }
             Recipe::Plain(_) | Recipe::Raw(_) => ffmpeg.args(["-f", "rawvideo", "-"]),
         };
-        // A Ctrl-C is for the program, which may want to go on capturing.
+        // In its own process group, ffmpeg is spared a Ctrl-C. The program may go on capturing
+        // after one.
         sys::tie_to_us(ffmpeg.stdout(Stdio::piped()).process_group(0), vec![]);
         ffmpeg
             .spawn()
@@ -112,7 +116,7 @@ impl Clip {
     }
 }
 
-/// ffmpeg's output.
+/// A running ffmpeg, whose output can be read. Dropping this kills it.
 pub struct Playing(Child);
 
 impl Read for Playing {
@@ -126,7 +130,7 @@ impl Read for Playing {
 
 impl Drop for Playing {
     fn drop(&mut self) {
-        // Before its pipe is closed, which it would complain of.
+        // Kill ffmpeg before its pipe is closed, or it would print an error.
         let _ = self.0.kill();
         let _ = self.0.wait();
     }

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The virtual machine: getting one that is ready for an order, and telling how it has ended.
+//! Gets a virtual machine that is ready for an order, and tells how it has ended.
+//!
+//! `qemu` makes the command line, `process` owns the running QEMU, and `saved` keeps booted
+//! machines so that most runs need not boot.
 
 mod process;
 mod qemu;
@@ -17,10 +20,10 @@ use std::{env, path::PathBuf};
 
 #[derive(Args, Clone, Hash)]
 pub struct Size {
-    /// The CPUs of the virtual machine
+    /// The number of CPUs of the virtual machine
     #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..))]
     pub cpus: u8,
-    /// Its memory, in M or G
+    /// The memory of the virtual machine, in M or G
     #[arg(long, value_name = "SIZE", env = "RVIVID_MEMORY", default_value = "3G", value_parser = megabytes)]
     pub memory: u32,
 }
@@ -38,7 +41,7 @@ fn megabytes(text: &str) -> Result<u32, &'static str> {
         .ok_or("expected 256M or more, such as 3G")
 }
 
-/// What a machine is made of.
+/// A machine configuration: what QEMU boots, and on what hardware.
 pub struct Config {
     pub kernel: PathBuf,
     pub initramfs: PathBuf,
@@ -48,7 +51,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// With the kernel that is installed beside this program.
+    /// The machine configuration with the kernel and the initramfs that came with this program.
     pub fn installed(size: Size) -> Result<Self> {
         let program = env::current_exe().context("cannot find my own file")?;
         let prefix = program
@@ -75,17 +78,17 @@ impl Config {
 /// The host's directories that the guest can mount.
 #[derive(Default)]
 pub struct Exports {
-    /// Read-only.
+    /// The guest's root directory, which is read-only. The shares are writable.
     pub root: PathBuf,
     pub shares: Vec<PathBuf>,
 }
 
-/// Boots a machine from the start.
+/// Boots a new machine, and uses no saved one.
 pub fn boot(config: &Config, exports: &Exports) -> Result<Machine> {
     boot_with(config, exports, &Memory::Anonymous).map(|(machine, _)| machine)
 }
 
-/// Also returns the accelerator that has worked.
+/// Boots a machine, with KVM if that works. Also returns the accelerator that was used.
 fn boot_with(
     config: &Config,
     exports: &Exports,

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The outcome of a run: the exit status of `rvivid run`, and what it has to say about that.
+//! Decides the outcome of a run from its record: the exit status of `rvivid run`, and the reasons.
+//!
+//! Runs in a guest and runs with `--local` are both judged here.
 
 use crate::{
     console::{complain, list, FAILURE, TIMED_OUT},
     protocol::{Exit, RunRecord},
 };
 
+/// An exit status, and the messages that explain it.
 pub struct Outcome {
     pub status: u8,
     pub complaints: Vec<String>,
@@ -84,7 +87,7 @@ impl Outcome {
 #[test]
 fn success_counts_only_if_the_script_has_happened() {
     let timed_out = || Exit::TimedOut(std::time::Duration::ZERO);
-    // How many commands have failed and are waiting, and whether waiting is allowed.
+    // The pair has the numbers of failed commands and of waiting commands.
     for (exit, [failed, waiting], allow_waiting, status) in [
         (Exit::Status(0), [0, 0], false, 0),
         (Exit::Status(0), [0, 1], false, FAILURE),

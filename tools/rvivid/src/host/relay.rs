@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Passing streams, signals and connections between the host and a running command.
+//! Stands in on the host for a command that runs in the guest.
+//!
+//! It sends the order, and then passes on streams, signals, TCP connections and the feed. When the
+//! command has ended, or the guest stops answering, it returns the outcome.
 
 use crate::{
     camera::run::GRACE,
@@ -26,9 +29,10 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-/// How long a guest may take over what should be a matter of moments.
+/// How long to wait for the guest to do something that should take only a moment.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// What the relay's threads report to its main loop.
 enum Event {
     Guest(Message),
     GuestGone,
@@ -36,19 +40,19 @@ enum Event {
     Signal(i32),
 }
 
-/// What the host has for a command.
+/// The host's ends of all that is relayed: the standard streams, published ports and the feed.
 pub struct Ends {
     pub stdio: Stdio,
     pub published: Listeners,
     pub clip: Option<Clip>,
-    /// Gets the guest's messages about a watched command. Our signals are not passed on to that.
+    /// Where the guest's answers go in `rvivid check`. If it is set, our signals are not passed on.
     pub judge: Option<Sender<Message>>,
     /// Whether the command may succeed before all of its script has happened.
     pub allow_waiting: bool,
 }
 
 impl Ends {
-    /// With these standard streams and nothing else.
+    /// Ends that have only these standard streams.
     pub fn new(stdio: Stdio) -> Self {
         Self {
             stdio,
@@ -99,13 +103,15 @@ pub fn relay(mut machine: Machine, mut order: Order, ends: Ends) -> Result<Outco
 }
 
 enum Ending {
-    /// With the end of the kernel's log.
+    /// The guest has sent its record. The text has the warnings in the guest kernel's log.
     Finished(Outcome, String),
     /// We have given up waiting for the guest.
     Abandoned(Outcome),
+    /// The link has closed with no record, as when QEMU or the guest has crashed.
     Died,
 }
 
+/// The state of the main loop, which serves one order.
 struct Relay<'a> {
     machine: &'a mut Machine,
     ends: Ends,
@@ -133,7 +139,8 @@ impl Relay<'_> {
                 Ok(Event::GuestGone) => self.ending = self.ending.take().or(Some(Ending::Died)),
                 Ok(Event::OutputEnded(result)) => {
                     outputs -= 1;
-                    // A reader that has gone is the command's business.
+                    // A broken pipe does not fail the run. The command gets one too, and deals with
+                    // it.
                     lost_output = result
                         .err()
                         .filter(|error| error.kind() != io::ErrorKind::BrokenPipe)
@@ -171,7 +178,7 @@ impl Relay<'_> {
                 self.machine.confirm();
                 self.tell_judge(message);
                 self.limit.take_if(|(_, outcome)| outcome.status == FAILURE);
-                // The guest keeps the time itself, unless it has hung.
+                // The guest enforces the timeout itself. This limit is for a guest that has hung.
                 if let Some(timeout) = self.timeout {
                     let complaint =
                         format!("timed out after {timeout:?}, and the guest does not answer");
@@ -186,7 +193,7 @@ impl Relay<'_> {
             }
             Message::Answer(_) => self.tell_judge(message),
             Message::Finished { record, kernel_log } => {
-                // Whoever reads the output may take any time.
+                // Only output is left to pass on, and its reader may take as long as it likes.
                 self.limit = None;
                 let outcome = Outcome::of(record, self.ends.allow_waiting);
                 self.ending = Some(Ending::Finished(outcome, kernel_log));
@@ -197,7 +204,7 @@ impl Relay<'_> {
     }
 
     fn tell_judge(&self, message: Message) {
-        // A judge that has gone has reported why.
+        // If the judge has gone, it has already returned its own error.
         let _ = self.ends.judge.as_ref().map(|judge| judge.send(message));
     }
 
@@ -211,7 +218,8 @@ impl Relay<'_> {
         }
         self.machine.link.send(Message::Signal(signal));
         self.interrupts += 1;
-        // A program may go on after Ctrl-C, but not for ever after being told to end.
+        // A program may carry on after Ctrl-C. After any other signal it gets `GRACE` to end, and a
+        // third signal ends the run at once.
         let killed = Outcome::bare(128 + signal as u8);
         if self.ending.is_some() || self.interrupts > 2 {
             self.give_up_after(Duration::ZERO, killed);
@@ -247,7 +255,8 @@ fn watch_guest(machine: &Machine, order: &Order, report: Sender<Event>) {
     thread::spawn(move || {
         while let Some(message) = link.receive() {
             match message {
-                // Its data follows at once, so this cannot wait for the other thread.
+                // Connect here and not in the main loop, since the connection's data follows at
+                // once.
                 Message::Connect(channel, port)
                     if forwarded.iter().any(|allowed| allowed.far == port) =>
                 {
@@ -260,7 +269,7 @@ fn watch_guest(machine: &Machine, order: &Order, report: Sender<Event>) {
     });
 }
 
-/// Returns how many outputs will report their end.
+/// Starts to copy the command's outputs to ours. Returns how many will send `Event::OutputEnded`.
 fn receive_output(
     machine: &Machine,
     streams: &Streams,

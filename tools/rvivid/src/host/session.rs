@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Describing a command to a guest, and standing in for it on the host.
+//! Turns the options that `rvivid run` and `rvivid check` share into an order and a machine.
+//!
+//! `relay` then serves the order. For `check`, `Session::watch` also connects the judge to the
+//! guest.
 
 use super::relay::{self, Ends};
 use crate::{
@@ -33,7 +36,7 @@ use std::{
     time::Duration,
 };
 
-// The cameras and the machine.
+// The options for the cameras and the machine. A doc comment here would end up in `--help`.
 #[derive(Args)]
 pub struct Setting {
     /// A camera file, or webcam, hdmi, soc or rvivid; repeat it for more cameras
@@ -42,7 +45,7 @@ pub struct Setting {
     /// A clip or a picture that the cameras show, through this machine's ffmpeg
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub feed: Option<PathBuf>,
-    /// The files that COMMAND sees, such as an unpacked container
+    /// The root directory that COMMAND sees, such as an unpacked container
     #[arg(long, value_name = "DIR", default_value = "/", value_hint = ValueHint::DirPath)]
     pub root: PathBuf,
     /// Let COMMAND change DIR, besides the working directory
@@ -69,7 +72,7 @@ impl Setting {
     }
 }
 
-/// What the runs of a command have in common.
+/// What all runs of a command share: its options, the exported directories and the clip.
 pub struct Session<'a> {
     setting: &'a Setting,
     directory: PathBuf,
@@ -91,7 +94,7 @@ impl<'a> Session<'a> {
             "--share: the root directory cannot be shared"
         );
         shares.extend(directory.parent().map(|_| directory.clone()));
-        // One within another is there already.
+        // A share inside another share needs no export of its own.
         shares.sort();
         shares.dedup_by(|inner, outer| inner.starts_with(outer));
         let exports = Exports {
@@ -152,6 +155,7 @@ impl<'a> Session<'a> {
         })
     }
 
+    /// An order to run `command` as this user, with our environment and working directory.
     pub fn order(&self, command: &[OsString], plan: Plan, streams: Streams) -> Result<Order> {
         let place = Place::Host {
             directory: self.directory.clone().into(),
@@ -175,7 +179,7 @@ impl<'a> Session<'a> {
     }
 }
 
-/// For root, with no environment.
+/// An order to run `command` as root, with no environment.
 pub fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Result<Order> {
     let mut seed = [0; 32];
     File::open("/dev/urandom")

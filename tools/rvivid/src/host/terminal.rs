@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The host's standard streams and its terminal.
+//! The host's standard streams and its terminal, which `relay` joins to the command's in the guest.
 
 use crate::{protocol::Streams, sys};
 use anyhow::Result;
@@ -27,18 +27,18 @@ impl Stdio {
         ]))
     }
 
-    /// With nothing to read, and nowhere to write to.
+    /// Streams that all lead to `/dev/null`.
     pub fn unconnected() -> Result<Self> {
         let null = || File::options().read(true).write(true).open("/dev/null");
         Ok(Self([null()?, null()?, null()?]))
     }
 
-    /// Whether reading would stop us, as it does a job in the background.
+    /// Whether we are a background job, which would be stopped if it read the terminal.
     pub fn is_in_background(&self) -> bool {
         unistd::tcgetpgrp(&self.0[0]).is_ok_and(|group| group != unistd::getpgrp())
     }
 
-    /// How the command should find them.
+    /// Describes the streams, so that the guest can give the command ones of the same kind.
     pub fn describe(&self, may_have_terminal: bool) -> Streams {
         let mut on_terminal = self
             .0
@@ -49,14 +49,14 @@ impl Stdio {
         Streams {
             on_terminal,
             size: self.0.iter().find_map(sys::window_size).unwrap_or_default(),
-            // In a pipeline, others use the terminal too.
+            // Use no raw mode in a pipeline, where other programs use the terminal too.
             is_raw: on_terminal[0] && on_terminal[1],
             are_merged: identity(&self.0[1]) == identity(&self.0[2]),
         }
     }
 }
 
-/// The terminal passes everything through until this is dropped.
+/// Keeps the host's terminal in raw mode. Dropping this restores its earlier modes.
 pub struct Raw(Termios);
 
 impl Raw {

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Messages and streams of bytes over one connection.
+//! Carries messages and streams of bytes over the one connection between the host and the guest.
 //!
-//! Each stream may have only a few pieces on the way. So one whose reader is slow holds up neither
-//! the others nor the messages.
+//! A stream is sent in pieces, and only a few may be unacknowledged at a time. So a stream whose
+//! reader is slow holds up neither the other streams nor the messages.
 
 use crate::protocol::{Channel, Message};
 use anyhow::Result;
@@ -26,24 +26,28 @@ const PIECES_ON_THE_WAY: usize = 8;
 #[derive(Serialize, Deserialize)]
 enum Frame {
     Message(Message),
-    /// So many bytes follow.
+    /// This many bytes of the channel follow the line.
     Piece(Channel, usize),
-    /// There will be no more pieces.
+    /// The channel has no more pieces.
     End(Channel),
-    /// A piece has been passed on.
+    /// The receiver has written one piece out, so the sender may send another.
     Taken(Channel),
-    /// Its reader has gone.
+    /// The channel's reader has gone, so the sender is to stop.
     Unwanted(Channel),
 }
 
+/// One end of the connection, which threads share. Some thread must keep calling `receive`, or the
+/// streams stall.
 pub struct Link {
     input: Mutex<BufReader<File>>,
     output: Mutex<File>,
-    /// What is sent to these gives leave for one more piece.
+    /// For each stream that we send, its permits: each `()` lets its thread send one more piece.
     outgoing: Mutex<HashMap<Channel, Sender<()>>>,
+    /// For each stream that we receive, the queue to the thread that writes it out.
     incoming: Mutex<HashMap<Channel, Sender<Vec<u8>>>>,
 }
 
+/// Locks `mutex`, even if a thread has panicked while holding it.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -61,7 +65,7 @@ impl Link {
         }))
     }
 
-    /// If the other side has gone, [`Link::receive`] tells.
+    /// Sends a message. Errors are ignored, since `receive` tells when the other side has gone.
     pub fn send(&self, message: Message) {
         self.send_frame(&Frame::Message(message), &[]);
     }
@@ -96,7 +100,8 @@ impl Link {
         });
     }
 
-    /// Writes all that arrives to `sink`, from a thread, which then hands it to `finish`.
+    /// Starts a thread that writes all that arrives on `channel` to `sink`. At the end, the thread
+    /// calls `finish` with the sink and the result.
     pub fn receive_into<W: Write + Send + 'static>(
         self: &Arc<Self>,
         channel: Channel,
@@ -120,7 +125,7 @@ impl Link {
     /// Turns down a stream in both directions.
     pub fn refuse(self: &Arc<Self>, channel: Channel) {
         let link = self.clone();
-        // The caller may be the one that has to keep receiving.
+        // Send from a new thread, since a send can block and the caller may have to keep receiving.
         thread::spawn(move || {
             [Frame::Unwanted(channel), Frame::End(channel)]
                 .map(|frame| link.send_frame(&frame, &[]))
@@ -159,7 +164,7 @@ impl Link {
     }
 }
 
-/// Repeats a call that has only been put off. Somebody else may have made its file non-blocking.
+/// Retries `call` after EINTR or EAGAIN. Another process may have made the file non-blocking.
 fn persist(mut call: impl FnMut() -> io::Result<usize>) -> io::Result<usize> {
     loop {
         match call() {
@@ -172,7 +177,8 @@ fn persist(mut call: impl FnMut() -> io::Result<usize>) -> io::Result<usize> {
     }
 }
 
-/// An error is the end: that is how a terminal says that its last user has gone.
+/// Reads into `piece`. An error counts as the end of the stream, since that is how a terminal says
+/// that its last user has gone.
 fn read_some(source: &mut impl Read, piece: &mut [u8]) -> usize {
     persist(|| source.read(piece)).unwrap_or(0)
 }

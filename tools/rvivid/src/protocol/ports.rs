@@ -42,6 +42,7 @@ impl FromStr for Port {
     }
 }
 
+/// Listening sockets on this side, each with the port on the other side that it leads to.
 #[derive(Default)]
 pub struct Listeners(Vec<(TcpListener, u16)>);
 
@@ -57,7 +58,7 @@ impl Listeners {
         ports.iter().map(bind).collect::<Result<_>>().map(Self)
     }
 
-    /// Passes connections on from now on, under every other number from `first`.
+    /// Starts to pass connections on. They get the channels `first`, `first + 2` and so on.
     pub fn serve(self, link: &Arc<Link>, first: Channel) {
         let next = Arc::new(AtomicU32::new(first));
         for (listener, far) in self.0 {
@@ -74,7 +75,7 @@ impl Listeners {
     }
 }
 
-/// Answers [`Message::Connect`].
+/// Answers `Message::Connect`: joins `channel` to `port` on this side, or refuses the channel.
 pub fn connect(link: &Arc<Link>, channel: Channel, port: u16) {
     match TcpStream::connect((Ipv4Addr::LOCALHOST, port)) {
         Ok(stream) => join(link, channel, stream, || ()),
@@ -82,7 +83,8 @@ pub fn connect(link: &Arc<Link>, channel: Channel, port: u16) {
     }
 }
 
-/// Calls `announce` when an answer would be understood, and before anything is sent.
+/// Joins `stream` to `channel` in both directions. It calls `announce` once the other side's data
+/// can be received, and before any of ours is sent.
 fn join(link: &Arc<Link>, channel: Channel, stream: TcpStream, announce: impl FnOnce()) {
     let Ok(sink) = stream.try_clone() else {
         return link.refuse(channel);

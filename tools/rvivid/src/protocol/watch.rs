@@ -10,13 +10,15 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use std::{collections::VecDeque, fmt, time::Duration};
 
-/// After about so many lines, the guest stops tracing events, so that they cannot push out a crash.
+/// The guest stops tracing V4L2 events after about this many lines, so that they cannot push a
+/// fatal signal out of the trace buffer.
 pub const MAX_TRACED_EVENTS: usize = 4000;
 
 /// Puts a request to a guest, or to the record of one.
 pub type Ask<'a> = dyn FnMut(Request) -> Result<Answer> + 'a;
 
-/// Each gets one [`Answer`]. `Start` comes first, and `Stop` last.
+/// What the judge asks of the guest. Each request gets one `Answer`. `Start` comes first, and
+/// `Stop` last.
 #[derive(Serialize, Deserialize)]
 pub enum Request {
     /// Starts the program.
@@ -34,6 +36,7 @@ pub enum Request {
     },
 }
 
+/// The guest's answer to the `Request` of like name.
 #[derive(Serialize, Deserialize, Clone)]
 pub enum Answer {
     /// When the program started, on the clock of the journal and the trace.
@@ -62,11 +65,11 @@ pub struct ScriptState {
 #[derive(Serialize, Deserialize, Clone)]
 pub struct Look {
     pub time: Duration,
-    /// The CPU time that all its processes have used.
+    /// The CPU time that all the program's processes have used.
     pub cpu: Duration,
     /// A number that changes when one of its processes comes or goes, or maps memory.
     pub footprint: u64,
-    /// Its wait status, if it has ended.
+    /// The program's wait status, if it has ended.
     pub status: Option<i32>,
     /// The state of the script, if that has changed.
     pub script: Option<ScriptState>,
@@ -86,7 +89,7 @@ pub struct Holdings {
     pub buffers: usize,
 }
 
-/// What is left of a program that has been ended.
+/// What the guest collects when it ends the program.
 #[derive(Serialize, Deserialize, Clone)]
 pub struct Remains {
     pub time: Duration,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Keeping the start and the end of what the program writes.
+//! Keeps the start and the end of a watched program's output, for the reports of `rvivid check`.
 
 use super::monotonic;
 use crate::{
@@ -25,6 +25,7 @@ use std::{
 /// How many bytes are kept of the start of the output, and how many of its end.
 const KEPT_BYTES: usize = 16 << 10;
 
+/// The output that has been kept so far, with the size of each half.
 #[derive(Default)]
 struct Kept {
     output: Output,
@@ -49,7 +50,7 @@ impl Kept {
 
     fn into_output(self) -> Output {
         let mut output = self.output;
-        // The end begins with a whole line.
+        // If output was left out, drop the broken line with which the end begins.
         if let (Some((_, first)), 1..) = (output.end.front_mut(), output.left_out) {
             let half_line = first.iter().position(|&byte| byte == b'\n').unwrap_or(0);
             output.left_out += first.drain(..half_line).len();
@@ -66,7 +67,8 @@ pub struct Capture {
 }
 
 impl Capture {
-    /// Gives `command` a terminal, since a program that is killed loses what it has buffered for a pipe.
+    /// Starts to capture the output of `command`, with times counted from `origin`. The output goes
+    /// to a terminal, since a program that is killed loses what it has buffered for a pipe.
     pub fn start(command: &mut Command, user: &User, origin: Duration) -> Result<Self> {
         let size = WindowSize {
             rows: 24,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The program and all that it has started, as a cgroup, seen through /proc.
+//! Observes a watched program and all that it has started: their CPU time, their open files and
+//! where they sleep. A cgroup holds them together, and /proc has the details.
 
 use crate::{console::call_name, protocol::watch::Holdings};
 use anyhow::{Context, Result};
@@ -14,7 +15,7 @@ use std::{
 
 const CGROUPS: &str = "/sys/fs/cgroup";
 const MOST_LISTED: usize = 8;
-/// Those that threads sleep in.
+/// The system calls that threads usually sleep in, with their names for the report.
 const SYSCALLS: [(libc::c_long, &str); 13] = [
     (libc::SYS_read, "read"),
     (libc::SYS_write, "write"),
@@ -40,11 +41,12 @@ const OLDER_SYSCALLS: &[(libc::c_long, &str)] = &[
 #[cfg(not(target_arch = "x86_64"))]
 const OLDER_SYSCALLS: &[(libc::c_long, &str)] = &[];
 
+/// The cgroup of the program and its descendants.
 pub struct Processes {
     cgroup: PathBuf,
 }
 
-/// Empty if the process has gone.
+/// Reads a file of /proc or of the cgroup. The text is empty if the process has gone.
 fn read(path: PathBuf) -> String {
     String::from_utf8_lossy(&fs::read(path).unwrap_or_default())
         .trim_end()
@@ -58,7 +60,8 @@ impl Processes {
         Ok(Self { cgroup })
     }
 
-    /// What `start` starts is born in the cgroup, so that none of its children can miss that.
+    /// Calls `start` from inside the cgroup. The process that it spawns is then born there, so none
+    /// of its children can be missed.
     pub fn adopt<T>(&self, start: impl FnOnce() -> T) -> Result<T> {
         let join = |cgroup: &Path| {
             fs::write(cgroup.join("cgroup.procs"), "0").context("cannot change cgroups")
@@ -121,7 +124,8 @@ impl Processes {
         held
     }
 
-    /// Where its threads are, beginning with those that wait for a camera.
+    /// Where the program's threads sleep, as lines for people. Those that wait for a camera come
+    /// first.
     pub fn sleepers(&self) -> Vec<String> {
         let describe =
             |thread: PathBuf| format!("{} {}", read(thread.join("comm")), whereabouts(&thread));
@@ -145,7 +149,7 @@ impl Processes {
         lines
     }
 
-    /// Their directories in /proc.
+    /// The /proc directory of each process or thread in the cgroup's file `list`.
     fn members(&self, list: &str) -> Vec<PathBuf> {
         read(self.cgroup.join(list))
             .lines()
@@ -154,6 +158,7 @@ impl Processes {
     }
 }
 
+/// Says where a thread sleeps, such as `sleeps in VIDIOC_DQBUF on /dev/video0`.
 fn whereabouts(thread: &Path) -> String {
     let registers = read(thread.join("syscall"));
     let mut words = registers.split(' ');

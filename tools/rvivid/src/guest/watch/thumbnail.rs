@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Small pictures of frames, for the report.
+//! Makes small JPEG pictures of the frames that the driver has kept, for `rvivid check --html`.
 
 use crate::{
     camera::{pixels::Pixels, Camera},
@@ -41,7 +41,7 @@ pub fn all(camera: &Camera, origin: Duration) -> Result<Vec<Picture>> {
     Ok(std::iter::from_fn(next).flatten().collect())
 }
 
-/// Makes a JPEG file of a frame. A frame that is one already stays as it is, with its faults.
+/// Makes a JPEG file of a frame. A frame that is JPEG already stays as it is, with its faults.
 fn of(format: &Format, frame: &[u8]) -> Option<Vec<u8>> {
     if format.is_jpeg() {
         return (frame.len() <= MAX_JPEG_BYTES).then(|| frame.into());
@@ -76,7 +76,7 @@ fn of(format: &Format, frame: &[u8]) -> Option<Vec<u8>> {
         .map(|()| file)
 }
 
-/// Y', Cb and Cr in their full range. A format that is not known here is shown in grey.
+/// The full-range Y', Cb and Cr of one pixel. A format that is not known here is shown in grey.
 fn colour_at(format: &Format, pixels: Option<Pixels>, frame: &[u8], x: usize, y: usize) -> [u8; 3] {
     let at = |place: usize| f32::from(frame.get(place).copied().unwrap_or(0));
     let (stride, line, chroma) = (

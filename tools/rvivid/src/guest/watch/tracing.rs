@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What tracefs tells: events, fatal signals, and failing calls that never reach the driver.
+//! Uses tracefs to see what the journal lacks: V4L2 events, fatal signals, and failing system calls
+//! that never reach the driver. On the host, `commands::check::judge::trace` reads the text.
 
 use crate::{guest::files::mount_kind, protocol::watch::MAX_TRACED_EVENTS};
 use anyhow::{Context, Result};
@@ -23,9 +24,10 @@ const CRASHES: [Signal; 7] = [
     Signal::SIGSEGV,
     Signal::SIGSYS,
 ];
+/// The open `trace_pipe`.
 pub struct Tracing {
     pipe: BufReader<File>,
-    /// How many lines have been read from it.
+    /// How many lines have been read from the pipe.
     lines: usize,
 }
 
@@ -50,7 +52,7 @@ impl Tracing {
         set("buffer_size_kb", "128")?;
         set("trace_clock", "mono")?;
         set("events/rvivid/enable", "1")?;
-        // One that the program has a handler for is not its end.
+        // Trace only signals that have no handler, since a program may survive the others.
         let signals = CRASHES
             .map(|signal| format!("sig == {}", signal as i32))
             .join(" || ");
@@ -59,7 +61,7 @@ impl Tracing {
             &format!("sa_handler == 0 && ({signals})"),
         )?;
         set("events/signal/signal_deliver/enable", "1")?;
-        // The numbers from 512 on only restart a call.
+        // Errnos from 512 on are the kernel's own, such as ERESTARTSYS, and only restart a call.
         let failing = format!("ret < 0 && ret > -512 && common_pid != {}", process::id());
         set(
             "events/raw_syscalls/sys_exit/trigger",

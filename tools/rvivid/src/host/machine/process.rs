@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A running QEMU, its monitor and the guest's console.
+//! A running QEMU, with its monitor, the guest's console and the link to the guest.
+//!
+//! When the machine has ended, the console is searched for reports of kernel bugs.
 
 use super::{
     qemu::{self, Accelerator, Memory},
@@ -27,22 +29,23 @@ use std::{
     time::Duration,
 };
 
-/// How the kernel's reports of a bug begin, after the time.
+/// Matches the first line of a kernel's report of a bug, from its timestamp on.
 const BUG_REPORT: &str = concat!(
     r"\[ *\d+\.\d+\](\[ *[CT]\d+\])? ",
     r"(watchdog: BUG|BUG:|kernel BUG|WARNING|Oops|UBSAN|ODEBUG|Kernel panic|Internal error|rust_kernel: panicked",
     r"|(rcu: )?INFO: (task|rcu|possible|trying)|general protection fault|driver bug:)",
 );
 
-/// QEMU is killed when this is dropped.
+/// A running virtual machine. Dropping it kills QEMU.
 pub struct Machine {
     pub link: Arc<Link>,
     qemu: Child,
     monitor: BufReader<UnixStream>,
-    /// Each gives all that was written there, once QEMU has ended.
+    /// The threads that collect the console and QEMU's error output. They end when QEMU does.
     console: Option<JoinHandle<String>>,
     errors: Option<JoinHandle<String>>,
-    /// The saved machine that this is a copy of, until it has shown that it works.
+    /// The directory of the saved machine that this was resumed from, until the guest has answered.
+    /// If it never does, the directory is removed.
     pub(super) unproven: Option<PathBuf>,
 }
 
@@ -62,7 +65,8 @@ impl Machine {
         memory: &Memory<'_>,
     ) -> Result<Self> {
         let mut command = qemu::command(config, exports, accelerator, memory)?;
-        // With no names in the file system, runs cannot meet, and leave nothing behind.
+        // Socket pairs have no names in the file system, so runs cannot collide or leave files
+        // behind.
         let [console, link, monitor] = [
             UnixStream::pair()?,
             UnixStream::pair()?,
@@ -73,7 +77,7 @@ impl Machine {
             command.args(["-chardev", &format!("socket,id={name},fd={descriptor}")]);
         }
         sys::tie_to_us(&mut command, descriptors.into());
-        // In a group of its own, it is spared the Ctrl-C that is meant for the command.
+        // In its own process group, QEMU is spared the Ctrl-C that is meant for the command.
         command
             .process_group(0)
             .stdin(Stdio::null())
@@ -131,19 +135,19 @@ impl Machine {
         bail!("QEMU has ended")
     }
 
-    /// The guest has answered.
+    /// Notes that the guest has answered, so the saved machine works and is to be kept.
     pub fn confirm(&mut self) {
         self.unproven = None;
     }
 
-    /// Returns the report of a kernel bug, if the console or the guest's `log` has one.
+    /// Kills QEMU. Returns the report of a kernel bug, if the console or the guest's `log` has one.
     pub fn stop_and_find_bug(&mut self, log: &str) -> Option<String> {
         find_bug(&self.stop().0).or_else(|| find_bug(log))
     }
 
-    /// Why the machine has ended by itself.
+    /// Explains why the machine has ended by itself.
     pub fn post_mortem(&mut self) -> String {
-        // It may still be writing its last words.
+        // Give QEMU two seconds to end, as it may still be writing its error message.
         let ended = (0..200).find_map(|_| {
             thread::sleep(Duration::from_millis(10));
             self.qemu.try_wait().ok().flatten()
@@ -161,7 +165,7 @@ impl Machine {
         }
     }
 
-    /// Returns the console and QEMU's error output.
+    /// Kills QEMU, and returns the text of the console and of QEMU's error output.
     fn stop(&mut self) -> (String, String) {
         let _ = self.qemu.kill();
         let _ = self.qemu.wait();
@@ -179,7 +183,7 @@ impl Drop for Machine {
     fn drop(&mut self) {
         self.stop();
         if let Some(saved) = &self.unproven {
-            // Then the next run makes it again.
+            // The saved machine may be broken. Remove it, so that the next run makes a new one.
             let _ = fs::remove_dir_all(saved);
         }
     }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The command line of QEMU.
+//! Makes QEMU's command line from a machine configuration, and chooses between KVM and emulation.
 
 use super::{Config, Exports};
 use crate::protocol::{share_tag, ROOT_TAG};
@@ -15,7 +15,8 @@ use std::{
     process::Command,
 };
 
-/// A saved machine has its devices for good. Shares come in these lots, so that most runs fit one.
+/// A saved machine cannot gain devices, and each share needs one. So the number of 9p devices for
+/// shares is rounded up to a multiple of this, and most runs fit the same saved machine.
 const SHARES_IN_A_LOT: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Hash)]
@@ -25,7 +26,7 @@ pub enum Accelerator {
 }
 
 impl Accelerator {
-    /// The one to try first.
+    /// The accelerator to try first.
     pub fn best(config: &Config) -> Self {
         let has_extensions = || {
             let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
@@ -48,11 +49,12 @@ impl Accelerator {
     }
 }
 
+/// Where the guest's memory is kept.
 pub enum Memory<'a> {
     Anonymous,
-    /// In the file `memory` of this directory, which is to be saved.
+    /// In the file `memory` of this directory, so that the machine can be saved.
     Saving(&'a Path),
-    /// A private copy of that file, made page by page as the guest writes.
+    /// In a private mapping of that file. A page is copied when the guest first writes to it.
     Resuming(&'a Path),
 }
 
@@ -76,6 +78,7 @@ pub fn program(config: &Config) -> Result<PathBuf> {
     Ok(std::path::absolute(found)?)
 }
 
+/// How many 9p devices the machine has for shares, including spare ones.
 pub fn share_places(exports: &Exports) -> usize {
     exports
         .shares
@@ -84,7 +87,7 @@ pub fn share_places(exports: &Exports) -> usize {
         .next_multiple_of(SHARES_IN_A_LOT)
 }
 
-/// `console`, `link` and `monitor` are character devices that the caller adds.
+/// QEMU's command line. The caller must add the character devices `console`, `link` and `monitor`.
 pub fn command(
     config: &Config,
     exports: &Exports,
@@ -100,9 +103,10 @@ pub fn command(
         options += " console=ttyS0 tsc=reliable no_timer_check";
         match accelerator {
             Accelerator::Kvm => qemu.args(["-accel", "kvm", "-cpu", "max"]),
-            // Counts stay comparable only on one model of CPU.
+            // Keep QEMU's default CPU, as instruction counts are comparable only on one kind of
+            // CPU.
             Accelerator::Tcg if config.counts_instructions => &mut qemu,
-            // No program needs these, and they make emulation slow.
+            // Turn off CPU features that no program needs, and that make emulation slow.
             Accelerator::Tcg => qemu.args([
                 "-accel",
                 "tcg",
@@ -149,7 +153,7 @@ pub fn command(
 
     export(&mut qemu, ROOT_TAG, &exports.root, false);
     for place in 0..share_places(exports) {
-        // A spare place shows no more than the root does.
+        // A spare device exports the root again, read-only, so it reveals nothing more.
         let share = exports.shares.get(place);
         export(
             &mut qemu,
@@ -171,7 +175,7 @@ fn export(qemu: &mut Command, tag: &str, path: &Path, is_writable: bool) {
     let mut backend =
         format!("local,id={tag},security_model=none,multidevs=remap,{access}path=").into_bytes();
     for &byte in path.as_os_str().as_bytes() {
-        // Only a doubled comma does not end the option.
+        // A comma would end QEMU's option, unless it is doubled.
         backend.extend(std::iter::repeat_n(byte, 1 + usize::from(byte == b',')));
     }
     qemu.arg("-fsdev").arg(OsString::from_vec(backend));

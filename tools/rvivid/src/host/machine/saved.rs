@@ -24,10 +24,11 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-/// Each takes about 200 MB. Beyond these, the longest unused are removed.
+/// The most saved machines to keep, at about 200 MB each. The least recently used are removed.
 const MOST_SAVED: usize = 4;
 
-/// Gets a machine from the cache, where it is saved first if need be, or else boots one.
+/// Resumes a machine from the cache, and saves one there first if need be. If that fails, it boots
+/// a new machine.
 pub fn resume(config: &Config, exports: &Exports) -> Result<Machine> {
     qemu::program(config)?;
     let attempt = || {
@@ -36,7 +37,7 @@ pub fn resume(config: &Config, exports: &Exports) -> Result<Machine> {
         restore(&directory, config, exports)
     };
     attempt().or_else(|error| {
-        // If it cannot boot either, that is the better thing to report.
+        // If booting fails too, its error is the more useful one to report.
         let machine = boot(config, exports)?;
         let cause = format!("{error:#}");
         console::complain(&format!(
@@ -78,7 +79,7 @@ fn name(config: &Config, exports: &Exports) -> Result<String> {
         .map(env::var_os)
         .hash(&mut digest);
     if accelerator == Accelerator::Kvm {
-        // A cache may be carried to another host.
+        // Under KVM the guest depends on the host's CPU, and a cache may be copied to another host.
         let cpus = fs::read_to_string("/proc/cpuinfo")?;
         ["model name", "flags"]
             .map(|key| cpus.lines().find(|line| line.starts_with(key)))
@@ -87,7 +88,8 @@ fn name(config: &Config, exports: &Exports) -> Result<String> {
     Ok(format!("{:016x}", digest.finish()))
 }
 
-/// Sees to it that `directory` has a machine, which nobody removes while the lock is held.
+/// Makes sure that `directory` has a saved machine. No run evicts it while the returned lock is
+/// held.
 fn prepare(directory: &Path, config: &Config, exports: &Exports) -> Result<Flock<File>> {
     let machines = directory.parent().context("the cache has no directory")?;
     let lock = |kind| {
@@ -148,7 +150,7 @@ fn restore(directory: &Path, config: &Config, exports: &Exports) -> Result<Machi
     } else {
         Accelerator::Tcg
     };
-    // QEMU would make a new one, full of zeros.
+    // Check the memory file. If it were missing, QEMU would make a new one full of zeros.
     let has_memory = directory
         .join("memory")
         .metadata()
@@ -163,7 +165,7 @@ fn restore(directory: &Path, config: &Config, exports: &Exports) -> Result<Machi
     Ok(machine)
 }
 
-/// Moves the state of the devices. The memory is in its file already.
+/// Saves or loads the state of the devices by migration. The memory is in its own file already.
 fn migrate(machine: &mut Machine, command: &str, uri: &str) -> Result<()> {
     machine.ask("qmp_capabilities", json!({}))?;
     machine.ask(
