@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Takes the V4L2 structures from the kernel's headers.
+//! Generates the V4L2 structures and constants of `sys::v4l2` from the kernel's headers.
 
 use std::{env, process::Command};
 
 fn main() {
-    // The build machine's headers serve, as all 64-bit targets lay these out alike.
+    // The build machine's headers will do, as all 64-bit targets lay these structures out alike.
     assert_eq!(
         env::var("CARGO_CFG_TARGET_POINTER_WIDTH").as_deref(),
         Ok("64")
@@ -27,7 +27,7 @@ fn main() {
             "-o{}/videodev2.rs",
             env::var("OUT_DIR").expect("cargo sets it")
         ))
-        // Left alone, bindgen would look for the target's C library.
+        // Without this, bindgen would look for the headers of the target's C library.
         .args(["--", "-target", &env::var("HOST").expect("cargo sets it")])
         .status();
     assert!(status.expect("bindgen is installed").success());

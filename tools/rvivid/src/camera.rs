@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A camera's directory in configfs.
+//! Drives a camera through its directory in configfs: in the guest, or with `--local` on the host.
+//!
+//! `run` takes cameras through one run. It uses `writer` for the script and `feed` for `--feed`.
 
 pub mod feed;
 pub mod pixels;
@@ -20,18 +22,19 @@ use std::{
 };
 
 pub const CONFIGFS: &str = "/sys/kernel/config/rvivid";
-/// How often to look at what the driver or udev cannot announce.
+/// How often to poll for changes that the driver and udev do not announce.
 pub const POLL: Duration = Duration::from_millis(10);
-/// A little below what configfs takes in one write.
+/// The most bytes to write at once. It is a little below what configfs takes in one write.
 const WRITE_BYTES: usize = 4000;
 
+/// The path of a camera's directory. Dropping this does not remove the camera.
 #[derive(Clone)]
 pub struct Camera {
     pub directory: PathBuf,
 }
 
 impl Camera {
-    /// `name` may also be the whole path.
+    /// The camera called `name`, which may also be the whole path of its directory.
     pub fn named(name: impl AsRef<Path>) -> Self {
         Self {
             directory: Path::new(CONFIGFS).join(name),
@@ -43,7 +46,8 @@ impl Camera {
         fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()))
     }
 
-    /// Writes with one system call. If that is refused, the error has the driver's words.
+    /// Writes `text` to `file` with one system call. If the driver refuses it, the error has the
+    /// driver's explanation from the `error` file.
     pub fn write(&self, file: &str, text: impl AsRef<[u8]>) -> Result<()> {
         let path = self.directory.join(file);
         let opened = fs::File::options().write(true).open(&path);
@@ -56,7 +60,7 @@ impl Camera {
         })
     }
 
-    /// Makes an unplugged camera one of that model, and plugs it in.
+    /// Gives an unplugged camera this model, and plugs it in.
     pub fn plug_as(&self, model: &ModelText) -> Result<()> {
         let text = model.as_deref().unwrap_or("none");
         for piece in text.as_bytes().chunks(WRITE_BYTES) {
@@ -65,12 +69,12 @@ impl Camera {
         self.write("plugged", "1")
     }
 
-    /// The capture node, while it is plugged in.
+    /// The path of the capture node, or `None` while the camera is unplugged.
     pub fn device(&self) -> Result<Option<PathBuf>> {
         self.node("device")
     }
 
-    /// The node that `file` names.
+    /// The path of the node whose name is in `file`, such as `metadata_device`.
     pub fn node(&self, file: &str) -> Result<Option<PathBuf>> {
         Ok(self
             .read(file)?
@@ -79,7 +83,7 @@ impl Camera {
             .map(|name| Path::new("/dev").join(name)))
     }
 
-    /// How far each command of its scripts has got.
+    /// How far each command of the camera's scripts has got.
     pub fn progress(&self) -> Result<Vec<Progress<String>>> {
         parse_progress(&self.read("progress")?)
     }
@@ -89,17 +93,17 @@ impl Camera {
             .context("cannot understand the camera's state file")
     }
 
-    /// Waits for a while until udev has dealt with a plug or an unplug, if it runs.
+    /// Waits up to 20 seconds for udev to deal with a plug or an unplug, if udev is running.
     pub fn wait_for_udev(&self) -> Result<()> {
         let deadline = Instant::now() + Duration::from_secs(20);
         while Path::new("/run/udev/control").exists() && Instant::now() < deadline {
-            // The kernel makes a node for root alone.
+            // Only root may open a new node until udev has set its mode.
             let is_untouched =
                 |node: PathBuf| node.metadata().is_ok_and(|node| node.mode() & 0o077 == 0);
             let mut nodes = [self.device()?, self.node("metadata_device")?]
                 .into_iter()
                 .flatten();
-            // udev has no queue until it has read an event, so that is looked at last.
+            // udev's queue file appears only once it has read an event, so check that last.
             if !nodes.any(is_untouched)
                 && !has_stale_link()
                 && !Path::new("/run/udev/queue").exists()

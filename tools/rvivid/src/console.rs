@@ -8,13 +8,13 @@ use std::{
     time::Duration,
 };
 
-/// The exit status for all that is not the program's own doing.
+/// The exit status for every failure that is not the program's own.
 pub const FAILURE: u8 = 125;
 /// The exit status for a program that was still running at its timeout.
 pub const TIMED_OUT: u8 = 124;
 const MOST_LISTED: usize = 10;
 
-/// Writes a command's whole output, and returns its status.
+/// Writes a subcommand's whole output, and returns the exit status 0.
 pub fn print(text: &str) -> Result<u8> {
     let mut output = io::stdout().lock();
     let written = output
@@ -23,7 +23,7 @@ pub fn print(text: &str) -> Result<u8> {
     written.context("cannot write the output").map(|()| 0)
 }
 
-/// Writes a message to the error output. Unlike `eprintln!`, this survives a reader that has gone.
+/// Writes a message to the error output. Unlike `eprintln!`, it does not panic on a closed pipe.
 pub fn complain(message: &str) {
     let _ = writeln!(io::stderr(), "rvivid: {message}");
 }

@@ -8,10 +8,10 @@
 //! The modules are floors, listed from the top, and each uses only those after it. `guest` and `host`
 //! do not use each other: they meet only in `protocol`.
 
-// A refusal of the driver's parser carries its words.
+// A `Refusal` from the driver's parser is large, because it holds the words that it quotes.
 #![allow(clippy::result_large_err)]
 
-// What the user has asked for.
+// The subcommands and their options.
 mod commands;
 
 // The first process of the virtual machine, and what it observes.

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The calls that `nix` does not make safe. All `unsafe` code is here and below.
+//! Safe wrappers for the system calls that `nix` does not make safe.
+//!
+//! All of the command's `unsafe` code is here and in `v4l2`.
 
 pub mod v4l2;
 
@@ -54,7 +56,7 @@ fn to_winsize(size: WindowSize) -> Winsize {
 }
 
 pub fn bring_loopback_up() -> io::Result<()> {
-    // Any socket takes this request.
+    // The ioctl works on any kind of socket.
     let socket = UnixDatagram::unbound()?;
     let mut request = libc::ifreq {
         ifr_name: [0; libc::IFNAMSIZ],
@@ -68,7 +70,7 @@ pub fn bring_loopback_up() -> io::Result<()> {
     Ok(())
 }
 
-/// Makes what has been written to `/dev/urandom` count at once.
+/// Reseeds the kernel's generator, so that what was written to `/dev/urandom` takes effect at once.
 pub fn reseed(urandom: &File) -> io::Result<()> {
     // SAFETY: The descriptor is open, and the request has no argument.
     unsafe { reseed_generator(urandom.as_raw_fd()) }?;
@@ -102,7 +104,7 @@ pub fn tie_to_us(command: &mut Command, descriptors: Vec<RawFd>) {
     unsafe { command.pre_exec(prepare) };
 }
 
-/// Starts `command` as `user` in a session of its own, which `terminal` controls.
+/// Makes `command` start as `user` in a new session, with `terminal` as its controlling terminal.
 pub fn start_as(command: &mut Command, user: &User, terminal: Option<RawFd>) {
     let groups = Vec::from_iter(user.groups.iter().copied().map(Gid::from_raw));
     let (uid, gid, umask) = (Uid::from_raw(user.uid), Gid::from_raw(user.gid), user.umask);

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `--feed`: writes a clip to a camera's output node, whenever and however a program captures.
+//! `--feed`: writes a clip to a camera's output node while a program captures from the camera.
+//!
+//! The program chooses the format, so the clip starts afresh for each stream. `recipe` says how
+//! ffmpeg makes a format, `host::clip` runs ffmpeg, and `frames` cuts its output into frames.
 
 mod frames;
 mod recipe;
@@ -28,10 +31,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-/// Starts the clip from its beginning.
+/// Starts the clip from its beginning in a given format, and returns ffmpeg's output.
 pub type Player = Arc<dyn Fn(&FeedFormat) -> Result<Box<dyn Read>> + Send + Sync>;
 
-/// Feeds a camera from a thread, through replugs, for as long as it exists.
+/// Starts a thread that feeds `camera`, across replugs, for as long as the camera exists. Errors
+/// are noted in the file `failures`.
 pub fn serve(camera: Camera, clip: Player, failures: PathBuf) {
     thread::spawn(move || {
         while let Ok(node) = camera.node("output_device") {
@@ -56,13 +60,14 @@ fn is_unplug(error: &anyhow::Error) -> bool {
     matches!(errno, Some(Errno::ENODEV | Errno::ENOENT | Errno::ENXIO))
 }
 
-/// Fails the run, and the program's stream, which would otherwise wait for ever.
+/// Fails the run. Also fails the program's stream, which would otherwise wait for ever.
 fn fail(camera: &Camera, failures: &Path, error: &anyhow::Error) {
     note_failures(failures, &[format!("failed: --feed ({error:#})")]);
     let _ = camera.write("script", "fail");
 }
 
-/// Returns only with an error. One that spoils a single stream goes to `report`.
+/// Plays the clip on the output node at `path` whenever a program captures. Returns only with an
+/// error, such as an unplug. An error that spoils just one stream goes to `report` instead.
 fn serve_node(path: &Path, clip: &Player, report: impl Fn(&anyhow::Error)) -> Result<()> {
     let listener = Node::open(path)?;
     listener.ask(SUBSCRIBE_EVENT, |subscription| {
@@ -80,7 +85,7 @@ fn serve_node(path: &Path, clip: &Player, report: impl Fn(&anyhow::Error)) -> Re
     }
 }
 
-/// Waits for an event or an unplug, until `deadline` if there is one.
+/// Waits for an event or an unplug. Returns false if `deadline` comes first.
 fn has_event(listener: &Node, deadline: Option<Instant>) -> Result<bool> {
     loop {
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
@@ -112,7 +117,7 @@ fn play(output: &Node, listener: &Node, clip: &Player) -> Result<()> {
         let bytes = frames
             .next(&mut memory)
             .with_context(|| format!("no more frames in the format '{}'", Code(format.code)));
-        // Frames that are late do not come in a burst.
+        // After a late frame, do not catch up with a burst.
         due = (due + period).max(Instant::now());
         if has_event(listener, Some(due))? {
             return Ok(());

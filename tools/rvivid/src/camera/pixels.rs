@@ -1,21 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What is known here about uncompressed pixel formats.
+//! The layouts of uncompressed pixel formats, and ffmpeg's names for them.
+//!
+//! Feeds, the thumbnails of `rvivid check` and `rvivid clone` all use this table.
 
 use camera_model::Code;
 use codec::raw::Raw;
 
-/// A format that ffmpeg can make.
+/// An uncompressed format that ffmpeg can make.
 #[derive(Clone, Copy)]
 pub struct Pixels {
     pub ffmpeg_name: &'static str,
-    /// Whether Cb and Cr change places in that.
+    /// Whether Cb and Cr are the other way round from ffmpeg's format, as in YVYU for `yuyv422`.
     pub is_swapped: bool,
-    /// Of a pixel in the first plane.
+    /// The bytes of one pixel in the first plane.
     bytes: u32,
 }
 
-/// ffmpeg's name and the bytes of a pixel, with the codes that it is and those with Cb and Cr swapped.
+/// Each row has ffmpeg's name, the bytes of a pixel in the first plane, the V4L2 codes with that
+/// layout, and the codes with that layout but Cb and Cr swapped.
 #[rustfmt::skip]
 const FORMATS: &[(&str, u32, &[&str], &[&str])] = &[
     ("yuyv422", 2, &["YUYV"], &["YVYU"]),
@@ -72,7 +75,7 @@ pub fn line_bytes(code: Code, width: u32) -> Option<u32> {
     }
 }
 
-/// The bytes of a frame whose first plane has so many.
+/// The bytes of a whole frame, given those of its first plane.
 pub fn frame_bytes(code: Code, first_plane: u64) -> u64 {
     let eighths = match Pixels::of(code).map_or("", |pixels| pixels.ffmpeg_name) {
         "yuv410p" => 9,

@@ -3,7 +3,7 @@
 //! One run of a program under a script, on the machine that has the cameras.
 //!
 //! It starts the script and the feeds, waits for the program, and records what has become of them.
-//! What that record means for the exit status is decided on the host, in `host::outcome`.
+//! The host decides the exit status from that record, in `host::outcome`.
 
 use crate::{
     camera::{feed, writer::ScriptWriter, Camera, POLL},
@@ -28,12 +28,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-/// Between asking a program to end and making it.
+/// How long a program gets to end after a signal, before it is killed.
 pub const GRACE: Duration = Duration::from_secs(3);
-/// Names a file where `rvivid script` notes failures that the `status` file would not keep.
+/// The environment variable that names the run's failures file. `rvivid script` notes failures
+/// there that the camera's `status` file would not keep, such as a refused script.
 pub const FAILURES_VARIABLE: &str = "RVIVID_FAILURES";
 
-/// Waits for `child`. At the timeout, it ends the process or group `target`.
+/// Waits for `child`. At the timeout, it sends SIGTERM and then SIGKILL to `target`, which is a
+/// process or, if negative, a process group.
 pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Exit {
     let (report, ended) = mpsc::channel();
     thread::spawn(move || report.send(child.wait()));
@@ -50,13 +52,13 @@ pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Exit {
     Exit::Status(code.map_or(FAILURE, |code| code as u8))
 }
 
-/// A script that is under way.
+/// A run that is under way: its cameras, and the writer of its script.
 pub struct Run {
     cameras: Vec<Camera>,
-    /// The capture node of each, as it was at the start.
+    /// The capture node of each camera, as it was at the start.
     devices: Vec<PathBuf>,
     failures: PathBuf,
-    /// It is taken when the run ends.
+    /// `finish` takes the writer away, which stops the thread that writes a long script.
     writer: Arc<Mutex<Option<ScriptWriter>>>,
 }
 
@@ -92,12 +94,13 @@ impl Run {
         })
     }
 
-    /// The one that has the script.
+    /// The first camera, which is the one that gets the script.
     pub fn camera(&self) -> &Camera {
         &self.cameras[0]
     }
 
-    /// Tells a program, and `rvivid script` below it, where the cameras are.
+    /// Sets the environment variables that tell the program, and any `rvivid script` that it
+    /// starts, where the cameras are.
     pub fn introduce(&self, command: &mut Command) {
         command
             .env("RVIVID_CAMERA", &self.cameras[0].directory)
@@ -140,7 +143,7 @@ impl Run {
         })
     }
 
-    /// The commands of all cameras whose phase `is_meant`.
+    /// The script commands of all cameras for whose phase `is_meant` is true.
     fn commands(&self, is_meant: impl Fn(Phase) -> bool) -> Result<Vec<Progress<String>>> {
         let each = self.cameras.iter().map(Camera::progress);
         let mut all = each.collect::<Result<Vec<_>>>()?.concat();
@@ -148,13 +151,14 @@ impl Run {
         Ok(all)
     }
 
-    /// The commands that are not over. One that is being carried out may be just what has made the
-    /// program end, so it gets the time to finish.
+    /// The script commands that are neither done nor failed. A running command, such as `unplug`,
+    /// may be the very thing that made the program end, so it gets time to finish.
     fn waiting(&self) -> Result<Vec<Progress<String>>> {
         let read = || self.commands(|phase| !matches!(phase, Phase::Done | Phase::Failed));
         let is_running = |command: &Progress<String>| command.phase == Phase::Running;
         let (mut waiting, deadline) = (read()?, Instant::now() + 4 * GRACE);
-        // Commands whose moment comes only now have not happened to the program.
+        // Do not wait if any command is pending but not running. It could fall due meanwhile, and
+        // would then count as done although the program never met it.
         let may_finish = waiting.iter().all(is_running);
         while may_finish && waiting.iter().any(is_running) && Instant::now() < deadline {
             thread::sleep(POLL);
@@ -164,10 +168,11 @@ impl Run {
     }
 }
 
+/// Writes the rest of a long script as the driver makes room, until all is written or the run ends.
 fn keep_writing(writer: &Mutex<Option<ScriptWriter>>, failures: &Path) {
     loop {
         thread::sleep(5 * POLL);
-        // Held until a failure is noted, so that the outcome cannot miss it.
+        // Hold the lock until any failure has been noted, so that `Run::finish` cannot miss it.
         let mut writer = lock(writer);
         match writer.as_mut().map(ScriptWriter::write_more) {
             Some(Ok(true)) => {}
@@ -177,6 +182,7 @@ fn keep_writing(writer: &Mutex<Option<ScriptWriter>>, failures: &Path) {
     }
 }
 
+/// Appends `lines` to the run's failures file. Any line there fails the run.
 pub fn note_failures(failures: &Path, lines: &[String]) {
     use io::Write;
     let text = String::from_iter(lines.iter().map(|line| format!("{line}\n")));

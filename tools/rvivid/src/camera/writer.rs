@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Writes a script of any length to a camera, as fast as the driver has room for it.
+//!
+//! Only `MAX_WAITING` commands can wait in the driver. `input::script_file` has sorted a longer
+//! script so that the commands which are due first are written first.
 
 use super::{Camera, WRITE_BYTES};
 use crate::input::script_file;
@@ -20,7 +23,7 @@ pub struct ScriptWriter {
 }
 
 impl ScriptWriter {
-    /// `script` has been checked, and is in the order in which it is to be written.
+    /// `script` must have been checked, and be in the order in which it is to be written.
     pub fn new(camera: Camera, script: &str) -> Self {
         Self {
             camera,
@@ -29,9 +32,9 @@ impl ScriptWriter {
         }
     }
 
-    /// Writes what fits. Returns whether anything is left.
+    /// Writes as many commands as the driver has room for. Returns whether any are left.
     pub fn write_more(&mut self) -> Result<bool> {
-        // What is written in the first go is not late, however many writes that takes.
+        // No command counts as late in the first call, however many writes that call makes.
         let is_first = self.start.is_none();
         while !self.unwritten.is_empty() {
             let lines = self.next_lines(is_first)?;
@@ -46,6 +49,8 @@ impl ScriptWriter {
         Ok(false)
     }
 
+    /// Takes the commands for one write. The driver counts a time from the write that has it, so
+    /// `at 5s` becomes `at 3s` if it is written two seconds after the first write.
     fn next_lines(&mut self, is_first: bool) -> Result<Vec<String>> {
         let elapsed = self
             .start
@@ -75,8 +80,8 @@ impl ScriptWriter {
         Ok(lines)
     }
 
-    /// Says which of `lines` the driver has refused. Their numbers would mean nothing to the user, who
-    /// wrote other lines.
+    /// An error that quotes the one of `lines` that the driver has refused. The driver's line
+    /// number would mislead, as these are not the lines that the user wrote.
     fn name_statement(&self, lines: &[String]) -> Option<anyhow::Error> {
         let (number, why) = self.camera.state().ok()?.refusal?;
         let line = lines.get((number as usize).checked_sub(1)?)?;

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Camera files, and the cameras that have a name.
+//! Loads camera files, and the cameras that have a name, such as `webcam`.
+//!
+//! `statements` turns the TOML into the text of a model. The driver's own reader then checks that
+//! text here, so that a mistake is reported with its line before anything boots.
 
 mod statements;
 
@@ -15,7 +18,7 @@ use anyhow::{anyhow, bail, ensure, Result};
 use camera_model::{settings::Settings, Allocator};
 use std::{convert::Infallible, fs, io::ErrorKind, path::Path};
 
-/// Gives models their memory.
+/// The allocator with which `camera_model` reads a model outside the kernel.
 pub struct Heap;
 
 impl Allocator for Heap {
@@ -43,10 +46,10 @@ const NAMED: [(&str, &str); 3] = [
     ),
     ("soc", include_str!("../../../../samples/cameras/soc.toml")),
 ];
-/// Each may have three of V4L2's 256 nodes.
+/// The most cameras in one run. Each may take three of V4L2's 256 nodes.
 pub const MAX_CAMERAS: usize = 32;
 
-/// The file of a camera that has a name.
+/// The text of the camera file that is built in under `name`, such as `hdmi`.
 pub fn named(name: &Path) -> Option<&'static str> {
     NAMED
         .iter()
@@ -54,7 +57,8 @@ pub fn named(name: &Path) -> Option<&'static str> {
         .map(|&(_, file)| file)
 }
 
-/// The models in a camera file, one for each capture node. A refusal starts with its line.
+/// The text of each model in a camera file, one for each capture node. An error begins with the
+/// line of the file, as in `line 3: ...`.
 pub fn translate(file: &str) -> Result<Vec<String>> {
     let check = |statements: statements::Statements| {
         let text = statements.text();
@@ -75,7 +79,8 @@ pub fn translate(file: &str) -> Result<Vec<String>> {
     statements::of(file)?.into_iter().map(check).collect()
 }
 
-/// A wrong guess at the encoding would change a name, so only comments may need one.
+/// Decodes a camera file. A wrong guess at the encoding would change a name. So if the encoding is
+/// in doubt, only comment lines may have characters beyond ASCII.
 fn decode(bytes: &[u8]) -> Result<String> {
     let (file, reading) = encoding::decode(bytes);
     let is_in_doubt = |line: &str| !line.is_ascii() && !line.trim_start().starts_with('#');
@@ -89,7 +94,7 @@ fn decode(bytes: &[u8]) -> Result<String> {
     }
 }
 
-/// The cameras of a name or a file.
+/// The models of a named camera or of a camera file, one for each capture node.
 pub fn load(name: &Path) -> Result<Vec<ModelText>> {
     let file = match (named(name), fs::read(name)) {
         _ if name.as_os_str() == BUILT_IN => return Ok(vec![None]),
@@ -121,7 +126,7 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
     Ok(models.into_iter().map(Some).collect())
 }
 
-/// The cameras of a run. With `is_fed`, their frames come from a feed.
+/// The models of all cameras of a run. With `is_fed`, their frames come from a feed.
 pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<ModelText>> {
     let mut models: Vec<ModelText> = vec![];
     let mut earlier = vec![];
@@ -149,7 +154,8 @@ pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<ModelTex
     Ok(models)
 }
 
-/// Programs tell cameras of one make apart by their port and their serial, so a twin gets its own.
+/// Adds `feed true` to a model if `is_fed`. If the run has `twins` earlier copies of the camera, it
+/// also appends that number to `bus_info` and `serial`, by which programs tell cameras apart.
 fn amend(text: &str, twins: usize, is_fed: bool) -> Result<String> {
     let identity = read(text)?.properties.identity;
     let mut added = String::from(if is_fed { "feed true\n" } else { "" });
@@ -171,14 +177,15 @@ fn read(text: &str) -> Result<Model> {
     Model::read(text).map_err(|refusal| anyhow!("{refusal}"))
 }
 
-/// What scripts need to know about a camera.
+/// The settings of a camera with this model, against which a script is checked.
 pub fn settings_of(model: &ModelText) -> Result<Settings> {
     let mut settings = Settings::new("");
     settings.set_model(model.as_deref().map(read).transpose()?.as_ref());
     Ok(settings)
 }
 
-/// Whether a script could give a control this value. Of the module's own camera, only the module knows.
+/// Whether a script could give the control `id` this value. The module's own camera has no model to
+/// check, so for it the answer is always yes.
 pub fn can_set(model: &ModelText, id: u32, value: i32) -> bool {
     let is_fit = |control: &camera_model::Control| {
         control.id == id && (control.min..=control.max).contains(&value.into())

@@ -4,10 +4,11 @@
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, UTF_8, WINDOWS_1252};
 
+/// How far the decoded text can be trusted.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reading {
     Sure,
-    /// It is no kind of Unicode, and was taken for Windows-1252.
+    /// The file is in no Unicode encoding, and was read as Windows-1252.
     Guessed,
     /// Some bytes were not understood.
     Damaged,
@@ -44,7 +45,7 @@ pub fn decode(bytes: &[u8]) -> (String, Reading) {
             WINDOWS_1252.decode_with_bom_removal(bytes)
         }
     };
-    // Files that were joined keep their marks, and DOS ends one with a Ctrl-Z.
+    // Files that were joined keep their byte order marks, and DOS ends a file with a Ctrl-Z.
     let text = text
         .trim_end_matches(['\0', '\x1a'])
         .replace('\u{feff}', "");
@@ -59,7 +60,8 @@ pub fn decode(bytes: &[u8]) -> (String, Reading) {
     )
 }
 
-/// V4L2 cuts names in mid-letter, so a few bad bytes among more good letters do not count.
+/// Whether `bytes` are mostly UTF-8. V4L2 may cut a name in the middle of a character, so bad
+/// sequences are allowed if the good characters beyond ASCII outnumber them.
 fn is_utf8(bytes: &[u8]) -> bool {
     let count = |(good, bad), chunk: std::str::Utf8Chunk<'_>| {
         let letters = chunk

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Reading scripts as people save them, and checking them before anything is started.
+//! Reads scripts from files or the command line, and checks them before anything is started.
+//!
+//! It uses the driver's own parser. `camera::writer` then writes the steps to a camera.
 
 mod order;
 
@@ -20,6 +22,7 @@ use script::{
 use std::{ffi::OsString, fmt, fs, os::unix::ffi::OsStrExt, path::PathBuf};
 use text::{Errno, Refusal};
 
+/// Where a script comes from: the command line or a file.
 #[derive(Clone)]
 pub enum Source {
     Text(OsString),
@@ -36,13 +39,14 @@ impl fmt::Display for Source {
 }
 
 impl Source {
-    /// Its text, with every kind of line end as `\n`.
+    /// The script's text, with every kind of line end as `\n`.
     pub fn read(&self) -> Result<String> {
         let bytes = match self {
             Self::Text(text) => text.as_bytes().to_vec(),
             Self::File(path) => fs::read(path).with_context(|| format!("cannot read {self}"))?,
         };
-        // A wrong guess cannot change a script's meaning: outside comments it only leads to a refusal.
+        // A wrong guess at the encoding cannot change a script's meaning. Outside comments, it only
+        // leads to a refusal.
         let (text, reading) = encoding::decode(&bytes);
         ensure!(
             reading != Reading::Damaged,
@@ -62,7 +66,8 @@ impl Source {
 
 /// The steps of all `sources`, in the order in which to write them.
 ///
-/// With a `new_camera`, they must also make sense for one like it that nothing has touched.
+/// With `new_camera`, the steps are also rehearsed on a fresh camera with those settings. That
+/// catches a script such as `unplug; raise eos`.
 pub fn load(sources: &[Source], new_camera: Option<Settings>) -> Result<Vec<Step>> {
     let mut rehearsal = new_camera.map(Rehearsal::new);
     let mut steps = vec![];
@@ -84,7 +89,8 @@ pub fn load(sources: &[Source], new_camera: Option<Settings>) -> Result<Vec<Step
         if !chosen.is_empty() {
             console::complain(&format!("chaos has chosen: {}", chosen.join("; ")));
         }
-        // An unset variable would otherwise give a healthy camera, and a test that passes.
+        // Refuse an empty script. An unset shell variable would otherwise give a healthy camera,
+        // and a test that passes.
         if steps.len() == before {
             bail!("{source} has no commands");
         }

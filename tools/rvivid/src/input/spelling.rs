@@ -13,15 +13,15 @@ pub fn nearest<'a>(word: &str, valid: impl Iterator<Item = &'a str>) -> Option<&
     candidates.min_by(|one, other| likeness(other).total_cmp(&likeness(one)))
 }
 
-/// A further line of a complaint, or nothing.
+/// A line that suggests `word`, to append to an error message. It is empty if there is no word.
 pub fn did_you_mean(word: Option<&str>) -> String {
     word.map(|word| format!("\nrvivid: did you mean '{word}'?"))
         .unwrap_or_default()
 }
 
-/// The same about the word that caused `problem`.
+/// A "did you mean" line for the word that caused `problem`, if a valid word is like it.
 pub fn advice(problem: &Problem) -> String {
-    // Those with a space describe a kind of word.
+    // An entry with a space describes a kind of word, and is not one to suggest.
     did_you_mean(nearest(
         problem.word(),
         problem.valid_words().filter(|valid| !valid.contains(' ')),

@@ -1,14 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The standard controls that cameras commonly have.
+//!
+//! Camera files may name these without an id. `rvivid clone` also looks up which automatic control
+//! governs which manual one.
 
 pub use camera_model::standard_controls::{find, names};
 
-/// The id of an automatic control, its value for manual, and the controls that it takes over.
+/// Each row has the id of an automatic control, its value for manual mode, and the ids of the
+/// controls that it governs.
 const PAIRS: &[(u32, i64, &[u32])] = &[
     // White balance: red, blue and temperature.
     (0x0098_090c, 0, &[0x0098_090e, 0x0098_090f, 0x0098_091a]),
-    // Gain, which a sensor calls analogue.
+    // Gain, and a sensor's analogue gain.
     (0x0098_0912, 0, &[0x0098_0913, 0x009e_0903]),
     // Hue, chroma gain and brightness.
     (0x0098_0919, 0, &[0x0098_0903]),
@@ -20,13 +24,13 @@ const PAIRS: &[(u32, i64, &[u32])] = &[
     (0x009a_0918, 0, &[0x009a_0917]),
 ];
 
-/// The id of the control that usually takes `id` over, and its value for manual.
+/// The id of the automatic control that usually governs `id`, and its value for manual mode.
 pub fn automatic_of(id: u32) -> Option<(u32, i64)> {
     let pair = PAIRS.iter().find(|(.., members)| members.contains(&id));
     pair.map(|&(automatic, manual, _)| (automatic, manual))
 }
 
-/// Whether the kernel has a heading for the class of `id`.
+/// Whether `id` is in a standard control class, whose name the kernel knows.
 pub fn has_class(id: u32) -> bool {
     (0x98..=0xa5).contains(&(id >> 16))
 }

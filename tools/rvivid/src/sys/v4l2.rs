@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The ioctls of a video node.
+//! Safe wrappers for the ioctls of a video node, which feeds and `rvivid clone` use.
+//!
+//! `build.rs` generates the structures and constants from the kernel's headers.
 
 #[allow(
     clippy::all,
@@ -54,7 +56,7 @@ requests! {
     QUERY_EXT_CTRL = request_code_readwrite(103, v4l2_query_ext_ctrl);
 }
 
-/// Reads a member of a union whose members are all integers.
+/// Defines methods that each read one member of a union. The members must consist of integers.
 macro_rules! members {
     ($($owner:ident.$name:ident: $member:ty = $($path:ident).+;)*) => {
         $(impl $owner {
@@ -84,10 +86,11 @@ members! {
     v4l2_ext_control.wide: i64 = __bindgen_anon_1.value64;
 }
 
+/// An open video node.
 pub struct Node(pub File);
 
 impl Node {
-    /// For ioctls alone, none of which waits.
+    /// Opens a node for ioctls only. It is non-blocking, so none of them waits.
     pub fn open(path: &Path) -> io::Result<Self> {
         File::options()
             .read(true)
@@ -96,7 +99,8 @@ impl Node {
             .map(Self)
     }
 
-    /// Returns the argument as the driver has left it. `fill` gets it as zeros.
+    /// Makes an ioctl. `fill` sets up the argument, which starts as zeros. Returns the argument as
+    /// the driver has left it.
     pub fn ask<T: Default>(&self, request: Request<T>, fill: impl FnOnce(&mut T)) -> Result<T> {
         let mut argument = T::default();
         fill(&mut argument);
@@ -105,7 +109,7 @@ impl Node {
         Ok(argument)
     }
 
-    /// `kind` is a type of buffer.
+    /// Reads the current format for the buffer type `kind`.
     pub fn format(&self, kind: u32) -> Result<v4l2_format> {
         let mut format = v4l2_format {
             type_: kind,
@@ -116,7 +120,8 @@ impl Node {
         Ok(format)
     }
 
-    /// Reads a control. `payload` takes the value of one that has a payload, and is otherwise empty.
+    /// Reads a control. `payload` receives the value of a control that has a payload, and must be
+    /// empty for any other.
     pub fn control(&self, id: u32, payload: &mut [u8]) -> Result<v4l2_ext_control> {
         let mut control = v4l2_ext_control {
             id,
@@ -136,7 +141,8 @@ impl Node {
         Ok(control)
     }
 
-    /// Queues the first `bytes` of `memory` on an output node of rvivid, which is done with them at once.
+    /// Queues the first `bytes` of `memory` on an output node of rvivid, and dequeues the buffer
+    /// again. That needs no wait, as rvivid is done with the buffer at once.
     pub fn send(&self, memory: &[u8], bytes: u32) -> Result<()> {
         let mut buffer = v4l2_buffer {
             type_: V4L2_BUF_TYPE_VIDEO_OUTPUT,

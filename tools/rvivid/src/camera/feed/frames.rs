@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Cutting ffmpeg's output into frames.
+//! Cuts ffmpeg's output into the frames that `feed` writes to the output node.
 
 use super::{Player, Recipe};
 use crate::protocol::FeedFormat;
@@ -8,6 +8,7 @@ use anyhow::{anyhow, Context, Result};
 use codec::raw::Raw;
 use std::io::{self, Read};
 
+/// The frames of one playing of the clip. It owns the stream from ffmpeg.
 pub struct Frames {
     source: Box<dyn Read>,
     recipe: Recipe,
@@ -25,7 +26,7 @@ impl Frames {
         })
     }
 
-    /// Puts the next frame in `memory`, which has the format's size. Returns its length.
+    /// Puts the next frame in `memory`, of the format's `sizeimage`. Returns the frame's length.
     pub fn next(&mut self, memory: &mut [u8]) -> Result<u32> {
         match self.recipe {
             Recipe::Plain(_) => self.fill(memory)?,
@@ -41,7 +42,8 @@ impl Frames {
             .map_err(|_| anyhow!("ffmpeg has stopped"))
     }
 
-    /// Keeps of each pixel the colour that a sensor has there.
+    /// Makes a raw frame. Of each pixel, it keeps only the colour that the sensor's filter passes
+    /// there.
     fn sample(&mut self, raw: Raw, memory: &mut [u8]) -> Result<()> {
         let pixel_bytes = raw.tile.map_or(2, |_| 6);
         // Packing takes whole groups of up to four samples.
@@ -67,7 +69,8 @@ impl Frames {
         Ok(())
     }
 
-    /// The next chunk of an AVI stream that holds a frame.
+    /// Copies the next frame of an AVI stream to `memory`, and skips other chunks. Returns its
+    /// length.
     fn next_chunk(&mut self, memory: &mut [u8]) -> Result<u32> {
         loop {
             let (mut name, mut length) = ([0; 4], [0; 4]);
@@ -75,7 +78,7 @@ impl Frames {
             self.fill(&mut length)?;
             let length = u32::from_le_bytes(length);
             let skipped = match &name {
-                // A list has a name, and then its chunks.
+                // Skip only the name of a list, to get at the chunks inside it.
                 b"RIFF" | b"LIST" => 4,
                 b"00dc" if length != 0 => {
                     self.fill(

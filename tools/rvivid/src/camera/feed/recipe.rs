@@ -9,8 +9,8 @@ use anyhow::{anyhow, ensure, Result};
 use camera_model::Code;
 use codec::raw::Raw;
 
-/// Each compressed format, with ffmpeg's pixel format and options for it. As from a camera, a frame
-/// depends on no later one.
+/// The codes of each compressed format, with ffmpeg's pixel format and encoder options for it. As
+/// with a real camera, no frame depends on a later one.
 #[rustfmt::skip]
 const ENCODERS: [(&[&str], &str, &str); 5] = [
     (&["MJPG", "JPEG"], "yuvj422p", "-c:v mjpeg -q:v 3 -huffman default"),
@@ -20,16 +20,16 @@ const ENCODERS: [(&[&str], &str, &str); 5] = [
     (&["VP90"], "yuv420p", "-c:v libvpx-vp9 -deadline realtime -cpu-used 8 -lag-in-frames 0 -g 30 -b:v 4M"),
 ];
 
-/// By default its conversions are off by a few levels.
+/// Makes ffmpeg convert colours exactly. By default it is off by a few levels.
 const EXACT: &str = "sws_flags=bicubic+accurate_rnd+full_chroma_int";
 
 /// How ffmpeg makes a format.
 pub enum Recipe {
-    /// It gives the frames as they are wanted, one after the other.
+    /// ffmpeg writes the finished frames, one after the other.
     Plain(Pixels),
-    /// It gives 16 bits for each colour or for grey.
+    /// ffmpeg writes 16-bit RGB or grey, from which `Frames` makes the raw sensor format.
     Raw(Raw),
-    /// It gives an AVI stream. These are its pixel format and its options.
+    /// ffmpeg writes an AVI stream. The fields are its pixel format and its encoder options.
     Compressed(&'static str, &'static str),
 }
 
@@ -53,6 +53,7 @@ impl Recipe {
         Ok(recipe)
     }
 
+    /// The filter graph for ffmpeg's `-vf`, which sets the rate, the size and the pixel format.
     pub fn filters(&self, format: &FeedFormat) -> String {
         let &FeedFormat {
             width,
@@ -88,7 +89,7 @@ impl Recipe {
             }
             Self::Compressed(pixels, _) => format!("{to_yuv},format={pixels}"),
         };
-        // The picture keeps its shape, between black bars.
+        // The picture keeps its aspect ratio, and black bars fill the rest.
         let fit = format!("scale=w='max(1,min({width},round({height}*dar)))':h='max(1,min({height},round({width}/dar)))'");
         format!(
             "{EXACT};fps={frames}/{seconds},{fit},format=rgb24,pad={width}:{height}:-1:-1,setsar=1,{last}"

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Turning TOML into the statements of a model. Keys and values go as they are, so that the driver's
-//! own reader is the only judge of them.
+//! Turns the TOML of a camera file into the statements of a model.
+//!
+//! Keys and values are passed on as they are, so that only the driver's own reader judges them.
 
 use crate::input::{spelling, standard_controls};
 use anyhow::{anyhow, bail, ensure, Result};
@@ -9,10 +10,11 @@ use camera_model::VERSION;
 use std::ops::Range;
 use toml_edit::{ImDocument, Item, TableLike, Value};
 
-/// Ends the statements about the whole camera. No value can hold it, as it has line feeds.
+/// The empty line between the statements about the whole camera and its inputs, formats and
+/// controls. No value can contain it, since values have no line feeds.
 pub const LISTS_FOLLOW: &str = "\n\n";
 
-/// Each with the line of the file that it comes from.
+/// The statements of one model, each with the line of the camera file that it comes from.
 #[derive(Default)]
 pub struct Statements(Vec<(String, usize)>);
 
@@ -21,7 +23,7 @@ impl Statements {
         String::from_iter(self.0.iter().flat_map(|(statement, _)| [statement, "\n"]))
     }
 
-    /// The line of the file for a line of the text.
+    /// The line of the camera file from which `line` of the model's text comes.
     pub fn origin(&self, line: Option<u32>) -> usize {
         let statement = line.and_then(|line| self.0.get(line as usize - 1));
         statement.map_or(1, |&(_, origin)| origin)
@@ -40,15 +42,16 @@ struct Member<'a> {
     line: usize,
 }
 
+/// Collects the statements of one capture node after another.
 struct Translator {
     /// Where each line of the file ends.
     line_ends: Vec<usize>,
     statements: Statements,
 }
 
-/// Those of each capture node.
+/// The statements of each capture node in a camera file.
 pub fn of(file: &str) -> Result<Vec<Statements>> {
-    // TOML knows no lines that end in a carriage return alone.
+    // TOML does not accept a carriage return alone as a line end.
     let file = file.replace("\r\n", "\n").replace('\r', "\n");
     let mut translator = Translator {
         line_ends: file.match_indices('\n').map(|(place, _)| place).collect(),
@@ -84,7 +87,7 @@ pub fn of(file: &str) -> Result<Vec<Statements>> {
     Ok(nodes)
 }
 
-/// Whether `key` names that list, as one or as many.
+/// Whether `key` names `list`, in the singular or the plural: `format` or `formats`.
 fn names(key: &str, list: &str) -> bool {
     key == list || key.strip_suffix('s') == Some(list)
 }
@@ -135,14 +138,15 @@ impl Translator {
         }
     }
 
-    /// The statements for the keys of `table`, but for those that the caller has `taken`.
+    /// Adds a statement for each key of `table`, except the keys in `taken`, which the caller
+    /// handles.
     fn settings(&mut self, table: &dyn TableLike, taken: &[&str]) -> Result<()> {
         let mut entries = Vec::from_iter(
             table
                 .iter()
                 .filter(|(key, _)| !taken.iter().any(|taken| names(key, taken))),
         );
-        // What a value means depends on the type.
+        // Put a control's `type` first, since it decides how the other values are read.
         entries.sort_by_key(|&(key, _)| key != "type");
         for (key, item) in entries {
             let line = self.line(table.key(key).and_then(|key| key.span()).or(item.span()));
@@ -163,7 +167,8 @@ impl Translator {
                     .map(|value| self.word(value))
                     .collect::<Result<_>>()?,
                 Item::Value(value) if !value.is_inline_table() => vec![self.word(value)?],
-                // The reader says that the key is unknown, or that its value is wrong.
+                // Pass on a placeholder. The driver's reader then refuses either the key or the
+                // value.
                 _ => vec![quoted("a table")],
             };
             self.push(format!("{key} {}", words.join(" ")), line);
@@ -171,7 +176,8 @@ impl Translator {
         Ok(())
     }
 
-    /// Begins a section, with the value of `key` or of a member that is only that.
+    /// Begins a section such as `format "YUYV"`, and adds the member's other keys. The section's
+    /// value is that of `key` if the member is a table, and otherwise the member itself.
     fn begin(
         &mut self,
         section: &str,
@@ -212,7 +218,8 @@ impl Translator {
             })
     }
 
-    /// A list counts from 0, and a table has the indices as its keys.
+    /// Adds the items of a menu. Those in an array count from 0, and a table has the indices as
+    /// keys.
     fn items(&mut self, control: &dyn TableLike) -> Result<()> {
         let mut items = vec![];
         for (place, member) in self.members(control, "item").into_iter().enumerate() {

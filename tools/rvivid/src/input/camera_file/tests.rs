@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
+//! Tests of how camera files become models, and of the messages for their mistakes.
+
 use super::*;
 
 const FORMAT: &str = "[[formats]]\ncode = \"YUYV\"\nmodes = [\"640x480\"]\n";
@@ -79,7 +81,7 @@ fn only_comments_may_be_in_an_unknown_encoding() {
     );
 }
 
-/// What users have stored must keep its meaning.
+/// Camera files that users have stored must keep their meaning.
 #[test]
 fn a_file_of_version_1_means_what_it_did() {
     let file = r#"

@@ -1,19 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Putting a long script in the order in which it is needed.
+//! Sorts a long script by the time at which each command is due.
 //!
-//! Only so many commands can wait in the driver, so the rest are written as room is made. That takes
-//! the earliest first.
+//! Only `MAX_WAITING` commands can wait in the driver, and `camera::writer` writes the rest as room
+//! is made. So the earliest must come first.
 
 use script::{
     language::{Command, Millis, Span, Step, When},
     MAX_WAITING,
 };
 
-/// Only for sorting frames among times. There are 256 commands of slack for its error.
+/// A rough frame period, used only to sort frame numbers among times. It need not be exact, as the
+/// driver holds 256 commands ahead.
 const FRAME_MILLIS: u64 = 17;
 
-/// With `is_before_stream`, `at +N` is the same as `at N`.
+/// Sorts `steps` if there are too many to wait in the driver at once. `is_before_stream` says that
+/// no frame has come yet, so that `at +N` is the same as `at N`.
 pub fn for_writing(mut steps: Vec<Step>, is_before_stream: bool) -> Vec<Step> {
     if steps.iter().filter(|step| step.when != When::Now).count() <= MAX_WAITING {
         return steps;
@@ -26,10 +28,10 @@ pub fn for_writing(mut steps: Vec<Step>, is_before_stream: bool) -> Vec<Step> {
     let mut previous = When::Now;
     for step in &mut rest {
         step.when = absolute(step.when, previous, is_before_stream).unwrap_or(step.when);
-        // What follows a command that repeats must stay counted from it.
+        // An `after` that follows a repeating command must stay relative to it.
         previous = step.every.map_or(step.when, When::FromPrevious);
     }
-    // What is still counted from the command before stays behind that.
+    // A command that is still relative to the one before must stay behind it, so sort whole chains.
     let mut chains =
         Vec::from_iter(rest.chunk_by(|_, next| matches!(next.when, When::FromPrevious(_))));
     chains.sort_by_key(|chain| match chain[0].when {
@@ -43,7 +45,8 @@ pub fn for_writing(mut steps: Vec<Step>, is_before_stream: bool) -> Vec<Step> {
     steps
 }
 
-/// The same moment in a form that does not depend on when it is written, if it has one.
+/// Restates `when` so that it does not depend on when it is written, if that is possible. For
+/// example, `after 3` behind `at 50` becomes `at 53`.
 fn absolute(when: When, previous: When, is_before_stream: bool) -> Option<When> {
     let time = |millis| When::FromWrite(Span::Time(Millis(millis)));
     match (when, previous) {
