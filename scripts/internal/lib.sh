@@ -6,7 +6,7 @@
 set -euo pipefail
 shopt -s inherit_errexit
 
-top=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
+top=$(realpath "$(dirname "$(realpath "${BASH_SOURCE[0]}")")/../..")
 cache=${RVIVID_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/rvivid}
 # shellcheck source=scripts/config/versions
 . "$top/scripts/config/versions"

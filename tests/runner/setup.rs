@@ -132,7 +132,7 @@ fn unfit_kernel_trees_are_named() -> Result<(), String> {
 
 fn dkms_names_what_does_not_match() -> Result<(), String> {
     let prepare = |config| {
-        format!("cd $(mktemp -d); printf '{config}' >.config; /src/scripts/internal/prepare-tree none . 7.3.0 out")
+        format!("cd $(mktemp -d); printf '{config}' >.config; /src/scripts/prepare-tree none . 7.3.0 out")
     };
     expect(&prepare(""), 1, "built without CONFIG_RUST")?;
     expect(
