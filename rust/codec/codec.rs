@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The encodings that the kernel's pattern generator lacks, as plain data.
+//! Encodes the pixel formats that the kernel's test pattern generator cannot draw: JPEG, and raw
+//! sensor formats of any depth.
 //!
 //! Nothing here allocates, locks or uses floating point, so it runs in the kernel and on the host.
 

@@ -23,34 +23,35 @@ use tables::{
     LUMA, //
 };
 
-/// A strip is compared with the last few that had to be encoded.
+/// How many of the most recently used distinct strips each new strip is compared with.
 const REMEMBERED: usize = 4;
-/// Each strip's place in memory starts with its length.
+/// The encoder's memory has a fixed place for each strip, which starts with the encoded length.
 const LENGTH_BYTES: usize = size_of::<u32>();
 
-/// How many pixels share their colour.
+/// The chroma subsampling: which pixels share one Cb and one Cr sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Sampling {
-    /// Two side by side: 4:2:2.
+    /// Two pixels side by side: 4:2:2.
     #[default]
     Pairs,
-    /// Two by two: 4:2:0.
+    /// Two by two pixels: 4:2:0.
     Squares,
 }
 
-/// The size and the sampling of the pictures.
+/// The size and the chroma subsampling of an encoder's pictures.
 #[derive(Clone, Copy, Debug)]
 pub struct Shape {
-    /// In pixels.
+    /// The width in pixels.
     pub width: u16,
-    /// In pixels.
+    /// The height in pixels.
     pub height: u16,
-    /// Of the colour.
+    /// The chroma subsampling.
     pub sampling: Sampling,
 }
 
 impl Shape {
-    /// The width and the height of what an encoder reads, which is whole blocks and at least 16 by 16.
+    /// The width and height of the picture that an encoder reads. They are rounded up to whole
+    /// MCUs, and are at least 16.
     pub fn padded(&self) -> (usize, usize) {
         let whole = |side: u16, unit: usize| usize::from(side).next_multiple_of(unit).max(16);
         (
@@ -75,12 +76,13 @@ impl Shape {
         usize::from(self.height).div_ceil(self.strip_lines())
     }
 
-    /// Two bytes for each pixel, which is more than noise takes.
+    /// The size of a strip's place in memory. It has two bytes a pixel, which is enough even for
+    /// noise.
     fn place_bytes(&self) -> usize {
         LENGTH_BYTES + 2 * self.padded().0 * self.strip_lines()
     }
 
-    /// The three planes of one strip of `picture`.
+    /// The Y', Cb and Cr samples of the strip at `index` of `picture`.
     fn strip<'a>(&self, picture: &'a [u8], index: usize) -> Option<Strip<'a>> {
         let (width, height) = self.padded();
         let (luma, chroma) = picture.split_at_checked(width * height)?;
@@ -96,18 +98,20 @@ impl Shape {
 
 type Strip<'a> = [&'a [u8]; 3];
 
-/// The picture or the memory is too small, or the picture takes more than two bytes a pixel.
+/// Encoding has failed: the picture or the encoder's memory is too small, or an encoded strip needs
+/// more than two bytes a pixel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DoesNotFit;
 
-/// Keeps one encoded picture, and changes it.
+/// Keeps one encoded picture in the memory `M`, and encodes again only the strips that change.
 pub struct Encoder<M> {
     shape: Shape,
     memory: M,
 }
 
 impl<M: DerefMut<Target = [u8]>> Encoder<M> {
-    /// `memory` has [`Shape::memory_bytes`] bytes. The first update must be of all lines.
+    /// Makes an encoder in `memory`, which must have [`Shape::memory_bytes`] bytes. The first
+    /// `update` must cover all lines.
     pub fn new(shape: Shape, memory: M) -> Self {
         Self { shape, memory }
     }
@@ -135,7 +139,7 @@ impl<M: DerefMut<Target = [u8]>> Encoder<M> {
                 Some((age, twin)) => copy_place(earlier.get(twin * place..), own).map(|()| age),
                 None => encode_strip(&shape, &strip, own).map(|()| REMEMBERED - 1),
             };
-            // The next strip is most likely to equal this one.
+            // Put this strip first among the recent ones, as the next is most likely to equal it.
             let newer = age
                 .and_then(|age| recent.get_mut(..=age))
                 .ok_or(DoesNotFit)?;
@@ -145,7 +149,7 @@ impl<M: DerefMut<Target = [u8]>> Encoder<M> {
         Ok(())
     }
 
-    /// Passes the whole file to `put`, piece by piece.
+    /// Passes the whole JPEG file to `put`, piece by piece.
     pub fn write<E>(&self, mut put: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
         header::write(&self.shape, &mut put)?;
         let places = self
@@ -162,7 +166,7 @@ impl<M: DerefMut<Target = [u8]>> Encoder<M> {
     }
 }
 
-/// The encoded strip in a place.
+/// The encoded bytes in a strip's place, without the length that precedes them.
 fn contents(place: &[u8]) -> Option<&[u8]> {
     let (length, rest) = place.split_first_chunk::<LENGTH_BYTES>()?;
     rest.get(..u32::from_ne_bytes(*length) as usize)
@@ -174,7 +178,8 @@ fn copy_place(from: Option<&[u8]>, to: &mut [u8]) -> Option<()> {
     Some(())
 }
 
-/// The kernel's `memcmp` takes twice the instructions. The planes are whole blocks of 64 bytes.
+/// Compares two strips by words, since the kernel's `memcmp` takes twice the instructions. No bytes
+/// are left over: each plane is a whole number of 64-byte blocks.
 fn are_equal(one: &Strip<'_>, other: &Strip<'_>) -> bool {
     fn words(bytes: &[u8]) -> impl Iterator<Item = u64> + '_ {
         bytes

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Bayer and grey formats of any depth, made from samples of 16 bits.
+//! Converts lines of 16-bit samples to raw Bayer and grey formats of 8 to 16 bits, packed or not.
+//!
+//! The caller draws a picture in the 16-bit form of the format, and converts it line by line.
 
 /// The colours of a Bayer tile in reading order, with 0 for red, 1 for green and 2 for blue.
 pub type Tile = [usize; 4];
@@ -29,16 +31,16 @@ const FAMILIES: [(Option<Tile>, [&[u8; 4]; 8]); 5] = [
 /// A format with one sample for each pixel.
 #[derive(Clone, Copy, Debug)]
 pub struct Raw {
-    /// Its colours, or none if it is grey.
+    /// The format's Bayer pattern, or `None` if it is grey.
     pub tile: Option<Tile>,
-    /// The code of the same format with 16 bits.
+    /// The fourcc of the 16-bit format that has the same pattern.
     pub deepest: &'static [u8; 4],
     bits: u32,
     is_packed: bool,
 }
 
 impl Raw {
-    /// The format with this V4L2 code.
+    /// Looks up a V4L2 fourcc. Returns `None` unless it is one of these raw formats.
     pub fn of(code: [u8; 4]) -> Option<Self> {
         FAMILIES.into_iter().find_map(|(tile, codes)| {
             let (_, (bits, is_packed)) = codes
@@ -54,7 +56,7 @@ impl Raw {
         })
     }
 
-    /// The length of a line of `width` pixels.
+    /// The length in bytes of a line of `width` pixels, or `None` if that overflows.
     pub fn line_bytes(&self, width: u32) -> Option<u32> {
         let bits = if self.is_packed {
             self.bits
@@ -64,7 +66,7 @@ impl Raw {
         Some(width.checked_mul(bits)?.div_ceil(8))
     }
 
-    /// Fills `line` from little-endian `samples` of 16 bits, for as long as both last.
+    /// Fills `line` from little-endian 16-bit `samples`, until either runs out.
     pub fn convert(&self, samples: &[u8], line: &mut [u8]) {
         match (self.bits, self.is_packed) {
             (8, _) => line
@@ -89,7 +91,8 @@ fn values(samples: &[u8]) -> impl Iterator<Item = u16> + '_ {
         .map(|pair| u16::from_le_bytes(pair.try_into().unwrap_or_default()))
 }
 
-/// As MIPI CSI-2 does: the high bytes of `PIXELS` samples, and then the next `LOW` bits of each.
+/// Packs samples as MIPI CSI-2 does: the high bytes of `PIXELS` samples, and then the next `LOW`
+/// bits of each.
 fn pack<const PIXELS: usize, const LOW: usize>(samples: &[u8], line: &mut [u8]) {
     for (to, group) in line
         .chunks_mut(PIXELS + PIXELS * LOW / 8)

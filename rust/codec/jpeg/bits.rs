@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Writing the bits of a scan.
+//! Packs the variable-length codes that `block` produces into the bytes of a JPEG scan.
 
-/// The low `length` bits of `value`, of which there are at most 16.
+/// A code of at most 16 bits: the low `length` bits of `value`.
 #[derive(Clone, Copy)]
 pub(super) struct Code {
     pub(super) value: u16,
@@ -11,9 +11,9 @@ pub(super) struct Code {
 
 pub(super) struct Bits<'a> {
     bytes: &'a mut [u8],
-    /// It goes on counting when the bytes are full.
+    /// The length of the output. It keeps growing when `bytes` is full, so `finish` sees that.
     written: usize,
-    /// The lowest `waiting` bits are yet to be written.
+    /// The bits that do not fill a byte yet. Only the lowest `waiting` bits count.
     held: u32,
     waiting: u8,
 }
@@ -36,14 +36,14 @@ impl<'a> Bits<'a> {
             self.waiting -= 8;
             let byte = (self.held >> self.waiting) as u8;
             self.put_byte(byte);
-            // It would otherwise start a marker.
+            // JPEG stuffs a zero after each 0xff, which would otherwise start a marker.
             if byte == 0xff {
                 self.put_byte(0);
             }
         }
     }
 
-    /// Fills the last byte up with ones. Returns the length, if all has fitted.
+    /// Pads the last byte with ones. Returns the length of the output, or `None` if it did not fit.
     pub(super) fn finish(mut self) -> Option<usize> {
         let length = (8 - self.waiting) % 8;
         self.put(Code {

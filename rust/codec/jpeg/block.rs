@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! One block of 8 by 8 samples: its cosine transform, and its bits.
+//! Encodes one block of 8 by 8 samples: the cosine transform (DCT), quantisation and Huffman
+//! coding.
+//!
+//! The JPEG modules call a block's DC coefficient its mean, and its AC coefficients its details.
 
 use super::{
     bits::{
@@ -13,23 +16,24 @@ use super::{
     }, //
 };
 
-/// The transform's results keep this many bits after the point.
+/// How many fractional bits the results of the transform keep.
 const FRACTION_BITS: u32 = 3;
 const END_OF_BLOCK: usize = 0x00;
 const SIXTEEN_ZEROS: usize = 0xf0;
 
-/// The latest block of one component. The next is coded against its mean, and often repeats it.
+/// The latest block of one colour component. It is kept because the next block's mean is coded as a
+/// difference from this one's, and because a block that repeats it needs no transform.
 pub(super) struct Block {
     component: &'static Component,
     lines: [u64; 8],
-    /// Quantised, in the order of [`ZIGZAG`]: the mean, and then the details.
+    /// The quantised coefficients, in the order of [`ZIGZAG`]: the mean, and then the details.
     values: [i16; 64],
-    /// All values from here on count as zero.
+    /// The index from which all `values` count as zero, whatever they hold.
     end: usize,
 }
 
 impl Block {
-    /// The grey block that is taken to come before each strip.
+    /// A mid-grey block with a mean of 0, which is what a decoder assumes before each strip.
     pub(super) fn new(component: &'static Component) -> Self {
         Self {
             component,
@@ -76,7 +80,7 @@ impl Block {
         Some(())
     }
 
-    /// Works the values out from the lines.
+    /// Transforms and quantises `lines`, which gives `values` and `end`.
     fn analyse(&mut self) {
         let reciprocals = &self.component.reciprocals;
         self.end = 1;
@@ -108,14 +112,16 @@ fn centred(sample: u8) -> i32 {
     i32::from(sample) - 128
 }
 
-/// Divides by a step, of which `reciprocal` is 65536 over, and rounds. The result has at most 11 bits.
+/// Divides `frequency` by a quantiser step, and rounds. `reciprocal` is 65536 divided by that step.
+/// The result has at most 11 bits.
 #[inline]
 fn quantise(frequency: i32, reciprocal: i32) -> i16 {
     const SHIFT: u32 = 16 + FRACTION_BITS;
     ((frequency * reciprocal + (1 << (SHIFT - 1))) >> SHIFT) as i16
 }
 
-/// The symbol for so many `zeros` and the length of `value`, and then that value's bits.
+/// Writes the Huffman code for a run of `zeros` and the bit length of `value`, and then the bits of
+/// `value`.
 #[inline]
 fn put_value(bits: &mut Bits<'_>, codes: &[Code; 256], zeros: usize, value: i32) -> Option<()> {
     let length = i32::BITS - value.unsigned_abs().leading_zeros();
@@ -129,7 +135,7 @@ fn put_value(bits: &mut Bits<'_>, codes: &[Code; 256], zeros: usize, value: i32)
     Some(())
 }
 
-/// The frequencies of a block, by line and column.
+/// The two-dimensional DCT of a block. The coefficients are indexed by line, and then by column.
 fn transform(lines: &[[u8; 8]; 8]) -> [[i32; 8]; 8] {
     let across = lines.map(|line| transform_line::<{ 12 - FRACTION_BITS }>(line.map(centred)));
     transposed(transposed(across).map(transform_line::<12>))
@@ -140,12 +146,13 @@ fn transposed(square: [[i32; 8]; 8]) -> [[i32; 8]; 8] {
     core::array::from_fn(|column| square.map(|line| line.get(column).copied().unwrap_or(0)))
 }
 
-/// The transform in one direction, times 4096 and then rounded by `SHIFT` bits.
+/// The one-dimensional DCT of eight samples, scaled by 4096 and then shifted right by `SHIFT` bits
+/// with rounding.
 ///
 /// Even frequencies see only the sums of mirrored samples, and odd ones only their differences.
 #[inline]
 fn transform_line<const SHIFT: u32>([a, b, c, d, e, f, g, h]: [i32; 8]) -> [i32; 8] {
-    // 2048 cos(n pi / 16).
+    // Each `Cn` is 2048 cos(n pi / 16).
     const C1: i32 = 2009;
     const C2: i32 = 1892;
     const C3: i32 = 1703;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The flaws that the pictures of real cameras have.
+//! Gives a finished JPEG file the faults that the pictures of real cameras have.
+//!
+//! It edits the file's bytes in place, and needs nothing of the encoder that made them.
 
 use super::header::{
     HUFFMAN_TABLE,
@@ -8,29 +10,29 @@ use super::header::{
 };
 use core::ops::Range;
 
-/// No byte of it starts a marker.
+/// The filler for stray bytes. It has no 0xff, so it cannot start a marker.
 const STRAY: [u8; 64] = [0x5a; 64];
 
-/// A JPEG file at the start of some memory. A change returns none if the file is malformed, or would
-/// no longer fit.
+/// A JPEG file at the start of some memory, within which it may grow. Each change returns `None` if
+/// the file is malformed, or would no longer fit.
 pub struct File<'a> {
     memory: &'a mut [u8],
     len: usize,
 }
 
 impl<'a> File<'a> {
-    /// The file in the first `len` bytes.
+    /// Wraps the file that is in the first `len` bytes of `memory`.
     pub fn new(memory: &'a mut [u8], len: usize) -> Self {
         let len = len.min(memory.len());
         Self { memory, len }
     }
 
-    /// The file as it is now.
+    /// The bytes of the file, with all changes so far.
     pub fn bytes(&self) -> &[u8] {
         self.memory.get(..self.len).unwrap_or_default()
     }
 
-    /// Leaves the tables to the decoder, as Motion JPEG allows.
+    /// Removes the Huffman tables, as Motion JPEG allows. A decoder must then supply its own.
     pub fn remove_huffman_tables(&mut self) -> Option<()> {
         self.segment(START_OF_SCAN)?;
         while let Some(tables) = self.segment(HUFFMAN_TABLE) {
@@ -39,7 +41,7 @@ impl<'a> File<'a> {
         Some(())
     }
 
-    /// Puts stray bytes before the markers of the scan and of the end.
+    /// Puts stray bytes before the start-of-scan marker, and before the end-of-image marker.
     pub fn add_extraneous_bytes(&mut self) -> Option<()> {
         let (scan, end) = (self.segment(START_OF_SCAN)?.start, self.len.checked_sub(2)?);
         [end, scan]
@@ -47,7 +49,7 @@ impl<'a> File<'a> {
             .try_for_each(|place| self.replace(place..place, STRAY.get(..16)?))
     }
 
-    /// Puts stray bytes after the end.
+    /// Puts stray bytes after the end-of-image marker.
     pub fn add_trailing_bytes(&mut self) -> Option<()> {
         self.replace(self.len..self.len, &STRAY)
     }
@@ -58,7 +60,8 @@ impl<'a> File<'a> {
         Some(())
     }
 
-    /// The first with this marker, up to that of the scan.
+    /// Finds the first segment that has the `wanted` marker. The search ends with the scan's
+    /// header.
     fn segment(&self, wanted: u8) -> Option<Range<usize>> {
         let mut start = 2;
         loop {
@@ -75,7 +78,7 @@ impl<'a> File<'a> {
         }
     }
 
-    /// `part` is within the file.
+    /// Replaces `part`, which must lie within the file, with `new`, and moves the rest to suit.
     fn replace(&mut self, part: Range<usize>, new: &[u8]) -> Option<()> {
         let len =
             Some(self.len - part.len() + new.len()).filter(|&len| len <= self.memory.len())?;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The segments before the scan.
+//! Writes the segments of a JPEG file that precede the encoded strips: the JFIF header, the
+//! quantisation and Huffman tables, the restart interval, and the headers of the frame and scan.
 
 use super::{
     tables::{
@@ -32,7 +33,7 @@ pub(super) fn write<E>(
         put(&[0xff, marker, high, low])?;
         parts.iter().try_for_each(|part| put(part))
     };
-    // Version 1.01, square pixels and no thumbnail.
+    // JFIF version 1.01, with square pixels and no thumbnail.
     segment(APPLICATION, &[b"JFIF\0", &[1, 1, 0, 0, 1, 0, 1, 0, 0]])?;
     segment(STEP_TABLE, &[&[0], &LUMA.steps])?;
     segment(STEP_TABLE, &[&[1], &CHROMA.steps])?;
@@ -41,7 +42,7 @@ pub(super) fn write<E>(
         Sampling::Pairs => 0x21,
         Sampling::Squares => 0x22,
     };
-    // Each has a number, its blocks across and down, and its table of steps.
+    // Three components, each with its id, its sampling factors and its quantisation table.
     let components = [3, 1, luma_blocks, 0, 2, 0x11, 1, 3, 0x11, 1];
     let (width, height) = (shape.width.to_be_bytes(), shape.height.to_be_bytes());
     segment(BASELINE_FRAME, &[&[8], &height, &width, &components])?;

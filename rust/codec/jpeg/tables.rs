@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The steps of the quantiser, and the Huffman codes.
+//! The quantiser steps and the Huffman codes, all computed at compile time. `block` encodes with
+//! them, and `header` writes them into the file.
 
-// All indexing here is done by the compiler, which would refuse one that is out of bounds.
+// All indexing here runs at compile time, where an index out of bounds fails the build.
 #![allow(clippy::indexing_slicing)]
 
 use super::bits::Code;
 
-/// The places in a block, from the lowest frequency to the highest.
+/// JPEG's zigzag order: the positions in a block, from the lowest frequency to the highest.
 pub(super) static ZIGZAG: [u8; 64] = zigzag();
 
 const fn zigzag() -> [u8; 64] {
@@ -27,12 +28,12 @@ const fn zigzag() -> [u8; 64] {
     order
 }
 
-/// A Huffman table as a file has it.
+/// A Huffman table in the form that a JPEG file stores.
 #[derive(Clone, Copy)]
 pub(super) struct Huffman {
     /// How many codes there are of each length, from one bit on.
     pub(super) counts: [u8; 16],
-    /// From the shortest code to the longest.
+    /// The symbols, ordered from the shortest code to the longest.
     pub(super) symbols: &'static [u8],
 }
 
@@ -60,18 +61,19 @@ impl Huffman {
 
 /// How the blocks of luma or of chroma are encoded.
 pub(super) struct Component {
-    /// In the order of [`ZIGZAG`], as are the reciprocals: 65536 over each step.
+    /// The quantiser steps, in the order of [`ZIGZAG`]. `reciprocals` has 65536 divided by each.
     pub(super) steps: [u8; 64],
     pub(super) reciprocals: [i32; 64],
-    /// For a block's mean and for its details, and then the same as codes.
+    /// The Huffman tables for a block's mean (DC) and its details (AC). `means` and `details` are
+    /// the same two tables, as the code of each symbol.
     pub(super) huffman: [Huffman; 2],
     pub(super) means: [Code; 256],
     pub(super) details: [Code; 256],
 }
 
 impl Component {
-    /// The steps grow by `slope` with each rise in frequency. That of the mean keeps every flat
-    /// colour exact.
+    /// Makes the tables. The quantiser step grows by `slope` with each rise in frequency. The step
+    /// of the mean is 8, which keeps every flat colour exact.
     const fn new(slope: u8, huffman: [Huffman; 2]) -> Self {
         let (order, mut steps, mut reciprocals) = (zigzag(), [0; 64], [0; 64]);
         let mut index = 0;
