@@ -3,7 +3,7 @@
 //! The event queues of one V4L2 device node, as a plain data structure.
 //!
 //! [`Queues`] holds every open handle, its subscriptions and their events. It has no lock and no
-//! clock, and none of its methods allocates or frees: the caller builds [`Subscription`]s,
+//! clock, and once it is made it never allocates or frees: the caller builds [`Subscription`]s,
 //! [`Table`]s and [`Extension`]s beforehand and drops what it gets back afterwards. So it can sit
 //! behind a spinlock in the kernel and under property tests on the host.
 //!
@@ -37,13 +37,14 @@ use core::ops::DerefMut;
 pub const MAX_HANDLES: usize = 32_768;
 /// The most subscriptions on one handle.
 pub const MAX_SUBSCRIPTIONS: usize = 8_192;
-/// The deepest ring.
+/// The most events that the ring of one subscription can hold.
 pub const MAX_DEPTH: u16 = 4_096;
 
 /// The index that refers to nothing.
 const NONE: u16 = u16::MAX;
 
-/// An index and an index within that, in one word so that they are copied and compared at once.
+/// The index of a table's item, and an index within that item. They share one word, so that they
+/// are copied and compared at once.
 #[derive(Clone, Copy, PartialEq)]
 struct Pair(u32);
 
@@ -66,24 +67,24 @@ impl Pair {
     }
 }
 
-/// What the queues need from their surroundings.
+/// What the queues need from the kernel or from a host test: memory, and the owners of handles.
 pub trait Environment {
-    /// An owned slice.
+    /// An allocated slice, which frees its memory when it is dropped.
     type Slice<T>: DerefMut<Target = [T]>;
-    /// A failed allocation.
+    /// The error of a failed allocation.
     type Error;
-    /// Whoever opened a handle.
+    /// The open file that a handle belongs to.
     type Owner: Owner;
 
     /// Allocates `len` elements, making each from its index.
     fn allocate<T>(len: usize, make: impl Fn(usize) -> T) -> Result<Self::Slice<T>, Self::Error>;
 }
 
-/// Is told what happens to a handle's queue.
+/// The open file behind a handle. The queues tell it when the handle's events change.
 pub trait Owner {
-    /// The handle now has `pending` events.
+    /// Records that the handle now has `pending` events queued.
     fn set_pending(&self, pending: u32);
-    /// An event has arrived.
+    /// Wakes those who wait on the handle, because an event has arrived.
     fn wake(&self);
 }
 
@@ -102,7 +103,8 @@ impl Topic {
         (u64::from(self.id) << 32) | u64::from(self.kind)
     }
 
-    /// An odd multiplier is a bijection, and spreads neighbouring ids evenly over the top bits.
+    /// Hashes the topic. The multiplier is odd, so no two topics share a hash, and it spreads
+    /// neighbouring ids evenly over the top bits.
     #[inline(always)]
     fn hash(self) -> u64 {
         self.key()
@@ -111,16 +113,16 @@ impl Topic {
     }
 }
 
-/// The data that an event carries.
+/// The data that an event carries: the union `u` of `struct v4l2_event`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(align(8))]
 pub struct Payload(pub [u8; 64]);
 
 impl Payload {
-    /// All zeros.
+    /// A payload of all zeros.
     pub const EMPTY: Self = Self([0; 64]);
 
-    /// Starts with `words` in the machine's byte order; the rest is zero.
+    /// A payload that starts with `words` in the machine's byte order. The rest is zero.
     #[inline]
     pub fn from_words<const N: usize>(words: [u32; N]) -> Self {
         const { assert!(N <= 16) };
@@ -149,52 +151,53 @@ impl Payload {
 /// An event as it is raised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RawEvent {
-    /// Its type and id.
+    /// The event's type and id.
     pub topic: Topic,
-    /// Its data.
+    /// The event's data.
     pub payload: Payload,
 }
 
-/// An event as it leaves a handle.
+/// A dequeued event, with all that `VIDIOC_DQEVENT` reports about it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Delivery<'a> {
-    /// Its type and id.
+    /// The event's type and id.
     pub topic: Topic,
-    /// Its data.
+    /// The event's data.
     pub payload: &'a Payload,
-    /// When it was raised.
+    /// The time at which the event was raised, by the caller's clock.
     pub timestamp: u64,
-    /// Its number among all that were raised to the handle.
+    /// The event's number among all that were raised to the handle, lost ones included.
     pub sequence: u32,
-    /// How many events are left behind it.
+    /// How many events are still queued on the handle.
     pub pending: u32,
 }
 
 /// What becomes of the oldest event when a ring is full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Overflow {
-    /// It is lost.
+    /// The oldest event is lost.
     DropOldest,
-    /// The bits of its first word are ORed into the next event's.
+    /// The oldest event's first word, its `changes`, is ORed into that of the next event.
     KeepChanges,
-    /// [`Hooks`] fold it into the next event.
+    /// The caller's [`Hooks`] fold the oldest event into the next.
     Custom,
 }
 
-/// How a subscription queues.
+/// How a subscription queues its events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Policy {
     /// How many events fit, from 1 to [`MAX_DEPTH`]. Other values mean the nearer bound.
     pub depth: u16,
-    /// What happens when one more arrives.
+    /// What happens when an event arrives and the ring is full.
     pub overflow: Overflow,
 }
 
-/// The folds behind [`Overflow::Custom`]. Each gets the dropped payload, then the one that stays.
+/// The functions behind [`Overflow::Custom`], like those of `v4l2_subscribed_event_ops`. Each gets
+/// the payload that is dropped, and then the one that stays.
 #[derive(Clone, Copy)]
 pub struct Hooks {
-    /// At depth 1, where the new event stays.
+    /// Folds the dropped event into the new one, in a ring of depth 1.
     pub replace: fn(Topic, &Payload, &mut Payload),
-    /// In deeper rings, where the second oldest stays.
+    /// Folds the dropped event into the second oldest, in a deeper ring.
     pub merge: fn(Topic, &Payload, &mut Payload),
 }

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! One open file: its subscriptions, and the order of events across them.
+//!
+//! Each subscription keeps its events in a ring of its own. A list through the slots of all those
+//! rings gives the order in which they are dequeued. `Queues` owns one `Handle` for each open file.
 
 use crate::{
     queues::Listener,
@@ -20,7 +23,8 @@ use crate::{
 /// Where an event is within a handle: a subscription, and a slot of its ring.
 type Place = Pair;
 
-/// An event's neighbours in its handle's order. At an end of that, the outward link means nothing.
+/// The events before and after one event in its handle's list. The oldest event's `older` and the
+/// newest event's `newer` may be stale.
 #[derive(Clone, Copy)]
 pub(crate) struct Links {
     older: Place,
@@ -41,7 +45,7 @@ pub struct Handle<E: Environment> {
     owner: E::Owner,
     pub(crate) subscriptions: Subscriptions<E>,
     by_topic: Trie,
-    /// The ends of a list through the slots of every queued event.
+    /// `oldest` and `newest` are the ends of a list through the slots of all queued events.
     oldest: Place,
     newest: Place,
     pending: u32,
@@ -62,12 +66,12 @@ impl<E: Environment> Handle<E> {
         })
     }
 
-    /// Whoever opened it.
+    /// The open file that the handle belongs to.
     pub fn owner(&self) -> &E::Owner {
         &self.owner
     }
 
-    /// How many events wait.
+    /// How many events are queued on the handle.
     pub fn pending(&self) -> u32 {
         self.pending
     }
@@ -77,17 +81,17 @@ impl<E: Environment> Handle<E> {
         self.next_sequence
     }
 
-    /// The table of its subscriptions.
+    /// The table of the handle's subscriptions.
     pub fn subscriptions(&self) -> &Subscriptions<E> {
         &self.subscriptions
     }
 
-    /// The subscription at `index` of its table, if that place is taken.
+    /// The subscription at `index` of the handle's table, if there is one.
     pub fn subscription(&self, index: u16) -> Option<&Subscription<E>> {
         self.subscriptions.get(index)
     }
 
-    /// The index of its subscription to `topic`.
+    /// The index of the handle's subscription to `topic`, if it has one.
     #[inline]
     pub fn find(&self, topic: Topic) -> Option<u16> {
         self.by_topic.find(&self.subscriptions, topic)
@@ -101,19 +105,20 @@ impl<E: Environment> Handle<E> {
         Ok(index)
     }
 
-    /// Stops finding the subscription to `topic`, and returns its index for [`Handle::remove`].
+    /// Takes the subscription to `topic` out of the search tree, and returns its index for
+    /// [`Handle::remove`].
     #[inline(always)]
     pub(crate) fn detach(&mut self, topic: Topic) -> Option<u16> {
         self.by_topic.remove(&mut self.subscriptions, topic)
     }
 
-    /// Stops finding any subscription.
+    /// Empties the search tree. The subscriptions stay in the table until each is removed.
     #[inline(always)]
     pub(crate) fn detach_all(&mut self) {
         self.by_topic = Trie::EMPTY;
     }
 
-    /// Ends the events of a detached subscription, and takes it out.
+    /// Discards the queued events of a detached subscription, and takes it out of the table.
     #[inline(always)]
     pub(crate) fn remove(&mut self, index: u16) -> Option<Subscription<E>> {
         while let Some((&Slot { links, .. }, slot)) = self.subscriptions.get_mut(index)?.pop() {
@@ -124,7 +129,8 @@ impl<E: Environment> Handle<E> {
         self.subscriptions.remove(index)
     }
 
-    /// Queues an event on the subscription at `index`, if that `wants` it. Returns the next in its bucket.
+    /// Queues an event on the subscription at `index`, if `wants` accepts that subscription.
+    /// Returns the next subscription in the same bucket.
     #[inline(always)]
     pub(crate) fn offer(
         &mut self,
@@ -144,7 +150,7 @@ impl<E: Environment> Handle<E> {
         slot.sequence = self.next_sequence;
         self.next_sequence = self.next_sequence.wrapping_add(1);
 
-        // The slot goes to the back, unless the event that it held was there already.
+        // Move the slot to the end of the list, unless the event it replaces was the newest.
         let (place, newest) = (Place::new(index, slot_index), self.newest);
         if place != newest {
             let links = slot.links;
@@ -199,7 +205,7 @@ impl<E: Environment> Handle<E> {
         )
     }
 
-    /// Closes the gap in the order that the event at `place` leaves.
+    /// Takes the event at `place` out of the handle's list.
     #[inline(always)]
     fn unlink(&mut self, place: Place, Links { older, newer }: Links) -> Option<()> {
         match (place == self.oldest, place == self.newest) {

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! All handles of a node, and who listens to what.
+//! All handles of a node, and who listens to what. Each node has one `Queues`.
+//!
+//! Besides the handles, it owns a hash table that lists the subscriptions by topic. So raising an
+//! event visits only the subscriptions in one bucket, and not every handle.
 
 use crate::{
     Delivery,
@@ -37,10 +40,11 @@ impl<E: Environment> Handles<E> {
     }
 }
 
-/// A node has 1,024 buckets, which is a page.
+/// A node has 1,024 buckets, which fill one 4 KiB page.
 const BUCKET_BITS: u32 = 10;
 
-/// Neighbouring ids get neighbouring buckets, so a run of them shares none.
+/// Picks the bucket for `topic`. Consecutive ids get consecutive buckets, so that they do not
+/// collide with each other.
 #[inline(always)]
 fn bucket_of(topic: Topic) -> usize {
     let run = Topic {
@@ -51,10 +55,11 @@ fn bucket_of(topic: Topic) -> usize {
     start.wrapping_add(topic.id) as usize % (1 << BUCKET_BITS)
 }
 
-/// The event queues of one node. A handle is named by its index, and a wrong one does nothing.
+/// The event queues of one node. Methods name a handle by its index, and do nothing if no handle is
+/// open there.
 pub struct Queues<E: Environment> {
     handles: Handles<E>,
-    /// Each heads a list of the subscriptions whose topics have that hash.
+    /// The hash table. Each bucket heads a list of the subscriptions whose topics hash to it.
     buckets: E::Slice<Listener>,
     hooks: Hooks,
 }
@@ -80,7 +85,8 @@ impl<E: Environment> Queues<E> {
         self.handles.get_unpaged(index)
     }
 
-    /// Moves the handles into the new table `spare`, and leaves the old memory there.
+    /// Moves the handles into the larger, unused table `spare`. The old memory is left in `spare`,
+    /// for the caller to free.
     pub fn grow_handles(&mut self, spare: &mut Handles<E>) {
         self.handles.grow(spare);
     }
@@ -101,12 +107,13 @@ impl<E: Environment> Queues<E> {
         self.handles.insert(handle)
     }
 
-    /// Takes out a handle, whose subscriptions the caller has removed.
+    /// Takes out a handle. The caller must have removed its subscriptions first.
     pub fn close(&mut self, handle: u16) -> Option<Handle<E>> {
         self.handles.remove(handle)
     }
 
-    /// Adds a subscription that the handle does not have yet, or gives it back for lack of room.
+    /// Adds a subscription, or gives it back if the handle's table is full. The handle must not
+    /// have one to the same topic yet.
     #[inline]
     pub fn subscribe(
         &mut self,
@@ -137,10 +144,11 @@ impl<E: Environment> Queues<E> {
         Some(self.unlist(subscription))
     }
 
-    /// One step of ending all subscriptions of a handle, which takes one for each index of its table.
-    /// Returns the topic and the memory of the one at `index`.
+    /// Ends the subscription at `index`, as one step of ending all of a handle's subscriptions. The
+    /// caller takes this step for every index of the handle's table. Returns the subscription's
+    /// topic and its ring.
     ///
-    /// No step searches, as none of them is found by its topic after the first.
+    /// The first step drops the handle's whole search tree, so no step has to search.
     #[inline(always)]
     pub fn evict(&mut self, handle: u16, index: u16) -> Option<(Topic, Ring<E>)> {
         let owner = self.handles.get_unpaged_mut(handle)?;
@@ -149,7 +157,7 @@ impl<E: Environment> Queues<E> {
         Some((subscription.topic, self.unlist(subscription)))
     }
 
-    /// Closes the gap that a subscription has left in its bucket.
+    /// Takes a subscription out of its bucket's list, and returns its ring.
     #[inline(always)]
     fn unlist(&mut self, gone: Subscription<E>) -> Ring<E> {
         let link = match gone.previous {
@@ -168,14 +176,16 @@ impl<E: Environment> Queues<E> {
         gone.into_ring()
     }
 
-    /// Queues `event` for all who listen. The handle `origin`, which caused it, gets it only if
-    /// it asked for feedback. The clock is read only if somebody may listen.
+    /// Queues `event` for every handle that has subscribed to it. The handle `origin`, which caused
+    /// the event, gets it only if it asked for feedback. `now` is not called if the topic's bucket
+    /// is empty.
     #[inline]
     pub fn raise(&mut self, event: &RawEvent, origin: Option<u16>, now: impl FnOnce() -> u64) {
         self.raise_watched(event, origin, now, |_, _| {});
     }
 
-    /// Like [`Queues::raise`]. `watch` sees each handle and its subscription just before the event.
+    /// Like [`Queues::raise`], for tracing. Just before the event is queued on a subscription,
+    /// `watch` gets the handle and the index of that subscription.
     #[inline]
     pub fn raise_watched(
         &mut self,
@@ -206,7 +216,7 @@ impl<E: Environment> Queues<E> {
         }
     }
 
-    /// Queues `event` for one handle, if that listens.
+    /// Queues `event` for one handle, if that has subscribed to it.
     pub fn raise_to(&mut self, handle: u16, event: &RawEvent, now: impl FnOnce() -> u64) {
         let Some(handle) = self.handles.get_unpaged_mut(handle) else {
             return;

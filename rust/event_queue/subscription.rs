@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! One subscription: a ring of events, and what happens when it is full.
+//!
+//! A subscription lives in its handle's table. It also holds its own links in the handle's search
+//! tree and in the node's buckets, so those need no memory for it.
 
 use crate::{
     handle::Links,
@@ -14,13 +17,14 @@ use crate::{
     NONE, //
 };
 
-/// A place for one event.
+/// The storage for one event in a ring.
 pub(crate) struct Slot {
     pub(crate) payload: Payload,
     pub(crate) timestamp: u64,
     pub(crate) sequence: u32,
     pub(crate) links: Links,
-    /// How many events have been dequeued from here. A slot has the room that a subscription lacks.
+    /// How many events have been dequeued from this slot. The count is kept here because a slot has
+    /// spare room and a `Subscription` has none.
     delivered: u32,
 }
 
@@ -50,16 +54,17 @@ impl<E: Environment> Ring<E> {
 /// A subscription and its queued events.
 pub struct Subscription<E: Environment> {
     pub(crate) topic: Topic,
-    /// Whether it hears of changes that its own handle made.
+    /// Whether events that its own handle caused are queued too:
+    /// `V4L2_EVENT_SUB_FL_ALLOW_FEEDBACK`.
     pub(crate) feedback: bool,
     overflow: Overflow,
     slots: E::Slice<Slot>,
     oldest: u16,
     len: u16,
     overflowed: u32,
-    /// Its children in the handle's tree.
+    /// The indices of the subscription's children in its handle's search tree.
     pub(crate) children: [u16; 2],
-    /// Its neighbours in its bucket of the node.
+    /// `previous` and `next` link the subscription into the list of its bucket.
     pub(crate) previous: Listener,
     pub(crate) next: Listener,
 }
@@ -67,11 +72,11 @@ pub struct Subscription<E: Environment> {
 /// What has happened on a subscription. The counts wrap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Statistics {
-    /// What it listens to.
+    /// The event type and id that are subscribed to.
     pub topic: Topic,
-    /// The size of its ring.
+    /// How many events the subscription's ring holds.
     pub depth: usize,
-    /// Events that wait now.
+    /// Events that are queued now.
     pub queued: u16,
     /// Events that were dequeued.
     pub delivered: u32,
@@ -105,12 +110,12 @@ impl<E: Environment> Subscription<E> {
         Ring(self.slots)
     }
 
-    /// What it listens to.
+    /// The event type and id that are subscribed to.
     pub fn topic(&self) -> Topic {
         self.topic
     }
 
-    /// Its state and counters.
+    /// A snapshot of the subscription's state and counters.
     pub fn statistics(&self) -> Statistics {
         let (merged, dropped) = match self.overflow {
             Overflow::DropOldest => (0, self.overflowed),
@@ -129,7 +134,8 @@ impl<E: Environment> Subscription<E> {
         }
     }
 
-    /// The sequence number of the event that the next would push out, and what becomes of that.
+    /// If the ring is full: the sequence number of the event that a new one would push out, and
+    /// whether it would be dropped or merged.
     pub fn doomed(&self) -> Option<(u32, Overflow)> {
         let oldest = self.slots.get(usize::from(self.oldest))?;
         (usize::from(self.len) == self.slots.len()).then_some((oldest.sequence, self.overflow))
@@ -140,8 +146,8 @@ impl<E: Environment> Subscription<E> {
         self.slots.get_mut(usize::from(index))
     }
 
-    /// Stores a payload. Returns its slot with the index, and whether that held the oldest event
-    /// until now.
+    /// Stores a payload. Returns its slot, the index of that slot, and whether the ring overflowed,
+    /// in which case the slot held the oldest event until now.
     #[inline(always)]
     pub(crate) fn push(
         &mut self,
@@ -158,8 +164,9 @@ impl<E: Environment> Subscription<E> {
             return Some((slot, index, false));
         }
 
-        // The new event takes the oldest's slot, and the oldest is folded into its heir. At depth 1
-        // that is the same slot, so the heir is the new event.
+        // The ring is full. The new event takes the oldest's slot, and the oldest is folded into
+        // its heir, the next oldest. At depth 1 that is the same slot, so the heir is the new
+        // event.
         let index = self.oldest;
         self.oldest = wrap(index.wrapping_add(1), depth);
         self.overflowed = self.overflowed.wrapping_add(1);
@@ -186,7 +193,7 @@ impl<E: Environment> Subscription<E> {
         Some((slots.get_mut(dropped)?, index, true))
     }
 
-    /// Gives up the oldest event, and returns the slot that it is still in, with the index.
+    /// Takes the oldest event off the ring. Returns the slot that still holds it, and its index.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<(&Slot, u16)> {
         self.len = self.len.checked_sub(1)?;
@@ -198,7 +205,7 @@ impl<E: Environment> Subscription<E> {
     }
 }
 
-/// Brings an index below twice the depth into the ring.
+/// Computes `index % depth` without a division. `index` must be below twice the depth.
 #[inline(always)]
 fn wrap(index: u16, depth: u16) -> u16 {
     index.checked_sub(depth).unwrap_or(index)

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Storage that gives each item a small, stable index.
+//! Storage that gives each item a small, stable index. A node has one table of handles, and each
+//! handle has one of subscriptions.
+//!
+//! A table never allocates in order to grow. The caller asks what it needs, allocates that outside
+//! the lock, and hands it in.
 
 use crate::{
     Environment,
@@ -34,36 +38,38 @@ impl<T> Entry<T> {
     }
 }
 
-/// The places of a page. With so few, little of a table is ever unused.
+/// How many entries an extension adds as one page. With so few, little of a table is unused.
 const PAGE: usize = 4;
 
 type Entries<T, E> = <E as Environment>::Slice<Entry<T>>;
 type Directory<T, E> = <E as Environment>::Slice<Option<Entries<T, E>>>;
 
-/// Places for handles or subscriptions.
+/// A table of handles or of subscriptions.
 ///
-/// A table grows in one of two ways. It moves into a larger one, which keeps every item one step
-/// away. Or it gets an [`Extension`], which wastes less memory and moves no more than a page.
+/// It grows in one of two ways. The table of handles moves into a larger one, so that a look-up
+/// stays a single index. A table of subscriptions gets an [`Extension`], which wastes less memory
+/// and moves at most one page of entries.
 pub struct Table<T, E: Environment> {
     entries: Entries<T, E>,
-    /// The places after those.
+    /// The directory of the pages that extensions have added. Their entries follow `entries`.
     pages: Directory<T, E>,
     capacity: u16,
-    /// The head of the free list, which ends at the capacity.
+    /// The first free entry. The free list ends with an index that equals the capacity.
     free: u16,
 }
 
-/// What a full table needs for more places.
+/// What must be allocated to extend a full table.
 #[derive(Clone, Copy)]
 pub struct Need {
-    /// The index of the first new entry, which is 0 if they replace the old.
+    /// The index of the first new entry, or 0 if the new entries replace the old ones.
     first: usize,
     entries: usize,
-    /// The size of a new directory, or 0.
+    /// The length of a new directory of pages, or 0 if no new one is needed.
     pages: usize,
 }
 
-/// The memory for a [`Need`]. Afterwards it has what the table has outgrown.
+/// The memory for a [`Need`]. After use it holds what the table has outgrown, for the caller to
+/// free.
 pub struct Extension<T, E: Environment> {
     need: Need,
     entries: Option<Entries<T, E>>,
@@ -75,7 +81,7 @@ pub struct Extension<T, E: Environment> {
 #[inline(always)]
 fn seldom() {}
 
-/// Free entries that lead from `first` to the index after their last.
+/// Allocates `count` free entries for the indices from `first` on, each linked to the next index.
 fn chain<T, E: Environment>(first: usize, count: usize) -> Result<Entries<T, E>, E::Error> {
     E::allocate(count, |index| Entry::Free {
         next: (first + index + 1) as u16,
@@ -83,7 +89,7 @@ fn chain<T, E: Environment>(first: usize, count: usize) -> Result<Entries<T, E>,
 }
 
 impl<T, E: Environment> Extension<T, E> {
-    /// Allocates it.
+    /// Allocates the memory that `need` describes.
     pub fn new(need: Need) -> Result<Self, E::Error> {
         Ok(Self {
             need,
@@ -93,7 +99,7 @@ impl<T, E: Environment> Extension<T, E> {
     }
 }
 
-/// Swaps the slices, and leaves each item at its index in `small`.
+/// Moves the items of `small` to the same indices of `large`, and then swaps the two slices.
 fn move_into<T, S: DerefMut<Target = [T]>>(small: &mut S, large: &mut S) {
     for (old, new) in small.iter_mut().zip(large.iter_mut()) {
         mem::swap(old, new);
@@ -123,7 +129,7 @@ impl<T, E: Environment> Table<T, E> {
         (self.free >= self.capacity).then(|| (self.capacity() * 2).max(1))
     }
 
-    /// What to extend it by, if one more item does not fit.
+    /// What to allocate for an extension, if one more item does not fit.
     #[inline]
     pub fn need(&self) -> Option<Need> {
         let (doubled, first) = (self.outgrown()?, self.capacity());
@@ -160,7 +166,8 @@ impl<T, E: Environment> Table<T, E> {
         }
     }
 
-    /// Does nothing unless `extension` is unused, and was made for the table as it is.
+    /// Adds the entries of `extension`. Does nothing unless that is unused, and was made for the
+    /// table's present size.
     pub(crate) fn extend(&mut self, extension: &mut Extension<T, E>) -> Option<()> {
         let Need {
             first,
@@ -224,7 +231,7 @@ impl<T, E: Environment> Table<T, E> {
         self.entry_mut(index)?.item_mut()
     }
 
-    /// For a table that is never extended.
+    /// A quicker `get` that ignores `pages`, for a table that is never extended.
     #[inline(always)]
     pub(crate) fn get_unpaged(&self, index: u16) -> Option<&T> {
         self.entries.get(usize::from(index))?.item()

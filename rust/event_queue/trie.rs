@@ -40,7 +40,7 @@ pub(crate) struct Trie {
 impl Trie {
     pub(crate) const EMPTY: Self = Self { root: NONE };
 
-    /// The node for `topic`.
+    /// The index of the subscription to `topic`, if there is one.
     #[inline(always)]
     pub(crate) fn find<E: Environment>(
         &self,
@@ -64,7 +64,7 @@ impl Trie {
         }
     }
 
-    /// Takes out the node for `topic`, and returns it.
+    /// Takes the node for `topic` out of the tree, and returns its index.
     #[inline(always)]
     pub(crate) fn remove<E: Environment>(
         &mut self,
@@ -80,8 +80,9 @@ impl Trie {
         Some(edge.child)
     }
 
-    /// Gives the children of the node at `edge` to a leaf below it, and returns that. It shares the
-    /// path down to there, so it may stand there too.
+    /// Finds a replacement for the node at `edge`: unlinks a leaf below it, gives that leaf the
+    /// node's children, and returns it. The leaf's hash leads through `edge`, so a search still
+    /// finds it there.
     #[inline(never)]
     fn bequeath<E: Environment>(
         &mut self,
