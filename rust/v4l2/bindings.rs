@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The `kernel` crate's C bindings, extended with the media headers.
+//!
+//! The build generates the media part, and names its file in `V4L2_BINDINGS`. The module is
+//! private, so drivers reach C only through the crate's safe types.
 
 #![allow(
     clippy::all,
@@ -28,7 +31,7 @@ use pin_init::{
     Zeroable, //
 };
 
-// SAFETY: It holds nothing but its storage.
+// SAFETY: A bit field unit holds nothing but its storage.
 unsafe impl<Storage: Zeroable> Zeroable for __BindgenBitfieldUnit<Storage> {}
 
 include!(env!("V4L2_BINDINGS"));

@@ -52,20 +52,21 @@ use kernel::{
     }, //
 };
 
-/// The fewest buffers that a client gets, and so the number behind `read` and `write`.
+/// The fewest buffers that `VIDIOC_REQBUFS` allocates. `read` and `write` use this many.
 pub const MIN_BUFFERS: u32 = 2;
 /// The most buffers in a queue.
 pub const MAX_BUFFERS: u32 = 32;
 /// The most separate planes of a buffer.
 pub const MAX_PLANES: usize = 3;
-/// The most vmalloc memory that a queue has allocated at one time, with what exports and mappings keep of
-/// its earlier buffers. videobuf2 does not charge it to the client's cgroup.
+/// The most vmalloc memory that a queue may hold at one time, including earlier buffers that
+/// exports and mappings keep alive. The limit is needed because videobuf2 charges no cgroup for it.
 pub const MAX_ALLOCATED_BYTES: u32 = 512 << 20;
 
-/// How a driver starts and stops. All methods run under the node's lock and may sleep.
+/// How a driver sizes its buffers, and starts and stops a stream. All methods run under the node's
+/// lock and may sleep.
 pub trait Streaming: Driver {
-    /// Buffers are about to be allocated where there are none. Returns the size that they need.
-    /// The format cannot be set again until they are freed.
+    /// Returns the size in bytes that a buffer needs. It is called when the first buffers are about
+    /// to be allocated. The format cannot be set again until they are freed.
     fn allocate(&self) -> Result<u32>;
 
     /// Is called in place of [`Streaming::allocate`] on a multi-planar node. Returns the size of each
@@ -82,20 +83,20 @@ pub trait Streaming: Driver {
     /// [`Frame`] has been finished or dropped.
     fn stop(&self);
 
-    /// The file whose stream was the last to stop is being closed. So that stream is over for good,
-    /// where [`Streaming::stop`] alone may be a pause.
+    /// Tells the driver that the file whose stream was the last to stop is being closed. That
+    /// stream is now over for good, whereas [`Streaming::stop`] alone may be a pause.
     fn closed(&self) {}
 
-    /// A running stream may have more buffers to claim.
+    /// Tells the driver that its running stream may have more buffers to claim.
     fn queued(&self) {}
 }
 
 /// Which way frames go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
-    /// To user space.
+    /// Frames go from the driver to user space.
     Capture,
-    /// From user space.
+    /// Frames go from user space to the driver.
     Output,
 }
 
@@ -110,18 +111,18 @@ pub(crate) enum Contents {
 /// What user space is told about a finished buffer.
 #[derive(Clone, Copy, Debug)]
 pub struct Stamp {
-    /// The number of the frame.
+    /// The frame's sequence number.
     pub sequence: u32,
-    /// When it began, in `CLOCK_MONOTONIC` nanoseconds. A capture queue tells user space that this
-    /// is the start of the frame, so it must not be its end.
+    /// When the frame began, in `CLOCK_MONOTONIC` nanoseconds. A capture queue reports
+    /// `V4L2_BUF_FLAG_TSTAMP_SRC_SOE`, so this must not be the time of the frame's end.
     pub timestamp: u64,
-    /// Which lines it holds.
+    /// Which field or fields the buffer holds.
     pub field: Field,
-    /// How much of a capture buffer is filled, over all its planes.
+    /// The `bytesused` of a capture buffer, summed over all its planes.
     pub bytes: u32,
-    /// Whether its contents are damaged.
+    /// Whether the buffer's contents are damaged: `V4L2_BUF_FLAG_ERROR`.
     pub error: bool,
-    /// Whether the stream ends with it.
+    /// Whether the stream ends with this capture buffer: `V4L2_BUF_FLAG_LAST`.
     pub last: bool,
 }
 
@@ -146,10 +147,10 @@ enum Phase {
 
 /// The buffers that videobuf2 has handed over.
 struct Waiting {
-    /// Oldest first, so the filled ones precede the claimed, and those the free.
+    /// The buffers, oldest first. So filled ones come first, then claimed ones, then free ones.
     buffers: KVec<(Raw, Progress)>,
     phase: Phase,
-    /// How many are out of the list, as frames of the driver's.
+    /// How many buffers are out of the list because the driver holds them as frames.
     taken: u32,
 }
 
@@ -157,7 +158,7 @@ struct Waiting {
 // followed by the one holder of `lending`.
 unsafe impl Send for Waiting {}
 
-/// The buffers of a node.
+/// The buffers that user space has queued on one node. The node and its driver share this.
 ///
 /// # Invariants
 ///
@@ -203,13 +204,13 @@ pub struct Buffers {
     lending: Mutex<()>,
     #[pin]
     waiting: SpinLockIrq<Waiting>,
-    /// Tells that the last taken buffer is back.
+    /// Wakes a stream that is stopping, when the last taken buffer has come back.
     #[pin]
     returned: CondVar,
 }
 
 impl Buffers {
-    /// An empty set, for [`crate::node::Builder::video`].
+    /// Makes an empty set of vmalloc buffers, for [`crate::node::Builder::video`].
     pub fn new(direction: Direction) -> Result<Arc<Self>> {
         Self::with_memory(direction, Memory::new::<memory::Virtual>(None))
     }
@@ -239,7 +240,8 @@ impl Buffers {
         )
     }
 
-    /// Reserves the oldest free buffer for a frame. Returns whether there was one. Any context.
+    /// Reserves the oldest free buffer for a frame, and returns whether there was one. May be
+    /// called from any context.
     pub fn claim(&self, stamp: Stamp) -> bool {
         let mut waiting = self.waiting.lock();
         if waiting.phase == Phase::Stopped {
@@ -253,7 +255,7 @@ impl Buffers {
             .is_some()
     }
 
-    /// Whether a claimed buffer is not finished yet. Any context.
+    /// Whether any claimed buffer is still to be finished. May be called from any context.
     pub fn has_claims(&self) -> bool {
         self.oldest_claim().is_some()
     }
@@ -275,7 +277,8 @@ impl Buffers {
         Some(stamp)
     }
 
-    /// Takes the oldest free buffer, if a stream is starting or running. Any context.
+    /// Takes the oldest free buffer, if a stream is starting or running. May be called from any
+    /// context.
     pub fn take(self: &Arc<Self>) -> Option<Frame> {
         Owned::take(self).map(Frame)
     }
@@ -284,7 +287,8 @@ impl Buffers {
         self.memory.kind
     }
 
-    /// Empty for DMA memory, where what the CPU writes could be lost when the buffer is unmapped.
+    /// The memory of `buffer`. For DMA memory the plane is empty, because what the CPU wrote there
+    /// could be lost when the buffer is unmapped.
     ///
     /// # Safety
     ///
@@ -349,7 +353,8 @@ impl Buffers {
         unsafe { (*raw).field = stamp.field as u32 };
         // SAFETY: As for the sequence.
         unsafe { (*raw).vb2_buf.timestamp = stamp.timestamp };
-        // SAFETY: It changes the flags only before the buffer is queued and after it is done.
+        // SAFETY: videobuf2 changes the flags only before the buffer is queued and after it is
+        // done.
         unsafe { (*raw).flags = (*raw).flags & !bindings::V4L2_BUF_FLAG_LAST | last };
         if is_capture {
             // SAFETY: Our own safety requirement is the same, and the buffer starts with its
@@ -366,7 +371,7 @@ impl Buffers {
         unsafe { bindings::vb2_buffer_done(raw.cast(), state) };
     }
 
-    /// Shares `bytes` out among the planes, as [`Plane`] counts them.
+    /// Sets each plane's `bytesused`. `bytes` is shared out among them as [`Plane`] counts it.
     ///
     /// # Safety
     ///

@@ -85,33 +85,34 @@ pub mod flag {
     flags! {
         /// Programs are to ignore the control.
         DISABLED
-        /// Setting it fails with `EBUSY` at present.
+        /// Setting the control fails with `EBUSY` at present.
         GRABBED
-        /// Only the driver can set it.
+        /// Only the driver can set the control.
         READ_ONLY
-        /// Setting it may change other controls.
+        /// Setting the control may change other controls.
         UPDATE
-        /// It has no effect at present.
+        /// The control has no effect at present.
         INACTIVE
-        /// A slider suits it.
+        /// The control is best shown as a slider.
         SLIDER
-        /// It cannot be read.
+        /// The control cannot be read.
         WRITE_ONLY
-        /// Its value is read from the handler. A write is not stored, and reaches the handler only
-        /// with [`EXECUTE_ON_WRITE`].
+        /// The control's value is read from the handler. A write is not stored, and reaches the
+        /// handler only with [`EXECUTE_ON_WRITE`].
         VOLATILE
-        /// Every write reaches the handler, even of the value that it has.
+        /// Every write reaches the handler, even one that does not change the value.
         EXECUTE_ON_WRITE
-        /// Setting it may change the layout of buffers.
+        /// Setting the control may change the layout of buffers.
         MODIFY_LAYOUT
         /// The array may have fewer elements than its one dimension allows.
         DYNAMIC_ARRAY
-        /// Programs can ask for its least and its greatest value as values.
+        /// Programs can read the control's limits with `V4L2_CTRL_WHICH_MIN_VAL` and
+        /// `V4L2_CTRL_WHICH_MAX_VAL`.
         HAS_WHICH_MIN_MAX
     }
 }
 
-/// What a driver does about its controls. All methods but `refresh` run under the controls' lock.
+/// A driver's callbacks for its controls. All methods but `refresh` run under the controls' lock.
 ///
 /// # Examples
 ///
@@ -153,8 +154,8 @@ pub trait Handler: Send + Sync + 'static {
         Ok(())
     }
 
-    /// The number that the hardware has for `id`, which is [`flag::VOLATILE`] or is a member of a
-    /// cluster in automatic mode.
+    /// Reads the hardware's value of the control `id`, which is [`flag::VOLATILE`] or is a member
+    /// of a cluster in automatic mode.
     ///
     /// The number may lie outside the control's limits. But for a menu, one below 0 or above the maximum
     /// fails the read with `ERANGE`. An error fails the read too, except that `EINVAL` lets a control
@@ -172,7 +173,7 @@ pub trait Handler: Send + Sync + 'static {
         Ok(())
     }
 
-    /// The 32-bit form of [`Handler::volatile_value`], which released drivers implement.
+    /// The older, 32-bit form of [`Handler::volatile_value`], kept for drivers that implement it.
     #[doc(hidden)]
     fn automatic_value(&self, _id: u32) -> Result<i32> {
         Err(EINVAL)
@@ -193,7 +194,8 @@ const fn class_of(id: u32) -> u32 {
 /// A `v4l2_ctrl`, owned by its handler.
 type Raw = NonNull<bindings::v4l2_ctrl>;
 
-/// The controls of a node.
+/// The controls of a node: a `v4l2_ctrl_handler`, the driver's `Handler`, and the names and menus
+/// that the framework points at. One sub-device node may show the same controls.
 ///
 /// # Invariants
 ///
@@ -207,11 +209,11 @@ pub struct Controls {
     #[pin]
     raw: Opaque<bindings::v4l2_ctrl_handler>,
     events: Arc<Events>,
-    /// Those of a sub-device that shows the same controls.
+    /// The event queues of a sub-device node that shows the same controls, if there is one.
     second_events: SetOnce<Arc<Events>>,
     handler: KBox<dyn Handler>,
     by_id: KVec<(u32, Raw)>,
-    /// The framework keeps pointers into these.
+    /// The framework keeps pointers into `texts`, `menus`, `numbers` and `clusters`.
     texts: KVec<CString>,
     menus: KVec<KVec<*const c_char>>,
     numbers: KVec<KVec<i64>>,
@@ -263,7 +265,7 @@ impl Controls {
         self.handler.refresh(self);
     }
 
-    /// Attributes the changes that `ioctl` makes to `handle`.
+    /// Runs `ioctl`, and attributes the control changes that it makes to `handle`.
     #[inline(always)]
     pub(crate) fn attribute_to<T>(&self, handle: &Handle, ioctl: impl FnOnce() -> T) -> Result<T> {
         let is_second = !core::ptr::eq(handle.events(), &*self.events);
@@ -299,7 +301,7 @@ impl PinnedDrop for Controls {
     }
 }
 
-/// A control that exists.
+/// A control that `Controls::find` has found.
 pub(crate) struct Found<'a> {
     controls: &'a Controls,
     raw: Raw,

@@ -27,7 +27,8 @@ use kernel::{
 
 /// Decides where the events of a device's sub-devices go.
 pub trait Bridge: Send + Sync + 'static {
-    /// The sub-device named `from` has notified `event`. Runs in its context, which may be atomic.
+    /// Handles an `event` from the sub-device named `from`. It runs in the sub-device's context,
+    /// which may be atomic.
     fn notify(&self, from: &CStr, event: &RawEvent);
 }
 
@@ -112,7 +113,7 @@ impl Device {
             let raw = unsafe { &mut *raw };
             copy_name(&mut raw.name, name);
             raw.notify = Some(Self::notify);
-            // The parent is left out, or the core would take over its driver data.
+            // The parent is not passed, because the core would then take over its driver data.
             // SAFETY: `raw` is pinned and has a name, as a device without a parent must.
             to_result(unsafe { bindings::v4l2_device_register(core::ptr::null_mut(), raw) })
         });

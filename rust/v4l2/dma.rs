@@ -2,7 +2,7 @@
 
 //! Buffers that a device reads or writes by itself.
 //!
-//! A buffer goes round like this, in any context:
+//! A buffer goes through these states. Each step may be taken in any context:
 //!
 //! ```text
 //! Buffers::take -> Frame -> launch -> InFlight -> landed -> Frame -> finish
@@ -81,14 +81,15 @@ pub struct Buffers(Arc<buffer::Buffers>);
 
 // The constructors are inlined, so that only a module which calls one needs that part of videobuf2.
 impl Buffers {
-    /// Each plane is one run of addresses. The node has no `V4L2_MEMORY_USERPTR`.
+    /// Makes buffers in which each plane is one run of DMA addresses. Their node does not offer
+    /// `V4L2_MEMORY_USERPTR`.
     #[doc(alias = "vb2_dma_contig_memops")]
     #[inline]
     pub fn contiguous(device: &Device<Bound>, direction: Direction) -> Result<Self> {
         Self::new::<memory::Contiguous>(device, direction)
     }
 
-    /// Each plane is a list of [`InFlight::segments`].
+    /// Makes buffers in which each plane is a list of [`InFlight::segments`].
     #[doc(alias = "vb2_dma_sg_memops")]
     #[inline]
     pub fn scattered(device: &Device<Bound>, direction: Direction) -> Result<Self> {
@@ -100,7 +101,8 @@ impl Buffers {
         buffer::Buffers::with_memory(direction, memory).map(Self)
     }
 
-    /// Takes the oldest free buffer, if a stream is starting or running. Any context.
+    /// Takes the oldest free buffer, if a stream is starting or running. May be called from any
+    /// context.
     pub fn take(&self) -> Option<Frame> {
         Owned::take(&self.0).map(Frame)
     }
@@ -116,18 +118,18 @@ impl Deref for Buffers {
 
 /// A buffer that the driver has taken, and that the device is not using.
 ///
-/// It is given up as a [`buffer::Frame`] is.
+/// Like a [`buffer::Frame`], it must be finished or dropped before its stream can stop.
 #[doc(alias = "vb2_v4l2_buffer")]
 #[must_use]
 pub struct Frame(Owned);
 
 impl Frame {
-    /// Hands it to the device.
+    /// Marks the buffer as in use by the device, which makes its addresses available.
     pub fn launch(self) -> InFlight {
         InFlight(ManuallyDrop::new(self.0))
     }
 
-    /// Gives it to user space.
+    /// Gives the buffer to user space, with the details in `stamp`.
     #[doc(alias = "vb2_buffer_done")]
     pub fn finish(self, stamp: Stamp) {
         self.0.finish(stamp);
@@ -138,9 +140,9 @@ impl Frame {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Segment {
-    /// Its start.
+    /// The DMA address at which the segment starts.
     pub address: DmaAddress,
-    /// Its length.
+    /// The length of the segment.
     pub bytes: usize,
 }
 
@@ -152,7 +154,8 @@ pub struct Segment {
 pub struct InFlight(ManuallyDrop<Owned>);
 
 impl InFlight {
-    /// The address of a plane of [`Buffers::contiguous`], or else `EINVAL`.
+    /// The DMA address of a plane. Fails with `EINVAL` unless the plane exists and is from
+    /// [`Buffers::contiguous`].
     #[doc(alias = "vb2_dma_contig_plane_dma_addr")]
     pub fn address(&self, plane: usize) -> Result<DmaAddress> {
         let cookie = self.cookie(plane, MemoryKind::Contiguous).ok_or(EINVAL)?;
@@ -161,7 +164,8 @@ impl InFlight {
         Ok(unsafe { cookie.cast::<DmaAddress>().read() })
     }
 
-    /// All of a plane, in order, which may be more than the format needs.
+    /// The segments of a plane, in order. They cover all of it, which may be more than the format
+    /// needs.
     #[doc(alias = "vb2_dma_sg_plane_desc")]
     pub fn segments(&self, plane: usize) -> impl Iterator<Item = Segment> + '_ {
         let whole = self.address(plane).ok().zip(self.plane(plane));
@@ -188,17 +192,17 @@ impl InFlight {
     /// as many.
     #[doc(alias = "vb2_get_plane_payload")]
     pub fn used(&self, plane: usize) -> usize {
-        // Zero means all, as in `VIDIOC_QBUF`.
+        // A `bytesused` of zero means the whole plane, as in `VIDIOC_QBUF`.
         self.plane(plane).map_or(0, |plane| match plane.bytesused {
             0 => plane.length as usize,
             bytes => bytes as usize,
         })
     }
 
-    /// The driver knows that the device will not touch the buffer again.
+    /// Declares that the device will not touch the buffer again.
     ///
-    /// If it is wrong, the device may overwrite memory that has been freed, as it may with any
-    /// address that a driver gives it.
+    /// If the driver is wrong about that, the device may overwrite memory that has been freed, as
+    /// it may with any address that a driver gives it.
     pub fn landed(self) -> Frame {
         let mut this = ManuallyDrop::new(self);
         // SAFETY: `this` is never dropped or used again.
@@ -213,7 +217,8 @@ impl InFlight {
         planes.get(..count as usize)?.get(index)
     }
 
-    /// What videobuf2 keeps about a plane, if its memory is of this kind.
+    /// The allocator's cookie for a plane, from `vb2_plane_cookie`, if the memory is of this
+    /// `kind`.
     fn cookie(&self, plane: usize, kind: MemoryKind) -> Option<*mut c_void> {
         self.plane(plane)
             .filter(|_| self.0.buffers.memory_kind() == kind)?;

@@ -91,7 +91,7 @@ impl PrivateKind {
         }
     }
 
-    /// A type whose number was fixed elsewhere, if that number is a private one.
+    /// Wraps an event type whose number was fixed elsewhere. Returns `None` unless it is private.
     pub const fn from_raw(kind: u32) -> Option<Self> {
         if kind > kind::PRIVATE_START {
             Some(Self(kind))
@@ -100,7 +100,7 @@ impl PrivateKind {
         }
     }
 
-    /// Its value for [`Topic::kind`].
+    /// The event type as a number, for [`Topic::kind`].
     pub const fn get(self) -> u32 {
         self.0
     }
@@ -113,12 +113,12 @@ pub struct ControlEvent {
     pub(crate) payload: Payload,
 }
 
-/// Something that happened.
+/// An event that a driver can raise, with the data of its type.
 #[derive(Clone, Copy, Debug)]
 pub enum Event {
     /// A field, or a progressive frame, begins.
     Vsync {
-        /// Which one.
+        /// The field that begins.
         field: Field,
     },
     /// The stream has ended.
@@ -127,12 +127,12 @@ pub enum Event {
     Control(ControlEvent),
     /// A frame begins to arrive.
     FrameSync {
-        /// The sequence number of its buffer.
+        /// The sequence number that the frame's buffer will have.
         sequence: u32,
     },
     /// The resolution of a source has changed, or its signal has come or gone.
     SourceChange {
-        /// The input or pad that it is connected to.
+        /// The input or pad that the source is connected to. It is the event's id.
         input: u32,
     },
     /// Motion was detected, or has stopped.
@@ -144,11 +144,11 @@ pub enum Event {
     },
     /// An event that the driver defines.
     Private {
-        /// Its type.
+        /// The event's type.
         kind: PrivateKind,
-        /// Its id.
+        /// The event's id, which a subscription must match.
         id: u32,
-        /// Its data.
+        /// The event's data.
         payload: Payload,
     },
 }
@@ -186,10 +186,10 @@ impl From<Event> for RawEvent {
 /// A new subscription, as [`crate::Driver::add`] sees it.
 #[derive(Clone, Copy, Debug)]
 pub struct Listener {
-    /// Who subscribes.
+    /// The open file that has subscribed.
     pub handle: HandleId,
-    /// To what.
+    /// The event type and id that it has subscribed to.
     pub topic: Topic,
-    /// Whether it asks for the present state as a first event.
+    /// Whether the file wants the present state as a first event: `V4L2_EVENT_SUB_FL_SEND_INITIAL`.
     pub send_initial: bool,
 }

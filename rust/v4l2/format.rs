@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What a picture looks like in memory, and how often one comes.
+//! Pixel formats, sizes, colorimetry and frame intervals, as plain values.
+//!
+//! The `video` and `pads` modules convert the arguments of ioctls to these types, so a driver never
+//! handles the C structures.
 
 mod image;
 mod pixels;
@@ -14,7 +17,7 @@ use crate::bindings;
 use core::num::NonZeroU32;
 use kernel::prelude::*;
 
-/// A pixel format.
+/// A pixel format, as its `V4L2_PIX_FMT_*` code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FourCc(pub u32);
 
@@ -36,7 +39,7 @@ impl FourCc {
     /// 8-bit Bayer, blue first.
     pub const BGGR8: Self = Self::new(b"BA81");
 
-    /// The format with this code.
+    /// The pixel format with these four characters.
     pub const fn new(code: &[u8; 4]) -> Self {
         Self(u32::from_le_bytes(*code))
     }
@@ -45,28 +48,28 @@ impl FourCc {
 /// The size of a picture in pixels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Size {
-    /// Across.
+    /// The number of pixels in a line.
     pub width: u32,
-    /// Down.
+    /// The number of lines.
     pub height: u32,
 }
 
 impl Size {
-    /// `width` by `height`.
+    /// A size of `width` by `height` pixels.
     pub const fn new(width: u32, height: u32) -> Self {
         Self { width, height }
     }
 }
 
-/// Which lines of a frame are meant.
+/// Which lines of a frame a picture holds: a `V4L2_FIELD_*`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u32)]
 pub enum Field {
-    /// All, taken at one time.
+    /// All lines, captured at one time.
     Progressive = bindings::V4L2_FIELD_NONE,
-    /// The first line and every other.
+    /// The top field: every second line, from the first.
     Top = bindings::V4L2_FIELD_TOP,
-    /// The second line and every other.
+    /// The bottom field: every second line, from the second.
     Bottom = bindings::V4L2_FIELD_BOTTOM,
     /// Both fields, woven together.
     Interlaced = bindings::V4L2_FIELD_INTERLACED,
@@ -86,19 +89,20 @@ impl Field {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias = "v4l2_rect")]
 pub struct Rectangle {
-    /// Its first column.
+    /// The column of the left edge.
     pub left: i32,
-    /// Its first line.
+    /// The line of the top edge.
     pub top: i32,
-    /// Its size.
+    /// The width and height of the rectangle.
     pub size: Size,
 }
 
-/// What the numbers in a picture mean, as the C enumerators.
+/// The colorspace, Y'CbCr encoding, quantization and transfer function of a picture, as the values
+/// of the C enums.
 ///
 /// # Invariants
 ///
-/// Each is one that the kernel knows, so it may index the kernel's tables.
+/// Each value is one that the kernel knows, so it may index the kernel's tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Colorimetry {
     pub(crate) colorspace: u32,
@@ -108,13 +112,13 @@ pub struct Colorimetry {
 }
 
 impl Colorimetry {
-    /// sRGB, and its defaults for the rest.
+    /// The sRGB colorspace, with its default encoding, quantization and transfer function.
     pub const SRGB: Self = Self::new(bindings::V4L2_COLORSPACE_SRGB, 0, 0, 0);
-    /// What is inside every JPEG picture: sRGB as Y'CbCr of BT.601, in the full range.
+    /// The colorimetry of every JPEG picture: sRGB as Y'CbCr of BT.601, in the full range.
     pub const JPEG: Self = Self::new(bindings::V4L2_COLORSPACE_JPEG, 0, 0, 0);
 
-    /// From `colorspace`, `ycbcr_enc`, `quantization` and `xfer_func`. An unknown value means the
-    /// default.
+    /// Takes the `colorspace`, `ycbcr_enc`, `quantization` and `xfer_func` of a V4L2 format. An
+    /// unknown value means the default.
     pub const fn new(colorspace: u32, encoding: u32, quantization: u32, transfer: u32) -> Self {
         const fn known(value: u32, end: u32) -> u32 {
             if value < end {
@@ -123,7 +127,7 @@ impl Colorimetry {
                 0
             }
         }
-        // INVARIANT: Each is checked.
+        // INVARIANT: Each value is checked.
         Self {
             colorspace: known(colorspace, bindings::V4L2_COLORSPACE_LAST),
             encoding: known(encoding, bindings::V4L2_YCBCR_ENC_LAST),
@@ -132,7 +136,8 @@ impl Colorimetry {
         }
     }
 
-    /// sRGB in place of a colorspace that user space may not ask for.
+    /// Falls back to sRGB if the colorspace is `DEFAULT` or `BT878`, which a format must not
+    /// report.
     pub(crate) fn or_srgb(self) -> Self {
         match self.colorspace {
             bindings::V4L2_COLORSPACE_DEFAULT | bindings::V4L2_COLORSPACE_BT878 => Self::SRGB,
@@ -150,16 +155,16 @@ pub struct Format {
     pub size: Size,
     /// Which lines a buffer holds.
     pub field: Field,
-    /// What the values mean.
+    /// Which colours the pixel values stand for.
     pub colorimetry: Colorimetry,
 }
 
 /// How much memory a picture takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Layout {
-    /// The distance between lines in the first plane, or 0 for a compressed format.
+    /// The `bytesperline` of the first plane, or 0 for a compressed format.
     pub bytes_per_line: u32,
-    /// The length of all planes together, or the room for a compressed frame.
+    /// The `sizeimage`: the length of all planes together, or the room for a compressed frame.
     pub bytes: u32,
 }
 
@@ -174,12 +179,12 @@ impl Format {
         }
     }
 
-    /// Its use of memory with no padding, or `EINVAL` if the pixel format is unknown.
+    /// The format's layout with no padding, or `EINVAL` if the pixel format is unknown.
     pub fn layout(&self) -> Result<Layout> {
         Ok(Image::new(*self)?.layout())
     }
 
-    /// What user space asks for, with defaults in place of values that mean nothing.
+    /// Converts the format that user space asks for. Values that mean nothing become defaults.
     pub(crate) fn from_raw(raw: &bindings::v4l2_pix_format) -> Self {
         // SAFETY: Both members of the union are `u32`.
         let encoding = unsafe { raw.__bindgen_anon_1.ycbcr_enc };
@@ -197,7 +202,7 @@ impl Format {
         }
     }
 
-    /// Like [`Format::from_raw`].
+    /// Like [`Format::from_raw`], for the multi-planar API.
     pub(crate) fn from_raw_multiplanar(raw: &bindings::v4l2_pix_format_mplane) -> Self {
         // SAFETY: Both members of the union are `u8`.
         let encoding = unsafe { raw.__bindgen_anon_1.ycbcr_enc };
@@ -221,7 +226,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    /// `frames` frames in `seconds` seconds, unless either is zero.
+    /// The interval of `frames` frames in `seconds` seconds, or `None` if either is zero.
     pub const fn new(seconds: u32, frames: u32) -> Option<Self> {
         match (NonZeroU32::new(seconds), NonZeroU32::new(frames)) {
             (Some(seconds), Some(frames)) => Some(Self { seconds, frames }),
@@ -229,7 +234,7 @@ impl Interval {
         }
     }
 
-    /// `rate` frames a second. Zero counts as one.
+    /// The interval of `rate` frames a second. A rate of zero counts as one.
     pub const fn per_second(rate: u32) -> Self {
         match Self::new(1, rate) {
             Some(interval) => interval,
@@ -240,12 +245,12 @@ impl Interval {
         }
     }
 
-    /// Its seconds and its frames, as they were given.
+    /// The numerator and the denominator, as seconds and frames. The fraction is not reduced.
     pub const fn fraction(self) -> (u32, u32) {
         (self.seconds.get(), self.frames.get())
     }
 
-    /// Half of it: the time from one field to the next.
+    /// Half the interval: the time from one field to the next.
     pub fn halved(self) -> Self {
         Self {
             frames: self.frames.saturating_add(self.frames.get()),

@@ -44,18 +44,18 @@ impl Function {
 #[doc(alias = "media_pad")]
 #[non_exhaustive]
 pub enum Pad {
-    /// In.
+    /// Data goes into the entity.
     Sink,
-    /// Out.
+    /// Data comes out of the entity.
     Source,
 }
 
-/// An entity of one [`Builder`].
+/// Names an entity that has been added to one [`Builder`], for linking its pads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias = "media_entity")]
 pub struct Entity(usize);
 
-/// Collects a graph.
+/// Collects the entities and links of a media graph, and then registers it.
 ///
 /// # Examples
 ///
@@ -78,7 +78,8 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// Starts the graph of the device that `node` belongs to. It has the names that the node gives.
+    /// Starts the graph of the device that `node` belongs to. The graph takes its model, driver
+    /// name, serial number and bus info from that node.
     #[doc(alias = "media_device_init")]
     pub fn new<T: Driver>(node: &node::Registration<T>) -> Result<Self> {
         Ok(Self {
@@ -87,7 +88,7 @@ impl Builder {
         })
     }
 
-    /// Adds a part that has no node. Each name must be new, or that is `EEXIST`.
+    /// Adds an entity that has no device node. Fails with `EEXIST` if the name is taken.
     #[doc(alias = "media_device_register_entity")]
     pub fn entity(&mut self, name: &CStr, function: Function, pads: &[Pad]) -> Result<Entity> {
         self.graph
@@ -120,7 +121,7 @@ impl Builder {
             .map(Entity)
     }
 
-    /// Links a source pad to a sink pad for good. Any other pair is `EINVAL`.
+    /// Links a source pad to a sink pad, enabled and immutable. Any other pair of pads is `EINVAL`.
     #[doc(alias = "media_create_pad_link")]
     pub fn link(&mut self, source: (Entity, u16), sink: (Entity, u16)) -> Result {
         self.graph
@@ -128,7 +129,7 @@ impl Builder {
             .link((source.0 .0, source.1), (sink.0 .0, sink.1))
     }
 
-    /// Creates the node.
+    /// Registers the graph, which creates `/dev/mediaN`.
     #[doc(alias = "media_device_register")]
     pub fn register(self) -> Result<Registration> {
         let raw = self.graph.as_raw();
@@ -139,7 +140,7 @@ impl Builder {
         let graph = NonNull::from(KBox::leak(unsafe { Pin::into_inner_unchecked(self.graph) }));
         // SAFETY: The graph is registered, so it has a node, which is not released before it is removed.
         unsafe { bindings::rust_v4l2_media_on_release(raw, Some(release)) };
-        // INVARIANT: It is registered, and has been leaked for `release`.
+        // INVARIANT: The graph is registered, and has been leaked for `release`.
         Ok(Registration(graph))
     }
 }

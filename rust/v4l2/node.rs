@@ -101,13 +101,13 @@ pub trait Driver: Send + Sync + Sized + 'static {
     /// On a node with controls, only ids that exist get here as `CTRL`.
     fn policy(&self, topic: Topic) -> Result<Policy>;
 
-    /// A handle has a new subscription. It is live, so an initial event can be raised to it. An
-    /// error takes it back.
+    /// Tells the driver that a handle has a new subscription. That is live already, so an initial
+    /// event can be raised to it. An error undoes the subscription.
     fn add(&self, _events: &Events, _listener: Listener) -> Result {
         Ok(())
     }
 
-    /// A subscription that [`Driver::add`] accepted has ended.
+    /// Tells the driver that a subscription which [`Driver::add`] accepted has ended.
     fn del(&self, _handle: HandleId, _topic: Topic) {}
 
     /// With [`crate::event::Overflow::Custom`] at depth 1: folds a dropped payload into the new
@@ -124,9 +124,11 @@ pub trait Driver: Send + Sync + Sized + 'static {
         true
     }
 
-    /// Stands around a system call, to note it or to inject faults. No lock is held.
+    /// Wraps a system call on the node, so that the driver can note it or inject faults. No lock is
+    /// held.
     ///
-    /// `proceed` makes the call, and then its result stands. An error without that refuses it.
+    /// `proceed` makes the call. Once it has run, user space gets the call's own result, whatever
+    /// this returns. Returning an error without calling `proceed` refuses the call.
     fn intercept(&self, _call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
         proceed()
     }
@@ -143,7 +145,7 @@ pub trait Driver: Send + Sync + Sized + 'static {
     }
 }
 
-/// A node and all that its callbacks need.
+/// One device node: its `video_device`, the driver's data, and all else that its callbacks need.
 ///
 /// # Invariants
 ///
@@ -159,11 +161,12 @@ pub(crate) struct Node<T> {
     pub(crate) lock: Mutex<()>,
     pub(crate) queue: Option<Queue>,
     pub(crate) subdevice: Option<Pin<KBox<Subdevice<T>>>>,
-    /// [`crate::buffer::Streaming::closed`], which not every `T` has.
+    /// The driver's [`crate::buffer::Streaming::closed`], as a pointer because not every `T`
+    /// streams.
     stream_closed: fn(&T),
     pub(crate) controls: Option<Arc<Controls>>,
     events: Arc<Events>,
-    /// The C node points into it.
+    /// Keeps alive the `v4l2_device` that `vdev` points at.
     pub(crate) device: Arc<Device>,
     pub(crate) profile: profile::Profile,
     #[pin]
@@ -222,7 +225,8 @@ pub(crate) unsafe fn is_registered(vdev: *mut bindings::video_device) -> bool {
 #[doc(alias = "video_device")]
 pub struct Registration<T: Driver>(pub(crate) Arc<Node<T>>, Invariant<T>);
 
-/// The driver's data of a node, for its other parts. It does not keep the node registered.
+/// A reference to the driver's data of a node, for the driver's other parts to hold. It keeps the
+/// data alive, but does not keep the node registered.
 pub struct Shared<T: Driver>(Arc<Node<T>>, Invariant<T>);
 
 impl<T: Driver> Deref for Shared<T> {
@@ -234,7 +238,7 @@ impl<T: Driver> Deref for Shared<T> {
 }
 
 impl<T: Driver> Registration<T> {
-    /// Another reference to its data.
+    /// Returns another reference to the driver's data, which may outlive the registration.
     pub fn share(&self) -> Shared<T> {
         Shared(self.0.clone(), self.1)
     }

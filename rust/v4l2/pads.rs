@@ -35,7 +35,7 @@ use crate::{
 };
 use kernel::prelude::*;
 
-/// How pixels travel on a bus: a `MEDIA_BUS_FMT_*`.
+/// A media bus code, which says how pixels travel on a bus: a `MEDIA_BUS_FMT_*`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BusCode(pub u32);
 
@@ -48,23 +48,23 @@ impl BusCode {
     pub const RGB888_1X24: Self = Self(bindings::MEDIA_BUS_FMT_RGB888_1X24);
 }
 
-/// What passes through a pad.
+/// The format of the pictures that pass through a pad.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[doc(alias = "v4l2_mbus_framefmt")]
 #[non_exhaustive]
 pub struct PadFormat {
-    /// How.
+    /// How pixels are encoded on the bus.
     pub code: BusCode,
     /// The size of a picture.
     pub size: Size,
-    /// Which lines it has.
+    /// Which field or fields a picture holds.
     pub field: Field,
-    /// What its numbers mean.
+    /// Which colours the pixel values stand for.
     pub colorimetry: Colorimetry,
 }
 
 impl PadFormat {
-    /// Progressive, and in sRGB.
+    /// A progressive sRGB format.
     pub const fn new(code: BusCode, size: Size) -> Self {
         Self {
             code,
@@ -154,25 +154,27 @@ impl PadFormat {
 #[doc(alias = "v4l2_subdev_pad_ops")]
 #[vtable]
 pub trait Pads: Driver {
-    /// The code at `index` of those that a pad can have.
+    /// The bus code at `index` in the list of those that `pad` supports.
     #[doc(alias = "enum_mbus_code")]
     fn bus_code(&self, _pad: u32, _index: u32) -> Result<BusCode> {
         Err(ENOTTY)
     }
 
-    /// The sizes at `index`, for a code that is listed. User space does not learn of a step.
+    /// The frame sizes at `index`, for a bus code that is listed. The ioctl has no field for a
+    /// step, so user space sees only the bounds.
     #[doc(alias = "enum_frame_size")]
     fn pad_sizes(&self, _pad: u32, _code: BusCode, _index: u32) -> Result<Choice<Size>> {
         Err(ENOTTY)
     }
 
-    /// The format in use.
+    /// The active format of `pad`.
     #[doc(alias = "get_fmt")]
     fn pad_format(&self, _pad: u32) -> Result<PadFormat> {
         Err(ENOTTY)
     }
 
-    /// The format that a file starts to try from. It is asked for when the file is opened.
+    /// The `V4L2_SUBDEV_FORMAT_TRY` format that a file starts with. It is asked for when the file
+    /// is opened.
     #[doc(alias = "init_state")]
     fn initial_pad_format(&self, pad: u32) -> Result<PadFormat> {
         self.pad_format(pad)
@@ -195,25 +197,25 @@ pub trait Pads: Driver {
         formats.set(pad, format)
     }
 
-    /// Puts a format into use that [`Pads::negotiate`] has given `pad`. The pads that follow it must
-    /// change as they did there.
+    /// Makes active the format that [`Pads::negotiate`] has given `pad`. The pads that depend on it
+    /// must change just as they did in `negotiate`.
     fn set_pad_format(&self, _context: &Reconfigure<'_>, _pad: u32, _format: PadFormat) -> Result {
         Err(ENOTTY)
     }
 
-    /// The mode at `index` of those that it accepts.
+    /// The DV timings at `index` in the list of those that the sub-device accepts.
     #[doc(alias = "enum_dv_timings")]
     fn supported_timings(&self, _index: u32) -> Result<Timings> {
         Err(ENOTTY)
     }
 
-    /// The timings that are set.
+    /// The DV timings that are set.
     #[doc(alias = "g_dv_timings")]
     fn timings(&self) -> Result<Timings> {
         Err(ENOTTY)
     }
 
-    /// Changes to the mode at `index`.
+    /// Sets the DV timings that `supported_timings` gives for `index`.
     #[doc(alias = "s_dv_timings")]
     fn set_timings(&self, _context: &Reconfigure<'_>, _index: u32) -> Result {
         Err(ENOTTY)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Sub-devices: the chips behind a bridge.
+//! Sub-devices that have no node: the chips behind a bridge, which send their events to it. For a
+//! sub-device with a node of its own, see `pads`.
 //!
 //! C header: `include/media/v4l2-subdev.h`
 

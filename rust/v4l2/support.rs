@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What video drivers need from the rest of the kernel, and the `kernel` crate does not offer.
+//!
+//! That is a frame timer, work that can be waited for, configfs and debugfs files, and a few small
+//! helpers.
 
 mod clock;
 mod configfs;
@@ -39,14 +42,15 @@ pub use worker::{
 use crate::bindings;
 use kernel::prelude::*;
 
-/// `CLOCK_MONOTONIC` in nanoseconds, as events and buffers are stamped with. Any context.
+/// `CLOCK_MONOTONIC` in nanoseconds, the clock that stamps events and buffers. May be called from
+/// any context.
 #[inline]
 pub fn monotonic_ns() -> u64 {
     // SAFETY: This may be called from anywhere but an NMI, where no Rust code runs.
     unsafe { bindings::ktime_get() as u64 }
 }
 
-/// The kernel's tick counter in milliseconds, which wraps.
+/// `jiffies` in milliseconds. The value wraps.
 pub fn jiffies_ms() -> u32 {
     // SAFETY: This only reads a counter.
     unsafe { bindings::rust_v4l2_jiffies_as_msecs() }
@@ -66,7 +70,7 @@ pub fn may_log() -> bool {
     unsafe { bindings::rust_v4l2_ratelimit() }
 }
 
-/// Walks a C list of strings.
+/// Iterates over a null-terminated C array of strings.
 ///
 /// # Safety
 ///

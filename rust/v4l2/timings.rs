@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Digital video signals: their timings, their state, and the EDID that asks for them.
+//! Digital video signals: their DV timings, their state, and a receiver's EDID. Both video nodes
+//! and sub-device nodes use these types in their ioctls.
 //!
 //! C header: `include/media/v4l2-dv-timings.h`
 
@@ -20,7 +21,7 @@ use kernel::prelude::*;
 ///
 /// # Invariants
 ///
-/// They are of the BT.656/1120 type.
+/// The timings are of the BT.656/1120 type.
 #[derive(Clone, Copy)]
 pub struct Timings(bindings::v4l2_dv_timings);
 
@@ -69,7 +70,8 @@ impl Timings {
         Interval::from_raw(unsafe { bindings::v4l2_calc_timeperframe(&self.0) }).ok_or(EINVAL)
     }
 
-    /// Whether user space means this mode by `raw`, give or take a measured pixel clock.
+    /// Whether `raw`, from user space, is this mode. Its pixel clock may be a little off, as a
+    /// measured one is.
     pub(crate) fn matches(&self, raw: &bindings::v4l2_dv_timings) -> bool {
         const TOLERANCE_HZ: u32 = 250_000;
         // SAFETY: Both references are valid.
@@ -80,7 +82,8 @@ impl Timings {
         self.0
     }
 
-    /// Unlike an assignment of the whole, this leaves no byte of the union uninitialised.
+    /// Copies the timings into `raw`. Unlike a plain assignment, it leaves no byte of the union
+    /// uninitialised.
     pub(crate) fn write_to(self, raw: &mut bindings::v4l2_dv_timings) {
         raw.type_ = bindings::V4L2_DV_BT_656_1120;
         raw.__bindgen_anon_1.reserved = [0; 32];
@@ -96,18 +99,18 @@ impl Timings {
 /// What a receiver finds on its input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
-    /// A usable picture.
+    /// A signal with a usable picture.
     Present,
-    /// Nothing.
+    /// No signal.
     Absent,
-    /// Something that it cannot lock on to.
+    /// A signal that the receiver cannot lock on to.
     Unlocked,
-    /// Timings beyond its abilities.
+    /// A signal whose timings the receiver does not support.
     OutOfRange,
 }
 
 impl Signal {
-    /// The errno that `VIDIOC_QUERY_DV_TIMINGS` gives for it.
+    /// The errno that `VIDIOC_QUERY_DV_TIMINGS` gives in this state, if any.
     pub fn to_result(self) -> Result {
         match self {
             Self::Present => Ok(()),
@@ -129,7 +132,7 @@ impl Signal {
 /// One block of an EDID.
 pub type EdidBlock = [u8; 128];
 
-/// What a receiver tells sources about itself.
+/// An EDID, with which a receiver describes itself to sources.
 #[derive(Clone, Copy)]
 pub struct Edid {
     blocks: [EdidBlock; Self::MAX_BLOCKS],
@@ -137,10 +140,10 @@ pub struct Edid {
 }
 
 impl Edid {
-    /// The most blocks that fit.
+    /// The most blocks that an `Edid` can hold.
     pub const MAX_BLOCKS: usize = 4;
 
-    /// A copy of `blocks`, or `E2BIG`.
+    /// Makes an EDID from a copy of `blocks`. Fails with `E2BIG` if there are too many.
     pub fn new(blocks: &[EdidBlock]) -> Result<Self> {
         let mut edid = Self {
             blocks: [[0; 128]; Self::MAX_BLOCKS],
@@ -153,13 +156,14 @@ impl Edid {
         Ok(edid)
     }
 
-    /// Its blocks.
+    /// The blocks of the EDID.
     pub fn blocks(&self) -> &[EdidBlock] {
         self.blocks.get(..self.count).unwrap_or_default()
     }
 }
 
-/// The limits are those of the `supported` modes, so the two cannot disagree.
+/// Answers `VIDIOC_DV_TIMINGS_CAP`. The limits are worked out from the `supported` modes, so the
+/// two cannot disagree.
 pub(crate) fn describe_limits(
     raw: &mut bindings::v4l2_dv_timings_cap,
     supported: impl Fn(u32) -> Result<Timings>,
@@ -195,7 +199,7 @@ pub(crate) fn describe_limits(
     Ok(())
 }
 
-/// The index of the `supported` mode that `raw` means.
+/// The index of the `supported` mode that matches `raw`, or `EINVAL` if none does.
 pub(crate) fn find(
     raw: &bindings::v4l2_dv_timings,
     supported: impl Fn(u32) -> Result<Timings>,

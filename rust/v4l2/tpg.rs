@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The kernel's test pattern generator.
+//! The kernel's test pattern generator. A `Generator` draws one format into the `Plane` of a
+//! buffer, and checks first that the picture fits.
 //!
 //! C header: `include/media/tpg/v4l2-tpg.h`
 
@@ -41,11 +42,11 @@ pub const FORMATS: [FourCc; 8] = [
     FourCc::BGGR8,
 ];
 
-/// The distance of a label from the corner, and the height of its letters.
+/// The distance of a label from the top left corner, in pixels.
 const MARGIN: u32 = 16;
 const LETTER_HEIGHT: u32 = 16;
 
-/// Whether a [`Generator`] can have this pixel format.
+/// Whether a [`Generator`] can draw this pixel format.
 pub fn can_draw(fourcc: FourCc) -> Result<bool> {
     let raw = KBox::new(Opaque::<bindings::tpg_data>::zeroed(), GFP_KERNEL_ACCOUNT)?;
     // SAFETY: The structure is ours, and the function only stores numbers in it.
@@ -63,26 +64,26 @@ pub fn patterns() -> impl Iterator<Item = &'static CStr> {
 pub struct Picture {
     /// An index into [`patterns`].
     pub pattern: u32,
-    /// 128 is neutral.
+    /// The brightness, where 128 is neutral.
     pub brightness: u8,
-    /// 128 is neutral.
+    /// The contrast, where 128 is neutral.
     pub contrast: u8,
-    /// 128 is neutral.
+    /// The saturation, where 128 is neutral.
     pub saturation: u8,
-    /// From -128 to 128.
+    /// The shift of the hue, from -128 to 128.
     pub hue: i16,
     /// Whether left and right are swapped.
     pub mirrored: bool,
     /// Whether top and bottom are swapped.
     pub upside_down: bool,
-    /// From -3, fast to the left, to 3.
+    /// How fast the pattern moves sideways: from -3, fast to the left, to 3, fast to the right.
     pub horizontal_speed: i32,
-    /// From -3, fast upwards, to 3.
+    /// How fast the pattern moves vertically: from -3, fast upwards, to 3, fast downwards.
     pub vertical_speed: i32,
 }
 
 impl Picture {
-    /// Whether every frame of it is the same.
+    /// Whether every frame is the same: the pattern does not move, and is not noise.
     pub fn is_still(&self) -> bool {
         self.horizontal_speed == 0
             && self.vertical_speed == 0
@@ -119,12 +120,13 @@ pub struct Generator {
 unsafe impl Send for Generator {}
 
 impl Generator {
-    /// A generator for a whole-frame format that it [`can_draw`], with even sides from 16 to 16384.
+    /// Makes a generator. The format must be one that it [`can_draw`], with whole frames and not
+    /// single fields. Its width and height must be even, and from 16 to 16384.
     pub fn new(format: &Format) -> Result<Self> {
         Self::for_image(&Image::new(*format)?)
     }
 
-    /// Whether a generator can have this size.
+    /// Whether a generator can draw pictures of this size.
     pub fn fits(size: Size) -> bool {
         [size.width, size.height]
             .iter()
@@ -156,7 +158,7 @@ impl Generator {
         unsafe { bindings::tpg_reset_source(tpg, width, height, format.field as u32) };
         // SAFETY: Nothing else refers to the structure.
         let data = unsafe { &mut *tpg };
-        // These index its tables, which the invariant of `Colorimetry` allows.
+        // The generator indexes its tables with these, which the invariant of `Colorimetry` allows.
         data.colorspace = format.colorimetry.colorspace;
         data.ycbcr_enc = format.colorimetry.encoding;
         data.quantization = format.colorimetry.quantization;
@@ -169,7 +171,8 @@ impl Generator {
         Ok(Self { raw, planes })
     }
 
-    /// Gives a new generator the strides of `image`, if the two agree on its planes.
+    /// Gives a new generator the strides of `image`, and returns the byte range of each plane.
+    /// Fails with `EINVAL` if the two disagree about the planes.
     fn lay_out(data: &mut bindings::tpg_data, image: &Image) -> Result<[Range<usize>; MAX_PLANES]> {
         let unpadded = data.bytesperline;
         // Unless the planes are separate, the stride of the first sets them all.
@@ -196,7 +199,7 @@ impl Generator {
         Ok(planes)
     }
 
-    /// The number of each plane, and where to draw it in `buffer`.
+    /// The index of each plane, and the address in `buffer` at which to draw it.
     fn starts(&self, buffer: &mut Plane<'_>) -> Result<impl Iterator<Item = (u32, *mut u8)>> {
         let mut starts = [None; MAX_PLANES];
         for (start, plane) in starts

@@ -46,11 +46,11 @@ use kernel::{
     }, //
 };
 
-/// For the `pr_*` macros.
+/// The prefix that the `pr_*` macros put before this crate's messages.
 const __LOG_PREFIX: &[u8] = b"v4l2\0";
 
-/// Marks a type whose C callbacks were chosen for exactly `T`. Without it, safe code could pass it
-/// off as that of a supertype, whose trait implementations may differ.
+/// Makes a type invariant in `T`, because its C callbacks were chosen for exactly `T`. Otherwise
+/// safe code could coerce `T` to a supertype, whose trait implementations may differ.
 type Invariant<T> = core::marker::PhantomData<fn(T) -> T>;
 
 /// Keeps a part, such as a set of controls, from being added to a second node.
@@ -61,7 +61,7 @@ impl Attachment {
         Self(AtomicFlag::new(false))
     }
 
-    /// Succeeds only once.
+    /// Claims the part for a node. Every call after the first fails with `EBUSY`.
     fn attach(&self) -> Result {
         if self.0.xchg(true, Relaxed) {
             Err(EBUSY)
@@ -80,13 +80,13 @@ fn copy_name(array: &mut [u8], text: &CStr) {
     }
 }
 
-/// Walks a list of a driver's, which ends with the first error. A driver that ignores the index would
-/// keep an ioctl busy for minutes, so only the first 65,536 entries count.
+/// Iterates over a list that a driver gives by index, up to the first error. A driver that ignores
+/// the index would keep an ioctl busy for minutes, so only the first 65,536 entries count.
 fn entries<T>(entry_at: impl Fn(u32) -> Result<T>) -> impl Iterator<Item = T> {
     (0..1 << 16).map_while(move |index| entry_at(index).ok())
 }
 
-/// What a C callback returns for `result`.
+/// Converts `result` to what a C callback returns: 0 or a negative errno.
 #[inline]
 fn errno(result: Result) -> c_int {
     result.map_or_else(Error::to_errno, |()| 0)

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Choosing inputs, formats and frame rates on a video node.
+//!
+//! A driver implements `Video`. The submodules turn the ioctls into calls of its methods, and
+//! refuse changes that the allocated buffers or a running stream do not allow.
 
 mod digital;
 mod ioctls;
@@ -38,11 +41,11 @@ use kernel::{
 /// An input of a capture node, or an output of an output node.
 #[derive(Clone, Copy)]
 pub struct Connector {
-    /// What users see.
+    /// The name that users see.
     pub name: &'static CStr,
     /// The state of an input's signal.
     pub signal: Signal,
-    /// Whether it has DV timings.
+    /// Whether the input or output has DV timings.
     pub has_timings: bool,
 }
 
@@ -51,36 +54,36 @@ pub struct Connector {
 #[non_exhaustive]
 #[doc(alias = "v4l2_selection")]
 pub enum Crop {
-    /// The part in use.
+    /// The crop rectangle in use: `V4L2_SEL_TGT_CROP`.
     Present,
-    /// The part that it starts with.
+    /// The default crop rectangle: `V4L2_SEL_TGT_CROP_DEFAULT`.
     Default,
-    /// All that there is.
+    /// The limits of any crop rectangle: `V4L2_SEL_TGT_CROP_BOUNDS`.
     Bounds,
 }
 
-/// The older form of a [`Choice`] of sizes, which released drivers use.
+/// The older form of a [`Choice`] of sizes, kept for drivers that still use it.
 #[derive(Clone, Copy)]
 #[doc(hidden)]
 pub enum FrameSizes {
-    /// This size.
+    /// One discrete size.
     Exactly(Size),
     /// Every size on a grid, as the only entry.
     Between {
-        /// The smallest.
+        /// The smallest size.
         min: Size,
-        /// The largest.
+        /// The largest size.
         max: Size,
-        /// The distance between them in each direction.
+        /// The step between sizes, in width and in height.
         step: Size,
     },
 }
 
-/// The older form of a [`Choice`] of intervals, which released drivers use.
+/// The older form of a [`Choice`] of intervals, kept for drivers that still use it.
 #[derive(Clone, Copy)]
 #[doc(hidden)]
 pub enum FrameIntervals {
-    /// This interval.
+    /// One discrete interval.
     Exactly(Interval),
     /// Everything from the shortest to the longest, as the only entry.
     Between(Interval, Interval),
@@ -154,15 +157,17 @@ pub trait Video: Driver {
     /// The input or output at `index`.
     fn connector(&self, index: u32) -> Result<Connector>;
 
-    /// Its name, if that is known only at run time. It takes the place of [`Connector::name`].
+    /// The name of the input or output at `index`, if that is known only at run time. It takes the
+    /// place of [`Connector::name`].
     fn connector_name(&self, _index: u32) -> Option<&CStr> {
         None
     }
 
-    /// The index of the one in use.
+    /// The index of the input or output in use.
     fn selected(&self) -> u32;
 
-    /// Changes to another, which exists. No buffers are allocated.
+    /// Changes to the input or output at `index`. It is called only for one that exists and is not
+    /// in use, and only while no buffers are allocated.
     fn select(&self, _context: &Reconfigure<'_>, _index: u32) -> Result {
         Ok(())
     }
@@ -170,8 +175,8 @@ pub trait Video: Driver {
     /// The pixel format at `index`.
     fn pixel_format(&self, index: u32) -> Result<FourCc>;
 
-    /// Its name and its `V4L2_FMT_FLAG_*`. The core has both for the formats that it knows, and
-    /// replaces the name with its own.
+    /// The description and the `V4L2_FMT_FLAG_*` of the pixel format at `index`. The core has both
+    /// for the formats that it knows, and replaces the description with its own.
     fn pixel_format_details(&self, _index: u32) -> Option<(&CStr, u32)> {
         None
     }
@@ -191,7 +196,8 @@ pub trait Video: Driver {
         Image::new(self.adjust(wanted)?)
     }
 
-    /// Changes to an image that [`Video::adjust_image`] returned. No buffers are allocated.
+    /// Changes to an image that [`Video::adjust_image`] returned. It is called only while no
+    /// buffers are allocated.
     #[doc(alias = "VIDIOC_S_FMT")]
     fn set_image(&self, context: &Reconfigure<'_>, image: Image) -> Result {
         self.set_format(context, image.format())
@@ -217,20 +223,23 @@ pub trait Video: Driver {
     /// The frame interval in use.
     fn interval(&self) -> Result<Interval>;
 
-    /// Changes to the interval nearest to `wanted`, or to the default. No stream is running.
+    /// Changes to the interval nearest to `wanted`, or to the default for `None`. It is called only
+    /// while no stream is running.
     fn set_interval(&self, wanted: Option<Interval>) -> Result;
 
-    /// The mode at `index` of those that the input in use accepts, or `ENODATA` if it has none.
+    /// The DV timings at `index` in the list of those that the input in use accepts, or `ENODATA`
+    /// if that input has none.
     fn supported_timings(&self, _index: u32) -> Result<Timings> {
         Err(ENOTTY)
     }
 
-    /// The timings that are set.
+    /// The DV timings that are set.
     fn timings(&self) -> Result<Timings> {
         Err(ENOTTY)
     }
 
-    /// Changes to the mode at `index`. No buffers are allocated.
+    /// Sets the DV timings that `supported_timings` gives for `index`. It is called only while no
+    /// buffers are allocated.
     fn set_timings(&self, _context: &Reconfigure<'_>, _index: u32) -> Result {
         Err(ENOTTY)
     }
@@ -250,7 +259,8 @@ pub trait Video: Driver {
         Err(ENOTTY)
     }
 
-    // Released drivers implement these five in place of the methods that call them by default.
+    // These five are older forms, kept for drivers that implement them. `image`, `adjust_image`,
+    // `set_image`, `sizes` and `intervals` call them by default.
 
     #[doc(hidden)]
     fn format(&self) -> Result<Format> {
@@ -278,14 +288,15 @@ pub trait Video: Driver {
     }
 }
 
-/// Shows that the node's lock is held by an ioctl which changes the format.
+/// Proof that this thread holds the node's lock, in an ioctl that changes the format. So no control
+/// ioctl is running.
 pub struct Reconfigure<'a> {
     controls: Option<&'a Controls>,
     _not_sync: NotThreadSafe,
 }
 
 impl<'a> Reconfigure<'a> {
-    /// Fails with `EBUSY` if buffers were allocated for the present format.
+    /// Begins a change of format. Fails with `EBUSY` if buffers were allocated for the present one.
     ///
     /// # Safety
     ///

@@ -46,7 +46,7 @@ impl State {
     }
 }
 
-/// The driver core drops this when it unbinds the device.
+/// Removes the node when the driver core drops this, which it does on unbinding the device.
 struct Unbind(Arc<Mutex<State>>);
 
 impl Drop for Unbind {
@@ -64,7 +64,8 @@ pub(crate) struct Binding {
 }
 
 impl Binding {
-    /// Fails with `EINVAL` for a device that cannot do DMA, which the DMA API would warn of.
+    /// Ties buffers to `device`. Fails with `EINVAL` if that cannot do DMA, as the DMA API would
+    /// otherwise warn.
     pub(crate) fn new(device: &Device<Bound>) -> Result<Self> {
         // SAFETY: The device is alive, and its bus sets this pointer before any driver can see it.
         if unsafe { (*raw_device(device)).dma_mask }.is_null() {
@@ -83,7 +84,8 @@ impl Binding {
         raw_device(self.unbind.device())
     }
 
-    /// Has the node of the buffers `register`ed, or fails with `ENODEV` if the binding has ended.
+    /// Calls `register` to register the node of the buffers, and remembers that node. Fails with
+    /// `ENODEV` if the device has been unbound.
     ///
     /// # Safety
     ///

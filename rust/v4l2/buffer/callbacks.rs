@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What videobuf2 calls back for.
+//! The `vb2_ops` of a node. They check each buffer that videobuf2 hands over, list it in `Buffers`,
+//! and call the driver's `Streaming` methods.
 
 use super::{
     Contents,
@@ -27,13 +28,14 @@ use kernel::{
     sync::atomic::Relaxed, //
 };
 
-/// Fills in the planes of new buffers, or checks those that user space has asked for.
+/// Does the sizing for `queue_setup`: fills in the planes for `VIDIOC_REQBUFS`, or checks those
+/// that `VIDIOC_CREATE_BUFS` has asked for.
 fn fit_sizes(needed: [u32; MAX_PLANES], planes: &mut u32, sizes: &mut [u32]) -> Result {
     let count = needed.iter().take_while(|&&bytes| bytes != 0).count();
     if *planes == 0 {
         *planes = count as u32;
         sizes.copy_from_slice(&needed);
-        // videobuf2 would allocate it all before the quota could refuse.
+        // videobuf2 would allocate an oversized buffer in full before the quota could refuse it.
         let is_too_large = needed.iter().any(|&bytes| bytes > MAX_ALLOCATED_BYTES);
         return if is_too_large { Err(ENOMEM) } else { Ok(()) };
     }
@@ -47,8 +49,8 @@ fn fit_sizes(needed: [u32; MAX_PLANES], planes: &mut u32, sizes: &mut [u32]) -> 
     }
 }
 
-/// The address of each plane, which is null if it cannot be mapped, and its length. DMA memory has
-/// no such planes, as it is never mapped for the CPU.
+/// The kernel address and the length of each plane. The address is null if the plane cannot be
+/// mapped. For DMA memory the list is empty, as that is never mapped for the CPU.
 ///
 /// # Safety
 ///
@@ -78,7 +80,7 @@ unsafe fn mapped_planes(
 pub(crate) struct Operations<T>(PhantomData<T>);
 
 impl<T: Streaming> Operations<T> {
-    /// For a queue that only captures.
+    /// The operations for a queue that only captures.
     pub(crate) const CAPTURE: bindings::vb2_ops = bindings::vb2_ops {
         queue_setup: Some(Self::setup),
         buf_init: Some(Self::init),
@@ -152,7 +154,8 @@ impl<T: Streaming> Operations<T> {
         unsafe { Self::on_node(raw, setup) }
     }
 
-    /// Refuses a buffer that is over the limit, which leaves the client with fewer.
+    /// Charges a new `MMAP` buffer to the quota. One that is over the limit is refused, so the
+    /// client gets fewer buffers than it asked for.
     ///
     /// # Safety
     ///
@@ -177,7 +180,7 @@ impl<T: Streaming> Operations<T> {
         unsafe { Self::on_node(raw, charge) }
     }
 
-    /// Refuses a buffer that lacks any of the memory which it claims or which its format needs.
+    /// Refuses a buffer that has less memory than it claims, or less than its format needs.
     ///
     /// # Safety
     ///
@@ -214,7 +217,7 @@ impl<T: Streaming> Operations<T> {
         let raw = unsafe { (*buffer).vb2_queue };
         let keep = |node: &Node<T>, queue: &Queue| {
             let entry = (Raw::new(buffer.cast()).ok_or(EINVAL)?, Progress::Free);
-            // There is room for as many buffers as the queue can have.
+            // The list has room for as many buffers as the queue can have.
             let pushed = queue
                 .buffers
                 .waiting
@@ -298,8 +301,8 @@ impl<T: Streaming> Operations<T> {
         // SAFETY: videobuf2 is calling back for `raw`. Only the queue of a `Node<T>` is given these
         // callbacks.
         unsafe { Self::on_node(raw, stop) };
-        // videobuf2 clears this for `VIDIOC_STREAMOFF` only, so after a close it would end the next
-        // client's stream at once.
+        // videobuf2 clears `last_buffer_dequeued` only for `VIDIOC_STREAMOFF`. Left set after a
+        // close, the flag would end the next client's stream at once.
         // SAFETY: The queue is alive. The flag shares a word with others, and all of them are
         // written only under the lock, which videobuf2 holds around the callback.
         unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0) };
@@ -307,7 +310,7 @@ impl<T: Streaming> Operations<T> {
 }
 
 impl<T: Streaming + Video> Operations<T> {
-    /// For either direction.
+    /// The operations for a video queue of either direction.
     pub(crate) const VIDEO: bindings::vb2_ops = bindings::vb2_ops {
         buf_out_validate: Some(Self::validate_output),
         ..Self::CAPTURE
@@ -333,7 +336,8 @@ impl<T: Streaming + Video> Operations<T> {
             if bytes == 0 {
                 return EINVAL.to_errno();
             }
-            // videobuf2 is about to overwrite the length with this, which `write` never sets.
+            // videobuf2 is about to copy this field over the plane's `bytesused`, and `write` never
+            // sets it.
             // SAFETY: As for the read above.
             unsafe { (*buffer).planes[0].bytesused = bytes };
         }

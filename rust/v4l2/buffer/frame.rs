@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Buffers that a driver owns for a while.
+//! Buffers that a driver has taken out of `Buffers`, and owns until it finishes or drops them.
+//!
+//! `Owned` does the accounting, both for the `Frame` here and for the frames of the `dma` module.
 
 use super::{
     Buffers,
@@ -35,7 +37,7 @@ const LOST: Stamp = Stamp {
 pub(crate) struct Owned {
     raw: Raw,
     pub(crate) buffers: Arc<Buffers>,
-    /// None until it is finished.
+    /// What user space is to be told, or `None` until the driver has finished the frame.
     stamp: Option<Stamp>,
 }
 
@@ -56,7 +58,7 @@ impl Owned {
             .position(|(_, progress)| matches!(progress, Progress::Free))?;
         let (raw, _) = waiting.buffers.remove(place).ok()?;
         waiting.taken += 1;
-        // INVARIANT: It was in the list, so it is active, and it has just been counted.
+        // INVARIANT: The buffer was in the list, so it is active, and it has just been counted.
         Some(Self {
             raw,
             buffers: buffers.clone(),
@@ -85,7 +87,8 @@ impl Drop for Owned {
             };
             waiting = self.buffers.waiting.lock();
         } else {
-            // The start may yet fail, so the list has it until that is known, or until the stop.
+            // The stream is starting, which may yet fail, or is stopping. So the buffer goes back
+            // into the list, until the start succeeds or all buffers are reclaimed.
             let is_later = |(_, progress): &(Raw, Progress)| match self.stamp {
                 Some(_) => !matches!(progress, Progress::Filled(_)),
                 None => matches!(progress, Progress::Free),
@@ -139,14 +142,14 @@ impl Drop for Owned {
 pub struct Frame(pub(super) Owned);
 
 impl Frame {
-    /// Its memory.
+    /// The buffer's memory.
     #[doc(alias = "vb2_plane_vaddr")]
     pub fn plane(&mut self) -> Plane<'_> {
         // SAFETY: The buffer is one of its queue's, and stays active while `self` is borrowed.
         unsafe { self.0.buffers.plane_of(self.0.raw) }
     }
 
-    /// Gives it to user space.
+    /// Gives the buffer to user space, with the details in `stamp`.
     #[doc(alias = "vb2_buffer_done")]
     pub fn finish(self, stamp: Stamp) {
         self.0.finish(stamp);

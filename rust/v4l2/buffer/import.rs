@@ -18,7 +18,8 @@ use kernel::{
     prelude::*, //
 };
 
-/// The table of `A`, with a dma-buf mapped for exactly as long as it is attached.
+/// The `vb2_mem_ops` of `A`, changed so that a dma-buf is mapped for exactly as long as it is
+/// attached.
 pub(super) fn operations<A: Allocator>() -> bindings::vb2_mem_ops {
     extern "C" fn map(_: *mut c_void) -> c_int {
         0
@@ -35,8 +36,8 @@ pub(super) fn operations<A: Allocator>() -> bindings::vb2_mem_ops {
     }
 }
 
-/// Whether `memory`, which [`attach`] has returned, is the allocator's. If not, its address is an
-/// errno. That is positive, because videobuf2 would take an error pointer for a failure.
+/// Decodes what [`attach`] has returned: either the allocator's own pointer, or an errno as an
+/// address. The errno is positive, because videobuf2 would take an error pointer for a failure.
 pub(super) fn result(memory: *mut c_void) -> Result {
     match c_int::try_from(memory.addr()) {
         Ok(errno) if errno <= bindings::MAX_ERRNO as c_int => Err(Error::from_errno(-errno)),
@@ -66,7 +67,7 @@ unsafe extern "C" fn attach<A: Allocator>(
         to_result(unsafe { map(memory) })
             .map(|()| memory)
             .inspect_err(|_| {
-                // SAFETY: It is attached and not mapped, and nothing else knows of it.
+                // SAFETY: The memory is attached and not mapped, and nothing else knows of it.
                 unsafe { detach(memory) }
             })
     };
@@ -83,9 +84,9 @@ unsafe extern "C" fn detach<A: Allocator>(memory: *mut c_void) {
     if let (Ok(()), Some(unmap), Some(detach)) =
         (result(memory), table.unmap_dmabuf, table.detach_dmabuf)
     {
-        // SAFETY: It is no errno, so `attach` has had this allocator attach and map it.
+        // SAFETY: `memory` is no errno, so `attach` has had this allocator attach and map it.
         unsafe { unmap(memory) };
-        // SAFETY: It is still attached, and videobuf2 does not use it again.
+        // SAFETY: The memory is still attached, and videobuf2 does not use it again.
         unsafe { detach(memory) };
     }
 }

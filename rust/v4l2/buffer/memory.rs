@@ -24,7 +24,8 @@ pub(crate) enum MemoryKind {
     Scattered,
 }
 
-/// One of videobuf2's allocators. It is a type, so that only a module which names it depends on it.
+/// One of videobuf2's allocators. Each is a type, so that a kernel module depends on an allocator
+/// only if it names that type.
 ///
 /// # Safety
 ///
@@ -60,7 +61,7 @@ allocators! {
 
 /// The allocator of one [`super::Buffers`].
 pub(crate) struct Memory {
-    /// That allocator's table, with the operations of [`import`] for dma-bufs.
+    /// The allocator's `vb2_mem_ops`, with the operations of [`import`] for dma-bufs.
     pub(super) operations: bindings::vb2_mem_ops,
     pub(crate) kind: MemoryKind,
     /// The device that DMA memory is mapped for.
@@ -90,7 +91,8 @@ impl Memory {
             if plane.length < needed || plane.length < plane.bytesused {
                 return Err(EINVAL);
             }
-            // videobuf2 has allocated or pinned all other memory, by this very length.
+            // A plane without a dma-buf is safe: videobuf2 allocated or pinned exactly its
+            // `length`.
             if plane.dbuf.is_null() {
                 continue;
             }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The memory of one buffer.
+//! The memory of one buffer, as a driver reads and writes it.
+//!
+//! `Buffers` and `Frame` lend it out as a `Plane`, which checks every access against its length.
 
 use super::{
     Direction,
@@ -35,7 +37,8 @@ const NO_PART: Part = Part {
 };
 
 /// Whether two addresses lead to the same `bytes` bytes, as when user space has given one buffer to
-/// two queues. Where a copy costs less than finding out, the answer is no.
+/// two queues. For a run so short that copying costs less than finding out, it only compares the
+/// addresses.
 #[inline]
 fn is_same_memory(one: *const u8, other: *const u8, bytes: usize) -> bool {
     // SAFETY: The helper only reads the kernel's page tables, and only for a vmalloc address.
@@ -86,7 +89,7 @@ pub struct Plane<'a> {
 }
 
 impl<'a> Plane<'a> {
-    /// A driver's own memory, so that what fills buffers can fill that too.
+    /// Wraps a driver's own memory, so that code which fills buffers can fill that too.
     pub fn over(memory: &'a mut [u8]) -> Self {
         let (start, len) = (memory.as_mut_ptr(), memory.len());
         // INVARIANT: The slice is borrowed for `'a`.
@@ -99,7 +102,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// All planes but the last are cut to the `sizes` of the format.
+    /// Wraps the memory of `buffer`. All planes but the last are cut to the `sizes` of the format.
     ///
     /// # Safety
     ///
@@ -132,7 +135,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Its size in bytes, which is never zero for a buffer that the CPU can reach.
+    /// The size of the memory in bytes, which is never zero for a buffer that the CPU can reach.
     #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.len
@@ -140,7 +143,7 @@ impl<'a> Plane<'a> {
 
     /// How many bytes user space has put in an output buffer. That is at most [`Plane::len`].
     pub fn used(&self) -> usize {
-        // Zero means all, as in `VIDIOC_QBUF`.
+        // A `bytesused` of zero means the whole buffer, as in `VIDIOC_QBUF`.
         if self.used == 0 {
             self.len
         } else {
@@ -202,14 +205,14 @@ impl<'a> Plane<'a> {
         self.copy_part(offset, &source, 0..len)
     }
 
-    /// Fills `bytes` from `offset` on, if there are as many.
+    /// Fills `bytes` from `offset` in this buffer. Fails with `ENOSPC` if the buffer is too short.
     pub fn read(&self, offset: usize, bytes: &mut [u8]) -> Result {
         let end = offset.checked_add(bytes.len()).ok_or(ENOSPC)?;
         Plane::over(bytes).copy_part(0, self, offset..end)
     }
 
-    /// `bytes` bytes at `offset` in this capture buffer, for the accessors of [`kernel::io`]. They
-    /// must be within one of its separate planes.
+    /// Lends `bytes` bytes at `offset` in this capture buffer to the accessors of [`kernel::io`].
+    /// They must all be within one of the buffer's separate planes.
     pub fn io(&mut self, offset: usize, bytes: usize) -> Result<SysMem<'_, [u8]>> {
         let memory = ptr::slice_from_raw_parts_mut(self.writable(offset, bytes)?, bytes);
         // SAFETY: `writable` has checked that the bytes are within one part, which by the type
@@ -247,7 +250,7 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// From `offset` to the end of the part that it is in, which is at least one byte.
+    /// The memory from `offset` to the end of the part that contains it. It is never empty.
     #[inline]
     fn rest_of_part(&self, mut offset: usize) -> Option<Part> {
         for part in &self.parts {

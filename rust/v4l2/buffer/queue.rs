@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The `vb2_queue` of a node.
+//! The `vb2_queue` of a node: setting it up, polling it, and releasing it when a file is closed.
+//!
+//! A node that streams owns one `Queue`. The driver sees only the `Buffers` within it.
 
 use super::{
     quota::Quota,
@@ -63,19 +65,20 @@ impl Job for Wake {
     }
 }
 
-/// A videobuf2 queue. A guard or a lock that a method takes is that of the queue's node.
+/// A node's videobuf2 queue. Where a method takes a lock or a guard, that is the node's lock.
 ///
 /// # Invariants
 ///
 /// `raw` is initialised from [`Queue::connect`] on, which is before its node is registered.
 pub(crate) struct Queue {
-    /// It points into `raw`, so it is dropped first.
+    /// Wakes those who poll. It points into `raw`, so it is declared, and dropped, before that.
     wake: Worker<Wake>,
     raw: Pin<KBox<Opaque<bindings::vb2_queue>>>,
     pub(super) buffers: Arc<Buffers>,
     poll_mask: u32,
     pub(crate) contents: Contents,
-    /// The address of the handle whose stream was the last to stop, while that is open.
+    /// The address of the handle whose stream was the last to stop. It is 0 once that handle is
+    /// closed, or another stream has started.
     pub(super) last_streamer: Atomic<usize>,
     pub(super) quota: Pin<KBox<Mutex<Quota>>>,
 }
@@ -139,7 +142,7 @@ impl Queue {
                 raw.io_modes |= mode;
             }
         }
-        // videobuf2 would warn.
+        // videobuf2 would warn of a queue that has no I/O mode.
         if raw.io_modes == 0 {
             return Err(EINVAL);
         }
@@ -148,8 +151,8 @@ impl Queue {
         raw.dev = self.binding().map_or(ptr::null_mut(), Binding::device);
         raw.drv_priv = vdev.cast();
         raw.lock = lock;
-        // A client decides how much DMA memory it asks for. Too much is its `ENOMEM`, and no reason
-        // for a warning or for killing a process.
+        // A client decides how much DMA memory it asks for. If that is too much, it gets `ENOMEM`:
+        // there is no reason to warn, or to wake the OOM killer.
         raw.gfp_flags = bindings::GFP_KERNEL_ACCOUNT
             | bindings::__GFP_NOWARN
             | bindings::RUST_V4L2___GFP_RETRY_MAYFAIL;
@@ -166,7 +169,7 @@ impl Queue {
         Ok(self.raw.get())
     }
 
-    /// The device that its buffers are mapped for, if they are DMA memory.
+    /// The device that the queue's buffers are mapped for, if they are DMA memory.
     pub(crate) fn binding(&self) -> Option<&Binding> {
         self.buffers.memory.binding.as_ref()
     }
@@ -184,7 +187,7 @@ impl Queue {
         }
     }
 
-    /// What its node can do, as `device_caps`.
+    /// The `device_caps` that the queue gives its node.
     pub(crate) fn capabilities(&self, lacking: Features) -> u32 {
         let contents = match (self.buffers.direction, self.contents) {
             (Direction::Output, _) => bindings::V4L2_CAP_VIDEO_OUTPUT,
@@ -231,8 +234,8 @@ impl Queue {
         unsafe { bindings::rust_v4l2_vb2_get_num_buffers(self.raw.get()) != 0 }
     }
 
-    /// Whether buffers have been allocated since the queue was last released. Removing them one by
-    /// one leaves that so, and may leave a stream running.
+    /// Whether buffers have been allocated since the queue was last released. `VIDIOC_REMOVE_BUFS`
+    /// does not clear this, and may even leave a stream running.
     ///
     /// # Safety
     ///
@@ -267,7 +270,8 @@ impl Queue {
         }
     }
 
-    /// Says whether each `write` is a frame, or frames are cut from the bytes by their length.
+    /// Chooses whether each `write` is one frame, or the written bytes are cut into frames by
+    /// length.
     ///
     /// # Safety
     ///
@@ -280,7 +284,8 @@ impl Queue {
         };
     }
 
-    /// Reports on buffers, and starts `read` or `write` streaming if there are none.
+    /// Returns the poll events for buffers. If none are allocated, it starts streaming for `read`
+    /// or `write`.
     ///
     /// If a signal comes while it waits for `lock`, it reports nothing, and so the system call gives
     /// `EINTR`. `vb2_fop_poll` reports `POLLERR` then, and would also look at the C event queue.
@@ -348,7 +353,7 @@ impl Queue {
         }
     }
 
-    /// Returns whether there was a stream to fail.
+    /// Puts a running stream into videobuf2's error state. Returns whether a stream was running.
     pub(crate) fn fail(&self, _: &MutexGuard<'_, ()>) -> bool {
         let is_streaming = self.is_streaming();
         if is_streaming {

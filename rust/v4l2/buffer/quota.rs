@@ -16,7 +16,7 @@ use kernel::{
 
 /// # Invariants
 ///
-/// It holds a reference to `first_page`.
+/// An `Allocation` holds a reference to `first_page`.
 struct Allocation {
     first_page: NonNull<bindings::page>,
     bytes: usize,
@@ -68,7 +68,7 @@ impl Quota {
         Ok(())
     }
 
-    /// Stops counting what has been freed.
+    /// Stops counting the allocations that have been freed.
     pub(super) fn refund_freed(&mut self) {
         self.allocations.retain(|allocation| allocation.is_in_use());
         self.bytes = self

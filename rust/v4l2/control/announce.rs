@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Turning changes of controls into events.
+//! Raises `V4L2_EVENT_CTRL` events on the Rust queues when controls change.
 //!
 //! The framework has no callback after a change that says who made it and what it did to the
 //! flags. But once `s_ctrl` has succeeded the change cannot fail, and the lock is held until it is
@@ -34,13 +34,14 @@ use crate::{
 /// Why `s_ctrl` is being called.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Cause {
-    /// An ioctl, on a handle that [`super::Controls::setters`] knows.
+    /// An ioctl is setting the control. [`super::Controls::setters`] knows on which handle.
     User,
-    /// A call by the driver, which makes `changes` besides the value.
+    /// The driver is setting the control. `changes` has the `V4L2_EVENT_CTRL_CH_*` bits to report
+    /// besides that of the value.
     Driver { changes: u32 },
-    /// A call by the driver whose events have been raised.
+    /// The driver has set the control, and the events for that have been raised.
     Announced,
-    /// [`Locked::apply_all`], which changes nothing.
+    /// [`Locked::apply_all`] is running, which changes nothing and raises no event.
     Setup,
 }
 
@@ -80,7 +81,7 @@ impl Locked<'_> {
             let control = self.view(member);
             let mut changes = changes | if control.has_changed() != 0 { VALUE } else { 0 };
             let mut flags = control.flags as u32;
-            // A handle is spared only the news of what it set itself.
+            // Only the event for a control that the handle set itself is kept from that handle.
             let mut origin = origin.filter(|_| control.is_new() != 0);
 
             if switch.is_some() && place > 0 {
@@ -140,7 +141,8 @@ impl Locked<'_> {
 
     fn event(&self, raw: Raw, changes: u32, flags: u32, moment: Moment) -> RawEvent {
         let control = self.view(raw);
-        // What user space reads through a pointer has no value in an event, even a single number.
+        // A control that user space reads through a pointer has no value in its event, even if it
+        // is a single number.
         let value = match control.is_ptr() {
             0 => self.number(raw, moment).unwrap_or(0),
             _ => 0,

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Declaring controls.
+//! The `Builder` with which a driver declares its controls, and which then becomes `Controls`.
+//!
+//! The control framework trusts its drivers, so each control is checked here before it is added.
 
 use super::{
     callbacks,
@@ -31,7 +33,8 @@ use kernel::{
     types::Opaque, //
 };
 
-/// Bounds menus, arrays and strings. The framework multiplies the sizes of the last two without checking.
+/// The most elements of a menu, an array or a string. The framework multiplies the sizes of arrays
+/// and strings without checking for overflow.
 const MAX_ELEMENTS: u32 = 1 << 16;
 
 /// The type of a control other than a menu.
@@ -50,11 +53,12 @@ pub enum Type {
     Bitmask = bindings::V4L2_CTRL_TYPE_BITMASK,
     /// Text.
     String = bindings::V4L2_CTRL_TYPE_STRING,
-    /// A byte, for arrays.
+    /// An unsigned byte, for arrays.
     U8 = bindings::V4L2_CTRL_TYPE_U8,
 }
 
-/// The framework's form of `dimensions`, if they are of a safe size.
+/// Pads `dimensions` with zeros to the framework's `dims` array. Fails with `EINVAL` if there are
+/// too many, or if the array would be empty or too large.
 pub(super) fn padded(dimensions: &[u32]) -> Result<[u32; bindings::V4L2_CTRL_MAX_DIMS as usize]> {
     let mut padded = [0; bindings::V4L2_CTRL_MAX_DIMS as usize];
     padded
@@ -167,7 +171,7 @@ impl Builder {
         self.add(&config)
     }
 
-    /// Adds a menu. `range.max` is cut to the last item, and `skipped` has a bit for each to hide.
+    /// Adds a menu. `range.max` is cut to the last item, and each bit of `skipped` hides one item.
     pub fn menu(
         &mut self,
         id: u32,
@@ -197,8 +201,9 @@ impl Builder {
         self.add(&config)
     }
 
-    /// Lets the boolean `automatic` hand 32-bit `members` over to the hardware. While it is on they
-    /// are inactive, and read as [`Handler::volatile_value`].
+    /// Makes an auto cluster, in which the boolean control `automatic` hands the 32-bit `members`
+    /// over to the hardware. While it is on they are inactive, and read as
+    /// [`Handler::volatile_value`].
     pub fn automatic_cluster(&mut self, automatic: u32, members: &[u32]) -> Result {
         let mut cluster = KVec::new();
         for &id in Iterator::chain([automatic].iter(), members) {
@@ -229,7 +234,8 @@ impl Builder {
         Ok(())
     }
 
-    /// The finished controls. The handler is not called for their defaults.
+    /// Returns the finished controls. The handler is not told their defaults: `apply_all` does
+    /// that.
     pub fn finish(self) -> Arc<Controls> {
         self.0.into()
     }
@@ -253,7 +259,7 @@ impl Builder {
         }
     }
 
-    /// Keeps the range within the items, since the framework indexes them with it.
+    /// Keeps a menu's range within its items, since the framework uses the value as an index.
     pub(super) fn fit_menu(config: &mut bindings::v4l2_ctrl_config, items: usize) -> Result {
         config.max = config.max.min(i64::try_from(items)? - 1);
         config.step = 0;
@@ -270,7 +276,7 @@ impl Builder {
         items: impl IntoIterator<Item = &'static CStr>,
     ) -> Result {
         let mut list = KVec::new();
-        // The list may have no end, and an allocation that is too large makes the kernel warn.
+        // `items` may be endless, and an allocation that is too large makes the kernel warn.
         let count = config.max.clamp(0, i64::from(MAX_ELEMENTS) - 1) as usize + 1;
         for item in items.into_iter().take(count) {
             list.push(item.as_char_ptr(), GFP_KERNEL)?;
@@ -302,7 +308,8 @@ impl Builder {
             bindings::V4L2_CTRL_TYPE_STRING => {
                 range.suits(config.type_) && config.max < MAX_ELEMENTS.into() && config.dims[0] == 0
             }
-            // The framework would warn of the step.
+            // `standard` has no items for an integer menu, and the framework would warn of its
+            // step.
             bindings::V4L2_CTRL_TYPE_INTEGER_MENU if config.qmenu_int.is_null() => false,
             bindings::V4L2_CTRL_TYPE_U8
             | bindings::V4L2_CTRL_TYPE_U16
@@ -315,7 +322,7 @@ impl Builder {
             bindings::V4L2_CTRL_COMPOUND_TYPES.. => false,
             _ => range.suits(config.type_),
         };
-        // The framework frees a duplicate and yet returns it.
+        // Given a duplicate id, the framework frees the new control and yet returns it.
         if !fits || config.name.is_null() || self.0.find(config.id).is_ok() {
             return Err(EINVAL);
         }
@@ -326,7 +333,7 @@ impl Builder {
             def: range.default,
             ..*config
         };
-        // Once the framework has the control and its class, listing them must not fail.
+        // Once the framework has the control and its class, adding them to `by_id` must not fail.
         self.0.as_mut().project().by_id.reserve(2, GFP_KERNEL)?;
         let handler = self.0.as_raw();
         // SAFETY: The handler is initialised. The name and the menu of `config` are static or are
@@ -335,8 +342,9 @@ impl Builder {
         let added = unsafe { bindings::v4l2_ctrl_new_custom(handler, config, ptr::null_mut()) };
         // SAFETY: The handler is initialised, and the builder is its only user.
         let error = unsafe { &mut (*handler).error };
-        // The framework fails every later call while this is set. It has changed nothing if it refuses
-        // a control, but it may have made the control's class before it ran out of memory.
+        // The framework fails every later call while its `error` is set. If it only refused the
+        // control, it has changed nothing, so the error is cleared. `ENOMEM` stays, because it may
+        // have made the control's class before it ran out of memory.
         let result = to_result(*error);
         if result != Err(ENOMEM) {
             *error = 0;

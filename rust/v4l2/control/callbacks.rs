@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What the control framework calls back for, and how that reaches the driver's [`super::Handler`].
+//! The `v4l2_ctrl_ops` of every control, which pass the framework's calls on to the driver's
+//! [`super::Handler`].
 //!
 //! The framework trusts whatever these callbacks leave in a control. It stores that, and later uses
 //! it as an index into a menu. So every value from a driver is checked here or in [`Locked`].
@@ -23,8 +24,8 @@ use core::{
 };
 use kernel::prelude::*;
 
-/// How many calls of [`super::Handler::set`] may be within each other. Controls that set each other
-/// in a circle would otherwise overflow the stack.
+/// How deeply calls of [`super::Handler::set`] may nest. Controls that set each other in a circle
+/// would otherwise overflow the stack.
 const MAX_NESTING: usize = 8;
 
 pub(super) const OPERATIONS: bindings::v4l2_ctrl_ops = bindings::v4l2_ctrl_ops {
@@ -79,7 +80,8 @@ unsafe extern "C" fn read_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
     let (mut locked, cluster) = unsafe { enter(master) };
     errno(cluster.iter().enumerate().try_for_each(|(place, &member)| {
         match locked.read_volatile(member) {
-            // Only the members of an automatic cluster must have a value of the hardware's.
+            // For the master, or a control on its own, `EINVAL` leaves the stored value. Only the
+            // other members of an automatic cluster must have a value from the hardware.
             Err(EINVAL) if place == 0 => Ok(()),
             result => result,
         }
@@ -95,7 +97,7 @@ unsafe extern "C" fn set_cluster(master: *mut bindings::v4l2_ctrl) -> c_int {
     let (mut locked, cluster) = unsafe { enter(master) };
     let controls = locked.controls;
     let is_setup = controls.cause.get() == Cause::Setup;
-    // The framework marks the members of such a cluster as changed only after this call.
+    // When a cluster turns manual, the framework marks its members as changed only after this call.
     let tells_all = is_setup || locked.turns_manual(cluster);
     for &member in cluster {
         let control = locked.view(member);

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Controls that are known only at run time, with their names and menus copied.
+//! Adds controls that are known only at run time, such as those that mimic a real camera.
+//!
+//! Unlike the rest of `Builder`, `define` copies the names and menus that it is given. It also
+//! allows what the framework would refuse, such as a default that is out of range.
 
 use super::{
     builder::padded,
@@ -28,19 +31,20 @@ const MAX_ITEMS: u32 = 1 << 12;
 
 static_assert!(size_of::<bindings::v4l2_rect>() == size_of::<[u32; 4]>());
 
-/// The type of a control. A menu has a function for its items, which gives none for a hole.
+/// The type of a control. A menu has a function that gives the item at an index, or `None` for a
+/// hole.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub enum Kind<'a> {
     /// One of the types that [`Builder::custom`] takes.
     Plain(Type),
-    /// Two bytes.
+    /// An unsigned 16-bit number.
     U16,
-    /// Four bytes.
+    /// An unsigned 32-bit number.
     U32,
-    /// A size, with its default and first value.
+    /// A `v4l2_area`. The size given is its default and its initial value.
     Area(Size),
-    /// A rectangle, likewise.
+    /// A `v4l2_rect`. The rectangle given is its default and its initial value.
     Rectangle(Rectangle),
     /// The heading of a class that the kernel does not know. It comes before the class's controls.
     Class,
@@ -55,27 +59,27 @@ pub enum Kind<'a> {
 #[non_exhaustive]
 #[doc(alias = "v4l2_ctrl_config")]
 pub struct Definition<'a> {
-    /// Its id, below `V4L2_CID_PRIVATE_BASE`.
+    /// The control's id, which must be below `V4L2_CID_PRIVATE_BASE`.
     pub id: u32,
-    /// Its name.
+    /// The name that users see.
     pub name: &'a CStr,
-    /// Its type.
+    /// The control's type.
     pub kind: Kind<'a>,
-    /// Its limits. As on some hardware, the default of a single number may lie outside them. An
-    /// area or a rectangle has none.
+    /// The control's limits and default. As on some hardware, the default of a single number may
+    /// lie outside the limits. An area or a rectangle has no range.
     pub range: Range,
-    /// Any of [`super::flag`], besides those that follow from its type.
+    /// Any of [`super::flag`], besides those that follow from the control's type.
     pub flags: u32,
-    /// Those of an array.
+    /// The dimensions of an array. They are empty for a single value.
     pub dimensions: &'a [u32],
-    /// What a single number starts as, if not its default. That too may lie outside its limits.
+    /// The initial value of a single number, if not its default. It too may lie outside the limits.
     pub value: Option<i64>,
-    /// What a string starts as, if not spaces.
+    /// The initial text of a string. Without it, the framework fills in spaces.
     pub text: Option<&'a CStr>,
 }
 
 impl<'a> Definition<'a> {
-    /// A single value with no flags.
+    /// Defines a control that is not an array, and has no flags.
     pub fn new(id: u32, name: &'a CStr, kind: Kind<'a>, range: Range) -> Self {
         Self {
             id,
@@ -89,7 +93,7 @@ impl<'a> Definition<'a> {
         }
     }
 
-    /// The indices of a menu from 0 on.
+    /// The indices of a menu, from 0 to its maximum. Fails with `ERANGE` if there are too many.
     fn indices(&self) -> Result<core::ops::RangeInclusive<u32>> {
         let last = u32::try_from(self.range.max)
             .ok()
@@ -150,7 +154,8 @@ impl Builder {
         self.overrule(raw, definition)
     }
 
-    /// The framework makes the control for a class only if it has a name for that.
+    /// Adds the control that heads the class of `id`, if the framework would not. The framework
+    /// adds one only for a class whose name it knows.
     fn provide_class(&mut self, id: u32) -> Result {
         let class = super::class_of(id);
         // SAFETY: The function takes any id.
@@ -206,7 +211,8 @@ impl Builder {
             let number = number_at(index);
             if i64::from(index) >= definition.range.min {
                 match number {
-                    // The framework takes no hole as the default. The true one is put in later.
+                    // The framework refuses a hole as the default. `overrule` stores the true
+                    // default later.
                     Some(_) => config.def = index.into(),
                     None => config.menu_skip_mask |= 1u64.checked_shl(index).ok_or(ERANGE)?,
                 }
@@ -218,7 +224,8 @@ impl Builder {
         Ok(self.0.as_mut().project().numbers.push(list, GFP_KERNEL)?)
     }
 
-    /// Stores what the framework would have refused, or chosen otherwise.
+    /// Stores the flags, default and initial value of `definition` straight into the new control,
+    /// since the framework would have refused or changed them.
     fn overrule(&mut self, mut raw: Raw, definition: &Definition<'_>) -> Result {
         const DERIVED: u32 =
             bindings::V4L2_CTRL_FLAG_HAS_PAYLOAD | bindings::V4L2_CTRL_FLAG_HAS_WHICH_MIN_MAX;

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Changing controls from the driver.
+//! `Locked`, through which a driver reads and changes its controls. Each change raises its event.
 //!
-//! A [`super::Handler`] may do so in the middle of another change. The framework cannot nest two
-//! changes of one cluster, so a cluster that it is setting is changed here directly.
+//! A [`super::Handler`] may change a control in the middle of another change. The framework cannot
+//! nest two changes of one cluster, so a cluster that it is setting is changed here directly.
 
 use super::{
     announce::Cause,
@@ -25,7 +25,7 @@ use kernel::{
     types::NotThreadSafe, //
 };
 
-/// The controls, while their lock is held. An id that they lack is `EINVAL`.
+/// The controls, while their lock is held. Methods fail with `EINVAL` for an unknown id.
 ///
 /// # Invariants
 ///
@@ -65,7 +65,7 @@ impl<'a> Locked<'a> {
         }
     }
 
-    /// Looks at one of these controls. It cannot change meanwhile, as that needs `&mut self`.
+    /// Borrows the `v4l2_ctrl`. It cannot change meanwhile, because changing it needs `&mut self`.
     pub(super) fn view(&self, control: Raw) -> &bindings::v4l2_ctrl {
         // SAFETY: The control lives as long as its handler. Others write it only under the lock,
         // which is held by the type invariant.
@@ -165,7 +165,7 @@ impl<'a> Locked<'a> {
         result
     }
 
-    /// What the framework would make of `value`, for a control that is a single number.
+    /// Has the framework round or refuse `value`, for a control that is a single number.
     fn validate(&self, control: Raw, value: i64) -> Result<Number> {
         self.number(control, Moment::Next).ok_or(EINVAL)?;
         let mut number = Number::new(self.view(control), value);
@@ -194,7 +194,8 @@ impl<'a> Locked<'a> {
         self.store_amended(control)
     }
 
-    /// Changes the range of an integer `control`, and moves the value that it is about to get into it.
+    /// Changes the range of an integer `control` whose cluster is being set, and brings the value
+    /// that it is about to get within the new range.
     fn amend_range(&mut self, control: Raw, range: Range) -> Result {
         if range.step == 0 || !(range.min..=range.max).contains(&range.default) {
             return Err(ERANGE);
@@ -215,8 +216,8 @@ impl<'a> Locked<'a> {
         }
     }
 
-    /// Stores the next value of `control`, as a side effect that even the file which is setting the
-    /// cluster hears of.
+    /// Stores the next value of `control` and raises its event. The change is a side effect, so
+    /// even the file that is setting the cluster hears of it.
     fn store_amended(&mut self, control: Raw) -> Result {
         let next = self.number(control, Moment::Next).ok_or(EINVAL)?;
         let is_change = self.view(control).flags as u32 & flag::VOLATILE == 0
@@ -235,7 +236,8 @@ impl<'a> Locked<'a> {
         Ok(())
     }
 
-    /// Says whether a control has any effect at present.
+    /// Clears or sets `V4L2_CTRL_FLAG_INACTIVE`, which says that a control has no effect at
+    /// present.
     pub fn set_active(&mut self, id: u32, active: bool) -> Result {
         // SAFETY: The control lives as long as its handler. The function changes only its flags,
         // which no reference can see while `self` is borrowed mutably.
@@ -259,7 +261,7 @@ impl<'a> Locked<'a> {
         })
     }
 
-    /// Says whether setting a control fails with `EBUSY`.
+    /// Sets or clears `V4L2_CTRL_FLAG_GRABBED`, with which setting a control fails with `EBUSY`.
     pub fn set_grabbed(&mut self, id: u32, grabbed: bool) -> Result {
         // SAFETY: As in `set_active`. This function also wants the lock, which we hold.
         self.change_flags(id, |control| unsafe {
@@ -291,8 +293,8 @@ impl<'a> Locked<'a> {
         Ok(())
     }
 
-    /// Runs `call`, which may set a cluster, as a change by the driver that also makes `changes`.
-    /// Returns whether the cluster was set, and so announced.
+    /// Runs `call`, which may set a cluster, as a change by the driver. Its events also report
+    /// `changes`. Returns the result, and whether the cluster was set and its events raised.
     fn change(&mut self, changes: u32, call: impl FnOnce() -> c_int) -> (Result, bool) {
         let outer = self.controls.cause.replace(Cause::Driver { changes });
         let result = to_result(call());

@@ -1,19 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The limits of a control.
+//! The limits of a control, and the checks that make a driver's limits safe for the framework.
+//! `Builder` and `Locked` apply them to every range that a driver gives.
 
 use crate::bindings;
 
 /// The values that a control can take. For a string they are lengths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Range {
-    /// The least.
+    /// The minimum.
     pub min: i64,
-    /// The greatest. For a bitmask, all the bits it has.
+    /// The maximum. For a bitmask, all the bits that may be set.
     pub max: i64,
     /// The distance between values.
     pub step: u64,
-    /// The first.
+    /// The default value.
     pub default: i64,
 }
 
@@ -28,12 +29,12 @@ impl Range {
         }
     }
 
-    /// Off and on.
+    /// The range of a boolean: 0 and 1.
     pub const fn boolean(default: bool) -> Self {
         Self::new(0, 1, default as i64)
     }
 
-    /// Any of the bits in `mask`.
+    /// The range of a bitmask that may have any of the bits in `mask`.
     pub const fn bits(mask: u32, default: u32) -> Self {
         Self {
             min: 0,
@@ -67,8 +68,8 @@ impl Range {
         i32::try_from(self.min).is_ok() && self.max <= u32::MAX.into() && self.step <= max_step
     }
 
-    /// The part of it that a control of the type `kind` can hold. The framework would wrap the limits
-    /// around, and then round values to nonsense.
+    /// Clamps the range to what a control of the type `kind` can hold. The framework would wrap the
+    /// limits around, and then round values to nonsense.
     pub(super) fn cut_to(self, kind: u32) -> Self {
         let [min, max, default] =
             [self.min, self.max, self.default].map(|value| nearest(kind, value));

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Which file a change of a control comes from.
+//! Tracks which open file is setting a control, so that its event is not fed back to that file.
 //!
 //! The framework knows, but does not tell `s_ctrl`. So each thread says beforehand which file its
 //! ioctl is on. No lock is held in between, as the core may wait there for user space's memory.
@@ -17,15 +17,15 @@ use kernel::{
     }, //
 };
 
-/// An open file.
+/// The open file on which a control is being set.
 #[derive(Clone, Copy)]
 pub(super) struct Origin {
     pub(super) handle: u16,
-    /// Whether it is of the second node that shows the controls.
+    /// Whether the file is open on the second node that shows the controls, the sub-device.
     pub(super) is_second: bool,
 }
 
-/// A thread in the high half, which is never 0, and its [`Origin`] in the low.
+/// A thread's id, which is never 0, in the high half, and its [`Origin`] in the low half.
 #[derive(Clone, Copy)]
 struct Entry(u64);
 
@@ -52,7 +52,8 @@ fn this_thread() -> u64 {
 /// The threads that are in an ioctl which sets controls, each with its file.
 #[pin_data]
 pub(super) struct Setters {
-    /// There is seldom more than one. Only its own thread acts on what it reads here.
+    /// The `Entry` of one thread, or 0. There is seldom a second, so `others` is seldom locked. A
+    /// thread acts only on its own entry, so relaxed accesses are enough.
     first: Atomic<u64>,
     #[pin]
     others: Mutex<KVec<Entry>>,
@@ -63,7 +64,7 @@ impl Setters {
         pin_init!(Self { first: Atomic::new(0), others <- new_mutex!(KVec::new(), "v4l2::Setters") })
     }
 
-    /// Attributes the changes that `ioctl` makes to `origin`.
+    /// Runs `ioctl`, and attributes the control changes that it makes to `origin`.
     #[inline(always)]
     pub(super) fn attribute<T>(&self, origin: Origin, ioctl: impl FnOnce() -> T) -> Result<T> {
         let entry = Entry::new(origin);
@@ -83,7 +84,7 @@ impl Setters {
         Ok(result)
     }
 
-    /// The file that this thread has entered with.
+    /// The file on which this thread is setting controls, if it is in such an ioctl.
     #[inline]
     pub(super) fn current(&self) -> Option<Origin> {
         let thread = this_thread();

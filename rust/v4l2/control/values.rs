@@ -51,7 +51,7 @@ impl Number {
         this
     }
 
-    /// Reads it back, for the `control` that it was made for.
+    /// Reads the number back. `control` must be the one that it was made for.
     pub(super) fn value(&self, control: &bindings::v4l2_ctrl) -> Option<i64> {
         let bytes = self.0.get(..control.elem_size as usize)?;
         match control.is_int() {
@@ -66,7 +66,7 @@ fn copy_start(to: &mut [u8], from: &[u8]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
 }
 
-/// Where a value of `control` is.
+/// The memory of the present or the next value of `control`: its `p_cur` or `p_new`.
 fn place(control: &bindings::v4l2_ctrl, moment: Moment) -> *mut [u8] {
     let (start, count) = match moment {
         Moment::Present => (&control.p_cur, control.elems),
@@ -168,7 +168,7 @@ impl Locked<'_> {
         Ok(())
     }
 
-    /// A value of a control, if that is a single number.
+    /// The present or the next value of a control, or `None` unless it is a single number.
     #[inline]
     pub(super) fn number(&self, raw: Raw, moment: Moment) -> Option<i64> {
         let control = self.view(raw);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! User space's side of the queues: one open file, and its waiting and dequeueing.
+//! User space's side of the queues. Each open file has one `Handle`, on which it waits for events
+//! and dequeues them. The events themselves are kept in the node's `Events`.
 //!
 //! C header: `include/media/v4l2-fh.h`
 
@@ -199,27 +200,29 @@ impl Handle {
         unsafe { self.events.as_ref() }
     }
 
-    /// Starts a change of subscriptions.
+    /// Takes the handle's `subscribing` mutex, so that its subscriptions can be changed.
     #[inline]
     pub(crate) fn subscriptions(&self) -> Subscriptions<'_> {
         Subscriptions::new(self.events(), self.index, self.subscribing.lock())
     }
 
-    /// Whether an event waits. The answer may be stale, so it is not one to go to sleep on.
+    /// Whether an event is queued, read without the lock. The answer may be stale, so a caller must
+    /// not go to sleep on it.
     #[inline]
     pub(crate) fn seems_ready(&self) -> bool {
         // SAFETY: The word is initialised and aligned, and is written whole.
         unsafe { self.pending.get().read_volatile() != 0 }
     }
 
-    /// Called under the queues' lock.
+    /// Updates the lock-free copy of the number of queued events. Called under the queues' lock.
     #[inline]
     pub(super) fn set_pending(&self, pending: u32) {
         // SAFETY: The word is aligned, and the lock keeps other writers out.
         unsafe { self.pending.get().write_volatile(pending) };
     }
 
-    /// Whether an event waits. A caller that is already on the wait queue is woken by the next.
+    /// Whether an event is queued, read under the lock. If none is, a caller that has already
+    /// joined the wait queue is sure to be woken by the next.
     pub(crate) fn is_ready(&self) -> bool {
         self.events().pending(self.id()) != 0
     }
@@ -238,7 +241,8 @@ impl Handle {
         }
     }
 
-    /// `VIDIOC_DQEVENT`.
+    /// Serves `VIDIOC_DQEVENT`: copies the oldest event to user space. With none queued, it waits
+    /// if `block` is set, and otherwise fails with `ENOENT`.
     #[inline(always)]
     pub(crate) fn dequeue<T: Time, const PAD: usize>(&self, to: UserPtr, block: bool) -> Result {
         loop {
@@ -262,13 +266,15 @@ impl Handle {
         }
     }
 
-    /// Sleeps until something may have changed.
+    /// Sleeps until an event may have arrived. The caller must check again.
     #[inline(never)]
     fn wait(&self) -> Result {
         self.sleep_unless(|| self.is_ready(), MAX_SCHEDULE_TIMEOUT)
     }
 
-    /// Sleeps for at most so many jiffies, unless the handle `is_ready`, is unplugged or has a signal.
+    /// Sleeps on the handle's wait queue for at most `jiffies`, unless `is_ready` says not to.
+    /// Fails with `ENODEV` if the node has been removed, and with `ERESTARTSYS` if a signal is
+    /// pending.
     pub(crate) fn sleep_unless(&self, is_ready: impl FnOnce() -> bool, jiffies: c_long) -> Result {
         let entry = Opaque::<bindings::wait_queue_entry>::uninit();
         // SAFETY: The entry is ours to initialise.

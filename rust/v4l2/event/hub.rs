@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The driver's side of the queues: raising events, and asking about handles.
+//!
+//! Each node has one `Events`. It puts the plain data of the `event_queue` crate behind a spinlock,
+//! and gives it the kernel's allocator and clock.
 
 use super::trace;
 use super::{
@@ -35,7 +38,7 @@ use kernel::{
     task::Pid, //
 };
 
-/// The kernel, as the queues see it.
+/// The kernel as the `Environment` of the queues: it allocates their memory.
 pub(super) struct Kernel;
 
 impl Environment for Kernel {
@@ -45,7 +48,8 @@ impl Environment for Kernel {
 
     #[inline]
     fn allocate<T>(len: usize, make: impl Fn(usize) -> T) -> Result<KVBox<[T]>, AllocError> {
-        // A client decides how much this is, so its cgroup pays and failure is no news.
+        // A client decides how much is allocated, so its cgroup pays, and a failure logs no
+        // warning.
         let flags = GFP_KERNEL_ACCOUNT | __GFP_NOWARN;
         let slice = KVBox::pin_slice(|index| Ok::<T, AllocError>(make(index)), len, flags)?;
         // SAFETY: The elements were moved in, so none relies on being pinned.
@@ -95,15 +99,15 @@ pub struct HandleId {
 /// A snapshot of one open file.
 #[derive(Clone, Copy, Debug)]
 pub struct HandleReport {
-    /// Its name.
+    /// The id that names the file in calls to `Events`.
     pub id: HandleId,
-    /// The process that opened it.
+    /// The process that opened the file.
     pub pid: Pid,
-    /// That process's name then, padded with NULs.
+    /// The name of the thread that opened the file, as it was then, padded with NULs.
     pub process: [u8; 16],
-    /// How many events wait.
+    /// How many events are queued on the file.
     pub pending: u32,
-    /// The sequence number of its next event.
+    /// The sequence number that the file's next event will get.
     pub next_sequence: u32,
 }
 
@@ -190,7 +194,7 @@ impl Events {
         queues.raise_to(handle.index, &event, monotonic_ns);
     }
 
-    /// How many events wait on a handle.
+    /// How many events are queued on a handle, or 0 if it has been closed.
     pub fn pending(&self, handle: HandleId) -> u32 {
         Self::find(&self.queues.lock(), handle).map_or(0, |handle| handle.pending())
     }
@@ -205,7 +209,7 @@ impl Events {
         self.first_sequence.store(sequence, Relaxed);
     }
 
-    /// The open handles. The lock is taken for one at a time.
+    /// Reports on each open handle. The lock is dropped between them, so they may change meanwhile.
     pub fn handles(&self) -> impl Iterator<Item = HandleReport> + '_ {
         let capacity = self.queues.lock().handles().capacity();
         (0..=u16::MAX).take(capacity).filter_map(|index| {
@@ -222,7 +226,8 @@ impl Events {
         })
     }
 
-    /// The subscriptions of a handle. The lock is taken for one at a time.
+    /// Reports on each subscription of a handle. The lock is dropped between them, so they may
+    /// change meanwhile.
     pub fn subscriptions(&self, handle: HandleId) -> impl Iterator<Item = Statistics> + '_ {
         let capacity = Self::find(&self.queues.lock(), handle)
             .map_or(0, |handle| handle.subscriptions().capacity());

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `struct v4l2_event` as each kind of process lays it out.
+//! `struct v4l2_event` as 64-bit and 32-bit processes lay it out.
+//!
+//! The crate serves `VIDIOC_DQEVENT` itself, so the C core's compat code does not convert it.
 
 use crate::bindings;
 use core::mem::offset_of;
@@ -12,7 +14,7 @@ use kernel::{
     transmute::AsBytes, //
 };
 
-/// A `time_t`.
+/// The integer type of both halves of a timestamp: a process's `time_t`.
 pub(crate) trait Time: AsBytes + Copy {
     fn truncate(value: u64) -> Self;
 }
@@ -71,7 +73,7 @@ impl<T: Time, const PAD: usize> Record<T, PAD> {
     }
 }
 
-/// For 64-bit processes.
+/// The layout for 64-bit processes.
 pub(crate) type Native = Record<u64, 1>;
 
 static_assert!(Native::COMMAND == bindings::RUST_V4L2_VIDIOC_DQEVENT);
@@ -79,14 +81,14 @@ static_assert!(offset_of!(Native, payload) == offset_of!(bindings::v4l2_event, u
 static_assert!(offset_of!(Native, seconds) == offset_of!(bindings::v4l2_event, timestamp));
 static_assert!(offset_of!(Native, id) == offset_of!(bindings::v4l2_event, id));
 
-/// Only i386 aligns 64-bit integers to 4 bytes.
+/// The `PAD` of 32-bit processes. Only i386 aligns 64-bit integers to 4 bytes.
 #[cfg(CONFIG_COMPAT)]
 const COMPAT_PAD: usize = if cfg!(CONFIG_X86_64) { 0 } else { 1 };
 
-/// For 32-bit processes with a 32-bit `time_t`.
+/// The layout for 32-bit processes with a 32-bit `time_t`.
 #[cfg(CONFIG_COMPAT)]
 pub(crate) type Compat32 = Record<u32, COMPAT_PAD>;
 
-/// For 32-bit processes with a 64-bit `time_t`.
+/// The layout for 32-bit processes with a 64-bit `time_t`.
 #[cfg(CONFIG_COMPAT)]
 pub(crate) type Compat64 = Record<u64, COMPAT_PAD>;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Adding and removing subscriptions, with all allocating and freeing outside the queues' lock.
+//!
+//! `node::subscribe` decides what a handle may subscribe to, and this module carries it out.
 
 use super::{
     hub::Kernel,
@@ -19,10 +21,11 @@ use kernel::{
     sync::MutexGuard, //
 };
 
-/// So many subscriptions are ended while interrupts are off once.
+/// How many subscriptions `remove_all` ends under one hold of the lock, with interrupts off.
 const BATCH: usize = 16;
 
-/// The ring from the last unsubscribing, so that the next subscribing of its depth need not allocate.
+/// The ring of a handle's last ended subscription. The next one of the same depth reuses it, and so
+/// need not allocate.
 pub(super) type Spare = Option<Ring<Kernel>>;
 
 /// The right to change a handle's subscriptions, which one thread has at a time.
@@ -42,7 +45,7 @@ impl<'a> Subscriptions<'a> {
         }
     }
 
-    /// Subscribes to `topic`. Returns whether that is new.
+    /// Subscribes to `topic`. Returns `false` if the handle had subscribed to it already.
     #[inline]
     pub(crate) fn add(&mut self, topic: Topic, policy: Policy, feedback: bool) -> Result<bool> {
         let (lock, index) = (&self.events.queues, self.handle);
@@ -86,11 +89,11 @@ impl<'a> Subscriptions<'a> {
         true
     }
 
-    /// Unsubscribes from everything, and tells `ended` each topic with no spinlock held.
+    /// Unsubscribes from everything, and calls `ended` for each topic with no spinlock held.
     #[inline]
     pub(crate) fn remove_all(&mut self, ended: impl Fn(Topic)) {
         let mut queues = self.events.queues.lock();
-        // From the last, so that the first places are the first to be used again.
+        // Free the entries from the last to the first, so that the lowest are reused first.
         let mut left = queues
             .handle(self.handle)
             .map_or(0, |queue| queue.subscriptions().capacity() as u16);

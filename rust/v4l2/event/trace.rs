@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The tracepoints of `trace.h`. One that is off costs an instruction that does nothing.
+//! Fires the tracepoints of `trace.h` when events are raised, merged, dropped and dequeued.
+//!
+//! A tracepoint that is off costs only a no-op instruction.
 
 use super::{
     hub::Kernel,
@@ -66,7 +68,8 @@ fn describe(handle: &Handle, topic: Topic, sequence: u32) -> Traced {
     }
 }
 
-/// An event is about to be queued on the subscription at `index`.
+/// Traces an event that is about to be queued on the subscription at `index`, and the older event
+/// that it will push out, if any.
 pub(super) fn raising(queue: &event_queue::Handle<Kernel>, index: u16) {
     let Some(subscription) = queue.subscription(index) else {
         return;

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A format together with its place in a buffer.
+//! `Image`: a format together with its layout in a buffer, as `VIDIOC_G_FMT` reports it.
+//!
+//! It works out `bytesperline`, `sizeimage` and the place of each plane from the tables in
+//! `pixels`.
 
 use super::{
     pixels::Pixels,
@@ -16,24 +19,24 @@ use crate::{
 };
 use kernel::prelude::*;
 
-/// Lines can be padded to the length of this many pixels.
+/// The limit on padding: `bytesperline` is at most that of a line of this many pixels.
 const MAX_PADDED_WIDTH: u32 = 16_384;
 /// Room for the tables of a compressed frame, which do not shrink with the picture.
 const HEADER_BYTES: u32 = 64 << 10;
-/// Leaves room for a few buffers within the limit of a queue.
+/// The largest `sizeimage` of a compressed format. Four such buffers fit the limit of a queue.
 const MAX_COMPRESSED_BYTES: u32 = MAX_ALLOCATED_BYTES / 4;
 
 /// Where the lines of one plane are in a buffer, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Lines {
-    /// The start of the first. Separate planes count as if they followed each other.
+    /// The offset of the first line. Separate planes count as if they followed each other.
     pub offset: u32,
-    /// The distance from one to the next.
+    /// The distance from the start of one line to the start of the next.
     pub stride: u32,
-    /// The length of each, without its padding.
+    /// The length of each line, without its padding.
     pub length: u32,
-    /// How many there are.
+    /// The number of lines.
     pub count: u32,
 }
 
@@ -47,7 +50,8 @@ pub struct Image {
 }
 
 impl Image {
-    /// `format` with no padding. If it is compressed, a buffer has room for two bytes a pixel.
+    /// Lays `format` out with no padding. A compressed format gets room for two bytes a pixel, and
+    /// for its tables.
     ///
     /// Fails with `EINVAL` if the pixel format is unknown, or the size too large.
     pub fn new(format: Format) -> Result<Self> {
@@ -77,7 +81,8 @@ impl Image {
         Self::without_lines(format, layout.bytes_per_line, layout.bytes)
     }
 
-    /// With the layout that is nearest to `wanted`: its padding or, if compressed, its room.
+    /// The same format, with the layout that is nearest to `wanted`. That sets the `bytesperline`
+    /// of an uncompressed format, and the `sizeimage` of a compressed one.
     pub fn with_layout(self, wanted: Layout) -> Self {
         let Ok(least) = Self::new(self.format) else {
             return self;
@@ -108,12 +113,12 @@ impl Image {
         }
     }
 
-    /// What the picture is.
+    /// The pixel format, size, field and colorimetry.
     pub fn format(&self) -> Format {
         self.format
     }
 
-    /// How much memory it takes.
+    /// The image's `bytesperline` and `sizeimage`.
     pub fn layout(&self) -> Layout {
         self.layout
     }
@@ -123,7 +128,7 @@ impl Image {
         self.planes.into_iter().flatten()
     }
 
-    /// The layout of each part of a buffer in the multi-planar API.
+    /// The layout of each separate plane of a buffer, for `plane_fmt` in the multi-planar API.
     pub fn memory_planes(&self) -> impl Iterator<Item = Layout> {
         let is_separate = self.format.fourcc.has_separate_planes() && self.planes[0].is_some();
         let separate = self
@@ -131,7 +136,7 @@ impl Image {
             .filter(move |_| is_separate)
             .map(|lines| Layout {
                 bytes_per_line: lines.stride,
-                // Their sum has been checked.
+                // This cannot overflow: `in_lines` has checked the sum of all planes.
                 bytes: lines.stride.saturating_mul(lines.count),
             });
         Iterator::chain(separate, (!is_separate).then_some(self.layout))
@@ -148,7 +153,8 @@ impl Image {
         }
     }
 
-    /// With lines `stride` apart in the first plane, or as close as they can be in each.
+    /// Lays out the planes of an uncompressed format. `stride` is that of the first plane, from
+    /// which the others follow. With `None`, no plane is padded.
     fn in_lines(format: Format, pixels: &Pixels, stride: Option<u32>) -> Option<Self> {
         let first = pixels.planes[0]?;
         let mut image = Self::without_lines(format, 0, 0);
@@ -178,7 +184,7 @@ impl Image {
         if stride <= self.layout.bytes_per_line {
             return None;
         }
-        // The stride of the chroma planes follows from it, and must be whole too.
+        // The chroma planes' stride is derived from this one, and must be a whole number too.
         let unit = pixels.planes[1].map_or(1, |chroma| chroma.across.get());
         Self::in_lines(
             self.format,

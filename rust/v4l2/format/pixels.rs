@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The pixel formats, and how each lies in memory.
+//! The tables of pixel formats, and how each format lies in memory. `Image` lays buffers out by
+//! them. They rely on the kernel's `v4l2_format_info`, and add the formats that it lacks.
 //!
 //! C header: `include/media/v4l2-common.h`
 
@@ -11,7 +12,7 @@ use super::{
 use crate::bindings;
 use core::num::NonZeroU32;
 
-/// Formats in lines that `v4l2_format_info` describes. It has no way to list them.
+/// The untiled formats that `v4l2_format_info` describes. That function cannot list them itself.
 const DESCRIBED: &[&[u8; 4]] = &[
     // YUV
     b"YUYV", b"YVYU", b"UYVY", b"VYUY", b"Y210", b"Y212", b"Y216", b"Y312", b"YUV3", b"NV12",
@@ -30,13 +31,14 @@ const DESCRIBED: &[&[u8; 4]] = &[
     b"GR14", b"RG14", b"pBEE", b"pGEE", b"pgEE", b"pREE", b"BYR2", b"GB16", b"GR16", b"RG16",
 ];
 
-/// Those that it describes with a buffer for each plane, which takes the multi-planar API.
+/// The formats in `v4l2_format_info` whose planes are separate. They need the multi-planar API.
 const SEPARATE: &[&[u8; 4]] = &[
     b"NM12", b"NM21", b"NM16", b"NM61", b"PM12", b"YM12", b"YM21", b"YM16", b"YM61", b"YM24",
     b"YM42",
 ];
 
-/// Formats in one plane of lines that it lacks: so many bytes hold so many pixels.
+/// The single-plane formats that `v4l2_format_info` lacks. Each row has a number of bytes, the
+/// number of pixels that those hold, and the formats that are packed so.
 const PACKED: &[(u32, u32, &[&[u8; 4]])] = &[
     (1, 1, &[b"Y04 ", b"Y06 ", b"UV8 "]),
     (
@@ -79,17 +81,18 @@ impl FourCc {
         listed(DESCRIBED).chain(packed).chain(listed(COMPRESSED))
     }
 
-    /// Whether its frames vary in length, and have no lines.
+    /// Whether the format is compressed, so that its frames vary in length and have no lines.
     pub fn is_compressed(self) -> bool {
         listed(COMPRESSED).any(|fourcc| fourcc == self)
     }
 
-    /// Whether each of its planes has a buffer of its own.
+    /// Whether each plane of the format has memory of its own, as in `NV12M`.
     pub fn has_separate_planes(self) -> bool {
         listed(SEPARATE).any(|fourcc| fourcc == self)
     }
 
-    /// The grid that sizes must be on, for its groups of pixels to be whole.
+    /// What the width and the height must be multiples of, for the format's pixel groups to be
+    /// whole.
     pub fn size_step(self) -> Size {
         Pixels::of(self).map_or(Size::new(1, 1), |pixels| pixels.step)
     }
@@ -98,10 +101,10 @@ impl FourCc {
 /// How one plane samples the picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Sampling {
-    /// So many bytes hold so many samples.
+    /// A run of `bytes` bytes holds `samples` samples.
     bytes: u32,
     samples: NonZeroU32,
-    /// One sample stands for so many pixels.
+    /// The subsampling: one sample stands for `across` by `down` pixels.
     pub(super) across: NonZeroU32,
     down: NonZeroU32,
 }
@@ -129,7 +132,7 @@ impl Sampling {
         height.div_ceil(self.down.get())
     }
 
-    /// The distance between its lines, if that of the `first` plane is `stride`.
+    /// The stride of this plane, if that of the `first` plane is `stride`.
     pub(super) fn stride(&self, first: &Self, stride: u32) -> Option<u32> {
         (stride / self.across)
             .checked_mul(self.bytes)?

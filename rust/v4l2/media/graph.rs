@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The C structures of a graph.
+//! The C structures of a media graph. A `Graph` owns its `media_device`, and every entity, pad and
+//! interface in it. `media::Builder` fills it in before it is registered.
 
 use super::{
     Function,
@@ -24,13 +25,13 @@ use kernel::{
 
 const FIXED: u32 = bindings::MEDIA_LNK_FL_ENABLED | bindings::MEDIA_LNK_FL_IMMUTABLE;
 
-/// The C entity points into the other allocations, none of which moves.
+/// One entity of the graph. `raw` points into `name` and `pads`, whose memory never moves.
 struct Part {
     raw: Pin<KBox<Opaque<bindings::media_entity>>>,
     name: CString,
     pads: KVec<Opaque<bindings::media_pad>>,
     directions: KVec<Pad>,
-    /// Null if it has no node.
+    /// The interface of the entity's device node, or null if it has no node.
     interface: *mut bindings::media_intf_devnode,
 }
 
@@ -43,7 +44,7 @@ pub(super) struct Graph {
     #[pin]
     raw: Opaque<bindings::media_device>,
     parts: KVec<Part>,
-    /// It keeps the parent.
+    /// Keeps alive the parent `struct device`, which `raw` points at.
     _device: Arc<Device>,
 }
 
@@ -69,7 +70,7 @@ impl Graph {
             copy_name(&mut raw.serial, text(&names.serial));
             copy_name(&mut raw.bus_info, text(&names.bus_info));
             raw.dev = node.device.parent();
-            // SAFETY: It is pinned, and has its parent.
+            // SAFETY: The media device is pinned, and has its parent.
             unsafe { bindings::media_device_init(raw) };
         });
         KBox::pin_init(
@@ -82,7 +83,8 @@ impl Graph {
         self.raw.get()
     }
 
-    /// `node` has the type of an interface and its minor. Returns the index of the new part.
+    /// Adds an entity, and returns its index. If the entity has a device node, `node` is the
+    /// `MEDIA_INTF_T_*` type and the minor number of that.
     pub(super) fn add(
         self: Pin<&mut Self>,
         name: &CStr,
@@ -173,7 +175,8 @@ impl Part {
         (raw.name, raw.function) = (this.name.as_char_ptr(), function.0);
         if let Some((kind, minor)) = node {
             (raw.info.dev.major, raw.info.dev.minor) = (bindings::VIDEO_MAJOR, minor);
-            // The oldest ioctls report this. No C driver can reach the graph to look for the container.
+            // `MEDIA_IOC_ENUM_ENTITIES` reports this type. The entity is not within a
+            // `v4l2_subdev`, but no C driver can reach the graph to look for one.
             if kind == bindings::MEDIA_INTF_T_V4L_SUBDEV {
                 raw.obj_type = bindings::MEDIA_ENTITY_TYPE_V4L2_SUBDEV;
             }
@@ -189,7 +192,7 @@ impl Part {
         Ok(this)
     }
 
-    /// Takes it out of its graph, unless the removal of that has done so.
+    /// Takes the entity out of its graph, unless unregistering the graph has done so.
     fn remove(self) {
         if !self.interface.is_null() {
             // SAFETY: The interface is ours to free, and nobody else uses its graph.

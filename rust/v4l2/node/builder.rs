@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Putting a node together and registering it.
+//! The `Builder` that collects a node's events, controls, buffers and names. It wires them into one
+//! `Node`, and registers that with the V4L2 core.
 
 use super::{
     file::FileOperations,
@@ -129,7 +130,8 @@ impl<'a, T: Driver> Builder<'a, T> {
         Self { number, ..self }
     }
 
-    /// Makes the node pass for another driver's, or say more about its device.
+    /// Overrides what `VIDIOC_QUERYCAP` reports, so that the node can pass for another driver's or
+    /// say more about its device.
     pub fn identity(self, identity: Identity<'a>) -> Self {
         Self { identity, ..self }
     }
@@ -178,7 +180,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         }
     }
 
-    /// In place of [`Builder::video`], for capturing data about frames.
+    /// Makes a metadata capture node. Use it in place of [`Builder::video`].
     #[doc(alias = "V4L2_CAP_META_CAPTURE")]
     pub fn metadata(self, buffers: &'a Arc<Buffers>) -> Self
     where
@@ -193,7 +195,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         }
     }
 
-    /// In place of [`Builder::video`], for `/dev/v4l-subdevN`.
+    /// Makes a sub-device node, `/dev/v4l-subdevN`. Use it in place of [`Builder::video`].
     #[doc(alias = "V4L2_SUBDEV_FL_HAS_DEVNODE")]
     pub fn subdevice(self, function: Function, pads: &'a [Pad]) -> Self
     where
@@ -205,9 +207,11 @@ impl<'a, T: Driver> Builder<'a, T> {
         }
     }
 
-    /// Has a [`Builder::subdevice`] share the lock of the node that it `feeds`, so that its format
-    /// cannot change while that has buffers. Unless it has controls of its own, it also shows those
-    /// of that node, with their events on both. Only one sub-device can do so.
+    /// Ties a [`Builder::subdevice`] to the video node that it `feeds`. They share one lock, so
+    /// that the sub-device's format cannot change while the video node has buffers.
+    ///
+    /// A sub-device with no controls of its own also shows those of the video node, with their
+    /// events on both. Only one sub-device can show them.
     pub fn feeding<U: Driver>(self, feeds: &Registration<U>) -> Self {
         Self {
             partner: Some(feeds.0.clone()),
@@ -215,7 +219,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         }
     }
 
-    /// The controls that the node is to have, now reserved for it.
+    /// Reserves and returns the controls that the node is to have: its own, or else its partner's.
     fn attach_controls(&self) -> Result<Option<Arc<Controls>>> {
         let shared = self.partner.as_ref().and_then(|partner| partner.controls());
         match (self.controls, shared) {

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A node's file operations, apart from its ioctls.
+//! A node's `v4l2_file_operations`, apart from its ioctls, which are in `ioctl`.
+//!
+//! `open` gives each file a `Handle`, and `poll` reports on both events and buffers. `read`,
+//! `write` and `mmap` go to videobuf2.
 
 use super::{
     Driver,
@@ -131,7 +134,8 @@ impl<T: Driver> FileOperations<T> {
             }
             None => 0,
         };
-        // The core checked before we joined, so a removal since then has not woken us.
+        // The core checked for a removal before we joined the wait queues. One that came in between
+        // has not woken us, so check again.
         if !node.is_registered() {
             return POLL_REMOVED;
         }
@@ -176,7 +180,7 @@ impl<T: Driver> FileOperations<T> {
             has_ended = result == EPIPE.to_errno() as isize;
             result
         });
-        // Being past the last buffer is, for `read`, the end of the file.
+        // videobuf2 gives `EPIPE` after the last buffer. For `read`, that is the end of the file.
         if has_ended {
             0
         } else {
@@ -225,7 +229,7 @@ impl<T: Driver> Node<T> {
         (unsafe { Self::of(handle.vdev()) }, handle)
     }
 
-    /// Names the true cause when a call failed because the node went away under it. videobuf2
+    /// Turns the error of a call into `ENODEV` if the node has been removed meanwhile. videobuf2
     /// would tell a sleeper only that the stream is off.
     pub(super) fn unless_removed(&self, result: isize) -> isize {
         if result < 0 && !self.is_registered() {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Letting a driver see, delay and refuse the system calls on its node.
+//! Lets a driver see, delay and refuse the system calls on its node, through `Driver::intercept`.
+//!
+//! It also logs the event ioctls for `dev_debug`, because they never reach the C core's own log.
 
 use super::{
     Driver,
@@ -26,11 +28,11 @@ use kernel::{
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Syscall {
-    /// `open`.
+    /// The `open` of a file.
     Open,
     /// The release of a file, which goes on whatever the driver says.
     Close,
-    /// `read`.
+    /// A `read` from a file.
     Read,
     /// The ioctl of V4L2 that has this `_IOC_NR`.
     Ioctl(u8),
@@ -38,16 +40,17 @@ pub enum Syscall {
 
 /// A system call that is under way, for [`Driver::intercept`].
 pub struct Call<'a> {
-    /// Which it is.
+    /// The kind of system call.
     pub syscall: Syscall,
     handle: &'a Handle,
-    /// Those of an ioctl.
+    /// The command and the argument of an ioctl. For other calls both are 0.
     command: u32,
     argument: UserPtr,
 }
 
 impl Call<'_> {
-    /// Sleeps. A signal ends that with `ERESTARTSYS`, and the removal of the node with `ENODEV`.
+    /// Delays the call. A signal ends the sleep with `ERESTARTSYS`, and the removal of the node
+    /// with `ENODEV`.
     pub fn sleep(&self, nanoseconds: u64) -> Result {
         let end = monotonic_ns().saturating_add(nanoseconds);
         while let Some(left @ 1..) = end.checked_sub(monotonic_ns()) {
@@ -58,7 +61,8 @@ impl Call<'_> {
         Ok(())
     }
 
-    /// The ids that an ioctl about controls names at this moment, as far as they can be read.
+    /// The control ids that a control ioctl names, read from user space now. The list stops where
+    /// that memory cannot be read, and is empty for any other call.
     pub fn controls(&self) -> Result<KVec<u32>> {
         let is_among = |commands: &[u32]| {
             commands
@@ -93,12 +97,12 @@ impl Call<'_> {
         Ok(ids)
     }
 
-    /// Where the array of a `struct v4l2_ext_controls` is, and its length.
+    /// Reads the `controls` pointer and the `count` of the caller's `struct v4l2_ext_controls`.
     fn list_of_controls(&self) -> Result<(UserPtr, u32)> {
         let size = _IOC_SIZE(self.command);
         let mut reader = UserSlice::new(self.argument, size).reader();
         let [_, count, _, _, _, narrow] = reader.read::<[u32; 6]>()?;
-        // That of a 32-bit program ends there, with its pointer.
+        // A 32-bit program's structure ends here, and its pointer is the last word read.
         let address = if reader.is_empty() {
             narrow as usize
         } else {
@@ -121,7 +125,7 @@ impl<T: Driver> Node<T> {
         unsafe { (&raw const (*self.vdev()).dev_debug).read_volatile() != 0 }
     }
 
-    /// Makes a call that is not an ioctl, through the driver if that intercepts.
+    /// Runs a system call that is not an ioctl, by way of the driver if that intercepts calls.
     #[inline]
     pub(super) fn call(
         &self,
@@ -144,7 +148,7 @@ impl<T: Driver> Node<T> {
         )
     }
 
-    /// Makes an ioctl while the node is logged or intercepted.
+    /// Runs an ioctl on the slow path, for a node that is logged or whose driver intercepts calls.
     pub(super) fn watched_ioctl(
         &self,
         handle: &Handle,

@@ -41,7 +41,8 @@ const SET_CONTROL: u32 = _IOC_NR(bindings::RUST_V4L2_VIDIOC_S_CTRL);
 const SET_CONTROLS: u32 = _IOC_NR(bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS);
 
 impl<T: Driver> FileOperations<T> {
-    /// `VIDIOC_DQEVENT` is picked out first, so that it saves no registers for the others.
+    /// The node's `unlocked_ioctl`. It picks out `VIDIOC_DQEVENT` first, so that this hot path does
+    /// not pay for saving the registers that the other ioctls need.
     ///
     /// # Safety
     ///
@@ -117,7 +118,7 @@ impl<T: Driver> FileOperations<T> {
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         let user = UserPtr::from_addr(arg);
         #[cfg(CONFIG_COMPAT)]
-        // SAFETY: It only looks at the running thread.
+        // SAFETY: The helper only looks at the running thread.
         let is_compat = || unsafe { bindings::rust_v4l2_in_compat_syscall() };
         let result = match command {
             bindings::RUST_V4L2_VIDIOC_SUBSCRIBE_EVENT => node.subscribe(handle, user),
@@ -160,10 +161,11 @@ impl<T: Driver> FileOperations<T> {
 }
 
 impl<T: Driver> Node<T> {
-    /// Has the `core` do an ioctl, with the controls prepared for it.
+    /// Runs an ioctl through `core`, which calls `video_ioctl2`. Before a control is read or set,
+    /// the driver may refresh its values. A set is also attributed to `handle`.
     #[inline(always)]
     fn through_core(&self, handle: &Handle, command: u32, core: impl FnOnce() -> isize) -> isize {
-        // Comparing numbers alone takes in the 32-bit forms too.
+        // Comparing only the `_IOC_NR` matches the 32-bit forms of these ioctls too.
         let result = match (&self.controls, _IOC_NR(command)) {
             (Some(controls), SET_CONTROL | SET_CONTROLS) => {
                 controls.refresh();

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What sets one node apart from others of its driver: its names, and the features that it lacks.
+//!
+//! A driver gives both to `node::Builder`, and the node keeps them in its `Profile`.
 
 use crate::{
     bindings::{
@@ -73,7 +75,8 @@ const IOCTLS: [(Feature, &[u32]); 12] = [
     (Feature::LogStatus, ioctls!(LOG_STATUS)),
 ];
 
-/// The core walks the list of sub-devices for these with no lock, while one may be removed.
+/// The ioctls that no node has. For these the core walks the list of sub-devices with no lock,
+/// while one may be removed.
 const NEVER: &[u32] = ioctls!(DBG_G_CHIP_INFO DBG_G_REGISTER DBG_S_REGISTER);
 
 /// A set of features.
@@ -98,18 +101,19 @@ impl Features {
     }
 }
 
-/// What `VIDIOC_QUERYCAP` says in place of the usual. Names are cut to fit.
+/// Overrides for what `VIDIOC_QUERYCAP` reports. Names are cut to fit.
 #[derive(Clone, Copy, Default)]
 #[non_exhaustive]
 #[doc(alias = "v4l2_capability")]
 pub struct Identity<'a> {
-    /// In place of [`super::Driver::NAME`].
+    /// The driver's name, in place of [`super::Driver::NAME`].
     pub driver: Option<&'a CStr>,
-    /// In place of the device's.
+    /// The `bus_info`, in place of that of the node's `Device`.
     pub bus_info: Option<&'a CStr>,
-    /// In place of the kernel's version.
+    /// The `version`, in place of the kernel's.
     pub version: Option<u32>,
-    /// With this the node has the files `serial` and `bus_info` in sysfs, for udev's rules.
+    /// A serial number. With one, the node has the files `serial` and `bus_info` in sysfs, for
+    /// udev's rules.
     pub serial: Option<&'a CStr>,
     /// More `device_caps`, from among [`Identity::CLAIMABLE`]. They add no ioctl, except that with
     /// `V4L2_CAP_IO_MC` the core answers for the inputs.
@@ -137,7 +141,7 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
-    /// `driver` and `bus_info` are the usual ones.
+    /// Copies `identity`. `driver` and `bus_info` are used where it does not override them.
     pub(super) fn new(
         identity: &Identity<'_>,
         driver: &CStr,
@@ -160,7 +164,7 @@ impl Profile {
         }
     }
 
-    /// Adds to what the core has filled in.
+    /// Completes the answer to `VIDIOC_QUERYCAP` that the core has begun.
     pub(crate) fn describe(&self, raw: &mut bindings::v4l2_capability) {
         raw.driver = self.names.driver;
         raw.bus_info = self.names.bus_info;

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! `VIDIOC_SUBSCRIBE_EVENT` and `VIDIOC_UNSUBSCRIBE_EVENT`, and the driver's hooks around them.
+//!
+//! The driver's `policy` decides whether a topic is allowed, and `event::subscriptions` then
+//! changes the queues.
 
 use super::{
     Driver,

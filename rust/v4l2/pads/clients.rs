@@ -1,22 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The state that each open file of a sub-device has for itself.
+//! The state that each open file of a sub-device has for itself: its `V4L2_SUBDEV_FORMAT_TRY`
+//! formats and its client capabilities. Each `Subdevice` has one `Clients`, behind a mutex.
 
 use super::PadFormats;
 use crate::event::Handle;
 use kernel::prelude::*;
 
-/// One open file.
+/// The state of one open file.
 #[derive(Default)]
 #[doc(alias = "v4l2_subdev_fh")]
 pub(super) struct Client {
-    /// What it has declared with `VIDIOC_SUBDEV_S_CLIENT_CAP`.
+    /// What the file has declared with `VIDIOC_SUBDEV_S_CLIENT_CAP`.
     pub(super) capabilities: u64,
-    /// Its `V4L2_SUBDEV_FORMAT_TRY` formats.
+    /// The file's `V4L2_SUBDEV_FORMAT_TRY` formats.
     pub(super) tried: PadFormats,
 }
 
-/// The open files of one sub-device, each at the index of its handle. A free place has the default.
+/// The open files of one sub-device, each at the index of its handle. An unused entry holds the
+/// default `Client`.
 #[derive(Default)]
 pub(super) struct Clients(KVVec<Client>);
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The formats of all pads of a sub-device, as one file tries them or as they are in use.
+//!
+//! Each open file keeps one set, and `VIDIOC_SUBDEV_S_FMT` gives the driver a copy to work on.
 
 use super::PadFormat;
 use crate::media::Pad;
@@ -12,7 +14,8 @@ use kernel::prelude::*;
 pub struct PadFormats(KVec<(Pad, Result<PadFormat>)>);
 
 impl PadFormats {
-    /// `format_of` gives the format of a pad, or the error that asking for it is to give.
+    /// Collects a format for each of `pads`. An error from `format_of` is kept, and `get` returns
+    /// it.
     pub(super) fn new(pads: &[Pad], format_of: impl Fn(u32) -> Result<PadFormat>) -> Result<Self> {
         let mut formats = KVec::with_capacity(pads.len(), GFP_KERNEL_ACCOUNT)?;
         for (pad, &direction) in (0..).zip(pads) {
@@ -34,8 +37,8 @@ impl PadFormats {
         Ok(())
     }
 
-    /// If `pad` is a sink, gives each source the format that `follow` makes for it. A source that it
-    /// has none for stays as it is.
+    /// If `pad` is a sink, gives each source the format that `follow` returns for it. A source for
+    /// which `follow` fails keeps its format.
     pub(super) fn propagate(&mut self, pad: u32, follow: impl Fn(u32) -> Result<PadFormat>) {
         if let Some((Pad::Sink, _)) = self.0.get(pad as usize) {
             for (other, (direction, format)) in (0..).zip(self.0.iter_mut()) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! From the ioctls of a sub-device to the methods of [`Pads`].
+//! Serves the ioctls of a sub-device node: copies each argument in, checks it, and calls the
+//! driver's [`Pads`]. The C core exports neither its own sub-device ioctls nor its copying code.
 
 use super::{
     BusCode,
@@ -46,7 +47,7 @@ struct Call<'a, T> {
     handle: &'a Handle,
 }
 
-/// Does an ioctl of `subdevice`, which is a part of `node`.
+/// Serves an ioctl of `subdevice`, which is a part of `node`, under the node's lock.
 pub(super) fn dispatch<T: Pads>(
     subdevice: &Subdevice<T>,
     node: &Node<T>,
@@ -121,14 +122,15 @@ impl<T: Pads> Call<'_, T> {
         unsafe { Reconfigure::begin(self.node.queue(), self.node.controls.as_deref()) }
     }
 
-    /// As in the C core, an ioctl that the driver lacks is `ENOTTY` whatever its pad.
+    /// Fails with `EINVAL` if `pad` does not exist. But as in the C core, an ioctl that the driver
+    /// lacks is `ENOTTY` whatever its pad.
     fn check_pad(&self, is_implemented: bool, pad: u32) -> Result {
         is_implemented.then_some(()).ok_or(ENOTTY)?;
         let pads = self.subdevice.numbered_pads();
         pads.get(pad as usize).map(drop).ok_or(EINVAL)
     }
 
-    /// Whether `which` means the file's own state.
+    /// Checks `pad` and `which`, and returns whether `which` is `V4L2_SUBDEV_FORMAT_TRY`.
     fn is_tried(&self, is_implemented: bool, which: u32, pad: u32) -> Result<bool> {
         self.check_pad(is_implemented, pad)?;
         match which {
@@ -177,7 +179,8 @@ impl<T: Pads> Call<'_, T> {
         Ok(())
     }
 
-    /// The file's own format for `pad`. If the driver had none when the file was opened, it may now.
+    /// The file's own format for `pad`. If the driver had none when the file was opened, it is
+    /// asked again.
     fn tried_format(&self, pad: u32) -> Result<PadFormat> {
         let tried = self
             .subdevice
@@ -219,8 +222,9 @@ impl<T: Pads> Call<'_, T> {
         self.format(raw)
     }
 
-    /// Whether `formats` differ from those in use, though the pad that was set may not. Setting a sink
-    /// again resets its sources. Only a driver with its own `negotiate` has promised to follow that.
+    /// Whether any of `formats` differs from the active one. That can be so though the pad that was
+    /// set is unchanged, since setting a sink again resets its sources. Only a driver with its own
+    /// `negotiate` has promised to follow such a change.
     fn moves_others(&self, formats: &PadFormats) -> bool {
         let mut pads = (0..).take(self.subdevice.numbered_pads().len());
         T::HAS_NEGOTIATE && pads.any(|pad| formats.get(pad) != self.driver().pad_format(pad))
@@ -252,7 +256,7 @@ impl<T: Pads> Call<'_, T> {
     }
 
     fn set_timings(&self, raw: &mut bindings::v4l2_dv_timings) -> Result {
-        // Setting what is set already is allowed at any time.
+        // Setting the present timings again is allowed at any time, even with buffers allocated.
         if !self.driver().timings()?.matches(raw) {
             let index = timings::find(raw, |index| self.driver().supported_timings(index))?;
             self.driver().set_timings(&self.reconfigure()?, index)?;

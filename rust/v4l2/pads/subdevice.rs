@@ -35,7 +35,7 @@ use kernel::{
     types::Opaque, //
 };
 
-/// `video_ioctl2` does for these what a sub-device needs.
+/// The ioctls that go to `video_ioctl2`, which serves them just as a sub-device needs.
 const LEFT_TO_THE_CORE: [u32; 9] = [
     bindings::RUST_V4L2_VIDIOC_G_CTRL,
     bindings::RUST_V4L2_VIDIOC_G_EXT_CTRLS,
@@ -75,10 +75,10 @@ impl<T: Driver> Partner for Node<T> {
     }
 }
 
-/// The ways from a node into [`Pads`], which not every `T` has.
+/// Pointers to the code that needs `T` to implement [`Pads`], which not every node's `T` does.
 pub(crate) struct Operations<T> {
     ioctl: fn(&Subdevice<T>, &Node<T>, &Handle, u32, UserPtr) -> Result,
-    /// None if the sub-device has no formats.
+    /// The driver's `initial_pad_format`, or `None` if the sub-device has no formats.
     initial_format: Option<fn(&T, u32) -> Result<super::PadFormat>>,
 }
 
@@ -99,8 +99,9 @@ pub(crate) struct Subdevice<T> {
     pub(crate) pads: KVec<Pad>,
     partner: Option<Arc<dyn Partner>>,
     operations: Operations<T>,
-    /// The core's sub-device nodes know no priorities, but `video_ioctl2` checks them. With a count of
-    /// its own, which no ioctl changes, this node is not held up by the video nodes of its device.
+    /// The node's own priority state. The core's sub-device nodes ignore priorities, but
+    /// `video_ioctl2` checks them. No ioctl changes this state, so a priority that is claimed on a
+    /// video node of the device does not block this node.
     #[pin]
     priorities: Opaque<bindings::v4l2_prio_state>,
     #[pin]
@@ -156,7 +157,7 @@ impl<T: Driver> Subdevice<T> {
         self.clients.lock().remove(handle);
     }
 
-    /// Returns none for an ioctl that `video_ioctl2` is to do.
+    /// Serves an ioctl, or returns `None` if `video_ioctl2` is to serve it.
     #[inline(never)]
     pub(crate) fn ioctl(
         &self,
@@ -165,7 +166,7 @@ impl<T: Driver> Subdevice<T> {
         command: u32,
         argument: UserPtr,
     ) -> Option<Result> {
-        // Comparing numbers alone takes in the 32-bit forms too.
+        // Comparing only the `_IOC_NR` matches the 32-bit forms of these ioctls too.
         let is_left = _IOC_TYPE(command) == u32::from(b'V')
             && LEFT_TO_THE_CORE.map(_IOC_NR).contains(&_IOC_NR(command));
         (!is_left).then(|| (self.operations.ioctl)(self, node, handle, command, argument))

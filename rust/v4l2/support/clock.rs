@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! A timer that ticks at a frame rate, without drift.
+//!
+//! A driver implements `Tick`, and holds a `FrameClock` for as long as it wants frames. Ticks that
+//! are late are made up for, but never so fast that the interrupt starves threads.
 
 use super::monotonic_ns;
 use crate::{
@@ -39,17 +42,17 @@ use kernel::{
     }, //
 };
 
-/// Late ticks are made up for at this many to an interrupt, so that they do not come in a clump.
+/// The most ticks that one interrupt handles, so that late ones do not all come in a clump.
 const CATCH_UP: usize = 4;
 /// An interrupt that has taken this long begins no further tick.
 const BUDGET_NS: u64 = 1_000_000;
-/// Ticks that are this late are skipped.
+/// Ticks that are at least this late are skipped.
 const GIVE_UP_NS: u64 = 2 * NSEC_PER_SEC as u64;
 /// After an interrupt the timer rests for as long as that took, within these bounds. So however
-/// dear a tick is, and whatever the interval, threads get their share of the CPU.
+/// slow a tick is, and whatever the interval, threads get their share of the CPU.
 const REST_NS: RangeInclusive<u64> = 100_000..=500_000_000;
 
-/// Is driven by a [`FrameClock`].
+/// The driver's callbacks for a [`FrameClock`].
 pub trait Tick: Send + Sync + 'static {
     /// How soon a tick that was put off is tried again, in nanoseconds, if the next is not due
     /// first.
@@ -61,8 +64,9 @@ pub trait Tick: Send + Sync + 'static {
     /// Runs in the timer's hard interrupt, so it must not sleep.
     fn tick(&self, number: u64, time: u64) -> bool;
 
-    /// By how many nanoseconds tick `number` and all later ones move. It is asked once: at the start,
-    /// or else after the tick before. They never move ahead of where they were at first.
+    /// Returns by how many nanoseconds tick `number` and all later ones are delayed. It is asked
+    /// once for a tick: at the start, or else after the tick before. A negative value takes back
+    /// earlier delays, but no tick ever comes before its original time.
     fn pause(&self, _number: u64) -> i64 {
         0
     }
@@ -74,12 +78,14 @@ struct Timer<T: Tick> {
     timer: HrTimer<Self>,
     target: T,
     interval: Interval,
-    /// The start, on the two clocks that are needed. `start_ns` is not the later one.
+    /// The start time, both in nanoseconds and as the `Instant` that the hrtimer needs. `start_ns`
+    /// is read first, so it is never the later of the two.
     start_ns: u64,
     start: Instant<Monotonic>,
-    /// The sum of all pauses.
+    /// The sum of all pauses so far, in nanoseconds.
     shift: Atomic<u64>,
-    /// The first tick that has not been handled, and the first that was not yet due.
+    /// `next` is the first tick that has not been handled. `upcoming` is the first that was not yet
+    /// due at the last interrupt.
     next: Atomic<u64>,
     upcoming: Atomic<u64>,
 }
@@ -95,14 +101,16 @@ impl<T: Tick> Timer<T> {
         monotonic_ns().saturating_sub(self.start_ns)
     }
 
-    /// How long after the start a tick is due. Each is worked out afresh, so nothing adds up.
+    /// How long after the start a tick is due. It is worked out afresh, so rounding causes no
+    /// drift.
     fn due(&self, number: u64) -> u64 {
         self.interval
             .times(number.saturating_add(1))
             .saturating_add(self.shift.load(Relaxed))
     }
 
-    /// Returns whether the tick has moved.
+    /// Asks the target for the pause before tick `number`, and applies it. Returns whether there
+    /// was one.
     fn pause_before(&self, number: u64) -> bool {
         let pause = self.target.pause(number);
         self.shift.store(
@@ -144,7 +152,8 @@ impl<T: Tick> HrTimerCallback for Timer<T> {
             }
             next = number + 1;
             if this.pause_before(next) {
-                // If that is due already, it comes after the rest below.
+                // Wake for the tick that has moved. If it is due already, it follows the timer's
+                // rest.
                 upcoming = next;
                 break;
             }

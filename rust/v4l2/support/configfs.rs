@@ -38,11 +38,11 @@ pub trait MakeGroup: Send + Sync + 'static {
     /// The data of a directory, which is dropped after its removal.
     type Child: Send + Sync + 'static;
 
-    /// Answers `mkdir`.
+    /// Makes the group for a directory that user space creates with `mkdir`.
     fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Self::Child>, Error>>;
 }
 
-/// The directories that come from `mkdir`.
+/// Counts the directories that user space has made with `mkdir`.
 #[derive(Default)]
 struct Made {
     count: usize,
@@ -114,7 +114,8 @@ impl<T: MakeGroup> Shared<T> {
     }
 }
 
-/// Allocates a group with one configfs reference. Putting that makes its `release` free it.
+/// Allocates a group that has one configfs reference. When that is put, the group's `release` frees
+/// it.
 fn leak<Data>(group: impl PinInit<Group<Data>, Error>) -> Result<*mut bindings::config_group> {
     let group = Arc::into_raw(Arc::pin_init(group, GFP_KERNEL)?);
     // SAFETY: The group is alive.
@@ -124,8 +125,8 @@ fn leak<Data>(group: impl PinInit<Group<Data>, Error>) -> Result<*mut bindings::
 /// A directory in `/sys/kernel/config`.
 ///
 /// Only user space can remove what it has made with `mkdir`, so dropping this refuses new
-/// directories and waits for the old to go. There are none when its module unloads, since they hold
-/// that.
+/// directories and waits for the old to go. None are left when the module unloads, since each holds
+/// a reference to the module.
 ///
 /// # Invariants
 ///

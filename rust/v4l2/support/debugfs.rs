@@ -62,7 +62,8 @@ impl Drop for DebugEntry {
     }
 }
 
-/// A file that shows a `T` to root.
+/// A read-only debugfs file that shows a `T` through its `Display`. The mode of the debugfs mount
+/// decides who may read it, which is usually root alone.
 ///
 /// # Invariants
 ///

@@ -21,7 +21,8 @@ use kernel::{
     task::Pid, //
 };
 
-/// The most texts that wait for their readers. A reader that runs out of memory never comes back.
+/// The most texts that are kept for their readers. The limit is needed because a reader that runs
+/// out of memory never comes back for its text.
 const MAX_DRAFTS: usize = 64;
 
 /// The most long files of one group. configfs does not say which file is read, so each needs a
@@ -52,8 +53,9 @@ type Draft = (Pid, KVVec<u8>);
 ///
 /// # Invariants
 ///
-/// It is boxed, and is owned by the one item whose `ci_type` points at it. Only `drafts` changes once
-/// configfs knows of that item. `list` points at as many of `attributes` as there are `texts`.
+/// A `Files` is boxed, and is owned by the one item whose `ci_type` points at it. Only `drafts`
+/// changes once configfs knows of that item. `list` points at as many of `attributes` as there are
+/// `texts`.
 #[repr(C)]
 struct Files {
     /// A copy of `original`, with [`OPERATIONS`] and `list`.
@@ -62,9 +64,10 @@ struct Files {
     original: *const bindings::config_item_type,
     attributes: [bindings::configfs_bin_attribute; MAX_FILES],
     list: [*mut bindings::configfs_bin_attribute; MAX_FILES + 1],
-    /// For each file, what makes its text, and its index there.
+    /// For each file: the `LongText` that makes its text, and the index to ask that for.
     texts: KVec<(Arc<dyn LongText>, usize)>,
-    /// configfs asks for the length and then for exactly that much, so the text waits in between.
+    /// The texts that are being read. configfs asks first for the length and then for exactly that
+    /// many bytes, so a text is kept between the two calls.
     drafts: Pin<KBox<Mutex<KVec<Draft>>>>,
 }
 
@@ -155,7 +158,7 @@ impl Files {
         drafts.remove(place).ok().map(|(_, text)| text)
     }
 
-    /// Returns the length of the text of the file at `place`.
+    /// Makes the text of the file at `place`, keeps it for this thread, and returns its length.
     fn make_draft(&self, place: usize) -> Result<usize> {
         self.take_draft();
         let (contents, index) = self.texts.get(place).ok_or(ENOENT)?;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Work that an interrupt hands over to a thread.
+//!
+//! A `Worker` owns one job, a work item that runs it, and an hrtimer that can kick it later.
 
 use crate::bindings;
 use kernel::{
@@ -101,7 +103,8 @@ unsafe impl<T: Job> Send for Worker<T> {}
 unsafe impl<T: Job> Sync for Worker<T> {}
 
 impl<T: Job> Worker<T> {
-    /// An idle worker. Each kind of job needs its own `class`, from `static_lock_class!`.
+    /// Makes an idle worker. Each kind of job needs its own lockdep `class`, from
+    /// `static_lock_class!`.
     pub fn new(job: T, class: Pin<&'static LockClassKey>) -> Result<Self> {
         let trigger = Trigger {
             work: Opaque::zeroed(),
@@ -126,13 +129,13 @@ impl<T: Job> Worker<T> {
         Ok(Self(shared))
     }
 
-    /// Makes the job run once more from its start. Any context.
+    /// Makes the job run once more from its start. May be called from any context.
     pub fn kick(&self) {
         self.0.trigger.pull();
     }
 
-    /// Kicks when [`super::monotonic_ns`] reaches `time`, in place of any time that was given
-    /// before. Any context.
+    /// Kicks the job when [`super::monotonic_ns`] reaches `time`, which replaces any time that was
+    /// given before. May be called from any context.
     pub fn kick_at(&self, time: u64) {
         let time = time.try_into().unwrap_or(i64::MAX);
         // SAFETY: The timer is initialised, and is cancelled before it is freed.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The ioctls of digital inputs: DV timings and EDID.
+//! The ioctls of digital inputs: DV timings and EDID. They are in a node's table of `ioctls` only
+//! if its driver implements `Video::timings` or `Video::edid`.
 
 use super::{
     ioctls::Call,
@@ -38,7 +39,7 @@ impl<T: Video> Call<'_, T> {
     }
 
     pub(super) fn set_timings(&self, raw: &mut bindings::v4l2_dv_timings) -> Result {
-        // Setting what is set already is allowed at any time.
+        // Setting the present timings again is allowed at any time, even with buffers allocated.
         if !self.driver().timings()?.matches(raw) {
             let index = timings::find(raw, |index| self.driver().supported_timings(index))?;
             self.driver().set_timings(&self.reconfigure()?, index)?;
@@ -93,7 +94,7 @@ impl<T: Video> Call<'_, T> {
 /// `raw` comes from `video_ioctl2`, with `blocks` and `edid` unchanged.
 unsafe fn blocks_of(raw: &mut bindings::v4l2_edid) -> &mut [EdidBlock] {
     if raw.blocks == 0 {
-        // The core has left user space's pointer in place.
+        // With no blocks to copy, the core has left user space's pointer in `edid`.
         return &mut [];
     }
     // SAFETY: The core has pointed `edid` at its own copy of that many blocks.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The table of ioctls for the C core, and those about inputs, formats and frame rates.
+//! The `v4l2_ioctl_ops` tables that `video_ioctl2` calls, one for each kind of node. The ioctls for
+//! inputs, formats and frame rates are served here, and those for buffers go to videobuf2.
 //!
 //! C header: `include/media/v4l2-ioctl.h`
 
@@ -67,7 +68,7 @@ macro_rules! callback {
 pub(crate) struct Ioctls<T>(PhantomData<T>);
 
 impl<T: Driver> Ioctls<T> {
-    /// For a node without video.
+    /// The table for a node without buffers, on which the other tables build.
     pub(crate) const BASIC: bindings::v4l2_ioctl_ops = bindings::v4l2_ioctl_ops {
         vidioc_querycap: callback!(Driver::capabilities(v4l2_capability)),
         vidioc_log_status: Some(bindings::v4l2_ctrl_log_status),
@@ -89,7 +90,8 @@ impl<T: Driver> Ioctls<T> {
         table
     };
 
-    /// `VIDIOC_QBUF` if it `QUEUES`, or else `VIDIOC_PREPARE_BUF`.
+    /// Serves `VIDIOC_QBUF` if `QUEUES` is set, or else `VIDIOC_PREPARE_BUF`. After a failure it
+    /// restores the buffer's length, so that the program can try again.
     ///
     /// # Safety
     ///
@@ -127,7 +129,8 @@ impl<T: Metadata> Ioctls<T> {
 }
 
 impl<T: Video> Ioctls<T> {
-    /// For a node with video. The core picks the half that fits the node's direction.
+    /// The table for a video node. It has both capture and output callbacks, and the core picks
+    /// those that fit the node's direction.
     pub(crate) const VIDEO: bindings::v4l2_ioctl_ops = {
         assert!(
             (T::HAS_IMAGE || T::HAS_FORMAT)
@@ -173,7 +176,8 @@ impl<T: Video> Ioctls<T> {
         table
     };
 
-    /// The same callbacks, which go by the type that the core has checked.
+    /// The table for a multi-planar node. The format callbacks are the same: they tell the two APIs
+    /// apart by the buffer type, which the core has checked.
     pub(crate) const MULTIPLANAR: bindings::v4l2_ioctl_ops = bindings::v4l2_ioctl_ops {
         vidioc_g_fmt_vid_cap_mplane: Self::VIDEO.vidioc_g_fmt_vid_cap,
         vidioc_try_fmt_vid_cap_mplane: Self::VIDEO.vidioc_try_fmt_vid_cap,
@@ -317,7 +321,8 @@ impl<T: Video> Call<'_, T> {
         Ok(())
     }
 
-    /// The core has turned a multi-planar type into the plain one.
+    /// Serves `VIDIOC_G_SELECTION`. The core has turned a multi-planar buffer type into the plain
+    /// one.
     fn selection(&self, raw: &mut bindings::v4l2_selection) -> Result {
         let captures = self.0.queue.as_ref().ok_or(EINVAL)?.direction() == Direction::Capture;
         let which = match raw.target {
@@ -339,7 +344,8 @@ impl<T: Video> Call<'_, T> {
         Ok(())
     }
 
-    /// The capture and output parameters are laid out alike, so this serves both.
+    /// Serves `VIDIOC_G_PARM` in both directions, as capture and output parameters are laid out
+    /// alike.
     fn parameters(&self, raw: &mut bindings::v4l2_streamparm) -> Result {
         let own = self.0.queue.as_ref().ok_or(EINVAL)?.buffer_type();
         // v4l2-ctl asks a multi-planar node with the plain type, which most such drivers take.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The ioctls that list pixel formats, frame sizes and frame intervals.
+//! Serves `VIDIOC_ENUM_FMT`, `VIDIOC_ENUM_FRAMESIZES` and `VIDIOC_ENUM_FRAMEINTERVALS` from the
+//! lists that a driver's `Video` gives by index.
 
 use super::{
     ioctls::Call,
@@ -24,22 +25,22 @@ use kernel::prelude::*;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Choice<T> {
-    /// This value.
+    /// One discrete size or interval.
     Discrete(T),
     /// Every value on a grid.
     Stepwise {
-        /// The least.
+        /// The smallest value.
         min: T,
-        /// The greatest.
+        /// The largest value.
         max: T,
-        /// The distance between them.
+        /// The step from one value to the next.
         step: T,
     },
     /// Every value in a range.
     Continuous {
-        /// The least.
+        /// The smallest value.
         min: T,
-        /// The greatest.
+        /// The largest value.
         max: T,
     },
 }

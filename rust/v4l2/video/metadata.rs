@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The format of a node that captures data about frames.
+//! The format ioctls of a metadata node, which captures data about frames. Such a node has one
+//! fixed format, so setting or trying a format only reports that one.
 
 use super::ioctls::Call;
 use crate::{
@@ -13,7 +14,7 @@ use kernel::prelude::*;
 
 /// The ioctls of a metadata node, which has one format.
 pub trait Metadata: Driver {
-    /// Its code, and the size of a buffer.
+    /// The format's `dataformat` code, and its `buffersize` in bytes.
     #[doc(alias = "v4l2_meta_format")]
     fn format(&self) -> (FourCc, u32);
 }
@@ -24,7 +25,7 @@ impl<T: Metadata> Call<'_, T> {
             return Err(EINVAL);
         }
         raw.pixelformat = self.driver().format().0 .0;
-        // The core replaces this if it knows the format.
+        // The core replaces this description if it knows the format.
         copy_name(&mut raw.description, c"Metadata");
         Ok(())
     }
