@@ -4,7 +4,7 @@
 
 use core::fmt;
 
-/// A positive error number of Linux.
+/// A Linux error number. It is positive, as in user space.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Errno(pub i32);
 
@@ -34,7 +34,7 @@ impl Errno {
     pub const ECANCELED: Self = Self(125);
 }
 
-/// Shows the name, or else the number.
+/// Shows the error's name, or its number if `ERRNOS` does not list it.
 impl fmt::Display for Errno {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match crate::name_of(*self, &ERRNOS) {

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Saying what went wrong, in a form that can be kept without allocating.
+//! Error types that say what went wrong, and need no allocation.
+//!
+//! Each wraps the one before. A `Failure` is an errno with a reason, a `Problem` adds the word that
+//! caused it, and a `Refusal` adds the statement and its line.
 
 use crate::Errno;
 use core::{
@@ -11,22 +14,22 @@ use core::{
     str, //
 };
 
-/// Why something was not done.
+/// Why an operation failed: an errno and a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Failure {
-    /// For the system call that asked for it.
+    /// The error that the system call returns.
     pub errno: Errno,
-    /// For people.
+    /// The reason, for people to read.
     pub why: &'static str,
 }
 
 impl Failure {
-    /// A failure with both its descriptions.
+    /// A failure that returns `errno`, and is explained by `why`.
     pub const fn new(errno: Errno, why: &'static str) -> Self {
         Self { errno, why }
     }
 
-    /// What another part of the kernel has answered.
+    /// The failure for an `errno` that another part of the kernel has returned.
     pub fn from_kernel(errno: Errno) -> Self {
         let why = if errno == Errno::ENOMEM {
             "out of memory"
@@ -37,9 +40,9 @@ impl Failure {
     }
 }
 
-/// The words that are valid in some place.
+/// The words that are valid at some place in a statement, for an error message to list.
 pub trait Vocabulary: Sync {
-    /// The one at `index`.
+    /// The word at `index`, or `None` past the end of the list.
     fn word(&self, index: usize) -> Option<&str>;
 }
 
@@ -65,7 +68,7 @@ impl<A: Vocabulary, B: Vocabulary> Vocabulary for (A, B) {
     }
 }
 
-/// The start of something that a user wrote.
+/// A copy of the first 40 bytes of something that a user wrote, for an error message to quote.
 #[derive(Clone, Copy)]
 pub struct Excerpt {
     bytes: [u8; 40],
@@ -94,7 +97,7 @@ impl Excerpt {
 impl fmt::Display for Excerpt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for letter in self.as_str().chars() {
-            // What cannot be seen would hide the mistake, or steer the reader's terminal.
+            // Escape invisible characters, which would hide the mistake or steer the terminal.
             match letter {
                 '\t' => f.write_char(' ')?,
                 '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}' | '\u{feff}' => {
@@ -108,7 +111,7 @@ impl fmt::Display for Excerpt {
     }
 }
 
-/// A failure, with the word that caused it and those that would not have.
+/// A failure, with the word that caused it and the words that would have been valid instead.
 #[derive(Clone, Copy)]
 pub struct Problem {
     /// What is wrong.
@@ -155,7 +158,7 @@ impl Problem {
         self.word.as_str()
     }
 
-    /// The words that are valid in its place.
+    /// The words that would have been valid in place of the refused one.
     pub fn valid_words(&self) -> impl Iterator<Item = &'static str> {
         let valid = self.valid;
         (0..).map_while(move |index| valid?.word(index))
@@ -197,14 +200,14 @@ impl fmt::Debug for Problem {
     }
 }
 
-/// Why a write was refused, and where.
+/// Why a write to a configfs file was refused, and where in its text.
 #[derive(Clone, Copy)]
 pub struct Refusal {
     /// What is wrong.
     pub problem: Problem,
-    /// The line within the write, from 1, if one is to blame.
+    /// The line to blame, if there is one. The first line of the write is 1.
     pub line: Option<u32>,
-    /// The statement to blame, or an empty one.
+    /// The statement to blame. It is empty if there is none to quote.
     pub statement: Excerpt,
 }
 

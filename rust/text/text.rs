@@ -2,11 +2,11 @@
 
 //! Reads text as people type it, and says what is wrong with it.
 //!
-//! The `camera_model` and `script` crates both read their text with this one. So a number, a word and a
-//! refusal look the same in every configfs file. Nothing here allocates.
+//! The `camera_model` and `script` crates both read their text with this one. So words, numbers and
+//! error messages have the same form in every configfs file. Nothing here allocates.
 
 #![forbid(unsafe_code)]
-// A refusal carries its words, since it must not allocate.
+// Errors are large because they hold the text that they quote: they must not allocate.
 #![allow(clippy::result_large_err)]
 
 mod errno;
@@ -30,11 +30,11 @@ use core::{
     str, //
 };
 
-/// `bytes` as text, without a byte order mark or trailing space.
+/// `bytes` as UTF-8 text, without a byte order mark, trailing NULs or trailing white space.
 pub fn decode(bytes: &[u8]) -> Checked<&str> {
     let not_text = Problem::new(Errno::EINVAL, "not UTF-8 text");
     let text = str::from_utf8(bytes).map_err(|_| not_text)?;
-    // Programs in C often write the terminator too.
+    // Programs in C often write the string's terminating NUL too.
     let text = text
         .trim_start_matches('\u{feff}')
         .trim_end_matches('\0')
@@ -46,7 +46,8 @@ pub fn decode(bytes: &[u8]) -> Checked<&str> {
     }
 }
 
-/// The statements of a script with their line numbers. `;` also ends one, and `#` starts a comment.
+/// Splits a script into statements, each with its line number. A statement ends with its line or at
+/// a `;`, and `#` starts a comment.
 pub fn statements(text: &str) -> impl Iterator<Item = (u32, &str)> {
     // A line ends in LF, CR LF or CR.
     let lines = text
@@ -60,7 +61,7 @@ pub fn statements(text: &str) -> impl Iterator<Item = (u32, &str)> {
     })
 }
 
-/// Copies as many whole letters as fit. Returns their length in bytes.
+/// Copies as much of `text` as fits without splitting a character. Returns the number of bytes.
 pub fn copy_whole_letters(text: &str, to: &mut [u8]) -> usize {
     let fits = (0..=to.len())
         .rev()
@@ -72,7 +73,7 @@ pub fn copy_whole_letters(text: &str, to: &mut [u8]) -> usize {
     fits.len()
 }
 
-/// Whether two words are the same, whatever their case and whether `-` or `_` joins them.
+/// Whether two words are the same, ignoring case and the difference between `-` and `_`.
 pub fn same(word: &str, name: &str) -> bool {
     let plain = |byte: u8| {
         if byte == b'_' {
@@ -92,7 +93,7 @@ pub fn lookup<T: Copy>(word: &str, names: &[(&str, T)]) -> Option<T> {
         .map(|&(_, value)| value)
 }
 
-/// Like [`lookup`], with a problem that lists the names.
+/// Like [`lookup`], but an unknown word gives a problem that lists the valid names.
 pub fn choose<T: Copy + Sync, const N: usize>(
     word: &str,
     names: &'static [(&str, T); N],
@@ -114,7 +115,8 @@ pub fn hex_digits(word: &str) -> Option<&str> {
     word.strip_prefix("0x").or(word.strip_prefix("0X"))
 }
 
-/// A number in decimal, even with leading zeros, or in hexadecimal after `0x`.
+/// Reads a decimal number, or a hexadecimal one after `0x`. A leading zero does not mean octal.
+/// `why` is the message for a number outside `range`.
 pub fn number<T>(word: &str, range: RangeInclusive<T>, why: &'static str) -> Checked<T>
 where
     T: TryFrom<u64> + PartialOrd,
@@ -132,7 +134,7 @@ where
         .ok_or_else(|| Problem::out_of_range(why, word))
 }
 
-/// A number of 64 bits with a sign. `true` and `false` are 1 and 0.
+/// Reads a signed 64-bit number. `true` and `false` are 1 and 0.
 pub fn signed(word: &str) -> Checked<i64> {
     const TOO_LARGE: &str = "a number has at most 64 bits with its sign";
     if let Some(truth) = lookup(word, &[("false", 0), ("true", 1)]) {
@@ -145,7 +147,7 @@ pub fn signed(word: &str) -> Checked<i64> {
     }
 }
 
-/// 0 or 1, or a word for them.
+/// Reads a boolean: 0 or 1, or a word such as `no` or `on`.
 pub fn switch(text: &str) -> Checked<bool> {
     const NAMES: [(&str, bool); 10] = [
         ("0", false),
@@ -179,12 +181,12 @@ impl<'a> Words<'a> {
         Self(text)
     }
 
-    /// The next word, which stays the next.
+    /// The next word, without consuming it.
     pub fn peek(&self) -> Option<&'a str> {
         { *self }.next()
     }
 
-    /// The next word, which must be there.
+    /// Takes the next word. If there is none, fails with the message `missing`.
     pub fn need(&mut self, missing: &'static str) -> Checked<&'a str> {
         self.next()
             .ok_or_else(|| Problem::new(Errno::EINVAL, missing))
@@ -212,7 +214,7 @@ impl<'a> Words<'a> {
         rest.is_some()
     }
 
-    /// Takes the next word, if there is one, which must be among `options`.
+    /// Takes the next word, which must be among `options`. Returns `None` if no word is left.
     pub fn option<T: Copy + Sync, const N: usize>(
         &mut self,
         options: &'static [(&str, T); N],
