@@ -2,17 +2,18 @@
 
 //! What a camera is, as plain data: its model, and the settings of its configfs directory.
 //!
-//! A [`Model`] has the names, formats, sizes, rates and controls of one kind of camera. [`Model::read`]
-//! makes one from the text of the `model` file. The driver can plug in whatever that accepts, so the
-//! `rvivid` command finds every mistake before it boots a machine.
+//! A [`Model`] has the names, formats, sizes, rates and controls of one kind of camera.
+//! [`Model::read`] makes one from the text of the `model` file. It accepts only models that the
+//! driver can plug in, so the `rvivid` command uses it to find every mistake before it boots a
+//! machine.
 //!
 //! The modules are floors, listed from the top, and each uses only those after it.
 
 #![forbid(unsafe_code)]
-// A refusal carries its words, since it must not allocate.
+// Errors are large because they hold the text that they quote: they must not allocate.
 #![allow(clippy::result_large_err)]
 
-// A camera's directory in configfs.
+// The settings in a camera's configfs directory.
 pub mod settings;
 
 // Makes a model from its text.
@@ -21,18 +22,18 @@ mod reader;
 // The whole model.
 mod model;
 
-// What it says about the camera, and about each control.
+// What a model says about each control, and about the whole camera.
 mod control;
 mod properties;
 
-// Its formats, with their sizes and rates.
+// A model's pixel formats, with their sizes and rates.
 mod format;
 mod modes;
 
-// The words of its text.
+// Splits a model's text into statements and values.
 mod statements;
 
-// What all share.
+// Types and tables that the modules above share.
 pub mod kinds;
 mod name;
 pub mod signal;

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Controls, and what the kernel's framework demands of them. The numbers are those of V4L2.
+//! The controls of a model, with V4L2's numbers for their types and flags.
+//!
+//! The reader collects the statements about each control in a `Draft`, which then checks them
+//! against what the kernel's control framework demands.
 
 use crate::{
     modes::{
@@ -28,7 +31,7 @@ const DYNAMIC_ARRAY: u32 = 0x800;
 pub(crate) const MAX_ITEM_INDEX: u32 = 1023;
 const MAX_ELEMENTS: u32 = 65_535;
 
-/// `V4L2_CTRL_FLAG_*`, by the names of v4l2-ctl.
+/// The `V4L2_CTRL_FLAG_*` bits, under the names that v4l2-ctl gives them.
 pub const CONTROL_FLAGS: [(&str, u32); 13] = [
     ("disabled", 0x1),
     ("grabbed", 0x2),
@@ -67,12 +70,12 @@ named! {
 }
 
 impl ControlType {
-    /// Whether it has items.
+    /// Whether controls of this type have menu items.
     pub fn is_menu(self) -> bool {
         matches!(self, Self::Menu | Self::IntegerMenu)
     }
 
-    /// The least and the greatest number that it can hold.
+    /// The least and the greatest number that a control of this type can hold.
     fn bounds(self) -> (i64, i64) {
         match self {
             Self::Integer | Self::Boolean | Self::Menu | Self::IntegerMenu => {
@@ -92,9 +95,9 @@ impl ControlType {
 #[derive(Clone, Copy, Default)]
 pub struct Item {
     pub(crate) index: u32,
-    /// If it is empty, the kernel names the item.
+    /// The item's name. If it is empty, the kernel names the item.
     pub name: Name,
-    /// That of an integer menu. With none, it is the index.
+    /// The item's number in an integer menu. If it is `None`, the item's index is used.
     pub number: Option<i64>,
 }
 
@@ -118,24 +121,26 @@ pub struct Control {
     pub step: u64,
     pub default: i64,
     pub value: i64,
-    /// The value of a string, if it is given.
+    /// The value of a string control, if the model gives one.
     pub text: Option<Name<128>>,
-    /// The value of a rectangle, or that of an area as its size.
+    /// The value of a rectangle control. An area control uses only the size.
     pub rectangle: Rectangle,
-    /// From among [`CONTROL_FLAGS`].
+    /// The control's flags, from [`CONTROL_FLAGS`].
     pub flags: u32,
-    /// The id of the control that makes this one inactive, unless it has the value `manual`.
+    /// The id of this control's automatic control, as Auto Exposure is for Exposure. This control
+    /// is active only while that one has the value `manual`.
     pub automatic: Option<u32>,
     pub manual: i64,
     dimensions: [u32; 4],
     pub(crate) items: Span,
-    /// What is needed only until the end of the text, where `automatic` is looked up.
+    /// The name of the automatic control. It is looked up once the whole text has been read,
+    /// because that control may be defined later.
     pub(crate) automatic_name: Option<Name>,
     pub(crate) line: u32,
 }
 
 impl Control {
-    /// Those of an array, or none.
+    /// The dimensions of an array control. They are empty for any other control.
     pub fn dimensions(&self) -> &[u32] {
         self.dimensions
             .split(|&size| size == 0)
@@ -143,12 +148,13 @@ impl Control {
             .unwrap_or_default()
     }
 
-    /// Whether it is also volatile while its automatic control is on.
+    /// Whether the control has the volatile flag. If it has an automatic control, it is volatile
+    /// only while that is on.
     pub fn is_volatile(&self) -> bool {
         self.flags & VOLATILE != 0
     }
 
-    /// How many numbers or letters it holds.
+    /// How many numbers the control holds, or for a string its greatest length.
     pub(crate) fn elements(&self) -> u32 {
         match self.kind {
             ControlType::String => self.max as u32,
@@ -159,7 +165,7 @@ impl Control {
         }
     }
 
-    /// Whether it can be the automatic one of a pair.
+    /// Whether the control can be the automatic control of another.
     pub(crate) fn is_switch(&self) -> bool {
         let is_small = matches!(
             self.kind,
@@ -216,7 +222,7 @@ impl Draft {
         Ok(())
     }
 
-    /// Fills in what was left out, and checks the whole. `items` are its own.
+    /// Fills in what the statements left out, and checks the control. `items` are its menu items.
     pub(crate) fn finish(&self, items: &[Item]) -> Checked<Control> {
         let mut control = self.control;
         let index_of = |item: Option<&Item>| item.map(|item| i64::from(item.index));
@@ -249,7 +255,7 @@ impl Draft {
     }
 }
 
-/// Whether each holds, and what to say if it does not.
+/// The rules that a control must obey: for each, whether it holds, and the message if it does not.
 fn rules(control: &Control, items: &[Item], usual_step: u64) -> [(bool, &'static str); 15] {
     use ControlType::*;
     let &Control {

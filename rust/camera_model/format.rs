@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Pixel formats. The numbers are those of V4L2.
+//! The pixel formats of a model, with V4L2's numbers for fields, colorimetry and format flags.
+//!
+//! The sizes and rates of each format are in `modes`.
 
 use crate::{
     name::Name,
@@ -22,12 +24,13 @@ use text::{
 
 const BIG_ENDIAN: u32 = 1 << 31;
 
-/// The four letters of a format.
+/// The FourCC of a pixel format.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Code(pub u32);
 
 impl Code {
-    /// As v4l2-ctl shows it, such as `YUYV`, `Y10` or `Y16 -BE`, or as eight digits after `0x`.
+    /// Reads a FourCC as v4l2-ctl shows it, such as `YUYV`, `Y10` or `Y16 -BE`, or as eight
+    /// hexadecimal digits after `0x`.
     pub fn parse(word: &str) -> Checked<Self> {
         if word.len() == 10 && word.starts_with("0x") {
             return text::number(word, 0..=u32::MAX, "").map(Self);
@@ -117,7 +120,7 @@ pub const ENCODINGS: [(&str, u32); 8] = [
 /// `V4L2_QUANTIZATION_*`.
 pub const QUANTIZATIONS: [(&str, u32); 3] = [("default", 0), ("full", 1), ("limited", 2)];
 
-/// `V4L2_FMT_FLAG_*`, by the names of v4l2-ctl.
+/// The `V4L2_FMT_FLAG_*` bits, under the names that v4l2-ctl gives them.
 pub const FORMAT_FLAGS: [(&str, u32); 10] = [
     ("compressed", 0x1),
     ("emulated", 0x2),
@@ -131,20 +134,22 @@ pub const FORMAT_FLAGS: [(&str, u32); 10] = [
     ("csc-quantization", 0x100),
 ];
 
-/// What a format has besides its pixels. A camera's properties is that of its formats, unless they differ.
+/// A format's field, colorimetry, padding and JPEG sampling.
+///
+/// A model can give these once for the whole camera, and each format can override them.
 #[derive(Clone, Copy)]
 pub struct FormatProperties {
     /// Which lines a frame has.
     pub field: Field,
-    /// From among [`COLORSPACES`].
+    /// The `colorspace`, from [`COLORSPACES`].
     pub colorspace: u32,
-    /// From among [`TRANSFER_FUNCTIONS`].
+    /// The `xfer_func`, from [`TRANSFER_FUNCTIONS`].
     pub transfer: u32,
-    /// From among [`ENCODINGS`].
+    /// The `ycbcr_enc`, from [`ENCODINGS`].
     pub encoding: u32,
-    /// From among [`QUANTIZATIONS`].
+    /// The `quantization`, from [`QUANTIZATIONS`].
     pub quantization: u32,
-    /// Lines are padded to a multiple of so many bytes.
+    /// Each line is padded to a multiple of this many bytes.
     pub align: u32,
     /// Whether JPEG pictures are 4:2:0, and not 4:2:2.
     pub is_420: bool,
@@ -183,19 +188,19 @@ pub(crate) const FORMAT_KEYS: [(&str, Setter<Format>); 2] = keys! { |format, val
 /// One entry in the list of pixel formats.
 #[derive(Clone, Copy, Default)]
 pub struct Format {
-    /// Its four letters.
+    /// The format's FourCC.
     pub code: Code,
-    /// What to call it if the kernel does not know it.
+    /// The format's description, which is used only if the kernel does not know the format.
     pub name: Name,
-    /// From among [`FORMAT_FLAGS`].
+    /// The format's flags, from [`FORMAT_FLAGS`].
     pub flags: u32,
-    /// Its field, colours and padding.
+    /// The format's field, colorimetry, padding and JPEG sampling.
     pub properties: FormatProperties,
     pub(crate) modes: Span,
 }
 
 impl Format {
-    /// Whether the model says that its frames vary in length.
+    /// Whether the model flags the format as compressed, so that its frames vary in length.
     pub fn is_compressed(&self) -> bool {
         self.flags & FORMAT_FLAGS[0].1 != 0
     }

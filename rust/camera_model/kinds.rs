@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The event types of a camera: their numbers, their names, and how they are queued.
+//!
+//! Scripts, the `depths` file and debugfs all call event types by these names.
 
 use core::fmt;
 use event_queue::{
@@ -24,7 +26,7 @@ pub const PRIVATE_START: u32 = 0x0800_0000;
 /// `RVIVID_EVENT_USAGE`, and the same event under the number that v4l2loopback gives it.
 pub const USAGE: [u32; 2] = [PRIVATE_START + 77 * 1000 + 1, 0x10e0_0001];
 
-/// The types that a capture node raises by itself.
+/// The event types that a capture node raises by itself, with their names.
 const NAMES: [(&str, u32); 7] = [
     ("vsync", 1),
     ("eos", 2),
@@ -40,10 +42,11 @@ pub fn is_usage(kind: u32) -> bool {
     USAGE.contains(&kind)
 }
 
-/// What [`parse`] takes.
+/// The words that [`parse`] accepts, for an error message to list.
 pub const VALID: ([(&str, u32); 7], [&str; 1]) = (NAMES, ["a number"]);
 
-/// The next word as an event type. If it is none, the problem lists the `valid` words.
+/// Reads an event type, by name or number. If the name is unknown or missing, the problem lists the
+/// `valid` words.
 pub fn parse(words: &mut Words<'_>, valid: &'static dyn Vocabulary) -> Checked<u32> {
     let word = words.need_one_of(valid, "an event type is missing")?;
     match text::lookup(word, &NAMES) {
@@ -55,13 +58,13 @@ pub fn parse(words: &mut Words<'_>, valid: &'static dyn Vocabulary) -> Checked<u
     }
 }
 
-/// The next word as the depth of a ring.
+/// Reads a depth: how many events one subscription can hold. 0 is taken as 1.
 pub fn parse_depth(words: &mut Words<'_>) -> Checked<u16> {
     let word = words.need("a depth is missing")?;
     text::number(word, 0..=MAX_DEPTH, "a depth is at most 4096").map(|depth| depth.max(1))
 }
 
-/// An event type as scripts write it.
+/// Displays an event type as scripts write it: by name, or else in hexadecimal.
 pub struct KindName(pub u32);
 
 impl fmt::Display for KindName {
@@ -73,15 +76,16 @@ impl fmt::Display for KindName {
     }
 }
 
-/// The depth of each type that a capture node raises by itself.
+/// How many events a subscription can hold, for each type that a capture node raises by itself.
 #[derive(Clone, Copy)]
 pub struct Depths([u16; NAMES.len()]);
 
 impl Depths {
-    /// `FRAME_SYNC` has room for one event for each buffer that a client can hold.
+    /// The depths in the order of `NAMES`. `FRAME_SYNC` has room for one event for each buffer that
+    /// a program can hold.
     pub(crate) const DEFAULT: Self = Self([4, 2, 1, 32, 1, 8, 1]);
 
-    /// How the node queues `kind`, if it raises that by itself.
+    /// How the node queues events of type `kind`, or `None` if it does not raise them by itself.
     pub fn policy(&self, kind: u32) -> Option<Policy> {
         let listed = NAMES.iter().position(|&(_, found)| found == kind);
         let depth = listed.and_then(|place| self.0.get(place).copied());

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The [`Model`] itself, and how it answers a program that asks for a size or a rate.
+//!
+//! `reader` builds a model from its text. After that the model never changes.
 
 use crate::{
     control::{
@@ -27,19 +29,21 @@ use crate::{
 };
 use core::fmt;
 
-/// An input.
+/// One input of a model.
 #[derive(Clone, Copy, Default)]
 pub struct Input {
-    /// What users see.
+    /// The name that `VIDIOC_ENUMINPUT` gives.
     pub name: Name,
-    /// What its source sends at first, if it is an HDMI input.
+    /// For an HDMI input, the mode that its source sends at first. `None` for any other input.
     pub signal: Option<signal::Mode>,
 }
 
-/// A model of camera. It has an input and a format, and each format has a mode unless its only
-/// input is HDMI.
+/// One kind of camera: its properties, and its lists of inputs, formats and controls.
+///
+/// A model has at least one input and one format. Each format has at least one mode, unless the
+/// only input is HDMI.
 pub struct Model<A: Allocator> {
-    /// All but its lists.
+    /// Everything about the model that is not a list.
     pub properties: Properties,
     pub(crate) inputs: Table<A, Input>,
     pub(crate) formats: Table<A, Format>,
@@ -50,29 +54,29 @@ pub struct Model<A: Allocator> {
 }
 
 impl<A: Allocator> Model<A> {
-    /// Its inputs in order.
+    /// The model's inputs, in the order of their numbers.
     pub fn inputs(&self) -> &[Input] {
         &self.inputs
     }
 
-    /// The number of its HDMI input, and the first signal of that.
+    /// The number of the HDMI input and the mode of its first signal, if the model has that input.
     pub fn hdmi(&self) -> Option<(u32, signal::Mode)> {
         (0..)
             .zip(self.inputs())
             .find_map(|(index, input)| Some((index, input.signal?)))
     }
 
-    /// Its pixel formats in order.
+    /// The model's pixel formats, in the order given.
     pub fn formats(&self) -> &[Format] {
         &self.formats
     }
 
-    /// The first with this code.
+    /// The first format that has this FourCC.
     pub fn format(&self, code: Code) -> Option<&Format> {
         self.formats.iter().find(|format| format.code == code)
     }
 
-    /// The sizes of one of its formats, in order.
+    /// The modes of one of the model's formats, in the order given.
     pub fn modes(&self, format: &Format) -> &[Mode] {
         format.modes.of(&self.modes)
     }
@@ -97,7 +101,8 @@ impl<A: Allocator> Model<A> {
             .unwrap_or(wanted)
     }
 
-    /// The rate at that size that is nearest to `wanted`. Where none is listed, the first stays.
+    /// The rate of `format` at `size` that is nearest to `wanted`. If that size lists no rates, the
+    /// result is `first_rate`.
     pub fn nearest_rate(&self, format: &Format, size: Size, wanted: Rate) -> Rate {
         let rates = self
             .rates(format, size)
@@ -108,17 +113,18 @@ impl<A: Allocator> Model<A> {
             .unwrap_or(self.first_rate())
     }
 
-    /// The rate to start from.
+    /// The rate that the camera aims for when it is plugged in: the model's start rate, or else 30.
     pub fn first_rate(&self) -> Rate {
         self.properties.start.rate.unwrap_or_default()
     }
 
-    /// Its controls, in the order given.
+    /// The model's controls, in the order given.
     pub fn controls(&self) -> &[Control] {
         &self.controls
     }
 
-    /// What a menu has at `index`, unless that is a hole. A menu that lists no items has them all.
+    /// The item at `index` of a menu control, or `None` if the menu has a hole there. A menu for
+    /// which the model lists no items has an unnamed item at every index.
     pub fn item(&self, control: &Control, index: u32) -> Option<&Item> {
         let items = control.items.of(&self.items);
         match items.binary_search_by_key(&index, |item| item.index) {
@@ -128,7 +134,7 @@ impl<A: Allocator> Model<A> {
     }
 }
 
-/// A summary.
+/// Shows how many inputs, formats, modes and controls the model has.
 impl<A: Allocator> fmt::Display for Model<A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (inputs, formats) = (self.inputs.len(), self.formats.len());

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Frame sizes and rates, and their text: `640x480 @ 30, 7.5` or `32x32 to 2592x1944 step 2x2 @ 1 to 90`.
+//! Frame sizes and rates, and how to find the nearest that a camera offers.
+//!
+//! A mode is a size with its rates. It is written like `640x480 @ 30, 7.5`, or with ranges like
+//! `32x32 to 2592x1944 step 2x2 @ 1 to 90`.
 
 use crate::table::Span;
 use core::fmt;
@@ -11,16 +14,17 @@ use text::{
     Words, //
 };
 
-/// The longest side of a frame. A range may claim more, up to 65,535.
+/// The longest side of a frame, in pixels. A range of sizes may claim more, up to 65,535, but no
+/// larger size is ever chosen from it.
 pub const MAX_SIDE: u32 = 16_384;
 const NANOSECONDS: u64 = 1_000_000_000;
 
 /// One value, or a range of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Choice<T> {
-    /// This one.
+    /// A single value.
     One(T),
-    /// From the first to the second, in steps or without.
+    /// A range: the least value, the greatest, and the step unless the range is continuous.
     Range(T, T, Option<T>),
 }
 
@@ -58,9 +62,9 @@ impl<T: Copy> Choice<T> {
 /// The size of a frame in pixels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Size {
-    /// Across.
+    /// The number of pixels in a line.
     pub width: u32,
-    /// Down.
+    /// The number of lines.
     pub height: u32,
 }
 
@@ -94,11 +98,11 @@ impl fmt::Display for Size {
 /// A part of a picture.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Rectangle {
-    /// Its first column.
+    /// The rectangle's first column.
     pub left: i32,
-    /// Its first line.
+    /// The rectangle's first line.
     pub top: i32,
-    /// Its size.
+    /// The rectangle's width and height.
     pub size: Size,
 }
 
@@ -108,7 +112,7 @@ impl Rectangle {
         Self { left, top, size }
     }
 
-    /// `1920x1080`, or `1920x1080 at 8,4` with its left edge and its top.
+    /// Reads `1920x1080`, or `1920x1080 at 8,4`, where 8 is the left edge and 4 the top.
     pub(crate) fn parse(text: &str) -> Checked<Self> {
         let mut words = Words::new(text);
         let size = Size::parse(words.next().unwrap_or_default())?;
@@ -136,7 +140,7 @@ impl fmt::Display for Rectangle {
 }
 
 impl Choice<Size> {
-    /// The only size, or that of a range which is nearest to 640x480.
+    /// The size to start with: the only one, or the one in a range that is nearest to 640x480.
     pub fn usual(&self) -> Size {
         self.nearest_size(Size::new(640, 480))
     }
@@ -162,19 +166,19 @@ impl Choice<Size> {
     }
 }
 
-/// The nearest to `wanted` of the numbers from `min` to `max` that are whole steps above `min`.
+/// Rounds `wanted` to the nearest of `min`, `min + step`, `min + 2 * step` and so on up to `max`.
 fn on_grid(wanted: u64, min: u64, max: u64, step: u64) -> u64 {
     let step = step.max(1);
     let steps = wanted.saturating_sub(min).saturating_add(step / 2) / step;
     min + step * steps.min(max.saturating_sub(min) / step)
 }
 
-/// So many frames in so many seconds. Neither is zero.
+/// A frame rate, as `frames` frames in `seconds` seconds. Neither is zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Rate {
-    /// The denominator of V4L2's interval.
+    /// The denominator of V4L2's frame interval.
     pub frames: u32,
-    /// Its numerator.
+    /// The numerator of V4L2's frame interval.
     pub seconds: u32,
 }
 
@@ -188,7 +192,8 @@ impl Default for Rate {
 }
 
 impl Rate {
-    /// That fraction in its lowest terms, if those fit and neither is zero.
+    /// The rate `frames / seconds` in its lowest terms, or `None` if either term is zero or does
+    /// not fit 32 bits.
     pub fn reduced(frames: u64, seconds: u64) -> Option<Self> {
         let (mut divisor, mut rest) = (frames, seconds);
         while rest != 0 {
@@ -205,10 +210,10 @@ impl Rate {
         })
     }
 
-    /// `30`, `7.5` or `30000/1001`. A fraction is kept as it is written.
+    /// Reads a rate such as `30`, `7.5` or `30000/1001`. A fraction is not reduced.
     pub fn parse(word: &str) -> Checked<Self> {
         let rate = Self::parse_number(word)?;
-        // A frame an hour, and one in ten microseconds.
+        // The limits are one frame in ten microseconds, and one frame an hour.
         if (10_000..=3600 * NANOSECONDS).contains(&rate.period()) {
             Ok(rate)
         } else {
@@ -238,7 +243,7 @@ impl Rate {
         })
     }
 
-    /// The step of a range is given in seconds, as V4L2 has it.
+    /// Reads the step of a range of rates. As in V4L2, it is a step of the interval, in seconds.
     fn parse_step(word: &str) -> Checked<Self> {
         let Self { frames, seconds } = Self::parse_number(word.strip_suffix('s').unwrap_or(word))?;
         Ok(Self {
@@ -278,7 +283,8 @@ impl Choice<Rate> {
         let period = step.map_or(wanted.period(), |step| {
             on_grid(wanted.period(), min, max, step.period())
         });
-        // Periods are rounded, and the error grows with each step.
+        // Periods are rounded to nanoseconds, and the error grows with each step. So two periods
+        // count as equal if they differ by at most one part in 100,000.
         let is_near = |other: u64| period.abs_diff(other) <= other / 100_000;
         match period {
             _ if period <= min => fastest,
@@ -289,15 +295,15 @@ impl Choice<Rate> {
     }
 }
 
-/// One entry in a format's list of sizes.
+/// One entry in a format's list of sizes, with the rates that it has.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Mode {
-    /// The size or sizes.
+    /// One size, or a range of sizes.
     pub sizes: Choice<Size>,
     pub(crate) rates: Span,
 }
 
-/// Reads a mode. Returns its sizes, and passes each entry of its rates to `add`.
+/// Reads a mode. Returns its sizes, and calls `add` with each of its rates, or its range of rates.
 pub(crate) fn parse(
     text: &str,
     mut add: impl FnMut(Choice<Rate>) -> Checked,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Names, which V4L2 keeps in arrays of a fixed size.
+//! Names of cameras, inputs, formats and controls. As in V4L2, each is kept in an array of a fixed
+//! size, so it needs no allocation.
 
 use core::{
     ffi::CStr,
@@ -18,12 +19,12 @@ pub struct Name<const N: usize = 32>([u8; N]);
 impl<const N: usize> Name<N> {
     pub(crate) const EMPTY: Self = Self([0; N]);
 
-    /// Exactly `text`, if that can be a name.
+    /// The name `text`. Fails if that is too long, or has a control character.
     pub fn new(text: &str) -> Checked<Self> {
         Self::joined([text].into_iter(), text)
     }
 
-    /// From a word of a model's text, in which a quotation mark is written twice.
+    /// The name in a `word` of a model's text, where `""` stands for one quotation mark.
     pub(crate) fn unquoted(word: &str) -> Checked<Self> {
         let parts = word.split_inclusive("\"\"");
         Self::joined(
@@ -32,7 +33,7 @@ impl<const N: usize> Name<N> {
         )
     }
 
-    /// As much of `parts` as fits.
+    /// Joins `parts` into a name, and cuts off what does not fit.
     pub(crate) fn cut<'a>(parts: impl Iterator<Item = &'a str>) -> Self {
         let mut name = Self::EMPTY;
         parts.fold(0, |len, part| {
@@ -56,12 +57,12 @@ impl<const N: usize> Name<N> {
         }
     }
 
-    /// The name for C.
+    /// The name as a C string.
     pub fn as_c_str(&self) -> &CStr {
         CStr::from_bytes_until_nul(&self.0).unwrap_or_default()
     }
 
-    /// The name for Rust.
+    /// The name as a Rust string.
     pub fn as_str(&self) -> &str {
         self.as_c_str().to_str().unwrap_or_default()
     }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What a model says about the whole camera: its names, what it lacks, and how it starts.
+//!
+//! `reader/keys.rs` has the statements that set these properties.
 
 use crate::{
     format::Code,
@@ -43,7 +45,7 @@ pub const CLAIMS: [(&str, u32); 6] = [
     ("io_mc", 0x2000_0000),
 ];
 
-/// All of [`CLAIMS`].
+/// The bits of all [`CLAIMS`] together.
 pub const ALL_CLAIMS: u32 =
     CLAIMS[0].1 | CLAIMS[1].1 | CLAIMS[2].1 | CLAIMS[3].1 | CLAIMS[4].1 | CLAIMS[5].1;
 
@@ -57,40 +59,41 @@ pub mod capability {
     pub const STREAMING: u32 = 0x400_0000;
 }
 
-/// What `VIDIOC_QUERYCAP` and udev say. What is left out stays rvivid's own.
+/// What `VIDIOC_QUERYCAP` and udev say about the camera. A field that is `None` keeps rvivid's own
+/// value.
 #[derive(Clone, Copy, Default)]
 pub struct Identity {
     /// The driver's name.
     pub driver: Option<Name<16>>,
     /// The camera's name.
     pub card: Option<Name>,
-    /// Where it is connected.
+    /// Where the camera claims to be connected.
     pub bus_info: Option<Name>,
-    /// As `KERNEL_VERSION` makes it.
+    /// The driver's version, packed as by `KERNEL_VERSION`.
     pub driver_version: Option<u32>,
     /// udev's `ID_SERIAL`.
     pub serial: Option<Name<128>>,
-    /// From among [`CLAIMS`].
+    /// The capabilities that the capture node claims without having them, from [`CLAIMS`].
     pub claims: u32,
-    /// The capabilities of nodes that the model leaves out.
+    /// The capabilities of the real camera's other nodes, which the model leaves out.
     pub siblings: u32,
 }
 
 /// The part of the sensor that can be captured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Crop {
-    /// As large as the frame, whatever size that has. UVC cameras say so.
+    /// The crop bounds are as large as the frame, whatever its size. UVC cameras report this.
     Frame,
-    /// This part.
+    /// The crop bounds are this rectangle.
     Fixed(Rectangle),
 }
 
-/// The picture, where no control says otherwise.
+/// How the test pattern looks. Where the camera has a control for one of these, the control wins.
 #[derive(Clone, Copy)]
 pub struct TestPattern {
     /// The number of the kernel's test pattern.
     pub pattern: u32,
-    /// Its speed to the right and down, from -3 to 3.
+    /// How fast the pattern moves to the right and downwards, each from -3 to 3.
     pub movement: [i32; 2],
     /// Whether each frame shows its number.
     pub counter: bool,
@@ -106,48 +109,49 @@ impl Default for TestPattern {
     }
 }
 
-/// What a camera is set to when it is plugged in. It takes the nearest that it has.
+/// What a camera is set to when it is plugged in. It takes the nearest size and rate that it has.
 #[derive(Clone, Copy, Default)]
 pub struct Start {
     /// The number of the input.
     pub input: u32,
-    /// The pixel format, if not the first.
+    /// The pixel format. `None` means the first.
     pub format: Option<Code>,
-    /// The size, if not the first, or the nearest to 640x480 of a range.
+    /// The size. `None` means the first, or for a range the size that is nearest to 640x480.
     pub size: Option<Size>,
-    /// The rate, if not the nearest to 30.
+    /// The rate. `None` means the one that is nearest to 30.
     pub rate: Option<Rate>,
 }
 
-/// All of a model that is not a list.
+/// Everything about a model that is not a list.
 #[derive(Clone, Copy, Default)]
 pub struct Properties {
-    /// Its names.
+    /// The camera's names, and the capabilities that it claims.
     pub identity: Identity,
-    /// Whether it has the multi-planar API in place of the plain one.
+    /// Whether the capture node has the multi-planar API in place of the single-planar one.
     pub is_multiplanar: bool,
-    /// The format of its metadata node, if it has one.
+    /// The format of the metadata node, if the camera has one.
     pub metadata: Option<Code>,
-    /// Whether it has a media controller, if it says.
+    /// Whether the camera has a media controller. `None` leaves that to the `media` setting.
     pub media: Option<bool>,
-    /// Its bounds for cropping, if it tells them.
+    /// The crop bounds, if the camera reports any.
     pub crop: Option<Crop>,
-    /// How it starts.
+    /// What the camera is set to when it is plugged in.
     pub start: Start,
-    /// What it shows.
+    /// How the camera's test pattern looks.
     pub test_pattern: TestPattern,
-    /// Whether its frames are written to an output node, in place of the pattern.
+    /// Whether the camera shows a feed, which is written to an output node, in place of the
+    /// pattern.
     pub is_fed: bool,
     pub(crate) lacks: u32,
 }
 
 impl Properties {
-    /// Whether it does without this.
+    /// Whether the camera lacks this I/O method or ioctl.
     pub fn lacks(&self, lack: Lack) -> bool {
         self.lacks & (1 << lack as u32) != 0
     }
 
-    /// The capabilities of all its nodes together.
+    /// The capabilities of all the camera's nodes together.
     pub fn device_capabilities(&self) -> u32 {
         let lacks_all = |methods: &[Lack]| methods.iter().all(|&method| self.lacks(method));
         let own = [

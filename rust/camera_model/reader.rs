@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Making a model from its statements.
+//! Makes a model from its statements, and checks it.
 //!
-//! Those about the whole camera come first. Then `input`, `format` and `control` each begin a
-//! section, whose statements are about that one.
+//! The statements about the whole camera come first. Then each `input`, `format` or `control`
+//! begins a section, whose statements describe that input, format or control.
 
 mod keys;
 
@@ -56,11 +56,11 @@ use text::{
     Words, //
 };
 
-/// Of all arrays and strings together.
+/// The most elements that all array and string controls of a model can have together.
 const MAX_ELEMENTS: u32 = 1 << 20;
 const SECTIONS: [&str; 4] = ["input", "format", "control", "end"];
 
-// Only one exists at a time, and boxing would allocate.
+// Only one `Section` exists at a time, and boxing its large variant would allocate.
 #[allow(clippy::large_enum_variant)]
 enum Section {
     Camera,
@@ -74,7 +74,7 @@ struct Reader<'a, A: Allocator> {
     model: &'a mut Model<A>,
     properties: FormatProperties,
     section: Section,
-    /// Where the section begins.
+    /// The line on which the current section begins.
     line: u32,
     elements: u32,
 }
@@ -83,7 +83,7 @@ fn invalid(why: &'static str) -> Problem {
     Problem::new(Errno::EINVAL, why)
 }
 
-/// Gives the values of the statement `key` to its setter among `keys`, if it has one there.
+/// Passes `values` to the setter that `keys` has for `key`. Returns `None` if the key is unknown.
 fn set<T>(
     keys: &[(&str, Setter<T>)],
     key: &str,
@@ -123,7 +123,7 @@ impl<A: Allocator> Model<A> {
 
     fn with_room_for(text: &str) -> Checked<Self> {
         let room = |key, most: usize| with_key(text, key).count().min(most);
-        // No rate is shorter than a word.
+        // Each rate takes at least one word, so there are no more rates than words.
         let rates: usize = with_key(text, "mode")
             .map(|(_, values)| Words::new(values.rest()).count())
             .sum();
@@ -141,7 +141,7 @@ impl<A: Allocator> Model<A> {
         })
     }
 
-    /// Finds the automatic control of each that names one.
+    /// Turns the name of each control's automatic control into an id.
     fn pair_controls(&mut self) -> Result<(), Refusal> {
         for place in 0..self.controls.len() {
             let Some((own, name)) = self
@@ -166,7 +166,8 @@ impl<A: Allocator> Model<A> {
         Ok(())
     }
 
-    /// Checks the whole. A problem comes with the key that is to blame.
+    /// Adds a default input if there is none, and checks the model as a whole. A problem comes with
+    /// the key of the statement that is to blame.
     fn finish(&mut self) -> Result<(), (&'static str, Problem)> {
         if self.inputs.is_empty() {
             let name = Name::cut(["Camera"].into_iter());
@@ -327,7 +328,8 @@ fn read_signal(input: &mut Input, values: &mut Values<'_>) -> Checked {
 }
 
 impl<A: Allocator> Model<A> {
-    /// An HDMI input takes its size and its rate from its timings.
+    /// Whether formats must list modes. They need not if the only input is HDMI, because that takes
+    /// its size and its rate from its timings.
     fn needs_modes(&self) -> bool {
         self.inputs.is_empty() || self.inputs.iter().any(|input| input.signal.is_none())
     }

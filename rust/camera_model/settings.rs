@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What a camera is made of, and how that is written as text.
+//! A camera's settings, and the text of the configfs files that hold them.
+//!
+//! The driver builds a camera's nodes from its `Settings` each time it is plugged in. The script
+//! engine uses them to refuse commands that do not suit the camera.
 
 use crate::{
     kinds::Depths,
@@ -24,15 +27,15 @@ use text::{
 /// The kinds of input. A camera without a model has at most one of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input {
-    /// A receiver, whose signal a script can change.
+    /// An HDMI receiver, whose signal a script can change.
     Hdmi,
     /// A sensor with a few sizes and rates.
     Webcam,
-    /// What is written to the output node.
+    /// An input that shows the frames which are written to the output node.
     Loopback,
 }
 
-/// Loopback has a setting of its own, as it brings a node along.
+/// The names in the `inputs` file. Loopback has a setting of its own, because it also adds a node.
 const INPUTS: [(&str, Input); 2] = [("hdmi", Input::Hdmi), ("webcam", Input::Webcam)];
 
 /// A camera's inputs in order.
@@ -40,7 +43,7 @@ const INPUTS: [(&str, Input); 2] = [("hdmi", Input::Hdmi), ("webcam", Input::Web
 pub struct Inputs([Option<Input>; 3]);
 
 impl Inputs {
-    /// A list such as `hdmi webcam`, or `none`.
+    /// Reads a list such as `hdmi webcam`, or `none`.
     pub fn parse(text: &str) -> Checked<Self> {
         const VALID: &dyn text::Vocabulary = &(INPUTS, ["none"]);
         let mut words = Words::new(text);
@@ -83,7 +86,7 @@ impl fmt::Display for Inputs {
     }
 }
 
-/// The card name in `text`, without the space around it.
+/// Reads a card name, and drops the white space around it.
 pub fn parse_card(text: &str) -> Checked<Name> {
     match text.trim() {
         "" => Err(Problem::new(Errno::EINVAL, "the name is empty")),
@@ -91,7 +94,7 @@ pub fn parse_card(text: &str) -> Checked<Name> {
     }
 }
 
-/// The `N` of `/dev/videoN` in `text`, or none for `auto`.
+/// Reads the `N` of `/dev/videoN`. Returns `None` for `auto` or `-1`.
 pub fn parse_node(text: &str) -> Checked<Option<u8>> {
     let word = text.trim();
     if word == "-1" || text::same(word, "auto") {
@@ -111,26 +114,26 @@ struct Outline {
     is_fed: bool,
 }
 
-/// All that is fixed while a camera is plugged in.
+/// A camera's settings. They cannot change while the camera is plugged in.
 #[derive(Clone, Copy)]
 pub struct Settings {
-    /// Its name.
+    /// The `card` name of `VIDIOC_QUERYCAP`.
     pub card: Name,
     /// The `N` of `/dev/videoN` to ask for.
     pub node: Option<u8>,
-    /// Its inputs, apart from Loopback, unless it has a model.
+    /// The camera's inputs, apart from Loopback. They are ignored if the camera has a model.
     pub inputs: Inputs,
-    /// Whether it has an output node and the Loopback input.
+    /// Whether the camera has an output node and the Loopback input.
     pub loopback: bool,
-    /// Whether it has a media controller and a sub-device node.
+    /// Whether the camera has a media controller and a sub-device node.
     pub media: bool,
-    /// How deep its event rings are.
+    /// How many events of each type a subscription can hold.
     pub depths: Depths,
     model: Option<Outline>,
 }
 
 impl Settings {
-    /// The default camera, in a directory called `name`.
+    /// The default settings for a camera whose configfs directory is called `name`.
     pub fn new(name: &str) -> Self {
         Self {
             card: Name::cut(["rvivid ", name].into_iter()),
@@ -143,7 +146,8 @@ impl Settings {
         }
     }
 
-    /// Gives it a model, with the card name and the media setting of that if it has them, or takes the model away.
+    /// Gives the camera a model, or takes it away. If the model has a card name or a `media`
+    /// setting, those replace the present ones.
     pub fn set_model<A: Allocator>(&mut self, model: Option<&Model<A>>) {
         if let Some(Model { properties, .. }) = model {
             self.card = properties.identity.card.unwrap_or(self.card);
@@ -155,12 +159,13 @@ impl Settings {
         });
     }
 
-    /// Whether a model says what inputs it has.
+    /// Whether the camera has a model, which then decides its inputs.
     pub fn has_model(&self) -> bool {
         self.model.is_some()
     }
 
-    /// What its HDMI input gets when it is plugged in, if it has one.
+    /// The signal that the HDMI input gets when the camera is plugged in, or `None` if the camera
+    /// has no HDMI input.
     pub fn first_signal(&self) -> Option<Signal> {
         let mode = self
             .model
@@ -173,7 +178,8 @@ impl Settings {
         })
     }
 
-    /// Its inputs, with Loopback as the last. Those of a model come before them.
+    /// The inputs that the settings give the camera, with Loopback last. A model's inputs are not
+    /// among them: they are numbered before these.
     pub fn all_inputs(&self) -> Inputs {
         let inputs = if self.has_model() {
             Inputs::default()
@@ -187,7 +193,7 @@ impl Settings {
         }
     }
 
-    /// Checks what no single setting can.
+    /// Checks that the settings fit together.
     pub fn check(&self) -> Result<(), Failure> {
         let why = match self.model {
             Some(model) if model.is_fed && self.loopback => {

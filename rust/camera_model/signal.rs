@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What is sent to the HDMI input.
+//! The signal that a simulated source sends to the HDMI input: its state and its mode.
+//!
+//! Scripts change it with the `signal` command, and programs with the controls Signal and Signal
+//! Timings.
 
 use core::{
     ffi::CStr,
@@ -8,17 +11,17 @@ use core::{
 };
 use text::Vocabulary;
 
-/// The state of the signal. The order is that of the control's menu.
+/// The state of the signal. The variants are in the order of the Signal control's menu.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum State {
     /// A usable picture.
     #[default]
     Present,
-    /// Nothing.
+    /// No signal at all.
     Absent,
-    /// Something that the receiver cannot lock on to.
+    /// A signal that the receiver cannot lock on to.
     Unlocked,
-    /// Timings beyond its stream.
+    /// A signal whose timings are outside the receiver's range.
     OutOfRange,
 }
 
@@ -31,7 +34,7 @@ pub const STATES: [(&str, State); 4] = [
 ];
 
 impl State {
-    /// The state at `index` of the menu.
+    /// The state at `index` of the Signal control's menu.
     pub fn at(index: usize) -> Option<Self> {
         STATES.get(index).map(|&(_, state)| state)
     }
@@ -43,8 +46,10 @@ impl fmt::Display for State {
     }
 }
 
-/// The modes, by name and CTA-861 code. Their order is that of the control's menu, so new ones go
-/// at the end. Where several fit a name that leaves something out, it means the first.
+/// The modes, by name and CTA-861 code.
+///
+/// They are in the order of the Signal Timings control's menu, so new ones go at the end. A short
+/// name such as `1080p` means the first mode that fits it.
 pub const MODES: [(&CStr, u8); 14] = [
     (c"640x480p60", 1),
     (c"720x480p60", 2),
@@ -62,22 +67,22 @@ pub const MODES: [(&CStr, u8); 14] = [
     (c"3840x2160p60", 97),
 ];
 
-/// An index into [`MODES`].
+/// The timings of an HDMI signal, as an index into [`MODES`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Mode(u8);
 
 impl Mode {
-    /// The mode at `index` of the menu.
+    /// The mode at `index` of the Signal Timings control's menu.
     pub fn at(index: usize) -> Option<Self> {
         MODES.get(index).map(|_| Self(index as u8))
     }
 
-    /// Its place in the menu.
+    /// The mode's index in the Signal Timings control's menu.
     pub fn index(self) -> u8 {
         self.0
     }
 
-    /// Its CTA-861 video identification code.
+    /// The mode's CTA-861 video identification code.
     pub fn code(self) -> u8 {
         MODES.get(usize::from(self.0)).map_or(0, |&(_, code)| code)
     }
@@ -134,7 +139,7 @@ impl Name {
             match (rest.strip_prefix(['p', 'P']), rest.strip_prefix(['i', 'I'])) {
                 (Some(rest), _) => (Some(false), rest),
                 (_, Some(rest)) => (Some(true), rest),
-                // A bare number is too likely to be a slip.
+                // A bare number such as `1080` is too likely to be a mistake, so it is refused.
                 _ => width.map(|_| (None, rest))?,
             };
         let rate = match rest {
@@ -147,7 +152,7 @@ impl Name {
                 Some(rate)
             }
         };
-        // Television's 480 lines are not those of VGA, which come first.
+        // `480p` means television's 720x480, although VGA's 640x480 comes first in `MODES`.
         let width = width.or((height == 480).then_some(720));
         Some(Self {
             width,
@@ -170,17 +175,17 @@ fn leading_number(text: &str) -> Option<(u32, &str)> {
     Some((text.strip_suffix(rest)?.parse().ok()?, rest))
 }
 
-/// What the source sends.
+/// What the HDMI source sends.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Signal {
-    /// Whether it gets through.
+    /// Whether the signal reaches the receiver in a usable form.
     pub state: State,
-    /// Its mode, which it keeps while it does not.
+    /// The signal's mode. It is remembered while the state is not `Present`.
     pub mode: Mode,
 }
 
 impl Signal {
-    /// What an application can find out about it.
+    /// What a program can find out about the signal: its mode if it is present, or else its state.
     pub fn observed(self) -> Result<Mode, State> {
         match self.state {
             State::Present => Ok(self.mode),

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The names of the standard controls that cameras commonly have.
+//! The names and ids of the standard controls that cameras commonly have.
+//!
+//! They let a user name a control, as in the command `control brightness 10`, and not give its id.
 
-/// As the kernel names them, and then as older drivers did.
+/// Each control's name and id. The kernel's present names come first, and those that older drivers
+/// used follow.
 const CONTROLS: &[(&str, u32)] = &[
     ("Brightness", 0x0098_0900),
     ("Contrast", 0x0098_0901),
@@ -92,7 +95,8 @@ const CONTROLS: &[(&str, u32)] = &[
     ("Focus, Auto", 0x009a_090c),
 ];
 
-/// The true name and the id of a control that is named so, or as v4l2-ctl does.
+/// Finds a control's full name and its id. Only the letters and digits of `name` count, in any
+/// case, so v4l2-ctl's `white_balance_automatic` finds "White Balance, Automatic".
 pub fn find(name: &str) -> Option<(&'static str, u32)> {
     fn letters(name: &str) -> impl Iterator<Item = u8> + '_ {
         name.bytes()
@@ -105,7 +109,7 @@ pub fn find(name: &str) -> Option<(&'static str, u32)> {
         .find(|(known, _)| letters(known).eq(letters(name)))
 }
 
-/// All the true names.
+/// The full names of all these controls.
 pub fn names() -> impl Iterator<Item = &'static str> {
     CONTROLS.iter().map(|&(name, _)| name)
 }

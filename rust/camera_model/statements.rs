@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The text of a model as statements: each is a key and its values, and ends with its line or a `;`.
+//! Splits the text of a model into statements, and reads their values for `reader`.
+//!
+//! A statement is a key and its values. It ends with its line, or at a `;`.
 
 use crate::name::Name;
 use core::ops::RangeInclusive;
@@ -10,16 +12,16 @@ use text::{
     Problem, //
 };
 
-/// The version of the text, and of the files that users keep.
+/// The version of the syntax: both of a model's text, and of the camera files that users keep.
 pub const VERSION: u32 = 1;
-/// The most bytes of text.
+/// The greatest length of a model's text, in bytes.
 pub const MAX_TEXT_BYTES: usize = 4 << 20;
 
-/// Takes the values of one statement.
+/// A function that reads the values of one statement, and stores them in a `T`.
 pub(crate) type Setter<T> = fn(&mut T, &mut Values<'_>) -> Checked;
 
-/// Makes a table of keys with their [`Setter`]s. Each entry is a statement that uses `$values` to change
-/// `$target`.
+/// Makes a table of keys with their [`Setter`]s. Each entry is an expression that reads `$values`
+/// and changes `$target`.
 macro_rules! keys {
     (|$target:ident, $values:ident| $($key:literal => $action:expr,)*) => {
         [$(($key, |$target, $values| {
@@ -53,7 +55,8 @@ pub fn is_start(bytes: &[u8]) -> bool {
     bytes.trim_ascii_start().starts_with(b"rvivid-model")
 }
 
-/// Whether the last statement of `bytes` is `end`. A line feed must follow, or more could.
+/// Whether the last statement of `bytes` is `end`. A line feed must follow it, since otherwise the
+/// next write could continue the word.
 pub fn is_complete(bytes: &[u8]) -> bool {
     let Some(before) = bytes.trim_ascii_end().strip_suffix(b"end") else {
         return false;
@@ -73,7 +76,8 @@ pub(crate) fn statements(text: &str) -> impl Iterator<Item = (u32, Values<'_>)> 
     })
 }
 
-/// A pattern for searching forwards.
+/// A pattern that matches `wanted` only outside quotation marks. It counts the marks as it goes, so
+/// it works only for a forward search.
 fn outside_quotes(wanted: char) -> impl FnMut(char) -> bool {
     let mut is_quoted = false;
     move |letter| {
@@ -82,7 +86,7 @@ fn outside_quotes(wanted: char) -> impl FnMut(char) -> bool {
     }
 }
 
-/// What is left of a statement. A value with spaces is in quotation marks.
+/// The part of a statement that has not been read yet. A value with spaces is in quotation marks.
 #[derive(Clone, Copy)]
 pub(crate) struct Values<'a>(&'a str);
 
@@ -117,7 +121,7 @@ impl<'a> Values<'a> {
         Name::unquoted(self.word()?)
     }
 
-    /// A name that V4L2 does not allow to be empty.
+    /// Reads a name that V4L2 does not allow to be empty.
     pub(crate) fn label<const N: usize>(&mut self) -> Checked<Name<N>> {
         let name = self.name()?;
         if name == Name::EMPTY {
@@ -150,7 +154,7 @@ impl<'a> Values<'a> {
         text::choose(self.word()?, names, why)
     }
 
-    /// All remaining values, each the name of a bit.
+    /// Reads all remaining values as names of bits, and returns those bits together.
     pub(crate) fn bits<const N: usize>(
         &mut self,
         names: &'static [(&str, u32); N],

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The lists of a model. Each is allocated once, with as much room as the model's text may need.
+//! The lists of a model, and the `Allocator` that gives them memory.
+//!
+//! Each list is allocated once, with as much room as the model's text may need.
 
 use core::ops::{
     Deref,
@@ -23,11 +25,11 @@ pub trait Allocator {
     fn allocate<T: Clone>(len: usize, value: T) -> Result<Self::Slice<T>, Self::Error>;
 }
 
-/// A list with room for what the text may add to it.
+/// A list of a fixed capacity.
 pub(crate) struct Table<A: Allocator, T> {
     places: A::Slice<T>,
     len: usize,
-    /// What to say when it is full.
+    /// The error message for when the table is full.
     limit: &'static str,
 }
 
@@ -51,7 +53,7 @@ impl<A: Allocator, T: Clone + Default> Table<A, T> {
         Ok(())
     }
 
-    /// What has been added since the length was `start`.
+    /// The span of the entries that have been added since the length was `start`.
     pub(crate) fn since(&self, start: usize) -> Span {
         Span {
             start,

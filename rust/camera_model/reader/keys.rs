@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The statements about the whole camera.
+//! The statements about the whole camera, such as `card` and `lacks`.
+//!
+//! They come before the first section of a model's text, and each sets a part of its `Properties`.
 
 use crate::{
     format::Code,
@@ -61,7 +63,7 @@ fn version(word: &str) -> Checked<u32> {
     Ok(u32::from_be_bytes([0, major, minor, patch]))
 }
 
-/// Checks a serial, which becomes a part of a file's name.
+/// Checks the characters of a serial number, because udev makes it a part of a file name.
 fn serial(serial: Name<128>) -> Checked<Name<128>> {
     const WHY: &str = "a serial has only letters, digits and #+-.:=@_";
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"#+-.:=@_".contains(&byte);
