@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The system calls that reach a node, by name.
+//! The system calls that reach a node, with the names that scripts give them.
+//!
+//! The faults `reject` and `slow` each name a `Call`, and the driver's journal records calls.
 
 use core::fmt;
 use text::{
@@ -9,7 +11,7 @@ use text::{
     Vocabulary, //
 };
 
-/// The numbers of V4L2's ioctls.
+/// The name and the number (`_IOC_NR`) of each V4L2 ioctl.
 #[rustfmt::skip]
 const IOCTLS: [(&str, u8); 83] = [
     ("querycap", 0), ("enum_fmt", 2), ("g_fmt", 4), ("s_fmt", 5), ("reqbufs", 8),
@@ -40,9 +42,10 @@ const OTHERS: [(&str, Call); 3] = [
     ("all", Call::AnyIoctl),
 ];
 
-/// The older ioctls for controls stand for the newer too, since programs use either.
+/// Pairs of an older control ioctl and its extended form, such as `g_ctrl` and `g_ext_ctrls`. A
+/// script that names the older also means the newer, since programs use either.
 const NEWER_FORMS: [(u8, u8); 3] = [(27, 71), (28, 72), (36, 103)];
-/// Those that name controls.
+/// The ioctls whose arguments name controls.
 const ABOUT_CONTROLS: [u8; 8] = [27, 28, 36, 37, 71, 72, 73, 103];
 
 /// A system call on a node.
@@ -56,7 +59,7 @@ pub enum Call {
     Read,
     /// The ioctl with this number.
     Ioctl(u8),
-    /// Every ioctl, in a script.
+    /// Every ioctl. A script writes this as `all`.
     AnyIoctl,
 }
 
@@ -65,7 +68,7 @@ impl Call {
     pub const DEQUEUE: Self = Self::Ioctl(17);
     pub(crate) const VALID: &'static dyn Vocabulary = &(OTHERS, IOCTLS);
 
-    /// A name in any case, with or without `VIDIOC_`.
+    /// Reads the name of a call, in any case, with or without `VIDIOC_`.
     pub fn parse(word: &str) -> Checked<Self> {
         let (prefix, rest) = word.split_at_checked("VIDIOC_".len()).unwrap_or_default();
         let name = if text::same(prefix, "VIDIOC_") {
@@ -78,7 +81,7 @@ impl Call {
         call.ok_or_else(|| Problem::invalid("unknown call", name).expecting(Self::VALID))
     }
 
-    /// Whether a script that names this call means `made`.
+    /// Whether a fault that names this call also applies to the call that a program has `made`.
     pub fn covers(self, made: Self) -> bool {
         match (self, made) {
             (Self::AnyIoctl, Self::Ioctl(_)) => true,
@@ -89,7 +92,7 @@ impl Call {
         }
     }
 
-    /// Whether it gives the program a frame.
+    /// Whether the call gives the program a frame.
     pub fn takes_frame(self) -> bool {
         matches!(self, Self::DEQUEUE | Self::Read)
     }

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Carrying out scripts.
+//! The engine, which carries out scripts.
 //!
-//! A command is decided at its moment, in whatever context that comes, and frames never wait for
-//! anything else. What must sleep or takes long is left in a queue of chores for a thread.
+//! It decides what a command does at the moment when that is due, even in an interrupt, so no frame
+//! waits for a thread. Whatever must sleep or takes long is queued as deferred work for the
+//! driver's worker.
 
 mod commands;
 mod count;
@@ -73,21 +74,23 @@ const UNPLUGGED: Failure = Failure::new(Errno::ENODEV, "the camera is unplugged"
 const PLUGGED: Failure = Failure::new(Errno::EBUSY, "the camera is plugged in");
 const NO_HDMI: Failure = Failure::new(Errno::ENODATA, "the camera has no HDMI input");
 
-/// What can be done to a plugged camera without sleeping.
+/// What the engine can do to a camera that is plugged in. None of these hooks may sleep.
 pub trait DeviceHooks {
     /// Raises an event on the capture node.
     fn raise(&self, event: &RawEvent);
-    /// How many files would get it.
+    /// How many open files would get an event of this topic.
     fn listeners(&self, topic: Topic) -> usize;
-    /// Numbers the events of files that are opened from now on.
+    /// Sets the `sequence` of the first event for files that are opened from now on.
     fn set_first_sequence(&self, sequence: u32);
-    /// Gives the HDMI input a signal. Its controls follow with [`Deferred::UpdateControls`].
+    /// Gives the HDMI input a signal. The controls that show the signal are updated later, by
+    /// [`Deferred::UpdateControls`].
     fn set_signal(&self, signal: Signal);
     /// Tells applications that the signal has changed.
     fn announce_signal(&self);
 }
 
-/// What a engine needs before it takes its first script, which most never do.
+/// The lists that an engine needs before it takes its first script. They are allocated separately,
+/// because most cameras never get a script.
 pub struct Memory<A: Allocator> {
     cues: List<A, Cue>,
     entries: List<A, log::Entry>,
@@ -96,19 +99,22 @@ pub struct Memory<A: Allocator> {
 }
 
 impl<A: Allocator> Memory<A> {
-    /// Allocates it.
+    /// Allocates all the lists at their full size.
     pub fn new() -> Result<Self, A::Error> {
         Ok(Self {
             cues: List::with_capacity(MAX_WAITING)?,
             entries: List::with_capacity(MAX_ENTRIES)?,
             faults: List::with_capacity(MAX_IN_FORCE)?,
-            // Each belongs to an entry that is not over, so they always fit.
+            // Deferred work always belongs to a log entry that is still waiting, so it always fits.
             deferred: List::with_capacity(MAX_ENTRIES)?,
         })
     }
 }
 
-/// All that scripts have said to one camera. It lasts through replugs. Times are in nanoseconds.
+/// All that scripts have said to one camera: the waiting commands, the faults in force, the
+/// deferred work and the log.
+///
+/// Each camera has one engine, which lasts through replugs. Times are in nanoseconds.
 pub struct Engine<A: Allocator, S> {
     settings: Settings,
     device: Option<S>,
@@ -120,13 +126,13 @@ pub struct Engine<A: Allocator, S> {
     /// The faults in force, in the order in which they came into force.
     faults: List<A, faults::Active>,
     stream: faults::StreamState,
-    /// The signal as the controls have set it, and what a script has put in its place.
+    /// The HDMI signal as the controls have set it. A `scripted_signal` overrides it.
     set_signal: Signal,
     scripted_signal: Option<Signal>,
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
-    /// For an unplugged camera.
+    /// The engine of an unplugged camera. It needs `equip` before it can take a script.
     pub fn new(settings: Settings) -> Self {
         Self {
             settings,
@@ -143,7 +149,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         }
     }
 
-    /// Takes over the memory, unless it has some. The caller frees what is left in `memory`.
+    /// Takes the lists out of `memory`, unless the engine already has its own. The caller frees
+    /// what is left in `memory`.
     pub fn equip(&mut self, memory: &mut Memory<A>) {
         if self.log.entries.len() + self.log.entries.room() == 0 {
             mem::swap(&mut self.timeline.cues, &mut memory.cues);
@@ -153,12 +160,12 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         }
     }
 
-    /// What the camera is made of.
+    /// The camera's settings.
     pub fn settings(&self) -> Settings {
         self.settings
     }
 
-    /// Changes that, while the camera is unplugged.
+    /// Changes the camera's settings. The camera must be unplugged.
     pub fn configure(&mut self, settings: Settings) {
         self.settings = settings;
         self.reset_signal();
@@ -169,41 +176,44 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         &self.rules
     }
 
-    /// The camera is being plugged in. Its controls have to be updated before its node appears.
+    /// Takes the hooks of a camera that is being plugged in. The caller must update the camera's
+    /// controls before its node appears.
     pub fn attach(&mut self, device: S) {
         device.set_first_sequence(self.rules.first_sequence);
         device.set_signal(self.signal());
         self.device = Some(device);
     }
 
-    /// The camera has been unplugged, which resets its controls.
+    /// Notes that the camera has been unplugged, which resets its controls. Returns the device
+    /// hooks, for the caller to free.
     pub fn detach(&mut self) -> Option<S> {
         self.reset_signal();
         self.replace_first_work(deferred::Work::Unplug, deferred::Work::Unplugged);
         self.device.take()
     }
 
-    /// An application has set the signal through the controls, which takes it over from scripts.
+    /// Notes that a program has set the signal through the controls. That replaces a script's
+    /// signal.
     pub fn signal_was_set(&mut self, signal: Signal) {
         (self.set_signal, self.scripted_signal) = (signal, None);
     }
 
-    /// A stream starts, with a frame every `period`.
+    /// Notes that a stream starts, with a frame every `period`.
     pub fn stream_started(&mut self, period: u64, now: u64) {
         self.advance(now);
-        // A node that is about to go gets no frames.
+        // If an unplug is already queued, the stream gets no frames.
         if !self.will_unplug() {
             self.timeline.count.start_stream(period, now);
         }
     }
 
-    /// The stream has stopped.
+    /// Notes that the stream has stopped.
     pub fn stream_stopped(&mut self, now: u64) {
         self.end_stream(now);
         self.advance(now);
     }
 
-    /// Runs the commands that the clock has brought.
+    /// Runs the commands that are due by the time `now`, without a frame beginning.
     pub fn advance(&mut self, now: u64) {
         self.run_ready(
             Occasion {
@@ -216,9 +226,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     /// Runs the commands that come before the stream's frame `sequence`, which is due at `time`.
     ///
-    /// An application may stop reading at an event or an error, and must have had all earlier
-    /// frames by then. So while one `is_unfinished`, such a command waits. This then returns
-    /// `false`, and is to be called again.
+    /// A program may stop reading at an event or an error, and must have had all earlier frames by
+    /// then. So a command that causes one waits while an earlier frame `is_unfinished`. The result
+    /// is then `false`, and the caller must try again.
     pub fn reach_frame(&mut self, sequence: u64, time: u64, is_unfinished: bool) -> bool {
         let is_frame = self.is_streaming();
         self.timeline.count.reach(sequence, time);
@@ -230,7 +240,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         true
     }
 
-    /// When a thread should next call [`Engine::next_deferred`]. Zero means at once.
+    /// When the worker should next call [`Engine::next_deferred`]. Zero means at once, and `None`
+    /// that nothing is to be done.
     pub fn next_call(&self) -> Option<u64> {
         if self.deferred.len() != 0 || self.controls_are_stale || self.log.may_have_news() {
             return Some(0);
@@ -243,7 +254,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.log.lines(self.timeline.waits(now))
     }
 
-    /// A bound on the length of [`Engine::status`].
+    /// The most lines that [`Engine::status`] can give.
     pub const MAX_LINES: usize = MAX_ENTRIES + 2;
 
     /// How many more commands can wait for their moment.
@@ -251,7 +262,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         MAX_WAITING.saturating_sub(self.timeline.cues.len() + self.deferred.len())
     }
 
-    /// A copy of what is in force.
+    /// A copy of the rules, the signal and the faults that are in force.
     pub fn in_force(&self) -> InForce {
         let mut faults = self.faults.iter().map(|active| active.fault);
         InForce {
@@ -298,7 +309,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         }
     }
 
-    /// Returns `false` if a command has to wait for an unfinished frame.
+    /// Runs every command that is due on this occasion. Returns `false` if one has to wait for an
+    /// unfinished frame.
     fn run_ready(&mut self, occasion: Occasion, is_unfinished: bool) -> bool {
         let mut budget = deferred::Budget::FULL;
         while let Some(ready) = self.timeline.ready(occasion) {
@@ -307,7 +319,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             }
             let record = self.log.get(ready.id);
             self.timeline.take(ready, occasion.time);
-            // A command that repeats skips a time while its last is being carried out.
+            // A repeating command skips a run if its previous run still has deferred work.
             let is_idle = |record: &Record| {
                 record.times.is_none() || !self.has_work_among(&(ready.id..ready.id + 1))
             };
@@ -320,7 +332,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     }
 }
 
-/// What is in force. It displays as a script that would bring that about.
+/// The rules, the signal and the faults that are in force. They display as a script that would put
+/// them in force, which is what reading the `script` file gives.
 pub struct InForce {
     rules: Rules,
     signal: Option<Signal>,

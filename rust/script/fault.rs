@@ -5,7 +5,7 @@
 //! Each kind of fault has one [`Definition`], which is a row of the table in `fault/table.rs`. A
 //! [`Fault`] is such a kind with the values that a script has given it. This file reads and prints
 //! faults as their definitions say. The engine counts them down, and `rvivid check` asks them which
-//! streams they suit. None of these knows any one fault by name.
+//! streams they suit. All of these go by the table: the engine singles out only `stall` and `fail`.
 
 mod table;
 
@@ -42,7 +42,7 @@ use text::{
     ERRNOS, //
 };
 
-/// The traits of a stream that decide which faults it can have.
+/// The properties of a stream that decide which faults it can have.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StreamKind {
     /// Whether the driver times and draws the frames. Otherwise a program writes them.
@@ -67,7 +67,8 @@ pub enum Need {
 pub(crate) enum Effect {
     /// A frame does not come, and nor do its events.
     Withhold,
-    /// A frame has its events, but gets no buffer. So it uses up no fault of buffers.
+    /// A frame has its events, but gets no buffer. So faults of buffers are not counted down for
+    /// it.
     Drop,
     /// The buffer queue of a stream fails.
     FailQueue,
@@ -81,7 +82,8 @@ pub(crate) enum Effect {
     Call(fn(&mut CallEffects, &Values)),
 }
 
-/// A word or a few that follow the name of a fault. Each fills a field of [`Values`].
+/// One setting that follows the name of a fault, such as the time in `jitter 20ms`. Each fills a
+/// field of [`Values`].
 #[derive(Clone, Copy, PartialEq)]
 enum Setting {
     Call,
@@ -90,7 +92,8 @@ enum Setting {
     /// A time that may have a minus sign.
     SignedTime,
     Rate,
-    /// A number of bytes from the first value to the second, and what to say of any other.
+    /// A number of bytes: the least, the greatest, and the error message for one outside that
+    /// range.
     Bytes(u32, u32, &'static str),
     Control,
     UntilRestart,
@@ -99,13 +102,14 @@ enum Setting {
 /// How a script says how often a fault happens. `count=N` works for all.
 #[derive(Clone, Copy, PartialEq)]
 enum Count {
-    /// It lasts until it is switched off.
+    /// The fault lasts until it is switched off.
     Endless,
-    /// Likewise, and `dark 3` is short for `dark count=3`.
+    /// The fault lasts until it is switched off, but `dark 3` is short for `dark count=3`.
     EndlessOrNumber,
-    /// It happens once.
+    /// The fault happens once.
     Once,
-    /// Likewise, but its usual form is `drop 3`, and `drop 0` ends it.
+    /// The fault happens once by default. Its count is usually written as in `drop 3`, and `drop 0`
+    /// ends it.
     Number,
 }
 
@@ -116,7 +120,7 @@ struct Name {
     kind: Option<&'static str>,
 }
 
-/// All that there is to know about one kind of fault.
+/// One kind of fault: its name, its settings, how it is counted, and its effect.
 pub struct Definition {
     name: Name,
     /// The settings that must follow the name, in their order.
@@ -124,9 +128,11 @@ pub struct Definition {
     /// The settings that may follow those, each after its keyword.
     options: &'static [(&'static str, Setting)],
     count: Count,
-    /// Whether it can be in force beside the other kinds of its verb. Otherwise it replaces them.
+    /// Whether the fault can be in force beside others with the same verb, as those of `mjpeg` can.
+    /// Otherwise it replaces them, as those of `timestamps` do.
     combines: bool,
-    /// Whether it is listed first among the faults in force, and has room however many those are.
+    /// Whether the fault is a basic one, such as `drop`. Those are listed first among the faults in
+    /// force, and the limit on the number of faults does not apply to them.
     pub(crate) is_basic: bool,
     pub(crate) effect: Effect,
 }
@@ -150,7 +156,8 @@ pub(crate) struct Values {
 pub struct Fault {
     pub(crate) definition: &'static Definition,
     pub(crate) values: Values,
-    /// How many frames, calls or streams it affects. With none, it lasts until it is switched off.
+    /// How many frames, calls or streams the fault affects. With `None`, it lasts until it is
+    /// switched off.
     pub(crate) count: Option<u32>,
 }
 
@@ -166,7 +173,8 @@ impl Definition {
         self.name.verb
     }
 
-    /// Whether the fault waits for frames. The others are met by a call, or by the start of a stream.
+    /// Whether the fault waits for frames. The others wait for a call, or for the start of a
+    /// stream.
     pub(crate) fn waits_for_frames(&self) -> bool {
         match self.effect {
             Effect::Withhold
@@ -226,7 +234,7 @@ impl Fault {
         self.values.call
     }
 
-    /// What the fault needs and `stream` lacks. The fault then waits for another stream.
+    /// What the fault needs and `stream` lacks, if anything. Such a fault waits for another stream.
     pub fn unmet_need(&self, stream: StreamKind) -> Option<Need> {
         let need = match self.definition.effect {
             Effect::Buffer(need, _) => need,
@@ -260,7 +268,7 @@ impl Fault {
         key(self) == key(older)
     }
 
-    /// Whether its count is written as in `drop 3`.
+    /// Whether the fault's count is printed without `count=`, as in `drop 3`.
     pub(crate) fn has_bare_count(&self) -> bool {
         self.definition.count == Count::Number
     }
@@ -365,7 +373,7 @@ impl Vocabulary for Verbs {
     }
 }
 
-/// The words that may follow this verb.
+/// The second words that may follow this verb, such as `zero` and `freeze` after `timestamps`.
 impl Vocabulary for Name {
     fn word(&self, index: usize) -> Option<&str> {
         let mut kinds = FAULTS.iter().filter(|other| other.verb() == self.verb);

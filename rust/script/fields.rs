@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The `progress` and `state` files, in which a camera tells programs what it tells people elsewhere.
+//! The `progress` and `state` files, which tell programs what `status` and `error` tell people.
 //!
 //! Both consist of `key=value` fields. The driver prints them with this module, and the `rvivid`
 //! command parses them with it. So rewording a message for people never changes a result.
@@ -22,17 +22,17 @@ use core::fmt;
 /// How far a command has got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
-    /// It has had no effect yet.
+    /// The command has had no effect yet.
     Waiting,
-    /// It is due, and a thread is carrying it out.
+    /// The command is due, and its deferred work is being done.
     Running,
-    /// It is a fault that has affected a frame or a stream, and has more to affect.
+    /// The fault has affected a frame or a stream, and has more to affect.
     Begun,
-    /// It is a fault that has affected a call, and would affect more if they were made.
+    /// The fault has affected a call, and would affect more if the program made them.
     Called,
-    /// It has happened.
+    /// The command has happened.
     Done,
-    /// It will not happen.
+    /// The command will not happen.
     Failed,
 }
 
@@ -50,7 +50,7 @@ const PHASES: [(&str, Phase); 6] = [
 pub struct Progress<Text> {
     /// How far the command has got.
     pub phase: Phase,
-    /// How many nanoseconds after its write it happened or failed.
+    /// How many nanoseconds after its write the command happened or failed.
     pub after: Option<u64>,
     /// The command, unless the line is about a refused write or counts old commands.
     pub step: Option<Step>,
@@ -63,9 +63,11 @@ pub struct Progress<Text> {
 pub struct CameraState<Text> {
     /// How many more commands can wait for their moment.
     pub room: usize,
-    /// If the last refusal was of a script, the line of that write which is to blame, and the reason.
+    /// If the last refused write was a script: the line of that write which is to blame, and the
+    /// reason.
     pub refusal: Option<(u32, Text)>,
-    /// The first formats in which a stream could not start, because the pattern lacks them.
+    /// The first eight formats in which a stream could not start, because the test pattern cannot
+    /// be drawn in them.
     pub no_frames: [Option<Code>; 8],
 }
 
@@ -115,7 +117,7 @@ impl From<Line> for Progress<Line> {
 }
 
 impl<'a, Text: From<&'a str>> Progress<Text> {
-    /// Reads one line. Fields that it does not know are passed over.
+    /// Reads one line of the `progress` file. Unknown fields are ignored.
     pub fn parse(line: &'a str) -> Option<Self> {
         let value = |key| values(line, key).next();
         Some(Self {
@@ -145,7 +147,7 @@ impl<Text: fmt::Display> fmt::Display for Progress<Text> {
 }
 
 impl<'a, Text: From<&'a str>> CameraState<Text> {
-    /// Reads the whole file. Fields that it does not know are passed over.
+    /// Reads the whole `state` file. Unknown fields are ignored.
     pub fn parse(text: &'a str) -> Option<Self> {
         let value = |key| values(text, key).next();
         let line = value("refused_line").and_then(|line| line.parse().ok());

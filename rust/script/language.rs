@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The script language: what can be said in it.
+//! The types of the script language: its commands, and when they run.
 //!
-//! Displaying a [`Step`] gives text that [`parse`] reads back as the same.
+//! [`parse`] turns text into steps for the engine. Displaying a [`Step`] gives text that it reads
+//! back as the same step.
 
 mod chaos;
 mod parser;
@@ -37,83 +38,83 @@ const OVERFLOWS: [(&str, Overflow); 2] = [
 /// When a command is to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum When {
-    /// Within the write.
+    /// At once, before the write returns.
     Now,
-    /// `at 30`.
+    /// Just before the frame with this number, as in `at 30`.
     AtFrame(u32),
-    /// `at +30` or `at 2s`.
+    /// This long after the write, as in `at +30` or `at 2s`.
     FromWrite(Span),
-    /// `after 30` or `after 2s`.
+    /// This long after the previous command has run, as in `after 30` or `after 2s`.
     FromPrevious(Span),
 }
 
-/// A change to what can be subscribed to.
+/// A change to the rules for subscribing to events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
-    /// Refuses one event type, or all.
+    /// Fails new subscriptions to one event type with this error. `None` means every type.
     Refuse(Option<u32>, Errno),
     /// Ends all refusals.
     Accept,
-    /// Numbers the events of new files from here.
+    /// Makes files that are opened from now on number their events from this `sequence`.
     FirstSequence(u32),
-    /// Adds a private type.
+    /// Lets programs subscribe to a private event type, which is queued by this policy.
     Declare(u32, Policy),
 }
 
 /// Which `/dev/videoN` a camera asks for when it is plugged in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Number {
-    /// The one that its `node` file says.
+    /// The number in the camera's `node` setting.
     Usual,
-    /// The one after those that it had last.
+    /// The number after those that the camera had last.
     Next,
-    /// The one with this N.
+    /// This number.
     Given(u8),
 }
 
-/// Something to do.
+/// What one step of a script does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Command {
     /// Creates the camera's nodes.
     Plug(Number),
-    /// Removes them.
+    /// Removes the camera's nodes.
     Unplug,
     /// Changes what the HDMI source sends.
     Signal {
-        /// Its state.
+        /// The signal's new state.
         state: State,
-        /// Its mode, if that is to change.
+        /// The signal's new mode, or `None` to keep the present one.
         mode: Option<Mode>,
-        /// Whether to withhold the event.
+        /// Whether to withhold the `SOURCE_CHANGE` event.
         silent: bool,
     },
     /// Puts a fault in force.
     Fault(Fault),
-    /// Ends the faults that have the verb of this one, as `jitter off` and `resume` do.
+    /// Ends all faults that have the same verb as this definition, as `jitter off` and `resume` do.
     Off(&'static Definition),
     /// Changes the rules for subscribing.
     Rule(Rule),
-    /// Raises an event so many times.
+    /// Raises an event this many times.
     Raise(RawEvent, u32),
-    /// The control with this id takes a value by itself.
+    /// Gives the control with this id a value, as if the hardware had changed it.
     Control(u32, i32),
-    /// Undoes all that scripts have done, apart from plugging.
+    /// Undoes all that scripts have done, apart from plugging, unplugging and setting controls.
     Clear,
 }
 
-/// A command with its moment.
+/// A command, and when it is to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Step {
-    /// When.
+    /// When the command first runs.
     pub when: When,
-    /// How long after that it runs again, and again.
+    /// The interval at which the command repeats, if it does.
     pub every: Option<Span>,
-    /// What.
+    /// What is to be done.
     pub command: Command,
 }
 
 impl Step {
-    /// One that runs once, within its write.
+    /// A step that runs `command` once, before its write returns.
     pub const fn now(command: Command) -> Self {
         Self {
             when: When::Now,
@@ -123,15 +124,15 @@ impl Step {
     }
 }
 
-/// A step as it was written.
+/// A step, with the place in the script that it came from.
 #[derive(Clone, Copy, Debug)]
 pub struct Statement<'a> {
-    /// What it means.
+    /// What the statement means.
     pub step: Step,
-    /// Its line, from 1.
+    /// The statement's line. The first line of the script is 1.
     pub line: u32,
-    /// Its words.
+    /// The statement as it was written.
     pub text: &'a str,
-    /// Whether it is one of several that `chaos` has chosen.
+    /// Whether the step is one of those that a `chaos` statement has chosen.
     pub is_chosen: bool,
 }

@@ -12,7 +12,7 @@
 //! The modules are floors, listed from the top, and each uses only those after it.
 
 #![forbid(unsafe_code)]
-// A refusal carries its words, since it must not allocate.
+// Errors are large because they hold the text that they quote: they must not allocate.
 #![allow(clippy::result_large_err)]
 
 // Carries scripts out.
@@ -28,7 +28,7 @@ pub mod language;
 // The table of faults.
 pub mod fault;
 
-// The words that both commands and faults take.
+// The calls and values that commands and faults take.
 pub mod call;
 mod values;
 

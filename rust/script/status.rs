@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What has become of each command: waiting, done or failed.
+//!
+//! The engine's log keeps a `Line` for each command, which displays as a line of the `status` file.
+//! `fields` gives programs the same facts.
 
 use crate::language::{
     Command,
@@ -17,7 +20,7 @@ use text::{
 /// When something happened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct At {
-    /// In nanoseconds.
+    /// The time, in nanoseconds.
     pub time: u64,
     /// The `sequence` of the first frame from then on, if a stream was running.
     pub frame: Option<u32>,
@@ -26,38 +29,38 @@ pub struct At {
 /// What a command waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wait {
-    /// So many more frames to pass.
+    /// This many more frames must pass.
     Frames(u64),
-    /// So many more nanoseconds to pass.
+    /// This many more nanoseconds must pass.
     Time(u64),
-    /// A stream, without which its frame will not come.
+    /// A stream must start, or the command's frame will not come.
     Stream,
-    /// The command before it.
+    /// The previous command must run, because this one follows it with `after`.
     Previous,
-    /// A frame to befall, since it is a fault that is in force.
+    /// The fault is in force, but has not affected a frame yet.
     FirstFrame,
-    /// So many more frames to befall, having met its first.
+    /// The fault has affected a frame, and is to affect this many more.
     MoreFrames(u32),
-    /// A call to befall.
+    /// The fault is in force, but has not affected a call yet.
     Call,
-    /// So many more calls to befall.
+    /// The fault has affected a call, and is to affect this many more.
     MoreCalls(u32),
-    /// The given number of further streams, each of which is to fail.
+    /// The fault has failed a stream, and is to fail this many more.
     MoreStreams(u32),
-    /// The thread that does what an interrupt cannot.
+    /// The command is due, and its deferred work has yet to be done.
     Thread,
 }
 
 /// How far a command has got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
-    /// It has not happened in full.
+    /// The command has not happened in full.
     Waiting(Wait),
-    /// It has happened.
+    /// The command has happened.
     Done(At),
-    /// It had begun when another command ended it, with so many frames to go.
+    /// The fault had begun, but another command ended it with this much of its count left.
     CutShort(At, u32),
-    /// It will not happen.
+    /// The command will not happen.
     Failed(At, Failure),
 }
 
@@ -66,26 +69,27 @@ pub enum State {
 pub struct Record {
     /// The command.
     pub step: Step,
-    /// What has become of it.
+    /// What has become of the command.
     pub state: State,
-    /// When it was written, in nanoseconds.
+    /// When the command was written, in nanoseconds.
     pub written: u64,
-    /// Its line within that write.
+    /// The command's line within its write.
     pub line: u32,
-    /// How often it has happened in full, if it repeats. Its state stays that of the first time.
+    /// For a repeating command, how often it has happened in full. `state` stays that of the first
+    /// run, unless a later run fails.
     pub times: Option<u32>,
 }
 
 /// One line of the `status` file.
 #[derive(Clone, Copy, Debug)]
 pub enum Line {
-    /// A command.
+    /// A command that was accepted.
     Command(Record),
     /// A write of which nothing was accepted.
     Refused(Refusal),
-    /// Stands for old entries that were done.
+    /// The number of commands that were done, and have been removed from the log to make room.
     EarlierDone(u64),
-    /// Stands for old entries that had failed.
+    /// The number of entries that had failed, and have been removed from the log to make room.
     EarlierFailed(u64),
 }
 
@@ -208,7 +212,8 @@ impl fmt::Display for Frames {
 }
 
 impl Record {
-    /// Takes on a new state. Returns whether it has.
+    /// Gives the command a new state, and returns whether it took it. A repeating command keeps the
+    /// state of its first run, or its first error.
     pub(crate) fn update(&mut self, state: State) -> bool {
         let Some(times) = self.times else {
             self.state = state;
@@ -225,7 +230,8 @@ impl Record {
         is_taken
     }
 
-    /// Why it could not be carried out. That another command has undone it is no error.
+    /// Why the command could not be carried out. Being cancelled by another command is not an
+    /// error.
     pub(crate) fn error(&self) -> Option<Failure> {
         match self.state {
             State::Failed(_, failure) if failure.errno != Errno::ECANCELED => Some(failure),

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The values that commands and faults both take: times, frame counts, numbers and controls.
+//!
+//! The parser and `fault` both read them with the functions here, so they are written alike
+//! everywhere.
 
 use camera_model::standard_controls;
 use core::fmt;
@@ -105,7 +108,8 @@ pub(crate) fn span(words: &mut Words<'_>) -> Checked<Span> {
     }
 }
 
-/// `amount` has only digits and points, and `unit` is in milliseconds.
+/// Converts a decimal `amount` of some unit to milliseconds. `amount` has only digits and points,
+/// and `unit` is the unit's length in milliseconds.
 fn time(amount: &str, unit: u64) -> Checked<Millis> {
     let (whole, fraction) = amount.split_once('.').unwrap_or((amount, ""));
     if fraction.contains('.') || amount == "." {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What each command does when its moment has come.
+//!
+//! A command takes effect here at once, or hands what is left of it to `deferred`.
 
 use super::{
     deferred::{
@@ -86,7 +88,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         }
     }
 
-    /// Returns the work of announcing the change, if anybody could notice it.
+    /// Sets or removes the script's signal. Returns the work of announcing the change, if a program
+    /// could notice it.
     fn change_signal(&mut self, scripted: Option<Signal>) -> Option<Work> {
         let before = self.signal();
         self.scripted_signal = scripted;
@@ -107,7 +110,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.end_faults(|_| true, CLEARED, at);
         self.rules = Rules::NONE;
         self.log.end_repeats();
-        // Within a script, it must not hide what has become of the rest.
+        // Only an immediate `clear` restarts the log. One that was scheduled must not hide what has
+        // become of the rest of its script.
         if when == When::Now {
             self.log.restart();
         }

@@ -1,27 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Counting frames, through the stops and restarts of a stream.
+//! The frame count that the timeline goes by, through the stops and restarts of a stream.
 //!
-//! The count starts out as the stream's `sequence`. An application may answer one command by
-//! stopping its stream and then wait for the next, so the count can run on by the clock.
+//! The count starts out as the stream's `sequence`. A program may answer one command by stopping
+//! its stream, and then wait for the next, as with `at 30 signal none; at 60 signal present`. So
+//! while no stream runs, the count can go on by the clock.
 
 /// What moves the count. Times are in nanoseconds.
 #[derive(Clone, Copy, Default)]
 enum Pace {
-    /// Nothing: the next stream will start it.
+    /// Nothing moves the count until the next stream starts.
     #[default]
     Idle,
-    /// A stream, whose frame 0 has the number `origin`. Once counting has begun, it is known when
-    /// the next frame is `due`.
+    /// A stream moves the count, and its frame 0 counts as `origin`. `due` is the time of the next
+    /// frame, or `None` until counting has begun.
     Stream {
         origin: u64,
         due: Option<u64>,
         period: u64,
     },
-    /// The clock, at the last stream's rate. The next frame is `due` then.
+    /// The clock moves the count, at the last stream's rate. `due` is the time of the next frame.
     Clock { due: u64, period: u64 },
 }
 
+/// The number of the next frame, and what advances it. Each timeline has one.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Count {
     next: u64,
@@ -34,7 +36,7 @@ impl Count {
         self.next
     }
 
-    /// The running stream's own number for the next frame.
+    /// The `sequence` of the running stream's next frame, or `None` if no stream is running.
     pub(crate) fn next_in_stream(&self) -> Option<u64> {
         match self.pace {
             Pace::Stream { origin, .. } => Some(self.next.saturating_sub(origin)),
@@ -68,14 +70,14 @@ impl Count {
         }
     }
 
-    /// The frame that the stream calls `sequence` is the next, and is due at `time`.
+    /// Notes that the stream's next frame is `sequence`, and is due at `time`.
     pub(crate) fn reach(&mut self, sequence: u64, time: u64) {
         if let Pace::Stream { origin, due, .. } = &mut self.pace {
             (self.next, *due) = (origin.saturating_add(sequence), Some(time));
         }
     }
 
-    /// The frame that the stream has reached begins.
+    /// Counts the frame given to `reach` as begun, and moves on to the one after it.
     pub(crate) fn pass(&mut self) {
         if let Pace::Stream {
             due: Some(due),
@@ -95,7 +97,8 @@ impl Count {
         Some(due.saturating_add(frame.saturating_sub(self.next).saturating_mul(period)))
     }
 
-    /// Passes the frames that the clock has brought by `time`, but stops short of `limit`.
+    /// If the count runs by the clock, passes the frames that are due by `time`. It does not pass
+    /// frame `limit`.
     pub(crate) fn follow_clock(&mut self, time: u64, limit: u64) {
         if let Pace::Clock { due, period } = &mut self.pace {
             let brought = time
@@ -107,14 +110,16 @@ impl Count {
         }
     }
 
-    /// Forgets the time for which the count has stood still.
+    /// Puts the next frame off until `now`, so that the count does not catch up on the time for
+    /// which it has stood still.
     pub(crate) fn hold(&mut self, now: u64) {
         if let Pace::Clock { due, .. } = &mut self.pace {
             *due = now.max(*due);
         }
     }
 
-    /// Goes back to the stream's own numbers. Returns by how much the numbers have fallen.
+    /// Resets the count to the stream's own `sequence`, or to 0 if no stream is running. Returns by
+    /// how much the count has fallen.
     pub(crate) fn renumber(&mut self) -> u64 {
         let before = self.next;
         self.next = self.next_in_stream().unwrap_or(0);

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The parts of commands that must sleep or take long. They are done in the order of deciding.
+//! Deferred work: the parts of commands that must sleep or take long.
+//!
+//! The engine queues the work in the order in which the commands ran. The driver's worker takes it
+//! from `next_deferred`, one piece at a time.
 
 use super::{
     log::Id,
@@ -27,23 +30,23 @@ use core::ops::{
 };
 use text::Failure;
 
-/// Something for a thread to do.
+/// One piece of deferred work for the driver to do.
 #[derive(Clone, Copy, Debug)]
 pub enum Deferred {
     /// Plug the camera in, and call [`Engine::finish_deferred`].
     Plug(Number),
     /// Give the control with this id a value, and call [`Engine::finish_deferred`].
     SetControl(u32, i32),
-    /// Unplug it, and call [`Engine::finish_deferred`].
+    /// Unplug the camera, and call [`Engine::finish_deferred`].
     Unplug,
-    /// Make its buffer queue fail, and call [`Engine::finish_deferred`]: with any failure if no
-    /// stream was running.
+    /// Make the buffer queue fail, and call [`Engine::finish_deferred`]. Pass it an error, of any
+    /// kind, if no stream was running.
     FailQueue,
-    /// Make its controls show the signals that the device has been given.
+    /// Make the controls show the signals that scripts have given the HDMI input.
     UpdateControls,
-    /// Log a command that has failed.
+    /// Report a failed command in the kernel's log.
     Report(Line),
-    /// Let others run: some events have just been raised.
+    /// Let other tasks run, because the engine has just raised some events.
     Pause,
 }
 
@@ -51,11 +54,12 @@ pub enum Deferred {
 pub(super) enum Work {
     Plug(Number),
     Unplug,
-    /// An `Unplug` whose node has gone, so that it dooms no other.
+    /// An `Unplug` whose node has already gone. `will_unplug` ignores it, so that a node which is
+    /// plugged in meanwhile is not treated as about to go.
     Unplugged,
     FailQueue,
     SetControl(u32, i32),
-    /// Raising the command's event so many more times.
+    /// Raise the command's event this many more times.
     Raise(u32),
     Announce,
 }
@@ -64,20 +68,22 @@ pub(super) enum Work {
 pub(super) struct Pending {
     id: Id,
     work: Work,
-    /// The stream's frame when it was decided.
+    /// The stream's next frame at the time when the command ran, for `status` to show.
     frame: Option<u32>,
 }
 
-/// Bounds the events that are raised in one go, as that may be in an interrupt.
+/// Limits how many events are raised in one go, because that may happen in an interrupt.
 pub(super) struct Budget(usize);
 
 impl Budget {
-    /// In deliveries to one file.
+    /// A whole budget. Delivering one event to one file costs 1.
     pub(super) const FULL: Self = Self(4096);
-    /// What an event counts for with few listeners, so that 256 fit.
+    /// The least that an event costs, however few files listen. So a budget covers at most 256
+    /// events.
     const LEAST_COST: usize = 16;
 
-    /// How many of `count` events can be raised. The last may overdraw.
+    /// Pays for as many of `count` events as it can, and returns their number. The last event may
+    /// cost more than is left.
     fn spend(&mut self, count: u32, listeners: usize) -> u32 {
         let cost = listeners.max(Self::LEAST_COST);
         let granted = self.0.div_ceil(cost).min(count as usize);
@@ -87,7 +93,8 @@ impl Budget {
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
-    /// What a thread should do next. One thread at a time calls this and does what it says.
+    /// The next piece of deferred work, if any. Only one thread at a time may call this, and it
+    /// must do the work before the next call.
     pub fn next_deferred(&mut self, now: u64) -> Option<Deferred> {
         self.advance(now);
         if core::mem::take(&mut self.controls_are_stale) {
@@ -112,7 +119,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         })
     }
 
-    /// Takes the result of the work that was given out last.
+    /// Takes the result of the work that `next_deferred` gave out last.
     pub fn finish_deferred(&mut self, result: Result<(), Failure>, now: u64) {
         let Some(&Pending { id, work, frame }) = self.deferred.iter().next() else {
             return;
@@ -126,7 +133,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         }
     }
 
-    /// Does what it can of `work` at once, and queues the rest.
+    /// Does as much of `work` as can be done at once, and queues the rest. If other work is queued,
+    /// all of it waits its turn.
     pub(super) fn start_work(&mut self, id: Id, work: Work, at: At, budget: &mut Budget) {
         let rest = match self.deferred.len() {
             0 => self.try_work(id, work, at, budget),
@@ -163,7 +171,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             .any(|pending| ids.contains(&pending.id))
     }
 
-    /// Ends the bursts of the commands `ids`.
+    /// Cancels the unfinished bursts of events of the commands `ids`, which then fail with `why`.
     pub(super) fn abort_bursts(&mut self, ids: &Range<Id>, why: Failure, now: u64) {
         self.deferred.retain(|&Pending { id, work, frame }| {
             let goes = ids.contains(&id) && matches!(work, Work::Raise(_));
@@ -181,7 +189,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             .any(|pending| pending.work == Work::Unplug)
     }
 
-    /// Whether the camera is plugged in once all chores are done.
+    /// Whether the camera will be plugged in once all deferred work is done.
     pub(super) fn will_be_plugged(&self) -> bool {
         self.deferred
             .iter()
@@ -194,7 +202,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             })
     }
 
-    /// Returns what is left of `work`.
+    /// Does the part of `work` that needs no sleep and fits the `budget`. Returns what is left.
     fn try_work(&mut self, id: Id, work: Work, at: At, budget: &mut Budget) -> Option<Work> {
         let command = self.log.get(id)?.step.command;
         let state = match (work, command, &self.device) {

@@ -2,8 +2,9 @@
 
 //! The faults that are in force, and how frames, calls and streams use them up.
 //!
-//! A fault stays in force until it has affected as many of those as its count says. Only then is its
-//! command done. A fault with no count is done once it has affected the first.
+//! A fault stays in force until it has affected as many frames, calls or streams as its count says.
+//! Only then is its command done. A fault with no count stays in force, but its command is done as
+//! soon as it has had an effect.
 
 use super::{
     deferred::Work,
@@ -40,7 +41,8 @@ use text::{
 
 /// The most faults in force, apart from the basic ones.
 const MAX_OTHERS: usize = 24;
-/// The most faults in force. Each of the five basic ones replaces the last of its kind.
+/// The most faults in force. A basic fault replaces an earlier one of its kind, so the five kinds
+/// need only five places.
 pub(super) const MAX_IN_FORCE: usize = MAX_OTHERS + 5;
 
 const TOO_MANY: Failure = Failure::new(Errno::ENOSPC, "at most 24 such faults can be in force");
@@ -59,32 +61,33 @@ pub(super) struct Active {
     pub(super) fault: Fault,
     /// The command that has put it in force.
     id: Id,
-    /// When it first had an effect.
+    /// When the fault first had an effect, if it has had one.
     first: Option<At>,
 }
 
 /// What faults have done to the running stream.
 #[derive(Default)]
 pub(super) struct StreamState {
-    /// Whether its queue has failed, or is about to.
+    /// Whether the stream's buffer queue has failed, or is about to.
     is_dead: bool,
-    /// Whether a stall has withheld its latest frame.
+    /// Whether a stall has withheld the stream's latest frame.
     has_withheld: bool,
-    /// How late jitter has made its next frame, in nanoseconds.
+    /// How late jitter has made the stream's next frame, in nanoseconds.
     jitter: u64,
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
-    /// Whether frames get through. Those that do not have no events either.
+    /// Whether a stream is running and not stalled. The frames of a stalled stream raise no events.
     pub fn is_flowing(&self) -> bool {
         self.is_streaming() && !self.stream.has_withheld && self.stall().is_none()
     }
 
-    /// Applies the faults to the frame that was reached last, if its source has one.
+    /// Applies the faults to the frame of the last `reach_frame`. The caller skips this if the
+    /// source has no frame to give.
     ///
-    /// Unless a stall withholds the frame, `begin` announces it. Unless it is dropped, `claim` then
-    /// tries to get a buffer for it. Returns whether that succeeded. Only a frame that gets a buffer
-    /// uses up the faults of buffers, so that the application sees them all.
+    /// Unless a stall withholds the frame, `begin` raises its events. Unless the frame is dropped,
+    /// `claim` then tries to get a buffer for it. Returns whether it got one. Faults of buffers are
+    /// counted down only if it did, so that the program sees every faulty buffer.
     pub fn pass_frame(
         &mut self,
         time: u64,
@@ -127,7 +130,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         has_buffer
     }
 
-    /// A generated stream starts. Returns by how many nanoseconds its first frame is late.
+    /// Applies the faults to the start of a generated stream. Returns by how many nanoseconds its
+    /// first frame is late.
     pub fn delay_start(&mut self, now: u64) -> u64 {
         let mut delay = None;
         self.count_down(self.at(now), |active| {
@@ -140,8 +144,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         delay.unwrap_or(0)
     }
 
-    /// A frame of a generated stream has passed at `time`. Returns by how many nanoseconds the next
-    /// frame and all later ones move.
+    /// Applies the faults of timing after a frame of a generated stream has passed at `time`.
+    /// Returns by how many nanoseconds the next frame and all later ones move. That is negative if
+    /// the next frame has less jitter than this one had.
     pub fn pause_after_frame(&mut self, time: u64) -> i64 {
         let last = self.at_last_frame(time).zip(self.timeline.count.period());
         let Some((at, period)) = last.filter(|_| self.is_flowing()) else {
@@ -163,15 +168,15 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         (pace.slower.saturating_add(self.stream.jitter) as i64).saturating_sub(before as i64)
     }
 
-    /// Whether [`Engine::receive`] may do anything to a call.
+    /// Whether any fault of calls is in force. If none is, [`Engine::receive`] does nothing.
     pub fn awaits_calls(&self) -> bool {
         self.faults
             .iter()
             .any(|active| active.fault.call().is_some())
     }
 
-    /// Applies the faults to a call that names `controls`. Where several of one kind fit the call,
-    /// only the one that was written first acts on it.
+    /// Applies the faults to a call whose argument names `controls`. If several faults of one kind
+    /// fit the call, only the one that was written first acts on it.
     pub fn receive(&mut self, call: Call, controls: &[u32], now: u64) -> CallEffects {
         let mut effects = CallEffects::default();
         for definition in FAULTS {
@@ -225,9 +230,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         });
     }
 
-    /// Ends a `stall until-restart` if the stream that has stopped had a reason to.
+    /// Forgets what faults have done to a stream that has stopped. Also ends a
+    /// `stall until-restart`, if the stream had met that stall or had failed.
     pub(super) fn end_stream_faults(&mut self, at: At) {
-        // A program may stop a healthy stream after probing. It has then not met the stall.
+        // A program may probe the camera with a short stream that never meets the stall. The stall
+        // then stays in force for the next stream.
         let is_over = |stall: Active| {
             stall.fault.values.until_restart && (self.stream.is_dead || stall.first.is_some())
         };
@@ -237,7 +244,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.stream = StreamState::default();
     }
 
-    /// Has the queue of a working stream fail, if a `fail` is in force.
+    /// If a `fail` is in force and a healthy stream is running, queues the work of failing its
+    /// buffer queue.
     pub(super) fn fire_fail(&mut self, now: u64) {
         let is_due = |active: &Active| {
             matches!(active.effect(), Effect::FailQueue)
@@ -285,7 +293,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.find_fault(|active| matches!(active.effect(), Effect::Withhold))
     }
 
-    /// Counts one frame, call or start against each fault that `acts`. Returns whether any did.
+    /// Counts one frame, call or stream start against each fault for which `acts` is true. Returns
+    /// whether there was such a fault.
     fn count_down(&mut self, at: At, mut acts: impl FnMut(&Active) -> bool) -> bool {
         let mut has_acted = false;
         for active in self.faults.iter_mut().filter(|active| acts(active)) {

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Lists whose memory is allocated once, beforehand.
+//! Lists whose memory is allocated once, beforehand, so that the engine can change them in an
+//! interrupt.
 
 use camera_model::Allocator;
 
-/// The first `len` places are filled, and no others.
+/// A list of a fixed capacity. The first `len` places are filled, and no others.
 pub(crate) struct List<A: Allocator, T> {
     places: A::Slice<Option<T>>,
     len: usize,
@@ -55,7 +56,7 @@ impl<A: Allocator, T: Copy> List<A, T> {
         filled.get_mut(place.ok()?)?.as_mut()
     }
 
-    /// The caller has made sure of the room.
+    /// Appends an item. The caller must have checked that there is room.
     pub(crate) fn push(&mut self, item: T) {
         debug_assert!(self.room() != 0);
         if let Some(place) = self.places.get_mut(self.len) {

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The list behind the `status` file.
+//! The log behind the `status` and `progress` files: one entry for each command or refused write.
+//!
+//! The timeline, the faults in force and the deferred work all refer to a command by the `Id` of
+//! its entry here.
 
 use super::list::List;
 use crate::{
@@ -14,19 +17,20 @@ use crate::{
 };
 use camera_model::Allocator;
 
-/// The most entries in the list. Beyond that the oldest that are over give way.
+/// The most entries in the log. Beyond that, the oldest that are no longer waiting are removed.
 pub(crate) const MAX_ENTRIES: usize = 2048;
 
-/// Numbers the entries in the order of writing.
+/// Identifies an entry. Entries are numbered in the order in which they were written.
 pub(crate) type Id = u64;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Entry {
     id: Id,
     line: Line,
-    /// Whether it has failed with no write to return that to, and nobody has been told.
+    /// Whether the command has failed, and that has yet to be reported in the kernel's log. Only a
+    /// scheduled command needs this: an immediate one returns its error to its write.
     is_news: bool,
-    /// Whether it is to run again, and so must be kept.
+    /// Whether the command is to run again, so that its entry must be kept.
     is_repeating: bool,
 }
 
@@ -53,9 +57,10 @@ impl<A: Allocator> Log<A> {
         self.next_id
     }
 
-    /// Forgets old entries until `count` more fit, failures last. Returns whether they do.
+    /// Removes old entries until `count` more fit, and returns whether they do. Failures are
+    /// removed last, and waiting or repeating commands never.
     pub(crate) fn make_room(&mut self, count: usize) -> bool {
-        // Many go at once, since each time moves all that stay.
+        // Remove many entries at once, because each pass moves all those that stay.
         const BATCH: usize = MAX_ENTRIES / 8;
         for even_failed in [false, true] {
             if self.entries.room() >= count {
@@ -79,7 +84,7 @@ impl<A: Allocator> Log<A> {
         self.entries.room() >= count
     }
 
-    /// The caller has made room.
+    /// Appends an entry. The caller must have called `make_room`.
     pub(crate) fn add(&mut self, line: Line) -> Id {
         let id = self.next_id;
         self.next_id += 1;
@@ -92,14 +97,14 @@ impl<A: Allocator> Log<A> {
         id
     }
 
-    /// No command runs again.
+    /// Notes that no command will run again, so that the entries of repeating ones can be removed.
     pub(crate) fn end_repeats(&mut self) {
         self.entries
             .iter_mut()
             .for_each(|entry| entry.is_repeating = false);
     }
 
-    /// Forgets all that is over.
+    /// Removes every entry that is not waiting, and forgets how many were removed earlier.
     pub(crate) fn restart(&mut self) {
         self.entries.retain(|entry| entry.line.is_waiting());
         (self.earlier_done, self.earlier_failed) = (0, 0);
@@ -142,7 +147,8 @@ impl<A: Allocator> Log<A> {
         })
     }
 
-    /// The whole list. `waits` has the news of those entries that are on the timeline, in order.
+    /// All lines of the `status` file. `waits` says what each command on the timeline is waiting
+    /// for, in the order of their ids.
     pub(crate) fn lines<'a>(
         &'a self,
         waits: impl Iterator<Item = (Id, Wait)> + 'a,
@@ -150,7 +156,8 @@ impl<A: Allocator> Log<A> {
         let mut waits = waits.peekable();
         let listed = self.entries.iter().map(move |entry| {
             match (entry.line, waits.next_if(|&(id, _)| id == entry.id)) {
-                // One that repeats has a cue even while it is in force, or done.
+                // A repeating command stays on the timeline even while it is in force, or done. Its
+                // own state is then the one to show.
                 (Line::Command(record), Some((_, wait)))
                     if record.state == State::Waiting(Wait::Thread) =>
                 {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What scripts have said about subscribing: extra types, refusals and sequence numbers.
+//! The rules that scripts set for event subscriptions, with `declare`, `refuse` and `sequence`.
+//!
+//! The capture node consults them whenever a program subscribes.
 
 use crate::language::Rule;
 use core::fmt;
@@ -10,7 +12,8 @@ use text::{
     Failure, //
 };
 
-/// Small enough for all to be listed in one configfs page.
+/// The most event types that can be declared, and that can be refused. It is small enough for all
+/// rules to be listed in one configfs page.
 const MAX_KINDS: usize = 32;
 
 /// A value for each of a few event types.
@@ -20,7 +23,8 @@ struct ByKind<T>([Option<(u32, T)>; MAX_KINDS]);
 impl<T: Copy> ByKind<T> {
     const EMPTY: Self = Self([None; MAX_KINDS]);
 
-    /// Entries are never removed singly, so they have no gaps.
+    /// The event types with their values. Entries are never removed singly, so the first empty
+    /// place ends the list.
     fn iter(&self) -> impl Iterator<Item = (u32, T)> + '_ {
         self.0.iter().map_while(|entry| *entry)
     }
@@ -84,7 +88,7 @@ impl Rules {
     }
 }
 
-/// As a script that would bring them about.
+/// Shows the rules as a script that would put them in force.
 impl fmt::Display for Rules {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let declared = self

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Commands that wait for a frame or a time.
+//! The timeline, which holds the commands that wait for a frame or a time.
+//!
+//! Each waiting command has a `Cue`. The engine asks which cue is due, takes it, and runs its
+//! command. Frames are numbered by `count`.
 
 use super::{
     count::Count,
@@ -25,7 +28,7 @@ use camera_model::Allocator;
 /// The most commands that can wait for their moment.
 pub const MAX_WAITING: usize = 256;
 
-/// A point on both axes: the number of the next frame, and nanoseconds.
+/// A moment, both as the number of the next frame and as a time in nanoseconds.
 #[derive(Clone, Copy)]
 struct Moment {
     frame: u64,
@@ -41,33 +44,36 @@ impl Moment {
     }
 }
 
+/// When a cue is due.
 #[derive(Clone, Copy)]
 enum Due {
     Frame(u64),
     Time(u64),
-    /// So long after another cue, which has not come yet.
+    /// This long after the cue with this id, which has not run yet.
     After(Id, Span),
 }
 
-/// When a cue that repeats is due once more.
+/// When a repeating cue is due again.
 #[derive(Clone, Copy)]
 enum Again {
     Every(Span),
-    /// So long after each time of another.
+    /// This long after each run of the cue with this id, which repeats.
     After(Id, Span),
 }
 
-/// What a command needs of the timeline.
+/// Whether a command lets the frame count stop while no stream is running. See `Timeline::halt`.
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
-    /// It has no effect without a stream, so the count may wait for one.
+    /// A fault that needs frames. It has no effect without a stream, so the count may wait for one.
     Fault,
-    /// It ends such a fault.
+    /// A command that ends such a fault, such as `resume`.
     Relief,
-    /// An application may be waiting for it with its stream off.
+    /// Any other command. A program may be waiting for it with its stream off, so the count must go
+    /// on.
     Other,
 }
 
+/// A command that waits for its moment. The command itself is in the log, under `id`.
 #[derive(Clone, Copy)]
 pub(crate) struct Cue {
     id: Id,
@@ -85,7 +91,8 @@ enum Previous {
     Came(Moment),
 }
 
-/// A frame of the running stream is about to begin, or else just the clock is read.
+/// Why the engine is looking for due commands: if `is_frame`, a frame of the running stream is
+/// about to begin. Otherwise only time has passed.
 #[derive(Clone, Copy)]
 pub(crate) struct Occasion {
     pub(crate) time: u64,
@@ -98,12 +105,12 @@ pub(crate) struct Ready {
     pub(crate) id: Id,
     pub(crate) time: u64,
     frame: Option<u64>,
-    /// Whether it has to come after the buffers of all earlier frames.
+    /// Whether the command must wait until the buffers of all earlier frames have been delivered.
     pub(crate) follows_buffers: bool,
 }
 
 pub(crate) struct Timeline<A: Allocator> {
-    /// In the order of writing.
+    /// The cues, in the order in which their commands were written.
     pub(crate) cues: List<A, Cue>,
     pub(crate) count: Count,
     previous: Option<Previous>,
@@ -118,8 +125,8 @@ impl<A: Allocator> Timeline<A> {
         }
     }
 
-    /// Takes note of a command that is written `now`, and keeps it unless it runs at once.
-    /// Returns whether it repeats.
+    /// Adds a cue for a command that is written `now`. A command that runs at once gets no cue, but
+    /// the next `after` counts from it. Returns whether the command repeats.
     pub(crate) fn add(&mut self, id: Id, step: &Step, now: u64) -> bool {
         let present = Moment {
             frame: self.count.next(),
@@ -133,7 +140,8 @@ impl<A: Allocator> Timeline<A> {
             (When::AtFrame(frame), _) => Due::Frame(frame.into()),
             (When::FromWrite(span), _) | (When::FromPrevious(span), None) => present.plus(span),
             (When::FromPrevious(span), Some(Previous::Waiting(other))) => Due::After(other, span),
-            // What is overdue comes next, and what follows it keeps its distance.
+            // If the moment has already passed, the command is due at once. A later `after` counts
+            // from then, and so keeps its distance.
             (When::FromPrevious(span), Some(Previous::Came(moment))) => match moment.plus(span) {
                 Due::Frame(frame) => Due::Frame(frame.max(present.frame)),
                 Due::Time(time) => Due::Time(time.max(now)),
@@ -183,13 +191,13 @@ impl<A: Allocator> Timeline<A> {
             .filter(|ready| ready.time <= occasion.time)
     }
 
-    /// When the clock will next bring a cue.
+    /// When the next cue is due, among those that need no frame from a stream.
     pub(crate) fn next_time(&self) -> Option<u64> {
         self.earliest(None).map(|ready| ready.time)
     }
 
-    /// Removes a cue that is about to run unless it repeats, and starts the wait of the one that
-    /// follows it.
+    /// Takes a cue that is about to run: removes it, or schedules its next run if it repeats. Also
+    /// starts the wait of the cue that follows it with `after`.
     pub(crate) fn take(&mut self, ready: Ready, now: u64) {
         self.count
             .follow_clock(ready.time, self.first_frame().unwrap_or(u64::MAX));
@@ -197,7 +205,7 @@ impl<A: Allocator> Timeline<A> {
             frame: ready.frame.unwrap_or(self.count.next()),
             time: ready.time,
         };
-        // Times that were missed are not made up for.
+        // A repeating cue that is late does not make up for the runs that it has missed.
         let mut by_now = self.count;
         by_now.follow_clock(now, u64::MAX);
         let unmissed = |due| match due {
@@ -228,7 +236,8 @@ impl<A: Allocator> Timeline<A> {
         }
     }
 
-    /// Brings the count up to date, once no cue is ready.
+    /// Brings the frame count up to date, once no cue is due. If no cue waits for a frame, the
+    /// count goes back to the stream's own numbers.
     pub(crate) fn settle(&mut self, now: u64) {
         let Some(first) = self.first_frame() else {
             let fall = self.count.renumber();
@@ -243,7 +252,7 @@ impl<A: Allocator> Timeline<A> {
         }
     }
 
-    /// Removes all cues, and tells `cancelled` of each.
+    /// Removes all cues, and calls `cancelled` with the id of each.
     pub(crate) fn clear(&mut self, now: u64, mut cancelled: impl FnMut(Id)) {
         self.cues.retain(|cue| {
             cancelled(cue.id);
@@ -288,9 +297,11 @@ impl<A: Allocator> Timeline<A> {
         })
     }
 
-    /// The frame at which the count waits for a stream: that of a fault, which what comes later
-    /// might otherwise undo. But it cannot wait while the application may be waiting for the
-    /// script.
+    /// The frame at which the count stops until a stream runs, if it has to stop.
+    ///
+    /// That is the frame of the first fault, which a later command might otherwise undo before any
+    /// program has met it, as in `at 30 stall; at 60 resume`. But the count never stops while a cue
+    /// of `Kind::Other` depends on it, because the program may be waiting for that command.
     fn halt(&self) -> Option<u64> {
         let counted = || {
             self.cues
@@ -308,7 +319,8 @@ impl<A: Allocator> Timeline<A> {
         counted().any(comes_later).then_some(first)
     }
 
-    /// The first cue whose time is known. `frame_time` is that of the stream's next frame.
+    /// The cue that is due first, among those whose time is known. `frame_time` is the time of the
+    /// stream's next frame, if that is about to begin.
     fn earliest(&self, frame_time: Option<u64>) -> Option<Ready> {
         let halt = self.halt().unwrap_or(u64::MAX);
         let timed = |cue: &Cue| {
@@ -328,7 +340,8 @@ impl<A: Allocator> Timeline<A> {
                 follows_buffers: cue.is_startling,
             })
         };
-        // Frames that were skipped share one time, and keep their order within it.
+        // If the stream has skipped frames, their cues are all due at the same time. They still run
+        // in the order of their frames.
         let order = |ready: &Ready| {
             (
                 ready.time,

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Taking one write to the `script` file: all of it, or none.
+//! Takes one write to the `script` file: all of its commands, or none.
+//!
+//! The write is first checked on a `Rehearsal`. Only then are its commands logged, and run or put
+//! on the timeline.
 
 use super::{
     count::Count,
@@ -48,14 +51,14 @@ const TOO_MANY: Failure = Failure::new(Errno::ENOSPC, "at most 256 commands can 
 const BUSY: Failure = Failure::new(Errno::ENOSPC, "too many commands are being carried out");
 const INTERRUPTED: Failure = Failure::new(Errno::EINTR, "the burst was interrupted");
 
-/// Stands for the commands of one write.
+/// Identifies the commands of one write, so that the writer can wait for them and get their result.
 #[derive(Clone, Debug)]
 pub struct Ticket(Range<Id>);
 
-/// As much of an engine's state as decides whether it accepts a command.
+/// A copy of the part of an engine's state that decides whether it accepts a command.
 ///
-/// The engine tries a whole write on one before it runs any of it. The `rvivid` command tries a script
-/// on one before it boots a machine.
+/// The engine tries a whole write on a rehearsal before it runs any of it. The `rvivid` command
+/// tries a script on one before it boots a machine.
 pub struct Rehearsal {
     settings: Settings,
     rules: Rules,
@@ -76,7 +79,7 @@ impl Rehearsal {
         }
     }
 
-    /// Checks a statement, and takes on what it would change.
+    /// Checks a statement, and updates the rehearsal as if the statement had been accepted.
     pub fn check(&mut self, statement: &Statement<'_>) -> Result<(), Refusal> {
         let blame = |failure| Refusal::of(statement.text, statement.line, failure);
         self.check_step(&statement.step).map_err(blame)
@@ -125,7 +128,8 @@ impl Rehearsal {
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
-    /// Checks the statements of a write, and then runs or schedules them. No frame comes between.
+    /// Checks the statements of a write, and then runs or schedules them. No frame can begin
+    /// between two of them.
     pub fn write(&mut self, statements: &[Statement<'_>], now: u64) -> Result<Ticket, Refusal> {
         self.advance(now);
         self.rehearse(statements)?;
@@ -155,19 +159,20 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         Ok(Ticket(first..self.log.next_id()))
     }
 
-    /// Lists a write that was refused.
+    /// Adds a refused write to the log, if there is room.
     pub fn note_refusal(&mut self, refusal: Refusal) {
         if self.log.make_room(1) {
             self.log.add(Line::Refused(refusal));
         }
     }
 
-    /// Whether the writer has chores to do, before its commands have had their effect.
+    /// Whether deferred work must still be done before the commands of this write have had their
+    /// effect.
     pub fn is_working_on(&self, ticket: &Ticket) -> bool {
         self.controls_are_stale || self.has_work_among(&ticket.0)
     }
 
-    /// Ends the bursts of a write.
+    /// Cancels the unfinished bursts of events of a write, because its writer has got a signal.
     pub fn interrupt(&mut self, ticket: &Ticket, now: u64) {
         self.abort_bursts(&ticket.0, INTERRUPTED, now);
     }

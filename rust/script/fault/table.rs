@@ -101,7 +101,7 @@ pub(crate) static FAULTS: &[Definition] = &[
         call.delay = values.time.as_ns();
     })).options(CONTROL),
 
-    // A rate that is no lower than the stream's keeps waiting for a faster stream.
+    // If the stream is already this slow, the fault has no effect, and waits for a faster stream.
     fault("rate", &[Setting::Rate], Effect::Pace(|pace, values| {
         pace.slower = values.rate.period().saturating_sub(pace.period);
         pace.slower != 0
@@ -147,7 +147,8 @@ pub(crate) static FAULTS: &[Definition] = &[
         .kind("truncated").combining(),
 ];
 
-/// A fault with no options that lasts until it is switched off. The methods below change that.
+/// Defines a fault that has no options, and lasts until it is switched off. The methods of
+/// `Definition` below change those defaults.
 const fn fault(verb: &'static str, settings: &'static [Setting], effect: Effect) -> Definition {
     Definition {
         name: Name { verb, kind: None },

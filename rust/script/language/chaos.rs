@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `chaos`: a script that is chosen by a seed.
+//! The `chaos` command, which the parser replaces with random faults that a seed chooses.
 //!
 //! Users keep seeds, so what a seed chooses must never change.
 
@@ -24,7 +24,10 @@ use text::{
     Words, //
 };
 
-/// Each ends by itself and suits any camera, and no two could take each other's place.
+/// The kinds of episode, each with its variants. An episode is a short script with one fault.
+///
+/// Each episode ends by itself and suits any camera, and the faults of two kinds never replace each
+/// other.
 const EPISODES: [&[&str]; 12] = [
     &["drop 1", "drop 4", "drop 20"],
     &["corrupt 1", "corrupt 5"],
@@ -44,7 +47,7 @@ const EPISODES: [&[&str]; 12] = [
     &["repeat 2", "repeat 10"],
     &["dark 5"],
 ];
-/// For a camera with an HDMI input.
+/// One more kind of episode, which `chaos signal` adds for a camera with an HDMI input.
 const SIGNALS: &[&str] = &[
     "signal none; after 1s signal present",
     "signal no-lock; after 300ms signal present",
@@ -57,7 +60,7 @@ pub(super) struct Chaos {
     seed: u32,
     count: usize,
     has_signal: bool,
-    /// How many episodes have begun, and what is left of the last.
+    /// How many episodes have begun. `rest` is the text of the latest that has not been read yet.
     begun: usize,
     rest: &'static str,
 }
@@ -92,13 +95,15 @@ impl Chaos {
         })
     }
 
-    /// The `draw`th random number below `bound`.
+    /// A random number below `bound`. It depends only on the seed and on `draw`, which tells the
+    /// uses apart.
     fn below(&self, draw: usize, bound: usize) -> usize {
         let mixed = scatter(self.seed) as u32 ^ draw as u32;
         (scatter(mixed) as usize).checked_rem(bound).unwrap_or(0)
     }
 
-    /// The text of the episode at `place`.
+    /// The text of episode number `place`, or `None` after the last. The kinds are shuffled, so
+    /// none comes twice.
     fn episode(&self, place: usize) -> Option<&'static str> {
         let mut kinds: [usize; KINDS] = core::array::from_fn(|kind| kind);
         kinds.sort_unstable_by_key(|&kind| (self.below(kind, 1 << 30), kind));

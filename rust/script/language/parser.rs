@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! From text to steps.
+//! Turns the text of a script into steps.
+//!
+//! The commands that are not faults are read here. `fault` reads the faults by its table, and
+//! `chaos` supplies the steps of a `chaos` statement.
 
 use super::{
     chaos::Chaos,
@@ -56,7 +59,7 @@ const MAX_BURST: u32 = 1_000_000;
 
 type Parser = fn(&mut Words<'_>) -> Checked<Command>;
 
-/// The commands that are not faults. Those are in the table of [`fault`].
+/// The commands that are not faults. The faults are in the table of [`fault`].
 const VERBS: [(&str, Parser); 11] = [
     ("plug", plug),
     ("unplug", |_| Ok(Command::Unplug)),
@@ -73,9 +76,9 @@ const VERBS: [(&str, Parser); 11] = [
     ("resume", |_| Ok(Command::Off(&fault::STALL))),
 ];
 
-/// The statements of a script, with those that `chaos` chooses in its place.
+/// The statements of a script. Each `chaos` statement is replaced by the steps that it chooses.
 pub fn parse(text: &str) -> impl Iterator<Item = Result<Statement<'_>, Refusal>> {
-    // Nested adapters would take most of the kernel's stack.
+    // This is a loop because nested iterator adapters would take most of the kernel's stack.
     let (mut statements, mut chaos) = (text::statements(text), None::<Chaos>);
     let mut origin = (0, "");
     core::iter::from_fn(move || {

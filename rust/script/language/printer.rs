@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! From steps to text.
+//! Turns steps back into text that the parser accepts. The `status`, `progress` and `script` files
+//! show commands in this form.
 
 use super::{
     Command,
