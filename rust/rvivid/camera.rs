@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! A camera, which can be plugged in and unplugged.
+//!
+//! `configfs` makes one for each directory. Plugging it in builds a `Plugged`, which has the nodes,
+//! and unplugging drops that.
 
 mod graph;
 mod numbers;
@@ -36,12 +39,15 @@ use v4l2::support::DebugEntry;
 struct State {
     plugged: Option<Plugged>,
     model: Option<Arc<Model>>,
-    /// That of its capture node, or of its metadata node, when it was last plugged in.
+    /// The `N` of the metadata node's `/dev/videoN` when the camera was last plugged in, or of the
+    /// capture node's if it had no metadata node. `plug node=next` asks for the number after it.
     last_number: u8,
-    /// Set once the camera is being removed, when a script must not plug it in again.
+    /// Set once the camera is being removed, so that a script cannot plug it in again.
     retired: bool,
 }
 
+/// One camera. It owns its script engine, its model and, while it is plugged in, its nodes. There
+/// is one for each configfs directory.
 #[pin_data]
 pub(crate) struct Camera {
     pub(crate) name: CString,
@@ -66,7 +72,8 @@ impl Camera {
         self.state.lock().model.clone()
     }
 
-    /// Makes it a camera of that model, or the built-in one. It too must be unplugged.
+    /// Gives the camera a model, or with `None` makes it the built-in camera. The camera must be
+    /// unplugged.
     pub(crate) fn set_model(&self, model: Option<Arc<Model>>) -> Result<(), Failure> {
         self.change(|settings, place| {
             settings.set_model(model.as_deref());
@@ -88,7 +95,8 @@ impl Camera {
         Ok(())
     }
 
-    /// Looks at the nodes, which cannot be unplugged meanwhile.
+    /// Calls `look` with the nodes, which cannot be unplugged meanwhile. Returns `None` if the
+    /// camera is unplugged.
     pub(crate) fn with_nodes<T>(&self, look: impl FnOnce(&Plugged) -> T) -> Option<T> {
         self.state.lock().plugged.as_ref().map(look)
     }
@@ -123,11 +131,14 @@ impl Camera {
     }
 }
 
-/// The reference to a camera that keeps it in existence. The thread of its script has another.
+/// The configfs directory's reference to its camera.
+///
+/// The worker thread holds a reference too, so the camera would never be freed by itself. Dropping
+/// the owner unplugs the camera, and stops that thread.
 pub(crate) struct Owner(Arc<Camera>);
 
 impl Owner {
-    /// An unplugged camera.
+    /// Creates a camera, which is unplugged at first.
     pub(crate) fn new(
         name: &CStr,
         numbers: &Arc<Numbers>,

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The capture node: its parts, and which events it offers.
+//!
+//! The submodules implement its formats, controls and streaming. They leave whatever depends on the
+//! kind of input to that input's `Source`.
 
 mod calls;
 mod controls;
@@ -62,13 +65,14 @@ use v4l2::{
     Events, //
 };
 
-/// What the application has chosen, beyond what the sources keep.
+/// What the program has chosen, beyond what the sources keep.
 #[derive(Default)]
 struct Choices {
     input: u32,
-    /// The layout that it has asked for, which holds for as long as the source has that format.
+    /// The format with the padding that the program has asked for. It applies only for as long as
+    /// the source has that format.
     requested: Option<Image>,
-    /// What the buffers were allocated for.
+    /// The format and the layout that the buffers were allocated for.
     allocated: Option<Image>,
 }
 
@@ -80,10 +84,12 @@ pub(crate) struct Parts {
     pub(crate) model: Option<Arc<Model>>,
     /// The buffers of the metadata node.
     pub(crate) metadata: Option<Arc<Buffers>>,
-    /// The queues of the sub-device node.
+    /// The event queues of the sub-device node.
     pub(crate) subdevice: Option<Arc<Events>>,
 }
 
+/// The driver's data for a capture node. It holds a source for each input, and the `Path` of their
+/// frames. Each plugging makes a new one, which open files may keep alive after the unplug.
 #[pin_data]
 pub(crate) struct Capture {
     path: Path,
@@ -168,7 +174,7 @@ impl Capture {
             .fold(builder.identity(identity), Builder::without)
     }
 
-    /// Makes the controls show what a script has done.
+    /// Makes the controls show the HDMI signal that a script has set.
     pub(crate) fn update_controls(&self) {
         controls::update(&self.path.controls, &self.sources);
     }
@@ -177,7 +183,8 @@ impl Capture {
     pub(crate) fn set_control(&self, id: u32, value: i32) -> Result {
         let mut controls = self.path.controls.lock();
         let range = controls.range(id)?;
-        // The framework would take the nearest value instead. A mask may use its top bit.
+        // Refuse a value that is out of range, since the framework would take the nearest one. A
+        // bitmask may use its top bit, so the value is also tried as unsigned.
         let is_within = |value: i64| (range.min..=range.max).contains(&value);
         if !is_within(value.into()) && !is_within((value as u32).into()) {
             return Err(ERANGE);
@@ -185,7 +192,7 @@ impl Capture {
         controls.set(id, value)
     }
 
-    /// Fails if a script refuses subscriptions of this kind.
+    /// Fails if a script refuses subscriptions to this event type.
     fn check_refusal(&self, kind: u32) -> Result {
         let refusal = self.path.engine.read(|engine| engine.rules().refusal(kind));
         refusal.map_or(Ok(()), |errno| Err(uapi::to_error(errno)))

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! `/sys/kernel/config/rvivid`: a directory for each camera.
+//!
+//! `mkdir` makes a camera, and `rmdir` removes it. The files of a directory change the camera's
+//! settings and model, plug it in, and pass scripts to its worker.
 
-// A refusal carries its words, since it must not allocate.
+// Errors are large because they hold the text that they quote: they must not allocate.
 #![allow(clippy::result_large_err)]
 
 mod draft;
@@ -124,11 +127,13 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
     ))
 }
 
+/// The configfs directory of one camera. It owns the camera and its worker.
 #[pin_data]
 pub(crate) struct Directory {
     camera: Owner,
     worker: Arc<ScriptWorker>,
-    /// The last write that was refused, since the log is rate-limited and may be out of reach.
+    /// The file and the reason of the last refused write. The `error` file shows them, because the
+    /// kernel's log is rate-limited and the writer may be unable to read it.
     #[pin]
     error: Mutex<Option<(&'static str, Refusal)>>,
     #[pin]
@@ -143,9 +148,9 @@ fn refuse(camera: &CStr, file: &str, refusal: &Refusal) -> Error {
     to_error(refusal.problem.failure.errno)
 }
 
-/// One write as text.
+/// Decodes one write as text. Fails if configfs may have cut it short.
 fn decode(bytes: &[u8]) -> Checked<&str> {
-    // configfs cuts a write to this length, so one that has it may have been longer.
+    // configfs silently cuts a write to this length, so a write this long may have been longer.
     if bytes.len() >= PAGE_SIZE - 1 {
         return Err(Problem::new(Errno::E2BIG, "too long for one write"));
     }
@@ -161,7 +166,8 @@ impl Directory {
     }
 
     fn write_model(&self, bytes: &[u8]) -> Result<(), Refusal> {
-        // So that a writer of many lines learns at the first that the camera is plugged in.
+        // Fail if the camera is plugged in, so that a writer learns that at its first line and not
+        // at its last.
         self.camera.configure(|_| ())?;
         match self.draft.lock().write(bytes)? {
             Written::Part => Ok(()),
@@ -204,7 +210,7 @@ macro_rules! attribute {
     };
 }
 
-/// Defines the file of a setting, by how it is shown and how it is read.
+/// Defines the file of a setting, by how its value is shown and how it is parsed.
 macro_rules! setting {
     ($id:literal, $field:ident, $show:expr, $parse:expr) => {
         attribute!(
@@ -317,7 +323,8 @@ impl AttributeOperations<10> for Directory {
         Ok(out.bytes_written())
     }
 
-    /// Unlike the others, it takes a write that configfs has cut, and waits for the rest.
+    /// Unlike the other files, `model` accepts a write that configfs has cut short, and waits for
+    /// the rest.
     fn store(this: &Self, page: &[u8]) -> Result {
         this.conclude("model", this.write_model(page))
     }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `/sys/kernel/debug/rvivid/CAMERA/handles`: who listens to what, and what they have missed.
+//! `/sys/kernel/debug/rvivid/CAMERA/handles`: which open files listen to which events, and how many
+//! they have missed. The file exists while the camera is plugged in.
 
 use camera_model::kinds::KindName;
 use kernel::{
@@ -18,13 +19,15 @@ use v4l2::{
     Events, //
 };
 
-/// The kind, the number and the queues of each node of a camera.
+/// For each node of a camera: the start of its name, such as `video`, its number and its event
+/// queues.
 type Nodes = [Option<(&'static str, u16, Arc<Events>)>; 3];
 
 pub(crate) struct Handles(pub(crate) Nodes);
 
 impl Handles {
-    /// Shows them in the directory `camera` below `root`, until the result is dropped.
+    /// Creates the `handles` file in the directory `camera` below `root`. Dropping the result
+    /// removes it.
     pub(crate) fn publish(self, root: &Arc<DebugEntry>, camera: &CStr) -> Result<DebugFile<Self>> {
         let directory = DebugEntry::directory(Some(root), camera)?;
         DebugFile::new::<crate::LocalModule>(directory, c"handles", self)

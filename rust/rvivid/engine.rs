@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! A camera's [`script::Engine`] behind its lock, with the thread that does its deferred work.
+//!
+//! The `script` crate has no locks, clock or threads, so this module supplies them. Frames, ioctls
+//! and configfs all reach the engine through it.
 
 use crate::journal::Journal;
 use camera_model::{
@@ -37,7 +40,7 @@ impl Allocator for Vmalloc {
 
 pub(crate) type Engine = script::Engine<Vmalloc, KBox<dyn script::DeviceHooks + Send>>;
 
-/// Hides the type of the job, which is on a floor above.
+/// Hides the type of the worker's job, because `worker` is on a floor above this module.
 struct AnyJob(KBox<dyn Job>);
 
 impl Job for AnyJob {
@@ -53,13 +56,15 @@ struct State {
     alarm: u64,
 }
 
+/// A camera's script engine, with its spinlock, its worker thread and its journal. Each camera has
+/// one, which it shares with its nodes.
 #[pin_data]
 pub(crate) struct SharedEngine {
     #[pin]
     state: SpinLockIrq<State>,
-    /// Mirrors the engine, as every ioctl asks.
+    /// A copy of the engine's `awaits_calls`, so that every ioctl can check it without the lock.
     awaits_calls: Flag,
-    /// What has come of scripts, as programs see it.
+    /// The record of what programs have asked of the capture node, and got from it.
     #[pin]
     pub(crate) journal: Journal,
 }
@@ -81,13 +86,13 @@ impl SharedEngine {
         )
     }
 
-    /// Looks at the engine, with interrupts off. Any context.
+    /// Calls `look` with the engine, with interrupts off. May be called from an interrupt.
     pub(crate) fn read<T>(&self, look: impl FnOnce(&Engine) -> T) -> T {
         look(&self.state.lock().engine)
     }
 
-    /// Lends out the engine and the time, with interrupts off, and then wakes the thread for
-    /// whatever has come of that. Any context.
+    /// Calls `work` with the engine and the present time, with interrupts off. Then wakes the
+    /// worker thread, or sets its alarm, if the engine needs it. May be called from an interrupt.
     pub(crate) fn update<T>(&self, work: impl FnOnce(&mut Engine, u64) -> T) -> T {
         let mut guard = self.state.lock();
         let State {
@@ -108,19 +113,20 @@ impl SharedEngine {
         result
     }
 
-    /// Whether a fault may befall the next call.
+    /// Whether any fault of calls is in force. This takes no lock.
     #[inline]
     pub(crate) fn awaits_calls(&self) -> bool {
         self.awaits_calls.get()
     }
 
-    /// Allocates what taking a script needs, the first time. `job` is to do the engine's deferred work.
+    /// Allocates the engine's memory and starts the worker thread, unless that has been done. The
+    /// thread runs `job`, which is to do the engine's deferred work.
     pub(crate) fn prepare(&self, job: impl Job) -> Result {
         if self.state.lock().thread.is_some() {
             return Ok(());
         }
         let job = AnyJob(KBox::new(job, GFP_KERNEL_ACCOUNT)?);
-        // Declared before the guard, so that they are freed after unlocking.
+        // These are declared before the lock's guard, so that they are freed after unlocking.
         let mut thread = Some(Worker::new(job, kernel::static_lock_class!())?);
         let mut memory = Memory::new()?;
         let mut state = self.state.lock();
@@ -131,7 +137,8 @@ impl SharedEngine {
         Ok(())
     }
 
-    /// Waits for the job and drops it, since it keeps the camera alive.
+    /// Stops the worker thread: waits for its job, and drops it. The job holds a reference to the
+    /// camera, which could not be freed otherwise.
     pub(crate) fn shut_down(&self) {
         let thread = self.state.lock().thread.take();
         drop(thread);

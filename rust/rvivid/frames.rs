@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The one path of every frame, whatever its source: commands, faults, events and a buffer.
+//!
+//! A source calls `Frames::begin` when a frame is due, which may be in an interrupt. If the frame
+//! gets a buffer, the source then calls `Frames::finish` from a thread to fill and deliver it.
 
 mod effects;
 mod header;
@@ -45,7 +48,8 @@ use v4l2::{
     Events, //
 };
 
-/// The unfinished frames, and one that is on offer.
+/// The size of the ring of effects: a place for each buffer, and one for a frame that is still
+/// trying to claim a buffer.
 const RING: usize = MAX_BUFFERS as usize + 1;
 
 pub(crate) fn is_jpeg(fourcc: FourCc) -> bool {
@@ -58,9 +62,9 @@ pub(crate) struct Path {
     pub(crate) events: Arc<Events>,
     pub(crate) controls: Arc<Controls>,
     pub(crate) buffers: Arc<Buffers>,
-    /// Those of the metadata node, if there is one.
+    /// The buffers of the metadata node, if there is one.
     pub(crate) metadata: Option<Arc<Buffers>>,
-    /// The queues of the sub-device node.
+    /// The event queues of the sub-device node, if there is one.
     pub(crate) subdevice: Option<Arc<Events>>,
     pub(crate) engine: Arc<SharedEngine>,
 }
@@ -69,21 +73,27 @@ pub(crate) struct Path {
 pub(crate) struct Due {
     pub(crate) number: u64,
     pub(crate) time: u64,
-    /// The field that it starts with, if the driver makes it. One from a writer has no `VSYNC`.
+    /// The field for the frame's `VSYNC` event, if the driver generates the frame. A frame from the
+    /// output node has no `VSYNC`.
     pub(crate) vsync: Option<Field>,
 }
 
+/// The result of `Frames::begin`.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Begun {
-    /// It has a buffer, for [`Frames::finish`].
+    /// The frame has a buffer, which [`Frames::finish`] is to fill.
     Claimed,
-    /// It has gone by without one.
+    /// The frame has gone by without a buffer.
     Missed,
-    /// Not yet: a command comes first, which has to wait for an earlier frame to be finished.
+    /// The frame has not begun, and must be tried again. A command comes before it, and that has to
+    /// wait for an earlier frame to be finished.
     Later,
 }
 
-/// The frames of one stream. Its source begins them one at a time, and finishes them one at a time.
+/// The frames of one stream. Each `VIDIOC_STREAMON` makes one, and hands it to the source.
+///
+/// The source begins frames one at a time, and finishes them one at a time. It may begin a frame
+/// while earlier ones are unfinished.
 #[pin_data]
 pub(crate) struct Frames {
     pub(crate) path: Path,
@@ -92,7 +102,7 @@ pub(crate) struct Frames {
     remaining: Atomic<u64>,
     claimed: Atomic<usize>,
     finished: Atomic<usize>,
-    /// Those of the unfinished frames, as a ring.
+    /// The effects for each frame that has claimed a buffer but is not finished, as a ring.
     #[pin]
     effects: SpinLockIrq<[Effects; RING]>,
     /// By how many nanoseconds the source is to move the next frame and all later ones.
@@ -117,8 +127,9 @@ impl Frames {
         Arc::pin_init(frames, GFP_KERNEL_ACCOUNT)
     }
 
-    /// Runs the commands that come before a frame. If the source then `has_signal`, announces the
-    /// frame and claims a buffer for it, as DMA hardware would at this moment. Any context.
+    /// Runs the commands that come before a frame. If the source then `has_signal`, raises the
+    /// frame's events and claims a buffer for it, as DMA hardware would at this moment. May be
+    /// called from an interrupt.
     pub(crate) fn begin(&self, due: Due, has_signal: impl FnOnce() -> bool) -> Begun {
         let is_unfinished = self.finished.load(Acquire) != self.claimed.load(Relaxed);
         let announce = || {
@@ -126,7 +137,7 @@ impl Frames {
                 self.path.events.raise(Event::Vsync { field });
             }
             let sequence = due.number as u32;
-            // Where it comes from, it is known first.
+            // The frame comes from the sub-device, so that node's listeners hear of it first.
             if let Some(events) = &self.path.subdevice {
                 events.raise(Event::FrameSync { sequence });
             }
@@ -161,8 +172,9 @@ impl Frames {
         })
     }
 
-    /// By how many nanoseconds a source that times its frames is to move the first or the next of
-    /// them, and all after it. Any context.
+    /// By how many nanoseconds faults move the next frame and all later ones. `is_first` says that
+    /// the next frame is the stream's first. Only a source that times its own frames asks. May be
+    /// called from an interrupt.
     pub(crate) fn take_pause(&self, is_first: bool) -> i64 {
         match is_first {
             true => self
@@ -173,7 +185,8 @@ impl Frames {
         }
     }
 
-    /// Announces the second field of a frame, if frames are coming. Any context.
+    /// Raises `VSYNC` for the second field of an interlaced frame, if frames are coming. May be
+    /// called from an interrupt.
     pub(crate) fn begin_second_field(&self, has_signal: impl FnOnce() -> bool) {
         self.path.engine.read(|engine| {
             if !self.has_ended() && has_signal() && engine.is_flowing() {
@@ -184,7 +197,8 @@ impl Frames {
         });
     }
 
-    /// Has the oldest claimed buffer filled, and delivers it. Returns whether there was one.
+    /// Fills the oldest claimed buffer with `fill`, applies the frame's effects, and delivers the
+    /// buffer. Returns whether there was such a buffer.
     pub(crate) fn finish(
         &self,
         fill: impl FnOnce(&mut Plane<'_>, &mut Stamp, &Effects) -> Result,

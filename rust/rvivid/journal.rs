@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What programs have asked of the capture node and got from it, for as long as root watches.
+//! The journal: what programs have asked of the capture node, and what they have got from it.
+//!
+//! It records only while the camera's `watched` file is 1. `rvivid check` reads it through the
+//! `journal` and `pictures` files.
 
 use camera_model::Code;
 use kernel::{
@@ -29,20 +32,21 @@ use v4l2::{
 };
 
 const MAX_ENTRIES: usize = 8192;
-/// A call that repeats one of so many before it is only counted.
+/// A call that repeats one of this many latest entries is counted there, and gets no new entry.
 const LOOK_BACK: usize = 8;
 const MAX_PICTURES: usize = 12;
 const MAX_PICTURE_BYTES: usize = 32 << 20;
 
-/// Times are in nanoseconds.
+/// One line of the `journal` file. Times are in nanoseconds.
 pub(crate) enum Entry {
-    /// When the first of some like calls began and the last ended, how many they were, and their result.
+    /// One or more calls with the same result: when the first began and the last ended, how many
+    /// there were, and that result.
     Calls([u64; 2], u32, CallResult),
     Stream(u64, Image),
     Frame(u64, Stamp, Effects),
 }
 
-/// Who has made a call, and how it has ended.
+/// Which process has made which call, and its errno, or 0 if it succeeded.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct CallResult {
     pub(crate) process: Pid,
@@ -50,7 +54,7 @@ pub(crate) struct CallResult {
     pub(crate) errno: i32,
 }
 
-/// The contents of a buffer.
+/// A copy of the contents of a delivered buffer, for the `pictures` file.
 pub(crate) struct Picture {
     pub(crate) sequence: u32,
     pub(crate) time: u64,
@@ -61,7 +65,7 @@ pub(crate) struct Picture {
 #[derive(Default)]
 pub(crate) struct Entries {
     pub(crate) entries: KVVec<Entry>,
-    /// How many have found no room.
+    /// How many entries were dropped for lack of room.
     pub(crate) lost: u64,
 }
 
@@ -69,16 +73,18 @@ pub(crate) struct Entries {
 struct State {
     unread: Entries,
     pictures: KVec<Picture>,
-    /// What befell the last frame of the stream, apart from its timestamp.
+    /// The effects of the stream's latest frame, apart from its timestamp.
     last_effects: Option<Effects>,
 }
 
+/// The journal of one camera. It lasts through replugs.
 #[pin_data]
 pub(crate) struct Journal {
     is_on: Flag,
     #[pin]
     state: Mutex<State>,
-    /// The formats in which a stream could not start. These are noted even while it is off.
+    /// The formats in which a stream could not start. These are noted even while the journal is
+    /// off.
     #[pin]
     no_frames: Mutex<[Option<Code>; 8]>,
 }
@@ -97,7 +103,7 @@ impl Journal {
         self.is_on.get()
     }
 
-    /// Either way it starts afresh.
+    /// Switches the journal on or off. Either way, its entries and pictures are discarded.
     pub(crate) fn switch(&self, is_on: bool) {
         *self.state.lock() = State::default();
         self.is_on.set(is_on);
@@ -130,7 +136,7 @@ impl Journal {
             return;
         }
         let (ended, unread) = (monotonic_ns(), &mut self.state.lock().unread);
-        // Each frame that is taken has a line of its own.
+        // A call that gives the program a frame always gets an entry of its own.
         let is_taken = result.errno == 0 && result.call.takes_frame();
         let look_back = if is_taken { 0 } else { LOOK_BACK };
         for entry in unread.entries.iter_mut().rev().take(look_back) {
@@ -153,7 +159,8 @@ impl Journal {
         }
     }
 
-    /// Keeps the picture too, if it is the first of its stream or of its effects.
+    /// Notes a frame that is being delivered. Also keeps a copy of the picture, if the frame is the
+    /// first of its stream or has other effects than the one before.
     pub(crate) fn note_frame(
         &self,
         image: &Image,
@@ -176,7 +183,7 @@ impl Journal {
             } else {
                 stamp.bytes
             };
-            // A picture that finds no memory is done without.
+            // If there is no memory for the copy, the picture is left out.
             let _ = copy_of(plane, (length as usize).min(MAX_PICTURE_BYTES)).and_then(|bytes| {
                 let (sequence, image) = (stamp.sequence, *image);
                 Ok(state.pictures.push(
@@ -193,7 +200,7 @@ impl Journal {
     }
 }
 
-/// The first `bytes` of a buffer, or as many as it has.
+/// Copies the first `bytes` of a buffer, or all of it if it is shorter.
 pub(crate) fn copy_of(plane: &Plane<'_>, bytes: usize) -> Result<KVVec<u8>> {
     let mut copy = KVVec::from_elem(0, bytes.min(plane.len()), GFP_KERNEL | __GFP_NOWARN)?;
     Plane::over(&mut copy).copy_from(plane, bytes.min(plane.len()))?;
@@ -208,7 +215,7 @@ impl Entries {
     }
 }
 
-/// The code, the size and the `bytesperline` of a format.
+/// Displays the size, the `bytesperline` and the FourCC of a format, as in `640x480 1280 YUYV`.
 pub(crate) struct Shape(pub(crate) Image);
 
 impl core::fmt::Display for Shape {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The metadata node, as UVC cameras have. It gets a buffer for each frame of the capture node.
+//!
+//! Only a camera whose model asks for it has this node. `frames/header.rs` fills its buffers.
 
 use crate::model::{
     self,
@@ -31,7 +33,7 @@ use v4l2::{
     Events, //
 };
 
-/// That of uvcvideo.
+/// The size of a metadata buffer, which is the same as in uvcvideo.
 const BUFFER_BYTES: u32 = 10_240;
 
 pub(crate) struct Metadata(FourCc);

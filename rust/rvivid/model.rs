@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A model of camera in the terms of V4L2.
+//! Converts a camera's model to the types of the `v4l2` crate.
+//!
+//! The `camera_model` crate also runs on the host, so it has its own types for sizes, rates and
+//! formats. The nodes and the sources convert them here.
 
 use crate::engine::Vmalloc;
 use camera_model::{
@@ -35,7 +38,8 @@ pub(crate) type Model = camera_model::Model<Vmalloc>;
 
 static_assert!(camera_model::ALL_CLAIMS == Identity::CLAIMABLE);
 
-/// The room for a compressed frame is two bytes a pixel, as with UVC, within these bounds.
+/// The buffer for a compressed frame has two bytes for each pixel, as with UVC, but its size stays
+/// within these bounds.
 const LEAST_ROOM: u32 = 16 << 10;
 const MOST_ROOM: u32 = 128 << 20;
 
@@ -63,7 +67,8 @@ pub(crate) fn lacking(model: &Model) -> impl Iterator<Item = Feature> + '_ {
     lacking.map(|(_, feature)| feature)
 }
 
-/// What all its nodes share. The claims are the capture node's alone.
+/// The identity that all nodes of the model share. It leaves out the claimed capabilities, which
+/// only the capture node has.
 pub(crate) fn identity(model: &Model) -> Identity<'_> {
     let own = &model.properties.identity;
     let mut identity = Identity::default();
@@ -103,7 +108,8 @@ pub(crate) fn sizes(sizes: camera_model::Choice<camera_model::Size>) -> Choice<S
     choice(sizes, to_size)
 }
 
-/// The fastest rate is the shortest interval.
+/// Converts rates to frame intervals. The ends of a range swap, because the fastest rate is the
+/// shortest interval.
 pub(crate) fn intervals(rates: camera_model::Choice<Rate>) -> Choice<Interval> {
     match rates {
         camera_model::Choice::Range(slowest, fastest, step) => choice(
@@ -126,7 +132,8 @@ fn choice<T, U>(choice: camera_model::Choice<T>, convert: fn(T) -> U) -> Choice<
     }
 }
 
-/// A frame of `size` in one of a model's formats. `field` overrules the format's own.
+/// The format and the layout of a frame of `size` in one of a model's formats. `field` overrides
+/// the format's own field.
 pub(crate) fn image(listed: &camera_model::Format, size: Size, field: Option<Field>) -> Image {
     let properties = listed.properties;
     let format = Format {
@@ -164,12 +171,12 @@ pub(crate) fn image(listed: &camera_model::Format, size: Size, field: Option<Fie
     }
     match Image::new(format) {
         Ok(image) => image.with_layout(padded(image.layout().bytes_per_line)),
-        // Nobody here knows the format, so it gets two bytes a pixel.
+        // The layout of this format is unknown, so assume two bytes for each pixel.
         Err(_) => Image::opaque(format, padded(size.width.saturating_mul(2))),
     }
 }
 
-/// A crop rectangle, while frames have `size`.
+/// The crop rectangle `which` of a model, while its frames have `size`.
 pub(crate) fn crop(model: &Model, which: Crop, size: Size) -> Result<Rectangle> {
     match model.properties.crop.ok_or(ENOTTY)? {
         camera_model::Crop::Frame if which == Crop::Present => Err(EINVAL),

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The output node, where applications write the frames of the Loopback input, or of a feed.
+//!
+//! Each buffer is passed to `Loopback` as soon as it is queued, and is then returned to the writer.
 
 use crate::source::{
     loopback::Loopback,
@@ -63,12 +65,13 @@ use v4l2::{
     Events, //
 };
 
-/// Both are on the grid of every pixel format.
+/// The limits of a frame's width and height. Both are multiples of every pixel format's size step.
 const MIN_SIDE: u32 = 8;
 const MAX_SIDE: u32 = 8192;
 const SHORTEST: Interval = Interval::per_second(240);
 const LONGEST: Interval = Interval::per_second(1);
-/// How long after stopping its stream a writer may take to show that it will go on.
+/// How long a writer that has stopped its stream has to show that it will go on. After that, the
+/// reader's stream ends.
 const GRACE_NS: u64 = 2_000_000_000;
 
 struct Expiry(Arc<Loopback>);
@@ -79,6 +82,7 @@ impl Job for Expiry {
     }
 }
 
+/// The driver's data for an output node. A camera has one if it has a loopback or a feed.
 pub(crate) struct Output {
     pub(crate) events: Arc<Events>,
     buffers: Arc<Buffers>,
@@ -110,7 +114,8 @@ impl Output {
     }
 }
 
-/// Those of the other inputs come first, for programs that take the first that they know.
+/// All pixel formats that can be written. Those of the test pattern, which the other inputs have,
+/// come first, because some programs take the first format that they know.
 fn pixel_formats() -> impl Iterator<Item = FourCc> {
     let others = FourCc::all().filter(|fourcc| !tpg::FORMATS.contains(fourcc));
     Iterator::chain(tpg::FORMATS.into_iter(), others)

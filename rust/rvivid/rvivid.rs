@@ -30,7 +30,7 @@ mod frames;
 // A camera's model in the terms of V4L2.
 mod model;
 
-// The script engine behind its lock, and what else all share.
+// The script engine behind its lock, and the other parts that the modules above share.
 mod engine;
 mod uapi;
 mod usage;

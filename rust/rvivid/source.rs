@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Where frames come from. Each input of the capture node is a [`Source`].
+//!
+//! `hdmi` and `modelled` both show the `pattern`, and `loopback` shows what is written to the
+//! output node. Every source passes its frames to `frames`.
 
 pub(crate) mod hdmi;
 pub(crate) mod loopback;
@@ -48,30 +51,33 @@ pub(crate) fn nearest_fourcc(wanted: FourCc, offered: impl Iterator<Item = FourC
     nearest.unwrap_or(DEFAULT_FORMAT.fourcc)
 }
 
-/// Lets frames through, or does not.
+/// Decides whether a source has a signal, and so whether its frames get through. The HDMI receiver
+/// is one.
 pub(crate) trait Gate: Send + Sync {
-    /// Any context.
+    /// Whether frames get through at present. May be called from an interrupt.
     fn is_open(&self) -> bool;
 }
 
 /// The sources of a node, by input number.
 pub(crate) type Sources = KVec<Arc<dyn Source>>;
 
-/// Says what it offers, and makes frames. Lists end with `None`.
+/// One input of the capture node. It says which formats, sizes and intervals it offers, and makes
+/// the frames.
 ///
-/// The methods that change its format or stream run under the node's lock.
+/// A method that takes an `index` returns `None` past the end of its list. The methods that change
+/// the format or the stream run under the node's lock.
 pub(crate) trait Source: Send + Sync {
     fn connector(&self) -> Connector;
 
-    /// It has become the node's input, or has ceased to be.
+    /// Tells the source that it has become the node's selected input, or has ceased to be.
     fn set_selected(&self, _is_selected: bool) {}
 
     fn pixel_format(&self, index: usize) -> Option<FourCc>;
 
-    /// What it makes at present. The node may pad that differently.
+    /// The source's present format and layout. The node may pad the lines differently.
     fn image(&self) -> Result<Image>;
 
-    /// What it would make if it were asked for `wanted`.
+    /// The format and layout that the source would choose if it were asked for `wanted`.
     fn nearest(&self, wanted: Format) -> Result<Image>;
 
     /// Changes to a format from [`Source::nearest`].
@@ -107,21 +113,21 @@ pub(crate) trait Source: Send + Sync {
         Ok(())
     }
 
-    /// One of the node's controls is about to get `value`.
+    /// Tells the source that the node's control `id` is about to get `value`.
     fn set_control(&self, _controls: &mut Locked<'_>, _id: u32, _value: i64) -> Result {
         Ok(())
     }
 
-    /// Makes its controls show what a script has done.
+    /// Makes the source's controls show what a script has done.
     fn update_controls(&self, _controls: &Controls) {}
 
     /// Starts passing frames to `frames`.
     fn start(&self, frames: Arc<Frames>) -> Result;
 
-    /// No frame begins or is finished after this returns.
+    /// Stops the stream. No frame begins or is finished after this returns.
     fn stop(&self);
 
-    /// The running stream has another buffer.
+    /// Tells the source that the program has queued another buffer for the running stream.
     fn queued(&self) {}
 }
 
@@ -136,9 +142,9 @@ pub(crate) trait Digital {
         None
     }
 
-    /// A script has changed the HDMI signal. Any context.
+    /// Takes an HDMI signal that a script has set. May be called from an interrupt.
     fn set_signal(&self, _signal: Signal) {}
 
-    /// Tells applications that the HDMI signal has changed. Any context.
+    /// Tells programs that the HDMI signal has changed. May be called from an interrupt.
     fn announce_signal(&self) {}
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The numbers that rvivid shares with applications, and its errors as the kernel's.
+//! The control ids that rvivid shares with programs, and the conversions between the errors of the
+//! `text` crate and those of the kernel.
 //!
 //! C header: `include/rvivid.h`
 
@@ -27,7 +28,8 @@ pub(crate) const CID_HORIZONTAL_MOVEMENT: u32 = CID_BASE + 4;
 pub(crate) const CID_VERTICAL_MOVEMENT: u32 = CID_BASE + 5;
 pub(crate) const CID_SHIFT_BRIGHTNESS: u32 = CID_BASE + 6;
 
-// The `camera_model` crate also runs where there are no kernel headers, so it spells these out.
+// The `camera_model` crate also runs where there are no kernel headers, so it has its own copies of
+// these numbers.
 static_assert!(kinds::CTRL == kind::CTRL);
 static_assert!(kinds::SOURCE_CHANGE == kind::SOURCE_CHANGE);
 static_assert!(kinds::PRIVATE_START == kind::PRIVATE_START);

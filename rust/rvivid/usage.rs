@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The private status event that tells whether anyone is capturing.
+//! The private usage event, which tells whether a program is capturing. The capture node and the
+//! output node each have a `Usage` that raises it.
 //!
 //! C header: `include/rvivid.h`
 
@@ -26,7 +27,8 @@ use v4l2::{
 #[pin_data]
 pub(crate) struct Usage {
     events: Arc<Events>,
-    /// Held while raising, so that a listener's last event is always the truth.
+    /// Whether a program is capturing. The lock is held while the event is raised, so that a
+    /// listener's last event always has the present state.
     #[pin]
     capturing: Mutex<bool>,
 }
@@ -45,7 +47,8 @@ impl Usage {
         }
     }
 
-    /// Sends the present state to a new listener, if that is what it asks for.
+    /// Sends the present state to a new listener of the usage event, if it has asked for an initial
+    /// event.
     pub(crate) fn greet(&self, listener: Listener) {
         let kind = listener.topic.kind;
         if kinds::is_usage(kind) && listener.send_initial {

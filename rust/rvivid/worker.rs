@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Taking scripts, and doing those parts of their commands that must sleep.
+//! The worker, which passes scripts to the engine and does the engine's deferred work.
+//!
+//! A process that writes a script does that work itself, until its own commands have had their
+//! effect. The camera's worker thread does the rest.
 
-// A refusal carries its words, since it must not allocate.
+// Errors are large because they hold the text that they quote: they must not allocate.
 #![allow(clippy::result_large_err)]
 
 use crate::{
@@ -39,10 +42,12 @@ use v4l2::support::{
     Job, //
 };
 
+/// The worker of one camera. The camera's configfs directory and its worker thread share it.
 #[pin_data]
 pub(crate) struct ScriptWorker {
     camera: Arc<Camera>,
-    /// Held for one work at a time, by the thread or by a writer.
+    /// Held by the thread or by a writer while it does one piece of deferred work. That keeps the
+    /// pieces in order.
     #[pin]
     working: Mutex<()>,
 }
@@ -78,7 +83,10 @@ impl ScriptWorker {
         engine.update(|engine, _| engine.outcome(&ticket))
     }
 
-    /// Not inlined, so that plugging does not run below its large frame.
+    /// Parses a write, and passes it to the engine.
+    ///
+    /// Not inlined: this needs a large stack frame, which must be gone by the time `write` plugs a
+    /// camera in.
     #[inline(never)]
     fn submit(&self, text: Checked<&str>, cleared: impl FnOnce()) -> Result<Ticket, Refusal> {
         const CLEAR: Step = Step::now(Command::Clear);
@@ -98,7 +106,8 @@ impl ScriptWorker {
         Ok(ticket)
     }
 
-    /// Does the next work, if there is one and the engine shows that it `is_wanted`.
+    /// Does the next piece of deferred work, if `is_wanted` is true of the engine. Returns whether
+    /// it did one.
     fn do_work_if(&self, is_wanted: impl FnOnce(&Engine) -> bool) -> bool {
         let camera = &self.camera;
         let _working = self.working.lock();
@@ -143,7 +152,7 @@ impl ScriptWorker {
     }
 }
 
-/// Does the chores that no writer is there for.
+/// The job of the worker thread: it does the deferred work that no writer is waiting for.
 struct Thread(Arc<ScriptWorker>);
 
 impl Job for Thread {

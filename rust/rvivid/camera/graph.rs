@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The camera as the media controller shows it.
+//! The media controller graph of a camera that has the `media` setting.
+//!
+//! The sub-device's source pad is linked to the capture node and the metadata node. The output node
+//! has no link.
 
 use crate::{
     capture::{

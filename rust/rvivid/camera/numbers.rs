@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The numbers of the cameras, which their `bus_info` is made from.
+//! Gives each camera a number of its own, from which its `bus_info` is made. It is not the number
+//! of a node, and it stays the same through replugs.
 
 use kernel::{
     prelude::*,
@@ -18,6 +19,7 @@ use text::{
 /// With two nodes each, this many cameras use every minor number that V4L2 has.
 const MAX_CAMERAS: usize = 128;
 
+/// Which camera numbers are in use. All cameras share one of these.
 #[pin_data]
 pub(crate) struct Numbers {
     #[pin]
@@ -32,7 +34,7 @@ impl Numbers {
         )
     }
 
-    /// Takes the lowest that is free.
+    /// Takes the lowest number that is free.
     pub(super) fn take(self: &Arc<Self>) -> Result<Number, Failure> {
         let mut taken = self.taken.lock();
         let free = taken.iter_mut().enumerate().find(|(_, taken)| !**taken);
@@ -46,7 +48,7 @@ impl Numbers {
     }
 }
 
-/// A camera's number, which is its own until this is dropped.
+/// A camera's number. Dropping this frees the number.
 pub(super) struct Number {
     numbers: Arc<Numbers>,
     pub(super) value: usize,

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What exists only while a camera is plugged in, and how it is put together.
+//!
+//! This is where the camera's settings and model become sources and nodes, and where those are
+//! attached to the script engine.
 
 use super::{
     graph,
@@ -59,10 +62,11 @@ use v4l2::{
     Events, //
 };
 
-/// A feed's node keeps out of the way of the cameras' numbers.
+/// The `N` of `/dev/videoN` that a feed's output node asks for. It is high, so that the node does
+/// not take a number that a camera would get.
 const FEED_NUMBER: u8 = 200;
 
-/// The capture node as the script's engine sees it.
+/// The device hooks, through which the script engine reaches the capture node.
 struct DeviceHooks {
     events: Arc<Events>,
     sources: Arc<Sources>,
@@ -96,7 +100,7 @@ impl script::DeviceHooks for DeviceHooks {
     }
 }
 
-/// The engine has a device until this is dropped.
+/// Keeps the device hooks attached to the engine until it is dropped.
 struct Attached(Arc<SharedEngine>);
 
 impl Attached {
@@ -109,13 +113,14 @@ impl Attached {
 
 impl Drop for Attached {
     fn drop(&mut self) {
-        // Freeing it may sleep, so that comes after unlocking.
+        // Freeing the hooks may sleep, so they are dropped after the engine is unlocked.
         let device = self.0.update(|engine, _| engine.detach());
         drop(device);
     }
 }
 
-/// The fields are removed in this order.
+/// The nodes of a camera that is plugged in. Dropping this unplugs the camera, and removes them in
+/// the order of the fields.
 pub(crate) struct Plugged {
     _debug_file: DebugFile<Handles>,
     pub(crate) graph: Option<media::Registration>,
@@ -127,7 +132,8 @@ pub(crate) struct Plugged {
     _parent: faux::Registration,
 }
 
-/// The sources of a capture node. `link` leads to the output node, if there is one.
+/// Makes the source of each input of a capture node. `link` leads to the output node, if there is
+/// one.
 fn sources(
     device: &Arc<Device>,
     settings: &Settings,
@@ -166,7 +172,7 @@ impl Plugged {
         settings: &Settings,
         model: Option<Arc<Model>>,
     ) -> Result<Self> {
-        // The name makes `bus_info`, so it depends on nothing that a replug changes.
+        // `bus_info` is made from this name, so the name must stay the same through a replug.
         let name = CString::try_from_fmt(fmt!("rvivid-{:03}", camera.number.value))?;
         let parent = faux::Registration::new(&name, None)?;
         let (engine, card) = (&camera.engine, settings.card.as_c_str());
@@ -193,7 +199,8 @@ impl Plugged {
         let link = writers_end.as_ref().map(|(link, _)| link);
         let sources = sources(&device, settings, engine, model.as_ref(), link)?;
 
-        // Before the node appears, so that its first client finds what scripts have said.
+        // Attach before the node appears, so that the first program to open it finds what scripts
+        // have set.
         let attached = Attached::new(
             engine,
             DeviceHooks {
@@ -226,7 +233,8 @@ impl Plugged {
         let output = writers_end
             .map(|(link, events)| Output::register(&device, card, number, events, link))
             .transpose()?;
-        // Last, so that the other nodes have the same `index` in sysfs with and without it.
+        // The sub-device is registered last, so that the other nodes have the same `index` in sysfs
+        // with and without it.
         let subdevice = subdevice_events
             .as_ref()
             .map(|events| Subdevice::register(&device, &capture, events, number_of(Input::Hdmi)))

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What scripts do to the calls on the capture node, and the journal's record of them.
+//! Intercepts the system calls on the capture node. It applies the faults `reject` and `slow` to
+//! them, and notes each call in the journal.
 
 use crate::{
     engine::SharedEngine,
@@ -20,7 +21,8 @@ use v4l2::{
     }, //
 };
 
-/// udev runs this on every new node. It must not use up a fault that is meant for a program.
+/// The process that udev runs on every new node. Its calls pass untouched, so that they do not use
+/// up a fault that is meant for a program.
 const PROBE: &[u8] = b"v4l_id\0";
 
 pub(super) fn intercept(

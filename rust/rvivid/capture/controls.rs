@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Putting the built-in camera's controls together, and telling their owners when they are set.
+//! Puts the built-in camera's controls together, and passes each change to the module that added
+//! the control. A camera with a model gets its controls from `modelled` instead.
 
 use super::specimens;
 use crate::{
@@ -62,7 +63,8 @@ pub(super) fn update(controls: &Controls, sources: &Sources) {
     }
 }
 
-/// With the source that has the controls of the signal.
+/// The handler of the built-in camera's controls. It holds the HDMI source, if there is one,
+/// because that owns the controls of the signal.
 struct ControlHandler(Option<Arc<dyn Source>>);
 
 impl Handler for ControlHandler {
@@ -78,12 +80,14 @@ impl Handler for ControlHandler {
         }
     }
 
-    /// The gain follows the clock as vivid's does, so that the two can be compared.
+    /// Gain is the only volatile control. It follows the clock as vivid's does, so that the two
+    /// drivers can be compared.
     fn volatile_value(&self, _id: u32) -> Result<i64> {
         Ok(((jiffies_ms() / 1000) as u8).into())
     }
 
-    /// A program that hears of a new signal must not read the old one.
+    /// Brings the controls of the signal up to date before a control ioctl. A program that hears of
+    /// a new signal must not read the old one.
     fn refresh(&self, controls: &Controls) {
         self.0
             .iter()

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The controls of a model of camera.
+//! The controls of a camera that has a model.
+//!
+//! This defines each control that the model lists, and lets automatic controls make their partners
+//! inactive. The built-in camera gets its controls from `controls` instead.
 
 use super::controls::update;
 use crate::{
@@ -43,7 +46,7 @@ pub(super) fn controls(
         sources: sources.clone(),
     };
     let mut controls = Builder::new(events, handler)?;
-    // A class comes before its members.
+    // Define the class controls first, because a class must exist before its members.
     for are_classes in [true, false] {
         for control in model
             .controls()
@@ -94,7 +97,7 @@ fn define(controls: &mut Builder, model: &Model, control: &Control) -> Result {
     controls.define(&definition)
 }
 
-/// Makes the controls that `id` can take over active or inactive, as `value` has it.
+/// Makes the controls whose automatic control is `id` active or inactive, to suit its new `value`.
 fn activate_partners(controls: &mut Locked<'_>, model: &Model, id: u32, value: i64) -> Result {
     for partner in model
         .controls()

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! One control of each kind, which do nothing. Their ids and ranges are those of vivid's, so that
-//! a program sees the same events from both.
+//! The built-in camera's specimen controls: one of each type, with no effect on the picture.
+//!
+//! Their ids and ranges are those of vivid's controls, so that a program sees the same events from
+//! both drivers.
 
 use crate::uapi::VIVID_CID_BASE as BASE;
 use kernel::prelude::*;
@@ -73,6 +75,6 @@ pub(super) fn follow_size(context: &Reconfigure<'_>, size: Size) -> Result {
 }
 
 fn dimensions(size: Size) -> [u32; 2] {
-    // A Loopback picture can be larger than an array may be.
+    // Limit each side, because a Loopback picture could need more elements than an array may have.
     [size.height, size.width].map(|side| side.div_ceil(16).min(256))
 }

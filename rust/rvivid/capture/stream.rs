@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Starting and stopping capture.
+//! Allocates the capture node's buffers, and starts and stops its stream.
+//!
+//! Starting makes a `Frames`, tells the script engine, and hands the `Frames` to the source of the
+//! selected input.
 
 use super::Capture;
 use crate::{
@@ -17,11 +20,12 @@ use v4l2::{
 };
 
 impl Capture {
-    /// The limit is read once for each stream, so it cannot be set during one.
+    /// Reads the Frame Limit control, and grabs it. The limit is read only once for each stream, so
+    /// programs must not set it during one.
     fn grab_frame_limit(&self) -> u32 {
         let mut controls = self.path.controls.lock();
         let grabbed = controls.set_grabbed(CID_FRAME_LIMIT, true);
-        // A model of camera need not have the control.
+        // A model need not have the control. There is then no limit.
         grabbed
             .and_then(|()| controls.get(CID_FRAME_LIMIT))
             .map_or(0, i32::unsigned_abs)
@@ -38,12 +42,12 @@ impl Capture {
         source.start(frames)
     }
 
-    /// Undoes [`Capture::start_source`] as far as that got, once the source is still.
+    /// Undoes as much as [`Capture::start_source`] has done. The source must not be running.
     fn clean_up(&self) {
         self.path
             .engine
             .update(|engine, now| engine.stream_stopped(now));
-        // That fails only if there is no such control.
+        // This fails only if the camera has no such control.
         let _ = self
             .path
             .controls

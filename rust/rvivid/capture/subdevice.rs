@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The receiver or the sensor as a sub-device node. It is another view of the capture node's state.
+//! The sub-device node: the HDMI receiver, or the sensor if the camera has no HDMI input.
+//!
+//! It keeps no format or timings of its own, and is only another view of the capture node's state.
 
 use super::Capture;
 use crate::source::Digital;
@@ -47,12 +49,13 @@ use v4l2::{
     Events, //
 };
 
-/// The capture node makes each of its pixel formats from this.
+/// The only media bus format. The capture node is said to make all its pixel formats from it.
 const CODE: BusCode = BusCode::UYVY8_1X16;
 
 pub(crate) struct Subdevice {
     capture: Shared<Capture>,
-    /// The number of the HDMI input, which makes it a receiver.
+    /// The number of the HDMI input. With one, the sub-device is a receiver, and otherwise a
+    /// sensor.
     hdmi: Option<u32>,
 }
 
@@ -78,7 +81,7 @@ impl Subdevice {
         self.hdmi.map_or(c"rvivid sensor", |_| c"rvivid receiver")
     }
 
-    /// The last is the source.
+    /// The sub-device's pads. The last is the source pad.
     pub(crate) fn pads(&self) -> &'static [Pad] {
         self.hdmi
             .map_or(&[Pad::Source], |_| &[Pad::Sink, Pad::Source])
@@ -91,7 +94,7 @@ impl Subdevice {
             .ok_or(ENOTTY)
     }
 
-    /// What the capture node would have with frames of this size.
+    /// The format that the capture node would choose if it were asked for frames of this size.
     fn at_size(&self, size: Size) -> Result<Image> {
         let wanted = Format {
             size,

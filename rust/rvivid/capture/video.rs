@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The capture node's inputs, formats and timings.
+//!
+//! Most of these ioctls are passed on to the `Source` of the selected input. The node itself keeps
+//! only which input that is, and the padding that the program has asked for.
 
 use super::{
     specimens,
@@ -52,7 +55,8 @@ impl Capture {
             .ok_or(EINVAL)
     }
 
-    /// Prepares for a new format of `size`. It is all that can fail, so it comes first.
+    /// Prepares for a new format of `size`. This is the only step of a change that can fail, so
+    /// callers do it first.
     fn begin_change(&self, context: &Reconfigure<'_>, size: Size) -> Result {
         if self.model.is_none() && size != self.image()?.format().size {
             specimens::follow_size(context, size)?;
@@ -114,7 +118,8 @@ impl Video for Capture {
 
     fn adjust_image(&self, wanted: Format, layout: Layout) -> Result<Image> {
         let own = self.source()?.nearest(wanted)?;
-        // Only the source knows how long a compressed frame may be, and a model has its own padding.
+        // Ignore the layout that was asked for: only the source knows how long a compressed frame
+        // may be, and a model has its own padding.
         if self.model.is_some() || own.format().fourcc.is_compressed() {
             return Ok(own);
         }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The text of the `model` file, which may take many writes.
+//! Collects the text of the `model` file. configfs passes on at most a page at a time, so a model
+//! may take many writes. It is read once its `end` has arrived.
 
 use crate::{
     model::Model,
@@ -17,15 +18,15 @@ use text::{
     Refusal, //
 };
 
-/// What a write has come to.
+/// The result of one write to the `model` file.
 pub(super) enum Written {
-    /// More is to follow.
+    /// The text is not complete yet.
     Part,
-    /// A model, or none for the built-in camera.
+    /// The text is complete. It gave this model, or `None` for the built-in camera.
     Whole(Option<Arc<Model>>),
 }
 
-/// The writes since the last that began a model, until one ends it.
+/// The text of a model that has been begun but not ended. It is empty at other times.
 #[derive(Default)]
 pub(super) struct Draft(KVVec<u8>);
 
@@ -34,7 +35,7 @@ impl Draft {
         !self.0.is_empty()
     }
 
-    /// After a refusal, the text has to begin again.
+    /// Adds one write to the text. A refusal discards the text, so the writer has to begin again.
     pub(super) fn write(&mut self, bytes: &[u8]) -> Result<Written, Refusal> {
         let mut text = core::mem::take(&mut self.0);
         if bytes.trim_ascii().eq_ignore_ascii_case(b"none") {

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The files that may be longer than a page: `status`, `progress`, `journal` and `pictures`.
+//!
+//! The first two show the script engine's log. The others show the journal, and reading them
+//! removes what has been read.
 
 use crate::{
     engine::{

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Applies the effects of faults to the pixels, so that a program which ignores the flags shows them.
+//! Applies the effects of faults to a buffer, after the source has filled it. They change the
+//! pixels too, so that a program which ignores the buffer's flags shows the damage.
 //!
-//! Damaged bytes become noise that depends only on their place. Zeros would not do: they are black.
+//! Damaged bytes become noise that depends only on their offset. Zeros would not do: they can pass
+//! for black.
 
 use crate::journal::copy_of;
 use codec::jpeg::faults;
@@ -17,7 +19,8 @@ use v4l2::{
     format::Image, //
 };
 
-/// Its length is a prime, so that it never lines up with the picture.
+/// The bytes that replace damaged ones. The length is a prime, so that the noise never lines up
+/// with the lines of the picture.
 static NOISE: [u8; 4093] = {
     let mut noise = [0; 4093];
     let mut rest: &mut [u8] = &mut noise;
@@ -94,7 +97,8 @@ fn replace(plane: &mut Plane<'_>, stamp: &mut Stamp, bytes: &[u8]) -> Result {
     Ok(())
 }
 
-/// Moves each line on by `padding` more than the one before. What no longer fits is lost.
+/// Spreads the lines out, so that `padding` bytes of noise follow each. What no longer fits the
+/// buffer is lost.
 fn hide_padding(padding: usize, image: &Image, plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
     let tight = copy_of(plane, stamp.bytes as usize)?;
     let (mut rest, mut end) = (&*tight, 0);
@@ -128,7 +132,8 @@ fn change_jpeg(changes: &[(bool, JpegChange)], plane: &mut Plane<'_>, stamp: &mu
     spoil(plane, file.bytes().len()..whole)
 }
 
-/// Spoils the last quarter of each quarter. That spares the counter, and a compressed header.
+/// Flags the buffer as an error, and puts noise in the last quarter of each quarter of it. That
+/// spares the frame counter, and the header of a compressed frame.
 fn corrupt(plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
     stamp.error = true;
     let sixteenths = |count: usize| stamp.bytes as usize * count / 16;
@@ -136,7 +141,7 @@ fn corrupt(plane: &mut Plane<'_>, stamp: &mut Stamp) -> Result {
         .try_for_each(|quarter| spoil(plane, sixteenths(4 * quarter - 1)..sixteenths(4 * quarter)))
 }
 
-/// Makes the buffer say that it holds `bytes`, and spoils what that leaves out.
+/// Sets the buffer's `bytesused` to `bytes`, and puts noise in the part of the frame beyond that.
 fn shorten(plane: &mut Plane<'_>, stamp: &mut Stamp, bytes: u32) -> Result {
     let whole = core::mem::replace(&mut stamp.bytes, bytes.min(plane.len().try_into()?));
     spoil(plane, bytes as usize..whole as usize)

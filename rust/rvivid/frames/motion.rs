@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Motion detection, by comparing each frame with the one before.
+//! Motion detection, by comparing each frame with the one before. A source passes its frames to a
+//! `Detector`, which raises `V4L2_EVENT_MOTION_DET`.
 //!
-//! The picture is cut into a grid of cells. A cell moves when more of its samples have changed
-//! than its threshold, which is in thousandths.
+//! The picture is cut into a grid of cells. A cell counts as moving when the share of its samples
+//! that have changed is above its threshold, which is in thousandths.
 
 use super::Frames;
 use kernel::{
@@ -30,10 +31,10 @@ const CELLS: usize = GRID * GRID;
 /// factor with any pixel size, so every column and every colour component takes part.
 const STRIDE: usize = 17;
 const STAGGER: usize = 5;
-/// A smaller change of a sample is noise.
+/// A sample counts as changed only if it differs by more than this.
 const NOISE: u8 = 8;
 
-// The items of the mode menu.
+// The items of the `V4L2_CID_DETECT_MD_MODE` menu.
 const DISABLED: i32 = 0;
 const THRESHOLD_GRID: i32 = 2;
 const REGION_GRID: i32 = 3;
@@ -74,14 +75,16 @@ impl Cell {
     }
 }
 
+/// The motion detector of one stream.
 pub(crate) struct Detector {
     events: Arc<Events>,
     controls: Arc<Controls>,
-    /// The first plane, in bytes. A compressed format has no lines, and so no motion.
+    /// The stride of the first plane in bytes, which is the only plane examined. A compressed
+    /// format has no lines, and so never shows motion.
     stride: usize,
     line_length: usize,
     lines: usize,
-    /// The samples of the frame before, or none if that was not examined.
+    /// The samples of the previous frame. It is empty if that frame was not examined.
     previous: KVVec<u8>,
     was_moving: bool,
 }
@@ -99,7 +102,8 @@ impl Detector {
             stride,
             line_length,
             lines,
-            // Allocated now, by the client and where a failure can be reported.
+            // Allocate now, while the memory is charged to the program that starts the stream and a
+            // failure can be returned to it.
             previous: KVVec::with_capacity(
                 line_length.div_ceil(STRIDE) * lines,
                 GFP_KERNEL_ACCOUNT | __GFP_NOWARN,
@@ -108,7 +112,8 @@ impl Detector {
         })
     }
 
-    /// Raises an event if the frame moves, and one more with no regions when it has stopped.
+    /// Raises an event if the frame shows motion, and one more with no regions when the motion has
+    /// stopped.
     pub(crate) fn examine(&mut self, plane: &Plane<'_>, sequence: u32) -> Result {
         let mut cells = [Cell {
             threshold: 0,
@@ -116,7 +121,7 @@ impl Detector {
             samples: 0,
             changed: 0,
         }; CELLS];
-        // A model of camera need not have the controls.
+        // A model need not have the controls. Detection is then off.
         if !self.configure(&mut cells).unwrap_or(false) {
             self.previous.clear();
             self.was_moving = false;

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The HDMI input: the pattern in whatever mode its signal has, if it has one.
+//! The HDMI input. It shows the pattern while a signal is present, and has the timings that the
+//! program has set.
+//!
+//! The `Receiver` holds the signal. This module keeps that and the controls of the signal in step,
+//! since both scripts and programs can change it.
 
 mod edid;
 mod receiver;
@@ -70,7 +74,8 @@ pub(crate) struct Hdmi {
     engine: Arc<SharedEngine>,
     #[pin]
     edid: Mutex<Edid>,
-    /// Set, under the controls' lock, while they follow the signal and not it them.
+    /// Set while the controls are being updated to show a script's signal, so that those changes
+    /// are not fed back to the signal. It is changed under the control lock.
     is_updating: AtomicFlag,
 }
 
@@ -112,12 +117,12 @@ impl Hdmi {
         self.is_updating.store(false, Relaxed);
     }
 
-    /// A control changes the signal.
+    /// Changes the signal because one of its controls is being set.
     fn change_signal(&self, change: impl FnOnce(&mut Signal)) {
         if self.is_updating.load(Relaxed) {
             return;
         }
-        // Scripts change it under this lock too.
+        // Take the engine's lock, because scripts change the signal under that lock too.
         self.engine.update(|engine, _| {
             let before = self.receiver.signal();
             let mut signal = before;
@@ -131,7 +136,8 @@ impl Hdmi {
     }
 }
 
-/// A model of camera need not have these controls, nor these values for them.
+/// Sets a control of the signal. Errors are ignored, because a model need not have the control, or
+/// allow this value.
 fn show(controls: &mut Locked<'_>, id: u32, value: i32) {
     let _ = controls.set(id, value);
 }

@@ -55,8 +55,8 @@ use v4l2::{
 enum Writer {
     Absent,
     Writing,
-    /// It has stopped its stream but kept its file, as it must to change the format. Unless it is
-    /// heard of again, it counts as gone at the `deadline`.
+    /// The writer has stopped its stream but kept its file open, as it must to change the format.
+    /// It counts as gone at the `deadline`. A new format or a new reader removes the deadline.
     Paused {
         deadline: Option<u64>,
     },
@@ -78,9 +78,11 @@ impl State {
     }
 }
 
+/// The link between a camera's output node and its capture node. It holds the format, and the state
+/// of the writer and the reader.
 #[pin_data]
 pub(crate) struct Loopback {
-    /// The capture node's events and which of its inputs this is, unless it is a feed.
+    /// The capture node's event queues, and the number of this input. `None` for a feed.
     input: Option<(Arc<Events>, u32)>,
     /// Tells the output node's listeners whether this input is being read.
     #[pin]
@@ -118,7 +120,7 @@ impl Loopback {
         }
     }
 
-    /// Notes the rate that the writer says it has. Nothing holds it to that.
+    /// Notes the frame interval that the writer declares. The writer's frames are not held to it.
     pub(crate) fn declare_interval(&self, interval: Interval) {
         self.state.lock().interval = interval;
     }
@@ -128,7 +130,8 @@ impl Loopback {
         self.announce_change();
     }
 
-    /// The writer has stopped its stream. [`Loopback::end_if_overdue`] is to follow at `deadline`.
+    /// Notes that the writer has stopped its stream. The caller must arrange for
+    /// [`Loopback::end_if_overdue`] to run at `deadline`.
     pub(crate) fn pause_writing(&self, deadline: u64) {
         self.state.lock().writer = Writer::Paused {
             deadline: Some(deadline),
@@ -139,12 +142,13 @@ impl Loopback {
         self.end_if(|deadline| deadline.is_some_and(|deadline| deadline <= monotonic_ns()));
     }
 
-    /// The writer has closed its file.
+    /// Notes that the writer has closed its file.
     pub(crate) fn end_writing(&self) {
         self.end_if(|_| true);
     }
 
-    /// Passes one frame on. Returns whether it was of the right size.
+    /// Passes one frame to the reader, if there is one. Returns whether the frame had the right
+    /// size.
     pub(crate) fn write(&self, plane: &Plane<'_>) -> bool {
         let mut state = self.state.lock();
         let written = Written::new(plane, state.image);
@@ -161,7 +165,8 @@ impl Loopback {
         }
     }
 
-    /// Ends the stream, if the writer has paused and its deadline shows that it `is_gone`.
+    /// Ends the reader's stream, if the writer has paused and `is_gone` is true of its deadline.
+    /// The stream of a feed never ends this way.
     fn end_if(&self, is_gone: impl Fn(Option<u64>) -> bool) {
         let Some((capture, _)) = &self.input else {
             return;
@@ -174,7 +179,7 @@ impl Loopback {
         if let Some(reader) = &mut state.reader {
             reader.end();
         }
-        // The event has no id that could tell the clients of another input to ignore it.
+        // `EOS` has no id to say which input it is about, so raise it only if this one is selected.
         if state.is_selected {
             capture.raise(Event::EndOfStream);
         }
@@ -183,7 +188,8 @@ impl Loopback {
 
 /// The reader's side.
 impl Loopback {
-    /// Starts a stream on a feed. The writer has to start anew, and finds the format by asking.
+    /// Starts a capture stream on a feed. The writer has to start its own stream anew, and gets the
+    /// reader's format from the output node.
     pub(super) fn start_feeding(
         &self,
         frames: Arc<Frames>,
@@ -250,7 +256,8 @@ impl Source for Loopback {
         let reader = Reader::new(frames, None)?;
         let mut state = self.state.lock();
         state.reader = Some(reader);
-        // A reader that starts without a writer is there to wait for one.
+        // A reader that starts while the writer has paused is there to wait for it, so remove the
+        // deadline.
         state.keep_waiting_for_writer();
         drop(state);
         self.usage.set(true);
@@ -268,8 +275,9 @@ impl Source for Loopback {
     }
 }
 
-/// GStreamer asks for the sizes of an input again only if it can detect timings there. So there are
-/// some even with no signal: a writer sets its format before it starts.
+/// The Loopback input has timings because GStreamer asks for an input's sizes again only if it can
+/// detect timings there. It has them even with no signal, because a writer sets its format before
+/// it starts its stream.
 impl Digital for Loopback {
     fn supported_timings(&self, index: usize) -> Result<Timings> {
         (index == 0).then(|| self.timings()).ok_or(EINVAL)?

@@ -54,14 +54,15 @@ const WEBCAM: &str = r#"rvivid-model 1; start_mode 640x480; format YUYV
     mode "3840x2160 @ 30, 15, 5"
     end"#;
 
-/// The size and the rate that a program asked for last. Another input may change the pixel format,
-/// so they are fitted to the format at each use.
+/// The size and the rate that a program asked for last. All inputs share the pixel format, and
+/// another may change it. So these are fitted to the present format at each use.
 #[derive(Clone, Copy)]
 struct Requested {
     size: plain::Size,
     rate: Rate,
 }
 
+/// The source of one camera input. It keeps the size and the rate that were asked for.
 #[pin_data]
 pub(crate) struct Modelled {
     model: Arc<Model>,
@@ -72,8 +73,9 @@ pub(crate) struct Modelled {
 }
 
 impl Modelled {
-    /// An input of `model`, or with none the built-in Webcam input.
-    // Not inlined, so that the nodes are not registered below the reader's large frame.
+    /// Creates an input of `model`, or with `None` the built-in Webcam input.
+    // Not inlined: the model reader needs a large stack frame, which must be gone by the time the
+    // caller registers the nodes.
     #[inline(never)]
     pub(crate) fn new(model: Option<&Arc<Model>>, pattern: &Arc<Pattern>) -> Result<Arc<Self>> {
         let is_webcam = model.is_none();
@@ -102,7 +104,10 @@ impl Modelled {
         self.model.format(Code(fourcc.0)).ok_or(EINVAL)
     }
 
-    /// Changes what was asked for. Only a model's input goes back to a rate that a size has lacked.
+    /// Changes the requested size or rate.
+    ///
+    /// If the size lacks the requested rate, the Webcam input forgets that rate and keeps the
+    /// nearest. A model's input remembers it, and goes back to it at a size that has it.
     fn request(&self, change: impl FnOnce(&mut Requested)) {
         change(&mut self.requested.lock());
         if let (true, Ok(interval)) = (self.is_webcam, self.interval()) {

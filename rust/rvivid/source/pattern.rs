@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! What all inputs but Loopback show: the test pattern, or a feed in its place.
+//!
+//! An input chooses the size and the rate, and `Pattern` runs the stream. `sensor` times the
+//! frames, `picture` reads the controls, and a `renderer` draws each frame.
 
 mod canvas;
 mod jpeg;
@@ -52,7 +55,8 @@ use v4l2::{
     tpg, //
 };
 
-/// The inputs of a node share one, so the pixel format lasts through a change between them.
+/// The pixel format and the running stream of the test pattern. The inputs of a node share one
+/// `Pattern`, so the pixel format lasts through a change of input.
 #[pin_data]
 pub(crate) struct Pattern {
     model: Option<Arc<Model>>,
@@ -85,12 +89,13 @@ impl Pattern {
         }
     }
 
-    /// `wanted` if it is on offer, or else the first.
+    /// `wanted` if the camera offers that pixel format, or else its first.
     pub(super) fn nearest_fourcc(&self, wanted: FourCc) -> FourCc {
         nearest_fourcc(wanted, (0..).map_while(|index| self.pixel_format(index)))
     }
 
-    /// A frame in a format on offer. `field` overrules the format's own.
+    /// The format and the layout of a frame in one of the camera's pixel formats. `field` overrides
+    /// the format's own field.
     pub(super) fn image(&self, fourcc: FourCc, size: Size, field: Option<Field>) -> Result<Image> {
         match self.listed(fourcc) {
             Some(listed) => Ok(model::image(listed, size, field)),

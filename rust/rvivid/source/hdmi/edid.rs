@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The EDID that the HDMI input starts with.
+//! The EDID that the HDMI input starts with: a base block, and a CTA-861 extension that lists every
+//! mode of the signal. Programs can replace it with `VIDIOC_S_EDID`.
 
 use camera_model::signal::MODES;
 use v4l2::timings::EdidBlock;
@@ -45,7 +46,7 @@ pub(super) fn default() -> [EdidBlock; 2] {
     ]
 }
 
-/// `parts` one after another, padded with zeros, and a checksum.
+/// Makes one EDID block: `parts` one after another, padded with zeros, and then the checksum.
 fn block(parts: &[&[u8]]) -> EdidBlock {
     let mut block = [0u8; 128];
     let [data @ .., checksum] = &mut block;

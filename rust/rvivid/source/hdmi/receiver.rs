@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The HDMI receiver: a sub-device that watches a signal and reports its changes.
+//!
+//! A script can change the signal in an interrupt, where the controls cannot be locked. So the
+//! receiver keeps a backlog of signals, which `hdmi` later shows in the controls.
 
 use crate::source::Gate;
 use camera_model::signal::{
@@ -28,7 +31,7 @@ use v4l2::{
     Subdev, //
 };
 
-/// Beyond this many, changes that the controls have yet to show are merged.
+/// The most signals in the backlog. When it is full, a new signal replaces the newest one.
 const BACKLOG: usize = 8;
 
 struct State {
@@ -39,19 +42,19 @@ struct State {
     backlog: [Option<Signal>; BACKLOG],
 }
 
-/// Every method but `new` may be called from any context.
+/// The receiver of one HDMI input. Every method but `new` may be called from an interrupt.
 #[pin_data]
 pub(super) struct Receiver {
     #[pin]
     subdev: Subdev,
     #[pin]
     state: SpinLockIrq<State>,
-    /// Mirrors the backlog, as every control ioctl asks about it.
+    /// Whether there is a backlog. Every control ioctl asks, so this can be read without the lock.
     has_backlog: Flag,
 }
 
 impl Receiver {
-    /// One that expects the signal which it gets at first.
+    /// Creates a receiver that gets `signal`, and is set to that signal's mode.
     pub(super) fn new(device: &Arc<Device>, signal: Signal) -> Result<Arc<Self>> {
         let state = State {
             signal,
@@ -78,7 +81,8 @@ impl Receiver {
         self.state.lock().expected = mode;
     }
 
-    /// Changes the signal in a way that the controls show already, unless they lag.
+    /// Takes a signal that was set through the controls, which therefore show it already. But if
+    /// there is a backlog, the signal joins it, so that the controls end up showing the newest.
     pub(super) fn set_from_controls(&self, signal: Signal) {
         if self.has_backlog() {
             self.set_from_script(signal);
@@ -87,7 +91,8 @@ impl Receiver {
         }
     }
 
-    /// Changes the signal, and leaves it for [`Receiver::next_unshown`].
+    /// Takes a signal that a script has set, and adds it to the backlog for
+    /// [`Receiver::next_unshown`].
     pub(super) fn set_from_script(&self, signal: Signal) {
         let mut state = self.state.lock();
         state.signal = signal;
@@ -108,7 +113,8 @@ impl Receiver {
         let mut state = self.state.lock();
         let oldest = state.backlog[0].take();
         state.backlog.rotate_left(1);
-        // It stays set while the last one is shown, so that others wait for that.
+        // The flag stays set while the caller shows the last signal, so that other control ioctls
+        // wait for that. The next call clears it.
         self.has_backlog.set(oldest.is_some());
         oldest
     }
@@ -127,8 +133,8 @@ impl Gate for Receiver {
     }
 }
 
-/// Passes the receiver's events to the capture node, under the number of its input, and to its own
-/// node, under that of its sink pad.
+/// Passes the receiver's events on. The capture node gets them with the HDMI input's number as
+/// their id, and the sub-device node with the number of its sink pad.
 pub(crate) struct Wiring {
     pub(crate) capture: Arc<Events>,
     pub(crate) input: u32,

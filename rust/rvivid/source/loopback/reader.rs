@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! A capture stream on the Loopback input, or on a feed.
+//!
+//! `Loopback` has a `Reader` while that stream runs. The reader takes each written frame through
+//! `Frames`, and copies it into a capture buffer.
 
 use crate::{
     frames::{
@@ -25,7 +28,7 @@ use v4l2::{
 pub(super) struct Written<'a> {
     plane: &'a Plane<'a>,
     image: Image,
-    /// How much of it there is.
+    /// How many bytes of the buffer belong to the frame.
     bytes: usize,
     pub(super) is_whole: bool,
 }
@@ -36,7 +39,8 @@ impl<'a> Written<'a> {
         let (bytes, is_whole) = if image.format().fourcc.is_compressed() {
             (used, true)
         } else {
-            // A buffer may be larger than a frame, and "all of it" is how writers say "a frame".
+            // A buffer may be larger than a frame. A writer that marks the whole buffer as used
+            // also means one whole frame.
             (used.min(whole), used == whole || used == plane.len())
         };
         Self {
@@ -47,13 +51,14 @@ impl<'a> Written<'a> {
         }
     }
 
-    /// Copies it as it is, or as much as fits. Returns its length.
+    /// Copies the frame as it is, or as much of it as fits. Returns the number of bytes copied.
     fn copy(&self, to: &mut Plane<'_>) -> Result<usize> {
         let bytes = self.bytes.min(to.len());
         to.copy_from(self.plane, bytes).map(|()| bytes)
     }
 
-    /// Copies it line by line into `image`, which is padded otherwise. Returns its length there.
+    /// Copies the frame line by line into the layout of `image`, which has different padding.
+    /// Returns the length of the copy.
     fn copy_lines(&self, to: &mut Plane<'_>, image: &Image) -> Result<usize> {
         for (from, into) in self.image.planes().zip(image.planes()) {
             for line in 0..from.count {
@@ -75,7 +80,7 @@ pub(super) struct Reader {
     detector: Detector,
     gate: Option<Arc<dyn Gate>>,
     next_frame: u64,
-    /// Whether the writer has stopped, and no buffer was free yet to say so.
+    /// Whether the writer has gone, but no buffer has been free yet to carry `V4L2_BUF_FLAG_LAST`.
     owed_last_buffer: bool,
 }
 
@@ -92,7 +97,7 @@ impl Reader {
 
     pub(super) fn receive(&mut self, written: &Written<'_>) {
         let image = &self.frames.image;
-        // Its buffers were made for its format, so it gets no frames of another.
+        // The reader's buffers were allocated for its own format, so it gets no frames of another.
         if image.format() != written.image.format() {
             return;
         }
@@ -103,7 +108,7 @@ impl Reader {
         };
         self.next_frame = self.next_frame.wrapping_add(1);
         let has_signal = || self.gate.as_ref().is_none_or(|gate| gate.is_open());
-        // Each frame is finished before the next begins, so none is ever put off.
+        // Each frame is finished before the next begins, so the result is never `Begun::Later`.
         if self.frames.begin(due, has_signal) != Begun::Claimed {
             return;
         }

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The pattern in the driver's own memory, for formats that are made from another.
+//! A canvas: the pattern in the driver's own memory.
+//!
+//! A renderer uses one when the generator cannot draw straight into the buffer. It then crops,
+//! packs or encodes the canvas.
 
 use super::renderer::Contents;
 use core::ops::Range;
@@ -23,12 +26,13 @@ pub(super) struct Canvas {
     generator: Generator,
     image: Image,
     pixels: KVVec<u8>,
-    /// What it shows if that is still, and the length of the label on it.
+    /// If the canvas holds a still picture: that picture, and the length of the label on it.
     still: Option<(Picture, usize)>,
 }
 
 impl Canvas {
-    /// At least as large as `format`, with whole groups of pixels however those are packed.
+    /// Creates a canvas that is at least as large as `format`. Its size is rounded up to whole
+    /// groups of pixels, however those are packed.
     pub(super) fn covering(format: Format) -> Result<Self> {
         let side = |side: u32, unit: u32| side.max(16).checked_next_multiple_of(unit).ok_or(EINVAL);
         let image = Image::new(Format {
@@ -44,11 +48,12 @@ impl Canvas {
         })
     }
 
-    /// Returns the lines that may have changed.
+    /// Draws a frame on the canvas, and returns the lines that may have changed. If the picture is
+    /// still, only its label is drawn again.
     pub(super) fn paint(&mut self, contents: &Contents<'_>) -> Result<Range<usize>> {
         let mut plane = Plane::over(&mut self.pixels);
         let length = contents.label.map_or(0, CStr::count_bytes);
-        // A label covers one that is no longer.
+        // The picture can be kept only if the new label is long enough to cover the old one.
         let is_kept = self
             .still
             .take()
@@ -70,12 +75,12 @@ impl Canvas {
         Ok(lines.start as usize..lines.end as usize)
     }
 
-    /// Has the next frame drawn in full.
+    /// Makes the next `paint` draw the whole picture.
     pub(super) fn forget(&mut self) {
         self.still = None;
     }
 
-    /// All its planes, one after the other.
+    /// All planes of the canvas, one after the other.
     pub(super) fn pixels(&self) -> &[u8] {
         &self.pixels
     }
@@ -91,7 +96,7 @@ impl Canvas {
     }
 }
 
-/// Memory for a stream, which its client pays for.
+/// Allocates zeroed memory for a stream. It is charged to the program that starts the stream.
 pub(super) fn zeros(bytes: usize) -> Result<KVVec<u8>> {
     Ok(KVVec::from_elem(
         0,

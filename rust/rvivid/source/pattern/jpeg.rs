@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The pattern as JPEG pictures.
+//! The renderer for JPEG formats. It draws the pattern on a planar YUV canvas, and has the `codec`
+//! crate encode the lines that have changed.
 
 use super::{
     canvas::{

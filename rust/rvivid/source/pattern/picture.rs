@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The controls that shape the picture. The stream reads them afresh for each frame.
+//! The controls that shape the picture, such as Brightness and Test Pattern. The sensor reads them
+//! afresh for each frame, and the pattern generator draws what they say.
 
 use crate::uapi::{
     CID_FRAME_COUNTER,
@@ -25,7 +26,8 @@ use v4l2::{
 };
 
 const LEVEL: Range = Range::new(0, 255, 128);
-/// How far [`CID_SHIFT_BRIGHTNESS`] moves the range: as far as vivid's second input does.
+/// How far [`CID_SHIFT_BRIGHTNESS`] moves the range of Brightness. vivid's second input moves it by
+/// the same amount.
 const SHIFT: i32 = 128;
 
 /// The generator's pattern that is all black.
@@ -70,7 +72,8 @@ pub(crate) fn add_controls(controls: &mut Builder) -> Result {
     Ok(())
 }
 
-/// The picture that the controls ask for, and `test_pattern` where the camera has none.
+/// The picture that the controls ask for. Where the camera lacks a control, `test_pattern` or a
+/// neutral value stands in.
 pub(super) fn read(controls: &Locked<'_>, test_pattern: &TestPattern) -> Picture {
     let level = |id| (128 + shift_of(controls, id, 128, 127)) as u8;
     let is_on = |id| controls.get(id).is_ok_and(|value| value != 0);
@@ -96,8 +99,8 @@ pub(super) fn is_counted(controls: &Locked<'_>, test_pattern: &TestPattern) -> b
         .map_or(test_pattern.counter, |value| value != 0)
 }
 
-/// How far a control is from its default, where its least value is `down` below that and its
-/// greatest `up` above. So the default is neutral, whatever the range.
+/// How far a control is from its default, on a scale where its minimum is `-down` and its maximum
+/// is `up`. So the default is neutral, whatever the range. A missing control gives 0.
 fn shift_of(controls: &Locked<'_>, id: u32, down: i64, up: i64) -> i64 {
     let (
         Ok(value),

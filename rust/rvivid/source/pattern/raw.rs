@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The pattern in the Bayer and grey formats that are packed, or have 14 bits.
+//! The renderer for Bayer and grey formats that are packed, or have 14 bits. The generator cannot
+//! draw those, so it draws a 16-bit canvas, and the `codec` crate converts each line.
 
 use super::{
     canvas::{
@@ -29,7 +30,7 @@ use v4l2::{
 };
 
 pub(super) struct Converted {
-    /// It has 16 bits.
+    /// The pattern with 16 bits for each sample.
     canvas: Canvas,
     raw: Raw,
     lines: Lines,

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The ways of getting the pattern into a buffer, and which one a format takes.
+//! The renderers, which get the pattern into a buffer, and the choice of one for a format.
+//!
+//! The two that need no conversion are here. The others are in `raw` and `jpeg`.
 
 use super::{
     canvas::Canvas,
@@ -40,7 +42,7 @@ pub(super) struct Contents<'a> {
 }
 
 impl Contents<'_> {
-    /// The first frame, without its counter.
+    /// The contents of the first frame, without the frame counter.
     pub(super) fn unlabelled(picture: &Picture) -> Self {
         Self {
             picture: *picture,
@@ -52,10 +54,12 @@ impl Contents<'_> {
 
 /// Paints the frames of one stream.
 pub(super) trait Renderer: Send {
-    /// Does beforehand what would make the first frame late.
+    /// Does the slow work of drawing `picture` before the stream starts, so that the first frame is
+    /// not late.
     fn prepare(&mut self, picture: &Picture) -> Result;
 
-    /// Fills a buffer. A frame that is shorter than its format's says so in `stamp`.
+    /// Fills a buffer. If the frame is shorter than the format's `sizeimage`, sets its length in
+    /// `stamp`.
     fn paint(
         &mut self,
         contents: &Contents<'_>,
@@ -64,7 +68,7 @@ pub(super) trait Renderer: Send {
     ) -> Result;
 }
 
-/// The renderer for a stream, or `ENODATA` if the pattern lacks its format.
+/// The renderer for a stream, or `ENODATA` if the pattern cannot be drawn in its format.
 pub(super) fn new(frames: &Frames, is_420: bool) -> Result<KBox<dyn Renderer>> {
     let image = &frames.image;
     let format = image.format();
@@ -101,7 +105,7 @@ fn refuse(frames: &Frames, code: Code) -> Error {
     ENODATA
 }
 
-/// The generator draws in the buffer itself.
+/// The renderer for formats that the generator can draw straight into the buffer.
 struct Direct {
     generator: Generator,
     detector: Detector,
@@ -116,7 +120,8 @@ impl Renderer for Direct {
     fn paint(&mut self, contents: &Contents<'_>, plane: &mut Plane<'_>, _: &mut Stamp) -> Result {
         self.generator.prepare(&contents.picture, contents.sequence);
         self.generator.draw(plane)?;
-        // Before the counter is drawn, or that would always be moving.
+        // Look for motion before the frame counter is drawn, or the counter would always count as
+        // motion.
         self.detector.examine(plane, contents.sequence)?;
         contents
             .label
@@ -124,7 +129,8 @@ impl Renderer for Direct {
     }
 }
 
-/// For a size or a field that the generator cannot have: part of a larger picture.
+/// The renderer for a size or a field that the generator cannot draw. It draws a larger picture on
+/// a canvas, and copies a part of that.
 struct Cropped {
     canvas: Canvas,
     image: Image,

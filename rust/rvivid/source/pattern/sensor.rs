@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The frames of the pattern: timed in an interrupt, drawn in a thread.
+//!
+//! The `Sensor` begins each frame on a tick of its clock. If the frame gets a buffer, the `Painter`
+//! then has the renderer fill it.
 
 use super::{
     picture,
@@ -41,7 +44,7 @@ use v4l2::{
     }, //
 };
 
-/// Ticks once for each field.
+/// Times the frames of one stream. It ticks once for each field, so twice for an interlaced frame.
 pub(super) struct Sensor {
     frames: Arc<Frames>,
     is_interlaced: bool,
@@ -63,7 +66,7 @@ impl Sensor {
         } else {
             interval
         };
-        // Before the clock starts, or the first frame would be late.
+        // Prepare the picture before the clock starts, or the first frame would be late.
         let picture = picture::read(&frames.path.controls.lock(), &test_pattern);
         renderer.prepare(&picture)?;
         let painter = Painter {
@@ -85,7 +88,8 @@ impl Sensor {
 }
 
 impl Tick for Sensor {
-    /// A tick is put off only while the painter is late, and should follow it closely.
+    /// A tick is put off only while the painter is late. It is retried this soon, so that it runs
+    /// shortly after the painter has caught up.
     const RETRY_NS: u64 = 500_000;
 
     fn tick(&self, number: u64, time: u64) -> bool {
