@@ -31,7 +31,7 @@ use script::language::Step;
 use std::{
     env,
     ffi::OsString,
-    fs,
+    fs::{self, File},
     io::{self, IsTerminal, Write},
     os::unix::ffi::OsStrExt,
     path::Path,
@@ -41,7 +41,13 @@ use verdict::Verdict;
 
 /// Options that choose scenarios or name files of verdicts. The command line that is printed for
 /// repeating one scenario leaves them out.
-const NOT_REPEATED: [&str; 4] = ["--only", "--junit", "--html", "--known-failures"];
+const NOT_REPEATED: [&str; 5] = [
+    "--only",
+    "--junit",
+    "--html",
+    "--known-failures",
+    "--records",
+];
 
 /// Runs the program for the baseline and for each scenario. It owns what those runs share.
 struct Examiner<'a> {
@@ -141,7 +147,7 @@ impl Examiner<'_> {
             baseline: None,
             wants_pictures: false,
         };
-        let seen = self.assess("healthy", &[], terms)?;
+        let seen = self.assess("_baseline", &[], terms)?;
         let (finding, activity) = (seen.finding, seen.activity);
         let advice = match finding.verdict {
             Verdict::Recovers => return Ok(activity),
@@ -215,15 +221,27 @@ impl Examiner<'_> {
         };
         // A last resort: only a guest that has hung takes this long.
         let timeout = 10 * (terms.patience + terms.allowance) + Duration::from_secs(3600);
-        let record = self
-            .session
+        // A stored record has the terms and then each answer, as lines of JSON.
+        let path = self
+            .options
+            .records
+            .as_ref()
+            .map(|directory| directory.join(format!("{name}.jsonl")));
+        let mut record = path.as_deref().map(create).transpose()?;
+        let mut store = move |line: String| {
+            record
+                .as_mut()
+                .map_or(Ok(()), |file| writeln!(file, "{line}"))
+        };
+        store(serde_json::to_string(&terms)?)?;
+        self.session
             .watch(&self.options.command, plan, timeout, |guest| {
-                judge::record(terms, guest)
-            })?;
-        if let Some(directory) = &self.options.records {
-            save(&directory.join(format!("{name}.jsonl")), &record.to_text()?)?;
-        }
-        judge::assess(&record)
+                judge::assess(&terms, &mut |request| {
+                    let answer = guest(request)?;
+                    store(serde_json::to_string(&answer)?)?;
+                    Ok(answer)
+                })
+            })
     }
 }
 
@@ -264,6 +282,10 @@ fn summarize(cases: &[Case], took: Duration) -> String {
         }
     }
     format!("{}, in {}", parts.join(", "), seconds(took))
+}
+
+fn create(path: &Path) -> Result<File> {
+    File::create(path).with_context(|| format!("cannot write {}", path.display()))
 }
 
 fn save(path: &Path, text: &str) -> Result<()> {

@@ -37,7 +37,7 @@ pub enum Request {
 }
 
 /// The guest's answer to the `Request` of like name.
-#[derive(Serialize, Deserialize, Clone)]
+#[derive(Serialize, Deserialize)]
 pub enum Answer {
     /// When the program started, on the clock of the journal and the trace.
     Started(Duration, ScriptState),
@@ -62,7 +62,7 @@ pub struct ScriptState {
 }
 
 /// What the guest has seen in one look at the program.
-#[derive(Serialize, Deserialize, Clone)]
+#[derive(Serialize, Deserialize)]
 pub struct Look {
     pub time: Duration,
     /// The CPU time that all the program's processes have used.
@@ -90,7 +90,7 @@ pub struct Holdings {
 }
 
 /// What the guest collects when it ends the program.
-#[derive(Serialize, Deserialize, Clone)]
+#[derive(Serialize, Deserialize)]
 pub struct Remains {
     pub time: Duration,
     pub script: ScriptRecord,
@@ -111,7 +111,7 @@ pub struct Output {
 }
 
 /// A small picture of one frame.
-#[derive(Serialize, Deserialize, Clone)]
+#[derive(Serialize, Deserialize)]
 pub struct Picture {
     pub time: Duration,
     pub sequence: u32,

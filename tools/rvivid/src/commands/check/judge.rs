@@ -2,9 +2,9 @@
 
 //! Takes a program through one scenario, and decides on its verdict.
 //!
-//! The judge learns about the program only by asking, and reads no clock. [`record`] puts its requests
-//! to a guest, and keeps the answers. [`assess`] then judges from those alone, so the same record always
-//! gives the same verdict.
+//! The judge learns about the program only by asking, and reads no clock. The terms of a run and the
+//! answers are its record. They may come from a guest or from a file, and the same record always gives
+//! the same verdict.
 //!
 //! The verdict must not depend on the speed of the host. So each stage waits for a state of the program,
 //! and no fault starts before the program is ready for it.
@@ -23,9 +23,9 @@ use super::{
 };
 use crate::{
     console::seconds,
-    protocol::watch::{Answer, Ask, Holdings, Output, Picture},
+    protocol::watch::{Ask, Holdings, Output, Picture},
 };
-use anyhow::{Context, Result};
+use anyhow::Result;
 use nix::sys::signal::Signal;
 use serde::{Deserialize, Serialize};
 use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
@@ -56,12 +56,6 @@ pub struct Terms {
     pub wants_pictures: bool,
 }
 
-/// All that a verdict depends on: the terms of a run, and every answer of the guest.
-pub struct Record {
-    terms: Terms,
-    answers: Vec<Answer>,
-}
-
 /// A verdict, with all that the reports show beside it.
 pub struct Assessment {
     pub finding: Finding,
@@ -75,35 +69,8 @@ pub struct Assessment {
     pub pictures: Vec<Picture>,
 }
 
-impl Record {
-    /// The record as lines of JSON: the terms, and then each answer.
-    pub fn to_text(&self) -> Result<String> {
-        let mut text = serde_json::to_string(&self.terms)? + "\n";
-        for answer in &self.answers {
-            text += &(serde_json::to_string(answer)? + "\n");
-        }
-        Ok(text)
-    }
-}
-
-/// Steers the program in a guest until it has earned a verdict, and keeps the guest's answers.
-pub fn record(terms: Terms, guest: &mut Ask<'_>) -> Result<Record> {
-    let mut answers = vec![];
-    judge(&terms, &mut |request| {
-        guest(request).inspect(|answer| answers.push(answer.clone()))
-    })?;
-    Ok(Record { terms, answers })
-}
-
-/// Judges a program from its record alone.
-pub fn assess(record: &Record) -> Result<Assessment> {
-    let mut answers = record.answers.iter().cloned();
-    judge(&record.terms, &mut |_| {
-        answers.next().context("the record ends too soon")
-    })
-}
-
-fn judge<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> {
+/// Steers the program until it has earned a verdict. The result depends only on `terms` and the answers.
+pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> {
     let mut watcher = Watcher::start(terms, ask)?;
     let ending = match &terms.baseline {
         None => take_baseline(&mut watcher),

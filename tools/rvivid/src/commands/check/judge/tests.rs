@@ -16,13 +16,9 @@ fn stored(name: &str) -> String {
 
 fn finding(text: &str) -> Finding {
     let mut lines = text.lines();
-    let record = Record {
-        terms: serde_json::from_str(lines.next().unwrap()).unwrap(),
-        answers: lines
-            .map(|line| serde_json::from_str(line).unwrap())
-            .collect(),
-    };
-    assess(&record).unwrap().finding
+    let terms = serde_json::from_str(lines.next().unwrap()).unwrap();
+    let mut ask = |_| Ok(serde_json::from_str(lines.next().unwrap())?);
+    assess(&terms, &mut ask).unwrap().finding
 }
 
 #[test]
