@@ -10,7 +10,7 @@ pub mod run;
 pub mod writer;
 
 use crate::protocol::ModelText;
-use anyhow::{anyhow, Context, Result};
+use anyhow::{anyhow, ensure, Context, Result};
 use script::fields::{CameraState, Progress};
 use std::{
     fs,
@@ -83,13 +83,20 @@ impl Camera {
             .map(|name| Path::new("/dev").join(name)))
     }
 
+    /// Reads a file of fields. A module from before those files may still be loaded after an upgrade.
+    fn read_fields(&self, file: &str) -> Result<String> {
+        let is_old = self.directory.exists() && !self.directory.join(file).exists();
+        ensure!(!is_old, "the loaded module is older than this command; run: sudo modprobe -r rvivid && sudo modprobe rvivid");
+        self.read(file)
+    }
+
     /// How far each command of the camera's scripts has got.
     pub fn progress(&self) -> Result<Vec<Progress<String>>> {
-        parse_progress(&self.read("progress")?)
+        parse_progress(&self.read_fields("progress")?)
     }
 
     pub fn state(&self) -> Result<CameraState<String>> {
-        CameraState::parse(&self.read("state")?)
+        CameraState::parse(&self.read_fields("state")?)
             .context("cannot understand the camera's state file")
     }
 
@@ -129,4 +136,17 @@ fn has_stale_link() -> bool {
     links.flatten().any(|link| {
         link.file_name().as_bytes().starts_with(b"platform-rvivid-") && !link.path().exists()
     })
+}
+
+#[test]
+fn a_module_without_fields_is_named_as_too_old() {
+    let directory = tempfile::tempdir().unwrap();
+    let error = |name: &str| {
+        Camera::named(directory.path().join(name))
+            .state()
+            .unwrap_err()
+            .to_string()
+    };
+    assert!(error("").starts_with("the loaded module is older"));
+    assert!(error("none").starts_with("cannot read"));
 }

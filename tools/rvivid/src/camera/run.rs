@@ -73,6 +73,8 @@ impl Run {
     ) -> Result<Self> {
         let mut devices = vec![];
         for camera in &cameras {
+            // A module that is too old is refused before the program runs.
+            camera.state()?;
             devices.extend(camera.device()?);
             if let Some(clip) = clip.clone() {
                 feed::serve(camera.clone(), clip, failures.clone());
