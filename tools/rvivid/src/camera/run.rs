@@ -119,9 +119,9 @@ impl Run {
             .map(|writer| writer.unwritten)
             .unwrap_or_default();
         let waiting = self.waiting()?.into_iter().map(|command| command.text);
-        let unwritten = unwritten
-            .iter()
-            .map(|step| format!("waiting: {step} (for room)"));
+        let unwritten = unwritten.iter().map(|step| {
+            format!("waiting: {step} (not written yet, as too many commands are waiting)")
+        });
         let noted = fs::read_to_string(&self.failures)?;
         let failed = self
             .commands(|phase| phase == Phase::Failed)?

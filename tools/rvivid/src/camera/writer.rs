@@ -65,7 +65,7 @@ impl ScriptWriter {
         {
             let when = match step.when {
                 When::FromWrite(Span::Time(time)) if time.0 >= elapsed || is_first => When::FromWrite(Span::Time(Millis(time.0.saturating_sub(elapsed)))),
-                When::FromWrite(_) if !is_first => bail!("'{step}' found no room in time, as only {MAX_WAITING} commands can wait at once"),
+                When::FromWrite(_) if !is_first => bail!("'{step}' was due before it could be written, as only {MAX_WAITING} commands can wait at once"),
                 when => when,
             };
             let line = Step { when, ..step }.to_string();

@@ -88,7 +88,7 @@ fn to_file(nodes: Vec<Facts>, notes: &mut Notes) -> Result<String> {
     );
     let file = file::write(&cameras);
     camera_file::translate(&file)
-        .context("the camera is beyond what a file can hold; in the file, it would be")?;
+        .context("this camera does not fit a camera file; the file for it would be refused at")?;
     Ok(file)
 }
 

@@ -62,7 +62,7 @@ impl Config {
             ["vmlinuz", "initramfs"].map(|name| prefix.join("lib/rvivid").join(name));
         ensure!(
             kernel.exists() && initramfs.exists(),
-            "{} is missing; the command must stay in its archive's directory, or be linked to",
+            "{} is missing; keep rvivid where it was unpacked, and use a symbolic link to it",
             kernel.display()
         );
         Ok(Self {

@@ -45,8 +45,7 @@ impl Outcome {
         let has_failed = !script.failed.is_empty();
         let is_unfinished = !script.waiting.is_empty() && !allow_waiting;
         if has_failed {
-            let headline =
-                format!("the scenario has failed, and the program's status is {program}");
+            let headline = format!("the script has failed, and the program's status is {program}");
             outcome.complaints.push(list(&headline, &script.failed));
         }
         if is_unfinished {

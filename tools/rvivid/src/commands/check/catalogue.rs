@@ -153,7 +153,7 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
             match fault.unmet_need(stream)? {
                 Need::Generated => "the frames come from a feed",
                 Need::Jpeg => "the program does not capture MJPEG",
-                Need::Lines => "the frames have no lines",
+                Need::Lines => "the program captures a compressed format",
             }
         }
         Command::Plug(_)

@@ -161,7 +161,7 @@ fn recovery(watcher: &Watcher<'_>) -> Finding {
         });
     Finding::new(
         Verdict::Recovers,
-        format!("it took new frames once all had happened{after}"),
+        format!("it took new frames after the last fault{after}"),
     )
 }
 

@@ -40,7 +40,7 @@ impl Temporary {
         );
         let camera = Camera::named(format!("run-{}-{index}", process::id()));
         fs::create_dir(&camera.directory)
-            .with_context(|| format!("cannot make a camera in {CONFIGFS}, which takes root"))?;
+            .with_context(|| format!("cannot make a camera in {CONFIGFS}, which needs root"))?;
         let this = Self(camera);
         this.0.plug_as(model)?;
         Ok(this)

@@ -211,7 +211,7 @@ impl Translator {
                 let advice =
                     spelling::did_you_mean(spelling::nearest(name, standard_controls::names()));
                 anyhow!(
-                    "line {}: '{}' is no common control, so it needs an 'id'{advice}",
+                    "line {}: '{}' is not a control that rvivid knows, so it needs an 'id'{advice}",
                     control.line,
                     name.escape_debug()
                 )

@@ -172,7 +172,7 @@ impl Journal {
             "lost" => Some(Mark::at(
                 Lane::Calls,
                 self.last_taken,
-                format!("{} entries found no room", number(words)?),
+                format!("the journal was full, and lost {} entries", number(words)?),
             )),
             _ => None,
         }

@@ -462,7 +462,7 @@ impl Reader<'_> {
         if let Some(first) = other.first() {
             self.notes.left_out(
                 first.line,
-                "this list of formats, as another is at least as full",
+                "this list of formats, as the report has another with at least as much detail",
             );
         }
     }

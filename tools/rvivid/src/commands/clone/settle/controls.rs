@@ -158,7 +158,9 @@ fn complete(control: &mut Control, assumed: &mut Vec<String>) {
             .next()
             .map(|&index| index.into())
             .or(control.min);
-        assumed.push("its first item as its value, which is beyond the menu".into());
+        assumed.push(
+            "that its value is its first item, as the reported value is not in the menu".into(),
+        );
     } else if control.value.is_none() && is_readable {
         assumed.push("that the control is at its default".into());
     }

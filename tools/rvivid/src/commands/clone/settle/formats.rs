@@ -128,7 +128,7 @@ fn settle_modes(format: &Format, rate: Rate, notes: &mut Notes) -> Vec<String> {
     for mode in &format.modes {
         let is_range = matches!(mode.sizes, Choice::Range(..));
         let alone = (is_closed || (is_range && !modes.is_empty()))
-            .then(|| "a range of sizes stands alone".into());
+            .then(|| "a format with a range of sizes can have no other sizes".into());
         let sizes = choice(mode.sizes, |step| step.to_string());
         if let Some(why) = alone.or_else(|| objection(&sizes)) {
             notes.left_out(mode.line, format_args!("{sizes}: {why}"));
