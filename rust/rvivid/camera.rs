@@ -9,12 +9,12 @@ mod graph;
 mod numbers;
 mod plugged;
 
-pub(crate) use numbers::Numbers;
 pub(crate) use plugged::Plugged;
 
 use crate::{
     engine::SharedEngine,
     model::Model,
+    source::modelled::Modelled,
     uapi::to_failure, //
 };
 use camera_model::settings::Settings;
@@ -35,6 +35,24 @@ use text::{
 };
 use v4l2::support::DebugEntry;
 
+/// What all cameras share.
+#[derive(Clone)]
+pub(crate) struct Common {
+    numbers: Arc<numbers::Numbers>,
+    debugfs: Arc<DebugEntry>,
+    webcam: Arc<Model>,
+}
+
+impl Common {
+    pub(crate) fn new() -> Result<Self> {
+        Ok(Self {
+            numbers: numbers::Numbers::new()?,
+            debugfs: DebugEntry::directory(None, c"rvivid")?,
+            webcam: Modelled::webcam()?,
+        })
+    }
+}
+
 #[derive(Default)]
 struct State {
     plugged: Option<Plugged>,
@@ -53,7 +71,7 @@ pub(crate) struct Camera {
     pub(crate) name: CString,
     pub(crate) engine: Arc<SharedEngine>,
     number: numbers::Number,
-    debugfs: Arc<DebugEntry>,
+    common: Common,
     #[pin]
     state: Mutex<State>,
 }
@@ -139,17 +157,13 @@ pub(crate) struct Owner(Arc<Camera>);
 
 impl Owner {
     /// Creates a camera, which is unplugged at first.
-    pub(crate) fn new(
-        name: &CStr,
-        numbers: &Arc<Numbers>,
-        debugfs: Arc<DebugEntry>,
-    ) -> Result<Self, Failure> {
-        let number = numbers.take()?;
+    pub(crate) fn new(name: &CStr, common: &Common) -> Result<Self, Failure> {
+        let number = common.numbers.take()?;
         let camera = try_pin_init!(Camera {
             engine: SharedEngine::new(Settings::new(name.to_str().unwrap_or_default()))?,
             name: name.try_into()?,
             number,
-            debugfs,
+            common: common.clone(),
             state <- new_mutex!(State::default()),
         });
         Arc::pin_init(camera, GFP_KERNEL)

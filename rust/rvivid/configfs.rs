@@ -13,7 +13,7 @@ mod reports;
 
 use crate::{
     camera::{
-        Numbers,
+        Common,
         Owner,
         Plugged, //
     },
@@ -61,29 +61,19 @@ use text::{
 use v4l2::support::{
     may_log,
     with_long_files,
-    DebugEntry,
     MakeGroup, //
 };
 
-/// What all cameras share.
-pub(crate) struct Root {
-    pub(crate) numbers: Arc<Numbers>,
-    pub(crate) debugfs: Arc<DebugEntry>,
-}
-
-impl Root {
-    pub(crate) fn new_camera(&self, name: &CStr) -> Result<Owner> {
-        Owner::new(name, &self.numbers, self.debugfs.clone())
-            .map_err(|failure| refuse(name, "mkdir", &failure.into()))
-    }
+pub(crate) fn new_camera(name: &CStr, common: &Common) -> Result<Owner> {
+    Owner::new(name, common).map_err(|failure| refuse(name, "mkdir", &failure.into()))
 }
 
 #[vtable]
-impl MakeGroup for Root {
+impl MakeGroup for Common {
     type Child = Directory;
 
     fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Directory>, Error>> {
-        group(self.new_camera(name)?)
+        group(new_camera(name, self)?)
     }
 }
 

@@ -44,10 +44,7 @@ use kernel::{
     str::CString, //
 };
 use script::language::Number;
-use v4l2::support::{
-    ConfigRoot,
-    DebugEntry, //
-};
+use v4l2::support::ConfigRoot;
 
 module! {
     type: Rvivid,
@@ -70,7 +67,7 @@ module! {
 const MAX_CAMERAS_AT_LOAD: u32 = 64;
 
 struct Rvivid {
-    _cameras: ConfigRoot<configfs::Root>,
+    _cameras: ConfigRoot<camera::Common>,
 }
 
 impl kernel::Module for Rvivid {
@@ -81,13 +78,11 @@ impl kernel::Module for Rvivid {
             return Err(EINVAL);
         }
 
-        let shared = configfs::Root {
-            numbers: camera::Numbers::new()?,
-            debugfs: DebugEntry::directory(None, c"rvivid")?,
-        };
+        let common = camera::Common::new()?;
         let mut cameras = KVec::new();
         for index in 0..count {
-            let camera = shared.new_camera(&CString::try_from_fmt(fmt!("cam{index}"))?)?;
+            let name = CString::try_from_fmt(fmt!("cam{index}"))?;
+            let camera = configfs::new_camera(&name, &common)?;
             camera
                 .configure(|camera| camera.loopback = module_parameters::loopback.value())
                 .and_then(|()| camera.plug(Number::Usual))
@@ -95,7 +90,7 @@ impl kernel::Module for Rvivid {
             cameras.push(camera, GFP_KERNEL)?;
         }
         // This comes last, since user space can make cameras of its own from then on.
-        let mut root = ConfigRoot::new(c"rvivid", shared)?;
+        let mut root = ConfigRoot::new(c"rvivid", common)?;
         for camera in cameras {
             root.add(configfs::group(camera)?)?;
         }

@@ -3,11 +3,11 @@
 //! What scripts do to a camera, as plain data.
 //!
 //! [`language`] turns the text of a script into steps. The [`Engine`] checks them, keeps them on a
-//! timeline until they are due, and puts each [`fault`] in force. What has become of each command is
-//! in its [`status`].
+//! timeline until they are due, and puts each [`fault`] in force. What has become of each command
+//! is in its [`status`].
 //!
-//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the engine can
-//! sit behind a spinlock in a timer interrupt, and be tested on the host.
+//! Nothing here locks, sleeps or reads a clock, and only [`Memory::new`] allocates. So the engine
+//! can sit behind a spinlock in a timer interrupt, and be tested on the host.
 //!
 //! The modules are floors, listed from the top, and each uses only those after it.
 

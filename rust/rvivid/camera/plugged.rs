@@ -137,7 +137,7 @@ pub(crate) struct Plugged {
 fn sources(
     device: &Arc<Device>,
     settings: &Settings,
-    engine: &Arc<SharedEngine>,
+    camera: &Camera,
     model: Option<&Arc<Model>>,
     link: Option<&Arc<Loopback>>,
 ) -> Result<Arc<Sources>> {
@@ -147,8 +147,8 @@ fn sources(
     let mut sources = Sources::new();
     for input in inputs(settings, model) {
         let source: Arc<dyn Source> = match input {
-            Input::Hdmi => Hdmi::new(device, &pattern, engine, signal)?,
-            Input::Webcam => Modelled::new(model, &pattern)?,
+            Input::Hdmi => Hdmi::new(device, &pattern, &camera.engine, signal)?,
+            Input::Webcam => Modelled::new(model, &camera.common.webcam, &pattern)?,
             Input::Loopback => link.ok_or(EINVAL)?.clone(),
         };
         sources.push(source, GFP_KERNEL)?;
@@ -197,7 +197,7 @@ impl Plugged {
         });
         let writers_end = writers_end.transpose()?;
         let link = writers_end.as_ref().map(|(link, _)| link);
-        let sources = sources(&device, settings, engine, model.as_ref(), link)?;
+        let sources = sources(&device, settings, camera, model.as_ref(), link)?;
 
         // Attach before the node appears, so that the first program to open it finds what scripts
         // have set.
@@ -254,7 +254,7 @@ impl Plugged {
                 .map(|(node, events)| ("v4l-subdev", node.number(), events)),
         ];
         Ok(Self {
-            _debug_file: Handles(nodes).publish(&camera.debugfs, &camera.name)?,
+            _debug_file: Handles(nodes).publish(&camera.common.debugfs, &camera.name)?,
             graph,
             subdevice,
             capture,

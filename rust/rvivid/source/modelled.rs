@@ -44,7 +44,7 @@ use v4l2::{
     }, //
 };
 
-/// The modes of the built-in Webcam input. It has them in every format of the pattern, not only YUYV.
+/// The modes of the built-in Webcam input, which has them in every format of the pattern.
 const WEBCAM: &str = r#"rvivid-model 1; start_mode 640x480; format YUYV
     mode "320x240 @ 240, 120, 60, 30, 15, 5, 1"
     mode "640x360 @ 60, 30, 15"
@@ -73,19 +73,19 @@ pub(crate) struct Modelled {
 }
 
 impl Modelled {
-    /// Creates an input of `model`, or with `None` the built-in Webcam input.
-    // Not inlined: the model reader needs a large stack frame, which must be gone by the time the
-    // caller registers the nodes.
-    #[inline(never)]
-    pub(crate) fn new(model: Option<&Arc<Model>>, pattern: &Arc<Pattern>) -> Result<Arc<Self>> {
-        let is_webcam = model.is_none();
-        let model = match model {
-            Some(model) => model.clone(),
-            None => Arc::new(
-                Model::read(WEBCAM).map_err(|refusal| to_error(refusal.problem.failure.errno))?,
-                GFP_KERNEL,
-            )?,
-        };
+    /// Reads the model of the Webcam input. That takes much stack, so it is done once, at load.
+    pub(crate) fn webcam() -> Result<Arc<Model>> {
+        let model = Model::read(WEBCAM).map_err(|refusal| to_error(refusal.problem.failure.errno));
+        Ok(Arc::new(model?, GFP_KERNEL)?)
+    }
+
+    /// Creates an input of `model`, or of `webcam` for a camera that has no model.
+    pub(crate) fn new(
+        model: Option<&Arc<Model>>,
+        webcam: &Arc<Model>,
+        pattern: &Arc<Pattern>,
+    ) -> Result<Arc<Self>> {
+        let (is_webcam, model) = (model.is_none(), model.unwrap_or(webcam).clone());
         let format = model.format(Code(pattern.fourcc().0)).ok_or(EINVAL)?;
         let first = model.modes(format).first().ok_or(EINVAL)?.sizes;
         let requested = Requested {
