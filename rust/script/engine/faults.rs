@@ -218,6 +218,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     /// Ends the faults that `is_meant` picks. One that has had no effect yet fails with `why`.
     pub(super) fn end_faults(&mut self, is_meant: impl Fn(&Fault) -> bool, why: Failure, at: At) {
+        if is_meant(&fail(1)) {
+            self.lift_queued_fails();
+        }
         self.faults.retain(|&Active { fault, id, first }| {
             let (goes, why) = (is_meant(&fault), fault.call().map_or(why, |_| UNCALLED));
             match (first, fault.count) {
@@ -277,12 +280,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             return self.log.set(id, state);
         }
         // The stream had stopped meanwhile, so the next one fails in its place.
-        let fault = Fault {
-            definition: &FAIL,
-            values: Default::default(),
-            count: Some(left.unwrap_or(0).saturating_add(1)),
-        };
-        self.inject(fault, id, at);
+        self.inject(fail(left.unwrap_or(0).saturating_add(1)), id, at);
     }
 
     fn find_fault(&self, is_meant: impl Fn(&Active) -> bool) -> Option<Active> {
@@ -313,6 +311,15 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             self.faults.retain(|active| active.fault.count != Some(0));
         }
         has_acted
+    }
+}
+
+/// The fault `fail count=N`.
+fn fail(count: u32) -> Fault {
+    Fault {
+        definition: &FAIL,
+        values: Default::default(),
+        count: Some(count),
     }
 }
 

@@ -161,6 +161,23 @@ fn a_fail_whose_stream_stops_first_goes_to_the_next() {
 }
 
 #[test]
+fn a_fail_that_is_lifted_on_its_way_does_not_come_back() {
+    for (fail, lift) in [
+        ("fail", "clear"),
+        ("fail", "fail off"),
+        ("fail count=2", "fail off"),
+    ] {
+        let mut rig = Rig::new();
+        rig.run(1);
+        rig.submit(fail).unwrap();
+        rig.submit(lift).unwrap();
+        rig.stop();
+        rig.do_all_work();
+        assert_eq!(rig.in_force(), "", "{fail}; {lift}");
+    }
+}
+
+#[test]
 fn commands_after_an_unplug_are_for_the_next_node() {
     let mut rig = Rig::new();
     rig.run(1);
