@@ -13,7 +13,6 @@ pub(crate) use table::{
     scatter,
     Pace,
     Times,
-    FAIL,
     FAULTS,
     STALL, //
 };

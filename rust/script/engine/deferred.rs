@@ -6,7 +6,6 @@
 //! from `next_deferred`, one piece at a time.
 
 use super::{
-    faults::LIFTED,
     log::Id,
     DeviceHooks,
     Engine,
@@ -59,8 +58,6 @@ pub(super) enum Work {
     /// plugged in meanwhile is not treated as about to go.
     Unplugged,
     FailQueue,
-    /// A `FailQueue` whose fault has been lifted since, so that no later stream may fail for it.
-    LiftedFail,
     SetControl(u32, i32),
     /// Raise the command's event this many more times.
     Raise(u32),
@@ -110,7 +107,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             Work::Plug(number) => Deferred::Plug(number),
             Work::SetControl(control, value) => Deferred::SetControl(control, value),
             Work::Unplug | Work::Unplugged => Deferred::Unplug,
-            Work::FailQueue | Work::LiftedFail => Deferred::FailQueue,
+            Work::FailQueue => Deferred::FailQueue,
             Work::Raise(_) | Work::Announce => {
                 let at = At { time: now, frame };
                 match self.try_work(id, work, at, &mut { Budget::FULL }) {
@@ -132,7 +129,6 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         match result {
             _ if work == Work::FailQueue => self.finish_fail(id, result.is_ok(), at),
             Ok(()) => self.log.set(id, State::Done(at)),
-            Err(_) if work == Work::LiftedFail => self.log.set(id, State::Failed(at, LIFTED)),
             Err(failure) => self.log.set(id, State::Failed(at, failure)),
         }
     }
@@ -166,14 +162,6 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             .filter(|first| first.work == old)
         {
             first.work = new;
-        }
-    }
-
-    pub(super) fn lift_queued_fails(&mut self) {
-        for pending in self.deferred.iter_mut() {
-            if pending.work == Work::FailQueue {
-                pending.work = Work::LiftedFail;
-            }
         }
     }
 

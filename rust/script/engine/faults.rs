@@ -22,7 +22,6 @@ use crate::{
         Pace,
         StreamKind,
         Times,
-        FAIL,
         FAULTS,
         STALL, //
     },
@@ -63,6 +62,8 @@ pub(super) struct Active {
     id: Id,
     /// When the fault first had an effect, if it has had one.
     first: Option<At>,
+    /// Whether this is a `fail` whose deferred work is queued.
+    is_firing: bool,
 }
 
 /// What faults have done to the running stream.
@@ -211,6 +212,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             fault,
             id,
             first: None,
+            is_firing: false,
         });
         let wait = fault.call().map_or(Wait::FirstFrame, |_| Wait::Call);
         self.log.set(id, State::Waiting(wait));
@@ -218,13 +220,12 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     /// Ends the faults that `is_meant` picks. One that has had no effect yet fails with `why`.
     pub(super) fn end_faults(&mut self, is_meant: impl Fn(&Fault) -> bool, why: Failure, at: At) {
-        if is_meant(&fail(1)) {
-            self.lift_queued_fails();
-        }
-        self.faults.retain(|&Active { fault, id, first }| {
+        self.faults.retain(|active| {
+            let Active { fault, id, .. } = *active;
             let (goes, why) = (is_meant(&fault), fault.call().map_or(why, |_| UNCALLED));
-            match (first, fault.count) {
-                _ if !goes => {}
+            match (active.first, fault.count) {
+                // `finish_fail` sets the state of a fault that is firing.
+                _ if !goes || active.is_firing => {}
                 (None, _) => self.log.set(id, State::Failed(at, why)),
                 (Some(first), Some(left)) => self.log.set(id, State::CutShort(first, left)),
                 (Some(_), None) => {}
@@ -250,45 +251,43 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// If a `fail` is in force and a healthy stream is running, queues the work of failing its
     /// buffer queue.
     pub(super) fn fire_fail(&mut self, now: u64) {
-        let is_due = |active: &Active| {
-            matches!(active.effect(), Effect::FailQueue)
-                && !self.has_work_among(&(active.id..active.id + 1))
-        };
         let is_working = self.is_streaming() && !self.stream.is_dead;
-        let Some(Active { id, .. }) = self.find_fault(is_due).filter(|_| is_working) else {
+        let is_due = |active: &&mut Active| {
+            is_working && matches!(active.effect(), Effect::FailQueue) && !active.is_firing
+        };
+        let Some(active) = self.faults.iter_mut().find(is_due) else {
             return;
         };
-        // The command's state is set once the deferred work is done.
-        let at = self.at(now);
-        for active in self.faults.iter_mut().filter(|active| active.id == id) {
-            active.use_once(at);
-        }
-        self.faults.retain(|active| active.fault.count != Some(0));
-        self.stream.is_dead = true;
-        self.queue_work(id, Work::FailQueue, at);
+        let id = active.id;
+        (active.is_firing, self.stream.is_dead) = (true, true);
+        self.queue_work(id, Work::FailQueue, self.at(now));
     }
 
-    /// Takes the result of the work that [`Engine::fire_fail`] has queued for command `id`.
+    /// Takes the result of the work that [`Engine::fire_fail`] has queued for command `id`. If the
+    /// stream had stopped meanwhile, the fault waits for the next, unless it has been lifted.
     pub(super) fn finish_fail(&mut self, id: Id, has_failed: bool, at: At) {
-        let left = self
-            .find_fault(|active| active.id == id)
-            .and_then(|active| active.fault.count);
-        if has_failed {
-            let state = left.map_or(State::Done(at), |left| {
-                State::Waiting(Wait::MoreStreams(left))
-            });
-            return self.log.set(id, state);
-        }
-        // The stream had stopped meanwhile, so the next one fails in its place.
-        self.inject(fail(left.unwrap_or(0).saturating_add(1)), id, at);
-    }
-
-    fn find_fault(&self, is_meant: impl Fn(&Active) -> bool) -> Option<Active> {
-        self.faults.iter().copied().find(is_meant)
+        let state = match self.faults.iter_mut().find(|active| active.id == id) {
+            None if has_failed => State::Done(at),
+            None => State::Failed(at, LIFTED),
+            Some(active) => {
+                active.is_firing = false;
+                if has_failed {
+                    active.use_once(at);
+                }
+                match (active.first, active.fault.count) {
+                    (None, _) => State::Waiting(Wait::FirstFrame),
+                    (Some(_), Some(left @ 1..)) => State::Waiting(Wait::MoreStreams(left)),
+                    (Some(first), _) => State::Done(first),
+                }
+            }
+        };
+        self.faults.retain(|active| active.fault.count != Some(0));
+        self.log.set(id, state);
     }
 
     fn stall(&self) -> Option<Active> {
-        self.find_fault(|active| matches!(active.effect(), Effect::Withhold))
+        let mut faults = self.faults.iter().copied();
+        faults.find(|active| matches!(active.effect(), Effect::Withhold))
     }
 
     /// Counts one frame, call or stream start against each fault for which `acts` is true. Returns
@@ -311,15 +310,6 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             self.faults.retain(|active| active.fault.count != Some(0));
         }
         has_acted
-    }
-}
-
-/// The fault `fail count=N`.
-fn fail(count: u32) -> Fault {
-    Fault {
-        definition: &FAIL,
-        values: Default::default(),
-        count: Some(count),
     }
 }
 

@@ -81,7 +81,6 @@ const JPEG: Option<Need> = Some(Need::Jpeg);
 pub(crate) const STALL: Definition = fault("stall", &[], Effect::Withhold)
     .options(&[("until-restart", Setting::UntilRestart)])
     .basic(Count::Endless);
-pub(crate) const FAIL: Definition = fault("fail", &[], Effect::FailQueue).basic(Count::Once);
 
 /// Every fault. Those that share a verb stand together.
 #[rustfmt::skip]
@@ -92,7 +91,7 @@ pub(crate) static FAULTS: &[Definition] = &[
         .basic(Count::Number),
     fault("short", &[], Effect::Buffer(None, |frame, _, _| frame.is_short = true))
         .basic(Count::Number),
-    FAIL,
+    fault("fail", &[], Effect::FailQueue).basic(Count::Once),
 
     fault("reject", &[Setting::Call, Setting::Errno], Effect::Call(|call, values| {
         call.errno = values.errno;

@@ -161,6 +161,19 @@ fn a_fail_whose_stream_stops_first_goes_to_the_next() {
 }
 
 #[test]
+fn a_counted_fail_is_done_as_of_its_first_stream() {
+    let mut rig = Rig::with("fail count=2");
+    for _ in 0..2 {
+        rig.run(1);
+        rig.do_all_work();
+        rig.stop();
+        rig.wait(5_000_000_000);
+    }
+    let status = rig.engine.status(rig.now).next().unwrap().to_string();
+    assert!(status.starts_with("done: fail count=2 (0."), "{status}");
+}
+
+#[test]
 fn a_fail_that_is_lifted_on_its_way_does_not_come_back() {
     for (fail, lift) in [
         ("fail", "clear"),
