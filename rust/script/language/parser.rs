@@ -129,6 +129,10 @@ pub(super) fn statement(mut words: Words<'_>) -> Checked<Meaning> {
     let command = match (text::lookup(verb, &VERBS), fault::find(verb)) {
         (Some(parser), _) => parser(&mut words)?,
         (None, Some(definition)) if words.accept("off") => Command::Off(definition),
+        (None, Some(_)) if { words }.any(|word| text::same(word, "off")) => {
+            let why = "'off' goes right after the first word of a fault, which is";
+            return Err(Problem::invalid(why, verb));
+        }
         (None, Some(definition)) => Command::Fault(Fault::parse(definition, &mut words)?),
         (None, None) => return Err(Problem::invalid("unknown command", verb).expecting(valid)),
     };

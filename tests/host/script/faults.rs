@@ -68,6 +68,14 @@ const EXAMPLES: &str =
     late 1ms; timestamps zero; bytesused 0; dark; repeat; padding 1; mjpeg truncated";
 
 #[test]
+fn a_misplaced_off_is_explained() {
+    for script in ["mjpeg truncated off", "reject open off", "jitter 2ms off"] {
+        let refusal = parse(script).next().unwrap().unwrap_err().to_string();
+        assert!(refusal.contains("right after the first word"), "{refusal}");
+    }
+}
+
+#[test]
 fn every_fault_takes_a_count_and_can_be_switched_off() {
     let verb_of = |example: &'static str| example.split(' ').next().unwrap();
     let unknown = parse("at 1 xyzzy").next().unwrap().unwrap_err().problem;
