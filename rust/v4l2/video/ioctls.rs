@@ -132,11 +132,14 @@ impl<T: Video> Ioctls<T> {
     /// The table for a video node. It has both capture and output callbacks, and the core picks
     /// those that fit the node's direction.
     pub(crate) const VIDEO: bindings::v4l2_ioctl_ops = {
+        assert!(T::HAS_IMAGE || T::HAS_FORMAT, "`Video` needs `image`");
         assert!(
-            (T::HAS_IMAGE || T::HAS_FORMAT)
-                && (T::HAS_ADJUST_IMAGE || T::HAS_ADJUST)
-                && (T::HAS_SET_IMAGE || T::HAS_SET_FORMAT),
-            "`Video` needs `image`, `adjust_image` and `set_image`"
+            T::HAS_ADJUST_IMAGE || T::HAS_ADJUST,
+            "`Video` needs `adjust_image`"
+        );
+        assert!(
+            T::HAS_SET_IMAGE || T::HAS_SET_FORMAT,
+            "`Video` needs `set_image`"
         );
         let mut table = Self::STREAMING;
         table.vidioc_enum_input = callback!(describe_input(v4l2_input));
