@@ -127,7 +127,7 @@ impl ScriptWorker {
             Deferred::SetControl(id, value) => {
                 let result = camera.with_nodes(|nodes| nodes.capture.set_control(id, value));
                 finish(result.unwrap_or(Err(ENODEV)).map_err(|error| Failure {
-                    why: "the camera has no such control of 32 bits, or that lacks the value",
+                    why: "the camera has no such 32-bit control, or the value is not valid for it",
                     ..to_failure(error)
                 }));
             }
