@@ -173,8 +173,8 @@ mod tests {
             ),
             (
                 "xyzzy",
-                "the script, line 1: unknown command",
-                "padding or mjpeg",
+                "the script, line 1: unknown command: 'xyzzy'; expected at, ",
+                "",
             ),
             (
                 "unplug\n\nraise eos",
