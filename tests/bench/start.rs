@@ -29,7 +29,10 @@ pub fn report() {
     let printed =
         |script: &str| String::from_utf8(Command::new(script).output().unwrap().stdout).unwrap();
     let commands = [
-        format!("{} --script-sh true", printed("scripts/internal/virtme-ng").trim()),
+        format!(
+            "{} --script-sh true",
+            printed("scripts/internal/virtme-ng").trim()
+        ),
         format!(
             "RVIVID_KVM=0 {}/bin/rvivid run -- true",
             printed("scripts/internal/kit").trim()
