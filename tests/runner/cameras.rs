@@ -54,7 +54,7 @@ fn a_report_becomes_a_camera() -> Outcome {
     all(&[
         (
             &format!(
-                "cp /src/tools/rvivid/src/clone/report.txt .; iconv -t UTF-16 report.txt | rvivid clone - >a.toml; \
+                "cp /src/tools/rvivid/src/commands/clone/report.txt .; iconv -t UTF-16 report.txt | rvivid clone - >a.toml; \
                  rvivid run --camera a.toml -- v4l2-ctl --all --list-formats-ext | {listed} | diff - <({listed} report.txt)"
             ),
             0,
@@ -62,7 +62,7 @@ fn a_report_becomes_a_camera() -> Outcome {
         ),
         ("rvivid clone /dev/null", 125, "/dev/null is not a video node"),
         ("echo hello | rvivid clone -", 125, "found no camera"),
-        ("rvivid run --camera /src/tools/rvivid/src/clone/report.txt -- true", 125, "`rvivid clone` makes a camera file"),
+        ("rvivid run --camera /src/tools/rvivid/src/commands/clone/report.txt -- true", 125, "`rvivid clone` makes a camera file"),
     ])
 }
 
