@@ -143,11 +143,14 @@ impl Frames {
             }
             self.path.events.raise(Event::FrameSync { sequence });
         };
+        let frame_bytes = self.image.layout().bytes;
         let stream = StreamKind {
             is_generated: due.vsync.is_some(),
             is_jpeg: is_jpeg(self.image.format().fourcc),
             has_lines: self.image.layout().bytes_per_line != 0
                 && self.image.planes().next().is_some(),
+            frame_bytes,
+            buffer_bytes: self.path.buffers.free_length().unwrap_or(frame_bytes),
         };
         // All under the engine's lock, so that a command is wholly before or after the frame.
         self.path.engine.update(|engine, _| {

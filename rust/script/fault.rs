@@ -50,6 +50,10 @@ pub struct StreamKind {
     pub is_jpeg: bool,
     /// Whether the frames have lines, which compressed ones do not.
     pub has_lines: bool,
+    /// The size of a whole frame, if frames have lines.
+    pub frame_bytes: u32,
+    /// The length of the buffer that the next frame would get.
+    pub buffer_bytes: u32,
 }
 
 /// What a fault needs of a stream. Each stands for one field of [`StreamKind`].
@@ -130,6 +134,10 @@ pub struct Definition {
     /// Whether the fault can be in force beside others with the same verb, as those of `mjpeg` can.
     /// Otherwise it replaces them, as those of `timestamps` do.
     combines: bool,
+    /// Whether the fault copies from the first frame that it counts, which itself stays intact.
+    needs_two_frames: bool,
+    /// Says why the fault would do nothing to a frame that comes at this time, if that is so.
+    obstacle: fn(&Values, StreamKind, u64) -> Option<&'static str>,
     /// Whether the fault is a basic one, such as `drop`. Those are listed first among the faults in
     /// force, and the limit on the number of faults does not apply to them.
     pub(crate) is_basic: bool,
@@ -221,6 +229,10 @@ impl Fault {
                 return Err(Problem::invalid("unexpected word", word).expecting(definition));
             }
         }
+        if definition.needs_two_frames && count == Some(1) {
+            let why = "this fault leaves its first frame intact, so its count is at least 2";
+            return Err(Problem::new(Errno::ERANGE, why));
+        }
         Ok(Self {
             definition,
             values,
@@ -245,6 +257,11 @@ impl Fault {
             Need::Jpeg => !stream.is_jpeg,
             Need::Lines => !stream.has_lines,
         })
+    }
+
+    /// Why the fault would do nothing to the stream's frame at `time`, if that is so.
+    pub(crate) fn obstacle(&self, stream: StreamKind, time: u64) -> Option<&'static str> {
+        (self.definition.obstacle)(&self.values, stream, time)
     }
 
     /// Whether the fault acts on a `call` that names `controls`.

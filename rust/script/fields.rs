@@ -88,6 +88,7 @@ impl From<Line> for Progress<Line> {
                         | Wait::Stream
                         | Wait::Previous
                         | Wait::FirstFrame
+                        | Wait::Effect(_)
                         | Wait::Call,
                     ) => (Phase::Waiting, None),
                     State::Waiting(Wait::Thread) => (Phase::Running, None),

@@ -39,6 +39,8 @@ pub enum Wait {
     Previous,
     /// The fault is in force, but has not affected a frame yet.
     FirstFrame,
+    /// The fault has met a frame, but could do nothing to it, for this reason.
+    Effect(&'static str),
     /// The fault has affected a frame, and is to affect this many more.
     MoreFrames(u32),
     /// The fault is in force, but has not affected a call yet.
@@ -176,6 +178,7 @@ impl fmt::Display for Wait {
             Self::Stream => f.write_str("for a stream to bring its frame"),
             Self::Previous => f.write_str("for the command before"),
             Self::FirstFrame => f.write_str("in force, but has met no frame"),
+            Self::Effect(why) => write!(f, "in force, but has had no effect: {why}"),
             Self::MoreFrames(left) => write!(f, "in force, with {} to go", Frames(left.into())),
             Self::Call => f.write_str("in force, but has met no call"),
             Self::MoreCalls(left) | Self::MoreStreams(left) => {

@@ -255,6 +255,17 @@ impl Buffers {
             .is_some()
     }
 
+    /// The length of the first plane of the buffer that [`Buffers::claim`] would reserve. May be
+    /// called from any context.
+    pub fn free_length(&self) -> Option<u32> {
+        let waiting = self.waiting.lock();
+        let mut buffers = waiting.buffers.iter();
+        let (buffer, _) = buffers.find(|(_, progress)| matches!(progress, Progress::Free))?;
+        // SAFETY: The buffer is in `waiting`, whose lock we hold, so by the type invariant it is
+        // active and not freed. videobuf2 changes a plane's length only in a buffer that is not.
+        Some(unsafe { (*buffer.as_ptr()).vb2_buf.planes[0].length })
+    }
+
     /// Whether any claimed buffer is still to be finished. May be called from any context.
     pub fn has_claims(&self) -> bool {
         self.oldest_claim().is_some()

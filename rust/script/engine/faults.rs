@@ -113,7 +113,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             let Effect::Buffer(_, apply) = active.effect() else {
                 return false;
             };
-            let suits = active.fault.unmet_need(stream).is_none();
+            let suits = active.fault.unmet_need(stream).is_none()
+                && active.fault.obstacle(stream, time).is_none();
             if suits {
                 let first = active.first.map_or(time, |first| first.time);
                 apply(effects, &active.fault.values, Times { now: time, first });
@@ -123,6 +124,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         let mut effects = Effects::default();
         for active in self.faults.iter() {
             apply(active, &mut effects);
+            if let (None, Some(why)) = (active.first, active.fault.obstacle(stream, time)) {
+                self.log.set(active.id, State::Waiting(Wait::Effect(why)));
+            }
         }
         let has_buffer = claim(effects);
         if has_buffer {

@@ -11,7 +11,9 @@ use super::{
     Effect,
     Name,
     Need,
-    Setting, //
+    Setting,
+    StreamKind,
+    Values, //
 };
 use text::Errno;
 
@@ -116,22 +118,28 @@ pub(crate) static FAULTS: &[Definition] = &[
     })).kind("zero"),
     fault("timestamps", &[], Effect::Buffer(None, |frame, _, times| {
         frame.timestamp = Some(times.first);
-    })).kind("freeze"),
+    })).kind("freeze").copying(),
     fault("timestamps", &[], Effect::Buffer(None, |frame, _, Times { now, first }| {
         frame.timestamp = Some(first.saturating_sub(now.saturating_sub(first)));
-    })).kind("backwards"),
+    })).kind("backwards").copying(),
     fault("timestamps", &[Setting::SignedTime], Effect::Buffer(None, |frame, values, times| {
         let jump = if values.is_negative { u64::saturating_sub } else { u64::saturating_add };
         frame.timestamp = Some(jump(times.now, values.time.as_ns()));
-    })).kind("jump"),
+    })).kind("jump").unless(|values, _, now| {
+        let is_before_boot = values.is_negative && values.time.as_ns() > now;
+        is_before_boot.then_some("the machine has been up for less time than the jump")
+    }),
 
     fault("bytesused", &[ANY_BYTES], Effect::Buffer(None, |frame, values, _| {
         frame.bytes_used = Some(values.bytes);
-    })),
+    })).unless(|values, stream, _| {
+        let is_true = stream.has_lines && values.bytes.min(stream.buffer_bytes) == stream.frame_bytes;
+        is_true.then_some("it would give the frame's true size, as no buffer can claim more than its length")
+    }),
     fault("dark", &[], Effect::Buffer(Some(Need::Generated), |frame, _, _| frame.is_dark = true))
         .counted(Count::EndlessOrNumber),
     fault("repeat", &[], Effect::Buffer(None, |frame, _, _| frame.is_repeated = true))
-        .counted(Count::EndlessOrNumber),
+        .counted(Count::EndlessOrNumber).copying(),
     fault("padding", &[PADDING], Effect::Buffer(Some(Need::Lines), |frame, values, _| {
         frame.padding = values.bytes;
     })),
@@ -155,6 +163,8 @@ const fn fault(verb: &'static str, settings: &'static [Setting], effect: Effect)
         options: &[],
         count: Count::Endless,
         combines: false,
+        needs_two_frames: false,
+        obstacle: |_, _, _| None,
         is_basic: false,
         effect,
     }
@@ -177,6 +187,15 @@ impl Definition {
     const fn combining(mut self) -> Self {
         self.combines = true;
         self
+    }
+
+    const fn copying(mut self) -> Self {
+        self.needs_two_frames = true;
+        self
+    }
+
+    const fn unless(self, obstacle: fn(&Values, StreamKind, u64) -> Option<&'static str>) -> Self {
+        Self { obstacle, ..self }
     }
 
     const fn basic(mut self, count: Count) -> Self {

@@ -86,6 +86,8 @@ fn every_fault_takes_a_count_and_can_be_switched_off() {
     // A stream that suits every fault, with one frame and one call.
     let stream = |rig: &mut Rig| {
         rig.kind = StreamKind {
+            frame_bytes: 100,
+            buffer_bytes: 100,
             is_generated: true,
             is_jpeg: true,
             has_lines: true,
@@ -256,5 +258,36 @@ fn all_that_chaos_chooses_is_accepted_and_leaves_a_working_camera() {
         rig.buffers.clear();
         rig.run(5);
         assert_eq!(rig.buffers.len(), 5, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_fault_with_no_effect_is_never_done() {
+    for (script, buffer_bytes, has_effect) in [
+        ("bytesused 99", 100, true),
+        ("bytesused 100", 100, false),
+        ("bytesused 700000", 100, false),
+        ("bytesused 700000", 128, true),
+        ("timestamps jump -10ms", 100, true),
+        ("timestamps jump -60min", 100, false),
+    ] {
+        let mut rig = Rig::with(script);
+        rig.kind = StreamKind {
+            has_lines: true,
+            frame_bytes: 100,
+            buffer_bytes,
+            ..StreamKind::default()
+        };
+        rig.run(3);
+        let line = &rig.status()[0];
+        assert_eq!(line.starts_with("done: "), has_effect, "{line}");
+        assert_eq!(line.contains("has had no effect: "), !has_effect, "{line}");
+    }
+    for script in [
+        "repeat 1",
+        "timestamps freeze count=1",
+        "timestamps backwards count=1",
+    ] {
+        assert!(Rig::new().write(script).is_err(), "{script}");
     }
 }

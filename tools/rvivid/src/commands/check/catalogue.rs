@@ -149,6 +149,7 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
                 is_generated: !plan.is_fed,
                 is_jpeg: format.is_jpeg(),
                 has_lines: format.stride != 0,
+                ..StreamKind::default()
             };
             match fault.unmet_need(stream)? {
                 Need::Generated => "the frames come from a feed",
