@@ -278,6 +278,19 @@ impl Controls {
         )
     }
 
+    /// The id that `VIDIOC_QUERY_EXT_CTRL` finds for `id`, which may ask for the next control.
+    pub(crate) fn queried(&self, id: u32) -> Option<u32> {
+        let mut query = bindings::v4l2_query_ext_ctrl {
+            id,
+            ..pin_init::zeroed()
+        };
+        // SAFETY: The handler is initialised, and `query` is valid for the call. The function takes
+        // the handler's lock to search, and then reads only numbers and the name of a control,
+        // which lives as long as the handler.
+        let result = unsafe { bindings::v4l2_query_ext_ctrl(self.as_raw(), &mut query) };
+        (result == 0).then_some(query.id)
+    }
+
     /// The control or control class with exactly this id.
     pub(crate) fn find(&self, id: u32) -> Result<Found<'_>> {
         let place = self

@@ -38,6 +38,11 @@ fn a_rejected_call_changes_nothing() {
         (stream.dequeue().err(), node.dequeue().err()),
         (Some(EPROTO), Some(EPROTO))
     );
+    // A private ioctl of V4L2, and `UVCIOC_CTRL_QUERY`.
+    for private in [0xc004_56c0, 0xc010_7521] {
+        assert_eq!(node.ioctl_at(private, 0), Err(EPROTO));
+    }
+    assert_eq!(node.ioctl_at(libc::TCGETS as _, 0), Err(libc::ENOTTY));
     camera.script("reject off");
     assert_eq!(stream.take().sequence, 0);
     drop(stream);
@@ -72,6 +77,18 @@ fn one_control_is_rejected_in_any_ioctl() {
         Ok(())
     );
     assert_eq!(node.ioctl_at(S_EXT_CTRLS, 8), Err(libc::EFAULT));
+
+    camera.script("reject queryctrl EIO control=hue");
+    let after = |id| {
+        let query = v4l2_queryctrl {
+            id: id | V4L2_CTRL_FLAG_NEXT_CTRL,
+            ..Default::default()
+        };
+        node.ioctl(QUERYCTRL, query).map(|found| found.id)
+    };
+    assert_eq!(after(V4L2_CID_CONTRAST), Ok(V4L2_CID_SATURATION));
+    assert_eq!(after(V4L2_CID_SATURATION), Err(EIO));
+    assert!(after(V4L2_CID_HUE).is_ok());
 }
 
 fn a_slow_call_ends_with_a_signal_or_an_unplug() {

@@ -36,6 +36,11 @@ pub(super) fn intercept(
         Syscall::Close => Call::Close,
         Syscall::Read => Call::Read,
         Syscall::Ioctl(number) => Call::Ioctl(number),
+        // Libraries ask any file whether it is a terminal. That is not meant for the camera.
+        Syscall::ForeignIoctl(b'T') => return proceed(),
+        Syscall::ForeignIoctl(_) => {
+            return admit(engine, Call::AnyIoctl, made).and_then(|()| proceed())
+        }
         _ => return proceed(),
     };
     let began = monotonic_ns();

@@ -34,7 +34,7 @@ impl<T: Driver> FileOperations<T> {
         release: Some(Self::release),
         unlocked_ioctl: Some(Self::ioctl),
         #[cfg(CONFIG_COMPAT)]
-        compat_ioctl32: Some(Self::other_ioctl),
+        compat_ioctl32: Some(Self::ioctl),
         poll: Some(Self::poll),
         read: Some(Self::read),
         write: Some(Self::write),

@@ -10,6 +10,7 @@ use super::{
 };
 use crate::{
     bindings,
+    control::Controls,
     event::Handle,
     support::monotonic_ns, //
 };
@@ -36,6 +37,8 @@ pub enum Syscall {
     Read,
     /// The ioctl of V4L2 that has this `_IOC_NR`.
     Ioctl(u8),
+    /// An ioctl that has this `_IOC_TYPE`, and not V4L2's. `UVCIOC_CTRL_QUERY` is an example.
+    ForeignIoctl(u8),
 }
 
 /// A system call that is under way, for [`Driver::intercept`].
@@ -43,6 +46,7 @@ pub struct Call<'a> {
     /// The kind of system call.
     pub syscall: Syscall,
     handle: &'a Handle,
+    controls: Option<&'a Controls>,
     /// The command and the argument of an ioctl. For other calls both are 0.
     command: u32,
     argument: UserPtr,
@@ -62,7 +66,8 @@ impl Call<'_> {
     }
 
     /// The control ids that a control ioctl names, read from user space now. The list stops where
-    /// that memory cannot be read, and is empty for any other call.
+    /// that memory cannot be read, and is empty for any other call. A query for the next control
+    /// names the control that it will find.
     pub fn controls(&self) -> Result<KVec<u32>> {
         let is_among = |commands: &[u32]| {
             commands
@@ -93,6 +98,13 @@ impl Call<'_> {
                 Ok(id) => ids.push(id, GFP_KERNEL)?,
                 Err(_) => break,
             }
+        }
+        let is_query = is_among(&[
+            bindings::RUST_V4L2_VIDIOC_QUERYCTRL,
+            bindings::RUST_V4L2_VIDIOC_QUERY_EXT_CTRL,
+        ]);
+        if let (true, Some(controls), Some(id)) = (is_query, self.controls, ids.first_mut()) {
+            *id = controls.queried(*id).unwrap_or(*id);
         }
         Ok(ids)
     }
@@ -141,6 +153,7 @@ impl<T: Driver> Node<T> {
             &Call {
                 syscall,
                 handle,
+                controls: None,
                 command,
                 argument,
             },
@@ -156,15 +169,16 @@ impl<T: Driver> Node<T> {
         argument: UserPtr,
         mut proceed: impl FnMut() -> isize,
     ) -> isize {
-        if _IOC_TYPE(command) != u32::from(b'V') {
-            return proceed();
-        }
-        let syscall = Syscall::Ioctl(_IOC_NR(command) as u8);
+        let syscall = match _IOC_TYPE(command) as u8 {
+            b'V' => Syscall::Ioctl(_IOC_NR(command) as u8),
+            other => Syscall::ForeignIoctl(other),
+        };
         let result = match self.is_intercepted() {
             true => self.pass_through_driver(
                 &Call {
                     syscall,
                     handle,
+                    controls: self.controls.as_deref(),
                     command,
                     argument,
                 },
@@ -179,7 +193,7 @@ impl<T: Driver> Node<T> {
         ];
         if let Some(&native) = events
             .iter()
-            .find(|&&native| _IOC_NR(native) == _IOC_NR(command))
+            .find(|&&native| syscall == Syscall::Ioctl(_IOC_NR(native) as u8))
         {
             // SAFETY: The node is alive, and the helper reads the argument as user space's memory.
             unsafe {

@@ -109,11 +109,7 @@ impl<T: Driver> FileOperations<T> {
     ///
     /// `file` is open on a `Node<T>`.
     #[inline(never)]
-    pub(super) unsafe extern "C" fn other_ioctl(
-        file: *mut bindings::file,
-        command: c_uint,
-        arg: c_ulong,
-    ) -> c_long {
+    unsafe fn other_ioctl(file: *mut bindings::file, command: c_uint, arg: c_ulong) -> c_long {
         // SAFETY: The VFS keeps the file open for the length of the call.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         let user = UserPtr::from_addr(arg);
