@@ -231,7 +231,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// is then `false`, and the caller must try again.
     pub fn reach_frame(&mut self, sequence: u64, time: u64, is_unfinished: bool) -> bool {
         let is_frame = self.is_streaming();
-        self.timeline.count.reach(sequence, time);
+        self.timeline.reach(sequence, time);
         if !self.run_ready(Occasion { time, is_frame }, is_unfinished) {
             return false;
         }

@@ -322,7 +322,7 @@ impl Values {
             }
             Setting::Time => self.time = duration(words)?,
             Setting::SignedTime => {
-                (self.is_negative, self.time) = (words.accept_minus(), duration(words)?)
+                (self.is_negative, self.time) = (words.accept_prefix("-"), duration(words)?)
             }
             Setting::Rate => {
                 let word = words.need("a rate is missing")?;

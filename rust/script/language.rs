@@ -44,6 +44,8 @@ pub enum When {
     AtFrame(u32),
     /// This long after the write, as in `at +30` or `at 2s`.
     FromWrite(Span),
+    /// This long after the stream's first frame, as in `at first-frame+2s`.
+    FromFirstFrame(Millis),
     /// This long after the previous command has run, as in `after 30` or `after 2s`.
     FromPrevious(Span),
 }

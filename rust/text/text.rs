@@ -207,10 +207,11 @@ impl<'a> Words<'a> {
         self.peek().is_some_and(|word| same(word, name)) && self.next().is_some()
     }
 
-    /// Takes a minus sign off the next word, if it has one.
-    pub fn accept_minus(&mut self) -> bool {
-        let rest = self.0.trim_start().strip_prefix('-');
-        self.0 = rest.unwrap_or(self.0);
+    /// Takes `prefix` off the next word, if that begins with it.
+    pub fn accept_prefix(&mut self, prefix: &str) -> bool {
+        let parts = self.0.trim_start().split_at_checked(prefix.len());
+        let rest = parts.filter(|(start, _)| same(start, prefix));
+        self.0 = rest.map_or(self.0, |(_, rest)| rest);
         rest.is_some()
     }
 

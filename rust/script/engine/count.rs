@@ -28,6 +28,8 @@ enum Pace {
 pub(crate) struct Count {
     next: u64,
     pace: Pace,
+    /// The time of the running stream's first frame, once that has begun.
+    first_time: Option<u64>,
 }
 
 impl Count {
@@ -52,6 +54,10 @@ impl Count {
         }
     }
 
+    pub(crate) fn first_time(&self) -> Option<u64> {
+        self.first_time
+    }
+
     pub(crate) fn start_stream(&mut self, period: u64, now: u64) {
         let due = (!matches!(self.pace, Pace::Idle)).then_some(now);
         self.pace = Pace::Stream {
@@ -62,6 +68,7 @@ impl Count {
     }
 
     pub(crate) fn stop_stream(&mut self, now: u64) {
+        self.first_time = None;
         if let Pace::Stream { due, period, .. } = self.pace {
             self.pace = due.map_or(Pace::Idle, |due| Pace::Clock {
                 due: due.max(now),
@@ -74,6 +81,7 @@ impl Count {
     pub(crate) fn reach(&mut self, sequence: u64, time: u64) {
         if let Pace::Stream { origin, due, .. } = &mut self.pace {
             (self.next, *due) = (origin.saturating_add(sequence), Some(time));
+            self.first_time.get_or_insert(time);
         }
     }
 

@@ -17,6 +17,7 @@ use crate::{
     },
     language::{
         Command,
+        Millis,
         Span,
         Step,
         When, //
@@ -49,8 +50,17 @@ impl Moment {
 enum Due {
     Frame(u64),
     Time(u64),
+    /// This long after the first frame of a stream, which has not come yet.
+    AfterFirstFrame(Millis),
     /// This long after the cue with this id, which has not run yet.
     After(Id, Span),
+}
+
+impl Due {
+    fn after_first_frame(time: Millis, count: &Count) -> Self {
+        let from = |first: u64| Self::Time(first.saturating_add(time.as_ns()));
+        count.first_time().map_or(Self::AfterFirstFrame(time), from)
+    }
 }
 
 /// When a repeating cue is due again.
@@ -138,6 +148,7 @@ impl<A: Allocator> Timeline<A> {
                 return false;
             }
             (When::AtFrame(frame), _) => Due::Frame(frame.into()),
+            (When::FromFirstFrame(time), _) => Due::after_first_frame(time, &self.count),
             (When::FromWrite(span), _) | (When::FromPrevious(span), None) => present.plus(span),
             (When::FromPrevious(span), Some(Previous::Waiting(other))) => Due::After(other, span),
             // If the moment has already passed, the command is due at once. A later `after` counts
@@ -183,6 +194,19 @@ impl<A: Allocator> Timeline<A> {
         });
         self.previous = Some(Previous::Waiting(id));
         again.is_some()
+    }
+
+    /// Notes that the stream's next frame is `sequence`, and is due at `time`.
+    pub(crate) fn reach(&mut self, sequence: u64, time: u64) {
+        let is_first = self.count.first_time().is_none();
+        self.count.reach(sequence, time);
+        if is_first {
+            for cue in self.cues.iter_mut() {
+                if let Due::AfterFirstFrame(time) = cue.due {
+                    cue.due = Due::after_first_frame(time, &self.count);
+                }
+            }
+        }
     }
 
     /// The cue to run next on this occasion, if any.
@@ -282,7 +306,7 @@ impl<A: Allocator> Timeline<A> {
                 Due::Frame(frame) if is_counted(frame) => {
                     Wait::Frames(frame.saturating_sub(self.count.next()))
                 }
-                Due::Frame(_) => Wait::Stream,
+                Due::Frame(_) | Due::AfterFirstFrame(_) => Wait::Stream,
                 Due::Time(time) => Wait::Time(time.saturating_sub(now)),
                 Due::After(..) => Wait::Previous,
             };
@@ -293,7 +317,7 @@ impl<A: Allocator> Timeline<A> {
     fn frame_cues(&self) -> impl Iterator<Item = (u64, &Cue)> {
         self.cues.iter().filter_map(|cue| match cue.due {
             Due::Frame(frame) => Some((frame, cue)),
-            Due::Time(_) | Due::After(..) => None,
+            Due::Time(_) | Due::AfterFirstFrame(_) | Due::After(..) => None,
         })
     }
 
@@ -306,7 +330,7 @@ impl<A: Allocator> Timeline<A> {
         let counted = || {
             self.cues
                 .iter()
-                .filter(|cue| !matches!(cue.due, Due::Time(_)))
+                .filter(|cue| !matches!(cue.due, Due::Time(_) | Due::AfterFirstFrame(_)))
         };
         if counted().any(|cue| cue.kind == Kind::Other) {
             return None;
@@ -331,7 +355,7 @@ impl<A: Allocator> Timeline<A> {
                     let by_clock = || self.count.time_of(frame).filter(|_| frame < halt);
                     (by_stream.or_else(by_clock)?, Some(frame))
                 }
-                Due::After(..) => return None,
+                Due::AfterFirstFrame(_) | Due::After(..) => return None,
             };
             Some(Ready {
                 id: cue.id,

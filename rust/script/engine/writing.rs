@@ -47,6 +47,7 @@ use text::{
 };
 
 const PASSED: Failure = Failure::new(Errno::ERANGE, "that frame has passed");
+const TIME_PASSED: Failure = Failure::new(Errno::ERANGE, "that time has passed");
 const TOO_MANY: Failure = Failure::new(Errno::ENOSPC, "at most 256 commands can wait");
 const BUSY: Failure = Failure::new(Errno::ENOSPC, "too many commands are being carried out");
 const INTERRUPTED: Failure = Failure::new(Errno::EINTR, "the burst was interrupted");
@@ -63,6 +64,7 @@ pub struct Rehearsal {
     settings: Settings,
     rules: Rules,
     count: Count,
+    now: u64,
     waiting: usize,
     is_plugged: bool,
 }
@@ -74,6 +76,7 @@ impl Rehearsal {
             settings,
             rules: Rules::NONE,
             count: Count::default(),
+            now: 0,
             waiting: 0,
             is_plugged: true,
         }
@@ -91,10 +94,15 @@ impl Rehearsal {
     }
 
     fn check_step(&mut self, step: &Step) -> Result<(), Failure> {
+        let since_first = self
+            .count
+            .first_time()
+            .map_or(0, |first| self.now.saturating_sub(first));
         match (step.when, step.command) {
             (_, Command::Signal { .. }) if self.settings.first_signal().is_none() => Err(NO_HDMI),
             (When::Now, command) => self.run(command),
             (When::AtFrame(frame), _) if u64::from(frame) < self.count.next() => Err(PASSED),
+            (When::FromFirstFrame(time), _) if time.as_ns() < since_first => Err(TIME_PASSED),
             _ if self.waiting == MAX_WAITING => Err(TOO_MANY),
             _ => {
                 self.waiting += 1;
@@ -132,7 +140,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// between two of them.
     pub fn write(&mut self, statements: &[Statement<'_>], now: u64) -> Result<Ticket, Refusal> {
         self.advance(now);
-        self.rehearse(statements)?;
+        self.rehearse(statements, now)?;
         if !self.log.make_room(statements.len()) {
             return Err(BUSY.into());
         }
@@ -189,11 +197,12 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             })
     }
 
-    fn rehearse(&self, statements: &[Statement<'_>]) -> Result<(), Refusal> {
+    fn rehearse(&self, statements: &[Statement<'_>], now: u64) -> Result<(), Refusal> {
         let mut rehearsal = Rehearsal {
             settings: self.settings,
             rules: self.rules,
             count: self.timeline.count,
+            now,
             waiting: self.timeline.cues.len(),
             is_plugged: self.will_be_plugged(),
         };

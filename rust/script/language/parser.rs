@@ -24,6 +24,7 @@ use crate::{
     },
     values::{
         control_id,
+        duration,
         span,
         word32, //
     }, //
@@ -162,6 +163,10 @@ fn when(words: &mut Words<'_>) -> Checked<When> {
     }
     if !words.accept("at") {
         return Ok(When::Now);
+    }
+    if words.accept_prefix("first-frame") {
+        words.accept_prefix("+");
+        return duration(words).map(When::FromFirstFrame);
     }
     words.accept("frame");
     let is_relative = words.peek().is_some_and(|word| word.starts_with('+'));

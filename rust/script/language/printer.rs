@@ -30,6 +30,7 @@ impl Display for Step {
             When::FromWrite(span) if self.every == Some(span) => Ok(()),
             When::FromWrite(Span::Frames(frames)) => write!(f, "at +{frames} "),
             When::FromWrite(Span::Time(time)) => write!(f, "at {time} "),
+            When::FromFirstFrame(time) => write!(f, "at first-frame+{time} "),
             When::FromPrevious(span) => write!(f, "after {span} "),
         }?;
         self.every

@@ -288,3 +288,27 @@ fn a_long_list_forgets_what_was_done_before_what_has_failed() {
     );
     assert!(status[2].starts_with("waiting: at 5 plug"));
 }
+
+#[test]
+fn time_can_count_from_the_first_frame() {
+    for first in ["first-frame+2s", "First_Frame + 2 s", "first-frame +2000ms"] {
+        let mut rig = Rig::with(&format!("at {first} unplug; after 1s plug"));
+        rig.wait(9 * SECOND);
+        assert_eq!(
+            rig.status()[0],
+            "waiting: at first-frame+2s unplug (for a stream to bring its frame)"
+        );
+        rig.run(1);
+        rig.stop();
+        rig.wait(9 * SECOND);
+        assert_eq!(rig.deferred, [("unplug", 11_010), ("plug", 12_010)]);
+    }
+
+    let mut rig = Rig::new();
+    rig.run(51);
+    let refusal = rig.write("at first-frame+499ms unplug").unwrap_err();
+    assert_eq!(refusal.problem.failure.errno, Errno::ERANGE);
+    rig.write("at first-frame+1s unplug").unwrap();
+    rig.wait(SECOND);
+    assert_eq!(rig.deferred, [("unplug", 1010)]);
+}

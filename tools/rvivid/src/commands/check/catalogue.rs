@@ -100,6 +100,7 @@ impl Scenario {
         for &step in &self.steps {
             let when = match step.when {
                 When::AtFrame(frame) => When::FromWrite(Span::Frames(frame)),
+                When::FromFirstFrame(time) => When::FromWrite(Span::Time(time)),
                 When::FromPrevious(span) if follows_opening => When::FromWrite(span),
                 when => when,
             };

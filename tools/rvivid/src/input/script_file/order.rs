@@ -39,7 +39,7 @@ pub fn for_writing(mut steps: Vec<Step>, is_before_stream: bool) -> Vec<Step> {
         When::AtFrame(frame) | When::FromWrite(Span::Frames(frame)) => {
             Some(u64::from(frame) * FRAME_MILLIS)
         }
-        When::FromWrite(Span::Time(time)) => Some(time.0.into()),
+        When::FromWrite(Span::Time(time)) | When::FromFirstFrame(time) => Some(time.0.into()),
     });
     steps.extend(chains.concat());
     steps
@@ -61,6 +61,10 @@ fn absolute(when: When, previous: When, is_before_stream: bool) -> Option<When> 
         (When::FromPrevious(Span::Time(span)), When::FromWrite(Span::Time(start))) => {
             start.0.checked_add(span.0).map(time)
         }
+        (When::FromPrevious(Span::Time(span)), When::FromFirstFrame(start)) => start
+            .0
+            .checked_add(span.0)
+            .map(|sum| When::FromFirstFrame(Millis(sum))),
         _ => None,
     }
 }
