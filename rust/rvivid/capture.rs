@@ -13,6 +13,7 @@ mod stream;
 mod subdevice;
 mod video;
 
+pub(crate) use calls::PROBE;
 pub(crate) use subdevice::Subdevice;
 
 use crate::{

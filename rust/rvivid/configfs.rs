@@ -99,6 +99,7 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             media_device: 14,
             subdevice: 15,
             state: 16,
+            monitored: 17,
         ],
     };
     let name = (&*camera.name).try_into()?;
@@ -357,3 +358,17 @@ attribute!(16, "state", |this, out| {
     };
     write!(out, "{state}")
 });
+
+attribute!(
+    17,
+    "monitored",
+    |this, out| {
+        let is_monitored = this.camera.engine.read(|engine| engine.is_monitored());
+        writeln!(out, "{}", u8::from(is_monitored))
+    },
+    |this, text| {
+        let (engine, is_monitored) = (&this.camera.engine, text::switch(text?)?);
+        engine.update(|engine, now| engine.set_monitored(is_monitored, now));
+        Ok(())
+    }
+);

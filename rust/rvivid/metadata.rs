@@ -45,12 +45,10 @@ impl Metadata {
         number: Option<u8>,
         model: &Model,
         buffers: &Arc<Buffers>,
+        events: &Arc<Events>,
     ) -> Result<Registration<Self>> {
-        let (code, events) = (
-            model.properties.metadata.ok_or(EINVAL)?,
-            Events::new::<Self>()?,
-        );
-        Builder::new(device, card, &events)
+        let code = model.properties.metadata.ok_or(EINVAL)?;
+        Builder::new(device, card, events)
             .identity(model::identity(model))
             .number(number)
             .metadata(buffers)

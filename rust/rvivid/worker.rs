@@ -96,10 +96,11 @@ impl ScriptWorker {
                 .push(statement?, GFP_KERNEL_ACCOUNT)
                 .map_err(refusal)?;
         }
+        let writer = current!().tgid_nr_ns(None);
         let ticket = self
             .camera
             .engine
-            .update(|engine, now| engine.write(&statements, now))?;
+            .update(|engine, now| engine.write(&statements, writer, now))?;
         if statements.iter().any(|statement| statement.step == CLEAR) {
             cleared();
         }

@@ -6,6 +6,7 @@
 //! waits for a thread. Whatever must sleep or takes long is queued as deferred work for the
 //! driver's worker.
 
+mod audience;
 mod commands;
 mod count;
 mod deferred;
@@ -58,6 +59,7 @@ use faults::MAX_IN_FORCE;
 use list::List;
 use log::{
     Log,
+    MAX_CLEARED,
     MAX_ENTRIES, //
 };
 use text::{
@@ -80,6 +82,10 @@ pub trait DeviceHooks {
     fn raise(&self, event: &RawEvent);
     /// How many open files would get an event of this topic.
     fn listeners(&self, topic: Topic) -> usize;
+    /// Whether a program has any of the camera's nodes open.
+    fn is_open(&self) -> bool;
+    /// How many times the camera's nodes have been opened.
+    fn opens(&self) -> u64;
     /// Sets the `sequence` of the first event for files that are opened from now on.
     fn set_first_sequence(&self, sequence: u32);
     /// Gives the HDMI input a signal. The controls that show the signal are updated later, by
@@ -94,6 +100,7 @@ pub trait DeviceHooks {
 pub struct Memory<A: Allocator> {
     cues: List<A, Cue>,
     entries: List<A, log::Entry>,
+    cleared: List<A, Line>,
     faults: List<A, faults::Active>,
     deferred: List<A, deferred::Pending>,
 }
@@ -104,6 +111,7 @@ impl<A: Allocator> Memory<A> {
         Ok(Self {
             cues: List::with_capacity(MAX_WAITING)?,
             entries: List::with_capacity(MAX_ENTRIES)?,
+            cleared: List::with_capacity(MAX_CLEARED)?,
             faults: List::with_capacity(MAX_IN_FORCE)?,
             // Deferred work always belongs to a log entry that is still waiting, so it always fits.
             deferred: List::with_capacity(MAX_ENTRIES)?,
@@ -123,6 +131,7 @@ pub struct Engine<A: Allocator, S> {
     deferred: List<A, deferred::Pending>,
     controls_are_stale: bool,
     rules: Rules,
+    audience: audience::Audience,
     /// The faults in force, in the order in which they came into force.
     faults: List<A, faults::Active>,
     stream: faults::StreamState,
@@ -142,6 +151,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             deferred: List::default(),
             controls_are_stale: false,
             rules: Rules::NONE,
+            audience: Default::default(),
             faults: List::default(),
             stream: Default::default(),
             set_signal: settings.first_signal().unwrap_or_default(),
@@ -155,6 +165,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         if self.log.entries.len() + self.log.entries.room() == 0 {
             mem::swap(&mut self.timeline.cues, &mut memory.cues);
             mem::swap(&mut self.log.entries, &mut memory.entries);
+            mem::swap(&mut self.log.cleared, &mut memory.cleared);
             mem::swap(&mut self.faults, &mut memory.faults);
             mem::swap(&mut self.deferred, &mut memory.deferred);
         }
@@ -254,8 +265,14 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.log.lines(self.timeline.waits(now))
     }
 
-    /// The most lines that [`Engine::status`] can give.
-    pub const MAX_LINES: usize = MAX_ENTRIES + 2;
+    /// The first few lines that a `clear` has taken out of [`Engine::status`], although their commands
+    /// had failed, had been missed or had yet to happen.
+    pub fn cleared(&self) -> impl Iterator<Item = Line> + '_ {
+        self.log.cleared.iter().copied()
+    }
+
+    /// The most lines that [`Engine::cleared`] and [`Engine::status`] can give together.
+    pub const MAX_LINES: usize = MAX_CLEARED + MAX_ENTRIES + 2;
 
     /// How many more commands can wait for their moment.
     pub fn room(&self) -> usize {

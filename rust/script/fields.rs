@@ -34,15 +34,18 @@ pub enum Phase {
     Done,
     /// The command will not happen.
     Failed,
+    /// The command had yet to happen when a `clear` took it out of `status`.
+    Cleared,
 }
 
-const PHASES: [(&str, Phase); 6] = [
+const PHASES: [(&str, Phase); 7] = [
     ("waiting", Phase::Waiting),
     ("running", Phase::Running),
     ("begun", Phase::Begun),
     ("called", Phase::Called),
     ("done", Phase::Done),
     ("failed", Phase::Failed),
+    ("cleared", Phase::Cleared),
 ];
 
 /// One line of the `progress` file, which stands for one line of `status`.
@@ -52,6 +55,8 @@ pub struct Progress<Text> {
     pub phase: Phase,
     /// How many nanoseconds after its write the command happened or failed.
     pub after: Option<u64>,
+    /// If the command is done, but no program could notice it: the process that wrote it.
+    pub missed: Option<i32>,
     /// The command, unless the line is about a refused write or counts old commands.
     pub step: Option<Step>,
     /// The line of `status`, to show to people.
@@ -108,12 +113,28 @@ impl From<Line> for Progress<Line> {
             Line::EarlierDone(_) => (Phase::Done, None, None),
             Line::Refused(_) | Line::EarlierFailed(_) => (Phase::Failed, None, None),
         };
+        let missed = match line {
+            Line::Command(record) if line.is_missed() => Some(record.writer),
+            _ => None,
+        };
         Self {
             phase,
             after,
+            missed,
             step,
             text: line,
         }
+    }
+}
+
+impl Progress<Line> {
+    /// The fields of a line that a `clear` has taken out of `status`.
+    pub fn of_cleared(line: Line) -> Self {
+        let mut this = Self::from(line);
+        if line.is_forgotten() {
+            this.phase = Phase::Cleared;
+        }
+        this
     }
 }
 
@@ -124,6 +145,7 @@ impl<'a, Text: From<&'a str>> Progress<Text> {
         Some(Self {
             phase: text::lookup(value("phase")?, &PHASES)?,
             after: value("after").and_then(|time| time.parse().ok()),
+            missed: value("missed").and_then(|writer| writer.parse().ok()),
             step: value("command").and_then(|text| Some(language::parse(text).next()?.ok()?.step)),
             text: value("text")?.into(),
         })
@@ -139,6 +161,9 @@ impl<Text: fmt::Display> fmt::Display for Progress<Text> {
         )?;
         if let Some(time) = self.after {
             write!(f, "\tafter={time}")?;
+        }
+        if let Some(writer) = self.missed {
+            write!(f, "\tmissed={writer}")?;
         }
         if let Some(step) = self.step {
             write!(f, "\tcommand={step}")?;

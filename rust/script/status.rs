@@ -17,6 +17,10 @@ use text::{
     Refusal, //
 };
 
+/// How a command fails that is still waiting when a `clear` restarts the log.
+pub(crate) const FORGOTTEN: Failure =
+    Failure::new(Errno::ECANCELED, "it was cleared before it had happened");
+
 /// When something happened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct At {
@@ -75,6 +79,11 @@ pub struct Record {
     pub state: State,
     /// When the command was written, in nanoseconds.
     pub written: u64,
+    /// The process that wrote the command.
+    pub writer: i32,
+    /// Whether no program could notice the command, once it has run. A repeating command is missed if
+    /// all of its runs were.
+    pub is_missed: Option<bool>,
     /// The command's line within its write.
     pub line: u32,
     /// For a repeating command, how often it has happened in full. `state` stays that of the first
@@ -105,6 +114,14 @@ impl Line {
 
     pub(crate) fn is_done(&self) -> bool {
         matches!(self.state(), Some(State::Done(_) | State::CutShort(..)))
+    }
+
+    pub(crate) fn is_missed(&self) -> bool {
+        self.is_done() && matches!(self, Self::Command(record) if record.is_missed == Some(true))
+    }
+
+    pub(crate) fn is_forgotten(&self) -> bool {
+        matches!(self.state(), Some(State::Failed(_, FORGOTTEN)))
     }
 
     pub(crate) fn is_waiting(&self) -> bool {

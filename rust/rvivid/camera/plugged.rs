@@ -13,7 +13,8 @@ use crate::{
     capture::{
         Capture,
         Parts,
-        Subdevice, //
+        Subdevice,
+        PROBE, //
     },
     debugfs::Handles,
     engine::SharedEngine,
@@ -69,10 +70,16 @@ const FEED_NUMBER: u8 = 200;
 /// The device hooks, through which the script engine reaches the capture node.
 struct DeviceHooks {
     events: Arc<Events>,
+    /// The event queues of the other nodes that a program may have open.
+    others: [Option<Arc<Events>>; 3],
     sources: Arc<Sources>,
 }
 
 impl DeviceHooks {
+    fn nodes(&self) -> impl Iterator<Item = &Arc<Events>> {
+        Iterator::chain(core::iter::once(&self.events), self.others.iter().flatten())
+    }
+
     fn digital(&self) -> impl Iterator<Item = &dyn Digital> {
         self.sources.iter().filter_map(|source| source.digital())
     }
@@ -85,6 +92,16 @@ impl script::DeviceHooks for DeviceHooks {
 
     fn listeners(&self, topic: Topic) -> usize {
         self.events.listeners(topic)
+    }
+
+    fn is_open(&self) -> bool {
+        let mut handles = self.nodes().flat_map(|events| events.handles());
+        handles.any(|handle| !handle.process.starts_with(PROBE))
+    }
+
+    fn opens(&self) -> u64 {
+        self.nodes()
+            .fold(0, |sum, events| sum.wrapping_add(events.opens()))
     }
 
     fn set_first_sequence(&self, sequence: u32) {
@@ -199,31 +216,48 @@ impl Plugged {
         let link = writers_end.as_ref().map(|(link, _)| link);
         let sources = sources(&device, settings, camera, model.as_ref(), link)?;
 
+        let metadata = properties
+            .and_then(|properties| properties.metadata)
+            .map(|_| -> Result<_> {
+                Ok((
+                    Buffers::new(Direction::Capture)?,
+                    Events::new::<Metadata>()?,
+                ))
+            })
+            .transpose()?;
+
         // Attach before the node appears, so that the first program to open it finds what scripts
         // have set.
         let attached = Attached::new(
             engine,
             DeviceHooks {
                 events: events.clone(),
+                others: [
+                    metadata.as_ref().map(|(_, events)| events.clone()),
+                    subdevice_events.clone(),
+                    // The writer of a feed is not the program under test.
+                    writers_end
+                        .as_ref()
+                        .filter(|_| !is_fed)
+                        .map(|(_, events)| events.clone()),
+                ],
                 sources: sources.clone(),
             },
         )?;
-        let metadata = properties
-            .and_then(|properties| properties.metadata)
-            .map(|_| Buffers::new(Direction::Capture))
-            .transpose()?;
         let parts = Parts {
             events: events.clone(),
             engine: engine.clone(),
             sources,
             model: model.clone(),
-            metadata: metadata.clone(),
+            metadata: metadata.as_ref().map(|(buffers, _)| buffers.clone()),
             subdevice: subdevice_events.clone(),
         };
         let capture = Capture::register(&device, settings, parts)?;
         let following = u8::try_from(capture.number() + 1).ok();
         let metadata = Option::zip(model.as_deref(), metadata)
-            .map(|(model, buffers)| Metadata::register(&device, card, following, model, &buffers))
+            .map(|(model, (buffers, events))| {
+                Metadata::register(&device, card, following, model, &buffers, &events)
+            })
             .transpose()?;
         let (card, number) = if is_fed {
             (c"rvivid feed", Some(FEED_NUMBER))

@@ -23,7 +23,7 @@ use v4l2::{
 
 /// The process that udev runs on every new node. Its calls pass untouched, so that they do not use
 /// up a fault that is meant for a program.
-const PROBE: &[u8] = b"v4l_id\0";
+pub(crate) const PROBE: &[u8] = b"v4l_id\0";
 
 pub(super) fn intercept(
     engine: &SharedEngine,

@@ -34,8 +34,14 @@ impl LongText for Reports {
     fn text(&self, index: usize) -> Result<KVVec<u8>> {
         let mut text = Text(KVVec::new());
         match index {
-            0 => self.commands(|line| writeln!(text, "{line}")),
-            1 => self.commands(|line| writeln!(text, "{}", Progress::from(line))),
+            0 => self.commands(|line, is_cleared| match is_cleared {
+                true => Ok(()),
+                false => writeln!(text, "{line}"),
+            }),
+            1 => self.commands(|line, is_cleared| match is_cleared {
+                true => writeln!(text, "{}", Progress::of_cleared(line)),
+                false => writeln!(text, "{}", Progress::from(line)),
+            }),
             2 => self.journal(&mut text),
             _ => self.pictures(&mut text),
         }
@@ -45,16 +51,19 @@ impl LongText for Reports {
 }
 
 impl Reports {
-    fn commands(&self, print: impl FnMut(Line) -> fmt::Result) -> Result {
+    /// Prints each line of the log, after those that have been cleared from it. `print` learns which
+    /// of the two a line is.
+    fn commands(&self, mut print: impl FnMut(Line, bool) -> fmt::Result) -> Result {
         // The lines are copied out, so that interrupts are not off while they are formatted.
         let mut lines = KVVec::with_capacity(Engine::MAX_LINES, GFP_KERNEL_ACCOUNT)?;
-        self.0.update(|engine, now| {
+        let cleared = self.0.update(|engine, now| {
             engine.advance(now);
-            engine
-                .status(now)
+            Iterator::chain(engine.cleared(), engine.status(now))
                 .try_for_each(|line| lines.push_within_capacity(line).map_err(|_| ENOSPC))
+                .map(|()| engine.cleared().count())
         })?;
-        Ok(lines.iter().copied().try_for_each(print)?)
+        let mut numbered = lines.iter().enumerate();
+        Ok(numbered.try_for_each(|(index, &line)| print(line, index < cleared))?)
     }
 
     fn journal(&self, text: &mut Text) -> Result {

@@ -26,7 +26,10 @@ use crate::{
         Step,
         When, //
     },
-    status::State, //
+    status::{
+        State,
+        FORGOTTEN, //
+    }, //
 };
 use camera_model::{
     signal::Signal,
@@ -43,6 +46,8 @@ const CLEARED: Failure = Failure::new(Errno::ECANCELED, "it was cleared");
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn execute(&mut self, id: Id, step: &Step, now: u64, budget: &mut Budget) {
         let at = self.at(now);
+        let is_missed = self.misses(step.command) && step.when != When::Now;
+        self.log.note_run(id, is_missed);
         let work = match step.command {
             Command::Plug(Number::Usual) if self.is_streaming() => Ok(None),
             Command::Plug(to) if to != Number::Usual && self.will_be_plugged() => Err(PLUGGED),
@@ -105,9 +110,14 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     fn clear(&mut self, when: When, now: u64) -> Option<Work> {
         let at = self.at(now);
+        let why = if when == When::Now {
+            FORGOTTEN
+        } else {
+            CLEARED
+        };
         self.timeline
-            .clear(now, |id| self.log.set(id, State::Failed(at, CLEARED)));
-        self.end_faults(|_| true, CLEARED, at);
+            .clear(now, |id| self.log.set(id, State::Failed(at, why)));
+        self.end_faults(|_| true, why, at);
         self.rules = Rules::NONE;
         self.log.end_repeats();
         // Only an immediate `clear` restarts the log. One that was scheduled must not hide what has

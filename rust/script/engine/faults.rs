@@ -28,7 +28,8 @@ use crate::{
     status::{
         At,
         State,
-        Wait, //
+        Wait,
+        FORGOTTEN, //
     }, //
 };
 use camera_model::Allocator;
@@ -226,7 +227,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn end_faults(&mut self, is_meant: impl Fn(&Fault) -> bool, why: Failure, at: At) {
         self.faults.retain(|active| {
             let Active { fault, id, .. } = *active;
-            let (goes, why) = (is_meant(&fault), fault.call().map_or(why, |_| UNCALLED));
+            let is_uncalled = fault.call().is_some() && why != FORGOTTEN;
+            let (goes, why) = (is_meant(&fault), if is_uncalled { UNCALLED } else { why });
             match (active.first, fault.count) {
                 // `finish_fail` sets the state of a fault that is firing.
                 _ if !goes || active.is_firing => {}

@@ -20,6 +20,10 @@ use camera_model::Allocator;
 /// The most entries in the log. Beyond that, the oldest that are no longer waiting are removed.
 pub(crate) const MAX_ENTRIES: usize = 2048;
 
+/// How many lines of each kind are kept when a `clear` restarts the log. See `Log::restart`.
+const CLEARED_OF_A_KIND: usize = 16;
+pub(crate) const MAX_CLEARED: usize = 3 * CLEARED_OF_A_KIND;
+
 /// Identifies an entry. Entries are numbered in the order in which they were written.
 pub(crate) type Id = u64;
 
@@ -36,6 +40,7 @@ pub(crate) struct Entry {
 
 pub(crate) struct Log<A: Allocator> {
     pub(crate) entries: List<A, Entry>,
+    pub(crate) cleared: List<A, Line>,
     next_id: Id,
     earlier_done: u64,
     earlier_failed: u64,
@@ -46,6 +51,7 @@ impl<A: Allocator> Log<A> {
     pub(crate) fn new() -> Self {
         Self {
             entries: List::default(),
+            cleared: List::default(),
             next_id: 0,
             earlier_done: 0,
             earlier_failed: 0,
@@ -57,8 +63,8 @@ impl<A: Allocator> Log<A> {
         self.next_id
     }
 
-    /// Removes old entries until `count` more fit, and returns whether they do. Failures are
-    /// removed last, and waiting or repeating commands never.
+    /// Removes old entries until `count` more fit, and returns whether they do. Failed and
+    /// missed commands are removed last, and waiting or repeating ones never.
     pub(crate) fn make_room(&mut self, count: usize) -> bool {
         // Remove many entries at once, because each pass moves all those that stay.
         const BATCH: usize = MAX_ENTRIES / 8;
@@ -73,7 +79,8 @@ impl<A: Allocator> Log<A> {
                  }| {
                     let goes = excess != 0
                         && !is_repeating
-                        && (line.is_done() || (even_failed && !line.is_waiting()));
+                        && ((line.is_done() && !line.is_missed())
+                            || (even_failed && !line.is_waiting()));
                     excess -= usize::from(goes);
                     self.earlier_done += u64::from(goes && line.is_done());
                     self.earlier_failed += u64::from(goes && !line.is_done());
@@ -105,7 +112,31 @@ impl<A: Allocator> Log<A> {
     }
 
     /// Removes every entry that is not waiting, and forgets how many were removed earlier.
+    ///
+    /// That must not make a script look as if it had happened. So the first few commands that were
+    /// missed, that were still waiting, and that had failed, are kept in `cleared`.
     pub(crate) fn restart(&mut self) {
+        let earlier =
+            (self.earlier_failed != 0).then_some(Line::EarlierFailed(self.earlier_failed));
+        let lines = earlier
+            .into_iter()
+            .chain(self.entries.iter().map(|entry| entry.line));
+        let kind =
+            |line: &Line| usize::from(line.is_missed()) + 2 * usize::from(line.is_forgotten());
+        let mut kept = [0; 3];
+        let mut admit = |line: &Line| {
+            kept.get_mut(kind(line)).is_some_and(|count| {
+                *count += 1;
+                *count <= CLEARED_OF_A_KIND
+            })
+        };
+        self.cleared.iter().for_each(|line| _ = admit(line));
+        for line in lines.filter(|line| line.is_missed() || !(line.is_done() || line.is_waiting()))
+        {
+            if admit(&line) {
+                self.cleared.push(line);
+            }
+        }
         self.entries.retain(|entry| entry.line.is_waiting());
         (self.earlier_done, self.earlier_failed) = (0, 0);
     }
@@ -128,6 +159,17 @@ impl<A: Allocator> Log<A> {
                 *is_news = record.step.when != When::Now && record.error().is_some();
                 self.may_have_news |= *is_news;
             }
+        }
+    }
+
+    /// Notes that a command runs, and whether no program can notice that.
+    pub(crate) fn note_run(&mut self, id: Id, is_missed: bool) {
+        if let Some(Entry {
+            line: Line::Command(record),
+            ..
+        }) = self.entries.find_sorted(id, |entry| entry.id)
+        {
+            record.is_missed = Some(is_missed && record.is_missed != Some(false));
         }
     }
 

@@ -136,9 +136,14 @@ impl Rehearsal {
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
-    /// Checks the statements of a write, and then runs or schedules them. No frame can begin
-    /// between two of them.
-    pub fn write(&mut self, statements: &[Statement<'_>], now: u64) -> Result<Ticket, Refusal> {
+    /// Checks the statements that the process `writer` has written, and then runs or schedules
+    /// them. No frame can begin between two of them.
+    pub fn write(
+        &mut self,
+        statements: &[Statement<'_>],
+        writer: i32,
+        now: u64,
+    ) -> Result<Ticket, Refusal> {
         self.advance(now);
         self.rehearse(statements, now)?;
         if !self.log.make_room(statements.len()) {
@@ -153,6 +158,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
                 step,
                 state,
                 written: now,
+                writer,
+                is_missed: None,
                 line,
                 times: repeats.then_some(0),
             }));

@@ -209,6 +209,11 @@ impl Events {
         self.first_sequence.store(sequence, Relaxed);
     }
 
+    /// How many handles have ever been opened.
+    pub fn opens(&self) -> u64 {
+        self.serials.load(Relaxed)
+    }
+
     /// Reports on each open handle. The lock is dropped between them, so they may change meanwhile.
     pub fn handles(&self) -> impl Iterator<Item = HandleReport> + '_ {
         let capacity = self.queues.lock().handles().capacity();

@@ -5,6 +5,7 @@
 // A refusal carries its words, since it must not allocate.
 #![allow(clippy::result_large_err)]
 
+mod audience;
 mod faults;
 mod language;
 mod models;

@@ -191,8 +191,8 @@ fn the_fields_read_back_and_agree_with_the_words() {
             let (sent, text) = (Progress::from(line), line.to_string());
             let read = Progress::<String>::parse(&sent.to_string()).unwrap();
             assert_eq!(
-                (read.phase, read.after, read.step, &read.text),
-                (sent.phase, sent.after, sent.step, &text)
+                (read.phase, read.missed, read.after, read.step, &read.text),
+                (sent.phase, sent.missed, sent.after, sent.step, &text)
             );
             let words = match read.phase {
                 Phase::Waiting => "waiting: ",
@@ -200,7 +200,7 @@ fn the_fields_read_back_and_agree_with_the_words() {
                 Phase::Begun => " to go)",
                 Phase::Called => "with 1 to go)",
                 Phase::Done => "done: ",
-                Phase::Failed => "failed: ",
+                Phase::Failed | Phase::Cleared => "failed: ",
             };
             assert!(text.contains(words), "{sent}");
             phases.insert(words);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A engine with the least of a camera around it.
+//! An engine with the least of a camera around it.
 
 use camera_model::{settings::Settings, signal::Signal, Allocator};
 use event_queue::{RawEvent, Topic};
@@ -28,6 +28,8 @@ pub struct Node {
     pub events: RefCell<Vec<Heard>>,
     pub signal: RefCell<Signal>,
     pub listeners: RefCell<usize>,
+    /// Whether a file is open, and how many have been.
+    pub files: RefCell<(bool, u64)>,
 }
 
 impl DeviceHooks for Node {
@@ -39,6 +41,14 @@ impl DeviceHooks for Node {
 
     fn listeners(&self, _: Topic) -> usize {
         *self.listeners.borrow()
+    }
+
+    fn is_open(&self) -> bool {
+        self.files.borrow().0
+    }
+
+    fn opens(&self) -> u64 {
+        self.files.borrow().1
     }
 
     fn set_first_sequence(&self, _: u32) {}
@@ -97,7 +107,7 @@ impl Rig {
     /// Leaves the deferred work undone.
     pub fn submit(&mut self, script: &str) -> Result<Ticket, Refusal> {
         let statements = language::parse(script).collect::<Result<Vec<_>, _>>();
-        let ticket = statements.and_then(|statements| self.engine.write(&statements, self.now));
+        let ticket = statements.and_then(|statements| self.engine.write(&statements, 7, self.now));
         ticket.inspect_err(|&refusal| self.engine.note_refusal(refusal))
     }
 

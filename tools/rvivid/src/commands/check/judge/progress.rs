@@ -24,7 +24,7 @@ type Line = fields::Progress<String>;
 fn has_happened(line: &Line) -> bool {
     match line.phase {
         Phase::Begun | Phase::Called | Phase::Done => true,
-        Phase::Waiting | Phase::Running | Phase::Failed => false,
+        Phase::Waiting | Phase::Running | Phase::Failed | Phase::Cleared => false,
     }
 }
 
@@ -44,6 +44,7 @@ fn unwritten(script: &str) -> Vec<Line> {
     let line = |step| Line {
         phase: Phase::Waiting,
         after: None,
+        missed: None,
         step: Some(step),
         text: format!("waiting: {step} (for the program to get going)"),
     };
@@ -98,7 +99,9 @@ impl Progress {
     }
 
     pub fn has_failed(&self) -> bool {
-        self.written.iter().any(|line| line.phase == Phase::Failed)
+        self.written
+            .iter()
+            .any(|line| matches!(line.phase, Phase::Failed | Phase::Cleared))
     }
 
     /// Whether a command is waiting although all have been written.
