@@ -38,6 +38,13 @@ pub enum Phase {
     Cleared,
 }
 
+impl Phase {
+    /// Whether nothing more will become of the command.
+    pub fn is_final(self) -> bool {
+        matches!(self, Self::Done | Self::Failed | Self::Cleared)
+    }
+}
+
 const PHASES: [(&str, Phase); 7] = [
     ("waiting", Phase::Waiting),
     ("running", Phase::Running),

@@ -48,6 +48,12 @@ pub const CHECKS: Checks = &[
         KIT,
         green_means_that_it_happened,
     ),
+    ("run/a_missed_command_fails", KIT, a_missed_command_fails),
+    (
+        "run/a_test_cannot_steer_in_vain",
+        KIT,
+        a_test_cannot_steer_in_vain,
+    ),
     ("run/a_timeout_cannot_be_ignored", KIT, || {
         all(&[(
             r#"rvivid run --timeout 1 -- sh -c 'trap "" TERM; sleep 999'"#,
@@ -212,6 +218,61 @@ fn green_means_that_it_happened() -> Outcome {
     ])
 }
 
+fn a_missed_command_fails() -> Outcome {
+    let replug = "rvivid run --script 'at 1ms unplug; after 1ms plug'";
+    let over = "rvivid script --wait accept";
+    // The frame starts the script's clock, once the program has begun to listen.
+    let listen = r#"import os, socket; s = socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM, 15); s.bind((0, 2)); os.system("v4l2-ctl --stream-mmap --stream-count=1"); s.recv(999)"#;
+    let later = "rvivid run --script 'at first-frame+3s unplug'";
+    all(&[
+        (&format!("{replug} -- sh -c '{over}; rvivid script clear'"), 125, "could not notice:\n  missed: at 1ms unplug ("),
+        (&format!("{replug} --allow-missed -- {over}"), 0, ""),
+        (&format!("{later} -- sh -c 'v4l2-ctl --stream-mmap --stream-count=1; {over}'"), 125, "--allow-missed"),
+        (&format!("{later} -- python3 -c '{listen}'"), 0, ""),
+        (
+            "rvivid run --script 'unplug; at 1ms plug' -- sh -c 'rvivid script --wait accept; rvivid script --wait at 1ms unplug'",
+            0,
+            "",
+        ),
+    ])
+}
+
+fn a_test_cannot_steer_in_vain() -> Outcome {
+    let bare = "env -i $(command -v rvivid) script";
+    all(&[
+        (
+            "rvivid run -- sh -c 'rvivid script; true'",
+            125,
+            "failed: rvivid script (error: the following required",
+        ),
+        (
+            &format!("rvivid run -- sh -c '{bare} xyzzy; true'"),
+            125,
+            "failed: rvivid script (the script, line 1",
+        ),
+        (
+            &format!("rvivid run -- sh -ec '{bare} unplug; test ! -e /dev/video0'"),
+            0,
+            "",
+        ),
+        (
+            "rvivid script timestamps jump -1s --check",
+            0,
+            "timestamps jump -1s\n",
+        ),
+        (
+            "rvivid run --script 'at 1000 unplug' -- rvivid script clear",
+            125,
+            "at 1000 unplug",
+        ),
+        (
+            "rvivid run -- sh -c 'cd $RVIVID_CAMERA; echo drop >script; echo clear >script'",
+            125,
+            "cleared before it had happened",
+        ),
+    ])
+}
+
 /// Longer than a page, and with more commands than can wait.
 fn a_long_script_in_utf_16_happens() -> Outcome {
     let save = r"{ seq -f 'at %g raise frame_sync' 300 -1 1; echo 'at 301 drop 2'; } | sed 's/$/\r/' | iconv -t UTF-16 >script";
@@ -267,12 +328,12 @@ fn trouble_with_the_machine_is_survived() -> Outcome {
 fn a_local_camera_is_removed() -> Outcome {
     let run = "rvivid run --local --script \"at 2 drop\"";
     let stream = r#"sh -c "echo \$RVIVID_DEVICE; v4l2-ctl -d \$RVIVID_DEVICE --stream-mmap --stream-count=5 2>/dev/null""#;
-    let script = format!("{run} -- {stream}; echo $?; exec 2>/dev/null; {run} -- true; echo $?; {run} --timeout 1 -- sleep 999; echo $?; ls -d /sys/kernel/config/rvivid/*/ /dev/video*");
+    let script = format!("{run} -- {stream}; echo $?; exec 2>/dev/null; {run} -- true; echo $?; rvivid run --local -- sh -c \"env -i $(command -v rvivid) script xyzzy; :\"; echo $?; {run} --timeout 1 -- sleep 999; echo $?; ls -d /sys/kernel/config/rvivid/*/ /dev/video*");
     // A run is the host here.
     all(&[(
         &format!("unshare -r $bin/rvivid run -- sh -c '{script}'"),
         0,
-        "/dev/video2\n0\n125\n124\n/dev/video0\n/dev/video1\n/sys/kernel/config/rvivid/cam0/\n",
+        "/dev/video2\n0\n125\n125\n124\n/dev/video0\n/dev/video1\n/sys/kernel/config/rvivid/cam0/\n",
     )])
 }
 

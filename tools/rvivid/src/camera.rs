@@ -4,7 +4,9 @@
 //!
 //! `run` takes cameras through one run. It uses `writer` for the script and `feed` for `--feed`.
 
+pub mod failures;
 pub mod feed;
+mod monitors;
 pub mod pixels;
 pub mod run;
 pub mod writer;

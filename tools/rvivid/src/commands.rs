@@ -20,6 +20,9 @@ pub fn run() -> Result<u8> {
         Ok(cli) => cli.action,
         Err(error) => {
             let _ = error.print();
+            if error.use_stderr() && cli::is_steering() {
+                script::fail_the_run(&error.to_string());
+            }
             return Ok(if error.use_stderr() { FAILURE } else { 0 });
         }
     };

@@ -12,7 +12,10 @@ mod system;
 mod watch;
 
 use crate::{
-    camera::run::{self, Run},
+    camera::{
+        failures::Site,
+        run::{self, Run},
+    },
     protocol::{
         link::Link,
         ports::{self, Listeners},
@@ -33,7 +36,6 @@ use nix::{
 use std::{
     env,
     fs::File,
-    path::Path,
     process::Command,
     sync::{
         mpsc::{self, Sender},
@@ -112,13 +114,11 @@ fn carry_out(
             command
                 .current_dir(directory)
                 .env("PATH", files::path_with_helpers(order));
-            let failures = Path::new(files::HELPERS).join("failures");
-            File::create(&failures)?;
             let cameras = cameras::plug(&plan.cameras)?;
-            cameras::give(&cameras, &failures, user.uid)?;
+            cameras::give(&cameras, user.uid)?;
             Listeners::bind(&order.forwarded)?.serve(link, FIRST_FORWARDED);
             let clip = plan.is_fed.then(|| cameras::clip_of_host(link));
-            Some(Run::begin(cameras, plan, failures, clip)?)
+            Some(Run::begin(cameras, plan, Site::Guest.failures(), clip)?)
         }
     };
     run.iter().for_each(|run| run.introduce(&mut command));

@@ -154,6 +154,9 @@ pub struct ScriptRecord {
     pub failed: Vec<String>,
     /// A line for each command that has not happened in full.
     pub waiting: Vec<String>,
+    /// A line for each command that ran while the program could not notice it.
+    #[serde(default)]
+    pub missed: Vec<String>,
     /// The codes of the formats in which a stream could not start.
     pub no_frames: BTreeSet<String>,
 }

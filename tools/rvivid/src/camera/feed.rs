@@ -11,7 +11,7 @@ mod recipe;
 pub use recipe::Recipe;
 
 use crate::{
-    camera::{run::note_failures, Camera, POLL},
+    camera::{failures::Failures, Camera, POLL},
     protocol::FeedFormat,
     sys::v4l2::*,
 };
@@ -25,7 +25,7 @@ use nix::{
 use std::{
     io::{self, Read},
     os::fd::AsFd,
-    path::{Path, PathBuf},
+    path::Path,
     sync::Arc,
     thread,
     time::{Duration, Instant},
@@ -35,8 +35,8 @@ use std::{
 pub type Player = Arc<dyn Fn(&FeedFormat) -> Result<Box<dyn Read>> + Send + Sync>;
 
 /// Starts a thread that feeds `camera`, across replugs, for as long as the camera exists. Errors
-/// are noted in the file `failures`.
-pub fn serve(camera: Camera, clip: Player, failures: PathBuf) {
+/// are noted in `failures`.
+pub fn serve(camera: Camera, clip: Player, failures: Failures) {
     thread::spawn(move || {
         while let Ok(node) = camera.node("output_device") {
             let result = node.map_or(Ok(()), |node| {
@@ -61,8 +61,8 @@ fn is_unplug(error: &anyhow::Error) -> bool {
 }
 
 /// Fails the run. Also fails the program's stream, which would otherwise wait for ever.
-fn fail(camera: &Camera, failures: &Path, error: &anyhow::Error) {
-    note_failures(failures, &[format!("failed: --feed ({error:#})")]);
+fn fail(camera: &Camera, failures: &Failures, error: &anyhow::Error) {
+    failures.note("--feed", &format!("{error:#}"));
     let _ = camera.write("script", "fail");
 }
 

@@ -6,23 +6,25 @@
 //! The host decides the exit status from that record, in `host::outcome`.
 
 use crate::{
-    camera::{feed, writer::ScriptWriter, Camera, POLL},
-    console::{self, FAILURE},
+    camera::{failures::Failures, feed, monitors::Monitors, writer::ScriptWriter, Camera, POLL},
+    console::{seconds, FAILURE},
     protocol::{link::lock, Exit, Plan, ScriptRecord},
 };
-use anyhow::Result;
+use anyhow::{Context, Result};
 use camera_model::Code;
 use nix::{
     sys::signal::{kill, Signal},
     unistd::Pid,
 };
-use script::fields::{Phase, Progress};
+use script::{
+    fields::{Phase, Progress},
+    language::{self, Step, When},
+};
 use std::{
     collections::BTreeSet,
-    fs, io,
     os::unix::process::ExitStatusExt,
-    path::{Path, PathBuf},
-    process::{Child, Command},
+    path::PathBuf,
+    process::{self, Child, Command},
     sync::{mpsc, Arc, Mutex},
     thread,
     time::{Duration, Instant},
@@ -30,9 +32,6 @@ use std::{
 
 /// How long a program gets to end after a signal, before it is killed.
 pub const GRACE: Duration = Duration::from_secs(3);
-/// The environment variable that names the run's failures file. `rvivid script` notes failures
-/// there that the camera's `status` file would not keep, such as a refused script.
-pub const FAILURES_VARIABLE: &str = "RVIVID_FAILURES";
 
 /// Waits for `child`. At the timeout, it sends SIGTERM and then SIGKILL to `target`, which is a
 /// process or, if negative, a process group.
@@ -57,20 +56,22 @@ pub struct Run {
     cameras: Vec<Camera>,
     /// The capture node of each camera, as it was at the start.
     devices: Vec<PathBuf>,
-    failures: PathBuf,
-    /// `finish` takes the writer away, which stops the thread that writes a long script.
+    failures: Failures,
+    /// `finish` takes the writer away, which stops the thread in `attend`.
     writer: Arc<Mutex<Option<ScriptWriter>>>,
 }
 
 impl Run {
-    /// Starts the script and the feeds of plugged cameras. `failures` is an empty file that the
-    /// program can write.
+    /// Starts the script and the feeds of plugged cameras.
     pub fn begin(
         cameras: Vec<Camera>,
         plan: &Plan,
-        failures: PathBuf,
+        failures: Failures,
         clip: Option<feed::Player>,
     ) -> Result<Self> {
+        failures
+            .create()
+            .with_context(|| format!("cannot make {}", failures.0.display()))?;
         let mut devices = vec![];
         for camera in &cameras {
             // A module that is too old is refused before the program runs.
@@ -81,12 +82,19 @@ impl Run {
             }
         }
         let mut writer = ScriptWriter::new(cameras[0].clone(), &plan.script);
+        let unplugs_later =
+            |step: &Step| step.when != When::Now && step.command == language::Command::Unplug;
+        let monitors = writer
+            .unwritten
+            .iter()
+            .any(unplugs_later)
+            .then(|| Monitors::new(cameras[0].clone()));
         let is_long = writer.write_more()?;
         cameras.iter().try_for_each(Camera::wait_for_udev)?;
         let writer = Arc::new(Mutex::new(Some(writer)));
-        if is_long {
+        if is_long || monitors.is_some() {
             let (writer, failures) = (writer.clone(), failures.clone());
-            thread::spawn(move || keep_writing(&writer, &failures));
+            thread::spawn(move || attend(&writer, monitors, &failures));
         }
         Ok(Self {
             cameras,
@@ -104,9 +112,8 @@ impl Run {
     /// Sets the environment variables that tell the program, and any `rvivid script` that it
     /// starts, where the cameras are.
     pub fn introduce(&self, command: &mut Command) {
-        command
-            .env("RVIVID_CAMERA", &self.cameras[0].directory)
-            .env(FAILURES_VARIABLE, &self.failures);
+        command.env("RVIVID_CAMERA", &self.cameras[0].directory);
+        self.failures.introduce(command);
         let devices = Vec::from_iter(self.devices.iter().map(|device| device.as_os_str()));
         command.envs(devices.first().map(|first| ("RVIVID_DEVICE", first)));
         command.env("RVIVID_DEVICES", devices.join(" ".as_ref()));
@@ -122,11 +129,16 @@ impl Run {
         let unwritten = unwritten.iter().map(|step| {
             format!("waiting: {step} (not written yet, as too many commands are waiting)")
         });
-        let noted = fs::read_to_string(&self.failures)?;
-        let failed = self
-            .commands(|phase| phase == Phase::Failed)?
-            .into_iter()
-            .map(|command| command.text);
+        let lines = |meant| -> Result<Vec<String>> {
+            let commands = self.commands(|phase| phase == meant)?;
+            Ok(commands.into_iter().map(|command| command.text).collect())
+        };
+        // What the program has written itself does not count as missed.
+        let missed = self.commands(|_| true)?.into_iter().filter_map(|command| {
+            let (step, time) = (command.step?, Duration::from_nanos(command.after?));
+            (command.missed? as u32 == process::id())
+                .then(|| format!("missed: {step} ({})", seconds(time)))
+        });
         let mut no_frames = BTreeSet::new();
         for camera in &self.cameras {
             no_frames.extend(
@@ -139,8 +151,13 @@ impl Run {
             );
         }
         Ok(ScriptRecord {
-            failed: noted.lines().map(String::from).chain(failed).collect(),
-            waiting: waiting.chain(unwritten).collect(),
+            failed: [self.failures.read()?, lines(Phase::Failed)?].concat(),
+            waiting: lines(Phase::Cleared)?
+                .into_iter()
+                .chain(waiting)
+                .chain(unwritten)
+                .collect(),
+            missed: missed.collect(),
             no_frames,
         })
     }
@@ -153,10 +170,10 @@ impl Run {
         Ok(all)
     }
 
-    /// The script commands that are neither done nor failed. A running command, such as `unplug`,
+    /// The script commands that may yet happen. A running command, such as `unplug`,
     /// may be the very thing that made the program end, so it gets time to finish.
     fn waiting(&self) -> Result<Vec<Progress<String>>> {
-        let read = || self.commands(|phase| !matches!(phase, Phase::Done | Phase::Failed));
+        let read = || self.commands(|phase| !phase.is_final());
         let is_running = |command: &Progress<String>| command.phase == Phase::Running;
         let (mut waiting, deadline) = (read()?, Instant::now() + 4 * GRACE);
         // Do not wait if any command is pending but not running. It could fall due meanwhile, and
@@ -170,32 +187,24 @@ impl Run {
     }
 }
 
-/// Writes the rest of a long script as the driver makes room, until all is written or the run ends.
-fn keep_writing(writer: &Mutex<Option<ScriptWriter>>, failures: &Path) {
+/// Writes the rest of a long script as the driver makes room, and keeps the camera told of udev's
+/// `monitors`. Returns when nothing is left to do, or the run has ended.
+fn attend(
+    writer: &Mutex<Option<ScriptWriter>>,
+    mut monitors: Option<Monitors>,
+    failures: &Failures,
+) {
     loop {
         thread::sleep(5 * POLL);
         // Hold the lock until any failure has been noted, so that `Run::finish` cannot miss it.
-        let mut writer = lock(writer);
-        match writer.as_mut().map(ScriptWriter::write_more) {
-            Some(Ok(true)) => {}
-            Some(Err(error)) => return note_failures(failures, &[format!("failed: {error:#}")]),
-            Some(Ok(false)) | None => return,
+        let Some(writer) = &mut *lock(writer) else {
+            return;
+        };
+        let updated = monitors.as_mut().map_or(Ok(()), Monitors::update);
+        match updated.and_then(|()| writer.write_more()) {
+            Ok(has_more) if has_more || monitors.is_some() => {}
+            Ok(_) => return,
+            Err(error) => return failures.note("the script", &format!("{error:#}")),
         }
-    }
-}
-
-/// Appends `lines` to the run's failures file. Any line there fails the run.
-pub fn note_failures(failures: &Path, lines: &[String]) {
-    use io::Write;
-    let text = String::from_iter(lines.iter().map(|line| format!("{line}\n")));
-    let noted = fs::File::options()
-        .append(true)
-        .open(failures)
-        .and_then(|mut file| file.write_all(text.as_bytes()));
-    if let Err(error) = noted {
-        console::complain(&format!(
-            "cannot note a failure in {}: {error}",
-            failures.display()
-        ));
     }
 }

@@ -3,7 +3,7 @@
 //! The command line, and the manual pages and completions that are made from it.
 
 use crate::{
-    host::{machine::Size, session::Setting},
+    host::{machine::Size, outcome::Allowances, session::Setting},
     input::script_file::Source,
     protocol::ports::Port,
 };
@@ -11,6 +11,7 @@ use anyhow::Result;
 use clap::{ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 use clap_complete::Shell;
 use std::{
+    env,
     ffi::OsString,
     fs,
     path::{Path, PathBuf},
@@ -20,8 +21,8 @@ use std::{
 const STATUSES: &str = "\
 The exit status is that of COMMAND, or else:
   124  it was still running at the timeout
-  125  a script was refused, one of its commands failed or had not happened when COMMAND
-       succeeded, the kernel reported a bug, or rvivid itself could not go on
+  125  a script was refused, one of its commands failed, COMMAND succeeded although a command
+       was waiting or missed, the kernel reported a bug, or rvivid itself could not go on
   126  it could not be run
   127  it was not found";
 
@@ -100,9 +101,8 @@ pub struct RunOptions {
     /// End COMMAND after this long
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
-    /// Let COMMAND succeed before all of the script has happened
-    #[arg(long)]
-    pub allow_waiting: bool,
+    #[command(flatten)]
+    pub allowed: Allowances,
     /// Let the host reach a TCP server on the guest's 127.0.0.1
     #[arg(long, value_name = "[HOST-PORT:]PORT")]
     pub publish: Vec<Port>,
@@ -204,13 +204,29 @@ pub struct BootOptions {
 
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
-        let matches = Self::command().try_get_matches()?;
+        let matches = Self::command().try_get_matches_from(arguments())?;
         let mut cli = Self::from_arg_matches(&matches)?;
         if let (Action::Run(run), Some((_, matches))) = (&mut cli.action, matches.subcommand()) {
             run.scripts = scripts_in_order(run, matches);
         }
         Ok(cli)
     }
+}
+
+/// Whether the command line is that of `rvivid script`, and is meant to steer a camera.
+pub fn is_steering() -> bool {
+    env::args_os().nth(1).is_some_and(|word| word == "script")
+        && !env::args_os().any(|word| word == "--check")
+}
+
+/// The command line. In a script, a word such as `-1s` gets a space before it, so that it is not taken
+/// for an option.
+fn arguments() -> impl Iterator<Item = OsString> {
+    let is_script = env::args_os().nth(1).is_some_and(|word| word == "script");
+    env::args_os().map(move |word| match word.as_encoded_bytes() {
+        [b'-', b'0'..=b'9' | b'.', ..] if is_script => OsString::from_iter([" ".into(), word]),
+        _ => word,
+    })
 }
 
 fn scripts_in_order(run: &RunOptions, matches: &ArgMatches) -> Vec<Source> {

@@ -37,7 +37,7 @@ pub fn run(options: &RunOptions) -> Result<u8> {
     let ends = Ends {
         published,
         clip: session.clip,
-        allow_waiting: options.allow_waiting,
+        allowed: options.allowed,
         ..Ends::new(stdio)
     };
     Ok(relay::relay(machine, order, ends)?.report())

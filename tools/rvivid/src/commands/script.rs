@@ -2,63 +2,51 @@
 
 //! `rvivid script`: writes commands to a camera that exists already, usually from inside a run.
 //!
-//! Inside a run, it also notes its failures for `camera::run`, so that they fail the whole run.
+//! Inside a run, its failures also fail the whole run.
 
 use crate::{
     camera::{
-        run::{note_failures, FAILURES_VARIABLE},
+        failures::{Failures, Site},
         writer::ScriptWriter,
         Camera, POLL,
     },
     commands::cli::ScriptOptions,
-    console::list,
+    console::{list, print},
     input::script_file,
 };
 use anyhow::{ensure, Context, Result};
 use script::{
     fields::{Phase, Progress},
-    language::{Command, Step},
+    language::Step,
 };
-use std::{
-    env,
-    io::{self, Write},
-    path::PathBuf,
-    thread,
-};
+use std::thread;
 
 pub fn run(options: &ScriptOptions) -> Result<u8> {
     let steps = script_file::load(&[options.source()], None);
     if options.check {
-        steps?
-            .iter()
-            .try_for_each(|step| writeln!(io::stdout(), "{step}"))?;
-        return Ok(0);
+        return print(&String::from_iter(
+            steps?.iter().map(|step| format!("{step}\n")),
+        ));
     }
-    // Note failures in the run's file, so that the run fails even if the caller ignores our status.
-    let note = |lines: &[String]| {
-        if let Some(failures) = env::var_os(FAILURES_VARIABLE) {
-            note_failures(&PathBuf::from(failures), lines);
-        }
-    };
-    let note_error = |error: &anyhow::Error| {
-        let cause = format!("{error:#}");
-        note(&[format!(
-            "failed: rvivid script ({})",
-            cause.lines().next().unwrap_or_default()
-        )]);
-    };
-    let steps = steps.inspect_err(note_error)?;
-    let name = options
-        .camera
-        .as_ref()
-        .context("this is not inside `rvivid run`; name a camera with --camera")?;
-    let camera = Camera::named(name);
+    let failed = steps.and_then(|steps| steer(options, &steps));
+    // The run learns of failed commands from the camera, so those need no note.
+    let failed = failed.inspect_err(|error| fail_the_run(&format!("{error:#}")))?;
+    ensure!(failed.is_empty(), list("the script has failed", &failed));
+    Ok(0)
+}
 
-    let mut failed_before = failed_commands(&camera).inspect_err(note_error)?;
-    if steps.contains(&Step::now(Command::Clear)) {
-        note(&std::mem::take(&mut failed_before));
-    }
-    write(&camera, &steps, options.wait).inspect_err(note_error)?;
+/// Fails the run that this process is part of, if any, since the caller may ignore our status.
+pub fn fail_the_run(why: &str) {
+    Failures::find().inspect(|failures| failures.note("rvivid script", why));
+}
+
+/// Gives the camera the steps. Returns the commands that have failed meanwhile.
+fn steer(options: &ScriptOptions, steps: &[Step]) -> Result<Vec<String>> {
+    let named = options.camera.as_ref().map(Camera::named);
+    let camera = named.or_else(|| Some(Site::find()?.camera(0)));
+    let camera = camera.context("this is not inside `rvivid run`; name a camera with --camera")?;
+    let failed_before = failed_commands(&camera)?;
+    write(&camera, steps, options.wait)?;
     let mut failed = failed_commands(&camera)?;
     for old in failed_before {
         failed
@@ -66,8 +54,7 @@ pub fn run(options: &ScriptOptions) -> Result<u8> {
             .position(|line| *line == old)
             .map(|place| failed.remove(place));
     }
-    ensure!(failed.is_empty(), list("the script has failed", &failed));
-    Ok(0)
+    Ok(failed)
 }
 
 fn failed_commands(camera: &Camera) -> Result<Vec<String>> {
@@ -80,7 +67,7 @@ fn failed_commands(camera: &Camera) -> Result<Vec<String>> {
 
 fn write(camera: &Camera, steps: &[Step], until_done: bool) -> Result<()> {
     let mut writer = ScriptWriter::new(camera.clone(), &script_file::text_of(steps));
-    let is_over = |command: &Progress<String>| matches!(command.phase, Phase::Done | Phase::Failed);
+    let is_over = |command: &Progress<String>| command.phase.is_final();
     while writer.write_more()? || (until_done && !camera.progress()?.iter().all(is_over)) {
         thread::sleep(2 * POLL);
     }

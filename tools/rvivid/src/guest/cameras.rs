@@ -5,7 +5,7 @@
 //! The default camera is plugged in before the machine is saved, and is kept if the order wants it.
 
 use crate::{
-    camera::{feed::Player, Camera},
+    camera::{failures::Site, feed::Player, Camera},
     input::camera_file,
     protocol::{link::Link, Message, ModelText, FIRST_PLAYED},
 };
@@ -13,7 +13,6 @@ use anyhow::{Context, Result};
 use std::{
     fs,
     os::unix::{fs::chown, net::UnixStream},
-    path::Path,
     sync::{
         atomic::{AtomicU32, Ordering::Relaxed},
         Arc, OnceLock,
@@ -24,7 +23,7 @@ use std::{
 static FIRST: OnceLock<ModelText> = OnceLock::new();
 
 fn make(index: usize, model: &ModelText) -> Result<Camera> {
-    let camera = Camera::named(format!("cam{index}"));
+    let camera = Site::Guest.camera(index);
     fs::create_dir(&camera.directory).context("cannot make a camera")?;
     camera.plug_as(model)?;
     Ok(camera)
@@ -39,7 +38,7 @@ pub fn plug_default() -> Result<()> {
 /// Plugs in a camera for each model. The default camera stays only if it has the first model.
 pub fn plug(models: &[ModelText]) -> Result<Vec<Camera>> {
     let plug_one = |(index, model): (usize, &ModelText)| {
-        let first = Camera::named("cam0");
+        let first = Site::Guest.camera(0);
         if index == 0 && FIRST.get() == Some(model) {
             return Ok(first);
         }
@@ -52,16 +51,13 @@ pub fn plug(models: &[ModelText]) -> Result<Vec<Camera>> {
 }
 
 /// Lets a user steer and inspect the cameras, which otherwise takes root.
-pub fn give(cameras: &[Camera], failures: &Path, uid: u32) -> Result<()> {
+pub fn give(cameras: &[Camera], uid: u32) -> Result<()> {
     for camera in cameras {
         for setting in camera.directory.read_dir()? {
             chown(setting?.path(), Some(uid), None)?;
         }
     }
-    for path in [Path::new("/sys/kernel/debug"), failures] {
-        chown(path, Some(uid), None)?;
-    }
-    Ok(())
+    Ok(chown("/sys/kernel/debug", Some(uid), None)?)
 }
 
 /// A `Player` that gets the clip over the link. ffmpeg runs on the host, where it is not emulated.

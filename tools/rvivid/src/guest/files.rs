@@ -21,7 +21,7 @@ use std::{
 };
 
 /// The directory that has this program as `bin/rvivid`, and the run's failures file.
-pub const HELPERS: &str = "/run/rvivid";
+const HELPERS: &str = "/run/rvivid";
 
 /// Mounts `source` at `path`, which is made if need be. An empty `kind` or `options` means none.
 fn mount_at(

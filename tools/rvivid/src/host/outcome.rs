@@ -8,6 +8,29 @@ use crate::{
     console::{complain, list, FAILURE, TIMED_OUT},
     protocol::{Exit, RunRecord},
 };
+use clap::Args;
+
+// What a successful program may leave of its script. A doc comment here would end up in `--help`.
+#[derive(Args, Clone, Copy, Default)]
+pub struct Allowances {
+    /// Let COMMAND succeed before all of the script has happened
+    #[arg(long)]
+    allow_waiting: bool,
+    /// Let COMMAND succeed although it could not notice a command when that ran
+    #[arg(long)]
+    allow_missed: bool,
+}
+
+impl Allowances {
+    pub const ALL: Self = Self {
+        allow_waiting: true,
+        allow_missed: true,
+    };
+}
+
+const MISSED_ADVICE: &str = "\
+count from the stream, as in 'at 30 unplug' or 'at first-frame+2s unplug', and let the program keep
+  the camera open until then; or accept this with --allow-missed";
 
 /// An exit status, and the messages that explain it.
 pub struct Outcome {
@@ -30,9 +53,9 @@ impl Outcome {
         }
     }
 
-    /// Judges a run. A program's success counts only if all of its script has happened, unless the
-    /// user has chosen to `allow_waiting`.
-    pub fn of(RunRecord { exit, script }: RunRecord, allow_waiting: bool) -> Self {
+    /// Judges a run. A program's success counts only if it has met all of its script, apart from what
+    /// is `allowed`.
+    pub fn of(RunRecord { exit, script }: RunRecord, allowed: Allowances) -> Self {
         let mut outcome = match exit {
             Exit::Status(status) => Self::bare(status),
             Exit::TimedOut(time) => Self::new(TIMED_OUT, format!("timed out after {time:?}")),
@@ -43,7 +66,8 @@ impl Outcome {
         };
         let program = outcome.status;
         let has_failed = !script.failed.is_empty();
-        let is_unfinished = !script.waiting.is_empty() && !allow_waiting;
+        let is_unfinished = !script.waiting.is_empty() && !allowed.allow_waiting;
+        let has_missed = !script.missed.is_empty() && !allowed.allow_missed;
         if has_failed {
             let headline = format!("the script has failed, and the program's status is {program}");
             outcome.complaints.push(list(&headline, &script.failed));
@@ -55,7 +79,13 @@ impl Outcome {
             };
             outcome.complaints.push(list(headline, &script.waiting));
         }
-        if (has_failed && program != TIMED_OUT) || (is_unfinished && program == 0) {
+        if has_missed {
+            let headline = "the program had no node of the camera open, and so could not notice";
+            outcome
+                .complaints
+                .extend([list(headline, &script.missed), MISSED_ADVICE.into()]);
+        }
+        if (has_failed && program != TIMED_OUT) || ((is_unfinished || has_missed) && program == 0) {
             outcome.status = FAILURE;
         }
         // This does not fail the run, since the program may have gone on with another format.
@@ -86,22 +116,31 @@ impl Outcome {
 #[test]
 fn success_counts_only_if_the_script_has_happened() {
     let timed_out = || Exit::TimedOut(std::time::Duration::ZERO);
-    // The pair has the numbers of failed commands and of waiting commands.
-    for (exit, [failed, waiting], allow_waiting, status) in [
-        (Exit::Status(0), [0, 0], false, 0),
-        (Exit::Status(0), [0, 1], false, FAILURE),
-        (Exit::Status(0), [0, 1], true, 0),
-        (Exit::Status(0), [1, 0], true, FAILURE),
-        (Exit::Status(3), [0, 1], false, 3),
-        (Exit::Status(3), [1, 0], false, FAILURE),
-        (timed_out(), [1, 1], false, TIMED_OUT),
+    // The numbers are those of the failed, waiting and missed commands. The flags allow the last two.
+    for (exit, [failed, waiting, missed], [allow_waiting, allow_missed], status) in [
+        (Exit::Status(0), [0, 0, 0], [false, false], 0),
+        (Exit::Status(0), [0, 1, 0], [false, true], FAILURE),
+        (Exit::Status(0), [0, 1, 0], [true, false], 0),
+        (Exit::Status(0), [0, 0, 1], [true, false], FAILURE),
+        (Exit::Status(0), [0, 0, 1], [false, true], 0),
+        (Exit::Status(0), [1, 0, 0], [true, true], FAILURE),
+        (Exit::Status(3), [0, 1, 1], [false, false], 3),
+        (Exit::Status(3), [1, 0, 0], [false, false], FAILURE),
+        (timed_out(), [1, 1, 1], [false, false], TIMED_OUT),
     ] {
         let script = crate::protocol::ScriptRecord {
             failed: vec![String::new(); failed],
             waiting: vec![String::new(); waiting],
+            missed: vec![String::new(); missed],
             no_frames: ["H264".into()].into(),
         };
-        let outcome = Outcome::of(RunRecord { exit, script }, allow_waiting);
+        let outcome = Outcome::of(
+            RunRecord { exit, script },
+            Allowances {
+                allow_waiting,
+                allow_missed,
+            },
+        );
         assert_eq!(outcome.status, status, "{:?}", outcome.complaints);
     }
 }

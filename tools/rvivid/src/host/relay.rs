@@ -11,7 +11,7 @@ use crate::{
     host::{
         clip::Clip,
         machine::Machine,
-        outcome::Outcome,
+        outcome::{Allowances, Outcome},
         terminal::{Raw, Stdio},
     },
     protocol::{
@@ -47,8 +47,7 @@ pub struct Ends {
     pub clip: Option<Clip>,
     /// Where the guest's answers go in `rvivid check`. If it is set, our signals are not passed on.
     pub judge: Option<Sender<Message>>,
-    /// Whether the command may succeed before all of its script has happened.
-    pub allow_waiting: bool,
+    pub allowed: Allowances,
 }
 
 impl Ends {
@@ -59,7 +58,7 @@ impl Ends {
             published: Listeners::default(),
             clip: None,
             judge: None,
-            allow_waiting: false,
+            allowed: Allowances::default(),
         }
     }
 }
@@ -195,7 +194,7 @@ impl Relay<'_> {
             Message::Finished { record, kernel_log } => {
                 // Only output is left to pass on, and its reader may take as long as it likes.
                 self.limit = None;
-                let outcome = Outcome::of(record, self.ends.allow_waiting);
+                let outcome = Outcome::of(record, self.ends.allowed);
                 self.ending = Some(Ending::Finished(outcome, kernel_log));
             }
             _ => {}

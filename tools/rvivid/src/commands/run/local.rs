@@ -6,6 +6,7 @@
 
 use crate::{
     camera::{
+        failures::Site,
         run::{self, Run},
         Camera, CONFIGFS,
     },
@@ -28,6 +29,7 @@ use std::{
     process::{self, Command},
     thread,
 };
+use tempfile::TempPath;
 
 /// A camera that is removed when this is dropped.
 struct Temporary(Camera);
@@ -38,7 +40,7 @@ impl Temporary {
             Path::new(CONFIGFS).is_dir(),
             "--local needs the module, and {CONFIGFS} is missing; try: sudo modprobe rvivid"
         );
-        let camera = Camera::named(format!("run-{}-{index}", process::id()));
+        let camera = Site::Local(process::id()).camera(index);
         fs::create_dir(&camera.directory)
             .with_context(|| format!("cannot make a camera in {CONFIGFS}, which needs root"))?;
         let this = Self(camera);
@@ -78,7 +80,6 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
     // Catch signals from here on, so that we live to remove the cameras.
     let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
     let taints_before = bug_taints();
-    let failures = tempfile::NamedTempFile::new()?;
     let temporary = plan
         .cameras
         .iter()
@@ -86,12 +87,9 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         .map(|(index, model)| Temporary::plug(index, model));
     let temporary = temporary.collect::<Result<Vec<_>>>()?;
     let cameras = temporary.iter().map(|camera| camera.0.clone()).collect();
-    let run = Run::begin(
-        cameras,
-        plan,
-        failures.path().into(),
-        clip.map(Clip::into_player),
-    )?;
+    let failures = Site::Local(process::id()).failures();
+    let _removed_at_the_end = TempPath::from_path(&failures.0);
+    let run = Run::begin(cameras, plan, failures, clip.map(Clip::into_player))?;
 
     let mut command = Command::new(&options.command[0]);
     run.introduce(command.args(&options.command[1..]));
@@ -105,7 +103,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         Ok(child) => child,
         Err(error) => {
             let exit = Exit::not_started(&options.command[0], &error);
-            return Ok(Outcome::of(exit.into(), false).report());
+            return Ok(Outcome::of(exit.into(), options.allowed).report());
         }
     };
     let target = Pid::from_raw(child.id() as i32 * if has_own_group { -1 } else { 1 });
@@ -121,7 +119,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         exit: run::wait(child, target, options.timeout),
         script: run.finish()?,
     };
-    let mut outcome = Outcome::of(record, options.allow_waiting);
+    let mut outcome = Outcome::of(record, options.allowed);
     drop(temporary);
     if bug_taints() != taints_before {
         outcome.fail("the kernel reported a bug; see dmesg".into());

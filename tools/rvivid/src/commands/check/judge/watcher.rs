@@ -15,7 +15,7 @@ use super::{
 use crate::{
     commands::check::verdict::{Finding, Verdict},
     console::seconds,
-    host::outcome::Outcome,
+    host::outcome::{Allowances, Outcome},
     protocol::{
         watch::{Answer, Ask, Holdings, Request},
         Exit, RunRecord,
@@ -241,7 +241,7 @@ impl<'a> Watcher<'a> {
         ask!(self.ask, request, Answer::Stopped(remains));
         // A failed feed or script command voids the verdict. A format with no frames adds evidence.
         let (exit, script) = (Exit::Status(0), remains.script);
-        let outcome = Outcome::of(RunRecord { exit, script }, true);
+        let outcome = Outcome::of(RunRecord { exit, script }, Allowances::ALL);
         if outcome.status != 0 {
             finding.verdict = Verdict::Untried;
         }
