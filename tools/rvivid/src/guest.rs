@@ -7,6 +7,7 @@
 
 mod cameras;
 mod files;
+mod shares;
 mod streams;
 mod system;
 mod watch;
@@ -58,7 +59,8 @@ pub fn serve() -> Result<()> {
         unistd::getppid() == Pid::from_raw(1) && env::args().next().as_deref() == Some("/init"),
         "this is only for the virtual machine"
     );
-    let link = Link::new(system::boot()?)?;
+    let [link, port] = system::boot()?;
+    let link = Link::new(link)?;
     link.send(Message::Ready);
     let Some(Message::Order(order)) = link.receive() else {
         bail!("the host gave no order");
@@ -67,12 +69,12 @@ pub fn serve() -> Result<()> {
     link.send(Message::Accepted);
 
     let mut listener = None;
-    let record = carry_out(&order, &link, &mut streams, &mut listener)
+    let record = carry_out(&order, &link, port, &mut streams, &mut listener)
         .unwrap_or_else(|error| Exit::Error(format!("{error:#}")).into());
     // Kill all that the command has left running, which would keep its output open.
     let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
     drop(streams);
-    unistd::sync();
+    shares::flush();
     link.send(Message::Finished {
         record,
         kernel_log: system::warnings(),
@@ -87,6 +89,7 @@ pub fn serve() -> Result<()> {
 fn carry_out(
     order: &Order,
     link: &Arc<Link>,
+    port: File,
     streams: &mut streams::Ends,
     listener: &mut Option<JoinHandle<()>>,
 ) -> Result<RunRecord> {
@@ -101,7 +104,7 @@ fn carry_out(
 
     let run = match &order.place {
         Place::Initramfs { has_share } => {
-            files::mount_beside_initramfs(*has_share).map(|()| None)?
+            files::mount_beside_initramfs(order, *has_share, port).map(|()| None)?
         }
         Place::Host {
             directory,
@@ -110,7 +113,7 @@ fn carry_out(
             plan,
         } => {
             unistd::sethostname(hostname)?;
-            user.groups.push(files::enter_host(order, shares)?);
+            user.groups.push(files::enter_host(order, shares, port)?);
             command
                 .current_dir(directory)
                 .env("PATH", files::path_with_helpers(order));

@@ -4,11 +4,12 @@
 //! program.
 //!
 //! `session` makes the order, `machine` starts QEMU, `relay` passes streams and signals on while
-//! the program runs, and `outcome` decides the exit status.
+//! the program runs, `shares` serves its files, and `outcome` decides the exit status.
 
 pub mod clip;
 pub mod machine;
 pub mod outcome;
 pub mod relay;
 pub mod session;
+mod shares;
 pub mod terminal;

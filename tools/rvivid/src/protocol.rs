@@ -5,6 +5,7 @@
 //! The host sends one [`Order`]. The guest carries it out, and sends back a [`RunRecord`] of what has
 //! happened. It draws no conclusions. `link` carries these messages, and the program's streams.
 
+pub mod fuse;
 pub mod link;
 pub mod ports;
 pub mod watch;
@@ -33,12 +34,8 @@ pub const FIRST_PUBLISHED: Channel = 5;
 /// The first channel for the streams of a feed. The guest counts up from here.
 pub const FIRST_PLAYED: Channel = 1 << 31;
 
-/// The 9p tag of the root. That of a share is [`share_tag`].
+/// The 9p tag of the root.
 pub const ROOT_TAG: &str = "root";
-
-pub fn share_tag(index: usize) -> String {
-    format!("share{index}")
-}
 
 /// All that goes between the host and the guest, apart from streams of bytes.
 #[derive(Serialize, Deserialize)]

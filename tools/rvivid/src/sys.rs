@@ -6,6 +6,12 @@
 
 pub mod v4l2;
 
+/// The structures and constants of FUSE, which `build.rs` generates from the kernel's header.
+#[allow(clippy::all, dead_code, non_camel_case_types, non_upper_case_globals)]
+pub mod fuse {
+    include!(concat!(env!("OUT_DIR"), "/fuse.rs"));
+}
+
 use crate::protocol::{User, WindowSize};
 use nix::{
     fcntl::{fcntl, FcntlArg, FdFlag},

@@ -5,8 +5,8 @@
 //! The host's root comes over 9p, and is read-only. Writes to a share reach the host. Writes to
 //! scratch directories such as `/tmp` stay in the guest's memory.
 
-use super::system::adopt_video_group;
-use crate::protocol::{share_tag, Order, ROOT_TAG};
+use super::{shares, system::adopt_video_group};
+use crate::protocol::{Order, User, ROOT_TAG};
 use anyhow::{Context, Result};
 use nix::{
     mount::{mount, MsFlags},
@@ -15,7 +15,7 @@ use nix::{
 use std::{
     env,
     ffi::{OsStr, OsString},
-    fs::{self, Permissions},
+    fs::{self, File, Permissions},
     os::unix::fs::{chown, chroot, PermissionsExt},
     path::{Path, PathBuf},
 };
@@ -51,40 +51,26 @@ pub fn mount_kind(path: &str, kind: &str, options: &str) -> Result<()> {
     mount_at(path, kind, kind, MsFlags::empty(), options)
 }
 
-fn bind(path: impl AsRef<Path>, source: impl AsRef<Path>) -> Result<()> {
+pub fn bind(path: impl AsRef<Path>, source: impl AsRef<Path>) -> Result<()> {
     mount_at(path, source, "", MsFlags::MS_BIND | MsFlags::MS_REC, "")
 }
 
-fn mount_export(path: impl AsRef<Path>, tag: &str, flags: MsFlags, cache: &str) -> Result<()> {
-    mount_at(
-        path,
-        tag,
-        "9p",
-        flags,
-        &format!("trans=virtio,version=9p2000.L,msize=512000,cache={cache}"),
-    )
+/// Mounts the host's root at `/host`. ACLs make each lookup slower, and root has no use for them.
+fn mount_root(user: &User) -> Result<()> {
+    let acls = if user.uid == 0 { "" } else { ",posixacl" };
+    let options = format!("trans=virtio,version=9p2000.L,msize=512000,cache=loose{acls}");
+    mount_at("/host", ROOT_TAG, "9p", MsFlags::MS_RDONLY, &options)
 }
 
-fn mount_root() -> Result<()> {
-    mount_export("/host", ROOT_TAG, MsFlags::MS_RDONLY, "loose")
-}
-
-/// Mounts a share with little caching, so that the guest sees the host's changes at once.
-fn mount_share(path: impl AsRef<Path>, index: usize) -> Result<()> {
-    mount_export(path, &share_tag(index), MsFlags::empty(), "mmap")
-}
-
-pub fn mount_beside_initramfs(has_share: bool) -> Result<()> {
-    mount_root()?;
-    has_share
-        .then(|| mount_share("/share", 0))
-        .unwrap_or(Ok(()))
+pub fn mount_beside_initramfs(order: &Order, has_share: bool, port: File) -> Result<()> {
+    mount_root(&order.user)?;
+    shares::mount(has_share.then_some("/share").as_slice(), port)
 }
 
 /// Makes the host's files this thread's root, while udev stays in the initramfs. Returns the id of
 /// the group `video`.
-pub fn enter_host(order: &Order, shares: &[OsString]) -> Result<u32> {
-    mount_root()?;
+pub fn enter_host(order: &Order, shares: &[OsString], port: File) -> Result<u32> {
+    mount_root(&order.user)?;
     let video = adopt_video_group(Path::new("/host"))?;
     unshare(CloneFlags::CLONE_NEWNS)?;
     // An overlay in memory holds new mount points, and what is written to scratch directories.
@@ -115,9 +101,7 @@ pub fn enter_host(order: &Order, shares: &[OsString]) -> Result<u32> {
             let _ = make_scratch(&path, mode, order);
         }
     }
-    for (index, share) in shares.iter().enumerate() {
-        mount_share(share, index)?;
-    }
+    shares::mount(shares, port)?;
     // Make the rest read-only. A write to the overlay would seem to work, and then be lost.
     mount_at(
         "/",

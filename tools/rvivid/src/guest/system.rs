@@ -22,8 +22,9 @@ use std::{
 
 const UDEVD: &str = "/usr/lib/systemd/systemd-udevd";
 
-/// Does all that is the same for every order. Returns the port that leads to the host.
-pub fn boot() -> Result<File> {
+/// Does all that is the same for every order. Returns the ports that lead to the host: that of the
+/// link, and that of the shares.
+pub fn boot() -> Result<[File; 2]> {
     for (kind, path) in [
         ("devtmpfs", "/dev"),
         ("proc", "/proc"),
@@ -68,17 +69,23 @@ pub fn boot() -> Result<File> {
         cameras::plug_default()?;
         udevadm(&["settle"])?;
     }
+    Ok([open_port("p1")?, open_port("p2")?])
+}
+
+/// Opens the virtio port whose name ends like this. It is added some time after its driver has started.
+fn open_port(ending: &str) -> Result<File> {
     loop {
-        // The port is added some time after its driver has started.
         let ports = fs::read_dir("/sys/class/virtio-ports")?.flatten();
-        let open = |port: fs::DirEntry| {
+        let mut names = ports.map(|port| port.file_name());
+        let name = names.find(|name| name.as_encoded_bytes().ends_with(ending.as_bytes()));
+        let open = |name| {
             File::options()
                 .read(true)
                 .write(true)
-                .open(Path::new("/dev").join(port.file_name()))
+                .open(Path::new("/dev").join(name))
                 .ok()
         };
-        if let Some(port) = ports.filter_map(open).next() {
+        if let Some(port) = name.and_then(open) {
             return Ok(port);
         }
         thread::sleep(POLL);

@@ -89,9 +89,14 @@ pub fn relay(mut machine: Machine, mut order: Order, ends: Ends) -> Result<Outco
 
     Ok(match ending {
         Ending::Finished(mut outcome, kernel_log) => {
-            if let Some(report) = machine.stop_and_find_bug(&kernel_log) {
-                outcome.fail(report);
-            }
+            let failures = [
+                machine.stop_and_find_bug(&kernel_log),
+                machine.stop_and_find_loss(),
+            ];
+            failures
+                .into_iter()
+                .flatten()
+                .for_each(|report| outcome.fail(report));
             outcome
         }
         Ending::Abandoned(outcome) => machine

@@ -9,6 +9,7 @@ use super::{
     Config, Exports,
 };
 use crate::{
+    host::shares,
     protocol::{link::Link, Message},
     sys,
 };
@@ -44,6 +45,8 @@ pub struct Machine {
     /// The threads that collect the console and QEMU's error output. They end when QEMU does.
     console: Option<JoinHandle<String>>,
     errors: Option<JoinHandle<String>>,
+    /// The thread that serves the shares. It too ends when QEMU does.
+    shares: Option<JoinHandle<Option<String>>>,
     /// The directory of the saved machine that this was resumed from, until the guest has answered.
     /// If it never does, the directory is removed.
     pub(super) unproven: Option<PathBuf>,
@@ -67,15 +70,20 @@ impl Machine {
         let mut command = qemu::command(config, exports, accelerator, memory)?;
         // Socket pairs have no names in the file system, so runs cannot collide or leave files
         // behind.
-        let [console, link, monitor] = [
+        let [console, link, files, monitor] = [
+            UnixStream::pair()?,
             UnixStream::pair()?,
             UnixStream::pair()?,
             UnixStream::pair()?,
         ];
-        let descriptors = [&console, &link, &monitor].map(|(_, theirs)| theirs.as_raw_fd());
-        for (name, descriptor) in ["console", "link", "monitor"].iter().zip(descriptors) {
+        let descriptors = [&console, &link, &files, &monitor].map(|(_, theirs)| theirs.as_raw_fd());
+        for (name, descriptor) in ["console", "link", "shares", "monitor"]
+            .iter()
+            .zip(descriptors)
+        {
             command.args(["-chardev", &format!("socket,id={name},fd={descriptor}")]);
         }
+        let shares = shares::serve(&exports.shares, files.0).context("cannot share a directory")?;
         sys::tie_to_us(&mut command, descriptors.into());
         // In its own process group, QEMU is spared the Ctrl-C that is meant for the command.
         command
@@ -91,6 +99,7 @@ impl Machine {
             monitor: BufReader::new(monitor.0),
             console: Some(collect(console.0)),
             errors: qemu.stderr.take().map(collect),
+            shares: Some(shares),
             qemu,
             unproven: None,
         })
@@ -143,6 +152,12 @@ impl Machine {
     /// Kills QEMU. Returns the report of a kernel bug, if the console or the guest's `log` has one.
     pub fn stop_and_find_bug(&mut self, log: &str) -> Option<String> {
         find_bug(&self.stop().0).or_else(|| find_bug(log))
+    }
+
+    /// Kills QEMU. Returns a complaint if data for a share was lost, and the program could not be told.
+    pub fn stop_and_find_loss(&mut self) -> Option<String> {
+        self.stop();
+        self.shares.take()?.join().ok()?
     }
 
     /// Explains why the machine has ended by itself.

@@ -3,7 +3,7 @@
 //! Makes QEMU's command line from a machine configuration, and chooses between KVM and emulation.
 
 use super::{Config, Exports};
-use crate::protocol::{share_tag, ROOT_TAG};
+use crate::protocol::ROOT_TAG;
 use anyhow::{Context, Result};
 use nix::unistd::{access, AccessFlags};
 use std::{
@@ -14,10 +14,6 @@ use std::{
     path::{Path, PathBuf},
     process::Command,
 };
-
-/// A saved machine cannot gain devices, and each share needs one. So the number of 9p devices for
-/// shares is rounded up to a multiple of this, and most runs fit the same saved machine.
-const SHARES_IN_A_LOT: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Hash)]
 pub enum Accelerator {
@@ -78,16 +74,8 @@ pub fn program(config: &Config) -> Result<PathBuf> {
     Ok(std::path::absolute(found)?)
 }
 
-/// How many 9p devices the machine has for shares, including spare ones.
-pub fn share_places(exports: &Exports) -> usize {
-    exports
-        .shares
-        .len()
-        .max(1)
-        .next_multiple_of(SHARES_IN_A_LOT)
-}
-
-/// QEMU's command line. The caller must add the character devices `console`, `link` and `monitor`.
+/// QEMU's command line. The caller must add the character devices `console`, `link`,
+/// `shares` and `monitor`.
 pub fn command(
     config: &Config,
     exports: &Exports,
@@ -148,20 +136,11 @@ pub fn command(
     qemu.args(["-append", &format!("{options} {appended} -- guest")]);
     qemu.args(["-serial", "chardev:console"]);
     qemu.args(["-mon", "chardev=monitor,mode=control"]);
-    qemu.args(["-device", "virtio-serial-pci,max_ports=2"]);
-    qemu.args(["-device", "virtserialport,chardev=link"]);
+    qemu.args(["-device", "virtio-serial-pci,max_ports=3"]);
+    qemu.args(["-device", "virtserialport,chardev=link,nr=1"]);
+    qemu.args(["-device", "virtserialport,chardev=shares,nr=2"]);
 
-    export(&mut qemu, ROOT_TAG, &exports.root, false);
-    for place in 0..share_places(exports) {
-        // A spare device exports the root again, read-only, so it reveals nothing more.
-        let share = exports.shares.get(place);
-        export(
-            &mut qemu,
-            &share_tag(place),
-            share.unwrap_or(&exports.root),
-            share.is_some(),
-        );
-    }
+    export_root(&mut qemu, &exports.root);
     qemu.args(
         env::var("RVIVID_QEMU")
             .unwrap_or_default()
@@ -170,10 +149,11 @@ pub fn command(
     Ok(qemu)
 }
 
-fn export(qemu: &mut Command, tag: &str, path: &Path, is_writable: bool) {
-    let access = if is_writable { "" } else { "readonly=on," };
+fn export_root(qemu: &mut Command, path: &Path) {
+    // Only `passthrough` shows ACLs. It needs no privilege, since nothing is written.
     let mut backend =
-        format!("local,id={tag},security_model=none,multidevs=remap,{access}path=").into_bytes();
+        format!("local,id={ROOT_TAG},security_model=passthrough,multidevs=remap,readonly=on,path=")
+            .into_bytes();
     for &byte in path.as_os_str().as_bytes() {
         // A comma would end QEMU's option, unless it is doubled.
         backend.extend(std::iter::repeat_n(byte, 1 + usize::from(byte == b',')));
@@ -181,6 +161,6 @@ fn export(qemu: &mut Command, tag: &str, path: &Path, is_writable: bool) {
     qemu.arg("-fsdev").arg(OsString::from_vec(backend));
     qemu.args([
         "-device",
-        &format!("virtio-9p-pci,fsdev={tag},mount_tag={tag}"),
+        &format!("virtio-9p-pci,fsdev={ROOT_TAG},mount_tag={ROOT_TAG}"),
     ]);
 }

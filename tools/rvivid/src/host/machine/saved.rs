@@ -32,7 +32,7 @@ const MOST_SAVED: usize = 4;
 pub fn resume(config: &Config, exports: &Exports) -> Result<Machine> {
     qemu::program(config)?;
     let attempt = || {
-        let directory = cache()?.join(name(config, exports)?);
+        let directory = cache()?.join(name(config)?);
         let _lock = prepare(&directory, config, exports)?;
         restore(&directory, config, exports)
     };
@@ -65,7 +65,7 @@ fn cache() -> Result<PathBuf> {
 }
 
 /// A digest of all that a saved machine depends on.
-fn name(config: &Config, exports: &Exports) -> Result<String> {
+fn name(config: &Config) -> Result<String> {
     let mut digest = DefaultHasher::new();
     for path in [&qemu::program(config)?, &config.kernel, &config.initramfs] {
         let file = path
@@ -74,7 +74,7 @@ fn name(config: &Config, exports: &Exports) -> Result<String> {
         (path, file.len(), file.modified()?).hash(&mut digest);
     }
     let accelerator = Accelerator::best(config);
-    (&config.size, qemu::share_places(exports), accelerator).hash(&mut digest);
+    (&config.size, accelerator).hash(&mut digest);
     ["RVIVID_APPEND", "RVIVID_QEMU"]
         .map(env::var_os)
         .hash(&mut digest);

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Serves the shares, which are the directories that the command can change, to the guest's FUSE.
+//!
+//! Each request becomes a system call on the host, and is answered only after that. So a write that
+//! has returned is in the host's file, its errors are the host's own, and the host checks all
+//! permissions. `nodes` finds the file that a request means, and `requests` carries it out.
+
+mod nodes;
+mod requests;
+
+use crate::{
+    protocol::fuse::{read_message, MOST_BYTES},
+    sys::fuse::*,
+};
+use anyhow::Result;
+use bytemuck::{bytes_of, Pod};
+use requests::Server;
+use rustix::io::Errno;
+use std::{
+    ffi::CStr,
+    io::{BufReader, Write},
+    os::unix::net::UnixStream,
+    path::PathBuf,
+    thread::{self, JoinHandle},
+};
+
+/// Starts a thread that serves `shares` until the guest has gone. It returns a complaint if it has
+/// lost data and could not tell the program.
+pub fn serve(shares: &[PathBuf], guest: UnixStream) -> Result<JoinHandle<Option<String>>> {
+    let mut server = Server::new(shares)?;
+    Ok(thread::spawn(move || {
+        let (mut requests, mut buffer) = (BufReader::new(&guest), [0; MOST_BYTES]);
+        while let Ok(request) = read_message(&mut requests, &mut buffer) {
+            // If the guest has gone, the next read says so.
+            let _ = answer(&mut server, Arguments(request)).map(|reply| (&guest).write_all(&reply));
+        }
+        server.loss
+    }))
+}
+
+/// The reply to a request, unless it is of a kind that has none.
+fn answer(server: &mut Server, mut request: Arguments<'_>) -> Option<Vec<u8>> {
+    let asked: fuse_in_header = request.take().ok()?;
+    let (error, body) = match server.carry_out(asked.opcode, asked.nodeid, request) {
+        _ if [FUSE_FORGET, FUSE_BATCH_FORGET, FUSE_INTERRUPT].contains(&asked.opcode) => {
+            return None
+        }
+        Ok(body) => (0, body),
+        Err(errno) => (-errno.raw_os_error(), vec![]),
+    };
+    let header = fuse_out_header {
+        len: (size_of::<fuse_out_header>() + body.len()) as u32,
+        error,
+        unique: asked.unique,
+    };
+    Some([bytes_of(&header), &body].concat())
+}
+
+/// What is left to read of a request.
+struct Arguments<'a>(&'a [u8]);
+
+impl<'a> Arguments<'a> {
+    fn take<T: Pod>(&mut self) -> Result<T, Errno> {
+        let bytes;
+        (bytes, self.0) = self
+            .0
+            .split_at_checked(size_of::<T>())
+            .ok_or(Errno::INVAL)?;
+        Ok(bytemuck::pod_read_unaligned(bytes))
+    }
+
+    fn text(&mut self) -> Result<&'a CStr, Errno> {
+        let text = CStr::from_bytes_until_nul(self.0).map_err(|_| Errno::INVAL)?;
+        self.0 = &self.0[text.count_bytes() + 1..];
+        Ok(text)
+    }
+
+    /// The name of a directory's entry. It cannot lead out of the share.
+    fn name(&mut self) -> Result<&'a CStr, Errno> {
+        let is_plain = |name: &&CStr| *name != c".." && !name.to_bytes().contains(&b'/');
+        Some(self.text()?).filter(is_plain).ok_or(Errno::INVAL)
+    }
+}

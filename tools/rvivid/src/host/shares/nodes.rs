@@ -1,0 +1,233 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The files that the guest's kernel knows, by the numbers that FUSE calls node ids.
+//!
+//! The guest may know far more files than we may have open. So most are found again by the name under
+//! which they were last seen. Only a file that is open, or has lost its last name, holds a descriptor.
+
+// The types in `Stat` differ between CPUs.
+#![allow(clippy::unnecessary_cast)]
+
+use crate::{protocol::fuse::MOST_DATA, sys::fuse::*};
+use rustix::{
+    fs::{self, AtFlags, FileType, Mode, OFlags, Stat},
+    io::{Errno, Result},
+};
+use std::{
+    collections::HashMap,
+    ffi::{CStr, CString, OsStr},
+    os::{fd::OwnedFd, unix::ffi::OsStrExt},
+    path::PathBuf,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+/// The node above the shares. It has the entries `0`, `1` and so on, which the guest binds to their places.
+pub const TOP: u64 = FUSE_ROOT_ID as u64;
+const LOCATE: OFlags = OFlags::PATH.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
+
+/// A file's device, inode and type.
+type Identity = (u64, u64, u32);
+
+fn identity(stat: &Stat) -> Identity {
+    (
+        stat.st_dev,
+        stat.st_ino,
+        FileType::from_raw_mode(stat.st_mode).as_raw_mode(),
+    )
+}
+
+struct Node {
+    identity: Identity,
+    /// The directory and the name under which the file was last seen.
+    place: (u64, CString),
+    /// How many times the guest has been told of the node, and has not forgotten it.
+    lookups: u64,
+    /// The descriptors of the file: one for each time that it is open, and one if it has no name.
+    held: Vec<Arc<OwnedFd>>,
+    /// The file's change time, if the guest's cache is known to be as new as that.
+    cached: Option<Duration>,
+}
+
+pub struct Nodes {
+    nodes: HashMap<u64, Node>,
+    ids: HashMap<Identity, u64>,
+    next_id: u64,
+    shares: Vec<Arc<OwnedFd>>,
+    /// The host's devices that have been seen. The guest has them all as one.
+    devices: Vec<u64>,
+}
+
+impl Nodes {
+    pub fn new(shares: &[PathBuf]) -> Result<Self> {
+        let locate = |path| fs::open(path, LOCATE, Mode::empty()).map(Arc::new);
+        Ok(Self {
+            nodes: HashMap::new(),
+            ids: HashMap::new(),
+            next_id: TOP + 1,
+            shares: shares.iter().map(locate).collect::<Result<_>>()?,
+            devices: vec![],
+        })
+    }
+
+    /// A descriptor of the node's file. `ESTALE` makes the guest look its name up again.
+    pub fn find(&self, id: u64) -> Result<Arc<OwnedFd>> {
+        let (mut names, mut above) = (vec![], id);
+        let start = loop {
+            let node = self.nodes.get(&above).ok_or(Errno::STALE)?;
+            match node.held.first() {
+                Some(file) if names.is_empty() => return Ok(file.clone()),
+                Some(directory) => break directory,
+                // Renames on the host may have made the places into a circle.
+                None if names.len() > self.nodes.len() => return Err(Errno::STALE),
+                None => names.push(OsStr::from_bytes(node.place.1.as_bytes())),
+            }
+            above = node.place.0;
+        };
+        match fs::openat(
+            start,
+            PathBuf::from_iter(names.iter().rev()),
+            LOCATE,
+            Mode::empty(),
+        ) {
+            Ok(file) if self.ids.get(&identity(&fs::fstat(&file)?)) == Some(&id) => Ok(file.into()),
+            Ok(_) | Err(Errno::NOENT | Errno::NOTDIR) => Err(Errno::STALE),
+            Err(errno) => Err(errno),
+        }
+    }
+
+    pub fn look_up(&mut self, directory: u64, name: &CStr) -> Result<fuse_entry_out> {
+        if directory != TOP {
+            let stat = fs::statat(self.find(directory)?, name, AtFlags::SYMLINK_NOFOLLOW)?;
+            return Ok(self.enter(directory, name, &stat));
+        }
+        let index = name
+            .to_str()
+            .ok()
+            .and_then(|name| name.parse::<usize>().ok());
+        let share = index
+            .and_then(|index| self.shares.get(index))
+            .ok_or(Errno::NOENT)?
+            .clone();
+        let entry = self.enter(TOP, name, &fs::fstat(&share)?);
+        self.hold(entry.nodeid, share);
+        Ok(entry)
+    }
+
+    /// Notes that the guest is told of a file. The entry is valid for no time, so that the guest asks again
+    /// at each use, and sees the host's changes at once.
+    pub fn enter(&mut self, directory: u64, name: &CStr, stat: &Stat) -> fuse_entry_out {
+        let identity = identity(stat);
+        let id = *self.ids.entry(identity).or_insert(self.next_id);
+        self.next_id += 1;
+        let node = self.nodes.entry(id).or_insert(Node {
+            identity,
+            place: Default::default(),
+            lookups: 0,
+            held: vec![],
+            cached: None,
+        });
+        node.place = (directory, name.into());
+        node.lookups += 1;
+        fuse_entry_out {
+            nodeid: id,
+            attr: self.attributes(stat),
+            ..Default::default()
+        }
+    }
+
+    pub fn forget(&mut self, id: u64, lookups: u64) {
+        if let Some(node) = self.nodes.get_mut(&id) {
+            node.lookups = node.lookups.saturating_sub(lookups);
+            if node.lookups == 0 {
+                self.ids.remove(&node.identity);
+                self.nodes.remove(&id);
+            }
+        }
+    }
+
+    /// Notes that a rename may have put a file under this name.
+    pub fn moved(&mut self, directory: u64, name: &CStr) {
+        if let Ok(entry) = self.look_up(directory, name) {
+            self.forget(entry.nodeid, 1);
+        }
+    }
+
+    /// Runs `remove`, which takes `name` away from its file. If that was the file's last name, it is held
+    /// until the guest forgets it. The guest may be using it without our knowledge, as it does a FIFO.
+    pub fn removing(
+        &mut self,
+        directory: &OwnedFd,
+        name: &CStr,
+        remove: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        let file = fs::openat(directory, name, LOCATE, Mode::empty());
+        remove()?;
+        if let Ok((Ok(stat), file)) = file.map(|file| (fs::fstat(&file), file)) {
+            if let (0, Some(&id)) = (stat.st_nlink, self.ids.get(&identity(&stat))) {
+                self.hold(id, file.into());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn hold(&mut self, id: u64, file: Arc<OwnedFd>) {
+        self.nodes.entry(id).and_modify(|node| node.held.push(file));
+    }
+
+    pub fn let_go(&mut self, id: u64, file: &Arc<OwnedFd>) {
+        let is_other = |held: &Arc<OwnedFd>| !Arc::ptr_eq(held, file);
+        self.nodes
+            .entry(id)
+            .and_modify(|node| node.held.retain(is_other));
+    }
+
+    /// Whether the guest may keep what it has cached of a file that it opens.
+    pub fn is_unchanged(&mut self, id: u64, stat: &Stat) -> bool {
+        // A file can change twice within one tick of its clock, so a recent time proves nothing.
+        const TICK: Duration = Duration::from_secs(2);
+        let changed = Duration::new(stat.st_ctime as u64, stat.st_ctime_nsec as u32);
+        let is_old = SystemTime::UNIX_EPOCH
+            .elapsed()
+            .is_ok_and(|now| now.saturating_sub(changed) > TICK);
+        let node = self.nodes.get_mut(&id);
+        node.is_some_and(|node| {
+            std::mem::replace(&mut node.cached, is_old.then_some(changed)) == Some(changed)
+        })
+    }
+
+    /// The inode number for the guest. Its top bits tell the host's devices apart.
+    pub fn inode(&mut self, device: u64, inode: u64) -> u64 {
+        let index = self
+            .devices
+            .iter()
+            .position(|&seen| seen == device)
+            .unwrap_or_else(|| {
+                self.devices.push(device);
+                self.devices.len() - 1
+            });
+        inode ^ (index as u64).reverse_bits()
+    }
+
+    pub fn attributes(&mut self, stat: &Stat) -> fuse_attr {
+        fuse_attr {
+            ino: self.inode(stat.st_dev, stat.st_ino),
+            size: stat.st_size as u64,
+            blocks: stat.st_blocks as u64,
+            atime: stat.st_atime as u64,
+            mtime: stat.st_mtime as u64,
+            ctime: stat.st_ctime as u64,
+            atimensec: stat.st_atime_nsec as u32,
+            mtimensec: stat.st_mtime_nsec as u32,
+            ctimensec: stat.st_ctime_nsec as u32,
+            mode: stat.st_mode,
+            nlink: stat.st_nlink as u32,
+            uid: stat.st_uid,
+            gid: stat.st_gid,
+            rdev: stat.st_rdev as u32,
+            // Programs size their buffers by this, and each request is slow.
+            blksize: MOST_DATA,
+            flags: 0,
+        }
+    }
+}

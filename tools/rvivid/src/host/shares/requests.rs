@@ -1,0 +1,494 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Carries out the requests of FUSE on the host's files.
+//!
+//! Requests for locks get `ENOSYS`. The guest's kernel then keeps the locks itself.
+
+use super::{
+    nodes::{Nodes, TOP},
+    Arguments,
+};
+use crate::{
+    protocol::{fuse::MOST_DATA, link::lock},
+    sys::fuse::*,
+};
+use bytemuck::{bytes_of, Pod};
+use nix::{
+    libc,
+    sys::stat::{self, umask},
+    unistd,
+};
+use rustix::{
+    fs::{self, Access, AtFlags, FileType, Mode, OFlags, Timespec, Timestamps, CWD},
+    io::{self, Errno, Result},
+};
+use std::{
+    collections::HashMap,
+    ffi::CStr,
+    os::fd::{AsRawFd, IntoRawFd, OwnedFd},
+    path::PathBuf,
+    sync::{Arc, Mutex},
+};
+
+/// The flag of an open that is for `execve`.
+const TO_EXECUTE: u32 = 0x20;
+
+/// A file or a directory that the guest has open.
+struct Handle {
+    file: Arc<OwnedFd>,
+    /// A directory's entries as FUSE wants them, from when the guest last read its beginning.
+    entries: Vec<Vec<u8>>,
+}
+
+/// The state of the shares of one machine.
+pub struct Server {
+    nodes: Nodes,
+    /// The handles, by their descriptors.
+    handles: HashMap<u64, Handle>,
+    /// A complaint about the first write from a mapping that has failed. No system call returns that error.
+    pub loss: Option<String>,
+}
+
+fn reply(value: impl Pod) -> Vec<u8> {
+    bytes_of(&value).into()
+}
+
+/// A path that leads to the file itself, even if that is a symbolic link or has no name.
+fn path_of(file: &OwnedFd) -> String {
+    format!("/proc/self/fd/{}", file.as_raw_fd())
+}
+
+/// Those of the guest's flags of `open` that concern the host.
+fn flags_of(flags: u32) -> OFlags {
+    let kept = OFlags::ACCMODE | OFlags::TRUNC | OFlags::EXCL | OFlags::APPEND | OFlags::SYNC;
+    (OFlags::from_bits_retain(flags) & kept) | OFlags::CLOEXEC
+}
+
+/// Runs `create` under the guest's umask. Masking the mode would not do, as a default ACL overrides the umask.
+fn with_umask<T>(mask: u32, create: impl FnOnce() -> T) -> T {
+    static UMASK: Mutex<()> = Mutex::new(());
+    let _alone = lock(&UMASK);
+    let ours = umask(stat::Mode::from_bits_truncate(mask));
+    let created = create();
+    umask(ours);
+    created
+}
+
+impl Server {
+    pub fn new(shares: &[PathBuf]) -> Result<Self> {
+        Ok(Self {
+            nodes: Nodes::new(shares)?,
+            handles: HashMap::new(),
+            loss: None,
+        })
+    }
+
+    /// Carries out one request about the node `id`, and returns the body of its reply.
+    pub(super) fn carry_out(
+        &mut self,
+        opcode: u32,
+        id: u64,
+        mut rest: Arguments<'_>,
+    ) -> Result<Vec<u8>> {
+        match opcode {
+            FUSE_INIT => Ok(reply(agree(rest.take()?))),
+            FUSE_LOOKUP => self.nodes.look_up(id, rest.name()?).map(reply),
+            FUSE_GETATTR if id == TOP => {
+                let attr = fuse_attr {
+                    mode: libc::S_IFDIR,
+                    ..Default::default()
+                };
+                Ok(reply(fuse_attr_out {
+                    attr,
+                    ..Default::default()
+                }))
+            }
+            FUSE_GETATTR => self.describe(&*self.nodes.find(id)?),
+            FUSE_SETATTR => self.change(&*self.nodes.find(id)?, rest.take()?),
+            FUSE_READLINK => Ok(fs::readlinkat(self.nodes.find(id)?, c"", [])?.into_bytes()),
+            FUSE_STATFS => Ok(reply(usage(fs::fstatvfs(self.nodes.find(id)?)?))),
+            FUSE_GETXATTR | FUSE_LISTXATTR => {
+                read_extended(&*self.nodes.find(id)?, rest.take()?, rest)
+            }
+            FUSE_MKNOD | FUSE_MKDIR | FUSE_SYMLINK | FUSE_LINK => {
+                let name = self.make(opcode, &*self.nodes.find(id)?, rest)?;
+                self.nodes.look_up(id, name).map(reply)
+            }
+            FUSE_CREATE => self.create(
+                id,
+                rest.take()?,
+                rest.name()?,
+                OFlags::CREATE | OFlags::NOFOLLOW,
+            ),
+            FUSE_TMPFILE => self.create(id, rest.take()?, c".", OFlags::TMPFILE),
+            FUSE_OPEN | FUSE_OPENDIR => self.open(id, rest.take()?).map(reply),
+            FUSE_READ => self.read(rest.take()?),
+            FUSE_READDIR => self.list(rest.take()?),
+            FUSE_WRITE => self.write(rest.take()?, rest.0).map(reply),
+            _ => self.carry_out_silently(opcode, id, rest).map(|()| vec![]),
+        }
+    }
+
+    /// Carries out a request whose reply has no body.
+    fn carry_out_silently(&mut self, opcode: u32, id: u64, mut rest: Arguments<'_>) -> Result<()> {
+        match opcode {
+            FUSE_FORGET => rest
+                .take()
+                .map(|fuse_forget_in { nlookup }| self.nodes.forget(id, nlookup)),
+            FUSE_BATCH_FORGET => {
+                (0..rest.take::<fuse_batch_forget_in>()?.count).try_for_each(|_| {
+                    rest.take().map(|fuse_forget_one { nodeid, nlookup }| {
+                        self.nodes.forget(nodeid, nlookup)
+                    })
+                })
+            }
+            FUSE_ACCESS => {
+                let access = Access::from_bits_truncate(rest.take::<fuse_access_in>()?.mask);
+                fs::access(path_of(&*self.nodes.find(id)?), access)
+            }
+            FUSE_UNLINK | FUSE_RMDIR => {
+                let (directory, name) = (self.nodes.find(id)?, rest.name()?);
+                let flags = if opcode == FUSE_RMDIR {
+                    AtFlags::REMOVEDIR
+                } else {
+                    AtFlags::empty()
+                };
+                self.nodes
+                    .removing(&directory, name, || fs::unlinkat(&directory, name, flags))
+            }
+            FUSE_RENAME => self.rename(id, rest.take::<fuse_rename_in>()?.newdir, 0, rest),
+            FUSE_RENAME2 => {
+                let fuse_rename2_in { newdir, flags, .. } = rest.take()?;
+                self.rename(id, newdir, flags, rest)
+            }
+            FUSE_SETXATTR => {
+                // Only the first two fields of `fuse_setxattr_in` are sent.
+                let ([_size, flags], name) = (rest.take::<[u32; 2]>()?, rest.text()?);
+                fs::setxattr(
+                    path_of(&*self.nodes.find(id)?),
+                    name,
+                    rest.0,
+                    fs::XattrFlags::from_bits_retain(flags),
+                )
+            }
+            FUSE_REMOVEXATTR => fs::removexattr(path_of(&*self.nodes.find(id)?), rest.text()?),
+            FUSE_FSYNC | FUSE_FSYNCDIR => fs::fsync(self.file(rest.take::<fuse_fsync_in>()?.fh)?),
+            FUSE_FALLOCATE => {
+                let fuse_fallocate_in {
+                    fh,
+                    offset,
+                    length,
+                    mode,
+                    ..
+                } = rest.take()?;
+                fs::fallocate(
+                    self.file(fh)?,
+                    fs::FallocateFlags::from_bits_retain(mode),
+                    offset,
+                    length,
+                )
+            }
+            // Some file systems, such as NFS, report the failure of a write at a close.
+            FUSE_FLUSH => {
+                let copy =
+                    io::fcntl_dupfd_cloexec(self.file(rest.take::<fuse_flush_in>()?.fh)?, 0)?;
+                unistd::close(copy.into_raw_fd())
+                    .map_err(|errno| Errno::from_raw_os_error(errno as i32))
+            }
+            FUSE_RELEASE | FUSE_RELEASEDIR => {
+                let handle = self.handles.remove(&rest.take::<fuse_release_in>()?.fh);
+                handle
+                    .map(|handle| self.nodes.let_go(id, &handle.file))
+                    .ok_or(Errno::BADF)
+            }
+            _ => Err(Errno::NOSYS),
+        }
+    }
+
+    fn file(&self, handle: u64) -> Result<&OwnedFd> {
+        Ok(&self.handles.get(&handle).ok_or(Errno::BADF)?.file)
+    }
+
+    fn describe(&mut self, file: &OwnedFd) -> Result<Vec<u8>> {
+        let attr = self.nodes.attributes(&fs::fstat(file)?);
+        Ok(reply(fuse_attr_out {
+            attr,
+            ..Default::default()
+        }))
+    }
+
+    fn change(&mut self, file: &OwnedFd, to: fuse_setattr_in) -> Result<Vec<u8>> {
+        let (has, path) = (|flags| to.valid & flags != 0, path_of(file));
+        if has(FATTR_UID | FATTR_GID) {
+            let (uid, gid) = (
+                has(FATTR_UID).then_some(to.uid),
+                has(FATTR_GID).then_some(to.gid),
+            );
+            std::os::unix::fs::chown(&path, uid, gid)
+                .map_err(|error| Errno::from_io_error(&error).unwrap_or(Errno::IO))?;
+        }
+        if has(FATTR_MODE) {
+            fs::chmod(&path, Mode::from_raw_mode(to.mode))?;
+        }
+        match (has(FATTR_SIZE), has(FATTR_FH)) {
+            (true, true) => fs::ftruncate(self.file(to.fh)?, to.size)?,
+            (true, false) => fs::ftruncate(
+                fs::open(&path, OFlags::WRONLY | OFlags::CLOEXEC, Mode::empty())?,
+                to.size,
+            )?,
+            (false, _) => {}
+        }
+        let time = |given, now, seconds: u64, nanoseconds: u32| Timespec {
+            tv_sec: seconds as i64,
+            tv_nsec: match (has(given), has(now)) {
+                (_, true) => fs::UTIME_NOW,
+                (true, false) => nanoseconds.into(),
+                (false, false) => fs::UTIME_OMIT,
+            },
+        };
+        // Truncating has set the time already, and setting it again may need more rights.
+        if has(FATTR_ATIME | FATTR_MTIME) && !has(FATTR_SIZE) {
+            let times = Timestamps {
+                last_access: time(FATTR_ATIME, FATTR_ATIME_NOW, to.atime, to.atimensec),
+                last_modification: time(FATTR_MTIME, FATTR_MTIME_NOW, to.mtime, to.mtimensec),
+            };
+            fs::utimensat(CWD, &path, &times, AtFlags::empty())?;
+        }
+        self.describe(file)
+    }
+
+    /// Makes an entry in `directory` without opening it. Returns its name.
+    fn make<'a>(
+        &self,
+        opcode: u32,
+        directory: &OwnedFd,
+        mut rest: Arguments<'a>,
+    ) -> Result<&'a CStr> {
+        match opcode {
+            FUSE_MKNOD => {
+                let (
+                    fuse_mknod_in {
+                        mode, rdev, umask, ..
+                    },
+                    name,
+                ) = (rest.take()?, rest.name()?);
+                let (kind, mode) = (FileType::from_raw_mode(mode), Mode::from_raw_mode(mode));
+                with_umask(umask, || {
+                    fs::mknodat(directory, name, kind, mode, rdev.into())
+                })
+                .and(Ok(name))
+            }
+            FUSE_MKDIR => {
+                let (fuse_mkdir_in { mode, umask }, name) = (rest.take()?, rest.name()?);
+                with_umask(umask, || {
+                    fs::mkdirat(directory, name, Mode::from_raw_mode(mode))
+                })
+                .and(Ok(name))
+            }
+            FUSE_SYMLINK => {
+                let (name, target) = (rest.name()?, rest.text()?);
+                fs::symlinkat(target, directory, name).and(Ok(name))
+            }
+            _ => {
+                let (old, name) = (
+                    self.nodes.find(rest.take::<fuse_link_in>()?.oldnodeid)?,
+                    rest.name()?,
+                );
+                fs::linkat(CWD, path_of(&old), directory, name, AtFlags::SYMLINK_FOLLOW)
+                    .and(Ok(name))
+            }
+        }
+    }
+
+    fn rename(&mut self, from: u64, to: u64, flags: u32, mut names: Arguments<'_>) -> Result<()> {
+        let (old, new) = (names.name()?, names.name()?);
+        let (source, target) = (self.nodes.find(from)?, self.nodes.find(to)?);
+        let flags = fs::RenameFlags::from_bits_retain(flags);
+        self.nodes.removing(&target, new, || {
+            fs::renameat_with(&source, old, &target, new, flags)
+        })?;
+        self.nodes.moved(from, old);
+        self.nodes.moved(to, new);
+        Ok(())
+    }
+
+    fn create(
+        &mut self,
+        directory: u64,
+        how: fuse_create_in,
+        name: &CStr,
+        kind: OFlags,
+    ) -> Result<Vec<u8>> {
+        let (parent, flags) = (self.nodes.find(directory)?, flags_of(how.flags) | kind);
+        let file = with_umask(how.umask, || {
+            fs::openat(parent, name, flags, Mode::from_raw_mode(how.mode))
+        })?;
+        let entry = self.nodes.enter(directory, name, &fs::fstat(&file)?);
+        Ok([
+            reply(entry),
+            reply(self.hand_out(entry.nodeid, file, flags)?),
+        ]
+        .concat())
+    }
+
+    fn open(&mut self, id: u64, how: fuse_open_in) -> Result<fuse_open_out> {
+        let (file, flags) = (self.nodes.find(id)?, flags_of(how.flags) - OFlags::EXCL);
+        if how.flags & TO_EXECUTE != 0 {
+            fs::access(path_of(&file), Access::EXEC_OK)?;
+        }
+        self.hand_out(id, fs::open(path_of(&file), flags, Mode::empty())?, flags)
+    }
+
+    fn hand_out(&mut self, id: u64, file: OwnedFd, flags: OFlags) -> Result<fuse_open_out> {
+        let kept = if self.nodes.is_unchanged(id, &fs::fstat(&file)?) {
+            FOPEN_KEEP_CACHE
+        } else {
+            0
+        };
+        let open_flags = kept
+            | match flags & OFlags::ACCMODE {
+                OFlags::RDONLY => FOPEN_NOFLUSH,
+                // The guest's cache is of no use to such a file, and costs two more requests for each write.
+                OFlags::WRONLY => FOPEN_DIRECT_IO,
+                _ => 0,
+            };
+        let (fh, file) = (file.as_raw_fd() as u64, Arc::new(file));
+        self.nodes.hold(id, file.clone());
+        self.handles.insert(
+            fh,
+            Handle {
+                file,
+                entries: vec![],
+            },
+        );
+        Ok(fuse_open_out {
+            fh,
+            open_flags,
+            ..Default::default()
+        })
+    }
+
+    fn read(&self, part: fuse_read_in) -> Result<Vec<u8>> {
+        let mut data = vec![0; part.size.min(MOST_DATA) as usize];
+        let length = io::pread(self.file(part.fh)?, &mut data, part.offset)?;
+        data.truncate(length);
+        Ok(data)
+    }
+
+    fn write(&mut self, part: fuse_write_in, data: &[u8]) -> Result<fuse_write_out> {
+        let (file, is_mapped) = (
+            self.file(part.fh)?,
+            part.write_flags & FUSE_WRITE_CACHE != 0,
+        );
+        // Only the host knows where the file ends. With this flag, its kernel ignores the offset.
+        let appends = !is_mapped && OFlags::from_bits_retain(part.flags).contains(OFlags::APPEND);
+        fs::fcntl_setfl(
+            file,
+            if appends {
+                OFlags::APPEND
+            } else {
+                OFlags::empty()
+            },
+        )?;
+        let written = io::pwrite(file, data, part.offset);
+        if is_mapped && written != Ok(data.len()) {
+            let name = std::fs::read_link(path_of(file)).unwrap_or_default();
+            let why = written.err().unwrap_or(Errno::NOSPC);
+            self.loss.get_or_insert(format!(
+                "cannot write to {} what the program stored in a mapping: {why}",
+                name.display()
+            ));
+            return Err(why);
+        }
+        Ok(fuse_write_out {
+            size: written? as u32,
+            padding: 0,
+        })
+    }
+
+    /// Reads a directory. An offset counts entries.
+    fn list(&mut self, part: fuse_read_in) -> Result<Vec<u8>> {
+        let handle = self.handles.get_mut(&part.fh).ok_or(Errno::BADF)?;
+        if part.offset == 0 || handle.entries.is_empty() {
+            let device = fs::fstat(&handle.file)?.st_dev;
+            let mut directory = fs::Dir::new(io::fcntl_dupfd_cloexec(&handle.file, 0)?)?;
+            directory.rewind();
+            handle.entries.clear();
+            for (entry, next) in directory.zip(1u64..) {
+                let entry = entry?;
+                let (name, kind) = (
+                    entry.file_name().to_bytes(),
+                    (entry.file_type().as_raw_mode() >> 12) % 15,
+                );
+                // The fields of `fuse_dirent`.
+                let (wide, narrow) = (
+                    [self.nodes.inode(device, entry.ino()), next],
+                    [name.len() as u32, kind],
+                );
+                let mut bytes = [bytes_of(&wide), bytes_of(&narrow), name].concat();
+                bytes.resize(bytes.len().next_multiple_of(8), 0);
+                handle.entries.push(bytes);
+            }
+        }
+        let (rest, mut length) = (handle.entries.iter().skip(part.offset as usize), 0);
+        let fitting = rest.take_while(|entry| {
+            length += entry.len();
+            length <= part.size.min(MOST_DATA) as usize
+        });
+        Ok(fitting.flatten().copied().collect())
+    }
+}
+
+fn agree(offer: fuse_init_in) -> fuse_init_out {
+    // There is no `FUSE_WRITEBACK_CACHE`, so each write comes here before it returns.
+    let wanted = FUSE_ASYNC_READ
+        | FUSE_ATOMIC_O_TRUNC
+        | FUSE_BIG_WRITES
+        | FUSE_DONT_MASK
+        | FUSE_AUTO_INVAL_DATA
+        | FUSE_HANDLE_KILLPRIV;
+    fuse_init_out {
+        major: FUSE_KERNEL_VERSION,
+        minor: FUSE_KERNEL_MINOR_VERSION,
+        max_readahead: offer.max_readahead,
+        flags: offer.flags & wanted,
+        max_write: MOST_DATA,
+        ..Default::default()
+    }
+}
+
+fn usage(host: fs::StatVfs) -> fuse_statfs_out {
+    let st = fuse_kstatfs {
+        blocks: host.f_blocks,
+        bfree: host.f_bfree,
+        bavail: host.f_bavail,
+        files: host.f_files,
+        ffree: host.f_ffree,
+        bsize: host.f_bsize as u32,
+        namelen: host.f_namemax as u32,
+        frsize: host.f_frsize as u32,
+        ..Default::default()
+    };
+    fuse_statfs_out { st }
+}
+
+/// Reads the extended attribute that `rest` names, or else the list of them. A size of 0 asks for the length.
+fn read_extended(
+    file: &OwnedFd,
+    wanted: fuse_getxattr_in,
+    mut rest: Arguments<'_>,
+) -> Result<Vec<u8>> {
+    let mut value = vec![0; wanted.size.min(MOST_DATA) as usize];
+    let length = match rest.text() {
+        Ok(name) => fs::getxattr(path_of(file), name, &mut value)?,
+        Err(_) => fs::listxattr(path_of(file), bytemuck::cast_slice_mut(&mut value))?,
+    };
+    value.truncate(length);
+    Ok(match wanted.size {
+        0 => reply(fuse_getxattr_out {
+            size: length as u32,
+            padding: 0,
+        }),
+        _ => value,
+    })
+}
