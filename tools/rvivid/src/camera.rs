@@ -8,6 +8,7 @@ pub mod failures;
 pub mod feed;
 mod monitors;
 pub mod pixels;
+pub mod program;
 pub mod run;
 pub mod writer;
 

@@ -15,7 +15,8 @@ mod watch;
 use crate::{
     camera::{
         failures::Site,
-        run::{self, Run},
+        program::{self, Target},
+        run::Run,
     },
     protocol::{
         link::Link,
@@ -73,11 +74,12 @@ pub fn serve() -> Result<()> {
         .unwrap_or_else(|error| Exit::Error(format!("{error:#}")).into());
     // Kill all that the command has left running, which would keep its output open.
     let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
-    drop(streams);
+    streams.close();
     shares::flush();
     link.send(Message::Finished {
         record,
         kernel_log: system::warnings(),
+        oom_kills: system::oom_kills(),
     });
     // The host ends the machine when it has all the output.
     let _ = listener
@@ -139,28 +141,26 @@ fn carry_out(
         Err(error) => return Ok(Exit::not_started(program, &error).into()),
     };
     drop(command);
-    let (group, terminal) = (Pid::from_raw(-(child.id() as i32)), streams.hand_over());
-    *listener = Some(listen(link.clone(), Some(group), terminal, None));
+    let (process, terminal) = (Target::of(&child, true), streams.hand_over());
+    *listener = Some(listen(link.clone(), Some(process), terminal, None));
     Ok(RunRecord {
-        exit: run::wait(child, group, order.timeout),
+        exit: program::wait(child, process, order.timeout),
         script: run.map(Run::finish).transpose()?.unwrap_or_default(),
     })
 }
 
-/// Starts a thread that serves the link. It sends the host's signals to the command's process
-/// `group`, window sizes to its `terminal`, and the judge's requests to `watcher`.
+/// Starts a thread that serves the link. It sends the host's signals to the command's
+/// `process`, window sizes to its `terminal`, and the judge's requests to `watcher`.
 fn listen(
     link: Arc<Link>,
-    group: Option<Pid>,
+    process: Option<Target>,
     terminal: Option<File>,
     watcher: Option<Sender<Request>>,
 ) -> JoinHandle<()> {
     thread::spawn(move || {
         while let Some(message) = link.receive() {
-            match (message, group, &terminal) {
-                (Message::Signal(signal), Some(group), _) => {
-                    _ = kill(group, Signal::try_from(signal).ok())
-                }
+            match (message, process, &terminal) {
+                (Message::Signal(signal), Some(process), _) => process.signal(signal),
                 (Message::Resize(size), _, Some(terminal)) => _ = sys::resize(terminal, size),
                 (Message::Connect(channel, port), ..) => ports::connect(&link, channel, port),
                 (Message::Request(request), ..) => {

@@ -7,8 +7,10 @@
 //! the program runs, `shares` serves its files, and `outcome` decides the exit status.
 
 pub mod clip;
+mod inlet;
 pub mod machine;
 pub mod outcome;
+pub mod process;
 pub mod relay;
 pub mod session;
 mod shares;

@@ -31,6 +31,8 @@ pub const TERMINAL: Channel = 3;
 /// the guest from `FIRST_FORWARDED`, and the host from `FIRST_PUBLISHED`.
 pub const FIRST_FORWARDED: Channel = 4;
 pub const FIRST_PUBLISHED: Channel = 5;
+/// The channel of an inherited descriptor is this plus its number, in both directions.
+const FIRST_INHERITED: Channel = 3 << 30;
 /// The first channel for the streams of a feed. The guest counts up from here.
 pub const FIRST_PLAYED: Channel = 1 << 31;
 
@@ -47,6 +49,8 @@ pub enum Message {
     Accepted,
     Signal(i32),
     Resize(WindowSize),
+    /// The command has read this many more bytes of an input.
+    Consumed(Channel, usize),
     /// A TCP client has connected. The receiver is to join the channel to this port on its side.
     Connect(Channel, u16),
     /// The guest wants the feed on this channel, in this format.
@@ -58,6 +62,8 @@ pub enum Message {
     Finished {
         record: RunRecord,
         kernel_log: String,
+        /// How many processes the kernel has killed for lack of memory.
+        oom_kills: u64,
     },
 }
 
@@ -67,12 +73,39 @@ pub struct WindowSize {
     pub columns: u16,
 }
 
+/// Whom the command runs as, and what else it inherits as a process.
 #[derive(Serialize, Deserialize, Clone, Default)]
 pub struct User {
     pub uid: u32,
     pub gid: u32,
     pub groups: Vec<u32>,
     pub umask: u32,
+    /// The soft and the hard limit of each resource, in the order of their numbers.
+    pub limits: Vec<[u64; 2]>,
+    /// The signals that are ignored. Bit 0 is for signal 1.
+    pub ignored: u64,
+}
+
+impl User {
+    pub fn ignores(&self, signal: i32) -> bool {
+        self.ignored & (1 << (signal - 1)) != 0
+    }
+}
+
+/// A descriptor that the command inherits, beyond the standard three.
+#[derive(Serialize, Deserialize, Clone, Copy)]
+pub struct Descriptor {
+    pub number: i32,
+    /// The standard stream that it is a copy of, as after `3>&1`. It then has no channel of its own.
+    pub same_as: Option<usize>,
+    pub is_input: bool,
+    pub is_output: bool,
+}
+
+impl Descriptor {
+    pub fn channel(&self) -> Channel {
+        FIRST_INHERITED + self.number as Channel
+    }
 }
 
 /// What the standard streams of the command are.
@@ -196,6 +229,7 @@ pub struct Order {
     pub user: User,
     pub place: Place,
     pub streams: Streams,
+    pub descriptors: Vec<Descriptor>,
     pub forwarded: Vec<Port>,
     pub timeout: Option<Duration>,
     /// Whether the guest starts, watches and ends the command only at the host's requests.

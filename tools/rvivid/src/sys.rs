@@ -2,8 +2,9 @@
 
 //! Safe wrappers for the system calls that `nix` does not make safe.
 //!
-//! All of the command's `unsafe` code is here and in `v4l2`.
+//! All of the command's `unsafe` code is here, in `process` and in `v4l2`.
 
+mod process;
 pub mod v4l2;
 
 /// The structures and constants of FUSE, which `build.rs` generates from the kernel's header.
@@ -12,27 +13,21 @@ pub mod fuse {
     include!(concat!(env!("OUT_DIR"), "/fuse.rs"));
 }
 
-use crate::protocol::{User, WindowSize};
-use nix::{
-    fcntl::{fcntl, FcntlArg, FdFlag},
-    libc,
-    pty::Winsize,
-    sys::{prctl, signal::Signal, stat},
-    unistd::{self, Gid, Uid},
-};
+pub use process::*;
+
+use crate::protocol::WindowSize;
+use nix::{libc, pty::Winsize};
 use std::{
     fs::File,
     io,
     os::{
-        fd::{AsFd, AsRawFd, RawFd},
-        unix::{net::UnixDatagram, process::CommandExt},
+        fd::{AsFd, AsRawFd},
+        unix::net::UnixDatagram,
     },
-    process::Command,
 };
 
 nix::ioctl_read_bad!(get_window_size, libc::TIOCGWINSZ, Winsize);
 nix::ioctl_write_ptr_bad!(set_window_size, libc::TIOCSWINSZ, Winsize);
-nix::ioctl_write_int_bad!(take_terminal, libc::TIOCSCTTY);
 nix::ioctl_write_ptr_bad!(set_interface_flags, libc::SIOCSIFFLAGS, libc::ifreq);
 nix::ioctl_none!(reseed_generator, b'R', 7);
 
@@ -91,40 +86,4 @@ pub fn kernel_log() -> io::Result<String> {
     let length = unsafe { libc::klogctl(READ_ALL, log.as_mut_ptr().cast(), log.len() as _) };
     log.truncate(usize::try_from(length).map_err(|_| io::Error::last_os_error())?);
     Ok(String::from_utf8_lossy(&log).into())
-}
-
-/// Lets `command` inherit `descriptors`, and has it killed when this thread ends in any way.
-pub fn tie_to_us(command: &mut Command, descriptors: Vec<RawFd>) {
-    let parent = unistd::getpid();
-    let prepare = move || {
-        prctl::set_pdeathsig(Signal::SIGKILL)?;
-        if unistd::getppid() != parent {
-            return Err(io::ErrorKind::Interrupted.into());
-        }
-        for &descriptor in &descriptors {
-            fcntl(descriptor, FcntlArg::F_SETFD(FdFlag::empty()))?;
-        }
-        Ok(())
-    };
-    // SAFETY: The closure only makes system calls. It neither allocates nor locks.
-    unsafe { command.pre_exec(prepare) };
-}
-
-/// Makes `command` start as `user` in a new session, with `terminal` as its controlling terminal.
-pub fn start_as(command: &mut Command, user: &User, terminal: Option<RawFd>) {
-    let groups = Vec::from_iter(user.groups.iter().copied().map(Gid::from_raw));
-    let (uid, gid, umask) = (Uid::from_raw(user.uid), Gid::from_raw(user.gid), user.umask);
-    let prepare = move || {
-        unistd::setsid()?;
-        if let Some(terminal) = terminal {
-            // SAFETY: The request takes a number, and touches no memory.
-            unsafe { take_terminal(terminal, 0) }?;
-        }
-        stat::umask(stat::Mode::from_bits_truncate(umask));
-        unistd::setgroups(&groups)?;
-        unistd::setgid(gid)?;
-        Ok(unistd::setuid(uid)?)
-    };
-    // SAFETY: The closure only makes system calls. It neither allocates nor locks.
-    unsafe { command.pre_exec(prepare) };
 }

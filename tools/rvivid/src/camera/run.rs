@@ -2,54 +2,31 @@
 
 //! One run of a program under a script, on the machine that has the cameras.
 //!
-//! It starts the script and the feeds, waits for the program, and records what has become of them.
+//! It starts the script and the feeds, and records what has become of them.
 //! The host decides the exit status from that record, in `host::outcome`.
 
 use crate::{
-    camera::{failures::Failures, feed, monitors::Monitors, writer::ScriptWriter, Camera, POLL},
-    console::{seconds, FAILURE},
-    protocol::{link::lock, Exit, Plan, ScriptRecord},
+    camera::{
+        failures::Failures, feed, monitors::Monitors, program::GRACE, writer::ScriptWriter, Camera,
+        POLL,
+    },
+    console::seconds,
+    protocol::{link::lock, Plan, ScriptRecord},
 };
 use anyhow::{Context, Result};
 use camera_model::Code;
-use nix::{
-    sys::signal::{kill, Signal},
-    unistd::Pid,
-};
 use script::{
     fields::{Phase, Progress},
     language::{self, Step, When},
 };
 use std::{
     collections::BTreeSet,
-    os::unix::process::ExitStatusExt,
     path::PathBuf,
-    process::{self, Child, Command},
-    sync::{mpsc, Arc, Mutex},
+    process::{self, Command},
+    sync::{Arc, Mutex},
     thread,
     time::{Duration, Instant},
 };
-
-/// How long a program gets to end after a signal, before it is killed.
-pub const GRACE: Duration = Duration::from_secs(3);
-
-/// Waits for `child`. At the timeout, it sends SIGTERM and then SIGKILL to `target`, which is a
-/// process or, if negative, a process group.
-pub fn wait(mut child: Child, target: Pid, timeout: Option<Duration>) -> Exit {
-    let (report, ended) = mpsc::channel();
-    thread::spawn(move || report.send(child.wait()));
-    let Ok(status) = ended.recv_timeout(timeout.unwrap_or(Duration::MAX)) else {
-        for signal in [Signal::SIGTERM, Signal::SIGKILL] {
-            let _ = kill(target, signal);
-            let _ = ended.recv_timeout(GRACE);
-        }
-        return Exit::TimedOut(timeout.unwrap_or_default());
-    };
-    let code = status
-        .ok()
-        .and_then(|status| status.code().or(status.signal().map(|signal| 128 + signal)));
-    Exit::Status(code.map_or(FAILURE, |code| code as u8))
-}
 
 /// A run that is under way: its cameras, and the writer of its script.
 pub struct Run {

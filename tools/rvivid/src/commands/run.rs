@@ -11,6 +11,7 @@ use super::cli::{BootOptions, RunOptions};
 use crate::{
     host::{
         machine::{self, Config, Exports},
+        process,
         relay::{self, Ends},
         session::{bare_order, Session},
         terminal::Stdio,
@@ -29,12 +30,15 @@ pub fn run(options: &RunOptions) -> Result<u8> {
     }
     let session = Session::new(&options.setting)?;
     let (published, stdio) = (Listeners::bind(&options.publish)?, Stdio::new()?);
+    let (descriptors, inherited) = process::descriptors(&stdio.0)?.into_iter().unzip();
     let order = Order {
         timeout: options.timeout,
+        descriptors,
         ..session.order(&options.command, plan, stdio.describe(true))?
     };
     let machine = session.resume()?;
     let ends = Ends {
+        inherited,
         published,
         clip: session.clip,
         allowed: options.allowed,

@@ -86,6 +86,7 @@ pub fn enter_host(order: &Order, shares: &[OsString], port: File) -> Result<u32>
     // Give `/run` its own mount, so that it stays writable. Do so first, or it would cover the
     // mounts within it.
     bind("/new/run", "/new/run")?;
+    fs::set_permissions("/new/run", Permissions::from_mode(0o1777))?;
     for path in ["/dev", "/proc", "/sys", "/run/udev", HELPERS] {
         bind(format!("/new{path}"), path)?;
     }

@@ -1,14 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The command's standard streams in the guest: pipes and a pseudo-terminal.
+//! The command's streams in the guest: pipes, sockets and a pseudo-terminal.
 //!
 //! Each is joined over the link to the host's own stream, which `host::relay` serves.
 
+mod inlet;
+
 use crate::{
-    protocol::{link::Link, Order, Streams, User, STDIN, TERMINAL},
+    protocol::{link::Link, Descriptor, Order, Streams, User, STDIN, TERMINAL},
     sys,
 };
 use anyhow::Result;
+use inlet::Inlet;
 use nix::{
     fcntl::{fcntl, FcntlArg, FdFlag, OFlag},
     pty::openpty,
@@ -19,19 +22,25 @@ use std::{
     collections::HashMap,
     fs::File,
     io::Write,
+    net::Shutdown,
     os::{
         fd::{AsRawFd, OwnedFd},
-        unix::fs::fchown,
+        unix::{fs::fchown, net::UnixStream},
     },
     process::Command,
-    sync::Arc,
+    sync::{Arc, Weak},
 };
 
 const END_OF_FILE: u8 = 4;
 
-/// The command's ends of its standard streams, which are held here until it has started.
+/// The command's ends of its streams, which are held here until it has started.
 pub struct Ends {
     standard: Vec<OwnedFd>,
+    /// The other descriptors, with their numbers.
+    inherited: Vec<(i32, OwnedFd)>,
+    inlets: Vec<Weak<Inlet>>,
+    /// Copies of the command's sockets. An `Inlet` keeps such a socket open, so its output has to be ended.
+    sockets: Vec<UnixStream>,
     /// The terminal's master side, and a descriptor on which the command has the terminal.
     terminal: Option<(File, i32)>,
 }
@@ -55,6 +64,7 @@ impl Ends {
         }
 
         let writer = |descriptor| writers[&streams.channel_of(descriptor)].try_clone();
+        let mut inlets = vec![];
         let input = match master.as_ref().filter(|_| streams.on_terminal[0]) {
             Some(master) => {
                 link.receive_into(STDIN, master.try_clone()?, |mut master, _| {
@@ -64,7 +74,7 @@ impl Ends {
             }
             None => {
                 let (reader, writer) = pipe2(OFlag::O_CLOEXEC)?;
-                link.receive_into(STDIN, File::from(writer), |_, _| ());
+                inlets.push(Inlet::start(link, STDIN, writer, None)?);
                 reader
             }
         };
@@ -72,10 +82,58 @@ impl Ends {
             .on_terminal
             .iter()
             .position(|&is_terminal| is_terminal);
-        Ok(Self {
+        let mut this = Self {
             standard: vec![input, writer(1)?, writer(2)?],
+            inherited: vec![],
+            inlets,
+            sockets: vec![],
             terminal: master.zip(descriptor.map(|descriptor| descriptor as i32)),
-        })
+        };
+        for descriptor in &order.descriptors {
+            let end = this.open_inherited(link, descriptor)?;
+            this.inherited.push((descriptor.number, end));
+        }
+        Ok(this)
+    }
+
+    /// Makes the command's end of a descriptor: a pipe, or a socket if it goes both ways.
+    fn open_inherited(&mut self, link: &Arc<Link>, descriptor: &Descriptor) -> Result<OwnedFd> {
+        let channel = descriptor.channel();
+        if let Some(standard) = descriptor.same_as {
+            return Ok(self.standard[standard].try_clone()?);
+        }
+        if descriptor.is_input && descriptor.is_output {
+            let (ours, theirs) = UnixStream::pair()?;
+            link.send_from(channel, ours.try_clone()?);
+            self.inlets.push(Inlet::start(
+                link,
+                channel,
+                ours.into(),
+                Some(theirs.try_clone()?.into()),
+            )?);
+            self.sockets.push(theirs.try_clone()?);
+            return Ok(theirs.into());
+        }
+        let (reader, writer) = pipe2(OFlag::O_CLOEXEC)?;
+        if descriptor.is_output {
+            link.send_from(channel, File::from(reader));
+            return Ok(writer);
+        }
+        if descriptor.is_input {
+            self.inlets.push(Inlet::start(link, channel, writer, None)?);
+        }
+        Ok(reader)
+    }
+
+    /// Tells the host how much of each input the command has read, and ends the outputs.
+    pub fn close(self) {
+        self.inlets
+            .iter()
+            .filter_map(Weak::upgrade)
+            .for_each(|inlet| _ = inlet.report(true));
+        self.sockets
+            .iter()
+            .for_each(|socket| _ = socket.shutdown(Shutdown::Write));
     }
 
     /// Gives the streams to `command`, and makes it run as `user`.
@@ -83,9 +141,11 @@ impl Ends {
         // The user must own the streams, or the command could not open `/dev/stdout`.
         self.standard
             .iter()
+            .chain(self.inherited.iter().map(|(_, end)| end))
             .try_for_each(|end| fchown(end, Some(user.uid), Some(user.gid)))?;
         let end = |descriptor: usize| self.standard[descriptor].try_clone();
         command.stdin(end(0)?).stdout(end(1)?).stderr(end(2)?);
+        sys::pass_on(command, &self.inherited)?;
         sys::start_as(
             command,
             user,
@@ -97,6 +157,7 @@ impl Ends {
     /// Closes our copies once the command has started. Returns the terminal's master side, if any.
     pub fn hand_over(&mut self) -> Option<File> {
         self.standard.clear();
+        self.inherited.clear();
         self.terminal.take().map(|(master, _)| master)
     }
 }

@@ -43,6 +43,9 @@ pub fn boot() -> Result<[File; 2]> {
     ] {
         symlink(target, Path::new("/dev").join(name))?;
     }
+    // The user's hard limit on descriptors may be above the kernel's default.
+    let _ = fs::write("/proc/sys/fs/nr_open", (i32::MAX / 64 * 64).to_string());
+    sys::raise_limits();
     sys::bring_loopback_up().context("cannot bring the loopback interface up")?;
 
     let has_udev = Path::new(UDEVD).exists();
@@ -144,6 +147,15 @@ pub fn warnings() -> String {
         .filter(is_warning)
         .map(|line| &line[3..])
         .collect()
+}
+
+/// How many processes the kernel has killed for lack of memory.
+pub fn oom_kills() -> u64 {
+    let counts = fs::read_to_string("/proc/vmstat").unwrap_or_default();
+    let count = counts
+        .lines()
+        .find_map(|line| line.strip_prefix("oom_kill ")?.parse().ok());
+    count.unwrap_or(0)
 }
 
 fn udevadm(arguments: &[&str]) -> Result<()> {

@@ -98,6 +98,12 @@ impl Outcome {
         outcome
     }
 
+    /// Says so if the guest has run out of memory. A bare status of 137 would not tell.
+    pub fn note_oom_kills(&mut self, count: u64) {
+        let complaint = format!("the guest ran out of memory, and its kernel killed {count} of the program's processes; --memory gives it more");
+        self.complaints.extend((count != 0).then_some(complaint));
+    }
+
     /// Fails the run for a reason that is not the program's doing.
     pub fn fail(&mut self, complaint: String) {
         self.status = FAILURE;

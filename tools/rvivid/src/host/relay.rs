@@ -6,10 +6,11 @@
 //! command has ended, or the guest stops answering, it returns the outcome.
 
 use crate::{
-    camera::run::GRACE,
+    camera::program::{GRACE, SIGNALS},
     console::{self, FAILURE, TIMED_OUT},
     host::{
         clip::Clip,
+        inlet::Inlet,
         machine::Machine,
         outcome::{Allowances, Outcome},
         terminal::{Raw, Stdio},
@@ -23,8 +24,10 @@ use crate::{
 use anyhow::Result;
 use signal_hook::{consts::*, iterator::Signals};
 use std::{
-    io,
-    sync::mpsc::{self, Receiver, Sender},
+    collections::HashMap,
+    fs::File,
+    io::{self, IsTerminal},
+    sync::mpsc::{self, Receiver, RecvTimeoutError, Sender},
     thread,
     time::{Duration, Instant, SystemTime},
 };
@@ -43,6 +46,8 @@ enum Event {
 /// The host's ends of all that is relayed: the standard streams, published ports and the feed.
 pub struct Ends {
     pub stdio: Stdio,
+    /// The file of each of the order's `descriptors`.
+    pub inherited: Vec<File>,
     pub published: Listeners,
     pub clip: Option<Clip>,
     /// Where the guest's answers go in `rvivid check`. If it is set, our signals are not passed on.
@@ -55,6 +60,7 @@ impl Ends {
     pub fn new(stdio: Stdio) -> Self {
         Self {
             stdio,
+            inherited: vec![],
             published: Listeners::default(),
             clip: None,
             judge: None,
@@ -64,24 +70,28 @@ impl Ends {
 }
 
 /// Gives the machine its order, and serves it until the command has ended.
-pub fn relay(mut machine: Machine, mut order: Order, ends: Ends) -> Result<Outcome> {
+pub fn relay(mut machine: Machine, mut order: Order, mut ends: Ends) -> Result<Outcome> {
     let (report, events) = mpsc::channel();
     if ends.judge.is_none() {
         watch_signals(report.clone())?;
     }
     let raw = order.streams.is_raw.then(Raw::enter).transpose()?;
-    let outputs = receive_output(&machine, &order.streams, &ends.stdio, &report)?;
+    let (outputs, inlets) = join_streams(&machine, &order, &mut ends, &report)?;
     watch_guest(&machine, &order, report);
 
-    let timeout = order.timeout;
+    let (timeout, user) = (order.timeout, order.user.clone());
     order.since_epoch = SystemTime::UNIX_EPOCH.elapsed()?;
     machine.link.send(Message::Order(Box::new(order)));
     let mut relay = Relay {
         machine: &mut machine,
         ends,
+        inlets,
         timeout,
+        user,
         limit: None,
         interrupts: 0,
+        killing: None,
+        killed_by: None,
         ending: None,
     };
     let ending = relay.run(&events, outputs)?;
@@ -119,10 +129,15 @@ enum Ending {
 struct Relay<'a> {
     machine: &'a mut Machine,
     ends: Ends,
+    inlets: HashMap<Channel, Inlet>,
     timeout: Option<Duration>,
+    user: User,
     /// When to give up on the guest, and what to say then.
     limit: Option<(Instant, Outcome)>,
     interrupts: u32,
+    /// When to kill the command, and the signal that it has until then to obey.
+    killing: Option<(Instant, i32)>,
+    killed_by: Option<i32>,
     ending: Option<Ending>,
 }
 
@@ -135,7 +150,12 @@ impl Relay<'_> {
         );
         let mut lost_output = None;
         while self.ending.is_none() || outputs != 0 {
-            let left = self.limit.as_ref().map_or(Duration::MAX, |(time, _)| {
+            let times = [
+                self.limit.as_ref().map(|limit| limit.0),
+                self.killing.map(|killing| killing.0),
+            ];
+            let next = times.into_iter().flatten().min();
+            let left = next.map_or(Duration::MAX, |time| {
                 time.saturating_duration_since(Instant::now())
             });
             match events.recv_timeout(left) {
@@ -151,6 +171,7 @@ impl Relay<'_> {
                         .or(lost_output);
                 }
                 Ok(Event::Signal(signal)) => self.pass_on(signal),
+                Err(RecvTimeoutError::Timeout) if self.killing.is_some() => self.kill(),
                 Err(_) => {
                     return Ok(self
                         .limit
@@ -190,16 +211,34 @@ impl Relay<'_> {
                 }
                 if self.ends.stdio.is_in_background() {
                     link.send_from(STDIN, io::empty());
-                } else {
+                } else if !self.inlets.contains_key(&STDIN) {
                     link.send_from(STDIN, self.ends.stdio.0[0].try_clone()?);
+                }
+                for (&channel, inlet) in &self.inlets {
+                    link.send_from(channel, inlet.clone());
                 }
                 std::mem::take(&mut self.ends.published).serve(&link, FIRST_PUBLISHED);
             }
+            Message::Consumed(channel, bytes) => {
+                _ = self
+                    .inlets
+                    .get(&channel)
+                    .inspect(|inlet| inlet.consume(bytes))
+            }
             Message::Answer(_) => self.tell_judge(message),
-            Message::Finished { record, kernel_log } => {
-                // Only output is left to pass on, and its reader may take as long as it likes.
-                self.limit = None;
-                let outcome = Outcome::of(record, self.ends.allowed);
+            Message::Finished {
+                mut record,
+                kernel_log,
+                oom_kills,
+            } => {
+                match self.killed_by.take() {
+                    Some(signal) => record.exit = Exit::Status(128 + signal as u8),
+                    // Only output is left to pass on, and its reader may take as long as it likes.
+                    None if self.killing.is_none() => self.limit = None,
+                    None => {}
+                }
+                let mut outcome = Outcome::of(record, self.ends.allowed);
+                outcome.note_oom_kills(oom_kills);
                 self.ending = Some(Ending::Finished(outcome, kernel_log));
             }
             _ => {}
@@ -221,14 +260,26 @@ impl Relay<'_> {
                 .send(Message::Resize(size.unwrap_or_default()));
         }
         self.machine.link.send(Message::Signal(signal));
+        // A program gets `GRACE` to obey SIGTERM. It may carry on after Ctrl-C, but not after the third.
+        if ![SIGINT, SIGTERM].contains(&signal) || self.user.ignores(signal) {
+            return;
+        }
         self.interrupts += 1;
-        // A program may carry on after Ctrl-C. After any other signal it gets `GRACE` to end, and a
-        // third signal ends the run at once.
-        let killed = Outcome::bare(128 + signal as u8);
-        if self.ending.is_some() || self.interrupts > 2 {
-            self.give_up_after(Duration::ZERO, killed);
-        } else if signal != SIGINT {
-            self.give_up_after(GRACE, killed);
+        if self.ending.is_some() || self.killed_by.is_some() {
+            self.give_up_after(Duration::ZERO, Outcome::bare(128 + signal as u8));
+        } else if self.interrupts > 2 {
+            self.killing = Some((Instant::now(), signal));
+        } else if signal == SIGTERM {
+            self.killing.get_or_insert((Instant::now() + GRACE, signal));
+        }
+    }
+
+    /// Kills the command. The guest still gets time to hand over its output and its files.
+    fn kill(&mut self) {
+        if let Some((_, signal)) = self.killing.take() {
+            self.killed_by = Some(signal);
+            self.machine.link.send(Message::Signal(SIGKILL));
+            self.give_up_after(4 * GRACE, Outcome::bare(128 + signal as u8));
         }
     }
 
@@ -245,7 +296,7 @@ impl Relay<'_> {
 }
 
 fn watch_signals(report: Sender<Event>) -> Result<()> {
-    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH])?;
+    let mut signals = Signals::new(SIGNALS.into_iter().chain([SIGWINCH]))?;
     thread::spawn(move || {
         signals
             .forever()
@@ -273,20 +324,36 @@ fn watch_guest(machine: &Machine, order: &Order, report: Sender<Event>) {
     });
 }
 
-/// Starts to copy the command's outputs to ours. Returns how many will send `Event::OutputEnded`.
-fn receive_output(
+/// Starts to copy the command's outputs to ours. Returns how many will send `Event::OutputEnded`, and the
+/// inputs, apart from a terminal.
+fn join_streams(
     machine: &Machine,
-    streams: &Streams,
-    stdio: &Stdio,
+    order: &Order,
+    ends: &mut Ends,
     report: &Sender<Event>,
-) -> Result<usize> {
-    let outputs = streams.outputs();
-    for &(channel, descriptor) in &outputs {
+) -> Result<(usize, HashMap<Channel, Inlet>)> {
+    let (mut outputs, mut inlets) = (vec![], HashMap::new());
+    for (channel, descriptor) in order.streams.outputs() {
+        outputs.push((channel, ends.stdio.0[descriptor].try_clone()?));
+    }
+    if !ends.stdio.0[0].is_terminal() {
+        inlets.insert(STDIN, Inlet::new(ends.stdio.0[0].try_clone()?));
+    }
+    let inherited = order.descriptors.iter().zip(ends.inherited.drain(..));
+    for (descriptor, file) in inherited.filter(|(descriptor, _)| descriptor.same_as.is_none()) {
+        if descriptor.is_output {
+            outputs.push((descriptor.channel(), file.try_clone()?));
+        }
+        if descriptor.is_input {
+            inlets.insert(descriptor.channel(), Inlet::new(file));
+        }
+    }
+    let count = outputs.len();
+    for (channel, sink) in outputs {
         let report = report.clone();
-        let sink = stdio.0[descriptor].try_clone()?;
         machine.link.receive_into(channel, sink, move |_, result| {
             _ = report.send(Event::OutputEnded(result))
         });
     }
-    Ok(outputs.len())
+    Ok((count, inlets))
 }

@@ -10,6 +10,7 @@ use crate::{
     host::{
         clip::Clip,
         machine::{self, Config, Exports, Machine, Size},
+        process,
         terminal::Stdio,
     },
     input::camera_file,
@@ -18,13 +19,11 @@ use crate::{
         watch::{Ask, Request},
         Message, Order, Place, Plan, Streams, User,
     },
+    sys,
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use clap::{Args, ValueHint};
-use nix::{
-    sys::stat::{umask, Mode},
-    unistd,
-};
+use nix::unistd;
 use std::{
     env,
     ffi::OsString,
@@ -77,11 +76,15 @@ pub struct Session<'a> {
     setting: &'a Setting,
     directory: PathBuf,
     exports: Exports,
+    user: User,
     pub clip: Option<Clip>,
 }
 
 impl<'a> Session<'a> {
     pub fn new(setting: &'a Setting) -> Result<Self> {
+        let user = process::user()?;
+        // The user's limits are meant for the command. QEMU and the file server need more.
+        sys::raise_limits();
         let clip = setting.feed.as_deref().map(Clip::check).transpose()?;
         let directory = env::current_dir().context("cannot find the working directory")?;
         let mut shares = setting
@@ -105,6 +108,7 @@ impl<'a> Session<'a> {
             setting,
             directory,
             exports,
+            user,
             clip,
         })
     }
@@ -165,7 +169,7 @@ impl<'a> Session<'a> {
         };
         Ok(Order {
             environment: env::vars_os().collect(),
-            user: this_user()?,
+            user: self.user.clone(),
             forwarded: self.setting.forward.clone(),
             ..bare_order(command, place, streams)?
         })
@@ -194,6 +198,7 @@ pub fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Resul
         },
         place,
         streams,
+        descriptors: vec![],
         forwarded: vec![],
         timeout: None,
         is_watched: false,
@@ -212,18 +217,4 @@ fn directory_at(path: &Path, option: &str) -> Result<PathBuf> {
         path.display()
     );
     Ok(found)
-}
-
-fn this_user() -> Result<User> {
-    let mask = umask(Mode::empty());
-    umask(mask);
-    Ok(User {
-        uid: unistd::geteuid().as_raw(),
-        gid: unistd::getegid().as_raw(),
-        groups: unistd::getgroups()?
-            .iter()
-            .map(|group| group.as_raw())
-            .collect(),
-        umask: mask.bits(),
-    })
 }

@@ -7,19 +7,17 @@
 use crate::{
     camera::{
         failures::Site,
-        run::{self, Run},
+        program::{self, Target, SIGNALS},
+        run::Run,
         Camera, CONFIGFS,
     },
     commands::cli::RunOptions,
     console,
-    host::{clip::Clip, outcome::Outcome},
+    host::{self, clip::Clip, outcome::Outcome},
     protocol::{Exit, ModelText, Plan, RunRecord},
+    sys,
 };
 use anyhow::{ensure, Context, Result};
-use nix::{
-    sys::signal::{kill, Signal},
-    unistd::Pid,
-};
 use signal_hook::{consts::*, iterator::Signals};
 use std::{
     fs,
@@ -77,8 +75,9 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         .as_deref()
         .map(Clip::check)
         .transpose()?;
+    let user = host::process::user()?;
     // Catch signals from here on, so that we live to remove the cameras.
-    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
+    let mut signals = Signals::new(SIGNALS)?;
     let taints_before = bug_taints();
     let temporary = plan
         .cameras
@@ -93,6 +92,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
 
     let mut command = Command::new(&options.command[0]);
     run.introduce(command.args(&options.command[1..]));
+    sys::ignore_signals(&mut command, &user);
     // In its own process group, the program can be killed with its children. But it could not read
     // the terminal from there.
     let has_own_group = !io::stdin().is_terminal();
@@ -106,17 +106,17 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
             return Ok(Outcome::of(exit.into(), options.allowed).report());
         }
     };
-    let target = Pid::from_raw(child.id() as i32 * if has_own_group { -1 } else { 1 });
+    let target = Target::of(&child, has_own_group);
     thread::spawn(move || {
         // A program in our group gets SIGINT and SIGQUIT from the terminal, so do not repeat those.
         let unseen = signals
             .forever()
             .filter(|signal| has_own_group || ![SIGINT, SIGQUIT].contains(signal));
-        unseen.for_each(|signal| _ = kill(target, Signal::try_from(signal).ok()));
+        unseen.for_each(|signal| target.signal(signal));
     });
 
     let record = RunRecord {
-        exit: run::wait(child, target, options.timeout),
+        exit: program::wait(child, target, options.timeout),
         script: run.finish()?,
     };
     let mut outcome = Outcome::of(record, options.allowed);
