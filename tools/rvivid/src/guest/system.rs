@@ -127,12 +127,15 @@ pub fn adopt_video_group(root: &Path) -> Result<u32> {
     let ours: u32 = video_in(Path::new("/")).context("the initramfs has no group video")?;
     let theirs = video_in(root).unwrap_or(ours);
     if theirs != ours {
-        fs::write("/etc/group", format!("root:x:0:\nvideo:x:{theirs}:\n"))?;
+        // A change to /etc/group would not do: udev reloads only if its rules have changed.
+        let rule = format!("SUBSYSTEM==\"video4linux|media\", GROUP=\"{theirs}\"\n");
+        fs::write("/usr/lib/udev/rules.d/99-group.rules", rule)?;
         udevadm(&["control", "--reload"])?;
         udevadm(&[
             "trigger",
             "--action=add",
             "--subsystem-match=video4linux",
+            "--subsystem-match=media",
             "--settle",
         ])?;
     }
