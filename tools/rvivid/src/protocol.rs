@@ -39,6 +39,10 @@ pub const FIRST_PLAYED: Channel = 1 << 31;
 /// The 9p tag of the root.
 pub const ROOT_TAG: &str = "root";
 
+/// The guest logs this before it loads rvivid. Earlier warnings are about the machine, such as a CPU that
+/// KVM shows in an odd way, and do not fail a run.
+pub const BOOT_MARK: &str = "rvivid: the machine has booted";
+
 /// All that goes between the host and the guest, apart from streams of bytes.
 #[derive(Serialize, Deserialize)]
 pub enum Message {

@@ -5,7 +5,11 @@
 //! `boot` runs once, before the machine is saved. `catch_up` runs at the start of each order.
 
 use super::{cameras, files::mount_kind};
-use crate::{camera::POLL, protocol::Order, sys};
+use crate::{
+    camera::POLL,
+    protocol::{Order, BOOT_MARK},
+    sys,
+};
 use anyhow::{ensure, Context, Result};
 use nix::{
     kmod::init_module,
@@ -20,6 +24,7 @@ use std::{
     thread,
 };
 
+const RVIVID: &str = "/rvivid.ko";
 const UDEVD: &str = "/usr/lib/systemd/systemd-udevd";
 
 /// Does all that is the same for every order. Returns the ports that lead to the host: that of the
@@ -52,17 +57,19 @@ pub fn boot() -> Result<[File; 2]> {
     if has_udev {
         run(Command::new(UDEVD).arg("--daemon"))?;
     }
-    for module in fs::read_to_string("/modules")?.lines() {
-        let parameters = if module == "/rvivid.ko" {
-            c"n_devs=0"
-        } else {
-            c""
-        };
-        init_module(&fs::read(module)?, parameters)
-            .with_context(|| format!("cannot load {module}"))?;
+    let load = |module: &str, parameters| -> Result<()> {
+        init_module(&fs::read(module)?, parameters).with_context(|| format!("cannot load {module}"))
+    };
+    for module in fs::read_to_string("/modules")?
+        .lines()
+        .filter(|&module| module != RVIVID)
+    {
+        load(module, c"")?;
     }
     start_other_cpus()?;
     if has_udev {
+        fs::write("/dev/kmsg", format!("<4>{BOOT_MARK}\n"))?;
+        load(RVIVID, c"n_devs=0")?;
         for (kind, path) in [
             ("configfs", "/sys/kernel/config"),
             ("debugfs", "/sys/kernel/debug"),
@@ -145,11 +152,11 @@ pub fn adopt_video_group(root: &Path) -> Result<u32> {
 /// The kernel's warnings and worse. The console gets them too, but may lag behind.
 pub fn warnings() -> String {
     let log = sys::kernel_log().unwrap_or_default();
-    let is_warning = |line: &&str| matches!(line.as_bytes(), [b'<', b'0'..=b'4', b'>', ..]);
-    log.split_inclusive('\n')
-        .filter(is_warning)
-        .map(|line| &line[3..])
-        .collect()
+    let warning = |line: &'_ str| {
+        let (priority, text) = line.strip_prefix('<')?.split_once('>')?;
+        (priority.parse::<u32>().ok()? % 8 <= 4).then(|| text.to_owned())
+    };
+    log.split_inclusive('\n').filter_map(warning).collect()
 }
 
 /// How many processes the kernel has killed for lack of memory.

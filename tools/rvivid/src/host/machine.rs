@@ -16,7 +16,11 @@ use crate::console;
 use anyhow::{ensure, Context, Result};
 use clap::Args;
 use qemu::{Accelerator, Memory};
-use std::{env, path::PathBuf};
+use std::{
+    env,
+    path::PathBuf,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 #[derive(Args, Clone, Hash)]
 pub struct Size {
@@ -85,30 +89,37 @@ pub struct Exports {
 
 /// Boots a new machine, and uses no saved one.
 pub fn boot(config: &Config, exports: &Exports) -> Result<Machine> {
-    boot_with(config, exports, &Memory::Anonymous).map(|(machine, _)| machine)
+    with_best_accelerator(config, |accelerator| {
+        Machine::boot(config, exports, accelerator, &Memory::Anonymous)
+    })
 }
 
-/// Boots a machine, with KVM if that works. Also returns the accelerator that was used.
-fn boot_with(
+/// Calls `start` with KVM if there is that, and again with emulation if it fails. A /dev/kvm that opens
+/// may still refuse a guest, or never run it.
+fn with_best_accelerator(
     config: &Config,
-    exports: &Exports,
-    memory: &Memory<'_>,
-) -> Result<(Machine, Accelerator)> {
-    let attempt = |accelerator| {
-        let mut machine = Machine::start(config, exports, accelerator, memory)?;
-        machine
-            .wait_until_ready(accelerator)
-            .map(|()| (machine, accelerator))
-    };
-    // A /dev/kvm that opens may still refuse a guest, or never run it.
-    if Accelerator::best(config) == Accelerator::Kvm {
-        match attempt(Accelerator::Kvm) {
-            Ok(booted) => return Ok(booted),
-            Err(error) => console::complain(&format!(
-                "going on without KVM: {}",
-                format!("{error:#}").lines().next().unwrap_or_default()
-            )),
-        }
+    start: impl Fn(Accelerator) -> Result<Machine>,
+) -> Result<Machine> {
+    /// A failure holds for this command only, since it may have been a passing one.
+    static HAS_KVM_FAILED: AtomicBool = AtomicBool::new(false);
+    if Accelerator::best(config) != Accelerator::Kvm || HAS_KVM_FAILED.load(Relaxed) {
+        return start(Accelerator::Tcg);
     }
-    attempt(Accelerator::Tcg)
+    start(Accelerator::Kvm).or_else(|error| {
+        if !HAS_KVM_FAILED.swap(true, Relaxed) {
+            console::complain(&format!(
+                "going on without KVM, slowly (RVIVID_KVM=0 skips the attempt): {}",
+                first_line(&error)
+            ));
+        }
+        start(Accelerator::Tcg)
+    })
+}
+
+fn first_line(error: &anyhow::Error) -> String {
+    format!("{error:#}")
+        .lines()
+        .next()
+        .unwrap_or_default()
+        .into()
 }

@@ -10,18 +10,21 @@ use super::{
 };
 use crate::{
     host::shares,
-    protocol::{link::Link, Message},
+    protocol::{link::Link, Message, BOOT_MARK},
     sys,
 };
 use anyhow::{anyhow, bail, Context, Result};
 use regex_lite::Regex;
 use serde_json::{json, Value};
+use signal_hook::consts::{SIGBUS, SIGKILL};
 use std::{
-    fs,
     io::{BufRead, BufReader, Read, Write},
     os::{
         fd::{AsRawFd, OwnedFd},
-        unix::{net::UnixStream, process::CommandExt},
+        unix::{
+            net::UnixStream,
+            process::{CommandExt, ExitStatusExt},
+        },
     },
     path::PathBuf,
     process::{Child, Stdio},
@@ -105,12 +108,21 @@ impl Machine {
         })
     }
 
-    pub(super) fn wait_until_ready(&mut self, accelerator: Accelerator) -> Result<()> {
-        let patience = Duration::from_secs(if accelerator == Accelerator::Kvm {
-            30
-        } else {
-            600
-        });
+    /// Starts a machine, and waits until its guest is ready for an order.
+    pub(super) fn boot(
+        config: &Config,
+        exports: &Exports,
+        accelerator: Accelerator,
+        memory: &Memory<'_>,
+    ) -> Result<Self> {
+        // Give up early on a KVM that seems never to run the guest, unless the user insists on it.
+        let is_on_trial = accelerator == Accelerator::Kvm && Accelerator::chosen().is_none();
+        let mut this = Self::start(config, exports, accelerator, memory)?;
+        this.wait_until_ready(Duration::from_secs(if is_on_trial { 30 } else { 600 }))?;
+        Ok(this)
+    }
+
+    fn wait_until_ready(&mut self, patience: Duration) -> Result<()> {
         let (link, (report, first)) = (self.link.clone(), mpsc::channel());
         thread::spawn(move || report.send(link.receive()));
         match first.recv_timeout(patience) {
@@ -171,7 +183,16 @@ impl Machine {
         match (find_bug(&console), ended) {
             (Some(report), _) => report,
             (None, Some(status)) if !status.success() => {
-                format!("QEMU has failed ({status}): {}", errors.trim_end())
+                let cause = match status.signal() {
+                    Some(SIGBUS) => {
+                        "the disk that has the saved machine may be full; RVIVID_CACHE moves that"
+                    }
+                    Some(SIGKILL) => {
+                        "the host may have run out of memory; --memory makes the guest smaller"
+                    }
+                    _ => errors.trim_end(),
+                };
+                format!("QEMU has failed ({status}): {cause}")
             }
             (None, _) => format!(
                 "the guest did not finish; its log follows\n{}",
@@ -199,12 +220,13 @@ impl Drop for Machine {
         self.stop();
         if let Some(saved) = &self.unproven {
             // The saved machine may be broken. Remove it, so that the next run makes a new one.
-            let _ = fs::remove_dir_all(saved);
+            super::saved::remove(saved);
         }
     }
 }
 
 fn find_bug(log: &str) -> Option<String> {
+    let log = log.split_once(BOOT_MARK).map_or(log, |(_, rest)| rest);
     let (pattern, lines) = (Regex::new(BUG_REPORT).ok()?, Vec::from_iter(log.lines()));
     let first = lines.iter().position(|line| pattern.is_match(line))?;
     let report = &lines[first.saturating_sub(5)..lines.len().min(first + 100)];
@@ -228,6 +250,11 @@ fn reports_of_bugs_are_told_from_other_messages() {
     ] {
         assert!(find_bug(&format!("fine\n{line}\n")).is_some_and(|report| report.ends_with(line)));
     }
+    assert_eq!(
+        find_bug(&format!("[ 1.0] WARNING: CPU: 0\n[ 2.0] {BOOT_MARK}\n")),
+        None
+    );
+    assert!(find_bug(&format!("[ 1.0] {BOOT_MARK}\n[ 2.0] WARNING: CPU: 0")).is_some());
     assert_eq!(
         find_bug(
             "[ 1.0] traps: viewer[9] general protection fault\n[ 2.0] rvivid: cam0: 'WARNING'"

@@ -5,7 +5,10 @@
 use super::{Config, Exports};
 use crate::protocol::ROOT_TAG;
 use anyhow::{Context, Result};
-use nix::unistd::{access, AccessFlags};
+use nix::{
+    errno::Errno,
+    unistd::{access, AccessFlags},
+};
 use std::{
     env,
     ffi::OsString,
@@ -24,34 +27,52 @@ pub enum Accelerator {
 impl Accelerator {
     /// The accelerator to try first.
     pub fn best(config: &Config) -> Self {
-        let has_extensions = || {
-            let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-            cpus.split_whitespace()
-                .any(|flag| flag == "vmx" || flag == "svm")
-        };
-        let is_wanted = match env::var("RVIVID_KVM").as_deref() {
-            Ok("0") => false,
-            Ok("1") => true,
-            _ => {
-                access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK).is_ok()
-                    && has_extensions()
-            }
-        };
+        let is_wanted =
+            Self::chosen().map_or_else(|| Self::lack().is_none(), |chosen| chosen == Self::Kvm);
         if is_wanted && !config.is_arm64 && !config.counts_instructions {
             Self::Kvm
         } else {
             Self::Tcg
         }
     }
+
+    /// The accelerator that the user has asked for, if any.
+    pub fn chosen() -> Option<Self> {
+        match env::var("RVIVID_KVM").as_deref() {
+            Ok("0") => Some(Self::Tcg),
+            Ok("1") => Some(Self::Kvm),
+            _ => None,
+        }
+    }
+
+    /// Why this host has no KVM for us, if it has none.
+    pub fn lack() -> Option<&'static str> {
+        let cpus = || fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+        match access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK) {
+            Err(Errno::ENOENT) => Some("there is no /dev/kvm"),
+            Err(_) => Some("you may not open /dev/kvm (joining the group kvm usually allows it)"),
+            Ok(())
+                if cpus()
+                    .split_whitespace()
+                    .any(|flag| flag == "vmx" || flag == "svm") =>
+            {
+                None
+            }
+            Ok(()) => Some("the CPU shows no support for virtual machines"),
+        }
+    }
 }
 
-/// Where the guest's memory is kept.
+/// Where the guest's memory is kept. The directories are those of saved machines.
 pub enum Memory<'a> {
     Anonymous,
-    /// In the file `memory` of this directory, so that the machine can be saved.
+    /// In the file `memory` of the directory, so that the machine can be saved.
     Saving(&'a Path),
     /// In a private mapping of that file. A page is copied when the guest first writes to it.
     Resuming(&'a Path),
+    /// In anonymous memory, which is saved with the devices.
+    SavingCopy(&'a Path),
+    ResumingCopy(&'a Path),
 }
 
 pub fn program(config: &Config) -> Result<PathBuf> {
@@ -116,18 +137,26 @@ pub fn command(
     let size = format!("{}M", config.size.memory);
     qemu.args(["-m", &size])
         .args("-nodefaults -no-user-config -display none -nic none -no-reboot".split(' '));
-    if let Memory::Saving(directory) | Memory::Resuming(directory) = memory {
-        let is_saving = matches!(memory, Memory::Saving(_));
-        let backend = format!(
-            "memory-backend-file,id=ram,size={size},mem-path=memory,share={}",
-            if is_saving { "on" } else { "off" }
-        );
-        qemu.current_dir(directory)
-            .args(["-object", &backend, "-machine", "memory-backend=ram"]);
-        if !is_saving {
-            qemu.args(["-incoming", "defer"]);
-        }
-    }
+    let backend = |share| {
+        let file = format!("memory-backend-file,id=ram,size={size},mem-path=memory,share={share}");
+        [
+            "-object".into(),
+            file,
+            "-machine".into(),
+            "memory-backend=ram".into(),
+        ]
+    };
+    let incoming = ["-incoming", "defer"];
+    match memory {
+        Memory::Anonymous => &mut qemu,
+        Memory::Saving(directory) => qemu.current_dir(directory).args(backend("on")),
+        Memory::Resuming(directory) => qemu
+            .current_dir(directory)
+            .args(backend("off"))
+            .args(incoming),
+        Memory::SavingCopy(directory) => qemu.current_dir(directory),
+        Memory::ResumingCopy(directory) => qemu.current_dir(directory).args(incoming),
+    };
     let appended = env::var("RVIVID_APPEND").unwrap_or_default();
     qemu.arg("-kernel")
         .arg(&config.kernel)

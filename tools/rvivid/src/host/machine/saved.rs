@@ -3,23 +3,28 @@
 //! Saving a machine that has just booted, so that later runs need not.
 //!
 //! Its memory is a sparse file that each run maps privately. So resuming reads only the pages that
-//! are used, and runs share them without disturbing each other.
+//! are used, and runs share them without disturbing each other. A tmpfs is the exception. It
+//! would fill each hole of the file that any run touches, so there each run loads a copy of the memory.
 
 use super::{
-    boot, boot_with,
+    first_line,
     qemu::{self, Accelerator, Memory},
-    Config, Exports, Machine,
+    with_best_accelerator, Config, Exports, Machine,
 };
 use crate::console;
 use anyhow::{bail, Context, Result};
-use nix::fcntl::{Flock, FlockArg};
+use nix::{
+    fcntl::{Flock, FlockArg},
+    sys::statfs::{statfs, TMPFS_MAGIC},
+};
 use serde_json::json;
 use std::{
-    env,
+    env, fmt,
     fs::{self, File},
     hash::{DefaultHasher, Hash, Hasher},
     io::{self, IsTerminal},
     path::{Path, PathBuf},
+    sync::Once,
     thread,
     time::{Duration, SystemTime},
 };
@@ -27,25 +32,58 @@ use std::{
 /// The most saved machines to keep, at about 200 MB each. The least recently used are removed.
 const MOST_SAVED: usize = 4;
 
+/// All files that a saved machine's directory may have. Earlier releases also made `kvm`.
+const FILES: [&str; 4] = ["devices", "memory", "unfinished", "kvm"];
+
 /// Resumes a machine from the cache, and saves one there first if need be. If that fails, it boots
 /// a new machine.
 pub fn resume(config: &Config, exports: &Exports) -> Result<Machine> {
     qemu::program(config)?;
-    let attempt = || {
-        let directory = cache()?.join(name(config)?);
-        let _lock = prepare(&directory, config, exports)?;
-        restore(&directory, config, exports)
-    };
-    attempt().or_else(|error| {
-        // If booting fails too, its error is the more useful one to report.
-        let machine = boot(config, exports)?;
-        let cause = format!("{error:#}");
-        console::complain(&format!(
-            "starting slowly, without a saved machine: {}",
-            cause.lines().next().unwrap_or_default()
-        ));
-        Ok(machine)
+    with_best_accelerator(config, |accelerator| {
+        let attempt = || {
+            let cache = cache()?;
+            let place = Place {
+                is_copy: statfs(&cache)?.filesystem_type() == TMPFS_MAGIC,
+                directory: cache.join(name(config, accelerator)?),
+            };
+            let _lock = prepare(&place.directory, || {
+                save(&place, config, exports, accelerator)
+            })?;
+            restore(&place, config, exports, accelerator)
+        };
+        attempt().or_else(|error: anyhow::Error| {
+            if error.is::<NotBooted>() && accelerator == Accelerator::Kvm {
+                return Err(error);
+            }
+            // If booting fails too, its error is the more useful one to report.
+            let machine = Machine::boot(config, exports, accelerator, &Memory::Anonymous)?;
+            explain_emulation();
+            console::complain(&format!(
+                "starting slowly, without a saved machine: {}",
+                first_line(&error)
+            ));
+            Ok(machine)
+        })
     })
+}
+
+/// The error of a machine that has not even booted. Under KVM that is not tried again without saving.
+#[derive(Debug)]
+struct NotBooted(anyhow::Error);
+
+impl fmt::Display for NotBooted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#}", self.0)
+    }
+}
+
+impl std::error::Error for NotBooted {}
+
+/// Where a machine is saved.
+struct Place {
+    directory: PathBuf,
+    /// Whether its memory is saved with its devices, and not in a file that runs can map.
+    is_copy: bool,
 }
 
 fn cache() -> Result<PathBuf> {
@@ -65,7 +103,7 @@ fn cache() -> Result<PathBuf> {
 }
 
 /// A digest of all that a saved machine depends on.
-fn name(config: &Config) -> Result<String> {
+fn name(config: &Config, accelerator: Accelerator) -> Result<String> {
     let mut digest = DefaultHasher::new();
     for path in [&qemu::program(config)?, &config.kernel, &config.initramfs] {
         let file = path
@@ -73,24 +111,24 @@ fn name(config: &Config) -> Result<String> {
             .with_context(|| format!("cannot find {}", path.display()))?;
         (path, file.len(), file.modified()?).hash(&mut digest);
     }
-    let accelerator = Accelerator::best(config);
     (&config.size, accelerator).hash(&mut digest);
     ["RVIVID_APPEND", "RVIVID_QEMU"]
         .map(env::var_os)
         .hash(&mut digest);
     if accelerator == Accelerator::Kvm {
-        // Under KVM the guest depends on the host's CPU, and a cache may be copied to another host.
+        // Under KVM the guest depends on the host's CPU and kernel, and a cache may be copied to another host.
         let cpus = fs::read_to_string("/proc/cpuinfo")?;
         ["model name", "flags"]
             .map(|key| cpus.lines().find(|line| line.starts_with(key)))
             .hash(&mut digest);
+        fs::read("/proc/version")?.hash(&mut digest);
     }
     Ok(format!("{:016x}", digest.finish()))
 }
 
 /// Makes sure that `directory` has a saved machine. No run evicts it while the returned lock is
 /// held.
-fn prepare(directory: &Path, config: &Config, exports: &Exports) -> Result<Flock<File>> {
+fn prepare(directory: &Path, save: impl FnOnce() -> Result<()>) -> Result<Flock<File>> {
     let machines = directory.parent().context("the cache has no directory")?;
     let lock = |kind| {
         Flock::lock(File::open(machines)?, kind).map_err(|(_, errno)| anyhow::Error::from(errno))
@@ -104,13 +142,14 @@ fn prepare(directory: &Path, config: &Config, exports: &Exports) -> Result<Flock
     let exclusive = lock(FlockArg::LockExclusive)?;
     if !is_saved() {
         remove_oldest(machines)?;
-        save(directory, config, exports).inspect_err(|_| _ = fs::remove_dir_all(directory))?;
+        save().inspect_err(|_| remove(directory))?;
     }
     Ok(exclusive)
 }
 
 fn remove_oldest(machines: &Path) -> Result<()> {
     let mut saved = Vec::from_iter(fs::read_dir(machines)?.flatten().map(|entry| entry.path()));
+    saved.retain(|path| is_ours(path));
     saved.sort_by_cached_key(|path| {
         path.metadata()
             .and_then(|directory| directory.modified())
@@ -120,22 +159,55 @@ fn remove_oldest(machines: &Path) -> Result<()> {
         .iter()
         .rev()
         .skip(MOST_SAVED - 1)
-        .for_each(|path| _ = fs::remove_dir_all(path));
+        .for_each(|path| remove(path));
     Ok(())
 }
 
-fn save(directory: &Path, config: &Config, exports: &Exports) -> Result<()> {
+/// Whether `directory` is a saved machine. The user may have named a cache that has other things too.
+fn is_ours(directory: &Path) -> bool {
+    let name = directory.file_name().unwrap_or_default().as_encoded_bytes();
+    let is_known = |entry: fs::DirEntry| FILES.iter().any(|&file| entry.file_name() == file);
+    name.len() == 16
+        && name.iter().all(u8::is_ascii_hexdigit)
+        && !directory.is_symlink()
+        && fs::read_dir(directory).is_ok_and(|entries| entries.flatten().all(is_known))
+}
+
+/// Removes a saved machine, as far as that is possible.
+pub(super) fn remove(directory: &Path) {
+    FILES
+        .iter()
+        .for_each(|file| _ = fs::remove_file(directory.join(file)));
+    let _ = fs::remove_dir(directory);
+}
+
+/// Says why a new machine is emulated. Runs that resume it later say nothing.
+fn explain_emulation() {
+    static ONCE: Once = Once::new();
+    if let (None, Some(lack)) = (Accelerator::chosen(), Accelerator::lack()) {
+        ONCE.call_once(|| {
+            console::complain(&format!("programs run slowly, under emulation: {lack}"))
+        });
+    }
+}
+
+fn save(place: &Place, config: &Config, exports: &Exports, accelerator: Accelerator) -> Result<()> {
+    let directory = &place.directory;
+    explain_emulation();
     if io::stderr().is_terminal() {
         console::complain("booting a machine to save, so that later runs start at once");
     }
-    let _ = fs::remove_dir_all(directory);
+    remove(directory);
     fs::create_dir(directory).with_context(|| format!("cannot make {}", directory.display()))?;
-    let (mut machine, accelerator) = boot_with(config, exports, &Memory::Saving(directory))?;
-    migrate(&mut machine, "migrate", "exec:cat >unfinished")?;
+    let memory = if place.is_copy {
+        Memory::SavingCopy(directory)
+    } else {
+        Memory::Saving(directory)
+    };
+    let mut machine = Machine::boot(config, exports, accelerator, &memory).map_err(NotBooted)?;
+    migrate(&mut machine, "migrate", "exec:cat >unfinished")
+        .with_context(|| format!("cannot write to {}", directory.display()))?;
     drop(machine);
-    if accelerator == Accelerator::Kvm {
-        File::create(directory.join("kvm"))?;
-    }
     // This comes last, since it marks the machine as saved.
     Ok(fs::rename(
         directory.join("unfinished"),
@@ -143,34 +215,41 @@ fn save(directory: &Path, config: &Config, exports: &Exports) -> Result<()> {
     )?)
 }
 
-fn restore(directory: &Path, config: &Config, exports: &Exports) -> Result<Machine> {
+fn restore(
+    place: &Place,
+    config: &Config,
+    exports: &Exports,
+    accelerator: Accelerator,
+) -> Result<Machine> {
+    let directory = &place.directory;
     let _ = File::open(directory).and_then(|directory| directory.set_modified(SystemTime::now()));
-    let accelerator = if directory.join("kvm").exists() {
-        Accelerator::Kvm
-    } else {
-        Accelerator::Tcg
-    };
     // Check the memory file. If it were missing, QEMU would make a new one full of zeros.
-    let has_memory = directory
-        .join("memory")
-        .metadata()
-        .is_ok_and(|file| file.len() == u64::from(config.size.memory) << 20);
-    if !has_memory {
-        fs::remove_dir_all(directory)?;
+    let is_whole = |file: fs::Metadata| file.len() == u64::from(config.size.memory) << 20;
+    if !place.is_copy && !directory.join("memory").metadata().is_ok_and(is_whole) {
+        remove(directory);
         bail!("{} was damaged", directory.display());
     }
-    let mut machine = Machine::start(config, exports, accelerator, &Memory::Resuming(directory))?;
+    let memory = if place.is_copy {
+        Memory::ResumingCopy(directory)
+    } else {
+        Memory::Resuming(directory)
+    };
+    let mut machine = Machine::start(config, exports, accelerator, &memory)?;
     machine.unproven = Some(directory.into());
     migrate(&mut machine, "migrate-incoming", "exec:cat devices")?;
     Ok(machine)
 }
 
-/// Saves or loads the state of the devices by migration. The memory is in its own file already.
+/// Saves or loads the state of the devices by migration, and any memory that is not in a file.
 fn migrate(machine: &mut Machine, command: &str, uri: &str) -> Result<()> {
     machine.ask("qmp_capabilities", json!({}))?;
     machine.ask(
         "migrate-set-capabilities",
         json!({"capabilities": [{"capability": "x-ignore-shared", "state": true}]}),
+    )?;
+    machine.ask(
+        "migrate-set-parameters",
+        json!({"max-bandwidth": 1u64 << 40}),
     )?;
     machine.ask(command, json!({"uri": uri}))?;
     loop {
