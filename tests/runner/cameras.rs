@@ -9,6 +9,11 @@ use crate::{
 
 pub const CHECKS: Checks = &[
     (
+        "run/whatever_ffmpeg_reads_is_looped",
+        KIT,
+        whatever_ffmpeg_reads_is_looped,
+    ),
+    (
         "run/cameras_can_be_chosen_and_repeated",
         KIT,
         cameras_can_be_chosen_and_repeated,
@@ -104,6 +109,22 @@ fn a_feed_comes_in_any_format() -> Outcome {
         0,
         "GRBG",
     )])
+}
+
+/// Each capture is longer than its clip. The last has black on a transparent ground, so two colours must show.
+fn whatever_ffmpeg_reads_is_looped() -> Outcome {
+    let capture = "v4l2-ctl -v width=160,height=120,pixelformat=YUYV --stream-mmap --stream-count=12 --stream-to=out";
+    let varied = "test $(stat -c %s out) = 460800; test $(tail -c 38400 out | od -An -v -tu1 -w2 | cut -c-4 | sort -u | wc -l) -gt 1";
+    [
+        "testsrc -frames:v 1 clip.jpg",
+        "testsrc=d=0.12 -pix_fmt yuv420p clip.h264",
+        "testsrc=d=0.12 clip.ts",
+        "color=black:64x48,format=rgba,geq=r=0:g=0:b=0:a='255*gt(X\\,32)' -frames:v 1 clip.png",
+    ]
+    .into_iter()
+    .try_for_each(|clip| {
+        all(&[(&format!("ffmpeg -v error -f lavfi -i {clip}; rvivid run --timeout 100 --feed clip.* -- {capture}; {varied}"), 0, "")])
+    })
 }
 
 const H264: &str = r#"printf 'version = 1\nformats = [{ code = "H264", mode = "320x240" }, { code = "FBC2", mode = "320x240" }]' >own"#;

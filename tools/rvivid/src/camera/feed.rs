@@ -8,7 +8,7 @@
 mod frames;
 mod recipe;
 
-pub use recipe::Recipe;
+pub use recipe::{ClipKind, Recipe};
 
 use crate::{
     camera::{failures::Failures, Camera, POLL},

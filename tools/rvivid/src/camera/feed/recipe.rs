@@ -23,6 +23,17 @@ const ENCODERS: [(&[&str], &str, &str); 5] = [
 /// Makes ffmpeg convert colours exactly. By default it is off by a few levels.
 const EXACT: &str = "sws_flags=bicubic+accurate_rnd+full_chroma_int";
 
+/// Puts a light grey behind a transparent picture. Both black and white show against that.
+const BACKDROP: &str = "format=rgba,split[top][copy];[copy]lutrgb=r=192:g=192:b=192:a=255[back];[back][top]overlay=format=rgb,";
+
+/// What a clip needs beyond the usual filters.
+#[derive(Clone, Copy, Default)]
+pub struct ClipKind {
+    /// Whether it has only one frame, which a change of rate might lose.
+    pub is_still: bool,
+    pub is_transparent: bool,
+}
+
 /// How ffmpeg makes a format.
 pub enum Recipe {
     /// ffmpeg writes the finished frames, one after the other.
@@ -54,7 +65,7 @@ impl Recipe {
     }
 
     /// The filter graph for ffmpeg's `-vf`, which sets the rate, the size and the pixel format.
-    pub fn filters(&self, format: &FeedFormat) -> String {
+    pub fn filters(&self, format: &FeedFormat, clip: ClipKind) -> String {
         let &FeedFormat {
             width,
             height,
@@ -91,8 +102,13 @@ impl Recipe {
         };
         // The picture keeps its aspect ratio, and black bars fill the rest.
         let fit = format!("scale=w='max(1,min({width},round({height}*dar)))':h='max(1,min({height},round({width}/dar)))'");
+        let rate = match clip.is_still {
+            true => String::new(),
+            false => format!("setpts=PTS-STARTPTS,fps={frames}/{seconds}:eof_action=pass,"),
+        };
+        let backdrop = if clip.is_transparent { BACKDROP } else { "" };
         format!(
-            "{EXACT};fps={frames}/{seconds},{fit},format=rgb24,pad={width}:{height}:-1:-1,setsar=1,{last}"
+            "{EXACT};{rate}{fit},{backdrop}format=rgb24,pad={width}:{height}:-1:-1,setsar=1,{last}"
         )
     }
 }
