@@ -11,10 +11,11 @@ use super::{
     qemu::{self, Accelerator, Memory},
     with_best_accelerator, Config, Exports, Machine,
 };
-use crate::console;
-use anyhow::{bail, Context, Result};
+use crate::{console, sys};
+use anyhow::{bail, ensure, Context, Result};
 use nix::{
     fcntl::{Flock, FlockArg},
+    libc::RLIMIT_FSIZE,
     sys::statfs::{statfs, TMPFS_MAGIC},
 };
 use serde_json::json;
@@ -32,6 +33,8 @@ use std::{
 /// The most saved machines to keep, at about 200 MB each. The least recently used are removed.
 const MOST_SAVED: usize = 4;
 
+/// The room on the disk that saving a machine needs.
+const ROOM: u64 = 300 << 20;
 /// All files that a saved machine's directory may have. Earlier releases also made `kvm`.
 const FILES: [&str; 4] = ["devices", "memory", "unfinished", "kvm"];
 
@@ -199,6 +202,20 @@ fn save(place: &Place, config: &Config, exports: &Exports, accelerator: Accelera
     }
     remove(directory);
     fs::create_dir(directory).with_context(|| format!("cannot make {}", directory.display()))?;
+    // Without room QEMU would die of a signal, which under KVM would look like KVM's fault.
+    let disk = statfs(directory)?;
+    let free = disk.blocks_available() * disk.block_size() as u64;
+    ensure!(
+        free >= ROOM,
+        "{} has less than {} MB free",
+        directory.display(),
+        ROOM >> 20
+    );
+    let [file_limit, _] = sys::limits()[RLIMIT_FSIZE as usize];
+    ensure!(
+        file_limit >= u64::from(config.size.memory) << 20,
+        "ulimit -f is too low for it"
+    );
     let memory = if place.is_copy {
         Memory::SavingCopy(directory)
     } else {
