@@ -54,6 +54,11 @@ pub const CHECKS: Checks = &[
         KIT,
         a_test_cannot_steer_in_vain,
     ),
+    (
+        "run/files_cannot_flood_or_steer_the_terminal",
+        KIT,
+        files_cannot_flood_or_steer_the_terminal,
+    ),
     ("run/a_timeout_cannot_be_ignored", KIT, || {
         all(&[(
             r#"rvivid run --timeout 1 -- sh -c 'trap "" TERM; sleep 999'"#,
@@ -269,6 +274,21 @@ fn a_test_cannot_steer_in_vain() -> Outcome {
             "rvivid run -- sh -c 'cd $RVIVID_CAMERA; echo drop >script; echo clear >script'",
             125,
             "cleared before it had happened",
+        ),
+    ])
+}
+
+fn files_cannot_flood_or_steer_the_terminal() -> Outcome {
+    let title = r"mkdir d; printf '# \033]0;x\007\ndrop' >d/$'\033'a.script; printf 'version = 1\n\033[2J = 1' >camera; printf '\033c: hangs' >known";
+    all(&[
+        ("rvivid run --script-file /dev/zero true", 125, "/dev/zero: it has more than 64 MiB"),
+        ("rvivid model /dev/zero", 125, "more than 64 MiB"),
+        ("rvivid check --known-failures /dev/zero true", 125, "more than 64 MiB"),
+        ("rvivid clone - </dev/zero", 125, "more than 16 MiB"),
+        (
+            &format!("{title}; {{ rvivid check --list --scenarios d; ! rvivid model camera; ! rvivid check --known-failures known true; }} >out 2>&1; ! grep $'\\033' out || exit; cat out"),
+            0,
+            r"\u{1b}a",
         ),
     ])
 }

@@ -14,18 +14,31 @@ pub const FAILURE: u8 = 125;
 pub const TIMED_OUT: u8 = 124;
 const MOST_LISTED: usize = 10;
 
+/// `text` with its control characters spelled out. It may come from a stranger's file, and must not steer the
+/// terminal.
+pub fn harmless(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for letter in text.chars() {
+        match letter.is_control() && !matches!(letter, '\n' | '\t') {
+            true => shown.extend(letter.escape_default()),
+            false => shown.push(letter),
+        }
+    }
+    shown
+}
+
 /// Writes a subcommand's whole output, and returns the exit status 0.
 pub fn print(text: &str) -> Result<u8> {
     let mut output = io::stdout().lock();
     let written = output
-        .write_all(text.as_bytes())
+        .write_all(harmless(text).as_bytes())
         .and_then(|()| output.flush());
     written.context("cannot write the output").map(|()| 0)
 }
 
 /// Writes a message to the error output. Unlike `eprintln!`, it does not panic on a closed pipe.
 pub fn complain(message: &str) {
-    let _ = writeln!(io::stderr(), "rvivid: {message}");
+    let _ = writeln!(io::stderr(), "rvivid: {}", harmless(message));
 }
 
 /// A headline, with the first few of `lines` indented below it.

@@ -7,3 +7,26 @@ pub mod encoding;
 pub mod script_file;
 pub mod spelling;
 pub mod standard_controls;
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
+
+/// The limit on a script, a camera file or a list of known failures.
+const MOST_MIB: u64 = 64;
+
+/// Reads a file that the user has named. It may be endless, as `/dev/zero` is.
+pub fn read(path: &Path) -> io::Result<Vec<u8>> {
+    read_at_most(File::open(path)?, MOST_MIB)
+}
+
+pub fn read_at_most(source: impl Read, mib: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = vec![];
+    source.take((mib << 20) + 1).read_to_end(&mut bytes)?;
+    match bytes.len() as u64 > mib << 20 {
+        true => Err(io::Error::other(format!("it has more than {mib} MiB"))),
+        false => Ok(bytes),
+    }
+}

@@ -17,7 +17,7 @@ mod verdict;
 
 use crate::{
     commands::cli::CheckOptions,
-    console::{complain, list, print, seconds, FAILURE},
+    console::{complain, harmless, list, print, seconds, FAILURE},
     host::session::Session,
     input::script_file,
     protocol::Plan,
@@ -250,7 +250,7 @@ fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
     let show = |text: &str| {
         io::stderr()
             .is_terminal()
-            .then(|| write!(io::stderr(), "\r\x1b[K{text}"))
+            .then(|| write!(io::stderr(), "\r\x1b[K{}", harmless(text)))
     };
     show(&format!("rvivid: {what} ..."));
     let result = work();

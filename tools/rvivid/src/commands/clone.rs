@@ -15,7 +15,7 @@ mod settle;
 use crate::{
     console,
     input::{
-        camera_file,
+        self, camera_file,
         encoding::{self, Reading},
     },
 };
@@ -24,13 +24,13 @@ use facts::Facts;
 use notes::Notes;
 use std::{
     fs::{self, File},
-    io::{self, Read},
+    io,
     os::unix::fs::FileTypeExt,
     path::Path,
 };
 
 /// The limit on a report's size: far more than any real one, and little enough to read at once.
-const MAX_BYTES: u64 = 16 << 20;
+const MOST_MIB: u64 = 16;
 
 pub fn run(source: &Path) -> Result<u8> {
     if let Some(file) = camera_file::named(source).filter(|_| !source.exists()) {
@@ -53,18 +53,11 @@ pub fn run(source: &Path) -> Result<u8> {
 }
 
 fn read(source: &Path) -> Result<Vec<u8>> {
-    let input: io::Result<Box<dyn Read>> = match source.as_os_str() == "-" {
-        true => Ok(Box::new(io::stdin())),
-        false => File::open(source).map(|file| Box::new(file) as _),
+    let bytes = match source.as_os_str() == "-" {
+        true => input::read_at_most(io::stdin(), MOST_MIB),
+        false => File::open(source).and_then(|file| input::read_at_most(file, MOST_MIB)),
     };
-    let mut bytes = vec![];
-    let read = input.and_then(|input| input.take(MAX_BYTES + 1).read_to_end(&mut bytes));
-    read.with_context(|| format!("cannot read {}", source.display()))?;
-    ensure!(
-        bytes.len() as u64 <= MAX_BYTES,
-        "a report has at most 16 MiB"
-    );
-    Ok(bytes)
+    bytes.with_context(|| format!("cannot read {}", source.display()))
 }
 
 fn read_report(bytes: &[u8], notes: &mut Notes) -> Vec<Facts> {

@@ -16,7 +16,7 @@ use crate::{
 };
 use anyhow::{anyhow, bail, ensure, Result};
 use camera_model::{settings::Settings, Allocator};
-use std::{convert::Infallible, fs, io::ErrorKind, path::Path};
+use std::{convert::Infallible, io::ErrorKind, path::Path};
 
 /// The allocator with which `camera_model` reads a model outside the kernel.
 pub struct Heap;
@@ -96,7 +96,7 @@ fn decode(bytes: &[u8]) -> Result<String> {
 
 /// The models of a named camera or of a camera file, one for each capture node.
 pub fn load(name: &Path) -> Result<Vec<ModelText>> {
-    let file = match (named(name), fs::read(name)) {
+    let file = match (named(name), super::read(name)) {
         _ if name.as_os_str() == BUILT_IN => return Ok(vec![None]),
         (Some(file), _) => file.into(),
         (_, Ok(bytes)) => decode(&bytes).map_err(|error| anyhow!("{}, {error}", name.display()))?,

@@ -19,7 +19,7 @@ use script::{
     language::{self, Step},
     Rehearsal,
 };
-use std::{ffi::OsString, fmt, fs, os::unix::ffi::OsStrExt, path::PathBuf};
+use std::{ffi::OsString, fmt, os::unix::ffi::OsStrExt, path::PathBuf};
 use text::{Errno, Refusal};
 
 /// Where a script comes from: the command line or a file.
@@ -43,7 +43,7 @@ impl Source {
     pub fn read(&self) -> Result<String> {
         let bytes = match self {
             Self::Text(text) => text.as_bytes().to_vec(),
-            Self::File(path) => fs::read(path).with_context(|| format!("cannot read {self}"))?,
+            Self::File(path) => super::read(path).with_context(|| format!("cannot read {self}"))?,
         };
         // A wrong guess at the encoding cannot change a script's meaning. Outside comments, it only
         // leads to a refusal.
