@@ -6,7 +6,7 @@ MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
 
 .PHONY: modules modules_install check-kdir run test soak bench check-arm64 check-in-tree \
-	check-long check-clients check-verdicts check-deb check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
+	check-long check-clients check-verdicts check-deb check-kvm check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
 
 ##@ Against a kernel tree of your own (KDIR=...)
 
@@ -48,6 +48,9 @@ check-in-tree: ## build inside a kernel tree, as modules and built in
 
 check-deb: ## install the package in a clean root and boot that
 	@packaging/check-deb
+
+check-kvm: ## boot, save, resume and capture under KVM, nested in an emulated guest
+	@scripts/checks/kvm
 
 check-clients: ## capture with ffmpeg, GStreamer, OpenCV, ustreamer and Chromium
 	@scripts/test --clients $(T)

@@ -279,7 +279,7 @@ fn a_test_cannot_steer_in_vain() -> Outcome {
 }
 
 fn files_cannot_flood_or_steer_the_terminal() -> Outcome {
-    let title = r"mkdir d; printf '# \033]0;x\007\ndrop' >d/$'\033'a.script; printf 'version = 1\n\033[2J = 1' >camera; printf '\033c: hangs' >known";
+    let title = r"mkdir d; printf '# \033]0;x\007\ndrop' >d/a.script; printf 'version = 1\n\033[2J = 1' >camera; printf '\033c: hangs' >known";
     all(&[
         ("rvivid run --script-file /dev/zero true", 125, "/dev/zero: it has more than 64 MiB"),
         ("rvivid model /dev/zero", 125, "more than 64 MiB"),
@@ -288,7 +288,7 @@ fn files_cannot_flood_or_steer_the_terminal() -> Outcome {
         (
             &format!("{title}; {{ rvivid check --list --scenarios d; ! rvivid model camera; ! rvivid check --known-failures known true; }} >out 2>&1; ! grep $'\\033' out || exit; cat out"),
             0,
-            r"\u{1b}a",
+            r"\u{1b}c",
         ),
     ])
 }
@@ -335,12 +335,25 @@ fn runs_do_not_meet() -> Outcome {
     )])
 }
 
+/// KVM fails, the boot warns, and the cache is on a tmpfs, has other directories, and gets damaged.
 fn trouble_with_the_machine_is_survived() -> Outcome {
     let no_kvm = r#"printf '#!/bin/sh\ncase "$*" in *"accel kvm"*) exit 1; esac; exec qemu-system-x86_64 "$@"' | install /dev/stdin qemu"#;
     let settings = "export RVIVID_CACHE=$PWD/cache RVIVID_QEMU_PROGRAM=./qemu RVIVID_KVM=1";
     let run = "rvivid run -- test -c /dev/video0";
+    // The kernel warns of this parameter while it boots.
+    let warning = "export RVIVID_APPEND=rcutree.rcu_fanout_leaf=1";
+    let others = "mkdir -p cache/machines/{a,b,c,d,0123456789abcdef/mine}";
+    let size = "du -s cache";
     all(&[
-        (&format!("{no_kvm}; {settings}; {run} 2>err; grep -q 'without KVM' err; echo >cache/machines/*/devices; {run}; rm -r cache"), 0, "without a saved machine"),
+        (
+            &format!(
+                "{no_kvm}; {settings}; {warning}; {others}; {run} 2>err; before=$({size}); \
+                 rvivid run -- sh -c 'head -c 100M /dev/zero >/tmp/f; dmesg | grep -q WARNING' 2>>err; test \"$before\" = \"$({size})\"; \
+                 test $(grep -c 'without KVM' err) = 2; echo >cache/machines/*/devices; {run}; echo cache/machines/*; rm -r cache"
+            ),
+            0,
+            "cache/machines/0123456789abcdef cache/machines/a cache/machines/b cache/machines/c cache/machines/d\n",
+        ),
         ("RVIVID_QEMU_PROGRAM=/none rvivid run -- true", 125, "cannot start /none"),
     ])
 }

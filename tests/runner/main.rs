@@ -12,6 +12,7 @@ mod command;
 mod floors;
 mod guests;
 mod hosts;
+mod parity;
 mod setup;
 mod terminal;
 mod verdicts;
@@ -77,6 +78,7 @@ fn main() -> ExitCode {
             .chain(checks(hosts::CHECKS, &is_wanted))
             .chain(checks(setup::CHECKS, &is_wanted))
             .chain(checks(command::CHECKS, &is_wanted))
+            .chain(checks(parity::CHECKS, &is_wanted))
             .chain(checks(cameras::CHECKS, &is_wanted))
             .chain(checks(terminal::CHECKS, &is_wanted))
             .collect(),

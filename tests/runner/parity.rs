@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Tests that a run treats files, signals and limits as the host does, and loses no data.
+
+use crate::{
+    check::*,
+    command::{all, KIT},
+};
+
+pub const CHECKS: Checks = &[
+    ("run/files_behave_as_on_the_host", KIT, || {
+        // The low limit shows that the server needs no descriptor for each file.
+        alike(
+            "ulimit -n 150; $run python3 /src/tests/parity/files.py",
+            "locks EAGAIN",
+        )
+    }),
+    ("run/limits_and_ignored_signals_are_inherited", KIT, || {
+        // The C library keeps two signals above 31 for itself, and whether those are ignored cannot be set.
+        let standard = r"sed -E 's/^(SigIgn:\s).{9}/\1/'";
+        let set = "ulimit -S -n 4000 -c 7 -s 5000; ulimit -t 9999; trap '' HUP USR2";
+        alike(
+            &format!("{set}; $run grep -hE '^(Max|SigIgn|Umask)' /proc/self/{{limits,status}} | {standard}"),
+            "4000",
+        )
+    }),
+    (
+        "run/only_what_is_read_is_taken",
+        KIT,
+        only_what_is_read_is_taken,
+    ),
+    (
+        "run/descriptors_are_inherited",
+        KIT,
+        descriptors_are_inherited,
+    ),
+    ("run/signals_are_passed_on", KIT, signals_are_passed_on),
+    (
+        "run/the_hosts_changes_are_seen_and_kept",
+        KIT,
+        the_hosts_changes_are_seen_and_kept,
+    ),
+    ("run/writes_survive_any_end", KIT, writes_survive_any_end),
+    ("run/a_full_disk_is_told", KIT, a_full_disk_is_told),
+    (
+        "run/acls_of_the_root_are_seen",
+        KIT,
+        acls_of_the_root_are_seen,
+    ),
+    ("run/a_lack_of_memory_is_told", KIT, || {
+        all(&[(
+            "rvivid run --memory 256M -- tail /dev/zero",
+            137,
+            "ran out of memory",
+        )])
+    }),
+];
+
+/// `command` must print the same with `$run` empty and with it starting a run, and `text` must be part of that.
+fn alike(command: &str, text: &str) -> Outcome {
+    let attempt =
+        |name, run| format!("mkdir {name}; (cd {name}; run={run}; {command}) >{name}.out 2>&1");
+    let (host, run) = (
+        attempt("host", ""),
+        attempt("run", r#""$bin/rvivid run --timeout 300 --""#),
+    );
+    all(&[(
+        &format!("{host} || :; {run} || :; diff host.out run.out; cat run.out"),
+        0,
+        text,
+    )])
+}
+
+/// Starts `command` in the background, and goes on when it has printed a line.
+fn behind(run: &str, command: &str) -> String {
+    format!("mkfifo said; {run} sh -c '{command}' >said & pid=$!; exec 9<said; read <&9")
+}
+
+const RUN: &str = "$bin/rvivid run --timeout 300 --";
+
+fn only_what_is_read_is_taken() -> Outcome {
+    let pair = "{ $run sh -c 'head -c 70000 | wc -l; read word; echo $word'; head -n 1; }";
+    alike(&format!("seq 99999 >in; {pair} <in; {pair} < <(cat in); printf 'a\\nb\\n' | while read word; do $run echo $word; done"), "\na\nb\n")
+}
+
+fn descriptors_are_inherited() -> Outcome {
+    let uses = r#"$run sh -c 'cat $0; echo to3 >&3; echo to4 >&4; echo to1; read word <&5; echo $word >&5' <(echo given)"#;
+    alike(
+        &format!("echo both >five; {uses} 3>three 4>&1 5<>five; cat three five"),
+        "given\nto4\nto1\nto3\nboth\nboth\n",
+    )
+}
+
+fn signals_are_passed_on() -> Outcome {
+    let program = r#"trap "echo hup" HUP; trap "echo usr1" USR1; trap "echo alrm; exit 5" ALRM; echo; while :; do sleep 0.1; done 2>/dev/null"#;
+    let send = "for name in HUP USR1 USR1 USR1 ALRM; do kill -$name $pid; head -n 1 <&9; done; wait $pid || echo $?";
+    alike(
+        &format!("{}; {send}", behind("$run", program)),
+        "usr1\nalrm\n5\n",
+    )
+}
+
+fn the_hosts_changes_are_seen_and_kept() -> Outcome {
+    let program = "exec 3>>log 4<log; echo one >&3; cat <&4 >/dev/null; echo; until [ -e flag ]; do sleep 0.1; done; cat <&4; echo three >&3";
+    all(&[(
+        &format!(
+            "echo start >log; {}; echo two >>log; touch flag; cat <&9; wait $pid; cat log",
+            behind(RUN, program)
+        ),
+        0,
+        "two\nstart\none\ntwo\nthree\n",
+    )])
+}
+
+/// A store to a mapping is not a write, and is lost only if rvivid itself is killed.
+fn writes_survive_any_end() -> Outcome {
+    let store = r#"import mmap, os, signal; m = mmap.mmap(os.open(\"mapped\", 2), 0); m[:3] = b\"new\"; print(flush=True); signal.pause()"#;
+    let program = format!(r#"trap "" TERM; exec 3>log; echo line >&3; python3 -c "{store}""#);
+    [("TERM", "143\nline\nnew"), ("KILL", "137\nline\n")]
+        .into_iter()
+        .try_for_each(|(signal, text)| {
+            let end =
+                format!("kill -{signal} $pid; wait $pid 2>/dev/null || echo $?; cat log mapped");
+            all(&[(
+                &format!("echo old >mapped; {}; {end}", behind(RUN, &program)),
+                0,
+                text,
+            )])
+        })
+}
+
+fn a_full_disk_is_told() -> Outcome {
+    let small = format!("bwrap --dev-bind / / --size 1048576 --tmpfs $PWD --chdir $PWD {RUN}");
+    let store = r#"import mmap, os; f = os.open("f", 66); os.ftruncate(f, 2 << 20); mmap.mmap(f, 0)[:] = b"x" * (2 << 20)"#;
+    all(&[
+        (
+            &format!("{small} sh -c 'head -c 2M /dev/zero >f'"),
+            1,
+            "No space left on device",
+        ),
+        (
+            &format!("{small} python3 -c '{store}'"),
+            125,
+            "/f what the program stored in a mapping: No space",
+        ),
+    ])
+}
+
+/// Only root could make a file that an ACL alone lets us read. So this shows that the guest's kernel has the ACL.
+fn acls_of_the_root_are_seen() -> Outcome {
+    let set = r#"import os, struct; os.setxattr("f", "system.posix_acl_access", struct.pack("<I" + 4 * "HHi", 2, 1, 6, -1, 4, 0, -1, 16, 4, -1, 32, 0, -1))"#;
+    let user = "unshare --map-user 1000 --map-group 1000";
+    all(&[(
+        &format!("touch f; python3 -c '{set}'; mkdir d; cd d; {user} {RUN} ls -l ../f"),
+        0,
+        "-rw-r-----+",
+    )])
+}
