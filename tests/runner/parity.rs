@@ -101,14 +101,14 @@ fn signals_are_passed_on() -> Outcome {
 }
 
 fn the_hosts_changes_are_seen_and_kept() -> Outcome {
-    let program = "exec 3>>log 4<log; echo one >&3; cat <&4 >/dev/null; echo; until [ -e flag ]; do sleep 0.1; done; cat <&4; echo three >&3";
+    let program = "exec 3>>log 4<log; echo one >&3; cat <&4 >/dev/null; cat d/e/f >/dev/null; echo; read word; cat d/e/f - <&4; echo three >&3";
     all(&[(
         &format!(
-            "echo start >log; {}; echo two >>log; touch flag; cat <&9; wait $pid; cat log",
-            behind(RUN, program)
+            "echo start >log; mkdir -p d/e n/e; echo old >d/e/f; echo new >n/e/f; mkfifo go; exec 8<>go; {}; echo two >>log; mv d o; mv n d; echo >&8; cat <&9; wait $pid; cat log",
+            behind(&format!("<go {RUN}"), program)
         ),
         0,
-        "two\nstart\none\ntwo\nthree\n",
+        "new\ntwo\nstart\none\ntwo\nthree\n",
     )])
 }
 

@@ -24,7 +24,7 @@ use std::{
 
 /// Where the file system that has all shares is mounted, until each has been bound to its place.
 const STAGE: &str = "/run/rvivid/shares";
-const CONNECTIONS: &str = "/sys/fs/fuse/connections";
+pub const CONNECTIONS: &str = "/sys/fs/fuse/connections";
 
 /// The number of the kernel's connection, once the shares are mounted.
 static CONNECTION: OnceLock<u64> = OnceLock::new();
@@ -51,7 +51,6 @@ pub fn mount(places: &[impl AsRef<Path>], port: File) -> Result<()> {
     for (index, place) in places.iter().enumerate() {
         bind(place, format!("{STAGE}/{index}"))?;
     }
-    mount_kind(CONNECTIONS, "fusectl", "")?;
     let _ = CONNECTION.set(minor(fs::metadata(STAGE)?.dev()));
     Ok(umount2(STAGE, MntFlags::MNT_DETACH)?)
 }

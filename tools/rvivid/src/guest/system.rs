@@ -4,7 +4,7 @@
 //!
 //! `boot` runs once, before the machine is saved. `catch_up` runs at the start of each order.
 
-use super::{cameras, files::mount_kind};
+use super::{cameras, files::mount_kind, shares};
 use crate::{
     camera::POLL,
     protocol::{Order, BOOT_MARK},
@@ -37,6 +37,7 @@ pub fn boot() -> Result<[File; 2]> {
         ("devpts", "/dev/pts"),
         ("tmpfs", "/dev/shm"),
         ("cgroup2", "/sys/fs/cgroup"),
+        ("fusectl", shares::CONNECTIONS),
     ] {
         mount_kind(path, kind, "")?;
     }

@@ -114,8 +114,11 @@ impl Nodes {
         Ok(entry)
     }
 
-    /// Notes that the guest is told of a file. The entry is valid for no time, so that the guest asks again
-    /// at each use, and sees the host's changes at once.
+    /// Notes that the guest is told of a file.
+    ///
+    /// The guest must ask again at each use, and so sees the host's changes at once. Only the name of a
+    /// directory holds for a second, which saves most requests of a long path. If the host replaces that
+    /// directory meanwhile, `find` notices.
     pub fn enter(&mut self, directory: u64, name: &CStr, stat: &Stat) -> fuse_entry_out {
         let identity = identity(stat);
         let id = *self.ids.entry(identity).or_insert(self.next_id);
@@ -131,6 +134,9 @@ impl Nodes {
         node.lookups += 1;
         fuse_entry_out {
             nodeid: id,
+            entry_valid: FileType::from_raw_mode(stat.st_mode)
+                .eq(&FileType::Directory)
+                .into(),
             attr: self.attributes(stat),
             ..Default::default()
         }
