@@ -135,7 +135,7 @@ pub struct Definition {
     /// Otherwise it replaces them, as those of `timestamps` do.
     combines: bool,
     /// Whether the fault copies from the first frame that it counts, which itself stays intact.
-    needs_two_frames: bool,
+    pub(crate) needs_two_frames: bool,
     /// Says why the fault would do nothing to a frame that comes at this time, if that is so.
     obstacle: fn(&Values, StreamKind, u64) -> Option<&'static str>,
     /// Whether the fault is a basic one, such as `drop`. Those are listed first among the faults in

@@ -63,6 +63,8 @@ pub(super) struct Active {
     id: Id,
     /// When the fault first had an effect, if it has had one.
     first: Option<At>,
+    /// Whether the fault has only met the intact frame that it copies from. `first` is then that frame.
+    is_copying: bool,
     /// Whether this is a `fail` whose deferred work is queued.
     is_firing: bool,
 }
@@ -217,6 +219,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             fault,
             id,
             first: None,
+            is_copying: false,
             is_firing: false,
         });
         let wait = fault.call().map_or(Wait::FirstFrame, |_| Wait::Call);
@@ -229,7 +232,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             let Active { fault, id, .. } = *active;
             let is_uncalled = fault.call().is_some() && why != FORGOTTEN;
             let (goes, why) = (is_meant(&fault), if is_uncalled { UNCALLED } else { why });
-            match (active.first, fault.count) {
+            match (active.first.filter(|_| !active.is_copying), fault.count) {
                 // `finish_fail` sets the state of a fault that is firing.
                 _ if !goes || active.is_firing => {}
                 (None, _) => self.log.set(id, State::Failed(at, why)),
@@ -301,10 +304,14 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     fn count_down(&mut self, at: At, mut acts: impl FnMut(&Active) -> bool) -> bool {
         let mut has_acted = false;
         for active in self.faults.iter_mut().filter(|active| acts(active)) {
-            let is_first = active.first.is_none();
+            let is_first = active.first.is_none() || active.is_copying;
+            active.is_copying = active.first.is_none() && active.fault.definition.needs_two_frames;
             let first = active.use_once(at);
             has_acted = true;
             let state = match (active.fault.count, active.fault.call()) {
+                _ if active.is_copying => {
+                    State::Waiting(Wait::Effect("it has met only the frame that it copies"))
+                }
                 (None, _) if !is_first => continue,
                 (None | Some(0), _) => State::Done(first),
                 (Some(left), None) => State::Waiting(Wait::MoreFrames(left)),

@@ -109,9 +109,10 @@ fn every_fault_takes_a_count_and_can_be_switched_off() {
 
         let mut rig = Rig::with(&format!("{example} count=3"));
         stream(&mut rig);
+        stream(&mut rig);
         rig.write(&format!("{} off", verb_of(example))).unwrap();
         assert!(
-            rig.status()[0].contains("; cut short by 2"),
+            rig.status()[0].contains("; cut short by 1"),
             "{:?}",
             rig.status()
         );
@@ -282,6 +283,18 @@ fn a_fault_with_no_effect_is_never_done() {
         let line = &rig.status()[0];
         assert_eq!(line.starts_with("done: "), has_effect, "{line}");
         assert_eq!(line.contains("has had no effect: "), !has_effect, "{line}");
+    }
+    let mut rig = Rig::with("timestamps freeze; repeat; at 1 repeat off");
+    for states in [["waiting", "waiting"], ["done", "failed"]] {
+        rig.run(1);
+        let lines = rig.status();
+        assert!(
+            lines
+                .iter()
+                .zip(states)
+                .all(|(line, state)| line.starts_with(state)),
+            "{lines:?}"
+        );
     }
     for script in [
         "repeat 1",
