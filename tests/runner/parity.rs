@@ -40,6 +40,11 @@ pub const CHECKS: Checks = &[
         KIT,
         the_hosts_changes_are_seen_and_kept,
     ),
+    (
+        "run/the_host_may_rename_what_is_in_use",
+        KIT,
+        the_host_may_rename_what_is_in_use,
+    ),
     ("run/writes_survive_any_end", KIT, writes_survive_any_end),
     ("run/a_full_disk_is_told", KIT, a_full_disk_is_told),
     (
@@ -109,6 +114,19 @@ fn the_hosts_changes_are_seen_and_kept() -> Outcome {
         ),
         0,
         "new\ntwo\nstart\none\ntwo\nthree\n",
+    )])
+}
+
+fn the_host_may_rename_what_is_in_use() -> Outcome {
+    let program = "cd old; echo; until [ -e f ]; do :; done; for n in $(seq 200); do read word <f || exit; done; echo $word; touch over";
+    let replace = "timeout 300 sh -c 'cd new; until [ -e over ]; do echo read >t; mv t f; done'";
+    all(&[(
+        &format!(
+            "mkdir old; {}; mv old new; {replace}; cat <&9; wait $pid",
+            behind(RUN, program)
+        ),
+        0,
+        "read\n",
     )])
 }
 

@@ -3,7 +3,8 @@
 //! The files that the guest's kernel knows, by the numbers that FUSE calls node ids.
 //!
 //! The guest may know far more files than we may have open. So most are found again by the name under
-//! which they were last seen. Only a file that is open, or has lost its last name, holds a descriptor.
+//! which they were last seen. Descriptors are held only for files that are in use, since their names
+//! may change.
 
 // The types in `Stat` differ between CPUs.
 #![allow(clippy::unnecessary_cast)]
@@ -14,11 +15,11 @@ use rustix::{
     io::{Errno, Result},
 };
 use std::{
-    collections::HashMap,
+    collections::{HashMap, VecDeque},
     ffi::{CStr, CString, OsStr},
     os::{fd::OwnedFd, unix::ffi::OsStrExt},
     path::PathBuf,
-    sync::Arc,
+    sync::{Arc, Weak},
     time::{Duration, SystemTime},
 };
 
@@ -43,17 +44,31 @@ struct Node {
     place: (u64, CString),
     /// How many times the guest has been told of the node, and has not forgotten it.
     lookups: u64,
-    /// The descriptors of the file: one for each time that it is open, and one if it has no name.
+    /// The descriptors of the file: one for each time that it is open, recently used, or left with no name.
     held: Vec<Arc<OwnedFd>>,
     /// The file's change time, if the guest's cache is known to be as new as that.
     cached: Option<Duration>,
 }
+
+/// Why a file is held for a while, although it is not open.
+#[derive(Clone, Copy)]
+pub enum Use {
+    /// The guest has looked the file up. The host may replace it before the guest's next request.
+    LookedUp,
+    /// A process may have made the directory its working directory.
+    Entered,
+}
+
+/// How many files are held for each `Use`.
+const MOST_RECENT: usize = 12;
 
 pub struct Nodes {
     nodes: HashMap<u64, Node>,
     ids: HashMap<Identity, u64>,
     next_id: u64,
     shares: Vec<Arc<OwnedFd>>,
+    /// For each `Use`, the files that are held for it, oldest first.
+    recent: [VecDeque<(u64, Weak<OwnedFd>)>; 2],
     /// The host's devices that have been seen. The guest has them all as one.
     devices: Vec<u64>,
 }
@@ -66,6 +81,7 @@ impl Nodes {
             ids: HashMap::new(),
             next_id: TOP + 1,
             shares: shares.iter().map(locate).collect::<Result<_>>()?,
+            recent: Default::default(),
             devices: vec![],
         })
     }
@@ -98,8 +114,12 @@ impl Nodes {
 
     pub fn look_up(&mut self, directory: u64, name: &CStr) -> Result<fuse_entry_out> {
         if directory != TOP {
-            let stat = fs::statat(self.find(directory)?, name, AtFlags::SYMLINK_NOFOLLOW)?;
-            return Ok(self.enter(directory, name, &stat));
+            let file = fs::openat(self.find(directory)?, name, LOCATE, Mode::empty())?;
+            let entry = self.enter(directory, name, &fs::fstat(&file)?);
+            if FileType::from_raw_mode(entry.attr.mode) != FileType::Directory {
+                self.hold_for_a_while(Use::LookedUp, entry.nodeid, file.into());
+            }
+            return Ok(entry);
         }
         let index = name
             .to_str()
@@ -132,11 +152,11 @@ impl Nodes {
         });
         node.place = (directory, name.into());
         node.lookups += 1;
+        let is_lasting =
+            FileType::from_raw_mode(stat.st_mode) == FileType::Directory && node.held.is_empty();
         fuse_entry_out {
             nodeid: id,
-            entry_valid: FileType::from_raw_mode(stat.st_mode)
-                .eq(&FileType::Directory)
-                .into(),
+            entry_valid: is_lasting.into(),
             attr: self.attributes(stat),
             ..Default::default()
         }
@@ -181,11 +201,46 @@ impl Nodes {
         self.nodes.entry(id).and_modify(|node| node.held.push(file));
     }
 
+    pub fn hold_for_a_while(&mut self, why: Use, id: u64, file: Arc<OwnedFd>) {
+        self.let_go_of_recent(why, id);
+        let recent = &mut self.recent[why as usize];
+        recent.push_back((id, Arc::downgrade(&file)));
+        let oldest = recent
+            .front()
+            .filter(|_| recent.len() > MOST_RECENT)
+            .map(|&(id, _)| id);
+        self.hold(id, file);
+        oldest.inspect(|&oldest| self.let_go_of_recent(why, oldest));
+    }
+
+    fn let_go_of_recent(&mut self, why: Use, id: u64) {
+        let recent = &mut self.recent[why as usize];
+        let place = recent.iter().position(|&(other, _)| other == id);
+        if let Some(file) = place.and_then(|place| recent.remove(place)?.1.upgrade()) {
+            self.let_go(id, &file);
+        }
+    }
+
+    /// Unlinks `name`. A plain file is let go first, or NFS would keep it under another name.
+    pub fn unlink(&mut self, directory: &OwnedFd, name: &CStr, flags: AtFlags) -> Result<()> {
+        let unlink = || fs::unlinkat(directory, name, flags);
+        let stat = fs::statat(directory, name, AtFlags::SYMLINK_NOFOLLOW)?;
+        match self.ids.get(&identity(&stat)) {
+            Some(&id) if FileType::from_raw_mode(stat.st_mode) == FileType::RegularFile => {
+                self.let_go_of_recent(Use::LookedUp, id);
+                unlink()
+            }
+            _ => self.removing(directory, name, unlink),
+        }
+    }
+
+    /// Undoes one `hold`.
     pub fn let_go(&mut self, id: u64, file: &Arc<OwnedFd>) {
-        let is_other = |held: &Arc<OwnedFd>| !Arc::ptr_eq(held, file);
-        self.nodes
-            .entry(id)
-            .and_modify(|node| node.held.retain(is_other));
+        if let Some(Node { held, .. }) = self.nodes.get_mut(&id) {
+            held.iter()
+                .position(|other| Arc::ptr_eq(other, file))
+                .map(|place| held.remove(place));
+        }
     }
 
     /// Whether the guest may keep what it has cached of a file that it opens.

@@ -5,7 +5,7 @@
 //! Requests for locks get `ENOSYS`. The guest's kernel then keeps the locks itself.
 
 use super::{
-    nodes::{Nodes, TOP},
+    nodes::{Nodes, Use, TOP},
     Arguments,
 };
 use crate::{
@@ -144,7 +144,15 @@ impl Server {
             }
             FUSE_ACCESS => {
                 let access = Access::from_bits_truncate(rest.take::<fuse_access_in>()?.mask);
-                fs::access(path_of(&*self.nodes.find(id)?), access)
+                let file = self.nodes.find(id)?;
+                fs::accessat(CWD, path_of(&file), access, AtFlags::EACCESS)?;
+                // This is all that a `chdir` asks.
+                if access == Access::EXEC_OK
+                    && FileType::from_raw_mode(fs::fstat(&file)?.st_mode) == FileType::Directory
+                {
+                    self.nodes.hold_for_a_while(Use::Entered, id, file);
+                }
+                Ok(())
             }
             FUSE_UNLINK | FUSE_RMDIR => {
                 let (directory, name) = (self.nodes.find(id)?, rest.name()?);
@@ -153,8 +161,7 @@ impl Server {
                 } else {
                     AtFlags::empty()
                 };
-                self.nodes
-                    .removing(&directory, name, || fs::unlinkat(&directory, name, flags))
+                self.nodes.unlink(&directory, name, flags)
             }
             FUSE_RENAME => self.rename(id, rest.take::<fuse_rename_in>()?.newdir, 0, rest),
             FUSE_RENAME2 => {
@@ -334,7 +341,7 @@ impl Server {
     fn open(&mut self, id: u64, how: fuse_open_in) -> Result<fuse_open_out> {
         let (file, flags) = (self.nodes.find(id)?, flags_of(how.flags) - OFlags::EXCL);
         if how.flags & TO_EXECUTE != 0 {
-            fs::access(path_of(&file), Access::EXEC_OK)?;
+            fs::accessat(CWD, path_of(&file), Access::EXEC_OK, AtFlags::EACCESS)?;
         }
         self.hand_out(id, fs::open(path_of(&file), flags, Mode::empty())?, flags)
     }
