@@ -15,6 +15,7 @@ use crate::{
 };
 use anyhow::Result;
 use bytemuck::{bytes_of, Pod};
+use nix::unistd;
 use requests::Server;
 use rustix::io::Errno;
 use std::{
@@ -42,6 +43,7 @@ pub fn serve(shares: &[PathBuf], guest: UnixStream) -> Result<JoinHandle<Option<
 /// The reply to a request, unless it is of a kind that has none.
 fn answer(server: &mut Server, mut request: Arguments<'_>) -> Option<Vec<u8>> {
     let asked: fuse_in_header = request.take().ok()?;
+    act_for(&asked);
     let (error, body) = match server.carry_out(asked.opcode, asked.nodeid, request) {
         _ if [FUSE_FORGET, FUSE_BATCH_FORGET, FUSE_INTERRUPT].contains(&asked.opcode) => {
             return None
@@ -55,6 +57,17 @@ fn answer(server: &mut Server, mut request: Arguments<'_>) -> Option<Vec<u8>> {
         unique: asked.unique,
     };
     Some([bytes_of(&header), &body].concat())
+}
+
+/// If we are root, gives this thread the rights of the process that has asked. That may have changed its user.
+fn act_for(asked: &fuse_in_header) {
+    if unistd::geteuid().is_root() {
+        // An id that the host cannot take, as in a user namespace, leaves the one before. So go by way of ours.
+        for (uid, gid) in [(0, unistd::getegid()), (asked.uid, asked.gid.into())] {
+            unistd::setfsuid(uid.into());
+            unistd::setfsgid(gid);
+        }
+    }
 }
 
 /// What is left to read of a request.
