@@ -53,11 +53,18 @@ pub const CHECKS: Checks = &[
         acls_of_the_root_are_seen,
     ),
     ("run/a_lack_of_memory_is_told", KIT, || {
-        all(&[(
-            "rvivid run --memory 256M -- tail /dev/zero",
-            137,
-            "ran out of memory",
-        )])
+        all(&[
+            (
+                "ulimit -v 1000000; rvivid run -- true",
+                125,
+                "try ulimit -S",
+            ),
+            (
+                "rvivid run --memory 256M -- tail /dev/zero",
+                137,
+                "ran out of memory",
+            ),
+        ])
     }),
 ];
 

@@ -14,6 +14,7 @@ use crate::{
     sys,
 };
 use anyhow::{anyhow, bail, Context, Result};
+use nix::libc::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIM_INFINITY};
 use regex_lite::Regex;
 use serde_json::{json, Value};
 use signal_hook::consts::{SIGBUS, SIGKILL};
@@ -184,6 +185,10 @@ impl Machine {
             (Some(report), _) => report,
             (None, Some(status)) if !status.success() => {
                 let cause = match status.signal() {
+                    _ if has_hard_limits() => &format!(
+                        "a hard ulimit on memory or CPU time binds it too; try ulimit -S\n{}",
+                        errors.trim_end()
+                    ),
                     Some(SIGBUS) => {
                         "the disk that has the saved machine may be full; RVIVID_CACHE moves that"
                     }
@@ -218,11 +223,19 @@ impl Machine {
 impl Drop for Machine {
     fn drop(&mut self) {
         self.stop();
-        if let Some(saved) = &self.unproven {
+        if let Some(saved) = self.unproven.as_ref().filter(|_| !has_hard_limits()) {
             // The saved machine may be broken. Remove it, so that the next run makes a new one.
             super::saved::remove(saved);
         }
     }
+}
+
+/// Whether the user has set a limit that is meant for the program, and that may be too low for QEMU.
+fn has_hard_limits() -> bool {
+    let limits = sys::limits();
+    [RLIMIT_AS, RLIMIT_DATA, RLIMIT_CPU]
+        .iter()
+        .any(|&resource| limits[resource as usize][1] != RLIM_INFINITY)
 }
 
 fn find_bug(log: &str) -> Option<String> {
