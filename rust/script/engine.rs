@@ -218,8 +218,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         }
     }
 
-    /// Notes that the stream has stopped.
-    pub fn stream_stopped(&mut self, now: u64) {
+    /// Notes that the stream has stopped, after the program has `dequeued` this many of its buffers.
+    pub fn stream_stopped(&mut self, dequeued: u64, now: u64) {
+        let filled = mem::take(&mut self.audience.filled);
+        self.log
+            .note_dequeued(|buffers| dequeued >= buffers.min(filled));
         self.end_stream(now);
         self.advance(now);
     }

@@ -116,6 +116,12 @@ impl Line {
         matches!(self.state(), Some(State::Done(_) | State::CutShort(..)))
     }
 
+    pub(crate) fn note_run(&mut self, is_missed: bool) {
+        if let Self::Command(record) = self {
+            record.is_missed = Some(is_missed && record.is_missed != Some(false));
+        }
+    }
+
     pub(crate) fn is_missed(&self) -> bool {
         self.is_done() && matches!(self, Self::Command(record) if record.is_missed == Some(true))
     }

@@ -200,6 +200,7 @@ pub struct Buffers {
     attachment: Attachment,
     /// The sizes that the driver asked for when the first buffer was allocated.
     needed: [Atomic<u32>; MAX_PLANES],
+    dequeued: Atomic<u64>,
     #[pin]
     lending: Mutex<()>,
     #[pin]
@@ -232,6 +233,7 @@ impl Buffers {
                 memory,
                 attachment: Attachment::new(),
                 needed: core::array::from_fn(|_| Atomic::new(0)),
+                dequeued: Atomic::new(0),
                 lending <- Mutex::new((), c"v4l2::Buffers::lending", class),
                 waiting <- new_spinlock_irq!(waiting, "v4l2::Buffers::waiting"),
                 returned <- new_condvar!("v4l2::Buffers::returned"),
@@ -264,6 +266,11 @@ impl Buffers {
         // SAFETY: The buffer is in `waiting`, whose lock we hold, so by the type invariant it is
         // active and not freed. videobuf2 changes a plane's length only in a buffer that is not.
         Some(unsafe { (*buffer.as_ptr()).vb2_buf.planes[0].length })
+    }
+
+    /// How many buffers user space has dequeued from the running stream, or else from the last one.
+    pub fn dequeued(&self) -> u64 {
+        self.dequeued.load(Relaxed)
     }
 
     /// Whether any claimed buffer is still to be finished. May be called from any context.

@@ -233,6 +233,11 @@ fn a_missed_command_fails() -> Outcome {
         (&format!("{replug} -- sh -c '{over}; rvivid script clear'"), 125, "could not notice:\n  missed: at 1ms unplug ("),
         (&format!("{replug} --allow-missed -- {over}"), 0, ""),
         (&format!("{later} -- sh -c 'v4l2-ctl --stream-mmap --stream-count=1; {over}'"), 125, "--allow-missed"),
+        (
+            "rvivid run --camera rvivid --script 'at 1 corrupt' -- sh -c 'exec 3</dev/video0; head -c 1 <&3 >/dev/null; rvivid script --wait accept'",
+            125,
+            "missed: at 1 corrupt 1 (the program stopped",
+        ),
         (&format!("{later} -- python3 -c '{listen}'"), 0, ""),
         (
             "rvivid run --script 'unplug; at 1ms plug' -- sh -c 'rvivid script --wait accept; rvivid script --wait at 1ms unplug'",

@@ -46,7 +46,7 @@ impl Capture {
     fn clean_up(&self) {
         self.path
             .engine
-            .update(|engine, now| engine.stream_stopped(now));
+            .update(|engine, now| engine.stream_stopped(self.path.buffers.dequeued(), now));
         // This fails only if the camera has no such control.
         let _ = self
             .path

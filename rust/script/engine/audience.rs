@@ -2,8 +2,8 @@
 
 //! Decides whether a program could notice a command at the moment when it ran.
 //!
-//! A command that no program could notice is *missed*. Faults need no such check, because they stay
-//! in force until they have had an effect.
+//! A command that no program could notice is *missed*. A fault of frames is judged later, when its
+//! stream stops: it is missed if the program has not dequeued the buffers up to it.
 
 use super::{
     DeviceHooks,
@@ -24,6 +24,8 @@ use core::ops::Deref;
 pub(super) struct Audience {
     /// Whether a program listens to udev, and so notices an unplug with no node open.
     is_monitoring: bool,
+    /// How many buffers the running stream has filled, or has claimed to fill.
+    pub(super) filled: u64,
     /// If the signal last changed while no node was open: how many files had been opened by then.
     unseen_signal: Option<u64>,
     /// The same for the last `refuse`.

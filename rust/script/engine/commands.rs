@@ -47,7 +47,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn execute(&mut self, id: Id, step: &Step, now: u64, budget: &mut Budget) {
         let at = self.at(now);
         let is_missed = self.misses(step.command) && step.when != When::Now;
-        self.log.note_run(id, is_missed);
+        if !matches!(step.command, Command::Fault(_)) {
+            self.log.note_run(id, is_missed);
+        }
         let work = match step.command {
             Command::Plug(Number::Usual) if self.is_streaming() => Ok(None),
             Command::Plug(to) if to != Number::Usual && self.will_be_plugged() => Err(PLUGGED),

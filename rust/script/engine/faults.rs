@@ -134,6 +134,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         let has_buffer = claim(effects);
         if has_buffer {
             self.count_down(at, |active| apply(active, &mut effects));
+            self.audience.filled = self.audience.filled.saturating_add(1);
         }
         has_buffer
     }
@@ -308,6 +309,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             active.is_copying = active.first.is_none() && active.fault.definition.needs_two_frames;
             let first = active.use_once(at);
             has_acted = true;
+            if active.fault.call().is_none() && !active.is_copying {
+                // A gap or a delay shows in the next buffer, and damage in the one that is being claimed.
+                self.log
+                    .note_effect(active.id, self.audience.filled.saturating_add(1));
+            }
             let state = match (active.fault.count, active.fault.call()) {
                 _ if active.is_copying => {
                     State::Waiting(Wait::Effect("it has met only the frame that it copies"))

@@ -36,6 +36,9 @@ pub(crate) struct Entry {
     is_news: bool,
     /// Whether the command is to run again, so that its entry must be kept.
     is_repeating: bool,
+    /// For a fault that has affected the running stream: how many buffers the program must dequeue
+    /// to meet it.
+    buffers: Option<u64>,
 }
 
 pub(crate) struct Log<A: Allocator> {
@@ -99,6 +102,7 @@ impl<A: Allocator> Log<A> {
             id,
             line,
             is_news: false,
+            buffers: None,
             is_repeating: matches!(line, Line::Command(Record { times: Some(_), .. })),
         });
         id
@@ -164,12 +168,25 @@ impl<A: Allocator> Log<A> {
 
     /// Notes that a command runs, and whether no program can notice that.
     pub(crate) fn note_run(&mut self, id: Id, is_missed: bool) {
-        if let Some(Entry {
-            line: Line::Command(record),
-            ..
-        }) = self.entries.find_sorted(id, |entry| entry.id)
-        {
-            record.is_missed = Some(is_missed && record.is_missed != Some(false));
+        if let Some(entry) = self.entries.find_sorted(id, |entry| entry.id) {
+            entry.line.note_run(is_missed);
+        }
+    }
+
+    /// Notes that a fault has affected the running stream, which shows in its buffer number `buffers`,
+    /// counted from 1.
+    pub(crate) fn note_effect(&mut self, id: Id, buffers: u64) {
+        if let Some(entry) = self.entries.find_sorted(id, |entry| entry.id) {
+            entry.buffers.get_or_insert(buffers);
+        }
+    }
+
+    /// Judges the faults of a stream that has stopped, by whether the program `has_dequeued` so many buffers.
+    pub(crate) fn note_dequeued(&mut self, has_dequeued: impl Fn(u64) -> bool) {
+        for entry in self.entries.iter_mut() {
+            if let Some(buffers) = entry.buffers.take() {
+                entry.line.note_run(!has_dequeued(buffers));
+            }
         }
     }
 

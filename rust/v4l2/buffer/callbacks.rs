@@ -238,7 +238,8 @@ impl<T: Streaming> Operations<T> {
         unsafe { Self::on_node(raw, keep) };
     }
 
-    /// Lets `read` notice the last buffer, which videobuf2 does only for `VIDIOC_DQBUF`.
+    /// Counts a dequeued buffer. Also lets `read` notice the last buffer, which videobuf2 does only for
+    /// `VIDIOC_DQBUF`.
     ///
     /// # Safety
     ///
@@ -261,6 +262,14 @@ impl<T: Streaming> Operations<T> {
             // written only under the lock, which videobuf2 holds around the callback.
             unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 1) };
         }
+        // The buffers that a stopped stream takes back come here too.
+        let count = |_: &Node<T>, queue: &Queue| {
+            queue.buffers.dequeued.add(u64::from(is_streaming), Relaxed);
+            Ok(())
+        };
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
+        // given these callbacks.
+        unsafe { Self::on_node(raw, count) };
     }
 
     /// # Safety
@@ -268,6 +277,7 @@ impl<T: Streaming> Operations<T> {
     /// videobuf2 calls this as `start_streaming`.
     unsafe extern "C" fn start(raw: *mut bindings::vb2_queue, _count: c_uint) -> c_int {
         let start = |node: &Node<T>, queue: &Queue| {
+            queue.buffers.dequeued.store(0, Relaxed);
             // Nothing would stop a stream that started after the removal.
             queue.buffers.start(|| {
                 if node.is_registered() {

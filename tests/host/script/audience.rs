@@ -75,3 +75,32 @@ fn clear_keeps_what_has_not_happened() {
     );
     assert_eq!((cleared[0].missed, rig.status().len()), (Some(7), 1));
 }
+
+#[test]
+fn a_fault_is_missed_if_the_program_stops_short_of_its_frame() {
+    // Each stream has five frames. The numbers say how many buffers the program takes from each.
+    for (script, streams, is_missed) in [
+        ("at 3 corrupt", &[3][..], true),
+        ("at 3 corrupt", &[4], false),
+        ("at 2 drop 2", &[2], true),
+        ("at 2 drop 2", &[3], false),
+        ("at 3 stall", &[2], true),
+        ("at 3 stall", &[3], false),
+        ("timestamps freeze", &[1], true),
+        ("timestamps zero", &[0], true),
+        ("timestamps zero", &[0, 1, 0], false),
+    ] {
+        let mut rig = Rig::with(script);
+        for &dequeued in streams {
+            rig.dequeued = dequeued;
+            rig.run(5);
+            rig.stop();
+        }
+        let line = Progress::from(rig.engine.status(rig.now).next().unwrap());
+        assert_eq!(
+            (line.phase, line.missed.is_some()),
+            (Phase::Done, is_missed),
+            "{script} {streams:?}"
+        );
+    }
+}

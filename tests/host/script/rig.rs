@@ -69,6 +69,8 @@ pub struct Rig {
     pub is_plugged: bool,
     /// The next frame of the running stream.
     pub stream: Option<u32>,
+    /// How many buffers of each stream the program takes.
+    pub dequeued: u64,
     pub kind: fault::StreamKind,
     pub buffers: Vec<Buffer>,
     /// Plugs, unplugs and queue failures, with their times in milliseconds.
@@ -87,6 +89,7 @@ impl Rig {
             now: 0,
             is_plugged: true,
             stream: None,
+            dequeued: u64::MAX,
             kind: Default::default(),
             buffers: vec![],
             deferred: vec![],
@@ -164,7 +167,7 @@ impl Rig {
 
     pub fn stop(&mut self) {
         if self.stream.take().is_some() {
-            self.engine.stream_stopped(self.now);
+            self.engine.stream_stopped(self.dequeued, self.now);
         }
     }
 

@@ -113,8 +113,15 @@ impl Run {
         // What the program has written itself does not count as missed.
         let missed = self.commands(|_| true)?.into_iter().filter_map(|command| {
             let (step, time) = (command.step?, Duration::from_nanos(command.after?));
-            (command.missed? as u32 == process::id())
-                .then(|| format!("missed: {step} ({})", seconds(time)))
+            (command.missed? as u32 == process::id()).then(|| match step.command {
+                language::Command::Fault(_) => {
+                    format!("missed: {step} (the program stopped before it had dequeued that far)")
+                }
+                _ => format!(
+                    "missed: {step} (at {}, while it had no node of the camera open)",
+                    seconds(time)
+                ),
+            })
         });
         let mut no_frames = BTreeSet::new();
         for camera in &self.cameras {

@@ -29,8 +29,9 @@ impl Allowances {
 }
 
 const MISSED_ADVICE: &str = "\
-count from the stream, as in 'at 30 unplug' or 'at first-frame+2s unplug', and let the program keep
-  the camera open until then; or accept this with --allow-missed";
+move the command to where the program is capturing, or let the program capture for longer.
+  'at 30' and 'at first-frame+2s' count from its stream, and 'at 2s' from its start.
+  --allow-missed accepts missed commands.";
 
 /// An exit status, and the messages that explain it.
 pub struct Outcome {
@@ -80,7 +81,7 @@ impl Outcome {
             outcome.complaints.push(list(headline, &script.waiting));
         }
         if has_missed {
-            let headline = "the program had no node of the camera open, and so could not notice";
+            let headline = "the program could not notice";
             outcome
                 .complaints
                 .extend([list(headline, &script.missed), MISSED_ADVICE.into()]);
