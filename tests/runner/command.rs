@@ -227,7 +227,9 @@ fn a_missed_command_fails() -> Outcome {
     let replug = "rvivid run --script 'at 1ms unplug; after 1ms plug'";
     let over = "rvivid script --wait accept";
     // The frame starts the script's clock, once the program has begun to listen.
-    let listen = r#"import os, socket; s = socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM, 15); s.bind((0, 2)); os.system("v4l2-ctl --stream-mmap --stream-count=1"); s.recv(999)"#;
+    let listen = |subsystem| {
+        format!("sh -c 'SYSTEMD_IGNORE_CHROOT=1 udevadm monitor --udev -s {subsystem} >heard & until [ -s heard ]; do sleep 0.1; done; v4l2-ctl --stream-mmap --stream-count=1; {over}'")
+    };
     let later = "rvivid run --script 'at first-frame+3s unplug'";
     all(&[
         (&format!("{replug} -- sh -c '{over}; rvivid script clear'"), 125, "could not notice:\n  missed: at 1ms unplug ("),
@@ -238,7 +240,8 @@ fn a_missed_command_fails() -> Outcome {
             125,
             "missed: at 1 corrupt 1 (the program stopped",
         ),
-        (&format!("{later} -- python3 -c '{listen}'"), 0, ""),
+        (&format!("{later} -- {}", listen("video4linux")), 0, ""),
+        (&format!("{later} -- {}", listen("input")), 125, "missed: at first-frame+3s unplug"),
         (
             "rvivid run --script 'unplug; at 1ms plug' -- sh -c 'rvivid script --wait accept; rvivid script --wait at 1ms unplug'",
             0,

@@ -71,6 +71,32 @@ pub fn bring_loopback_up() -> io::Result<()> {
     Ok(())
 }
 
+/// The classic BPF program that filters what a socket receives. It is empty if there is none.
+pub fn socket_filter(socket: impl AsFd) -> Option<Vec<libc::sock_filter>> {
+    let mut filter = vec![
+        libc::sock_filter {
+            code: 0,
+            jt: 0,
+            jf: 0,
+            k: 0
+        };
+        libc::BPF_MAXINSNS as usize
+    ];
+    let (socket, mut length) = (socket.as_fd().as_raw_fd(), filter.len() as libc::socklen_t);
+    // SAFETY: The descriptor is open. This option counts in instructions, and `filter` has room for `length`.
+    let result = unsafe {
+        libc::getsockopt(
+            socket,
+            libc::SOL_SOCKET,
+            libc::SO_GET_FILTER,
+            filter.as_mut_ptr().cast(),
+            &mut length,
+        )
+    };
+    filter.truncate(length as usize);
+    (result == 0).then_some(filter)
+}
+
 /// Reseeds the kernel's generator, so that what was written to `/dev/urandom` takes effect at once.
 pub fn reseed(urandom: &File) -> io::Result<()> {
     // SAFETY: The descriptor is open, and the request has no argument.
