@@ -95,7 +95,15 @@ fn carry_out(
     streams: &mut streams::Ends,
     listener: &mut Option<JoinHandle<()>>,
 ) -> Result<RunRecord> {
-    system::catch_up(order)?;
+    loop {
+        match link.receive().context("the host has gone")? {
+            Message::Time(time) => break system::catch_up(order, time)?,
+            Message::Signal(signal) if !order.user.ignores(signal) => {
+                return Ok(Exit::Status(128 + signal as u8).into())
+            }
+            _ => {}
+        }
+    }
     let (program, arguments) = order.command.split_first().context("there is no command")?;
     let mut command = Command::new(program);
     command

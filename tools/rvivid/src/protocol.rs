@@ -51,6 +51,9 @@ pub enum Message {
     Order(Box<Order>),
     /// The guest has taken the order.
     Accepted,
+    /// The host's answer to `Accepted`, with its time since the epoch. The guest is awake by then, so its
+    /// clock lags little, and the files that it makes in a share are not dated in its future.
+    Time(Duration),
     Signal(i32),
     Resize(WindowSize),
     /// The command has read this many more bytes of an input.
@@ -238,9 +241,7 @@ pub struct Order {
     pub timeout: Option<Duration>,
     /// Whether the guest starts, watches and ends the command only at the host's requests.
     pub is_watched: bool,
-    /// The host's time. Without it and `seed`, all runs of a saved machine would have the same date
-    /// and the same random numbers.
-    pub since_epoch: Duration,
+    /// Without this, all runs of a saved machine would have the same random numbers.
     pub seed: [u8; 32],
 }
 

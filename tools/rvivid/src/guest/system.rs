@@ -22,6 +22,7 @@ use std::{
     path::Path,
     process::Command,
     thread,
+    time::Duration,
 };
 
 const RVIVID: &str = "/rvivid.ko";
@@ -115,8 +116,8 @@ fn start_other_cpus() -> Result<()> {
 }
 
 /// Gives a machine that may have been saved long ago the host's time, and random numbers of its own.
-pub fn catch_up(order: &Order) -> Result<()> {
-    clock_settime(ClockId::CLOCK_REALTIME, order.since_epoch.into())?;
+pub fn catch_up(order: &Order, since_epoch: Duration) -> Result<()> {
+    clock_settime(ClockId::CLOCK_REALTIME, since_epoch.into())?;
     let mut random = File::options().write(true).open("/dev/urandom")?;
     random.write_all(&order.seed)?;
     // That fails only if the generator was never seeded. Then runs share no old state anyway.

@@ -70,7 +70,7 @@ impl Ends {
 }
 
 /// Gives the machine its order, and serves it until the command has ended.
-pub fn relay(mut machine: Machine, mut order: Order, mut ends: Ends) -> Result<Outcome> {
+pub fn relay(mut machine: Machine, order: Order, mut ends: Ends) -> Result<Outcome> {
     let (report, events) = mpsc::channel();
     if ends.judge.is_none() {
         watch_signals(report.clone())?;
@@ -80,7 +80,6 @@ pub fn relay(mut machine: Machine, mut order: Order, mut ends: Ends) -> Result<O
     watch_guest(&machine, &order, report);
 
     let (timeout, user) = (order.timeout, order.user.clone());
-    order.since_epoch = SystemTime::UNIX_EPOCH.elapsed()?;
     machine.link.send(Message::Order(Box::new(order)));
     let mut relay = Relay {
         machine: &mut machine,
@@ -200,6 +199,7 @@ impl Relay<'_> {
                 }
             }
             Message::Accepted => {
+                link.send(Message::Time(SystemTime::UNIX_EPOCH.elapsed()?));
                 self.machine.confirm();
                 self.tell_judge(message);
                 self.limit.take_if(|(_, outcome)| outcome.status == FAILURE);

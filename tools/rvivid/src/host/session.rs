@@ -202,7 +202,6 @@ pub fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Resul
         forwarded: vec![],
         timeout: None,
         is_watched: false,
-        since_epoch: Duration::ZERO,
         seed,
     })
 }
