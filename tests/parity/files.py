@@ -40,7 +40,7 @@ def large_files():
 def holes_and_truncation():
     file = os.open("holes", os.O_RDWR | os.O_CREAT)
     os.pwrite(file, b"end", 5 << 30)
-    size = os.fstat(file).st_size
+    size = os.fstat(file).st_size, os.lseek(file, 0, os.SEEK_DATA)
     os.ftruncate(file, 2)
     os.posix_fallocate(file, 0, 4)
     os.fsync(file)

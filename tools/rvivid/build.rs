@@ -20,8 +20,8 @@ fn main() {
         &[
             "--allowlist-type=fuse_(opcode|(in|out)_header|forget_one)",
             "--allowlist-type=fuse_(init|(batch_)?forget|[gs]et(attr|xattr)|mknod|mkdir|rename2?|link)_in",
-            "--allowlist-type=fuse_(open|create|read|write|flush|release|fsync|fallocate|access)_in",
-            "--allowlist-type=fuse_(init|entry|attr|open|write|statfs|getxattr)_out",
+            "--allowlist-type=fuse_(open|create|read|write|lseek|flush|release|fsync|fallocate|access)_in",
+            "--allowlist-type=fuse_(init|entry|attr|open|write|lseek|statfs|getxattr)_out",
             "--allowlist-var=(FUSE|FATTR|FOPEN)_.*",
             "--with-derive-custom-struct=.*=bytemuck::Pod,bytemuck::Zeroable",
         ],

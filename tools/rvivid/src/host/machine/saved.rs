@@ -17,6 +17,7 @@ use nix::{
     fcntl::{Flock, FlockArg},
     libc::RLIMIT_FSIZE,
     sys::statfs::{statfs, TMPFS_MAGIC},
+    unistd::{access, AccessFlags},
 };
 use serde_json::json;
 use std::{
@@ -251,6 +252,11 @@ fn restore(
     } else {
         Memory::Resuming(directory)
     };
+    if !place.is_copy {
+        // QEMU opens the file for writing, although it changes only its own copy.
+        access(&directory.join("memory"), AccessFlags::W_OK)
+            .with_context(|| format!("cannot use {}", directory.display()))?;
+    }
     let mut machine = Machine::start(config, exports, accelerator, &memory)?;
     machine.unproven = Some(directory.into());
     migrate(&mut machine, "migrate-incoming", "exec:cat devices")?;

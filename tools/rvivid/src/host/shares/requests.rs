@@ -123,6 +123,7 @@ impl Server {
             FUSE_TMPFILE => self.create(id, rest.take()?, c".", OFlags::TMPFILE),
             FUSE_OPEN | FUSE_OPENDIR => self.open(id, rest.take()?).map(reply),
             FUSE_READ => self.read(rest.take()?),
+            FUSE_LSEEK => self.seek(rest.take()?).map(reply),
             FUSE_READDIR => self.list(rest.take()?),
             FUSE_WRITE => self.write(rest.take()?, rest.0).map(reply),
             _ => self.carry_out_silently(opcode, id, rest).map(|()| vec![]),
@@ -380,6 +381,17 @@ impl Server {
         let length = io::pread(self.file(part.fh)?, &mut data, part.offset)?;
         data.truncate(length);
         Ok(data)
+    }
+
+    /// Finds data or a hole. The guest's kernel does the other kinds of seek.
+    fn seek(&self, from: fuse_lseek_in) -> Result<fuse_lseek_out> {
+        let kind = if from.whence as i32 == libc::SEEK_DATA {
+            fs::SeekFrom::Data
+        } else {
+            fs::SeekFrom::Hole
+        };
+        fs::seek(self.file(from.fh)?, kind(from.offset as i64))
+            .map(|offset| fuse_lseek_out { offset })
     }
 
     fn write(&mut self, part: fuse_write_in, data: &[u8]) -> Result<fuse_write_out> {
