@@ -11,7 +11,7 @@ use crate::{
     sys,
 };
 use anyhow::Result;
-use inlet::Inlet;
+use inlet::{Answers, Inlet};
 use nix::{
     fcntl::{fcntl, FcntlArg, FdFlag, OFlag},
     pty::openpty,
@@ -104,13 +104,14 @@ impl Ends {
         }
         if descriptor.is_input && descriptor.is_output {
             let (ours, theirs) = UnixStream::pair()?;
-            link.send_from(channel, ours.try_clone()?);
-            self.inlets.push(Inlet::start(
+            let inlet = Inlet::start(
                 link,
                 channel,
-                ours.into(),
+                ours.try_clone()?.into(),
                 Some(theirs.try_clone()?.into()),
-            )?);
+            )?;
+            link.send_from(channel, Answers(ours, inlet.clone()));
+            self.inlets.push(inlet);
             self.sockets.push(theirs.try_clone()?);
             return Ok(theirs.into());
         }

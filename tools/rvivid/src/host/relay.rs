@@ -77,7 +77,7 @@ pub fn relay(mut machine: Machine, order: Order, mut ends: Ends) -> Result<Outco
     }
     let raw = order.streams.is_raw.then(Raw::enter).transpose()?;
     let (outputs, inlets) = join_streams(&machine, &order, &mut ends, &report)?;
-    watch_guest(&machine, &order, report);
+    watch_guest(&machine, &order, inlets.clone(), report);
 
     let (timeout, user) = (order.timeout, order.user.clone());
     machine.link.send(Message::Order(Box::new(order)));
@@ -219,12 +219,6 @@ impl Relay<'_> {
                 }
                 std::mem::take(&mut self.ends.published).serve(&link, FIRST_PUBLISHED);
             }
-            Message::Consumed(channel, bytes) => {
-                _ = self
-                    .inlets
-                    .get(&channel)
-                    .inspect(|inlet| inlet.consume(bytes))
-            }
             Message::Answer(_) => self.tell_judge(message),
             Message::Finished {
                 mut record,
@@ -305,7 +299,12 @@ fn watch_signals(report: Sender<Event>) -> Result<()> {
     Ok(())
 }
 
-fn watch_guest(machine: &Machine, order: &Order, report: Sender<Event>) {
+fn watch_guest(
+    machine: &Machine,
+    order: &Order,
+    inlets: HashMap<Channel, Inlet>,
+    report: Sender<Event>,
+) {
     let (link, forwarded) = (machine.link.clone(), order.forwarded.clone());
     thread::spawn(move || {
         while let Some(message) = link.receive() {
@@ -316,6 +315,10 @@ fn watch_guest(machine: &Machine, order: &Order, report: Sender<Event>) {
                     if forwarded.iter().any(|allowed| allowed.far == port) =>
                 {
                     ports::connect(&link, channel, port)
+                }
+                // So too here, since output for the same file may follow, and must go after what was read.
+                Message::Consumed(channel, bytes) => {
+                    _ = inlets.get(&channel).inspect(|inlet| inlet.consume(bytes))
                 }
                 message => _ = report.send(Event::Guest(message)),
             }

@@ -13,8 +13,8 @@ use rustix::{
 };
 use std::{
     fs::File,
-    io::{self, Write},
-    os::fd::OwnedFd,
+    io::{self, Read, Write},
+    os::{fd::OwnedFd, unix::net::UnixStream},
     sync::{Arc, Mutex, Weak},
     thread,
     time::Duration,
@@ -60,16 +60,16 @@ impl Inlet {
         Ok(weak)
     }
 
-    /// Tells the host what has been consumed: at any time if `is_final`, and otherwise once nothing is left.
+    /// Tells the host what has been consumed: at any time if `is_urgent`, and otherwise once nothing is left.
     /// Returns whether nothing is left.
-    pub fn report(&self, is_final: bool) -> bool {
+    pub fn report(&self, is_urgent: bool) -> bool {
         let mut unreported = lock(&self.unreported);
         let unread = self
             .socket
             .as_ref()
             .map_or_else(|| ioctl_fionread(&self.end), ioctl_fionread);
         let unread = unread.map_or(0, |bytes| bytes as usize).min(*unreported);
-        if unread < *unreported && (unread == 0 || is_final) {
+        if unread < *unreported && (unread == 0 || is_urgent) {
             self.link
                 .send(Message::Consumed(self.channel, *unreported - unread));
             *unreported = unread;
@@ -95,5 +95,17 @@ impl Write for Writer {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+/// The output of a descriptor that also has an `Inlet`. On the host that may be a file with one offset, so
+/// what the command has read is reported before what it has written.
+pub struct Answers(pub UnixStream, pub Weak<Inlet>);
+
+impl Read for Answers {
+    fn read(&mut self, piece: &mut [u8]) -> io::Result<usize> {
+        let length = self.0.read(piece)?;
+        self.1.upgrade().inspect(|inlet| _ = inlet.report(true));
+        Ok(length)
     }
 }
