@@ -35,13 +35,19 @@ const LEAKS: &str = "module::debug_";
 pub const NO_RESULT: &str = "no result";
 
 /// `make test` leaves these to `make check-long`, unless a word names them.
-pub const LONG: [&str; 6] = [
+pub const LONG: [&str; 12] = [
     "debug/allocation::create_and_plug",
     "debug/allocation::describe_plug_and_stream",
+    "debug/allocation::load_module",
     "debug/allocation::streamon",
+    "debug/fuzz::random_models_do_no_harm",
+    "debug/fuzz::random_text_does_no_harm",
     "icount/compliance::every_format_on_every_input",
     "debug/module::a_hundred_loads_leave_a_clean_log",
     "debug/module::parameters_make_cameras",
+    "icount/timing::random_scripts_cost_a_client_with_two_buffers_nothing",
+    "stock/cloning::every_format_of_vivid_has_vivids_picture",
+    "stock/module::a_hundred_loads_leave_a_clean_log",
 ];
 
 const FUNCTIONAL: &[&str] = &[
