@@ -57,7 +57,7 @@ fn fail_last_in_turn<T>(
         .write(true)
         .open("/proc/thread-self/fail-nth")
         .unwrap();
-    let mut refusals = 0;
+    let refusals = std::cell::Cell::new(0);
     // Returns how many allocations it still had to go when the attempt was over.
     let mut fail = |nth: u32| {
         let mut text = [0; 16];
@@ -75,7 +75,7 @@ fn fail_last_in_turn<T>(
             "it fails by itself: {:?}",
             result.err()
         );
-        refusals += u32::from(result.is_err());
+        refusals.set(refusals.get() + u32::from(result.is_err()));
         check(result);
         left
     };
@@ -85,7 +85,15 @@ fn fail_last_in_turn<T>(
     } else {
         NEVER - fail(NEVER) - count
     };
-    let failed = (first..NEVER).take_while(|&nth| fail(nth) == 0).count();
+    // The debug kernel's own allocations vary between attempts, so a pass may step over all of ours.
+    let mut failed = 0;
+    for _ in 0..20 {
+        failed = (first..NEVER).take_while(|&nth| fail(nth) == 0).count();
+        if refusals.get() > 0 {
+            break;
+        }
+    }
+    let refusals = refusals.get();
     println!("note: {failed} allocations failed in turn, {refusals} refusals");
     assert!(refusals > 0);
 }
