@@ -383,11 +383,11 @@ fn a_local_camera_is_removed() -> Outcome {
 fn the_archive_works_on_an_older_debian() -> Outcome {
     let unpack = "archive=/src/$(/src/packaging/make-dist); test $(stat -c %s $archive) -le 60000000; \
                   mkdir 'my tools'; tar -xf $archive -C 'my tools' --strip-components=1; ln -s 'my tools/bin/rvivid' .; cp /src/samples/pytest/*.py .; \
-                  printf 'root:x:0:\nvideo:x:39:\n' >group";
+                  printf 'root:x:0:\\nvideo:x:39:\\n' >group";
     let enter = "bwrap --unshare-user --uid 1000 --gid 1000 --disable-userns --unshare-net --ro-bind $(/src/scripts/internal/older-debian) / \
                  --ro-bind group /etc/group --dev /dev --proc /proc --tmpfs /tmp --bind . /work --chdir /work --clearenv --setenv HOME /tmp --setenv PATH /usr/bin";
     let runs = "./rvivid run --script \"at 2 drop\" -- v4l2-ctl --stream-mmap --stream-count=5; \
-                test $(./rvivid run -- sh -c \"id -u; stat -c %g /dev/video0; touch /run/mine\" | paste -sd:) = 1000:39; ./rvivid run --script \"unplug; plug\" -- cat /sys/kernel/debug/rvivid/cam0/handles; \
+                test $(./rvivid run -- sh -c \"id -u; stat -c %g /dev/video0; rvivid script unplug\\;plug; stat -c %g /dev/video0; touch /run/mine\" | paste -sd:) = 1000:39:39; ./rvivid run --script \"unplug; plug\" -- cat /sys/kernel/debug/rvivid/cam0/handles; \
                 ./rvivid run -- pytest-3 -q";
     all(&[(
         &format!("{unpack}; timeout 1200 {enter} sh -ec '{runs}'"),

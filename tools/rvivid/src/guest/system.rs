@@ -18,7 +18,7 @@ use nix::{
 use std::{
     fs::{self, File},
     io::Write,
-    os::unix::fs::symlink,
+    os::unix::fs::{chown, symlink, MetadataExt},
     path::Path,
     process::Command,
     thread,
@@ -26,6 +26,10 @@ use std::{
 };
 
 const RVIVID: &str = "/rvivid.ko";
+/// Gives new nodes the group that `adopt_video_group` has chosen. The rule is there from the start, since a
+/// reload does not always reach udev's workers in time.
+const GROUP_RULE: &str = r#"SUBSYSTEM=="video4linux|media", IMPORT{file}="/video-group", GROUP="$env{VIDEO_GROUP}"
+"#;
 const UDEVD: &str = "/usr/lib/systemd/systemd-udevd";
 
 /// Does all that is the same for every order. Returns the ports that lead to the host: that of the
@@ -57,6 +61,7 @@ pub fn boot() -> Result<[File; 2]> {
 
     let has_udev = Path::new(UDEVD).exists();
     if has_udev {
+        fs::write("/usr/lib/udev/rules.d/99-group.rules", GROUP_RULE)?;
         run(Command::new(UDEVD).arg("--daemon"))?;
     }
     let load = |module: &str, parameters| -> Result<()> {
@@ -79,7 +84,7 @@ pub fn boot() -> Result<[File; 2]> {
             mount_kind(path, kind, "")?;
         }
         cameras::plug_default()?;
-        udevadm(&["settle"])?;
+        run(Command::new("/usr/bin/udevadm").arg("settle"))?;
     }
     Ok([open_port("p1")?, open_port("p2")?])
 }
@@ -136,17 +141,12 @@ pub fn adopt_video_group(root: &Path) -> Result<u32> {
     let ours: u32 = video_in(Path::new("/")).context("the initramfs has no group video")?;
     let theirs = video_in(root).unwrap_or(ours);
     if theirs != ours {
-        // A change to /etc/group would not do: udev reloads only if its rules have changed.
-        let rule = format!("SUBSYSTEM==\"video4linux|media\", GROUP=\"{theirs}\"\n");
-        fs::write("/usr/lib/udev/rules.d/99-group.rules", rule)?;
-        udevadm(&["control", "--reload"])?;
-        udevadm(&[
-            "trigger",
-            "--action=add",
-            "--subsystem-match=video4linux",
-            "--subsystem-match=media",
-            "--settle",
-        ])?;
+        fs::write("/video-group", format!("VIDEO_GROUP={theirs}\n"))?;
+        for node in fs::read_dir("/dev")?.flatten() {
+            if node.metadata().is_ok_and(|node| node.gid() == ours) {
+                chown(node.path(), None, Some(theirs))?;
+            }
+        }
     }
     Ok(theirs)
 }
@@ -168,10 +168,6 @@ pub fn oom_kills() -> u64 {
         .lines()
         .find_map(|line| line.strip_prefix("oom_kill ")?.parse().ok());
     count.unwrap_or(0)
-}
-
-fn udevadm(arguments: &[&str]) -> Result<()> {
-    run(Command::new("/usr/bin/udevadm").args(arguments))
 }
 
 fn run(command: &mut Command) -> Result<()> {
