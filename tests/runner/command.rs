@@ -357,7 +357,8 @@ fn trouble_with_the_machine_is_survived() -> Outcome {
             &format!(
                 "{no_kvm}; {settings}; {warning}; {others}; {run} 2>err; before=$({size}); \
                  rvivid run -- sh -c 'head -c 100M /dev/zero >/tmp/f; dmesg | grep -q WARNING' 2>>err; test \"$before\" = \"$({size})\"; \
-                 test $(grep -c 'without KVM' err) = 2; echo >cache/machines/*/devices; {run}; echo cache/machines/*; rm -r cache"
+                 test $(grep -c 'without KVM' err) = 2; echo >cache/machines/*/devices; {run} 2>err; \
+                 grep -q 'without a saved machine' err; echo cache/machines/*; rm -r cache"
             ),
             0,
             "cache/machines/0123456789abcdef cache/machines/a cache/machines/b cache/machines/c cache/machines/d\n",
