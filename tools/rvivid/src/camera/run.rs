@@ -102,16 +102,16 @@ impl Run {
             .take()
             .map(|writer| writer.unwritten)
             .unwrap_or_default();
-        let waiting = self.waiting()?.into_iter().map(|command| command.text);
+        let commands = self.settled_commands()?;
         let unwritten = unwritten.iter().map(|step| {
             format!("waiting: {step} (not written yet, as too many commands are waiting)")
         });
-        let lines = |meant| -> Result<Vec<String>> {
-            let commands = self.commands(|phase| phase == meant)?;
-            Ok(commands.into_iter().map(|command| command.text).collect())
+        let lines = |is_meant: fn(Phase) -> bool| {
+            let meant = commands.iter().filter(|command| is_meant(command.phase));
+            Vec::from_iter(meant.map(|command| command.text.clone()))
         };
         // What the program has written itself does not count as missed.
-        let missed = self.commands(|_| true)?.into_iter().filter_map(|command| {
+        let missed = commands.iter().filter_map(|command| {
             let (step, time) = (command.step?, Duration::from_nanos(command.after?));
             (command.missed? as u32 == process::id()).then(|| match step.command {
                 language::Command::Fault(_) => {
@@ -135,10 +135,9 @@ impl Run {
             );
         }
         Ok(ScriptRecord {
-            failed: [self.failures.read()?, lines(Phase::Failed)?].concat(),
-            waiting: lines(Phase::Cleared)?
+            failed: [self.failures.read()?, lines(|phase| phase == Phase::Failed)].concat(),
+            waiting: lines(|phase| phase == Phase::Cleared || !phase.is_final())
                 .into_iter()
-                .chain(waiting)
                 .chain(unwritten)
                 .collect(),
             missed: missed.collect(),
@@ -146,28 +145,26 @@ impl Run {
         })
     }
 
-    /// The script commands of all cameras for whose phase `is_meant` is true.
-    fn commands(&self, is_meant: impl Fn(Phase) -> bool) -> Result<Vec<Progress<String>>> {
-        let each = self.cameras.iter().map(Camera::progress);
-        let mut all = each.collect::<Result<Vec<_>>>()?.concat();
-        all.retain(|command| is_meant(command.phase));
-        Ok(all)
-    }
-
-    /// The script commands that may yet happen. A running command, such as `unplug`,
-    /// may be the very thing that made the program end, so it gets time to finish.
-    fn waiting(&self) -> Result<Vec<Progress<String>>> {
-        let read = || self.commands(|phase| !phase.is_final());
-        let is_running = |command: &Progress<String>| command.phase == Phase::Running;
-        let (mut waiting, deadline) = (read()?, Instant::now() + 4 * GRACE);
-        // Do not wait if any command is pending but not running. It could fall due meanwhile, and
-        // would then count as done although the program never met it.
-        let may_finish = waiting.iter().all(is_running);
-        while may_finish && waiting.iter().any(is_running) && Instant::now() < deadline {
+    /// The script commands of all cameras. A running command, such as `unplug`, may be the very thing
+    /// that made the program end, so it gets time to finish.
+    fn settled_commands(&self) -> Result<Vec<Progress<String>>> {
+        let deadline = Instant::now() + 4 * GRACE;
+        loop {
+            let each = self.cameras.iter().map(Camera::progress);
+            let all = each.collect::<Result<Vec<_>>>()?.concat();
+            let mut pending = all
+                .iter()
+                .filter(|command| !command.phase.is_final())
+                .peekable();
+            // Do not wait if any command is pending but not running. It could fall due meanwhile, and
+            // would then count as done although the program never met it.
+            let may_finish =
+                pending.peek().is_some() && pending.all(|command| command.phase == Phase::Running);
+            if !may_finish || Instant::now() >= deadline {
+                return Ok(all);
+            }
             thread::sleep(POLL);
-            waiting = read()?;
         }
-        Ok(waiting)
     }
 }
 
