@@ -109,6 +109,7 @@ impl From<Line> for Progress<Line> {
                     }
                     State::Waiting(Wait::MoreCalls(_)) => (Phase::Called, None),
                     State::Done(at) | State::CutShort(at, _) => (Phase::Done, Some(at)),
+                    State::Failed(at, _) if line.is_forgotten() => (Phase::Cleared, Some(at)),
                     State::Failed(at, _) => (Phase::Failed, Some(at)),
                 };
                 (
@@ -131,17 +132,6 @@ impl From<Line> for Progress<Line> {
             step,
             text: line,
         }
-    }
-}
-
-impl Progress<Line> {
-    /// The fields of a line that a `clear` has taken out of `status`.
-    pub fn of_cleared(line: Line) -> Self {
-        let mut this = Self::from(line);
-        if line.is_forgotten() {
-            this.phase = Phase::Cleared;
-        }
-        this
     }
 }
 

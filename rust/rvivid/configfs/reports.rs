@@ -34,13 +34,9 @@ impl LongText for Reports {
     fn text(&self, index: usize) -> Result<KVVec<u8>> {
         let mut text = Text(KVVec::new());
         match index {
-            0 => self.commands(|line, is_cleared| match is_cleared {
-                true => Ok(()),
-                false => writeln!(text, "{line}"),
-            }),
-            1 => self.commands(|line, is_cleared| match is_cleared {
-                true => writeln!(text, "{}", Progress::of_cleared(line)),
-                false => writeln!(text, "{}", Progress::from(line)),
+            0 => self.commands(0, |line| writeln!(text, "{line}")),
+            1 => self.commands(usize::MAX, |line| {
+                writeln!(text, "{}", Progress::from(line))
             }),
             2 => self.journal(&mut text),
             _ => self.pictures(&mut text),
@@ -51,19 +47,16 @@ impl LongText for Reports {
 }
 
 impl Reports {
-    /// Prints each line of the log, after those that have been cleared from it. `print` learns which
-    /// of the two a line is.
-    fn commands(&self, mut print: impl FnMut(Line, bool) -> fmt::Result) -> Result {
+    /// Prints each line of the log, after at most `cleared` of those that have been cleared from it.
+    fn commands(&self, cleared: usize, print: impl FnMut(Line) -> fmt::Result) -> Result {
         // The lines are copied out, so that interrupts are not off while they are formatted.
         let mut lines = KVVec::with_capacity(Engine::MAX_LINES, GFP_KERNEL_ACCOUNT)?;
-        let cleared = self.0.update(|engine, now| {
+        self.0.update(|engine, now| {
             engine.advance(now);
-            Iterator::chain(engine.cleared(), engine.status(now))
+            Iterator::chain(engine.cleared().take(cleared), engine.status(now))
                 .try_for_each(|line| lines.push_within_capacity(line).map_err(|_| ENOSPC))
-                .map(|()| engine.cleared().count())
         })?;
-        let mut numbered = lines.iter().enumerate();
-        Ok(numbered.try_for_each(|(index, &line)| print(line, index < cleared))?)
+        Ok(lines.iter().copied().try_for_each(print)?)
     }
 
     fn journal(&self, text: &mut Text) -> Result {

@@ -67,7 +67,7 @@ fn clear_keeps_what_has_not_happened() {
     }
     rig.write("nonsense").unwrap_err();
     rig.write("clear").unwrap();
-    let cleared = Vec::from_iter(rig.engine.cleared().map(Progress::of_cleared));
+    let cleared = Vec::from_iter(rig.engine.cleared().map(Progress::from));
     let phases = Vec::from_iter(cleared.iter().map(|line| line.phase));
     assert_eq!(
         phases,
