@@ -38,6 +38,25 @@ pub enum Input {
 /// The names in the `inputs` file. Loopback has a setting of its own, because it also adds a node.
 const INPUTS: [(&str, Input); 2] = [("hdmi", Input::Hdmi), ("webcam", Input::Webcam)];
 
+/// The kinds of node that a camera can have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(missing_docs)]
+pub enum NodeKind {
+    #[default]
+    Capture,
+    Output,
+    Metadata,
+    Subdevice,
+}
+
+/// The names that scripts give the nodes.
+pub const NODE_KINDS: [(&str, NodeKind); 4] = [
+    ("capture", NodeKind::Capture),
+    ("output", NodeKind::Output),
+    ("metadata", NodeKind::Metadata),
+    ("subdevice", NodeKind::Subdevice),
+];
+
 /// A camera's inputs in order.
 #[derive(Clone, Copy, Default)]
 pub struct Inputs([Option<Input>; 3]);
@@ -112,6 +131,7 @@ pub fn parse_node(text: &str) -> Checked<Option<u8>> {
 struct Outline {
     hdmi: Option<Mode>,
     is_fed: bool,
+    has_metadata: bool,
 }
 
 /// A camera's settings. They cannot change while the camera is plugged in.
@@ -156,6 +176,7 @@ impl Settings {
         self.model = model.map(|model| Outline {
             hdmi: model.hdmi().map(|(_, mode)| mode),
             is_fed: model.properties.is_fed,
+            has_metadata: model.properties.metadata.is_some(),
         });
     }
 
@@ -191,6 +212,23 @@ impl Settings {
         } else {
             inputs
         }
+    }
+
+    /// Checks that programs can use a node of this kind. The output node of a feed is not for them.
+    pub fn check_node(&self, kind: NodeKind) -> Result<(), Failure> {
+        let why = match kind {
+            NodeKind::Output if !self.loopback => {
+                "only a camera with a loopback has an output node"
+            }
+            NodeKind::Metadata if !self.model.is_some_and(|model| model.has_metadata) => {
+                "the camera has no metadata node"
+            }
+            NodeKind::Subdevice if !self.media => {
+                "only a camera with 'media' has a sub-device node"
+            }
+            _ => return Ok(()),
+        };
+        Err(Failure::new(Errno::ENXIO, why))
     }
 
     /// Checks that the settings fit together.

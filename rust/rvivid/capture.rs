@@ -5,7 +5,6 @@
 //! The submodules implement its formats, controls and streaming. They leave whatever depends on the
 //! kind of input to that input's `Source`.
 
-mod calls;
 mod controls;
 mod modelled;
 mod specimens;
@@ -13,10 +12,10 @@ mod stream;
 mod subdevice;
 mod video;
 
-pub(crate) use calls::PROBE;
 pub(crate) use subdevice::Subdevice;
 
 use crate::{
+    calls,
     engine::SharedEngine,
     frames::Path,
     model::{
@@ -32,7 +31,10 @@ use crate::{
 };
 use camera_model::{
     kinds::Depths,
-    settings::Settings,
+    settings::{
+        NodeKind,
+        Settings, //
+    },
     Lack, //
 };
 use kernel::{
@@ -222,10 +224,7 @@ impl Driver for Capture {
             return Err(ENOTTY);
         }
         let Some(policy) = self.depths.policy(topic.kind) else {
-            let declared = self
-                .path
-                .engine
-                .read(|engine| engine.rules().declared(topic.kind));
+            let declared = self.path.engine.declared(NodeKind::Capture, topic.kind);
             return declared.ok_or(EINVAL);
         };
         let id_exists = match topic.kind {
@@ -242,7 +241,7 @@ impl Driver for Capture {
     }
 
     fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
-        calls::intercept(&self.path.engine, call, proceed)
+        calls::intercept(&self.path.engine, NodeKind::Capture, call, proceed)
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {

@@ -21,7 +21,7 @@ use v4l2::{
 
 /// For each node of a camera: the start of its name, such as `video`, its number and its event
 /// queues.
-type Nodes = [Option<(&'static str, u16, Arc<Events>)>; 3];
+type Nodes = [Option<(&'static str, u16, Arc<Events>)>; 4];
 
 pub(crate) struct Handles(pub(crate) Nodes);
 

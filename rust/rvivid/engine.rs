@@ -7,7 +7,10 @@
 
 use crate::journal::Journal;
 use camera_model::{
-    settings::Settings,
+    settings::{
+        NodeKind,
+        Settings, //
+    },
     Allocator, //
 };
 use kernel::{
@@ -20,11 +23,14 @@ use kernel::{
     }, //
 };
 use script::Memory;
-use v4l2::support::{
-    monotonic_ns,
-    Flag,
-    Job,
-    Worker, //
+use v4l2::{
+    event::Policy,
+    support::{
+        monotonic_ns,
+        Flag,
+        Job,
+        Worker, //
+    }, //
 };
 
 pub(crate) struct Vmalloc;
@@ -111,6 +117,11 @@ impl SharedEngine {
             _ => {}
         }
         result
+    }
+
+    /// How to queue the event type `kind` on `node`, if a script has declared it.
+    pub(crate) fn declared(&self, node: NodeKind, kind: u32) -> Option<Policy> {
+        self.read(|engine| engine.rules().declared(node, kind))
     }
 
     /// Whether any fault of calls is in force. This takes no lock.

@@ -4,10 +4,15 @@
 //!
 //! Only a camera whose model asks for it has this node. `frames/header.rs` fills its buffers.
 
-use crate::model::{
-    self,
-    Model, //
+use crate::{
+    calls,
+    engine::SharedEngine,
+    model::{
+        self,
+        Model, //
+    }, //
 };
+use camera_model::settings::NodeKind;
 use kernel::{
     prelude::*,
     sync::Arc, //
@@ -24,6 +29,7 @@ use v4l2::{
     format::FourCc,
     node::{
         Builder,
+        Call,
         Feature,
         Registration, //
     },
@@ -36,7 +42,10 @@ use v4l2::{
 /// The size of a metadata buffer, which is the same as in uvcvideo.
 const BUFFER_BYTES: u32 = 10_240;
 
-pub(crate) struct Metadata(FourCc);
+pub(crate) struct Metadata {
+    fourcc: FourCc,
+    engine: Arc<SharedEngine>,
+}
 
 impl Metadata {
     pub(crate) fn register(
@@ -46,6 +55,7 @@ impl Metadata {
         model: &Model,
         buffers: &Arc<Buffers>,
         events: &Arc<Events>,
+        engine: &Arc<SharedEngine>,
     ) -> Result<Registration<Self>> {
         let code = model.properties.metadata.ok_or(EINVAL)?;
         Builder::new(device, card, events)
@@ -54,7 +64,10 @@ impl Metadata {
             .metadata(buffers)
             .without(Feature::ReadWrite)
             .without(Feature::LogStatus)
-            .register(Self(FourCc(code.0)))
+            .register(Self {
+                fourcc: FourCc(code.0),
+                engine: engine.clone(),
+            })
     }
 }
 
@@ -62,14 +75,24 @@ impl Metadata {
 impl Driver for Metadata {
     const NAME: &'static CStr = c"rvivid";
 
-    fn policy(&self, _topic: Topic) -> Result<Policy> {
-        Err(ENOTTY)
+    fn policy(&self, topic: Topic) -> Result<Policy> {
+        self.engine
+            .declared(NodeKind::Metadata, topic.kind)
+            .ok_or(ENOTTY)
+    }
+
+    fn intercepts(&self) -> bool {
+        self.engine.awaits_calls()
+    }
+
+    fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
+        calls::intercept(&self.engine, NodeKind::Metadata, call, proceed)
     }
 }
 
 impl video::Metadata for Metadata {
     fn format(&self) -> (FourCc, u32) {
-        (self.0, BUFFER_BYTES)
+        (self.fourcc, BUFFER_BYTES)
     }
 }
 

@@ -4,13 +4,20 @@
 //!
 //! Each buffer is passed to `Loopback` as soon as it is queued, and is then returned to the writer.
 
-use crate::source::{
-    loopback::Loopback,
-    nearest_fourcc,
-    Source,
-    DEFAULT_INTERVAL, //
+use crate::{
+    calls,
+    engine::SharedEngine,
+    source::{
+        loopback::Loopback,
+        nearest_fourcc,
+        Source,
+        DEFAULT_INTERVAL, //
+    }, //
 };
-use camera_model::kinds;
+use camera_model::{
+    kinds,
+    settings::NodeKind, //
+};
 use kernel::{
     prelude::*,
     sync::{
@@ -45,6 +52,7 @@ use v4l2::{
     },
     node::{
         Builder,
+        Call,
         Registration, //
     },
     support::{
@@ -87,6 +95,7 @@ pub(crate) struct Output {
     pub(crate) events: Arc<Events>,
     buffers: Arc<Buffers>,
     link: Arc<Loopback>,
+    engine: Arc<SharedEngine>,
     expiry: Worker<Expiry>,
     sequence: Atomic<u32>,
 }
@@ -98,6 +107,7 @@ impl Output {
         number: Option<u8>,
         events: Arc<Events>,
         link: Arc<Loopback>,
+        engine: &Arc<SharedEngine>,
     ) -> Result<Registration<Self>> {
         let buffers = Buffers::new(Direction::Output)?;
         let output = Self {
@@ -105,6 +115,7 @@ impl Output {
             buffers: buffers.clone(),
             expiry: Worker::new(Expiry(link.clone()), kernel::static_lock_class!())?,
             link,
+            engine: engine.clone(),
             sequence: Atomic::new(0),
         };
         Builder::new(device, card, &events)
@@ -141,8 +152,18 @@ impl Driver for Output {
         if kinds::is_usage(topic.kind) && topic.id == 0 {
             Ok(LATEST)
         } else {
-            Err(EINVAL)
+            self.engine
+                .declared(NodeKind::Output, topic.kind)
+                .ok_or(EINVAL)
         }
+    }
+
+    fn intercepts(&self) -> bool {
+        self.engine.awaits_calls()
+    }
+
+    fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
+        calls::intercept(&self.engine, NodeKind::Output, call, proceed)
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {

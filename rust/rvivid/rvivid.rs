@@ -21,6 +21,9 @@ mod capture;
 mod metadata;
 mod output;
 
+// What scripts do to the system calls on those nodes.
+mod calls;
+
 // What makes frames.
 mod source;
 

@@ -36,9 +36,10 @@ const IOCTLS: [(&str, u8); 83] = [
     ("query_ext_ctrl", 103), ("remove_bufs", 104),
 ];
 
-const OTHERS: [(&str, Call); 3] = [
+const OTHERS: [(&str, Call); 4] = [
     ("open", Call::Open),
     ("read", Call::Read),
+    ("write", Call::Write),
     ("all", Call::AnyIoctl),
 ];
 
@@ -57,6 +58,8 @@ pub enum Call {
     Close,
     /// `read`.
     Read,
+    /// `write`.
+    Write,
     /// The ioctl with this number.
     Ioctl(u8),
     /// Every ioctl. A script writes this as `all`.

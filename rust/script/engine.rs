@@ -38,7 +38,10 @@ use crate::{
     }, //
 };
 use camera_model::{
-    settings::Settings,
+    settings::{
+        NodeKind,
+        Settings, //
+    },
     signal::{
         Mode,
         Signal,
@@ -78,10 +81,10 @@ const NO_HDMI: Failure = Failure::new(Errno::ENODATA, "the camera has no HDMI in
 
 /// What the engine can do to a camera that is plugged in. None of these hooks may sleep.
 pub trait DeviceHooks {
-    /// Raises an event on the capture node.
-    fn raise(&self, event: &RawEvent);
-    /// How many open files would get an event of this topic.
-    fn listeners(&self, topic: Topic) -> usize;
+    /// Raises an event on a node.
+    fn raise(&self, node: NodeKind, event: &RawEvent);
+    /// How many open files of a node would get an event of this topic.
+    fn listeners(&self, node: NodeKind, topic: Topic) -> usize;
     /// Whether a program has any of the camera's nodes open.
     fn is_open(&self) -> bool;
     /// How many times the camera's nodes have been opened.

@@ -26,11 +26,16 @@ use crate::{
     values::{
         control_id,
         duration,
+        node_kind,
+        print_node,
         word32,
         Millis, //
     }, //
 };
-use camera_model::Rate;
+use camera_model::{
+    settings::NodeKind,
+    Rate, //
+};
 use core::fmt;
 use text::{
     Checked,
@@ -81,7 +86,7 @@ pub(crate) enum Effect {
     Start(fn(&Values) -> u64),
     /// Moves the next frame of a generated stream. Returns whether the fault has had an effect.
     Pace(fn(&mut Pace, &Values) -> bool),
-    /// Changes how a system call on the node ends.
+    /// Changes how a system call on a node ends.
     Call(fn(&mut CallEffects, &Values)),
 }
 
@@ -99,6 +104,7 @@ enum Setting {
     /// range.
     Bytes(u32, u32, &'static str),
     Control,
+    Node,
     UntilRestart,
 }
 
@@ -150,6 +156,7 @@ pub(crate) struct Values {
     call: Option<Call>,
     /// Limits the fault to those calls that name the control with this id.
     control: Option<u32>,
+    pub(crate) node: NodeKind,
     errno: Option<Errno>,
     time: Millis,
     is_negative: bool,
@@ -264,9 +271,10 @@ impl Fault {
         (self.definition.obstacle)(&self.values, stream, time)
     }
 
-    /// Whether the fault acts on a `call` that names `controls`.
-    pub(crate) fn covers(&self, call: Call, controls: &[u32]) -> bool {
-        self.call().is_some_and(|named| named.covers(call))
+    /// Whether the fault acts on a `call` on `node` that names `controls`.
+    pub(crate) fn covers(&self, node: NodeKind, call: Call, controls: &[u32]) -> bool {
+        self.values.node == node
+            && self.call().is_some_and(|named| named.covers(call))
             && self.values.control.is_none_or(|id| controls.contains(&id))
     }
 
@@ -279,6 +287,7 @@ impl Fault {
                 kind.filter(|_| fault.definition.combines),
                 fault.values.call,
                 fault.values.control,
+                fault.values.node,
             )
         };
         key(self) == key(older)
@@ -337,6 +346,7 @@ impl Values {
                 return Err(Problem::new(Errno::EINVAL, "that call names no control"))
             }
             Setting::Control => self.control = Some(control_id(words)?),
+            Setting::Node => self.node = node_kind(words)?,
             Setting::UntilRestart => self.until_restart = true,
         }
         Ok(())
@@ -354,6 +364,7 @@ impl Values {
             Setting::Control => self
                 .control
                 .map_or(Ok(()), |id| write!(f, " {keyword}={id:#010x}")),
+            Setting::Node => print_node(self.node, f),
             Setting::UntilRestart if self.until_restart => write!(f, " {keyword}"),
             Setting::UntilRestart => Ok(()),
         }

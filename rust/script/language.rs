@@ -19,9 +19,12 @@ use crate::fault::{
     Definition,
     Fault, //
 };
-use camera_model::signal::{
-    Mode,
-    State, //
+use camera_model::{
+    settings::NodeKind,
+    signal::{
+        Mode,
+        State, //
+    }, //
 };
 use event_queue::{
     Overflow,
@@ -59,8 +62,8 @@ pub enum Rule {
     Accept,
     /// Makes files that are opened from now on number their events from this `sequence`.
     FirstSequence(u32),
-    /// Lets programs subscribe to a private event type, which is queued by this policy.
-    Declare(u32, Policy),
+    /// Lets programs subscribe to an event type that the node lacks. It is queued by this policy.
+    Declare(NodeKind, u32, Policy),
 }
 
 /// Which `/dev/videoN` a camera asks for when it is plugged in.
@@ -96,12 +99,23 @@ pub enum Command {
     Off(&'static Definition),
     /// Changes the rules for subscribing.
     Rule(Rule),
-    /// Raises an event this many times.
-    Raise(RawEvent, u32),
+    /// Raises an event on a node, this many times.
+    Raise(NodeKind, RawEvent, u32),
     /// Gives the control with this id a value, as if the hardware had changed it.
     Control(u32, i32),
     /// Undoes all that scripts have done, apart from plugging, unplugging and setting controls.
     Clear,
+}
+
+impl Command {
+    /// The node that the command acts on. That is the capture node, unless it names another.
+    pub fn node(&self) -> NodeKind {
+        match *self {
+            Self::Raise(node, ..) | Self::Rule(Rule::Declare(node, ..)) => node,
+            Self::Fault(fault) => fault.values.node,
+            _ => NodeKind::Capture,
+        }
+    }
 }
 
 /// A command, and when it is to run.

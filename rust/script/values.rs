@@ -1,11 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The values that commands and faults both take: times, frame counts, numbers and controls.
+//! The values that commands and faults both take: times, frame counts, numbers, nodes and controls.
 //!
 //! The parser and `fault` both read them with the functions here, so they are written alike
 //! everywhere.
 
-use camera_model::standard_controls;
+use camera_model::{
+    settings::{
+        NodeKind,
+        NODE_KINDS, //
+    },
+    standard_controls, //
+};
 use core::fmt;
 use text::{
     Checked,
@@ -146,6 +152,17 @@ pub(crate) fn word32(words: &mut Words<'_>) -> Checked<u32> {
         0..=u32::MAX,
         "the number does not fit 32 bits",
     )
+}
+
+pub(crate) fn node_kind(words: &mut Words<'_>) -> Checked<NodeKind> {
+    let word = words.need_one_of(&NODE_KINDS, "a node is missing")?;
+    text::choose(word, &NODE_KINDS, "unknown node")
+}
+
+/// Prints the option `node=` after a space, unless it would name the capture node.
+pub(crate) fn print_node(kind: NodeKind, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    let name = text::name_of(kind, &NODE_KINDS).filter(|_| kind != NodeKind::Capture);
+    name.map_or(Ok(()), |name| write!(f, " node={name}"))
 }
 
 /// Reads the id of a control, or the name of a common one.

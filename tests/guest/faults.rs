@@ -9,6 +9,7 @@ tests![
     a_rejected_call_changes_nothing,
     one_control_is_rejected_in_any_ioctl,
     a_slow_call_ends_with_a_signal_or_an_unplug,
+    each_node_has_faults_and_events_of_its_own,
     timestamps_go_wrong_and_come_right,
     frames_have_the_bytes_and_the_look_that_is_asked_for,
     a_control_changes_by_itself,
@@ -119,6 +120,44 @@ fn a_slow_call_ends_with_a_signal_or_an_unplug() {
     assert_eq!(node.get(V4L2_CID_HUE), 1);
     camera.plug(false);
     assert_eq!(sleeper.join(), Err(ENODEV));
+}
+
+fn each_node_has_faults_and_events_of_its_own() {
+    let camera = Camera::named("webcam");
+    assert_eq!(
+        camera.write("script", "reject open EIO node=output"),
+        Err(libc::ENXIO)
+    );
+    camera.script("clear; unplug");
+    camera.write("loopback", "1").unwrap();
+    camera.write("media", "1").unwrap();
+    camera.plug(true);
+    let names = ["capture", "output", "metadata", "subdevice"];
+    let nodes = ["device", "output_device", "metadata_device", "subdevice"]
+        .map(|file| Node::open(&format!("/dev/{}", camera.read(file))));
+    const OWN: u32 = V4L2_EVENT_PRIVATE_START + 1;
+    for (place, name) in names.into_iter().enumerate() {
+        let only_here = [0, 1, 2, 3].map(|other| other == place);
+        let subscribe = || nodes.each_ref().map(|node| node.subscribe(OWN, 0, 0));
+        camera.script(&format!("reject subscribe_event EPIPE count=1 node={name}"));
+        assert_eq!(subscribe().map(|result| result == Err(EPIPE)), only_here);
+
+        camera.script(&format!(
+            "declare {OWN} node={name}; slow all 200ms count=1 node={name}"
+        ));
+        let start = monotonic_ns();
+        assert_eq!(subscribe().map(|result| result.is_ok()), only_here);
+        assert!(monotonic_ns() - start >= 200_000_000);
+
+        camera.script(&format!("raise {OWN} node={name}; clear"));
+        assert_eq!(
+            nodes.each_ref().map(|node| node.dequeue().is_ok()),
+            only_here
+        );
+    }
+    camera.script("declare eos node=output; reject write ENOSPC node=output");
+    nodes[1].listen(V4L2_EVENT_EOS, 0);
+    assert_eq!(nodes[1].write(&[0; 64]), Err(ENOSPC));
 }
 
 /// Has `script` befall the next frames of a running stream, and returns those and one before.

@@ -10,11 +10,11 @@ use super::{
     Camera, //
 };
 use crate::{
+    calls::PROBE,
     capture::{
         Capture,
         Parts,
-        Subdevice,
-        PROBE, //
+        Subdevice, //
     },
     debugfs::Handles,
     engine::SharedEngine,
@@ -37,6 +37,7 @@ use crate::{
 use camera_model::{
     settings::{
         Input,
+        NodeKind,
         Settings, //
     },
     signal::Signal, //
@@ -67,17 +68,24 @@ use v4l2::{
 /// not take a number that a camera would get.
 const FEED_NUMBER: u8 = 200;
 
-/// The device hooks, through which the script engine reaches the capture node.
+/// The device hooks, through which the script engine reaches the nodes.
 struct DeviceHooks {
-    events: Arc<Events>,
-    /// The event queues of the other nodes that a program may have open.
-    others: [Option<Arc<Events>>; 3],
+    /// The event queues of each node that a program may have open.
+    events: [(NodeKind, Option<Arc<Events>>); 4],
     sources: Arc<Sources>,
 }
 
 impl DeviceHooks {
     fn nodes(&self) -> impl Iterator<Item = &Arc<Events>> {
-        Iterator::chain(core::iter::once(&self.events), self.others.iter().flatten())
+        self.events.iter().flat_map(|(_, events)| events)
+    }
+
+    fn node(&self, wanted: NodeKind) -> Option<&Events> {
+        self.events
+            .iter()
+            .find(|(kind, _)| *kind == wanted)?
+            .1
+            .as_deref()
     }
 
     fn digital(&self) -> impl Iterator<Item = &dyn Digital> {
@@ -86,12 +94,12 @@ impl DeviceHooks {
 }
 
 impl script::DeviceHooks for DeviceHooks {
-    fn raise(&self, event: &RawEvent) {
-        self.events.raise(*event);
+    fn raise(&self, node: NodeKind, event: &RawEvent) {
+        self.node(node).inspect(|events| events.raise(*event));
     }
 
-    fn listeners(&self, topic: Topic) -> usize {
-        self.events.listeners(topic)
+    fn listeners(&self, node: NodeKind, topic: Topic) -> usize {
+        self.node(node).map_or(0, |events| events.listeners(topic))
     }
 
     fn is_open(&self) -> bool {
@@ -105,7 +113,8 @@ impl script::DeviceHooks for DeviceHooks {
     }
 
     fn set_first_sequence(&self, sequence: u32) {
-        self.events.set_first_sequence(sequence);
+        self.nodes()
+            .for_each(|events| events.set_first_sequence(sequence));
     }
 
     fn set_signal(&self, signal: Signal) {
@@ -226,24 +235,21 @@ impl Plugged {
             })
             .transpose()?;
 
+        let metadata_events = metadata.as_ref().map(|(_, events)| events.clone());
+        // The writer of a feed is not the program under test.
+        let output = writers_end.as_ref().filter(|_| !is_fed);
+        let hooks = DeviceHooks {
+            events: [
+                (NodeKind::Capture, Some(events.clone())),
+                (NodeKind::Output, output.map(|(_, events)| events.clone())),
+                (NodeKind::Metadata, metadata_events.clone()),
+                (NodeKind::Subdevice, subdevice_events.clone()),
+            ],
+            sources: sources.clone(),
+        };
         // Attach before the node appears, so that the first program to open it finds what scripts
         // have set.
-        let attached = Attached::new(
-            engine,
-            DeviceHooks {
-                events: events.clone(),
-                others: [
-                    metadata.as_ref().map(|(_, events)| events.clone()),
-                    subdevice_events.clone(),
-                    // The writer of a feed is not the program under test.
-                    writers_end
-                        .as_ref()
-                        .filter(|_| !is_fed)
-                        .map(|(_, events)| events.clone()),
-                ],
-                sources: sources.clone(),
-            },
-        )?;
+        let attached = Attached::new(engine, hooks)?;
         let parts = Parts {
             events: events.clone(),
             engine: engine.clone(),
@@ -256,7 +262,7 @@ impl Plugged {
         let following = u8::try_from(capture.number() + 1).ok();
         let metadata = Option::zip(model.as_deref(), metadata)
             .map(|(model, (buffers, events))| {
-                Metadata::register(&device, card, following, model, &buffers, &events)
+                Metadata::register(&device, card, following, model, &buffers, &events, engine)
             })
             .transpose()?;
         let (card, number) = if is_fed {
@@ -265,7 +271,7 @@ impl Plugged {
             (card, None)
         };
         let output = writers_end
-            .map(|(link, events)| Output::register(&device, card, number, events, link))
+            .map(|(link, events)| Output::register(&device, card, number, events, link, engine))
             .transpose()?;
         // The sub-device is registered last, so that the other nodes have the same `index` in sysfs
         // with and without it.
@@ -281,6 +287,8 @@ impl Plugged {
             .transpose()?;
         let nodes = [
             Some(("video", capture.number(), events)),
+            Option::zip(metadata.as_ref(), metadata_events)
+                .map(|(node, events)| ("video", node.number(), events)),
             output
                 .as_ref()
                 .map(|output| ("video", output.number(), output.events.clone())),

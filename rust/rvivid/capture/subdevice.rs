@@ -5,7 +5,11 @@
 //! It keeps no format or timings of its own, and is only another view of the capture node's state.
 
 use super::Capture;
-use crate::source::Digital;
+use crate::{
+    calls,
+    source::Digital, //
+};
+use camera_model::settings::NodeKind;
 use kernel::{
     prelude::*,
     sync::Arc, //
@@ -29,6 +33,7 @@ use v4l2::{
     },
     node::{
         Builder,
+        Call,
         Registration,
         Shared, //
     },
@@ -125,8 +130,26 @@ impl Driver for Subdevice {
                 self.capture.policy(Topic { id: 0, ..topic })
             }
             kind::CTRL | kind::FRAME_SYNC => self.capture.policy(topic),
-            _ => Err(EINVAL),
+            kind => self
+                .capture
+                .path
+                .engine
+                .declared(NodeKind::Subdevice, kind)
+                .ok_or(EINVAL),
         }
+    }
+
+    fn intercepts(&self) -> bool {
+        self.capture.path.engine.awaits_calls()
+    }
+
+    fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
+        calls::intercept(
+            &self.capture.path.engine,
+            NodeKind::Subdevice,
+            call,
+            proceed,
+        )
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {

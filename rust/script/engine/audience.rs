@@ -14,6 +14,7 @@ use crate::language::{
     Rule, //
 };
 use camera_model::{
+    settings::NodeKind,
     signal::State,
     Allocator, //
 };
@@ -56,7 +57,10 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         let is_still = |before: Option<u64>| before.is_some() && before == unseen;
         match command {
             Command::Unplug => !is_open && !audience.is_monitoring,
-            Command::Raise(..) | Command::Control(..) => !is_open,
+            Command::Raise(NodeKind::Capture, ..) | Command::Control(..) => !is_open,
+            Command::Raise(node, event, _) => {
+                device.is_none_or(|device| device.listeners(node, event.topic) == 0)
+            }
             Command::Signal { .. } => {
                 let before = core::mem::replace(&mut audience.unseen_signal, unseen);
                 unseen.is_some() && (!is_lost || is_still(before))

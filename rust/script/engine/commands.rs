@@ -46,8 +46,12 @@ const CLEARED: Failure = Failure::new(Errno::ECANCELED, "it was cleared");
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn execute(&mut self, id: Id, step: &Step, now: u64, budget: &mut Budget) {
         let at = self.at(now);
-        let is_missed = self.misses(step.command) && step.when != When::Now;
+        // The settings may have changed since the command was written.
+        if let Err(failure) = self.settings.check_node(step.command.node()) {
+            return self.log.set(id, State::Failed(at, failure));
+        }
         if !matches!(step.command, Command::Fault(_)) {
+            let is_missed = self.misses(step.command) && step.when != When::Now;
             self.log.note_run(id, is_missed);
         }
         let work = match step.command {
@@ -82,7 +86,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
                 return self.fire_fail(now);
             }
             Command::Rule(rule) => self.rules.apply(rule).map(|()| None),
-            Command::Raise(_, count) => Ok(Some(Work::Raise(count))),
+            Command::Raise(_, _, count) => Ok(Some(Work::Raise(count))),
             Command::Clear => Ok(self.clear(step.when, now)),
         };
         if let Some(device) = &self.device {

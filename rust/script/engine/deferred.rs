@@ -206,9 +206,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     fn try_work(&mut self, id: Id, work: Work, at: At, budget: &mut Budget) -> Option<Work> {
         let command = self.log.get(id)?.step.command;
         let state = match (work, command, &self.device) {
-            (Work::Raise(count), Command::Raise(event, _), Some(device)) => {
-                let granted = budget.spend(count, device.listeners(event.topic));
-                (0..granted).for_each(|_| device.raise(&event));
+            (Work::Raise(count), Command::Raise(node, event, _), Some(device)) => {
+                let granted = budget.spend(count, device.listeners(node, event.topic));
+                (0..granted).for_each(|_| device.raise(node, &event));
                 if granted < count {
                     return Some(Work::Raise(count - granted));
                 }

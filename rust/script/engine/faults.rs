@@ -32,7 +32,10 @@ use crate::{
         FORGOTTEN, //
     }, //
 };
-use camera_model::Allocator;
+use camera_model::{
+    settings::NodeKind,
+    Allocator, //
+};
 use core::ops::Deref;
 use text::{
     Errno,
@@ -184,16 +187,22 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             .any(|active| active.fault.call().is_some())
     }
 
-    /// Applies the faults to a call whose argument names `controls`. If several faults of one kind
-    /// fit the call, only the one that was written first acts on it.
-    pub fn receive(&mut self, call: Call, controls: &[u32], now: u64) -> CallEffects {
+    /// Applies the faults to a call on `node` whose argument names `controls`. If several faults of
+    /// one kind fit the call, only the one that was written first acts on it.
+    pub fn receive(
+        &mut self,
+        node: NodeKind,
+        call: Call,
+        controls: &[u32],
+        now: u64,
+    ) -> CallEffects {
         let mut effects = CallEffects::default();
         for definition in FAULTS {
             let Effect::Call(apply) = definition.effect else {
                 continue;
             };
             let fits = |Active { fault, .. }: &&Active| {
-                fault.definition == definition && fault.covers(call, controls)
+                fault.definition == definition && fault.covers(node, call, controls)
             };
             let fitting = self.faults.iter().filter(fits);
             if let Some(&oldest) = fitting.min_by_key(|active| active.id) {

@@ -2,9 +2,10 @@
 
 //! The rules that scripts set for event subscriptions, with `declare`, `refuse` and `sequence`.
 //!
-//! The capture node consults them whenever a program subscribes.
+//! The nodes consult them whenever a program subscribes.
 
 use crate::language::Rule;
+use camera_model::settings::NodeKind;
 use core::fmt;
 use event_queue::Policy;
 use text::{
@@ -16,26 +17,26 @@ use text::{
 /// rules to be listed in one configfs page.
 const MAX_KINDS: usize = 32;
 
-/// A value for each of a few event types.
+/// A value for each of a few event types. The key `K` is a type, or a node and a type.
 #[derive(Clone, Copy)]
-struct ByKind<T>([Option<(u32, T)>; MAX_KINDS]);
+struct ByKind<K, T>([Option<(K, T)>; MAX_KINDS]);
 
-impl<T: Copy> ByKind<T> {
+impl<K: Copy + PartialEq, T: Copy> ByKind<K, T> {
     const EMPTY: Self = Self([None; MAX_KINDS]);
 
     /// The event types with their values. Entries are never removed singly, so the first empty
     /// place ends the list.
-    fn iter(&self) -> impl Iterator<Item = (u32, T)> + '_ {
+    fn iter(&self) -> impl Iterator<Item = (K, T)> + '_ {
         self.0.iter().map_while(|entry| *entry)
     }
 
-    fn get(&self, kind: u32) -> Option<T> {
+    fn get(&self, kind: K) -> Option<T> {
         self.iter()
             .find(|&(found, _)| found == kind)
             .map(|(_, value)| value)
     }
 
-    fn set(&mut self, kind: u32, value: T) -> Result<(), Failure> {
+    fn set(&mut self, kind: K, value: T) -> Result<(), Failure> {
         const FULL: Failure = Failure::new(
             Errno::ENOSPC,
             "at most 32 types can be declared, and 32 refused",
@@ -52,8 +53,8 @@ impl<T: Copy> ByKind<T> {
 /// The rules for subscribing that are in force.
 #[derive(Clone, Copy)]
 pub struct Rules {
-    declared: ByKind<Policy>,
-    refused: ByKind<Errno>,
+    declared: ByKind<(NodeKind, u32), Policy>,
+    refused: ByKind<u32, Errno>,
     all_refused: Option<Errno>,
     pub(crate) first_sequence: u32,
 }
@@ -66,9 +67,9 @@ impl Rules {
         first_sequence: 0,
     };
 
-    /// How to queue `kind`, if a script has declared it.
-    pub fn declared(&self, kind: u32) -> Option<Policy> {
-        self.declared.get(kind)
+    /// How to queue `kind` on `node`, if a script has declared it.
+    pub fn declared(&self, node: NodeKind, kind: u32) -> Option<Policy> {
+        self.declared.get((node, kind))
     }
 
     /// The error for a new subscription to `kind`, if that is refused.
@@ -78,7 +79,7 @@ impl Rules {
 
     pub(crate) fn apply(&mut self, rule: Rule) -> Result<(), Failure> {
         match rule {
-            Rule::Declare(kind, policy) => self.declared.set(kind, policy)?,
+            Rule::Declare(node, kind, policy) => self.declared.set((node, kind), policy)?,
             Rule::Refuse(Some(kind), errno) => self.refused.set(kind, errno)?,
             Rule::Refuse(None, errno) => self.all_refused = Some(errno),
             Rule::Accept => (self.refused, self.all_refused) = (ByKind::EMPTY, None),
@@ -94,7 +95,7 @@ impl fmt::Display for Rules {
         let declared = self
             .declared
             .iter()
-            .map(|(kind, policy)| Rule::Declare(kind, policy));
+            .map(|((node, kind), policy)| Rule::Declare(node, kind, policy));
         declared
             .chain(
                 self.refused

@@ -94,6 +94,7 @@ impl Rehearsal {
     }
 
     fn check_step(&mut self, step: &Step) -> Result<(), Failure> {
+        self.settings.check_node(step.command.node())?;
         let since_first = self
             .count
             .first_time()

@@ -75,7 +75,7 @@ pub(crate) struct Pace {
     pub(crate) jitter: u64,
 }
 
-const CONTROL: &[(&str, Setting)] = &[("control", Setting::Control)];
+const OF_CALLS: &[(&str, Setting)] = &[("control", Setting::Control), ("node", Setting::Node)];
 const ANY_BYTES: Setting = Setting::Bytes(0, u32::MAX, "the number does not fit 32 bits");
 const PADDING: Setting = Setting::Bytes(1, 65_536, "padding is from 1 to 65536 bytes");
 const JPEG: Option<Need> = Some(Need::Jpeg);
@@ -97,10 +97,10 @@ pub(crate) static FAULTS: &[Definition] = &[
 
     fault("reject", &[Setting::Call, Setting::Errno], Effect::Call(|call, values| {
         call.errno = values.errno;
-    })).options(CONTROL),
+    })).options(OF_CALLS),
     fault("slow", &[Setting::Call, Setting::Time], Effect::Call(|call, values| {
         call.delay = values.time.as_ns();
-    })).options(CONTROL),
+    })).options(OF_CALLS),
 
     // If the stream is already this slow, the fault has no effect, and waits for a faster stream.
     fault("rate", &[Setting::Rate], Effect::Pace(|pace, values| {

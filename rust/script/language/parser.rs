@@ -25,13 +25,17 @@ use crate::{
     values::{
         control_id,
         duration,
+        node_kind,
         span,
         word32, //
     }, //
 };
 use camera_model::{
     kinds,
-    settings,
+    settings::{
+        self,
+        NodeKind, //
+    },
     signal::{
         Mode,
         ModeNames,
@@ -230,9 +234,32 @@ fn refuse(words: &mut Words<'_>) -> Checked<Command> {
 }
 
 fn declare(words: &mut Words<'_>) -> Checked<Command> {
+    type Setting = fn(&mut Words<'_>, &mut NodeKind, &mut Policy) -> Checked;
+    const SETTINGS: [(&str, Setting); 3] = [
+        ("depth", |words, _, policy| {
+            kinds::parse_depth(words).map(|depth| policy.depth = depth)
+        }),
+        ("overflow", |words, _, policy| {
+            let word = words.need_one_of(&OVERFLOWS, "an overflow policy is missing")?;
+            policy.overflow = text::choose(word, &OVERFLOWS, "unknown overflow policy")?;
+            Ok(())
+        }),
+        ("node", |words, node, _| {
+            node_kind(words).map(|kind| *node = kind)
+        }),
+    ];
     let word = words.peek().unwrap_or_default();
     let kind = kinds::parse(words, &["a number from 0x08000000"])?;
-    if kind < kinds::PRIVATE_START {
+    let mut node = NodeKind::Capture;
+    let mut policy = Policy {
+        depth: 1,
+        overflow: Overflow::DropOldest,
+    };
+    while let Some(setting) = words.option(&SETTINGS)? {
+        setting(words, &mut node, &mut policy)?;
+    }
+    // The capture node has all the standard types already.
+    if node == NodeKind::Capture && kind < kinds::PRIVATE_START {
         return Err(Problem::out_of_range(
             "private types start at 0x08000000",
             word,
@@ -241,54 +268,40 @@ fn declare(words: &mut Words<'_>) -> Checked<Command> {
     if kinds::is_usage(kind) {
         return Err(Problem::invalid("that type is the usage event", word));
     }
-    let mut policy = Policy {
-        depth: 1,
-        overflow: Overflow::DropOldest,
-    };
-    while let Some(is_depth) = words.option(&[("depth", true), ("overflow", false)])? {
-        if is_depth {
-            policy.depth = kinds::parse_depth(words)?;
-        } else {
-            let word = words.need_one_of(&OVERFLOWS, "an overflow policy is missing")?;
-            policy.overflow = text::choose(word, &OVERFLOWS, "unknown overflow policy")?;
-        }
-    }
-    Ok(Command::Rule(Rule::Declare(kind, policy)))
+    Ok(Command::Rule(Rule::Declare(node, kind, policy)))
 }
 
 fn raise(words: &mut Words<'_>) -> Checked<Command> {
-    type Setting = fn(&mut Words<'_>, &mut RawEvent, &mut u32) -> Checked;
-    const SETTINGS: [(&str, Setting); 4] = [
-        ("id", |words, event, _| {
+    type Setting = fn(&mut Words<'_>, &mut NodeKind, &mut RawEvent, &mut u32) -> Checked;
+    const SETTINGS: [(&str, Setting); 5] = [
+        ("id", |words, _, event, _| {
             word32(words).map(|id| event.topic.id = id)
         }),
-        ("count", |words, _, count| {
+        ("count", |words, _, _, count| {
             let word = words.need("a count is missing")?;
             *count = text::number(word, 1..=MAX_BURST, "a burst is from 1 to 1000000 events")?;
             Ok(())
         }),
-        ("words", |words, event, _| {
+        ("words", |words, _, event, _| {
             payload_words(words).map(|payload| event.payload = payload)
         }),
-        ("bytes", |words, event, _| {
+        ("bytes", |words, _, event, _| {
             payload_bytes(words).map(|payload| event.payload = payload)
+        }),
+        ("node", |words, node, _, _| {
+            node_kind(words).map(|kind| *node = kind)
         }),
     ];
     let topic = Topic {
         kind: kinds::parse(words, &kinds::VALID)?,
         id: 0,
     };
-    let (mut event, mut count) = (
-        RawEvent {
-            topic,
-            payload: Payload::EMPTY,
-        },
-        1,
-    );
+    let payload = Payload::EMPTY;
+    let (mut node, mut event, mut count) = (NodeKind::Capture, RawEvent { topic, payload }, 1);
     while let Some(setting) = words.option(&SETTINGS)? {
-        setting(words, &mut event, &mut count)?;
+        setting(words, &mut node, &mut event, &mut count)?;
     }
-    Ok(Command::Raise(event, count))
+    Ok(Command::Raise(node, event, count))
 }
 
 const PAYLOAD_TOO_LONG: &str = "a payload is at most 64 bytes";

@@ -12,7 +12,10 @@ use super::{
     When,
     OVERFLOWS, //
 };
-use crate::fault::STALL;
+use crate::{
+    fault::STALL,
+    values::print_node, //
+};
 use camera_model::kinds::KindName;
 use core::fmt::{
     Display,
@@ -62,7 +65,9 @@ impl Display for Command {
             Self::Off(definition) if *definition == STALL => f.write_str("resume"),
             Self::Off(definition) => write!(f, "{} off", definition.verb()),
             Self::Rule(rule) => rule.fmt(f),
-            Self::Raise(event, count) => raise(f, &event, count),
+            Self::Raise(node, event, count) => {
+                raise(f, &event, count).and_then(|()| print_node(node, f))
+            }
             Self::Clear => f.write_str("clear"),
         }
     }
@@ -75,14 +80,15 @@ impl Display for Rule {
             Self::Refuse(None, errno) => write!(f, "refuse all {errno}"),
             Self::Accept => f.write_str("accept"),
             Self::FirstSequence(sequence) => write!(f, "sequence {sequence:#x}"),
-            Self::Declare(kind, policy) => {
+            Self::Declare(node, kind, policy) => {
                 let overflow = name_of(policy.overflow, &OVERFLOWS).unwrap_or_default();
                 write!(
                     f,
                     "declare {} depth={} overflow={overflow}",
                     KindName(kind),
                     policy.depth
-                )
+                )?;
+                print_node(node, f)
             }
         }
     }

@@ -197,10 +197,13 @@ impl<T: Driver> FileOperations<T> {
         count: usize,
         offset: *mut bindings::loff_t,
     ) -> isize {
+        // SAFETY: The VFS keeps the file open for the length of the call.
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
         // SAFETY: The arguments are the VFS's own, and this runs only if there is a queue.
         let write = || unsafe { bindings::vb2_fop_write(file, from, count, offset) };
-        // SAFETY: The VFS keeps the file open for the length of the call.
-        unsafe { Self::on_queue(file, EINVAL, write) }
+        // SAFETY: The file is open on a `Node<T>`.
+        let proceed = || unsafe { Self::on_queue(file, EINVAL, write) };
+        node.call(Syscall::Write, handle, proceed)
     }
 
     /// # Safety

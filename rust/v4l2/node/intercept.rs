@@ -35,6 +35,8 @@ pub enum Syscall {
     Close,
     /// A `read` from a file.
     Read,
+    /// A `write` to a file.
+    Write,
     /// The ioctl of V4L2 that has this `_IOC_NR`.
     Ioctl(u8),
     /// An ioctl that has this `_IOC_TYPE`, and not V4L2's. `UVCIOC_CTRL_QUERY` is an example.

@@ -18,6 +18,10 @@ fn faults_are_read_as_people_write_them() {
             "Reject G_CTRL EPIPE control=Brightness count = 2",
             "reject g_ctrl EPIPE control=0x00980900 count=2",
         ),
+        (
+            "reject write EIO node = Output; raise eos node=capture; declare eos node=metadata",
+            "reject write EIO node=output; raise eos; declare eos depth=1 overflow=drop-oldest node=metadata",
+        ),
         ("slow open 1.5 s", "slow open 1500ms"),
         ("rate 7.5fps count=3", "rate 7.5 count=3"),
         ("timestamps jump -1min", "timestamps jump -60s"),
@@ -48,6 +52,8 @@ fn a_fault_that_could_never_happen_is_refused() {
         "reject streamon EIO count=0",
         "reject streamon EIO control=hue",
         "slow qbuf 5",
+        "slow qbuf 5ms node=video1",
+        "drop node=output",
         "jitter 0ms",
         "rate 0",
         "padding 0",
@@ -138,9 +144,12 @@ fn a_repeating_fault_that_replaces_itself_is_still_waiting() {
 }
 
 fn receive(rig: &mut Rig, call: &str, controls: &[u32]) -> (u64, Option<Errno>) {
-    let CallEffects { delay, errno } =
-        rig.engine
-            .receive(Call::parse(call).unwrap(), controls, rig.now);
+    let CallEffects { delay, errno } = rig.engine.receive(
+        Default::default(),
+        Call::parse(call).unwrap(),
+        controls,
+        rig.now,
+    );
     (delay / MILLISECOND, errno)
 }
 

@@ -185,8 +185,12 @@ fn the_fields_read_back_and_agree_with_the_words() {
         let mut rig = Rig::new();
         muddle(&mut rig, &mut Random::new(seed));
         rig.submit("reject qbuf EIO count=2").unwrap();
-        rig.engine
-            .receive(Call::parse("qbuf").unwrap(), &[], rig.now);
+        rig.engine.receive(
+            Default::default(),
+            Call::parse("qbuf").unwrap(),
+            &[],
+            rig.now,
+        );
         for line in rig.engine.status(rig.now) {
             let (sent, text) = (Progress::from(line), line.to_string());
             let read = Progress::<String>::parse(&sent.to_string()).unwrap();

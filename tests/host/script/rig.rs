@@ -2,7 +2,11 @@
 
 //! An engine with the least of a camera around it.
 
-use camera_model::{settings::Settings, signal::Signal, Allocator};
+use camera_model::{
+    settings::{NodeKind, Settings},
+    signal::Signal,
+    Allocator,
+};
 use event_queue::{RawEvent, Topic};
 use harness::model::{Buffer, Heard, Seen, Status};
 use script::{language, *};
@@ -33,13 +37,13 @@ pub struct Node {
 }
 
 impl DeviceHooks for Node {
-    fn raise(&self, event: &RawEvent) {
+    fn raise(&self, _: NodeKind, event: &RawEvent) {
         self.events
             .borrow_mut()
             .push(Heard::Mark(event.payload.first_word()));
     }
 
-    fn listeners(&self, _: Topic) -> usize {
+    fn listeners(&self, _: NodeKind, _: Topic) -> usize {
         *self.listeners.borrow()
     }
 

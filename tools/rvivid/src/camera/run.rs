@@ -14,7 +14,7 @@ use crate::{
     protocol::{link::lock, Plan, ScriptRecord},
 };
 use anyhow::{Context, Result};
-use camera_model::Code;
+use camera_model::{settings::NodeKind, Code};
 use script::{
     fields::{Phase, Progress},
     language::{self, Step, When},
@@ -117,6 +117,10 @@ impl Run {
                 language::Command::Fault(_) => {
                     format!("missed: {step} (the program stopped before it had dequeued that far)")
                 }
+                language::Command::Raise(node, ..) if node != NodeKind::Capture => format!(
+                    "missed: {step} (at {}, while it had not subscribed to that)",
+                    seconds(time)
+                ),
                 _ => format!(
                     "missed: {step} (at {}, while it had no node of the camera open)",
                     seconds(time)

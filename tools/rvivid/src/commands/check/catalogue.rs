@@ -15,6 +15,7 @@ use crate::{
     protocol::Plan,
 };
 use anyhow::{bail, ensure, Context, Result};
+use camera_model::settings::NodeKind;
 use script::{
     call::Call,
     fault::{Need, StreamKind},
@@ -143,7 +144,9 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
             "the camera lacks the control or its value"
         }
         Command::Fault(fault) => {
-            if let Some(call) = fault.call().filter(|&call| !makes(call)) {
+            // The journal has only the calls on the capture node.
+            let call = fault.call().filter(|_| command.node() == NodeKind::Capture);
+            if let Some(call) = call.filter(|&call| !makes(call)) {
                 return Some(format!("the program does not call {call}"));
             }
             let stream = StreamKind {

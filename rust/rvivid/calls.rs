@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Intercepts the system calls on the capture node. It applies the faults `reject` and `slow` to
-//! them, and notes each call in the journal.
+//! Intercepts the system calls on a camera's nodes. It applies the faults `reject` and `slow` to
+//! them, and notes those on the capture node in the journal.
 
 use crate::{
     engine::SharedEngine,
     journal::CallResult,
     uapi::to_error, //
 };
+use camera_model::settings::NodeKind;
 use kernel::prelude::*;
 use script::call::Call;
 use v4l2::{
@@ -25,8 +26,9 @@ use v4l2::{
 /// up a fault that is meant for a program.
 pub(crate) const PROBE: &[u8] = b"v4l_id\0";
 
-pub(super) fn intercept(
+pub(crate) fn intercept(
     engine: &SharedEngine,
+    node: NodeKind,
     made: &node::Call<'_>,
     proceed: &mut dyn FnMut() -> Result,
 ) -> Result {
@@ -35,16 +37,20 @@ pub(super) fn intercept(
         Syscall::Open => Call::Open,
         Syscall::Close => Call::Close,
         Syscall::Read => Call::Read,
+        Syscall::Write => Call::Write,
         Syscall::Ioctl(number) => Call::Ioctl(number),
         // Libraries ask any file whether it is a terminal. That is not meant for the camera.
         Syscall::ForeignIoctl(b'T') => return proceed(),
         Syscall::ForeignIoctl(_) => {
-            return admit(engine, Call::AnyIoctl, made).and_then(|()| proceed())
+            return admit(engine, node, Call::AnyIoctl, made).and_then(|()| proceed())
         }
         _ => return proceed(),
     };
     let began = monotonic_ns();
-    let result = admit(engine, call, made).and_then(|()| proceed());
+    let result = admit(engine, node, call, made).and_then(|()| proceed());
+    if node != NodeKind::Capture {
+        return result;
+    }
     let errno = match result {
         Ok(()) => 0,
         Err(error) if error == ERESTARTSYS => -EINTR.to_errno(),
@@ -62,12 +68,12 @@ pub(super) fn intercept(
     result
 }
 
-fn admit(engine: &SharedEngine, call: Call, made: &node::Call<'_>) -> Result {
+fn admit(engine: &SharedEngine, node: NodeKind, call: Call, made: &node::Call<'_>) -> Result {
     if !engine.awaits_calls() {
         return Ok(());
     }
     let controls = made.controls()?;
-    let effects = engine.update(|engine, now| engine.receive(call, &controls, now));
+    let effects = engine.update(|engine, now| engine.receive(node, call, &controls, now));
     made.sleep(effects.delay)?;
     effects.errno.map_or(Ok(()), |errno| Err(to_error(errno)))
 }
