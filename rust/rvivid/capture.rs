@@ -26,7 +26,6 @@ use crate::{
         Source,
         Sources, //
     },
-    uapi,
     usage::Usage, //
 };
 use camera_model::{
@@ -195,12 +194,6 @@ impl Capture {
         controls.set(id, value)
     }
 
-    /// Fails if a script refuses subscriptions to this event type.
-    fn check_refusal(&self, kind: u32) -> Result {
-        let refusal = self.path.engine.read(|engine| engine.rules().refusal(kind));
-        refusal.map_or(Ok(()), |errno| Err(uapi::to_error(errno)))
-    }
-
     fn source_at(&self, input: u32) -> Result<&dyn Source> {
         Ok(&**self.sources.get(input as usize).ok_or(EINVAL)?)
     }
@@ -245,7 +238,9 @@ impl Driver for Capture {
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {
-        self.check_refusal(listener.topic.kind)?;
+        self.path
+            .engine
+            .subscribe(NodeKind::Capture, listener.topic)?;
         self.usage.greet(listener);
         Ok(())
     }

@@ -5,7 +5,10 @@
 //! The `script` crate has no locks, clock or threads, so this module supplies them. Frames, ioctls
 //! and configfs all reach the engine through it.
 
-use crate::journal::Journal;
+use crate::{
+    journal::Journal,
+    uapi::to_error, //
+};
 use camera_model::{
     settings::{
         NodeKind,
@@ -24,7 +27,10 @@ use kernel::{
 };
 use script::Memory;
 use v4l2::{
-    event::Policy,
+    event::{
+        Policy,
+        Topic, //
+    },
     support::{
         monotonic_ns,
         Flag,
@@ -122,6 +128,20 @@ impl SharedEngine {
     /// How to queue the event type `kind` on `node`, if a script has declared it.
     pub(crate) fn declared(&self, node: NodeKind, kind: u32) -> Option<Policy> {
         self.read(|engine| engine.rules().declared(node, kind))
+    }
+
+    /// Tells the engine of a new subscription. Fails if a script refuses it.
+    #[inline]
+    pub(crate) fn subscribe(&self, node: NodeKind, topic: Topic) -> Result {
+        let (refusal, has_cues) =
+            self.read(|engine| (engine.rules().refusal(topic.kind), engine.has_cues()));
+        if let (Some(errno), NodeKind::Capture | NodeKind::Subdevice) = (refusal, node) {
+            return Err(to_error(errno));
+        }
+        if has_cues {
+            self.update(|engine, now| engine.subscribed(node, topic, now));
+        }
+        Ok(())
     }
 
     /// Whether any fault of calls is in force. This takes no lock.

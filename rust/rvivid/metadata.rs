@@ -23,6 +23,7 @@ use v4l2::{
         Streaming, //
     },
     event::{
+        Listener,
         Policy,
         Topic, //
     },
@@ -79,6 +80,10 @@ impl Driver for Metadata {
         self.engine
             .declared(NodeKind::Metadata, topic.kind)
             .ok_or(ENOTTY)
+    }
+
+    fn add(&self, _events: &Events, listener: Listener) -> Result {
+        self.engine.subscribe(NodeKind::Metadata, listener.topic)
     }
 
     fn intercepts(&self) -> bool {

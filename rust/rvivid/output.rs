@@ -167,6 +167,7 @@ impl Driver for Output {
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {
+        self.engine.subscribe(NodeKind::Output, listener.topic)?;
         self.link.usage.greet(listener);
         Ok(())
     }

@@ -230,6 +230,20 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.advance(now);
     }
 
+    /// Whether any command waits for its moment. If none does, [`Engine::subscribed`] does nothing.
+    pub fn has_cues(&self) -> bool {
+        self.timeline.cues.len() != 0
+    }
+
+    /// Runs the commands that have waited for a program to subscribe to `topic` on `node`.
+    pub fn subscribed(&mut self, node: NodeKind, topic: Topic, now: u64) {
+        self.timeline.subscribe(now, |id| {
+            let command = self.log.get(id).map(|record| record.step.command);
+            matches!(command, Some(Command::Raise(on, event, _)) if (on, event.topic) == (node, topic))
+        });
+        self.advance(now);
+    }
+
     /// Runs the commands that are due by the time `now`, without a frame beginning.
     pub fn advance(&mut self, now: u64) {
         self.run_ready(

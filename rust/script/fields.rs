@@ -99,6 +99,7 @@ impl From<Line> for Progress<Line> {
                         | Wait::Time(_)
                         | Wait::Stream
                         | Wait::Previous
+                        | Wait::Subscription
                         | Wait::FirstFrame
                         | Wait::Effect(_)
                         | Wait::Call,

@@ -51,6 +51,8 @@ pub enum When {
     FromFirstFrame(Millis),
     /// This long after the previous command has run, as in `after 30` or `after 2s`.
     FromPrevious(Span),
+    /// As soon as a program subscribes to the event that the command raises: `at subscription`.
+    Subscribed,
 }
 
 /// A change to the rules for subscribing to events.

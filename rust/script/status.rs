@@ -41,6 +41,8 @@ pub enum Wait {
     Stream,
     /// The previous command must run, because this one follows it with `after`.
     Previous,
+    /// A program must subscribe to the event that the command raises.
+    Subscription,
     /// The fault is in force, but has not affected a frame yet.
     FirstFrame,
     /// The fault has met a frame, but could do nothing to it, for this reason.
@@ -200,6 +202,7 @@ impl fmt::Display for Wait {
             Self::Time(time) => write!(f, "for {} to pass", Seconds(time)),
             Self::Stream => f.write_str("for a stream to bring its frame"),
             Self::Previous => f.write_str("for the command before"),
+            Self::Subscription => f.write_str("for a program to subscribe"),
             Self::FirstFrame => f.write_str("in force, but has met no frame"),
             Self::Effect(why) => write!(f, "in force, but has had no effect: {why}"),
             Self::MoreFrames(left) => write!(f, "in force, with {} to go", Frames(left.into())),

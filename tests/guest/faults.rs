@@ -10,6 +10,7 @@ tests![
     one_control_is_rejected_in_any_ioctl,
     a_slow_call_ends_with_a_signal_or_an_unplug,
     each_node_has_faults_and_events_of_its_own,
+    an_event_can_wait_for_its_subscription,
     timestamps_go_wrong_and_come_right,
     frames_have_the_bytes_and_the_look_that_is_asked_for,
     a_control_changes_by_itself,
@@ -158,6 +159,19 @@ fn each_node_has_faults_and_events_of_its_own() {
     camera.script("declare eos node=output; reject write ENOSPC node=output");
     nodes[1].listen(V4L2_EVENT_EOS, 0);
     assert_eq!(nodes[1].write(&[0; 64]), Err(ENOSPC));
+}
+
+fn an_event_can_wait_for_its_subscription() {
+    let camera = Camera::plugged();
+    let [first, second] = [camera.open(), camera.open()];
+    camera.script("at subscription raise eos words=7; refuse eos");
+    first.listen(CTRL, V4L2_CID_HUE);
+    assert!(first.subscribe(V4L2_EVENT_EOS, 0, 0).is_err());
+    assert!(camera.status()[0].ends_with("(for a program to subscribe)"));
+    camera.script("accept");
+    first.listen(V4L2_EVENT_EOS, 0);
+    second.listen(V4L2_EVENT_EOS, 0);
+    assert_eq!((first.only_event().words[0], second.drain()), (7, vec![]));
 }
 
 /// Has `script` befall the next frames of a running stream, and returns those and one before.

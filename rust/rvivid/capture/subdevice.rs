@@ -153,7 +153,10 @@ impl Driver for Subdevice {
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {
-        self.capture.check_refusal(listener.topic.kind)
+        self.capture
+            .path
+            .engine
+            .subscribe(NodeKind::Subdevice, listener.topic)
     }
 }
 

@@ -54,6 +54,8 @@ enum Due {
     AfterFirstFrame(Millis),
     /// This long after the cue with this id, which has not run yet.
     After(Id, Span),
+    /// When a program subscribes to the event that the command raises.
+    Subscription,
 }
 
 impl Due {
@@ -147,6 +149,7 @@ impl<A: Allocator> Timeline<A> {
                 self.previous = Some(Previous::Came(present));
                 return false;
             }
+            (When::Subscribed, _) => Due::Subscription,
             (When::AtFrame(frame), _) => Due::Frame(frame.into()),
             (When::FromFirstFrame(time), _) => Due::after_first_frame(time, &self.count),
             (When::FromWrite(span), _) | (When::FromPrevious(span), None) => present.plus(span),
@@ -205,6 +208,15 @@ impl<A: Allocator> Timeline<A> {
                 if let Due::AfterFirstFrame(time) = cue.due {
                     cue.due = Due::after_first_frame(time, &self.count);
                 }
+            }
+        }
+    }
+
+    /// Makes the cues due `now` that wait for a subscription, if it `is_theirs`.
+    pub(crate) fn subscribe(&mut self, now: u64, mut is_theirs: impl FnMut(Id) -> bool) {
+        for cue in self.cues.iter_mut() {
+            if matches!(cue.due, Due::Subscription) && is_theirs(cue.id) {
+                cue.due = Due::Time(now);
             }
         }
     }
@@ -309,6 +321,7 @@ impl<A: Allocator> Timeline<A> {
                 Due::Frame(_) | Due::AfterFirstFrame(_) => Wait::Stream,
                 Due::Time(time) => Wait::Time(time.saturating_sub(now)),
                 Due::After(..) => Wait::Previous,
+                Due::Subscription => Wait::Subscription,
             };
             (cue.id, wait)
         })
@@ -317,7 +330,7 @@ impl<A: Allocator> Timeline<A> {
     fn frame_cues(&self) -> impl Iterator<Item = (u64, &Cue)> {
         self.cues.iter().filter_map(|cue| match cue.due {
             Due::Frame(frame) => Some((frame, cue)),
-            Due::Time(_) | Due::AfterFirstFrame(_) | Due::After(..) => None,
+            Due::Time(_) | Due::AfterFirstFrame(_) | Due::After(..) | Due::Subscription => None,
         })
     }
 
@@ -328,9 +341,12 @@ impl<A: Allocator> Timeline<A> {
     /// of `Kind::Other` depends on it, because the program may be waiting for that command.
     fn halt(&self) -> Option<u64> {
         let counted = || {
-            self.cues
-                .iter()
-                .filter(|cue| !matches!(cue.due, Due::Time(_) | Due::AfterFirstFrame(_)))
+            self.cues.iter().filter(|cue| {
+                !matches!(
+                    cue.due,
+                    Due::Time(_) | Due::AfterFirstFrame(_) | Due::Subscription
+                )
+            })
         };
         if counted().any(|cue| cue.kind == Kind::Other) {
             return None;
@@ -355,7 +371,7 @@ impl<A: Allocator> Timeline<A> {
                     let by_clock = || self.count.time_of(frame).filter(|_| frame < halt);
                     (by_stream.or_else(by_clock)?, Some(frame))
                 }
-                Due::AfterFirstFrame(_) | Due::After(..) => return None,
+                Due::AfterFirstFrame(_) | Due::After(..) | Due::Subscription => return None,
             };
             Some(Ready {
                 id: cue.id,

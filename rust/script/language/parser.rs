@@ -116,7 +116,7 @@ pub(super) enum Meaning {
 
 pub(super) fn statement(mut words: Words<'_>) -> Checked<Meaning> {
     let when = when(&mut words)?;
-    if words.accept("chaos") {
+    if when != When::Subscribed && words.accept("chaos") {
         return Chaos::parse(when, words).map(Meaning::Chaos);
     }
     let every = words
@@ -128,6 +128,7 @@ pub(super) fn statement(mut words: Words<'_>) -> Checked<Meaning> {
         .map_or(when, When::FromWrite);
     let valid: &dyn Vocabulary = match when {
         When::Now => &(["at", "after", "every", "chaos"], (VERBS, fault::Verbs)),
+        When::Subscribed => &["raise"],
         _ => &(VERBS, fault::Verbs),
     };
     let verb = words.need_one_of(valid, "a command is missing")?;
@@ -141,6 +142,12 @@ pub(super) fn statement(mut words: Words<'_>) -> Checked<Meaning> {
         (None, Some(definition)) => Command::Fault(Fault::parse(definition, &mut words)?),
         (None, None) => return Err(Problem::invalid("unknown command", verb).expecting(valid)),
     };
+    if when == When::Subscribed && !matches!(command, Command::Raise(..)) {
+        return Err(Problem::invalid(
+            "only 'raise' can wait for a subscription, not",
+            verb,
+        ));
+    }
     words.finish().map(|()| {
         Meaning::Step(Step {
             when,
@@ -171,6 +178,9 @@ fn when(words: &mut Words<'_>) -> Checked<When> {
     if words.accept_prefix("first-frame") {
         words.accept_prefix("+");
         return duration(words).map(When::FromFirstFrame);
+    }
+    if words.accept("subscription") {
+        return Ok(When::Subscribed);
     }
     words.accept("frame");
     let is_relative = words.peek().is_some_and(|word| word.starts_with('+'));

@@ -35,6 +35,7 @@ impl Display for Step {
             When::FromWrite(Span::Time(time)) => write!(f, "at {time} "),
             When::FromFirstFrame(time) => write!(f, "at first-frame+{time} "),
             When::FromPrevious(span) => write!(f, "after {span} "),
+            When::Subscribed => f.write_str("at subscription "),
         }?;
         self.every
             .map_or(Ok(()), |span| write!(f, "every {span} "))?;

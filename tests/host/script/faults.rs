@@ -54,6 +54,8 @@ fn a_fault_that_could_never_happen_is_refused() {
         "slow qbuf 5",
         "slow qbuf 5ms node=video1",
         "drop node=output",
+        "at subscription drop",
+        "at subscription chaos seed=1",
         "jitter 0ms",
         "rate 0",
         "padding 0",

@@ -35,7 +35,7 @@ pub fn for_writing(mut steps: Vec<Step>, is_before_stream: bool) -> Vec<Step> {
     let mut chains =
         Vec::from_iter(rest.chunk_by(|_, next| matches!(next.when, When::FromPrevious(_))));
     chains.sort_by_key(|chain| match chain[0].when {
-        When::Now | When::FromPrevious(_) => None,
+        When::Now | When::FromPrevious(_) | When::Subscribed => None,
         When::AtFrame(frame) | When::FromWrite(Span::Frames(frame)) => {
             Some(u64::from(frame) * FRAME_MILLIS)
         }
