@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Intercepts the system calls on a camera's nodes. It applies the faults `reject` and `slow` to
-//! them, and notes those on the capture node in the journal.
+//! Intercepts the system calls on a camera's nodes. It applies the faults of calls to them, and
+//! notes those on the capture node in the journal.
 
 use crate::{
     engine::SharedEngine,
@@ -12,8 +12,10 @@ use camera_model::settings::NodeKind;
 use kernel::prelude::*;
 use script::call::Call;
 use v4l2::{
+    buffer::Buffers,
     node::{
         self,
+        Answer,
         Syscall, //
     },
     support::{
@@ -25,6 +27,11 @@ use v4l2::{
 /// The process that udev runs on every new node. Its calls pass untouched, so that they do not use
 /// up a fault that is meant for a program.
 pub(crate) const PROBE: &[u8] = b"v4l_id\0";
+
+pub(crate) fn asks_for_frame(syscall: Syscall) -> bool {
+    matches!(syscall, Syscall::Ioctl(number) if Call::Ioctl(number).takes_frame())
+        || syscall == Syscall::Read
+}
 
 pub(crate) fn intercept(
     engine: &SharedEngine,
@@ -48,9 +55,37 @@ pub(crate) fn intercept(
     };
     let began = monotonic_ns();
     let result = admit(engine, node, call, made).and_then(|()| proceed());
-    if node != NodeKind::Capture {
-        return result;
+    if node == NodeKind::Capture {
+        note(engine, call, began, result);
     }
+    result
+}
+
+/// Applies the faults `poll` and `buffers` to an answer of the capture node, whose `buffers` those are.
+pub(crate) fn amend(engine: &SharedEngine, buffers: &Buffers, answer: Answer<'_>) {
+    let amended = |call, truth| match engine.awaits_calls() {
+        true => engine.update(|engine, now| engine.answer(call, truth, now)),
+        false => truth,
+    };
+    match answer {
+        Answer::IsReady(is_ready) => {
+            // A lost wake-up hides nothing from a program that looks for itself.
+            *is_ready |= buffers.deliver_withheld();
+            *is_ready = amended(Call::Poll, (*is_ready).into()) != 0;
+            note(
+                engine,
+                Call::Poll,
+                monotonic_ns(),
+                is_ready.then_some(()).ok_or(EAGAIN),
+            );
+        }
+        Answer::Buffers(count) => *count = amended(Call::REQUEST, *count),
+        Answer::IsRepeated(is_repeated) => *is_repeated = amended(Call::DEQUEUE, 1) > 1,
+        _ => {}
+    }
+}
+
+fn note(engine: &SharedEngine, call: Call, began: u64, result: Result) {
     let errno = match result {
         Ok(()) => 0,
         Err(error) if error == ERESTARTSYS => -EINTR.to_errno(),
@@ -65,7 +100,6 @@ pub(crate) fn intercept(
             errno,
         },
     );
-    result
 }
 
 fn admit(engine: &SharedEngine, node: NodeKind, call: Call, made: &node::Call<'_>) -> Result {

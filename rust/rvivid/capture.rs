@@ -57,6 +57,7 @@ use v4l2::{
     },
     format::Image,
     node::{
+        Answer,
         Builder,
         Call,
         Feature,
@@ -234,7 +235,15 @@ impl Driver for Capture {
     }
 
     fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
+        // A lost wake-up hides nothing from a program that asks for a frame.
+        if calls::asks_for_frame(call.syscall) {
+            self.path.buffers.deliver_withheld();
+        }
         calls::intercept(&self.path.engine, NodeKind::Capture, call, proceed)
+    }
+
+    fn amend(&self, answer: Answer<'_>) {
+        calls::amend(&self.path.engine, &self.path.buffers, answer);
     }
 
     fn add(&self, _events: &Events, listener: Listener) -> Result {

@@ -144,7 +144,7 @@ impl SharedEngine {
         Ok(())
     }
 
-    /// Whether any fault of calls is in force. This takes no lock.
+    /// Whether a script needs to see system calls. This takes no lock.
     #[inline]
     pub(crate) fn awaits_calls(&self) -> bool {
         self.awaits_calls.get()

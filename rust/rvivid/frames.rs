@@ -208,12 +208,16 @@ impl Frames {
     ) -> bool {
         let finished = self.finished.load(Relaxed);
         let Some(stamp) = self.path.buffers.finish(|plane, stamp| {
-            let effects = self
+            let mut effects = self
                 .effects
                 .lock()
                 .get(finished % RING)
                 .copied()
                 .unwrap_or_default();
+            // That fault leaves the frame itself intact.
+            if core::mem::take(&mut effects.loses_wakeup) {
+                self.path.buffers.withhold();
+            }
             let filled = fill(plane, stamp, &effects);
             let applied = self
                 .applier

@@ -60,6 +60,8 @@ pub enum Call {
     Read,
     /// `write`.
     Write,
+    /// A `poll`, `select` or `epoll_wait` that asks for a frame.
+    Poll,
     /// The ioctl with this number.
     Ioctl(u8),
     /// Every ioctl. A script writes this as `all`.
@@ -69,6 +71,8 @@ pub enum Call {
 impl Call {
     /// `VIDIOC_DQBUF`.
     pub const DEQUEUE: Self = Self::Ioctl(17);
+    /// `VIDIOC_REQBUFS`.
+    pub const REQUEST: Self = Self::Ioctl(8);
     pub(crate) const VALID: &'static dyn Vocabulary = &(OTHERS, IOCTLS);
 
     /// Reads the name of a call, in any case, with or without `VIDIOC_`.
@@ -114,6 +118,7 @@ impl fmt::Display for Call {
                 Some(name) => f.write_str(name),
                 None => write!(f, "{number}"),
             },
+            (Self::Poll, _) => f.write_str("poll"),
             (_, name) => f.write_str(name.unwrap_or("close")),
         }
     }

@@ -5,7 +5,8 @@
 //! Each kind of fault has one [`Definition`], which is a row of the table in `fault/table.rs`. A
 //! [`Fault`] is such a kind with the values that a script has given it. This file reads and prints
 //! faults as their definitions say. The engine counts them down, and `rvivid check` asks them which
-//! streams they suit. All of these go by the table: the engine singles out only `stall` and `fail`.
+//! streams they suit. All of these go by the table: the engine singles out only `stall`, `fail`
+//! and `poll lost-wakeup`.
 
 mod table;
 
@@ -14,6 +15,7 @@ pub(crate) use table::{
     Pace,
     Times,
     FAULTS,
+    LOST_WAKEUP,
     STALL, //
 };
 pub use table::{
@@ -88,6 +90,8 @@ pub(crate) enum Effect {
     Pace(fn(&mut Pace, &Values) -> bool),
     /// Changes how a system call on a node ends.
     Call(fn(&mut CallEffects, &Values)),
+    /// Changes the number with which a call that works is answered. See `Engine::answer`.
+    Answer(Call, fn(u32, &Values) -> u32),
 }
 
 /// One setting that follows the name of a fault, such as the time in `jitter 20ms`. Each fills a
@@ -100,9 +104,8 @@ enum Setting {
     /// A time that may have a minus sign.
     SignedTime,
     Rate,
-    /// A number of bytes: the least, the greatest, and the error message for one outside that
-    /// range.
-    Bytes(u32, u32, &'static str),
+    /// A number: the least, the greatest, and the error message for one outside that range.
+    Number(u32, u32, &'static str),
     Control,
     Node,
     UntilRestart,
@@ -161,7 +164,7 @@ pub(crate) struct Values {
     time: Millis,
     is_negative: bool,
     rate: Rate,
-    bytes: u32,
+    number: u32,
     pub(crate) until_restart: bool,
 }
 
@@ -196,7 +199,7 @@ impl Definition {
             | Effect::FailQueue
             | Effect::Buffer(..)
             | Effect::Pace(_) => true,
-            Effect::Start(_) | Effect::Call(_) => false,
+            Effect::Start(_) | Effect::Call(_) | Effect::Answer(..) => false,
         }
     }
 
@@ -249,7 +252,18 @@ impl Fault {
 
     /// The system call that the fault acts on, if it acts on one.
     pub fn call(&self) -> Option<Call> {
-        self.values.call
+        match self.definition.effect {
+            Effect::Answer(call, _) => Some(call),
+            _ => self.values.call,
+        }
+    }
+
+    /// What `call` answers in place of `truth`, if the fault changes that.
+    pub fn answer(&self, call: Call, truth: u32) -> Option<u32> {
+        let Effect::Answer(own, change) = self.definition.effect else {
+            return None;
+        };
+        Some(change(truth, &self.values)).filter(|&answer| own == call && answer != truth)
     }
 
     /// What the fault needs and `stream` lacks, if anything. Such a fault waits for another stream.
@@ -257,7 +271,11 @@ impl Fault {
         let need = match self.definition.effect {
             Effect::Buffer(need, _) => need,
             Effect::Start(_) | Effect::Pace(_) => Some(Need::Generated),
-            Effect::Withhold | Effect::Drop | Effect::FailQueue | Effect::Call(_) => None,
+            Effect::Withhold
+            | Effect::Drop
+            | Effect::FailQueue
+            | Effect::Call(_)
+            | Effect::Answer(..) => None,
         };
         need.filter(|need| match need {
             Need::Generated => !stream.is_generated,
@@ -338,9 +356,8 @@ impl Values {
                 words.accept("fps");
                 self.rate = Rate::parse(word.strip_suffix("fps").unwrap_or(word))?;
             }
-            Setting::Bytes(min, max, why) => {
-                self.bytes =
-                    text::number(words.need("a number of bytes is missing")?, min..=max, why)?
+            Setting::Number(min, max, why) => {
+                self.number = text::number(words.need("a number is missing")?, min..=max, why)?
             }
             Setting::Control if !self.call.is_some_and(Call::can_name_controls) => {
                 return Err(Problem::new(Errno::EINVAL, "that call names no control"))
@@ -360,7 +377,7 @@ impl Values {
             Setting::SignedTime if self.is_negative => write!(f, " -{}", self.time),
             Setting::Time | Setting::SignedTime => write!(f, " {}", self.time),
             Setting::Rate => write!(f, " {}", self.rate),
-            Setting::Bytes(..) => write!(f, " {}", self.bytes),
+            Setting::Number(..) => write!(f, " {}", self.number),
             Setting::Control => self
                 .control
                 .map_or(Ok(()), |id| write!(f, " {keyword}={id:#010x}")),

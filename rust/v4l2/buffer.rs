@@ -16,6 +16,7 @@ pub(crate) mod memory;
 mod plane;
 mod queue;
 mod quota;
+mod repeat;
 
 pub(crate) use binding::Binding;
 pub(crate) use callbacks::Operations;
@@ -150,6 +151,8 @@ struct Waiting {
     /// The buffers, oldest first. So filled ones come first, then claimed ones, then free ones.
     buffers: KVec<(Raw, Progress)>,
     phase: Phase,
+    /// Whether filled buffers stay in the list, since [`Buffers::withhold`].
+    is_withholding: bool,
     /// How many buffers are out of the list because the driver holds them as frames.
     taken: u32,
 }
@@ -220,6 +223,7 @@ impl Buffers {
         let waiting = Waiting {
             buffers: KVec::with_capacity(MAX_BUFFERS as usize, GFP_KERNEL)?,
             phase: Phase::Stopped,
+            is_withholding: false,
             taken: 0,
         };
         // Copying a frame borrows one buffer of each direction, so they need two lock classes.
@@ -295,6 +299,24 @@ impl Buffers {
         Some(stamp)
     }
 
+    /// Makes [`Buffers::finish`] keep its buffers back and wake nobody, until
+    /// [`Buffers::deliver_withheld`] or the end of the stream. That is how a driver injects a lost
+    /// wake-up. May be called from any context, and from the closure of `finish`.
+    pub fn withhold(&self) {
+        self.waiting.lock().is_withholding = true;
+    }
+
+    /// Ends [`Buffers::withhold`], and gives the buffers that were kept back to user space. Returns
+    /// whether there were any. May sleep, and must not be called from the closure of `finish`.
+    pub fn deliver_withheld(&self) -> bool {
+        if !self.waiting.lock().is_withholding {
+            return false;
+        }
+        let lending = self.lending.lock();
+        self.waiting.lock().is_withholding = false;
+        self.deliver_filled(&lending)
+    }
+
     /// Takes the oldest free buffer, if a stream is starting or running. May be called from any
     /// context.
     pub fn take(self: &Arc<Self>) -> Option<Frame> {
@@ -338,7 +360,7 @@ impl Buffers {
     fn take_filled(&self) -> Option<(Raw, Stamp)> {
         let mut waiting = self.waiting.lock();
         match (waiting.phase, *waiting.buffers.first()?) {
-            (Phase::Running, (buffer, Progress::Filled(stamp))) => {
+            (Phase::Running, (buffer, Progress::Filled(stamp))) if !waiting.is_withholding => {
                 waiting.buffers.remove(0).ok()?;
                 Some((buffer, stamp))
             }
@@ -346,12 +368,16 @@ impl Buffers {
         }
     }
 
-    fn deliver_filled(&self, _lending: &MutexGuard<'_, ()>) {
+    /// Returns whether there was a buffer to deliver.
+    fn deliver_filled(&self, _lending: &MutexGuard<'_, ()>) -> bool {
+        let mut has_delivered = false;
         while let Some((buffer, stamp)) = self.take_filled() {
             // SAFETY: The buffer was in the list, so it is active by the type invariant. We took it
             // out under the lock, so nobody else can return it.
             unsafe { self.deliver(buffer.as_ptr(), stamp) };
+            has_delivered = true;
         }
+        has_delivered
     }
 
     /// # Safety
@@ -428,6 +454,7 @@ impl Buffers {
         }
         drop(waiting);
         let _lending = self.lending.lock();
+        self.waiting.lock().is_withholding = false;
         let take_oldest = || self.waiting.lock().buffers.remove(0).ok();
         while let Some((buffer, _)) = take_oldest() {
             // SAFETY: The buffer was in the list, so it is active by the type invariant. We took it

@@ -17,6 +17,7 @@ mod subscribe;
 
 pub use builder::Builder;
 pub use intercept::{
+    Answer,
     Call,
     Syscall, //
 };
@@ -119,7 +120,8 @@ pub trait Driver: Send + Sync + Sized + 'static {
     /// Like [`Driver::replace`], for deeper rings: folds a dropped payload into the second oldest.
     fn merge(_topic: Topic, _dropped: &Payload, _next: &mut Payload) {}
 
-    /// Whether [`Driver::intercept`] is to see the next call. Every ioctl asks, so it must be cheap.
+    /// Whether [`Driver::intercept`] and [`Driver::amend`] are to see the next call. Every ioctl asks, so
+    /// it must be cheap.
     fn intercepts(&self) -> bool {
         true
     }
@@ -132,6 +134,10 @@ pub trait Driver: Send + Sync + Sized + 'static {
     fn intercept(&self, _call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
         proceed()
     }
+
+    /// Changes an answer to user space, so that the driver can inject faults. It may sleep, and the
+    /// node's lock may be held.
+    fn amend(&self, _answer: Answer<'_>) {}
 
     /// Handles an ioctl numbered from `BASE_VIDIOC_PRIVATE`. No lock is held.
     fn private_ioctl(

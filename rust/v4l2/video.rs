@@ -5,6 +5,7 @@
 //! A driver implements `Video`. The submodules turn the ioctls into calls of its methods, and
 //! refuse changes that the allocated buffers or a running stream do not allow.
 
+mod buffers;
 mod digital;
 mod ioctls;
 mod lists;

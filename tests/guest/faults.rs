@@ -3,7 +3,7 @@
 //! The faults that have settings, each put in force while a stream runs.
 
 use harness::{sys::*, *};
-use libc::{EBUSY, EINTR, EIO, ENODEV, ENOSPC, EPIPE, EPROTO};
+use libc::{EBUSY, EINTR, EIO, ENODEV, ENOSPC, EPIPE, EPROTO, POLLIN};
 
 tests![
     a_rejected_call_changes_nothing,
@@ -13,6 +13,11 @@ tests![
     an_event_can_wait_for_its_subscription,
     timestamps_go_wrong_and_come_right,
     frames_have_the_bytes_and_the_look_that_is_asked_for,
+    a_poll_reports_a_frame_that_is_not_there,
+    a_lost_wakeup_lasts_until_the_program_looks,
+    the_number_of_buffers_is_capped,
+    a_buffer_is_returned_twice,
+    a_buffer_with_planes_is_returned_twice,
     a_control_changes_by_itself,
     chaos_lists_what_it_has_chosen,
     a_replug_gets_another_number,
@@ -251,6 +256,128 @@ fn frames_have_the_bytes_and_the_look_that_is_asked_for() {
         line(0, 320) == line(1, 327)
             && line(0, 320) != line(1, 320)
             && line(0, 320) == line(2, 320)
+    );
+}
+
+fn a_poll_reports_a_frame_that_is_not_there() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    camera.script("stall; poll spurious count=2");
+    let stream = Stream::mapped(&node, 2).unwrap();
+    assert_eq!(node.poll(POLLIN), libc::POLLERR);
+    let stream = stream.run().unwrap();
+    assert_eq!(
+        [POLLIN, libc::POLLPRI, POLLIN, POLLIN].map(|mask| node.poll(mask)),
+        [POLLIN, 0, POLLIN, 0]
+    );
+    assert_eq!(stream.dequeue().err(), Some(libc::EAGAIN));
+}
+
+fn a_lost_wakeup_lasts_until_the_program_looks() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    let looks: [fn(&Node, &Stream); 2] = [
+        |node, _| assert_eq!(node.poll(POLLIN), POLLIN),
+        |_, stream| assert!(!stream.dequeue().unwrap().is_error),
+    ];
+    for look in looks {
+        camera.script("clear; stall");
+        let stream = Stream::start(&node, 3);
+        let (epoll, other) = (Epoll::new(&node, libc::EPOLLIN), node.dup());
+        let sleeper = Sleeper::start(move || other.poll_for(POLLIN, -1));
+        camera.write("watched", "1").unwrap();
+        camera.script("poll lost-wakeup count=1; resume");
+        let mut filled = 0;
+        eventually("all buffers are filled", || {
+            filled += camera.read("journal").matches(" good").count();
+            filled == 3
+        });
+        sleeper.wait_until_asleep();
+        assert_eq!(epoll.ready(), 0);
+        look(&node, &stream);
+        assert_eq!((sleeper.join(), epoll.ready()), (POLLIN, libc::EPOLLIN));
+        (0..9).for_each(|_| _ = stream.cycle());
+    }
+}
+
+fn the_number_of_buffers_is_capped() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    let request = |count| node.request_buffers(V4L2_MEMORY_MMAP, count);
+    let create = |count| {
+        let mut wanted = v4l2_create_buffers {
+            count,
+            memory: V4L2_MEMORY_MMAP,
+            ..Default::default()
+        };
+        (wanted.format.type_, wanted.format.fmt.pix) = (V4L2_BUF_TYPE_VIDEO_CAPTURE, node.format());
+        node.ioctl(CREATE_BUFS, wanted).map(|made| made.count)
+    };
+    camera.script("buffers max 3");
+    assert_eq!([0, 2].map(request), [Ok(0), Ok(2)]);
+    assert!(camera.status()[0].starts_with("waiting: "));
+    assert_eq!(
+        [u32::MAX, 1, 0].map(create),
+        [Ok(1), Err(libc::ENOBUFS), Ok(0)]
+    );
+    assert_eq!(request(8), Ok(3));
+    camera.script("buffers off");
+    assert_eq!(request(8), Ok(8));
+}
+
+fn a_buffer_is_returned_twice() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    let stream = Stream::start(&node, 2);
+    let (early, facts) = (stream.take(), |frame: &Frame| format!("{frame:?}"));
+    camera.script("buffers twice count=2");
+    let first = stream.take();
+    assert_eq!(
+        camera.open().ioctl(DQBUF, stream.buffer(0)).err(),
+        Some(EBUSY)
+    );
+    assert_eq!(facts(&stream.take()), facts(&first));
+    assert_eq!(stream.dequeue().err(), Some(libc::EAGAIN));
+
+    // A stream that stops takes its second return with it.
+    stream.queue(early.index).unwrap();
+    stream.take();
+    stream.off().and_then(|()| stream.on()).unwrap();
+    assert_eq!(stream.dequeue().err(), Some(libc::EAGAIN));
+}
+
+fn a_buffer_with_planes_is_returned_twice() {
+    let camera = Camera::named("soc");
+    let node = camera.open();
+    let call = |request, length| {
+        let mut planes = [v4l2_plane::default(); 3];
+        let (type_, memory) = (V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE, V4L2_MEMORY_MMAP);
+        let mut buffer = v4l2_buffer {
+            type_,
+            memory,
+            length,
+            ..Default::default()
+        };
+        buffer.m.planes = planes.as_mut_ptr();
+        let buffer = node.ioctl(request, buffer)?;
+        assert_eq!(unsafe { buffer.m.planes }, planes.as_mut_ptr());
+        Ok((
+            buffer.sequence,
+            buffer.length,
+            planes.map(|plane| plane.bytesused),
+        ))
+    };
+    camera.script("buffers twice");
+    node.request_buffers(V4L2_MEMORY_MMAP, 2).unwrap();
+    call(QBUF, 3).unwrap();
+    node.ioctl(STREAMON, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE)
+        .unwrap();
+    node.wait(POLLIN);
+    let first = call(DQBUF, 3).unwrap();
+    assert_ne!(first.2[0], 0);
+    assert_eq!(
+        [0, 3, 3].map(|length| call(DQBUF, length)),
+        [Err(libc::EAGAIN), Ok(first), Err(libc::EAGAIN)]
     );
 }
 

@@ -62,6 +62,8 @@ impl Applier {
             // `Frames::claim` has given the buffer its timestamp, and the sensor has drawn it dark.
             timestamp: _,
             is_dark: _,
+            // `Frames::finish` keeps the buffer back.
+            loses_wakeup: _,
         } = *effects;
         match (is_repeated, &self.held) {
             (false, _) => self.held = None,

@@ -23,6 +23,7 @@ use crate::{
         StreamKind,
         Times,
         FAULTS,
+        LOST_WAKEUP,
         STALL, //
     },
     status::{
@@ -81,6 +82,8 @@ pub(super) struct StreamState {
     has_withheld: bool,
     /// How late jitter has made the stream's next frame, in nanoseconds.
     jitter: u64,
+    /// Whether a wake-up has been lost, so that the driver may be holding buffers back.
+    has_lost_wakeup: bool,
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
@@ -137,6 +140,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         let has_buffer = claim(effects);
         if has_buffer {
             self.count_down(at, |active| apply(active, &mut effects));
+            self.stream.has_lost_wakeup |= effects.loses_wakeup;
             self.audience.filled = self.audience.filled.saturating_add(1);
         }
         has_buffer
@@ -180,11 +184,24 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         (pace.slower.saturating_add(self.stream.jitter) as i64).saturating_sub(before as i64)
     }
 
-    /// Whether any fault of calls is in force. If none is, [`Engine::receive`] does nothing.
+    /// Whether the driver must look at system calls: a fault of calls is in force, or a call may have
+    /// to find the buffers whose wake-up was lost.
     pub fn awaits_calls(&self) -> bool {
-        self.faults
-            .iter()
-            .any(|active| active.fault.call().is_some())
+        let is_of_calls = |active: &Active| active.fault.call().is_some();
+        self.stream.has_lost_wakeup || self.faults.iter().any(is_of_calls)
+    }
+
+    /// Applies the faults to the `truth` with which a call on the capture node would be answered.
+    ///
+    /// For a poll, that is 1 if a frame is ready and 0 if not. For `VIDIOC_REQBUFS`, it is how many
+    /// buffers the queue is to have, and for `VIDIOC_DQBUF` how many times the buffer is returned.
+    pub fn answer(&mut self, call: Call, truth: u32, now: u64) -> u32 {
+        let mut answer = truth;
+        self.count_down(self.at(now), |active| {
+            let changed = active.fault.answer(call, truth);
+            changed.inspect(|&changed| answer = changed).is_some()
+        });
+        answer
     }
 
     /// Applies the faults to a call on `node` whose argument names `controls`. If several faults of
@@ -320,8 +337,10 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             has_acted = true;
             if active.fault.call().is_none() && !active.is_copying {
                 // A gap or a delay shows in the next buffer, and damage in the one that is being claimed.
+                // A program meets a lost wake-up by waiting for that buffer, even if it then gives up.
+                let own = u64::from(*active.fault.definition != LOST_WAKEUP);
                 self.log
-                    .note_effect(active.id, self.audience.filled.saturating_add(1));
+                    .note_effect(active.id, self.audience.filled.saturating_add(own));
             }
             let state = match (active.fault.count, active.fault.call()) {
                 _ if active.is_copying => {

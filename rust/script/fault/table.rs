@@ -15,6 +15,7 @@ use super::{
     StreamKind,
     Values, //
 };
+use crate::call::Call;
 use text::Errno;
 
 /// What the faults in force do to the buffer of one frame. The default is an intact frame.
@@ -42,6 +43,8 @@ pub struct Effects {
     pub has_extraneous_bytes: bool,
     /// The last third of the JPEG picture is missing.
     pub is_truncated: bool,
+    /// Nobody is woken for the buffer, nor for later ones until the program asks for a frame again.
+    pub loses_wakeup: bool,
 }
 
 /// What the faults in force do to one system call.
@@ -76,13 +79,22 @@ pub(crate) struct Pace {
 }
 
 const OF_CALLS: &[(&str, Setting)] = &[("control", Setting::Control), ("node", Setting::Node)];
-const ANY_BYTES: Setting = Setting::Bytes(0, u32::MAX, "the number does not fit 32 bits");
-const PADDING: Setting = Setting::Bytes(1, 65_536, "padding is from 1 to 65536 bytes");
+const ANY_BYTES: Setting = Setting::Number(0, u32::MAX, "the number does not fit 32 bits");
+const PADDING: Setting = Setting::Number(1, 65_536, "padding is from 1 to 65536 bytes");
+const BUFFERS: Setting = Setting::Number(2, 31, "the limit is from 2 to 31 buffers");
 const JPEG: Option<Need> = Some(Need::Jpeg);
 
 pub(crate) const STALL: Definition = fault("stall", &[], Effect::Withhold)
     .options(&[("until-restart", Setting::UntilRestart)])
     .basic(Count::Endless);
+
+pub(crate) const LOST_WAKEUP: Definition = fault(
+    "poll",
+    &[],
+    Effect::Buffer(None, |frame, _, _| frame.loses_wakeup = true),
+)
+.kind("lost-wakeup")
+.combining();
 
 /// Every fault. Those that share a verb stand together.
 #[rustfmt::skip]
@@ -131,9 +143,9 @@ pub(crate) static FAULTS: &[Definition] = &[
     }),
 
     fault("bytesused", &[ANY_BYTES], Effect::Buffer(None, |frame, values, _| {
-        frame.bytes_used = Some(values.bytes);
+        frame.bytes_used = Some(values.number);
     })).unless(|values, stream, _| {
-        let is_true = stream.has_lines && values.bytes.min(stream.buffer_bytes) == stream.frame_bytes;
+        let is_true = stream.has_lines && values.number.min(stream.buffer_bytes) == stream.frame_bytes;
         is_true.then_some("it would give the frame's true size, as no buffer can claim more than its length")
     }),
     fault("dark", &[], Effect::Buffer(Some(Need::Generated), |frame, _, _| frame.is_dark = true))
@@ -141,7 +153,7 @@ pub(crate) static FAULTS: &[Definition] = &[
     fault("repeat", &[], Effect::Buffer(None, |frame, _, _| frame.is_repeated = true))
         .counted(Count::EndlessOrNumber).copying(),
     fault("padding", &[PADDING], Effect::Buffer(Some(Need::Lines), |frame, values, _| {
-        frame.padding = values.bytes;
+        frame.padding = values.number;
     })),
 
     fault("mjpeg", &[], Effect::Buffer(JPEG, |frame, _, _| frame.lacks_huffman_tables = true))
@@ -152,6 +164,13 @@ pub(crate) static FAULTS: &[Definition] = &[
         .kind("extraneous").combining(),
     fault("mjpeg", &[], Effect::Buffer(JPEG, |frame, _, _| frame.is_truncated = true))
         .kind("truncated").combining(),
+
+    fault("poll", &[], Effect::Answer(Call::Poll, |_, _| 1)).kind("spurious").combining(),
+    LOST_WAKEUP,
+    fault("buffers", &[BUFFERS], Effect::Answer(Call::REQUEST, |wanted, values| {
+        wanted.min(values.number)
+    })).kind("max").combining(),
+    fault("buffers", &[], Effect::Answer(Call::DEQUEUE, |_, _| 2)).kind("twice").combining(),
 ];
 
 /// Defines a fault that has no options, and lasts until it is switched off. The methods of

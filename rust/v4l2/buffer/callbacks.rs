@@ -130,7 +130,7 @@ impl<T: Streaming> Operations<T> {
             }
             queue.quota.lock().refund_freed();
             // SAFETY: The node's lock is the queue's, which videobuf2 holds around this callback.
-            let has_buffers = unsafe { queue.has_buffers() };
+            let has_buffers = unsafe { queue.buffer_count() } != 0;
             // A running stream keeps its format, even if all its buffers were removed.
             if !has_buffers && !queue.is_streaming() {
                 let [first, second, third] = match queue.contents {
@@ -305,6 +305,7 @@ impl<T: Streaming> Operations<T> {
         let stop = |node: &Node<T>, queue: &Queue| {
             queue.last_streamer.store(owner.addr(), Relaxed);
             node.data.stop();
+            queue.repeat.forget();
             queue.buffers.reclaim(bindings::VB2_BUF_STATE_ERROR);
             Ok(())
         };

@@ -6,6 +6,7 @@
 
 use super::{
     quota::Quota,
+    repeat::Repeat,
     Binding,
     Buffers,
     Contents,
@@ -81,6 +82,7 @@ pub(crate) struct Queue {
     /// closed, or another stream has started.
     pub(super) last_streamer: Atomic<usize>,
     pub(super) quota: Pin<KBox<Mutex<Quota>>>,
+    pub(crate) repeat: Pin<KBox<Repeat>>,
 }
 
 impl Queue {
@@ -104,6 +106,7 @@ impl Queue {
             contents,
             last_streamer: Atomic::new(0),
             quota: KBox::pin_init(new_mutex!(Quota::default(), "v4l2::Quota"), GFP_KERNEL)?,
+            repeat: KBox::pin_init(Repeat::new(), GFP_KERNEL)?,
         })
     }
 
@@ -229,9 +232,9 @@ impl Queue {
     /// # Safety
     ///
     /// The node's lock is held.
-    pub(crate) unsafe fn has_buffers(&self) -> bool {
+    pub(crate) unsafe fn buffer_count(&self) -> u32 {
         // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
-        unsafe { bindings::rust_v4l2_vb2_get_num_buffers(self.raw.get()) != 0 }
+        unsafe { bindings::rust_v4l2_vb2_get_num_buffers(self.raw.get()) }
     }
 
     /// Whether buffers have been allocated since the queue was last released. `VIDIOC_REMOVE_BUFS`

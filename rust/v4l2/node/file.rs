@@ -6,6 +6,7 @@
 //! `write` and `mmap` go to videobuf2.
 
 use super::{
+    Answer,
     Driver,
     Node,
     Syscall, //
@@ -125,8 +126,11 @@ impl<T: Driver> FileOperations<T> {
         // SAFETY: The handle lives as long as the file, whose waiters leave before its release.
         unsafe { bindings::poll_wait(file, handle.wait_queue(), table) };
         let buffers = match &node.queue {
-            // SAFETY: The queue and the lock are those of the file's node, and the table is the VFS's.
-            Some(queue) if for_buffers => unsafe { queue.poll(file, table, &node.lock) },
+            Some(queue) if for_buffers => {
+                // SAFETY: The queue and the lock are those of the file's node, and the table is the VFS's.
+                let found = unsafe { queue.poll(file, table, &node.lock) };
+                node.amend_poll(queue, handle, found)
+            }
             Some(queue) => {
                 // SAFETY: The file holds the node, and so its queue, for as long as it has waiters.
                 unsafe { bindings::poll_wait(file, queue.wait_queue(), table) };
@@ -230,6 +234,18 @@ impl<T: Driver> Node<T> {
         let handle = unsafe { Handle::of(file) };
         // SAFETY: The handle names the node that it was opened on, which the file keeps alive.
         (unsafe { Self::of(handle.vdev()) }, handle)
+    }
+
+    /// What a poll reports about buffers, once the driver has had its say on what videobuf2 has `found`.
+    fn amend_poll(&self, queue: &Queue, handle: &Handle, found: u32) -> u32 {
+        if !T::HAS_AMEND || found & !queue.poll_mask() != 0 {
+            return found;
+        }
+        let is_ready = found != 0 || queue.repeat.is_owed_to(handle.id());
+        match self.amended(is_ready, |is_ready| Answer::IsReady(is_ready)) {
+            true => queue.poll_mask(),
+            false => 0,
+        }
     }
 
     /// Turns the error of a call into `ENODEV` if the node has been removed meanwhile. videobuf2

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Lets a driver see, delay and refuse the system calls on its node, through `Driver::intercept`.
+//! Lets a driver see, delay and refuse the system calls on its node, through `Driver::intercept`,
+//! and change a few of their answers, through `Driver::amend`.
 //!
 //! It also logs the event ioctls for `dev_debug`, because they never reach the C core's own log.
 
@@ -41,6 +42,18 @@ pub enum Syscall {
     Ioctl(u8),
     /// An ioctl that has this `_IOC_TYPE`, and not V4L2's. `UVCIOC_CTRL_QUERY` is an example.
     ForeignIoctl(u8),
+}
+
+/// An answer that is about to go to user space, and that [`Driver::amend`] may change.
+#[non_exhaustive]
+pub enum Answer<'a> {
+    /// Whether a poll that asks about buffers finds one ready. A poll that finds an error is not asked.
+    IsReady(&'a mut bool),
+    /// How many buffers the queue is to have after `VIDIOC_REQBUFS` or `VIDIOC_CREATE_BUFS`. Only a
+    /// lower number has an effect, and one below [`crate::buffer::MIN_BUFFERS`] may fail the ioctl.
+    Buffers(&'a mut u32),
+    /// Whether the file's next `VIDIOC_DQBUF` is to return the same buffer as this one has.
+    IsRepeated(&'a mut bool),
 }
 
 /// A system call that is under way, for [`Driver::intercept`].
@@ -130,6 +143,15 @@ impl<T: Driver> Node<T> {
     #[inline(always)]
     pub(super) fn is_intercepted(&self) -> bool {
         T::HAS_INTERCEPT && self.data.intercepts()
+    }
+
+    /// Lets the driver change `value`, which `answer` says the meaning of.
+    #[inline]
+    pub(crate) fn amended<V>(&self, mut value: V, answer: impl FnOnce(&mut V) -> Answer<'_>) -> V {
+        if T::HAS_AMEND && self.data.intercepts() {
+            self.data.amend(answer(&mut value));
+        }
+        value
     }
 
     /// Whether the `dev_debug` file in sysfs asks for a log.

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! The `v4l2_ioctl_ops` tables that `video_ioctl2` calls, one for each kind of node. The ioctls for
-//! inputs, formats and frame rates are served here, and those for buffers go to videobuf2.
+//! inputs, formats and frame rates are served here, and those for buffers go to `buffers`
+//! or straight to videobuf2.
 //!
 //! C header: `include/media/v4l2-ioctl.h`
 
@@ -77,44 +78,18 @@ impl<T: Driver> Ioctls<T> {
 
     const STREAMING: bindings::v4l2_ioctl_ops = {
         let mut table = Self::BASIC;
-        table.vidioc_reqbufs = Some(bindings::vb2_ioctl_reqbufs);
-        table.vidioc_create_bufs = Some(bindings::vb2_ioctl_create_bufs);
+        table.vidioc_reqbufs = Some(Self::request);
+        table.vidioc_create_bufs = Some(Self::create);
         table.vidioc_remove_bufs = Some(bindings::vb2_ioctl_remove_bufs);
         table.vidioc_prepare_buf = Some(Self::hand_over::<false>);
         table.vidioc_querybuf = Some(bindings::vb2_ioctl_querybuf);
         table.vidioc_qbuf = Some(Self::hand_over::<true>);
-        table.vidioc_dqbuf = Some(bindings::vb2_ioctl_dqbuf);
+        table.vidioc_dqbuf = Some(Self::dequeue);
         table.vidioc_expbuf = Some(bindings::vb2_ioctl_expbuf);
         table.vidioc_streamon = Some(bindings::vb2_ioctl_streamon);
         table.vidioc_streamoff = Some(bindings::vb2_ioctl_streamoff);
         table
     };
-
-    /// Serves `VIDIOC_QBUF` if `QUEUES` is set, or else `VIDIOC_PREPARE_BUF`. After a failure it
-    /// restores the buffer's length, so that the program can try again.
-    ///
-    /// # Safety
-    ///
-    /// `video_ioctl2` calls this for a file that is open on a `Node<T>` with a queue.
-    unsafe extern "C" fn hand_over<const QUEUES: bool>(
-        file: *mut bindings::file,
-        private: *mut c_void,
-        raw: *mut bindings::v4l2_buffer,
-    ) -> c_int {
-        let ioctl = match QUEUES {
-            true => bindings::vb2_ioctl_qbuf,
-            false => bindings::vb2_ioctl_prepare_buf,
-        };
-        // SAFETY: These are the core's own arguments for that ioctl, and the node has a queue.
-        let result = unsafe { ioctl(file, private, raw) };
-        // SAFETY: The VFS keeps the file open for the length of the ioctl.
-        let (node, _) = unsafe { Node::<T>::of_file(file) };
-        if let (Some(queue), true) = (&node.queue, result != 0) {
-            // SAFETY: The core holds the node's lock, and `raw` is its own copy of the argument.
-            unsafe { queue.restore_length((*raw).index) };
-        }
-        result
-    }
 }
 
 impl<T: Metadata> Ioctls<T> {

@@ -59,6 +59,8 @@ fn a_fault_that_could_never_happen_is_refused() {
         "jitter 0ms",
         "rate 0",
         "padding 0",
+        "buffers max 1",
+        "poll",
         "every 0 drop",
         "every 1ms drop",
         "chaos",
@@ -73,7 +75,8 @@ fn a_fault_that_could_never_happen_is_refused() {
 /// One statement for each verb of a fault, in the order of the table.
 const EXAMPLES: &str =
     "stall; drop; corrupt; short; fail; reject qbuf EIO; slow qbuf 1ms; rate 1; jitter 1ms; \
-    late 1ms; timestamps zero; bytesused 0; dark; repeat; padding 1; mjpeg truncated";
+    late 1ms; timestamps zero; bytesused 0; dark; repeat; padding 1; mjpeg truncated; \
+    poll spurious; buffers max 2";
 
 #[test]
 fn a_misplaced_off_is_explained() {
@@ -105,6 +108,15 @@ fn every_fault_takes_a_count_and_can_be_switched_off() {
         rig.run(1);
         rig.engine.pause_after_frame(rig.now);
         receive(rig, "qbuf", &[]);
+        // The first two answers are those that the faults would give anyway, so they do not count.
+        for (call, truth) in [
+            (Call::Poll, 1),
+            (Call::REQUEST, 2),
+            (Call::Poll, 0),
+            (Call::REQUEST, 3),
+        ] {
+            rig.engine.answer(call, truth, rig.now);
+        }
         rig.stop();
     };
     for example in EXAMPLES.split("; ") {

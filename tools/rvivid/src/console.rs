@@ -63,7 +63,7 @@ pub fn seconds(time: Duration) -> String {
 /// A call as a program's source names it: `dqbuf` becomes `VIDIOC_DQBUF`.
 pub fn call_name(call: &str) -> String {
     match call {
-        "open" | "close" | "read" | "write" => call.into(),
+        "open" | "close" | "read" | "write" | "poll" => call.into(),
         _ => format!("VIDIOC_{}", call.to_uppercase()),
     }
 }
