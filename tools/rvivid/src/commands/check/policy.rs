@@ -3,6 +3,7 @@
 //! Decides which verdicts pass, from `--require-recovery` and the file of `--known-failures`.
 
 use super::{
+    case::plain,
     catalogue::{self, Scenario},
     verdict::Verdict,
 };
@@ -10,8 +11,9 @@ use crate::{
     commands::cli::CheckOptions,
     input::{script_file::Source, spelling},
 };
-use anyhow::{anyhow, Result};
+use anyhow::{anyhow, bail, Result};
 use clap::ValueEnum;
+use std::path::PathBuf;
 
 /// What a scenario's verdict means for the check as a whole.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,21 +29,19 @@ pub enum Grade {
 /// The user's rules for turning a verdict into a `Grade`.
 pub struct Policy {
     requires_recovery: bool,
-    /// The known failures: a scenario's name and its verdict. `None` excuses all but `untried`.
-    known: Vec<(String, Option<Verdict>)>,
+    known: Vec<Known>,
 }
+
+/// A known failure: a scenario's name and its verdict. `None` excuses all but `untried`.
+type Known = (String, Option<Verdict>);
 
 impl Policy {
     pub fn new(options: &CheckOptions, all: &[Scenario]) -> Result<Self> {
-        let mut known = vec![];
-        if let Some(path) = &options.known_failures {
-            for (number, line) in (1..).zip(Source::File(path.clone()).read()?.lines()) {
-                known.extend(
-                    read_line(line, all)
-                        .map_err(|error| anyhow!("{}, line {number}: {error}", path.display()))?,
-                );
-            }
-        }
+        let read = |path: &PathBuf| {
+            read_known(&Source::File(path.clone()).read()?, all)
+                .map_err(|error| anyhow!("{}, {error}", path.display()))
+        };
+        let known = options.known_failures.as_ref().map_or(Ok(vec![]), read)?;
         Ok(Self {
             requires_recovery: options.require_recovery,
             known,
@@ -77,9 +77,25 @@ impl Policy {
     }
 }
 
-/// Reads a line of the known failures, such as `replug: hangs`. Lines that begin with `|` or `$`
-/// are skipped, so that the output of a check can serve as the file.
-fn read_line(line: &str, all: &[Scenario]) -> Result<Option<(String, Option<Verdict>)>> {
+/// Reads the known failures. The whole output of a check can serve as those, so the command's own
+/// messages are skipped, with the indented lines that continue them.
+fn read_known(text: &str, all: &[Scenario]) -> Result<Vec<Known>> {
+    let (mut known, mut is_in_message) = (vec![], false);
+    for (number, line) in (1..).zip(text.lines()) {
+        let line = plain(line.as_bytes());
+        is_in_message = line.starts_with("rvivid: ")
+            || (is_in_message && (line.is_empty() || line.starts_with(' ')));
+        match read_line(&line, all) {
+            Ok(failure) => known.extend(failure),
+            Err(_) if is_in_message => {}
+            Err(error) => bail!("line {number}: {error}"),
+        }
+    }
+    Ok(known)
+}
+
+/// Reads a line such as `replug: hangs`. The evidence that a check prints below a verdict is skipped.
+fn read_line(line: &str, all: &[Scenario]) -> Result<Option<Known>> {
     let line = line.split('#').next().unwrap_or_default().trim();
     if line.is_empty() || line.starts_with(['|', '$']) {
         return Ok(None);
@@ -108,16 +124,16 @@ fn only_what_is_listed_is_excused() {
     };
     let all = [scenario("replug"), scenario("stall")];
     let lines = [
+        "\x1b[Krvivid: the script has failed:",
+        "  failed: raise eos",
         "replug: hangs  # bug 7",
         "  | it took no frame",
         "  $ rvivid check",
         "",
-        "Stall",
+        "rvivid: 0 passed, 1 failed, in 9 s",
+        "  Stall",
     ];
-    let known = lines
-        .iter()
-        .filter_map(|line| read_line(line, &all).unwrap())
-        .collect();
+    let known = read_known(&lines.join("\n"), &all).unwrap();
     let policy = Policy {
         requires_recovery: true,
         known,
@@ -133,7 +149,7 @@ fn only_what_is_listed_is_excused() {
         assert_eq!(policy.grade(name, verdict), grade, "{name}: {verdict}");
     }
     for (line, end) in [("replgu: hangs", "'replug'?"), ("replug: hang", "'hangs'?")] {
-        assert!(read_line(line, &all)
+        assert!(read_known(&format!("rvivid: done\n{line}"), &all)
             .unwrap_err()
             .to_string()
             .ends_with(end));
