@@ -108,7 +108,7 @@ pub fn each_habit_gets_its_verdict() -> Outcome {
 
 fn what_did_not_happen_does_not_pass() -> Outcome {
     checked(&[
-        ("rvivid check -- true", 125, "the program did not open the camera"),
+        ("rvivid check --junit junit -- true 2>err || grep '<error' junit", 0, "the program did not open the camera"),
         ("rvivid check -- v4l2-ctl -V", 125, "the program took no frames"),
         ("rvivid check -- sh -c 'habit counts; exit 9'", 125, "fails with a healthy camera:\n  it ended with status 9"),
         ("rvivid check -- nonesuch", 125, "cannot run nonesuch"),

@@ -55,6 +55,10 @@ pub fn list(headline: &str, lines: &[String]) -> String {
     }
 }
 
+pub fn first_line(text: &str) -> &str {
+    text.lines().next().unwrap_or_default()
+}
+
 /// A length of time for a message, such as `1.5 s`.
 pub fn seconds(time: Duration) -> String {
     format!("{:.1} s", time.as_secs_f32())

@@ -79,10 +79,7 @@ impl Failures {
 
     /// Notes that `what` has failed, with the first line of the reason.
     pub fn note(&self, what: &str, why: &str) {
-        let line = format!(
-            "failed: {what} ({})\n",
-            why.lines().next().unwrap_or_default()
-        );
+        let line = format!("failed: {what} ({})\n", console::first_line(why));
         let file = File::options().append(true).open(&self.0);
         if let Err(error) = file.and_then(|mut file| file.write_all(line.as_bytes())) {
             console::complain(&format!(

@@ -58,11 +58,8 @@ struct Examiner<'a> {
 }
 
 pub fn run(options: &CheckOptions) -> Result<u8> {
-    let plan = options.setting.plan()?;
-    let all = catalogue::load(options, &plan)?;
-    let policy = Policy::new(options, &all)?;
-    let scenarios = catalogue::choose(all, &options.only)?;
     if options.list {
+        let (_, _, scenarios) = prepare(options)?;
         return print(&String::from_iter(scenarios.iter().map(describe)));
     }
     // Empty the reports now, so that a bad path fails early and no old report is left.
@@ -71,21 +68,32 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
         .flatten()
         .try_for_each(|path| save(path, ""))?;
 
-    let start = Instant::now();
-    let examiner = Examiner {
-        options,
-        plan,
-        session: Session::new(&options.setting)?,
-        policy,
-    };
-    let cases = examiner.examine(scenarios)?;
+    let (start, mut cases) = (Instant::now(), vec![]);
+    let ending = prepare(options).and_then(|(plan, policy, scenarios)| {
+        let session = Session::new(&options.setting)?;
+        Examiner {
+            options,
+            plan,
+            session,
+            policy,
+        }
+        .examine(scenarios, &mut cases)
+    });
     let (summary, command) = (summarize(&cases, start.elapsed()), quoted(&options.command));
+    let error = ending
+        .as_ref()
+        .err()
+        .map(|error| case::plain(format!("{error:#}").as_bytes()));
     if let Some(path) = &options.junit {
-        save(path, &junit::report(&command, &cases)?)?;
+        save(path, &junit::report(&command, &cases, error.as_deref())?)?;
     }
     if let Some(path) = &options.html {
-        save(path, &html::report(&command, &summary, &cases))?;
+        save(
+            path,
+            &html::report(&command, &summary, &cases, error.as_deref()),
+        )?;
     }
+    ending?;
     complain(&summary);
     let status = |case: &Case| match (case.grade, case.verdict) {
         (Grade::Failed, Verdict::Untried) => FAILURE,
@@ -94,8 +102,17 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
     Ok(cases.iter().map(status).max().unwrap_or(0))
 }
 
+/// Reads the files that the options name, and chooses the scenarios.
+fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
+    let plan = options.setting.plan()?;
+    let all = catalogue::load(options, &plan)?;
+    let policy = Policy::new(options, &all)?;
+    Ok((plan, policy, catalogue::choose(all, &options.only)?))
+}
+
 impl Examiner<'_> {
-    fn examine(&self, scenarios: Vec<Scenario>) -> Result<Vec<Case>> {
+    /// Adds a case for each scenario, until one cannot be run.
+    fn examine(&self, scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
         let baseline = with_progress("a healthy camera", || self.take_baseline())?;
         let will_run = |scenario: &&Scenario| scenario.obstacle(&self.plan, &baseline).is_none();
         let count = scenarios.iter().filter(will_run).count();
@@ -107,7 +124,6 @@ impl Examiner<'_> {
             "the program takes frames{format} from a healthy camera; scenarios to run: {count}"
         ));
 
-        let mut cases = Vec::<Case>::new();
         for scenario in scenarios {
             let place = 1 + cases
                 .iter()
@@ -135,7 +151,7 @@ impl Examiner<'_> {
                 case.evidence.join("; ")
             ))
         });
-        Ok(cases)
+        Ok(())
     }
 
     /// Runs the program with a healthy camera. Fails if the program does not work even then.

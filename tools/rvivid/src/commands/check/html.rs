@@ -29,7 +29,8 @@ fn escape(text: &str) -> String {
     quick_xml::escape::escape(&plain(text.as_bytes())).into()
 }
 
-pub fn report(command: &str, summary: &str, cases: &[Case]) -> String {
+/// `error` says why the check has stopped early, if it has.
+pub fn report(command: &str, summary: &str, cases: &[Case], error: Option<&str>) -> String {
     let link = |case: &Case| {
         format!(
             "<a href=\"#{0}\">{0} {1}</a>\n",
@@ -44,9 +45,10 @@ pub fn report(command: &str, summary: &str, cases: &[Case]) -> String {
          <meta name=\"viewport\" content=\"width=device-width\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
          <title>rvivid check: {command}</title>\n<style>\n{style}</style>\n\
-         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}. In a timeline, red is a fault or an error, and grey is routine; point at a mark to read it.</p>\n<nav>\n{links}</nav>\n{sections}</html>\n",
+         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}. In a timeline, red is a fault or an error, and grey is routine; point at a mark to read it.</p>\n{error}<nav>\n{links}</nav>\n{sections}</html>\n",
         command = escape(command),
         summary = escape(summary),
+        error = error.map_or_else(String::new, |error| format!("<pre class=\"error\">The check has stopped: {}</pre>\n", escape(error))),
         style = include_str!("page.css").split_once('\n').unwrap_or_default().1,
         links = String::from_iter(cases.iter().map(link)),
         sections = String::from_iter(failures_first.into_iter().map(section)),

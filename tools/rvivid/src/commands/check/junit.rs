@@ -3,12 +3,23 @@
 //! The report of `--junit`: one JUnit test case for each scenario.
 
 use super::{case::Case, policy::Grade, verdict::Verdict};
+use crate::console::first_line;
 use anyhow::Result;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
-pub fn report(command: &str, cases: &[Case]) -> Result<String> {
+const CLASS: &str = "rvivid.check";
+
+/// `error` says why the check has stopped early, if it has. It gets a test case of its own.
+pub fn report(command: &str, cases: &[Case], error: Option<&str>) -> Result<String> {
     let mut suite = TestSuite::new(command);
     suite.add_test_cases(cases.iter().map(test_case));
+    suite.add_test_cases(error.map(|error| {
+        let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
+        status.set_message(first_line(error)).set_description(error);
+        let mut test = TestCase::new("the check itself", status);
+        test.set_classname(CLASS);
+        test
+    }));
     let mut report = Report::new("rvivid check");
     report
         .add_test_suite(suite)
@@ -36,7 +47,7 @@ fn test_case(case: &Case) -> TestCase {
     };
     status.set_message(message).set_description(case.text());
     let mut test = TestCase::new(&case.scenario.name, status);
-    test.set_classname("rvivid.check").set_time(case.took);
+    test.set_classname(CLASS).set_time(case.took);
     if case.assessment.is_some() {
         let output = case.transcript().into_iter().map(|(_, line)| line + "\n");
         test.set_system_out(String::from_iter(output))
