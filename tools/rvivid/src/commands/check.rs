@@ -22,7 +22,7 @@ use crate::{
     input::script_file,
     protocol::Plan,
 };
-use anyhow::{bail, Context, Result};
+use anyhow::{bail, ensure, Context, Result};
 use case::Case;
 use catalogue::Scenario;
 use judge::{Activity, Assessment, Terms};
@@ -41,8 +41,9 @@ use verdict::Verdict;
 
 /// Options that choose scenarios or name files of verdicts. The command line that is printed for
 /// repeating one scenario leaves them out.
-const NOT_REPEATED: [&str; 5] = [
+const NOT_REPEATED: [&str; 6] = [
     "--only",
+    "--skip",
     "--junit",
     "--html",
     "--known-failures",
@@ -107,7 +108,11 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
     let plan = options.setting.plan()?;
     let all = catalogue::load(options, &plan)?;
     let policy = Policy::new(options, &all)?;
-    Ok((plan, policy, catalogue::choose(all, &options.only)?))
+    Ok((
+        plan,
+        policy,
+        catalogue::choose(all, &options.only, &options.skip)?,
+    ))
 }
 
 impl Examiner<'_> {
@@ -143,14 +148,18 @@ impl Examiner<'_> {
             }
             cases.push(case);
         }
-        let left_out = cases.iter().filter(|case| case.grade == Grade::LeftOut);
-        left_out.for_each(|case| {
+        let left_out = Vec::from_iter(cases.iter().filter(|case| case.grade == Grade::LeftOut));
+        for alike in left_out.chunk_by(|one, next| one.evidence == next.evidence) {
+            let names = Vec::from_iter(alike.iter().map(|case| &*case.scenario.name)).join(", ");
             complain(&format!(
-                "left out {}: {}",
-                case.scenario.name,
-                case.evidence.join("; ")
-            ))
-        });
+                "left out {names}: {}",
+                alike[0].evidence.join("; ")
+            ));
+        }
+        ensure!(
+            left_out.len() != cases.len(),
+            "none of the scenarios suits the program, so nothing was checked"
+        );
         Ok(())
     }
 
@@ -276,8 +285,11 @@ fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
 
 fn describe(scenario: &Scenario) -> String {
     let steps = script_file::text_of(&scenario.steps).replace('\n', "; ");
+    let group = scenario
+        .group
+        .map_or_else(String::new, |group| format!(" ({group})"));
     format!(
-        "{}: {}\n  {steps}\n",
+        "{}: {}{group}\n  {steps}\n",
         scenario.name,
         case::plain(scenario.summary.as_bytes())
     )

@@ -118,9 +118,12 @@ pub struct RunOptions {
 pub struct CheckOptions {
     #[command(flatten)]
     pub setting: Setting,
-    /// Run only this scenario; repeat it for more
+    /// Run only this scenario, or this group: basic, buffers or events; repeat it for more
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub only: Vec<String>,
+    /// Do not run this scenario or group; repeat it for more
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub skip: Vec<String>,
     /// Add a script file, or all in a directory, as scenarios
     #[arg(long, value_name = "FILE|DIR", value_hint = ValueHint::AnyPath)]
     pub scenarios: Vec<PathBuf>,

@@ -109,17 +109,9 @@ fn with_best_accelerator(
         if !HAS_KVM_FAILED.swap(true, Relaxed) {
             console::complain(&format!(
                 "going on without KVM, slowly (RVIVID_KVM=0 skips the attempt): {}",
-                first_line(&error)
+                console::first_line(&format!("{error:#}"))
             ));
         }
         start(Accelerator::Tcg)
     })
-}
-
-fn first_line(error: &anyhow::Error) -> String {
-    format!("{error:#}")
-        .lines()
-        .next()
-        .unwrap_or_default()
-        .into()
 }

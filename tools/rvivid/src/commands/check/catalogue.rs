@@ -24,43 +24,31 @@ use script::{
 use std::path::{Path, PathBuf};
 
 macro_rules! built_in {
-    ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../../../../../samples/checks/", $name, ".script")))),*]
+    ($($group:literal: $($name:literal),*;)*) => {
+        &[$($(($group, $name, include_str!(concat!("../../../../../samples/checks/", $name, ".script")))),*),*]
     };
 }
 
-const BUILT_IN: &[(&str, &str)] = built_in![
-    "replug",
-    "new-node",
-    "late-plug",
-    "busy",
-    "no-bandwidth",
-    "late-frame",
-    "stall",
-    "dead-stream",
-    "queue-error",
-    "io-error",
-    "signal-loss",
-    "new-size",
-    "no-frame-rate",
-    "control-error",
-    "control-change",
-    "low-rate",
-    "jitter",
-    "dropped-frames",
-    "bad-frames",
-    "short-frames",
-    "empty-frames",
-    "frozen-clock",
-    "backward-clock",
-    "mjpeg-no-huffman",
-    "mjpeg-stray-bytes",
-    "mjpeg-truncated"
-];
+/// The group, the name and the script of each scenario. A group that has been released gets no more of
+/// them, so that naming it always runs the same ones.
+#[rustfmt::skip]
+const BUILT_IN: &[(&str, &str, &str)] = built_in! {
+    "basic":
+        "replug", "new-node", "late-plug", "busy", "no-bandwidth", "late-frame", "stall", "dead-stream",
+        "queue-error", "io-error", "signal-loss", "new-size", "no-frame-rate", "control-error",
+        "control-change", "low-rate", "jitter", "dropped-frames", "bad-frames", "short-frames",
+        "empty-frames", "frozen-clock", "backward-clock", "mjpeg-no-huffman", "mjpeg-stray-bytes",
+        "mjpeg-truncated";
+    "buffers":
+        "spurious-poll", "lost-wakeup", "few-buffers", "buffer-twice";
+};
 
 /// A named script that a program is put through.
+#[derive(Default)]
 pub struct Scenario {
     pub name: String,
+    /// The group that it is in. The user's own scenarios are in none, unless they replace built-in ones.
+    pub group: Option<&'static str>,
     /// The first line of comment in its script, apart from the licence.
     pub summary: String,
     pub steps: Vec<Step>,
@@ -78,6 +66,7 @@ impl Scenario {
             summary: summary.unwrap_or_default().trim().into(),
             steps,
             is_asked_for,
+            ..Self::default()
         }
     }
 
@@ -122,6 +111,10 @@ impl Scenario {
     }
 }
 
+/// A program waits in `poll` if so many of its polls have found no frame. One that uses edge-triggered
+/// epoll has such a poll only as it starts.
+const EMPTY_POLLS: u64 = 3;
+
 fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String> {
     let format = baseline.format.as_ref()?;
     let makes = |named: Call| {
@@ -129,6 +122,7 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
             .calls
             .iter()
             .flat_map(|made| Call::parse(made))
+            .chain((baseline.empty_polls >= EMPTY_POLLS).then_some(Call::Poll))
             .any(|made| named.covers(made))
     };
     let why = match command {
@@ -147,7 +141,14 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
             // The journal has only the calls on the capture node.
             let call = fault.call().filter(|_| command.node() == NodeKind::Capture);
             if let Some(call) = call.filter(|&call| !makes(call)) {
-                return Some(format!("the program does not call {call}"));
+                return Some(match call {
+                    Call::Poll => "the program does not wait for frames in poll()".into(),
+                    call => format!("the program does not call {call}"),
+                });
+            }
+            let limits = |buffers| fault.answer(Call::REQUEST, buffers).is_some();
+            if limits(u32::MAX) && !limits(baseline.buffers) {
+                return Some("the program uses no more buffers than that".into());
             }
             let stream = StreamKind {
                 is_generated: !plan.is_fed,
@@ -199,9 +200,13 @@ fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
 /// name.
 pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
     let mut all = vec![];
-    for (name, text) in BUILT_IN {
+    for &(group, name, text) in BUILT_IN {
         let steps = script_file::load(&[Source::Text(text.into())], None)?;
-        all.push(Scenario::new(name, text, steps, false));
+        let group = Some(group);
+        all.push(Scenario {
+            group,
+            ..Scenario::new(name, text, steps, false)
+        });
     }
     for path in &options.scenarios {
         for file in files_at(path)? {
@@ -210,7 +215,12 @@ pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
                 Some(other) if other.is_asked_for => {
                     bail!("two scenarios are named '{}'", own.name)
                 }
-                Some(other) => *other = own,
+                Some(other) => {
+                    *other = Scenario {
+                        group: other.group,
+                        ..own
+                    }
+                }
                 None => all.push(own),
             }
         }
@@ -218,9 +228,9 @@ pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
     Ok(all)
 }
 
-/// The name of the scenario that `word` means. A match in another case will do.
-pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
-    let names = || all.iter().map(|scenario| &*scenario.name);
+/// The one of `names` that `word` means. A match in another case will do.
+fn find_among<'a>(names: &[&'a str], word: &str) -> Result<&'a str> {
+    let names = || names.iter().copied();
     let found = names()
         .find(|name| *name == word)
         .or_else(|| names().find(|name| name.eq_ignore_ascii_case(word)));
@@ -230,18 +240,74 @@ pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
     })
 }
 
-/// Keeps the scenarios that `only` names, or all of them if it is empty.
-pub fn choose(mut all: Vec<Scenario>, only: &[String]) -> Result<Vec<Scenario>> {
-    let names = only
-        .iter()
-        .map(|word| find(&all, word).map(String::from))
-        .collect::<Result<Vec<_>>>()?;
-    if !names.is_empty() {
-        all.retain(|scenario| names.contains(&scenario.name));
-        all.iter_mut()
-            .for_each(|scenario| scenario.is_asked_for = true);
+/// The name of the scenario that `word` means.
+pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
+    find_among(
+        &Vec::from_iter(all.iter().map(|scenario| &*scenario.name)),
+        word,
+    )
+}
+
+/// The places in `all` of the scenarios that `words` name, each with whether it is named itself, and not
+/// by its group. A scenario hides a group of the same name.
+fn named(all: &[Scenario], words: &[String]) -> Result<Vec<(usize, bool)>> {
+    let groups = all.iter().filter_map(|scenario| scenario.group);
+    let names = Vec::from_iter(all.iter().map(|scenario| &*scenario.name).chain(groups));
+    let mut places = vec![];
+    for word in words {
+        let name = find_among(&names, word)?;
+        let members = (0..all.len()).filter(|&place| all[place].group == Some(name));
+        match all.iter().position(|scenario| scenario.name == name) {
+            Some(place) => places.push((place, true)),
+            None => places.extend(members.map(|place| (place, false))),
+        }
     }
-    Ok(all)
+    Ok(places)
+}
+
+/// Keeps the scenarios that `only` names, or all of them if it is empty, apart from those that `skip`
+/// names.
+pub fn choose(all: Vec<Scenario>, only: &[String], skip: &[String]) -> Result<Vec<Scenario>> {
+    let (wanted, skipped) = (named(&all, only)?, named(&all, skip)?);
+    let is_among = |places: &[(usize, bool)], place| places.iter().any(|named| named.0 == place);
+    let mut chosen = vec![];
+    for (place, mut scenario) in all.into_iter().enumerate() {
+        scenario.is_asked_for |= wanted.contains(&(place, true));
+        if (only.is_empty() || is_among(&wanted, place)) && !is_among(&skipped, place) {
+            chosen.push(scenario);
+        }
+    }
+    ensure!(!chosen.is_empty(), "--skip leaves no scenario to run");
+    Ok(chosen)
+}
+
+#[test]
+fn scenarios_are_chosen_by_name_or_by_group() {
+    let chosen = |only: &str, skip: &str| {
+        let scenario = |(group, name): (_, &str)| Scenario {
+            group,
+            name: name.into(),
+            ..Scenario::default()
+        };
+        let all = [
+            (Some("one"), "a"),
+            (Some("one"), "b"),
+            (Some("two"), "c"),
+            (None, "two"),
+        ]
+        .map(scenario);
+        let [only, skip] =
+            [only, skip].map(|words| Vec::from_iter(words.split_whitespace().map(String::from)));
+        let mark =
+            |scenario: Scenario| scenario.name + if scenario.is_asked_for { "!" } else { "" };
+        choose(all.into(), &only, &skip)
+            .map(|chosen| Vec::from_iter(chosen.into_iter().map(mark)).join(" "))
+            .ok()
+    };
+    assert_eq!(chosen("", "b").unwrap(), "a c two");
+    assert_eq!(chosen("One b", "").unwrap(), "a b!");
+    assert_eq!(chosen("two c", "one").unwrap(), "c! two!");
+    assert_eq!([chosen("a", "one"), chosen("", "three")], [None, None]);
 }
 
 #[test]

@@ -118,9 +118,7 @@ fn read_line(line: &str, all: &[Scenario]) -> Result<Option<Known>> {
 fn only_what_is_listed_is_excused() {
     let scenario = |name: &str| Scenario {
         name: name.into(),
-        summary: String::new(),
-        steps: vec![],
-        is_asked_for: false,
+        ..Scenario::default()
     };
     let all = [scenario("replug"), scenario("stall")];
     let lines = [

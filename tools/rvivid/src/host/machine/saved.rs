@@ -7,7 +7,6 @@
 //! would fill each hole of the file that any run touches, so there each run loads a copy of the memory.
 
 use super::{
-    first_line,
     qemu::{self, Accelerator, Memory},
     with_best_accelerator, Config, Exports, Machine,
 };
@@ -64,7 +63,7 @@ pub fn resume(config: &Config, exports: &Exports) -> Result<Machine> {
             explain_emulation();
             console::complain(&format!(
                 "starting slowly, without a saved machine: {}",
-                first_line(&error)
+                console::first_line(&format!("{error:#}"))
             ));
             Ok(machine)
         })

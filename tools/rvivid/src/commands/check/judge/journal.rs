@@ -30,6 +30,12 @@ pub struct Activity {
     pub longest_wait: Duration,
     /// The calls that it has made, by the names that scripts give them.
     pub calls: BTreeSet<String>,
+    /// How many of its polls have found no frame.
+    #[serde(default)]
+    pub empty_polls: u64,
+    /// The most buffers that it has had in the driver's queue.
+    #[serde(default)]
+    pub buffers: u32,
     /// The format of its last stream.
     pub format: Option<Format>,
     /// What it had open at the end. Only the healthy run fills this in.
@@ -56,6 +62,8 @@ pub struct Journal {
     last_taken: Duration,
     /// Frames of this stream that have been filled and not taken.
     backlog: u64,
+    /// Buffers that have been queued and not taken.
+    queued: u32,
     fresh: Option<Fresh>,
     /// How often each call has failed with each errno since the last frame was taken.
     failures: HashMap<String, u64>,
@@ -77,6 +85,7 @@ impl Journal {
             origin,
             last_taken: Duration::ZERO,
             backlog: 0,
+            queued: 0,
             fresh: None,
             failures: HashMap::new(),
         }
@@ -183,6 +192,14 @@ impl Journal {
         let (call, errno, count) = (words.next()?, number(words)? as i32, number(words)?);
         self.activity.calls.insert(call.into());
         let takes_frame = matches!(call, "dqbuf" | "read");
+        match (call, errno) {
+            ("poll", 1..) => self.activity.empty_polls += count,
+            ("qbuf", 0) => self.queued += count as u32,
+            ("dqbuf", 0) => self.queued = self.queued.saturating_sub(1),
+            ("reqbufs" | "streamoff", 0) => self.queued = 0,
+            _ => {}
+        }
+        self.activity.buffers = self.activity.buffers.max(self.queued);
         let mut label = call_name(call);
         if errno != 0 {
             let errno = errno_name(errno);
@@ -204,7 +221,8 @@ impl Journal {
             || (errno == Errno::EINVAL as i32 && is_list)
             || (errno == Errno::ENOENT as i32 && call == "dqevent");
         let is_bad = errno != 0 && !is_usual;
-        let is_routine = !is_bad && (takes_frame || is_list || matches!(call, "qbuf" | "dqevent"));
+        let is_routine =
+            !is_bad && (takes_frame || is_list || matches!(call, "qbuf" | "dqevent" | "poll"));
         Some(Mark {
             lane: Lane::Calls,
             span,
