@@ -86,15 +86,18 @@ pub fn serve(
             Request::Start => bail!("the program has been started already"),
             Request::Look => {
                 thread::sleep(TICK);
-                // Get the status first. If the program has ended, the files then have all that it
-                // did.
-                let status = child.try_wait()?.map(ExitStatusExt::into_raw);
+                // Read effects before their causes. If the program has ended or crashed, the script's
+                // state then has the command that made it do so, and the journal has all that it did.
+                let (status, trace) = (
+                    child.try_wait()?.map(ExitStatusExt::into_raw),
+                    tracing.read()?,
+                );
                 let before = std::mem::replace(&mut script, follow(&mut writer, &camera)?);
                 Answer::Look(Look {
                     status,
+                    trace,
                     script: (script != before).then(|| script.clone()),
                     journal: camera.read("journal")?,
-                    trace: tracing.read()?,
                     time: now(),
                     cpu: processes.cpu_time()?,
                     footprint: processes.footprint(),

@@ -20,11 +20,12 @@ use std::time::Duration;
 
 type Line = fields::Progress<String>;
 
-/// Whether the command has had an effect.
+/// Whether the command has had an effect. One that is running counts, since a program notices an unplug
+/// well before that is over.
 fn has_happened(line: &Line) -> bool {
     match line.phase {
-        Phase::Begun | Phase::Called | Phase::Done => true,
-        Phase::Waiting | Phase::Running | Phase::Failed | Phase::Cleared => false,
+        Phase::Running | Phase::Begun | Phase::Called | Phase::Done => true,
+        Phase::Waiting | Phase::Failed | Phase::Cleared => false,
     }
 }
 
@@ -169,6 +170,7 @@ fn a_scenario_must_have_reached_the_program() {
             "at 2s plug; after 5 drop",
             [true, false, false],
         ),
+        (&[("running", "unplug")], "at 2s plug", [true, true, false]),
         (&[("waiting", "reject open EIO")], "", [false; 3]),
         (&[("called", "reject open EIO count=3")], "", [true; 3]),
         (&[("begun", "short 3")], "", [true, true, false]),
