@@ -11,6 +11,7 @@ mod catalogue;
 mod html;
 mod judge;
 mod junit;
+mod output;
 mod policy;
 mod timeline;
 mod verdict;
@@ -25,7 +26,7 @@ use crate::{
 use anyhow::{bail, ensure, Context, Result};
 use case::Case;
 use catalogue::Scenario;
-use judge::{Activity, Assessment, Terms};
+use judge::{Assessment, Baseline, Terms};
 use policy::{Grade, Policy};
 use script::language::Step;
 use std::{
@@ -84,7 +85,7 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
     let error = ending
         .as_ref()
         .err()
-        .map(|error| case::plain(format!("{error:#}").as_bytes()));
+        .map(|error| output::plain(format!("{error:#}").as_bytes()));
     if let Some(path) = &options.junit {
         save(path, &junit::report(&command, &cases, error.as_deref())?)?;
     }
@@ -122,6 +123,7 @@ impl Examiner<'_> {
         let will_run = |scenario: &&Scenario| scenario.obstacle(&self.plan, &baseline).is_none();
         let count = scenarios.iter().filter(will_run).count();
         let format = baseline
+            .activity
             .format
             .as_ref()
             .map_or_else(String::new, |format| format!(" of {format}"));
@@ -164,7 +166,7 @@ impl Examiner<'_> {
     }
 
     /// Runs the program with a healthy camera. Fails if the program does not work even then.
-    fn take_baseline(&self) -> Result<Activity> {
+    fn take_baseline(&self) -> Result<Baseline> {
         let terms = Terms {
             later: String::new(),
             patience: self.options.patience,
@@ -172,10 +174,10 @@ impl Examiner<'_> {
             baseline: None,
             wants_pictures: false,
         };
-        let seen = self.assess("_baseline", &[], terms)?;
-        let (finding, activity) = (seen.finding, seen.activity);
+        let assessment = self.assess("_baseline", &[], terms)?;
+        let (finding, activity) = (assessment.finding, &assessment.seen.activity);
         let advice = match finding.verdict {
-            Verdict::Recovers => return Ok(activity),
+            Verdict::Recovers => return Ok(assessment.seen),
             Verdict::Hangs => " (--patience lets it sleep for longer)",
             Verdict::Spins => " (--timeout lets it work for longer)",
             _ => "",
@@ -185,15 +187,12 @@ impl Examiner<'_> {
             (0, false) => "the program took no frames from a healthy camera",
             _ => "the program fails with a healthy camera",
         };
-        bail!(list(
-            &format!("{headline}{advice}"),
-            &case::evidence(&finding, &seen.output)
-        ))
+        bail!(list(&format!("{headline}{advice}"), &finding.evidence))
     }
 
     /// Runs one scenario, unless it does not suit the program or the camera, and grades the
     /// verdict.
-    fn try_out(&self, scenario: Scenario, baseline: &Activity) -> Result<Case> {
+    fn try_out(&self, scenario: Scenario, baseline: &Baseline) -> Result<Case> {
         let (start, obstacle) = (Instant::now(), scenario.obstacle(&self.plan, baseline));
         let (verdict, evidence, assessment) = match obstacle.clone() {
             Some(why) => (Verdict::Untried, vec![why], None),
@@ -204,7 +203,7 @@ impl Examiner<'_> {
                     patience: self.options.patience,
                     // Enough time for the program to start again, even if the host has become
                     // busier.
-                    allowance: 3 * baseline.longest_wait,
+                    allowance: 3 * baseline.activity.longest_wait,
                     baseline: Some(baseline.clone()),
                     wants_pictures: self.options.html.is_some(),
                 };
@@ -213,7 +212,7 @@ impl Examiner<'_> {
                     .with_context(|| scenario.name.clone())?;
                 (
                     seen.finding.verdict,
-                    case::evidence(&seen.finding, &seen.output),
+                    seen.finding.evidence.clone(),
                     Some(seen),
                 )
             }
@@ -291,7 +290,7 @@ fn describe(scenario: &Scenario) -> String {
     format!(
         "{}: {}{group}\n  {steps}\n",
         scenario.name,
-        case::plain(scenario.summary.as_bytes())
+        output::plain(scenario.summary.as_bytes())
     )
 }
 

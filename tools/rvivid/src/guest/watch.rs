@@ -98,6 +98,7 @@ pub fn serve(
                     trace,
                     script: (script != before).then(|| script.clone()),
                     journal: camera.read("journal")?,
+                    output: output.take(),
                     time: now(),
                     cpu: processes.cpu_time()?,
                     footprint: processes.footprint(),

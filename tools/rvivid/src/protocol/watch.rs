@@ -8,7 +8,7 @@
 use super::ScriptRecord;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use std::{collections::VecDeque, fmt, time::Duration};
+use std::{fmt, time::Duration};
 
 /// The guest stops tracing V4L2 events after about this many lines, so that they cannot push a
 /// fatal signal out of the trace buffer.
@@ -77,6 +77,8 @@ pub struct Look {
     pub journal: String,
     /// The new lines of the trace of events and fatal signals.
     pub trace: String,
+    /// What the program has written since the last look.
+    pub output: Vec<Piece>,
 }
 
 /// What all processes of the program have open.
@@ -94,21 +96,13 @@ pub struct Holdings {
 pub struct Remains {
     pub time: Duration,
     pub script: ScriptRecord,
-    pub output: Output,
+    /// What the program has written since the last look.
+    pub output: Vec<Piece>,
     pub pictures: Vec<Picture>,
 }
 
 /// Bytes that the program has written, with their time.
 pub type Piece = (Duration, Vec<u8>);
-
-/// The start and the end of what the program has written.
-#[derive(Serialize, Deserialize, Clone, Default)]
-pub struct Output {
-    pub start: Vec<Piece>,
-    /// How many bytes came between the two.
-    pub left_out: usize,
-    pub end: VecDeque<Piece>,
-}
 
 /// A small picture of one frame.
 #[derive(Serialize, Deserialize)]

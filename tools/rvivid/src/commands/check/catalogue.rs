@@ -4,7 +4,7 @@
 //!
 //! The built-in ones are the scripts in `samples/checks`. `--scenarios` adds the user's own.
 
-use super::judge::Activity;
+use super::judge::Baseline;
 use crate::{
     commands::cli::CheckOptions,
     input::{
@@ -104,7 +104,7 @@ impl Scenario {
     }
 
     /// Why the scenario could not reach a program with this baseline, or `None` if it could.
-    pub fn obstacle(&self, plan: &Plan, baseline: &Activity) -> Option<String> {
+    pub fn obstacle(&self, plan: &Plan, baseline: &Baseline) -> Option<String> {
         self.steps
             .iter()
             .find_map(|step| obstacle(step.command, plan, baseline))
@@ -115,14 +115,15 @@ impl Scenario {
 /// epoll has such a poll only as it starts.
 const EMPTY_POLLS: u64 = 3;
 
-fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String> {
-    let format = baseline.format.as_ref()?;
+fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String> {
+    let format = baseline.activity.format.as_ref()?;
     let makes = |named: Call| {
         baseline
+            .activity
             .calls
             .iter()
             .flat_map(|made| Call::parse(made))
-            .chain((baseline.empty_polls >= EMPTY_POLLS).then_some(Call::Poll))
+            .chain((baseline.activity.empty_polls >= EMPTY_POLLS).then_some(Call::Poll))
             .any(|made| named.covers(made))
     };
     let why = match command {
@@ -147,7 +148,7 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Activity) -> Option<String
                 });
             }
             let limits = |buffers| fault.answer(Call::REQUEST, buffers).is_some();
-            if limits(u32::MAX) && !limits(baseline.buffers) {
+            if limits(u32::MAX) && !limits(baseline.activity.buffers) {
                 return Some("the program uses no more buffers than that".into());
             }
             let stream = StreamKind {

@@ -5,8 +5,9 @@
 //! The page needs no other file, and has no JavaScript.
 
 use super::{
-    case::{plain, Case},
+    case::Case,
     judge::Assessment,
+    output::plain,
     policy::Grade,
     timeline::{Lane, Mark},
 };
@@ -99,14 +100,13 @@ fn record(case: &Case, assessment: &Assessment) -> String {
         (_, true) => "routine",
         _ => "",
     };
-    let output = case.transcript();
     let marks = assessment.marks.iter().map(|mark| Row {
         lane: place(Some(mark.lane)),
         span: mark.span,
         label: &mark.label,
         class: class(mark),
     });
-    let lines = output.iter().map(|(time, label)| Row {
+    let lines = assessment.output.iter().map(|(time, label)| Row {
         lane: place(None),
         span: [*time; 2],
         label,

@@ -9,21 +9,24 @@
 //! The verdict must not depend on the speed of the host. So each stage waits for a state of the program,
 //! and no fault starts before the program is ready for it.
 
+mod baseline;
+mod crash;
 mod journal;
 mod progress;
 mod silence;
 mod trace;
 mod watcher;
 
-pub use journal::Activity;
+pub use baseline::Baseline;
 
 use super::{
+    output::Line,
     timeline::Mark,
     verdict::{Finding, Verdict},
 };
 use crate::{
     console::seconds,
-    protocol::watch::{Ask, Holdings, Output, Picture},
+    protocol::watch::{Ask, Holdings, Picture},
 };
 use anyhow::Result;
 use nix::sys::signal::Signal;
@@ -52,20 +55,21 @@ pub struct Terms {
     /// How long the program may work with no frame, on top of `patience`.
     pub allowance: Duration,
     /// What the program did with a healthy camera. It is `None` in the run that finds that out.
-    pub baseline: Option<Activity>,
+    pub baseline: Option<Baseline>,
     pub wants_pictures: bool,
 }
 
 /// A verdict, with all that the reports show beside it.
 pub struct Assessment {
     pub finding: Finding,
-    pub activity: Activity,
+    /// What the program has done. Only the healthy run fills in all of it.
+    pub seen: Baseline,
     /// How long the program ran.
     pub length: Duration,
     /// The lines of the camera's `status` file at the end.
     pub commands: Vec<String>,
     pub marks: Vec<Mark>,
-    pub output: Output,
+    pub output: Vec<Line>,
     pub pictures: Vec<Picture>,
 }
 
@@ -87,7 +91,7 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
 
 fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
     watcher.until(|watcher| watcher.journal.activity.frames != 0)?;
-    watcher.journal.activity.holdings = see_recovery(watcher)?;
+    watcher.seen.holdings = see_recovery(watcher)?;
     let frames = watcher.journal.activity.frames;
     Ok(Finding::new(
         Verdict::Recovers,
@@ -97,12 +101,13 @@ fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
 
 /// Lets the program get going, and then releases the script. While the program holds more after
 /// each recovery, the script is repeated, to tell a leak from a single allocation.
-fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Activity) -> Result<Finding, Stop> {
+fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Finding, Stop> {
     // A fault may keep the program from its camera from the start. It then takes no frames, and is
     // ready once it has had time to run into the fault.
     watcher.until(|watcher| {
         watcher.journal.activity.frames >= FRAMES_WHEN_READY
-            || (watcher.progress.has_begun() && watcher.silence.has_settled(baseline.longest_wait))
+            || (watcher.progress.has_begun()
+                && watcher.silence.has_settled(baseline.activity.longest_wait))
     })?;
     if watcher.journal.activity.frames < FRAMES_WHEN_READY {
         watcher.release()?;

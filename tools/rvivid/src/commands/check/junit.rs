@@ -48,8 +48,11 @@ fn test_case(case: &Case) -> TestCase {
     status.set_message(message).set_description(case.text());
     let mut test = TestCase::new(&case.scenario.name, status);
     test.set_classname(CLASS).set_time(case.took);
-    if case.assessment.is_some() {
-        let output = case.transcript().into_iter().map(|(_, line)| line + "\n");
+    if let Some(assessment) = &case.assessment {
+        let output = assessment
+            .output
+            .iter()
+            .map(|(_, line)| format!("{line}\n"));
         test.set_system_out(String::from_iter(output))
             .set_system_err(case.text());
     }

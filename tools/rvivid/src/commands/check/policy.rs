@@ -3,8 +3,8 @@
 //! Decides which verdicts pass, from `--require-recovery` and the file of `--known-failures`.
 
 use super::{
-    case::plain,
     catalogue::{self, Scenario},
+    output::plain,
     verdict::Verdict,
 };
 use crate::{

@@ -1,18 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Keeps the start and the end of a watched program's output, for the reports of `rvivid check`.
+//! Collects a watched program's output between two looks. Of a flood, it keeps the start and the end.
 
 use super::monotonic;
 use crate::{
     guest::streams::open_terminal,
-    protocol::{
-        link::lock,
-        watch::{Output, Piece},
-        Streams, User, WindowSize,
-    },
+    protocol::{link::lock, watch::Piece, Streams, User, WindowSize},
 };
 use anyhow::Result;
 use std::{
+    collections::VecDeque,
     fs::File,
     io::Read,
     os::unix::fs::fchown,
@@ -23,12 +20,15 @@ use std::{
 };
 
 /// How many bytes are kept of the start of the output, and how many of its end.
-const KEPT_BYTES: usize = 16 << 10;
+const KEPT_BYTES: usize = 4 << 10;
 
 /// The output that has been kept so far, with the size of each half.
 #[derive(Default)]
 struct Kept {
-    output: Output,
+    start: Vec<Piece>,
+    /// How many bytes came between the two halves.
+    left_out: usize,
+    end: VecDeque<Piece>,
     start_bytes: usize,
     end_bytes: usize,
 }
@@ -37,25 +37,27 @@ impl Kept {
     fn add(&mut self, piece: Piece) {
         if self.start_bytes < KEPT_BYTES {
             self.start_bytes += piece.1.len();
-            return self.output.start.push(piece);
+            return self.start.push(piece);
         }
         self.end_bytes += piece.1.len();
-        self.output.end.push_back(piece);
+        self.end.push_back(piece);
         while self.end_bytes > KEPT_BYTES {
-            let gone = self.output.end.pop_front().unwrap_or_default().1.len();
+            let gone = self.end.pop_front().unwrap_or_default().1.len();
             self.end_bytes -= gone;
-            self.output.left_out += gone;
+            self.left_out += gone;
         }
     }
 
-    fn into_output(self) -> Output {
-        let mut output = self.output;
-        // If output was left out, drop the broken line with which the end begins.
-        if let (Some((_, first)), 1..) = (output.end.front_mut(), output.left_out) {
+    /// The output, with a line in place of any that was left out.
+    fn into_pieces(mut self) -> Vec<Piece> {
+        if let (Some((time, first)), 1..) = (self.end.front_mut(), self.left_out) {
+            // Drop the broken line with which the end begins.
             let half_line = first.iter().position(|&byte| byte == b'\n').unwrap_or(0);
-            output.left_out += first.drain(..half_line).len();
+            let count = self.left_out + first.drain(..half_line).len();
+            self.start
+                .push((*time, format!("\n[{count} bytes left out]\n").into()));
         }
-        output
+        self.start.into_iter().chain(self.end).collect()
     }
 }
 
@@ -86,7 +88,7 @@ impl Capture {
             ended,
         };
         thread::spawn(move || {
-            let (mut near, mut piece) = (File::from(near), [0; 4096]);
+            let (mut near, mut piece) = (File::from(near), [0; KEPT_BYTES / 4]);
             while let Ok(length @ 1..) = near.read(&mut piece) {
                 lock(&kept).add((monotonic().saturating_sub(origin), piece[..length].into()));
             }
@@ -95,10 +97,15 @@ impl Capture {
         Ok(this)
     }
 
-    /// Returns what was kept. Call it once the program has been killed.
-    pub fn finish(self) -> Output {
+    /// The output since the last call.
+    pub fn take(&self) -> Vec<Piece> {
+        std::mem::take(&mut *lock(&self.kept)).into_pieces()
+    }
+
+    /// The rest of the output. Call it once the program has been killed.
+    pub fn finish(self) -> Vec<Piece> {
         let _ = self.ended.recv_timeout(Duration::from_secs(5));
-        std::mem::take(&mut *lock(&self.kept)).into_output()
+        self.take()
     }
 }
 
@@ -106,14 +113,19 @@ impl Capture {
 fn a_flood_keeps_its_first_and_last_words() {
     let mut kept = Kept::default();
     (0..100_000).for_each(|number| kept.add((Duration::ZERO, format!("{number}\n").into())));
-    let Output {
-        start,
-        left_out,
-        end,
-    } = kept.into_output();
-    let [start, end] = [start, end.into()]
-        .map(|pieces| Vec::from_iter(pieces.into_iter().flat_map(|(_, bytes)| bytes)));
-    assert!(start.starts_with(b"0\n1\n") && end.ends_with(b"99999\n"));
+    let text = String::from_utf8(
+        kept.into_pieces()
+            .into_iter()
+            .flat_map(|(_, bytes)| bytes)
+            .collect(),
+    )
+    .unwrap();
+    let (start, rest) = text.split_once("\n[").unwrap();
+    let (left_out, end) = rest.split_once(" bytes left out]\n").unwrap();
+    assert!(start.starts_with("0\n1\n") && end.ends_with("99999\n"));
     assert!(start.len() + end.len() < 2 * KEPT_BYTES + 100);
-    assert_eq!(start.len() + left_out + end.len(), 588_890);
+    assert_eq!(
+        start.len() + left_out.parse::<usize>().unwrap() + end.len(),
+        588_890
+    );
 }

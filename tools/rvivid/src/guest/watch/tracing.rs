@@ -27,7 +27,7 @@ const CRASHES: [Signal; 7] = [
 /// The open `trace_pipe`.
 pub struct Tracing {
     pipe: BufReader<File>,
-    /// How many lines have been read from the pipe.
+    /// How many lines about V4L2 events have been read from the pipe.
     lines: usize,
 }
 
@@ -52,15 +52,16 @@ impl Tracing {
         set("buffer_size_kb", "128")?;
         set("trace_clock", "mono")?;
         set("events/rvivid/enable", "1")?;
-        // Trace only signals that have no handler, since a program may survive the others.
+        // A handler of 1 is `SIG_IGN`. The end of a thread shows that its handler has given up.
         let signals = CRASHES
             .map(|signal| format!("sig == {}", signal as i32))
             .join(" || ");
         set(
             "events/signal/signal_deliver/filter",
-            &format!("sa_handler == 0 && ({signals})"),
+            &format!("sa_handler != 1 && ({signals})"),
         )?;
         set("events/signal/signal_deliver/enable", "1")?;
+        set("events/sched/sched_process_exit/enable", "1")?;
         // Errnos from 512 on are the kernel's own, such as ERESTARTSYS, and only restart a call.
         let failing = format!("ret < 0 && ret > -512 && common_pid != {}", process::id());
         set(
@@ -82,8 +83,9 @@ impl Tracing {
             .map_while(Result::ok)
             .take(MAX_TRACED_EVENTS)
         {
-            text.extend([&String::from_utf8_lossy(&line), "\n"]);
-            self.lines += 1;
+            let line = String::from_utf8_lossy(&line);
+            text.extend([&line, "\n"]);
+            self.lines += usize::from(line.contains(" v4l2_event_"));
         }
         if (before + 1..=self.lines).contains(&MAX_TRACED_EVENTS) {
             set("events/rvivid/enable", "0")?;

@@ -8,7 +8,7 @@
 use crate::{
     commands::check::timeline::{Lane, Mark, MAX_MARKS},
     console::call_name,
-    protocol::watch::{Format, Holdings},
+    protocol::watch::Format,
 };
 use anyhow::{Context, Result};
 use nix::errno::Errno;
@@ -21,7 +21,7 @@ use std::{
 
 const MAX_BUFFERS: u64 = 32;
 
-/// What a program has done with its camera. The activity of the healthy run is the baseline.
+/// What a program has done with its camera.
 #[derive(Serialize, Deserialize, Clone, Default)]
 pub struct Activity {
     /// How many frames it has taken.
@@ -31,15 +31,11 @@ pub struct Activity {
     /// The calls that it has made, by the names that scripts give them.
     pub calls: BTreeSet<String>,
     /// How many of its polls have found no frame.
-    #[serde(default)]
     pub empty_polls: u64,
     /// The most buffers that it has had in the driver's queue.
-    #[serde(default)]
     pub buffers: u32,
     /// The format of its last stream.
     pub format: Option<Format>,
-    /// What it had open at the end. Only the healthy run fills this in.
-    pub holdings: Holdings,
 }
 
 /// Counts the frames that were both filled and taken after some moment.

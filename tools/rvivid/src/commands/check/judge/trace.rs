@@ -12,7 +12,10 @@ use crate::{
 use anyhow::Result;
 use nix::sys::signal::Signal;
 use regex_lite::Regex;
-use std::time::Duration;
+use std::{
+    collections::{BTreeSet, HashMap},
+    time::Duration,
+};
 
 const EVENT_TYPES: [&str; 7] = [
     "ALL",
@@ -27,6 +30,12 @@ const EVENT_TYPES: [&str; 7] = [
 /// The reader of the trace. It keeps the V4L2 events as marks for the timeline.
 pub struct Trace {
     pub marks: Vec<Mark>,
+    /// The fatal signals that the program has had a handler run for.
+    pub caught: BTreeSet<i32>,
+    /// Those that it also catches with a healthy camera, as a Java program does SIGSEGV.
+    usual: Option<BTreeSet<i32>>,
+    /// For each thread that has caught any other: the evidence of that.
+    wounded: HashMap<String, String>,
     /// When the program started, on the clock of the trace.
     origin: Duration,
     record: Regex,
@@ -34,30 +43,49 @@ pub struct Trace {
 }
 
 impl Trace {
-    pub fn new(origin: Duration) -> Result<Self> {
+    /// `usual` is what the healthy run has `caught`, or `None` in that run.
+    pub fn new(origin: Duration, usual: Option<BTreeSet<i32>>) -> Result<Self> {
         Ok(Self {
             marks: vec![],
+            caught: BTreeSet::new(),
+            usual,
+            wounded: HashMap::new(),
             origin,
-            record: Regex::new(r"^ *(.*)-\d+ +\[\d+\] \S+ +([\d.]+): (\w+): (.*)")?,
+            record: Regex::new(r"^ *(.*)-(\d+) +\[\d+\] \S+ +([\d.]+): (\w+): (.*)")?,
             count: Regex::new(r"id: (?:sys_)?(\w+) *\[ *\d+\], ret: *(\d+) *\} hitcount: *(\d+)")?,
         })
     }
 
     /// Takes in new lines. Returns the evidence of a crash, if they show one.
     pub fn update(&mut self, lines: &str) -> Result<Option<String>> {
-        for found in lines.lines().filter_map(|line| self.record.captures(line)) {
-            let (_, [name, time, point, fields]) = found.extract();
+        let record = self.record.clone();
+        for found in lines.lines().filter_map(|line| record.captures(line)) {
+            let (_, [name, thread, time, point, fields]) = found.extract();
             let field = |name: &str| {
                 let value = fields
                     .split(' ')
                     .find_map(|field| field.strip_prefix(name)?.strip_prefix('='));
                 value.unwrap_or_default()
             };
+            // The kernel does not always keep the name of a thread that has gone.
+            let name = if name == "<...>" { "a process" } else { name };
             let Some(action) = point.strip_prefix("v4l2_event_") else {
-                let signal = Signal::try_from(field("sig").parse::<i32>()?)?;
-                // The kernel does not always keep the name of a thread that has gone.
-                let name = if name == "<...>" { "a process" } else { name };
-                return Ok(Some(format!("{name} died of {signal}")));
+                let crash = match point {
+                    "signal_deliver" => self.note_signal(
+                        name,
+                        thread,
+                        field("sig").parse()?,
+                        field("sa_handler") != "0",
+                    )?,
+                    _ => self
+                        .wounded
+                        .remove(thread)
+                        .map(|wound| format!("{wound}, and then ended")),
+                };
+                match crash {
+                    Some(crash) => return Ok(Some(crash)),
+                    None => continue,
+                }
             };
             if self.marks.len() >= MAX_TRACED_EVENTS {
                 continue;
@@ -82,6 +110,38 @@ impl Trace {
                     "further events are not shown".into(),
                 ));
             }
+        }
+        Ok(None)
+    }
+
+    /// The evidence of a fatal signal that a thread has caught, and has not ended of so far.
+    pub fn wound(&self) -> Option<&String> {
+        self.wounded.values().min()
+    }
+
+    /// Returns the evidence of a crash, if the signal has no handler.
+    fn note_signal(
+        &mut self,
+        name: &str,
+        thread: &str,
+        number: i32,
+        has_handler: bool,
+    ) -> Result<Option<String>> {
+        let signal = Signal::try_from(number)?;
+        if !has_handler {
+            return Ok(Some(format!("{name} died of {signal}")));
+        }
+        self.caught.insert(number);
+        // Debuggers and sandboxes catch these two as part of their work.
+        let is_fatal = !matches!(signal, Signal::SIGTRAP | Signal::SIGSYS);
+        if is_fatal
+            && self
+                .usual
+                .as_ref()
+                .is_some_and(|usual| !usual.contains(&number))
+        {
+            self.wounded
+                .insert(thread.into(), format!("{name} caught {signal}"));
         }
         Ok(None)
     }

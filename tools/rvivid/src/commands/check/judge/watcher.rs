@@ -6,6 +6,8 @@
 //! `progress`, `trace` and `silence`.
 
 use super::{
+    baseline::Baseline,
+    crash,
     journal::Journal,
     progress::Progress,
     silence::{Sample, Silence, Spin},
@@ -13,11 +15,14 @@ use super::{
     Assessment, Terms,
 };
 use crate::{
-    commands::check::verdict::{Finding, Verdict},
+    commands::check::{
+        output::{self, Line},
+        verdict::{Finding, Verdict},
+    },
     console::seconds,
     host::outcome::{Allowances, Outcome},
     protocol::{
-        watch::{Answer, Ask, Holdings, Request},
+        watch::{Answer, Ask, Holdings, Piece, Request},
         Exit, RunRecord,
     },
 };
@@ -50,6 +55,9 @@ pub struct Watcher<'a> {
     pub has_recovered: bool,
     /// The time of the latest look.
     pub now: Duration,
+    /// The part of a baseline that the healthy run measures as it goes.
+    pub seen: Baseline,
+    output: Vec<Piece>,
     terms: &'a Terms,
     ask: &'a mut Ask<'a>,
     trace: Trace,
@@ -80,9 +88,17 @@ impl<'a> Watcher<'a> {
             silence: Silence::default(),
             has_recovered: false,
             now: Duration::ZERO,
+            seen: Baseline::default(),
+            output: vec![],
             terms,
             ask,
-            trace: Trace::new(origin)?,
+            trace: Trace::new(
+                origin,
+                terms
+                    .baseline
+                    .as_ref()
+                    .map(|baseline| baseline.caught.clone()),
+            )?,
             spin: Spin::default(),
             status: None,
             cpu: Duration::ZERO,
@@ -134,6 +150,7 @@ impl<'a> Watcher<'a> {
         };
         (self.now, self.cpu) = (look.time, look.cpu);
         self.status = look.status.map(ExitStatus::from_raw);
+        self.output.extend(look.output);
         let has_moved = look
             .script
             .map_or(Ok(false), |script| self.progress.update(&script))?;
@@ -216,6 +233,37 @@ impl<'a> Watcher<'a> {
         Ok(finding)
     }
 
+    /// Changes the verdict to `crashes` if the program's output reports a crash, or if it has not got over
+    /// a fatal signal. Adds the lines of output that explain the verdict.
+    fn listen(&self, mut finding: Finding, lines: &[Line]) -> Result<Finding> {
+        let healthy = self
+            .terms
+            .baseline
+            .as_ref()
+            .map(|baseline| baseline.shapes.clone());
+        let has_stopped = matches!(finding.verdict, Verdict::Hangs | Verdict::Spins);
+        let may_be_dead = has_stopped || self.status.is_some_and(|status| status.code() == Some(1));
+        let report = crash::find(lines, &healthy.clone().unwrap_or_default(), may_be_dead)?;
+        // What the healthy run reports and survives is part of the baseline.
+        let report = report.filter(|_| healthy.is_some() || finding.verdict != Verdict::Recovers);
+        let cause = report.as_ref().map(|report| report.what.to_owned());
+        let cause = cause.or(self.trace.wound().filter(|_| has_stopped).cloned());
+        if let Some(cause) = cause.filter(|_| finding.verdict != Verdict::Crashes) {
+            finding.verdict = Verdict::Crashes;
+            finding.evidence.insert(0, cause);
+        }
+        let said = match (report, finding.verdict, crash::reason(lines)?) {
+            (Some(report), ..) => report.lines,
+            (None, Verdict::Recovers, _) => vec![],
+            (None, Verdict::Crashes, Some(reason)) => vec![reason],
+            (None, ..) => output::last_words(lines, &healthy.unwrap_or_default()),
+        };
+        finding
+            .evidence
+            .extend(said.iter().map(|line| format!("it said: {line:.200}")));
+        Ok(finding)
+    }
+
     /// Changes the verdict to `untried` if the scenario has not reached the program. In the healthy
     /// run, a program that took frames and ended with success has passed.
     fn confirm(&self, mut finding: Finding) -> Finding {
@@ -234,11 +282,13 @@ impl<'a> Watcher<'a> {
     }
 
     /// Ends the program, and puts together all that the reports show.
-    pub fn finish(self, finding: Finding) -> Result<Assessment> {
-        let mut finding = self.confirm(finding);
+    pub fn finish(mut self, finding: Finding) -> Result<Assessment> {
         let wants_pictures = self.terms.wants_pictures;
         let request = Request::Stop { wants_pictures };
         ask!(self.ask, request, Answer::Stopped(remains));
+        self.output.extend(remains.output);
+        let lines = output::lines_of(&self.output);
+        let mut finding = self.confirm(self.listen(finding, &lines)?);
         // A failed feed or script command voids the verdict. A format with no frames adds evidence.
         let (exit, script) = (Exit::Status(0), remains.script);
         let outcome = Outcome::of(RunRecord { exit, script }, Allowances::ALL);
@@ -246,17 +296,24 @@ impl<'a> Watcher<'a> {
             finding.verdict = Verdict::Untried;
         }
         finding.evidence.extend(outcome.complaints);
+        let evidence = output::plain(finding.evidence.join("\n").as_bytes());
+        finding.evidence = evidence.lines().map(String::from).collect();
 
         let mut marks = self.progress.marks();
         marks.extend(self.journal.marks.into_iter().chain(self.trace.marks));
         marks.sort_by_key(|mark| mark.span[0]);
         Ok(Assessment {
             finding,
-            activity: self.journal.activity,
+            seen: Baseline {
+                activity: self.journal.activity,
+                caught: self.trace.caught,
+                shapes: lines.iter().map(|(_, line)| output::shape(line)).collect(),
+                ..self.seen
+            },
             length: remains.time,
             commands: self.progress.lines(),
             marks,
-            output: remains.output,
+            output: output::transcript(lines),
             pictures: remains.pictures,
         })
     }

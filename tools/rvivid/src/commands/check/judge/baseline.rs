@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The baseline: what a program does with a healthy camera. Each verdict is a comparison with it.
+
+use super::journal::Activity;
+use crate::{commands::check::output::Shapes, protocol::watch::Holdings};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+
+/// What a program has done in the healthy run.
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct Baseline {
+    /// What it has done with the first camera.
+    pub activity: Activity,
+    /// What it had open at the end.
+    pub holdings: Holdings,
+    /// The fatal signals that it has caught and survived.
+    pub caught: BTreeSet<i32>,
+    pub shapes: Shapes,
+}
