@@ -7,6 +7,7 @@
 
 mod output;
 mod processes;
+mod syscalls;
 mod thumbnail;
 mod tracing;
 
@@ -111,7 +112,7 @@ pub fn serve(
                 Answer::Written(time, script.clone())
             }
             Request::Holdings => Answer::Holdings(processes.holdings()),
-            Request::Failures => Answer::Failures(tracing.failures()?),
+            Request::Calls => Answer::Calls(tracing.calls()?),
             Request::Sleepers => Answer::Sleepers(processes.sleepers()),
             Request::Stop { wants_pictures } => break wants_pictures,
         };

@@ -28,7 +28,7 @@ pub enum Request {
     /// Writes this script to the camera.
     Write(String),
     Holdings,
-    Failures,
+    Calls,
     Sleepers,
     /// Ends the program.
     Stop {
@@ -45,8 +45,8 @@ pub enum Answer {
     /// When the script was written.
     Written(Duration, ScriptState),
     Holdings(Holdings),
-    /// The histogram of tracefs that counts the system calls which have failed.
-    Failures(String),
+    /// The histogram of tracefs that counts the polls, and the system calls that have failed.
+    Calls(String),
     /// Where the program's threads are sleeping, in lines for people.
     Sleepers(Vec<String>),
     Stopped(Remains),

@@ -14,6 +14,7 @@ mod crash;
 mod journal;
 mod progress;
 mod silence;
+mod spin;
 mod trace;
 mod watcher;
 
@@ -90,8 +91,10 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
 }
 
 fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
-    watcher.until(|watcher| watcher.journal.activity.frames != 0)?;
+    watcher.until(|watcher| watcher.journal.activity.frames >= FRAMES_WHEN_READY)?;
+    watcher.start_measuring()?;
     watcher.seen.holdings = see_recovery(watcher)?;
+    watcher.seen.load = watcher.load()?;
     let frames = watcher.journal.activity.frames;
     Ok(Finding::new(
         Verdict::Recovers,
@@ -151,7 +154,9 @@ fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Holdings, Stop> {
     let over = watcher.now;
     watcher.journal.count_afresh(over);
     watcher.until(|watcher| {
-        watcher.journal.fresh_frames() >= FRAMES_WHEN_RECOVERED && watcher.now >= over + AFTERMATH
+        watcher.journal.fresh_frames() >= FRAMES_WHEN_RECOVERED
+            && watcher.now >= over + AFTERMATH
+            && !watcher.spin.is_suspected
     })?;
     watcher.has_recovered = true;
     watcher.holdings()

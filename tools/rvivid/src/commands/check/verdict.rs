@@ -33,8 +33,15 @@ pub struct Finding {
 impl Finding {
     pub fn new(verdict: Verdict, evidence: String) -> Self {
         Self {
-            verdict,
             evidence: vec![evidence],
+            ..Self::bare(verdict)
+        }
+    }
+
+    pub fn bare(verdict: Verdict) -> Self {
+        Self {
+            verdict,
+            evidence: vec![],
         }
     }
 }

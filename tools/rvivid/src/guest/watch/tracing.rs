@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Uses tracefs to see what the journal lacks: V4L2 events, fatal signals, and failing system calls
-//! that never reach the driver. On the host, `commands::check::judge::trace` reads the text.
+//! Uses tracefs to see what the journal lacks: V4L2 events, fatal signals, and the system calls
+//! of a spin. On the host, `commands::check::judge::trace` reads the text.
 
+use super::syscalls;
 use crate::{guest::files::mount_kind, protocol::watch::MAX_TRACED_EVENTS};
 use anyhow::{Context, Result};
 use nix::{fcntl::OFlag, sys::signal::Signal};
@@ -11,7 +12,6 @@ use std::{
     io::{BufRead, BufReader},
     os::unix::fs::OpenOptionsExt,
     path::Path,
-    process,
 };
 
 const TRACEFS: &str = "/sys/kernel/tracing";
@@ -62,11 +62,15 @@ impl Tracing {
         )?;
         set("events/signal/signal_deliver/enable", "1")?;
         set("events/sched/sched_process_exit/enable", "1")?;
-        // Errnos from 512 on are the kernel's own, such as ERESTARTSYS, and only restart a call.
-        let failing = format!("ret < 0 && ret > -512 && common_pid != {}", process::id());
+        // Errnos from 512 on are the kernel's own, such as ERESTARTSYS, and only restart a call. This
+        // process, which is called init, and udev are not the program.
+        let polls =
+            String::from_iter(syscalls::polls().map(|number| format!(" || id == {number}")));
+        let counted =
+            format!(r#"ret > -512 && (ret < 0{polls}) && comm != "init" && !(comm ~ "*udev*")"#);
         set(
             "events/raw_syscalls/sys_exit/trigger",
-            &format!("hist:keys=id.syscall,ret if {failing}"),
+            &format!("hist:keys=id.syscall,ret if {counted}"),
         )?;
         Ok(Self {
             pipe: follow()?,
@@ -93,8 +97,8 @@ impl Tracing {
         Ok(text)
     }
 
-    /// The histogram of the system calls that have failed.
-    pub fn failures(&self) -> Result<String> {
+    /// The histogram of the polls, and of the system calls that have failed.
+    pub fn calls(&self) -> Result<String> {
         let path = Path::new(TRACEFS).join("events/raw_syscalls/sys_exit/hist");
         Ok(fs::read_to_string(path)?)
     }

@@ -2,7 +2,7 @@
 
 //! The baseline: what a program does with a healthy camera. Each verdict is a comparison with it.
 
-use super::journal::Activity;
+use super::{journal::Activity, spin::Load};
 use crate::{commands::check::output::Shapes, protocol::watch::Holdings};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -14,6 +14,7 @@ pub struct Baseline {
     pub activity: Activity,
     /// What it had open at the end.
     pub holdings: Holdings,
+    pub load: Load,
     /// The fatal signals that it has caught and survived.
     pub caught: BTreeSet<i32>,
     pub shapes: Shapes,

@@ -197,13 +197,15 @@ impl Journal {
         }
         self.activity.buffers = self.activity.buffers.max(self.queued);
         let mut label = call_name(call);
-        if errno != 0 {
+        if errno != 0 && call != "poll" {
             let errno = errno_name(errno);
             *self
                 .failures
                 .entry(format!("{label} fail with {errno}"))
                 .or_default() += count;
             label += &format!(": {errno}");
+        } else if errno != 0 {
+            label += ": no frame";
         } else if takes_frame {
             self.take_frame(span[1]);
         }

@@ -4,12 +4,9 @@
 //!
 //! `watcher` uses this to tell a program that hangs from one that spins, or that is still working.
 
-use crate::console::seconds;
-use anyhow::Result;
-use std::{collections::HashMap, time::Duration};
+use std::time::Duration;
 
-/// How often each system call has failed in each way.
-pub type Failures = HashMap<String, u64>;
+pub const MOST_OF_A_CPU: f32 = 0.6;
 
 /// The time between two looks at the program, and the CPU time that it used meanwhile.
 #[derive(Clone, Copy, Default)]
@@ -21,17 +18,17 @@ pub struct Sample {
 }
 
 impl Sample {
-    fn add(&mut self, other: Self) {
+    pub fn add(&mut self, other: Self) {
         self.time += other.time;
         self.credit += other.credit;
         self.cpu += other.cpu;
     }
 
-    fn cpu_share(&self) -> f32 {
+    pub fn cpu_share(&self) -> f32 {
         self.cpu.as_secs_f32() / self.time.as_secs_f32().max(1e-3)
     }
 
-    fn is_busy(&self) -> bool {
+    pub fn is_busy(&self) -> bool {
         self.cpu_share() >= 0.25
     }
 }
@@ -76,61 +73,7 @@ impl Silence {
 
     /// Whether the program has used most of a CPU in this silence, and was busy in the last second.
     pub fn is_burning(&self) -> bool {
-        self.cpu_share() >= 0.6 && self.rest < Duration::from_secs(1)
-    }
-}
-
-/// Detects a system call that fails again and again.
-///
-/// A loop that pauses for 5 ms stays below `FAILURES_A_SECOND` on any host. A loop with no pause is
-/// above it, even in an interpreter on an emulated CPU.
-#[derive(Default)]
-pub struct Spin {
-    /// The `Look::footprint` of the last sample. It changes while a program is being loaded, when
-    /// many calls fail harmlessly, so a change restarts the count.
-    footprint: u64,
-    window: Sample,
-    /// The failure counts at the start of the window. It is `None` until frames are overdue.
-    before: Option<Failures>,
-}
-
-impl Spin {
-    const OVERDUE: Duration = Duration::from_millis(150);
-    const WINDOW: Duration = Duration::from_millis(800);
-    const FAILURES_A_SECOND: f32 = 200.0;
-
-    /// Takes in a sample, and returns the evidence of a spin once there is enough. `count` fetches
-    /// the failure counts from the guest.
-    pub fn add(
-        &mut self,
-        sample: Sample,
-        footprint: u64,
-        count: impl FnOnce() -> Result<Failures>,
-    ) -> Result<Option<String>> {
-        self.window.add(sample);
-        if self.footprint != footprint {
-            *self = Self {
-                footprint,
-                ..Self::default()
-            };
-        }
-        if self.window.time < self.before.as_ref().map_or(Self::OVERDUE, |_| Self::WINDOW) {
-            return Ok(None);
-        }
-        let (window, now) = (std::mem::take(&mut self.window), count()?);
-        let Some(before) = self.before.replace(now.clone()) else {
-            return Ok(None);
-        };
-        let recent = now
-            .iter()
-            .map(|(what, count)| (count.saturating_sub(*before.get(what).unwrap_or(&0)), what));
-        let is_spin = |&(count, _): &(u64, _)| {
-            window.is_busy() && count as f32 >= Self::FAILURES_A_SECOND * window.time.as_secs_f32()
-        };
-        Ok(recent.max().filter(is_spin).map(|(count, what)| {
-            let (time, share) = (seconds(window.time), 100.0 * window.cpu_share());
-            format!("{what} {count} times in {time}, with {share:.0} % of a CPU")
-        }))
+        self.cpu_share() >= MOST_OF_A_CPU && self.rest < Duration::from_secs(1)
     }
 }
 
@@ -158,20 +101,5 @@ mod tests {
         assert_eq!(ticks_until_over(sample(5000, 1)), (20, false));
         assert_eq!(ticks_until_over(sample(50, 20)), (180, false));
         assert_eq!(ticks_until_over(sample(50, 50)), (180, true));
-    }
-
-    #[test]
-    fn a_spin_is_fast_and_busy_and_loads_nothing() {
-        let spins = |failures: u64, cpu: u64, growth: u64| {
-            let mut spin = Spin::default();
-            (1..40).any(|tick| {
-                let count = || Ok(Failures::from([("ioctl".into(), 9999 + tick * failures)]));
-                spin.add(sample(50, cpu), tick * growth, count)
-                    .unwrap()
-                    .is_some()
-            })
-        };
-        assert!(spins(500, 50, 0));
-        assert!(!spins(5, 50, 0) && !spins(500, 2, 0) && !spins(500, 50, 1));
     }
 }

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Reads what the guest has traced: V4L2 events, fatal signals, and system calls that have failed.
+//! Reads what the guest has traced: V4L2 events, fatal signals, and the system calls of a spin.
 //!
 //! `guest::watch::tracing` sets up tracefs, and passes its text on as it is.
 
-use super::{journal::errno_name, silence::Failures};
+use super::{journal::errno_name, spin::Calls};
 use crate::{
     commands::check::timeline::{Lane, Mark},
     protocol::watch::MAX_TRACED_EVENTS,
@@ -146,15 +146,22 @@ impl Trace {
         Ok(None)
     }
 
-    /// Reads the histogram of the system calls that have failed.
-    pub fn failures(&self, histogram: &str) -> Failures {
+    /// Reads the histogram of the polls, and of the system calls that have failed.
+    pub fn calls(&self, histogram: &str) -> Calls {
         let entry = |line| {
             let (_, [call, result, count]) = self.count.captures(line)?.extract();
-            let errno = errno_name(result.parse::<u64>().ok()?.wrapping_neg() as i32);
-            // Ignore `futex`, which often fails while threads merely wait for each other.
-            (call != "futex")
-                .then_some((format!("{call} failed with {errno}"), count.parse().ok()?))
+            let what = match result.parse::<u64>().ok()? as i64 {
+                // `futex` often fails while threads merely wait for each other.
+                _ if call == "futex" => return None,
+                errno @ ..0 => format!("{call} failed with {}", errno_name(-errno as i32)),
+                _ => format!("{call} returned"),
+            };
+            Some((what, count.parse::<u64>().ok()?))
         };
-        histogram.lines().filter_map(entry).collect()
+        let mut calls = Calls::new();
+        for (what, count) in histogram.lines().filter_map(entry) {
+            *calls.entry(what).or_default() += count;
+        }
+        calls
     }
 }

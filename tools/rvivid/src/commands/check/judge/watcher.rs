@@ -10,7 +10,8 @@ use super::{
     crash,
     journal::Journal,
     progress::Progress,
-    silence::{Sample, Silence, Spin},
+    silence::{Sample, Silence, MOST_OF_A_CPU},
+    spin::{Calls, Load, Spin, Stretch},
     trace::Trace,
     Assessment, Terms,
 };
@@ -51,6 +52,7 @@ pub struct Watcher<'a> {
     pub journal: Journal,
     pub progress: Progress,
     pub silence: Silence,
+    pub spin: Spin,
     /// Whether the scenario has happened in full, and the program has survived it.
     pub has_recovered: bool,
     /// The time of the latest look.
@@ -61,7 +63,8 @@ pub struct Watcher<'a> {
     terms: &'a Terms,
     ask: &'a mut Ask<'a>,
     trace: Trace,
-    spin: Spin,
+    /// The stretch of the healthy run in which its load is measured.
+    stretch: Option<Stretch>,
     /// How the program has ended, if it has.
     status: Option<ExitStatus>,
     /// The program's CPU time at the latest look.
@@ -77,6 +80,11 @@ macro_rules! ask {
             return Err(anyhow!("the guest's answer does not fit the request").into());
         };
     };
+}
+
+fn calls(ask: &mut Ask<'_>, trace: &Trace) -> Result<Calls> {
+    ask!(ask, Request::Calls, Answer::Calls(histogram));
+    Ok(trace.calls(&histogram))
 }
 
 impl<'a> Watcher<'a> {
@@ -99,7 +107,13 @@ impl<'a> Watcher<'a> {
                     .as_ref()
                     .map(|baseline| baseline.caught.clone()),
             )?,
-            spin: Spin::default(),
+            spin: Spin::new(
+                terms
+                    .baseline
+                    .as_ref()
+                    .map_or(Load::default(), |baseline| baseline.load),
+            ),
+            stretch: None,
             status: None,
             cpu: Duration::ZERO,
             stagnation: Duration::ZERO,
@@ -139,6 +153,20 @@ impl<'a> Watcher<'a> {
         Ok(least)
     }
 
+    pub fn start_measuring(&mut self) -> Result<()> {
+        self.stretch = Some(Stretch::from(calls(self.ask, &self.trace)?));
+        Ok(())
+    }
+
+    /// How hard the program has worked since `start_measuring`.
+    pub fn load(&mut self) -> Result<Load> {
+        let now = calls(self.ask, &self.trace)?;
+        Ok(self
+            .stretch
+            .take()
+            .map_or(Load::default(), |stretch| stretch.load(&now)))
+    }
+
     /// Takes one look at the program, and stops the wait if it has ended, crashed, spun or hung.
     fn tick(&mut self) -> Result<(), Stop> {
         ask!(self.ask, Request::Look, Answer::Look(look));
@@ -167,38 +195,35 @@ impl<'a> Watcher<'a> {
         } else {
             self.stagnation + sample.credit
         };
-        if has_taken {
-            (self.silence, self.spin) = Default::default();
-        } else {
-            self.note_silence(sample, look.footprint, has_moved)?;
+        // While the scenario goes on, the program cannot be expected to take frames.
+        if has_taken || has_moved {
+            self.silence = Silence::default();
         }
+        if !has_taken {
+            self.silence.add(sample);
+        }
+        self.stretch
+            .iter_mut()
+            .for_each(|stretch| stretch.sample.add(sample));
+        self.check_spin(sample, look.footprint)?;
         self.check_patience()
     }
 
-    fn note_silence(
-        &mut self,
-        sample: Sample,
-        footprint: u64,
-        has_moved: bool,
-    ) -> Result<(), Stop> {
-        // While the scenario goes on, the program cannot be expected to take frames.
-        if has_moved {
-            self.silence = Silence::default();
-        }
-        self.silence.add(sample);
+    fn check_spin(&mut self, sample: Sample, footprint: u64) -> Result<(), Stop> {
         if !self.progress.has_begun() {
             return Ok(());
         }
-        let failures = || {
-            ask!(self.ask, Request::Failures, Answer::Failures(histogram));
-            Ok(self.trace.failures(&histogram))
-        };
-        let Some(spin) = self.spin.add(sample, footprint, failures)? else {
+        let mut evidence = self
+            .spin
+            .add(sample, footprint, || calls(self.ask, &self.trace))?;
+        if evidence.is_empty() {
             return Ok(());
-        };
-        let mut finding = Finding::new(Verdict::Spins, spin);
-        finding.evidence.extend(self.journal.commonest_failure());
-        Err(Stop::Found(finding))
+        }
+        evidence.extend(self.journal.commonest_failure());
+        Err(Stop::Found(Finding {
+            evidence,
+            ..Finding::bare(Verdict::Spins)
+        }))
     }
 
     fn check_patience(&mut self) -> Result<(), Stop> {
@@ -220,7 +245,12 @@ impl<'a> Watcher<'a> {
 
     fn judge_silence(&mut self) -> Result<Finding> {
         let (time, share) = (seconds(self.silence.time()), self.silence.cpu_share());
-        if self.silence.is_burning() {
+        let usual = self
+            .terms
+            .baseline
+            .as_ref()
+            .map_or(0.0, |baseline| baseline.load.cpu_share);
+        if self.silence.is_burning() && usual < MOST_OF_A_CPU * share {
             let evidence = format!(
                 "it took no frame for {time}, and used {:.0} % of a CPU",
                 100.0 * share

@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Detects a loop that repeats a system call without a pause, whether or not frames are coming.
+//!
+//! The guest counts the calls that such a loop is made of: those that fail, and `poll` and its relatives.
+
+use super::silence::Sample;
+use crate::console::seconds;
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use std::{collections::BTreeMap, time::Duration};
+
+/// How often each of those calls has been made, by words such as `ioctl failed with EIO`.
+pub type Calls = BTreeMap<String, u64>;
+
+/// A loop that pauses for 5 ms stays below this on any host. A loop with no pause is above it, even in an
+/// interpreter on an emulated CPU.
+const CALLS_A_SECOND: f32 = 200.0;
+/// A spin is also this many times faster than the healthy run, which may have a busy loop of its own.
+/// The factor leaves room for a host whose speed changes.
+const TIMES_FASTER: f32 = 4.0;
+/// A spin lasts for two of these in a row. A program that only looks for its camera is done sooner.
+const WINDOW: Duration = Duration::from_millis(400);
+
+/// How hard a program works over some stretch of time.
+#[derive(Serialize, Deserialize, Clone, Copy, Default)]
+pub struct Load {
+    pub cpu_share: f32,
+    pub calls_a_second: f32,
+}
+
+/// The counts at some moment, and what has been sampled since.
+#[derive(Clone)]
+pub struct Stretch {
+    before: Calls,
+    pub sample: Sample,
+}
+
+impl Stretch {
+    pub fn from(before: Calls) -> Self {
+        Self {
+            before,
+            sample: Sample::default(),
+        }
+    }
+
+    fn growth<'a>(&'a self, now: &'a Calls) -> impl Iterator<Item = (u64, &'a str)> {
+        now.iter().map(|(what, count)| {
+            (
+                count.saturating_sub(*self.before.get(what).unwrap_or(&0)),
+                &**what,
+            )
+        })
+    }
+
+    fn rate(&self, count: u64) -> f32 {
+        count as f32 / self.sample.time.as_secs_f32().max(1e-3)
+    }
+
+    pub fn load(&self, now: &Calls) -> Load {
+        Load {
+            cpu_share: self.sample.cpu_share(),
+            calls_a_second: self.rate(self.growth(now).map(|(count, _)| count).sum()),
+        }
+    }
+}
+
+/// Watches one run for a spin.
+pub struct Spin {
+    /// The rate from which a call counts as repeated without a pause.
+    limit: f32,
+    /// The `Look::footprint` of the last sample. It changes while a program is being loaded, when
+    /// many calls fail harmlessly, so a change restarts the count.
+    footprint: u64,
+    window: Option<Stretch>,
+    /// Whether the last window was above the limit.
+    pub is_suspected: bool,
+}
+
+impl Spin {
+    pub fn new(healthy: Load) -> Self {
+        let limit = CALLS_A_SECOND.max(TIMES_FASTER * healthy.calls_a_second);
+        Self {
+            limit,
+            footprint: 0,
+            window: None,
+            is_suspected: false,
+        }
+    }
+
+    /// Takes in a sample, and returns the evidence of a spin once there is enough. `count` fetches
+    /// the counts from the guest.
+    pub fn add(
+        &mut self,
+        sample: Sample,
+        footprint: u64,
+        count: impl FnOnce() -> Result<Calls>,
+    ) -> Result<Vec<String>> {
+        if std::mem::replace(&mut self.footprint, footprint) != footprint {
+            (self.window, self.is_suspected) = (None, false);
+            return Ok(vec![]);
+        }
+        if let Some(window) = &mut self.window {
+            window.sample.add(sample);
+            if window.sample.time < WINDOW {
+                return Ok(vec![]);
+            }
+        }
+        let now = count()?;
+        let Some(window) = self.window.replace(Stretch::from(now.clone())) else {
+            return Ok(vec![]);
+        };
+        let is_spin =
+            |&(count, _): &(u64, _)| window.sample.is_busy() && window.rate(count) >= self.limit;
+        let mut repeated = Vec::from_iter(window.growth(&now).filter(is_spin));
+        // A call that fails says more than the poll before it.
+        repeated.sort_by_key(|&(count, what)| (!what.contains("failed"), u64::MAX - count));
+        let was_suspected = std::mem::replace(&mut self.is_suspected, !repeated.is_empty());
+        let (time, share) = (
+            seconds(window.sample.time),
+            100.0 * window.sample.cpu_share(),
+        );
+        let describe =
+            |(count, what)| format!("{what} {count} times in {time}, with {share:.0} % of a CPU");
+        Ok(repeated
+            .into_iter()
+            .filter(|_| was_suspected)
+            .take(2)
+            .map(describe)
+            .collect())
+    }
+}
+
+#[test]
+fn a_spin_is_fast_and_busy_and_lasts() {
+    // Each tick is 50 ms.
+    let spins = |calls: fn(u64) -> u64, cpu: u64, growth: u64, calls_a_second: f32| {
+        let mut spin = Spin::new(Load {
+            cpu_share: 1.0,
+            calls_a_second,
+        });
+        let [time, cpu] = [50, cpu].map(Duration::from_millis);
+        (1..40).any(|tick| {
+            let count = || Ok(Calls::from([("ioctl".into(), 9999 + calls(tick))]));
+            !spin
+                .add(
+                    Sample {
+                        time,
+                        credit: time,
+                        cpu,
+                    },
+                    tick * growth,
+                    count,
+                )
+                .unwrap()
+                .is_empty()
+        })
+    };
+    let fast = |tick| 500 * tick;
+    assert!(spins(fast, 50, 0, 100.0));
+    assert!(!spins(|tick| 5 * tick, 50, 0, 0.0), "a loop with a pause");
+    assert!(
+        !spins(|tick| 500 * tick.min(8), 50, 0, 0.0),
+        "a short search"
+    );
+    assert!(!spins(fast, 2, 0, 0.0), "another program's calls");
+    assert!(!spins(fast, 50, 1, 0.0), "a program that is loading");
+    assert!(!spins(fast, 50, 0, 5000.0), "a render loop");
+}
