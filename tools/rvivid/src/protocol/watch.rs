@@ -47,8 +47,7 @@ pub enum Answer {
     Holdings(Holdings),
     /// The histogram of tracefs that counts the polls, and the system calls that have failed.
     Calls(String),
-    /// Where the program's threads are sleeping, in lines for people.
-    Sleepers(Vec<String>),
+    Sleepers(Sleepers),
     Stopped(Remains),
 }
 
@@ -89,6 +88,15 @@ pub struct Holdings {
     pub nodes: usize,
     /// How many video buffers they have mapped.
     pub buffers: usize,
+}
+
+/// Where the program's threads are sleeping.
+#[derive(Serialize, Deserialize)]
+pub struct Sleepers {
+    /// The places, in lines for people.
+    pub lines: Vec<String>,
+    /// For each thread whose sleep has a timeout: the most time that may be left of it.
+    pub timeouts: Vec<Duration>,
 }
 
 /// What the guest collects when it ends the program.

@@ -4,7 +4,7 @@
 //! where they sleep. A cgroup holds them together, and /proc has the details.
 
 use super::syscalls::{read, whereabouts};
-use crate::protocol::watch::Holdings;
+use crate::protocol::watch::{Holdings, Sleepers};
 use anyhow::{Context, Result};
 use std::{
     fs,
@@ -91,11 +91,14 @@ impl Processes {
         held
     }
 
-    /// Where the program's threads sleep, as lines for people. Those that wait for a camera come
-    /// first.
-    pub fn sleepers(&self) -> Vec<String> {
-        let describe =
-            |thread: PathBuf| format!("{} {}", read(thread.join("comm")), whereabouts(&thread));
+    /// Where the program's threads sleep, and for how long. Those that wait for a camera come first.
+    pub fn sleepers(&self) -> Sleepers {
+        let mut timeouts = vec![];
+        let describe = |thread: PathBuf| {
+            let (place, timeout) = whereabouts(&thread);
+            timeouts.extend(timeout);
+            format!("{} {place}", read(thread.join("comm")))
+        };
         let mut all = Vec::from_iter(self.members("cgroup.threads").into_iter().map(describe));
         all.sort_by_cached_key(|line| {
             (
@@ -113,7 +116,7 @@ impl Processes {
             let more = lines.split_off(MOST_LISTED - 1).len();
             lines.push(format!("and {more} more"));
         }
-        lines
+        Sleepers { lines, timeouts }
     }
 
     /// The /proc directory of each process or thread in the cgroup's file `list`.

@@ -84,9 +84,12 @@ impl Progress {
     /// Takes in a new state. Returns whether the scenario has moved on.
     pub fn update(&mut self, state: &ScriptState) -> Result<bool> {
         let written = parse_progress(&state.progress)?;
-        // Once all is over, only new commands count. A command that repeats changes its line for
-        // ever.
-        let has_moved = !self.is_over() || written.len() != self.written.len();
+        // Once all is over, only new commands count, and the rest of a fault of calls. A command that
+        // repeats changes its line for ever.
+        let has_counted = |(old, new): (&Line, &Line)| old.phase == Phase::Called && old != new;
+        let has_moved = !self.is_over()
+            || written.len() != self.written.len()
+            || self.written.iter().zip(&written).any(has_counted);
         self.written = written;
         if !self.writes.is_empty() {
             self.unwritten = unwritten(&state.unwritten);

@@ -39,6 +39,8 @@ pub struct Silence {
     whole: Sample,
     /// How long it has been since the program was last busy.
     rest: Duration,
+    /// The time that has been added to the patience, to let a timed sleep end.
+    pub grace: Option<Duration>,
 }
 
 impl Silence {
@@ -60,6 +62,7 @@ impl Silence {
     /// Whether the silence is too long. A program may sleep for `patience`. One that is busy, as
     /// when it starts again, gets the `allowance` on top.
     pub fn has_outlasted(&self, patience: Duration, allowance: Duration) -> bool {
+        let patience = patience + self.grace.unwrap_or_default();
         self.rest >= patience || self.whole.credit >= patience + allowance
     }
 

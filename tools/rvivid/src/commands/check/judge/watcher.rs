@@ -28,11 +28,20 @@ use crate::{
     },
 };
 use anyhow::{anyhow, Result};
-use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
+use std::{
+    ops::RangeInclusive, os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration,
+};
 
 /// The most time between two looks that counts against the program. A busy host is taken to have
 /// caused the rest.
 const LONGEST_TICK: Duration = Duration::from_millis(150);
+
+/// When the patience has run out, the judge still waits for the end of a sleep whose timeout is in this
+/// range. A shorter one is a clock's tick, and a longer one is not meant for the camera.
+const AWAITED_SLEEPS: RangeInclusive<Duration> =
+    Duration::from_millis(200)..=Duration::from_secs(30);
+/// How long a thread then gets to take a frame.
+const WAKING: Duration = Duration::from_secs(1);
 
 /// Why the judge's wait was cut short: the program ended, it earned a verdict, or the check failed.
 pub enum Stop {
@@ -228,39 +237,52 @@ impl<'a> Watcher<'a> {
 
     fn check_patience(&mut self) -> Result<(), Stop> {
         let (patience, allowance) = (self.terms.patience, self.terms.allowance);
-        let finding = if self.silence.has_outlasted(patience, allowance) {
-            self.judge_silence()?
-        } else if self.progress.has_failed()
-            || (self.progress.is_waiting() && self.stagnation > 2 * patience + allowance)
-        {
-            Finding::new(
-                Verdict::Untried,
-                "the scenario did not reach the program".into(),
-            )
-        } else {
-            return Ok(());
-        };
-        Err(Stop::Found(finding))
+        if self.silence.has_outlasted(patience, allowance) {
+            return self.judge_silence();
+        }
+        let longest = 2 * patience + allowance + self.silence.grace.unwrap_or_default();
+        if self.progress.has_failed() || (self.progress.is_waiting() && self.stagnation > longest) {
+            let evidence = "the scenario did not reach the program".into();
+            return Err(Stop::Found(Finding::new(Verdict::Untried, evidence)));
+        }
+        Ok(())
     }
 
-    fn judge_silence(&mut self) -> Result<Finding> {
+    /// Gives a verdict on a silence that has lasted too long, unless a timed sleep may yet end it.
+    fn judge_silence(&mut self) -> Result<(), Stop> {
         let (time, share) = (seconds(self.silence.time()), self.silence.cpu_share());
         let usual = self
             .terms
             .baseline
             .as_ref()
             .map_or(0.0, |baseline| baseline.load.cpu_share);
-        if self.silence.is_burning() && usual < MOST_OF_A_CPU * share {
-            let evidence = format!(
-                "it took no frame for {time}, and used {:.0} % of a CPU",
-                100.0 * share
-            );
-            return Ok(Finding::new(Verdict::Spins, evidence));
-        }
         let mut finding = Finding::new(Verdict::Hangs, format!("it took no frame for {time}"));
+        if self.silence.is_burning() {
+            finding.evidence[0] += &format!(", and used {:.0} % of a CPU", 100.0 * share);
+            if usual < MOST_OF_A_CPU * share {
+                return Err(Stop::Found(Finding {
+                    verdict: Verdict::Spins,
+                    ..finding
+                }));
+            }
+            finding.evidence[0] += ", much as it does with a healthy camera";
+        }
         ask!(self.ask, Request::Sleepers, Answer::Sleepers(sleepers));
-        finding.evidence.extend(sleepers);
-        Ok(finding)
+        let awaited = sleepers
+            .timeouts
+            .iter()
+            .filter(|&time| AWAITED_SLEEPS.contains(time))
+            .max();
+        if let (None, Some(&time)) = (self.silence.grace, awaited) {
+            self.silence.grace = Some(time + WAKING);
+            return Ok(());
+        }
+        finding.evidence.extend(sleepers.lines);
+        let advice = "a thread sleeps with a timeout; if it would recover later, give it time with --patience";
+        finding
+            .evidence
+            .extend(sleepers.timeouts.first().map(|_| advice.into()));
+        Err(Stop::Found(finding))
     }
 
     /// Changes the verdict to `crashes` if the program's output reports a crash, or if it has not got over
