@@ -113,3 +113,11 @@ pub fn kernel_log() -> io::Result<String> {
     log.truncate(usize::try_from(length).map_err(|_| io::Error::last_os_error())?);
     Ok(String::from_utf8_lossy(&log).into())
 }
+
+/// The first word of the field `key` in the text of a process's `status` file.
+pub fn status_field<'a>(status: &'a str, key: &str) -> Option<&'a str> {
+    let value = status
+        .lines()
+        .find_map(|line| line.strip_prefix(key)?.strip_prefix(':'));
+    value?.split_whitespace().next()
+}

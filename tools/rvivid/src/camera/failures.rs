@@ -36,9 +36,7 @@ impl Site {
     pub fn find() -> Option<Self> {
         let parent = |process: &u32| {
             let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-            status
-                .lines()
-                .find_map(|line| line.strip_prefix("PPid:")?.trim().parse().ok())
+            crate::sys::status_field(&status, "PPid")?.parse().ok()
         };
         let ancestors = iter::successors(Some(parent_id()), parent).map(Self::Local);
         ancestors

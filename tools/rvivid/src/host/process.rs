@@ -21,10 +21,8 @@ use std::{
 pub fn user() -> Result<User> {
     let status =
         fs::read_to_string("/proc/self/status").context("cannot read /proc/self/status")?;
-    let field = |key, radix| {
-        let value = status.lines().find_map(|line| line.strip_prefix(key));
-        value.and_then(|value| u64::from_str_radix(value.trim(), radix).ok())
-    };
+    let field =
+        |key, radix| u64::from_str_radix(crate::sys::status_field(&status, key)?, radix).ok();
     Ok(User {
         uid: unistd::geteuid().as_raw(),
         gid: unistd::getegid().as_raw(),
@@ -32,10 +30,10 @@ pub fn user() -> Result<User> {
             .iter()
             .map(|group| group.as_raw())
             .collect(),
-        umask: field("Umask:", 8).map_or(0o022, |mask| mask as u32),
+        umask: field("Umask", 8).map_or(0o022, |mask| mask as u32),
         limits: sys::limits(),
         // Rust's runtime has ignored SIGPIPE, whatever our parent did.
-        ignored: field("SigIgn:", 16).unwrap_or(0) & !(1 << (nix::libc::SIGPIPE - 1)),
+        ignored: field("SigIgn", 16).unwrap_or(0) & !(1 << (nix::libc::SIGPIPE - 1)),
     })
 }
 

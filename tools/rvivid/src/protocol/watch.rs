@@ -80,7 +80,7 @@ pub struct Look {
     pub output: Vec<Piece>,
 }
 
-/// What all processes of the program have open.
+/// What all processes of the program hold.
 #[derive(Serialize, Deserialize, Clone, Copy, Debug, Default, PartialEq)]
 pub struct Holdings {
     pub descriptors: usize,
@@ -88,6 +88,9 @@ pub struct Holdings {
     pub nodes: usize,
     /// How many video buffers they have mapped.
     pub buffers: usize,
+    pub threads: usize,
+    /// The kilobytes of their own memory that they have touched, and that they have allocated.
+    pub memory: [usize; 2],
 }
 
 /// Where the program's threads are sleeping.

@@ -12,6 +12,7 @@
 mod baseline;
 mod crash;
 mod journal;
+mod leak;
 mod progress;
 mod silence;
 mod spin;
@@ -30,6 +31,7 @@ use crate::{
     protocol::watch::{Ask, Holdings, Picture},
 };
 use anyhow::Result;
+use leak::{Census, Trend};
 use nix::sys::signal::Signal;
 use serde::{Deserialize, Serialize};
 use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
@@ -43,8 +45,6 @@ const FRAMES_WHEN_RECOVERED: u64 = 10;
 /// A program must also outlive the last fault by this long, as bad frames take time to pass through
 /// its queues.
 const AFTERMATH: Duration = Duration::from_secs(1);
-/// A program leaks if it holds more descriptors or buffers after each of this many recoveries.
-const ROUNDS: usize = 3;
 
 /// What a program is put through in one run, and how long it gets.
 #[derive(Serialize, Deserialize)]
@@ -92,8 +92,10 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
 
 fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
     watcher.until(|watcher| watcher.journal.activity.frames >= FRAMES_WHEN_READY)?;
+    let early = watcher.census()?;
     watcher.start_measuring()?;
-    watcher.seen.holdings = see_recovery(watcher)?;
+    let late = see_recovery(watcher)?;
+    (watcher.seen.holdings, watcher.seen.drift) = (late.held, leak::drift(early, late));
     watcher.seen.load = watcher.load()?;
     let frames = watcher.journal.activity.frames;
     Ok(Finding::new(
@@ -117,39 +119,29 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
         return judge_start(watcher, baseline.holdings);
     }
 
-    let mut held = vec![watcher.holdings()?];
+    let mut rounds = vec![watcher.census()?];
     loop {
         watcher.release()?;
-        held.push(see_recovery(watcher)?);
-        match growth(&held) {
-            None => return Ok(recovery(watcher)),
-            Some(growth) if held.len() > ROUNDS => {
-                let evidence =
-                    format!("it recovered {ROUNDS} times, and held more after each: {growth}");
-                return Ok(Finding::new(Verdict::Leaks, evidence));
-            }
-            Some(_) => {}
+        rounds.push(see_recovery(watcher)?);
+        match leak::trend(&rounds, baseline.drift) {
+            Trend::Steady => return Ok(recovery(watcher)),
+            Trend::Leaking(evidence) => return Ok(Finding::new(Verdict::Leaks, evidence)),
+            Trend::Growing => {}
         }
     }
 }
 
-/// Judges a program that meets a fault as it starts. Such a fault cannot be repeated, so a leak
-/// shows only in the program's own retries: it ends up holding much more than after a `healthy`
-/// start.
+/// Judges a program that meets a fault as it starts.
 fn judge_start(watcher: &mut Watcher<'_>, healthy: Holdings) -> Result<Finding, Stop> {
-    let held = see_recovery(watcher)?;
-    if held.nodes <= healthy.nodes + 1 && held.buffers <= 2 * healthy.buffers.max(2) {
-        return Ok(recovery(watcher));
-    }
-    let evidence = format!(
-        "it recovered with {} open nodes and {} mapped buffers, where a healthy start leaves {} and {}",
-        held.nodes, held.buffers, healthy.nodes, healthy.buffers
-    );
-    Ok(Finding::new(Verdict::Leaks, evidence))
+    let leak = leak::at_start(see_recovery(watcher)?.held, healthy);
+    Ok(leak.map_or_else(
+        || recovery(watcher),
+        |evidence| Finding::new(Verdict::Leaks, evidence),
+    ))
 }
 
 /// Waits for the end of the scenario, and for the program to recover. Returns what it then holds.
-fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Holdings, Stop> {
+fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Census, Stop> {
     watcher.until(|watcher| watcher.progress.is_over())?;
     let over = watcher.now;
     watcher.journal.count_afresh(over);
@@ -159,7 +151,7 @@ fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Holdings, Stop> {
             && !watcher.spin.is_suspected
     })?;
     watcher.has_recovered = true;
-    watcher.holdings()
+    watcher.census()
 }
 
 fn recovery(watcher: &Watcher<'_>) -> Finding {
@@ -173,25 +165,6 @@ fn recovery(watcher: &Watcher<'_>) -> Finding {
         Verdict::Recovers,
         format!("it took new frames after the last fault{after}"),
     )
-}
-
-/// Describes the counts that have grown at every step of `held`, as in `4, 5, 6 descriptors`.
-fn growth(held: &[Holdings]) -> Option<String> {
-    let describe = |what: &str, count: fn(&Holdings) -> usize| {
-        let counts = Vec::from_iter(held.iter().map(count));
-        let listed = Vec::from_iter(counts.iter().map(usize::to_string)).join(", ");
-        counts
-            .is_sorted_by(|one, next| one < next)
-            .then(|| format!("{listed} {what}"))
-    };
-    let grown = [
-        describe("descriptors", |held| held.descriptors),
-        describe("mapped buffers", |held| held.buffers),
-    ];
-    grown
-        .into_iter()
-        .flatten()
-        .reduce(|one, other| format!("{one}; {other}"))
 }
 
 /// The verdict on a program that has ended, with this `status`, before the judge stopped it.

@@ -4,7 +4,10 @@
 //! where they sleep. A cgroup holds them together, and /proc has the details.
 
 use super::syscalls::{read, whereabouts};
-use crate::protocol::watch::{Holdings, Sleepers};
+use crate::{
+    protocol::watch::{Holdings, Sleepers},
+    sys::status_field,
+};
 use anyhow::{Context, Result};
 use std::{
     fs,
@@ -87,6 +90,18 @@ impl Processes {
             let is_buffer =
                 |line: &&str| line.contains(" /dev/video") || line.contains(" /dmabuf:");
             held.buffers += read(process.join("maps")).lines().filter(is_buffer).count();
+            let status = read(process.join("status"));
+            let figure = |key| {
+                status_field(&status, key)
+                    .and_then(|value| value.parse().ok())
+                    .unwrap_or(0)
+            };
+            held.threads += figure("Threads");
+            // A sanitizer reserves terabytes, and holds on to memory that has been freed.
+            if figure("VmSize") < 1 << 30 {
+                held.memory[0] += figure("RssAnon");
+                held.memory[1] += figure("VmData");
+            }
         }
         held
     }

@@ -2,7 +2,7 @@
 
 //! The baseline: what a program does with a healthy camera. Each verdict is a comparison with it.
 
-use super::{journal::Activity, spin::Load};
+use super::{journal::Activity, leak::Drift, spin::Load};
 use crate::{commands::check::output::Shapes, protocol::watch::Holdings};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -12,8 +12,9 @@ use std::collections::BTreeSet;
 pub struct Baseline {
     /// What it has done with the first camera.
     pub activity: Activity,
-    /// What it had open at the end.
+    /// What it held at the end.
     pub holdings: Holdings,
+    pub drift: Drift,
     pub load: Load,
     /// The fatal signals that it has caught and survived.
     pub caught: BTreeSet<i32>,

@@ -76,25 +76,3 @@ fn one_fact_changes_the_verdict() {
         assert_eq!(finding(&changed).verdict, verdict, "{name}: {other}");
     }
 }
-
-#[test]
-fn only_steady_growth_is_a_leak() {
-    let held = |counts: &[(usize, usize)]| {
-        growth(&Vec::from_iter(counts.iter().map(
-            |&(descriptors, buffers)| Holdings {
-                descriptors,
-                nodes: 1,
-                buffers,
-            },
-        )))
-    };
-    assert_eq!(
-        held(&[(4, 4), (5, 4), (6, 4)]).as_deref(),
-        Some("4, 5, 6 descriptors")
-    );
-    assert_eq!(
-        held(&[(4, 4), (4, 8)]).as_deref(),
-        Some("4, 8 mapped buffers")
-    );
-    assert_eq!(held(&[(4, 4), (9, 4), (9, 8)]), None);
-}

@@ -9,6 +9,7 @@ use super::{
     baseline::Baseline,
     crash,
     journal::Journal,
+    leak::{self, Census},
     progress::Progress,
     silence::{Sample, Silence, MOST_OF_A_CPU},
     spin::{Calls, Load, Spin, Stretch},
@@ -23,7 +24,7 @@ use crate::{
     console::seconds,
     host::outcome::{Allowances, Outcome},
     protocol::{
-        watch::{Answer, Ask, Holdings, Piece, Request},
+        watch::{Answer, Ask, Piece, Request},
         Exit, RunRecord,
     },
 };
@@ -146,20 +147,18 @@ impl<'a> Watcher<'a> {
         Ok(self.progress.update(&script).map(drop)?)
     }
 
-    /// What the program has open. It is the least of three counts, to miss files that are open
-    /// briefly.
-    pub fn holdings(&mut self) -> Result<Holdings, Stop> {
-        ask!(self.ask, Request::Holdings, Answer::Holdings(mut least));
+    /// What the program holds. It is the least of three counts, to miss files that are open briefly.
+    pub fn census(&mut self) -> Result<Census, Stop> {
+        ask!(self.ask, Request::Holdings, Answer::Holdings(mut held));
         for _ in 0..2 {
             self.tick()?;
-            ask!(self.ask, Request::Holdings, Answer::Holdings(held));
-            least = Holdings {
-                descriptors: least.descriptors.min(held.descriptors),
-                nodes: least.nodes.min(held.nodes),
-                buffers: least.buffers.min(held.buffers),
-            };
+            ask!(self.ask, Request::Holdings, Answer::Holdings(again));
+            held = leak::least(held, again);
         }
-        Ok(least)
+        Ok(Census {
+            held,
+            frames: self.journal.activity.frames,
+        })
     }
 
     pub fn start_measuring(&mut self) -> Result<()> {
