@@ -81,9 +81,9 @@ impl Run {
         })
     }
 
-    /// The first camera, which is the one that gets the script.
-    pub fn camera(&self) -> &Camera {
-        &self.cameras[0]
+    /// The cameras. The first is the one that gets the script.
+    pub fn cameras(&self) -> &[Camera] {
+        &self.cameras
     }
 
     /// Sets the environment variables that tell the program, and any `rvivid script` that it

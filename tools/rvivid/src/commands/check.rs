@@ -177,6 +177,7 @@ impl Examiner<'_> {
         let assessment = self.assess("_baseline", &[], terms)?;
         let (finding, activity) = (assessment.finding, &assessment.seen.activity);
         let advice = match finding.verdict {
+            Verdict::Recovers if activity.frames == 0 => bail!("the program takes no frames from the first camera, which is the one that gets the faults"),
             Verdict::Recovers => return Ok(assessment.seen),
             Verdict::Hangs => " (--patience lets it sleep for longer)",
             Verdict::Spins => " (--timeout lets it work for longer)",

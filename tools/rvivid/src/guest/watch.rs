@@ -64,8 +64,11 @@ pub fn serve(
         matches!(requests.recv()?, Request::Start),
         "the host has not started the program"
     );
-    let (camera, program) = (run.camera().clone(), command.get_program().to_owned());
-    camera.write("watched", "1")?;
+    let (cameras, program) = (run.cameras().to_vec(), command.get_program().to_owned());
+    cameras
+        .iter()
+        .try_for_each(|camera| camera.write("watched", "1"))?;
+    let camera = cameras[0].clone();
     let (mut tracing, processes) = (Tracing::start()?, Processes::new()?);
     let origin = monotonic();
     let now = || monotonic().saturating_sub(origin);
@@ -80,7 +83,7 @@ pub fn serve(
     let mut writer = ScriptWriter::new(camera.clone(), "");
     let mut script = follow(&mut writer, &camera)?;
 
-    let mut answer = Answer::Started(origin, script.clone());
+    let mut answer = Answer::Started(origin, cameras.len(), script.clone());
     let wants_pictures = loop {
         link.send(Message::Answer(answer));
         answer = match requests.recv()? {
@@ -98,7 +101,10 @@ pub fn serve(
                     status,
                     trace,
                     script: (script != before).then(|| script.clone()),
-                    journal: camera.read("journal")?,
+                    journals: cameras
+                        .iter()
+                        .map(|camera| camera.read("journal"))
+                        .collect::<Result<_>>()?,
                     output: output.take(),
                     time: now(),
                     cpu: processes.cpu_time()?,

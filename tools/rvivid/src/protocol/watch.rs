@@ -39,8 +39,8 @@ pub enum Request {
 /// The guest's answer to the `Request` of like name.
 #[derive(Serialize, Deserialize)]
 pub enum Answer {
-    /// When the program started, on the clock of the journal and the trace.
-    Started(Duration, ScriptState),
+    /// When the program started, on the clock of the journals and the trace, and how many cameras it has.
+    Started(Duration, usize, ScriptState),
     Look(Look),
     /// When the script was written.
     Written(Duration, ScriptState),
@@ -72,8 +72,8 @@ pub struct Look {
     pub status: Option<i32>,
     /// The state of the script, if that has changed.
     pub script: Option<ScriptState>,
-    /// The new lines of the camera's `journal`.
-    pub journal: String,
+    /// The new lines of each camera's `journal`.
+    pub journals: Vec<String>,
     /// The new lines of the trace of events and fatal signals.
     pub trace: String,
     /// What the program has written since the last look.

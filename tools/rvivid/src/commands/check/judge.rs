@@ -10,6 +10,7 @@
 //! and no fault starts before the program is ready for it.
 
 mod baseline;
+mod cameras;
 mod crash;
 mod journal;
 mod leak;
@@ -45,6 +46,8 @@ const FRAMES_WHEN_RECOVERED: u64 = 10;
 /// A program must also outlive the last fault by this long, as bad frames take time to pass through
 /// its queues.
 const AFTERMATH: Duration = Duration::from_secs(1);
+/// How long a program that has taken frames from one camera gets to start the others.
+const STARTING: Duration = Duration::from_secs(2);
 
 /// What a program is put through in one run, and how long it gets.
 #[derive(Serialize, Deserialize)]
@@ -91,13 +94,16 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
 }
 
 fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
-    watcher.until(|watcher| watcher.journal.activity.frames >= FRAMES_WHEN_READY)?;
+    watcher.until(|watcher| watcher.cameras.frames() >= FRAMES_WHEN_READY)?;
+    let all_started = watcher.now + STARTING * u32::from(watcher.cameras.count() > 1);
+    watcher.until(|watcher| watcher.now >= all_started)?;
     let early = watcher.census()?;
     watcher.start_measuring()?;
     let late = see_recovery(watcher)?;
     (watcher.seen.holdings, watcher.seen.drift) = (late.held, leak::drift(early, late));
+    watcher.seen.cameras = watcher.cameras.in_use();
     watcher.seen.load = watcher.load()?;
-    let frames = watcher.journal.activity.frames;
+    let frames = watcher.cameras.frames();
     Ok(Finding::new(
         Verdict::Recovers,
         format!("it took {frames} frames"),
@@ -110,11 +116,11 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
     // A fault may keep the program from its camera from the start. It then takes no frames, and is
     // ready once it has had time to run into the fault.
     watcher.until(|watcher| {
-        watcher.journal.activity.frames >= FRAMES_WHEN_READY
+        watcher.cameras.frames() >= FRAMES_WHEN_READY
             || (watcher.progress.has_begun()
                 && watcher.silence.has_settled(baseline.activity.longest_wait))
     })?;
-    if watcher.journal.activity.frames < FRAMES_WHEN_READY {
+    if watcher.cameras.frames() < FRAMES_WHEN_READY {
         watcher.release()?;
         return judge_start(watcher, baseline.holdings);
     }
@@ -124,6 +130,7 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
         watcher.release()?;
         rounds.push(see_recovery(watcher)?);
         match leak::trend(&rounds, baseline.drift) {
+            _ if spare(watcher).is_some() => return Ok(recovery(watcher)),
             Trend::Steady => return Ok(recovery(watcher)),
             Trend::Leaking(evidence) => return Ok(Finding::new(Verdict::Leaks, evidence)),
             Trend::Growing => {}
@@ -142,11 +149,15 @@ fn judge_start(watcher: &mut Watcher<'_>, healthy: Holdings) -> Result<Finding, 
 
 /// Waits for the end of the scenario, and for the program to recover. Returns what it then holds.
 fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Census, Stop> {
-    watcher.until(|watcher| watcher.progress.is_over())?;
-    let over = watcher.now;
-    watcher.journal.count_afresh(over);
+    // A program that has moved to a spare camera leaves the rest of the faults waiting.
     watcher.until(|watcher| {
-        watcher.journal.fresh_frames() >= FRAMES_WHEN_RECOVERED
+        watcher.progress.is_over()
+            || (spare(watcher).is_some() && watcher.progress.has_reached(true))
+    })?;
+    let over = watcher.now;
+    watcher.cameras.count_afresh(over);
+    watcher.until(|watcher| {
+        watcher.cameras.fresh_frames() >= FRAMES_WHEN_RECOVERED
             && watcher.now >= over + AFTERMATH
             && !watcher.spin.is_suspected
     })?;
@@ -154,22 +165,26 @@ fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Census, Stop> {
     watcher.census()
 }
 
+/// The spare camera that the program has moved to, if it has.
+fn spare(watcher: &Watcher<'_>) -> Option<usize> {
+    watcher.cameras.spare(FRAMES_WHEN_RECOVERED)
+}
+
 fn recovery(watcher: &Watcher<'_>) -> Finding {
-    let after = watcher
-        .journal
-        .first_fresh_after()
-        .map_or_else(String::new, |time| {
-            format!(", the first after {}", seconds(time))
-        });
+    let how = match (spare(watcher), watcher.cameras.first().first_fresh_after()) {
+        (Some(place), _) => format!(", from camera {}", place + 1),
+        (None, Some(time)) => format!(", the first after {}", seconds(time)),
+        (None, None) => String::new(),
+    };
     Finding::new(
         Verdict::Recovers,
-        format!("it took new frames after the last fault{after}"),
+        format!("it took new frames after the last fault{how}"),
     )
 }
 
 /// The verdict on a program that has ended, with this `status`, before the judge stopped it.
 fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
-    let frames = watcher.journal.activity.frames;
+    let frames = watcher.cameras.frames();
     let when = format!("after {} and {frames} frames", seconds(watcher.now));
     match status.signal().map(Signal::try_from) {
         Some(signal) => {
@@ -178,7 +193,7 @@ fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
         }
         // The program took frames after the fault, and then finished its work.
         None if status.success()
-            && (watcher.has_recovered || watcher.journal.fresh_frames() != 0) =>
+            && (watcher.has_recovered || watcher.cameras.fresh_frames() != 0) =>
         {
             recovery(watcher)
         }

@@ -2,7 +2,7 @@
 
 //! The baseline: what a program does with a healthy camera. Each verdict is a comparison with it.
 
-use super::{journal::Activity, leak::Drift, spin::Load};
+use super::{cameras::Places, journal::Activity, leak::Drift, spin::Load};
 use crate::{commands::check::output::Shapes, protocol::watch::Holdings};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
@@ -12,6 +12,8 @@ use std::collections::BTreeSet;
 pub struct Baseline {
     /// What it has done with the first camera.
     pub activity: Activity,
+    /// The cameras that it has taken frames from.
+    pub cameras: Places,
     /// What it held at the end.
     pub holdings: Holdings,
     pub drift: Drift,

@@ -2,13 +2,13 @@
 
 //! Follows a running program from look to look, and notices when it crashes, spins or hangs.
 //!
-//! `judge` says what to wait for. This module asks the guest, and hands the answers to `journal`,
+//! `judge` says what to wait for. This module asks the guest, and hands the answers to `cameras`,
 //! `progress`, `trace` and `silence`.
 
 use super::{
     baseline::Baseline,
+    cameras::Cameras,
     crash,
-    journal::Journal,
     leak::{self, Census},
     progress::Progress,
     silence::{Sample, Silence, MOST_OF_A_CPU},
@@ -59,7 +59,7 @@ impl<E: Into<anyhow::Error>> From<E> for Stop {
 
 /// All that the judge knows about the program so far, and its means of asking the guest for more.
 pub struct Watcher<'a> {
-    pub journal: Journal,
+    pub cameras: Cameras,
     pub progress: Progress,
     pub silence: Silence,
     pub spin: Spin,
@@ -99,9 +99,10 @@ fn calls(ask: &mut Ask<'_>, trace: &Trace) -> Result<Calls> {
 
 impl<'a> Watcher<'a> {
     pub fn start(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Self> {
-        ask!(ask, Request::Start, Answer::Started(origin, script));
+        ask!(ask, Request::Start, Answer::Started(origin, count, script));
+        let healthy = terms.baseline.clone().unwrap_or_default();
         Ok(Self {
-            journal: Journal::new(origin),
+            cameras: Cameras::new(count, origin, healthy.cameras),
             progress: Progress::new(&script, &terms.later)?,
             silence: Silence::default(),
             has_recovered: false,
@@ -117,12 +118,7 @@ impl<'a> Watcher<'a> {
                     .as_ref()
                     .map(|baseline| baseline.caught.clone()),
             )?,
-            spin: Spin::new(
-                terms
-                    .baseline
-                    .as_ref()
-                    .map_or(Load::default(), |baseline| baseline.load),
-            ),
+            spin: Spin::new(healthy.load),
             stretch: None,
             status: None,
             cpu: Duration::ZERO,
@@ -140,7 +136,7 @@ impl<'a> Watcher<'a> {
 
     /// Writes the part of the script that was held back.
     pub fn release(&mut self) -> Result<(), Stop> {
-        self.journal.stop_counting();
+        self.cameras.release();
         let request = Request::Write(self.terms.later.clone());
         ask!(self.ask, request, Answer::Written(time, script));
         self.progress.note_write(time);
@@ -157,7 +153,7 @@ impl<'a> Watcher<'a> {
         }
         Ok(Census {
             held,
-            frames: self.journal.activity.frames,
+            frames: self.cameras.frames(),
         })
     }
 
@@ -190,7 +186,7 @@ impl<'a> Watcher<'a> {
         let has_moved = look
             .script
             .map_or(Ok(false), |script| self.progress.update(&script))?;
-        let has_taken = self.journal.update(&look.journal)?;
+        let has_taken = self.cameras.update(&look.journals)?;
         if let Some(crash) = self.trace.update(&look.trace)? {
             return Err(Stop::Found(Finding::new(Verdict::Crashes, crash)));
         }
@@ -227,7 +223,7 @@ impl<'a> Watcher<'a> {
         if evidence.is_empty() {
             return Ok(());
         }
-        evidence.extend(self.journal.commonest_failure());
+        evidence.extend(self.cameras.first().commonest_failure());
         Err(Stop::Found(Finding {
             evidence,
             ..Finding::bare(Verdict::Spins)
@@ -255,7 +251,10 @@ impl<'a> Watcher<'a> {
             .baseline
             .as_ref()
             .map_or(0.0, |baseline| baseline.load.cpu_share);
-        let mut finding = Finding::new(Verdict::Hangs, format!("it took no frame for {time}"));
+        let mut finding = Finding::new(
+            Verdict::Hangs,
+            format!("it took no frame{} for {time}", self.cameras.starved()),
+        );
         if self.silence.is_burning() {
             finding.evidence[0] += &format!(", and used {:.0} % of a CPU", 100.0 * share);
             if usual < MOST_OF_A_CPU * share {
@@ -320,7 +319,7 @@ impl<'a> Watcher<'a> {
     fn confirm(&self, mut finding: Finding) -> Finding {
         let has_finished = self.status.is_some_and(|status| status.success());
         if self.terms.baseline.is_none() {
-            if has_finished && self.journal.activity.frames != 0 {
+            if has_finished && self.cameras.frames() != 0 {
                 finding.verdict = Verdict::Recovers;
             }
         } else if !self.has_recovered && !self.progress.has_reached(has_finished) {
@@ -350,13 +349,13 @@ impl<'a> Watcher<'a> {
         let evidence = output::plain(finding.evidence.join("\n").as_bytes());
         finding.evidence = evidence.lines().map(String::from).collect();
 
-        let mut marks = self.progress.marks();
-        marks.extend(self.journal.marks.into_iter().chain(self.trace.marks));
+        let (mut marks, activity) = (self.progress.marks(), self.cameras.first().activity.clone());
+        marks.extend(self.cameras.into_marks().chain(self.trace.marks));
         marks.sort_by_key(|mark| mark.span[0]);
         Ok(Assessment {
             finding,
             seen: Baseline {
-                activity: self.journal.activity,
+                activity,
                 caught: self.trace.caught,
                 shapes: lines.iter().map(|(_, line)| output::shape(line)).collect(),
                 ..self.seen
