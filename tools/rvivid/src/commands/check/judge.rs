@@ -129,6 +129,15 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
     loop {
         watcher.release()?;
         rounds.push(see_recovery(watcher)?);
+        let began = watcher
+            .progress
+            .start_of_pause()
+            .filter(|_| rounds.len() == 2);
+        if began.is_some_and(|began| watcher.cameras.first().has_slept_since(began)) {
+            let evidence =
+                "it slept through the fault, or was so far behind that it never lacked a frame";
+            return Ok(Finding::new(Verdict::Untried, evidence.into()));
+        }
         match leak::trend(&rounds, baseline.drift) {
             _ if spare(watcher).is_some() => return Ok(recovery(watcher)),
             Trend::Steady => return Ok(recovery(watcher)),
@@ -176,10 +185,15 @@ fn recovery(watcher: &Watcher<'_>) -> Finding {
         (None, Some(time)) => format!(", the first after {}", seconds(time)),
         (None, None) => String::new(),
     };
-    Finding::new(
+    let mut finding = Finding::new(
         Verdict::Recovers,
         format!("it took new frames after the last fault{how}"),
-    )
+    );
+    let limit = "this does not judge what it made of the damaged frames, or whether it showed them";
+    finding
+        .evidence
+        .extend(watcher.cameras.first().has_damage.then(|| limit.into()));
+    finding
 }
 
 /// The verdict on a program that has ended, with this `status`, before the judge stopped it.

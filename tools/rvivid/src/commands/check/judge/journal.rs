@@ -14,12 +14,14 @@ use anyhow::{Context, Result};
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::{BTreeSet, HashMap, VecDeque},
     str::SplitWhitespace,
     time::Duration,
 };
 
-const MAX_BUFFERS: u64 = 32;
+const MAX_BUFFERS: usize = 32;
+/// A program that takes a frame later than this was not waiting for it.
+const UNHURRIED: Duration = Duration::from_secs(1);
 
 /// What a program has done with its camera.
 #[derive(Serialize, Deserialize, Clone, Default)]
@@ -47,6 +49,9 @@ struct Fresh {
     taken: u64,
     /// When the program took the first fresh frame.
     first: Option<Duration>,
+    /// For the first frame that it took, fresh or not: how long that had been ready, and the
+    /// `Journal::last_sign` at the time.
+    awakening: Option<(Duration, Duration)>,
 }
 
 /// What the journal has shown so far, as counts for the judge and marks for the timeline.
@@ -56,8 +61,13 @@ pub struct Journal {
     /// When the program started, on the clock of the journal.
     origin: Duration,
     last_taken: Duration,
-    /// Frames of this stream that have been filled and not taken.
-    backlog: u64,
+    /// When each frame of this stream was filled that has not been taken.
+    backlog: VecDeque<Duration>,
+    /// When the program last showed that it lacked something: a call failed or slept for long, or it took
+    /// an event, or stopped its stream.
+    last_sign: Duration,
+    /// Whether a frame has been damaged.
+    pub has_damage: bool,
     /// Buffers that have been queued and not taken.
     queued: u32,
     fresh: Option<Fresh>,
@@ -80,7 +90,9 @@ impl Journal {
             marks: vec![],
             origin,
             last_taken: Duration::ZERO,
-            backlog: 0,
+            backlog: VecDeque::new(),
+            last_sign: Duration::ZERO,
+            has_damage: false,
             queued: 0,
             fresh: None,
             failures: HashMap::new(),
@@ -110,10 +122,11 @@ impl Journal {
     pub fn count_afresh(&mut self, since: Duration) {
         self.fresh = Some(Fresh {
             since,
-            stale: self.backlog,
+            stale: self.backlog.len() as u64,
             filled: 0,
             taken: 0,
             first: None,
+            awakening: None,
         });
     }
 
@@ -136,6 +149,13 @@ impl Journal {
             .and_then(|fresh| Some(fresh.first?.saturating_sub(fresh.since)))
     }
 
+    /// Whether the program has slept through a fault that `began` then and ended at `count_afresh`: it
+    /// showed no sign of it, and was not waiting for a frame at its end.
+    pub fn has_slept_since(&self, began: Duration) -> bool {
+        let awakening = self.fresh.as_ref().and_then(|fresh| fresh.awakening);
+        awakening.is_some_and(|(age, last_sign)| age > UNHURRIED && last_sign < began)
+    }
+
     /// Evidence about the call that has failed most since the last frame, if that is over 100
     /// times.
     pub fn commonest_failure(&self) -> Option<String> {
@@ -156,7 +176,7 @@ impl Journal {
             "call" => self.read_call(words),
             "stream" => {
                 let (time, format) = (self.time(words)?, Format::parse(words)?);
-                self.backlog = 0;
+                self.backlog.clear();
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
                 self.activity.format = Some(format);
@@ -164,9 +184,11 @@ impl Journal {
             }
             "frame" => {
                 let (time, sequence, bytes) = (self.time(words)?, number(words)?, number(words)?);
-                self.backlog = MAX_BUFFERS.min(self.backlog + 1);
+                self.backlog
+                    .extend((self.backlog.len() < MAX_BUFFERS).then_some(time));
                 self.fresh.iter_mut().for_each(|fresh| fresh.filled += 1);
                 let is_bad = words.next()? == "bad";
+                self.has_damage |= is_bad;
                 let label = format!("frame {sequence}, {bytes} bytes");
                 Some(Mark {
                     is_bad,
@@ -196,6 +218,10 @@ impl Journal {
             _ => {}
         }
         self.activity.buffers = self.activity.buffers.max(self.queued);
+        let is_long = span[1].saturating_sub(span[0]) > UNHURRIED / 2 && count == 1;
+        if errno != 0 || is_long || matches!(call, "dqevent" | "streamoff" | "close") {
+            self.last_sign = self.last_sign.max(span[1]);
+        }
         let mut label = call_name(call);
         if errno != 0 && call != "poll" {
             let errno = errno_name(errno);
@@ -236,7 +262,11 @@ impl Journal {
             .activity
             .longest_wait
             .max(time.saturating_sub(self.last_taken));
-        (self.last_taken, self.backlog) = (time, self.backlog.saturating_sub(1));
+        self.last_taken = time;
+        let age = time.saturating_sub(self.backlog.pop_front().unwrap_or(time));
+        if let Some(fresh) = &mut self.fresh {
+            fresh.awakening.get_or_insert((age, self.last_sign));
+        }
         self.failures.clear();
         match &mut self.fresh {
             Some(fresh) if fresh.stale != 0 => fresh.stale -= 1,
@@ -270,4 +300,32 @@ fn frames_from_before_the_fault_prove_nothing() {
         fresh_after(true, &["stream 1 64x48 128 YUYV", filled, taken]),
         1
     );
+}
+
+#[test]
+fn a_program_has_slept_if_it_never_lacked_a_frame() {
+    // The fault lasts from second 1 to second 3.
+    let has_slept = |during: &str, after: &str| {
+        let (mut journal, nanos) = (Journal::new(Duration::ZERO), |lines: &str| {
+            lines.replace("s ", "000000000 ")
+        });
+        journal.update(&nanos(during)).unwrap();
+        journal.count_afresh(Duration::from_secs(3));
+        journal.update(&nanos(after)).unwrap();
+        journal.has_slept_since(Duration::from_secs(1))
+    };
+    let (early, late, taken) = (
+        "frame 0s 0 99 good",
+        "frame 3s 0 99 good",
+        "call 5s 5s 77 dqbuf 0 1",
+    );
+    assert!(has_slept(early, taken) && has_slept("", &[late, taken].join("\n")));
+    assert!(!has_slept(
+        "",
+        &[late, "call 3s 3s 77 dqbuf 0 1"].join("\n")
+    ));
+    assert!(!has_slept(
+        "call 2s 2s 77 poll 11 1",
+        &[late, taken].join("\n")
+    ));
 }

@@ -40,6 +40,12 @@ fn is_relief(line: &Line) -> bool {
     })
 }
 
+/// Whether the command only sets the scene, as `sequence` does.
+fn is_rule(line: &Line) -> bool {
+    line.step
+        .is_some_and(|step| matches!(step.command, Command::Rule(_)))
+}
+
 /// Makes up a `Line` for each command of `script`, which the driver has not been given yet.
 fn unwritten(script: &str) -> Vec<Line> {
     let line = |step| Line {
@@ -127,6 +133,32 @@ impl Progress {
         !self.has_failed()
             && all.next().is_some_and(has_happened)
             && (!has_finished || all.all(|line| has_happened(line) || is_relief(line)))
+    }
+
+    /// The faults that have happened, if the program could notice none of them.
+    pub fn missed(&self) -> Vec<String> {
+        let faults = || {
+            self.written
+                .iter()
+                .filter(|line| has_happened(line) && !is_relief(line) && !is_rule(line))
+        };
+        let is_all = faults().all(|line| line.missed.is_some());
+        faults()
+            .filter(|_| is_all)
+            .flat_map(|line| line.step)
+            .map(|step| format!("missed: {step}"))
+            .collect()
+    }
+
+    /// When the latest write began to act, if it is a fault that lasts until a command ends it.
+    pub fn start_of_pause(&self) -> Option<Duration> {
+        let &(first, time) = self.writes.last()?;
+        let after = self
+            .written
+            .get(first)?
+            .after
+            .filter(|_| self.written.last().is_some_and(is_relief))?;
+        Some(time + Duration::from_nanos(after)).filter(|_| !is_relief(&self.written[first]))
     }
 
     /// The first few faults that have not happened, as lines for people.

@@ -325,6 +325,14 @@ impl<'a> Watcher<'a> {
         } else if !self.has_recovered && !self.progress.has_reached(has_finished) {
             finding.verdict = Verdict::Untried;
         }
+        let missed = self.progress.missed();
+        if matches!(finding.verdict, Verdict::Recovers | Verdict::Exits) && !missed.is_empty() {
+            finding = Finding::new(
+                Verdict::Untried,
+                "the program could not notice the fault".into(),
+            );
+            finding.evidence.extend(missed);
+        }
         if finding.verdict != Verdict::Recovers {
             finding.evidence.extend(self.progress.unfinished());
         }
