@@ -26,7 +26,7 @@ use crate::{
 use anyhow::{bail, ensure, Context, Result};
 use case::Case;
 use catalogue::Scenario;
-use judge::{Assessment, Baseline, Terms};
+use judge::{Assessment, Baseline, Terms, Work};
 use policy::{Grade, Policy};
 use script::language::Step;
 use std::{
@@ -119,7 +119,7 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
 impl Examiner<'_> {
     /// Adds a case for each scenario, until one cannot be run.
     fn examine(&self, scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
-        let baseline = with_progress("a healthy camera", || self.take_baseline())?;
+        let mut baseline = with_progress("a healthy camera", || self.take_baseline())?;
         let will_run = |scenario: &&Scenario| scenario.obstacle(&self.plan, &baseline).is_none();
         let count = scenarios.iter().filter(will_run).count();
         let format = baseline
@@ -137,7 +137,7 @@ impl Examiner<'_> {
                 .filter(|case| case.assessment.is_some())
                 .count();
             let case = with_progress(&format!("{place} of {count}: {}", scenario.name), || {
-                self.try_out(scenario, &baseline)
+                self.try_out(scenario, &mut baseline)
             })?;
             if case.grade != Grade::LeftOut {
                 print(&case.text())?;
@@ -165,16 +165,20 @@ impl Examiner<'_> {
         Ok(())
     }
 
-    /// Runs the program with a healthy camera. Fails if the program does not work even then.
-    fn take_baseline(&self) -> Result<Baseline> {
+    /// Runs the program with a healthy camera, until it has done `least_work`.
+    fn assess_healthy(&self, least_work: Work) -> Result<Assessment> {
         let terms = Terms {
-            later: String::new(),
             patience: self.options.patience,
             allowance: self.options.timeout,
-            baseline: None,
-            wants_pictures: false,
+            least_work,
+            ..Terms::default()
         };
-        let assessment = self.assess("_baseline", &[], terms)?;
+        self.assess("_baseline", &[], terms)
+    }
+
+    /// Fails if the program does not work even with a healthy camera.
+    fn take_baseline(&self) -> Result<Baseline> {
+        let assessment = self.assess_healthy(Work::default())?;
         let (finding, activity) = (assessment.finding, &assessment.seen.activity);
         let advice = match finding.verdict {
             Verdict::Recovers if activity.frames == 0 => bail!("the program takes no frames from the first camera, which is the one that gets the faults"),
@@ -193,23 +197,13 @@ impl Examiner<'_> {
 
     /// Runs one scenario, unless it does not suit the program or the camera, and grades the
     /// verdict.
-    fn try_out(&self, scenario: Scenario, baseline: &Baseline) -> Result<Case> {
+    fn try_out(&self, scenario: Scenario, baseline: &mut Baseline) -> Result<Case> {
         let (start, obstacle) = (Instant::now(), scenario.obstacle(&self.plan, baseline));
         let (verdict, evidence, assessment) = match obstacle.clone() {
             Some(why) => (Verdict::Untried, vec![why], None),
             None => {
-                let (opening, later) = scenario.parts();
-                let terms = Terms {
-                    later: script_file::text_of(&later),
-                    patience: self.options.patience,
-                    // Enough time for the program to start again, even if the host has become
-                    // busier.
-                    allowance: 3 * baseline.activity.longest_wait,
-                    baseline: Some(baseline.clone()),
-                    wants_pictures: self.options.html.is_some(),
-                };
                 let seen = self
-                    .assess(&scenario.name, &opening, terms)
+                    .put_through(&scenario, baseline)
                     .with_context(|| scenario.name.clone())?;
                 (
                     seen.finding.verdict,
@@ -236,6 +230,34 @@ impl Examiner<'_> {
             repeat,
             took: start.elapsed(),
         })
+    }
+
+    /// Runs one scenario. If the program ends with success, that may be the end of its work. The healthy
+    /// run is then repeated for long enough to tell, unless it has gone so far already.
+    fn put_through(&self, scenario: &Scenario, baseline: &mut Baseline) -> Result<Assessment> {
+        let (opening, later) = scenario.parts();
+        let attempt = |baseline: &Baseline| {
+            let terms = Terms {
+                later: script_file::text_of(&later),
+                patience: self.options.patience,
+                // Enough time for the program to start again, even if the host has become busier.
+                allowance: 3 * baseline.activity.longest_wait,
+                baseline: Some(baseline.clone()),
+                wants_pictures: self.options.html.is_some(),
+                ..Terms::default()
+            };
+            self.assess(&scenario.name, &opening, terms)
+        };
+        let first = attempt(baseline)?;
+        if !first.seen.has_finished || baseline.covers(first.seen.work) {
+            return Ok(first);
+        }
+        let longer = self.assess_healthy(first.seen.work.times(2.0))?.seen;
+        (baseline.work, baseline.has_finished) = (longer.work, longer.has_finished);
+        match baseline.has_finished {
+            true => attempt(baseline),
+            false => Ok(first),
+        }
     }
 
     /// Runs the program in a new machine, with the commands `opening` in force from its start.

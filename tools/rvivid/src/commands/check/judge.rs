@@ -20,7 +20,7 @@ mod spin;
 mod trace;
 mod watcher;
 
-pub use baseline::Baseline;
+pub use baseline::{Baseline, Work};
 
 use super::{
     output::Line,
@@ -50,7 +50,7 @@ const AFTERMATH: Duration = Duration::from_secs(1);
 const STARTING: Duration = Duration::from_secs(2);
 
 /// What a program is put through in one run, and how long it gets.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, Default)]
 pub struct Terms {
     /// The part of the script that is held back until the program is ready for it.
     pub later: String,
@@ -60,6 +60,8 @@ pub struct Terms {
     pub allowance: Duration,
     /// What the program did with a healthy camera. It is `None` in the run that finds that out.
     pub baseline: Option<Baseline>,
+    /// The healthy run goes on until the program has done at least this much.
+    pub least_work: Work,
     pub wants_pictures: bool,
 }
 
@@ -81,19 +83,19 @@ pub struct Assessment {
 pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> {
     let mut watcher = Watcher::start(terms, ask)?;
     let ending = match &terms.baseline {
-        None => take_baseline(&mut watcher),
+        None => take_baseline(&mut watcher, terms.least_work),
         Some(baseline) if terms.later.is_empty() => judge_start(&mut watcher, baseline.holdings),
         Some(baseline) => judge_scenario(&mut watcher, baseline),
     };
     let finding = match ending {
         Ok(finding) | Err(Stop::Found(finding)) => finding,
-        Err(Stop::Ended(status)) => judge_ending(&watcher, status),
+        Err(Stop::Ended(status)) => judge_ending(&watcher, terms, status),
         Err(Stop::Error(error)) => return Err(error),
     };
     watcher.finish(finding)
 }
 
-fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
+fn take_baseline(watcher: &mut Watcher<'_>, least_work: Work) -> Result<Finding, Stop> {
     watcher.until(|watcher| watcher.cameras.frames() >= FRAMES_WHEN_READY)?;
     let all_started = watcher.now + STARTING * u32::from(watcher.cameras.count() > 1);
     watcher.until(|watcher| watcher.now >= all_started)?;
@@ -103,6 +105,7 @@ fn take_baseline(watcher: &mut Watcher<'_>) -> Result<Finding, Stop> {
     (watcher.seen.holdings, watcher.seen.drift) = (late.held, leak::drift(early, late));
     watcher.seen.cameras = watcher.cameras.in_use();
     watcher.seen.load = watcher.load()?;
+    watcher.until(|watcher| watcher.cameras.work().is_beyond(least_work))?;
     let frames = watcher.cameras.frames();
     Ok(Finding::new(
         Verdict::Recovers,
@@ -139,8 +142,8 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
             return Ok(Finding::new(Verdict::Untried, evidence.into()));
         }
         match leak::trend(&rounds, baseline.drift) {
-            _ if spare(watcher).is_some() => return Ok(recovery(watcher)),
-            Trend::Steady => return Ok(recovery(watcher)),
+            _ if spare(watcher).is_some() => return Ok(resumption(watcher)),
+            Trend::Steady => return Ok(resumption(watcher)),
             Trend::Leaking(evidence) => return Ok(Finding::new(Verdict::Leaks, evidence)),
             Trend::Growing => {}
         }
@@ -151,7 +154,7 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
 fn judge_start(watcher: &mut Watcher<'_>, healthy: Holdings) -> Result<Finding, Stop> {
     let leak = leak::at_start(see_recovery(watcher)?.held, healthy);
     Ok(leak.map_or_else(
-        || recovery(watcher),
+        || resumption(watcher),
         |evidence| Finding::new(Verdict::Leaks, evidence),
     ))
 }
@@ -179,16 +182,20 @@ fn spare(watcher: &Watcher<'_>) -> Option<usize> {
     watcher.cameras.spare(FRAMES_WHEN_RECOVERED)
 }
 
-fn recovery(watcher: &Watcher<'_>) -> Finding {
+fn resumption(watcher: &Watcher<'_>) -> Finding {
     let how = match (spare(watcher), watcher.cameras.first().first_fresh_after()) {
         (Some(place), _) => format!(", from camera {}", place + 1),
         (None, Some(time)) => format!(", the first after {}", seconds(time)),
         (None, None) => String::new(),
     };
-    let mut finding = Finding::new(
-        Verdict::Recovers,
-        format!("it took new frames after the last fault{how}"),
-    );
+    recovery(
+        watcher,
+        &format!("it took new frames after the last fault{how}"),
+    )
+}
+
+fn recovery(watcher: &Watcher<'_>, evidence: &str) -> Finding {
+    let mut finding = Finding::new(Verdict::Recovers, evidence.into());
     let limit = "this does not judge what it made of the damaged frames, or whether it showed them";
     finding
         .evidence
@@ -197,20 +204,24 @@ fn recovery(watcher: &Watcher<'_>) -> Finding {
 }
 
 /// The verdict on a program that has ended, with this `status`, before the judge stopped it.
-fn judge_ending(watcher: &Watcher<'_>, status: ExitStatus) -> Finding {
+fn judge_ending(watcher: &Watcher<'_>, terms: &Terms, status: ExitStatus) -> Finding {
     let frames = watcher.cameras.frames();
     let when = format!("after {} and {frames} frames", seconds(watcher.now));
+    let has_resumed = watcher.has_recovered || watcher.cameras.fresh_frames() != 0;
+    let is_finished =
+        |healthy: &Baseline| healthy.is_finished_by(watcher.cameras.work(), has_resumed);
     match status.signal().map(Signal::try_from) {
         Some(signal) => {
             let name = signal.map_or("a signal", Signal::as_str);
             Finding::new(Verdict::Crashes, format!("it died of {name} {when}"))
         }
-        // The program took frames after the fault, and then finished its work.
-        None if status.success()
-            && (watcher.has_recovered || watcher.cameras.fresh_frames() != 0) =>
-        {
-            recovery(watcher)
+        None if status.success() && terms.baseline.as_ref().is_some_and(is_finished) => {
+            recovery(watcher, &format!("it finished its work {when}"))
         }
+        None if status.success() && terms.baseline.is_some() => Finding::new(
+            Verdict::Exits,
+            format!("it ended with status 0 {when}, where it goes on with a healthy camera"),
+        ),
         None => {
             let code = status.code().unwrap_or_default();
             Finding::new(

@@ -5,7 +5,7 @@
 //! It must take frames from as many cameras as in the healthy run, but not from the same ones. So it may
 //! move to a spare camera, and may not lose one for good.
 
-use super::journal::Journal;
+use super::{baseline::Work, journal::Journal};
 use crate::commands::check::timeline::Mark;
 use anyhow::Result;
 use std::{collections::BTreeSet, time::Duration};
@@ -67,6 +67,23 @@ impl Cameras {
 
     pub fn fresh_frames(&self) -> u64 {
         self.reached(Journal::fresh_frames)
+    }
+
+    /// What the program has taken from all cameras together.
+    pub fn work(&self) -> Work {
+        let spans = || self.journals.iter().filter_map(Journal::taking);
+        let (first, last) = (
+            spans().map(|span| span.0).min(),
+            spans().map(|span| span.1).max(),
+        );
+        Work {
+            frames: self
+                .journals
+                .iter()
+                .map(|journal| journal.activity.frames)
+                .sum(),
+            time: last.unwrap_or_default() - first.unwrap_or_default(),
+        }
     }
 
     pub fn count_afresh(&mut self, since: Duration) {

@@ -60,6 +60,7 @@ pub struct Journal {
     pub marks: Vec<Mark>,
     /// When the program started, on the clock of the journal.
     origin: Duration,
+    first_taken: Option<Duration>,
     last_taken: Duration,
     /// When each frame of this stream was filled that has not been taken.
     backlog: VecDeque<Duration>,
@@ -89,6 +90,7 @@ impl Journal {
             activity: Activity::default(),
             marks: vec![],
             origin,
+            first_taken: None,
             last_taken: Duration::ZERO,
             backlog: VecDeque::new(),
             last_sign: Duration::ZERO,
@@ -154,6 +156,11 @@ impl Journal {
     pub fn has_slept_since(&self, began: Duration) -> bool {
         let awakening = self.fresh.as_ref().and_then(|fresh| fresh.awakening);
         awakening.is_some_and(|(age, last_sign)| age > UNHURRIED && last_sign < began)
+    }
+
+    /// When the program took its first frame, and its last.
+    pub fn taking(&self) -> Option<(Duration, Duration)> {
+        Some((self.first_taken?, self.last_taken))
     }
 
     /// Evidence about the call that has failed most since the last frame, if that is over 100
@@ -263,6 +270,7 @@ impl Journal {
             .longest_wait
             .max(time.saturating_sub(self.last_taken));
         self.last_taken = time;
+        self.first_taken.get_or_insert(time);
         let age = time.saturating_sub(self.backlog.pop_front().unwrap_or(time));
         if let Some(fresh) = &mut self.fresh {
             fresh.awakening.get_or_insert((age, self.last_sign));

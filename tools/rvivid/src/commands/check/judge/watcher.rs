@@ -358,12 +358,15 @@ impl<'a> Watcher<'a> {
         finding.evidence = evidence.lines().map(String::from).collect();
 
         let (mut marks, activity) = (self.progress.marks(), self.cameras.first().activity.clone());
+        let work = self.cameras.work();
         marks.extend(self.cameras.into_marks().chain(self.trace.marks));
         marks.sort_by_key(|mark| mark.span[0]);
         Ok(Assessment {
             finding,
             seen: Baseline {
                 activity,
+                work,
+                has_finished: self.status.is_some_and(|status| status.success()),
                 caught: self.trace.caught,
                 shapes: lines.iter().map(|(_, line)| output::shape(line)).collect(),
                 ..self.seen
