@@ -17,10 +17,18 @@ use text::{
     Words, //
 };
 
+/// `V4L2_EVENT_VSYNC`.
+pub const VSYNC: u32 = 1;
+/// `V4L2_EVENT_EOS`.
+pub const EOS: u32 = 2;
 /// `V4L2_EVENT_CTRL`.
 pub const CTRL: u32 = 3;
+/// `V4L2_EVENT_FRAME_SYNC`.
+pub const FRAME_SYNC: u32 = 4;
 /// `V4L2_EVENT_SOURCE_CHANGE`.
 pub const SOURCE_CHANGE: u32 = 5;
+/// `V4L2_EVENT_MOTION_DET`.
+pub const MOTION_DET: u32 = 6;
 /// `V4L2_EVENT_PRIVATE_START`.
 pub const PRIVATE_START: u32 = 0x0800_0000;
 /// `RVIVID_EVENT_USAGE`, and the same event under the number that v4l2loopback gives it.
@@ -28,12 +36,12 @@ pub const USAGE: [u32; 2] = [PRIVATE_START + 77 * 1000 + 1, 0x10e0_0001];
 
 /// The event types that a capture node raises by itself, with their names.
 const NAMES: [(&str, u32); 7] = [
-    ("vsync", 1),
-    ("eos", 2),
+    ("vsync", VSYNC),
+    ("eos", EOS),
     ("ctrl", CTRL),
-    ("frame_sync", 4),
+    ("frame_sync", FRAME_SYNC),
     ("source_change", SOURCE_CHANGE),
-    ("motion_det", 6),
+    ("motion_det", MOTION_DET),
     ("usage", USAGE[0]),
 ];
 

@@ -258,6 +258,11 @@ impl Fault {
         }
     }
 
+    /// For how many milliseconds the fault holds a call up.
+    pub fn delay(&self) -> u32 {
+        self.values.call.map_or(0, |_| self.values.time.0)
+    }
+
     /// What `call` answers in place of `truth`, if the fault changes that.
     pub fn answer(&self, call: Call, truth: u32) -> Option<u32> {
         let Effect::Answer(own, change) = self.definition.effect else {

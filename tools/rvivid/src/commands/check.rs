@@ -38,7 +38,7 @@ use std::{
     path::Path,
     time::{Duration, Instant},
 };
-use verdict::Verdict;
+use verdict::{Finding, Verdict};
 
 /// Options that choose scenarios or name files of verdicts. The command line that is printed for
 /// repeating one scenario leaves them out.
@@ -118,10 +118,17 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
 
 impl Examiner<'_> {
     /// Adds a case for each scenario, until one cannot be run.
-    fn examine(&self, scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
+    fn examine(&self, mut scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
         let mut baseline = with_progress("a healthy camera", || self.take_baseline())?;
-        let will_run = |scenario: &&Scenario| scenario.obstacle(&self.plan, &baseline).is_none();
-        let count = scenarios.iter().filter(will_run).count();
+        let obstacles = Vec::from_iter(
+            scenarios
+                .iter_mut()
+                .map(|scenario| scenario.fit(&self.plan, &baseline)),
+        );
+        let count = obstacles
+            .iter()
+            .filter(|obstacle| obstacle.is_none())
+            .count();
         let format = baseline
             .activity
             .format
@@ -131,18 +138,18 @@ impl Examiner<'_> {
             "the program takes frames{format} from a healthy camera; scenarios to run: {count}"
         ));
 
-        for scenario in scenarios {
+        for (scenario, obstacle) in scenarios.into_iter().zip(obstacles) {
             let place = 1 + cases
                 .iter()
                 .filter(|case| case.assessment.is_some())
                 .count();
             let case = with_progress(&format!("{place} of {count}: {}", scenario.name), || {
-                self.try_out(scenario, &mut baseline)
+                self.try_out(scenario, obstacle, &mut baseline)
             })?;
             if case.grade != Grade::LeftOut {
                 print(&case.text())?;
             }
-            if case.grade == Grade::Passed && self.policy.expects_failure(&case.scenario.name) {
+            if case.grade == Grade::Passed && self.policy.expects_failure(&case.scenario) {
                 complain(&format!(
                     "{} passes, and can be taken off the known failures",
                     case.scenario.name
@@ -195,26 +202,31 @@ impl Examiner<'_> {
         bail!(list(&format!("{headline}{advice}"), &finding.evidence))
     }
 
-    /// Runs one scenario, unless it does not suit the program or the camera, and grades the
-    /// verdict.
-    fn try_out(&self, scenario: Scenario, baseline: &mut Baseline) -> Result<Case> {
-        let (start, obstacle) = (Instant::now(), scenario.obstacle(&self.plan, baseline));
-        let (verdict, evidence, assessment) = match obstacle.clone() {
-            Some(why) => (Verdict::Untried, vec![why], None),
-            None => {
-                let seen = self
-                    .put_through(&scenario, baseline)
-                    .with_context(|| scenario.name.clone())?;
-                (
-                    seen.finding.verdict,
-                    seen.finding.evidence.clone(),
-                    Some(seen),
-                )
-            }
+    /// Runs one scenario, unless an `obstacle` keeps it from the program, and grades the verdict.
+    fn try_out(
+        &self,
+        scenario: Scenario,
+        obstacle: Option<String>,
+        baseline: &mut Baseline,
+    ) -> Result<Case> {
+        let start = Instant::now();
+        let assessment = obstacle
+            .is_none()
+            .then(|| self.put_through(&scenario, baseline));
+        let assessment = assessment
+            .transpose()
+            .with_context(|| scenario.name.clone())?;
+        let Finding {
+            verdict,
+            evidence,
+            must_recover,
+        } = match &assessment {
+            Some(assessment) => assessment.finding.clone(),
+            None => Finding::new(Verdict::Untried, obstacle.unwrap_or_default()),
         };
-        let grade = match obstacle {
-            Some(_) if !scenario.is_asked_for => Grade::LeftOut,
-            _ => self.policy.grade(&scenario.name, verdict),
+        let grade = match assessment {
+            None if !scenario.is_asked_for => Grade::LeftOut,
+            _ => self.policy.grade(&scenario.name, verdict, must_recover),
         };
         let repeat = repeating(
             env::args_os().collect(),
@@ -239,7 +251,9 @@ impl Examiner<'_> {
         let attempt = |baseline: &Baseline| {
             let terms = Terms {
                 later: script_file::text_of(&later),
-                patience: self.options.patience,
+                prelude: scenario.prelude.clone(),
+                demand: scenario.demand,
+                patience: self.options.patience + scenario.delay(),
                 // Enough time for the program to start again, even if the host has become busier.
                 allowance: 3 * baseline.activity.longest_wait,
                 baseline: Some(baseline.clone()),
@@ -306,7 +320,10 @@ fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
 }
 
 fn describe(scenario: &Scenario) -> String {
-    let steps = script_file::text_of(&scenario.steps).replace('\n', "; ");
+    let steps = match scenario.recipe {
+        Some(_) => "# made from what the program subscribes to".into(),
+        None => script_file::text_of(&scenario.steps).replace('\n', "; "),
+    };
     let group = scenario
         .group
         .map_or_else(String::new, |group| format!(" ({group})"));

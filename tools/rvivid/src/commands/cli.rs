@@ -29,11 +29,12 @@ The exit status is that of COMMAND, or else:
 const VERDICTS: &str = "\
 Each scenario gets a verdict, of which the first two pass:
   recovers  COMMAND takes frames again once the fault is over
-  exits     it ends by itself
+  exits     it ends by itself; that fails in the event scenarios that do the camera no harm
   hangs     it lives on and takes no frames
   spins     it burns a CPU, or repeats a failing call without pause
-  crashes   it, or a process that it has started, dies of a signal
-  leaks     it recovers, but holds more descriptors or buffers each time
+  crashes   it, or a process or thread of it, dies of a signal, a panic or an exception
+  leaks     it recovers, but holds more descriptors, buffers, threads or memory each time
+  ignores   it takes frames, but leaves events unread
   untried   the scenario did not reach it
 
 The exit status is 0 if all pass, and 1 if one fails. It is 125 if one is untried, if COMMAND

@@ -2,9 +2,10 @@
 
 //! Watches a program for `rvivid check`.
 //!
-//! The guest only answers the host's requests. It reads the camera's files, the program's cgroup and
+//! The guest only answers the host's requests. It reads the cameras' files, the program's cgroup and
 //! tracefs, and leaves it to `commands::check::judge` to say what they mean.
 
+mod events;
 mod output;
 mod processes;
 mod syscalls;
@@ -83,8 +84,9 @@ pub fn serve(
     let mut writer = ScriptWriter::new(camera.clone(), "");
     let mut script = follow(&mut writer, &camera)?;
 
+    let mut handles = String::new();
     let mut answer = Answer::Started(origin, cameras.len(), script.clone());
-    let wants_pictures = loop {
+    let extras = loop {
         link.send(Message::Answer(answer));
         answer = match requests.recv()? {
             Request::Start => bail!("the program has been started already"),
@@ -97,7 +99,9 @@ pub fn serve(
                     tracing.read()?,
                 );
                 let before = std::mem::replace(&mut script, follow(&mut writer, &camera)?);
+                let handles_before = std::mem::replace(&mut handles, events::handles(&camera));
                 Answer::Look(Look {
+                    handles: (handles != handles_before).then(|| handles.clone()),
                     status,
                     trace,
                     script: (script != before).then(|| script.clone()),
@@ -120,17 +124,24 @@ pub fn serve(
             Request::Holdings => Answer::Holdings(processes.holdings()),
             Request::Calls => Answer::Calls(tracing.calls()?),
             Request::Sleepers => Answer::Sleepers(processes.sleepers()),
-            Request::Stop { wants_pictures } => break wants_pictures,
+            Request::Stop(extras) => break extras,
         };
     };
 
-    let (script, time) = (run.finish()?, now());
+    let (script, time, events) = (run.finish()?, now(), tracing.events()?);
     processes.kill()?;
-    let pictures = wants_pictures.then(|| thumbnail::all(&camera, origin));
+    let pictures = extras
+        .wants_pictures
+        .then(|| thumbnail::all(&camera, origin));
     link.send(Message::Answer(Answer::Stopped(Remains {
         time,
         script,
         pictures: pictures.transpose()?.unwrap_or_default(),
+        events,
+        controls: extras
+            .wants_controls
+            .then(|| events::controls(&camera))
+            .unwrap_or_default(),
         output: output.finish(),
     })));
     Ok(Exit::Status(0))

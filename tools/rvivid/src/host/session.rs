@@ -145,11 +145,8 @@ impl<'a> Session<'a> {
                         _ => bail!("the guest has stopped answering"),
                     }
                 });
-                result.inspect_err(|_| {
-                    link.send(Message::Request(Request::Stop {
-                        wants_pictures: false,
-                    }))
-                })
+                result
+                    .inspect_err(|_| link.send(Message::Request(Request::Stop(Default::default()))))
             });
             let outcome = relay::relay(machine, order, ends)?;
             ensure!(outcome.status == 0, outcome.complaints.join("\nrvivid: "));

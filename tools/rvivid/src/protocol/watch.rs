@@ -31,9 +31,14 @@ pub enum Request {
     Calls,
     Sleepers,
     /// Ends the program.
-    Stop {
-        wants_pictures: bool,
-    },
+    Stop(Extras),
+}
+
+/// What the guest is to collect at the end, beyond what it always does.
+#[derive(Serialize, Deserialize, Default)]
+pub struct Extras {
+    pub wants_pictures: bool,
+    pub wants_controls: bool,
 }
 
 /// The guest's answer to the `Request` of like name.
@@ -76,6 +81,8 @@ pub struct Look {
     pub journals: Vec<String>,
     /// The new lines of the trace of events and fatal signals.
     pub trace: String,
+    /// The first camera's `handles` file in debugfs, if that has changed. It has only the program's files.
+    pub handles: Option<String>,
     /// What the program has written since the last look.
     pub output: Vec<Piece>,
 }
@@ -109,7 +116,27 @@ pub struct Remains {
     pub script: ScriptRecord,
     /// What the program has written since the last look.
     pub output: Vec<Piece>,
+    pub events: EventCounts,
     pub pictures: Vec<Picture>,
+    pub controls: Vec<Control>,
+}
+
+/// What has become of the events for the program's files.
+#[derive(Serialize, Deserialize, Clone, Copy, Default)]
+pub struct EventCounts {
+    pub raised: u64,
+    pub dequeued: u64,
+    pub merged: u64,
+    pub lost: u64,
+}
+
+/// A control of the first camera.
+#[derive(Serialize, Deserialize, Clone)]
+pub struct Control {
+    pub id: u32,
+    pub name: String,
+    /// The words that follow `changes` in an event about it: its type, value, flags and range.
+    pub state: Vec<u32>,
 }
 
 /// Bytes that the program has written, with their time.

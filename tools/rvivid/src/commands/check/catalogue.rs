@@ -2,9 +2,12 @@
 
 //! The scenarios of `rvivid check`, and which of them suit a program and its camera.
 //!
-//! The built-in ones are the scripts in `samples/checks`. `--scenarios` adds the user's own.
+//! The built-in ones are the scripts in `samples/checks`, and those that `events` makes. `--scenarios` adds
+//! the user's own.
 
-use super::judge::Baseline;
+mod events;
+
+use super::judge::{Baseline, Demand};
 use crate::{
     commands::cli::CheckOptions,
     input::{
@@ -21,7 +24,10 @@ use script::{
     fault::{Need, StreamKind},
     language::{Command, Span, Step, When},
 };
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 macro_rules! built_in {
     ($($group:literal: $($name:literal),*;)*) => {
@@ -52,6 +58,11 @@ pub struct Scenario {
     /// The first line of comment in its script, apart from the licence.
     pub summary: String,
     pub steps: Vec<Step>,
+    /// See `Terms::prelude`.
+    pub prelude: String,
+    pub demand: Demand,
+    /// Makes `steps` and `prelude`, if those depend on the program.
+    pub recipe: Option<events::Recipe>,
     /// Whether `--only` names it or `--scenarios` adds it. If so, it may not just be left out.
     pub is_asked_for: bool,
 }
@@ -94,7 +105,7 @@ impl Scenario {
                 When::FromPrevious(span) if follows_opening => When::FromWrite(span),
                 when => when,
             };
-            follows_opening = when == When::Now;
+            follows_opening = matches!(when, When::Now | When::Subscribed);
             match follows_opening {
                 true => opening.push(step),
                 false => later.push(Step { when, ..step }),
@@ -103,8 +114,28 @@ impl Scenario {
         (opening, later)
     }
 
-    /// Why the scenario could not reach a program with this baseline, or `None` if it could.
-    pub fn obstacle(&self, plan: &Plan, baseline: &Baseline) -> Option<String> {
+    /// The longest time for which the scenario holds one of the program's calls up.
+    pub fn delay(&self) -> Duration {
+        let delay = |step: &Step| match step.command {
+            Command::Fault(fault) => fault.delay(),
+            _ => 0,
+        };
+        Duration::from_millis(self.steps.iter().map(delay).max().unwrap_or(0).into())
+    }
+
+    /// Fits the scenario to a program with this baseline. Returns why it could not reach that program, or
+    /// `None` if it could.
+    pub fn fit(&mut self, plan: &Plan, baseline: &Baseline) -> Option<String> {
+        match self.recipe.map(|recipe| recipe(baseline)) {
+            Some(_) if baseline.subscriptions.is_empty() => {
+                return Some("the program subscribes to no events".into())
+            }
+            Some(Err(why)) => return Some(why.into()),
+            Some(Ok(scripts)) => {
+                (self.prelude, self.steps) = (scripts.prelude, script_file::steps_of(&scripts.main))
+            }
+            None => {}
+        }
         self.steps
             .iter()
             .find_map(|step| obstacle(step.command, plan, baseline))
@@ -209,6 +240,14 @@ pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
             ..Scenario::new(name, text, steps, false)
         });
     }
+    all.extend(events::ALL.map(|(name, summary, demand, recipe)| Scenario {
+        name: name.into(),
+        group: Some("events"),
+        summary: summary.into(),
+        demand,
+        recipe: Some(recipe),
+        ..Scenario::default()
+    }));
     for path in &options.scenarios {
         for file in files_at(path)? {
             let own = Scenario::from_file(&file, plan)?;

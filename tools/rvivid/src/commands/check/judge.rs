@@ -12,6 +12,7 @@
 mod baseline;
 mod cameras;
 mod crash;
+mod events;
 mod journal;
 mod leak;
 mod progress;
@@ -21,6 +22,7 @@ mod trace;
 mod watcher;
 
 pub use baseline::{Baseline, Work};
+pub use events::Subscription;
 
 use super::{
     output::Line,
@@ -32,8 +34,11 @@ use crate::{
     protocol::watch::{Ask, Holdings, Picture},
 };
 use anyhow::Result;
+use camera_model::kinds;
+use events::Events;
 use leak::{Census, Trend};
 use nix::sys::signal::Signal;
+use script::language::Command;
 use serde::{Deserialize, Serialize};
 use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
 use watcher::{Stop, Watcher};
@@ -49,11 +54,26 @@ const AFTERMATH: Duration = Duration::from_secs(1);
 /// How long a program that has taken frames from one camera gets to start the others.
 const STARTING: Duration = Duration::from_secs(2);
 
+/// What a scenario demands of a program's events.
+#[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq)]
+pub enum Demand {
+    /// It must read its events, if it does so with a healthy camera.
+    #[default]
+    AsUsual,
+    /// It must read its events, and subscribe again after a replug.
+    Listen,
+    /// It must also keep running, because the scenario does the camera no harm.
+    Survive,
+}
+
 /// What a program is put through in one run, and how long it gets.
 #[derive(Serialize, Deserialize, Default)]
 pub struct Terms {
     /// The part of the script that is held back until the program is ready for it.
     pub later: String,
+    /// Plain events that the program gets before that, and may end at if it likes.
+    pub prelude: String,
+    pub demand: Demand,
     /// How long the program may sleep with no frame.
     pub patience: Duration,
     /// How long the program may work with no frame, on top of `patience`.
@@ -87,11 +107,12 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
         Some(baseline) if terms.later.is_empty() => judge_start(&mut watcher, baseline.holdings),
         Some(baseline) => judge_scenario(&mut watcher, baseline),
     };
-    let finding = match ending {
+    let mut finding = match ending {
         Ok(finding) | Err(Stop::Found(finding)) => finding,
         Err(Stop::Ended(status)) => judge_ending(&watcher, terms, status),
         Err(Stop::Error(error)) => return Err(error),
     };
+    finding.must_recover = terms.demand == Demand::Survive && !watcher.is_in_prelude;
     watcher.finish(finding)
 }
 
@@ -104,6 +125,7 @@ fn take_baseline(watcher: &mut Watcher<'_>, least_work: Work) -> Result<Finding,
     let late = see_recovery(watcher)?;
     (watcher.seen.holdings, watcher.seen.drift) = (late.held, leak::drift(early, late));
     watcher.seen.cameras = watcher.cameras.in_use();
+    watcher.seen.has_unread = watcher.events.behind.time >= AFTERMATH / 2;
     watcher.seen.load = watcher.load()?;
     watcher.until(|watcher| watcher.cameras.work().is_beyond(least_work))?;
     let frames = watcher.cameras.frames();
@@ -124,13 +146,22 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
                 && watcher.silence.has_settled(baseline.activity.longest_wait))
     })?;
     if watcher.cameras.frames() < FRAMES_WHEN_READY {
-        watcher.release()?;
+        watcher.release(&watcher.terms.later)?;
         return judge_start(watcher, baseline.holdings);
+    }
+
+    let prelude = &watcher.terms.prelude;
+    if !prelude.is_empty() {
+        watcher.is_in_prelude = true;
+        watcher.release(prelude)?;
+        see_recovery(watcher)?;
+        (watcher.is_in_prelude, watcher.has_recovered) = (false, false);
+        watcher.progress.end_prelude();
     }
 
     let mut rounds = vec![watcher.census()?];
     loop {
-        watcher.release()?;
+        watcher.release(&watcher.terms.later)?;
         rounds.push(see_recovery(watcher)?);
         let began = watcher
             .progress
@@ -168,13 +199,38 @@ fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Census, Stop> {
     })?;
     let over = watcher.now;
     watcher.cameras.count_afresh(over);
+    watcher.events.restart();
     watcher.until(|watcher| {
         watcher.cameras.fresh_frames() >= FRAMES_WHEN_RECOVERED
             && watcher.now >= over + AFTERMATH
             && !watcher.spin.is_suspected
     })?;
+    see_events_read(watcher)?;
     watcher.has_recovered = true;
     watcher.census()
+}
+
+/// Waits until the program has dequeued its events, and has got back the subscriptions that it has lost.
+fn see_events_read(watcher: &mut Watcher<'_>) -> Result<(), Stop> {
+    let Terms {
+        baseline: Some(healthy),
+        demand,
+        ..
+    } = watcher.terms
+    else {
+        return Ok(());
+    };
+    let is_about_events = *demand != Demand::AsUsual;
+    if is_about_events
+        && watcher.progress.has(|command| command == Command::Unplug)
+        && spare(watcher).is_none()
+    {
+        watcher.insist(|events| events.forgotten(&healthy.subscriptions))?;
+    }
+    if is_about_events || !healthy.has_unread {
+        watcher.insist(Events::unread)?;
+    }
+    Ok(())
 }
 
 /// The spare camera that the program has moved to, if it has.
@@ -210,6 +266,8 @@ fn judge_ending(watcher: &Watcher<'_>, terms: &Terms, status: ExitStatus) -> Fin
     let has_resumed = watcher.has_recovered || watcher.cameras.fresh_frames() != 0;
     let is_finished =
         |healthy: &Baseline| healthy.is_finished_by(watcher.cameras.work(), has_resumed);
+    let is_end =
+        |command| matches!(command, Command::Raise(_, event, _) if event.topic.kind == kinds::EOS);
     match status.signal().map(Signal::try_from) {
         Some(signal) => {
             let name = signal.map_or("a signal", Signal::as_str);
@@ -217,6 +275,9 @@ fn judge_ending(watcher: &Watcher<'_>, terms: &Terms, status: ExitStatus) -> Fin
         }
         None if status.success() && terms.baseline.as_ref().is_some_and(is_finished) => {
             recovery(watcher, &format!("it finished its work {when}"))
+        }
+        None if status.success() && watcher.progress.has(is_end) => {
+            recovery(watcher, &format!("it ended at the EOS event, {when}"))
         }
         None if status.success() && terms.baseline.is_some() => Finding::new(
             Verdict::Exits,

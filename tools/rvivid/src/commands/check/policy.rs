@@ -4,6 +4,7 @@
 
 use super::{
     catalogue::{self, Scenario},
+    judge::Demand,
     output::plain,
     verdict::Verdict,
 };
@@ -48,25 +49,27 @@ impl Policy {
         })
     }
 
-    pub fn grade(&self, name: &str, verdict: Verdict) -> Grade {
+    pub fn grade(&self, name: &str, verdict: Verdict, must_recover: bool) -> Grade {
         let is_meant = |listed: Option<Verdict>| {
             listed.map_or(verdict != Verdict::Untried, |listed| listed == verdict)
         };
         match verdict {
-            _ if self.passes(verdict) => Grade::Passed,
+            _ if self.passes(verdict, must_recover) => Grade::Passed,
             _ if self.listed(name).any(is_meant) => Grade::Known,
             _ => Grade::Failed,
         }
     }
 
     /// Whether the scenario is listed with a verdict that would fail.
-    pub fn expects_failure(&self, name: &str) -> bool {
-        self.listed(name)
-            .any(|listed| !listed.is_some_and(|listed| self.passes(listed)))
+    pub fn expects_failure(&self, scenario: &Scenario) -> bool {
+        self.listed(&scenario.name).any(|listed| {
+            !listed.is_some_and(|listed| self.passes(listed, scenario.demand == Demand::Survive))
+        })
     }
 
-    fn passes(&self, verdict: Verdict) -> bool {
-        verdict == Verdict::Recovers || (verdict == Verdict::Exits && !self.requires_recovery)
+    fn passes(&self, verdict: Verdict, must_recover: bool) -> bool {
+        verdict == Verdict::Recovers
+            || (verdict == Verdict::Exits && !self.requires_recovery && !must_recover)
     }
 
     fn listed<'a>(&'a self, name: &'a str) -> impl Iterator<Item = Option<Verdict>> + 'a {
@@ -144,7 +147,11 @@ fn only_what_is_listed_is_excused() {
         ("stall", Verdict::Spins, Grade::Known),
         ("stall", Verdict::Untried, Grade::Failed),
     ] {
-        assert_eq!(policy.grade(name, verdict), grade, "{name}: {verdict}");
+        assert_eq!(
+            policy.grade(name, verdict, false),
+            grade,
+            "{name}: {verdict}"
+        );
     }
     for (line, end) in [("replgu: hangs", "'replug'?"), ("replug: hang", "'hangs'?")] {
         assert!(read_known(&format!("rvivid: done\n{line}"), &all)

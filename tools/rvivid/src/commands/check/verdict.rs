@@ -14,6 +14,8 @@ pub enum Verdict {
     Spins,
     Crashes,
     Leaks,
+    /// The program takes frames, but leaves events unread.
+    Ignores,
     /// The scenario has not reached the program.
     Untried,
 }
@@ -25,9 +27,12 @@ impl fmt::Display for Verdict {
 }
 
 /// A verdict, with the lines that tell people why.
+#[derive(Clone)]
 pub struct Finding {
     pub verdict: Verdict,
     pub evidence: Vec<String>,
+    /// Whether the program had no reason to end, so that `exits` fails.
+    pub must_recover: bool,
 }
 
 impl Finding {
@@ -42,6 +47,7 @@ impl Finding {
         Self {
             verdict,
             evidence: vec![],
+            must_recover: false,
         }
     }
 }

@@ -4,7 +4,10 @@
 //! of a spin. On the host, `commands::check::judge::trace` reads the text.
 
 use super::syscalls;
-use crate::{guest::files::mount_kind, protocol::watch::MAX_TRACED_EVENTS};
+use crate::{
+    guest::files::mount_kind,
+    protocol::watch::{EventCounts, MAX_TRACED_EVENTS},
+};
 use anyhow::{Context, Result};
 use nix::{fcntl::OFlag, sys::signal::Signal};
 use std::{
@@ -12,6 +15,7 @@ use std::{
     io::{BufRead, BufReader},
     os::unix::fs::OpenOptionsExt,
     path::Path,
+    process,
 };
 
 const TRACEFS: &str = "/sys/kernel/tracing";
@@ -24,6 +28,9 @@ const CRASHES: [Signal; 7] = [
     Signal::SIGSEGV,
     Signal::SIGSYS,
 ];
+/// The tracepoints for V4L2 events, in the order of the fields of `EventCounts`.
+const POINTS: [&str; 4] = ["raised", "dequeued", "merged", "dropped"];
+
 /// The open `trace_pipe`.
 pub struct Tracing {
     pipe: BufReader<File>,
@@ -51,7 +58,16 @@ impl Tracing {
         mount_kind(TRACEFS, "tracefs", "")?;
         set("buffer_size_kb", "128")?;
         set("trace_clock", "mono")?;
+        // The writer of a feed subscribes to an event, and is not the program.
+        let is_programs = format!("opener != {}", process::id());
+        set("events/rvivid/filter", &is_programs)?;
         set("events/rvivid/enable", "1")?;
+        for point in POINTS {
+            set(
+                &format!("events/rvivid/v4l2_event_{point}/trigger"),
+                &format!("hist:keys=node if {is_programs}"),
+            )?;
+        }
         // A handler of 1 is `SIG_IGN`. The end of a thread shows that its handler has given up.
         let signals = CRASHES
             .map(|signal| format!("sig == {}", signal as i32))
@@ -95,6 +111,24 @@ impl Tracing {
             set("events/rvivid/enable", "0")?;
         }
         Ok(text)
+    }
+
+    /// Counts all events, also those that have come after the last that was traced.
+    pub fn events(&self) -> Result<EventCounts> {
+        let [raised, dequeued, merged, lost] = POINTS.map(|point| {
+            let path = Path::new(TRACEFS).join(format!("events/rvivid/v4l2_event_{point}/hist"));
+            let hits = |line: &str| line.trim().strip_prefix("Hits: ")?.parse().ok();
+            fs::read_to_string(path)?
+                .lines()
+                .find_map(hits)
+                .context("the histogram of events has no total")
+        });
+        Ok(EventCounts {
+            raised: raised?,
+            dequeued: dequeued?,
+            merged: merged?,
+            lost: lost?,
+        })
     }
 
     /// The histogram of the polls, and of the system calls that have failed.

@@ -2,8 +2,11 @@
 
 //! The baseline: what a program does with a healthy camera. Each verdict is a comparison with it.
 
-use super::{cameras::Places, journal::Activity, leak::Drift, spin::Load};
-use crate::{commands::check::output::Shapes, protocol::watch::Holdings};
+use super::{cameras::Places, events::Subscription, journal::Activity, leak::Drift, spin::Load};
+use crate::{
+    commands::check::output::Shapes,
+    protocol::watch::{Control, EventCounts, Holdings},
+};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeSet, time::Duration};
 
@@ -24,6 +27,11 @@ pub struct Baseline {
     /// The fatal signals that it has caught and survived.
     pub caught: BTreeSet<i32>,
     pub shapes: Shapes,
+    pub subscriptions: Vec<Subscription>,
+    pub events: EventCounts,
+    /// Whether it has left events unread even then.
+    pub has_unread: bool,
+    pub controls: Vec<Control>,
 }
 
 /// How much of its work a program has done.
@@ -52,6 +60,27 @@ impl Work {
 impl Baseline {
     /// A program has done nearly all of its work if the healthy run did less than this many times as much.
     const NEARLY: f32 = 1.1;
+
+    /// Puts the names of controls in place of their ids, in a line for people.
+    pub fn name_controls(&self, line: &str) -> String {
+        let name = |word: &str| {
+            let id = u32::from_str_radix(word.strip_prefix("0x")?, 16).ok()?;
+            Some(format!(
+                "\"{}\"",
+                self.controls.iter().find(|control| control.id == id)?.name
+            ))
+        };
+        let pieces = line
+            .split_inclusive(|letter: char| !letter.is_alphanumeric())
+            .flat_map(|piece| {
+                let word = piece.trim_end_matches(|letter: char| !letter.is_alphanumeric());
+                [
+                    name(word).unwrap_or(word.into()),
+                    piece[word.len()..].into(),
+                ]
+            });
+        pieces.collect()
+    }
 
     /// Whether the healthy run was watched for long enough to answer `is_finished_by`.
     pub fn covers(&self, work: Work) -> bool {

@@ -36,6 +36,10 @@ pub struct Activity {
     pub empty_polls: u64,
     /// The most buffers that it has had in the driver's queue.
     pub buffers: u32,
+    /// Whether it had subscribed to an event when its last stream started.
+    pub subscribes_first: bool,
+    /// The time between two frames of its last stream.
+    pub period: Duration,
     /// The format of its last stream.
     pub format: Option<Format>,
 }
@@ -60,6 +64,8 @@ pub struct Journal {
     pub marks: Vec<Mark>,
     /// When the program started, on the clock of the journal.
     origin: Duration,
+    /// The time and the `sequence` of this stream's first frame.
+    first_filled: Option<(Duration, u64)>,
     first_taken: Option<Duration>,
     last_taken: Duration,
     /// When each frame of this stream was filled that has not been taken.
@@ -90,6 +96,7 @@ impl Journal {
             activity: Activity::default(),
             marks: vec![],
             origin,
+            first_filled: None,
             first_taken: None,
             last_taken: Duration::ZERO,
             backlog: VecDeque::new(),
@@ -187,6 +194,8 @@ impl Journal {
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
                 self.activity.format = Some(format);
+                self.activity.subscribes_first = self.activity.calls.contains("subscribe_event");
+                self.first_filled = None;
                 Some(mark)
             }
             "frame" => {
@@ -194,6 +203,9 @@ impl Journal {
                 self.backlog
                     .extend((self.backlog.len() < MAX_BUFFERS).then_some(time));
                 self.fresh.iter_mut().for_each(|fresh| fresh.filled += 1);
+                let (start, first) = *self.first_filled.get_or_insert((time, sequence));
+                self.activity.period =
+                    time.saturating_sub(start) / sequence.saturating_sub(first).max(1) as u32;
                 let is_bad = words.next()? == "bad";
                 self.has_damage |= is_bad;
                 let label = format!("frame {sequence}, {bytes} bytes");

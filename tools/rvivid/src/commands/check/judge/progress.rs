@@ -16,7 +16,7 @@ use script::{
     fields::{self, Phase},
     language::{Command, Rule},
 };
-use std::time::Duration;
+use std::{collections::HashMap, time::Duration};
 
 type Line = fields::Progress<String>;
 
@@ -70,6 +70,8 @@ pub struct Progress {
     /// For each write of the held-back script, its first command's index in `written`, and its
     /// time.
     writes: Vec<(usize, Duration)>,
+    /// How many of `written` have only led up to the scenario.
+    prelude: usize,
 }
 
 impl Progress {
@@ -79,6 +81,7 @@ impl Progress {
             written: parse_progress(&state.progress)?,
             unwritten: unwritten(later),
             writes: vec![],
+            prelude: 0,
         })
     }
 
@@ -135,19 +138,49 @@ impl Progress {
             && (!has_finished || all.all(|line| has_happened(line) || is_relief(line)))
     }
 
-    /// The faults that have happened, if the program could notice none of them.
-    pub fn missed(&self) -> Vec<String> {
+    /// The faults that have happened, if the program could notice none of them. `raised` says when an event
+    /// of each type last reached it.
+    pub fn missed(&self, raised: &HashMap<u32, Duration>) -> Vec<String> {
+        let is_missed = |(index, line): (usize, &Line)| match line.step.map(|step| step.command) {
+            Some(Command::Raise(_, event, _)) => raised
+                .get(&event.topic.kind)
+                .is_none_or(|&time| time < self.written_at(index)),
+            _ => line.missed.is_some(),
+        };
+        let is_fault =
+            |(_, line): &(usize, &Line)| has_happened(line) && !is_relief(line) && !is_rule(line);
         let faults = || {
             self.written
                 .iter()
-                .filter(|line| has_happened(line) && !is_relief(line) && !is_rule(line))
+                .enumerate()
+                .skip(self.prelude)
+                .filter(is_fault)
         };
-        let is_all = faults().all(|line| line.missed.is_some());
+        let is_all = faults().all(is_missed);
         faults()
             .filter(|_| is_all)
-            .flat_map(|line| line.step)
+            .flat_map(|(_, line)| line.step)
             .map(|step| format!("missed: {step}"))
             .collect()
+    }
+
+    /// Notes that what has been written so far has only led up to the scenario.
+    pub fn end_prelude(&mut self) {
+        self.prelude = self.written.len();
+    }
+
+    /// Whether any command that has been written is one that `is_meant`.
+    pub fn has(&self, is_meant: fn(Command) -> bool) -> bool {
+        self.written
+            .iter()
+            .flat_map(|line| line.step)
+            .any(|step| is_meant(step.command))
+    }
+
+    /// When the command at this `index` of `written` was written.
+    fn written_at(&self, index: usize) -> Duration {
+        let write = self.writes.iter().rfind(|&&(first, _)| first <= index);
+        write.map_or(Duration::ZERO, |&(_, time)| time)
     }
 
     /// When the latest write began to act, if it is a fault that lasts until a command ends it.
@@ -178,9 +211,7 @@ impl Progress {
     /// A mark on the timeline for each command whose time the driver has reported.
     pub fn marks(&self) -> Vec<Mark> {
         let mark = |(index, line): (usize, &Line)| {
-            let write = self.writes.iter().rfind(|&&(first, _)| first <= index);
-            let time =
-                write.map_or(Duration::ZERO, |&(_, time)| time) + Duration::from_nanos(line.after?);
+            let time = self.written_at(index) + Duration::from_nanos(line.after?);
             Some(Mark {
                 is_bad: !is_relief(line),
                 ..Mark::at(Lane::Script, time, line.step?.command.to_string())

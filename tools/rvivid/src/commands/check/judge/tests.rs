@@ -30,7 +30,10 @@ fn each_record_gets_its_verdict_whatever_the_words_for_people() {
         let text = stored(&name);
         let reworded = words.replace_all(&text, r"\ttext=failed: (2 frames to go)");
         assert!(!text.contains("phase=") || text != reworded);
-        for Finding { verdict, evidence } in [finding(&text), finding(&reworded)] {
+        for Finding {
+            verdict, evidence, ..
+        } in [finding(&text), finding(&reworded)]
+        {
             assert!(
                 name.starts_with(&format!("{verdict}-")),
                 "{name}: {verdict}, {evidence:?}"

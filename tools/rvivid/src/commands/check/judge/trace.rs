@@ -4,7 +4,7 @@
 //!
 //! `guest::watch::tracing` sets up tracefs, and passes its text on as it is.
 
-use super::{journal::errno_name, spin::Calls};
+use super::{events::kind_name, journal::errno_name, spin::Calls};
 use crate::{
     commands::check::timeline::{Lane, Mark},
     protocol::watch::MAX_TRACED_EVENTS,
@@ -17,19 +17,11 @@ use std::{
     time::Duration,
 };
 
-const EVENT_TYPES: [&str; 7] = [
-    "ALL",
-    "VSYNC",
-    "EOS",
-    "CTRL",
-    "FRAME_SYNC",
-    "SOURCE_CHANGE",
-    "MOTION_DET",
-];
-
 /// The reader of the trace. It keeps the V4L2 events as marks for the timeline.
 pub struct Trace {
     pub marks: Vec<Mark>,
+    /// When an event of each type was last raised to one of the program's files.
+    pub raised: HashMap<u32, Duration>,
     /// The fatal signals that the program has had a handler run for.
     pub caught: BTreeSet<i32>,
     /// Those that it also catches with a healthy camera, as a Java program does SIGSEGV.
@@ -48,6 +40,7 @@ impl Trace {
         Ok(Self {
             marks: vec![],
             caught: BTreeSet::new(),
+            raised: HashMap::new(),
             usual,
             wounded: HashMap::new(),
             origin,
@@ -87,21 +80,28 @@ impl Trace {
                     None => continue,
                 }
             };
+            let time = Duration::try_from_secs_f64(time.parse()?)?.saturating_sub(self.origin);
+            let kind = u32::from_str_radix(field("type").trim_start_matches("0x"), 16)?;
+            self.raised
+                .extend((action == "raised").then_some((kind, time)));
             if self.marks.len() >= MAX_TRACED_EVENTS {
                 continue;
             }
-            let time = Duration::try_from_secs_f64(time.parse()?)?.saturating_sub(self.origin);
-            let index = usize::from_str_radix(field("type").trim_start_matches("0x"), 16)?;
-            let kind = EVENT_TYPES.get(index).copied().unwrap_or(field("type"));
-            let label = format!(
-                "{kind} {action}, id {}, sequence {}",
-                field("id"),
-                field("sequence")
-            );
+            let (name, id) = (kind_name(kind), field("id"));
+            let topic = if id == "0x0" {
+                name.clone()
+            } else {
+                format!("{name} {id}")
+            };
+            let action = if action == "dropped" { "lost" } else { action };
             self.marks.push(Mark {
-                is_bad: matches!(action, "merged" | "dropped"),
-                is_routine: matches!(kind, "VSYNC" | "FRAME_SYNC"),
-                ..Mark::at(Lane::Events, time, label)
+                is_bad: matches!(action, "merged" | "lost"),
+                is_routine: matches!(&*name, "VSYNC" | "FRAME_SYNC") && action != "lost",
+                ..Mark::at(
+                    Lane::Events,
+                    time,
+                    format!("{topic} {action}, sequence {}", field("sequence")),
+                )
             });
             if self.marks.len() == MAX_TRACED_EVENTS {
                 self.marks.push(Mark::at(

@@ -9,6 +9,7 @@ use super::{
     baseline::Baseline,
     cameras::Cameras,
     crash,
+    events::Events,
     leak::{self, Census},
     progress::Progress,
     silence::{Sample, Silence, MOST_OF_A_CPU},
@@ -24,7 +25,7 @@ use crate::{
     console::seconds,
     host::outcome::{Allowances, Outcome},
     protocol::{
-        watch::{Answer, Ask, Piece, Request},
+        watch::{Answer, Ask, Extras, Piece, Request},
         Exit, RunRecord,
     },
 };
@@ -61,16 +62,19 @@ impl<E: Into<anyhow::Error>> From<E> for Stop {
 pub struct Watcher<'a> {
     pub cameras: Cameras,
     pub progress: Progress,
+    pub events: Events,
     pub silence: Silence,
     pub spin: Spin,
     /// Whether the scenario has happened in full, and the program has survived it.
     pub has_recovered: bool,
+    /// Whether the program is meeting the plain events of `Terms::prelude`.
+    pub is_in_prelude: bool,
     /// The time of the latest look.
     pub now: Duration,
     /// The part of a baseline that the healthy run measures as it goes.
     pub seen: Baseline,
     output: Vec<Piece>,
-    terms: &'a Terms,
+    pub terms: &'a Terms,
     ask: &'a mut Ask<'a>,
     trace: Trace,
     /// The stretch of the healthy run in which its load is measured.
@@ -105,7 +109,9 @@ impl<'a> Watcher<'a> {
             cameras: Cameras::new(count, origin, healthy.cameras),
             progress: Progress::new(&script, &terms.later)?,
             silence: Silence::default(),
+            events: Events::default(),
             has_recovered: false,
+            is_in_prelude: false,
             now: Duration::ZERO,
             seen: Baseline::default(),
             output: vec![],
@@ -134,10 +140,10 @@ impl<'a> Watcher<'a> {
         Ok(())
     }
 
-    /// Writes the part of the script that was held back.
-    pub fn release(&mut self) -> Result<(), Stop> {
+    /// Writes a part of the script that was held back.
+    pub fn release(&mut self, script: &str) -> Result<(), Stop> {
         self.cameras.release();
-        let request = Request::Write(self.terms.later.clone());
+        let request = Request::Write(script.into());
         ask!(self.ask, request, Answer::Written(time, script));
         self.progress.note_write(time);
         Ok(self.progress.update(&script).map(drop)?)
@@ -155,6 +161,22 @@ impl<'a> Watcher<'a> {
             held,
             frames: self.cameras.frames(),
         })
+    }
+
+    /// Looks at the program until it has nothing to `complain` of. That is the evidence for `ignores` if it
+    /// lasts for the whole patience.
+    pub fn insist(&mut self, complain: impl Fn(&Events) -> Option<String>) -> Result<(), Stop> {
+        let mut waited = Duration::ZERO;
+        while let Some(complaint) = complain(&self.events) {
+            if waited >= self.terms.patience {
+                let evidence = format!("{complaint}, in {} of --patience", seconds(waited));
+                return Err(Stop::Found(Finding::new(Verdict::Ignores, evidence)));
+            }
+            let before = self.now;
+            self.tick()?;
+            waited += LONGEST_TICK.min(self.now.saturating_sub(before));
+        }
+        Ok(())
     }
 
     pub fn start_measuring(&mut self) -> Result<()> {
@@ -183,6 +205,7 @@ impl<'a> Watcher<'a> {
         (self.now, self.cpu) = (look.time, look.cpu);
         self.status = look.status.map(ExitStatus::from_raw);
         self.output.extend(look.output);
+        self.events.update(look.handles.as_deref(), sample);
         let has_moved = look
             .script
             .map_or(Ok(false), |script| self.progress.update(&script))?;
@@ -325,7 +348,7 @@ impl<'a> Watcher<'a> {
         } else if !self.has_recovered && !self.progress.has_reached(has_finished) {
             finding.verdict = Verdict::Untried;
         }
-        let missed = self.progress.missed();
+        let missed = self.progress.missed(&self.trace.raised);
         if matches!(finding.verdict, Verdict::Recovers | Verdict::Exits) && !missed.is_empty() {
             finding = Finding::new(
                 Verdict::Untried,
@@ -341,12 +364,18 @@ impl<'a> Watcher<'a> {
 
     /// Ends the program, and puts together all that the reports show.
     pub fn finish(mut self, finding: Finding) -> Result<Assessment> {
-        let wants_pictures = self.terms.wants_pictures;
-        let request = Request::Stop { wants_pictures };
+        let request = Request::Stop(Extras {
+            wants_pictures: self.terms.wants_pictures,
+            wants_controls: self.terms.baseline.is_none(),
+        });
         ask!(self.ask, request, Answer::Stopped(remains));
         self.output.extend(remains.output);
         let lines = output::lines_of(&self.output);
         let mut finding = self.confirm(self.listen(finding, &lines)?);
+        let healthy = self.terms.baseline.clone().unwrap_or_default();
+        if !healthy.subscriptions.is_empty() || remains.events.raised != 0 {
+            finding.evidence.push(self.events.summary(remains.events));
+        }
         // A failed feed or script command voids the verdict. A format with no frames adds evidence.
         let (exit, script) = (Exit::Status(0), remains.script);
         let outcome = Outcome::of(RunRecord { exit, script }, Allowances::ALL);
@@ -354,6 +383,11 @@ impl<'a> Watcher<'a> {
             finding.verdict = Verdict::Untried;
         }
         finding.evidence.extend(outcome.complaints);
+        if finding.must_recover && finding.verdict == Verdict::Exits {
+            finding
+                .evidence
+                .push("that fails, because the camera went on working".into());
+        }
         let evidence = output::plain(finding.evidence.join("\n").as_bytes());
         finding.evidence = evidence.lines().map(String::from).collect();
 
@@ -361,10 +395,16 @@ impl<'a> Watcher<'a> {
         let work = self.cameras.work();
         marks.extend(self.cameras.into_marks().chain(self.trace.marks));
         marks.sort_by_key(|mark| mark.span[0]);
+        marks
+            .iter_mut()
+            .for_each(|mark| mark.label = healthy.name_controls(&mark.label));
         Ok(Assessment {
             finding,
             seen: Baseline {
                 activity,
+                subscriptions: self.events.latest,
+                events: remains.events,
+                controls: remains.controls,
                 work,
                 has_finished: self.status.is_some_and(|status| status.success()),
                 caught: self.trace.caught,
@@ -372,7 +412,12 @@ impl<'a> Watcher<'a> {
                 ..self.seen
             },
             length: remains.time,
-            commands: self.progress.lines(),
+            commands: self
+                .progress
+                .lines()
+                .iter()
+                .map(|line| healthy.name_controls(line))
+                .collect(),
             marks,
             output: output::transcript(lines),
             pictures: remains.pictures,

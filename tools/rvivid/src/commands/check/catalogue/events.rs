@@ -1,0 +1,261 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The scenarios of the group `events`. Each makes its script from what the program has subscribed to in
+//! its healthy run, so that the events reach it and have true payloads.
+
+use crate::commands::check::judge::{Baseline, Demand, Subscription};
+use camera_model::kinds::{KindName, CTRL, EOS, FRAME_SYNC, MOTION_DET, SOURCE_CHANGE, VSYNC};
+
+/// The two scripts of an event scenario. See `Terms::prelude`.
+#[derive(Default)]
+pub struct Scripts {
+    pub prelude: String,
+    pub main: String,
+}
+
+/// Makes the scripts for a program that subscribes to events, or says why none suits it.
+pub type Recipe = fn(&Baseline) -> Result<Scripts, &'static str>;
+
+/// The name, the summary, the demand and the recipe of each scenario.
+#[rustfmt::skip]
+pub const ALL: [(&str, &str, Demand, Recipe); 10] = [
+    ("event-burst", "Several events are pending at once.", Demand::Survive, burst),
+    ("event-merged", "One event stands for several changes.", Demand::Survive, merged),
+    ("event-overflow", "Events are lost, and leave a gap in their numbers.", Demand::Survive, overflow),
+    ("event-wrap", "The numbers of the events wrap around to 0.", Demand::Survive, wrap),
+    ("event-no-change", "A SOURCE_CHANGE comes, but the source is as it was.", Demand::Listen, no_change),
+    ("event-early", "An event is pending before the stream starts.", Demand::Listen, early),
+    ("event-eos", "An EOS event comes, and nothing after it.", Demand::Listen, eos),
+    ("event-refused", "The driver refuses every subscription.", Demand::Survive, |_| plain("refuse all EINVAL")),
+    ("event-error", "poll() reports an error, and no event.", Demand::Listen, |_| plain("at +1 fail")),
+    ("event-unplug", "The camera is unplugged while events are awaited, and comes back.", Demand::Listen, |_| {
+        plain("at +1 unplug; after 2s plug")
+    }),
+];
+
+/// `V4L2_EVENT_CTRL_CH_VALUE`, and also `V4L2_EVENT_SRC_CH_RESOLUTION` and `V4L2_FIELD_NONE`.
+const USUAL: u32 = 1;
+/// `V4L2_EVENT_CTRL_CH_FLAGS` and `V4L2_EVENT_CTRL_CH_RANGE`.
+const OTHER_CHANGES: [u32; 2] = [2, 4];
+/// The types that can come many times in a row, with those that disturb a program least first.
+const REPEATABLE: [u32; 5] = [VSYNC, FRAME_SYNC, CTRL, MOTION_DET, SOURCE_CHANGE];
+/// A burst has events of at most this many subscriptions.
+const WIDEST_BURST: usize = 8;
+
+fn plain(main: &str) -> Result<Scripts, &'static str> {
+    Ok(Scripts {
+        main: main.into(),
+        ..Scripts::default()
+    })
+}
+
+/// A subscription that events can be raised to.
+#[derive(Clone, Copy)]
+struct Target<'a> {
+    healthy: &'a Baseline,
+    subscription: Subscription,
+    /// The words of the payload that follow the first.
+    rest: &'a [u32],
+}
+
+/// The program's subscriptions to `kinds`, in the order of those.
+fn targets<'a>(healthy: &'a Baseline, kinds: &'a [u32]) -> impl Iterator<Item = Target<'a>> {
+    let of_kind = |&kind: &u32| {
+        healthy
+            .subscriptions
+            .iter()
+            .filter(move |found| found.kind == kind)
+    };
+    kinds
+        .iter()
+        .flat_map(of_kind)
+        .filter_map(move |&subscription| {
+            let control = healthy
+                .controls
+                .iter()
+                .find(|control| control.id == subscription.id && !control.state.is_empty());
+            let rest = if subscription.kind == CTRL {
+                &*control?.state
+            } else {
+                &[]
+            };
+            Some(Target {
+                healthy,
+                subscription,
+                rest,
+            })
+        })
+}
+
+impl Target<'_> {
+    fn node(&self) -> &'static str {
+        if self.subscription.is_of_subdevice {
+            "subdevice"
+        } else {
+            "capture"
+        }
+    }
+
+    /// The command that raises `count` events, whose payloads begin with the word `first`.
+    fn raise_with(&self, first: u32, count: u32) -> String {
+        let (Subscription { kind, id, .. }, node) = (self.subscription, self.node());
+        let rest = String::from_iter(self.rest.iter().map(|word| format!(",{word}")));
+        format!(
+            "raise {} id={id} count={count} words={first}{rest} node={node}",
+            KindName(kind)
+        )
+    }
+
+    fn raise(&self, count: u32) -> String {
+        self.raise_with(
+            if matches!(self.subscription.kind, FRAME_SYNC | EOS) {
+                0
+            } else {
+                USUAL
+            },
+            count,
+        )
+    }
+
+    /// Whether the camera raises these events for each frame, and the program dequeues them.
+    fn is_flowing(&self) -> bool {
+        matches!(self.subscription.kind, VSYNC | FRAME_SYNC) && self.healthy.events.dequeued != 0
+    }
+
+    /// Holds the program up while `count` of the camera's own events come. Made-up ones would repeat the
+    /// numbers of frames.
+    fn let_pile_up(&self, count: u32) -> Result<Scripts, &'static str> {
+        let time = (self.healthy.activity.period * count).as_millis().max(1);
+        plain(&format!(
+            "at +1 slow dqevent {time}ms count=1 node={}",
+            self.node()
+        ))
+    }
+}
+
+/// Runs `main` after one plain event for each of the `targets`.
+fn after_plain(targets: &[Target<'_>], main: String) -> Result<Scripts, &'static str> {
+    let prelude = targets
+        .iter()
+        .zip(1..)
+        .map(|(target, place)| format!("at +{} {}\n", 3 * place, target.raise(1)));
+    Ok(Scripts {
+        prelude: prelude.collect(),
+        main,
+    })
+}
+
+fn first_repeatable(healthy: &Baseline) -> Result<Target<'_>, &'static str> {
+    targets(healthy, &REPEATABLE)
+        .next()
+        .ok_or("the program subscribes to no event that comes repeatedly")
+}
+
+fn burst(healthy: &Baseline) -> Result<Scripts, &'static str> {
+    let all = Vec::from_iter(targets(healthy, &REPEATABLE));
+    if let Some(target) = all
+        .iter()
+        .find(|target| target.is_flowing() && target.subscription.depth > 1)
+    {
+        return target.let_pile_up(target.subscription.depth.min(6));
+    }
+    let room = |file| {
+        all.iter()
+            .filter(|target| target.subscription.file == file)
+            .map(|target| target.subscription.depth)
+            .sum::<u32>()
+    };
+    let file = all
+        .iter()
+        .map(|target| target.subscription.file)
+        .find(|&file| room(file) > 1);
+    let file = file.ok_or("none of the program's files can have two events pending")?;
+    let chosen = Vec::from_iter(
+        all.iter()
+            .filter(|target| target.subscription.file == file)
+            .take(WIDEST_BURST)
+            .copied(),
+    );
+    // A program on another CPU may take the events as fast as they come, so there are a few tries.
+    let at = |frame| {
+        chosen.iter().map(move |target| {
+            format!(
+                "at +{frame} {}\n",
+                target.raise(target.subscription.depth.min(4))
+            )
+        })
+    };
+    after_plain(&chosen, [1, 4, 7].into_iter().flat_map(at).collect())
+}
+
+fn merged(healthy: &Baseline) -> Result<Scripts, &'static str> {
+    let target = targets(healthy, &[CTRL, SOURCE_CHANGE])
+        .next()
+        .ok_or("the program subscribes to no event that has changes")?;
+    let changes = match target.subscription.kind {
+        CTRL => [USUAL, OTHER_CHANGES[0], OTHER_CHANGES[1]],
+        _ => [USUAL; 3],
+    };
+    // The first event may be dequeued alone, so each change comes twice.
+    let commands = changes.repeat(2).into_iter().map(|change| {
+        format!(
+            "at +1 {}\n",
+            target.raise_with(change, target.subscription.depth)
+        )
+    });
+    after_plain(&[target], commands.collect())
+}
+
+fn overflow(healthy: &Baseline) -> Result<Scripts, &'static str> {
+    let target = first_repeatable(healthy)?;
+    match target.is_flowing() {
+        true => target.let_pile_up(target.subscription.depth + 8),
+        false => after_plain(
+            &[target],
+            format!(
+                "at +1 {}",
+                target.raise(2 * target.subscription.depth + 200)
+            ),
+        ),
+    }
+}
+
+fn wrap(healthy: &Baseline) -> Result<Scripts, &'static str> {
+    let target = first_repeatable(healthy)?;
+    if target.is_flowing() {
+        return plain(&format!("sequence {}", 3u32.wrapping_neg()));
+    }
+    // The numbers wrap after the program's initial events, the plain one, and one more.
+    let own = healthy
+        .subscriptions
+        .iter()
+        .filter(|other| other.file == target.subscription.file);
+    let first = (own.map(Subscription::events).sum::<u32>() + 2).wrapping_neg();
+    let more =
+        String::from_iter([1, 4, 7].map(|frame| format!("at +{frame} {}\n", target.raise(1))));
+    after_plain(&[target], format!("sequence {first}\n{more}"))
+}
+
+fn no_change(healthy: &Baseline) -> Result<Scripts, &'static str> {
+    let target = targets(healthy, &[SOURCE_CHANGE])
+        .next()
+        .ok_or("the program does not subscribe to SOURCE_CHANGE")?;
+    plain(&format!("at +1 {}", target.raise(1)))
+}
+
+fn early(healthy: &Baseline) -> Result<Scripts, &'static str> {
+    let is_early = |target: &Target<'_>| {
+        healthy.activity.subscribes_first || target.subscription.is_of_subdevice
+    };
+    let target = targets(healthy, &[SOURCE_CHANGE, CTRL]).find(is_early);
+    let target = target
+        .ok_or("the program subscribes to neither SOURCE_CHANGE nor CTRL before its stream")?;
+    plain(&format!("at subscription {}", target.raise(1)))
+}
+
+fn eos(healthy: &Baseline) -> Result<Scripts, &'static str> {
+    let target = targets(healthy, &[EOS])
+        .next()
+        .ok_or("the program does not subscribe to EOS")?;
+    plain(&format!("at +1 {}", target.raise(1)))
+}

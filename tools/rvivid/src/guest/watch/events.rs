@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Observes which events a watched program has subscribed to, and what events about controls look like.
+
+use crate::{camera::Camera, protocol::watch::Control, sys::v4l2::*};
+use std::{fs, iter, path::Path, process};
+
+/// How many words of an event's payload a `struct v4l2_event_ctrl` has.
+const CONTROL_WORDS: usize = 9;
+
+/// The camera's `handles` file, without the files of this process. It is empty while the camera is
+/// unplugged.
+pub fn handles(camera: &Camera) -> String {
+    let name = camera.directory.file_name().unwrap_or_default();
+    let bytes = fs::read(
+        Path::new("/sys/kernel/debug/rvivid")
+            .join(name)
+            .join("handles"),
+    );
+    let (own, mut is_own) = (format!(" pid={} ", process::id()), false);
+    let is_kept = |line: &&str| {
+        is_own = line.contains(&own) || (is_own && line.starts_with(' '));
+        !is_own
+    };
+    String::from_utf8_lossy(&bytes.unwrap_or_default())
+        .split_inclusive('\n')
+        .filter(is_kept)
+        .collect()
+}
+
+/// The camera's controls. Each has its state as its initial event gives it, if it has such an event.
+pub fn controls(camera: &Camera) -> Vec<Control> {
+    let Some(node) = camera
+        .device()
+        .ok()
+        .flatten()
+        .and_then(|path| Node::open(&path).ok())
+    else {
+        return vec![];
+    };
+    let after = |id: u32| {
+        node.ask(QUERY_EXT_CTRL, |query| {
+            query.id = id | V4L2_CTRL_FLAG_NEXT_CTRL | V4L2_CTRL_FLAG_NEXT_COMPOUND
+        })
+        .ok()
+    };
+    let describe = |found: v4l2_query_ext_ctrl| {
+        let subscribed = node.ask(SUBSCRIBE_EVENT, |request| {
+            (request.type_, request.id, request.flags) =
+                (V4L2_EVENT_CTRL, found.id, V4L2_EVENT_SUB_FL_SEND_INITIAL);
+        });
+        let event = subscribed.and_then(|_| node.ask(DQEVENT, |_| ()));
+        let words = event.map(|event| bytemuck::cast::<_, [u32; 16]>(event.data()));
+        let name = Vec::from_iter(
+            found
+                .name
+                .iter()
+                .map(|&byte| byte as u8)
+                .take_while(|&byte| byte != 0),
+        );
+        Control {
+            id: found.id,
+            name: String::from_utf8_lossy(&name).into(),
+            state: words.map_or(vec![], |words| words[1..CONTROL_WORDS].into()),
+        }
+    };
+    iter::successors(after(0), |found| after(found.id))
+        .map(describe)
+        .collect()
+}
