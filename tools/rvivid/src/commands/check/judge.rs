@@ -95,6 +95,8 @@ pub struct Assessment {
     /// The lines of the camera's `status` file at the end.
     pub commands: Vec<String>,
     pub marks: Vec<Mark>,
+    /// The time of each look, and the share of a CPU that the program has used since the one before.
+    pub cpu: Vec<(Duration, f32)>,
     pub output: Vec<Line>,
     pub pictures: Vec<Picture>,
 }

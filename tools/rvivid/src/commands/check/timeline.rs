@@ -14,10 +14,23 @@ pub enum Lane {
     Frames,
     Events,
     Calls,
+    Output,
+}
+
+impl Lane {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Script => "script",
+            Self::Frames => "frames",
+            Self::Events => "events",
+            Self::Calls => "calls",
+            Self::Output => "output",
+        }
+    }
 }
 
 /// One entry of the timeline, such as a frame or a call. `span` has its start and its end.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Mark {
     pub lane: Lane,
     pub span: [Duration; 2],

@@ -74,6 +74,7 @@ pub struct Watcher<'a> {
     /// The part of a baseline that the healthy run measures as it goes.
     pub seen: Baseline,
     output: Vec<Piece>,
+    shares: Vec<(Duration, f32)>,
     pub terms: &'a Terms,
     ask: &'a mut Ask<'a>,
     trace: Trace,
@@ -115,6 +116,7 @@ impl<'a> Watcher<'a> {
             now: Duration::ZERO,
             seen: Baseline::default(),
             output: vec![],
+            shares: vec![],
             terms,
             ask,
             trace: Trace::new(
@@ -205,6 +207,7 @@ impl<'a> Watcher<'a> {
         (self.now, self.cpu) = (look.time, look.cpu);
         self.status = look.status.map(ExitStatus::from_raw);
         self.output.extend(look.output);
+        self.shares.push((look.time, sample.cpu_share()));
         self.events.update(look.handles.as_deref(), sample);
         let has_moved = look
             .script
@@ -419,6 +422,7 @@ impl<'a> Watcher<'a> {
                 .map(|line| healthy.name_controls(line))
                 .collect(),
             marks,
+            cpu: self.shares,
             output: output::transcript(lines),
             pictures: remains.pictures,
         })
