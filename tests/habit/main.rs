@@ -2,87 +2,150 @@
 
 //! A small capturing program with a planted habit, for `rvivid check` to find.
 //!
-//! usage: habit HABIT [FOURCC]
+//! usage: [FIRST=N] habit HABIT [FOURCC]
+//!
+//! It takes the first camera from /dev/videoN on. `recovers` has no bad habit. Each of the others differs
+//! from it where this file or `events` names that habit.
 
+mod events;
+
+use events::Listener;
 use harness::{sys::*, Node, Outcome, Stream};
-use std::{env, mem, process, thread, time::Duration};
+use libc::{POLLIN, POLLPRI};
+use std::{env, hint, mem, process, thread, time::Duration};
+
+/// What lasts from one attempt to capture to the next.
+struct Program {
+    habit: &'static str,
+    code: Option<String>,
+    attempts: u32,
+    frames: u32,
+}
 
 fn main() {
-    let arguments = Vec::from_iter(env::args().skip(1));
-    let (habit, code) = (&*arguments[0], arguments.get(1));
+    let mut arguments = env::args().skip(1);
+    let habit = &*arguments.next().unwrap().leak();
+    let mut program = Program {
+        habit,
+        code: arguments.next(),
+        attempts: 0,
+        frames: 0,
+    };
     loop {
         let (mut node, mut stream) = (None, None);
-        let Err(errno) = capture(habit, code, &mut node, &mut stream) else {
+        let Err(errno) = program.capture(&mut node, &mut stream) else {
             return;
         };
+        program.attempts += 1;
         if habit != "hurries" {
             println!("<b>error</b> {errno} & ]]> \x1b[31m\0\u{ffff}");
         }
         match habit {
-            "recovers" | "counts" | "trusts" => {}
             "exits" => process::exit(3),
-            "hangs" => loop {
-                thread::park();
-            },
+            "hangs" => park(),
             "spins" => loop {
                 println!("{:?}", stream.as_ref().map(Stream::dequeue));
             },
             "hurries" => continue,
             "burns" => loop {
-                std::hint::spin_loop();
+                hint::spin_loop();
             },
             "crashes" => process::abort(),
+            "panics" => _ = thread::spawn(|| panic!("no camera")).join(),
+            "catches" => die_politely(),
+            "waits" => thread::sleep(Duration::from_secs(5)),
+            "oversleeps" => thread::sleep(Duration::from_secs(100)),
             "leaks-nodes" => mem::forget(node.take()),
             "leaks-buffers" => stream
                 .iter_mut()
                 .for_each(|stream| mem::forget(mem::take(&mut stream.buffers))),
-            _ => panic!("no habit is named {habit}"),
+            "leaks-threads" => _ = thread::spawn(park),
+            "leaks-memory" => _ = hint::black_box(vec![1u8; 1 << 20].leak()),
+            _ => {}
         }
         drop((stream, node));
         thread::sleep(Duration::from_millis(100));
     }
 }
 
-/// Leaves what it has opened to the caller.
-fn capture(
-    habit: &str,
-    code: Option<&String>,
-    node: &mut Option<Node>,
-    stream: &mut Option<Stream>,
-) -> Outcome {
-    let mut opened = (0..16).flat_map(|number| Node::try_open(&format!("/dev/video{number}")));
-    let is_camera = |node: &Node| node.buffer_type() == Ok(V4L2_BUF_TYPE_VIDEO_CAPTURE);
-    let node = node.insert(opened.find(is_camera).ok_or(libc::ENOENT)?);
-    // Any of these may fail, since not every camera has it.
-    let _ = node.follow_signal();
-    let _ = code.map(|code| node.set_format(code.as_bytes().try_into().unwrap(), 640, 480));
-    let _ = node.ioctl(
-        G_PARM,
-        v4l2_streamparm {
-            type_: V4L2_BUF_TYPE_VIDEO_CAPTURE,
-            ..Default::default()
-        },
-    );
-    let _ = node.ioctl(
-        G_CTRL,
-        v4l2_control {
-            id: V4L2_CID_BRIGHTNESS,
-            value: 0,
-        },
-    );
-    let _ = node.subscribe(V4L2_EVENT_SOURCE_CHANGE, 0, 0);
-
-    let stream = stream.insert(Stream::mapped(node, 4)?.run()?);
-    for count in 0.. {
-        if habit == "counts" && count == 3 {
-            break;
-        }
-        if habit == "trusts" {
-            node.set_blocking(true);
-        } else if node.poll_for(libc::POLLIN | libc::POLLPRI, 3000) & libc::POLLPRI != 0 {
-            node.dequeue()?;
-        }
-        stream.queue(stream.dequeue()?.index)?;
+fn park() {
+    loop {
+        thread::park();
     }
-    Ok(())
+}
+
+/// Gets a SIGSEGV, whose handler exits.
+fn die_politely() {
+    extern "C" fn leave(_: i32) {
+        unsafe { libc::_exit(1) }
+    }
+    unsafe { libc::signal(libc::SIGSEGV, leave as usize) };
+    unsafe { libc::raise(libc::SIGSEGV) };
+}
+
+impl Program {
+    /// Leaves what it has opened to the caller.
+    fn capture(&mut self, node: &mut Option<Node>, stream: &mut Option<Stream>) -> Outcome {
+        let first = env::var("FIRST").map_or(0, |number| number.parse().unwrap());
+        let mut opened =
+            (first..16).flat_map(|number| Node::try_open(&format!("/dev/video{number}")));
+        let is_camera = |node: &Node| node.buffer_type() == Ok(V4L2_BUF_TYPE_VIDEO_CAPTURE);
+        let node = node.insert(opened.find(is_camera).ok_or(libc::ENOENT)?);
+        self.set_up(node);
+        let mut listener = Listener::new(self.habit, node, self.attempts == 0);
+
+        let stream = stream.insert(Stream::mapped(node, 4)?.run()?);
+        assert!(self.habit != "assumes" || stream.count() == 4);
+        node.set_blocking(self.habit == "trusts" || listener.blocks());
+        let before = self.frames;
+        loop {
+            match (self.habit, self.frames) {
+                ("counts", 3) | ("finishes", 16) => return Ok(()),
+                ("gives-up", frames) if self.attempts != 0 && frames == before + 3 => return Ok(()),
+                _ => {}
+            }
+            let ready = match self.habit {
+                "trusts" | "renders" => POLLIN,
+                _ => node.poll_for(POLLIN | listener.mask(), 3000),
+            };
+            listener.handle(node, ready)?;
+            if ready == POLLPRI {
+                continue;
+            }
+            match stream.dequeue() {
+                Err(libc::EAGAIN) if self.habit == "renders" => continue,
+                frame => stream.queue(frame?.index)?,
+            }
+            self.frames += 1;
+            if (self.habit, self.frames) == ("naps", 5) {
+                thread::sleep(Duration::from_secs(6));
+            }
+        }
+    }
+
+    /// Any of this may fail, since not every camera has it.
+    fn set_up(&self, node: &Node) {
+        let _ = node.follow_signal();
+        let code = self
+            .code
+            .as_deref()
+            .map(|code| code.as_bytes().try_into().unwrap());
+        let _ = code.map(|code| node.set_format(code, 640, 480));
+        let _ = (self.habit == "finishes").then(|| node.set_rate(5));
+        let type_ = V4L2_BUF_TYPE_VIDEO_CAPTURE;
+        let _ = node.ioctl(
+            G_PARM,
+            v4l2_streamparm {
+                type_,
+                ..Default::default()
+            },
+        );
+        let _ = node.ioctl(
+            G_CTRL,
+            v4l2_control {
+                id: V4L2_CID_BRIGHTNESS,
+                value: 0,
+            },
+        );
+    }
 }

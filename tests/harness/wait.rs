@@ -113,7 +113,7 @@ impl Epoll {
         );
     }
 
-    fn wait_for(&self, milliseconds: i32) -> i32 {
+    pub fn wait_for(&self, milliseconds: i32) -> i32 {
         let mut entry = libc::epoll_event { events: 0, u64: 0 };
         assert!(unsafe { libc::epoll_wait(self.0.as_raw_fd(), &mut entry, 1, milliseconds) } >= 0);
         entry.events as i32

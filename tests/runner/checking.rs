@@ -2,7 +2,7 @@
 
 //! Tests of `rvivid check`, on programs whose habits are planted.
 
-use crate::{check::*, command::*};
+use crate::{check::*, command::*, habits};
 
 pub const CHECKS: Checks = &[
     (
@@ -10,11 +10,9 @@ pub const CHECKS: Checks = &[
         KIT,
         a_careful_program_recovers_from_all,
     ),
-    (
-        "check/each_habit_gets_its_verdict",
-        KIT,
-        each_habit_gets_its_verdict,
-    ),
+    ("check/common_habits_get_their_verdicts", KIT, || {
+        habits::are_found(habits::COMMON)
+    }),
     (
         "check/what_did_not_happen_does_not_pass",
         KIT,
@@ -27,8 +25,17 @@ pub const CHECKS: Checks = &[
     ),
 ];
 
+pub const LONG: Checks = &[
+    ("check/habits_with_events_get_their_verdicts", KIT, || {
+        habits::are_found(habits::WITH_EVENTS)
+    }),
+    ("check/other_habits_get_their_verdicts", KIT, || {
+        habits::are_found(habits::OTHERS)
+    }),
+];
+
 /// Each has the arguments of `rvivid check`, its status, and what it must print.
-fn checked(cases: &[(&str, i32, &str)]) -> Outcome {
+pub fn checked(cases: &[(&str, i32, &str)]) -> Outcome {
     cases.iter().try_for_each(|&(command, status, text)| {
         all(&[(
             &format!("PATH+=:/src/build/tests/native; {command}"),
@@ -40,70 +47,9 @@ fn checked(cases: &[(&str, i32, &str)]) -> Outcome {
 
 fn a_careful_program_recovers_from_all() -> Outcome {
     checked(&[
-        ("rvivid check --require-recovery -- habit recovers MJPG", 0, "24 passed, 0 failed, 2 left out"),
+        ("rvivid check --require-recovery -- habit recovers MJPG", 0, "38 passed, 0 failed, 2 left out"),
         ("rvivid check --require-recovery --camera hdmi --only signal-loss,new-size -- habit recovers", 0, "2 passed"),
     ])
-}
-
-/// The scenario and the program, and how the verdict begins.
-const HABITS: [(&str, &str, &str); 10] = [
-    (
-        "queue-error",
-        "habit exits",
-        "exits\n  | it ended with status 3",
-    ),
-    (
-        "dead-stream",
-        "habit trusts",
-        "hangs\n  | it took no frame for",
-    ),
-    (
-        "queue-error",
-        "habit spins",
-        "spins\n  | ioctl failed with EIO",
-    ),
-    (
-        "late-plug",
-        "habit hurries",
-        "spins\n  | openat failed with ENOENT",
-    ),
-    (
-        "queue-error",
-        "habit burns",
-        "spins\n  | it took no frame for",
-    ),
-    ("busy", "habit crashes", "crashes"),
-    (
-        "queue-error",
-        "sh -c 'while :; do habit crashes; done'",
-        "crashes",
-    ),
-    (
-        "queue-error",
-        "habit leaks-nodes",
-        "leaks\n  | it recovered 3 times",
-    ),
-    (
-        "replug",
-        "habit leaks-buffers",
-        "leaks\n  | it recovered 3 times",
-    ),
-    (
-        "no-bandwidth",
-        "habit leaks-nodes",
-        "leaks\n  | it recovered with 5 open nodes",
-    ),
-];
-
-pub fn each_habit_gets_its_verdict() -> Outcome {
-    HABITS.iter().try_for_each(|(scenario, program, verdict)| {
-        let command = format!("rvivid check --patience 3 --only {scenario} -- {program}");
-        checked(&[(
-            &command,
-            (!verdict.starts_with("exits")).into(),
-            &format!("{scenario}: {verdict}"),
-        )])
-    })
 }
 
 fn what_did_not_happen_does_not_pass() -> Outcome {
@@ -114,6 +60,7 @@ fn what_did_not_happen_does_not_pass() -> Outcome {
         ("rvivid check -- nonesuch", 125, "cannot run nonesuch"),
         ("rvivid check --only replgu -- true", 125, "did you mean 'replug'?"),
         ("echo 'at 5 unplgu' >mine; rvivid check --scenarios mine -- true", 125, "mine, line 1: unknown command"),
+        ("SUBSCRIBE= rvivid check --only events -- habit recovers", 125, "event-unplug: the program subscribes to no events\nrvivid: none of the scenarios suits"),
         ("rvivid check --html none/page -- true", 125, "cannot write none/page"),
         ("rvivid check --only stall,signal-loss -- habit counts | grep -c untried", 125, "2\n"),
         (
@@ -134,7 +81,7 @@ assert case.find("system-out").text.startswith("<b>error</b> 5 & ]]>")'"#;
     checked(&[
         (
             &format!(
-                "{check} --junit junit --html page -- habit hangs >known && exit 9; {read}; grep -q 'sleeps in futex' known; \
+                "{check} --junit junit --html page -- habit hangs >known 2>&1 && exit 9; {read}; grep -q 'sleeps in futex' known; \
                  grep -qF '&lt;b&gt;error' page; grep -q data:image/jpeg page; ! grep -E '<b>|<script|https?:' page || exit 9; \
                  {check} --known-failures known -- habit hangs; {check} --known-failures known --require-recovery -- habit exits"
             ),

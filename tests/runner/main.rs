@@ -11,6 +11,7 @@ mod clients;
 mod command;
 mod floors;
 mod guests;
+mod habits;
 mod hosts;
 mod parity;
 mod setup;
@@ -70,11 +71,17 @@ fn main() -> ExitCode {
         [option, words @ ..] if option == "--verdicts" => checks(verdicts::CHECKS, &|name| {
             words.is_empty() || words.iter().any(|word| name.contains(word))
         }),
-        [option] if option == "--long" => guests::long(),
+        [option] if option == "--long" => guests::long()
+            .into_iter()
+            .chain(checks(checking::LONG, &|_| true))
+            .collect(),
         [option] if option == "--arm64" => guests::arm64(),
         _ => guests::jobs(&is_wanted)
             .into_iter()
             .chain(checks(checking::CHECKS, &is_wanted))
+            .chain(checks(checking::LONG, &|name| {
+                !arguments.is_empty() && is_wanted(name)
+            }))
             .chain(checks(hosts::CHECKS, &is_wanted))
             .chain(checks(setup::CHECKS, &is_wanted))
             .chain(checks(command::CHECKS, &is_wanted))

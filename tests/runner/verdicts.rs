@@ -2,11 +2,14 @@
 
 //! `make check-verdicts`: the manual's table of Debian's programs, and verdicts on a busy host.
 
-use crate::{check::*, checking, command::KIT, shell};
+use crate::{check::*, command::KIT, habits, shell};
 use std::{
     collections::BTreeMap,
-    fs, hint,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    fs, hint, iter,
+    sync::{
+        atomic::{AtomicBool, Ordering::Relaxed},
+        Mutex,
+    },
     thread,
 };
 
@@ -94,18 +97,32 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
     ))
 }
 
+/// Each habit is tried ten times. Two checks for each CPU run at once, beside a thread that only burns one.
 fn habits_are_found_on_a_busy_host() -> Outcome {
-    let is_over = AtomicBool::new(false);
-    thread::scope(|scope| {
-        for _ in 0..thread::available_parallelism().unwrap().get() {
-            scope.spawn(|| {
-                while !is_over.load(Relaxed) {
-                    hint::spin_loop()
-                }
-            });
-        }
-        let outcome = (0..10).try_for_each(|_| checking::each_habit_gets_its_verdict());
+    let all = [habits::COMMON, habits::WITH_EVENTS, habits::OTHERS].concat();
+    let (is_over, trials) = (
+        AtomicBool::new(false),
+        Mutex::new(iter::repeat_n(&all, 10).flatten()),
+    );
+    let next = || trials.lock().unwrap().next();
+    let work = || {
+        Vec::from_iter(iter::from_fn(next).filter_map(|&habit| habits::are_found(&[habit]).err()))
+    };
+    let failures = thread::scope(|scope| {
+        scope.spawn(|| {
+            while !is_over.load(Relaxed) {
+                hint::spin_loop()
+            }
+        });
+        let count = 2 * thread::available_parallelism().unwrap().get();
+        let workers = Vec::from_iter((0..count).map(|_| scope.spawn(work)));
+        let failures = Vec::from_iter(
+            workers
+                .into_iter()
+                .flat_map(|worker| worker.join().unwrap()),
+        );
         is_over.store(true, Relaxed);
-        outcome
-    })
+        failures
+    });
+    failures.is_empty().then_some(()).ok_or(failures.join("\n"))
 }
