@@ -51,6 +51,9 @@ const FRAMES_WHEN_RECOVERED: u64 = 10;
 /// A program must also outlive the last fault by this long, as bad frames take time to pass through
 /// its queues.
 const AFTERMATH: Duration = Duration::from_secs(1);
+/// A program that has dequeued no event for this long has stopped reading a burst. It is below the second
+/// after which some programs give up on a frame.
+const DRAINING: Duration = Duration::from_millis(800);
 /// How long a program that has taken frames from one camera gets to start the others.
 const STARTING: Duration = Duration::from_secs(2);
 
@@ -64,6 +67,8 @@ pub enum Demand {
     Listen,
     /// It must also keep running, because the scenario does the camera no harm.
     Survive,
+    /// The scenario ends in a stall. A program that is woken for an event then must read all of them.
+    Drain,
 }
 
 /// What a program is put through in one run, and how long it gets.
@@ -164,6 +169,9 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
     let mut rounds = vec![watcher.census()?];
     loop {
         watcher.release(&watcher.terms.later)?;
+        if watcher.terms.demand == Demand::Drain {
+            see_burst_read(watcher, baseline.activity.period)?;
+        }
         rounds.push(see_recovery(watcher)?);
         let began = watcher
             .progress
@@ -210,6 +218,26 @@ fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Census, Stop> {
     see_events_read(watcher)?;
     watcher.has_recovered = true;
     watcher.census()
+}
+
+/// Ends the scenario's stall once the program has done what it will about the pending events. One that has
+/// read none of them may be waiting for a frame first, and is judged after the stall.
+fn see_burst_read(watcher: &mut Watcher<'_>, period: Duration) -> Result<(), Stop> {
+    // The scenario may hold a call up for two frames into the stall.
+    let (before, limit) = (watcher.events.delivered(), DRAINING + 2 * period);
+    watcher.until(|watcher| watcher.progress.is_over())?;
+    watcher.until(|watcher| !watcher.events.is_behind() || watcher.events.stillness >= limit)?;
+    match watcher
+        .events
+        .unread()
+        .filter(|_| watcher.events.delivered() > before)
+    {
+        Some(unread) => Err(Stop::Found(Finding::new(
+            Verdict::Ignores,
+            format!("{unread}, and went back to sleep after it had taken others"),
+        ))),
+        None => watcher.release("resume"),
+    }
 }
 
 /// Waits until the program has dequeued its events, and has got back the subscriptions that it has lost.

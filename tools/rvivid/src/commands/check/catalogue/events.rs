@@ -19,7 +19,7 @@ pub type Recipe = fn(&Baseline) -> Result<Scripts, &'static str>;
 /// The name, the summary, the demand and the recipe of each scenario.
 #[rustfmt::skip]
 pub const ALL: [(&str, &str, Demand, Recipe); 10] = [
-    ("event-burst", "Several events are pending at once.", Demand::Survive, burst),
+    ("event-burst", "Several events are pending at once, while no frames come.", Demand::Drain, burst),
     ("event-merged", "One event stands for several changes.", Demand::Survive, merged),
     ("event-overflow", "Events are lost, and leave a gap in their numbers.", Demand::Survive, overflow),
     ("event-wrap", "The numbers of the events wrap around to 0.", Demand::Survive, wrap),
@@ -124,23 +124,16 @@ impl Target<'_> {
 
     /// Holds the program up while `count` of the camera's own events come. Made-up ones would repeat the
     /// numbers of frames.
-    fn let_pile_up(&self, count: u32) -> Result<Scripts, &'static str> {
+    fn let_pile_up(&self, count: u32) -> String {
         let time = (self.healthy.activity.period * count).as_millis().max(1);
-        plain(&format!(
-            "at +1 slow dqevent {time}ms count=1 node={}",
-            self.node()
-        ))
+        format!("at +1 slow dqevent {time}ms count=1 node={}", self.node())
     }
 }
 
-/// Runs `main` after one plain event for each of the `targets`.
-fn after_plain(targets: &[Target<'_>], main: String) -> Result<Scripts, &'static str> {
-    let prelude = targets
-        .iter()
-        .zip(1..)
-        .map(|(target, place)| format!("at +{} {}\n", 3 * place, target.raise(1)));
+/// Runs `main` after one plain event for `target`.
+fn after_plain(target: Target<'_>, main: String) -> Result<Scripts, &'static str> {
     Ok(Scripts {
-        prelude: prelude.collect(),
+        prelude: format!("at +1 {}", target.raise(1)),
         main,
     })
 }
@@ -151,13 +144,15 @@ fn first_repeatable(healthy: &Baseline) -> Result<Target<'_>, &'static str> {
         .ok_or("the program subscribes to no event that comes repeatedly")
 }
 
+/// Each frame wakes epoll too, and would so hide that a program takes only one event for each edge. Hence
+/// the stall, which the judge ends.
 fn burst(healthy: &Baseline) -> Result<Scripts, &'static str> {
     let all = Vec::from_iter(targets(healthy, &REPEATABLE));
     if let Some(target) = all
         .iter()
         .find(|target| target.is_flowing() && target.subscription.depth > 1)
     {
-        return target.let_pile_up(target.subscription.depth.min(6));
+        return plain(&format!("{}; after 6 stall", target.let_pile_up(8)));
     }
     let room = |file| {
         all.iter()
@@ -185,7 +180,10 @@ fn burst(healthy: &Baseline) -> Result<Scripts, &'static str> {
             )
         })
     };
-    after_plain(&chosen, [1, 4, 7].into_iter().flat_map(at).collect())
+    plain(&format!(
+        "at +1 stall\n{}",
+        String::from_iter([4, 6, 8].into_iter().flat_map(at))
+    ))
 }
 
 fn merged(healthy: &Baseline) -> Result<Scripts, &'static str> {
@@ -203,15 +201,15 @@ fn merged(healthy: &Baseline) -> Result<Scripts, &'static str> {
             target.raise_with(change, target.subscription.depth)
         )
     });
-    after_plain(&[target], commands.collect())
+    after_plain(target, commands.collect())
 }
 
 fn overflow(healthy: &Baseline) -> Result<Scripts, &'static str> {
     let target = first_repeatable(healthy)?;
     match target.is_flowing() {
-        true => target.let_pile_up(target.subscription.depth + 8),
+        true => plain(&target.let_pile_up(target.subscription.depth + 8)),
         false => after_plain(
-            &[target],
+            target,
             format!(
                 "at +1 {}",
                 target.raise(2 * target.subscription.depth + 200)
@@ -233,7 +231,7 @@ fn wrap(healthy: &Baseline) -> Result<Scripts, &'static str> {
     let first = (own.map(Subscription::events).sum::<u32>() + 2).wrapping_neg();
     let more =
         String::from_iter([1, 4, 7].map(|frame| format!("at +{frame} {}\n", target.raise(1))));
-    after_plain(&[target], format!("sequence {first}\n{more}"))
+    after_plain(target, format!("sequence {first}\n{more}"))
 }
 
 fn no_change(healthy: &Baseline) -> Result<Scripts, &'static str> {

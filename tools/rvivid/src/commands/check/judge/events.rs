@@ -34,6 +34,8 @@ pub struct Events {
     ever: BTreeSet<(u32, u32)>,
     /// The looks since the last at which no event was pending.
     pub behind: Sample,
+    /// For how long the `handles` file has not changed.
+    pub stillness: Duration,
     /// Whether the program has dequeued one of the events that it is behind with.
     is_reading: bool,
 }
@@ -99,7 +101,9 @@ impl Events {
                 .sum::<u64>()
         };
         let (before, was_behind) = (delivered(self), self.is_behind());
+        self.stillness += sample.credit;
         if let Some(handles) = handles {
+            self.stillness = Duration::ZERO;
             self.now.clear();
             let mut file = Subscription::default();
             for line in handles.lines() {
@@ -133,7 +137,15 @@ impl Events {
         self.now.iter().filter(|found| found.queued != 0)
     }
 
-    fn is_behind(&self) -> bool {
+    /// How many events the program has dequeued from the subscriptions that it has now.
+    pub fn delivered(&self) -> u64 {
+        self.now
+            .iter()
+            .map(|found| u64::from(found.delivered))
+            .sum()
+    }
+
+    pub fn is_behind(&self) -> bool {
         self.pending().next().is_some()
     }
 
