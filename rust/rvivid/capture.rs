@@ -182,6 +182,11 @@ impl Capture {
         controls::update(&self.path.controls, &self.sources);
     }
 
+    /// Ends a lost wake-up.
+    pub(crate) fn deliver_withheld(&self) {
+        self.path.buffers.deliver_withheld();
+    }
+
     /// Sets a control as the hardware would, so every listener hears of it.
     pub(crate) fn set_control(&self, id: u32, value: i32) -> Result {
         let mut controls = self.path.controls.lock();
@@ -237,7 +242,7 @@ impl Driver for Capture {
     fn intercept(&self, call: &Call<'_>, proceed: &mut dyn FnMut() -> Result) -> Result {
         // A lost wake-up hides nothing from a program that asks for a frame.
         if calls::asks_for_frame(call.syscall) {
-            self.path.buffers.deliver_withheld();
+            self.deliver_withheld();
         }
         calls::intercept(&self.path.engine, NodeKind::Capture, call, proceed)
     }

@@ -144,6 +144,12 @@ impl ScriptWorker {
             Deferred::UpdateControls => {
                 _ = camera.with_nodes(|nodes| nodes.capture.update_controls())
             }
+            Deferred::Wake => {
+                _ = camera.with_nodes(|nodes| {
+                    nodes.capture.deliver_withheld();
+                    nodes.capture.wake_pollers();
+                })
+            }
             Deferred::Report(line) if may_log() => {
                 pr_warn!("{}: script: {}\n", &*camera.name, format_args!("{line}"))
             }

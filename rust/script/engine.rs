@@ -133,6 +133,8 @@ pub struct Engine<A: Allocator, S> {
     log: Log<A>,
     deferred: List<A, deferred::Pending>,
     controls_are_stale: bool,
+    /// Whether a command has changed what a poll that is asleep would find.
+    owes_wakeup: bool,
     rules: Rules,
     audience: audience::Audience,
     /// The faults in force, in the order in which they came into force.
@@ -153,6 +155,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             log: Log::new(),
             deferred: List::default(),
             controls_are_stale: false,
+            owes_wakeup: false,
             rules: Rules::NONE,
             audience: Default::default(),
             faults: List::default(),
@@ -274,7 +277,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// When the worker should next call [`Engine::next_deferred`]. Zero means at once, and `None`
     /// that nothing is to be done.
     pub fn next_call(&self) -> Option<u64> {
-        if self.deferred.len() != 0 || self.controls_are_stale || self.log.may_have_news() {
+        if self.deferred.len() != 0
+            || self.controls_are_stale
+            || self.owes_wakeup
+            || self.log.may_have_news()
+        {
             return Some(0);
         }
         self.timeline.next_time()

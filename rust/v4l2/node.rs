@@ -264,6 +264,12 @@ impl<T: Driver> Registration<T> {
         self.try_fail_stream();
     }
 
+    /// Wakes all who poll the node's buffers, so that they ask again. That lets [`Driver::amend`] give
+    /// them a new answer.
+    pub fn wake_pollers(&self) {
+        self.0.queue.iter().for_each(Queue::wake_pollers);
+    }
+
     /// Like [`Registration::fail_stream`]. Returns whether a stream was running.
     pub fn try_fail_stream(&self) -> bool {
         let queue = self.0.queue.as_ref();

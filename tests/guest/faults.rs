@@ -271,14 +271,19 @@ fn a_poll_reports_a_frame_that_is_not_there() {
         [POLLIN, 0, POLLIN, 0]
     );
     assert_eq!(stream.dequeue().err(), Some(libc::EAGAIN));
+    let sleeper = Sleeper::start(move || node.poll_for(POLLIN, -1));
+    camera.script("poll spurious count=1");
+    assert_eq!(sleeper.join(), POLLIN);
 }
 
 fn a_lost_wakeup_lasts_until_the_program_looks() {
     let camera = Camera::plugged();
     let node = camera.open().small_frames(120);
-    let looks: [fn(&Node, &Stream); 2] = [
-        |node, _| assert_eq!(node.poll(POLLIN), POLLIN),
-        |_, stream| assert!(!stream.dequeue().unwrap().is_error),
+    let looks: [&dyn Fn(&Stream); 4] = [
+        &|_| assert_eq!(node.poll(POLLIN), POLLIN),
+        &|stream| assert!(!stream.dequeue().unwrap().is_error),
+        &|_| camera.script("poll off"),
+        &|_| camera.script("clear"),
     ];
     for look in looks {
         camera.script("clear; stall");
@@ -294,7 +299,7 @@ fn a_lost_wakeup_lasts_until_the_program_looks() {
         });
         sleeper.wait_until_asleep();
         assert_eq!(epoll.ready(), 0);
-        look(&node, &stream);
+        look(&stream);
         assert_eq!((sleeper.join(), epoll.ready()), (POLLIN, libc::EPOLLIN));
         (0..9).for_each(|_| _ = stream.cycle());
     }

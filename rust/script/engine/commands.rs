@@ -19,7 +19,11 @@ use super::{
     UNPLUGGED, //
 };
 use crate::{
-    fault::Fault,
+    call::Call,
+    fault::{
+        Fault,
+        LOST_WAKEUP, //
+    },
     language::{
         Command,
         Number,
@@ -54,6 +58,13 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             let is_missed = self.misses(step.command) && step.when != When::Now;
             self.log.note_run(id, is_missed);
         }
+        self.owes_wakeup |= match step.command {
+            Command::Fault(fault) => fault.call() == Some(Call::Poll),
+            Command::Off(definition) => {
+                self.stream.has_lost_wakeup && definition.verb() == LOST_WAKEUP.verb()
+            }
+            command => self.stream.has_lost_wakeup && command == Command::Clear,
+        };
         let work = match step.command {
             Command::Plug(Number::Usual) if self.is_streaming() => Ok(None),
             Command::Plug(to) if to != Number::Usual && self.will_be_plugged() => Err(PLUGGED),

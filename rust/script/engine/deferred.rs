@@ -44,6 +44,8 @@ pub enum Deferred {
     FailQueue,
     /// Make the controls show the signals that scripts have given the HDMI input.
     UpdateControls,
+    /// Deliver the buffers whose wake-up was lost, and make all who poll for frames ask again.
+    Wake,
     /// Report a failed command in the kernel's log.
     Report(Line),
     /// Let other tasks run, because the engine has just raised some events.
@@ -99,6 +101,9 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.advance(now);
         if core::mem::take(&mut self.controls_are_stale) {
             return Some(Deferred::UpdateControls);
+        }
+        if core::mem::take(&mut self.owes_wakeup) {
+            return Some(Deferred::Wake);
         }
         let Some(&Pending { id, work, frame }) = self.deferred.iter().next() else {
             return self.log.take_news().map(Deferred::Report);

@@ -83,7 +83,7 @@ pub(super) struct StreamState {
     /// How late jitter has made the stream's next frame, in nanoseconds.
     jitter: u64,
     /// Whether a wake-up has been lost, so that the driver may be holding buffers back.
-    has_lost_wakeup: bool,
+    pub(super) has_lost_wakeup: bool,
 }
 
 impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {

@@ -185,7 +185,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// Whether deferred work must still be done before the commands of this write have had their
     /// effect.
     pub fn is_working_on(&self, ticket: &Ticket) -> bool {
-        self.controls_are_stale || self.has_work_among(&ticket.0)
+        self.controls_are_stale || self.owes_wakeup || self.has_work_among(&ticket.0)
     }
 
     /// Cancels the unfinished bursts of events of a write, because its writer has got a signal.

@@ -95,7 +95,7 @@ impl Queue {
         // SAFETY: The field is within the allocation, and is not read here.
         let wait_queue = unsafe { &raw mut (*raw.get()).done_wq };
         Ok(Self {
-            // INVARIANT: `raw` is pinned and is dropped later. Only a poll of the node kicks the job.
+            // INVARIANT: `raw` is pinned and is dropped later. Only a node that has been registered kicks the job.
             wake: Worker::new(Wake(wait_queue), kernel::static_lock_class!())?,
             raw,
             buffers: buffers.clone(),
@@ -225,6 +225,11 @@ impl Queue {
         unsafe { &raw mut (*self.raw.get()).done_wq }
     }
 
+    /// Wakes all who poll, from another thread. The queue's node must have been registered.
+    pub(crate) fn wake_pollers(&self) {
+        self.wake.kick();
+    }
+
     pub(crate) fn is_streaming(&self) -> bool {
         self.buffers.waiting.lock().phase != Phase::Stopped
     }
@@ -307,7 +312,7 @@ impl Queue {
             unsafe { bindings::poll_wait(file, self.wait_queue(), table) };
             // epoll forgets a file that reports nothing until it is woken, though a buffer may be
             // ready. Waking from here would make io_uring ask again at once, in a circle.
-            self.wake.kick();
+            self.wake_pollers();
             return 0;
         };
         let raw = self.raw.get();

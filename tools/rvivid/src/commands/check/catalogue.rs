@@ -142,10 +142,6 @@ impl Scenario {
     }
 }
 
-/// A program waits in `poll` if so many of its polls have found no frame. One that uses edge-triggered
-/// epoll has such a poll only as it starts.
-const EMPTY_POLLS: u64 = 3;
-
 fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String> {
     let format = baseline.activity.format.as_ref()?;
     let makes = |named: Call| {
@@ -154,7 +150,13 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
             .calls
             .iter()
             .flat_map(|made| Call::parse(made))
-            .chain((baseline.activity.empty_polls >= EMPTY_POLLS).then_some(Call::Poll))
+            .chain(
+                baseline
+                    .activity
+                    .calls
+                    .contains("poll")
+                    .then_some(Call::Poll),
+            )
             .any(|made| named.covers(made))
     };
     let why = match command {
@@ -173,10 +175,7 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
             // The journal has only the calls on the capture node.
             let call = fault.call().filter(|_| command.node() == NodeKind::Capture);
             if let Some(call) = call.filter(|&call| !makes(call)) {
-                return Some(match call {
-                    Call::Poll => "the program does not wait for frames in poll()".into(),
-                    call => format!("the program does not call {call}"),
-                });
+                return Some(format!("the program does not call {call}"));
             }
             let limits = |buffers| fault.answer(Call::REQUEST, buffers).is_some();
             if limits(u32::MAX) && !limits(baseline.activity.buffers) {

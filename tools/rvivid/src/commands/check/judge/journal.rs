@@ -32,9 +32,7 @@ pub struct Activity {
     pub longest_wait: Duration,
     /// The calls that it has made, by the names that scripts give them.
     pub calls: BTreeSet<String>,
-    /// How many of its polls have found no frame.
-    pub empty_polls: u64,
-    /// The most buffers that it has had in the driver's queue.
+    /// The most buffers that it has queued for the start of a stream.
     pub buffers: u32,
     /// Whether it had subscribed to an event when its last stream started.
     pub subscribes_first: bool,
@@ -75,7 +73,7 @@ pub struct Journal {
     last_sign: Duration,
     /// Whether a frame has been damaged.
     pub has_damage: bool,
-    /// Buffers that have been queued and not taken.
+    /// How many buffers have been queued since the last stream.
     queued: u32,
     fresh: Option<Fresh>,
     /// How often each call has failed with each errno since the last frame was taken.
@@ -203,6 +201,9 @@ impl Journal {
                 self.backlog
                     .extend((self.backlog.len() < MAX_BUFFERS).then_some(time));
                 self.fresh.iter_mut().for_each(|fresh| fresh.filled += 1);
+                if self.first_filled.is_none() {
+                    self.activity.buffers = self.activity.buffers.max(self.queued);
+                }
                 let (start, first) = *self.first_filled.get_or_insert((time, sequence));
                 self.activity.period =
                     time.saturating_sub(start) / sequence.saturating_sub(first).max(1) as u32;
@@ -230,13 +231,10 @@ impl Journal {
         self.activity.calls.insert(call.into());
         let takes_frame = matches!(call, "dqbuf" | "read");
         match (call, errno) {
-            ("poll", 1..) => self.activity.empty_polls += count,
-            ("qbuf", 0) => self.queued += count as u32,
-            ("dqbuf", 0) => self.queued = self.queued.saturating_sub(1),
+            ("qbuf", 0) => self.queued = self.queued.saturating_add(count as u32),
             ("reqbufs" | "streamoff", 0) => self.queued = 0,
             _ => {}
         }
-        self.activity.buffers = self.activity.buffers.max(self.queued);
         let is_long = span[1].saturating_sub(span[0]) > UNHURRIED / 2 && count == 1;
         if errno != 0 || is_long || matches!(call, "dqevent" | "streamoff" | "close") {
             self.last_sign = self.last_sign.max(span[1]);
