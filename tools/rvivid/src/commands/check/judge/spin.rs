@@ -13,6 +13,11 @@ use std::{collections::BTreeMap, time::Duration};
 /// How often each of those calls has been made, by words such as `ioctl failed with EIO`.
 pub type Calls = BTreeMap<String, u64>;
 
+/// Ends the words for a poll that has returned 0.
+pub const FOUND_NOTHING: &str = "found nothing";
+
+/// A program that uses this much of a CPU with a healthy camera never sleeps, as a render loop does not.
+const RESTLESS: f32 = 0.85;
 /// A loop that pauses for 5 ms stays below this on any host. A loop with no pause is above it, even in an
 /// interpreter on an emulated CPU.
 const CALLS_A_SECOND: f32 = 200.0;
@@ -69,6 +74,8 @@ impl Stretch {
 pub struct Spin {
     /// The rate from which a call counts as repeated without a pause.
     limit: f32,
+    /// Whether the program may ask for a frame as often as it likes, since it is no busier for that.
+    is_restless: bool,
     /// The `Look::footprint` of the last sample. It changes while a program is being loaded, when
     /// many calls fail harmlessly, so a change restarts the count.
     footprint: u64,
@@ -82,6 +89,7 @@ impl Spin {
         let limit = CALLS_A_SECOND.max(TIMES_FASTER * healthy.calls_a_second);
         Self {
             limit,
+            is_restless: healthy.cpu_share >= RESTLESS,
             footprint: 0,
             window: None,
             is_suspected: false,
@@ -113,6 +121,9 @@ impl Spin {
         let is_spin =
             |&(count, _): &(u64, _)| window.sample.is_busy() && window.rate(count) >= self.limit;
         let mut repeated = Vec::from_iter(window.growth(&now).filter(is_spin));
+        repeated.retain(|(_, what)| {
+            !(self.is_restless && (what.ends_with("EAGAIN") || what.ends_with(FOUND_NOTHING)))
+        });
         // A call that fails says more than the poll before it.
         repeated.sort_by_key(|&(count, what)| (!what.contains("failed"), u64::MAX - count));
         let was_suspected = std::mem::replace(&mut self.is_suspected, !repeated.is_empty());
@@ -134,36 +145,49 @@ impl Spin {
 #[test]
 fn a_spin_is_fast_and_busy_and_lasts() {
     // Each tick is 50 ms.
-    let spins = |calls: fn(u64) -> u64, cpu: u64, growth: u64, calls_a_second: f32| {
-        let mut spin = Spin::new(Load {
-            cpu_share: 1.0,
-            calls_a_second,
-        });
-        let [time, cpu] = [50, cpu].map(Duration::from_millis);
-        (1..40).any(|tick| {
-            let count = || Ok(Calls::from([("ioctl".into(), 9999 + calls(tick))]));
-            !spin
-                .add(
-                    Sample {
-                        time,
-                        credit: time,
-                        cpu,
-                    },
-                    tick * growth,
-                    count,
-                )
-                .unwrap()
-                .is_empty()
-        })
-    };
-    let fast = |tick| 500 * tick;
-    assert!(spins(fast, 50, 0, 100.0));
-    assert!(!spins(|tick| 5 * tick, 50, 0, 0.0), "a loop with a pause");
+    let spins =
+        |calls: fn(u64) -> u64, cpu: u64, growth: u64, (cpu_share, calls_a_second): (f32, f32)| {
+            let mut spin = Spin::new(Load {
+                cpu_share,
+                calls_a_second,
+            });
+            let [time, cpu] = [50, cpu].map(Duration::from_millis);
+            (1..40).any(|tick| {
+                let count = || {
+                    Ok(Calls::from([(
+                        "ioctl failed with EAGAIN".into(),
+                        9999 + calls(tick),
+                    )]))
+                };
+                !spin
+                    .add(
+                        Sample {
+                            time,
+                            credit: time,
+                            cpu,
+                        },
+                        tick * growth,
+                        count,
+                    )
+                    .unwrap()
+                    .is_empty()
+            })
+        };
+    let (fast, calm) = (|tick| 500 * tick, (0.5, 10.0));
+    assert!(spins(fast, 50, 0, calm));
+    assert!(!spins(|tick| 5 * tick, 50, 0, calm), "a loop with a pause");
     assert!(
-        !spins(|tick| 500 * tick.min(8), 50, 0, 0.0),
+        !spins(|tick| 500 * tick.min(8), 50, 0, calm),
         "a short search"
     );
-    assert!(!spins(fast, 2, 0, 0.0), "another program's calls");
-    assert!(!spins(fast, 50, 1, 0.0), "a program that is loading");
-    assert!(!spins(fast, 50, 0, 5000.0), "a render loop");
+    assert!(!spins(fast, 2, 0, calm), "another program's calls");
+    assert!(!spins(fast, 50, 1, calm), "a program that is loading");
+    assert!(
+        !spins(fast, 50, 0, (0.5, 5000.0)),
+        "a loop that is always so fast"
+    );
+    assert!(
+        !spins(fast, 50, 0, (1.0, 10.0)),
+        "a render loop that frames slow down"
+    );
 }

@@ -4,7 +4,11 @@
 //!
 //! `guest::watch::tracing` sets up tracefs, and passes its text on as it is.
 
-use super::{events::kind_name, journal::errno_name, spin::Calls};
+use super::{
+    events::kind_name,
+    journal::errno_name,
+    spin::{Calls, FOUND_NOTHING},
+};
 use crate::{
     commands::check::timeline::{Lane, Mark},
     protocol::watch::MAX_TRACED_EVENTS,
@@ -154,6 +158,7 @@ impl Trace {
                 // `futex` often fails while threads merely wait for each other.
                 _ if call == "futex" => return None,
                 errno @ ..0 => format!("{call} failed with {}", errno_name(-errno as i32)),
+                0 => format!("{call} {FOUND_NOTHING}"),
                 _ => format!("{call} returned"),
             };
             Some((what, count.parse::<u64>().ok()?))
