@@ -107,6 +107,8 @@ pub struct Sleepers {
     pub lines: Vec<String>,
     /// For each thread whose sleep has a timeout: the most time that may be left of it.
     pub timeouts: Vec<Duration>,
+    /// The longest of those among the threads that wait for nothing else, as in `nanosleep`.
+    pub longest_pause: Duration,
 }
 
 /// What the guest collects when it ends the program.

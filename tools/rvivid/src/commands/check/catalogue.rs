@@ -132,7 +132,10 @@ impl Scenario {
             }
             Some(Err(why)) => return Some(why.into()),
             Some(Ok(scripts)) => {
-                (self.prelude, self.steps) = (scripts.prelude, script_file::steps_of(&scripts.main))
+                match script_file::load(&[Source::Text(scripts.main.into())], None) {
+                    Ok(steps) => (self.prelude, self.steps) = (scripts.prelude, steps),
+                    Err(error) => return Some(format!("{error:#}")),
+                }
             }
             None => {}
         }

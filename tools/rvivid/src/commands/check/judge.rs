@@ -12,6 +12,7 @@
 mod baseline;
 mod cameras;
 mod crash;
+mod demand;
 mod events;
 mod journal;
 mod leak;
@@ -22,6 +23,7 @@ mod trace;
 mod watcher;
 
 pub use baseline::{Baseline, Work};
+pub use demand::{Demand, Oddity};
 pub use events::Subscription;
 
 use super::{
@@ -35,7 +37,6 @@ use crate::{
 };
 use anyhow::Result;
 use camera_model::kinds;
-use events::Events;
 use leak::{Census, Trend};
 use nix::sys::signal::Signal;
 use script::language::Command;
@@ -51,25 +52,9 @@ const FRAMES_WHEN_RECOVERED: u64 = 10;
 /// A program must also outlive the last fault by this long, as bad frames take time to pass through
 /// its queues.
 const AFTERMATH: Duration = Duration::from_secs(1);
-/// A program that has dequeued no event for this long has stopped reading a burst. It is below the second
-/// after which some programs give up on a frame.
-const DRAINING: Duration = Duration::from_millis(800);
-/// How long a program that has taken frames from one camera gets to start the others.
+/// How long a program that has taken frames from one camera gets to start the others, beyond twice the
+/// time that its first start took.
 const STARTING: Duration = Duration::from_secs(2);
-
-/// What a scenario demands of a program's events.
-#[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq)]
-pub enum Demand {
-    /// It must read its events, if it does so with a healthy camera.
-    #[default]
-    AsUsual,
-    /// It must read its events, and subscribe again after a replug.
-    Listen,
-    /// It must also keep running, because the scenario does the camera no harm.
-    Survive,
-    /// The scenario ends in a stall. A program that is woken for an event then must read all of them.
-    Drain,
-}
 
 /// What a program is put through in one run, and how long it gets.
 #[derive(Serialize, Deserialize, Default)]
@@ -114,32 +99,40 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
         Some(baseline) if terms.later.is_empty() => judge_start(&mut watcher, baseline.holdings),
         Some(baseline) => judge_scenario(&mut watcher, baseline),
     };
-    let mut finding = match ending {
+    let finding = match ending {
         Ok(finding) | Err(Stop::Found(finding)) => finding,
         Err(Stop::Ended(status)) => judge_ending(&watcher, terms, status),
         Err(Stop::Error(error)) => return Err(error),
     };
-    finding.must_recover = terms.demand == Demand::Survive && !watcher.is_in_prelude;
+    let finding = demand::weigh(&watcher, finding);
     watcher.finish(finding)
 }
 
 fn take_baseline(watcher: &mut Watcher<'_>, least_work: Work) -> Result<Finding, Stop> {
     watcher.until(|watcher| watcher.cameras.frames() >= FRAMES_WHEN_READY)?;
-    let all_started = watcher.now + STARTING * u32::from(watcher.cameras.count() > 1);
-    watcher.until(|watcher| watcher.now >= all_started)?;
-    let early = watcher.census()?;
     watcher.start_measuring()?;
-    let late = see_recovery(watcher)?;
-    (watcher.seen.holdings, watcher.seen.drift) = (late.held, leak::drift(early, late));
-    watcher.seen.cameras = watcher.cameras.in_use();
-    watcher.seen.has_unread = watcher.events.behind.time >= AFTERMATH / 2;
+    // A program that ends early has shown its habits up to then.
+    let watched = watch_healthy(watcher);
     watcher.seen.load = watcher.load()?;
+    watcher.seen.cameras = watcher.cameras.in_use();
+    watched?;
     watcher.until(|watcher| watcher.cameras.work().is_beyond(least_work))?;
     let frames = watcher.cameras.frames();
     Ok(Finding::new(
         Verdict::Recovers,
         format!("it took {frames} frames"),
     ))
+}
+
+fn watch_healthy(watcher: &mut Watcher<'_>) -> Result<(), Stop> {
+    let deadline = watcher.now + STARTING + 2 * watcher.cameras.first().activity.longest_wait;
+    watcher.until(|watcher| watcher.cameras.have_all_started() || watcher.now >= deadline)?;
+    let (early, subscriptions) = (watcher.census()?, watcher.events.now.clone());
+    watcher.seen.holdings = Some(early.held);
+    let late = see_recovery(watcher)?;
+    (watcher.seen.holdings, watcher.seen.drift) = (Some(late.held), leak::drift(early, late));
+    watcher.seen.has_unread = watcher.events.unread_since(&subscriptions).is_some();
+    Ok(())
 }
 
 /// Lets the program get going, and then releases the script. While the program holds more after
@@ -159,10 +152,9 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
 
     let prelude = &watcher.terms.prelude;
     if !prelude.is_empty() {
-        watcher.is_in_prelude = true;
         watcher.release(prelude)?;
         see_recovery(watcher)?;
-        (watcher.is_in_prelude, watcher.has_recovered) = (false, false);
+        watcher.has_recovered = false;
         watcher.progress.end_prelude();
     }
 
@@ -170,7 +162,7 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
     loop {
         watcher.release(&watcher.terms.later)?;
         if watcher.terms.demand == Demand::Drain {
-            see_burst_read(watcher, baseline.activity.period)?;
+            demand::see_burst_read(watcher, baseline.activity.period)?;
         }
         rounds.push(see_recovery(watcher)?);
         let began = watcher
@@ -192,8 +184,9 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
 }
 
 /// Judges a program that meets a fault as it starts.
-fn judge_start(watcher: &mut Watcher<'_>, healthy: Holdings) -> Result<Finding, Stop> {
-    let leak = leak::at_start(see_recovery(watcher)?.held, healthy);
+fn judge_start(watcher: &mut Watcher<'_>, healthy: Option<Holdings>) -> Result<Finding, Stop> {
+    let held = see_recovery(watcher)?.held;
+    let leak = healthy.and_then(|healthy| leak::at_start(held, healthy));
     Ok(leak.map_or_else(
         || resumption(watcher),
         |evidence| Finding::new(Verdict::Leaks, evidence),
@@ -209,58 +202,15 @@ fn see_recovery(watcher: &mut Watcher<'_>) -> Result<Census, Stop> {
     })?;
     let over = watcher.now;
     watcher.cameras.count_afresh(over);
-    watcher.events.restart();
+    let subscriptions = watcher.events.now.clone();
     watcher.until(|watcher| {
         watcher.cameras.fresh_frames() >= FRAMES_WHEN_RECOVERED
             && watcher.now >= over + AFTERMATH
             && !watcher.spin.is_suspected
     })?;
-    see_events_read(watcher)?;
+    demand::see_events_read(watcher, &subscriptions)?;
     watcher.has_recovered = true;
     watcher.census()
-}
-
-/// Ends the scenario's stall once the program has done what it will about the pending events. One that has
-/// read none of them may be waiting for a frame first, and is judged after the stall.
-fn see_burst_read(watcher: &mut Watcher<'_>, period: Duration) -> Result<(), Stop> {
-    // The scenario may hold a call up for two frames into the stall.
-    let (before, limit) = (watcher.events.delivered(), DRAINING + 2 * period);
-    watcher.until(|watcher| watcher.progress.is_over())?;
-    watcher.until(|watcher| !watcher.events.is_behind() || watcher.events.stillness >= limit)?;
-    match watcher
-        .events
-        .unread()
-        .filter(|_| watcher.events.delivered() > before)
-    {
-        Some(unread) => Err(Stop::Found(Finding::new(
-            Verdict::Ignores,
-            format!("{unread}, and went back to sleep after it had taken others"),
-        ))),
-        None => watcher.release("resume"),
-    }
-}
-
-/// Waits until the program has dequeued its events, and has got back the subscriptions that it has lost.
-fn see_events_read(watcher: &mut Watcher<'_>) -> Result<(), Stop> {
-    let Terms {
-        baseline: Some(healthy),
-        demand,
-        ..
-    } = watcher.terms
-    else {
-        return Ok(());
-    };
-    let is_about_events = *demand != Demand::AsUsual;
-    if is_about_events
-        && watcher.progress.has(|command| command == Command::Unplug)
-        && spare(watcher).is_none()
-    {
-        watcher.insist(|events| events.forgotten(&healthy.subscriptions))?;
-    }
-    if is_about_events || !healthy.has_unread {
-        watcher.insist(Events::unread)?;
-    }
-    Ok(())
 }
 
 /// The spare camera that the program has moved to, if it has.

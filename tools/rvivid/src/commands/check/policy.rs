@@ -63,7 +63,9 @@ impl Policy {
     /// Whether the scenario is listed with a verdict that would fail.
     pub fn expects_failure(&self, scenario: &Scenario) -> bool {
         self.listed(&scenario.name).any(|listed| {
-            !listed.is_some_and(|listed| self.passes(listed, scenario.demand == Demand::Survive))
+            !listed.is_some_and(|listed| {
+                self.passes(listed, matches!(scenario.demand, Demand::Survive(_)))
+            })
         })
     }
 

@@ -108,10 +108,13 @@ impl Processes {
 
     /// Where the program's threads sleep, and for how long. Those that wait for a camera come first.
     pub fn sleepers(&self) -> Sleepers {
-        let mut timeouts = vec![];
+        let (mut timeouts, mut longest_pause) = (vec![], Duration::ZERO);
         let describe = |thread: PathBuf| {
             let (place, timeout) = whereabouts(&thread);
             timeouts.extend(timeout);
+            if place.contains("nanosleep") {
+                longest_pause = longest_pause.max(timeout.unwrap_or_default());
+            }
             format!("{} {place}", read(thread.join("comm")))
         };
         let mut all = Vec::from_iter(self.members("cgroup.threads").into_iter().map(describe));
@@ -131,7 +134,11 @@ impl Processes {
             let more = lines.split_off(MOST_LISTED - 1).len();
             lines.push(format!("and {more} more"));
         }
-        Sleepers { lines, timeouts }
+        Sleepers {
+            lines,
+            timeouts,
+            longest_pause,
+        }
     }
 
     /// The /proc directory of each process or thread in the cgroup's file `list`.

@@ -3,7 +3,7 @@
 //! The scenarios of the group `events`. Each makes its script from what the program has subscribed to in
 //! its healthy run, so that the events reach it and have true payloads.
 
-use crate::commands::check::judge::{Baseline, Demand, Subscription};
+use crate::commands::check::judge::{Baseline, Demand, Oddity, Subscription};
 use camera_model::kinds::{KindName, CTRL, EOS, FRAME_SYNC, MOTION_DET, SOURCE_CHANGE, VSYNC};
 
 /// The two scripts of an event scenario. See `Terms::prelude`.
@@ -20,13 +20,13 @@ pub type Recipe = fn(&Baseline) -> Result<Scripts, &'static str>;
 #[rustfmt::skip]
 pub const ALL: [(&str, &str, Demand, Recipe); 10] = [
     ("event-burst", "Several events are pending at once, while no frames come.", Demand::Drain, burst),
-    ("event-merged", "One event stands for several changes.", Demand::Survive, merged),
-    ("event-overflow", "Events are lost, and leave a gap in their numbers.", Demand::Survive, overflow),
-    ("event-wrap", "The numbers of the events wrap around to 0.", Demand::Survive, wrap),
+    ("event-merged", "One event stands for several changes.", Demand::Survive(Oddity::Gap), merged),
+    ("event-overflow", "Events are lost, and leave a gap in their numbers.", Demand::Survive(Oddity::Gap), overflow),
+    ("event-wrap", "The numbers of the events wrap around to 0.", Demand::Survive(Oddity::Wrap), wrap),
     ("event-no-change", "A SOURCE_CHANGE comes, but the source is as it was.", Demand::Listen, no_change),
     ("event-early", "An event is pending before the stream starts.", Demand::Listen, early),
-    ("event-eos", "An EOS event comes, and nothing after it.", Demand::Listen, eos),
-    ("event-refused", "The driver refuses every subscription.", Demand::Survive, |_| plain("refuse all EINVAL")),
+    ("event-eos", "An EOS event comes, and no other event after it.", Demand::Listen, eos),
+    ("event-refused", "The driver refuses every subscription.", Demand::Survive(Oddity::Refusal), |_| plain("refuse all EINVAL")),
     ("event-error", "poll() reports an error, and no event.", Demand::Listen, |_| plain("at +1 fail")),
     ("event-unplug", "The camera is unplugged while events are awaited, and comes back.", Demand::Listen, |_| {
         plain("at +1 unplug; after 2s plug")

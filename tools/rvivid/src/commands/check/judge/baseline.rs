@@ -20,8 +20,8 @@ pub struct Baseline {
     /// How far it has got, and whether it then ended with success. Otherwise it was stopped.
     pub work: Work,
     pub has_finished: bool,
-    /// What it held at the end.
-    pub holdings: Holdings,
+    /// What it held at the end, unless it ended too soon to be counted.
+    pub holdings: Option<Holdings>,
     pub drift: Drift,
     pub load: Load,
     /// The fatal signals that it has caught and survived.

@@ -102,6 +102,12 @@ impl Cameras {
             .collect();
     }
 
+    pub fn have_all_started(&self) -> bool {
+        self.journals
+            .iter()
+            .all(|journal| journal.activity.frames != 0)
+    }
+
     /// The cameras that have given fresh frames.
     pub fn in_use(&self) -> Places {
         (0..self.count())

@@ -4,12 +4,15 @@
 //!
 //! It reads the first camera's `handles` file, which lists each open file with its subscriptions.
 
-use super::silence::{Sample, MOST_OF_A_CPU};
+use super::silence::Sample;
 use crate::protocol::watch::EventCounts;
 use camera_model::kinds::{self, KindName};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeSet, time::Duration};
 use text::Words;
+
+/// A program that works may be handling an event, and so gets this many times as long for the next.
+const BUSY_DISCOUNT: u32 = 4;
 
 /// One subscription of one of the program's files.
 #[derive(Serialize, Deserialize, Clone, Copy, Default)]
@@ -32,12 +35,8 @@ pub struct Events {
     pub latest: Vec<Subscription>,
     /// The type and the id of each subscription that there has been.
     ever: BTreeSet<(u32, u32)>,
-    /// The looks since the last at which no event was pending.
-    pub behind: Sample,
-    /// For how long the `handles` file has not changed.
+    /// For how long the `handles` file has not changed. Time in which the program works counts for less.
     pub stillness: Duration,
-    /// Whether the program has dequeued one of the events that it is behind with.
-    is_reading: bool,
 }
 
 /// An event type as a program's source names it, such as `SOURCE_CHANGE`.
@@ -95,46 +94,25 @@ impl Subscription {
 impl Events {
     /// Takes in one look, with the `handles` file if that has changed.
     pub fn update(&mut self, handles: Option<&str>, sample: Sample) {
-        let delivered = |this: &Self| {
-            this.pending()
-                .map(|found| u64::from(found.delivered))
-                .sum::<u64>()
+        let Some(handles) = handles else {
+            self.stillness += sample.credit / if sample.is_busy() { BUSY_DISCOUNT } else { 1 };
+            return;
         };
-        let (before, was_behind) = (delivered(self), self.is_behind());
-        self.stillness += sample.credit;
-        if let Some(handles) = handles {
-            self.stillness = Duration::ZERO;
-            self.now.clear();
-            let mut file = Subscription::default();
-            for line in handles.lines() {
-                match line.strip_prefix("  ") {
-                    Some(line) => self.now.extend(read(line, file)),
-                    None => {
-                        (file.file, file.is_of_subdevice) =
-                            (file.file + 1, line.starts_with("v4l-subdev"))
-                    }
+        (self.now, self.stillness) = (vec![], Duration::ZERO);
+        let mut file = Subscription::default();
+        for line in handles.lines() {
+            match line.strip_prefix("  ") {
+                Some(line) => self.now.extend(read(line, file)),
+                None => {
+                    (file.file, file.is_of_subdevice) =
+                        (file.file + 1, line.starts_with("v4l-subdev"))
                 }
             }
-            self.ever.extend(topics(&self.now));
-            if !self.now.is_empty() {
-                self.latest = self.now.clone();
-            }
         }
-        if was_behind && self.is_behind() {
-            self.behind.add(sample);
-            self.is_reading |= delivered(self) != before;
-        } else {
-            self.restart();
+        self.ever.extend(topics(&self.now));
+        if !self.now.is_empty() {
+            self.latest = self.now.clone();
         }
-    }
-
-    /// Forgets for how long events have been pending.
-    pub fn restart(&mut self) {
-        (self.behind, self.is_reading) = (Sample::default(), false);
-    }
-
-    fn pending(&self) -> impl Iterator<Item = &Subscription> {
-        self.now.iter().filter(|found| found.queued != 0)
     }
 
     /// How many events the program has dequeued from the subscriptions that it has now.
@@ -145,23 +123,28 @@ impl Events {
             .sum()
     }
 
-    pub fn is_behind(&self) -> bool {
-        self.pending().next().is_some()
-    }
-
-    /// Describes the events that are pending, unless the program is reading them as fast as it can.
-    pub fn unread(&self) -> Option<String> {
-        let is_toiling = self.is_reading
-            && self.behind.time >= Duration::from_secs(1)
-            && self.behind.cpu_share() >= MOST_OF_A_CPU;
-        let count = self.pending().map(|found| found.queued).sum::<u32>();
+    /// Describes the events that are pending on subscriptions which had some `earlier` too, and which the
+    /// program has not dequeued from since. One that is only behind with its events has none such.
+    pub fn unread_since(&self, earlier: &[Subscription]) -> Option<String> {
+        let state = |found: &Subscription| {
+            (found.queued != 0).then_some((found.kind, found.id, found.delivered))
+        };
+        let is_stuck = |found: &&Subscription| {
+            state(found).is_some() && earlier.iter().any(|old| state(old) == state(found))
+        };
+        let stuck = || self.now.iter().filter(is_stuck);
+        let count = stuck().map(|found| found.queued).sum::<u32>();
         let noun = if count == 1 { "event" } else { "events" };
-        (count != 0 && !is_toiling).then(|| {
+        (count != 0).then(|| {
             format!(
                 "it left {count} {noun} of {} unread",
-                listed(&topics(self.pending()))
+                listed(&topics(stuck()))
             )
         })
+    }
+
+    pub fn pending(&self) -> Option<String> {
+        self.unread_since(&self.now)
     }
 
     /// Describes the types of `healthy` that the program has no subscription to.
@@ -191,27 +174,20 @@ impl Events {
 }
 
 #[test]
-fn pending_events_are_unread_unless_the_program_toils_at_them() {
-    // Each look is a second.
-    let unread = |cpu: u64, deliveries: u32| {
-        let (mut events, [time, cpu]) = (Events::default(), [1000, cpu].map(Duration::from_millis));
-        for look in 0..3 {
-            let counts = format!("depth=4 queued=2 delivered={}", look * deliveries);
+fn pending_events_are_unread_unless_the_program_is_only_behind() {
+    let unread = |deliveries: u32| {
+        let mut events = Events::default();
+        let [earlier, _] = [0, deliveries].map(|delivered| {
+            let counts = format!("depth=4 queued=2 delivered={delivered}");
             let handles = format!("video0 pid=7\n  eos id=0x0 depth=2 queued=0 delivered=0\n  0x08000001 id=0x1 {counts}\n  0x08000001 id=0x2 {counts}\n");
-            events.update(
-                Some(&handles),
-                Sample {
-                    time,
-                    credit: time,
-                    cpu,
-                },
-            );
-        }
-        events.unread()
+            events.update(Some(&handles), Sample::default());
+            events.now.clone()
+        });
+        events.unread_since(&earlier)
     };
     assert_eq!(
-        unread(10, 5).unwrap(),
+        unread(0).unwrap(),
         "it left 4 events of 0x08000001 (2 ids) unread"
     );
-    assert!(unread(900, 0).is_some() && unread(900, 5).is_none());
+    assert_eq!(unread(1), None);
 }

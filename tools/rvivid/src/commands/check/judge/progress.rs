@@ -16,7 +16,7 @@ use script::{
     fields::{self, Phase},
     language::{Command, Rule},
 };
-use std::{collections::HashMap, time::Duration};
+use std::time::Duration;
 
 type Line = fields::Progress<String>;
 
@@ -138,13 +138,13 @@ impl Progress {
             && (!has_finished || all.all(|line| has_happened(line) || is_relief(line)))
     }
 
-    /// The faults that have happened, if the program could notice none of them. `raised` says when an event
-    /// of each type last reached it.
-    pub fn missed(&self, raised: &HashMap<u32, Duration>) -> Vec<String> {
+    /// The faults that have happened, if the program could notice none of them. `is_heard` says whether an
+    /// event of some type has reached it since some time.
+    pub fn missed(&self, is_heard: impl Fn(u32, Duration) -> bool) -> Vec<String> {
         let is_missed = |(index, line): (usize, &Line)| match line.step.map(|step| step.command) {
-            Some(Command::Raise(_, event, _)) => raised
-                .get(&event.topic.kind)
-                .is_none_or(|&time| time < self.written_at(index)),
+            Some(Command::Raise(_, event, _)) => {
+                !is_heard(event.topic.kind, self.written_at(index))
+            }
             _ => line.missed.is_some(),
         };
         let is_fault =

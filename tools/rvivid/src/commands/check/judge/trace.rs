@@ -26,6 +26,12 @@ pub struct Trace {
     pub marks: Vec<Mark>,
     /// When an event of each type was last raised to one of the program's files.
     pub raised: HashMap<u32, Duration>,
+    /// Whether the program has dequeued an event after one was merged or lost, and one whose number has
+    /// wrapped.
+    pub has_met_gap: bool,
+    pub has_met_wrap: bool,
+    has_lost: bool,
+    last_sequence: u32,
     /// The fatal signals that the program has had a handler run for.
     pub caught: BTreeSet<i32>,
     /// Those that it also catches with a healthy camera, as a Java program does SIGSEGV.
@@ -45,6 +51,10 @@ impl Trace {
             marks: vec![],
             caught: BTreeSet::new(),
             raised: HashMap::new(),
+            has_met_gap: false,
+            has_met_wrap: false,
+            has_lost: false,
+            last_sequence: 0,
             usual,
             wounded: HashMap::new(),
             origin,
@@ -86,9 +96,8 @@ impl Trace {
             };
             let time = Duration::try_from_secs_f64(time.parse()?)?.saturating_sub(self.origin);
             let kind = u32::from_str_radix(field("type").trim_start_matches("0x"), 16)?;
-            self.raised
-                .extend((action == "raised").then_some((kind, time)));
-            if self.marks.len() >= MAX_TRACED_EVENTS {
+            self.note_event(action, kind, field("sequence").parse()?, time);
+            if self.is_full() {
                 continue;
             }
             let (name, id) = (kind_name(kind), field("id"));
@@ -116,6 +125,23 @@ impl Trace {
             }
         }
         Ok(None)
+    }
+
+    fn note_event(&mut self, action: &str, kind: u32, sequence: u32, time: Duration) {
+        match action {
+            "raised" => _ = self.raised.insert(kind, time),
+            "dequeued" => {
+                self.has_met_gap |= self.has_lost;
+                self.has_met_wrap |= self.last_sequence.saturating_sub(sequence) > u32::MAX / 2;
+                self.last_sequence = sequence;
+            }
+            _ => self.has_lost = true,
+        }
+    }
+
+    /// Whether the guest has stopped tracing events.
+    pub fn is_full(&self) -> bool {
+        self.marks.len() >= MAX_TRACED_EVENTS
     }
 
     /// The evidence of a fatal signal that a thread has caught, and has not ended of so far.

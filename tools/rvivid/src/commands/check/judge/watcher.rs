@@ -25,7 +25,7 @@ use crate::{
     console::seconds,
     host::outcome::{Allowances, Outcome},
     protocol::{
-        watch::{Answer, Ask, Extras, Piece, Request},
+        watch::{Answer, Ask, Extras, Piece, Request, Sleepers},
         Exit, RunRecord,
     },
 };
@@ -67,8 +67,6 @@ pub struct Watcher<'a> {
     pub spin: Spin,
     /// Whether the scenario has happened in full, and the program has survived it.
     pub has_recovered: bool,
-    /// Whether the program is meeting the plain events of `Terms::prelude`.
-    pub is_in_prelude: bool,
     /// The time of the latest look.
     pub now: Duration,
     /// The part of a baseline that the healthy run measures as it goes.
@@ -77,7 +75,7 @@ pub struct Watcher<'a> {
     shares: Vec<(Duration, f32)>,
     pub terms: &'a Terms,
     ask: &'a mut Ask<'a>,
-    trace: Trace,
+    pub trace: Trace,
     /// The stretch of the healthy run in which its load is measured.
     stretch: Option<Stretch>,
     /// How the program has ended, if it has.
@@ -112,7 +110,6 @@ impl<'a> Watcher<'a> {
             silence: Silence::default(),
             events: Events::default(),
             has_recovered: false,
-            is_in_prelude: false,
             now: Duration::ZERO,
             seen: Baseline::default(),
             output: vec![],
@@ -179,6 +176,15 @@ impl<'a> Watcher<'a> {
             waited += LONGEST_TICK.min(self.now.saturating_sub(before));
         }
         Ok(())
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.status.is_some()
+    }
+
+    pub fn sleepers(&mut self) -> Result<Sleepers> {
+        ask!(self.ask, Request::Sleepers, Answer::Sleepers(sleepers));
+        Ok(sleepers)
     }
 
     pub fn start_measuring(&mut self) -> Result<()> {
@@ -291,7 +297,7 @@ impl<'a> Watcher<'a> {
             }
             finding.evidence[0] += ", much as it does with a healthy camera";
         }
-        ask!(self.ask, Request::Sleepers, Answer::Sleepers(sleepers));
+        let sleepers = self.sleepers()?;
         let awaited = sleepers
             .timeouts
             .iter()
@@ -303,9 +309,13 @@ impl<'a> Watcher<'a> {
         }
         finding.evidence.extend(sleepers.lines);
         let advice = "a thread sleeps with a timeout; if it would recover later, give it time with --patience";
-        finding
-            .evidence
-            .extend(sleepers.timeouts.first().map(|_| advice.into()));
+        finding.evidence.extend(
+            sleepers
+                .timeouts
+                .iter()
+                .find(|&time| time >= AWAITED_SLEEPS.start())
+                .map(|_| advice.into()),
+        );
         Err(Stop::Found(finding))
     }
 
@@ -351,7 +361,14 @@ impl<'a> Watcher<'a> {
         } else if !self.has_recovered && !self.progress.has_reached(has_finished) {
             finding.verdict = Verdict::Untried;
         }
-        let missed = self.progress.missed(&self.trace.raised);
+        let missed = self.progress.missed(|kind, since| {
+            self.trace.is_full()
+                || self
+                    .trace
+                    .raised
+                    .get(&kind)
+                    .is_some_and(|&time| time >= since)
+        });
         if matches!(finding.verdict, Verdict::Recovers | Verdict::Exits) && !missed.is_empty() {
             finding = Finding::new(
                 Verdict::Untried,
@@ -386,11 +403,6 @@ impl<'a> Watcher<'a> {
             finding.verdict = Verdict::Untried;
         }
         finding.evidence.extend(outcome.complaints);
-        if finding.must_recover && finding.verdict == Verdict::Exits {
-            finding
-                .evidence
-                .push("that fails, because the camera went on working".into());
-        }
         let evidence = output::plain(finding.evidence.join("\n").as_bytes());
         finding.evidence = evidence.lines().map(String::from).collect();
 
@@ -405,7 +417,12 @@ impl<'a> Watcher<'a> {
             finding,
             seen: Baseline {
                 activity,
-                subscriptions: self.events.latest,
+                // The files of a program that has ended are closed.
+                subscriptions: if self.status.is_some() {
+                    self.events.latest
+                } else {
+                    self.events.now
+                },
                 events: remains.events,
                 controls: remains.controls,
                 work,

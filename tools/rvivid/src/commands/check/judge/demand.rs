@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a scenario demands of the way in which a program handles events, and the stages that see to it.
+
+use super::{
+    events::Subscription,
+    spare,
+    watcher::{Stop, Watcher},
+    Terms,
+};
+use crate::commands::check::verdict::{Finding, Verdict};
+use script::language::Command;
+use serde::{Deserialize, Serialize};
+use std::time::Duration;
+
+/// A program that has dequeued no event for this long has stopped reading a burst.
+const DRAINING: Duration = Duration::from_millis(800);
+/// A program may pause for up to this long between two events of a burst, as when it lets a signal settle.
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+
+/// What a scenario demands of a program's events.
+#[derive(Serialize, Deserialize, Clone, Copy, Default, PartialEq)]
+pub enum Demand {
+    /// It must read its events, if it does so with a healthy camera.
+    #[default]
+    AsUsual,
+    /// It must read its events, and subscribe again after a replug.
+    Listen,
+    /// It must also keep running once it has met this, which does the camera no harm.
+    Survive(Oddity),
+    /// The scenario ends in a stall. A program that is woken for an event then must read all of them.
+    Drain,
+}
+
+#[derive(Serialize, Deserialize, Clone, Copy, PartialEq)]
+pub enum Oddity {
+    /// An event follows one that was merged or lost.
+    Gap,
+    /// An event's number has wrapped around.
+    Wrap,
+    Refusal,
+}
+
+/// Ends the scenario's stall once the program has done what it will about the pending events. One that has
+/// read none of them may be waiting for a frame first, and is judged after the stall.
+pub fn see_burst_read(watcher: &mut Watcher<'_>, period: Duration) -> Result<(), Stop> {
+    let is_done = |limit| {
+        move |watcher: &Watcher<'_>| {
+            watcher.events.pending().is_none() || watcher.events.stillness >= limit
+        }
+    };
+    // The scenario may hold a call up for two frames into the stall.
+    let (before, limit) = (watcher.events.delivered(), DRAINING + 2 * period);
+    watcher.until(|watcher| watcher.progress.is_over())?;
+    watcher.until(is_done(limit))?;
+    if watcher.events.delivered() > before && watcher.events.pending().is_some() {
+        let pause = Some(watcher.sleepers()?.longest_pause).filter(|&pause| pause <= LONGEST_PAUSE);
+        watcher.until(is_done(limit + pause.unwrap_or_default()))?;
+        if let Some(unread) = watcher.events.pending() {
+            let evidence = format!("{unread}, and went back to sleep after it had taken others");
+            return Err(Stop::Found(Finding::new(Verdict::Ignores, evidence)));
+        }
+    }
+    watcher.release("resume")
+}
+
+/// Waits until the program has got back the subscriptions that it has lost, and has read from those that
+/// had events pending `earlier`.
+pub fn see_events_read(watcher: &mut Watcher<'_>, earlier: &[Subscription]) -> Result<(), Stop> {
+    let Terms {
+        baseline: Some(healthy),
+        demand,
+        ..
+    } = watcher.terms
+    else {
+        return Ok(());
+    };
+    let is_about_events = *demand != Demand::AsUsual;
+    if is_about_events
+        && watcher.progress.has(|command| command == Command::Unplug)
+        && spare(watcher).is_none()
+    {
+        watcher.insist(|events| events.forgotten(&healthy.subscriptions))?;
+    }
+    if is_about_events || !healthy.has_unread {
+        watcher.insist(|events| events.unread_since(earlier))?;
+    }
+    Ok(())
+}
+
+/// Amends a finding by whether the program has met the oddity that it is to survive.
+pub fn weigh(watcher: &Watcher<'_>, mut finding: Finding) -> Finding {
+    let (has_met, what) = match watcher.terms.demand {
+        Demand::Survive(Oddity::Gap) => (watcher.trace.has_met_gap, "no event after a lost one"),
+        Demand::Survive(Oddity::Wrap) => (
+            watcher.trace.has_met_wrap,
+            "no event whose number had wrapped",
+        ),
+        Demand::Survive(Oddity::Refusal) => (true, ""),
+        Demand::AsUsual | Demand::Listen | Demand::Drain => return finding,
+    };
+    finding.must_recover = has_met;
+    match finding.verdict {
+        Verdict::Exits if has_met => finding
+            .evidence
+            .push("that fails, because the camera went on working".into()),
+        // A program that reopens its node at each event never can meet it. One that has ended might have.
+        Verdict::Recovers if !has_met => {
+            finding.verdict = if watcher.has_ended() {
+                Verdict::Untried
+            } else {
+                Verdict::Recovers
+            };
+            finding.evidence.push(format!("it dequeued {what}"));
+        }
+        _ => {}
+    }
+    finding
+}
