@@ -2,12 +2,13 @@
 
 //! The habits that are about events.
 //!
-//! `SUBSCRIBE` may list the types to subscribe to. Three habits are sound: `recovers` dequeues until none is
+//! `SUBSCRIBE` may list the types to subscribe to. Four habits are sound: `recovers` dequeues until none is
 //! left, `heeds-pending` does the same on a blocking file, and `drains-edges` in a thread of its own.
+//! `ponders` pauses after each event, and polls again.
 
 use harness::{sys::*, Epoll, Event, Node, Outcome};
 use libc::{EPOLLET, EPOLLPRI, POLLIN, POLLPRI};
-use std::{env, process, thread};
+use std::{env, process, thread, time::Duration};
 
 const TOPICS: [(&str, u32, u32); 5] = [
     ("source_change", V4L2_EVENT_SOURCE_CHANGE, 0),
@@ -76,6 +77,10 @@ impl Listener {
         while has_more {
             let event = node.dequeue()?;
             self.look_at(event);
+            if self.habit == "ponders" {
+                thread::sleep(Duration::from_secs(1));
+                return Ok(());
+            }
             has_more = event.pending != 0 || self.habit == "overdrains";
         }
         Ok(())

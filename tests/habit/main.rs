@@ -12,7 +12,10 @@ mod events;
 use events::Listener;
 use harness::{sys::*, Node, Outcome, Stream};
 use libc::{POLLIN, POLLPRI};
-use std::{env, hint, mem, process, thread, time::Duration};
+use std::{
+    env, hint, mem, process, thread,
+    time::{Duration, Instant},
+};
 
 /// What lasts from one attempt to capture to the next.
 struct Program {
@@ -117,6 +120,8 @@ impl Program {
                 frame => stream.queue(frame?.index)?,
             }
             self.frames += 1;
+            let start = Instant::now();
+            while self.habit == "renders" && start.elapsed() < Duration::from_millis(30) {}
             if (self.habit, self.frames) == ("naps", 5) {
                 thread::sleep(Duration::from_secs(6));
             }

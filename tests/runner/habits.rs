@@ -36,6 +36,8 @@ pub const WITH_EVENTS: &[Habit] = &[
     ("event-overflow", "env SUBSCRIBE=source_change habit leaves", 0, "exits"),
     ("event-wrap", "habit fears-wraps", 1, "crashes\n  | it panicked"),
     ("event-overflow,event-wrap --require-recovery", "env SUBSCRIBE=frame_sync habit recovers", 0, "2 passed"),
+    ("event-wrap", "habit finishes", 125, "it dequeued no event whose number had wrapped"),
+    ("event-burst", "habit ponders", 0, "recovers"),
     ("event-merged", "habit compares-changes", 1, "crashes"),
     ("event-refused", "habit needs-events", 1, "exits"),
     ("event-early", "habit hasty", 1, "it said: not set up yet"),

@@ -71,7 +71,10 @@ fn in_the_manual(program: &str) -> Column {
 fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
     let (_, version) = shell(&format!("dpkg-query --admindir $(scripts/internal/clients-root)/var/lib/dpkg -Wf '${{source:Upstream-Version}}' {package}"));
     let mut found = Column::from([("version".into(), version.split('+').next().unwrap().into())]);
-    for (camera, only) in [("webcam", ""), ("hdmi", "--only signal-loss,new-size")] {
+    for (camera, only) in [
+        ("webcam", "--skip events"),
+        ("hdmi", "--only signal-loss,new-size,events"),
+    ] {
         let output = rvivid(
             "check",
             camera,
