@@ -26,9 +26,10 @@ pub const COMMON: &[Habit] = &[
 pub const WITH_EVENTS: &[Habit] = &[
     ("event-no-change", "habit overdrains", 1, "sleeps in VIDIOC_DQEVENT on /dev/video0, at <v4l2::event::"),
     ("event-error", "habit mistakes-errors", 1, "sleeps in VIDIOC_DQEVENT"),
-    ("event-no-change,event-error --require-recovery", "habit heeds-pending", 0, "1 raised, 1 dequeued, 0 merged, 0 lost"),
+    ("event-no-change,event-error --require-recovery", "habit heeds-pending", 0, "EOS, CTRL (2 ids), SOURCE_CHANGE; 1 raised, 1 dequeued, 0 merged, 0 lost"),
     ("event-burst", "env SUBSCRIBE=frame_sync habit one-per-edge", 1, "of FRAME_SYNC unread"),
     ("event-unplug", "habit lingers", 1, "spins\n  | ioctl failed with ENODEV"),
+    ("event-unplug", "habit listens-once", 1, "ignores\n  | it left 1 event of CTRL unread"),
     ("event-burst,event-unplug --require-recovery", "habit drains-edges", 0, "2 passed"),
     ("event-unplug", "habit forgets", 1, "ignores\n  | it did not subscribe again to EOS, CTRL (2 ids), SOURCE_CHANGE"),
     ("event-overflow", "env SUBSCRIBE=source_change habit fears-gaps", 1, "that fails, because the camera went on working"),

@@ -252,6 +252,7 @@ impl Examiner<'_> {
             let terms = Terms {
                 later: script_file::text_of(&later),
                 prelude: scenario.prelude.clone(),
+                epilogue: scenario.epilogue.clone(),
                 demand: scenario.demand,
                 patience: self.options.patience + scenario.delay(),
                 // Enough time for the program to start again, even if the host has become busier.

@@ -58,10 +58,11 @@ pub struct Scenario {
     /// The first line of comment in its script, apart from the licence.
     pub summary: String,
     pub steps: Vec<Step>,
-    /// See `Terms::prelude`.
+    /// `Terms` explains these three.
     pub prelude: String,
+    pub epilogue: String,
     pub demand: Demand,
-    /// Makes `steps` and `prelude`, if those depend on the program.
+    /// Makes the scripts, if those depend on the program.
     pub recipe: Option<events::Recipe>,
     /// Whether `--only` names it or `--scenarios` adds it. If so, it may not just be left out.
     pub is_asked_for: bool,
@@ -133,7 +134,10 @@ impl Scenario {
             Some(Err(why)) => return Some(why.into()),
             Some(Ok(scripts)) => {
                 match script_file::load(&[Source::Text(scripts.main.into())], None) {
-                    Ok(steps) => (self.prelude, self.steps) = (scripts.prelude, steps),
+                    Ok(steps) => {
+                        (self.prelude, self.steps, self.epilogue) =
+                            (scripts.prelude, steps, scripts.epilogue)
+                    }
                     Err(error) => return Some(format!("{error:#}")),
                 }
             }

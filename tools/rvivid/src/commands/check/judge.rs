@@ -63,6 +63,8 @@ pub struct Terms {
     pub later: String,
     /// Plain events that the program gets before that, and may end at if it likes.
     pub prelude: String,
+    /// A plain event that it gets once it has recovered, and must still read.
+    pub epilogue: String,
     pub demand: Demand,
     /// How long the program may sleep with no frame.
     pub patience: Duration,
@@ -176,11 +178,17 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
         }
         match leak::trend(&rounds, baseline.drift) {
             _ if spare(watcher).is_some() => return Ok(resumption(watcher)),
-            Trend::Steady => return Ok(resumption(watcher)),
+            Trend::Steady => break,
             Trend::Leaking(evidence) => return Ok(Finding::new(Verdict::Leaks, evidence)),
             Trend::Growing => {}
         }
     }
+    let (finding, epilogue) = (resumption(watcher), &watcher.terms.epilogue);
+    if !epilogue.is_empty() {
+        watcher.release(epilogue)?;
+        see_recovery(watcher)?;
+    }
+    Ok(finding)
 }
 
 /// Judges a program that meets a fault as it starts.

@@ -6,11 +6,12 @@
 use crate::commands::check::judge::{Baseline, Demand, Oddity, Subscription};
 use camera_model::kinds::{KindName, CTRL, EOS, FRAME_SYNC, MOTION_DET, SOURCE_CHANGE, VSYNC};
 
-/// The two scripts of an event scenario. See `Terms::prelude`.
+/// The scripts of an event scenario. `Terms` explains the first and the last.
 #[derive(Default)]
 pub struct Scripts {
     pub prelude: String,
     pub main: String,
+    pub epilogue: String,
 }
 
 /// Makes the scripts for a program that subscribes to events, or says why none suits it.
@@ -27,9 +28,11 @@ pub const ALL: [(&str, &str, Demand, Recipe); 10] = [
     ("event-early", "An event is pending before the stream starts.", Demand::Listen, early),
     ("event-eos", "An EOS event comes, and no other event after it.", Demand::Listen, eos),
     ("event-refused", "The driver refuses every subscription.", Demand::Survive(Oddity::Refusal), |_| plain("refuse all EINVAL")),
-    ("event-error", "poll() reports an error, and no event.", Demand::Listen, |_| plain("at +1 fail")),
-    ("event-unplug", "The camera is unplugged while events are awaited, and comes back.", Demand::Listen, |_| {
-        plain("at +1 unplug; after 2s plug")
+    ("event-error", "poll() reports an error, and no event.", Demand::Listen, |healthy| {
+        before_plain(healthy, "at +1 fail")
+    }),
+    ("event-unplug", "The camera is unplugged while events are awaited, and comes back.", Demand::Listen, |healthy| {
+        before_plain(healthy, "at +1 unplug; after 2s plug")
     }),
 ];
 
@@ -135,6 +138,19 @@ fn after_plain(target: Target<'_>, main: String) -> Result<Scripts, &'static str
     Ok(Scripts {
         prelude: format!("at +1 {}", target.raise(1)),
         main,
+        epilogue: String::new(),
+    })
+}
+
+/// Follows `main` with one plain event, which shows whether the program still listens.
+fn before_plain(healthy: &Baseline, main: &str) -> Result<Scripts, &'static str> {
+    let target = targets(healthy, &REPEATABLE)
+        .next()
+        .filter(|target| !target.is_flowing());
+    let epilogue = target.map_or_else(String::new, |target| format!("at +1 {}", target.raise(1)));
+    Ok(Scripts {
+        epilogue,
+        ..plain(main)?
     })
 }
 
@@ -164,7 +180,8 @@ fn burst(healthy: &Baseline) -> Result<Scripts, &'static str> {
         .iter()
         .map(|target| target.subscription.file)
         .find(|&file| room(file) > 1);
-    let file = file.ok_or("none of the program's files can have two events pending")?;
+    let file =
+        file.ok_or("none of the program's files can have two events pending, apart from EOS")?;
     let chosen = Vec::from_iter(
         all.iter()
             .filter(|target| target.subscription.file == file)
