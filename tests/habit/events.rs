@@ -39,7 +39,7 @@ impl Listener {
             last: None,
             has_polled: false,
         };
-        if this.mask() == 0 && (is_first || habit != "listens-once") {
+        if this.mask() == 0 && habit != "overlooks" && (is_first || habit != "listens-once") {
             let node = node.dup();
             thread::spawn(move || listen(habit, &node));
         }
@@ -57,7 +57,7 @@ impl Listener {
     /// What the thread that captures is to poll for, apart from frames.
     pub fn mask(&self) -> i16 {
         match self.habit {
-            "drains-edges" | "one-per-edge" | "lingers" | "listens-once" => 0,
+            "drains-edges" | "one-per-edge" | "lingers" | "listens-once" | "overlooks" => 0,
             _ => POLLPRI,
         }
     }

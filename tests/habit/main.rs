@@ -103,7 +103,7 @@ impl Program {
         let before = self.frames;
         loop {
             match (self.habit, self.frames) {
-                ("counts", 3) | ("finishes", 16) => return Ok(()),
+                ("counts", 3) | ("finishes" | "overlooks", 16) => return Ok(()),
                 ("gives-up", frames) if self.attempts != 0 && frames == before + 3 => return Ok(()),
                 _ => {}
             }
@@ -136,7 +136,7 @@ impl Program {
             .as_deref()
             .map(|code| code.as_bytes().try_into().unwrap());
         let _ = code.map(|code| node.set_format(code, 640, 480));
-        let _ = (self.habit == "finishes").then(|| node.set_rate(5));
+        let _ = matches!(self.habit, "finishes" | "overlooks").then(|| node.set_rate(5));
         let type_ = V4L2_BUF_TYPE_VIDEO_CAPTURE;
         let _ = node.ioctl(
             G_PARM,

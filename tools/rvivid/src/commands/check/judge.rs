@@ -103,7 +103,9 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
     };
     let finding = match ending {
         Ok(finding) | Err(Stop::Found(finding)) => finding,
-        Err(Stop::Ended(status)) => judge_ending(&watcher, terms, status),
+        Err(Stop::Ended(status)) => {
+            demand::weigh_ending(&watcher, judge_ending(&watcher, terms, status))
+        }
         Err(Stop::Error(error)) => return Err(error),
     };
     let finding = demand::weigh(&watcher, finding);
@@ -117,6 +119,7 @@ fn take_baseline(watcher: &mut Watcher<'_>, least_work: Work) -> Result<Finding,
     let watched = watch_healthy(watcher);
     watcher.seen.load = watcher.load()?;
     watcher.seen.cameras = watcher.cameras.in_use();
+    watcher.seen.has_unread |= demand::left_behind(watcher).is_some();
     watched?;
     watcher.until(|watcher| watcher.cameras.work().is_beyond(least_work))?;
     let frames = watcher.cameras.frames();

@@ -3,12 +3,13 @@
 //! What a scenario demands of the way in which a program handles events, and the stages that see to it.
 
 use super::{
-    events::Subscription,
+    events::{kind_name, Subscription},
     spare,
     watcher::{Stop, Watcher},
-    Terms,
+    Baseline, Terms,
 };
 use crate::commands::check::verdict::{Finding, Verdict};
+use camera_model::kinds;
 use script::language::Command;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
@@ -54,11 +55,16 @@ pub fn see_burst_read(watcher: &mut Watcher<'_>, period: Duration) -> Result<(),
     watcher.until(|watcher| watcher.progress.is_over())?;
     watcher.until(is_done(limit))?;
     if watcher.events.delivered() > before && watcher.events.pending().is_some() {
-        let pause = Some(watcher.sleepers()?.longest_pause).filter(|&pause| pause <= LONGEST_PAUSE);
+        let sleepers = watcher.sleepers()?;
+        let pause = Some(sleepers.longest_pause).filter(|&pause| pause <= LONGEST_PAUSE);
         watcher.until(is_done(limit + pause.unwrap_or_default()))?;
         if let Some(unread) = watcher.events.pending() {
             let evidence = format!("{unread}, and went back to sleep after it had taken others");
-            return Err(Stop::Found(Finding::new(Verdict::Ignores, evidence)));
+            let evidence = [vec![evidence], sleepers.lines].concat();
+            return Err(Stop::Found(Finding {
+                evidence,
+                ..Finding::bare(Verdict::Ignores)
+            }));
         }
     }
     watcher.release("resume")
@@ -82,10 +88,61 @@ pub fn see_events_read(watcher: &mut Watcher<'_>, earlier: &[Subscription]) -> R
     {
         watcher.insist(|events| events.forgotten(&healthy.subscriptions))?;
     }
-    if is_about_events || !healthy.has_unread {
+    if must_read(watcher.terms) {
         watcher.insist(|events| events.unread_since(earlier))?;
     }
     Ok(())
+}
+
+/// For a program that has ended: the type of an event that it has never dequeued, and whether it went on
+/// capturing for long enough to have done so. Events that come with every frame count only if it did.
+pub fn left_behind(watcher: &Watcher<'_>) -> Option<(u32, bool)> {
+    let (_, last_frame) = watcher
+        .cameras
+        .first()
+        .taking()
+        .filter(|_| watcher.has_ended() && !watcher.trace.is_full())?;
+    let with_age = |kind| {
+        Some((
+            kind,
+            last_frame >= *watcher.trace.unanswered.get(&kind)? + DRAINING,
+        ))
+    };
+    let counts =
+        |&(kind, is_old): &(u32, bool)| is_old || !matches!(kind, kinds::VSYNC | kinds::FRAME_SYNC);
+    watcher
+        .events
+        .last_pending()
+        .filter_map(with_age)
+        .filter(counts)
+        .max_by_key(|&(_, is_old)| is_old)
+}
+
+/// Amends the finding on a program that has finished its work with an event unread.
+pub fn weigh_ending(watcher: &Watcher<'_>, finding: Finding) -> Finding {
+    let is_owed = finding.verdict == Verdict::Recovers && must_read(watcher.terms);
+    match left_behind(watcher).filter(|_| is_owed) {
+        Some((kind, true)) => Finding::new(
+            Verdict::Ignores,
+            format!(
+                "it left an event of {} unread until it had finished",
+                kind_name(kind)
+            ),
+        ),
+        Some((kind, false)) => Finding::new(
+            Verdict::Untried,
+            format!(
+                "it finished before it had read an event of {}",
+                kind_name(kind)
+            ),
+        ),
+        None => finding,
+    }
+}
+
+fn must_read(terms: &Terms) -> bool {
+    let is_owed = |healthy: &Baseline| terms.demand != Demand::AsUsual || !healthy.has_unread;
+    terms.baseline.as_ref().is_some_and(is_owed)
 }
 
 /// Amends a finding by whether the program has met the oddity that it is to survive.

@@ -147,6 +147,14 @@ impl Events {
         self.unread_since(&self.now)
     }
 
+    /// The types of the events that were pending at the last look that has found any subscription.
+    pub fn last_pending(&self) -> impl Iterator<Item = u32> + '_ {
+        self.latest
+            .iter()
+            .filter(|found| found.queued != 0)
+            .map(|found| found.kind)
+    }
+
     /// Describes the types of `healthy` that the program has no subscription to.
     pub fn forgotten(&self, healthy: &[Subscription]) -> Option<String> {
         let is_gone = |old: &&Subscription| self.now.iter().all(|new| new.kind != old.kind);

@@ -26,6 +26,8 @@ pub struct Trace {
     pub marks: Vec<Mark>,
     /// When an event of each type was last raised to one of the program's files.
     pub raised: HashMap<u32, Duration>,
+    /// For each type that it has not dequeued since an event of it was raised: when that was.
+    pub unanswered: HashMap<u32, Duration>,
     /// Whether the program has dequeued an event after one was merged or lost, and one whose number has
     /// wrapped.
     pub has_met_gap: bool,
@@ -51,6 +53,7 @@ impl Trace {
             marks: vec![],
             caught: BTreeSet::new(),
             raised: HashMap::new(),
+            unanswered: HashMap::new(),
             has_met_gap: false,
             has_met_wrap: false,
             has_lost: false,
@@ -129,8 +132,12 @@ impl Trace {
 
     fn note_event(&mut self, action: &str, kind: u32, sequence: u32, time: Duration) {
         match action {
-            "raised" => _ = self.raised.insert(kind, time),
+            "raised" => {
+                self.raised.insert(kind, time);
+                self.unanswered.entry(kind).or_insert(time);
+            }
             "dequeued" => {
+                self.unanswered.remove(&kind);
                 self.has_met_gap |= self.has_lost;
                 self.has_met_wrap |= self.last_sequence.saturating_sub(sequence) > u32::MAX / 2;
                 self.last_sequence = sequence;
