@@ -184,6 +184,18 @@ fn when(words: &mut Words<'_>) -> Checked<When> {
     }
     words.accept("frame");
     let is_relative = words.peek().is_some_and(|word| word.starts_with('+'));
+    if let Some(word) = words
+        .peek()
+        .filter(|word| word.starts_with(char::is_alphabetic))
+    {
+        const VALID: &dyn Vocabulary = &[
+            "a frame number",
+            "a time such as 2s",
+            "first-frame",
+            "subscription",
+        ];
+        return Err(Problem::invalid("not a number", word).expecting(VALID));
+    }
     Ok(match span(words)? {
         Span::Frames(frame) if !is_relative => When::AtFrame(frame),
         span => When::FromWrite(span),

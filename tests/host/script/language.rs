@@ -153,6 +153,7 @@ fn a_refused_word_lists_the_valid_ones() {
         ("at 5", "", "unplug"),
         ("at 2h plug", "h", "ms"),
         ("at soon plug", "soon", "a time such as 2s"),
+        ("at subscribe raise eos", "subscribe", "subscription"),
         ("signal non", "non", "none"),
         ("signal 1080p25", "1080p25", "1920x1080p24"),
         ("signal", "", "no-lock"),

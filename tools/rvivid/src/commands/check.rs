@@ -336,16 +336,17 @@ fn describe(scenario: &Scenario) -> String {
 }
 
 fn summarize(cases: &[Case], took: Duration) -> String {
-    let kinds = [
-        (Grade::Passed, "passed"),
-        (Grade::Failed, "failed"),
-        (Grade::Known, "failed as known"),
-        (Grade::LeftOut, "left out"),
-    ];
+    let kind = |case: &Case| match (case.grade, case.verdict) {
+        (Grade::Passed, _) => "passed",
+        (Grade::Failed, Verdict::Untried) => "untried",
+        (Grade::Failed, _) => "failed",
+        (Grade::Known, _) => "failed as known",
+        (Grade::LeftOut, _) => "left out",
+    };
     let mut parts = vec![];
-    for (grade, what) in kinds {
-        let count = cases.iter().filter(|case| case.grade == grade).count();
-        if count != 0 || matches!(grade, Grade::Passed | Grade::Failed) {
+    for what in ["passed", "failed", "failed as known", "untried", "left out"] {
+        let count = cases.iter().filter(|case| kind(case) == what).count();
+        if count != 0 || matches!(what, "passed" | "failed") {
             parts.push(format!("{count} {what}"));
         }
     }

@@ -272,7 +272,7 @@ fn judge_ending(watcher: &Watcher<'_>, terms: &Terms, status: ExitStatus) -> Fin
         }
         None if status.success() && terms.baseline.is_some() => Finding::new(
             Verdict::Exits,
-            format!("it ended with status 0 {when}, where it goes on with a healthy camera"),
+            format!("it ended with status 0 {when}, sooner than with a healthy camera"),
         ),
         None => {
             let code = status.code().unwrap_or_default();

@@ -68,7 +68,10 @@ pub fn last_words<'a>(lines: &'a [Line], healthy: &Shapes) -> Vec<&'a str> {
         "timeout",
     ];
     let lines = lines.iter().map(|(_, line)| &**line);
-    let mut news = Vec::from_iter(lines.filter(|line| !healthy.contains(&shape(line))));
+    let mut news =
+        Vec::from_iter(lines.filter(|line| {
+            line.contains(char::is_alphanumeric) && !healthy.contains(&shape(line))
+        }));
     news.dedup();
     let Some((last, earlier)) = news.split_last() else {
         return vec![];
@@ -98,7 +101,8 @@ pub fn transcript(mut lines: Vec<Line>) -> Vec<Line> {
 
 #[test]
 fn the_last_words_are_news() {
-    let text = "frame 7 of 0x3f\nretrying\nDQBUF failed\nclosing\nbye\nbye\nframe 8 of 0xa0\n";
+    let text =
+        "frame 7 of 0x3f\nretrying\nDQBUF failed\nclosing\nbye\nbye\n ^^^\nframe 8 of 0xa0\n";
     let lines = lines_of(&[(Duration::ZERO, text.into())]);
     assert_eq!(
         last_words(&lines, &[shape("frame 1 of 0x2")].into()),

@@ -376,7 +376,7 @@ impl<'a> Watcher<'a> {
             );
             finding.evidence.extend(missed);
         }
-        if finding.verdict != Verdict::Recovers {
+        if finding.verdict == Verdict::Untried {
             finding.evidence.extend(self.progress.unfinished());
         }
         finding
