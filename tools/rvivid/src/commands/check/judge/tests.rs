@@ -48,6 +48,13 @@ fn each_record_gets_its_verdict_whatever_the_words_for_people() {
 }
 
 #[test]
+fn an_exit_fails_only_after_the_gap() {
+    let record = stored("exits-at-a-gap.jsonl");
+    assert!(finding(&record).must_recover);
+    assert!(!finding(&record.replace("v4l2_event_merged", "v4l2_event_raised")).must_recover);
+}
+
+#[test]
 fn one_fact_changes_the_verdict() {
     for (name, fact, other, verdict) in [
         (
@@ -61,6 +68,12 @@ fn one_fact_changes_the_verdict() {
             "phase=done",
             "phase=waiting",
             Verdict::Untried,
+        ),
+        (
+            "crashes-at-unplug",
+            "phase=done",
+            "phase=running",
+            Verdict::Crashes,
         ),
         (
             "leaks-at-start",
