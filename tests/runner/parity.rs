@@ -72,10 +72,7 @@ pub const CHECKS: Checks = &[
 fn alike(command: &str, text: &str) -> Outcome {
     let attempt =
         |name, run| format!("mkdir {name}; (cd {name}; run={run}; {command}) >{name}.out 2>&1");
-    let (host, run) = (
-        attempt("host", ""),
-        attempt("run", r#""$bin/rvivid run --timeout 300 --""#),
-    );
+    let (host, run) = (attempt("host", ""), attempt("run", &format!("\"{RUN}\"")));
     all(&[(
         &format!("{host} || :; {run} || :; diff host.out run.out; cat run.out"),
         0,

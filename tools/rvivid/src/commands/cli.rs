@@ -219,16 +219,18 @@ impl Cli {
 
 /// Whether the command line is that of `rvivid script`, and is meant to steer a camera.
 pub fn is_steering() -> bool {
+    is_script() && !env::args_os().any(|word| word == "--check")
+}
+
+fn is_script() -> bool {
     env::args_os().nth(1).is_some_and(|word| word == "script")
-        && !env::args_os().any(|word| word == "--check")
 }
 
 /// The command line. In a script, a word such as `-1s` gets a space before it, so that it is not taken
 /// for an option.
 fn arguments() -> impl Iterator<Item = OsString> {
-    let is_script = env::args_os().nth(1).is_some_and(|word| word == "script");
-    env::args_os().map(move |word| match word.as_encoded_bytes() {
-        [b'-', b'0'..=b'9' | b'.', ..] if is_script => OsString::from_iter([" ".into(), word]),
+    env::args_os().map(|word| match word.as_encoded_bytes() {
+        [b'-', b'0'..=b'9' | b'.', ..] if is_script() => OsString::from_iter([" ".into(), word]),
         _ => word,
     })
 }
