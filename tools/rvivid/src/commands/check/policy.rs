@@ -88,8 +88,8 @@ fn read_known(text: &str, all: &[Scenario]) -> Result<Vec<Known>> {
     let (mut known, mut is_in_message) = (vec![], false);
     for (number, line) in (1..).zip(text.lines()) {
         let line = plain(line.as_bytes());
-        is_in_message = line.starts_with("rvivid: ")
-            || (is_in_message && (line.is_empty() || line.starts_with(' ')));
+        is_in_message = line.starts_with("rvivid:")
+            || (is_in_message && (line.is_empty() || line.starts_with(char::is_whitespace)));
         match read_line(&line, all) {
             Ok(failure) => known.extend(failure),
             Err(_) if is_in_message => {}
