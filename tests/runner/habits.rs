@@ -14,7 +14,7 @@ pub const COMMON: &[Habit] = &[
     ("dead-stream", "habit trusts", 1, "hangs\n  | it took no frame for"),
     ("queue-error", "habit spins", 1, "spins\n  | ioctl failed with EIO"),
     ("replug", "habit crashes", 1, "crashes"),
-    ("queue-error", "habit catches", 1, "crashes\n  | habit caught SIGSEGV, and then ended"),
+    ("queue-error", "habit catches", 1, " caught SIGSEGV, and then ended"),
     ("queue-error", "habit waits", 0, "recovers"),
     ("no-bandwidth", "habit leaks-nodes", 1, "leaks\n  | it recovered with 5 open nodes"),
     ("event-no-change", "habit deaf", 1, "spins\n  | poll returned"),

@@ -55,7 +55,7 @@ fn in_the_manual(program: &str) -> Column {
     let page = fs::read_to_string("Documentation/check.rst").unwrap();
     let mut rows = page
         .lines()
-        .skip_while(|line| !line.starts_with("Scenario "))
+        .skip_while(|line| !(line.starts_with("Scenario ") && line.contains(program)))
         .map(|line| Vec::from_iter(line.split_whitespace()));
     let place = rows
         .next()
