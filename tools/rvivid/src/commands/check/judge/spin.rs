@@ -76,6 +76,8 @@ pub struct Spin {
     limit: f32,
     /// Whether the program may ask for a frame as often as it likes, since it is no busier for that.
     is_restless: bool,
+    /// Whether it has taken a frame. Until then it is not in the loop that the healthy run has measured.
+    pub has_started: bool,
     /// The `Look::footprint` of the last sample. It changes while a program is being loaded, when
     /// many calls fail harmlessly, so a change restarts the count.
     footprint: u64,
@@ -89,6 +91,7 @@ impl Spin {
         let limit = CALLS_A_SECOND.max(TIMES_FASTER * healthy.calls_a_second);
         Self {
             limit,
+            has_started: false,
             is_restless: healthy.cpu_share >= RESTLESS,
             footprint: 0,
             window: None,
@@ -122,7 +125,9 @@ impl Spin {
             |&(count, _): &(u64, _)| window.sample.is_busy() && window.rate(count) >= self.limit;
         let mut repeated = Vec::from_iter(window.growth(&now).filter(is_spin));
         repeated.retain(|(_, what)| {
-            !(self.is_restless && (what.ends_with("EAGAIN") || what.ends_with(FOUND_NOTHING)))
+            !(self.has_started
+                && self.is_restless
+                && (what.ends_with("EAGAIN") || what.ends_with(FOUND_NOTHING)))
         });
         // A call that fails says more than the poll before it.
         repeated.sort_by_key(|&(count, what)| (!what.contains("failed"), u64::MAX - count));
@@ -151,6 +156,7 @@ fn a_spin_is_fast_and_busy_and_lasts() {
                 cpu_share,
                 calls_a_second,
             });
+            spin.has_started = true;
             let [time, cpu] = [50, cpu].map(Duration::from_millis);
             (1..40).any(|tick| {
                 let count = || {

@@ -227,6 +227,7 @@ impl<'a> Watcher<'a> {
         self.stretch
             .iter_mut()
             .for_each(|stretch| stretch.sample.add(sample));
+        self.spin.has_started |= has_taken;
         self.check_spin(sample, look.footprint)?;
         self.check_patience()
     }
