@@ -57,11 +57,11 @@ impl<T: Driver> Ioctls<T> {
     ) -> c_int {
         // SAFETY: The VFS keeps the file open for the length of the ioctl.
         let (node, _) = unsafe { Node::<T>::of_file(file) };
-        // SAFETY: The core holds the node's lock.
-        let kept = node
-            .queue
-            .as_ref()
-            .map_or(0, |queue| unsafe { queue.buffer_count() });
+        let kept = match &node.queue {
+            // SAFETY: The core holds the node's lock.
+            Some(queue) => unsafe { queue.buffer_count() },
+            None => 0,
+        };
         // SAFETY: `raw` is the core's own copy of the argument, which only this thread uses.
         let count = unsafe { &mut (*raw).count };
         // A count of 0 only asks what the queue can do.
