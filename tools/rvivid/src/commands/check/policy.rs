@@ -86,11 +86,12 @@ impl Policy {
 /// messages are skipped, with the indented lines that continue them.
 fn read_known(text: &str, all: &[Scenario]) -> Result<Vec<Known>> {
     let (mut known, mut is_in_message) = (vec![], false);
-    for (number, line) in (1..).zip(text.lines()) {
-        let line = plain(line.as_bytes());
+    for (number, written) in (1..).zip(text.lines()) {
+        let line = plain(written.as_bytes());
         is_in_message = line.starts_with("rvivid:")
             || (is_in_message && (line.is_empty() || line.starts_with(char::is_whitespace)));
-        match read_line(&line, all) {
+        // A complaint quotes the line as it is written, with any escape sequences.
+        match read_line(&line, all).or_else(|_| read_line(written, all)) {
             Ok(failure) => known.extend(failure),
             Err(_) if is_in_message => {}
             Err(error) => bail!("line {number}: {error}"),
