@@ -71,6 +71,7 @@ impl Listener {
         );
         let mut has_more = match self.habit {
             "deaf" => false,
+            "flinches" if ready & POLLPRI != 0 => process::exit(0),
             "mistakes-errors" => ready != POLLIN,
             _ => ready & POLLPRI != 0,
         };

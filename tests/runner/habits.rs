@@ -44,6 +44,7 @@ pub const WITH_EVENTS: &[Habit] = &[
     ("event-refused", "habit needs-events", 1, "exits"),
     ("event-early", "habit hasty", 1, "it said: not set up yet"),
     ("event-eos", "habit heeds-end", 0, "recovers\n  | it ended at the EOS event"),
+    ("event-eos --require-recovery", "habit flinches", 1, "exits\n  | it ended with status 0"),
 ];
 
 #[rustfmt::skip]

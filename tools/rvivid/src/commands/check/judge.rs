@@ -259,6 +259,7 @@ fn judge_ending(watcher: &Watcher<'_>, terms: &Terms, status: ExitStatus) -> Fin
         |healthy: &Baseline| healthy.is_finished_by(watcher.cameras.work(), has_resumed);
     let is_end =
         |command| matches!(command, Command::Raise(_, event, _) if event.topic.kind == kinds::EOS);
+    let has_read_end = watcher.trace.dequeued.contains_key(&kinds::EOS) || watcher.trace.is_full();
     match status.signal().map(Signal::try_from) {
         Some(signal) => {
             let name = signal.map_or("a signal", Signal::as_str);
@@ -267,7 +268,7 @@ fn judge_ending(watcher: &Watcher<'_>, terms: &Terms, status: ExitStatus) -> Fin
         None if status.success() && terms.baseline.as_ref().is_some_and(is_finished) => {
             recovery(watcher, &format!("it finished its work {when}"))
         }
-        None if status.success() && watcher.progress.has(is_end) => {
+        None if status.success() && watcher.progress.has(is_end) && has_read_end => {
             recovery(watcher, &format!("it ended at the EOS event, {when}"))
         }
         None if status.success() && terms.baseline.is_some() => Finding::new(

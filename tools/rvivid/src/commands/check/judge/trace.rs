@@ -26,6 +26,8 @@ pub struct Trace {
     pub marks: Vec<Mark>,
     /// When an event of each type was last raised to one of the program's files.
     pub raised: HashMap<u32, Duration>,
+    /// When the program last dequeued an event of each type.
+    pub dequeued: HashMap<u32, Duration>,
     /// For each type that it has not dequeued since an event of it was raised: when that was.
     pub unanswered: HashMap<u32, Duration>,
     /// Whether the program has dequeued an event after one was merged or lost, and one whose number has
@@ -53,6 +55,7 @@ impl Trace {
             marks: vec![],
             caught: BTreeSet::new(),
             raised: HashMap::new(),
+            dequeued: HashMap::new(),
             unanswered: HashMap::new(),
             has_met_gap: false,
             has_met_wrap: false,
@@ -137,6 +140,7 @@ impl Trace {
                 self.unanswered.entry(kind).or_insert(time);
             }
             "dequeued" => {
+                self.dequeued.insert(kind, time);
                 self.unanswered.remove(&kind);
                 self.has_met_gap |= self.has_lost;
                 self.has_met_wrap |= self.last_sequence.saturating_sub(sequence) > u32::MAX / 2;
