@@ -38,6 +38,7 @@ pub const WITH_EVENTS: &[Habit] = &[
     ("event-wrap", "habit fears-wraps", 1, "crashes\n  | it panicked"),
     ("event-overflow,event-wrap --require-recovery", "env SUBSCRIBE=frame_sync habit recovers", 0, "2 passed"),
     ("event-wrap", "habit finishes", 125, "it dequeued no event whose number had wrapped"),
+    ("event-error", "habit finishes", 125, "it finished before it had read the event that follows the fault"),
     ("event-no-change", "habit overlooks", 1, "ignores\n  | it left an event of SOURCE_CHANGE unread until it had finished"),
     ("event-burst", "habit ponders", 0, "recovers"),
     ("event-merged", "habit compares-changes", 1, "crashes"),

@@ -188,6 +188,7 @@ fn judge_scenario(watcher: &mut Watcher<'_>, baseline: &Baseline) -> Result<Find
     }
     let (finding, epilogue) = (resumption(watcher), &watcher.terms.epilogue);
     if !epilogue.is_empty() {
+        watcher.epilogue_at = Some(watcher.now);
         watcher.release(epilogue)?;
         see_recovery(watcher)?;
     }

@@ -136,8 +136,22 @@ pub fn weigh_ending(watcher: &Watcher<'_>, finding: Finding) -> Finding {
                 kind_name(kind)
             ),
         ),
+        None if is_owed && owes_epilogue(watcher) => Finding::new(
+            Verdict::Untried,
+            "it finished before it had read the event that follows the fault".into(),
+        ),
         None => finding,
     }
+}
+
+/// Whether a program has ended without showing that it still listens to the first camera.
+fn owes_epilogue(watcher: &Watcher<'_>) -> bool {
+    let trace = &watcher.trace;
+    let is_read = |since| trace.is_full() || trace.dequeued.values().any(|&time| time >= since);
+    watcher.has_ended()
+        && !watcher.terms.epilogue.is_empty()
+        && spare(watcher).is_none()
+        && !watcher.epilogue_at.is_some_and(is_read)
 }
 
 fn must_read(terms: &Terms) -> bool {

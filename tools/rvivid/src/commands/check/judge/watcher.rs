@@ -62,6 +62,8 @@ pub struct Watcher<'a> {
     pub spin: Spin,
     /// Whether the scenario has happened in full, and the program has survived it.
     pub has_recovered: bool,
+    /// When the epilogue was released, if it has been.
+    pub epilogue_at: Option<Duration>,
     /// The time of the latest look.
     pub now: Duration,
     /// The part of a baseline that the healthy run measures as it goes.
@@ -96,6 +98,7 @@ impl<'a> Watcher<'a> {
             silence: Silence::default(),
             events: Events::default(),
             has_recovered: false,
+            epilogue_at: None,
             now: Duration::ZERO,
             seen: Baseline::default(),
             output: vec![],
