@@ -57,6 +57,7 @@ fn main() {
             "panics" => _ = thread::spawn(|| panic!("no camera")).join(),
             "catches" => die_politely(),
             "waits" => thread::sleep(Duration::from_secs(5)),
+            "dozes" => thread::park_timeout(Duration::from_millis(3150)),
             "oversleeps" => thread::sleep(Duration::from_secs(100)),
             "leaks-nodes" => mem::forget(node.take()),
             "leaks-buffers" => stream

@@ -10,12 +10,13 @@ use crate::{
     },
     console::seconds,
 };
-use std::{ops::RangeInclusive, time::Duration};
+use std::time::Duration;
 
-/// When the patience has run out, the judge still waits for the end of a sleep whose timeout is in this
-/// range. A shorter one is a clock's tick, and a longer one is not meant for the camera.
-const AWAITED_SLEEPS: RangeInclusive<Duration> =
-    Duration::from_millis(200)..=Duration::from_secs(30);
+/// When the patience has run out, the judge still waits for the end of a sleep that is no longer than this.
+/// A longer one is not meant for the camera.
+const LONGEST_AWAITED: Duration = Duration::from_secs(30);
+/// A thread that is still found in sleeps shorter than this follows a clock's tick, and more patience is no use.
+const TICK: Duration = Duration::from_millis(200);
 /// How long a thread then gets to take a frame.
 const WAKING: Duration = Duration::from_secs(1);
 
@@ -59,7 +60,7 @@ impl Watcher<'_> {
         let awaited = sleepers
             .timeouts
             .iter()
-            .filter(|&time| AWAITED_SLEEPS.contains(time))
+            .filter(|&&time| time <= LONGEST_AWAITED)
             .max();
         if let (None, Some(&time)) = (self.silence.grace, awaited) {
             self.silence.grace = Some(time + WAKING);
@@ -71,7 +72,7 @@ impl Watcher<'_> {
             sleepers
                 .timeouts
                 .iter()
-                .find(|&time| time >= AWAITED_SLEEPS.start())
+                .find(|&&time| time >= TICK)
                 .map(|_| advice.into()),
         );
         Err(Stop::Found(finding))
