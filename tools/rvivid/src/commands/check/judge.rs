@@ -41,7 +41,7 @@ use leak::{Census, Trend};
 use nix::sys::signal::Signal;
 use script::language::Command;
 use serde::{Deserialize, Serialize};
-use std::{os::unix::process::ExitStatusExt, process::ExitStatus, time::Duration};
+use std::{os::unix::process::ExitStatusExt, process::ExitStatus, sync::LazyLock, time::Duration};
 use watcher::{Stop, Watcher};
 
 /// A program is ready for the scenario's faults once it has taken this many frames.
@@ -77,6 +77,14 @@ pub struct Terms {
     pub wants_pictures: bool,
 }
 
+impl Terms {
+    /// The baseline, which is empty in the healthy run itself.
+    fn healthy(&self) -> &Baseline {
+        static EMPTY: LazyLock<Baseline> = LazyLock::new(Baseline::default);
+        self.baseline.as_ref().unwrap_or(&EMPTY)
+    }
+}
+
 /// A verdict, with all that the reports show beside it.
 pub struct Assessment {
     pub finding: Finding,
@@ -103,12 +111,9 @@ pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> 
     };
     let finding = match ending {
         Ok(finding) | Err(Stop::Found(finding)) => finding,
-        Err(Stop::Ended(status)) => {
-            demand::weigh_ending(&watcher, judge_ending(&watcher, terms, status))
-        }
+        Err(Stop::Ended(status)) => judge_ending(&watcher, terms, status),
         Err(Stop::Error(error)) => return Err(error),
     };
-    let finding = demand::weigh(&watcher, finding);
     watcher.finish(finding)
 }
 

@@ -160,7 +160,7 @@ fn must_read(terms: &Terms) -> bool {
 }
 
 /// Amends a finding by whether the program has met the oddity that it is to survive.
-pub fn weigh(watcher: &Watcher<'_>, mut finding: Finding) -> Finding {
+pub fn weigh_oddity(watcher: &Watcher<'_>, mut finding: Finding) -> Finding {
     let (has_met, what) = match watcher.terms.demand {
         Demand::Survive(Oddity::Gap) => (watcher.trace.has_met_gap, "no event after a lost one"),
         Demand::Survive(Oddity::Wrap) => (

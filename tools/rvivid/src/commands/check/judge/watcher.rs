@@ -91,9 +91,9 @@ fn calls(ask: &mut Ask<'_>, trace: &Trace) -> Result<Calls> {
 impl<'a> Watcher<'a> {
     pub fn start(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Self> {
         ask!(ask, Request::Start, Answer::Started(origin, count, script));
-        let healthy = terms.baseline.clone().unwrap_or_default();
+        let healthy = terms.healthy();
         Ok(Self {
-            cameras: Cameras::new(count, origin, healthy.cameras),
+            cameras: Cameras::new(count, origin, healthy.cameras.clone()),
             progress: Progress::new(&script, &terms.later)?,
             silence: Silence::default(),
             events: Events::default(),

@@ -6,7 +6,7 @@
 use super::Watcher;
 use crate::{
     commands::check::{
-        judge::{crash, Assessment, Baseline},
+        judge::{crash, demand, Assessment, Baseline},
         output::{self, Line},
         verdict::{Finding, Verdict},
     },
@@ -19,19 +19,19 @@ use crate::{
 use anyhow::{anyhow, Result};
 
 impl Watcher<'_> {
+    fn has_finished(&self) -> bool {
+        self.status.is_some_and(|status| status.success())
+    }
+
     /// Changes the verdict to `crashes` if the program's output reports a crash, or if it has not got over
     /// a fatal signal. Adds the lines of output that explain the verdict.
     fn weigh_output(&self, mut finding: Finding, lines: &[Line]) -> Result<Finding> {
-        let healthy = self
-            .terms
-            .baseline
-            .as_ref()
-            .map(|baseline| baseline.shapes.clone());
+        let (is_healthy_run, usual) = (self.terms.baseline.is_none(), &self.terms.healthy().shapes);
         let has_stopped = matches!(finding.verdict, Verdict::Hangs | Verdict::Spins);
         let may_be_dead = has_stopped || self.status.is_some_and(|status| status.code() == Some(1));
-        let report = crash::find(lines, &healthy.clone().unwrap_or_default(), may_be_dead)?;
+        let report = crash::find(lines, usual, may_be_dead)?;
         // What the healthy run reports and survives is part of the baseline.
-        let report = report.filter(|_| healthy.is_some() || finding.verdict != Verdict::Recovers);
+        let report = report.filter(|_| !is_healthy_run || finding.verdict != Verdict::Recovers);
         let cause = report.as_ref().map(|report| report.what.to_owned());
         let cause = cause.or(self.trace.wound().filter(|_| has_stopped).cloned());
         if let Some(cause) = cause.filter(|_| finding.verdict != Verdict::Crashes) {
@@ -42,7 +42,7 @@ impl Watcher<'_> {
             (Some(report), ..) => report.lines,
             (None, Verdict::Recovers, _) => vec![],
             (None, Verdict::Crashes, Some(reason)) => vec![reason],
-            (None, ..) => output::last_words(lines, &healthy.unwrap_or_default()),
+            (None, ..) => output::last_words(lines, usual),
         };
         finding
             .evidence
@@ -52,8 +52,8 @@ impl Watcher<'_> {
 
     /// Changes the verdict to `untried` if the scenario has not reached the program. In the healthy
     /// run, a program that took frames and ended with success has passed.
-    fn confirm(&self, mut finding: Finding) -> Finding {
-        let has_finished = self.status.is_some_and(|status| status.success());
+    fn weigh_reach(&self, mut finding: Finding) -> Finding {
+        let has_finished = self.has_finished();
         if self.terms.baseline.is_none() {
             if has_finished && self.cameras.frames() != 0 {
                 finding.verdict = Verdict::Recovers;
@@ -91,8 +91,12 @@ impl Watcher<'_> {
         ask!(self.ask, request, Answer::Stopped(remains));
         self.output.extend(remains.output);
         let lines = output::lines_of(&self.output);
-        let mut finding = self.confirm(self.weigh_output(finding, &lines)?);
-        let healthy = self.terms.baseline.clone().unwrap_or_default();
+        // Each step may overrule those before it.
+        let finding = demand::weigh_ending(&self, finding);
+        let finding = demand::weigh_oddity(&self, finding);
+        let finding = self.weigh_output(finding, &lines)?;
+        let mut finding = self.weigh_reach(finding);
+        let (healthy, has_finished) = (self.terms.healthy(), self.has_finished());
         if !healthy.subscriptions.is_empty() || remains.events.raised != 0 {
             finding.evidence.push(self.events.summary(remains.events));
         }
@@ -126,7 +130,7 @@ impl Watcher<'_> {
                 events: remains.events,
                 controls: remains.controls,
                 work,
-                has_finished: self.status.is_some_and(|status| status.success()),
+                has_finished,
                 caught: self.trace.caught,
                 shapes: lines.iter().map(|(_, line)| output::shape(line)).collect(),
                 ..self.seen

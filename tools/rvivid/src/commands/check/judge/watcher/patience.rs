@@ -37,11 +37,7 @@ impl Watcher<'_> {
     /// Gives a verdict on a silence that has lasted too long, unless a timed sleep may yet end it.
     fn judge_silence(&mut self) -> Result<(), Stop> {
         let (time, share) = (seconds(self.silence.time()), self.silence.cpu_share());
-        let usual = self
-            .terms
-            .baseline
-            .as_ref()
-            .map_or(0.0, |baseline| baseline.load.cpu_share);
+        let usual = self.terms.healthy().load.cpu_share;
         let mut finding = Finding::new(
             Verdict::Hangs,
             format!("it took no frame{} for {time}", self.cameras.starved()),
