@@ -72,12 +72,10 @@ pub(crate) fn amend(engine: &SharedEngine, buffers: &Buffers, answer: Answer<'_>
             // A lost wake-up hides nothing from a program that looks for itself.
             *is_ready |= buffers.deliver_withheld();
             *is_ready = amended(Call::Poll, (*is_ready).into()) != 0;
-            note(
-                engine,
-                Call::Poll,
-                monotonic_ns(),
-                is_ready.then_some(()).ok_or(EAGAIN),
-            );
+            if engine.journal.is_on() {
+                let result = is_ready.then_some(()).ok_or(EAGAIN);
+                note(engine, Call::Poll, monotonic_ns(), result);
+            }
         }
         Answer::Buffers(count) => *count = amended(Call::REQUEST, *count),
         Answer::IsRepeated(is_repeated) => *is_repeated = amended(Call::DEQUEUE, 1) > 1,

@@ -8,7 +8,8 @@
 use super::MAX_PLANES;
 use crate::{
     bindings,
-    event::HandleId, //
+    event::HandleId,
+    support::Flag, //
 };
 use core::slice;
 use kernel::{
@@ -34,6 +35,8 @@ unsafe impl Send for Dequeued {}
 pub(crate) struct Repeat {
     #[pin]
     owed: Mutex<Option<Dequeued>>,
+    /// Set once a buffer has been kept in this stream, so that other streams never take the lock.
+    is_in_use: Flag,
 }
 
 /// The planes of a multi-planar buffer, or none for any other.
@@ -53,14 +56,15 @@ unsafe fn planes_of<'a>(buffer: &bindings::v4l2_buffer) -> &'a mut [bindings::v4
 
 impl Repeat {
     pub(super) fn new() -> impl PinInit<Self> {
-        pin_init!(Self { owed <- new_mutex!(None, "v4l2::Repeat") })
+        pin_init!(Self {
+            owed <- new_mutex!(None, "v4l2::Repeat"),
+            is_in_use: Flag::new(false),
+        })
     }
 
     pub(crate) fn is_owed_to(&self, handle: HandleId) -> bool {
-        self.owed
-            .lock()
-            .as_ref()
-            .is_some_and(|owed| owed.handle == handle)
+        let is_meant = |owed: &Dequeued| owed.handle == handle;
+        self.is_in_use.get() && self.owed.lock().as_ref().is_some_and(is_meant)
     }
 
     /// Remembers a buffer that `handle` has just dequeued.
@@ -74,6 +78,7 @@ impl Repeat {
         for (copy, plane) in planes.iter_mut().zip(unsafe { planes_of(buffer) }) {
             *copy = *plane;
         }
+        self.is_in_use.set(true);
         *self.owed.lock() = Some(Dequeued {
             handle,
             buffer: *buffer,
@@ -87,6 +92,9 @@ impl Repeat {
     ///
     /// As for [`Repeat::keep`].
     pub(crate) unsafe fn pay(&self, handle: HandleId, buffer: &mut bindings::v4l2_buffer) -> bool {
+        if !self.is_in_use.get() {
+            return false;
+        }
         // SAFETY: By the safety requirement, and the planes are used only in this function.
         let planes = unsafe { planes_of(buffer) };
         let is_multiplanar = buffer.type_ == bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE;
@@ -124,5 +132,6 @@ impl Repeat {
     /// Forgets the buffer, because its stream has stopped.
     pub(super) fn forget(&self) {
         *self.owed.lock() = None;
+        self.is_in_use.set(false);
     }
 }
