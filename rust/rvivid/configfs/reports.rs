@@ -34,10 +34,8 @@ impl LongText for Reports {
     fn text(&self, index: usize) -> Result<KVVec<u8>> {
         let mut text = Text(KVVec::new());
         match index {
-            0 => self.commands(0, |line| writeln!(text, "{line}")),
-            1 => self.commands(usize::MAX, |line| {
-                writeln!(text, "{}", Progress::from(line))
-            }),
+            0 => self.commands(false, |line| writeln!(text, "{line}")),
+            1 => self.commands(true, |line| writeln!(text, "{}", Progress::from(line))),
             2 => self.journal(&mut text),
             _ => self.pictures(&mut text),
         }
@@ -47,14 +45,17 @@ impl LongText for Reports {
 }
 
 impl Reports {
-    /// Prints each line of the log, after at most `cleared` of those that have been cleared from it.
-    fn commands(&self, cleared: usize, print: impl FnMut(Line) -> fmt::Result) -> Result {
+    /// Prints each line of the log, after those that have been cleared from it if `with_cleared` is set.
+    fn commands(&self, with_cleared: bool, print: impl FnMut(Line) -> fmt::Result) -> Result {
         // The lines are copied out, so that interrupts are not off while they are formatted.
         let mut lines = KVVec::with_capacity(Engine::MAX_LINES, GFP_KERNEL_ACCOUNT)?;
         self.0.update(|engine, now| {
             engine.advance(now);
-            Iterator::chain(engine.cleared().take(cleared), engine.status(now))
-                .try_for_each(|line| lines.push_within_capacity(line).map_err(|_| ENOSPC))
+            Iterator::chain(
+                engine.cleared().filter(|_| with_cleared),
+                engine.status(now),
+            )
+            .try_for_each(|line| lines.push_within_capacity(line).map_err(|_| ENOSPC))
         })?;
         Ok(lines.iter().copied().try_for_each(print)?)
     }
