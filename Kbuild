@@ -18,7 +18,7 @@ v4l2-users += $(metronome-y)
 endif
 
 ifdef RVIVID_TWINS
-obj-m += twin_c.o twin_rust.o awkward.o stray.o
+obj-m += twin_c.o twin_rust.o awkward.o $(if $(CONFIG_PCI),stray.o)
 twin_c-y := tests/twins/twin_c.o tests/twins/twin_c_pads.o
 twin_rust-y := tests/twins/twin_rust.o
 awkward-y := tests/twins/awkward.o tests/twins/tidy_core.o
