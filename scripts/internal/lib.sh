@@ -138,7 +138,7 @@ clear_cache() {
 	local lock
 	for lock in "$cache"/*.lock; do
 		case ${lock##*/} in
-		root-* | linux-* | stock-* | debug-* | arm64-* | i386-* | amd64-* | ruff-* | virtme-* | tool-* | clients-* | "$older_suite"-*)
+		root-* | linux-* | stock-* | debug-* | uml-* | arm64-* | i386-* | amd64-* | ruff-* | virtme-* | workload-* | tool-* | clients-* | "$older_suite"-*)
 			[ ! -e "${lock%.lock}.log" ] || rm -rf "${lock%.lock}"{,.log,.lock} ;;
 		esac
 	done
