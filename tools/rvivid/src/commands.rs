@@ -10,12 +10,22 @@ mod run;
 mod script;
 
 use crate::{console::FAILURE, guest};
-use anyhow::Result;
+use anyhow::{bail, Result};
 use cli::{Action, Cli};
-use std::process;
+use std::{env, process};
 
 /// Does what the command line says. Returns the exit status.
 pub fn run() -> Result<u8> {
+    if let [name, program, ..] = &Vec::from_iter(env::args_os())[..] {
+        if name == guest::uml::STAND_IN {
+            let why = format!(
+                "{} is a 32-bit program, which needs --engine emulation",
+                program.to_string_lossy()
+            );
+            script::fail_the_run(&why);
+            bail!(why);
+        }
+    }
     let action = match Cli::read() {
         Ok(cli) => cli.action,
         Err(error) => {

@@ -10,6 +10,7 @@ mod files;
 mod shares;
 mod streams;
 mod system;
+pub mod uml;
 mod watch;
 
 use crate::{

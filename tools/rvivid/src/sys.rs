@@ -16,7 +16,7 @@ pub mod fuse {
 pub use process::*;
 
 use crate::protocol::WindowSize;
-use nix::{libc, pty::Winsize};
+use nix::{errno::Errno, libc, pty::Winsize};
 use std::{
     fs::File,
     io,
@@ -120,4 +120,13 @@ pub fn status_field<'a>(status: &'a str, key: &str) -> Option<&'a str> {
         .lines()
         .find_map(|line| line.strip_prefix(key)?.strip_prefix(':'));
     value?.split_whitespace().next()
+}
+
+/// Has the kernel carry FUSE's requests, or else its replies, between `fuse` and a `port` of `uml/host_port.c`.
+/// Returns only with an error.
+pub fn pass_fuse_messages(port: &File, fuse: &File, are_requests: bool) -> io::Result<()> {
+    let request = nix::request_code_none!(b'R', if are_requests { 1 } else { 2 });
+    // SAFETY: The request takes a descriptor, and touches no memory of ours.
+    let result = unsafe { libc::ioctl(port.as_raw_fd(), request, fuse.as_raw_fd()) };
+    Ok(Errno::result(result).map(drop)?)
 }

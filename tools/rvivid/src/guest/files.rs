@@ -2,10 +2,10 @@
 
 //! Mounts the files that the command sees in the guest.
 //!
-//! The host's root comes over 9p, and is read-only. Writes to a share reach the host. Writes to
+//! The host's root comes over 9p or hostfs, and is read-only. Writes to a share reach the host. Writes to
 //! scratch directories such as `/tmp` stay in the guest's memory.
 
-use super::{shares, system::adopt_video_group};
+use super::{shares, system::adopt_video_group, uml};
 use crate::protocol::{Order, User, ROOT_TAG};
 use anyhow::{Context, Result};
 use nix::{
@@ -55,8 +55,11 @@ pub fn bind(path: impl AsRef<Path>, source: impl AsRef<Path>) -> Result<()> {
     mount_at(path, source, "", MsFlags::MS_BIND | MsFlags::MS_REC, "")
 }
 
-/// Mounts the host's root at `/host`. ACLs make each lookup slower, and root has no use for them.
+/// Mounts the host's root at `/host`. ACLs make each lookup over 9p slower, and root has no use for them.
 fn mount_root(user: &User) -> Result<()> {
+    if uml::is_here() {
+        return mount_at("/host", "none", "hostfs", MsFlags::MS_RDONLY, "");
+    }
     let acls = if user.uid == 0 { "" } else { ",posixacl" };
     let options = format!("trans=virtio,version=9p2000.L,msize=512000,cache=loose{acls}");
     mount_at("/host", ROOT_TAG, "9p", MsFlags::MS_RDONLY, &options)

@@ -2,10 +2,14 @@
 
 //! Mounts the shares in the guest, and carries FUSE's messages between the kernel and `host::shares`.
 
-use super::files::{bind, mount_kind};
+use super::{
+    files::{bind, mount_kind},
+    uml,
+};
 use crate::{
     camera::POLL,
     protocol::fuse::{read_message, MOST_BYTES, MOST_DATA},
+    sys,
 };
 use anyhow::{Context, Result};
 use nix::{
@@ -68,6 +72,9 @@ pub fn flush() {
 }
 
 fn pass_requests(mut kernel: File, mut host: File) -> io::Result<()> {
+    if uml::is_here() {
+        return sys::pass_fuse_messages(&host, &kernel, true);
+    }
     let mut request = [0; MOST_BYTES];
     loop {
         match kernel.read(&mut request) {
@@ -78,6 +85,9 @@ fn pass_requests(mut kernel: File, mut host: File) -> io::Result<()> {
 }
 
 fn pass_replies(host: File, mut kernel: File) -> io::Result<()> {
+    if uml::is_here() {
+        return sys::pass_fuse_messages(&host, &kernel, false);
+    }
     let (mut host, mut reply) = (BufReader::new(host), [0; MOST_BYTES]);
     loop {
         // The kernel refuses a reply that nobody waits for any more.

@@ -4,7 +4,7 @@
 //!
 //! `boot` runs once, before the machine is saved. `catch_up` runs at the start of each order.
 
-use super::{cameras, files::mount_kind, shares};
+use super::{cameras, files::mount_kind, shares, uml};
 use crate::{
     camera::POLL,
     protocol::{Order, BOOT_MARK},
@@ -16,6 +16,7 @@ use nix::{
     time::{clock_settime, ClockId},
 };
 use std::{
+    ffi::OsStr,
     fs::{self, File},
     io::Write,
     os::unix::fs::{chown, symlink, MetadataExt},
@@ -74,6 +75,9 @@ pub fn boot() -> Result<[File; 2]> {
         load(module, c"")?;
     }
     start_other_cpus()?;
+    if uml::is_here() {
+        uml::refuse_32_bit_programs()?;
+    }
     if has_udev {
         fs::write("/dev/kmsg", format!("<4>{BOOT_MARK}\n"))?;
         load(RVIVID, c"n_devs=0")?;
@@ -86,23 +90,26 @@ pub fn boot() -> Result<[File; 2]> {
         cameras::plug_default()?;
         run(Command::new("/usr/bin/udevadm").arg("settle"))?;
     }
-    Ok([open_port("p1")?, open_port("p2")?])
+    Ok([open_port(1)?, open_port(2)?])
 }
 
-/// Opens the virtio port whose name ends like this. It is added some time after its driver has started.
-fn open_port(ending: &str) -> Result<File> {
+/// Opens the port with this `number`. A virtio port is added some time after its driver has started.
+fn open_port(number: u8) -> Result<File> {
+    let open = |name: &OsStr| {
+        File::options()
+            .read(true)
+            .write(true)
+            .open(Path::new("/dev").join(name))
+    };
+    if uml::is_here() {
+        return Ok(open(format!("hostport{number}").as_ref())?);
+    }
+    let ending = format!("p{number}");
     loop {
         let ports = fs::read_dir("/sys/class/virtio-ports")?.flatten();
         let mut names = ports.map(|port| port.file_name());
         let name = names.find(|name| name.as_encoded_bytes().ends_with(ending.as_bytes()));
-        let open = |name| {
-            File::options()
-                .read(true)
-                .write(true)
-                .open(Path::new("/dev").join(name))
-                .ok()
-        };
-        if let Some(port) = name.and_then(open) {
+        if let Some(Ok(port)) = name.map(|name| open(&name)) {
             return Ok(port);
         }
         thread::sleep(POLL);
