@@ -63,7 +63,7 @@ check-released: ## run the tests and drivers of the last release on today's code
 
 ##@ Package and documentation
 
-dist: ## build the archive of the rvivid command, which needs only QEMU
+dist: ## build the archive of the rvivid command
 	@packaging/make-dist
 
 deb: ## build the package for Debian 13, with the command and the module for DKMS

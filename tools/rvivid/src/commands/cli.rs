@@ -14,6 +14,7 @@ use std::{
     env,
     ffi::OsString,
     fs,
+    num::NonZeroUsize,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -143,6 +144,9 @@ pub struct CheckOptions {
     /// How long COMMAND may work for its first frame from a healthy camera
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
     pub timeout: Duration,
+    /// How many scenarios to run at once; without this, up to 4 for a small program that writes no files
+    #[arg(long, value_name = "N")]
+    pub jobs: Option<NonZeroUsize>,
     /// Write the verdicts as JUnit XML
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub junit: Option<PathBuf>,
@@ -192,6 +196,8 @@ pub struct BootOptions {
     pub initramfs: PathBuf,
     #[arg(long)]
     pub arm64: bool,
+    #[arg(long)]
+    pub uml: bool,
     #[arg(long)]
     pub icount: bool,
     /// A directory to mount at /share; the host's root is at /host

@@ -10,7 +10,7 @@ mod local;
 use super::cli::{BootOptions, RunOptions};
 use crate::{
     host::{
-        machine::{self, Config, Exports},
+        machine::{self, uml, Config, Engine, Exports},
         process,
         relay::{self, Ends},
         session::{bare_order, Session},
@@ -36,7 +36,7 @@ pub fn run(options: &RunOptions) -> Result<u8> {
         descriptors,
         ..session.order(&options.command, plan, stdio.describe(true))?
     };
-    let machine = session.resume()?;
+    let machine = session.machine(&options.command)?;
     let ends = Ends {
         inherited,
         published,
@@ -48,7 +48,14 @@ pub fn run(options: &RunOptions) -> Result<u8> {
 }
 
 pub fn boot(options: &BootOptions) -> Result<u8> {
+    let images = uml::Images {
+        kernel: options.kernel.clone(),
+        initramfs: options.initramfs.clone(),
+        unfit_program: None,
+    };
     let config = Config {
+        engine: options.uml.then_some(Engine::Uml),
+        uml: options.uml.then_some(images),
         kernel: options.kernel.clone(),
         initramfs: options.initramfs.clone(),
         is_arm64: options.arm64,
@@ -58,6 +65,7 @@ pub fn boot(options: &BootOptions) -> Result<u8> {
     let exports = Exports {
         root: "/".into(),
         shares: Vec::from_iter(options.share.clone()),
+        ..Exports::default()
     };
     let stdio = Stdio::new()?;
     let place = Place::Initramfs {

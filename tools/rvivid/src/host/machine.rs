@@ -2,31 +2,32 @@
 
 //! Gets a virtual machine that is ready for an order, and tells how it has ended.
 //!
-//! `qemu` makes the command line, `process` owns the running QEMU, and `saved` keeps booted
-//! machines so that most runs need not boot.
+//! `engine` chooses what runs the guest, and `qemu` or `uml` makes the command line of that. `process` owns
+//! the running machine, and `saved` keeps QEMU's booted machines so that most runs need not boot.
 
+mod engine;
 mod process;
 mod qemu;
 mod saved;
+pub mod uml;
 
+pub use engine::Engine;
 pub use process::Machine;
-pub use saved::resume;
 
-use crate::console;
 use anyhow::{ensure, Context, Result};
 use clap::Args;
-use qemu::{Accelerator, Memory};
+use qemu::Memory;
 use std::{
     env,
     path::PathBuf,
-    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    sync::{atomic::AtomicBool, Arc},
 };
 
 #[derive(Args, Clone, Hash)]
 pub struct Size {
-    /// The number of CPUs of the virtual machine
-    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..))]
-    pub cpus: u8,
+    /// The number of CPUs of the virtual machine; more than one takes QEMU, where the default is 2
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
+    pub cpus: Option<u8>,
     /// The memory of the virtual machine, in M or G
     #[arg(long, value_name = "SIZE", env = "RVIVID_MEMORY", default_value = "3G", value_parser = megabytes)]
     pub memory: u32,
@@ -45,8 +46,12 @@ fn megabytes(text: &str) -> Result<u32, &'static str> {
         .ok_or("expected 256M or more, such as 3G")
 }
 
-/// A machine configuration: what QEMU boots, and on what hardware.
+/// A machine configuration: what is booted, and on what hardware.
 pub struct Config {
+    /// The engine that the user insists on, if any.
+    pub engine: Option<Engine>,
+    pub uml: Option<uml::Images>,
+    /// The files that QEMU boots.
     pub kernel: PathBuf,
     pub initramfs: PathBuf,
     pub is_arm64: bool,
@@ -55,21 +60,31 @@ pub struct Config {
 }
 
 impl Config {
-    /// The machine configuration with the kernel and the initramfs that came with this program.
-    pub fn installed(size: Size) -> Result<Self> {
+    /// The machine configuration with the kernels that came with this program.
+    pub fn installed(
+        size: Size,
+        engine: Option<Engine>,
+        unfit_program: Option<String>,
+    ) -> Result<Self> {
         let program = env::current_exe().context("cannot find my own file")?;
         let prefix = program
             .ancestors()
             .nth(2)
             .context("cannot find my own directory")?;
-        let [kernel, initramfs] =
-            ["vmlinuz", "initramfs"].map(|name| prefix.join("lib/rvivid").join(name));
+        let installed = |name| prefix.join("lib/rvivid").join(name);
+        let [kernel, initramfs] = ["vmlinuz", "initramfs"].map(installed);
         ensure!(
             kernel.exists() && initramfs.exists(),
             "{} is missing; keep rvivid where it was unpacked, and use a symbolic link to it",
             kernel.display()
         );
         Ok(Self {
+            engine,
+            uml: Some(uml::Images {
+                kernel: installed("uml/linux"),
+                initramfs: installed("uml/initramfs"),
+                unfit_program,
+            }),
             kernel,
             initramfs,
             is_arm64: false,
@@ -85,33 +100,21 @@ pub struct Exports {
     /// The guest's root directory, which is read-only. The shares are writable.
     pub root: PathBuf,
     pub shares: Vec<PathBuf>,
+    /// Set once a guest has tried to change a share.
+    pub is_changed: Arc<AtomicBool>,
+}
+
+/// Gets a machine in the quickest way, which for QEMU is to resume a saved one.
+pub fn start(config: &Config, exports: &Exports) -> Result<Machine> {
+    engine::with_best(config, |engine| match engine {
+        Engine::Uml => Machine::boot(config, exports, engine, &Memory::Anonymous),
+        Engine::Kvm | Engine::Emulation => saved::resume(config, exports, engine),
+    })
 }
 
 /// Boots a new machine, and uses no saved one.
 pub fn boot(config: &Config, exports: &Exports) -> Result<Machine> {
-    with_best_accelerator(config, |accelerator| {
-        Machine::boot(config, exports, accelerator, &Memory::Anonymous)
-    })
-}
-
-/// Calls `start` with KVM if there is that, and again with emulation if it fails. A /dev/kvm that opens
-/// may still refuse a guest, or never run it.
-fn with_best_accelerator(
-    config: &Config,
-    start: impl Fn(Accelerator) -> Result<Machine>,
-) -> Result<Machine> {
-    /// A failure holds for this command only, since it may have been a passing one.
-    static HAS_KVM_FAILED: AtomicBool = AtomicBool::new(false);
-    if Accelerator::best(config) != Accelerator::Kvm || HAS_KVM_FAILED.load(Relaxed) {
-        return start(Accelerator::Tcg);
-    }
-    start(Accelerator::Kvm).or_else(|error| {
-        if !HAS_KVM_FAILED.swap(true, Relaxed) {
-            console::complain(&format!(
-                "going on without KVM, slowly (RVIVID_KVM=0 skips the attempt): {}",
-                console::first_line(&format!("{error:#}"))
-            ));
-        }
-        start(Accelerator::Tcg)
+    engine::with_best(config, |engine| {
+        Machine::boot(config, exports, engine, &Memory::Anonymous)
     })
 }

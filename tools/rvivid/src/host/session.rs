@@ -9,7 +9,7 @@ use super::relay::{self, Ends};
 use crate::{
     host::{
         clip::Clip,
-        machine::{self, Config, Exports, Machine, Size},
+        machine::{self, uml, Config, Engine, Exports, Machine, Size},
         process,
         terminal::Stdio,
     },
@@ -30,7 +30,10 @@ use std::{
     fs::File,
     io::Read,
     path::{Path, PathBuf},
-    sync::mpsc,
+    sync::{
+        atomic::{AtomicBool, Ordering::Relaxed},
+        mpsc,
+    },
     thread,
     time::Duration,
 };
@@ -53,6 +56,9 @@ pub struct Setting {
     /// Let COMMAND reach a TCP server on the host's 127.0.0.1
     #[arg(long, value_name = "[GUEST-PORT:]PORT")]
     pub forward: Vec<Port>,
+    /// What runs the virtual machine; without this, the first of these that can serve
+    #[arg(long, env = "RVIVID_ENGINE")]
+    pub engine: Option<Engine>,
     #[command(flatten)]
     pub size: Size,
 }
@@ -78,12 +84,13 @@ pub struct Session<'a> {
     exports: Exports,
     user: User,
     pub clip: Option<Clip>,
+    is_emulated: AtomicBool,
 }
 
 impl<'a> Session<'a> {
     pub fn new(setting: &'a Setting) -> Result<Self> {
         let user = process::user()?;
-        // The user's limits are meant for the command. QEMU and the file server need more.
+        // The user's limits are meant for the command. The machine and the file server need more.
         sys::raise_limits();
         let clip = setting.feed.as_deref().map(Clip::check).transpose()?;
         let directory = env::current_dir().context("cannot find the working directory")?;
@@ -103,6 +110,7 @@ impl<'a> Session<'a> {
         let exports = Exports {
             root: directory_at(&setting.root, "--root")?,
             shares,
+            ..Exports::default()
         };
         Ok(Self {
             setting,
@@ -110,6 +118,7 @@ impl<'a> Session<'a> {
             exports,
             user,
             clip,
+            is_emulated: false.into(),
         })
     }
 
@@ -126,14 +135,14 @@ impl<'a> Session<'a> {
             timeout: Some(timeout),
             ..self.order(command, plan, Streams::default())?
         };
-        let (machine, (tell, messages)) = (self.resume()?, mpsc::channel());
+        let (machine, (tell, messages)) = (self.machine(command)?, mpsc::channel());
         let link = machine.link.clone();
         let ends = Ends {
             clip: self.clip.clone(),
             judge: Some(tell),
             ..Ends::new(Stdio::unconnected()?)
         };
-        // The relay stays on this thread, since QEMU and ffmpeg end with the thread that starts them.
+        // The relay stays on this thread, since the machine and ffmpeg end with the thread that starts them.
         thread::scope(|scope| {
             let judging = scope.spawn(move || {
                 // The first message says that the guest has taken its order.
@@ -172,11 +181,27 @@ impl<'a> Session<'a> {
         })
     }
 
-    pub fn resume(&self) -> Result<Machine> {
-        machine::resume(
-            &Config::installed(self.setting.size.clone())?,
-            &self.exports,
-        )
+    /// Starts a machine that can run `command`.
+    pub fn machine(&self, command: &[OsString]) -> Result<Machine> {
+        // The user knows best whether a program that the command names will be run.
+        let unfit_program =
+            uml::unfit_program(command, &self.exports).filter(|_| self.setting.engine.is_none());
+        let config = Config::installed(
+            self.setting.size.clone(),
+            self.setting.engine,
+            unfit_program,
+        )?;
+        let machine = machine::start(&config, &self.exports)?;
+        self.is_emulated
+            .store(machine.engine == Engine::Emulation, Relaxed);
+        Ok(machine)
+    }
+
+    /// Whether several runs like those so far could go on at once. They would meet in a file that they change
+    /// or at a server of the host. Emulation and a feed keep the host busy.
+    pub fn may_overlap(&self) -> bool {
+        let is_apart = !self.exports.is_changed.load(Relaxed) && self.setting.forward.is_empty();
+        is_apart && !self.is_emulated.load(Relaxed) && self.clip.is_none()
     }
 }
 

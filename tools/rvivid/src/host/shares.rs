@@ -23,16 +23,47 @@ use std::{
     io::{BufReader, Write},
     os::unix::net::UnixStream,
     path::PathBuf,
+    sync::{
+        atomic::{AtomicBool, Ordering::Relaxed},
+        Arc,
+    },
     thread::{self, JoinHandle},
 };
 
+const CHANGES: [u32; 14] = [
+    FUSE_CREATE,
+    FUSE_FALLOCATE,
+    FUSE_LINK,
+    FUSE_MKDIR,
+    FUSE_MKNOD,
+    FUSE_REMOVEXATTR,
+    FUSE_RENAME,
+    FUSE_RENAME2,
+    FUSE_RMDIR,
+    FUSE_SETATTR,
+    FUSE_SETXATTR,
+    FUSE_SYMLINK,
+    FUSE_UNLINK,
+    FUSE_WRITE,
+];
+
 /// Starts a thread that serves `shares` until the guest has gone. It returns a complaint if it has
-/// lost data and could not tell the program.
-pub fn serve(shares: &[PathBuf], guest: UnixStream) -> Result<JoinHandle<Option<String>>> {
+/// lost data and could not tell the program. It sets `is_changed` at a request that would change a file.
+pub fn serve(
+    shares: &[PathBuf],
+    is_changed: Arc<AtomicBool>,
+    guest: UnixStream,
+) -> Result<JoinHandle<Option<String>>> {
     let mut server = Server::new(shares)?;
     Ok(thread::spawn(move || {
         let (mut requests, mut buffer) = (BufReader::new(&guest), [0; MOST_BYTES]);
         while let Ok(request) = read_message(&mut requests, &mut buffer) {
+            if Arguments(request)
+                .take()
+                .is_ok_and(|asked: fuse_in_header| CHANGES.contains(&asked.opcode))
+            {
+                is_changed.store(true, Relaxed);
+            }
             // If the guest has gone, the next read says so.
             let _ = answer(&mut server, Arguments(request)).map(|reply| (&guest).write_all(&reply));
         }
@@ -43,7 +74,9 @@ pub fn serve(shares: &[PathBuf], guest: UnixStream) -> Result<JoinHandle<Option<
 /// The reply to a request, unless it is of a kind that has none.
 fn answer(server: &mut Server, mut request: Arguments<'_>) -> Option<Vec<u8>> {
     let asked: fuse_in_header = request.take().ok()?;
-    act_for(&asked);
+    if server.asker.replace((asked.uid, asked.gid)) != Some((asked.uid, asked.gid)) {
+        act_for(&asked);
+    }
     let (error, body) = match server.carry_out(asked.opcode, asked.nodeid, request) {
         _ if [FUSE_FORGET, FUSE_BATCH_FORGET, FUSE_INTERRUPT].contains(&asked.opcode) => {
             return None

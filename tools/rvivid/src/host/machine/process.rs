@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A running QEMU, with its monitor, the guest's console and the link to the guest.
+//! A running QEMU or User-Mode Linux, with the guest's console and the link to the guest.
 //!
 //! When the machine has ended, the console is searched for reports of kernel bugs.
 
 use super::{
-    qemu::{self, Accelerator, Memory},
-    Config, Exports,
+    engine,
+    qemu::{self, Memory},
+    uml, Config, Engine, Exports,
 };
 use crate::{
     host::shares,
@@ -19,6 +20,7 @@ use regex_lite::Regex;
 use serde_json::{json, Value};
 use signal_hook::consts::{SIGBUS, SIGKILL};
 use std::{
+    fs::File,
     io::{BufRead, BufReader, Read, Write},
     os::{
         fd::{AsRawFd, OwnedFd},
@@ -41,15 +43,17 @@ const BUG_REPORT: &str = concat!(
     r"|(rcu: )?INFO: (task|rcu|possible|trying)|general protection fault|driver bug:)",
 );
 
-/// A running virtual machine. Dropping it kills QEMU.
+/// A running virtual machine. Dropping it kills it.
 pub struct Machine {
     pub link: Arc<Link>,
-    qemu: Child,
+    pub engine: Engine,
+    process: Child,
+    /// QEMU's monitor.
     monitor: BufReader<UnixStream>,
-    /// The threads that collect the console and QEMU's error output. They end when QEMU does.
+    /// The threads that collect the console and the process's error output. They end when it does.
     console: Option<JoinHandle<String>>,
     errors: Option<JoinHandle<String>>,
-    /// The thread that serves the shares. It too ends when QEMU does.
+    /// The thread that serves the shares. It too ends with the process.
     shares: Option<JoinHandle<Option<String>>>,
     /// The directory of the saved machine that this was resumed from, until the guest has answered.
     /// If it never does, the directory is removed.
@@ -68,10 +72,9 @@ impl Machine {
     pub(super) fn start(
         config: &Config,
         exports: &Exports,
-        accelerator: Accelerator,
+        engine: Engine,
         memory: &Memory<'_>,
     ) -> Result<Self> {
-        let mut command = qemu::command(config, exports, accelerator, memory)?;
         // Socket pairs have no names in the file system, so runs cannot collide or leave files
         // behind.
         let [console, link, files, monitor] = [
@@ -81,30 +84,44 @@ impl Machine {
             UnixStream::pair()?,
         ];
         let descriptors = [&console, &link, &files, &monitor].map(|(_, theirs)| theirs.as_raw_fd());
-        for (name, descriptor) in ["console", "link", "shares", "monitor"]
-            .iter()
-            .zip(descriptors)
-        {
-            command.args(["-chardev", &format!("socket,id={name},fd={descriptor}")]);
-        }
-        let shares = shares::serve(&exports.shares, files.0).context("cannot share a directory")?;
-        sys::tie_to_us(&mut command, descriptors.into());
-        // In its own process group, QEMU is spared the Ctrl-C that is meant for the command.
+        let initramfs;
+        let mut command = match (engine, &config.uml) {
+            (Engine::Uml, Some(images)) => {
+                initramfs = File::open(&images.initramfs)
+                    .with_context(|| format!("cannot open {}", images.initramfs.display()))?;
+                let (initramfs, [_, link, files, _]) = (initramfs.as_raw_fd(), descriptors);
+                let mut command =
+                    uml::command(images, &config.size, exports, initramfs, [link, files]);
+                sys::tie_to_us(
+                    command.stdout(OwnedFd::from(console.1)),
+                    vec![initramfs, link, files],
+                );
+                command
+            }
+            _ => {
+                let mut command = qemu::command(config, exports, engine, memory, descriptors)?;
+                sys::tie_to_us(command.stdout(Stdio::null()), descriptors.into());
+                command
+            }
+        };
+        let shares = shares::serve(&exports.shares, exports.is_changed.clone(), files.0)
+            .context("cannot share a directory")?;
+        // In its own process group, the machine is spared the Ctrl-C that is meant for the command.
         command
             .process_group(0)
             .stdin(Stdio::null())
-            .stdout(Stdio::null())
             .stderr(Stdio::piped());
-        let mut qemu = command
+        let mut process = command
             .spawn()
             .with_context(|| format!("cannot start {}", command.get_program().to_string_lossy()))?;
         Ok(Self {
             link: Link::new(OwnedFd::from(link.0).into())?,
             monitor: BufReader::new(monitor.0),
             console: Some(collect(console.0)),
-            errors: qemu.stderr.take().map(collect),
+            errors: process.stderr.take().map(collect),
             shares: Some(shares),
-            qemu,
+            engine,
+            process,
             unproven: None,
         })
     }
@@ -113,12 +130,12 @@ impl Machine {
     pub(super) fn boot(
         config: &Config,
         exports: &Exports,
-        accelerator: Accelerator,
+        engine: Engine,
         memory: &Memory<'_>,
     ) -> Result<Self> {
         // Give up early on a KVM that seems never to run the guest, unless the user insists on it.
-        let is_on_trial = accelerator == Accelerator::Kvm && Accelerator::chosen().is_none();
-        let mut this = Self::start(config, exports, accelerator, memory)?;
+        let is_on_trial = engine == Engine::Kvm && !engine::insists_on_kvm(config);
+        let mut this = Self::start(config, exports, engine, memory)?;
         this.wait_until_ready(Duration::from_secs(if is_on_trial { 30 } else { 600 }))?;
         Ok(this)
     }
@@ -162,12 +179,12 @@ impl Machine {
         self.unproven = None;
     }
 
-    /// Kills QEMU. Returns the report of a kernel bug, if the console or the guest's `log` has one.
+    /// Kills the machine. Returns the report of a kernel bug, if the console or the guest's `log` has one.
     pub fn stop_and_find_bug(&mut self, log: &str) -> Option<String> {
         find_bug(&self.stop().0).or_else(|| find_bug(log))
     }
 
-    /// Kills QEMU. Returns a complaint if data for a share was lost, and the program could not be told.
+    /// Kills the machine. Returns a complaint if data for a share was lost, and the program could not be told.
     pub fn stop_and_find_loss(&mut self) -> Option<String> {
         self.stop();
         self.shares.take()?.join().ok()?
@@ -175,10 +192,10 @@ impl Machine {
 
     /// Explains why the machine has ended by itself.
     pub fn post_mortem(&mut self) -> String {
-        // Give QEMU two seconds to end, as it may still be writing its error message.
+        // Give it two seconds to end, as it may still be writing its error message.
         let ended = (0..200).find_map(|_| {
             thread::sleep(Duration::from_millis(10));
-            self.qemu.try_wait().ok().flatten()
+            self.process.try_wait().ok().flatten()
         });
         let (console, errors) = self.stop();
         match (find_bug(&console), ended) {
@@ -189,15 +206,24 @@ impl Machine {
                         "a hard ulimit on memory or CPU time binds it too; try ulimit -S\n{}",
                         errors.trim_end()
                     ),
-                    Some(SIGBUS) => {
+                    Some(SIGBUS) if self.engine != Engine::Uml => {
                         "the disk that has the saved machine may be full; RVIVID_CACHE moves that"
                     }
                     Some(SIGKILL) => {
                         "the host may have run out of memory; --memory makes the guest smaller"
                     }
+                    // User-Mode Linux lists all its checks of the host, and ends at the one that fails.
+                    _ if self.engine == Engine::Uml => {
+                        errors.trim_end().lines().last().unwrap_or_default()
+                    }
                     _ => errors.trim_end(),
                 };
-                format!("QEMU has failed ({status}): {cause}")
+                let name = if self.engine == Engine::Uml {
+                    "User-Mode Linux"
+                } else {
+                    "QEMU"
+                };
+                format!("{name} has failed ({status}): {cause}")
             }
             (None, _) => format!(
                 "the guest did not finish; its log follows\n{}",
@@ -206,10 +232,10 @@ impl Machine {
         }
     }
 
-    /// Kills QEMU, and returns the text of the console and of QEMU's error output.
+    /// Kills the machine, and returns the text of the console and of the error output.
     fn stop(&mut self) -> (String, String) {
-        let _ = self.qemu.kill();
-        let _ = self.qemu.wait();
+        let _ = self.process.kill();
+        let _ = self.process.wait();
         let text = |collector: &mut Option<JoinHandle<String>>| {
             collector
                 .take()
@@ -230,7 +256,7 @@ impl Drop for Machine {
     }
 }
 
-/// Whether the user has set a limit that is meant for the program, and that may be too low for QEMU.
+/// Whether the user has set a limit that is meant for the program, and that may be too low for the machine.
 fn has_hard_limits() -> bool {
     let limits = sys::limits();
     [RLIMIT_AS, RLIMIT_DATA, RLIMIT_CPU]

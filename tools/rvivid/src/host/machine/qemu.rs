@@ -1,67 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Makes QEMU's command line from a machine configuration, and chooses between KVM and emulation.
+//! Makes QEMU's command line from a machine configuration.
 
-use super::{Config, Exports};
+use super::{Config, Engine, Exports};
 use crate::protocol::ROOT_TAG;
 use anyhow::{Context, Result};
-use nix::{
-    errno::Errno,
-    unistd::{access, AccessFlags},
-};
 use std::{
     env,
     ffi::OsString,
-    fs,
-    os::unix::ffi::{OsStrExt, OsStringExt},
+    os::{
+        fd::RawFd,
+        unix::ffi::{OsStrExt, OsStringExt},
+    },
     path::{Path, PathBuf},
     process::Command,
 };
-
-#[derive(Clone, Copy, PartialEq, Hash)]
-pub enum Accelerator {
-    Kvm,
-    Tcg,
-}
-
-impl Accelerator {
-    /// The accelerator to try first.
-    pub fn best(config: &Config) -> Self {
-        let is_wanted =
-            Self::chosen().map_or_else(|| Self::lack().is_none(), |chosen| chosen == Self::Kvm);
-        if is_wanted && !config.is_arm64 && !config.counts_instructions {
-            Self::Kvm
-        } else {
-            Self::Tcg
-        }
-    }
-
-    /// The accelerator that the user has asked for, if any.
-    pub fn chosen() -> Option<Self> {
-        match env::var("RVIVID_KVM").as_deref() {
-            Ok("0") => Some(Self::Tcg),
-            Ok("1") => Some(Self::Kvm),
-            _ => None,
-        }
-    }
-
-    /// Why this host has no KVM for us, if it has none.
-    pub fn lack() -> Option<&'static str> {
-        let cpus = || fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        match access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK) {
-            Err(Errno::ENOENT) => Some("there is no /dev/kvm"),
-            Err(_) => Some("you may not open /dev/kvm (joining the group kvm usually allows it)"),
-            Ok(())
-                if cpus()
-                    .split_whitespace()
-                    .any(|flag| flag == "vmx" || flag == "svm") =>
-            {
-                None
-            }
-            Ok(()) => Some("the CPU shows no support for virtual machines"),
-        }
-    }
-}
 
 /// Where the guest's memory is kept. The directories are those of saved machines.
 pub enum Memory<'a> {
@@ -95,13 +48,13 @@ pub fn program(config: &Config) -> Result<PathBuf> {
     Ok(std::path::absolute(found)?)
 }
 
-/// QEMU's command line. The caller must add the character devices `console`, `link`,
-/// `shares` and `monitor`.
+/// QEMU's command line. It must inherit the `sockets` of the console, the link, the shares and the monitor.
 pub fn command(
     config: &Config,
     exports: &Exports,
-    accelerator: Accelerator,
+    engine: Engine,
     memory: &Memory<'_>,
+    sockets: [RawFd; 4],
 ) -> Result<Command> {
     let mut qemu = Command::new(program(config)?);
     let mut options = String::from("loglevel=5 panic=-1 oops=panic mitigations=off");
@@ -110,13 +63,13 @@ pub fn command(
         options += " console=ttyAMA0";
     } else {
         options += " console=ttyS0 tsc=reliable no_timer_check";
-        match accelerator {
-            Accelerator::Kvm => qemu.args(["-accel", "kvm", "-cpu", "max"]),
+        match engine {
+            Engine::Kvm => qemu.args(["-accel", "kvm", "-cpu", "max"]),
             // Keep QEMU's default CPU, as instruction counts are comparable only on one kind of
             // CPU.
-            Accelerator::Tcg if config.counts_instructions => &mut qemu,
+            _ if config.counts_instructions => &mut qemu,
             // Turn off CPU features that no program needs, and that make emulation slow.
-            Accelerator::Tcg => qemu.args([
+            _ => qemu.args([
                 "-accel",
                 "tcg",
                 "-cpu",
@@ -128,7 +81,7 @@ pub fn command(
         // One guest nanosecond is one instruction, and idle time is skipped.
         qemu.args(["-icount", "shift=0,sleep=off", "-smp", "1"]);
     } else {
-        qemu.args(["-smp", &config.size.cpus.to_string()]);
+        qemu.args(["-smp", &config.size.cpus.unwrap_or(2).to_string()]);
         // While one emulated CPU sizes PCI regions, QEMU 10 may send another's access to the wrong
         // device, and abort or lose an interrupt. So the guest starts the others after that.
         options += " maxcpus=1";
@@ -163,6 +116,9 @@ pub fn command(
         .arg("-initrd")
         .arg(&config.initramfs);
     qemu.args(["-append", &format!("{options} {appended} -- guest")]);
+    for (name, socket) in ["console", "link", "shares", "monitor"].iter().zip(sockets) {
+        qemu.args(["-chardev", &format!("socket,id={name},fd={socket}")]);
+    }
     qemu.args(["-serial", "chardev:console"]);
     qemu.args(["-mon", "chardev=monitor,mode=control"]);
     qemu.args(["-device", "virtio-serial-pci,max_ports=3"]);

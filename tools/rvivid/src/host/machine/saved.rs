@@ -7,8 +7,8 @@
 //! would fill each hole of the file that any run touches, so there each run loads a copy of the memory.
 
 use super::{
-    qemu::{self, Accelerator, Memory},
-    with_best_accelerator, Config, Exports, Machine,
+    qemu::{self, Memory},
+    Config, Engine, Exports, Machine,
 };
 use crate::{console, sys};
 use anyhow::{bail, ensure, Context, Result};
@@ -25,7 +25,6 @@ use std::{
     hash::{DefaultHasher, Hash, Hasher},
     io::{self, IsTerminal},
     path::{Path, PathBuf},
-    sync::Once,
     thread,
     time::{Duration, SystemTime},
 };
@@ -40,33 +39,28 @@ const FILES: [&str; 4] = ["devices", "memory", "unfinished", "kvm"];
 
 /// Resumes a machine from the cache, and saves one there first if need be. If that fails, it boots
 /// a new machine.
-pub fn resume(config: &Config, exports: &Exports) -> Result<Machine> {
+pub fn resume(config: &Config, exports: &Exports, engine: Engine) -> Result<Machine> {
     qemu::program(config)?;
-    with_best_accelerator(config, |accelerator| {
-        let attempt = || {
-            let cache = cache()?;
-            let place = Place {
-                is_copy: statfs(&cache)?.filesystem_type() == TMPFS_MAGIC,
-                directory: cache.join(name(config, accelerator)?),
-            };
-            let _lock = prepare(&place.directory, || {
-                save(&place, config, exports, accelerator)
-            })?;
-            restore(&place, config, exports, accelerator)
+    let attempt = || {
+        let cache = cache()?;
+        let place = Place {
+            is_copy: statfs(&cache)?.filesystem_type() == TMPFS_MAGIC,
+            directory: cache.join(name(config, engine)?),
         };
-        attempt().or_else(|error: anyhow::Error| {
-            if error.is::<NotBooted>() && accelerator == Accelerator::Kvm {
-                return Err(error);
-            }
-            // If booting fails too, its error is the more useful one to report.
-            let machine = Machine::boot(config, exports, accelerator, &Memory::Anonymous)?;
-            explain_emulation();
-            console::complain(&format!(
-                "starting slowly, without a saved machine: {}",
-                console::first_line(&format!("{error:#}"))
-            ));
-            Ok(machine)
-        })
+        let _lock = prepare(&place.directory, || save(&place, config, exports, engine))?;
+        restore(&place, config, exports, engine)
+    };
+    attempt().or_else(|error: anyhow::Error| {
+        if error.is::<NotBooted>() && engine == Engine::Kvm {
+            return Err(error);
+        }
+        // If booting fails too, its error is the more useful one to report.
+        let machine = Machine::boot(config, exports, engine, &Memory::Anonymous)?;
+        console::complain(&format!(
+            "starting slowly, without a saved machine: {}",
+            console::first_line(&format!("{error:#}"))
+        ));
+        Ok(machine)
     })
 }
 
@@ -106,7 +100,7 @@ fn cache() -> Result<PathBuf> {
 }
 
 /// A digest of all that a saved machine depends on.
-fn name(config: &Config, accelerator: Accelerator) -> Result<String> {
+fn name(config: &Config, engine: Engine) -> Result<String> {
     let mut digest = DefaultHasher::new();
     for path in [&qemu::program(config)?, &config.kernel, &config.initramfs] {
         let file = path
@@ -114,11 +108,11 @@ fn name(config: &Config, accelerator: Accelerator) -> Result<String> {
             .with_context(|| format!("cannot find {}", path.display()))?;
         (path, file.len(), file.modified()?).hash(&mut digest);
     }
-    (&config.size, accelerator).hash(&mut digest);
+    (&config.size, engine).hash(&mut digest);
     ["RVIVID_APPEND", "RVIVID_QEMU"]
         .map(env::var_os)
         .hash(&mut digest);
-    if accelerator == Accelerator::Kvm {
+    if engine == Engine::Kvm {
         // Under KVM the guest depends on the host's CPU and kernel, and a cache may be copied to another host.
         let cpus = fs::read_to_string("/proc/cpuinfo")?;
         ["model name", "flags"]
@@ -184,19 +178,8 @@ pub(super) fn remove(directory: &Path) {
     let _ = fs::remove_dir(directory);
 }
 
-/// Says why a new machine is emulated. Runs that resume it later say nothing.
-fn explain_emulation() {
-    static ONCE: Once = Once::new();
-    if let (None, Some(lack)) = (Accelerator::chosen(), Accelerator::lack()) {
-        ONCE.call_once(|| {
-            console::complain(&format!("programs run slowly, under emulation: {lack}"))
-        });
-    }
-}
-
-fn save(place: &Place, config: &Config, exports: &Exports, accelerator: Accelerator) -> Result<()> {
+fn save(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Result<()> {
     let directory = &place.directory;
-    explain_emulation();
     if io::stderr().is_terminal() {
         console::complain("booting a machine to save, so that later runs start at once");
     }
@@ -221,7 +204,7 @@ fn save(place: &Place, config: &Config, exports: &Exports, accelerator: Accelera
     } else {
         Memory::Saving(directory)
     };
-    let mut machine = Machine::boot(config, exports, accelerator, &memory).map_err(NotBooted)?;
+    let mut machine = Machine::boot(config, exports, engine, &memory).map_err(NotBooted)?;
     migrate(&mut machine, "migrate", "exec:cat >unfinished")
         .with_context(|| format!("cannot write to {}", directory.display()))?;
     drop(machine);
@@ -232,12 +215,7 @@ fn save(place: &Place, config: &Config, exports: &Exports, accelerator: Accelera
     )?)
 }
 
-fn restore(
-    place: &Place,
-    config: &Config,
-    exports: &Exports,
-    accelerator: Accelerator,
-) -> Result<Machine> {
+fn restore(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Result<Machine> {
     let directory = &place.directory;
     let _ = File::open(directory).and_then(|directory| directory.set_modified(SystemTime::now()));
     // Check the memory file. If it were missing, QEMU would make a new one full of zeros.
@@ -256,7 +234,7 @@ fn restore(
         access(&directory.join("memory"), AccessFlags::W_OK)
             .with_context(|| format!("cannot use {}", directory.display()))?;
     }
-    let mut machine = Machine::start(config, exports, accelerator, &memory)?;
+    let mut machine = Machine::start(config, exports, engine, &memory)?;
     machine.unproven = Some(directory.into());
     migrate(&mut machine, "migrate-incoming", "exec:cat devices")?;
     Ok(machine)

@@ -45,6 +45,8 @@ pub struct Server {
     nodes: Nodes,
     /// The handles, by their descriptors.
     handles: HashMap<u64, Handle>,
+    /// The user and the group of the latest request.
+    pub asker: Option<(u32, u32)>,
     /// A complaint about the first write from a mapping that has failed. No system call returns that error.
     pub loss: Option<String>,
 }
@@ -79,6 +81,7 @@ impl Server {
         Ok(Self {
             nodes: Nodes::new(shares)?,
             handles: HashMap::new(),
+            asker: None,
             loss: None,
         })
     }

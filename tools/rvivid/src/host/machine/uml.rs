@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Makes the command line of User-Mode Linux, and knows when that cannot serve.
+//!
+//! Its kernel is an ordinary program, which boots faster than QEMU resumes. So no machine is saved.
+
+use super::{Config, Exports, Size};
+use crate::protocol::I386_MAGIC;
+use std::{
+    env,
+    ffi::{OsStr, OsString},
+    fs::File,
+    io::Read,
+    os::{fd::RawFd, unix::ffi::OsStrExt},
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+/// The files that User-Mode Linux boots.
+pub struct Images {
+    pub kernel: PathBuf,
+    pub initramfs: PathBuf,
+    /// Why a program that the command names is not to run there.
+    pub unfit_program: Option<String>,
+}
+
+/// Why User-Mode Linux cannot give the machine that is asked for, if it cannot.
+pub fn obstacle(config: &Config) -> Option<String> {
+    let Some(images) = &config.uml else {
+        return Some("its kernel is not installed".into());
+    };
+    let has_options = env::var_os("RVIVID_QEMU").is_some_and(|options| !options.is_empty());
+    Some(match &images.unfit_program {
+        Some(why) => why.clone(),
+        None if config.size.cpus.is_some_and(|cpus| cpus > 1) => {
+            "--cpus asks for more than one CPU".into()
+        }
+        None if has_options => "RVIVID_QEMU has options for QEMU".into(),
+        None => return None,
+    })
+}
+
+/// Looks for a 32-bit program or a debugger among the words of `command`, also within an argument such as that
+/// of `sh -c`. Says which it has found.
+pub fn unfit_program(command: &[OsString], exports: &Exports) -> Option<String> {
+    let (here, path) = (
+        env::current_dir().ok()?,
+        env::var_os("PATH").unwrap_or_default(),
+    );
+    let is_narrow = |program: &PathBuf| {
+        let is_shared = exports
+            .shares
+            .iter()
+            .any(|share| program.starts_with(share));
+        let file = match program.strip_prefix("/") {
+            Ok(relative) if !is_shared => &exports.root.join(relative),
+            _ => program,
+        };
+        // Only a plain file is opened, since reading a FIFO would take the command's input.
+        let (mut start, (magic, mask)) = ([0; I386_MAGIC.0.len()], I386_MAGIC);
+        file.is_file()
+            && File::open(file)
+                .and_then(|mut file| file.read_exact(&mut start))
+                .is_ok()
+            && start
+                .iter()
+                .zip(mask)
+                .map(|(byte, mask)| byte & mask)
+                .eq(*magic)
+    };
+    let whole = command.iter().map(|argument| argument.as_bytes());
+    let pieces = whole
+        .clone()
+        .flat_map(|argument| argument.split(|byte| b" \t\n;&|()'\"=".contains(byte)));
+    let places = |word: &[u8]| {
+        let (word, has_slash) = (Path::new(OsStr::from_bytes(word)), word.contains(&b'/'));
+        let directories = env::split_paths(&path)
+            .filter(|_| !has_slash)
+            .chain([PathBuf::new()]);
+        Vec::from_iter(directories.map(|directory| here.join(directory).join(word)))
+    };
+    whole.chain(pieces).flat_map(places).find_map(|program| {
+        let name = program.display();
+        match program.file_name()?.to_str() {
+            Some("gdb" | "gdbserver" | "lldb") if program.is_file() => Some(format!(
+                "{name} may need hardware watchpoints (if not, give --engine uml)"
+            )),
+            _ => is_narrow(&program).then(|| format!("{name} is a 32-bit program")),
+        }
+    })
+}
+
+/// The kernel's command line. It must inherit the descriptors of its `initramfs` and of its two `ports`.
+/// Its standard output is the console.
+pub fn command(
+    images: &Images,
+    size: &Size,
+    exports: &Exports,
+    initramfs: RawFd,
+    ports: [RawFd; 2],
+) -> Command {
+    let mut linux = Command::new(&images.kernel);
+    // The kernel finds the top of the address space from its last variable, so it needs one.
+    linux.env_clear().env("LANG", "C");
+    // Another root is given as the working directory, since an option cannot have a comma in its path.
+    linux
+        .current_dir(&exports.root)
+        .args(exports.root.parent().map(|_| "hostfs=/proc/self/cwd"));
+    linux.arg(format!("mem={}M", size.memory));
+    linux.arg(format!("initrd=/proc/self/fd/{initramfs}"));
+    linux.arg(format!("host_port.fds={},{}", ports[0], ports[1]));
+    // Without `root` and `console`, the kernel would add them after the arguments of the first process.
+    linux.args("root=none console=tty0 con=null con0=null,fd:1".split(' '));
+    // No directory can be made there, so none is left behind.
+    linux.args("uml_dir=/dev/null/ seccomp=on noreboot loglevel=5 panic=-1 oops=panic".split(' '));
+    // These save some of the time of a boot.
+    linux.args("lpj=1000000 dhash_entries=65536 ihash_entries=32768 thash_entries=1024".split(' '));
+    linux.args(
+        env::var("RVIVID_APPEND")
+            .unwrap_or_default()
+            .split_whitespace(),
+    );
+    linux.args(["--", "guest"]);
+    linux
+}
