@@ -10,6 +10,7 @@ mod case;
 mod catalogue;
 mod command_line;
 mod html;
+mod jobs;
 mod judge;
 mod junit;
 mod output;
@@ -22,7 +23,7 @@ use crate::{
     console::{complain, harmless, list, print, seconds, FAILURE},
     host::session::Session,
     input::script_file,
-    protocol::Plan,
+    protocol::{link::lock, Plan},
 };
 use anyhow::{bail, ensure, Context, Result};
 use case::Case;
@@ -36,6 +37,7 @@ use std::{
     fs::{self, File},
     io::{self, IsTerminal, Write},
     path::Path,
+    sync::Mutex,
     time::{Duration, Instant},
 };
 use verdict::{Finding, Verdict};
@@ -108,7 +110,7 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
 impl Examiner<'_> {
     /// Adds a case for each scenario, until one cannot be run.
     fn examine(&self, mut scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
-        let mut baseline = with_progress("a healthy camera", || self.take_baseline())?;
+        let baseline = with_progress("a healthy camera", || self.take_baseline())?;
         let obstacles = Vec::from_iter(
             scenarios
                 .iter_mut()
@@ -127,25 +129,45 @@ impl Examiner<'_> {
             "the program takes frames{format} from a healthy camera; scenarios to run: {count}"
         ));
 
-        for (scenario, obstacle) in scenarios.into_iter().zip(obstacles) {
-            let place = 1 + cases
-                .iter()
-                .filter(|case| case.assessment.is_some())
-                .count();
-            let case = with_progress(&format!("{place} of {count}: {}", scenario.name), || {
-                self.try_out(scenario, obstacle, &mut baseline)
-            })?;
-            if case.grade != Grade::LeftOut {
-                print(&case.text())?;
+        let suiting = || {
+            if self.session.may_overlap() {
+                jobs::suiting(&baseline)
+            } else {
+                1
             }
-            if case.grade == Grade::Passed && self.policy.expects_failure(&case.scenario) {
-                complain(&format!(
-                    "{} passes, and can be taken off the known failures",
-                    case.scenario.name
-                ));
-            }
-            cases.push(case);
-        }
+        };
+        let (jobs, baseline) = (
+            self.options.jobs.map_or_else(suiting, usize::from),
+            Mutex::new(baseline),
+        );
+        let names = Vec::from_iter(scenarios.iter().map(|scenario| scenario.name.clone()));
+        let work = |(scenario, obstacle)| self.try_out(scenario, obstacle, &baseline);
+        jobs::in_order(
+            jobs,
+            scenarios.into_iter().zip(obstacles).collect(),
+            work,
+            |result| {
+                let place = 1 + cases
+                    .iter()
+                    .filter(|case| case.assessment.is_some())
+                    .count();
+                let case = with_progress(
+                    &format!("{place} of {count}: {}", names[cases.len()]),
+                    result,
+                )??;
+                if case.grade != Grade::LeftOut {
+                    print(&case.text())?;
+                }
+                if case.grade == Grade::Passed && self.policy.expects_failure(&case.scenario) {
+                    complain(&format!(
+                        "{} passes, and can be taken off the known failures",
+                        case.scenario.name
+                    ));
+                }
+                cases.push(case);
+                Ok(())
+            },
+        )?;
         let left_out = Vec::from_iter(cases.iter().filter(|case| case.grade == Grade::LeftOut));
         for alike in left_out.chunk_by(|one, next| one.evidence == next.evidence) {
             let names = Vec::from_iter(alike.iter().map(|case| &*case.scenario.name)).join(", ");
@@ -196,7 +218,7 @@ impl Examiner<'_> {
         &self,
         scenario: Scenario,
         obstacle: Option<String>,
-        baseline: &mut Baseline,
+        baseline: &Mutex<Baseline>,
     ) -> Result<Case> {
         let start = Instant::now();
         let assessment = obstacle
@@ -235,7 +257,8 @@ impl Examiner<'_> {
 
     /// Runs one scenario. If the program ends with success, that may be the end of its work. The healthy
     /// run is then repeated for long enough to tell, unless it has gone so far already.
-    fn put_through(&self, scenario: &Scenario, baseline: &mut Baseline) -> Result<Assessment> {
+    fn put_through(&self, scenario: &Scenario, shared: &Mutex<Baseline>) -> Result<Assessment> {
+        let mut baseline = lock(shared).clone();
         let (opening, later) = scenario.parts();
         let attempt = |baseline: &Baseline| {
             let terms = Terms {
@@ -252,14 +275,15 @@ impl Examiner<'_> {
             };
             self.assess(&scenario.name, &opening, terms)
         };
-        let first = attempt(baseline)?;
+        let first = attempt(&baseline)?;
         if !first.seen.has_finished || baseline.covers(first.seen.work) {
             return Ok(first);
         }
         let longer = self.assess_healthy(first.seen.work.times(2.0))?.seen;
         (baseline.work, baseline.has_finished) = (longer.work, longer.has_finished);
+        *lock(shared) = baseline.clone();
         match baseline.has_finished {
-            true => attempt(baseline),
+            true => attempt(&baseline),
             false => Ok(first),
         }
     }
