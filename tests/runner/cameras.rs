@@ -48,9 +48,9 @@ fn cameras_can_be_chosen_and_repeated() -> Outcome {
         (&format!("rvivid run --camera rvivid --camera webcam --camera webcam --camera hdmi -- {look}"), 0, &format!("{nodes}{links}")),
         ("rvivid run --camera soc --camera hdmi -- rvivid script --camera cam1 at 5 drop", 125, "waiting: at 5 drop"),
         // With no QEMU, only a check before booting can tell.
-        ("RVIVID_QEMU_PROGRAM=/none rvivid run --camera webcma -- true", 125, "did you mean 'webcam'?"),
-        ("RVIVID_QEMU_PROGRAM=/none rvivid run --script 'at 5 signal none' -- true", 125, "--camera hdmi has one"),
-        ("rvivid clone soc | sed s/^align/algin/ >a; RVIVID_QEMU_PROGRAM=/none rvivid run --camera a -- true", 125, "a, line 12: unknown key: 'algin'"),
+        ("RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --camera webcma -- true", 125, "did you mean 'webcam'?"),
+        ("RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --script 'at 5 signal none' -- true", 125, "--camera hdmi has one"),
+        ("rvivid clone soc | sed s/^align/algin/ >a; RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --camera a -- true", 125, "a, line 12: unknown key: 'algin'"),
     ])
 }
 
@@ -145,7 +145,7 @@ fn h264_streams_from_a_feed_through_a_replug() -> Outcome {
 
 fn a_feed_that_cannot_play_fails_the_run() -> Outcome {
     all(&[
-        ("echo hello >a; RVIVID_QEMU_PROGRAM=/none rvivid run --feed a -- true", 125, "ffmpeg finds no picture in it"),
+        ("echo hello >a; RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --feed a -- true", 125, "ffmpeg finds no picture in it"),
         (&format!("{PICTURE}; PATH=/none $bin/rvivid run --feed *.png -- true"), 125, "--feed needs ffmpeg"),
         (
             &format!("{H264}; {PICTURE}; rvivid run --camera own --feed *.png -- v4l2-ctl -v pixelformat=FBC2 --stream-mmap --stream-count=1"),

@@ -3,6 +3,7 @@
 //! Jobs that are a single result.
 
 use crate::{shell, Job, TestResult};
+use std::{cell::Cell, time::Instant};
 
 pub type Outcome = Result<(), String>;
 type Check = fn() -> Outcome;
@@ -11,23 +12,42 @@ pub type Checks = &'static [(&'static str, &'static str, Check)];
 
 pub const STOCK: &str = "scripts/internal/build stock; scripts/internal/build-tool";
 
+thread_local! {
+    /// The engine that the `rvivid` command is told to use in this thread's job.
+    pub static ENGINE: Cell<&str> = const { Cell::new("uml") };
+}
+
 pub fn checks(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
-    let job = |(name, preparation, check): (&'static str, &str, Check)| Job {
-        preparations: vec![preparation.into()],
-        run: Box::new(move || {
-            let result = check();
-            vec![TestResult {
-                name: name.into(),
-                passed: result.is_ok(),
-                details: result.err().unwrap_or_default(),
-            }]
-        }),
+    jobs(all, "", "uml", is_wanted)
+}
+
+/// The same jobs with the command under emulation. Their names begin with `emulated/`.
+pub fn emulated(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+    jobs(all, "emulated/", "emulation", is_wanted)
+}
+
+fn jobs(
+    all: Checks,
+    prefix: &str,
+    engine: &'static str,
+    is_wanted: &dyn Fn(&str) -> bool,
+) -> Vec<Job> {
+    let job = |&(name, preparation, check): &(&str, &str, Check)| {
+        let name = format!("{prefix}{name}");
+        is_wanted(&name).then(|| Job {
+            preparations: vec![preparation.into()],
+            run: Box::new(move || {
+                ENGINE.set(engine);
+                let (start, result) = (Instant::now(), check());
+                vec![TestResult {
+                    name: format!("{name} ({:.1} s)", start.elapsed().as_secs_f32()),
+                    passed: result.is_ok(),
+                    details: result.err().unwrap_or_default(),
+                }]
+            }),
+        })
     };
-    all.iter()
-        .copied()
-        .filter(|(name, ..)| is_wanted(name))
-        .map(job)
-        .collect()
+    all.iter().filter_map(job).collect()
 }
 
 /// Runs a command that must end with `status` and print `text`.

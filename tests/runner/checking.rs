@@ -18,6 +18,15 @@ pub const CHECKS: Checks = &[
         KIT,
         what_did_not_happen_does_not_pass,
     ),
+    ("check/runs_that_write_a_file_do_not_overlap", KIT, || {
+        // A run that begins while another goes on would put its line among those of the other.
+        let program = "sh -c 'me=$(cat /proc/sys/kernel/random/uuid); habit recovers & while echo $me >>log; do sleep 0.1; done'";
+        checked(&[(
+            &format!("rvivid check --only jitter,stall -- {program}; echo [$(uniq log | wc -l)]"),
+            0,
+            "[3]",
+        )])
+    }),
     (
         "check/failures_are_graded_and_reported",
         KIT,

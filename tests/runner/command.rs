@@ -4,15 +4,9 @@
 
 use crate::check::*;
 
-/// Also saves a machine.
-pub const KIT: &str = "scripts/rvivid run -- true";
+pub const KIT: &str = "scripts/internal/kit";
 
 pub const CHECKS: Checks = &[
-    (
-        "run/the_archive_works_on_an_older_debian",
-        KIT,
-        the_archive_works_on_an_older_debian,
-    ),
     (
         "run/the_command_feels_at_home",
         KIT,
@@ -28,14 +22,6 @@ pub const CHECKS: Checks = &[
     ),
     ("run/a_modern_program_runs", KIT, || {
         all(&[("echo 'int main(int n) { return __builtin_popcount(n + 6); }' | gcc -w -march=x86-64-v3 -xc -; rvivid run ./a.out", 3, "")])
-    }),
-    ("run/other_cpus_start_after_the_pci_scan", KIT, || {
-        let order = "nproc; dmesg | grep -oE \"PCI host bridge|Booting Node 0 Processor 1\"";
-        all(&[(
-            &format!("unshare -r $bin/rvivid run -- sh -c '{order}'"),
-            0,
-            "2\nPCI host bridge\nBooting Node 0 Processor 1\n",
-        )])
     }),
     ("run/udev_names_the_nodes", KIT, udev_names_the_nodes),
     (
@@ -71,13 +57,8 @@ pub const CHECKS: Checks = &[
         KIT,
         a_long_script_in_utf_16_happens,
     ),
-    ("run/no_qemu_is_left", KIT, no_qemu_is_left),
+    ("run/no_machine_is_left", KIT, no_machine_is_left),
     ("run/runs_do_not_meet", KIT, runs_do_not_meet),
-    (
-        "run/trouble_with_the_machine_is_survived",
-        KIT,
-        trouble_with_the_machine_is_survived,
-    ),
     (
         "run/a_local_camera_is_removed",
         KIT,
@@ -205,7 +186,7 @@ fn green_means_that_it_happened() -> Outcome {
     all(&[
         (&format!("rvivid run --script 'at 2 drop' -- {stream}"), 0, "dropped: 1"),
         // With no QEMU, only a check before booting can tell.
-        ("RVIVID_QEMU_PROGRAM=/none rvivid run --camera hdmi --script 'at 5 signal non' -- true", 125, "did you mean 'none'?"),
+        ("RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --camera hdmi --script 'at 5 signal non' -- true", 125, "did you mean 'none'?"),
         ("rvivid run --script '' -- true", 125, "has no commands"),
         ("rvivid run --scrip unplug -- true", 125, "--script"),
         (&format!("rvivid run --script 'at 5000 drop' -- {stream}"), 125, "waiting: at 5000 drop"),
@@ -313,11 +294,11 @@ fn a_long_script_in_utf_16_happens() -> Outcome {
     )])
 }
 
-fn no_qemu_is_left() -> Outcome {
+fn no_machine_is_left() -> Outcome {
     [("INT", 130), ("TERM", 143), ("KILL", 137)].into_iter().try_for_each(|(signal, status)| {
         let start = "coproc exec env --default-signal $bin/rvivid run -- sh -c 'echo; exec sleep 999'; pid=$!; read <&${COPROC[0]}";
-        let gone = r#"timeout 60 sh -c "while grep -qs '^State:.[^Z]' /proc/$qemu/status; do sleep 0.1; done""#;
-        let end = format!("qemu=$(cat /proc/$pid/task/*/children | xargs); test -d /proc/${{qemu:?}}; kill -{signal} $pid; {gone}; wait $pid");
+        let gone = r#"for one in $all; do timeout 60 sh -c "while grep -qs '^State:.[^Z]' /proc/$one/status; do sleep 0.1; done"; done"#;
+        let end = format!("machine=$(cat /proc/$pid/task/*/children | xargs); test -d /proc/${{machine:?}}; all=$(echo $machine $(cat /proc/$machine/task/*/children)); kill -{signal} $pid; {gone}; wait $pid");
         all(&[(&format!("{start}; {end}"), status, "")])
     })
 }
@@ -343,30 +324,6 @@ fn runs_do_not_meet() -> Outcome {
     )])
 }
 
-/// KVM fails, the boot warns, and the cache is on a tmpfs, has other directories, and gets damaged.
-fn trouble_with_the_machine_is_survived() -> Outcome {
-    let no_kvm = r#"printf '#!/bin/sh\ncase "$*" in *"accel kvm"*) exit 1; esac; exec qemu-system-x86_64 "$@"' | install /dev/stdin qemu"#;
-    let settings = "export RVIVID_CACHE=$PWD/cache RVIVID_QEMU_PROGRAM=./qemu RVIVID_KVM=1";
-    let run = "rvivid run -- test -c /dev/video0";
-    // The kernel warns of this parameter while it boots.
-    let warning = "export RVIVID_APPEND=rcutree.rcu_fanout_leaf=1";
-    let others = "mkdir -p cache/machines/{a,b,c,d,0123456789abcdef/mine}";
-    let size = "du -s cache";
-    all(&[
-        (
-            &format!(
-                "{no_kvm}; {settings}; {warning}; {others}; {run} 2>err; before=$({size}); \
-                 rvivid run -- sh -c 'head -c 100M /dev/zero >/tmp/f; dmesg | grep -q WARNING' 2>>err; test \"$before\" = \"$({size})\"; \
-                 test $(grep -c 'without KVM' err) = 2; echo >cache/machines/*/devices; {run} 2>err; \
-                 grep -q 'without a saved machine' err; echo cache/machines/*; rm -r cache"
-            ),
-            0,
-            "cache/machines/0123456789abcdef cache/machines/a cache/machines/b cache/machines/c cache/machines/d\n",
-        ),
-        ("RVIVID_QEMU_PROGRAM=/none rvivid run -- true", 125, "cannot start /none"),
-    ])
-}
-
 fn a_local_camera_is_removed() -> Outcome {
     let run = "rvivid run --local --script \"at 2 drop\"";
     let stream = r#"sh -c "echo \$RVIVID_DEVICE; v4l2-ctl -d \$RVIVID_DEVICE --stream-mmap --stream-count=5 2>/dev/null""#;
@@ -376,23 +333,5 @@ fn a_local_camera_is_removed() -> Outcome {
         &format!("unshare -r $bin/rvivid run -- sh -c '{script}'"),
         0,
         "/dev/video2\n0\n125\n125\n124\n/dev/video0\n/dev/video1\n/sys/kernel/config/rvivid/cam0/\n",
-    )])
-}
-
-/// As an ordinary user, with no network, no user namespaces and nothing of the checkout. The group `video` has
-/// Fedora's id.
-fn the_archive_works_on_an_older_debian() -> Outcome {
-    let unpack = "archive=/src/$(/src/packaging/make-dist); test $(stat -c %s $archive) -le 60000000; \
-                  mkdir 'my tools'; tar -xf $archive -C 'my tools' --strip-components=1; ln -s 'my tools/bin/rvivid' .; cp /src/samples/pytest/*.py .; \
-                  printf 'root:x:0:\\nvideo:x:39:\\n' >group";
-    let enter = "bwrap --unshare-user --uid 1000 --gid 1000 --disable-userns --unshare-net --ro-bind $(/src/scripts/internal/older-debian) / \
-                 --ro-bind group /etc/group --dev /dev --proc /proc --tmpfs /tmp --bind . /work --chdir /work --clearenv --setenv HOME /tmp --setenv PATH /usr/bin";
-    let runs = "./rvivid run --script \"at 2 drop\" -- v4l2-ctl --stream-mmap --stream-count=5; \
-                test $(./rvivid run -- sh -c \"id -u; stat -c %g /dev/video0; rvivid script unplug\\;plug; stat -c %g /dev/video0; touch /run/mine\" | paste -sd:) = 1000:39:39; ./rvivid run --script \"unplug; plug\" -- cat /sys/kernel/debug/rvivid/cam0/handles; \
-                ./rvivid run -- pytest-3 -q";
-    all(&[(
-        &format!("{unpack}; timeout 1200 {enter} sh -ec '{runs}'"),
-        0,
-        "2 passed",
     )])
 }

@@ -70,7 +70,7 @@ const FUNCTIONAL: &[&str] = &[
 ];
 
 /// The longest come first.
-const GUESTS: [Guest; 9] = [
+const GUESTS: [Guest; 10] = [
     Guest {
         suites: &["allocation", LEAKS],
         vm_options: "--cpus 1",
@@ -103,6 +103,19 @@ const GUESTS: [Guest; 9] = [
     },
     Guest {
         suites: &["differential"],
+        ..STOCK
+    },
+    Guest {
+        name: "uml",
+        kernel: "uml",
+        suites: &[
+            "rules",
+            "differential",
+            "capture",
+            "faults",
+            "scripts",
+            "loopback",
+        ],
         ..STOCK
     },
     Guest {
@@ -155,10 +168,11 @@ impl Guest {
             environment,
             ..
         } = self;
+        let qemu = if kernel == "uml" { "" } else { EDU };
         let mut tests = all_tests();
         tests.retain(|test| self.has(test) && is_wanted(&format!("{name}/{test}")));
         let command = format!(
-            "RVIVID_MEMORY=1280M RVIVID_QEMU='{EDU}' timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
+            "RVIVID_MEMORY=1280M RVIVID_QEMU='{qemu}' timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
             tests.join(" ")
         );
         (!tests.is_empty()).then(|| Job {

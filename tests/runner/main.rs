@@ -9,6 +9,7 @@ mod check;
 mod checking;
 mod clients;
 mod command;
+mod engines;
 mod floors;
 mod guests;
 mod habits;
@@ -18,7 +19,7 @@ mod setup;
 mod terminal;
 mod verdicts;
 
-use check::checks;
+use check::{checks, emulated};
 use std::{
     env,
     process::{Command, ExitCode, Stdio},
@@ -26,6 +27,25 @@ use std::{
     thread,
     time::Instant,
 };
+
+/// The tests of the command. `make test` runs them in User-Mode Linux, and those in `EMULATED` under emulation
+/// too. `make check-long` runs the rest under emulation.
+const ON_EACH_ENGINE: [check::Checks; 6] = [
+    checking::CHECKS,
+    checking::LONG,
+    command::CHECKS,
+    parity::CHECKS,
+    cameras::CHECKS,
+    terminal::CHECKS,
+];
+const EMULATED: [&str; 6] = [
+    "emulated/check/common_habits_get_their_verdicts",
+    "emulated/run/the_command_feels_at_home",
+    "emulated/run/pipes_work",
+    "emulated/run/a_modern_program_runs",
+    "emulated/run/files_behave_as_on_the_host",
+    "emulated/run/acls_of_the_root_are_seen",
+];
 
 /// The result of one test, with what to show for it.
 pub struct TestResult {
@@ -46,6 +66,7 @@ pub fn shell(command: &str) -> (i32, String) {
     let script = format!("exec 2>&1; set -euo pipefail; {command}");
     let output = Command::new("bash")
         .args(["-c", &script])
+        .env("RVIVID_ENGINE", check::ENGINE.get())
         .stdin(Stdio::null())
         .output()
         .unwrap();
@@ -57,9 +78,14 @@ pub fn shell(command: &str) -> (i32, String) {
 
 fn main() -> ExitCode {
     let arguments = Vec::from_iter(env::args().skip(1));
-    let is_wanted = |name: &str| match &arguments[..] {
-        [] => !guests::LONG.contains(&name),
-        words => words.iter().any(|word| name.contains(word)),
+    let is_named = |name: &str| arguments.iter().any(|word| name.contains(word));
+    let is_wanted =
+        |name: &str| is_named(name) || (arguments.is_empty() && !guests::LONG.contains(&name));
+    // Emulation is slow, so a word must ask for it.
+    let is_named_in_full = |name: &str| {
+        arguments
+            .iter()
+            .any(|word| word.starts_with("emulated") && name.starts_with(word))
     };
     let jobs = match &arguments[..] {
         [option, minutes] if option == "--soak" => {
@@ -68,22 +94,39 @@ fn main() -> ExitCode {
         [option, words @ ..] if option == "--clients" => checks(clients::CHECKS, &|name| {
             words.iter().all(|word| name.contains(word))
         }),
-        [option, words @ ..] if option == "--verdicts" => checks(verdicts::CHECKS, &|name| {
-            words.is_empty() || words.iter().any(|word| name.contains(word))
-        }),
+        [option, words @ ..] if option == "--verdicts" => {
+            let on_uml = checks(verdicts::CHECKS, &|name| words.is_empty() || is_named(name));
+            on_uml
+                .into_iter()
+                .chain(emulated(verdicts::CHECKS, &|name| {
+                    words.is_empty() || is_named_in_full(name)
+                }))
+                .collect()
+        }
         [option] if option == "--long" => guests::long()
             .into_iter()
             .chain(checks(checking::LONG, &|_| true))
+            .chain(
+                ON_EACH_ENGINE
+                    .iter()
+                    .flat_map(|all| emulated(all, &|name| !EMULATED.contains(&name))),
+            )
             .collect(),
         [option] if option == "--arm64" => guests::arm64(),
         _ => guests::jobs(&is_wanted)
             .into_iter()
+            .chain(ON_EACH_ENGINE.iter().flat_map(|all| {
+                emulated(all, &|name| {
+                    is_named_in_full(name) || (arguments.is_empty() && EMULATED.contains(&name))
+                })
+            }))
             .chain(checks(checking::CHECKS, &is_wanted))
             .chain(checks(checking::LONG, &|name| {
                 !arguments.is_empty() && is_wanted(name)
             }))
             .chain(checks(hosts::CHECKS, &is_wanted))
             .chain(checks(setup::CHECKS, &is_wanted))
+            .chain(checks(engines::CHECKS, &is_wanted))
             .chain(checks(command::CHECKS, &is_wanted))
             .chain(checks(parity::CHECKS, &is_wanted))
             .chain(checks(cameras::CHECKS, &is_wanted))

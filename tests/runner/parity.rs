@@ -55,7 +55,7 @@ pub const CHECKS: Checks = &[
     ("run/a_lack_of_memory_is_told", KIT, || {
         all(&[
             (
-                "ulimit -v 1000000; rvivid run -- true",
+                "ulimit -v 1000000; rvivid run --engine emulation -- true",
                 125,
                 "try ulimit -S",
             ),

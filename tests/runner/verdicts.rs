@@ -108,7 +108,9 @@ fn habits_are_found_on_a_busy_host() -> Outcome {
         Mutex::new(iter::repeat_n(&all, 10).flatten()),
     );
     let next = || trials.lock().unwrap().next();
+    let engine = ENGINE.get();
     let work = || {
+        ENGINE.set(engine);
         Vec::from_iter(iter::from_fn(next).filter_map(|&habit| habits::are_found(&[habit]).err()))
     };
     let failures = thread::scope(|scope| {
