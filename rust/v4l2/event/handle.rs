@@ -20,7 +20,8 @@ use super::{
 };
 use crate::{
     bindings,
-    node::is_registered, //
+    node::is_registered,
+    support::Flag, //
 };
 use core::ptr::{
     self,
@@ -67,6 +68,8 @@ pub(crate) struct Handle {
     pending: Opaque<u32>,
     #[pin]
     subscribing: Mutex<Spare>,
+    /// Whether `subscribing` has ever been taken. If not, closing need not look for subscriptions.
+    pub(crate) may_be_subscribed: Flag,
     index: u16,
     serial: u64,
     pub(super) pid: Pid,
@@ -91,6 +94,7 @@ impl Handle {
             events: events.into(),
             pending: Opaque::new(0),
             subscribing <- new_mutex!(None, "v4l2::Handle::subscribing"),
+            may_be_subscribed: Flag::new(false),
             index: 0,
             serial,
             pid: current!().tgid(),
@@ -203,6 +207,7 @@ impl Handle {
     /// Takes the handle's `subscribing` mutex, so that its subscriptions can be changed.
     #[inline]
     pub(crate) fn subscriptions(&self) -> Subscriptions<'_> {
+        self.may_be_subscribed.set(true);
         Subscriptions::new(self.events(), self.index, self.subscribing.lock())
     }
 

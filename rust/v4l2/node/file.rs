@@ -76,7 +76,10 @@ impl<T: Driver> FileOperations<T> {
         // SAFETY: The handle lasts until the end of this function, and the core holds the node.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         node.call(Syscall::Close, handle, || 0);
-        node.unsubscribe_all(handle);
+        // All ioctls of the file have returned, so the flag is not stale.
+        if handle.may_be_subscribed.get() {
+            node.unsubscribe_all(handle);
+        }
         if let Some(queue) = &node.queue {
             queue.release(handle, &node.lock, || (node.stream_closed)(&node.data));
         }
