@@ -38,6 +38,14 @@ pub const CHECKS: Checks = &[
             "narrow is a 32-bit program, which needs --engine emulation",
         )])
     }),
+    ("engines/a_bus_error_reaches_its_handler", KIT, || {
+        let program = r#"void leave() { __builtin__exit(9); } int main() { signal(7, leave); asm("mov $1 << 62, %rbp; mov (%rbp), %rax"); }"#;
+        all(&[(
+            &format!("echo '{program}' | gcc -w -include signal.h -xc -; rvivid run ./a.out"),
+            9,
+            "",
+        )])
+    }),
     (
         "engines/uml_needs_little_of_the_host",
         KIT,
@@ -92,9 +100,10 @@ fn emulation_takes_over_and_says_why() -> Outcome {
     ])
 }
 
-/// Docker forbids `personality`, and gives a small /dev/shm. The second run reads more files than may be open.
+/// Docker forbids `personality`, and gives a small /dev/shm. An old host has no `close_range`.
+/// The second run reads more files than may be open.
 fn uml_needs_little_of_the_host() -> Outcome {
-    let container = "bwrap --dev-bind / / --size 4096 --tmpfs /dev/shm python3 /src/tests/parity/forbid.py personality";
+    let container = "bwrap --dev-bind / / --size 4096 --tmpfs /dev/shm python3 /src/tests/parity/forbid.py personality python3 /src/tests/parity/forbid.py close_range";
     all(&[
         (&format!("{container} $bin/rvivid run -- sh -c 'head -c 100M /dev/zero >/tmp/f; wc -c </tmp/f'"), 0, "104857600"),
         ("ulimit -n 150; rvivid run -- sh -c 'cat /usr/include/linux/*.h' | cmp - <(sh -c 'cat /usr/include/linux/*.h')", 0, ""),
