@@ -32,11 +32,18 @@ pub const CHECKS: Checks = &[
         emulation_takes_over_and_says_why,
     ),
     ("engines/a_hidden_32_bit_program_fails_the_run", KIT, || {
-        all(&[(
-            &format!("{NARROW}; echo './narrow || :' >test; rvivid run -- sh test"),
-            125,
-            "narrow is a 32-bit program, which needs --engine emulation",
-        )])
+        all(&[
+            (
+                &format!("{NARROW}; echo './narrow || :' >test; rvivid run -- sh test"),
+                125,
+                "failed: ./narrow (a 32-bit program needs --engine emulation)",
+            ),
+            (
+                "test -e /lib/ld-linux.so.2; rvivid run -- ldd /bin/true",
+                0,
+                "libc.so",
+            ),
+        ])
     }),
     ("engines/a_bus_error_reaches_its_handler", KIT, || {
         let program = r#"void leave() { __builtin__exit(9); } int main() { signal(7, leave); asm("mov $1 << 62, %rbp; mov (%rbp), %rax"); }"#;

@@ -10,21 +10,17 @@ mod run;
 mod script;
 
 use crate::{console::FAILURE, guest};
-use anyhow::{bail, Result};
+use anyhow::Result;
 use cli::{Action, Cli};
 use std::{env, process};
 
 /// Does what the command line says. Returns the exit status.
 pub fn run() -> Result<u8> {
-    if let [name, program, ..] = &Vec::from_iter(env::args_os())[..] {
-        if name == guest::uml::STAND_IN {
-            let why = format!(
-                "{} is a 32-bit program, which needs --engine emulation",
-                program.to_string_lossy()
-            );
-            script::fail_the_run(&why);
-            bail!(why);
-        }
+    if env::args_os()
+        .next()
+        .is_some_and(|name| name == guest::uml::STAND_IN)
+    {
+        return guest::uml::stand_in();
     }
     let action = match Cli::read() {
         Ok(cli) => cli.action,

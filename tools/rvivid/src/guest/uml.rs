@@ -3,9 +3,12 @@
 //! What the guest does differently in User-Mode Linux.
 
 use super::files::mount_kind;
-use crate::protocol::I386_MAGIC;
-use anyhow::Result;
-use std::{fs, path::Path};
+use crate::{camera::failures::Failures, protocol::I386_MAGIC};
+use anyhow::{bail, Result};
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+};
 
 /// The name under which the kernel starts this program in place of a 32-bit one.
 pub const STAND_IN: &str = "/no-32-bit-programs";
@@ -28,4 +31,20 @@ pub fn refuse_32_bit_programs() -> Result<()> {
         format!("{RULES}/register"),
         format!(":i386:M::{magic}:{mask}:{STAND_IN}:F"),
     )?)
+}
+
+/// Runs in place of a 32-bit program, whose path is the first argument.
+pub fn stand_in() -> Result<u8> {
+    let word = |place| env::args_os().nth(place).unwrap_or_default();
+    let program = PathBuf::from(word(1));
+    // `ldd` tries the 32-bit loader on every program, and expects that it may fail.
+    if program.ends_with("ld-linux.so.2") && (word(2) == "--version" || word(2) == "--verify") {
+        return Ok(1);
+    }
+    let (name, why) = (
+        program.to_string_lossy(),
+        "a 32-bit program needs --engine emulation",
+    );
+    Failures::find().inspect(|failures| failures.note(&name, why));
+    bail!("{name}: {why}")
 }
