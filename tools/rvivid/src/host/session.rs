@@ -30,10 +30,7 @@ use std::{
     fs::File,
     io::Read,
     path::{Path, PathBuf},
-    sync::{
-        atomic::{AtomicBool, Ordering::Relaxed},
-        mpsc,
-    },
+    sync::{atomic::Ordering::Relaxed, mpsc, OnceLock},
     thread,
     time::Duration,
 };
@@ -84,7 +81,8 @@ pub struct Session<'a> {
     exports: Exports,
     user: User,
     pub clip: Option<Clip>,
-    is_emulated: AtomicBool,
+    /// The engine of the first machine. All others get the same, so that their runs can be compared.
+    engine: OnceLock<Engine>,
 }
 
 impl<'a> Session<'a> {
@@ -118,7 +116,7 @@ impl<'a> Session<'a> {
             exports,
             user,
             clip,
-            is_emulated: false.into(),
+            engine: OnceLock::new(),
         })
     }
 
@@ -183,17 +181,14 @@ impl<'a> Session<'a> {
 
     /// Starts a machine that can run `command`.
     pub fn machine(&self, command: &[OsString]) -> Result<Machine> {
+        let engine = self.engine.get().copied().or(self.setting.engine);
         // The user knows best whether a program that the command names will be run.
-        let unfit_program =
-            uml::unfit_program(command, &self.exports).filter(|_| self.setting.engine.is_none());
-        let config = Config::installed(
-            self.setting.size.clone(),
-            self.setting.engine,
-            unfit_program,
-        )?;
+        let unfit_program = engine
+            .is_none()
+            .then(|| uml::unfit_program(command, &self.exports));
+        let config = Config::installed(self.setting.size.clone(), engine, unfit_program.flatten())?;
         let machine = machine::start(&config, &self.exports)?;
-        self.is_emulated
-            .store(machine.engine == Engine::Emulation, Relaxed);
+        self.engine.get_or_init(|| machine.engine);
         Ok(machine)
     }
 
@@ -201,7 +196,7 @@ impl<'a> Session<'a> {
     /// or at a server of the host. Emulation and a feed keep the host busy.
     pub fn may_overlap(&self) -> bool {
         let is_apart = !self.exports.is_changed.load(Relaxed) && self.setting.forward.is_empty();
-        is_apart && !self.is_emulated.load(Relaxed) && self.clip.is_none()
+        is_apart && self.engine.get() != Some(&Engine::Emulation) && self.clip.is_none()
     }
 }
 

@@ -7,10 +7,7 @@ use crate::console;
 use anyhow::{bail, Result};
 use clap::ValueEnum;
 use nix::unistd::{access, AccessFlags};
-use std::{
-    env, fs,
-    sync::atomic::{AtomicU8, Ordering::Relaxed},
-};
+use std::{env, fs};
 
 #[derive(Clone, Copy, PartialEq, Hash, ValueEnum)]
 pub enum Engine {
@@ -25,8 +22,6 @@ pub enum Engine {
 /// Calls `start` with the engine that the user has chosen, or else with each that may serve until one does.
 /// A /dev/kvm that opens may still refuse a guest, and a host may forbid what User-Mode Linux does.
 pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> Result<Machine> {
-    /// A bit for each engine that this command has given up. That is not stored, since the cause may pass.
-    static GIVEN_UP: AtomicU8 = AtomicU8::new(0);
     match (config.engine, uml::obstacle(config)) {
         (Some(Engine::Uml), Some(obstacle)) => bail!("User-Mode Linux cannot serve: {obstacle}"),
         (Some(engine), _) => return start(engine),
@@ -35,17 +30,14 @@ pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> 
     let kvm = wants_kvm(config).then_some(Engine::Kvm);
     let uml = config.uml.as_ref().map(|_| Engine::Uml);
     for engine in kvm.into_iter().chain(uml) {
-        if GIVEN_UP.load(Relaxed) & (1 << engine as u8) != 0 {
-            continue;
-        }
         let why = match uml::obstacle(config).filter(|_| engine == Engine::Uml) {
             Some(obstacle) => obstacle,
             None => match start(engine) {
                 Ok(machine) => return Ok(machine),
+                Err(error) if engine == Engine::Uml => format!("{error:#}"),
                 Err(error) => console::first_line(&format!("{error:#}")).into(),
             },
         };
-        GIVEN_UP.fetch_or(1 << engine as u8, Relaxed);
         console::complain(&match engine {
             Engine::Kvm => format!("going on without KVM (RVIVID_KVM=0 skips the attempt): {why}"),
             _ => format!("going on slowly, under emulation and not in User-Mode Linux: {why}"),
