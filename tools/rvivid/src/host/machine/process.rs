@@ -15,7 +15,11 @@ use crate::{
     sys,
 };
 use anyhow::{anyhow, bail, Context, Result};
-use nix::libc::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIM_INFINITY};
+use nix::{
+    libc::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIM_INFINITY},
+    sys::signal::{killpg, Signal},
+    unistd::Pid,
+};
 use regex_lite::Regex;
 use serde_json::{json, Value};
 use signal_hook::consts::{SIGBUS, SIGKILL};
@@ -133,8 +137,12 @@ impl Machine {
         engine: Engine,
         memory: &Memory<'_>,
     ) -> Result<Self> {
-        // Give up early on a KVM that seems never to run the guest, unless the user insists on it.
-        let is_on_trial = engine == Engine::Kvm && !engine::insists_on_kvm(config);
+        // Give up early on an engine that seems never to run the guest, unless the user insists on it.
+        let is_on_trial = match engine {
+            Engine::Kvm => !engine::insists_on_kvm(config),
+            Engine::Uml => config.engine.is_none(),
+            Engine::Emulation => false,
+        };
         let mut this = Self::start(config, exports, engine, memory)?;
         this.wait_until_ready(Duration::from_secs(if is_on_trial { 30 } else { 600 }))?;
         Ok(this)
@@ -234,7 +242,10 @@ impl Machine {
 
     /// Kills the machine, and returns the text of the console and of the error output.
     fn stop(&mut self) -> (String, String) {
-        let _ = self.process.kill();
+        // The group has User-Mode Linux's processes. It is killed only once, since its id may be used again.
+        if self.console.is_some() {
+            let _ = killpg(Pid::from_raw(self.process.id() as i32), Signal::SIGKILL);
+        }
         let _ = self.process.wait();
         let text = |collector: &mut Option<JoinHandle<String>>| {
             collector
