@@ -47,15 +47,17 @@ pub fn unfit_program(command: &[OsString], exports: &Exports) -> Option<String> 
         env::current_dir().ok()?,
         env::var_os("PATH").unwrap_or_default(),
     );
-    let is_narrow = |program: &PathBuf| {
+    let on_host = |program: &Path| {
         let is_shared = exports
             .shares
             .iter()
             .any(|share| program.starts_with(share));
-        let file = match program.strip_prefix("/") {
-            Ok(relative) if !is_shared => &exports.root.join(relative),
-            _ => program,
-        };
+        match program.strip_prefix("/") {
+            Ok(relative) if !is_shared => exports.root.join(relative),
+            _ => program.into(),
+        }
+    };
+    let is_narrow = |file: &Path| {
         // Only a plain file is opened, since reading a FIFO would take the command's input.
         let (mut start, (magic, mask)) = ([0; I386_MAGIC.0.len()], I386_MAGIC);
         file.is_file()
@@ -80,12 +82,13 @@ pub fn unfit_program(command: &[OsString], exports: &Exports) -> Option<String> 
         Vec::from_iter(directories.map(|directory| here.join(directory).join(word)))
     };
     whole.chain(pieces).flat_map(places).find_map(|program| {
-        let name = program.display();
-        match program.file_name()?.to_str() {
-            Some("gdb" | "gdbserver" | "lldb") if program.is_file() => Some(format!(
+        let (name, file) = (program.display(), on_host(&program));
+        let mut parts = program.file_name()?.to_str()?.split('-');
+        match parts.any(|part| ["gdb", "gdbserver", "lldb"].contains(&part)) && file.is_file() {
+            true => Some(format!(
                 "{name} may need hardware watchpoints (if not, give --engine uml)"
             )),
-            _ => is_narrow(&program).then(|| format!("{name} is a 32-bit program")),
+            false => is_narrow(&file).then(|| format!("{name} is a 32-bit program")),
         }
     })
 }
