@@ -37,7 +37,7 @@ use std::{
     fs::{self, File},
     io::{self, IsTerminal, Write},
     path::Path,
-    sync::Mutex,
+    sync::{Mutex, RwLock},
     time::{Duration, Instant},
 };
 use verdict::{Finding, Verdict};
@@ -141,7 +141,16 @@ impl Examiner<'_> {
             Mutex::new(baseline),
         );
         let names = Vec::from_iter(scenarios.iter().map(|scenario| scenario.name.clone()));
-        let work = |(scenario, obstacle)| self.try_out(scenario, obstacle, &baseline);
+        let turn = RwLock::new(());
+        let work = |(scenario, obstacle)| {
+            // A program may change a file only once it has met a fault. From then on it runs alone.
+            let is_alone = self.options.jobs.is_none() && !self.session.may_overlap();
+            let _turn = (
+                is_alone.then(|| turn.write()),
+                (!is_alone).then(|| turn.read()),
+            );
+            self.try_out(scenario, obstacle, &baseline)
+        };
         jobs::in_order(
             jobs,
             scenarios.into_iter().zip(obstacles).collect(),
@@ -258,7 +267,7 @@ impl Examiner<'_> {
     /// Runs one scenario. If the program ends with success, that may be the end of its work. The healthy
     /// run is then repeated for long enough to tell, unless it has gone so far already.
     fn put_through(&self, scenario: &Scenario, shared: &Mutex<Baseline>) -> Result<Assessment> {
-        let mut baseline = lock(shared).clone();
+        let baseline = lock(shared).clone();
         let (opening, later) = scenario.parts();
         let attempt = |baseline: &Baseline| {
             let terms = Terms {
@@ -279,9 +288,13 @@ impl Examiner<'_> {
         if !first.seen.has_finished || baseline.covers(first.seen.work) {
             return Ok(first);
         }
-        let longer = self.assess_healthy(first.seen.work.times(2.0))?.seen;
-        (baseline.work, baseline.has_finished) = (longer.work, longer.has_finished);
-        *lock(shared) = baseline.clone();
+        let mut healthy = lock(shared);
+        if !healthy.covers(first.seen.work) {
+            let longer = self.assess_healthy(first.seen.work.times(2.0))?.seen;
+            (healthy.work, healthy.has_finished) = (longer.work, longer.has_finished);
+        }
+        let baseline = healthy.clone();
+        drop(healthy);
         match baseline.has_finished {
             true => attempt(&baseline),
             false => Ok(first),
