@@ -147,7 +147,18 @@ pub fn weigh_ending(watcher: &Watcher<'_>, finding: Finding) -> Finding {
 /// Whether a program has ended without showing that it still listens to the first camera.
 fn owes_epilogue(watcher: &Watcher<'_>) -> bool {
     let trace = &watcher.trace;
-    let is_read = |since| trace.is_full() || trace.dequeued.values().any(|&time| time >= since);
+    // Events that come with every frame would be read in any case.
+    let flows = |kind| {
+        matches!(kind, kinds::VSYNC | kinds::FRAME_SYNC)
+            && watcher.terms.healthy().events.dequeued != 0
+    };
+    let is_read = |since| {
+        trace.is_full()
+            || trace
+                .dequeued
+                .iter()
+                .any(|(&kind, &time)| time >= since && !flows(kind))
+    };
     watcher.has_ended()
         && !watcher.terms.epilogue.is_empty()
         && spare(watcher).is_none()
