@@ -53,6 +53,10 @@ pub const CHECKS: Checks = &[
             "",
         )])
     }),
+    ("engines/mappings_are_high_unless_asked", KIT, || {
+        let program = "int main() { printf(\"%d %d\", (long)mmap(0, 1, 0, 0x22, -1, 0) >> 40 > 0, (long)mmap(0, 1, 0, 0x62, -1, 0) >> 31 == 0); }";
+        all(&[(&format!("echo '{program}' | gcc -w -include stdio.h -include sys/mman.h -xc -; rvivid run ./a.out"), 0, "1 1")])
+    }),
     (
         "engines/uml_needs_little_of_the_host",
         KIT,
