@@ -58,6 +58,16 @@ pub const CHECKS: Checks = &[
         all(&[(&format!("echo '{program}' | gcc -w -include stdio.h -include sys/mman.h -xc -; rvivid run ./a.out"), 0, "1 1")])
     }),
     (
+        "engines/a_core_file_names_the_features_of_the_cpu",
+        KIT,
+        || {
+            // gdb reads them 464 bytes into the note NT_X86_XSTATE. The first two, x87 and SSE, are always there.
+            let read = r#"core = open("core", "rb").read(); print("features", core[core.index(b"\2\2\0\0LINUX") + 12 + 464] & 3)"#;
+            let crash = "rvivid run -- sh -c 'ulimit -c unlimited; kill -SEGV $$' || :";
+            all(&[(&format!("{crash}; python3 -c '{read}'"), 0, "features 3")])
+        },
+    ),
+    (
         "engines/uml_needs_little_of_the_host",
         KIT,
         uml_needs_little_of_the_host,
