@@ -67,6 +67,16 @@ pub const CHECKS: Checks = &[
             all(&[(&format!("{crash}; python3 -c '{read}'"), 0, "features 3")])
         },
     ),
+    ("engines/no_zombie_is_left", KIT, || {
+        // Python is the first process there, and reaps only the command.
+        let first = r#"import os, subprocess, sys; subprocess.run(sys.argv[1:]); print([name for name in os.listdir("/proc") if name.isdigit()])"#;
+        let container = "bwrap --dev-bind / / --unshare-pid --as-pid-1 --proc /proc";
+        all(&[(
+            &format!("{container} python3 -c '{first}' $bin/rvivid run true"),
+            0,
+            "['1']",
+        )])
+    }),
     (
         "engines/uml_needs_little_of_the_host",
         KIT,

@@ -17,12 +17,16 @@ use crate::{
 use anyhow::{anyhow, bail, Context, Result};
 use nix::{
     libc::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIM_INFINITY},
-    sys::signal::{killpg, Signal},
+    sys::{
+        prctl,
+        signal::{killpg, Signal},
+        wait::waitpid,
+    },
     unistd::Pid,
 };
 use regex_lite::Regex;
 use serde_json::{json, Value};
-use signal_hook::consts::{SIGBUS, SIGKILL};
+use signal_hook::consts::{SIGBUS, SIGKILL, SIGXFSZ};
 use std::{
     fs::File,
     io::{BufRead, BufReader, Read, Write},
@@ -110,6 +114,8 @@ impl Machine {
         };
         let shares = shares::serve(&exports.shares, exports.is_changed.clone(), files.0)
             .context("cannot share a directory")?;
+        // The first process of a container may never reap what a killed machine leaves.
+        let _ = prctl::set_child_subreaper(true);
         // In its own process group, the machine is spared the Ctrl-C that is meant for the command.
         command
             .process_group(0)
@@ -206,25 +212,26 @@ impl Machine {
             self.process.try_wait().ok().flatten()
         });
         let (console, errors) = self.stop();
+        // User-Mode Linux lists all its checks of the host, and ends at the one that fails.
+        let last = errors
+            .trim_end()
+            .lines()
+            .last()
+            .filter(|_| self.engine == Engine::Uml);
+        let errors = last.unwrap_or(errors.trim_end());
         match (find_bug(&console), ended) {
             (Some(report), _) => report,
             (None, Some(status)) if !status.success() => {
                 let cause = match status.signal() {
-                    _ if has_hard_limits() => &format!(
-                        "a hard ulimit on memory or CPU time binds it too; try ulimit -S\n{}",
-                        errors.trim_end()
-                    ),
+                    _ if has_hard_limits() => &format!("a hard ulimit on memory or CPU time binds it too; try ulimit -S, or less --memory\n{errors}"),
                     Some(SIGBUS) if self.engine != Engine::Uml => {
                         "the disk that has the saved machine may be full; RVIVID_CACHE moves that"
                     }
+                    Some(SIGXFSZ) => "its memory is a file, and the hard ulimit -f is too low for that",
                     Some(SIGKILL) => {
                         "the host may have run out of memory; --memory makes the guest smaller"
                     }
-                    // User-Mode Linux lists all its checks of the host, and ends at the one that fails.
-                    _ if self.engine == Engine::Uml => {
-                        errors.trim_end().lines().last().unwrap_or_default()
-                    }
-                    _ => errors.trim_end(),
+                    _ => errors,
                 };
                 let name = if self.engine == Engine::Uml {
                     "User-Mode Linux"
@@ -244,9 +251,11 @@ impl Machine {
     fn stop(&mut self) -> (String, String) {
         // The group has User-Mode Linux's processes. It is killed only once, since its id may be used again.
         if self.console.is_some() {
-            let _ = killpg(Pid::from_raw(self.process.id() as i32), Signal::SIGKILL);
+            let group = self.process.id() as i32;
+            let _ = killpg(Pid::from_raw(group), Signal::SIGKILL);
+            let _ = self.process.wait();
+            while waitpid(Pid::from_raw(-group), None).is_ok() {}
         }
-        let _ = self.process.wait();
         let text = |collector: &mut Option<JoinHandle<String>>| {
             collector
                 .take()
