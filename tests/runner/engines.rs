@@ -93,7 +93,7 @@ const NARROW: &str = "echo 'int main() { return 7; }' | clang -m32 -o narrow -xc
 
 fn emulation_takes_over_and_says_why() -> Outcome {
     let (any, name) = (
-        "unset RVIVID_ENGINE; export RVIVID_KVM=0",
+        "export RVIVID_ENGINE= RVIVID_KVM=0",
         "grep -c 'User Mode' /proc/cpuinfo",
     );
     let forbidding = "python3 /src/tests/parity/forbid.py seccomp $bin/rvivid";
@@ -122,6 +122,16 @@ fn emulation_takes_over_and_says_why() -> Outcome {
             &format!("{any}; install /dev/null gdb; rvivid run -- echo ./gdb"),
             0,
             "gdb may need hardware watchpoints",
+        ),
+        (
+            &format!("{any}; install /dev/null gdb; PATH=/none $bin/rvivid run -- /bin/echo ./gdb"),
+            0,
+            "./gdb",
+        ),
+        (
+            "bwrap --bind / / --dev /dev $bin/rvivid run --engine kvm true",
+            125,
+            "KVM cannot serve",
         ),
         (
             "rvivid run --engine uml --cpus 2 -- true",

@@ -14,7 +14,6 @@ use std::{
     env,
     ffi::OsString,
     fs,
-    num::NonZeroUsize,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -145,8 +144,8 @@ pub struct CheckOptions {
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
     pub timeout: Duration,
     /// How many scenarios to run at once; without this, up to 4 for a small program that writes no files
-    #[arg(long, value_name = "N")]
-    pub jobs: Option<NonZeroUsize>,
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
+    pub jobs: Option<u8>,
     /// Write the verdicts as JUnit XML
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub junit: Option<PathBuf>,
@@ -214,6 +213,10 @@ pub struct BootOptions {
 
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
+        // CI often sets a variable to nothing, and clap would take that for a value.
+        if env::var_os("RVIVID_ENGINE").is_some_and(|name| name.is_empty()) {
+            env::remove_var("RVIVID_ENGINE");
+        }
         let matches = Self::command().try_get_matches_from(arguments())?;
         let mut cli = Self::from_arg_matches(&matches)?;
         if let (Action::Run(run), Some((_, matches))) = (&mut cli.action, matches.subcommand()) {

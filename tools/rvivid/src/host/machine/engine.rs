@@ -24,6 +24,9 @@ pub enum Engine {
 pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> Result<Machine> {
     match (config.engine, uml::obstacle(config)) {
         (Some(Engine::Uml), Some(obstacle)) => bail!("User-Mode Linux cannot serve: {obstacle}"),
+        (Some(Engine::Kvm), _) if !has_kvm() && !is_told_of_kvm() => {
+            bail!("KVM cannot serve: /dev/kvm does not open, or the CPU shows no support for it")
+        }
         (Some(engine), _) => return start(engine),
         (None, _) => {}
     }
@@ -48,21 +51,23 @@ pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> 
 
 /// Whether the user has told us to try KVM, and to wait for it as long as it takes.
 pub fn insists_on_kvm(config: &Config) -> bool {
-    config.engine == Some(Engine::Kvm) || env::var("RVIVID_KVM").as_deref() == Ok("1")
+    config.engine == Some(Engine::Kvm) || is_told_of_kvm()
+}
+
+fn is_told_of_kvm() -> bool {
+    env::var("RVIVID_KVM").as_deref() == Ok("1")
+}
+
+fn has_kvm() -> bool {
+    let flags = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK).is_ok()
+        && flags
+            .split_whitespace()
+            .any(|flag| flag == "vmx" || flag == "svm")
 }
 
 fn wants_kvm(config: &Config) -> bool {
-    let is_there = || {
-        let flags = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK).is_ok()
-            && flags
-                .split_whitespace()
-                .any(|flag| flag == "vmx" || flag == "svm")
-            && qemu::program(config).is_ok()
-    };
     let is_forbidden = env::var("RVIVID_KVM").as_deref() == Ok("0");
-    !config.is_arm64
-        && !config.counts_instructions
-        && !is_forbidden
-        && (insists_on_kvm(config) || is_there())
+    let is_there = || is_told_of_kvm() || (has_kvm() && qemu::program(config).is_ok());
+    !config.is_arm64 && !config.counts_instructions && !is_forbidden && is_there()
 }

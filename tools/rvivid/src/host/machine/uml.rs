@@ -4,7 +4,7 @@
 //!
 //! Its kernel is an ordinary program, which boots faster than QEMU resumes. So no machine is saved.
 
-use super::{Config, Exports, Size};
+use super::{qemu, Config, Exports, Size};
 use crate::protocol::I386_MAGIC;
 use std::{
     env,
@@ -30,7 +30,12 @@ pub fn obstacle(config: &Config) -> Option<String> {
         return Some("its kernel is not installed".into());
     };
     let has_options = env::var_os("RVIVID_QEMU").is_some_and(|options| !options.is_empty());
-    Some(match &images.unfit_program {
+    // Without QEMU there is nothing better, and the command may only mention the program.
+    let unfit_program = images
+        .unfit_program
+        .as_ref()
+        .filter(|_| qemu::program(config).is_ok());
+    Some(match unfit_program {
         Some(why) => why.clone(),
         None if config.size.cpus.is_some_and(|cpus| cpus > 1) => {
             "--cpus asks for more than one CPU".into()
