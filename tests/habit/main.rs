@@ -13,7 +13,7 @@ use events::Listener;
 use harness::{sys::*, Node, Outcome, Stream};
 use libc::{POLLIN, POLLPRI};
 use std::{
-    env, hint, mem, process, thread,
+    env, fs, hint, mem, process, thread,
     time::{Duration, Instant},
 };
 
@@ -56,6 +56,11 @@ fn main() {
             "crashes" => process::abort(),
             "panics" => _ = thread::spawn(|| panic!("no camera")).join(),
             "catches" => die_politely(),
+            "locks" => {
+                fs::create_dir("lock").unwrap();
+                thread::sleep(Duration::from_secs(1));
+                fs::remove_dir("lock").unwrap();
+            }
             "waits" => thread::sleep(Duration::from_secs(5)),
             "dozes" => thread::park_timeout(Duration::from_millis(3150)),
             "oversleeps" => thread::sleep(Duration::from_secs(100)),

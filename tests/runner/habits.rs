@@ -64,6 +64,7 @@ pub const OTHERS: &[Habit] = &[
     ("bad-frames", "habit finishes", 0, "recovers\n  | it finished its work"),
     ("short-frames", "habit recovers", 0, "this does not judge what it made of the damaged frames"),
     ("stall", "habit naps", 125, "untried\n  | it slept through the fault"),
+    ("queue-error,io-error", "habit locks", 0, "2 passed"),
     ("queue-error", "habit dozes", 0, "recovers"),
     ("queue-error", "habit oversleeps", 1, "give it time with --patience"),
     ("queue-error", "habit leaks-nodes", 1, "leaks\n  | it recovered 3 times"),

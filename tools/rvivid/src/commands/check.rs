@@ -142,13 +142,19 @@ impl Examiner<'_> {
         );
         let names = Vec::from_iter(scenarios.iter().map(|scenario| scenario.name.clone()));
         let turn = RwLock::new(());
-        let work = |(scenario, obstacle)| {
-            // A program may change a file only once it has met a fault. From then on it runs alone.
-            let is_alone = self.options.jobs.is_none() && !self.session.may_overlap();
-            let _turn = (
-                is_alone.then(|| turn.write()),
-                (!is_alone).then(|| turn.read()),
-            );
+        let work = |(scenario, obstacle): (Scenario, Option<String>)| {
+            // A program may change a file only once it has met a fault. A run that may have been disturbed by
+            // that is repeated, and all later ones go alone too.
+            let may_overlap =
+                || jobs == 1 || self.options.jobs.is_some() || self.session.may_overlap();
+            if may_overlap() {
+                let _beside_others = turn.read();
+                let case = self.try_out(scenario.clone(), obstacle.clone(), &baseline);
+                if may_overlap() {
+                    return case;
+                }
+            }
+            let _alone = turn.write();
             self.try_out(scenario, obstacle, &baseline)
         };
         jobs::in_order(

@@ -52,7 +52,7 @@ const BUILT_IN: &[(&str, &str, &str)] = built_in! {
 };
 
 /// A named script that a program is put through.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Scenario {
     pub name: String,
     /// The group that it is in. The user's own scenarios are in none, unless they replace built-in ones.
