@@ -108,6 +108,7 @@ const GUESTS: [Guest; 10] = [
     Guest {
         name: "uml",
         kernel: "uml",
+        environment: "OPERATIONS=40000",
         suites: &[
             "rules",
             "differential",

@@ -39,7 +39,7 @@ const ON_EACH_ENGINE: [check::Checks; 6] = [
     terminal::CHECKS,
 ];
 const EMULATED: [&str; 6] = [
-    "emulated/check/common_habits_get_their_verdicts",
+    "emulated/check/failures_are_graded_and_reported",
     "emulated/run/the_command_feels_at_home",
     "emulated/run/pipes_work",
     "emulated/run/a_modern_program_runs",
