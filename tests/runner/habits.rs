@@ -24,7 +24,8 @@ pub const COMMON: &[Habit] = &[
 /// The sound twins follow the habits that they mend. `recovers` is the twin of all others.
 #[rustfmt::skip]
 pub const WITH_EVENTS: &[Habit] = &[
-    ("event-no-change", "habit overdrains", 1, "sleeps in VIDIOC_DQEVENT on /dev/video0, at <v4l2::event::"),
+    ("event-no-change", "habit overdrains", 1, "sleeps in VIDIOC_DQEVENT on /dev/video0"),
+    ("event-no-change --engine emulation", "habit overdrains", 1, ", at <v4l2::event::"),
     ("event-error", "habit mistakes-errors", 1, "sleeps in VIDIOC_DQEVENT"),
     ("event-no-change,event-error --require-recovery", "habit heeds-pending", 0, "EOS, CTRL (2 ids), SOURCE_CHANGE; 1 raised, 1 dequeued, 0 merged, 0 lost"),
     ("event-burst", "env SUBSCRIBE=frame_sync habit one-per-edge", 1, "of FRAME_SYNC unread"),

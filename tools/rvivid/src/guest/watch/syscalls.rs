@@ -2,7 +2,10 @@
 
 //! Knows the system calls that a program waits in, and reads from /proc which one a thread is in.
 
-use crate::console::{call_name, seconds};
+use crate::{
+    console::{call_name, seconds},
+    guest::uml,
+};
 use nix::{libc, time::ClockId};
 use script::call::Call;
 use std::{
@@ -81,6 +84,8 @@ pub fn whereabouts(thread: &Path) -> (String, Option<Duration>) {
     let length = timeout.map_or_else(String::new, |time| format!(" for up to {}", seconds(time)));
     let place = match &*read(thread.join("wchan")) {
         "" | "0" => String::new(),
+        // That kernel guesses from old values on the stack, and is often wrong.
+        _ if uml::is_here() => String::new(),
         function => format!(", at {:#}", rustc_demangle::demangle(function)),
     };
     (format!("sleeps in {}{length}{place}", call.name()), timeout)
