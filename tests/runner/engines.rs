@@ -131,7 +131,12 @@ fn emulation_takes_over_and_says_why() -> Outcome {
         (
             "bwrap --bind / / --dev /dev $bin/rvivid run --engine kvm true",
             125,
-            "KVM cannot serve",
+            "KVM cannot serve: there is no /dev/kvm",
+        ),
+        (
+            "install -m 0 /dev/null kvm; bwrap --bind / / --dev /dev --bind kvm /dev/kvm --cap-drop ALL $bin/rvivid run --engine kvm true",
+            125,
+            "joining the group kvm",
         ),
         (
             "rvivid run --engine uml --cpus 2 -- true",

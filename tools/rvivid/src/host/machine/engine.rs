@@ -6,7 +6,10 @@ use super::{qemu, uml, Config, Machine};
 use crate::console;
 use anyhow::{bail, Result};
 use clap::ValueEnum;
-use nix::unistd::{access, AccessFlags};
+use nix::{
+    errno::Errno,
+    unistd::{access, AccessFlags},
+};
 use std::{env, fs};
 
 #[derive(Clone, Copy, PartialEq, Hash, ValueEnum)]
@@ -22,27 +25,32 @@ pub enum Engine {
 /// Calls `start` with the engine that the user has chosen, or else with each that may serve until one does.
 /// A /dev/kvm that opens may still refuse a guest, and a host may forbid what User-Mode Linux does.
 pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> Result<Machine> {
-    match (config.engine, uml::obstacle(config)) {
-        (Some(Engine::Uml), Some(obstacle)) => bail!("User-Mode Linux cannot serve: {obstacle}"),
-        (Some(Engine::Kvm), _) if !has_kvm() && !is_told_of_kvm() => {
-            bail!("KVM cannot serve: /dev/kvm does not open, or the CPU shows no support for it")
+    let attempt = |engine| match engine {
+        Engine::Kvm if !is_told_of_kvm() => {
+            lack_of_kvm().map_or_else(|| start(engine), |lack| bail!("KVM cannot serve: {lack}"))
         }
-        (Some(engine), _) => return start(engine),
-        (None, _) => {}
+        Engine::Uml => match (uml::obstacle(config), config.engine) {
+            (Some(obstacle), Some(_)) => bail!("User-Mode Linux cannot serve: {obstacle}"),
+            (Some(obstacle), None) => bail!(obstacle),
+            (None, _) => start(engine),
+        },
+        _ => start(engine),
+    };
+    if let Some(engine) = config.engine {
+        return attempt(engine);
     }
     let kvm = wants_kvm(config).then_some(Engine::Kvm);
     let uml = config.uml.as_ref().map(|_| Engine::Uml);
     for engine in kvm.into_iter().chain(uml) {
-        let why = match uml::obstacle(config).filter(|_| engine == Engine::Uml) {
-            Some(obstacle) => obstacle,
-            None => match start(engine) {
-                Ok(machine) => return Ok(machine),
-                Err(error) if engine == Engine::Uml => format!("{error:#}"),
-                Err(error) => console::first_line(&format!("{error:#}")).into(),
-            },
+        let why = match attempt(engine) {
+            Ok(machine) => return Ok(machine),
+            Err(error) => format!("{error:#}"),
         };
         console::complain(&match engine {
-            Engine::Kvm => format!("going on without KVM (RVIVID_KVM=0 skips the attempt): {why}"),
+            Engine::Kvm => format!(
+                "going on without KVM (RVIVID_KVM=0 skips the attempt): {}",
+                console::first_line(&why)
+            ),
             _ => format!("going on slowly, under emulation and not in User-Mode Linux: {why}"),
         });
     }
@@ -58,16 +66,24 @@ fn is_told_of_kvm() -> bool {
     env::var("RVIVID_KVM").as_deref() == Ok("1")
 }
 
-fn has_kvm() -> bool {
-    let flags = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK).is_ok()
-        && flags
-            .split_whitespace()
+/// Why this host has no KVM for us, if it has none.
+fn lack_of_kvm() -> Option<&'static str> {
+    let is_supported = || {
+        let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+        cpus.split_whitespace()
             .any(|flag| flag == "vmx" || flag == "svm")
+    };
+    match access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK) {
+        Err(Errno::ENOENT) => Some("there is no /dev/kvm"),
+        Err(_) => Some("you may not open /dev/kvm (joining the group kvm usually allows it)"),
+        Ok(()) if is_supported() => None,
+        Ok(()) => Some("the CPU shows no support for virtual machines"),
+    }
 }
 
 fn wants_kvm(config: &Config) -> bool {
     let is_forbidden = env::var("RVIVID_KVM").as_deref() == Ok("0");
-    let is_there = || is_told_of_kvm() || (has_kvm() && qemu::program(config).is_ok());
+    let is_there =
+        || is_told_of_kvm() || (lack_of_kvm().is_none() && qemu::program(config).is_ok());
     !config.is_arm64 && !config.counts_instructions && !is_forbidden && is_there()
 }
