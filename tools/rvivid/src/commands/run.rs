@@ -51,11 +51,11 @@ pub fn boot(options: &BootOptions) -> Result<u8> {
     let images = uml::Images {
         kernel: options.kernel.clone(),
         initramfs: options.initramfs.clone(),
-        unfit_program: None,
     };
     let config = Config {
         engine: options.uml.then_some(Engine::Uml),
         uml: options.uml.then_some(images),
+        unfit_program: None,
         kernel: options.kernel.clone(),
         initramfs: options.initramfs.clone(),
         is_arm64: options.arm64,

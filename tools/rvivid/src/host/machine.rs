@@ -23,7 +23,7 @@ use std::{
     sync::{atomic::AtomicBool, Arc},
 };
 
-#[derive(Args, Clone, Hash)]
+#[derive(Args, Clone)]
 pub struct Size {
     /// The number of CPUs of the virtual machine; more than one takes QEMU, where the default is 2
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
@@ -48,9 +48,11 @@ fn megabytes(text: &str) -> Result<u32, &'static str> {
 
 /// A machine configuration: what is booted, and on what hardware.
 pub struct Config {
-    /// The engine that the user insists on, if any.
+    /// The only engine that may be used, if there is one. With no other to turn to, it gets longer to boot.
     pub engine: Option<Engine>,
     pub uml: Option<uml::Images>,
+    /// Why a program that the command names is not to run in User-Mode Linux.
+    pub unfit_program: Option<String>,
     /// The files that QEMU boots.
     pub kernel: PathBuf,
     pub initramfs: PathBuf,
@@ -83,8 +85,8 @@ impl Config {
             uml: Some(uml::Images {
                 kernel: installed("uml/linux"),
                 initramfs: installed("uml/initramfs"),
-                unfit_program,
             }),
+            unfit_program,
             kernel,
             initramfs,
             is_arm64: false,

@@ -48,6 +48,10 @@ pub fn program(config: &Config) -> Result<PathBuf> {
     Ok(std::path::absolute(found)?)
 }
 
+pub fn cpus(config: &Config) -> u8 {
+    config.size.cpus.unwrap_or(2)
+}
+
 /// QEMU's command line. It must inherit the `sockets` of the console, the link, the shares and the monitor.
 pub fn command(
     config: &Config,
@@ -81,7 +85,7 @@ pub fn command(
         // One guest nanosecond is one instruction, and idle time is skipped.
         qemu.args(["-icount", "shift=0,sleep=off", "-smp", "1"]);
     } else {
-        qemu.args(["-smp", &config.size.cpus.unwrap_or(2).to_string()]);
+        qemu.args(["-smp", &cpus(config).to_string()]);
         // While one emulated CPU sizes PCI regions, QEMU 10 may send another's access to the wrong
         // device, and abort or lose an interrupt. So the guest starts the others after that.
         options += " maxcpus=1";

@@ -108,7 +108,7 @@ fn name(config: &Config, engine: Engine) -> Result<String> {
             .with_context(|| format!("cannot find {}", path.display()))?;
         (path, file.len(), file.modified()?).hash(&mut digest);
     }
-    (&config.size, engine).hash(&mut digest);
+    (qemu::cpus(config), config.size.memory, engine).hash(&mut digest);
     ["RVIVID_APPEND", "RVIVID_QEMU"]
         .map(env::var_os)
         .hash(&mut digest);

@@ -20,18 +20,16 @@ use std::{
 pub struct Images {
     pub kernel: PathBuf,
     pub initramfs: PathBuf,
-    /// Why a program that the command names is not to run there.
-    pub unfit_program: Option<String>,
 }
 
 /// Why User-Mode Linux cannot give the machine that is asked for, if it cannot.
 pub fn obstacle(config: &Config) -> Option<String> {
-    let Some(images) = &config.uml else {
+    if config.uml.is_none() {
         return Some("its kernel is not installed".into());
-    };
+    }
     let has_options = env::var_os("RVIVID_QEMU").is_some_and(|options| !options.is_empty());
     // Without QEMU there is nothing better, and the command may only mention the program.
-    let unfit_program = images
+    let unfit_program = config
         .unfit_program
         .as_ref()
         .filter(|_| qemu::program(config).is_ok());
