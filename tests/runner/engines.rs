@@ -93,7 +93,7 @@ const NARROW: &str = "echo 'int main() { return 7; }' | clang -m32 -o narrow -xc
 
 fn emulation_takes_over_and_says_why() -> Outcome {
     let (any, name) = (
-        "export RVIVID_ENGINE= RVIVID_KVM=0",
+        "export RVIVID_ENGINE= RVIVID_MEMORY= RVIVID_KVM=0",
         "grep -c 'User Mode' /proc/cpuinfo",
     );
     let forbidding = "python3 /src/tests/parity/forbid.py seccomp $bin/rvivid";

@@ -214,8 +214,10 @@ pub struct BootOptions {
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
         // CI often sets a variable to nothing, and clap would take that for a value.
-        if env::var_os("RVIVID_ENGINE").is_some_and(|name| name.is_empty()) {
-            env::remove_var("RVIVID_ENGINE");
+        for name in ["RVIVID_CAMERA", "RVIVID_ENGINE", "RVIVID_MEMORY"] {
+            if env::var_os(name).is_some_and(|value| value.is_empty()) {
+                env::remove_var(name);
+            }
         }
         let matches = Self::command().try_get_matches_from(arguments())?;
         let mut cli = Self::from_arg_matches(&matches)?;
