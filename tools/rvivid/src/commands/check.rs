@@ -37,7 +37,7 @@ use std::{
     fs::{self, File},
     io::{self, IsTerminal, Write},
     path::Path,
-    sync::{Mutex, RwLock},
+    sync::Mutex,
     time::{Duration, Instant},
 };
 use verdict::{Finding, Verdict};
@@ -141,21 +141,12 @@ impl Examiner<'_> {
             Mutex::new(baseline),
         );
         let names = Vec::from_iter(scenarios.iter().map(|scenario| scenario.name.clone()));
-        let turn = RwLock::new(());
+        let turns = jobs::Turns::default();
+        let may_overlap = || jobs == 1 || self.options.jobs.is_some() || self.session.may_overlap();
         let work = |(scenario, obstacle): (Scenario, Option<String>)| {
-            // A program may change a file only once it has met a fault. A run that may have been disturbed by
-            // that is repeated, and all later ones go alone too.
-            let may_overlap =
-                || jobs == 1 || self.options.jobs.is_some() || self.session.may_overlap();
-            if may_overlap() {
-                let _beside_others = turn.read();
-                let case = self.try_out(scenario.clone(), obstacle.clone(), &baseline);
-                if may_overlap() {
-                    return case;
-                }
-            }
-            let _alone = turn.write();
-            self.try_out(scenario, obstacle, &baseline)
+            turns.take(may_overlap, || {
+                self.try_out(scenario.clone(), obstacle.clone(), &baseline)
+            })
         };
         jobs::in_order(
             jobs,

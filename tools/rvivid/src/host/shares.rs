@@ -17,7 +17,7 @@ use anyhow::Result;
 use bytemuck::{bytes_of, Pod};
 use nix::unistd;
 use requests::Server;
-use rustix::io::Errno;
+use rustix::{fs::OFlags, io::Errno};
 use std::{
     ffi::CStr,
     io::{BufReader, Write},
@@ -58,24 +58,28 @@ pub fn serve(
     Ok(thread::spawn(move || {
         let (mut requests, mut buffer) = (BufReader::new(&guest), [0; MOST_BYTES]);
         while let Ok(request) = read_message(&mut requests, &mut buffer) {
-            if Arguments(request)
-                .take()
-                .is_ok_and(|asked: fuse_in_header| CHANGES.contains(&asked.opcode))
-            {
+            let mut rest = Arguments(request);
+            let Ok(asked) = rest.take() else { continue };
+            if is_change(&asked, Arguments(rest.0)) {
                 is_changed.store(true, Relaxed);
             }
             // If the guest has gone, the next read says so.
-            let _ = answer(&mut server, Arguments(request)).map(|reply| (&guest).write_all(&reply));
+            let _ = answer(&mut server, &asked, rest).map(|reply| (&guest).write_all(&reply));
         }
         server.loss
     }))
 }
 
+fn is_change(asked: &fuse_in_header, mut rest: Arguments<'_>) -> bool {
+    let truncates = |open: fuse_open_in| open.flags & OFlags::TRUNC.bits() != 0;
+    CHANGES.contains(&asked.opcode)
+        || (asked.opcode == FUSE_OPEN && rest.take().is_ok_and(truncates))
+}
+
 /// The reply to a request, unless it is of a kind that has none.
-fn answer(server: &mut Server, mut request: Arguments<'_>) -> Option<Vec<u8>> {
-    let asked: fuse_in_header = request.take().ok()?;
+fn answer(server: &mut Server, asked: &fuse_in_header, request: Arguments<'_>) -> Option<Vec<u8>> {
     if server.asker.replace((asked.uid, asked.gid)) != Some((asked.uid, asked.gid)) {
-        act_for(&asked);
+        act_for(asked);
     }
     let (error, body) = match server.carry_out(asked.opcode, asked.nodeid, request) {
         _ if [FUSE_FORGET, FUSE_BATCH_FORGET, FUSE_INTERRUPT].contains(&asked.opcode) => {
@@ -127,4 +131,21 @@ impl<'a> Arguments<'a> {
         let is_plain = |name: &&CStr| *name != c".." && !name.to_bytes().contains(&b'/');
         Some(self.text()?).filter(is_plain).ok_or(Errno::INVAL)
     }
+}
+
+#[test]
+fn emptying_a_file_is_a_change() {
+    use bytemuck::Zeroable;
+    let asked = fuse_in_header {
+        opcode: FUSE_OPEN,
+        ..Zeroable::zeroed()
+    };
+    let changes = [OFlags::WRONLY, OFlags::WRONLY | OFlags::TRUNC].map(|flags| {
+        let open = fuse_open_in {
+            flags: flags.bits(),
+            ..Zeroable::zeroed()
+        };
+        is_change(&asked, Arguments(bytes_of(&open)))
+    });
+    assert_eq!(changes, [false, true]);
 }

@@ -6,7 +6,7 @@ use super::judge::Baseline;
 use crate::protocol::link::lock;
 use anyhow::Result;
 use std::{
-    sync::{mpsc, Mutex},
+    sync::{mpsc, Mutex, RwLock},
     thread,
 };
 
@@ -25,6 +25,26 @@ pub fn suiting(healthy: &Baseline) -> usize {
         MOST_JOBS.min(2 * cpus)
     } else {
         1
+    }
+}
+
+/// Lets runs go on side by side, until it turns out that they can meet.
+#[derive(Default)]
+pub struct Turns(RwLock<()>);
+
+impl Turns {
+    /// A program may change a file only once it has met a fault. A `run` that may have been disturbed by
+    /// that is repeated alone, and all later ones go alone too.
+    pub fn take<R>(&self, may_overlap: impl Fn() -> bool, run: impl Fn() -> R) -> R {
+        if may_overlap() {
+            let _beside_others = self.0.read();
+            let result = run();
+            if may_overlap() {
+                return result;
+            }
+        }
+        let _alone = self.0.write();
+        run()
     }
 }
 
