@@ -66,6 +66,12 @@ logged() {
 	die "that step failed; the whole log is ${log/#\/cache/${RVIVID_HOST_CACHE:-/cache}}"
 }
 
+# pip_install DIR PACKAGE...: fetches Python's packages, as the host has pip set up.
+pip_install() {
+	PYTHONPATH=$(scripts/internal/foreign amd64)/usr/lib/python3/dist-packages \
+		python3 -m pip install --only-binary :all: --target "$@"
+}
+
 # cached NAME MESSAGE COMMAND...: prints the cache entry NAME, which
 # `COMMAND... DIR` fills first if need be. The stamp is written last, so an
 # interrupted entry starts afresh.
