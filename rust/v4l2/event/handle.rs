@@ -68,7 +68,7 @@ pub(crate) struct Handle {
     pending: Opaque<u32>,
     #[pin]
     subscribing: Mutex<Spare>,
-    /// Whether `subscribing` has ever been taken. If not, closing need not look for subscriptions.
+    /// Whether the handle has a table of subscriptions. If not, closing need not look for subscriptions.
     pub(crate) may_be_subscribed: Flag,
     index: u16,
     serial: u64,
@@ -207,8 +207,7 @@ impl Handle {
     /// Takes the handle's `subscribing` mutex, so that its subscriptions can be changed.
     #[inline]
     pub(crate) fn subscriptions(&self) -> Subscriptions<'_> {
-        self.may_be_subscribed.set(true);
-        Subscriptions::new(self.events(), self.index, self.subscribing.lock())
+        Subscriptions::new(self, self.subscribing.lock())
     }
 
     /// Whether an event is queued, read without the lock. The answer may be stale, so a caller must

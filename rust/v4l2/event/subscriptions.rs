@@ -6,7 +6,7 @@
 
 use super::{
     hub::Kernel,
-    Events,
+    Handle,
     Policy,
     Topic,
     MAX_SUBSCRIPTIONS, //
@@ -30,25 +30,20 @@ pub(super) type Spare = Option<Ring<Kernel>>;
 
 /// The right to change a handle's subscriptions, which one thread has at a time.
 pub(crate) struct Subscriptions<'a> {
-    events: &'a Events,
-    handle: u16,
+    handle: &'a Handle,
     spare: MutexGuard<'a, Spare>,
 }
 
 impl<'a> Subscriptions<'a> {
     #[inline]
-    pub(super) fn new(events: &'a Events, handle: u16, spare: MutexGuard<'a, Spare>) -> Self {
-        Self {
-            events,
-            handle,
-            spare,
-        }
+    pub(super) fn new(handle: &'a Handle, spare: MutexGuard<'a, Spare>) -> Self {
+        Self { handle, spare }
     }
 
     /// Subscribes to `topic`. Returns `false` if the handle had subscribed to it already.
     #[inline]
     pub(crate) fn add(&mut self, topic: Topic, policy: Policy, feedback: bool) -> Result<bool> {
-        let (lock, index) = (&self.events.queues, self.handle);
+        let (lock, index) = (&self.handle.events().queues, self.handle.index());
         let ring = match self
             .spare
             .take_if(|ring| ring.depth() == usize::from(policy.depth))
@@ -71,6 +66,7 @@ impl<'a> Subscriptions<'a> {
             }
             drop(queues);
             extension = Extension::new(need)?;
+            self.handle.may_be_subscribed.set(true);
             queues = lock.lock();
             queues.extend_subscriptions(index, &mut extension);
         }
@@ -82,7 +78,8 @@ impl<'a> Subscriptions<'a> {
     /// Unsubscribes from `topic`. Returns whether it was subscribed.
     #[inline(always)]
     pub(crate) fn remove(&mut self, topic: Topic) -> bool {
-        let Some(ring) = self.events.queues.lock().unsubscribe(self.handle, topic) else {
+        let (lock, index) = (&self.handle.events().queues, self.handle.index());
+        let Some(ring) = lock.lock().unsubscribe(index, topic) else {
             return false;
         };
         *self.spare = Some(ring);
@@ -92,22 +89,23 @@ impl<'a> Subscriptions<'a> {
     /// Unsubscribes from everything, and calls `ended` for each topic with no spinlock held.
     #[inline]
     pub(crate) fn remove_all(&mut self, ended: impl Fn(Topic)) {
-        let mut queues = self.events.queues.lock();
+        let (lock, handle) = (&self.handle.events().queues, self.handle.index());
+        let mut queues = lock.lock();
         // Free the entries from the last to the first, so that the lowest are reused first.
         let mut left = queues
-            .handle(self.handle)
+            .handle(handle)
             .map_or(0, |queue| queue.subscriptions().capacity() as u16);
         while left != 0 {
             let mut batch = [const { None }; BATCH];
             for (place, index) in batch.iter_mut().zip((0..left).rev()) {
-                *place = queues.evict(self.handle, index);
+                *place = queues.evict(handle, index);
             }
             drop(queues);
             for (topic, _ring) in batch.iter_mut().filter_map(Option::take) {
                 ended(topic);
             }
             left = left.saturating_sub(BATCH as u16);
-            queues = self.events.queues.lock();
+            queues = lock.lock();
         }
     }
 }
