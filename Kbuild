@@ -43,8 +43,9 @@ rustflags-y += -Wclippy::unwrap_used -Wclippy::expect_used -Wclippy::panic -Wcli
 # The crates of plain data, which also run on the host, and those that each one uses.
 crate = rust/$(1)/$(1).o
 externs = $(addprefix --extern ,$(uses-$(1)))
-plain-crates := codec text camera_model script
+plain-crates := text camera_model codec script
 uses-camera_model := event_queue text
+uses-codec := camera_model
 uses-script := event_queue text camera_model
 uses-rvivid := $(plain-crates)
 

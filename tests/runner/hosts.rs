@@ -76,7 +76,7 @@ pub const CHECKS: Checks = &[
         every_rule_has_its_tests,
     ),
     ("host/unit_tests", ":", || {
-        succeed("cd tests; cargo test --offline --quiet --test queues --test codec --test script --bin runner")
+        succeed("cd tests; cargo test --offline --quiet --test queues --test codec --test video --test script --bin runner")
     }),
     ("host/unit_tests_of_the_command", ":", || {
         succeed(&cargo_of_command("test --offline --quiet"))
