@@ -13,6 +13,7 @@ mod callbacks;
 mod frame;
 mod import;
 pub(crate) mod memory;
+mod owner;
 mod plane;
 mod queue;
 mod quota;
@@ -26,8 +27,10 @@ pub(crate) use memory::{
     Memory,
     MemoryKind, //
 };
+pub(crate) use owner::Owner;
 pub use plane::Plane;
 pub(crate) use queue::Queue;
+pub(crate) use quota::Quota;
 
 use crate::{
     bindings,
@@ -59,7 +62,7 @@ pub const MIN_BUFFERS: u32 = 2;
 pub const MAX_BUFFERS: u32 = 32;
 /// The most separate planes of a buffer.
 pub const MAX_PLANES: usize = 3;
-/// The most vmalloc memory that a queue may hold at one time, including earlier buffers that
+/// The most vmalloc memory that a node may hold at one time, including earlier buffers that
 /// exports and mappings keep alive. The limit is needed because videobuf2 charges no cgroup for it.
 pub const MAX_ALLOCATED_BYTES: u32 = 512 << 20;
 
@@ -201,7 +204,8 @@ pub struct Buffers {
     direction: Direction,
     memory: Memory,
     attachment: Attachment,
-    /// The sizes that the driver asked for when the first buffer was allocated.
+    /// The sizes that the driver has last asked for. That was for the first buffer, unless the queue
+    /// follows its format.
     needed: [Atomic<u32>; MAX_PLANES],
     dequeued: Atomic<u64>,
     #[pin]
@@ -344,6 +348,12 @@ impl Buffers {
 
     fn needed(&self) -> [u32; MAX_PLANES] {
         self.needed.each_ref().map(|bytes| bytes.load(Relaxed))
+    }
+
+    fn set_needed(&self, [first, second, third]: [u32; MAX_PLANES]) {
+        for (needed, bytes) in self.needed.iter().zip([first.max(1), second, third]) {
+            needed.store(bytes, Relaxed);
+        }
     }
 
     fn oldest_claim(&self) -> Option<(Raw, Stamp)> {

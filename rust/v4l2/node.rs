@@ -38,6 +38,7 @@ use crate::{
         Policy,
         Topic, //
     },
+    format::Field,
     pads::Subdevice,
     Device,
     Events,
@@ -170,6 +171,8 @@ pub(crate) struct Node<T> {
     /// The driver's [`crate::buffer::Streaming::closed`], as a pointer because not every `T`
     /// streams.
     stream_closed: fn(&T),
+    /// The `field` of the driver's [`crate::video::Video::image`], as a pointer for the same reason.
+    pub(crate) field: fn(&T) -> Result<Field>,
     pub(crate) controls: Option<Arc<Controls>>,
     events: Arc<Events>,
     /// Keeps alive the `v4l2_device` that `vdev` points at.

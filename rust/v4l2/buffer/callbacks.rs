@@ -1,23 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The `vb2_ops` of a node. They check each buffer that videobuf2 hands over, list it in `Buffers`,
-//! and call the driver's `Streaming` methods.
+//! The `vb2_ops` of a queue. They check each buffer that videobuf2 hands over, list it in `Buffers`,
+//! and tell the queue's `Owner`.
 
 use super::{
-    Contents,
     MemoryKind,
+    Owner,
     Progress,
     Queue,
     Raw,
-    Streaming,
     MAX_ALLOCATED_BYTES,
+    MAX_BUFFERS,
     MAX_PLANES, //
 };
 use crate::{
     bindings,
-    errno,
-    node::Node,
-    video::Video, //
+    errno, //
 };
 use core::{
     marker::PhantomData,
@@ -77,12 +75,12 @@ unsafe fn mapped_planes(
     })
 }
 
-pub(crate) struct Operations<T>(PhantomData<T>);
+pub(crate) struct Operations<O>(PhantomData<O>);
 
-impl<T: Streaming> Operations<T> {
-    /// The operations for a queue that only captures.
-    pub(crate) const CAPTURE: bindings::vb2_ops = bindings::vb2_ops {
+impl<O: Owner> Operations<O> {
+    pub(crate) const TABLE: bindings::vb2_ops = bindings::vb2_ops {
         queue_setup: Some(Self::setup),
+        buf_out_validate: Some(Self::validate_output),
         buf_init: Some(Self::init),
         buf_prepare: Some(Self::prepare),
         buf_queue: Some(Self::enqueue),
@@ -94,19 +92,19 @@ impl<T: Streaming> Operations<T> {
 
     /// # Safety
     ///
-    /// videobuf2 is calling back for `raw`, which it does under the lock of a live `Node<T>`.
-    unsafe fn on_node(
+    /// videobuf2 is calling back for `raw`, which it does under the lock that a live `O` has given it.
+    unsafe fn on_owner(
         raw: *mut bindings::vb2_queue,
-        call: impl FnOnce(&Node<T>, &Queue) -> Result,
+        call: impl FnOnce(&O, &Queue) -> Result,
     ) -> c_int {
-        // SAFETY: The queue is alive during its callback. `Queue::connect` has stored the `Node<T>`
-        // that owns it in `drv_priv`, and the node outlives the call by the safety requirement.
-        let node = unsafe { Node::<T>::of((*raw).drv_priv.cast()) };
+        // SAFETY: The queue is alive during its callback. `Queue::connect` has stored the `O` that owns
+        // it in `drv_priv`, and that outlives the call by the safety requirement.
+        let owner = unsafe { &*(*raw).drv_priv.cast::<O>() };
         errno(
-            node.queue
-                .as_ref()
+            owner
+                .queue()
                 .ok_or(EINVAL)
-                .and_then(|queue| call(node, queue)),
+                .and_then(|queue| call(owner, queue)),
         )
     }
 
@@ -115,43 +113,40 @@ impl<T: Streaming> Operations<T> {
     /// videobuf2 calls this as `queue_setup`.
     unsafe extern "C" fn setup(
         raw: *mut bindings::vb2_queue,
-        _count: *mut c_uint,
+        count: *mut c_uint,
         planes: *mut c_uint,
         sizes: *mut c_uint,
         _devices: *mut *mut bindings::device,
     ) -> c_int {
-        // SAFETY: Both are on videobuf2's stack, where there is room for `VB2_MAX_PLANES` sizes.
-        let (planes, sizes) =
-            unsafe { (&mut *planes, slice::from_raw_parts_mut(sizes, MAX_PLANES)) };
-        let setup = |node: &Node<T>, queue: &Queue| {
+        // SAFETY: All three are on videobuf2's stack, where there is room for `VB2_MAX_PLANES` sizes.
+        let (count, planes, sizes) = unsafe {
+            (
+                &mut *count,
+                &mut *planes,
+                slice::from_raw_parts_mut(sizes, MAX_PLANES),
+            )
+        };
+        let setup = |owner: &O, queue: &Queue| {
             // `read` and `poll` can get here just after a removal.
-            if !node.is_registered() {
+            if !owner.is_registered() {
                 return Err(ENODEV);
             }
             queue.quota.lock().refund_freed();
             // SAFETY: The node's lock is the queue's, which videobuf2 holds around this callback.
             let has_buffers = unsafe { queue.buffer_count() } != 0;
             // A running stream keeps its format, even if all its buffers were removed.
-            if !has_buffers && !queue.is_streaming() {
-                let [first, second, third] = match queue.contents {
-                    Contents::Multiplanar => node.data.allocate_planes()?,
-                    Contents::Video | Contents::Metadata => [node.data.allocate()?, 0, 0],
-                };
-                for (needed, bytes) in
-                    queue
-                        .buffers
-                        .needed
-                        .iter()
-                        .zip([first.max(1), second, third])
-                {
-                    needed.store(bytes, Relaxed);
-                }
+            // SAFETY: As above.
+            if (!has_buffers && !queue.is_streaming()) || unsafe { queue.follows_format() } {
+                queue.buffers.set_needed(owner.sizes()?);
+            }
+            // Without planes, this is `VIDIOC_REQBUFS`.
+            if *planes == 0 {
+                *count = owner.min_buffers().min(MAX_BUFFERS).max(*count);
             }
             fit_sizes(queue.buffers.needed(), planes, sizes)
         };
-        // SAFETY: videobuf2 is calling back for `raw`. Only the queue of a `Node<T>` is given these
-        // callbacks.
-        unsafe { Self::on_node(raw, setup) }
+        // SAFETY: videobuf2 is calling back for `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, setup) }
     }
 
     /// Charges a new `MMAP` buffer to the quota. One that is over the limit is refused, so the
@@ -167,7 +162,7 @@ impl<T: Streaming> Operations<T> {
         if memory != bindings::VB2_MEMORY_MMAP {
             return 0;
         }
-        let charge = |_: &Node<T>, queue: &Queue| {
+        let charge = |_: &O, queue: &Queue| {
             // SAFETY: The buffer is this queue's. videobuf2 allocates `MMAP` memory before this
             // callback, and holds the lock until after it.
             let mut planes = unsafe { mapped_planes(buffer, queue) };
@@ -175,9 +170,8 @@ impl<T: Streaming> Operations<T> {
             // an allocation of its own, which lives as long as the buffer.
             planes.try_for_each(|(start, bytes)| unsafe { queue.quota.lock().charge(start, bytes) })
         };
-        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
-        // given these callbacks.
-        unsafe { Self::on_node(raw, charge) }
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, charge) }
     }
 
     /// Refuses a buffer that has less memory than it claims, or less than its format needs.
@@ -190,7 +184,11 @@ impl<T: Streaming> Operations<T> {
         // the queue's lock changes it, and that is this thread.
         let (raw, count, planes) =
             unsafe { ((*buffer).vb2_queue, (*buffer).num_planes, &(*buffer).planes) };
-        let check = |_: &Node<T>, queue: &Queue| {
+        let check = |owner: &O, queue: &Queue| {
+            // SAFETY: The node's lock is the queue's, which videobuf2 holds around this callback.
+            if unsafe { queue.follows_format() } {
+                queue.buffers.set_needed(owner.sizes()?);
+            }
             let planes = planes.get(..count as usize).ok_or(EINVAL)?;
             // SAFETY: videobuf2 sets `dbuf` when a plane takes a reference, and clears it when the
             // plane puts that.
@@ -203,9 +201,8 @@ impl<T: Streaming> Operations<T> {
                 .then_some(())
                 .ok_or(EFAULT)
         };
-        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
-        // given these callbacks.
-        unsafe { Self::on_node(raw, check) }
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, check) }
     }
 
     /// # Safety
@@ -215,7 +212,7 @@ impl<T: Streaming> Operations<T> {
         // SAFETY: The buffer is alive during its callback, and its queue is set when it is
         // allocated.
         let raw = unsafe { (*buffer).vb2_queue };
-        let keep = |node: &Node<T>, queue: &Queue| {
+        let keep = |owner: &O, queue: &Queue| {
             let entry = (Raw::new(buffer.cast()).ok_or(EINVAL)?, Progress::Free);
             // The list has room for as many buffers as the queue can have.
             let pushed = queue
@@ -229,13 +226,12 @@ impl<T: Streaming> Operations<T> {
                 // list, so nobody else will return it.
                 unsafe { bindings::vb2_buffer_done(buffer, bindings::VB2_BUF_STATE_ERROR) };
             } else if queue.is_streaming() {
-                node.data.queued();
+                owner.queued();
             }
             Ok(())
         };
-        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
-        // given these callbacks.
-        unsafe { Self::on_node(raw, keep) };
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, keep) };
     }
 
     /// Counts a dequeued buffer. Also lets `read` notice the last buffer, which videobuf2 does only for
@@ -263,69 +259,61 @@ impl<T: Streaming> Operations<T> {
             unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 1) };
         }
         // The buffers that a stopped stream takes back come here too.
-        let count = |_: &Node<T>, queue: &Queue| {
-            queue.buffers.dequeued.add(u64::from(is_streaming), Relaxed);
+        let count = |owner: &O, queue: &Queue| {
+            if is_streaming {
+                queue.buffers.dequeued.add(1u64, Relaxed);
+                owner.dequeued(flags & bindings::V4L2_BUF_FLAG_LAST != 0);
+            }
             Ok(())
         };
-        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
-        // given these callbacks.
-        unsafe { Self::on_node(raw, count) };
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, count) };
     }
 
     /// # Safety
     ///
     /// videobuf2 calls this as `start_streaming`.
     unsafe extern "C" fn start(raw: *mut bindings::vb2_queue, _count: c_uint) -> c_int {
-        let start = |node: &Node<T>, queue: &Queue| {
+        let start = |owner: &O, queue: &Queue| {
             queue.buffers.dequeued.store(0, Relaxed);
             // Nothing would stop a stream that started after the removal.
             queue.buffers.start(|| {
-                if node.is_registered() {
-                    node.data.start()
+                if owner.is_registered() {
+                    owner.start()
                 } else {
                     Err(ENODEV)
                 }
             })?;
             queue.last_streamer.store(0, Relaxed);
-            node.data.queued();
+            owner.queued();
             Ok(())
         };
-        // SAFETY: videobuf2 is calling back for `raw`. Only the queue of a `Node<T>` is given these
-        // callbacks.
-        unsafe { Self::on_node(raw, start) }
+        // SAFETY: videobuf2 is calling back for `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, start) }
     }
 
     /// # Safety
     ///
     /// videobuf2 calls this as `stop_streaming`.
     unsafe extern "C" fn stop(raw: *mut bindings::vb2_queue) {
-        // SAFETY: The queue is alive during its callback. The owner changes only under its lock,
+        // SAFETY: The queue is alive during its callback. This field changes only under its lock,
         // which videobuf2 holds.
-        let owner = unsafe { (*raw).owner };
-        let stop = |node: &Node<T>, queue: &Queue| {
-            queue.last_streamer.store(owner.addr(), Relaxed);
-            node.data.stop();
+        let streamer = unsafe { (*raw).owner };
+        let stop = |owner: &O, queue: &Queue| {
+            queue.last_streamer.store(streamer.addr(), Relaxed);
+            owner.stop();
             queue.repeat.forget();
             queue.buffers.reclaim(bindings::VB2_BUF_STATE_ERROR);
             Ok(())
         };
-        // SAFETY: videobuf2 is calling back for `raw`. Only the queue of a `Node<T>` is given these
-        // callbacks.
-        unsafe { Self::on_node(raw, stop) };
+        // SAFETY: videobuf2 is calling back for `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, stop) };
         // videobuf2 clears `last_buffer_dequeued` only for `VIDIOC_STREAMOFF`. Left set after a
         // close, the flag would end the next client's stream at once.
         // SAFETY: The queue is alive. The flag shares a word with others, and all of them are
         // written only under the lock, which videobuf2 holds around the callback.
         unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0) };
     }
-}
-
-impl<T: Streaming + Video> Operations<T> {
-    /// The operations for a video queue of either direction.
-    pub(crate) const VIDEO: bindings::vb2_ops = bindings::vb2_ops {
-        buf_out_validate: Some(Self::validate_output),
-        ..Self::CAPTURE
-    };
 
     /// # Safety
     ///
@@ -352,16 +340,15 @@ impl<T: Streaming + Video> Operations<T> {
             // SAFETY: As for the read above.
             unsafe { (*buffer).planes[0].bytesused = bytes };
         }
-        let set_field = |node: &Node<T>, _: &Queue| {
-            let field = node.data.image()?.format().field;
+        let set_field = |owner: &O, _: &Queue| {
+            let field = owner.field()?;
             // SAFETY: `vb2_queue_init` has every buffer allocated as a `vb2_v4l2_buffer`. This one
             // is not active, so only the holder of the queue's lock uses it, and that is this
             // thread.
             unsafe { (*buffer).field = field as u32 };
             Ok(())
         };
-        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only the queue of a `Node<T>` is
-        // given these callbacks.
-        unsafe { Self::on_node(raw, set_field) }
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, set_field) }
     }
 }

@@ -2,7 +2,8 @@
 
 //! The `vb2_queue` of a node: setting it up, polling it, and releasing it when a file is closed.
 //!
-//! A node that streams owns one `Queue`. The driver sees only the `Buffers` within it.
+//! A node that streams owns one `Queue`, and each open file of a memory-to-memory node owns two. The driver
+//! sees only the `Buffers` within it.
 
 use super::{
     quota::Quota,
@@ -39,7 +40,6 @@ use kernel::{
             Atomic,
             Relaxed, //
         },
-        new_mutex,
         Arc,
         Mutex,
         MutexGuard, //
@@ -66,30 +66,51 @@ impl Job for Wake {
     }
 }
 
-/// A node's videobuf2 queue. Where a method takes a lock or a guard, that is the node's lock.
+/// A videobuf2 queue. Where a method takes a lock or a guard, that is the node's lock.
 ///
 /// # Invariants
 ///
-/// `raw` is initialised from [`Queue::connect`] on, which is before its node is registered.
+/// `raw` is initialised from [`Queue::connect`] on, which is before its node is registered or the
+/// opening of its file returns.
 pub(crate) struct Queue {
     /// Wakes those who poll. It points into `raw`, so it is declared, and dropped, before that.
     wake: Worker<Wake>,
     raw: Pin<KBox<Opaque<bindings::vb2_queue>>>,
-    pub(super) buffers: Arc<Buffers>,
+    pub(crate) buffers: Arc<Buffers>,
     poll_mask: u32,
     pub(crate) contents: Contents,
     /// The address of the handle whose stream was the last to stop. It is 0 once that handle is
     /// closed, or another stream has started.
     pub(super) last_streamer: Atomic<usize>,
-    pub(super) quota: Pin<KBox<Mutex<Quota>>>,
+    pub(super) quota: Arc<Mutex<Quota>>,
+    is_paired: bool,
     pub(crate) repeat: Pin<KBox<Repeat>>,
 }
 
 impl Queue {
+    /// The queue of a node that has only one.
     pub(crate) fn new(buffers: &Arc<Buffers>, contents: Contents) -> Result<Self> {
         if buffers.direction == Direction::Output && contents != Contents::Video {
             return Err(EINVAL);
         }
+        Self::build(buffers, contents, Quota::new()?, false)
+    }
+
+    /// One of the two queues of an open file on a memory-to-memory node. All of those share a `quota`.
+    pub(crate) fn paired(
+        buffers: &Arc<Buffers>,
+        contents: Contents,
+        quota: &Arc<Mutex<Quota>>,
+    ) -> Result<Self> {
+        Self::build(buffers, contents, quota.clone(), true)
+    }
+
+    fn build(
+        buffers: &Arc<Buffers>,
+        contents: Contents,
+        quota: Arc<Mutex<Quota>>,
+        is_paired: bool,
+    ) -> Result<Self> {
         buffers.attachment.attach()?;
         let raw = KBox::pin(Opaque::<bindings::vb2_queue>::zeroed(), GFP_KERNEL)?;
         // SAFETY: The field is within the allocation, and is not read here.
@@ -105,7 +126,8 @@ impl Queue {
             },
             contents,
             last_streamer: Atomic::new(0),
-            quota: KBox::pin_init(new_mutex!(Quota::default(), "v4l2::Quota"), GFP_KERNEL)?,
+            quota,
+            is_paired,
             repeat: KBox::pin_init(Repeat::new(), GFP_KERNEL)?,
         })
     }
@@ -114,12 +136,12 @@ impl Queue {
     ///
     /// # Safety
     ///
-    /// This is called once. `vdev` is that of the `Node<T>` which owns `self` and `lock`, and
-    /// `operations` are those for `T`.
+    /// This is called once. `owner` points at the `Owner` that has `self`, and `operations` are those for
+    /// its type. `lock` is the node's. Both stay in place until the queue is released for the last time.
     pub(crate) unsafe fn connect(
         &self,
         operations: &'static bindings::vb2_ops,
-        vdev: *mut bindings::video_device,
+        owner: *mut c_void,
         lock: *mut bindings::mutex,
         lacking: Features,
     ) -> Result<*mut bindings::vb2_queue> {
@@ -152,22 +174,25 @@ impl Queue {
         raw.ops = operations;
         raw.mem_ops = &self.buffers.memory.operations;
         raw.dev = self.binding().map_or(ptr::null_mut(), Binding::device);
-        raw.drv_priv = vdev.cast();
+        raw.drv_priv = owner;
         raw.lock = lock;
         // A client decides how much DMA memory it asks for. If that is too much, it gets `ENOMEM`:
         // there is no reason to warn, or to wake the OOM killer.
         raw.gfp_flags = bindings::GFP_KERNEL_ACCOUNT
             | bindings::__GFP_NOWARN
             | bindings::RUST_V4L2___GFP_RETRY_MAYFAIL;
-        raw.timestamp_flags = bindings::V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
-        if self.buffers.direction == Direction::Capture {
-            raw.timestamp_flags |= bindings::V4L2_BUF_FLAG_TSTAMP_SRC_SOE;
-        }
-        raw.min_reqbufs_allocation = MIN_BUFFERS;
+        let monotonic = bindings::V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
+        (raw.timestamp_flags, raw.min_reqbufs_allocation) = match self.buffers.direction {
+            _ if self.is_paired => (bindings::V4L2_BUF_FLAG_TIMESTAMP_COPY, 1),
+            Direction::Capture => (
+                monotonic | bindings::V4L2_BUF_FLAG_TSTAMP_SRC_SOE,
+                MIN_BUFFERS,
+            ),
+            Direction::Output => (monotonic, MIN_BUFFERS),
+        };
         raw.max_num_buffers = MAX_BUFFERS;
-        // SAFETY: The queue has all that `vb2_queue_init` asks for, and is pinned. The node owns it
-        // together with the lock and the allocator that it points at, and the operations are
-        // static.
+        // SAFETY: The queue has all that `vb2_queue_init` asks for, and is pinned. It owns the
+        // allocator that it points at, the operations are static, and the rest is by the safety requirement.
         to_result(unsafe { bindings::vb2_queue_init(raw) })?;
         Ok(self.raw.get())
     }
@@ -183,6 +208,9 @@ impl Queue {
 
     pub(crate) fn buffer_type(&self) -> u32 {
         match (self.buffers.direction, self.contents) {
+            (Direction::Output, Contents::Multiplanar) => {
+                bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE
+            }
             (Direction::Output, _) => bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT,
             (_, Contents::Video) => bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE,
             (_, Contents::Multiplanar) => bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
@@ -252,6 +280,24 @@ impl Queue {
     pub(crate) unsafe fn is_busy(&self) -> bool {
         // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
         unsafe { bindings::vb2_queue::is_busy_raw(self.raw.get()) != 0 }
+    }
+
+    /// Whether the format may have changed since the buffers were allocated, and no frame of the old one
+    /// is still to come. That happens only on a memory-to-memory node.
+    ///
+    /// # Safety
+    ///
+    /// The node's lock is held.
+    pub(super) unsafe fn follows_format(&self) -> bool {
+        // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
+        let has_ended =
+            || unsafe { bindings::vb2_queue::last_buffer_dequeued_raw(self.raw.get()) != 0 };
+        self.is_paired && (!self.is_streaming() || has_ended())
+    }
+
+    /// The C queue, which is initialised once its node or its file can be used.
+    pub(crate) fn as_raw(&self) -> *mut bindings::vb2_queue {
+        self.raw.get()
     }
 
     /// Lets a program try again after the dma-buf for the output buffer at `index` was refused.

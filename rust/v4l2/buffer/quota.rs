@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The limit on the `MMAP` memory of a queue.
+//! The limit on the `MMAP` memory of a node.
 //!
 //! videobuf2-vmalloc charges no cgroup for it. An export or a mapping keeps it after its buffer has
 //! gone, and nobody is told when it is freed at last. So the quota holds a reference to one page of
@@ -11,7 +11,12 @@ use crate::bindings;
 use core::ptr::NonNull;
 use kernel::{
     page::PAGE_SIZE,
-    prelude::*, //
+    prelude::*,
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex, //
+    }, //
 };
 
 /// # Invariants
@@ -40,12 +45,16 @@ impl Drop for Allocation {
 }
 
 #[derive(Default)]
-pub(super) struct Quota {
+pub(crate) struct Quota {
     allocations: KVVec<Allocation>,
     bytes: usize,
 }
 
 impl Quota {
+    pub(crate) fn new() -> Result<Arc<Mutex<Self>>> {
+        Arc::pin_init(new_mutex!(Self::default(), "v4l2::Quota"), GFP_KERNEL)
+    }
+
     /// Counts a new allocation, or refuses it with `ENOMEM`.
     ///
     /// # Safety

@@ -24,6 +24,7 @@ use crate::{
     },
     control::Controls,
     copy_name,
+    format::Field,
     media::{
         Function,
         Pad, //
@@ -99,6 +100,7 @@ pub struct Builder<'a, T> {
     lacking: Features,
     ioctls: &'static bindings::v4l2_ioctl_ops,
     stream_closed: fn(&T),
+    field: fn(&T) -> Result<Field>,
     subdevice: Option<(Function, &'a [Pad], pads::Operations<T>)>,
     partner: Option<Arc<dyn Partner>>,
     driver: Invariant<T>,
@@ -119,6 +121,7 @@ impl<'a, T: Driver> Builder<'a, T> {
             lacking: Features::default(),
             ioctls: &video::Ioctls::<T>::BASIC,
             stream_closed: |_| {},
+            field: |_| Err(EINVAL),
             subdevice: None,
             partner: None,
             driver: PhantomData,
@@ -159,7 +162,8 @@ impl<'a, T: Driver> Builder<'a, T> {
         T: Video + buffer::Streaming,
     {
         Self {
-            buffers: Some((buffers, &buffer::Operations::<T>::VIDEO)),
+            buffers: Some((buffers, &buffer::Operations::<Node<T>>::TABLE)),
+            field: |driver| Ok(driver.image()?.format().field),
             contents: Contents::Video,
             ioctls: &video::Ioctls::<T>::VIDEO,
             stream_closed: T::closed,
@@ -187,7 +191,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         T: Metadata + buffer::Streaming,
     {
         Self {
-            buffers: Some((buffers, &buffer::Operations::<T>::CAPTURE)),
+            buffers: Some((buffers, &buffer::Operations::<Node<T>>::TABLE)),
             contents: Contents::Metadata,
             ioctls: &video::Ioctls::<T>::METADATA,
             stream_closed: T::closed,
@@ -253,6 +257,7 @@ impl<'a, T: Driver> Builder<'a, T> {
                 lock <- new_mutex!((), "v4l2::Node"),
                 queue: self.buffers.map(|(buffers, _)| Queue::new(buffers, self.contents)).transpose()?,
                 stream_closed: self.stream_closed,
+                field: self.field,
                 subdevice: subdevice.transpose()?,
                 controls,
                 events: self.events.clone(),
@@ -327,9 +332,10 @@ impl<'a, T: Driver> Builder<'a, T> {
                 vdev.vfl_dir = bindings::VFL_DIR_TX;
             }
             vdev.device_caps = queue.capabilities(self.lacking);
-            // SAFETY: The queue is new. The operations are those for `T`, and the node owns the
+            let owner = node.vdev().cast();
+            // SAFETY: The queue is new. The operations are those for a `Node<T>`, and the node owns the
             // queue and the lock.
-            vdev.queue = unsafe { queue.connect(operations, node.vdev(), lock, self.lacking) }?;
+            vdev.queue = unsafe { queue.connect(operations, owner, lock, self.lacking) }?;
         }
         vdev.device_caps |= self.identity.claims;
         Ok(())

@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What the callbacks of a queue ask of whoever owns it: a node, or one side of an open file's context.
+
+use super::{
+    Contents,
+    Queue,
+    Streaming,
+    MAX_PLANES, //
+};
+use crate::{
+    format::Field,
+    node::Node, //
+};
+use kernel::prelude::*;
+
+/// The owner of one [`Queue`]. Every method runs under the node's lock.
+pub(crate) trait Owner {
+    fn queue(&self) -> Option<&Queue>;
+
+    /// Whether the node has not been removed.
+    fn is_registered(&self) -> bool;
+
+    /// The bytes that each plane of a buffer needs, and 0 for those that the format lacks.
+    fn sizes(&self) -> Result<[u32; MAX_PLANES]>;
+
+    /// The fewest buffers that `VIDIOC_REQBUFS` is to allocate.
+    fn min_buffers(&self) -> u32 {
+        0
+    }
+
+    /// The `field` of an output buffer.
+    fn field(&self) -> Result<Field>;
+
+    fn start(&self) -> Result;
+
+    fn stop(&self);
+
+    fn queued(&self);
+
+    fn dequeued(&self, _is_last: bool) {}
+}
+
+impl<T: Streaming> Owner for Node<T> {
+    #[inline]
+    fn queue(&self) -> Option<&Queue> {
+        self.queue.as_ref()
+    }
+
+    fn is_registered(&self) -> bool {
+        Node::is_registered(self)
+    }
+
+    fn sizes(&self) -> Result<[u32; MAX_PLANES]> {
+        match self.queue.as_ref().ok_or(EINVAL)?.contents {
+            Contents::Multiplanar => self.data.allocate_planes(),
+            Contents::Video | Contents::Metadata => Ok([self.data.allocate()?, 0, 0]),
+        }
+    }
+
+    fn field(&self) -> Result<Field> {
+        (self.field)(&self.data)
+    }
+
+    fn start(&self) -> Result {
+        self.data.start()
+    }
+
+    fn stop(&self) {
+        self.data.stop();
+    }
+
+    #[inline]
+    fn queued(&self) {
+        self.data.queued();
+    }
+}
