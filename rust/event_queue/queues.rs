@@ -226,6 +226,14 @@ impl<E: Environment> Queues<E> {
         }
     }
 
+    /// Whether a handle has subscribed to `topic`, and has asked for the events that it causes itself.
+    pub fn wants_feedback(&self, handle: u16, topic: Topic) -> bool {
+        let found = self
+            .handle(handle)
+            .and_then(|handle| handle.subscription(handle.find(topic)?));
+        found.is_some_and(|subscription| subscription.feedback)
+    }
+
     /// Takes a handle's oldest event.
     #[inline(always)]
     pub fn dequeue(&mut self, handle: u16) -> Option<Delivery<'_>> {

@@ -67,7 +67,8 @@ pub mod id {
     standard! {
         USER_BASE BRIGHTNESS CONTRAST SATURATION HUE AUTOGAIN GAIN HFLIP VFLIP TEST_PATTERN
         DV_RX_POWER_PRESENT DETECT_MD_MODE DETECT_MD_GLOBAL_THRESHOLD DETECT_MD_THRESHOLD_GRID
-        DETECT_MD_REGION_GRID
+        DETECT_MD_REGION_GRID MIN_BUFFERS_FOR_CAPTURE MPEG_VIDEO_H264_LEVEL MPEG_VIDEO_H264_PROFILE
+        MPEG_VIDEO_VP8_PROFILE MPEG_VIDEO_VP9_PROFILE
     }
 }
 
@@ -194,7 +195,7 @@ const fn class_of(id: u32) -> u32 {
 /// A `v4l2_ctrl`, owned by its handler.
 type Raw = NonNull<bindings::v4l2_ctrl>;
 
-/// The controls of a node: a `v4l2_ctrl_handler`, the driver's `Handler`, and the names and menus
+/// The controls of a node or of one open file: a `v4l2_ctrl_handler`, the driver's `Handler`, and the names and menus
 /// that the framework points at. One sub-device node may show the same controls.
 ///
 /// # Invariants
@@ -209,6 +210,8 @@ pub struct Controls {
     #[pin]
     raw: Opaque<bindings::v4l2_ctrl_handler>,
     events: Arc<Events>,
+    /// The open file that the controls belong to, if they are not a whole node's.
+    file: Option<HandleId>,
     /// The event queues of a sub-device node that shows the same controls, if there is one.
     second_events: SetOnce<Arc<Events>>,
     handler: KBox<dyn Handler>,
@@ -245,9 +248,18 @@ impl Controls {
         self.raw.get()
     }
 
-    /// Reserves the controls for one node, whose lock then serialises all their ioctls.
-    pub(crate) fn attach(&self, events: &Arc<Events>) -> Result {
-        if !Arc::ptr_eq(&self.events, events) {
+    /// The controls that the ioctls of an open file reach.
+    #[inline]
+    pub(crate) fn of(handle: &Handle) -> Option<&Self> {
+        // SAFETY: The field is set only while the file is being opened. It is null, or the first field
+        // of the `Controls` of its node or its context, which both outlive every use of the handle.
+        unsafe { (*handle.ctrl_handler()).cast::<Self>().as_ref() }
+    }
+
+    /// Reserves the controls for one node, or for one `file` of it. The node's lock then serialises all
+    /// their ioctls.
+    pub(crate) fn attach(&self, events: &Arc<Events>, file: Option<HandleId>) -> Result {
+        if !Arc::ptr_eq(&self.events, events) || self.file != file {
             return Err(EINVAL);
         }
         self.attachment.attach()
@@ -308,7 +320,7 @@ impl Controls {
 #[pinned_drop]
 impl PinnedDrop for Controls {
     fn drop(self: Pin<&mut Self>) {
-        // SAFETY: The handler is initialised by the type invariant. Each node that shows the
+        // SAFETY: The handler is initialised by the type invariant. Each node or file that shows the
         // controls holds a reference, so no ioctl can be using them.
         unsafe { bindings::v4l2_ctrl_handler_free(self.as_raw()) };
     }

@@ -115,6 +115,12 @@ impl Locked<'_> {
 
     #[inline]
     fn raise(&self, origin: Option<Origin>, event: &RawEvent) {
+        if let Some(handle) = self.controls.file {
+            return self
+                .controls
+                .events
+                .raise_back(handle, origin.is_some(), event);
+        }
         let handle_on = |is_second| {
             Some(
                 origin

@@ -15,6 +15,7 @@ use super::{
 };
 use crate::{
     bindings,
+    event::HandleId,
     Attachment,
     Events, //
 };
@@ -108,6 +109,14 @@ pub struct Builder(pub(super) Pin<UniqueArc<Controls>>);
 impl Builder {
     /// Starts a set of controls that raise their events on `events`.
     pub fn new(events: &Arc<Events>, handler: impl Handler) -> Result<Self> {
+        Self::start(events, None, handler)
+    }
+
+    pub(crate) fn start(
+        events: &Arc<Events>,
+        file: Option<HandleId>,
+        handler: impl Handler,
+    ) -> Result<Self> {
         let handler: KBox<dyn Handler> = KBox::new(handler, GFP_KERNEL)?;
         let controls = try_pin_init!(Controls {
             // SAFETY: `raw` is ours to initialise and is pinned. A failure leaves nothing to free.
@@ -116,6 +125,7 @@ impl Builder {
                 to_result(bindings::rust_v4l2_ctrl_handler_init(raw, 32))
             }),
             events: events.clone(),
+            file,
             second_events: SetOnce::new(),
             handler,
             by_id: KVec::new(),

@@ -192,6 +192,13 @@ impl Handle {
         unsafe { (*self.fh.get()).vdev }
     }
 
+    /// The place of the file's control handler, which at first is that of its node.
+    #[inline]
+    pub(crate) fn ctrl_handler(&self) -> *mut *mut bindings::v4l2_ctrl_handler {
+        // SAFETY: The field is within `fh`.
+        unsafe { &raw mut (*self.fh.get()).ctrl_handler }
+    }
+
     #[inline]
     pub(crate) fn wait_queue(&self) -> *mut bindings::wait_queue_head {
         // SAFETY: The field is within `fh`.

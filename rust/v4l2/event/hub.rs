@@ -194,6 +194,14 @@ impl Events {
         queues.raise_to(handle.index, &event, monotonic_ns);
     }
 
+    /// Like [`Events::raise_to`], for an event that the handle may have caused.
+    #[inline(never)]
+    pub(crate) fn raise_back(&self, handle: HandleId, is_origin: bool, event: &RawEvent) {
+        if !is_origin || self.queues.lock().wants_feedback(handle.index, event.topic) {
+            self.raise_to(handle, *event);
+        }
+    }
+
     /// How many events are queued on a handle, or 0 if it has been closed.
     pub fn pending(&self, handle: HandleId) -> u32 {
         Self::find(&self.queues.lock(), handle).map_or(0, |handle| handle.pending())

@@ -227,7 +227,7 @@ impl<'a, T: Driver> Builder<'a, T> {
     fn attach_controls(&self) -> Result<Option<Arc<Controls>>> {
         let shared = self.partner.as_ref().and_then(|partner| partner.controls());
         match (self.controls, shared) {
-            (Some(own), _) => own.attach(self.events)?,
+            (Some(own), _) => own.attach(self.events, None)?,
             (None, Some(shared)) => shared.share(self.events)?,
             (None, None) => {}
         }

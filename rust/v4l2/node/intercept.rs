@@ -61,7 +61,6 @@ pub struct Call<'a> {
     /// The kind of system call.
     pub syscall: Syscall,
     handle: &'a Handle,
-    controls: Option<&'a Controls>,
     /// The command and the argument of an ioctl. For other calls both are 0.
     command: u32,
     argument: UserPtr,
@@ -118,7 +117,9 @@ impl Call<'_> {
             bindings::RUST_V4L2_VIDIOC_QUERYCTRL,
             bindings::RUST_V4L2_VIDIOC_QUERY_EXT_CTRL,
         ]);
-        if let (true, Some(controls), Some(id)) = (is_query, self.controls, ids.first_mut()) {
+        if let (true, Some(controls), Some(id)) =
+            (is_query, Controls::of(self.handle), ids.first_mut())
+        {
             *id = controls.queried(*id).unwrap_or(*id);
         }
         Ok(ids)
@@ -177,7 +178,6 @@ impl<T: Driver> Node<T> {
             &Call {
                 syscall,
                 handle,
-                controls: None,
                 command,
                 argument,
             },
@@ -202,7 +202,6 @@ impl<T: Driver> Node<T> {
                 &Call {
                     syscall,
                     handle,
-                    controls: self.controls.as_deref(),
                     command,
                     argument,
                 },

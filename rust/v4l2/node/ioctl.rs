@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     bindings,
+    control::Controls,
     errno,
     event::{
         self,
@@ -162,7 +163,7 @@ impl<T: Driver> Node<T> {
     #[inline(always)]
     fn through_core(&self, handle: &Handle, command: u32, core: impl FnOnce() -> isize) -> isize {
         // Comparing only the `_IOC_NR` matches the 32-bit forms of these ioctls too.
-        let result = match (&self.controls, _IOC_NR(command)) {
+        let result = match (Controls::of(handle), _IOC_NR(command)) {
             (Some(controls), SET_CONTROL | SET_CONTROLS) => {
                 controls.refresh();
                 controls

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     bindings,
+    control::Controls,
     event::{
         kind,
         Handle,
@@ -39,9 +40,11 @@ impl<T: Driver> Node<T> {
     #[inline(never)]
     pub(super) fn subscribe(&self, handle: &Handle, request: UserPtr) -> Result {
         let (topic, flags) = read_request(request)?;
-        let control = match (topic.kind, &self.controls) {
-            (bindings::V4L2_EVENT_ALL, _) => return Err(EINVAL),
-            (kind::CTRL, Some(controls)) => Some(controls.find(topic.id)?),
+        let control = match topic.kind {
+            bindings::V4L2_EVENT_ALL => return Err(EINVAL),
+            kind::CTRL => Controls::of(handle)
+                .map(|controls| controls.find(topic.id))
+                .transpose()?,
             _ => None,
         };
         let policy = self.data.policy(topic)?;
