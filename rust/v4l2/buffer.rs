@@ -21,8 +21,12 @@ mod repeat;
 
 pub(crate) use binding::Binding;
 pub(crate) use callbacks::Operations;
-pub use frame::Frame;
 pub(crate) use frame::Owned;
+pub use frame::{
+    Frame,
+    FrameKind,
+    Origin, //
+};
 pub(crate) use memory::{
     Memory,
     MemoryKind, //
@@ -102,6 +106,20 @@ pub enum Direction {
     Capture,
     /// Frames go from user space to the driver.
     Output,
+}
+
+impl Direction {
+    /// The direction of a `V4L2_BUF_TYPE_*`, if that is for video.
+    pub(crate) fn of(buffer_type: u32) -> Option<Self> {
+        match buffer_type {
+            bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE
+            | bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE => Some(Self::Capture),
+            bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT | bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE => {
+                Some(Self::Output)
+            }
+            _ => None,
+        }
+    }
 }
 
 /// What the buffers of a queue hold, and through which API.
@@ -204,8 +222,8 @@ pub struct Buffers {
     direction: Direction,
     memory: Memory,
     attachment: Attachment,
-    /// The sizes that the driver has last asked for. That was for the first buffer, unless the queue
-    /// follows its format.
+    /// The sizes that the driver has last asked for. That was for the first buffer, except on a
+    /// memory-to-memory node.
     needed: [Atomic<u32>; MAX_PLANES],
     dequeued: Atomic<u64>,
     #[pin]
@@ -350,7 +368,7 @@ impl Buffers {
         self.needed.each_ref().map(|bytes| bytes.load(Relaxed))
     }
 
-    fn set_needed(&self, [first, second, third]: [u32; MAX_PLANES]) {
+    pub(crate) fn set_needed(&self, [first, second, third]: [u32; MAX_PLANES]) {
         for (needed, bytes) in self.needed.iter().zip([first.max(1), second, third]) {
             needed.store(bytes, Relaxed);
         }

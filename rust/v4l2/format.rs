@@ -97,6 +97,25 @@ pub struct Rectangle {
     pub size: Size,
 }
 
+impl Rectangle {
+    pub(crate) fn from_raw(raw: bindings::v4l2_rect) -> Self {
+        Self {
+            left: raw.left,
+            top: raw.top,
+            size: Size::new(raw.width, raw.height),
+        }
+    }
+
+    pub(crate) fn to_raw(self) -> bindings::v4l2_rect {
+        bindings::v4l2_rect {
+            left: self.left,
+            top: self.top,
+            width: self.size.width,
+            height: self.size.height,
+        }
+    }
+}
+
 /// The colorspace, Y'CbCr encoding, quantization and transfer function of a picture, as the values
 /// of the C enums.
 ///
@@ -116,6 +135,21 @@ impl Colorimetry {
     pub const SRGB: Self = Self::new(bindings::V4L2_COLORSPACE_SRGB, 0, 0, 0);
     /// The colorimetry of every JPEG picture: sRGB as Y'CbCr of BT.601, in the full range.
     pub const JPEG: Self = Self::new(bindings::V4L2_COLORSPACE_JPEG, 0, 0, 0);
+    /// The colorspace of standard-definition video, from BT.601.
+    pub const SMPTE170M: Self = Self::new(bindings::V4L2_COLORSPACE_SMPTE170M, 0, 0, 0);
+    /// The colorspace of high-definition video.
+    pub const REC709: Self = Self::new(bindings::V4L2_COLORSPACE_REC709, 0, 0, 0);
+    /// The colorspace of ultra-high-definition video.
+    pub const BT2020: Self = Self::new(bindings::V4L2_COLORSPACE_BT2020, 0, 0, 0);
+
+    /// The same colorimetry, with values from 0 to 255.
+    pub const fn in_full_range(self) -> Self {
+        // INVARIANT: The kernel knows this value.
+        Self {
+            quantization: bindings::V4L2_QUANTIZATION_FULL_RANGE,
+            ..self
+        }
+    }
 
     /// Takes the `colorspace`, `ycbcr_enc`, `quantization` and `xfer_func` of a V4L2 format. An
     /// unknown value means the default.

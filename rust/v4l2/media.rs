@@ -97,7 +97,8 @@ impl Builder {
             .map(Entity)
     }
 
-    /// Adds a sub-device node with its pads, or a video node with one pad.
+    /// Adds a sub-device node with its pads, or a video node with one pad. A memory-to-memory node would need
+    /// three entities, and is `EINVAL`.
     pub fn node<T: Driver>(&mut self, name: &CStr, node: &node::Registration<T>) -> Result<Entity> {
         let direction = node.0.queue.as_ref().map(|queue| queue.direction());
         let video = Function(bindings::MEDIA_ENT_F_IO_V4L);
@@ -107,6 +108,7 @@ impl Builder {
                 &*subdevice.pads,
                 bindings::MEDIA_INTF_T_V4L_SUBDEV,
             ),
+            _ if node.0.instances.is_some() => return Err(EINVAL),
             (None, Some(Direction::Output)) => {
                 (video, &[Pad::Source][..], bindings::MEDIA_INTF_T_V4L_VIDEO)
             }

@@ -16,6 +16,7 @@ mod profile;
 mod subscribe;
 
 pub use builder::Builder;
+pub(crate) use file::FileOperations;
 pub use intercept::{
     Answer,
     Call,
@@ -39,6 +40,7 @@ use crate::{
         Topic, //
     },
     format::Field,
+    m2m::Instances,
     pads::Subdevice,
     Device,
     Events,
@@ -167,6 +169,8 @@ pub(crate) struct Node<T> {
     #[pin]
     pub(crate) lock: Mutex<()>,
     pub(crate) queue: Option<Queue>,
+    /// What each open file has of its own, if this is a memory-to-memory node.
+    pub(crate) instances: Option<Pin<KBox<Instances>>>,
     pub(crate) subdevice: Option<Pin<KBox<Subdevice<T>>>>,
     /// The driver's [`crate::buffer::Streaming::closed`], as a pointer because not every `T`
     /// streams.
@@ -174,7 +178,7 @@ pub(crate) struct Node<T> {
     /// The `field` of the driver's [`crate::video::Video::image`], as a pointer for the same reason.
     pub(crate) field: fn(&T) -> Result<Field>,
     pub(crate) controls: Option<Arc<Controls>>,
-    events: Arc<Events>,
+    pub(crate) events: Arc<Events>,
     /// Keeps alive the `v4l2_device` that `vdev` points at.
     pub(crate) device: Arc<Device>,
     pub(crate) profile: profile::Profile,
@@ -259,7 +263,8 @@ impl<T: Driver> Registration<T> {
         unsafe { (*self.0.vdev()).num }
     }
 
-    /// Makes a running stream fail with `EIO` and `POLLERR` until it is stopped.
+    /// Makes a running stream fail with `EIO` and `POLLERR` until it is stopped. On a memory-to-memory
+    /// node, that is every running stream of every file.
     ///
     /// Takes the node's lock, so it must not be called from the driver's own callbacks.
     #[doc(alias = "vb2_queue_error")]
@@ -275,8 +280,11 @@ impl<T: Driver> Registration<T> {
 
     /// Like [`Registration::fail_stream`]. Returns whether a stream was running.
     pub fn try_fail_stream(&self) -> bool {
-        let queue = self.0.queue.as_ref();
-        queue.is_some_and(|queue| queue.fail(&self.0.lock.lock()))
+        match (&self.0.queue, &self.0.instances) {
+            (Some(queue), _) => queue.fail(&self.0.lock.lock()),
+            (None, Some(instances)) => instances.fail_all(&self.0.lock.lock()),
+            (None, None) => false,
+        }
     }
 }
 
@@ -298,5 +306,9 @@ impl<T: Driver> Drop for Registration<T> {
         // SAFETY: The node has no `Binding`, so it is registered by the type invariant. Our reference
         // outlasts the call. The first function needs the queue that was checked for.
         unsafe { unregister(self.0.vdev()) };
+        // An ioctl that gets the lock after this sees the removal, so no stream starts again.
+        if let Some(instances) = &self.0.instances {
+            instances.release_all(&self.0.lock.lock());
+        }
     }
 }

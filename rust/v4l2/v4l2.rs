@@ -4,7 +4,8 @@
 //!
 //! A driver makes a [`Device`], implements [`Driver`] and registers a node with a
 //! [`node::Builder`]. It raises events through [`Events`]. Controls, formats, buffers, [`dma`],
-//! the [`pads`] of a sub-device and the [`media`] graph are optional, and each has a module.
+//! the [`pads`] of a sub-device and the [`media`] graph are optional, and each has a module. So do
+//! memory-to-memory nodes such as decoders, in [`m2m`].
 //!
 //! # Examples
 //!
@@ -21,6 +22,7 @@ mod device;
 pub mod dma;
 pub mod event;
 pub mod format;
+pub mod m2m;
 pub mod media;
 pub mod node;
 pub mod pads;

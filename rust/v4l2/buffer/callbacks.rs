@@ -135,8 +135,7 @@ impl<O: Owner> Operations<O> {
             // SAFETY: The node's lock is the queue's, which videobuf2 holds around this callback.
             let has_buffers = unsafe { queue.buffer_count() } != 0;
             // A running stream keeps its format, even if all its buffers were removed.
-            // SAFETY: As above.
-            if (!has_buffers && !queue.is_streaming()) || unsafe { queue.follows_format() } {
+            if queue.is_paired || (!has_buffers && !queue.is_streaming()) {
                 queue.buffers.set_needed(owner.sizes()?);
             }
             // Without planes, this is `VIDIOC_REQBUFS`.
@@ -185,8 +184,7 @@ impl<O: Owner> Operations<O> {
         let (raw, count, planes) =
             unsafe { ((*buffer).vb2_queue, (*buffer).num_planes, &(*buffer).planes) };
         let check = |owner: &O, queue: &Queue| {
-            // SAFETY: The node's lock is the queue's, which videobuf2 holds around this callback.
-            if unsafe { queue.follows_format() } {
+            if queue.is_paired && !queue.is_streaming() {
                 queue.buffers.set_needed(owner.sizes()?);
             }
             let planes = planes.get(..count as usize).ok_or(EINVAL)?;

@@ -16,6 +16,7 @@ use crate::{
     bindings,
     format::Field, //
 };
+use core::ops::Range;
 use kernel::sync::Arc;
 
 /// What user space gets for a frame that was dropped in mid-stream.
@@ -111,6 +112,32 @@ impl Drop for Owned {
     }
 }
 
+/// What a program has said about an output buffer, and gets back with the frames that are made from it.
+#[derive(Clone, Copy)]
+#[doc(alias = "v4l2_m2m_buf_copy_metadata")]
+pub struct Origin {
+    /// The buffer's timestamp in nanoseconds, which is meant for the [`Stamp`] of such a frame.
+    pub timestamp: u64,
+    timecode: bindings::v4l2_timecode,
+    flags: u32,
+}
+
+impl Origin {
+    const FLAGS: u32 = bindings::V4L2_BUF_FLAG_TIMECODE | bindings::V4L2_BUF_FLAG_TSTAMP_SRC_MASK;
+}
+
+/// How a frame is or was compressed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum FrameKind {
+    /// It refers to no other frame.
+    Key = bindings::V4L2_BUF_FLAG_KEYFRAME,
+    /// It refers to earlier frames.
+    Predicted = bindings::V4L2_BUF_FLAG_PFRAME,
+    /// It refers to earlier and later frames.
+    Bidirectional = bindings::V4L2_BUF_FLAG_BFRAME,
+}
+
 /// A buffer that the driver has taken. Every method may be called from any context.
 ///
 /// Its stream does not finish stopping until it is finished or dropped, so a driver gives up all its
@@ -147,6 +174,41 @@ impl Frame {
     pub fn plane(&mut self) -> Plane<'_> {
         // SAFETY: The buffer is one of its queue's, and stays active while `self` is borrowed.
         unsafe { self.0.buffers.plane_of(self.0.raw) }
+    }
+
+    /// Which bytes of an output buffer's first plane have data: from `data_offset` to `bytesused`.
+    pub fn payload(&self) -> Range<usize> {
+        // SAFETY: The buffer is active, so it is alive, and videobuf2 does not change its planes.
+        let plane = unsafe { &(*self.0.as_raw()).planes[0] };
+        plane.data_offset.min(plane.bytesused) as usize..plane.bytesused as usize
+    }
+
+    /// What the program has said about this output buffer. Only a memory-to-memory node has its timestamp.
+    pub fn origin(&self) -> Origin {
+        let raw = self.0.raw.as_ptr();
+        // SAFETY: The buffer is active, so it is alive, and these fields are the driver's. Writing them
+        // takes the frame itself.
+        let (timestamp, timecode, flags) =
+            unsafe { ((*raw).vb2_buf.timestamp, (*raw).timecode, (*raw).flags) };
+        Origin {
+            timestamp,
+            timecode,
+            flags: flags & Origin::FLAGS,
+        }
+    }
+
+    /// Gives this capture buffer the timecode and the flags of `origin`, and the flag of its `kind`.
+    pub fn describe(&mut self, origin: &Origin, kind: Option<FrameKind>) {
+        let (raw, flags) = (
+            self.0.raw.as_ptr(),
+            origin.flags | kind.map_or(0, |kind| kind as u32),
+        );
+        // SAFETY: The buffer is active, so it is alive, and videobuf2 leaves both fields to the driver.
+        // It is ours, so no other thread of the driver writes them.
+        unsafe {
+            ((*raw).timecode, (*raw).flags) =
+                (origin.timecode, (*raw).flags & !Origin::FLAGS | flags)
+        };
     }
 
     /// Gives the buffer to user space, with the details in `stamp`.

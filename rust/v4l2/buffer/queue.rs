@@ -83,7 +83,8 @@ pub(crate) struct Queue {
     /// closed, or another stream has started.
     pub(super) last_streamer: Atomic<usize>,
     pub(super) quota: Arc<Mutex<Quota>>,
-    is_paired: bool,
+    /// Whether this is a queue of a memory-to-memory node, whose format may change while it has buffers.
+    pub(super) is_paired: bool,
     pub(crate) repeat: Pin<KBox<Repeat>>,
 }
 
@@ -280,19 +281,6 @@ impl Queue {
     pub(crate) unsafe fn is_busy(&self) -> bool {
         // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
         unsafe { bindings::vb2_queue::is_busy_raw(self.raw.get()) != 0 }
-    }
-
-    /// Whether the format may have changed since the buffers were allocated, and no frame of the old one
-    /// is still to come. That happens only on a memory-to-memory node.
-    ///
-    /// # Safety
-    ///
-    /// The node's lock is held.
-    pub(super) unsafe fn follows_format(&self) -> bool {
-        // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
-        let has_ended =
-            || unsafe { bindings::vb2_queue::last_buffer_dequeued_raw(self.raw.get()) != 0 };
-        self.is_paired && (!self.is_streaming() || has_ended())
     }
 
     /// The C queue, which is initialised once its node or its file can be used.

@@ -70,6 +70,9 @@ pub(crate) struct Handle {
     subscribing: Mutex<Spare>,
     /// Whether the handle has a table of subscriptions. If not, closing need not look for subscriptions.
     pub(crate) may_be_subscribed: Flag,
+    /// The `m2m::Instance` of a file on a memory-to-memory node. On any other node it is never set or read.
+    #[pin]
+    pub(crate) instance: Opaque<*const c_void>,
     index: u16,
     serial: u64,
     pub(super) pid: Pid,
@@ -95,6 +98,7 @@ impl Handle {
             pending: Opaque::new(0),
             subscribing <- new_mutex!(None, "v4l2::Handle::subscribing"),
             may_be_subscribed: Flag::new(false),
+            instance: Opaque::uninit(),
             index: 0,
             serial,
             pid: current!().tgid(),

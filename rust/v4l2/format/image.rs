@@ -49,6 +49,13 @@ pub struct Image {
     planes: [Option<Lines>; MAX_PLANES],
 }
 
+fn is_multiplanar(raw: &bindings::v4l2_format) -> bool {
+    matches!(
+        raw.type_,
+        bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE | bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE
+    )
+}
+
 impl Image {
     /// Lays `format` out with no padding. A compressed format gets room for two bytes a pixel, and
     /// for its tables.
@@ -193,7 +200,45 @@ impl Image {
         )
     }
 
-    pub(crate) fn to_raw_multiplanar(self) -> bindings::v4l2_pix_format_mplane {
+    /// The format and the layout that `VIDIOC_S_FMT` or `VIDIOC_TRY_FMT` asks for, in either API.
+    pub(crate) fn requested(raw: &bindings::v4l2_format) -> (Format, Layout) {
+        let (format, bytes_per_line, bytes) = if is_multiplanar(raw) {
+            // SAFETY: The union is initialised throughout, and `pix_mp` holds only integers.
+            let wanted = unsafe { &raw.fmt.pix_mp };
+            let first = wanted.plane_fmt[0];
+            (
+                Format::from_raw_multiplanar(wanted),
+                first.bytesperline,
+                first.sizeimage,
+            )
+        } else {
+            // SAFETY: The union is initialised throughout, and `pix` holds only integers.
+            let wanted = unsafe { &raw.fmt.pix };
+            (
+                Format::from_raw(wanted),
+                wanted.bytesperline,
+                wanted.sizeimage,
+            )
+        };
+        (
+            format,
+            Layout {
+                bytes_per_line,
+                bytes,
+            },
+        )
+    }
+
+    /// Stores the image as the answer to an ioctl, in the API that the buffer type names.
+    pub(crate) fn store(self, raw: &mut bindings::v4l2_format) {
+        if is_multiplanar(raw) {
+            raw.fmt.pix_mp = self.to_raw_multiplanar();
+        } else {
+            raw.fmt.pix = self.to_raw();
+        }
+    }
+
+    fn to_raw_multiplanar(self) -> bindings::v4l2_pix_format_mplane {
         let Format {
             fourcc,
             size,
@@ -227,7 +272,7 @@ impl Image {
         }
     }
 
-    pub(crate) fn to_raw(self) -> bindings::v4l2_pix_format {
+    fn to_raw(self) -> bindings::v4l2_pix_format {
         let Format {
             fourcc,
             size,

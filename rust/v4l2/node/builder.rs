@@ -25,6 +25,11 @@ use crate::{
     control::Controls,
     copy_name,
     format::Field,
+    m2m::{
+        self,
+        Instances,
+        MemoryToMemory, //
+    },
     media::{
         Function,
         Pad, //
@@ -99,6 +104,8 @@ pub struct Builder<'a, T> {
     identity: Identity<'a>,
     lacking: Features,
     ioctls: &'static bindings::v4l2_ioctl_ops,
+    /// The file operations of a memory-to-memory node.
+    paired: Option<&'static bindings::v4l2_file_operations>,
     stream_closed: fn(&T),
     field: fn(&T) -> Result<Field>,
     subdevice: Option<(Function, &'a [Pad], pads::Operations<T>)>,
@@ -120,6 +127,7 @@ impl<'a, T: Driver> Builder<'a, T> {
             identity: Identity::default(),
             lacking: Features::default(),
             ioctls: &video::Ioctls::<T>::BASIC,
+            paired: None,
             stream_closed: |_| {},
             field: |_| Err(EINVAL),
             subdevice: None,
@@ -199,6 +207,33 @@ impl<'a, T: Driver> Builder<'a, T> {
         }
     }
 
+    /// Makes a memory-to-memory node. Use it in place of [`Builder::video`].
+    #[doc(alias = "V4L2_CAP_VIDEO_M2M")]
+    pub fn memory_to_memory(self) -> Self
+    where
+        T: MemoryToMemory,
+    {
+        Self {
+            paired: Some(&m2m::FileOperations::<T>::TABLE),
+            contents: Contents::Video,
+            ioctls: &m2m::Ioctls::<T>::SINGLE_PLANAR,
+            ..self
+        }
+    }
+
+    /// Like [`Builder::memory_to_memory`], with the multi-planar API alone.
+    #[doc(alias = "V4L2_CAP_VIDEO_M2M_MPLANE")]
+    pub fn multiplanar_memory_to_memory(self) -> Self
+    where
+        T: MemoryToMemory,
+    {
+        Self {
+            contents: Contents::Multiplanar,
+            ioctls: &m2m::Ioctls::<T>::MULTIPLANAR,
+            ..self.memory_to_memory()
+        }
+    }
+
     /// Makes a sub-device node, `/dev/v4l-subdevN`. Use it in place of [`Builder::video`].
     #[doc(alias = "V4L2_SUBDEV_FL_HAS_DEVNODE")]
     pub fn subdevice(self, function: Function, pads: &'a [Pad]) -> Self
@@ -244,7 +279,12 @@ impl<'a, T: Driver> Builder<'a, T> {
             Some(_) => (bindings::VFL_TYPE_SUBDEV, self.buffers.is_some()),
             None => (bindings::VFL_TYPE_VIDEO, self.partner.is_some()),
         };
-        if is_mixed || self.identity.claims & !Identity::CLAIMABLE != 0 {
+        // The ioctls of each kind of node take its queues for granted.
+        let has_other_kind = self.buffers.is_some() || self.subdevice.is_some();
+        if is_mixed
+            || (self.paired.is_some() && has_other_kind)
+            || self.identity.claims & !Identity::CLAIMABLE != 0
+        {
             return Err(EINVAL);
         }
         let controls = self.attach_controls()?;
@@ -256,6 +296,7 @@ impl<'a, T: Driver> Builder<'a, T> {
                 vdev: Opaque::zeroed(),
                 lock <- new_mutex!((), "v4l2::Node"),
                 queue: self.buffers.map(|(buffers, _)| Queue::new(buffers, self.contents)).transpose()?,
+                instances: self.paired.map(|_| Instances::new(self.contents)).transpose()?,
                 stream_closed: self.stream_closed,
                 field: self.field,
                 subdevice: subdevice.transpose()?,
@@ -305,7 +346,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         copy_name(&mut vdev.name, self.card);
         vdev.v4l2_dev = self.device.as_raw();
         vdev.dev_parent = self.device.parent();
-        vdev.fops = &FileOperations::<T>::TABLE;
+        vdev.fops = self.paired.unwrap_or(&FileOperations::<T>::TABLE);
         vdev.ioctl_ops = self.ioctls;
         vdev.release = Some(Self::release);
         vdev.lock = lock;
@@ -336,6 +377,14 @@ impl<'a, T: Driver> Builder<'a, T> {
             // SAFETY: The queue is new. The operations are those for a `Node<T>`, and the node owns the
             // queue and the lock.
             vdev.queue = unsafe { queue.connect(operations, owner, lock, self.lacking) }?;
+        }
+        if let Some(instances) = &node.instances {
+            vdev.vfl_dir = bindings::VFL_DIR_M2M;
+            vdev.device_caps = bindings::V4L2_CAP_STREAMING
+                | match instances.contents {
+                    Contents::Multiplanar => bindings::V4L2_CAP_VIDEO_M2M_MPLANE,
+                    Contents::Video | Contents::Metadata => bindings::V4L2_CAP_VIDEO_M2M,
+                };
         }
         vdev.device_caps |= self.identity.claims;
         Ok(())

@@ -26,10 +26,10 @@ use kernel::{
 const POLL_EVENT: u32 = bindings::RUST_V4L2_EPOLLPRI;
 const POLL_REMOVED: u32 = bindings::RUST_V4L2_EPOLLERR | bindings::RUST_V4L2_EPOLLHUP | POLL_EVENT;
 
-pub(super) struct FileOperations<T>(PhantomData<T>);
+pub(crate) struct FileOperations<T>(PhantomData<T>);
 
 impl<T: Driver> FileOperations<T> {
-    pub(super) const TABLE: bindings::v4l2_file_operations = bindings::v4l2_file_operations {
+    pub(crate) const TABLE: bindings::v4l2_file_operations = bindings::v4l2_file_operations {
         owner: this_module::<T::OwnerModule>().as_ptr(),
         open: Some(Self::open),
         release: Some(Self::release),
@@ -47,6 +47,24 @@ impl<T: Driver> FileOperations<T> {
     ///
     /// `file` is being opened on a `Node<T>`.
     unsafe extern "C" fn open(file: *mut bindings::file) -> c_int {
+        let set_up = |node: &Node<T>, handle: &Handle| {
+            let subdevice = node.subdevice.as_ref();
+            subdevice.map_or(Ok(()), |subdevice| subdevice.open(node, handle))
+        };
+        // SAFETY: Our own safety requirement is the same.
+        unsafe { Self::open_with(file, set_up) }
+    }
+
+    /// Gives a file its handle, and then whatever else `set_up` makes. The open succeeds if that does.
+    ///
+    /// # Safety
+    ///
+    /// `file` is being opened on a `Node<T>`.
+    #[inline(always)]
+    pub(crate) unsafe fn open_with(
+        file: *mut bindings::file,
+        set_up: impl Fn(&Node<T>, &Handle) -> Result,
+    ) -> c_int {
         // SAFETY: The core has looked the node up, and holds it from here until `release`.
         let node = unsafe { Node::<T>::of(bindings::video_devdata(file)) };
         // SAFETY: The file is being opened on that node, which holds its events.
@@ -55,12 +73,10 @@ impl<T: Driver> FileOperations<T> {
         }
         // SAFETY: The file has its handle now, and nobody else can close it yet.
         let handle = unsafe { Handle::of(file) };
-        let set_up = || {
-            let subdevice = node.subdevice.as_ref();
-            errno(subdevice.map_or(Ok(()), |subdevice| subdevice.open(node, handle))) as isize
-        };
         // The driver can refuse only before `set_up`, so a failure leaves no state behind.
-        let result = node.call(Syscall::Open, handle, set_up);
+        let result = node.call(Syscall::Open, handle, || {
+            errno(set_up(node, handle)) as isize
+        });
         if result != 0 {
             // SAFETY: The file went through `Handle::open`, and has had no ioctl that could subscribe.
             // A failed open is never released, and `handle` is not used again.
@@ -72,7 +88,7 @@ impl<T: Driver> FileOperations<T> {
     /// # Safety
     ///
     /// `file` is open on a `Node<T>` and is being released.
-    unsafe extern "C" fn release(file: *mut bindings::file) -> c_int {
+    pub(crate) unsafe extern "C" fn release(file: *mut bindings::file) -> c_int {
         // SAFETY: The handle lasts until the end of this function, and the core holds the node.
         let (node, handle) = unsafe { Node::<T>::of_file(file) };
         node.call(Syscall::Close, handle, || 0);
@@ -118,7 +134,7 @@ impl<T: Driver> FileOperations<T> {
     ///
     /// As for `poll`.
     #[inline(never)]
-    unsafe fn poll_and_wait(
+    pub(crate) unsafe fn poll_and_wait(
         file: *mut bindings::file,
         table: *mut bindings::poll_table,
         for_buffers: bool,

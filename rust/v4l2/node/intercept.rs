@@ -6,11 +6,13 @@
 //! It also logs the event ioctls for `dev_debug`, because they never reach the C core's own log.
 
 use super::{
+    profile::ioctls,
     Driver,
     Node, //
 };
 use crate::{
     bindings,
+    buffer::Direction,
     control::Controls,
     event::Handle,
     support::monotonic_ns, //
@@ -83,28 +85,14 @@ impl Call<'_> {
     /// that memory cannot be read, and is empty for any other call. A query for the next control
     /// names the control that it will find.
     pub fn controls(&self) -> Result<KVec<u32>> {
-        let is_among = |commands: &[u32]| {
-            commands
-                .iter()
-                .any(|&command| self.syscall == Syscall::Ioctl(_IOC_NR(command) as u8))
-        };
-        let (first, count) = if is_among(&[
-            bindings::RUST_V4L2_VIDIOC_G_CTRL,
-            bindings::RUST_V4L2_VIDIOC_S_CTRL,
-            bindings::RUST_V4L2_VIDIOC_QUERYCTRL,
-            bindings::RUST_V4L2_VIDIOC_QUERYMENU,
-            bindings::RUST_V4L2_VIDIOC_QUERY_EXT_CTRL,
-        ]) {
-            (self.argument, 1)
-        } else if is_among(&[
-            bindings::RUST_V4L2_VIDIOC_G_EXT_CTRLS,
-            bindings::RUST_V4L2_VIDIOC_S_EXT_CTRLS,
-            bindings::RUST_V4L2_VIDIOC_TRY_EXT_CTRLS,
-        ]) {
-            self.list_of_controls().unwrap_or((self.argument, 0))
-        } else {
-            (self.argument, 0)
-        };
+        let (first, count) =
+            if self.is_among(ioctls!(G_CTRL S_CTRL QUERYCTRL QUERYMENU QUERY_EXT_CTRL)) {
+                (self.argument, 1)
+            } else if self.is_among(ioctls!(G_EXT_CTRLS S_EXT_CTRLS TRY_EXT_CTRLS)) {
+                self.list_of_controls().unwrap_or((self.argument, 0))
+            } else {
+                (self.argument, 0)
+            };
         let mut ids = KVec::new();
         for index in 0..count.min(bindings::V4L2_CID_MAX_CTRLS) as usize {
             let control = first.wrapping_byte_add(index * size_of::<bindings::v4l2_ext_control>());
@@ -113,16 +101,34 @@ impl Call<'_> {
                 Err(_) => break,
             }
         }
-        let is_query = is_among(&[
-            bindings::RUST_V4L2_VIDIOC_QUERYCTRL,
-            bindings::RUST_V4L2_VIDIOC_QUERY_EXT_CTRL,
-        ]);
+        let is_query = self.is_among(ioctls!(QUERYCTRL QUERY_EXT_CTRL));
         if let (true, Some(controls), Some(id)) =
             (is_query, Controls::of(self.handle), ids.first_mut())
         {
             *id = controls.queried(*id).unwrap_or(*id);
         }
         Ok(ids)
+    }
+
+    /// The queue that an ioctl about buffers, formats or streaming names, read from user space now. It is
+    /// `None` for any other call, and for `VIDIOC_CREATE_BUFS`.
+    pub fn direction(&self) -> Option<Direction> {
+        // The `type` is the first or the second word of the argument.
+        let offset = if self.is_among(ioctls!(G_FMT S_FMT TRY_FMT EXPBUF STREAMON STREAMOFF)) {
+            0
+        } else if self.is_among(ioctls!(ENUM_FMT REQBUFS QUERYBUF PREPARE_BUF QBUF DQBUF)) {
+            size_of::<u32>()
+        } else {
+            return None;
+        };
+        let mut reader =
+            UserSlice::new(self.argument.wrapping_byte_add(offset), size_of::<u32>()).reader();
+        Direction::of(reader.read().ok()?)
+    }
+
+    fn is_among(&self, commands: &[u32]) -> bool {
+        let is_meant = |&command: &u32| self.syscall == Syscall::Ioctl(_IOC_NR(command) as u8);
+        commands.iter().any(is_meant)
     }
 
     /// Reads the `controls` pointer and the `count` of the caller's `struct v4l2_ext_controls`.

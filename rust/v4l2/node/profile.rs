@@ -56,6 +56,7 @@ macro_rules! ioctls {
         kernel::macros::paste! { &[$(bindings::[<RUST_V4L2_VIDIOC_ $name>]),*] }
     };
 }
+pub(super) use ioctls;
 
 const IOCTLS: [(Feature, &[u32]); 12] = [
     (Feature::Export, ioctls!(EXPBUF)),

@@ -20,10 +20,8 @@ use crate::{
     },
     copy_name,
     format::{
-        Format,
         Image,
-        Interval,
-        Layout, //
+        Interval, //
     },
     node::{
         Feature,
@@ -167,18 +165,6 @@ impl<T: Video> Ioctls<T> {
     };
 }
 
-fn is_multiplanar(raw: &bindings::v4l2_format) -> bool {
-    raw.type_ == bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE
-}
-
-fn store_image(raw: &mut bindings::v4l2_format, image: Image) {
-    if is_multiplanar(raw) {
-        raw.fmt.pix_mp = image.to_raw_multiplanar();
-    } else {
-        raw.fmt.pix = image.to_raw();
-    }
-}
-
 impl<'a, T: Driver> Call<'a, T> {
     pub(super) fn driver(&self) -> &T {
         &self.0.data
@@ -251,37 +237,14 @@ impl<T: Video> Call<'_, T> {
     }
 
     fn format(&self, raw: &mut bindings::v4l2_format) -> Result {
-        store_image(raw, self.driver().image()?);
+        self.driver().image()?.store(raw);
         Ok(())
     }
 
     fn adjust(&self, raw: &mut bindings::v4l2_format) -> Result<Image> {
-        let (wanted, bytes_per_line, bytes) = if is_multiplanar(raw) {
-            // SAFETY: The union is initialised throughout, and `pix_mp` holds only integers.
-            let wanted = unsafe { &raw.fmt.pix_mp };
-            let first = wanted.plane_fmt[0];
-            (
-                Format::from_raw_multiplanar(wanted),
-                first.bytesperline,
-                first.sizeimage,
-            )
-        } else {
-            // SAFETY: The union is initialised throughout, and `pix` holds only integers.
-            let wanted = unsafe { &raw.fmt.pix };
-            (
-                Format::from_raw(wanted),
-                wanted.bytesperline,
-                wanted.sizeimage,
-            )
-        };
-        let image = self.driver().adjust_image(
-            wanted,
-            Layout {
-                bytes_per_line,
-                bytes,
-            },
-        )?;
-        store_image(raw, image);
+        let (wanted, layout) = Image::requested(raw);
+        let image = self.driver().adjust_image(wanted, layout)?;
+        image.store(raw);
         Ok(image)
     }
 
@@ -312,13 +275,7 @@ impl<T: Video> Call<'_, T> {
             bindings::V4L2_SEL_TGT_CROP_BOUNDS => Crop::Bounds,
             _ => return Err(EINVAL),
         };
-        let crop = self.driver().crop(which)?;
-        raw.r = bindings::v4l2_rect {
-            left: crop.left,
-            top: crop.top,
-            width: crop.size.width,
-            height: crop.size.height,
-        };
+        raw.r = self.driver().crop(which)?.to_raw();
         Ok(())
     }
 

@@ -63,6 +63,37 @@ impl From<FrameIntervals> for Choice<Interval> {
     }
 }
 
+impl Choice<Size> {
+    /// Stores the entry as the answer to `VIDIOC_ENUM_FRAMESIZES`.
+    pub(crate) fn store(self, raw: &mut bindings::v4l2_frmsizeenum) {
+        let (kind, min, max, step) = match self {
+            Self::Discrete(Size { width, height }) => {
+                raw.type_ = bindings::V4L2_FRMSIZE_TYPE_DISCRETE;
+                raw.__bindgen_anon_1.discrete = bindings::v4l2_frmsize_discrete { width, height };
+                return;
+            }
+            Self::Stepwise { min, max, step } => {
+                (bindings::V4L2_FRMSIZE_TYPE_STEPWISE, min, max, step)
+            }
+            Self::Continuous { min, max } => (
+                bindings::V4L2_FRMSIZE_TYPE_CONTINUOUS,
+                min,
+                max,
+                Size::new(1, 1),
+            ),
+        };
+        raw.type_ = kind;
+        raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmsize_stepwise {
+            min_width: min.width,
+            max_width: max.width,
+            step_width: step.width,
+            min_height: min.height,
+            max_height: max.height,
+            step_height: step.height,
+        };
+    }
+}
+
 impl<T: Video> Call<'_, T> {
     pub(super) fn pixel_format(&self, raw: &mut bindings::v4l2_fmtdesc) -> Result {
         raw.pixelformat = self.driver().pixel_format(raw.index)?.0;
@@ -86,34 +117,9 @@ impl<T: Video> Call<'_, T> {
     }
 
     pub(super) fn frame_sizes(&self, raw: &mut bindings::v4l2_frmsizeenum) -> Result {
-        let (kind, min, max, step) = match self
-            .driver()
+        self.driver()
             .sizes(self.listed(raw.pixel_format)?, raw.index)?
-        {
-            Choice::Discrete(Size { width, height }) => {
-                raw.type_ = bindings::V4L2_FRMSIZE_TYPE_DISCRETE;
-                raw.__bindgen_anon_1.discrete = bindings::v4l2_frmsize_discrete { width, height };
-                return Ok(());
-            }
-            Choice::Stepwise { min, max, step } => {
-                (bindings::V4L2_FRMSIZE_TYPE_STEPWISE, min, max, step)
-            }
-            Choice::Continuous { min, max } => (
-                bindings::V4L2_FRMSIZE_TYPE_CONTINUOUS,
-                min,
-                max,
-                Size::new(1, 1),
-            ),
-        };
-        raw.type_ = kind;
-        raw.__bindgen_anon_1.stepwise = bindings::v4l2_frmsize_stepwise {
-            min_width: min.width,
-            max_width: max.width,
-            step_width: step.width,
-            min_height: min.height,
-            max_height: max.height,
-            step_height: step.height,
-        };
+            .store(raw);
         Ok(())
     }
 

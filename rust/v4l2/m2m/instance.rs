@@ -1,0 +1,290 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What each open file of a memory-to-memory node owns, and the node's list of those.
+
+use super::{
+    Allocation,
+    Context,
+    File,
+    MemoryToMemory, //
+};
+use crate::{
+    bindings,
+    buffer::{
+        Buffers,
+        Contents,
+        Direction,
+        Operations,
+        Owner,
+        Queue,
+        Quota,
+        MAX_BUFFERS,
+        MAX_PLANES, //
+    },
+    control::Controls,
+    event::Handle,
+    format::Field,
+    node::{
+        is_registered,
+        Feature,
+        Node, //
+    },
+    support::raw_mutex, //
+};
+use core::ptr;
+use kernel::{
+    prelude::*,
+    sync::{
+        new_mutex,
+        Arc,
+        Mutex,
+        MutexGuard, //
+    }, //
+};
+
+/// One of a file's two queues, with the context that its callbacks go to.
+///
+/// # Invariants
+///
+/// `vdev` is that of the file's node, which is alive whenever the queue calls back.
+pub(super) struct Side<C> {
+    pub(super) queue: Queue,
+    context: Arc<C>,
+    vdev: *mut bindings::video_device,
+}
+
+impl<C: Context> Owner for Side<C> {
+    fn queue(&self) -> Option<&Queue> {
+        Some(&self.queue)
+    }
+
+    fn is_registered(&self) -> bool {
+        // SAFETY: Only a callback of the queue asks, so the node is alive by the type invariant.
+        unsafe { is_registered(self.vdev) }
+    }
+
+    fn sizes(&self) -> Result<[u32; MAX_PLANES]> {
+        let image = self.context.image(self.queue.direction())?;
+        let mut planes = image.memory_planes();
+        let sizes = core::array::from_fn(|_| planes.next().map_or(0, |plane| plane.bytes));
+        // The single-planar API cannot describe a second plane.
+        let fits = self.queue.contents == Contents::Multiplanar || sizes[1] == 0;
+        fits.then_some(sizes).ok_or(EINVAL)
+    }
+
+    fn min_buffers(&self) -> u32 {
+        self.context.min_buffers(self.queue.direction())
+    }
+
+    fn field(&self) -> Result<Field> {
+        Ok(self.context.image(self.queue.direction())?.format().field)
+    }
+
+    fn start(&self) -> Result {
+        // SAFETY: The methods of an `Owner` run under the node's lock.
+        let buffers = unsafe { self.allocation() };
+        self.context.start(self.queue.direction(), buffers)
+    }
+
+    fn stop(&self) {
+        self.context.stop(self.queue.direction());
+    }
+
+    fn queued(&self) {
+        self.context.queued(self.queue.direction());
+    }
+
+    fn dequeued(&self, is_last: bool) {
+        let direction = self.queue.direction();
+        self.context
+            .dequeued(direction, is_last && direction == Direction::Capture);
+    }
+}
+
+impl<C> Side<C> {
+    /// # Safety
+    ///
+    /// The node's lock is held.
+    pub(super) unsafe fn allocation(&self) -> Allocation {
+        let length = |index| {
+            // SAFETY: The queue is initialised and locked. The helper returns null for an index that has
+            // no buffer.
+            let buffer = unsafe { bindings::rust_v4l2_vb2_get_buffer(self.queue.as_raw(), index) };
+            // SAFETY: Buffers are freed, and their lengths changed, only under the lock.
+            (!buffer.is_null()).then(|| unsafe {
+                match (*buffer).memory {
+                    bindings::VB2_MEMORY_MMAP => (*buffer).planes[0].length,
+                    _ => u32::MAX,
+                }
+            })
+        };
+        let lengths = || (0..MAX_BUFFERS).filter_map(length);
+        Allocation {
+            count: lengths().count() as u32,
+            bytes: lengths().min().unwrap_or(0),
+        }
+    }
+}
+
+/// The queues, the context and the controls of one open file.
+///
+/// # Invariants
+///
+/// An instance is only ever inside an [`Arc`], and both of its queues are connected to their sides.
+pub(super) struct Instance<C> {
+    pub(super) output: Side<C>,
+    pub(super) capture: Side<C>,
+    pub(super) context: Arc<C>,
+    /// Keeps alive the handler that the file points at.
+    _controls: Option<Arc<Controls>>,
+}
+
+// SAFETY: The C queues and the node are tied to no thread, and every `Context` is `Send` and `Sync`.
+unsafe impl<C: Context> Send for Instance<C> {}
+// SAFETY: A shared reference reaches the C queues only under the node's lock, through videobuf2's own
+// locks, or for fields that are fixed. Every `Context` is `Sync`, as are the other fields.
+unsafe impl<C: Context> Sync for Instance<C> {}
+
+impl<C: Context> Instance<C> {
+    /// Makes the instance of a file, and adds it to the node's list.
+    ///
+    /// # Safety
+    ///
+    /// `handle` is being opened on `node`. If this succeeds, [`Instances::close`] is called at its release.
+    pub(super) unsafe fn open<T: MemoryToMemory<Context = C>>(
+        node: &Node<T>,
+        handle: &Handle,
+    ) -> Result {
+        let instances = node.instances.as_ref().ok_or(EINVAL)?;
+        let file = File {
+            output: Buffers::new(Direction::Output)?,
+            capture: Buffers::new(Direction::Capture)?,
+            handle: handle.id(),
+            events: node.events.clone(),
+        };
+        let context = Arc::new(node.data.open(&file)?, GFP_KERNEL_ACCOUNT)?;
+        let controls = context.controls().cloned();
+        controls.as_ref().map_or(Ok(()), |controls| {
+            controls.attach(&file.events, Some(file.handle))
+        })?;
+        let handler = controls.as_ref().map(|controls| controls.as_raw());
+        let side = |buffers| -> Result<_> {
+            // INVARIANT: A queue calls back only in the calls of its file, and when its node is removed.
+            Ok(Side {
+                queue: Queue::paired(buffers, instances.contents, &instances.quota)?,
+                context: context.clone(),
+                vdev: node.vdev(),
+            })
+        };
+        let this = Self {
+            output: side(&file.output)?,
+            capture: side(&file.capture)?,
+            context: context.clone(),
+            _controls: controls,
+        };
+        let this = Arc::new(this, GFP_KERNEL_ACCOUNT)?;
+        let (lock, lacking) = (
+            raw_mutex(&node.lock),
+            node.profile.lacking.with(Feature::ReadWrite),
+        );
+        for side in [&this.output, &this.capture] {
+            let owner = ptr::from_ref(side).cast_mut().cast();
+            // SAFETY: The queue is new, and the operations are those for the side that has it. That stays in
+            // its `Arc`, and the file keeps the node, until `Instances::close` has released the queue.
+            unsafe {
+                side.queue
+                    .connect(&Operations::<Side<C>>::TABLE, owner, lock, lacking)
+            }?;
+        }
+        instances
+            .open
+            .lock()
+            .push(this.clone(), GFP_KERNEL_ACCOUNT)?;
+        // SAFETY: Nobody else can use a file that is being opened. The list keeps the instance, and so its
+        // controls, until the file is released.
+        unsafe {
+            *handle.instance.get() = ptr::from_ref(&*this).cast();
+            *handle.ctrl_handler() = handler.unwrap_or(*handle.ctrl_handler());
+        }
+        Ok(())
+    }
+
+    /// # Safety
+    ///
+    /// `handle` has been through [`Instance::open`] for the same `C`, and is not being released.
+    pub(super) unsafe fn of(handle: &Handle) -> &Self {
+        // SAFETY: `open` has stored the pointer, and nothing changes it. The instance lives until the release.
+        unsafe { &*(*handle.instance.get()).cast() }
+    }
+
+    pub(super) fn side(&self, direction: Direction) -> &Side<C> {
+        match direction {
+            Direction::Output => &self.output,
+            Direction::Capture => &self.capture,
+        }
+    }
+}
+
+/// An [`Instance`] of any type of context.
+trait Pair: Send + Sync {
+    fn queues(&self) -> [&Queue; 2];
+}
+
+impl<C: Context> Pair for Instance<C> {
+    fn queues(&self) -> [&Queue; 2] {
+        [&self.output.queue, &self.capture.queue]
+    }
+}
+
+/// The instances of all files that are open on one node. Where a method takes a lock or a guard, that is
+/// the node's lock.
+#[pin_data]
+pub(crate) struct Instances {
+    pub(crate) contents: Contents,
+    quota: Arc<Mutex<Quota>>,
+    #[pin]
+    open: Mutex<KVVec<Arc<dyn Pair>>>,
+}
+
+impl Instances {
+    pub(crate) fn new(contents: Contents) -> Result<Pin<KBox<Self>>> {
+        let quota = Quota::new()?;
+        KBox::pin_init(
+            pin_init!(Self { contents, quota, open <- new_mutex!(KVVec::new(), "v4l2::Instances") }),
+            GFP_KERNEL,
+        )
+    }
+
+    /// Stops the streams of a file, frees its buffers, and returns its instance for the caller to drop.
+    pub(super) fn close(&self, handle: &Handle, lock: &Mutex<()>) -> Option<impl Sized> {
+        // SAFETY: The pointer is written only while the file is being opened.
+        let own = unsafe { *handle.instance.get() };
+        let (guard, mut open) = (lock.lock(), self.open.lock());
+        let place = open.iter().position(|other| ptr::addr_eq(&**other, own))?;
+        let instance = open.remove(place).ok()?;
+        Self::release(&*instance, &guard);
+        Some(instance)
+    }
+
+    /// Stops all streams and frees all buffers, because the node has been removed.
+    pub(crate) fn release_all(&self, guard: &MutexGuard<'_, ()>) {
+        self.open
+            .lock()
+            .iter()
+            .for_each(|instance| Self::release(&**instance, guard));
+    }
+
+    /// Puts all running streams into videobuf2's error state. Returns whether there was one.
+    pub(crate) fn fail_all(&self, guard: &MutexGuard<'_, ()>) -> bool {
+        let open = self.open.lock();
+        let queues = open.iter().flat_map(|instance| instance.queues());
+        queues.filter(|queue| queue.fail(guard)).count() != 0
+    }
+
+    fn release(instance: &dyn Pair, _: &MutexGuard<'_, ()>) {
+        for queue in instance.queues() {
+            // SAFETY: The queue is connected by the invariant of `Instance`, and this thread holds its lock.
+            unsafe { bindings::vb2_queue_release(queue.as_raw()) };
+        }
+    }
+}
