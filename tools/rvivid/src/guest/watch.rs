@@ -100,6 +100,7 @@ pub fn serve(
                 );
                 let before = std::mem::replace(&mut script, follow(&mut writer, &camera)?);
                 let handles_before = std::mem::replace(&mut handles, events::handles(&camera));
+                let (footprint, is_awake) = processes.glance();
                 Answer::Look(Look {
                     handles: (handles != handles_before).then(|| handles.clone()),
                     status,
@@ -112,7 +113,8 @@ pub fn serve(
                     output: output.take(),
                     time: now(),
                     cpu: processes.cpu_time()?,
-                    footprint: processes.footprint(),
+                    footprint,
+                    is_awake,
                 })
             }
             Request::Write(text) => {

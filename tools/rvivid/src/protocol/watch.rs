@@ -73,6 +73,9 @@ pub struct Look {
     pub cpu: Duration,
     /// A number that changes when one of its processes comes or goes, or maps memory.
     pub footprint: u64,
+    /// Whether the main thread of one of its processes is running, or waits for a CPU.
+    #[serde(default)]
+    pub is_awake: bool,
     /// The program's wait status, if it has ended.
     pub status: Option<i32>,
     /// The state of the script, if that has changed.

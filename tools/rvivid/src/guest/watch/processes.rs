@@ -55,22 +55,19 @@ impl Processes {
             .context("the cgroup has no CPU time")
     }
 
-    /// A number that changes when a process comes or goes, or maps something.
-    pub fn footprint(&self) -> u64 {
-        let of = |process: PathBuf| {
+    /// The `footprint` and the `is_awake` of a `Look`.
+    pub fn glance(&self) -> (u64, bool) {
+        let (mut footprint, mut is_awake) = (0u64, false);
+        for process in self.members("cgroup.procs") {
             let stat = read(process.join("stat"));
-            let field =
+            let number =
                 |text: Option<&str>| text.and_then(|text| text.parse().ok()).unwrap_or(0u64);
-            let size = stat
-                .rsplit(") ")
-                .next()
-                .and_then(|fields| fields.split(' ').nth(20));
-            field(stat.split(' ').next()) + field(size)
-        };
-        self.members("cgroup.procs")
-            .into_iter()
-            .map(of)
-            .fold(0, u64::wrapping_add)
+            let fields = stat.rsplit(") ").next().unwrap_or_default();
+            footprint = footprint
+                .wrapping_add(number(stat.split(' ').next()) + number(fields.split(' ').nth(20)));
+            is_awake |= fields.starts_with('R');
+        }
+        (footprint, is_awake)
     }
 
     pub fn holdings(&self) -> Holdings {

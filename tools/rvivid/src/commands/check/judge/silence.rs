@@ -15,6 +15,8 @@ pub struct Sample {
     /// The part of `time` that counts against the program. A busy host may have taken the rest.
     pub credit: Duration,
     pub cpu: Duration,
+    /// The part of `time` that has ended with a look which found the program awake.
+    pub awake: Duration,
 }
 
 impl Sample {
@@ -22,6 +24,7 @@ impl Sample {
         self.time += other.time;
         self.credit += other.credit;
         self.cpu += other.cpu;
+        self.awake += other.awake;
     }
 
     pub fn cpu_share(&self) -> f32 {
@@ -86,7 +89,12 @@ mod tests {
 
     fn sample(time: u64, cpu: u64) -> Sample {
         let [time, credit, cpu] = [time, time.min(150), cpu].map(Duration::from_millis);
-        Sample { time, credit, cpu }
+        Sample {
+            time,
+            credit,
+            cpu,
+            ..Sample::default()
+        }
     }
 
     #[test]

@@ -16,7 +16,8 @@ pub type Calls = BTreeMap<String, u64>;
 /// Ends the words for a poll that has returned 0.
 pub const FOUND_NOTHING: &str = "found nothing";
 
-/// A program that uses this much of a CPU with a healthy camera never sleeps, as a render loop does not.
+/// A program that is awake for this much of its healthy run never sleeps, as a render loop does not. Its CPU
+/// time shows that too, but only on a host that gives it a whole CPU.
 const RESTLESS: f32 = 0.85;
 /// A loop that pauses for 5 ms stays below this on any host. A loop with no pause is above it, even in an
 /// interpreter on an emulated CPU.
@@ -32,6 +33,8 @@ const WINDOW: Duration = Duration::from_millis(400);
 pub struct Load {
     pub cpu_share: f32,
     pub calls_a_second: f32,
+    #[serde(default)]
+    pub awake_share: f32,
 }
 
 /// The counts at some moment, and what has been sampled since.
@@ -65,6 +68,7 @@ impl Stretch {
     pub fn load(&self, now: &Calls) -> Load {
         Load {
             cpu_share: self.sample.cpu_share(),
+            awake_share: self.sample.awake.as_secs_f32() / self.sample.time.as_secs_f32().max(1e-3),
             calls_a_second: self.rate(self.growth(now).map(|(count, _)| count).sum()),
         }
     }
@@ -92,7 +96,7 @@ impl Spin {
         Self {
             limit,
             has_started: false,
-            is_restless: healthy.cpu_share >= RESTLESS,
+            is_restless: healthy.cpu_share.max(healthy.awake_share) >= RESTLESS,
             footprint: 0,
             window: None,
             is_suspected: false,
@@ -150,36 +154,40 @@ impl Spin {
 #[test]
 fn a_spin_is_fast_and_busy_and_lasts() {
     // Each tick is 50 ms.
-    let spins =
-        |calls: fn(u64) -> u64, cpu: u64, growth: u64, (cpu_share, calls_a_second): (f32, f32)| {
-            let mut spin = Spin::new(Load {
-                cpu_share,
-                calls_a_second,
-            });
-            spin.has_started = true;
-            let [time, cpu] = [50, cpu].map(Duration::from_millis);
-            (1..40).any(|tick| {
-                let count = || {
-                    Ok(Calls::from([(
-                        "ioctl failed with EAGAIN".into(),
-                        9999 + calls(tick),
-                    )]))
-                };
-                !spin
-                    .add(
-                        Sample {
-                            time,
-                            credit: time,
-                            cpu,
-                        },
-                        tick * growth,
-                        count,
-                    )
-                    .unwrap()
-                    .is_empty()
-            })
-        };
-    let (fast, calm) = (|tick| 500 * tick, (0.5, 10.0));
+    let spins = |calls: fn(u64) -> u64,
+                 cpu: u64,
+                 growth: u64,
+                 (cpu_share, awake_share, calls_a_second): (f32, f32, f32)| {
+        let mut spin = Spin::new(Load {
+            cpu_share,
+            awake_share,
+            calls_a_second,
+        });
+        spin.has_started = true;
+        let [time, cpu] = [50, cpu].map(Duration::from_millis);
+        (1..40).any(|tick| {
+            let count = || {
+                Ok(Calls::from([(
+                    "ioctl failed with EAGAIN".into(),
+                    9999 + calls(tick),
+                )]))
+            };
+            !spin
+                .add(
+                    Sample {
+                        time,
+                        credit: time,
+                        cpu,
+                        awake: time,
+                    },
+                    tick * growth,
+                    count,
+                )
+                .unwrap()
+                .is_empty()
+        })
+    };
+    let (fast, calm) = (|tick| 500 * tick, (0.5, 0.6, 10.0));
     assert!(spins(fast, 50, 0, calm));
     assert!(!spins(|tick| 5 * tick, 50, 0, calm), "a loop with a pause");
     assert!(
@@ -189,11 +197,15 @@ fn a_spin_is_fast_and_busy_and_lasts() {
     assert!(!spins(fast, 2, 0, calm), "another program's calls");
     assert!(!spins(fast, 50, 1, calm), "a program that is loading");
     assert!(
-        !spins(fast, 50, 0, (0.5, 5000.0)),
+        !spins(fast, 50, 0, (0.5, 0.6, 5000.0)),
         "a loop that is always so fast"
     );
     assert!(
-        !spins(fast, 50, 0, (1.0, 10.0)),
+        !spins(fast, 50, 0, (1.0, 0.0, 10.0)),
         "a render loop that frames slow down"
+    );
+    assert!(
+        !spins(fast, 50, 0, (0.7, 1.0, 10.0)),
+        "the same on a busy host"
     );
 }

@@ -198,6 +198,7 @@ impl<'a> Watcher<'a> {
             time,
             credit: LONGEST_TICK.min(time),
             cpu: look.cpu.saturating_sub(self.cpu),
+            awake: time * look.is_awake.into(),
         };
         (self.now, self.cpu) = (look.time, look.cpu);
         self.status = look.status.map(ExitStatus::from_raw);
