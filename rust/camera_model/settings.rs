@@ -24,6 +24,49 @@ use text::{
     Words, //
 };
 
+/// What a configfs directory plugs in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    /// A camera, which the other settings and the model describe.
+    #[default]
+    Camera,
+    /// A stateful decoder. Of the other settings, only `card`, `node` and `depths` apply to it.
+    Decoder {
+        /// Whether it has the multi-planar API, and not the single-planar one.
+        is_multiplanar: bool,
+    },
+}
+
+/// The names in the `kind` file.
+pub const KINDS: [(&str, Kind); 3] = [
+    ("camera", Kind::Camera),
+    (
+        "decoder",
+        Kind::Decoder {
+            is_multiplanar: true,
+        },
+    ),
+    (
+        "decoder-splane",
+        Kind::Decoder {
+            is_multiplanar: false,
+        },
+    ),
+];
+
+impl Kind {
+    /// Reads one of [`KINDS`].
+    pub fn parse(text: &str) -> Checked<Self> {
+        text::choose(text.trim(), &KINDS, "unknown kind of device")
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(text::name_of(*self, &KINDS).unwrap_or_default())
+    }
+}
+
 /// The kinds of input. A camera without a model has at most one of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input {
@@ -137,6 +180,8 @@ struct Outline {
 /// A camera's settings. They cannot change while the camera is plugged in.
 #[derive(Clone, Copy)]
 pub struct Settings {
+    /// Whether the device is a camera at all.
+    pub kind: Kind,
     /// The `card` name of `VIDIOC_QUERYCAP`.
     pub card: Name,
     /// The `N` of `/dev/videoN` to ask for.
@@ -156,6 +201,7 @@ impl Settings {
     /// The default settings for a camera whose configfs directory is called `name`.
     pub fn new(name: &str) -> Self {
         Self {
+            kind: Kind::Camera,
             card: Name::cut(["rvivid ", name].into_iter()),
             node: None,
             inputs: Inputs::default().with(Input::Hdmi).with(Input::Webcam),
@@ -192,7 +238,8 @@ impl Settings {
             .model
             .map_or(self.inputs.has(Input::Hdmi).then(Mode::default), |model| {
                 model.hdmi
-            })?;
+            })
+            .filter(|_| self.kind == Kind::Camera)?;
         Some(Signal {
             mode,
             ..Signal::default()
@@ -217,6 +264,8 @@ impl Settings {
     /// Checks that programs can use a node of this kind. The output node of a feed is not for them.
     pub fn check_node(&self, kind: NodeKind) -> Result<(), Failure> {
         let why = match kind {
+            // A decoder's one node has both queues.
+            NodeKind::Output if self.kind != Kind::Camera => return Ok(()),
             NodeKind::Output if !self.loopback => {
                 "only a camera with a loopback has an output node"
             }
@@ -234,6 +283,12 @@ impl Settings {
     /// Checks that the settings fit together.
     pub fn check(&self) -> Result<(), Failure> {
         let why = match self.model {
+            _ if self.kind != Kind::Camera => {
+                match self.model.is_some() || self.loopback || self.media {
+                    true => "a decoder cannot have a model, a loopback or a media device",
+                    false => return Ok(()),
+                }
+            }
             Some(model) if model.is_fed && self.loopback => {
                 "a camera with a feed cannot have a loopback"
             }

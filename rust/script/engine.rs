@@ -226,11 +226,20 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
 
     /// Notes that the stream has stopped, after the program has `dequeued` this many of its buffers.
     pub fn stream_stopped(&mut self, dequeued: u64, now: u64) {
+        self.buffers_returned(dequeued, now);
+        self.end_stream(now);
+        self.advance(now);
+    }
+
+    /// Like [`Engine::stream_stopped`], but the frames go on being counted. A decoder's stream lasts through
+    /// such restarts of its capture queue.
+    pub fn buffers_returned(&mut self, dequeued: u64, now: u64) {
         let filled = mem::take(&mut self.audience.filled);
         self.log
             .note_dequeued(|buffers| dequeued >= buffers.min(filled));
-        self.end_stream(now);
-        self.advance(now);
+        if self.is_streaming() {
+            self.end_stream_faults(self.at(now));
+        }
     }
 
     /// Whether any command waits for its moment. If none does, [`Engine::subscribed`] does nothing.

@@ -20,7 +20,8 @@ pub(crate) use table::{
 };
 pub use table::{
     CallEffects,
-    Effects, //
+    Effects,
+    Quirk, //
 };
 
 use crate::{
@@ -35,13 +36,17 @@ use crate::{
     }, //
 };
 use camera_model::{
-    settings::NodeKind,
+    settings::{
+        Kind,
+        NodeKind, //
+    },
     Rate, //
 };
 use core::fmt;
 use text::{
     Checked,
     Errno,
+    Failure,
     Problem,
     Vocabulary,
     Words,
@@ -92,6 +97,8 @@ pub(crate) enum Effect {
     Call(fn(&mut CallEffects, &Values)),
     /// Changes the number with which a call that works is answered. See `Engine::answer`.
     Answer(Call, fn(u32, &Values) -> u32),
+    /// Changes how a decoder goes through a stream.
+    Decoding(Quirk),
 }
 
 /// One setting that follows the name of a fault, such as the time in `jitter 20ms`. Each fills a
@@ -190,7 +197,7 @@ impl Definition {
         self.name.verb
     }
 
-    /// Whether the fault waits for frames. The others wait for a call, or for the start of a
+    /// Whether the fault waits for frames. The others wait for a call, or for some moment of a
     /// stream.
     pub(crate) fn waits_for_frames(&self) -> bool {
         match self.effect {
@@ -199,7 +206,7 @@ impl Definition {
             | Effect::FailQueue
             | Effect::Buffer(..)
             | Effect::Pace(_) => true,
-            Effect::Start(_) | Effect::Call(_) | Effect::Answer(..) => false,
+            Effect::Start(_) | Effect::Call(_) | Effect::Answer(..) | Effect::Decoding(_) => false,
         }
     }
 
@@ -271,6 +278,26 @@ impl Fault {
         Some(change(truth, &self.values)).filter(|&answer| own == call && answer != truth)
     }
 
+    /// The fault's number or its milliseconds, if the fault gives a decoder this `quirk`.
+    pub fn amount(&self, quirk: Quirk) -> Option<u32> {
+        let has_it = matches!(self.definition.effect, Effect::Decoding(own) if own == quirk);
+        has_it.then(|| self.values.number.max(self.values.time.0))
+    }
+
+    /// Checks that a device of this kind can have the fault.
+    pub(crate) fn check_kind(&self, kind: Kind) -> Result<(), Failure> {
+        let is_of_cameras = matches!(
+            self.definition.effect,
+            Effect::Answer(..) | Effect::Buffer(Some(Need::Jpeg), _)
+        ) || *self.definition == LOST_WAKEUP;
+        let why = match (kind, self.definition.effect) {
+            (Kind::Camera, Effect::Decoding(_)) => "only a decoder can have this fault",
+            (Kind::Decoder { .. }, _) if is_of_cameras => "only a camera can have this fault",
+            _ => return Ok(()),
+        };
+        Err(Failure::new(Errno::ENXIO, why))
+    }
+
     /// What the fault needs and `stream` lacks, if anything. Such a fault waits for another stream.
     pub fn unmet_need(&self, stream: StreamKind) -> Option<Need> {
         let need = match self.definition.effect {
@@ -280,7 +307,8 @@ impl Fault {
             | Effect::Drop
             | Effect::FailQueue
             | Effect::Call(_)
-            | Effect::Answer(..) => None,
+            | Effect::Answer(..)
+            | Effect::Decoding(_) => None,
         };
         need.filter(|need| match need {
             Need::Generated => !stream.is_generated,

@@ -20,7 +20,10 @@ use crate::fault::{
     Fault, //
 };
 use camera_model::{
-    settings::NodeKind,
+    settings::{
+        NodeKind,
+        Settings, //
+    },
     signal::{
         Mode,
         State, //
@@ -31,7 +34,10 @@ use event_queue::{
     Policy,
     RawEvent, //
 };
-use text::Errno;
+use text::{
+    Errno,
+    Failure, //
+};
 
 const OVERFLOWS: [(&str, Overflow); 2] = [
     ("drop-oldest", Overflow::DropOldest),
@@ -117,6 +123,14 @@ impl Command {
             Self::Fault(fault) => fault.values.node,
             _ => NodeKind::Capture,
         }
+    }
+
+    /// Checks that a device with these settings has what the command acts on.
+    pub fn check_device(&self, settings: &Settings) -> Result<(), Failure> {
+        if let Self::Fault(fault) = self {
+            fault.check_kind(settings.kind)?;
+        }
+        settings.check_node(self.node())
     }
 }
 

@@ -53,7 +53,7 @@ pub enum Wait {
     Call,
     /// The fault has affected a call, and is to affect this many more.
     MoreCalls(u32),
-    /// The fault has failed a stream, and is to fail this many more.
+    /// The fault has failed a stream or has changed what a decoder did, and is to do so this many more times.
     MoreStreams(u32),
     /// The command is due, and its deferred work has yet to be done.
     Thread,

@@ -51,7 +51,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     pub(super) fn execute(&mut self, id: Id, step: &Step, now: u64, budget: &mut Budget) {
         let at = self.at(now);
         // The settings may have changed since the command was written.
-        if let Err(failure) = self.settings.check_node(step.command.node()) {
+        if let Err(failure) = step.command.check_device(&self.settings) {
             return self.log.set(id, State::Failed(at, failure));
         }
         if !matches!(step.command, Command::Fault(_)) {

@@ -20,6 +20,7 @@ use crate::{
         Effects,
         Fault,
         Pace,
+        Quirk,
         StreamKind,
         Times,
         FAULTS,
@@ -230,6 +231,25 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         effects
     }
 
+    /// The amount of the fault that gives a decoder this `quirk`, if one is in force.
+    pub fn quirk(&self, quirk: Quirk) -> Option<u32> {
+        self.faults
+            .iter()
+            .find_map(|active| active.fault.amount(quirk))
+    }
+
+    /// Like [`Engine::quirk`], and notes that the fault has its effect `now`.
+    pub fn meet_quirk(&mut self, quirk: Quirk, now: u64) -> Option<u32> {
+        let amount = self.quirk(quirk)?;
+        self.count_down(self.at(now), |active| active.fault.amount(quirk).is_some());
+        Some(amount)
+    }
+
+    /// Whether the stream's buffer queue has failed, or is about to.
+    pub fn has_failed(&self) -> bool {
+        self.stream.is_dead
+    }
+
     /// Puts the fault of command `id` in force, in place of any that it contradicts.
     pub(super) fn inject(&mut self, fault: Fault, id: Id, at: At) {
         if fault.count == Some(0) {
@@ -249,7 +269,10 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             is_copying: false,
             is_firing: false,
         });
-        let wait = fault.call().map_or(Wait::FirstFrame, |_| Wait::Call);
+        let wait = match fault.definition.effect {
+            Effect::Decoding(quirk) => Wait::Effect(quirk.wait()),
+            _ => fault.call().map_or(Wait::FirstFrame, |_| Wait::Call),
+        };
         self.log.set(id, State::Waiting(wait));
     }
 
@@ -335,7 +358,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             active.is_copying = active.first.is_none() && active.fault.definition.needs_two_frames;
             let first = active.use_once(at);
             has_acted = true;
-            if active.fault.call().is_none() && !active.is_copying {
+            let is_quirk = matches!(active.effect(), Effect::Decoding(_));
+            if active.fault.call().is_none() && !active.is_copying && !is_quirk {
                 // A gap or a delay shows in the next buffer, and damage in the one that is being claimed.
                 // A program meets a lost wake-up by waiting for that buffer, even if it then gives up.
                 let own = u64::from(*active.fault.definition != LOST_WAKEUP);
@@ -348,6 +372,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
                 }
                 (None, _) if !is_first => continue,
                 (None | Some(0), _) => State::Done(first),
+                (Some(left), _) if is_quirk => State::Waiting(Wait::MoreStreams(left)),
                 (Some(left), None) => State::Waiting(Wait::MoreFrames(left)),
                 (Some(left), Some(_)) => State::Waiting(Wait::MoreCalls(left)),
             };

@@ -94,7 +94,7 @@ impl Rehearsal {
     }
 
     fn check_step(&mut self, step: &Step) -> Result<(), Failure> {
-        self.settings.check_node(step.command.node())?;
+        step.command.check_device(&self.settings)?;
         let since_first = self
             .count
             .first_time()

@@ -47,6 +47,44 @@ pub struct Effects {
     pub loses_wakeup: bool,
 }
 
+/// A way in which a decoder differs from the usual one. The decoder asks the engine about each at the moment
+/// when it would matter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quirk {
+    /// The first `SOURCE_CHANGE` of a stream is not raised.
+    NoFirstEvent,
+    /// New parameters take this many milliseconds to find.
+    LateEvent,
+    /// A `SOURCE_CHANGE` comes only after the program has dequeued the last buffer of the old format.
+    EventAfterLast,
+    /// The last buffer is empty, although a picture could have had the flag.
+    EmptyLast,
+    /// One picture is held back, so that the last buffer has a picture.
+    PictureLast,
+    /// A drain ends with `EOS`, and no buffer is flagged as the last.
+    NoLast,
+    /// This many pictures are held back, and lost in a drain.
+    DrainLoss,
+    /// The stream needs this many more capture buffers from now on.
+    MoreBuffers,
+    /// An output buffer is returned only when this many later ones have been read.
+    HeldBuffers,
+}
+
+impl Quirk {
+    /// Why a fault with this quirk has had no effect yet.
+    pub(crate) fn wait(self) -> &'static str {
+        match self {
+            Self::NoFirstEvent => "no stream has begun",
+            Self::LateEvent => "no stream has begun or changed",
+            Self::EventAfterLast => "no running stream has changed",
+            Self::EmptyLast | Self::PictureLast => "no stream has changed or been drained",
+            Self::NoLast | Self::DrainLoss => "no stream has been drained",
+            Self::MoreBuffers | Self::HeldBuffers => "no more of a stream has been read",
+        }
+    }
+}
+
 /// What the faults in force do to one system call.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CallEffects {
@@ -82,6 +120,7 @@ const OF_CALLS: &[(&str, Setting)] = &[("control", Setting::Control), ("node", S
 const ANY_BYTES: Setting = Setting::Number(0, u32::MAX, "the number does not fit 32 bits");
 const PADDING: Setting = Setting::Number(1, 65_536, "padding is from 1 to 65536 bytes");
 const BUFFERS: Setting = Setting::Number(2, 31, "the limit is from 2 to 31 buffers");
+const FEW: Setting = Setting::Number(1, 8, "the number is from 1 to 8");
 const JPEG: Option<Need> = Some(Need::Jpeg);
 
 pub(crate) const STALL: Definition = fault("stall", &[], Effect::Withhold)
@@ -171,6 +210,16 @@ pub(crate) static FAULTS: &[Definition] = &[
         wanted.min(values.number)
     })).kind("max").combining(),
     fault("buffers", &[], Effect::Answer(Call::DEQUEUE, |_, _| 2)).kind("twice").combining(),
+    quirk("buffers", "more", &[FEW], Quirk::MoreBuffers).counted(Count::Once).combining(),
+    quirk("buffers", "held", &[FEW], Quirk::HeldBuffers).combining(),
+
+    quirk("source-change", "skip-first", &[], Quirk::NoFirstEvent).combining(),
+    quirk("source-change", "late", &[Setting::Time], Quirk::LateEvent).combining(),
+    quirk("source-change", "after-last", &[], Quirk::EventAfterLast).combining(),
+    quirk("last", "empty", &[], Quirk::EmptyLast),
+    quirk("last", "picture", &[], Quirk::PictureLast),
+    quirk("last", "none", &[], Quirk::NoLast),
+    quirk("drain", "loses", &[FEW], Quirk::DrainLoss),
 ];
 
 /// Defines a fault that has no options, and lasts until it is switched off. The methods of
@@ -187,6 +236,16 @@ const fn fault(verb: &'static str, settings: &'static [Setting], effect: Effect)
         is_basic: false,
         effect,
     }
+}
+
+/// Defines a fault of decoders.
+const fn quirk(
+    verb: &'static str,
+    kind: &'static str,
+    settings: &'static [Setting],
+    quirk: Quirk,
+) -> Definition {
+    fault(verb, settings, Effect::Decoding(quirk)).kind(kind)
 }
 
 impl Definition {

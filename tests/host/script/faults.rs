@@ -3,6 +3,7 @@
 //! Faults, repeats, and chaos.
 
 use crate::{language::canonical, rig::*};
+use script::fault::Quirk;
 use script::{
     call::Call,
     fault::{CallEffects, StreamKind},
@@ -86,13 +87,48 @@ fn a_misplaced_off_is_explained() {
     }
 }
 
+/// One for each verb that only decoders have.
+const OF_DECODERS: [(&str, Quirk); 3] = [
+    ("source-change late 3ms", Quirk::LateEvent),
+    ("last none", Quirk::NoLast),
+    ("drain loses 3", Quirk::DrainLoss),
+];
+
+#[test]
+fn a_quirk_is_counted_only_when_a_decoder_meets_it() {
+    for (example, quirk) in OF_DECODERS {
+        let (mut rig, script) = (Rig::new(), format!("{example} count=2"));
+        assert_eq!(
+            rig.write(&script).unwrap_err().problem.failure.errno,
+            Errno::ENXIO
+        );
+        let (mut rig, mut settings) = (Rig::new(), rig.engine.settings());
+        settings.kind = camera_model::settings::Kind::parse("decoder").unwrap();
+        rig.engine.configure(settings);
+        rig.write(&script).unwrap();
+        for state in ["waiting: ", "done: "] {
+            let amount = rig.engine.quirk(quirk).unwrap();
+            assert_eq!(amount, if quirk == Quirk::NoLast { 0 } else { 3 });
+            assert_eq!(rig.engine.meet_quirk(Quirk::EmptyLast, 0), None);
+            assert_eq!(rig.engine.meet_quirk(quirk, 0), Some(amount));
+            assert!(rig.status()[0].starts_with(state), "{:?}", rig.status());
+        }
+        assert_eq!(rig.engine.quirk(quirk), None);
+    }
+}
+
 #[test]
 fn every_fault_takes_a_count_and_can_be_switched_off() {
     let verb_of = |example: &'static str| example.split(' ').next().unwrap();
     let unknown = parse("at 1 xyzzy").next().unwrap().unwrap_err().problem;
     assert_eq!(
         Vec::from_iter(unknown.valid_words().skip_while(|&verb| verb != "stall")),
-        Vec::from_iter(EXAMPLES.split("; ").map(verb_of))
+        Vec::from_iter(
+            EXAMPLES
+                .split("; ")
+                .chain(OF_DECODERS.map(|(example, _)| example))
+                .map(verb_of)
+        )
     );
     // A stream that suits every fault, with one frame and one call.
     let stream = |rig: &mut Rig| {
