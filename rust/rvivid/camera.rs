@@ -1,189 +1,272 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! A camera, which can be plugged in and unplugged.
+//! A camera that is plugged in, and how it is put together.
 //!
-//! `configfs` makes one for each directory. Plugging it in builds a `Plugged`, which has the nodes,
-//! and unplugging drops that.
+//! This is where the camera's settings and model become sources and nodes, and where those are
+//! attached to the script engine.
 
 mod graph;
-mod numbers;
-mod plugged;
-
-pub(crate) use plugged::Plugged;
 
 use crate::{
+    capture::{
+        Capture,
+        Parts,
+        Subdevice, //
+    },
+    debugfs::Handles,
     engine::SharedEngine,
+    metadata::Metadata,
     model::Model,
-    source::modelled::Modelled,
-    uapi::to_failure, //
-};
-use camera_model::settings::Settings;
-use core::ops::Deref;
-use kernel::{
-    prelude::*,
-    str::CString,
-    sync::{
-        new_mutex,
-        Arc,
-        Mutex, //
+    nodes::{
+        Attached,
+        DeviceHooks,
+        Nodes,
+        Signals,
+        Socket, //
+    },
+    output::Output,
+    source::{
+        hdmi::{
+            Hdmi,
+            Wiring, //
+        },
+        loopback::Loopback,
+        modelled::Modelled,
+        pattern::Pattern,
+        Source,
+        Sources, //
     }, //
 };
-use script::language::Number;
-use text::{
-    Errno,
-    Failure, //
+use camera_model::{
+    settings::{
+        Input,
+        NodeKind,
+        Settings, //
+    },
+    signal::Signal, //
 };
-use v4l2::support::DebugEntry;
+use kernel::{
+    prelude::*,
+    sync::Arc, //
+};
+use v4l2::{
+    buffer::{
+        Buffers,
+        Direction, //
+    },
+    media,
+    node::Registration,
+    support::DebugFile,
+    Device,
+    Events, //
+};
 
-/// What all cameras share.
-#[derive(Clone)]
-pub(crate) struct Common {
-    numbers: Arc<numbers::Numbers>,
-    debugfs: Arc<DebugEntry>,
-    webcam: Arc<Model>,
+/// The `N` of `/dev/videoN` that a feed's output node asks for. It is high, so that the node does
+/// not take a number that a camera would get.
+const FEED_NUMBER: u8 = 200;
+
+/// The nodes of a camera that is plugged in. Dropping this unplugs the camera, and removes them in
+/// the order of the fields.
+pub(crate) struct Camera {
+    _debug_file: DebugFile<Handles>,
+    graph: Option<media::Registration>,
+    subdevice: Option<Registration<Subdevice>>,
+    capture: Registration<Capture>,
+    metadata: Option<Registration<Metadata>>,
+    output: Option<Registration<Output>>,
+    _attached: Attached,
 }
 
-impl Common {
-    pub(crate) fn new() -> Result<Self> {
-        Ok(Self {
-            numbers: numbers::Numbers::new()?,
-            debugfs: DebugEntry::directory(None, c"rvivid")?,
-            webcam: Modelled::webcam()?,
-        })
+/// Makes the source of each input of a capture node. `link` leads to the output node, if there is
+/// one.
+fn sources(
+    device: &Arc<Device>,
+    settings: &Settings,
+    engine: &Arc<SharedEngine>,
+    model: Option<&Arc<Model>>,
+    webcam: &Arc<Model>,
+    link: Option<&Arc<Loopback>>,
+) -> Result<Arc<Sources>> {
+    let feed = link.filter(|_| !settings.loopback);
+    let pattern = Pattern::new(model.cloned(), feed.cloned())?;
+    let signal = settings.first_signal().unwrap_or_default();
+    let mut sources = Sources::new();
+    for input in inputs(settings, model) {
+        let source: Arc<dyn Source> = match input {
+            Input::Hdmi => Hdmi::new(device, &pattern, engine, signal)?,
+            Input::Webcam => Modelled::new(model, webcam, &pattern)?,
+            Input::Loopback => link.ok_or(EINVAL)?.clone(),
+        };
+        sources.push(source, GFP_KERNEL)?;
+    }
+    Ok(Arc::new(sources, GFP_KERNEL)?)
+}
+
+/// The kind of each input, in the order of their numbers.
+fn inputs<'a>(
+    settings: &Settings,
+    model: Option<&'a Arc<Model>>,
+) -> impl Iterator<Item = Input> + 'a {
+    let listed = model.into_iter().flat_map(|model| model.inputs());
+    let kinds = listed.map(|input| input.signal.map_or(Input::Webcam, |_| Input::Hdmi));
+    Iterator::chain(kinds, settings.all_inputs().iter())
+}
+
+impl Signals for Sources {
+    fn set_signal(&self, signal: Signal) {
+        let digital = self.iter().filter_map(|source| source.digital());
+        digital.for_each(|source| source.set_signal(signal));
+    }
+
+    fn announce_signal(&self) {
+        let digital = self.iter().filter_map(|source| source.digital());
+        digital.for_each(|source| source.announce_signal());
     }
 }
 
-#[derive(Default)]
-struct State {
-    plugged: Option<Plugged>,
-    model: Option<Arc<Model>>,
-    /// The `N` of the metadata node's `/dev/videoN` when the camera was last plugged in, or of the
-    /// capture node's if it had no metadata node. `plug node=next` asks for the number after it.
-    last_number: u8,
-    /// Set once the camera is being removed, so that a script cannot plug it in again.
-    retired: bool,
-}
+impl Nodes for Camera {
+    fn number(&self, node: NodeKind) -> Option<u16> {
+        match node {
+            NodeKind::Capture => Some(self.capture.number()),
+            NodeKind::Output => self.output.as_ref().map(Registration::number),
+            NodeKind::Metadata => self.metadata.as_ref().map(Registration::number),
+            NodeKind::Subdevice => self.subdevice.as_ref().map(Registration::number),
+        }
+    }
 
-/// One camera. It owns its script engine, its model and, while it is plugged in, its nodes. There
-/// is one for each configfs directory.
-#[pin_data]
-pub(crate) struct Camera {
-    pub(crate) name: CString,
-    pub(crate) engine: Arc<SharedEngine>,
-    number: numbers::Number,
-    common: Common,
-    #[pin]
-    state: Mutex<State>,
+    fn media_number(&self) -> Option<u16> {
+        self.graph.as_ref().map(media::Registration::number)
+    }
+
+    fn set_control(&self, id: u32, value: i32) -> Result {
+        self.capture.set_control(id, value)
+    }
+
+    fn fail_stream(&self) -> bool {
+        self.capture.try_fail_stream()
+    }
+
+    fn update_controls(&self) {
+        self.capture.update_controls();
+    }
+
+    fn wake(&self) {
+        self.capture.deliver_withheld();
+        self.capture.wake_pollers();
+    }
 }
 
 impl Camera {
-    pub(crate) fn settings(&self) -> Settings {
-        self.engine.read(|engine| engine.settings())
-    }
+    /// `webcam` is the model of the built-in Webcam input.
+    pub(crate) fn plug(
+        socket: &Socket<'_>,
+        settings: &Settings,
+        model: Option<Arc<Model>>,
+        webcam: &Arc<Model>,
+    ) -> Result<Self> {
+        let (engine, card) = (socket.engine, settings.card.as_c_str());
+        let properties = model.as_ref().map(|model| &model.properties);
+        let number_of = |wanted| {
+            Some(inputs(settings, model.as_ref()).position(|input| input == wanted)? as u32)
+        };
+        let events = Events::new::<Capture>()?;
+        let subdevice_events = settings.media.then(Events::new::<Subdevice>).transpose()?;
+        let wiring = Wiring {
+            subdevice: subdevice_events.clone(),
+            capture: events.clone(),
+            input: number_of(Input::Hdmi).unwrap_or(0),
+        };
+        let device =
+            Device::with_bridge(socket.parent.as_ref().as_ref(), socket.parent_name, wiring)?;
 
-    /// Changes the settings, which is only possible while the camera is unplugged.
-    pub(crate) fn configure(&self, change: impl FnOnce(&mut Settings)) -> Result<(), Failure> {
-        self.change(|settings, _| change(settings))
-    }
-
-    pub(crate) fn model(&self) -> Option<Arc<Model>> {
-        self.state.lock().model.clone()
-    }
-
-    /// Gives the camera a model, or with `None` makes it the built-in camera. The camera must be
-    /// unplugged.
-    pub(crate) fn set_model(&self, model: Option<Arc<Model>>) -> Result<(), Failure> {
-        self.change(|settings, place| {
-            settings.set_model(model.as_deref());
-            *place = model;
-        })
-    }
-
-    fn change(
-        &self,
-        change: impl FnOnce(&mut Settings, &mut Option<Arc<Model>>),
-    ) -> Result<(), Failure> {
-        let mut state = self.state.lock();
-        if state.plugged.is_some() {
-            return Err(Failure::new(Errno::EBUSY, "unplug the camera first"));
-        }
-        let mut settings = self.settings();
-        change(&mut settings, &mut state.model);
-        self.engine.update(|engine, _| engine.configure(settings));
-        Ok(())
-    }
-
-    /// Calls `look` with the nodes, which cannot be unplugged meanwhile. Returns `None` if the
-    /// camera is unplugged.
-    pub(crate) fn with_nodes<T>(&self, look: impl FnOnce(&Plugged) -> T) -> Option<T> {
-        self.state.lock().plugged.as_ref().map(look)
-    }
-
-    pub(crate) fn is_plugged(&self) -> bool {
-        self.with_nodes(|_| ()).is_some()
-    }
-
-    pub(crate) fn plug(&self, number: Number) -> Result<(), Failure> {
-        let mut state = self.state.lock();
-        if state.plugged.is_none() && !state.retired {
-            let mut settings = self.settings();
-            settings.check()?;
-            settings.node = match number {
-                Number::Usual => settings.node,
-                Number::Next => Some(state.last_number.wrapping_add(1)),
-                Number::Given(number) => Some(number),
-            };
-            let plugged = Plugged::new(self, &settings, state.model.clone()).map_err(to_failure)?;
-            state.last_number = plugged
-                .metadata
-                .as_ref()
-                .map_or(plugged.capture.number(), |node| node.number())
-                as u8;
-            state.plugged = Some(plugged);
-        }
-        Ok(())
-    }
-
-    pub(crate) fn unplug(&self) {
-        self.state.lock().plugged = None;
-    }
-}
-
-/// The configfs directory's reference to its camera.
-///
-/// The worker thread holds a reference too, so the camera would never be freed by itself. Dropping
-/// the owner unplugs the camera, and stops that thread.
-pub(crate) struct Owner(Arc<Camera>);
-
-impl Owner {
-    /// Creates a camera, which is unplugged at first.
-    pub(crate) fn new(name: &CStr, common: &Common) -> Result<Self, Failure> {
-        let number = common.numbers.take()?;
-        let camera = try_pin_init!(Camera {
-            engine: SharedEngine::new(Settings::new(name.to_str().unwrap_or_default()))?,
-            name: name.try_into()?,
-            number,
-            common: common.clone(),
-            state <- new_mutex!(State::default()),
+        let is_fed = properties.is_some_and(|properties| properties.is_fed);
+        let writers_end = (settings.loopback || is_fed).then(|| -> Result<_> {
+            let output = Events::new::<Output>()?;
+            let input = number_of(Input::Loopback).map(|number| (events.clone(), number));
+            Ok((Loopback::new(input, &output)?, output))
         });
-        Arc::pin_init(camera, GFP_KERNEL)
-            .map(Self)
-            .map_err(to_failure)
-    }
-}
+        let writers_end = writers_end.transpose()?;
+        let link = writers_end.as_ref().map(|(link, _)| link);
+        let sources = sources(&device, settings, engine, model.as_ref(), webcam, link)?;
 
-impl Deref for Owner {
-    type Target = Arc<Camera>;
+        let metadata = properties
+            .and_then(|properties| properties.metadata)
+            .map(|_| -> Result<_> {
+                Ok((
+                    Buffers::new(Direction::Capture)?,
+                    Events::new::<Metadata>()?,
+                ))
+            })
+            .transpose()?;
 
-    fn deref(&self) -> &Arc<Camera> {
-        &self.0
-    }
-}
-
-impl Drop for Owner {
-    fn drop(&mut self) {
-        self.state.lock().retired = true;
-        self.unplug();
-        self.engine.shut_down();
+        let metadata_events = metadata.as_ref().map(|(_, events)| events.clone());
+        // The writer of a feed is not the program under test.
+        let output = writers_end.as_ref().filter(|_| !is_fed);
+        let hooks = DeviceHooks {
+            events: [
+                (NodeKind::Capture, Some(events.clone())),
+                (NodeKind::Output, output.map(|(_, events)| events.clone())),
+                (NodeKind::Metadata, metadata_events.clone()),
+                (NodeKind::Subdevice, subdevice_events.clone()),
+            ],
+            signals: Some(sources.clone()),
+        };
+        // Attach before the node appears, so that the first program to open it finds what scripts
+        // have set.
+        let attached = Attached::new(engine, hooks)?;
+        let parts = Parts {
+            events: events.clone(),
+            engine: engine.clone(),
+            sources,
+            model: model.clone(),
+            metadata: metadata.as_ref().map(|(buffers, _)| buffers.clone()),
+            subdevice: subdevice_events.clone(),
+        };
+        let capture = Capture::register(&device, settings, parts)?;
+        let following = u8::try_from(capture.number() + 1).ok();
+        let metadata = Option::zip(model.as_deref(), metadata)
+            .map(|(model, (buffers, events))| {
+                Metadata::register(&device, card, following, model, &buffers, &events, engine)
+            })
+            .transpose()?;
+        let (card, number) = if is_fed {
+            (c"rvivid feed", Some(FEED_NUMBER))
+        } else {
+            (card, None)
+        };
+        let output = writers_end
+            .map(|(link, events)| Output::register(&device, card, number, events, link, engine))
+            .transpose()?;
+        // The sub-device is registered last, so that the other nodes have the same `index` in sysfs
+        // with and without it.
+        let subdevice = subdevice_events
+            .as_ref()
+            .map(|events| Subdevice::register(&device, &capture, events, number_of(Input::Hdmi)))
+            .transpose()?;
+        let graph = subdevice
+            .as_ref()
+            .map(|subdevice| {
+                graph::register(subdevice, &capture, metadata.as_ref(), output.as_ref())
+            })
+            .transpose()?;
+        let nodes = [
+            Some(("video", capture.number(), events)),
+            Option::zip(metadata.as_ref(), metadata_events)
+                .map(|(node, events)| ("video", node.number(), events)),
+            output
+                .as_ref()
+                .map(|output| ("video", output.number(), output.events.clone())),
+            Option::zip(subdevice.as_ref(), subdevice_events)
+                .map(|(node, events)| ("v4l-subdev", node.number(), events)),
+        ];
+        Ok(Self {
+            _debug_file: Handles(nodes).publish(socket.debugfs, socket.name)?,
+            graph,
+            subdevice,
+            capture,
+            metadata,
+            output,
+            _attached: attached,
+        })
     }
 }

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `/sys/kernel/config/rvivid`: a directory for each camera.
+//! `/sys/kernel/config/rvivid`: a directory for each device.
 //!
-//! `mkdir` makes a camera, and `rmdir` removes it. The files of a directory change the camera's
+//! `mkdir` makes a device, and `rmdir` removes it. The files of a directory change the device's
 //! settings and model, plug it in, and pass scripts to its worker.
 
 // Errors are large because they hold the text that they quote: they must not allocate.
@@ -12,17 +12,18 @@ mod draft;
 mod reports;
 
 use crate::{
-    camera::{
+    device::{
         Common,
-        Owner,
-        Plugged, //
+        Owner, //
     },
+    nodes::Nodes,
     uapi::to_error,
     worker::ScriptWorker, //
 };
 use camera_model::settings::{
     self,
-    Inputs, //
+    Inputs,
+    NodeKind, //
 };
 use core::convert::identity;
 use draft::{
@@ -64,7 +65,7 @@ use v4l2::support::{
     MakeGroup, //
 };
 
-pub(crate) fn new_camera(name: &CStr, common: &Common) -> Result<Owner> {
+pub(crate) fn new_device(name: &CStr, common: &Common) -> Result<Owner> {
     Owner::new(name, common).map_err(|failure| refuse(name, "mkdir", &failure.into()))
 }
 
@@ -73,11 +74,11 @@ impl MakeGroup for Common {
     type Child = Directory;
 
     fn make_group(&self, name: &CStr) -> Result<impl PinInit<Group<Directory>, Error>> {
-        group(new_camera(name, self)?)
+        group(new_device(name, self)?)
     }
 }
 
-pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Error>> {
+pub(crate) fn group(device: Owner) -> Result<impl PinInit<Group<Directory>, Error>> {
     let item_type = configfs_attrs! {
         container: Group<Directory>,
         data: Directory,
@@ -102,11 +103,11 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             monitored: 17,
         ],
     };
-    let name = (&*camera.name).try_into()?;
-    let reports = reports::Reports(camera.engine.clone());
-    let worker = ScriptWorker::new(&camera)?;
+    let name = (&*device.name).try_into()?;
+    let reports = reports::Reports(device.engine.clone());
+    let worker = ScriptWorker::new(&device)?;
     let directory = try_pin_init!(Directory {
-        camera,
+        device,
         worker,
         error <- new_mutex!(None),
         draft <- new_mutex!(Draft::default()),
@@ -118,10 +119,10 @@ pub(crate) fn group(camera: Owner) -> Result<impl PinInit<Group<Directory>, Erro
     ))
 }
 
-/// The configfs directory of one camera. It owns the camera and its worker.
+/// The configfs directory of one device. It owns the device and its worker.
 #[pin_data]
 pub(crate) struct Directory {
-    camera: Owner,
+    device: Owner,
     worker: Arc<ScriptWorker>,
     /// The file and the reason of the last refused write. The `error` file shows them, because the
     /// kernel's log is rate-limited and the writer may be unable to read it.
@@ -132,9 +133,9 @@ pub(crate) struct Directory {
 }
 
 /// Logs a refusal, and returns its errno.
-fn refuse(camera: &CStr, file: &str, refusal: &Refusal) -> Error {
+fn refuse(device: &CStr, file: &str, refusal: &Refusal) -> Error {
     if may_log() {
-        pr_warn!("{camera}: {file}: {}\n", format_args!("{refusal}"));
+        pr_warn!("{device}: {file}: {}\n", format_args!("{refusal}"));
     }
     to_error(refusal.problem.failure.errno)
 }
@@ -152,17 +153,17 @@ impl Directory {
     fn conclude(&self, file: &'static str, result: Result<(), Refusal>) -> Result {
         result.map_err(|refusal| {
             *self.error.lock() = Some((file, refusal));
-            refuse(&self.camera.name, file, &refusal)
+            refuse(&self.device.name, file, &refusal)
         })
     }
 
     fn write_model(&self, bytes: &[u8]) -> Result<(), Refusal> {
-        // Fail if the camera is plugged in, so that a writer learns that at its first line and not
+        // Fail if the device is plugged in, so that a writer learns that at its first line and not
         // at its last.
-        self.camera.configure(|_| ())?;
+        self.device.configure(|_| ())?;
         match self.draft.lock().write(bytes)? {
             Written::Part => Ok(()),
-            Written::Whole(model) => Ok(self.camera.set_model(model)?),
+            Written::Whole(model) => Ok(self.device.set_model(model)?),
         }
     }
 
@@ -170,9 +171,9 @@ impl Directory {
         &self,
         out: &mut impl Write,
         kind: &str,
-        number: fn(&Plugged) -> Option<u16>,
+        number: fn(&dyn Nodes) -> Option<u16>,
     ) -> fmt::Result {
-        match self.camera.with_nodes(number).flatten() {
+        match self.device.with_nodes(number).flatten() {
             Some(number) => writeln!(out, "{kind}{number}"),
             None => Ok(()),
         }
@@ -207,10 +208,10 @@ macro_rules! setting {
         attribute!(
             $id,
             stringify!($field),
-            |this, out| writeln!(out, "{}", $show(this.camera.settings().$field)),
+            |this, out| writeln!(out, "{}", $show(this.device.settings().$field)),
             |this, text| {
                 let value = $parse(text?)?;
-                Ok(this.camera.configure(|camera| camera.$field = value)?)
+                Ok(this.device.configure(|settings| settings.$field = value)?)
             }
         );
     };
@@ -219,7 +220,7 @@ macro_rules! setting {
 attribute!(
     0,
     "plugged",
-    |this, out| writeln!(out, "{}", u8::from(this.camera.is_plugged())),
+    |this, out| writeln!(out, "{}", u8::from(this.device.is_plugged())),
     |this, text| {
         if text::switch(text?)? {
             if this.draft.lock().is_unfinished() {
@@ -227,19 +228,19 @@ attribute!(
                     Problem::new(Errno::EINVAL, "the text of the model lacks its 'end'").into(),
                 );
             }
-            return Ok(this.camera.plug(Number::Usual)?);
+            return Ok(this.device.plug(Number::Usual)?);
         }
-        this.camera.unplug();
+        this.device.unplug();
         Ok(())
     }
 );
 
 attribute!(1, "device", |this, out| {
-    this.show_node(out, "video", |nodes| Some(nodes.capture.number()))
+    this.show_node(out, "video", |nodes| nodes.number(NodeKind::Capture))
 });
 
 attribute!(2, "output_device", |this, out| {
-    this.show_node(out, "video", |nodes| Some(nodes.output.as_ref()?.number()))
+    this.show_node(out, "video", |nodes| nodes.number(NodeKind::Output))
 });
 
 setting!(3, card, identity, settings::parse_card);
@@ -247,29 +248,29 @@ setting!(3, card, identity, settings::parse_card);
 attribute!(
     4,
     "node",
-    |this, out| match this.camera.settings().node {
+    |this, out| match this.device.settings().node {
         Some(number) => writeln!(out, "{number}"),
         None => writeln!(out, "auto"),
     },
     |this, text| {
         let node = settings::parse_node(text?)?;
-        Ok(this.camera.configure(|camera| camera.node = node)?)
+        Ok(this.device.configure(|settings| settings.node = node)?)
     }
 );
 
 attribute!(
     5,
     "inputs",
-    |this, out| match this.camera.settings() {
-        camera if camera.has_model() => writeln!(out, "model"),
-        camera => writeln!(out, "{}", camera.inputs),
+    |this, out| match this.device.settings() {
+        settings if settings.has_model() => writeln!(out, "model"),
+        settings => writeln!(out, "{}", settings.inputs),
     },
     |this, text| {
         let inputs = Inputs::parse(text?)?;
-        if this.camera.settings().has_model() {
+        if this.device.settings().has_model() {
             return Err(Problem::new(Errno::EBUSY, "the model has the inputs").into());
         }
-        Ok(this.camera.configure(|camera| camera.inputs = inputs)?)
+        Ok(this.device.configure(|settings| settings.inputs = inputs)?)
     }
 );
 
@@ -278,10 +279,10 @@ setting!(6, loopback, u8::from, text::switch);
 attribute!(
     7,
     "depths",
-    |this, out| write!(out, "{}", this.camera.settings().depths),
+    |this, out| write!(out, "{}", this.device.settings().depths),
     |this, text| {
-        let depths = this.camera.settings().depths.amended(text?)?;
-        Ok(this.camera.configure(|camera| camera.depths = depths)?)
+        let depths = this.device.settings().depths.amended(text?)?;
+        Ok(this.device.configure(|settings| settings.depths = depths)?)
     }
 );
 
@@ -291,7 +292,7 @@ attribute!(
     |this, out| write!(
         out,
         "{}",
-        this.camera.engine.read(|engine| engine.in_force())
+        this.device.engine.read(|engine| engine.in_force())
     ),
     |this, text| this.worker.write(text, || *this.error.lock() = None)
 );
@@ -307,7 +308,7 @@ impl AttributeOperations<10> for Directory {
 
     fn show(this: &Self, page: &mut [u8; PAGE_SIZE]) -> Result<usize> {
         let mut out = Formatter::new(page);
-        match this.camera.model() {
+        match this.device.model() {
             Some(model) => writeln!(out, "{}", *model),
             None => writeln!(out, "none"),
         }?;
@@ -322,17 +323,15 @@ impl AttributeOperations<10> for Directory {
 }
 
 attribute!(11, "metadata_device", |this, out| {
-    this.show_node(out, "video", |nodes| {
-        Some(nodes.metadata.as_ref()?.number())
-    })
+    this.show_node(out, "video", |nodes| nodes.number(NodeKind::Metadata))
 });
 
 attribute!(
     12,
     "watched",
-    |this, out| writeln!(out, "{}", u8::from(this.camera.engine.journal.is_on())),
+    |this, out| writeln!(out, "{}", u8::from(this.device.engine.journal.is_on())),
     |this, text| {
-        this.camera.engine.journal.switch(text::switch(text?)?);
+        this.device.engine.journal.switch(text::switch(text?)?);
         Ok(())
     }
 );
@@ -340,21 +339,19 @@ attribute!(
 setting!(13, media, u8::from, text::switch);
 
 attribute!(14, "media_device", |this, out| {
-    this.show_node(out, "media", |nodes| Some(nodes.graph.as_ref()?.number()))
+    this.show_node(out, "media", |nodes| nodes.media_number())
 });
 
 attribute!(15, "subdevice", |this, out| {
-    this.show_node(out, "v4l-subdev", |nodes| {
-        Some(nodes.subdevice.as_ref()?.number())
-    })
+    this.show_node(out, "v4l-subdev", |nodes| nodes.number(NodeKind::Subdevice))
 });
 
 attribute!(16, "state", |this, out| {
     let refusal = this.error.lock().filter(|&(file, _)| file == "script");
     let state = CameraState {
-        room: this.camera.engine.read(|engine| engine.room()),
+        room: this.device.engine.read(|engine| engine.room()),
         refusal: refusal.and_then(|(_, refusal)| Some((refusal.line?, refusal.problem))),
-        no_frames: this.camera.engine.journal.formats_without_frames(),
+        no_frames: this.device.engine.journal.formats_without_frames(),
     };
     write!(out, "{state}")
 });
@@ -363,11 +360,11 @@ attribute!(
     17,
     "monitored",
     |this, out| {
-        let is_monitored = this.camera.engine.read(|engine| engine.is_monitored());
+        let is_monitored = this.device.engine.read(|engine| engine.is_monitored());
         writeln!(out, "{}", u8::from(is_monitored))
     },
     |this, text| {
-        let (engine, is_monitored) = (&this.camera.engine, text::switch(text?)?);
+        let (engine, is_monitored) = (&this.device.engine, text::switch(text?)?);
         engine.update(|engine, now| engine.set_monitored(is_monitored, now));
         Ok(())
     }

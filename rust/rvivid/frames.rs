@@ -5,11 +5,13 @@
 //! A source calls `Frames::begin` when a frame is due, which may be in an interrupt. If the frame
 //! gets a buffer, the source then calls `Frames::finish` from a thread to fill and deliver it.
 
-mod effects;
 mod header;
 pub(crate) mod motion;
 
-use crate::engine::SharedEngine;
+use crate::{
+    effects::Applier,
+    engine::SharedEngine, //
+};
 use kernel::{
     prelude::*,
     sync::{
@@ -108,7 +110,7 @@ pub(crate) struct Frames {
     /// By how many nanoseconds the source is to move the next frame and all later ones.
     pause: Atomic<i64>,
     #[pin]
-    applier: Mutex<effects::Applier>,
+    applier: Mutex<Applier>,
 }
 
 impl Frames {
@@ -122,7 +124,7 @@ impl Frames {
             finished: Atomic::new(0),
             effects <- new_spinlock_irq!([Effects::default(); RING]),
             pause: Atomic::new(0),
-            applier <- new_mutex!(effects::Applier::default()),
+            applier <- new_mutex!(Applier::default()),
         });
         Arc::pin_init(frames, GFP_KERNEL_ACCOUNT)
     }

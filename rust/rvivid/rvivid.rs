@@ -2,8 +2,8 @@
 
 //! A virtual V4L2 camera whose events run on queues written in Rust.
 //!
-//! A [`camera::Camera`] lasts as long as its configfs directory. Each time it is plugged in it
-//! gets a new [`capture::Capture`] node, which open files may keep alive after the unplug.
+//! A [`device::Device`] lasts as long as its configfs directory. Each time it is plugged in it
+//! gets new nodes, which open files may keep alive after the unplug.
 //!
 //! The modules are floors, listed from the top, and each uses only those after it.
 
@@ -14,15 +14,15 @@ mod configfs;
 mod worker;
 
 // Plugs and unplugs the nodes.
+mod device;
+
+// Puts a camera together.
 mod camera;
 
-// The nodes.
+// A camera's nodes.
 mod capture;
 mod metadata;
 mod output;
-
-// What scripts do to the system calls on those nodes.
-mod calls;
 
 // What makes frames.
 mod source;
@@ -32,6 +32,12 @@ mod frames;
 
 // A camera's model in the terms of V4L2.
 mod model;
+
+// What scripts do to the nodes, the system calls and the buffers of any device.
+mod nodes;
+
+mod calls;
+mod effects;
 
 // The script engine behind its lock, and the other parts that the modules above share.
 mod engine;
@@ -70,7 +76,7 @@ module! {
 const MAX_CAMERAS_AT_LOAD: u32 = 64;
 
 struct Rvivid {
-    _cameras: ConfigRoot<camera::Common>,
+    _cameras: ConfigRoot<device::Common>,
 }
 
 impl kernel::Module for Rvivid {
@@ -81,11 +87,11 @@ impl kernel::Module for Rvivid {
             return Err(EINVAL);
         }
 
-        let common = camera::Common::new()?;
+        let common = device::Common::new()?;
         let mut cameras = KVec::new();
         for index in 0..count {
             let name = CString::try_from_fmt(fmt!("cam{index}"))?;
-            let camera = configfs::new_camera(&name, &common)?;
+            let camera = configfs::new_device(&name, &common)?;
             camera
                 .configure(|camera| camera.loopback = module_parameters::loopback.value())
                 .and_then(|()| camera.plug(Number::Usual))

@@ -3,13 +3,13 @@
 //! The worker, which passes scripts to the engine and does the engine's deferred work.
 //!
 //! A process that writes a script does that work itself, until its own commands have had their
-//! effect. The camera's worker thread does the rest.
+//! effect. The device's worker thread does the rest.
 
 // Errors are large because they hold the text that they quote: they must not allocate.
 #![allow(clippy::result_large_err)]
 
 use crate::{
-    camera::Camera,
+    device::Device,
     engine::Engine,
     uapi::to_failure, //
 };
@@ -42,10 +42,10 @@ use v4l2::support::{
     Job, //
 };
 
-/// The worker of one camera. The camera's configfs directory and its worker thread share it.
+/// The worker of one device. The device's configfs directory and its worker thread share it.
 #[pin_data]
 pub(crate) struct ScriptWorker {
-    camera: Arc<Camera>,
+    device: Arc<Device>,
     /// Held by the thread or by a writer while it does one piece of deferred work. That keeps the
     /// pieces in order.
     #[pin]
@@ -57,9 +57,9 @@ fn refusal(error: impl Into<Error>) -> Refusal {
 }
 
 impl ScriptWorker {
-    pub(crate) fn new(camera: &Arc<Camera>) -> Result<Arc<Self>> {
+    pub(crate) fn new(device: &Arc<Device>) -> Result<Arc<Self>> {
         Arc::pin_init(
-            pin_init!(Self { camera: camera.clone(), working <- new_mutex!(()) }),
+            pin_init!(Self { device: device.clone(), working <- new_mutex!(()) }),
             GFP_KERNEL,
         )
     }
@@ -71,7 +71,7 @@ impl ScriptWorker {
         text: Checked<&str>,
         cleared: impl FnOnce(),
     ) -> Result<(), Refusal> {
-        let engine = &self.camera.engine;
+        let engine = &self.device.engine;
         engine.prepare(Thread(self.clone())).map_err(refusal)?;
         let note = |&refusal: &Refusal| engine.update(|engine, _| engine.note_refusal(refusal));
         let ticket = self.submit(text, cleared).inspect_err(note)?;
@@ -86,7 +86,7 @@ impl ScriptWorker {
     /// Parses a write, and passes it to the engine.
     ///
     /// Not inlined: this needs a large stack frame, which must be gone by the time `write` plugs a
-    /// camera in.
+    /// device in.
     #[inline(never)]
     fn submit(&self, text: Checked<&str>, cleared: impl FnOnce()) -> Result<Ticket, Refusal> {
         const CLEAR: Step = Step::now(Command::Clear);
@@ -98,7 +98,7 @@ impl ScriptWorker {
         }
         let writer = current!().tgid_nr_ns(None);
         let ticket = self
-            .camera
+            .device
             .engine
             .update(|engine, now| engine.write(&statements, writer, now))?;
         if statements.iter().any(|statement| statement.step == CLEAR) {
@@ -110,48 +110,40 @@ impl ScriptWorker {
     /// Does the next piece of deferred work, if `is_wanted` is true of the engine. Returns whether
     /// it did one.
     fn do_work_if(&self, is_wanted: impl FnOnce(&Engine) -> bool) -> bool {
-        let camera = &self.camera;
+        let device = &self.device;
         let _working = self.working.lock();
-        let work = camera
+        let work = device
             .engine
             .update(|engine, now| is_wanted(engine).then(|| engine.next_deferred(now)));
         let Some(work) = work.flatten() else {
             return false;
         };
         let finish = |result| {
-            camera
+            device
                 .engine
                 .update(|engine, now| engine.finish_deferred(result, now))
         };
         match work {
-            Deferred::Plug(number) => finish(camera.plug(number)),
+            Deferred::Plug(number) => finish(device.plug(number)),
             Deferred::SetControl(id, value) => {
-                let result = camera.with_nodes(|nodes| nodes.capture.set_control(id, value));
+                let result = device.with_nodes(|nodes| nodes.set_control(id, value));
                 finish(result.unwrap_or(Err(ENODEV)).map_err(|error| Failure {
                     why: "the camera has no such 32-bit control, or the value is not valid for it",
                     ..to_failure(error)
                 }));
             }
             Deferred::Unplug => {
-                camera.unplug();
+                device.unplug();
                 finish(Ok(()));
             }
-            Deferred::FailQueue => match camera.with_nodes(|nodes| nodes.capture.try_fail_stream())
-            {
+            Deferred::FailQueue => match device.with_nodes(|nodes| nodes.fail_stream()) {
                 Some(true) => finish(Ok(())),
                 _ => finish(Err(to_failure(EAGAIN))),
             },
-            Deferred::UpdateControls => {
-                _ = camera.with_nodes(|nodes| nodes.capture.update_controls())
-            }
-            Deferred::Wake => {
-                _ = camera.with_nodes(|nodes| {
-                    nodes.capture.deliver_withheld();
-                    nodes.capture.wake_pollers();
-                })
-            }
+            Deferred::UpdateControls => _ = device.with_nodes(|nodes| nodes.update_controls()),
+            Deferred::Wake => _ = device.with_nodes(|nodes| nodes.wake()),
             Deferred::Report(line) if may_log() => {
-                pr_warn!("{}: script: {}\n", &*camera.name, format_args!("{line}"))
+                pr_warn!("{}: script: {}\n", &*device.name, format_args!("{line}"))
             }
             Deferred::Report(_) | Deferred::Pause => might_sleep(),
         }

@@ -3,7 +3,7 @@
 //! The table of all faults, and the effects that they can have.
 //!
 //! A new fault of frames is a row of [`FAULTS`] and a field of [`Effects`]. The driver's
-//! `frames/effects.rs` then does not compile until it applies that field.
+//! `effects.rs` then does not compile until it applies that field.
 
 use super::{
     Count,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Applies the effects of faults to a buffer, after the source has filled it. They change the
+//! Applies the effects of faults to a buffer, after it has been filled. They change the
 //! pixels too, so that a program which ignores the buffer's flags shows the damage.
 //!
 //! Damaged bytes become noise that depends only on their offset. Zeros would not do: they can pass
@@ -33,15 +33,15 @@ static NOISE: [u8; 4093] = {
     noise
 };
 
-/// Applies effects to the frames of one stream. The stream's `Frames` owns it.
+/// Applies effects to the frames of one stream.
 #[derive(Default)]
-pub(super) struct Applier {
+pub(crate) struct Applier {
     /// The picture that is being repeated.
     held: Option<KVVec<u8>>,
 }
 
 impl Applier {
-    pub(super) fn apply(
+    pub(crate) fn apply(
         &mut self,
         effects: &Effects,
         image: &Image,
@@ -59,7 +59,7 @@ impl Applier {
             has_trailing_bytes,
             has_extraneous_bytes,
             is_truncated,
-            // `Frames::claim` has given the buffer its timestamp, and the sensor has drawn it dark.
+            // Whoever fills the buffer gives it its timestamp, and draws it dark.
             timestamp: _,
             is_dark: _,
             // `Frames::finish` keeps the buffer back.
