@@ -23,7 +23,6 @@ pub use picture::{
     Parameters,
     Picture,
     Unit,
-    ALIGNMENT,
     MAX_SIDE, //
 };
 pub use window::Window;

@@ -23,6 +23,7 @@ use crate::{
 use camera_model::settings::{
     self,
     Inputs,
+    Kind,
     NodeKind, //
 };
 use core::convert::identity;
@@ -101,6 +102,7 @@ pub(crate) fn group(device: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             subdevice: 15,
             state: 16,
             monitored: 17,
+            kind: 18,
         ],
     };
     let name = (&*device.name).try_into()?;
@@ -369,3 +371,5 @@ attribute!(
         Ok(())
     }
 );
+
+setting!(18, kind, identity, Kind::parse);

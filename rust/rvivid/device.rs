@@ -9,6 +9,7 @@ mod numbers;
 
 use crate::{
     camera::Camera,
+    decoder,
     engine::SharedEngine,
     model::Model,
     nodes::{
@@ -19,6 +20,7 @@ use crate::{
     uapi::to_failure, //
 };
 use camera_model::settings::{
+    Kind,
     NodeKind,
     Settings, //
 };
@@ -170,10 +172,15 @@ impl Device {
             parent_name: &name,
             engine: &self.engine,
         };
-        let nodes: KBox<dyn Nodes> = KBox::new(
-            Camera::plug(socket, settings, model, &self.common.webcam)?,
-            GFP_KERNEL,
-        )?;
+        let nodes: KBox<dyn Nodes> = match settings.kind {
+            Kind::Camera => KBox::new(
+                Camera::plug(socket, settings, model, &self.common.webcam)?,
+                GFP_KERNEL,
+            )?,
+            Kind::Decoder { is_multiplanar } => {
+                KBox::new(decoder::plug(socket, settings, is_multiplanar)?, GFP_KERNEL)?
+            }
+        };
         Ok(Plugged {
             nodes,
             _parent: parent,

@@ -16,6 +16,9 @@ mod worker;
 // Plugs and unplugs the nodes.
 mod device;
 
+// The decoder, which uses none of the camera's modules.
+mod decoder;
+
 // Puts a camera together.
 mod camera;
 

@@ -284,6 +284,14 @@ impl Fault {
         has_it.then(|| self.values.number.max(self.values.time.0))
     }
 
+    /// The most frames that the fault keeps from a program.
+    pub fn frames_lost(&self) -> u32 {
+        match self.definition.effect {
+            Effect::Drop => self.count.unwrap_or(u32::MAX),
+            _ => self.amount(Quirk::DrainLoss).unwrap_or(0),
+        }
+    }
+
     /// Checks that a device of this kind can have the fault.
     pub(crate) fn check_kind(&self, kind: Kind) -> Result<(), Failure> {
         let is_of_cameras = matches!(

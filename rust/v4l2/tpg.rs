@@ -83,6 +83,24 @@ pub struct Picture {
 }
 
 impl Picture {
+    /// Colour bars that stand still, with neutral settings.
+    pub const BARS: Self = Self {
+        pattern: bindings::TPG_PAT_75_COLORBAR,
+        brightness: 128,
+        contrast: 128,
+        saturation: 128,
+        hue: 0,
+        mirrored: false,
+        upside_down: false,
+        horizontal_speed: 0,
+        vertical_speed: 0,
+    };
+    /// A picture that is all black.
+    pub const BLACK: Self = Self {
+        pattern: bindings::TPG_PAT_BLACK,
+        ..Self::BARS
+    };
+
     /// Whether every frame is the same: the pattern does not move, and is not noise.
     pub fn is_still(&self) -> bool {
         self.horizontal_speed == 0

@@ -8,7 +8,7 @@ use camera_model::{
 };
 
 /// The coded width and height are multiples of this.
-pub const ALIGNMENT: u32 = 16;
+pub(super) const ALIGNMENT: u32 = 16;
 /// The largest coded width or height.
 pub const MAX_SIDE: u32 = 4096;
 

@@ -54,12 +54,7 @@ impl<A: Allocator, T: Copy> Window<A, T> {
         }
     }
 
-    /// The picture that is shown next, of those that have been read.
-    pub fn first(&self) -> Option<Picture<T>> {
-        *self.places.first()?
-    }
-
-    /// Removes the first picture.
+    /// Removes the picture that is shown next, of those that have been read.
     pub fn take(&mut self) -> Option<Picture<T>> {
         let first = self.places.first_mut()?.take()?;
         self.places.get_mut(..self.len)?.rotate_left(1);

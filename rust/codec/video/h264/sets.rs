@@ -4,12 +4,14 @@
 
 use crate::video::{
     bits::Bits,
-    picture::NOT_420,
+    picture::{
+        ALIGNMENT,
+        NOT_420, //
+    },
     Colours,
     Error,
     Matrix,
-    Parameters,
-    ALIGNMENT, //
+    Parameters, //
 };
 use camera_model::{
     Allocator,

@@ -30,19 +30,6 @@ const LEVEL: Range = Range::new(0, 255, 128);
 /// the same amount.
 const SHIFT: i32 = 128;
 
-/// The generator's pattern that is all black.
-pub(super) const DARK: Picture = Picture {
-    pattern: 5,
-    brightness: 128,
-    contrast: 128,
-    saturation: 128,
-    hue: 0,
-    mirrored: false,
-    upside_down: false,
-    horizontal_speed: 0,
-    vertical_speed: 0,
-};
-
 pub(crate) fn add_controls(controls: &mut Builder) -> Result {
     for level in [id::BRIGHTNESS, id::CONTRAST, id::SATURATION] {
         controls.standard(level, LEVEL, &[])?;

@@ -141,7 +141,7 @@ impl Painter {
     fn paint(&mut self, plane: &mut Plane<'_>, stamp: &mut Stamp, is_dark: bool) -> Result {
         let controls = self.frames.path.controls.lock();
         let picture = if is_dark {
-            picture::DARK
+            v4l2::tpg::Picture::BLACK
         } else {
             picture::read(&controls, &self.test_pattern)
         };
