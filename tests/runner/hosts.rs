@@ -60,7 +60,7 @@ pub const CHECKS: Checks = &[
         succeed("grep -rlE '^#(!/.*sh| shellcheck shell=)' .ci packaging samples scripts tests | xargs shellcheck -x")
     }),
     ("lint/licence", ":", || {
-        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json','*.jsonl',rvivid.ko} . | grep .")
+        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json','*.jsonl','*.h264','*.ivf',rvivid.ko} . | grep .")
     }),
     ("docs/manual", ":", || succeed("make html")),
     (

@@ -12,7 +12,7 @@ pub mod program;
 pub mod run;
 pub mod writer;
 
-use crate::protocol::ModelText;
+use crate::protocol::Device;
 use anyhow::{anyhow, ensure, Context, Result};
 use script::fields::{CameraState, Progress};
 use std::{
@@ -63,11 +63,18 @@ impl Camera {
         })
     }
 
-    /// Gives an unplugged camera this model, and plugs it in.
-    pub fn plug_as(&self, model: &ModelText) -> Result<()> {
-        let text = model.as_deref().unwrap_or("none");
-        for piece in text.as_bytes().chunks(WRITE_BYTES) {
-            self.write("model", piece)?;
+    /// Makes a new directory this device, and plugs it in.
+    pub fn plug_as(&self, device: &Device) -> Result<()> {
+        match device {
+            Device::Camera(model) => {
+                let text = model.as_deref().unwrap_or("none");
+                text.as_bytes()
+                    .chunks(WRITE_BYTES)
+                    .try_for_each(|piece| self.write("model", piece))?;
+            }
+            Device::Decoder(kind) => self
+                .read_newer("kind")
+                .and_then(|_| self.write("kind", kind))?,
         }
         self.write("plugged", "1")
     }
@@ -86,8 +93,8 @@ impl Camera {
             .map(|name| Path::new("/dev").join(name)))
     }
 
-    /// Reads a file of fields. A module from before those files may still be loaded after an upgrade.
-    fn read_fields(&self, file: &str) -> Result<String> {
+    /// Reads one of the newer files. A module from before those may still be loaded after an upgrade.
+    fn read_newer(&self, file: &str) -> Result<String> {
         let is_old = self.directory.exists() && !self.directory.join(file).exists();
         ensure!(!is_old, "the loaded module is older than this command; run: sudo modprobe -r rvivid && sudo modprobe rvivid");
         self.read(file)
@@ -95,11 +102,11 @@ impl Camera {
 
     /// How far each command of the camera's scripts has got.
     pub fn progress(&self) -> Result<Vec<Progress<String>>> {
-        parse_progress(&self.read_fields("progress")?)
+        parse_progress(&self.read_newer("progress")?)
     }
 
     pub fn state(&self) -> Result<CameraState<String>> {
-        CameraState::parse(&self.read_fields("state")?)
+        CameraState::parse(&self.read_newer("state")?)
             .context("cannot understand the camera's state file")
     }
 

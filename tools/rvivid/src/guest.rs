@@ -23,7 +23,7 @@ use crate::{
         link::Link,
         ports::{self, Listeners},
         watch::Request,
-        Exit, Message, Order, Place, RunRecord, FIRST_FORWARDED,
+        Device, Exit, Message, Order, Place, RunRecord, FIRST_FORWARDED,
     },
     sys,
 };
@@ -128,7 +128,10 @@ fn carry_out(
             command
                 .current_dir(directory)
                 .env("PATH", files::path_with_helpers(order));
-            let cameras = cameras::plug(&plan.cameras)?;
+            let cameras = cameras::plug(&plan.devices)?;
+            if plan.devices.iter().any(Device::is_decoder) {
+                cameras::provide_clips()?;
+            }
             cameras::give(&cameras, user.uid)?;
             Listeners::bind(&order.forwarded)?.serve(link, FIRST_FORWARDED);
             let clip = plan.is_fed.then(|| cameras::clip_of_host(link));

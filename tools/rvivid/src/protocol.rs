@@ -158,11 +158,33 @@ impl Streams {
 /// The text of a `model` file, or none for the module's own camera.
 pub type ModelText = Option<String>;
 
-/// The cameras of a run, and what is to happen to them.
+/// A device that a run asks for.
+#[derive(Serialize, Deserialize, Clone, Debug, PartialEq)]
+pub enum Device {
+    Camera(ModelText),
+    /// A decoder, with the word for its `kind` file.
+    Decoder(String),
+}
+
+impl Device {
+    pub fn is_decoder(&self) -> bool {
+        matches!(self, Self::Decoder(_))
+    }
+
+    pub fn noun(&self) -> &'static str {
+        if self.is_decoder() {
+            "decoder"
+        } else {
+            "camera"
+        }
+    }
+}
+
+/// The devices of a run, and what is to happen to them.
 #[derive(Serialize, Deserialize, Clone)]
 pub struct Plan {
-    pub cameras: Vec<ModelText>,
-    /// The script for the first camera.
+    pub devices: Vec<Device>,
+    /// The script for the first device.
     pub script: String,
     /// Whether the cameras show the clip of `--feed`.
     pub is_fed: bool,

@@ -23,7 +23,7 @@ use anyhow::Result;
 
 pub fn run(options: &RunOptions) -> Result<u8> {
     let mut plan = options.setting.plan()?;
-    let camera = camera_file::settings_of(&plan.cameras[0])?;
+    let camera = camera_file::settings_of(&plan.devices[0])?;
     plan.script = script_file::text_of(&script_file::load(&options.scripts, Some(camera))?);
     if options.local {
         return local::run(options, &plan);

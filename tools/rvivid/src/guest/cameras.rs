@@ -7,47 +7,64 @@
 use crate::{
     camera::{failures::Site, feed::Player, Camera},
     input::camera_file,
-    protocol::{link::Link, Message, ModelText, FIRST_PLAYED},
+    protocol::{link::Link, Device, Message, FIRST_PLAYED},
 };
 use anyhow::{Context, Result};
 use std::{
     fs,
-    os::unix::{fs::chown, net::UnixStream},
+    os::unix::{
+        fs::{chown, PermissionsExt},
+        net::UnixStream,
+    },
+    path::Path,
     sync::{
         atomic::{AtomicU32, Ordering::Relaxed},
         Arc, OnceLock,
     },
 };
 
-/// The model that `cam0` was given before the machine was saved.
-static FIRST: OnceLock<ModelText> = OnceLock::new();
+/// What `cam0` was made before the machine was saved.
+static FIRST: OnceLock<Device> = OnceLock::new();
 
-fn make(index: usize, model: &ModelText) -> Result<Camera> {
+fn make(index: usize, device: &Device) -> Result<Camera> {
     let camera = Site::Guest.camera(index);
     fs::create_dir(&camera.directory).context("cannot make a camera")?;
-    camera.plug_as(model)?;
+    camera.plug_as(device)?;
     Ok(camera)
 }
 
 /// Plugs in the default camera at boot. Most runs use it, and so need not wait for it or for udev.
 pub fn plug_default() -> Result<()> {
     let model = camera_file::load(camera_file::DEFAULT.as_ref())?.swap_remove(0);
-    make(0, FIRST.get_or_init(|| model)).map(drop)
+    make(0, FIRST.get_or_init(|| Device::Camera(model))).map(drop)
 }
 
-/// Plugs in a camera for each model. The default camera stays only if it has the first model.
-pub fn plug(models: &[ModelText]) -> Result<Vec<Camera>> {
-    let plug_one = |(index, model): (usize, &ModelText)| {
+/// Plugs in the devices. The default camera stays only if it is the first of them.
+pub fn plug(devices: &[Device]) -> Result<Vec<Camera>> {
+    let plug_one = |(index, device): (usize, &Device)| {
         let first = Site::Guest.camera(0);
-        if index == 0 && FIRST.get() == Some(model) {
+        if index == 0 && FIRST.get() == Some(device) {
             return Ok(first);
         }
         if index == 0 {
             fs::remove_dir(first.directory).context("cannot remove the default camera")?;
         }
-        make(index, model)
+        make(index, device)
     };
-    models.iter().enumerate().map(plug_one).collect()
+    devices.iter().enumerate().map(plug_one).collect()
+}
+
+/// Puts the clips of `samples/clips` where the program finds them.
+pub fn provide_clips() -> Result<()> {
+    macro_rules! clips {
+        ($($name:literal),*) => { [$(($name, &include_bytes!(concat!("../../../../samples/clips/", $name))[..])),*] };
+    }
+    for (name, bytes) in clips!("clip.h264", "clip-vp8.ivf", "clip-vp9.ivf") {
+        let path = Path::new("/run/rvivid").join(name);
+        fs::write(&path, bytes)?;
+        fs::set_permissions(path, fs::Permissions::from_mode(0o644))?;
+    }
+    Ok(())
 }
 
 /// Lets a user steer and inspect the cameras, which otherwise takes root.

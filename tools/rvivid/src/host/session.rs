@@ -38,9 +38,10 @@ use std::{
 // The options for the cameras and the machine. A doc comment here would end up in `--help`.
 #[derive(Args)]
 pub struct Setting {
-    /// A camera file, or webcam, hdmi, soc or rvivid; repeat it for more cameras
-    #[arg(long, value_name = "FILE|NAME", default_value = camera_file::DEFAULT, value_hint = ValueHint::FilePath)]
-    pub camera: Vec<PathBuf>,
+    /// A camera file, one of the cameras webcam, hdmi, soc and rvivid, or decoder or decoder-splane, which
+    /// give a test pattern for each picture of a stream; repeat it for more devices
+    #[arg(long, visible_alias = "camera", value_name = "FILE|NAME", default_value = camera_file::DEFAULT, value_hint = ValueHint::FilePath)]
+    pub device: Vec<PathBuf>,
     /// A clip or a picture that the cameras show, through this machine's ffmpeg
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub feed: Option<PathBuf>,
@@ -61,13 +62,13 @@ pub struct Setting {
 }
 
 impl Setting {
-    /// Reads the camera files. The plan has at least one camera, and no script yet.
+    /// Reads the camera files. The plan has at least one device, and no script yet.
     pub fn plan(&self) -> Result<Plan> {
         let is_fed = self.feed.is_some();
-        let cameras = camera_file::load_all(&self.camera, is_fed)?;
-        ensure!(!cameras.is_empty(), "there is no camera");
+        let devices = camera_file::load_all(&self.device, is_fed)?;
+        ensure!(!devices.is_empty(), "there is no camera");
         Ok(Plan {
-            cameras,
+            devices,
             script: String::new(),
             is_fed,
         })

@@ -12,10 +12,13 @@ use crate::{
         encoding::{self, Reading},
         spelling,
     },
-    protocol::ModelText,
+    protocol::{Device, ModelText},
 };
 use anyhow::{anyhow, bail, ensure, Result};
-use camera_model::{settings::Settings, Allocator};
+use camera_model::{
+    settings::{Kind, Settings},
+    Allocator,
+};
 use std::{convert::Infallible, io::ErrorKind, path::Path};
 
 /// The allocator with which `camera_model` reads a model outside the kernel.
@@ -35,6 +38,7 @@ pub type Model = camera_model::Model<Heap>;
 pub const DEFAULT: &str = "webcam";
 /// The name of the module's own camera, which has no file.
 const BUILT_IN: &str = "rvivid";
+const DECODERS: [&str; 2] = ["decoder", "decoder-splane"];
 const NAMED: [(&str, &str); 3] = [
     (
         DEFAULT,
@@ -102,8 +106,8 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
         (_, Ok(bytes)) => decode(&bytes).map_err(|error| anyhow!("{}, {error}", name.display()))?,
         (_, Err(error)) if error.kind() == ErrorKind::NotFound => {
             let names = || NAMED.iter().map(|&(name, _)| name).chain([BUILT_IN]);
-            let advice =
-                spelling::did_you_mean(spelling::nearest(&name.to_string_lossy(), names()));
+            let nearest = spelling::nearest(&name.to_string_lossy(), names().chain(DECODERS));
+            let advice = spelling::did_you_mean(nearest);
             bail!(
                 "'{}' is neither a file nor one of the cameras {}{advice}",
                 name.display(),
@@ -126,32 +130,40 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
     Ok(models.into_iter().map(Some).collect())
 }
 
-/// The models of all cameras of a run. With `is_fed`, their frames come from a feed.
-pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<ModelText>> {
-    let mut models: Vec<ModelText> = vec![];
-    let mut earlier = vec![];
-    for name in names {
-        let loaded = load(name.as_ref())?;
+/// All devices of a run. With `is_fed`, the frames of the cameras come from a feed.
+pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<Device>> {
+    let (mut devices, mut earlier) = (vec![], vec![]);
+    for name in names.iter().map(AsRef::as_ref) {
+        // A camera file could have such a name before there were decoders.
+        let is_camera_file = || name.is_file() && load(name).is_ok();
+        if let Some(&kind) = DECODERS
+            .iter()
+            .find(|&&kind| name.as_os_str() == kind && !is_camera_file())
+        {
+            devices.push(Device::Decoder(kind.into()));
+            continue;
+        }
+        let loaded = load(name)?;
         let twins = earlier.iter().filter(|&other| *other == loaded).count();
         for model in &loaded {
             ensure!(
                 model.is_some() || !is_fed,
                 "the camera '{BUILT_IN}' cannot have a --feed"
             );
-            models.push(
-                model
-                    .as_deref()
-                    .map(|text| amend(text, twins, is_fed))
-                    .transpose()?,
-            );
+            let amended = model.as_deref().map(|text| amend(text, twins, is_fed));
+            devices.push(Device::Camera(amended.transpose()?));
         }
         earlier.push(loaded);
     }
     ensure!(
-        models.len() <= MAX_CAMERAS,
+        !is_fed || !earlier.is_empty(),
+        "only a camera can have a --feed"
+    );
+    ensure!(
+        devices.len() <= MAX_CAMERAS,
         "a run has at most {MAX_CAMERAS} cameras"
     );
-    Ok(models)
+    Ok(devices)
 }
 
 /// Adds `feed true` to a model if `is_fed`. If the run has `twins` earlier copies of the camera, it
@@ -177,16 +189,26 @@ fn read(text: &str) -> Result<Model> {
     Model::read(text).map_err(|refusal| anyhow!("{refusal}"))
 }
 
-/// The settings of a camera with this model, against which a script is checked.
-pub fn settings_of(model: &ModelText) -> Result<Settings> {
+/// The settings of a device, against which a script is checked.
+pub fn settings_of(device: &Device) -> Result<Settings> {
     let mut settings = Settings::new("");
-    settings.set_model(model.as_deref().map(read).transpose()?.as_ref());
+    match device {
+        Device::Camera(model) => {
+            settings.set_model(model.as_deref().map(read).transpose()?.as_ref())
+        }
+        Device::Decoder(kind) => {
+            settings.kind = Kind::parse(kind).map_err(|problem| anyhow!("{problem}"))?
+        }
+    }
     Ok(settings)
 }
 
 /// Whether a script could give the control `id` this value. The module's own camera has no model to
 /// check, so for it the answer is always yes.
-pub fn can_set(model: &ModelText, id: u32, value: i32) -> bool {
+pub fn can_set(device: &Device, id: u32, value: i32) -> bool {
+    let Device::Camera(model) = device else {
+        return false;
+    };
     let is_fit = |control: &camera_model::Control| {
         control.id == id && (control.min..=control.max).contains(&value.into())
     };

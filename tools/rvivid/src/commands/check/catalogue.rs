@@ -93,7 +93,7 @@ impl Scenario {
             path.display()
         );
         let source = [Source::File(path.into())];
-        let steps = script_file::load(&source, Some(camera_file::settings_of(&plan.cameras[0])?))?;
+        let steps = script_file::load(&source, Some(camera_file::settings_of(&plan.devices[0])?))?;
         Ok(Self::new(&name, &source[0].read()?, steps, true))
     }
 
@@ -170,14 +170,14 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
     };
     let why = match command {
         Command::Signal { .. }
-            if camera_file::settings_of(&plan.cameras[0])
+            if camera_file::settings_of(&plan.devices[0])
                 .ok()?
                 .first_signal()
                 .is_none() =>
         {
             "the camera has no HDMI input"
         }
-        Command::Control(id, value) if !camera_file::can_set(&plan.cameras[0], id, value) => {
+        Command::Control(id, value) if !camera_file::can_set(&plan.devices[0], id, value) => {
             "the camera lacks the control or its value"
         }
         Command::Fault(fault) => {

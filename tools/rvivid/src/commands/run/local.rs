@@ -14,7 +14,7 @@ use crate::{
     commands::cli::RunOptions,
     console,
     host::{self, clip::Clip, outcome::Outcome},
-    protocol::{Exit, ModelText, Plan, RunRecord},
+    protocol::{Device, Exit, Plan, RunRecord},
     sys,
 };
 use anyhow::{ensure, Context, Result};
@@ -33,7 +33,7 @@ use tempfile::TempPath;
 struct Temporary(Camera);
 
 impl Temporary {
-    fn plug(index: usize, model: &ModelText) -> Result<Self> {
+    fn plug(index: usize, device: &Device) -> Result<Self> {
         ensure!(
             Path::new(CONFIGFS).is_dir(),
             "--local needs the module, and {CONFIGFS} is missing; try: sudo modprobe rvivid"
@@ -42,7 +42,7 @@ impl Temporary {
         fs::create_dir(&camera.directory)
             .with_context(|| format!("cannot make a camera in {CONFIGFS}, which needs root"))?;
         let this = Self(camera);
-        this.0.plug_as(model)?;
+        this.0.plug_as(device)?;
         Ok(this)
     }
 }
@@ -80,10 +80,10 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
     let mut signals = Signals::new(SIGNALS)?;
     let taints_before = bug_taints();
     let temporary = plan
-        .cameras
+        .devices
         .iter()
         .enumerate()
-        .map(|(index, model)| Temporary::plug(index, model));
+        .map(|(index, device)| Temporary::plug(index, device));
     let temporary = temporary.collect::<Result<Vec<_>>>()?;
     let cameras = temporary.iter().map(|camera| camera.0.clone()).collect();
     let failures = Site::Local(process::id()).failures();

@@ -125,12 +125,10 @@ fn a_file_of_version_1_means_what_it_did() {
 #[test]
 fn twins_get_their_own_port_and_serial() {
     let models = load_all(&["webcam", "soc", "webcam", "hdmi"], true).unwrap();
-    let traits = Vec::from_iter(
-        models
-            .iter()
-            .flatten()
-            .map(|text| read(text).unwrap().properties),
-    );
+    let traits = Vec::from_iter(models.iter().map(|device| match device {
+        Device::Camera(Some(text)) => read(text).unwrap().properties,
+        other => panic!("{other:?}"),
+    }));
     let names = [0, 2].map(|place| {
         format!(
             "{} {}",
@@ -147,6 +145,7 @@ fn twins_get_their_own_port_and_serial() {
     );
     assert!(traits.iter().all(|traits| traits.is_fed));
     assert!(
-        load_all(&["rvivid"], true).is_err() && load_all(&["rvivid"], false).unwrap() == [None]
+        load_all(&["rvivid"], true).is_err()
+            && load_all(&["rvivid"], false).unwrap() == [Device::Camera(None)]
     );
 }
