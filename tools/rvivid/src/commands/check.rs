@@ -29,7 +29,7 @@ use anyhow::{bail, ensure, Context, Result};
 use case::Case;
 use catalogue::Scenario;
 use command_line::{quoted, repeating};
-use judge::{Assessment, Baseline, Terms, Work};
+use judge::{Assessment, Baseline, Demand, Duty, Terms, Work};
 use policy::{Grade, Policy};
 use script::language::Step;
 use std::{
@@ -110,7 +110,8 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
 impl Examiner<'_> {
     /// Adds a case for each scenario, until one cannot be run.
     fn examine(&self, mut scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
-        let baseline = with_progress("a healthy camera", || self.take_baseline())?;
+        let noun = self.plan.devices[0].noun();
+        let baseline = with_progress(&format!("a healthy {noun}"), || self.take_baseline())?;
         let obstacles = Vec::from_iter(
             scenarios
                 .iter_mut()
@@ -126,8 +127,13 @@ impl Examiner<'_> {
             .as_ref()
             .map_or_else(String::new, |format| format!(" of {format}"));
         complain(&format!(
-            "the program takes frames{format} from a healthy camera; scenarios to run: {count}"
+            "the program takes frames{format} from a healthy {noun}; scenarios to run: {count}"
         ));
+        let pictures = baseline.activity.pictures;
+        if self.plan.devices[0].is_decoder() && pictures.left_out() != 0 {
+            let (taken, all) = (pictures.taken, pictures.reached);
+            complain(&format!("even so it takes only {taken} of {all} pictures; only slow-program counts that against it"));
+        }
 
         let suiting = || {
             if self.session.may_overlap() {
@@ -195,6 +201,10 @@ impl Examiner<'_> {
             patience: self.options.patience,
             allowance: self.options.timeout,
             least_work,
+            demand: match self.plan.devices[0].is_decoder() {
+                true => Demand::Decode(Duty::default()),
+                false => Demand::AsUsual,
+            },
             ..Terms::default()
         };
         self.assess("_baseline", &[], terms)
@@ -204,17 +214,18 @@ impl Examiner<'_> {
     fn take_baseline(&self) -> Result<Baseline> {
         let assessment = self.assess_healthy(Work::default())?;
         let (finding, activity) = (assessment.finding, &assessment.seen.activity);
+        let noun = self.plan.devices[0].noun();
         let advice = match finding.verdict {
-            Verdict::Recovers if activity.frames == 0 => bail!("the program takes no frames from the first camera, which is the one that gets the faults"),
+            Verdict::Recovers if activity.frames == 0 => bail!("the program takes no frames from the first {noun}, which is the one that gets the faults"),
             Verdict::Recovers => return Ok(assessment.seen),
             Verdict::Hangs => " (--patience lets it sleep for longer)",
             Verdict::Spins => " (--timeout lets it work for longer)",
             _ => "",
         };
         let headline = match (activity.frames, activity.calls.is_empty()) {
-            (0, true) => "the program did not open the camera, which is /dev/video0",
-            (0, false) => "the program took no frames from a healthy camera",
-            _ => "the program fails with a healthy camera",
+            (0, true) => format!("the program did not open the {noun}, which is /dev/video0"),
+            (0, false) => format!("the program took no frames from a healthy {noun}"),
+            _ => format!("the program fails with a healthy {noun}"),
         };
         bail!(list(&format!("{headline}{advice}"), &finding.evidence))
     }

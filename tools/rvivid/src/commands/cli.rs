@@ -37,6 +37,8 @@ Each scenario gets a verdict, of which the first two pass:
   ignores   it takes frames, but leaves events unread
   untried   the scenario did not reach it
 
+With a decoder, COMMAND recovers by ending with success after the last picture of its clip.
+
 The exit status is 0 if all pass, and 1 if one fails. It is 125 if one is untried, if COMMAND
 does not work with a healthy camera, or if rvivid itself could not go on.";
 
@@ -119,7 +121,7 @@ pub struct RunOptions {
 pub struct CheckOptions {
     #[command(flatten)]
     pub setting: Setting,
-    /// Run only this scenario, or this group: basic, buffers or events; repeat it for more
+    /// Run only this scenario, or this group: basic, buffers or events, or of a decoder variants or failures; repeat it for more
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub only: Vec<String>,
     /// Do not run this scenario or group; repeat it for more
@@ -155,7 +157,7 @@ pub struct CheckOptions {
     /// Store what the guest has seen in each scenario, for the tests of the judge
     #[arg(long, value_name = "DIR", hide = true)]
     pub records: Option<PathBuf>,
-    /// The program and its arguments; it should capture until it is stopped
+    /// The program and its arguments; it should capture until it is stopped, or decode a clip and end
     #[arg(required_unless_present = "list", trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
     pub command: Vec<OsString>,
 }

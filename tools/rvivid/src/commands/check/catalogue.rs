@@ -5,6 +5,7 @@
 //! The built-in ones are the scripts in `samples/checks`, and those that `events` makes. `--scenarios` adds
 //! the user's own.
 
+mod decoder;
 mod events;
 mod names;
 
@@ -32,15 +33,16 @@ use std::{
 };
 
 macro_rules! built_in {
-    ($($group:literal: $($name:literal),*;)*) => {
-        &[$($(($group, $name, include_str!(concat!("../../../../../samples/checks/", $name, ".script")))),*),*]
+    ($folder:literal; $($group:literal: $($name:literal),*;)*) => {
+        &[$($(($group, $name, include_str!(concat!("../../../../../samples/", $folder, "/", $name, ".script")))),*),*]
     };
 }
 
 /// The group, the name and the script of each scenario. A group that has been released gets no more of
 /// them, so that naming it always runs the same ones.
 #[rustfmt::skip]
-const BUILT_IN: &[(&str, &str, &str)] = built_in! {
+const FOR_CAMERAS: &[(&str, &str, &str)] = built_in! {
+    "checks";
     "basic":
         "replug", "new-node", "late-plug", "busy", "no-bandwidth", "late-frame", "stall", "dead-stream",
         "queue-error", "io-error", "signal-loss", "new-size", "no-frame-rate", "control-error",
@@ -49,6 +51,17 @@ const BUILT_IN: &[(&str, &str, &str)] = built_in! {
         "mjpeg-truncated";
     "buffers":
         "spurious-poll", "lost-wakeup", "few-buffers", "buffer-twice";
+};
+
+/// In `variants`, the decoder keeps to the kernel's specification.
+#[rustfmt::skip]
+const FOR_DECODERS: &[(&str, &str, &str)] = built_in! {
+    "checks/decoder";
+    "variants":
+        "slow-program", "late-event", "empty-last", "picture-last", "more-buffers", "stall";
+    "failures":
+        "no-first-event", "event-after-last", "eos-only", "lost-pictures", "held-buffers", "bad-pictures",
+        "busy", "queue-error", "replug";
 };
 
 /// A named script that a program is put through.
@@ -100,6 +113,10 @@ impl Scenario {
     /// Splits the script into the commands that are in force before the program starts, and those
     /// that are held back until it is ready. The latter count from then: `at 30` becomes `at +30`.
     pub fn parts(&self) -> (Vec<Step>, Vec<Step>) {
+        // A decoder's pictures come only as the program asks for them.
+        if let Demand::Decode(_) = self.demand {
+            return (self.steps.clone(), vec![]);
+        }
         let (mut opening, mut later, mut follows_opening) = (vec![], vec![], true);
         for &step in &self.steps {
             let when = match step.when {
@@ -145,9 +162,11 @@ impl Scenario {
             }
             None => {}
         }
-        self.steps
-            .iter()
-            .find_map(|step| obstacle(step.command, plan, baseline))
+        let is_decoder = plan.devices[0].is_decoder();
+        self.steps.iter().find_map(|step| {
+            let of_decoders = decoder::obstacle(step, baseline).filter(|_| is_decoder);
+            of_decoders.or_else(|| obstacle(step.command, plan, baseline))
+        })
     }
 }
 
@@ -239,8 +258,12 @@ fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
 /// The built-in scenarios and the user's. A user's scenario replaces a built-in one of the same
 /// name.
 pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
-    let mut all = vec![];
-    for &(group, name, text) in BUILT_IN {
+    let (mut all, is_decoder) = (vec![], plan.devices[0].is_decoder());
+    for &(group, name, text) in if is_decoder {
+        FOR_DECODERS
+    } else {
+        FOR_CAMERAS
+    } {
         let steps = script_file::load(&[Source::Text(text.into())], None)?;
         let group = Some(group);
         all.push(Scenario {
@@ -248,7 +271,8 @@ pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
             ..Scenario::new(name, text, steps, false)
         });
     }
-    all.extend(events::ALL.map(|(name, summary, demand, recipe)| Scenario {
+    let of_events = events::ALL.into_iter().filter(|_| !is_decoder);
+    all.extend(of_events.map(|(name, summary, demand, recipe)| Scenario {
         name: name.into(),
         group: Some("events"),
         summary: summary.into(),
@@ -273,6 +297,9 @@ pub fn load(options: &CheckOptions, plan: &Plan) -> Result<Vec<Scenario>> {
             }
         }
     }
+    for scenario in all.iter_mut().filter(|_| is_decoder) {
+        scenario.demand = decoder::demand(scenario);
+    }
     Ok(all)
 }
 
@@ -296,6 +323,8 @@ fn what_waits_is_counted_from_when_the_program_is_ready() {
 
 #[test]
 fn every_sample_is_built_in() {
-    let files = files_at("../../samples/checks".as_ref()).unwrap();
-    assert_eq!(files.len(), BUILT_IN.len());
+    for (folder, built_in) in [("checks", FOR_CAMERAS), ("checks/decoder", FOR_DECODERS)] {
+        let files = files_at(format!("../../samples/{folder}").as_ref()).unwrap();
+        assert_eq!(files.len(), built_in.len());
+    }
 }

@@ -12,6 +12,7 @@
 mod baseline;
 mod cameras;
 mod crash;
+mod decoding;
 mod demand;
 mod events;
 mod journal;
@@ -23,6 +24,7 @@ mod trace;
 mod watcher;
 
 pub use baseline::{Baseline, Work};
+pub use decoding::Duty;
 pub use demand::{Demand, Oddity};
 pub use events::Subscription;
 
@@ -105,6 +107,7 @@ pub struct Assessment {
 pub fn assess<'a>(terms: &'a Terms, ask: &'a mut Ask<'a>) -> Result<Assessment> {
     let mut watcher = Watcher::start(terms, ask)?;
     let ending = match &terms.baseline {
+        _ if matches!(terms.demand, Demand::Decode(_)) => decoding::see_end(&mut watcher),
         None => take_baseline(&mut watcher, terms.least_work),
         Some(baseline) if terms.later.is_empty() => judge_start(&mut watcher, baseline.holdings),
         Some(baseline) => judge_scenario(&mut watcher, baseline),
@@ -249,15 +252,26 @@ fn resumption(watcher: &Watcher<'_>) -> Finding {
 
 fn recovery(watcher: &Watcher<'_>, evidence: &str) -> Finding {
     let mut finding = Finding::new(Verdict::Recovers, evidence.into());
+    finding.evidence.extend(damage(watcher));
+    finding
+}
+
+/// What a verdict cannot say about a program that has got damaged frames.
+fn damage(watcher: &Watcher<'_>) -> Option<String> {
     let limit = "this does not judge what it made of the damaged frames, or whether it showed them";
-    finding
-        .evidence
-        .extend(watcher.cameras.first().has_damage.then(|| limit.into()));
-    finding
+    watcher.cameras.first().has_damage.then(|| limit.into())
 }
 
 /// The verdict on a program that has ended, with this `status`, before the judge stopped it.
 fn judge_ending(watcher: &Watcher<'_>, terms: &Terms, status: ExitStatus) -> Finding {
+    if let (Demand::Decode(duty), Some(code)) = (terms.demand, status.code()) {
+        let mut finding = decoding::judge_exit(watcher, duty, code);
+        let has_passed = finding.verdict == Verdict::Recovers;
+        finding
+            .evidence
+            .extend(damage(watcher).filter(|_| has_passed));
+        return finding;
+    }
     let frames = watcher.cameras.frames();
     let when = format!("after {} and {frames} frames", seconds(watcher.now));
     let has_resumed = watcher.has_recovered || watcher.cameras.fresh_frames() != 0;

@@ -64,7 +64,10 @@ impl Policy {
     pub fn expects_failure(&self, scenario: &Scenario) -> bool {
         self.listed(&scenario.name).any(|listed| {
             !listed.is_some_and(|listed| {
-                self.passes(listed, matches!(scenario.demand, Demand::Survive(_)))
+                self.passes(
+                    listed,
+                    matches!(scenario.demand, Demand::Survive(_) | Demand::Decode(_)),
+                )
             })
         })
     }

@@ -6,7 +6,7 @@ use super::{
     events::{kind_name, Subscription},
     spare,
     watcher::{Stop, Watcher},
-    Baseline, Terms,
+    Baseline, Duty, Terms,
 };
 use crate::commands::check::verdict::{Finding, Verdict};
 use camera_model::kinds;
@@ -31,6 +31,8 @@ pub enum Demand {
     Survive(Oddity),
     /// The scenario ends in a stall. A program that is woken for an event then must read all of them.
     Drain,
+    /// The device is a decoder. The pictures that the program takes show whether it has heeded the events.
+    Decode(Duty),
 }
 
 #[derive(Serialize, Deserialize, Clone, Copy, PartialEq)]
@@ -108,8 +110,7 @@ pub fn left_behind(watcher: &Watcher<'_>) -> Option<(u32, bool)> {
             last_frame >= *watcher.trace.unanswered.get(&kind)? + DRAINING,
         ))
     };
-    let counts =
-        |&(kind, is_old): &(u32, bool)| is_old || !matches!(kind, kinds::VSYNC | kinds::FRAME_SYNC);
+    let counts = |&(kind, is_old): &(u32, bool)| is_old || !comes_with_frames(kind);
     watcher
         .events
         .last_pending()
@@ -148,10 +149,7 @@ pub fn weigh_ending(watcher: &Watcher<'_>, finding: Finding) -> Finding {
 fn owes_epilogue(watcher: &Watcher<'_>) -> bool {
     let trace = &watcher.trace;
     // Events that come with every frame would be read in any case.
-    let flows = |kind| {
-        matches!(kind, kinds::VSYNC | kinds::FRAME_SYNC)
-            && watcher.terms.healthy().events.dequeued != 0
-    };
+    let flows = |kind| comes_with_frames(kind) && watcher.terms.healthy().events.dequeued != 0;
     let is_read = |since| {
         trace.is_full()
             || trace
@@ -165,8 +163,16 @@ fn owes_epilogue(watcher: &Watcher<'_>) -> bool {
         && !watcher.epilogue_at.is_some_and(is_read)
 }
 
+fn comes_with_frames(kind: u32) -> bool {
+    matches!(kind, kinds::VSYNC | kinds::FRAME_SYNC)
+}
+
 fn must_read(terms: &Terms) -> bool {
-    let is_owed = |healthy: &Baseline| terms.demand != Demand::AsUsual || !healthy.has_unread;
+    let is_owed = |healthy: &Baseline| match terms.demand {
+        Demand::AsUsual => !healthy.has_unread,
+        Demand::Listen | Demand::Survive(_) | Demand::Drain => true,
+        Demand::Decode(_) => false,
+    };
     terms.baseline.as_ref().is_some_and(is_owed)
 }
 
@@ -179,7 +185,7 @@ pub fn weigh_oddity(watcher: &Watcher<'_>, mut finding: Finding) -> Finding {
             "no event whose number had wrapped",
         ),
         Demand::Survive(Oddity::Refusal) => (true, ""),
-        Demand::AsUsual | Demand::Listen | Demand::Drain => return finding,
+        Demand::AsUsual | Demand::Listen | Demand::Drain | Demand::Decode(_) => return finding,
     };
     finding.must_recover = has_met;
     match finding.verdict {

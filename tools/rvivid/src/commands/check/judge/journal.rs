@@ -40,6 +40,25 @@ pub struct Activity {
     pub period: Duration,
     /// The format of its last stream.
     pub format: Option<Format>,
+    #[serde(default)]
+    pub pictures: Pictures,
+}
+
+/// What a program has taken from a decoder, whose journal numbers the pictures from the start of the clip.
+#[derive(Serialize, Deserialize, Clone, Copy, Default)]
+pub struct Pictures {
+    /// How many it has taken. An empty buffer does not count.
+    pub taken: u64,
+    /// How many the clip has up to the last of those.
+    pub reached: u64,
+    /// Whether the format has changed after the first.
+    pub has_changed: bool,
+}
+
+impl Pictures {
+    pub fn left_out(self) -> u64 {
+        self.reached.saturating_sub(self.taken)
+    }
 }
 
 /// Counts the frames that were both filled and taken after some moment.
@@ -66,8 +85,9 @@ pub struct Journal {
     first_filled: Option<(Duration, u64)>,
     first_taken: Option<Duration>,
     last_taken: Duration,
-    /// When each frame of this stream was filled that has not been taken.
-    backlog: VecDeque<Duration>,
+    /// For each frame of this stream that has not been taken: when it was filled, and unless it is empty its
+    /// number.
+    backlog: VecDeque<(Duration, Option<u64>)>,
     /// When the program last showed that it lacked something: a call failed or slept for long, or it took
     /// an event, or stopped its stream.
     last_sign: Duration,
@@ -191,15 +211,17 @@ impl Journal {
                 self.backlog.clear();
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
-                self.activity.format = Some(format);
+                let is_other = self.activity.format.replace(format.clone()) != Some(format);
+                self.activity.pictures.has_changed |= is_other && self.activity.pictures.taken != 0;
                 self.activity.subscribes_first = self.activity.calls.contains("subscribe_event");
                 self.first_filled = None;
                 Some(mark)
             }
             "frame" => {
                 let (time, sequence, bytes) = (self.time(words)?, number(words)?, number(words)?);
+                let frame = (time, (bytes != 0).then_some(sequence));
                 self.backlog
-                    .extend((self.backlog.len() < MAX_BUFFERS).then_some(time));
+                    .extend((self.backlog.len() < MAX_BUFFERS).then_some(frame));
                 self.fresh.iter_mut().for_each(|fresh| fresh.filled += 1);
                 if self.first_filled.is_none() {
                     self.activity.buffers = self.activity.buffers.max(self.queued);
@@ -281,7 +303,12 @@ impl Journal {
             .max(time.saturating_sub(self.last_taken));
         self.last_taken = time;
         self.first_taken.get_or_insert(time);
-        let age = time.saturating_sub(self.backlog.pop_front().unwrap_or(time));
+        let (filled, number) = self.backlog.pop_front().unwrap_or((time, Some(0)));
+        let (age, pictures) = (time.saturating_sub(filled), &mut self.activity.pictures);
+        if let Some(number) = number {
+            (pictures.taken, pictures.reached) =
+                (pictures.taken + 1, pictures.reached.max(number + 1));
+        }
         if let Some(fresh) = &mut self.fresh {
             fresh.awakening.get_or_insert((age, self.last_sign));
         }

@@ -26,7 +26,7 @@ use super::{
     silence::{Sample, Silence},
     spin::{Calls, Load, Spin, Stretch},
     trace::Trace,
-    Terms,
+    Demand, Terms,
 };
 use crate::{
     commands::check::verdict::{Finding, Verdict},
@@ -216,7 +216,9 @@ impl<'a> Watcher<'a> {
             return Err(Stop::Ended(status));
         }
 
-        self.stagnation = if has_moved {
+        // A fault at the end of a clip comes nearer with each picture.
+        let is_nearer = has_taken && matches!(self.terms.demand, Demand::Decode(_));
+        self.stagnation = if has_moved || is_nearer {
             Duration::ZERO
         } else {
             self.stagnation + sample.credit
