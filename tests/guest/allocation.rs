@@ -23,6 +23,7 @@ tests![
     schedule_script,
     read_status,
     describe_plug_and_stream,
+    decode,
 ];
 
 /// Runs `attempt` with its first allocation failing, then its second, until it gets through with
@@ -316,4 +317,14 @@ fn describe_plug_and_stream() {
     // The generator's many lines come between, and `streamon` fails those.
     fail_last_in_turn(12, || stream.on(), |_| stream.off().unwrap());
     assert!(!stream.run().unwrap().take().is_error);
+}
+
+fn decode() {
+    let (device, clip) = (Camera::decoder(), decoder::Clip::h264().first(3));
+    let path = device.path();
+    let attempt = || {
+        let mut client = decoder::Decoder::start(Node::try_open(&path)?, &clip, 1)?;
+        client.feed().and_then(|()| client.set_up())
+    };
+    fail_in_turn(attempt, drop);
 }

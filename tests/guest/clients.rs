@@ -2,6 +2,7 @@
 
 //! Real applications, and the samples.
 
+pub mod decoding;
 pub mod faults;
 
 use harness::{sys::*, *};

@@ -17,6 +17,7 @@ tests![
     the_metadata_node,
     the_media_controller,
     the_pci_sample,
+    the_decoder,
 ];
 
 /// Returns the report, in which nothing has failed and only `tolerated` is warned about.
@@ -224,4 +225,41 @@ fn the_pci_sample() {
         assert!(report.contains("edu ramp"), "{report}");
     }
     unload("edu");
+}
+
+fn the_decoder() {
+    // In this kind of file, each packet follows a mark and its length.
+    let framed =
+        |packet: &Vec<u8>| [b"rdhV", &(packet.len() as u32).to_be_bytes(), &packet[..]].concat();
+    std::fs::write(
+        "/tmp/packets",
+        Vec::from_iter(
+            decoder::Clip::h264()
+                .first(30)
+                .packets
+                .iter()
+                .flat_map(framed),
+        ),
+    )
+    .unwrap();
+    let exporter = Camera::modelled("format YUYV; mode \"1920x1080 @ 30\"");
+    for kind in ["decoder", "decoder-splane"] {
+        let device = Camera::with(&[("kind", kind)]);
+        let report = comply(
+            &format!(
+                "v4l2-compliance -d {} -e {} -s20 --stream-from-hdr /tmp/packets",
+                device.path(),
+                exporter.path()
+            ),
+            &[],
+        );
+        for line in [
+            "Detected Stateful Decoder",
+            "test MMAP (epoll, REQBUFS): OK\n",
+            "test USERPTR (select): OK\n",
+            "test DMABUF (select): OK\n",
+        ] {
+            assert!(report.contains(line), "{line}\n{report}");
+        }
+    }
 }

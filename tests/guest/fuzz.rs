@@ -3,6 +3,7 @@
 //! Seeded nonsense. The kernel must stay quiet, and the camera must work afterwards.
 
 pub mod buffers;
+pub mod decoder;
 
 use harness::{sys::*, *};
 

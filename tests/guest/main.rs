@@ -20,6 +20,7 @@ mod capture;
 mod clients;
 mod cloning;
 mod compliance;
+mod decoder;
 mod differential;
 mod faults;
 mod fuzz;
@@ -73,9 +74,12 @@ const SUITES: &[&[Test]] = &[
     models::frames::TESTS,
     media::TESTS,
     hardware::TESTS,
+    decoder::TESTS,
+    decoder::faults::TESTS,
     cloning::TESTS,
     clients::TESTS,
     clients::faults::TESTS,
+    clients::decoding::TESTS,
     seeing::TESTS,
     manual::TESTS,
     compliance::TESTS,
@@ -84,6 +88,7 @@ const SUITES: &[&[Test]] = &[
     stress::TESTS,
     fuzz::TESTS,
     fuzz::buffers::TESTS,
+    fuzz::decoder::TESTS,
     allocation::TESTS,
     // Last, so that its search for leaks covers all the others.
     module::TESTS,

@@ -37,6 +37,10 @@ impl Camera {
         Self::with(&[])
     }
 
+    pub fn decoder() -> Self {
+        Self::with(&[("kind", "decoder")])
+    }
+
     /// Of the model with these statements.
     pub fn modelled(statements: &str) -> Self {
         let camera = Self::create().unwrap();

@@ -3,6 +3,7 @@
 //! What the guest tests and the benchmarks share: thin clients of the kernel's interfaces.
 
 mod camera;
+pub mod decoder;
 pub mod manual;
 pub mod model;
 pub mod models;

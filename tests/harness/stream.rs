@@ -65,6 +65,7 @@ pub struct Frame {
     pub microseconds: u64,
     pub is_error: bool,
     pub is_last: bool,
+    pub flags: u32,
 }
 
 /// The buffers of a node. Dropping them stops the stream and frees them.
@@ -76,10 +77,19 @@ pub struct Stream {
     dmabufs: Vec<OwnedFd>,
 }
 
+fn request_buffers(node: &Node, type_: u32, memory: u32, count: u32) -> Outcome<u32> {
+    let request = v4l2_requestbuffers {
+        count,
+        type_,
+        memory,
+        ..Default::default()
+    };
+    node.ioctl(REQBUFS, request).map(|granted| granted.count)
+}
+
 impl Stream {
-    fn request(node: &Node, memory: u32, count: u32) -> Outcome<(Self, u32)> {
-        let kind = node.buffer_type()?;
-        let count = node.request_buffers(memory, count)?;
+    fn request(node: &Node, kind: u32, memory: u32, count: u32) -> Outcome<(Self, u32)> {
+        let count = request_buffers(node, kind, memory, count)?;
         Ok((
             Self {
                 node: node.dup(),
@@ -93,9 +103,14 @@ impl Stream {
     }
 
     pub fn mapped(node: &Node, count: u32) -> Outcome<Self> {
-        let (mut stream, count) = Self::request(node, V4L2_MEMORY_MMAP, count)?;
+        Self::of_type(node, node.buffer_type()?, count)
+    }
+
+    /// Like [`Stream::mapped`], for one queue of a node that has two. A multi-planar buffer must have one plane.
+    pub fn of_type(node: &Node, kind: u32, count: u32) -> Outcome<Self> {
+        let (mut stream, count) = Self::request(node, kind, V4L2_MEMORY_MMAP, count)?;
         for index in 0..count {
-            let buffer = node.ioctl(QUERYBUF, stream.buffer(index))?;
+            let buffer = stream.exchange(QUERYBUF, stream.buffer(index))?;
             stream.buffers.push(Mapping::new(
                 node.fd(),
                 unsafe { buffer.m.offset },
@@ -106,14 +121,26 @@ impl Stream {
     }
 
     pub fn in_user_memory(node: &Node, count: u32, length: usize) -> Self {
-        let (mut stream, count) = Self::request(node, V4L2_MEMORY_USERPTR, count).unwrap();
+        let (mut stream, count) = Self::request(
+            node,
+            node.buffer_type().unwrap(),
+            V4L2_MEMORY_USERPTR,
+            count,
+        )
+        .unwrap();
         stream.buffers = (0..count).map(|_| Mapping::anonymous(length)).collect();
         stream
     }
 
     /// Imports the buffers that `exporter` has.
     pub fn importing(node: &Node, exporter: &Stream) -> Self {
-        let (mut stream, _) = Self::request(node, V4L2_MEMORY_DMABUF, exporter.count()).unwrap();
+        let (mut stream, _) = Self::request(
+            node,
+            node.buffer_type().unwrap(),
+            V4L2_MEMORY_DMABUF,
+            exporter.count(),
+        )
+        .unwrap();
         for (index, original) in (0..).zip(&exporter.buffers) {
             let dmabuf = exporter.export(index);
             stream
@@ -184,26 +211,46 @@ impl Stream {
         buffer
     }
 
+    /// Makes an ioctl about a buffer, which is described as in the single-planar API in any case.
+    fn exchange(&self, request: u32, mut buffer: v4l2_buffer) -> Outcome<v4l2_buffer> {
+        if ![
+            V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
+            V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE,
+        ]
+        .contains(&self.kind)
+        {
+            return self.node.ioctl(request, buffer);
+        }
+        let mut plane = v4l2_plane {
+            bytesused: buffer.bytesused,
+            ..Default::default()
+        };
+        (buffer.length, buffer.m.planes) = (1, &raw mut plane);
+        buffer = self.node.ioctl(request, buffer)?;
+        (buffer.length, buffer.bytesused, buffer.m.offset) =
+            (plane.length, plane.bytesused, unsafe { plane.m.mem_offset });
+        Ok(buffer)
+    }
+
     pub fn queue(&self, index: u32) -> Outcome {
-        self.node.ioctl(QBUF, self.buffer(index)).map(drop)
+        self.exchange(QBUF, self.buffer(index)).map(drop)
     }
 
     /// Queues an output buffer with `bytes` in it.
     pub fn send(&mut self, index: u32, bytes: &[u8]) -> Outcome {
+        self.send_at(index, bytes, 0)
+    }
+
+    /// Like [`Stream::send`], with a timestamp of so many seconds.
+    pub fn send_at(&mut self, index: u32, bytes: &[u8], seconds: u32) -> Outcome {
         self.buffers[index as usize][..bytes.len()].copy_from_slice(bytes);
-        self.node
-            .ioctl(
-                QBUF,
-                v4l2_buffer {
-                    bytesused: bytes.len() as u32,
-                    ..self.buffer(index)
-                },
-            )
-            .map(drop)
+        let mut buffer = self.buffer(index);
+        (buffer.bytesused, buffer.timestamp.tv_sec) = (bytes.len() as u32, seconds as _);
+        self.exchange(QBUF, buffer).map(drop)
     }
 
     pub fn dequeue(&self) -> Outcome<Frame> {
-        self.node.ioctl(DQBUF, self.buffer(0)).map(|buffer| Frame {
+        self.exchange(DQBUF, self.buffer(0)).map(|buffer| Frame {
             index: buffer.index,
             sequence: buffer.sequence,
             field: buffer.field,
@@ -212,6 +259,7 @@ impl Stream {
                 + buffer.timestamp.tv_usec as u64,
             is_error: buffer.flags & V4L2_BUF_FLAG_ERROR != 0,
             is_last: buffer.flags & V4L2_BUF_FLAG_LAST != 0,
+            flags: buffer.flags,
         })
     }
 
@@ -239,6 +287,6 @@ impl Drop for Stream {
         // These fail only if the device is gone.
         let _ = self.off();
         self.buffers.clear();
-        let _ = self.node.request_buffers(self.memory, 0);
+        let _ = request_buffers(&self.node, self.kind, self.memory, 0);
     }
 }

@@ -35,7 +35,8 @@ const LEAKS: &str = "module::debug_";
 pub const NO_RESULT: &str = "no result";
 
 /// `make test` leaves these to `make check-long`, unless a word names them.
-pub const LONG: [&str; 12] = [
+pub const LONG: [&str; 13] = [
+    "debug/allocation::decode",
     "debug/allocation::create_and_plug",
     "debug/allocation::describe_plug_and_stream",
     "debug/allocation::load_module",
@@ -66,6 +67,7 @@ const FUNCTIONAL: &[&str] = &[
     "models",
     "media",
     "hardware",
+    "decoder",
     "module",
 ];
 
@@ -116,6 +118,7 @@ const GUESTS: [Guest; 10] = [
             "faults",
             "scripts",
             "loopback",
+            "decoder",
         ],
         ..STOCK
     },
@@ -128,6 +131,7 @@ const GUESTS: [Guest; 10] = [
             "faults::one_control",
             "media::a_tried",
             "media::timings",
+            "decoder::each_codec",
         ],
         environment: "OPERATIONS=20000",
         ..STOCK
@@ -141,6 +145,7 @@ const GUESTS: [Guest; 10] = [
             "faults::one_control",
             "media::a_tried",
             "media::timings",
+            "decoder::each_codec",
         ],
         environment: "OPERATIONS=20000",
         ..STOCK
@@ -286,6 +291,7 @@ pub fn arm64() -> Vec<Job> {
         "loopback",
         "models",
         "media",
+        "decoder",
         "differential::the_twins",
     ];
     let guest = Guest {
