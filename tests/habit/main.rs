@@ -3,10 +3,12 @@
 //! A small capturing program with a planted habit, for `rvivid check` to find.
 //!
 //! usage: [FIRST=N] habit HABIT [FOURCC]
+//!        habit decoder HABIT
 //!
 //! It takes the first camera from /dev/videoN on. `recovers` has no bad habit. Each of the others differs
 //! from it where this file or `events` names that habit.
 
+mod decoding;
 mod events;
 
 use events::Listener;
@@ -28,6 +30,9 @@ struct Program {
 fn main() {
     let mut arguments = env::args().skip(1);
     let habit = &*arguments.next().unwrap().leak();
+    if habit == "decoder" {
+        return decoding::run(arguments.next().unwrap().leak());
+    }
     let mut program = Program {
         habit,
         code: arguments.next(),

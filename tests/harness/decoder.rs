@@ -297,7 +297,7 @@ impl Decoder {
             });
             self.has_last |= frame.is_last;
             capture.queue(frame.index)?;
-            if self.habit == "restarts-early" {
+            if self.habit == "restarts-early" && !self.has_eos {
                 break;
             }
         }

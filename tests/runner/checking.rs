@@ -13,6 +13,28 @@ pub const CHECKS: Checks = &[
     ("check/common_habits_get_their_verdicts", KIT, || {
         habits::are_found(habits::COMMON)
     }),
+    ("check/a_decoder_has_scenarios_of_its_own", KIT, || {
+        let ffmpeg =
+            "ffmpeg -v error -c:v vp8_v4l2m2m -i /run/rvivid/clip-vp8.ivf -frames 20 -f null -";
+        checked(&[
+            (
+                "rvivid check --device decoder --require-recovery -- habit decoder recovers",
+                0,
+                "15 passed, 0 failed, in",
+            ),
+            (
+                &format!("rvivid check --device decoder --only replug -- {ffmpeg}"),
+                125,
+                "its clip is too short",
+            ),
+            (
+                "rvivid run --script 'last none' -- true",
+                125,
+                "only a decoder can have this fault",
+            ),
+        ])?;
+        habits::are_found(&habits::OF_DECODERS[..2])
+    }),
     (
         "check/what_did_not_happen_does_not_pass",
         KIT,
@@ -37,6 +59,9 @@ pub const CHECKS: Checks = &[
 pub const LONG: Checks = &[
     ("check/habits_with_events_get_their_verdicts", KIT, || {
         habits::are_found(habits::WITH_EVENTS)
+    }),
+    ("check/habits_with_decoders_get_their_verdicts", KIT, || {
+        habits::are_found(habits::OF_DECODERS)
     }),
     ("check/other_habits_get_their_verdicts", KIT, || {
         habits::are_found(habits::OTHERS)

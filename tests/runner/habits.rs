@@ -80,6 +80,19 @@ pub const OTHERS: &[Habit] = &[
     ("spurious-poll,buffer-twice --require-recovery", "habit exits", 1, "0 passed, 2 failed"),
 ];
 
+/// `recovers` is the sound twin of all of these.
+#[rustfmt::skip]
+pub const OF_DECODERS: &[Habit] = &[
+    ("slow-program --device decoder", "habit decoder restarts-early", 1, "it reported success although it had left pictures out"),
+    ("event-after-last --device decoder", "habit decoder ends-at-last", 1, "30 pictures, with 60 in its clip\n  | that fails, because it reported success before the end"),
+    ("eos-only --device decoder", "habit decoder awaits-last", 1, "hangs"),
+    ("no-first-event --device decoder", "habit decoder awaits-event", 1, "hangs"),
+    ("held-buffers --device decoder", "habit decoder is-thrifty", 1, "hangs"),
+    ("more-buffers --device decoder", "habit decoder counts-bytes", 1, "that fails, because the decoder kept to the specification"),
+    ("queue-error,replug --device decoder", "habit decoder hides-errors", 1, "0 passed, 2 failed"),
+    ("queue-error,replug,busy --device decoder", "habit decoder exits", 0, "3 passed"),
+];
+
 /// Builds a program that a sanitizer stops.
 const OVERRUNS: &str = "echo 'int main(int n) { return ((char *)__builtin_malloc(1))[n]; }' | gcc -w -fsanitize=address -o overruns -xc -;";
 

@@ -102,7 +102,13 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
 
 /// Each habit is tried ten times. Two checks for each CPU run at once, beside a thread that only burns one.
 fn habits_are_found_on_a_busy_host() -> Outcome {
-    let all = [habits::COMMON, habits::WITH_EVENTS, habits::OTHERS].concat();
+    let all = [
+        habits::COMMON,
+        habits::WITH_EVENTS,
+        habits::OTHERS,
+        habits::OF_DECODERS,
+    ]
+    .concat();
     let (is_over, trials) = (
         AtomicBool::new(false),
         Mutex::new(iter::repeat_n(&all, 10).flatten()),
