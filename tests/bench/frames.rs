@@ -94,6 +94,23 @@ fn plain_copy() -> f64 {
     quickest(|| black_box(&mut to).copy_from_slice(black_box(&from)))
 }
 
+/// All that one 1080p picture of a stream of about 12 Mbit/s takes, with the client's own calls.
+fn decoded_picture() -> f64 {
+    shell("ffmpeg -v error -y -f lavfi -i testsrc2=s=1920x1080:r=30 -frames 4 -preset ultrafast -qp 27 -f h264 /tmp/clip");
+    let (device, mut clip) = (
+        Camera::decoder(),
+        decoder::Clip::of_h264(&std::fs::read("/tmp/clip").unwrap()),
+    );
+    clip.packets = [&clip.packets[..]; 20].concat();
+    let mut client = decoder::Decoder::start(device.open(), &clip, 4).unwrap();
+    while client.pictures().is_empty() {
+        client.step().unwrap();
+    }
+    let (before, start) = (client.pictures().len(), monotonic_ns());
+    client.finish().unwrap();
+    (monotonic_ns() - start) as f64 / (client.pictures().len() - before) as f64
+}
+
 /// In whatever the clock counts.
 pub fn report_loopback(unit: &str, limit: Option<f64>) {
     heading_of(&format!("{unit} for a 1080p frame"), ["memcpy", "Loopback"]);
@@ -156,4 +173,21 @@ pub fn report() {
         ))
     });
     report_loopback("Instructions", None);
+
+    heading_of(
+        "Instructions for a 1080p NV12 frame with its number",
+        ["camera", "decoder"],
+    );
+    row(
+        "decoder: a picture of H.264",
+        Some(1.2),
+        &[false, true],
+        |&is_decoder| match is_decoder {
+            true => decoded_picture(),
+            false => streaming_cost(
+                &Camera::modelled("format NV12; mode \"1920x1080 @ 30\"").open(),
+                b"NV12",
+            ),
+        },
+    );
 }
