@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `make check-clients`: real programs capture from `webcam`, and their pictures have its colours.
+//! `make check-clients`: real programs capture from `webcam`, and their pictures have its colours. They also
+//! use the decoder, and get the same pictures as from their own.
 
 use crate::{check::*, command::KIT, shell};
 
@@ -16,6 +17,13 @@ pub const CHECKS: Checks = &[
             "ffmpeg -v error -f v4l2 -i /dev/video0 -frames:v 1 frame.png",
             "YUYV",
         )
+    }),
+    ("clients/decoders", KIT, || {
+        let run = "$bin/rvivid run --timeout 1800 --root $root --share /src/tests/clients --device decoder";
+        succeed(&format!(
+            "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); export GST_REGISTRY=$(mktemp -u); \
+             for codec in h264 vp8 vp9; do cd $(mktemp -d); {run} -- /src/tests/clients/compare-decoders $codec; done"
+        ))
     }),
     ("clients/gstreamer", KIT, || {
         bars_from("gst-launch-1.0 -q v4l2src num-buffers=1 ! image/jpeg,width=1280,height=720 ! jpegdec ! videoconvert ! pngenc ! filesink location=frame.png")

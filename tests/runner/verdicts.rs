@@ -29,6 +29,14 @@ pub const CHECKS: Checks = &[
     ("verdicts/v4l2-ctl", KIT, || {
         is_as_in_the_manual("v4l2-ctl", "v4l-utils")
     }),
+    ("verdicts/decoder/ffmpeg", KIT, || {
+        let command = "ffmpeg -v warning -c:v h264_v4l2m2m -i /run/rvivid/clip.h264 -vf copy -fps_mode passthrough -f framecrc -";
+        decodes_as_in_the_manual("ffmpeg", command, "^0,")
+    }),
+    ("verdicts/decoder/GStreamer", KIT, || {
+        let command = "gst-launch-1.0 -v filesrc location=/run/rvivid/clip.h264 ! h264parse ! v4l2h264dec ! fakesink silent=false";
+        decodes_as_in_the_manual("GStreamer", command, "chain")
+    }),
     ("verdicts/busy_host", KIT, habits_are_found_on_a_busy_host),
 ];
 
@@ -51,8 +59,8 @@ fn confirm(program: &str, camera: &str, scenario: &str, verdict: &str) -> Outcom
     ))
 }
 
-fn in_the_manual(program: &str) -> Column {
-    let page = fs::read_to_string("Documentation/check.rst").unwrap();
+fn in_the_manual(page: &str, program: &str) -> Column {
+    let page = fs::read_to_string(format!("Documentation/{page}.rst")).unwrap();
     let mut rows = page
         .lines()
         .skip_while(|line| !(line.starts_with("Scenario ") && line.contains(program)))
@@ -80,13 +88,9 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
             camera,
             &format!("--patience 15 {only} -- /src/tests/clients/capture {program} {camera}"),
         );
-        let verdicts = output
-            .lines()
-            .filter_map(|line| line.split_once(": "))
-            .filter(|(name, _)| !name.contains(' ') && *name != "rvivid");
         // If it could not see the program's frames, it would confirm every hang.
         confirm(program, camera, "jitter", "recovers")?;
-        for (scenario, verdict) in verdicts {
+        for (scenario, verdict) in verdicts(&output) {
             if !["recovers", "exits"].contains(&verdict) {
                 confirm(program, camera, scenario, verdict)
                     .map_err(|why| format!("{why}\n{output}"))?;
@@ -94,7 +98,48 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
             found.insert(scenario.into(), verdict.into());
         }
     }
-    let listed = in_the_manual(program);
+    is_listed(found, in_the_manual("check", program))
+}
+
+/// The scenario and the verdict of each result that a check has printed.
+fn verdicts(output: &str) -> impl Iterator<Item = (&str, &str)> {
+    let pairs = output.lines().filter_map(|line| line.split_once(": "));
+    pairs.filter(|(name, _)| !name.contains(' ') && *name != "rvivid")
+}
+
+/// Confirms each verdict in a plain run, by the exit status and by the lines that match `picture`.
+fn decodes_as_in_the_manual(program: &str, command: &str, picture: &str) -> Outcome {
+    let (output, mut found) = (
+        rvivid("check", "decoder", &format!("-- {command}")),
+        Column::new(),
+    );
+    for (scenario, verdict) in verdicts(&output) {
+        let judge =
+            format!("timeout -s KILL 30 {command} >log 2>&1; echo $? $(grep -c \"{picture}\" log)");
+        let script = format!("--allow-waiting --allow-missed --script-file /src/samples/checks/decoder/{scenario}.script");
+        let seen = rvivid("run", "decoder", &format!("{script} -- sh -c '{judge}'"));
+        let numbers = Vec::from_iter(
+            seen.lines()
+                .flat_map(|line| line.split(' ').map_while(|word| word.parse::<u32>().ok())),
+        );
+        let second = match numbers[..] {
+            [0, 60] => "recovers",
+            [0, 50..60] if scenario != "slow-program" => "recovers",
+            [137, _] => "hangs",
+            [129..=159, _] => "crashes",
+            _ => "exits",
+        };
+        if second != verdict || numbers.len() != 2 {
+            return Err(format!(
+                "{scenario}: {verdict} is not confirmed, but: {seen}\n{output}"
+            ));
+        }
+        found.insert(scenario.into(), verdict.into());
+    }
+    is_listed(found, in_the_manual("decoder", program))
+}
+
+fn is_listed(found: Column, listed: Column) -> Outcome {
     (found == listed).then_some(()).ok_or(format!(
         "the manual has {listed:#?}\nbut it should have {found:#?}"
     ))
