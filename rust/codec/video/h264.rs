@@ -46,7 +46,7 @@ struct History {
     /// Whether that is a field whose partner has yet to come.
     awaits_field: bool,
     has_recovery_point: bool,
-    /// The key of the picture at which decoding has started, once it has.
+    /// The least key of a picture that can be decoded, once decoding has started.
     start: Option<(u64, i32)>,
     is_damaged: bool,
     counter: Counter,
@@ -77,7 +77,7 @@ impl<A: Allocator, T: Copy> Reader<A, T> {
             sets,
             history,
         } = self;
-        scanner.next(input, position, tag, |bytes, tag| {
+        scanner.next(input, position, tag, |bytes, tag, is_all| {
             let bits = &mut Bits::escaped(bytes);
             if bits.flag()? {
                 return Err(Error::Damaged("a NAL unit has its forbidden bit set"));
@@ -90,8 +90,10 @@ impl<A: Allocator, T: Copy> Reader<A, T> {
                         .add(slice, sequence, tag)
                         .map_or(Unit::Other, Unit::Picture));
                 }
-                // Only the start of a unit is kept, so one with a long message seems to end too soon.
-                SEI => history.has_recovery_point |= has_recovery_point(bits).unwrap_or(false),
+                SEI => match find_recovery_point(bits) {
+                    Err(error) if !is_all => return Err(error),
+                    found => history.has_recovery_point |= found.is_ok(),
+                },
                 SPS => sets.read_sequence(bits)?,
                 PPS => sets.read_picture(bits)?,
                 END_OF_STREAM => return Ok(Unit::End),
@@ -102,8 +104,9 @@ impl<A: Allocator, T: Copy> Reader<A, T> {
     }
 }
 
-/// Looks through the messages of an SEI unit for one which says that decoding can start here.
-fn has_recovery_point(bits: &mut Bits<'_>) -> Result<bool, Error> {
+/// Looks through the messages of an SEI unit for one which says that decoding can start here. Fails if
+/// the unit ends first.
+fn find_recovery_point(bits: &mut Bits<'_>) -> Result<(), Error> {
     const RECOVERY_POINT: u32 = 6;
     // A type or a length is the sum of its bytes, of which all but the last are 255.
     let sum = |bits: &mut Bits<'_>| {
@@ -119,7 +122,7 @@ fn has_recovery_point(bits: &mut Bits<'_>) -> Result<bool, Error> {
         let length = sum(bits)?;
         bits.skip(8 * length)?;
     }
-    Ok(true)
+    Ok(())
 }
 
 impl History {
@@ -145,8 +148,9 @@ impl History {
         self.is_damaged =
             !can_start && (self.is_damaged || self.counter.misses_reference(&slice, sequence));
         let order = self.counter.advance(&slice, sequence);
-        // What is shown before the first picture refers to pictures that have not been read.
-        let is_shown = order >= *self.start.get_or_insert(order) && !is_second_field;
+        // What is shown before the first picture refers to pictures that have not been read, unless that is an IDR.
+        let start = slice.identity.idr.map_or(order, |_| (order.0, i32::MIN));
+        let is_shown = order >= *self.start.get_or_insert(start) && !is_second_field;
         is_shown.then(|| Picture {
             is_damaged: self.is_damaged,
             order,

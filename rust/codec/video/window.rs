@@ -44,12 +44,12 @@ impl<A: Allocator, T: Copy> Window<A, T> {
         let place = waiting
             .take_while(|other| other.order <= picture.order)
             .count();
-        if let Some(later @ [.., None]) = self.places.get_mut(place..=self.len) {
-            later.rotate_right(1);
-            later
-                .iter_mut()
-                .take(1)
-                .for_each(|first| *first = Some(picture));
+        if let Some(free @ None) = self.places.get_mut(self.len) {
+            *free = Some(picture);
+            self.places
+                .get_mut(place..=self.len)
+                .unwrap_or_default()
+                .rotate_right(1);
             (self.len, self.reordered) = (self.len + 1, picture.reordered);
         }
     }

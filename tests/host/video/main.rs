@@ -242,6 +242,24 @@ fn h264_may_be_cut_anywhere() {
 }
 
 #[test]
+fn a_recovery_point_is_found_however_it_is_cut() {
+    let clip = Clip::encoded(
+        Codec::H264,
+        &["96:64"],
+        "-x264-params intra-refresh=1:keyint=10:bframes=0",
+    );
+    let rest = clip.packets[3..].iter().flat_map(|(_, bytes)| bytes);
+    let mut parser = Parser::new(Codec::H264).unwrap();
+    read_on(&mut parser, &clip.packets[..1]);
+    parser.seek();
+    let (pictures, errors) = read_on(
+        &mut parser,
+        &Vec::from_iter(rest.map(|&byte| (0, vec![byte]))),
+    );
+    assert_eq!((pictures.len(), errors), (30, vec![]));
+}
+
+#[test]
 fn vp8_and_vp9_have_the_pictures_of_ffprobe() {
     for codec in [Codec::Vp8, Codec::Vp9] {
         for options in ["-g 12", "-error-resilient 1", HIDDEN] {

@@ -156,11 +156,12 @@ pub fn all() -> Vec<Clip> {
         stream(false, false, &restarted),
         stream(true, false, &cyclic),
         stream(true, true, &cyclic),
+        stream(false, false, &[('I', 3), ('b', 1), ('b', 2), ('P', 4)]),
     ]
 }
 
 #[test]
 fn written_streams_have_the_pictures_of_ffprobe() {
     let counts = Vec::from_iter(all().iter().map(|clip| clip.checked().len()));
-    assert_eq!(counts, [61, 61, 14, 51, 51]);
+    assert_eq!(counts, [61, 61, 14, 51, 51, 4]);
 }

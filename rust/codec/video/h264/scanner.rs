@@ -47,12 +47,13 @@ impl<A: Allocator, T: Copy> Scanner<A, T> {
 
     /// Gives the next unit to `read`. A unit's end shows only at the next start code, which may never come.
     /// So `read` also gets what there is at the end of a buffer, and gets more later if that is too little.
+    /// Its last argument says that no more will come.
     pub(super) fn next(
         &mut self,
         input: &(impl Input + ?Sized),
         position: &mut usize,
         tag: T,
-        read: impl FnOnce(&[u8], T) -> Result<Unit<T>, Error>,
+        read: impl FnOnce(&[u8], T, bool) -> Result<Unit<T>, Error>,
     ) -> Option<Result<Unit<T>, Error>> {
         let (mut room, mut has_stray_bytes) = ([0; 512], false);
         let stray = Error::Damaged("data comes before any start code");
@@ -75,9 +76,11 @@ impl<A: Allocator, T: Copy> Scanner<A, T> {
             if end.is_some() {
                 return Some(
                     match core::mem::replace(&mut self.place, Place::Unread(tag, 0)) {
-                        Place::Unread(tag, length) => {
-                            read(self.head(length.saturating_sub(START_CODE_BYTES)), tag)
-                        }
+                        Place::Unread(tag, length) => read(
+                            self.head(length.saturating_sub(START_CODE_BYTES)),
+                            tag,
+                            true,
+                        ),
                         _ if has_stray_bytes => Err(stray),
                         _ => Ok(Unit::Other),
                     },
@@ -87,7 +90,7 @@ impl<A: Allocator, T: Copy> Scanner<A, T> {
         let Place::Unread(tag, length) = self.place else {
             return has_stray_bytes.then_some(Err(stray));
         };
-        match read(self.head(length), tag) {
+        match read(self.head(length), tag, length >= HEAD_BYTES) {
             Err(Error::Truncated) if length < HEAD_BYTES => None,
             unit => {
                 self.place = Place::Read;
