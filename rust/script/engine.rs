@@ -227,7 +227,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// Notes that the stream has stopped, after the program has `dequeued` this many of its buffers.
     pub fn stream_stopped(&mut self, dequeued: u64, now: u64) {
         self.buffers_returned(dequeued, now);
-        self.end_stream(now);
+        self.timeline.count.stop_stream(now);
         self.advance(now);
     }
 

@@ -57,6 +57,8 @@ pub mod flag {
 }
 
 /// The driver of a memory-to-memory node, for [`crate::node::Builder::memory_to_memory`].
+///
+/// On such a node, [`Driver::amend`] is never called, and `Registration::wake_pollers` does nothing.
 pub trait MemoryToMemory: Driver {
     /// What the driver keeps for each open file.
     type Context: Context;
@@ -117,7 +119,8 @@ pub enum Target {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Command {
-    /// Go on decoding, into these capture buffers.
+    /// Go on decoding, into these capture buffers. If that succeeds, `VIDIOC_DQBUF` no longer fails with
+    /// `EPIPE`.
     Start(Allocation),
     /// Finish the output buffers that are queued, and then stop.
     Stop,
@@ -194,9 +197,10 @@ pub trait Context: Send + Sync + 'static {
         Err(ENOTTY)
     }
 
-    /// The fewest buffers that `VIDIOC_REQBUFS` is to allocate.
-    fn min_buffers(&self, _direction: Direction) -> u32 {
-        1
+    /// Tells the driver that buffers are about to be allocated, which it may refuse. Returns the fewest that
+    /// `VIDIOC_REQBUFS` is to allocate.
+    fn allocate(&self, _direction: Direction) -> Result<u32> {
+        Ok(1)
     }
 
     /// Tells the driver that `VIDIOC_REQBUFS` has freed any earlier buffers of a queue.
@@ -214,10 +218,10 @@ pub trait Context: Send + Sync + 'static {
     /// Tells the driver that the program is dequeuing a buffer, and whether that is flagged as the last.
     fn dequeued(&self, _direction: Direction, _is_last: bool) {}
 
-    /// Whether no capture buffer is to follow one that was flagged as the last. This is asked after
-    /// [`Command::Start`] and after a start of the output queue. Until it is `false`, or the capture queue is
-    /// restarted, `VIDIOC_DQBUF` fails with `EPIPE`.
-    fn is_stopped(&self) -> bool {
+    /// Whether the stream goes on although a buffer has been flagged as the last, as it does after a seek.
+    /// If so, `VIDIOC_DQBUF` does not fail with `EPIPE`. This is asked when the output queue has been started,
+    /// and when such a buffer has been dequeued.
+    fn goes_on(&self) -> bool {
         false
     }
 

@@ -22,6 +22,7 @@ tests![
     a_drain_can_be_aborted,
     the_end_of_a_stream_drains_it,
     a_seek_resumes_at_a_key_frame,
+    a_seek_aborts_a_drain_or_a_change,
     freeing_the_output_buffers_begins_a_new_stream,
     damage_is_flagged_on_both_queues,
     data_begins_at_its_offset,
@@ -345,6 +346,38 @@ fn a_seek_resumes_at_a_key_frame() {
     }
 }
 
+fn a_seek_aborts_a_drain_or_a_change() {
+    let (device, clip) = (Camera::decoder(), Clip::vp8());
+    for is_change in [false, true] {
+        let mut client = prepared(&device, &clip.clone().first(1));
+        client
+            .packets
+            .extend(is_change.then(|| (30, clip.packets[30].clone())));
+        client
+            .feed()
+            .and(client.command(V4L2_DEC_CMD_STOP))
+            .unwrap();
+        client.node.next_event();
+        // The last buffer is dequeued only after the seek.
+        let capture = client.capture.take().unwrap();
+        eventually("it is done", || {
+            capture.query(1).flags & V4L2_BUF_FLAG_DONE != 0
+        });
+        client.seek(&clip.clone().first(5), 0).unwrap();
+        assert_eq!(
+            [(); 2].map(|()| capture.dequeue().unwrap().is_last),
+            [false, true]
+        );
+        client.capture = Some(capture);
+        client.got.clear();
+        client.finish().unwrap();
+        assert_eq!(
+            (client.pictures(), changes(&client)),
+            (vec![0, 1, 2, 3, 4], vec![])
+        );
+    }
+}
+
 fn freeing_the_output_buffers_begins_a_new_stream() {
     let device = Camera::decoder();
     let node = decode(&device, &Clip::vp9().first(3)).node;
@@ -371,6 +404,14 @@ fn damage_is_flagged_on_both_queues() {
             (60, Vec::from_iter(10..15), &vec![10])
         );
     }
+    let mut clip = Clip::h264().first(15);
+    clip.packets[5].splice(0..0, [0, 0, 1, 0xff]);
+    let client = decode(&device, &clip);
+    assert_eq!(
+        (client.pictures(), &client.refused),
+        (in_h264_order(0..1), &vec![5])
+    );
+
     // A stream of another codec never gets a size. It can still be drained.
     let mut client = start(
         &device,
@@ -507,6 +548,35 @@ fn limits_hold() {
         unsafe { request.format.fmt.pix_mp.plane_fmt[0].sizeimage = 260 << 20 };
         node.ioctl(CREATE_BUFS, request).map(drop)
     };
+    let pin = |length: u32| {
+        let (type_, memory) = (V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE, V4L2_MEMORY_USERPTR);
+        files[2].ioctl(
+            REQBUFS,
+            v4l2_requestbuffers {
+                count: 1,
+                type_,
+                memory,
+                ..Default::default()
+            },
+        )?;
+        let (mapping, mut plane) = (
+            Mapping::anonymous(length as usize),
+            v4l2_plane {
+                length,
+                bytesused: 1,
+                ..Default::default()
+            },
+        );
+        let mut buffer = v4l2_buffer {
+            type_,
+            memory,
+            length: 1,
+            ..Default::default()
+        };
+        (plane.m.userptr, buffer.m.planes) = (mapping.address as _, &raw mut plane);
+        files[2].ioctl(PREPARE_BUF, buffer).map(drop)
+    };
+    assert_eq!([1 << 20, 65 << 20].map(pin), [Ok(()), Err(EINVAL)]);
     assert_eq!(
         [&files[0], &files[1]].map(allocate),
         [Ok(()), Err(libc::ENOMEM)]

@@ -232,6 +232,10 @@ impl Stream {
         Ok(buffer)
     }
 
+    pub fn query(&self, index: u32) -> v4l2_buffer {
+        self.exchange(QUERYBUF, self.buffer(index)).unwrap()
+    }
+
     pub fn queue(&self, index: u32) -> Outcome {
         self.exchange(QBUF, self.buffer(index)).map(drop)
     }

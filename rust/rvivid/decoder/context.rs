@@ -61,6 +61,9 @@ const CONTROLS: [(u32, Range); 5] = [
     (id::MPEG_VIDEO_VP9_PROFILE, Range::new(0, 0, 0)),
 ];
 
+/// Each step is one NAL unit or frame. Other files wait for the node's lock meanwhile.
+const MAX_STEPS_IN_IOCTL: u32 = 256;
+
 struct State {
     stream: Stream,
     /// The worker is here so that it can set its own alarm. Its job holds this state, until the context
@@ -76,10 +79,10 @@ impl Job for Decoding {
         loop {
             let mut state = self.0.lock();
             if !state.stream.step() {
-                let alarm = state.worker.as_ref().zip(state.stream.alarm());
-                return alarm
-                    .into_iter()
-                    .for_each(|(worker, time)| worker.kick_at(time));
+                if let (Some(worker), Some(time)) = (&state.worker, state.stream.alarm()) {
+                    worker.kick_at(time);
+                }
+                return;
             }
             drop(state);
             might_sleep();
@@ -194,11 +197,13 @@ impl m2m::Context for Context {
         Ok(())
     }
 
-    fn min_buffers(&self, direction: Direction) -> u32 {
-        match direction {
-            Direction::Capture => self.formats().min_buffers(),
+    fn allocate(&self, direction: Direction) -> Result<u32> {
+        let stream = &mut self.state.lock().stream;
+        stream.join()?;
+        Ok(match direction {
+            Direction::Capture => stream.formats.min_buffers(),
             Direction::Output => 1,
-        }
+        })
     }
 
     fn freed(&self, direction: Direction) {
@@ -224,7 +229,10 @@ impl m2m::Context for Context {
                 stream.take_output_buffers();
                 // The first headers are read within the ioctl. A program that asks for the format without
                 // waiting for the event then always gets the same answer.
-                while stream.formats.parameters.is_none() && stream.step() {
+                for _ in 0..MAX_STEPS_IN_IOCTL {
+                    if stream.formats.parameters.is_some() || !stream.step() {
+                        break;
+                    }
                     might_sleep();
                 }
             }
@@ -240,8 +248,8 @@ impl m2m::Context for Context {
         }
     }
 
-    fn is_stopped(&self) -> bool {
-        self.state.lock().stream.is_stopped()
+    fn goes_on(&self) -> bool {
+        !self.state.lock().stream.is_stopped()
     }
 
     fn command(&self, command: Command) -> Result {

@@ -2,7 +2,7 @@
 
 //! Ties the streams of one decoder to its script.
 //!
-//! The script engine knows one stream. For a decoder, that lasts from when any file starts a queue until all
+//! The script engine knows one stream. For a decoder, that lasts from when any file allocates buffers until all
 //! such files are closed. So `at 30` counts the pictures of all files together, and through seeks and changes
 //! of size.
 
@@ -22,7 +22,7 @@ use script::fault::{
     StreamKind, //
 };
 
-/// The most files that may have started a queue.
+/// The most files that may have allocated buffers.
 const MAX_STREAMS: u32 = 16;
 /// The time between two pictures that the engine is told. A decoder has no such time, and this one is so short
 /// that any `rate` slows it down.
@@ -109,7 +109,8 @@ impl Faults {
         counts.dequeued = counts.dequeued.saturating_add(1);
     }
 
-    pub(super) fn note_capture_stopped(&self) {
+    /// Notes that a file has stopped its capture queue, or its only running one. That ends a `fail`.
+    pub(super) fn note_restart(&self) {
         let mut counts = self.counts.lock();
         let dequeued = core::mem::take(&mut counts.dequeued);
         self.engine

@@ -167,16 +167,17 @@ impl Reader {
                     pr_warn!("decoder: {}\n", format_args!("{error}"));
                 }
                 held.has_error = true;
-                // The buffer has probably held a picture, unless that has come already.
-                self.previous
-                    .filter(|_| !held.has_picture)
-                    .map(|previous| previous.damaged_successor(origin))
+                None
             }
             None => {
                 self.is_drained = core::mem::take(&mut held.ends_stream);
                 self.spent += 1;
                 faults.meet(Quirk::HeldBuffers);
-                None
+                // A damaged buffer in which no picture was found has probably held one.
+                let previous = self
+                    .previous
+                    .filter(|_| held.has_error && !held.has_picture);
+                previous.map(|previous| previous.damaged_successor(origin))
             }
         };
         held.has_picture |= picture.is_some();

@@ -90,6 +90,8 @@ pub(super) struct Stream {
     /// This exists while the capture queue is on.
     painter: Option<Painter>,
     phase: Phase,
+    /// The parameters from before the latest change.
+    before_change: Option<Parameters>,
     /// The picture that has been read last, until the capture queue is ready for its parameters.
     next: Option<Picture<Origin>>,
     window: Window<Vmalloc, Origin>,
@@ -117,6 +119,7 @@ impl Stream {
             is_reading: false,
             painter: None,
             phase: Phase::Decoding,
+            before_change: None,
             next: None,
             window: Window::new()?,
             number: 0,
@@ -127,10 +130,15 @@ impl Stream {
         })
     }
 
-    pub(super) fn start(&mut self, direction: Direction, buffers: Allocation) -> Result {
+    /// Takes a place among the decoder's streams, which the file keeps until it is closed.
+    pub(super) fn join(&mut self) -> Result {
         if self.member.is_none() {
             self.member = Some(Member::new(&self.faults)?);
         }
+        Ok(())
+    }
+
+    pub(super) fn start(&mut self, direction: Direction, buffers: Allocation) -> Result {
         if direction == Direction::Capture {
             self.paint_into(buffers)?;
             self.pause(self.faults.delay_start());
@@ -143,7 +151,7 @@ impl Stream {
         Ok(())
     }
 
-    /// Begins a seek. That ends a drain, but a change of size still needs its new buffers.
+    /// Begins a seek. That aborts a drain, and also a change of size, which begins anew if it is still due.
     pub(super) fn stop_output(&mut self) {
         self.reader.iter_mut().for_each(Reader::seek);
         self.discard();
@@ -153,8 +161,13 @@ impl Stream {
             self.has_lingered,
             self.not_before,
         ) = (false, None, false, 0);
-        if self.cause() == Some(Cause::Drain) {
-            self.phase = Phase::Decoding;
+        if self.cause() == Some(Cause::Change) {
+            (self.formats.parameters, self.owed) = (self.before_change, None);
+            self.show_min_buffers();
+        }
+        self.phase = Phase::Decoding;
+        if self.painter.is_none() {
+            self.faults.note_restart();
         }
     }
 
@@ -168,7 +181,7 @@ impl Stream {
         if self.owed.take().is_some() {
             self.announce();
         }
-        self.faults.note_capture_stopped();
+        self.faults.note_restart();
     }
 
     /// Goes back to the state before any stream, because the output buffers have been freed.
@@ -312,11 +325,12 @@ impl Stream {
     /// Puts `picture` into the window, once the capture queue has been set up for it.
     fn admit(&mut self, picture: Picture<Origin>) -> bool {
         if self.formats.parameters == Some(picture.parameters) {
-            self.next
-                .take_if(|_| self.painter.is_some())
-                .into_iter()
-                .for_each(|picture| self.window.add(picture));
-            return self.next.is_none();
+            let is_ready = self.painter.is_some();
+            if is_ready {
+                self.window.add(picture);
+                self.next = None;
+            }
+            return is_ready;
         }
         let may_linger = !core::mem::replace(&mut self.has_lingered, true);
         match may_linger
@@ -332,7 +346,8 @@ impl Stream {
     /// Announces new parameters. That interrupts a running capture queue, unless they are the stream's first
     /// and the program has foreseen them.
     fn change(&mut self, parameters: Parameters) {
-        let is_first = self.formats.parameters.replace(parameters).is_none();
+        self.before_change = self.formats.parameters.replace(parameters);
+        let is_first = self.before_change.is_none();
         self.show_min_buffers();
         match self
             .painter
@@ -414,9 +429,9 @@ impl Stream {
             );
         }
         self.pause(time);
-        ending
-            .into_iter()
-            .for_each(|cause| self.conclude(Phase::Ended(cause)));
+        if let Some(cause) = ending {
+            self.conclude(Phase::Ended(cause));
+        }
         true
     }
 

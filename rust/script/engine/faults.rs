@@ -325,6 +325,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// Takes the result of the work that [`Engine::fire_fail`] has queued for command `id`. If the
     /// stream had stopped meanwhile, the fault waits for the next, unless it has been lifted.
     pub(super) fn finish_fail(&mut self, id: Id, has_failed: bool, at: At) {
+        self.stream.is_dead &= has_failed;
         let state = match self.faults.iter_mut().find(|active| active.id == id) {
             None if has_failed => State::Done(at),
             None => State::Failed(at, LIFTED),

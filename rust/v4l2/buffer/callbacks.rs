@@ -26,6 +26,10 @@ use kernel::{
     sync::atomic::Relaxed, //
 };
 
+/// The longest `USERPTR` plane on a memory-to-memory node, unless its format needs more. Nobody is charged for
+/// the kernel's mapping of it, and such a node has many queues.
+const MAX_PINNED_BYTES: u32 = 64 << 20;
+
 /// Does the sizing for `queue_setup`: fills in the planes for `VIDIOC_REQBUFS`, or checks those
 /// that `VIDIOC_CREATE_BUFS` has asked for.
 fn fit_sizes(needed: [u32; MAX_PLANES], planes: &mut u32, sizes: &mut [u32]) -> Result {
@@ -138,9 +142,10 @@ impl<O: Owner> Operations<O> {
             if queue.is_paired || (!has_buffers && !queue.is_streaming()) {
                 queue.buffers.set_needed(owner.sizes()?);
             }
+            let least = owner.allocate()?;
             // Without planes, this is `VIDIOC_REQBUFS`.
             if *planes == 0 {
-                *count = owner.min_buffers().min(MAX_BUFFERS).max(*count);
+                *count = least.min(MAX_BUFFERS).max(*count);
             }
             fit_sizes(queue.buffers.needed(), planes, sizes)
         };
@@ -183,11 +188,20 @@ impl<O: Owner> Operations<O> {
         // the queue's lock changes it, and that is this thread.
         let (raw, count, planes) =
             unsafe { ((*buffer).vb2_queue, (*buffer).num_planes, &(*buffer).planes) };
+        // SAFETY: As for the other fields.
+        let memory = unsafe { (*buffer).memory };
         let check = |owner: &O, queue: &Queue| {
             if queue.is_paired && !queue.is_streaming() {
                 queue.buffers.set_needed(owner.sizes()?);
             }
             let planes = planes.get(..count as usize).ok_or(EINVAL)?;
+            let is_excessive = |(plane, needed): (&bindings::vb2_plane, u32)| {
+                plane.length > needed.max(MAX_PINNED_BYTES)
+            };
+            let is_pinned = queue.is_paired && memory == bindings::VB2_MEMORY_USERPTR;
+            if is_pinned && planes.iter().zip(queue.buffers.needed()).any(is_excessive) {
+                return Err(EINVAL);
+            }
             // SAFETY: videobuf2 sets `dbuf` when a plane takes a reference, and clears it when the
             // plane puts that.
             unsafe { queue.buffers.memory.check(planes, &queue.buffers.needed()) }?;

@@ -24,9 +24,9 @@ pub(crate) trait Owner {
     /// The bytes that each plane of a buffer needs, and 0 for those that the format lacks.
     fn sizes(&self) -> Result<[u32; MAX_PLANES]>;
 
-    /// The fewest buffers that `VIDIOC_REQBUFS` is to allocate.
-    fn min_buffers(&self) -> u32 {
-        0
+    /// Allows buffers to be allocated. Returns the fewest that `VIDIOC_REQBUFS` is to allocate.
+    fn allocate(&self) -> Result<u32> {
+        Ok(0)
     }
 
     /// The `field` of an output buffer.

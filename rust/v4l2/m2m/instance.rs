@@ -72,8 +72,8 @@ impl<C: Context> Owner for Side<C> {
         fits.then_some(sizes).ok_or(EINVAL)
     }
 
-    fn min_buffers(&self) -> u32 {
-        self.context.min_buffers(self.queue.direction())
+    fn allocate(&self) -> Result<u32> {
+        self.context.allocate(self.queue.direction())
     }
 
     fn field(&self) -> Result<Field> {
@@ -81,6 +81,7 @@ impl<C: Context> Owner for Side<C> {
     }
 
     fn start(&self) -> Result {
+        self.queue.buffers.set_needed(self.sizes()?);
         // SAFETY: The methods of an `Owner` run under the node's lock.
         let buffers = unsafe { self.allocation() };
         self.context.start(self.queue.direction(), buffers)

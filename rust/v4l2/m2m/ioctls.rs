@@ -271,18 +271,12 @@ impl<C: Context> Call<'_, C> {
         Ok(())
     }
 
-    /// Ends the `EPIPE` of `VIDIOC_DQBUF`, if the context has gone on.
+    /// Ends the `EPIPE` of `VIDIOC_DQBUF`.
     fn forget_last_buffer(&self) {
-        if !self.instance.context.is_stopped() {
-            // SAFETY: The queue is initialised. The flag shares a word with others, and all of them are
-            // written only under the lock.
-            unsafe {
-                bindings::vb2_queue::set_last_buffer_dequeued_raw(
-                    self.instance.capture.queue.as_raw(),
-                    0,
-                )
-            };
-        }
+        let raw = self.instance.capture.queue.as_raw();
+        // SAFETY: The queue is initialised. The flag shares a word with others, and all of them are
+        // written only under the lock.
+        unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 0) };
     }
 }
 
@@ -383,7 +377,11 @@ impl<C: Context> Call<'_, C> {
         // this sleeps without the lock.
         self.on_buffer(raw, |queue, raw| unsafe {
             bindings::vb2_dqbuf(queue.as_raw(), raw, is_nonblocking)
-        })
+        })?;
+        if raw.flags & bindings::V4L2_BUF_FLAG_LAST != 0 && self.instance.context.goes_on() {
+            self.forget_last_buffer();
+        }
+        Ok(())
     }
 
     fn export(&self, raw: &mut bindings::v4l2_exportbuffer) -> Result {
@@ -397,7 +395,7 @@ impl<C: Context> Call<'_, C> {
         // SAFETY: The queue is locked.
         to_result(unsafe { bindings::vb2_streamon(queue.as_raw(), buffer_type) })?;
         // A decoder that has been drained goes on after a seek.
-        if queue.direction() == Direction::Output {
+        if queue.direction() == Direction::Output && self.instance.context.goes_on() {
             self.forget_last_buffer();
         }
         Ok(())

@@ -379,6 +379,9 @@ impl<'a, T: Driver> Builder<'a, T> {
             vdev.queue = unsafe { queue.connect(operations, owner, lock, self.lacking) }?;
         }
         if let Some(instances) = &node.instances {
+            if self.lacking.forbid_streaming() {
+                return Err(EINVAL);
+            }
             vdev.vfl_dir = bindings::VFL_DIR_M2M;
             vdev.device_caps = bindings::V4L2_CAP_STREAMING
                 | match instances.contents {

@@ -43,7 +43,7 @@ pub enum Feature {
     SetParameters,
     /// Listing, getting and setting inputs.
     Inputs,
-    /// `VIDIOC_G_SELECTION`, and the older ioctls for cropping.
+    /// Getting and setting selections, and the older ioctls for cropping.
     Selection,
     /// The ioctls for DV timings and EDID.
     Digital,
@@ -68,7 +68,7 @@ const IOCTLS: [(Feature, &[u32]); 12] = [
     (Feature::GetParameters, ioctls!(G_PARM)),
     (Feature::SetParameters, ioctls!(S_PARM)),
     (Feature::Inputs, ioctls!(ENUMINPUT G_INPUT S_INPUT)),
-    (Feature::Selection, ioctls!(G_SELECTION)),
+    (Feature::Selection, ioctls!(G_SELECTION S_SELECTION)),
     (
         Feature::Digital,
         ioctls!(ENUM_DV_TIMINGS DV_TIMINGS_CAP G_DV_TIMINGS S_DV_TIMINGS QUERY_DV_TIMINGS G_EDID S_EDID),
@@ -91,6 +91,13 @@ impl Features {
 
     pub(crate) fn contains(self, feature: Feature) -> bool {
         self.0 & (1 << feature as u32) != 0
+    }
+
+    /// Whether a node that lacks these features has no kind of memory to stream with.
+    pub(crate) fn forbid_streaming(self) -> bool {
+        [Feature::Mmap, Feature::UserPtr, Feature::DmaBuf]
+            .into_iter()
+            .all(|feature| self.contains(feature))
     }
 
     /// The ioctls that a node which lacks these features does not have.

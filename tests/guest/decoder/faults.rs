@@ -19,6 +19,7 @@ tests![
     pictures_are_counted_through_a_change_of_size,
     a_stall_loses_no_picture,
     a_failure_lasts_until_both_queues_restart,
+    a_failure_with_no_capture_stream_does_not_stall,
     calls_are_told_apart_by_their_queue,
 ];
 
@@ -187,6 +188,21 @@ fn a_failure_lasts_until_both_queues_restart() {
         .and(client.finish())
         .unwrap();
     assert_eq!(client.pictures(), Vec::from_iter(0..60));
+}
+
+fn a_failure_with_no_capture_stream_does_not_stall() {
+    let (device, clip) = (Camera::decoder(), Clip::vp8().first(3));
+    let mut client = start(&device, &clip);
+    device.script("fail");
+    assert_eq!(client.feed(), Err(EIO));
+    client.seek(&clip, 0).and(client.finish()).unwrap();
+
+    // With both queues off, the fault waits for the next picture.
+    client.capture = None;
+    client.output.off().unwrap();
+    device.script("fail");
+    client.seek(&clip, 0).and(client.set_up()).unwrap();
+    assert_eq!(client.finish(), Err(EIO));
 }
 
 fn calls_are_told_apart_by_their_queue() {
