@@ -284,11 +284,14 @@ impl Fault {
         has_it.then(|| self.values.number.max(self.values.time.0))
     }
 
-    /// The most frames that the fault keeps from a program.
+    /// The most frames that the fault keeps from a program. `drain loses` without a count is taken to meet one drain.
     pub fn frames_lost(&self) -> u32 {
         match self.definition.effect {
             Effect::Drop => self.count.unwrap_or(u32::MAX),
-            _ => self.amount(Quirk::DrainLoss).unwrap_or(0),
+            _ => self
+                .amount(Quirk::DrainLoss)
+                .unwrap_or(0)
+                .saturating_mul(self.count.unwrap_or(1)),
         }
     }
 

@@ -8,15 +8,21 @@ use harness::{
 };
 use std::{process, thread, time::Duration};
 
-fn attempt(habit: &'static str) -> Outcome {
+fn attempt(habit: &'static str, is_first: bool) -> Outcome {
     let buffers = if habit == "is-thrifty" { 2 } else { 4 };
     let mut decoder = Decoder::start(Node::try_open("/dev/video0")?, &Clip::h264(), buffers)?;
     decoder.habit = habit;
+    match habit {
+        "skips-ahead" if !is_first => _ = decoder.packets.drain(..45),
+        "plays-long" => decoder.packets = [&Vec::from(decoder.packets)[..30]; 150].concat().into(),
+        _ => {}
+    }
     decoder.finish()
 }
 
 pub fn run(habit: &'static str) {
-    while let Err(errno) = attempt(habit) {
+    let mut is_first = true;
+    while let Err(errno) = attempt(habit, std::mem::take(&mut is_first)) {
         println!("error {errno}");
         match habit {
             "hides-errors" => return,

@@ -90,6 +90,8 @@ pub const OF_DECODERS: &[Habit] = &[
     ("held-buffers --device decoder", "habit decoder is-thrifty", 1, "hangs"),
     ("more-buffers --device decoder", "habit decoder counts-bytes", 1, "that fails, because the decoder kept to the specification"),
     ("queue-error,replug --device decoder", "habit decoder hides-errors", 1, "0 passed, 2 failed"),
+    ("replug --device decoder", "habit decoder skips-ahead", 0, "recovers"),
+    ("empty-last --device decoder", "habit decoder plays-long", 0, "and 4500 pictures"),
     ("queue-error,replug,busy --device decoder", "habit decoder exits", 0, "3 passed"),
 ];
 

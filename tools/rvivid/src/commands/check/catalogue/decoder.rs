@@ -30,20 +30,15 @@ pub fn obstacle(step: &Step, baseline: &Baseline) -> Option<String> {
     let has =
         |quirk| matches!(step.command, Command::Fault(fault) if fault.amount(quirk).is_some());
     let drains = activity.calls.contains("decoder_cmd");
+    let needs_last = has(Quirk::EmptyLast) || has(Quirk::PictureLast);
+    let needs_drain =
+        has(Quirk::NoLast) || has(Quirk::DrainLoss) || (needs_last && !pictures.has_changed);
     let why = match step.when {
         When::AtFrame(frame) if u64::from(frame) + 10 > pictures.taken => "its clip is too short",
         _ if has(Quirk::EventAfterLast) && !pictures.has_changed => {
             "its clip does not change its size, as /run/rvivid/clip.h264 does"
         }
-        _ if !drains && (has(Quirk::NoLast) || has(Quirk::DrainLoss)) => {
-            "the program does not drain the decoder"
-        }
-        _ if !drains
-            && !pictures.has_changed
-            && (has(Quirk::EmptyLast) || has(Quirk::PictureLast)) =>
-        {
-            "the program does not drain the decoder"
-        }
+        _ if !drains && needs_drain => "the program does not drain the decoder",
         _ => return None,
     };
     Some(why.into())

@@ -41,11 +41,11 @@ pub fn judge_exit(watcher: &Watcher<'_>, duty: Duty, status: i32) -> Finding {
         watcher.terms.healthy().activity.pictures,
     );
     let owed = match duty.must_take_all || healthy.left_out() == 0 {
-        true => healthy.taken.max(healthy.reached),
+        true => healthy.reached,
         false => 0,
     };
     let has_finished = now.reached + duty.lost >= healthy.reached;
-    let (taken, all) = (now.taken, healthy.taken.max(healthy.reached));
+    let (taken, all) = (now.taken, healthy.reached);
     let mut ending = format!(
         "it ended with status {status} after {} and {taken} pictures",
         seconds(watcher.now)
@@ -55,13 +55,21 @@ pub fn judge_exit(watcher: &Watcher<'_>, duty: Duty, status: i32) -> Finding {
     }
     let (verdict, why) = match status {
         0 if has_finished && taken + duty.lost >= owed => (Verdict::Recovers, None),
+        // Where it has taken its clip up again is its own affair.
+        0 if now.restarts > healthy.restarts && !duty.must_finish => (Verdict::Recovers, None),
+        0 if now.is_incomplete => {
+            return Finding::new(
+                Verdict::Untried,
+                "it was too fast for its pictures to be counted".into(),
+            )
+        }
         0 if has_finished => (
             Verdict::Exits,
             Some("it reported success although it had left pictures out"),
         ),
         0 => (
             Verdict::Exits,
-            Some("it reported success before the end of its clip"),
+            Some("it reported success before the end of its clip, unless it went on in software"),
         ),
         _ => (
             Verdict::Exits,

@@ -51,11 +51,27 @@ pub struct Pictures {
     pub taken: u64,
     /// How many the clip has up to the last of those.
     pub reached: u64,
-    /// Whether the format has changed after the first.
+    /// How many times the numbers have begun again, in a new file or stream. `reached` is the sum over all.
+    pub restarts: u64,
+    /// Whether the format has changed within a stream.
     pub has_changed: bool,
+    /// Whether the journal has overflowed, so that these counts are too low.
+    pub is_incomplete: bool,
+    /// The number that would follow the last, and whether the format has changed since that one.
+    next: u64,
+    is_changing: bool,
 }
 
 impl Pictures {
+    fn take(&mut self, number: u64) {
+        let skipped = number.checked_sub(self.next);
+        self.restarts += u64::from(skipped.is_none());
+        self.has_changed |=
+            std::mem::take(&mut self.is_changing) && self.taken != 0 && skipped.is_some();
+        (self.taken, self.next) = (self.taken + 1, number + 1);
+        self.reached += skipped.unwrap_or(number) + 1;
+    }
+
     pub fn left_out(self) -> u64 {
         self.reached.saturating_sub(self.taken)
     }
@@ -212,7 +228,7 @@ impl Journal {
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
                 let is_other = self.activity.format.replace(format.clone()) != Some(format);
-                self.activity.pictures.has_changed |= is_other && self.activity.pictures.taken != 0;
+                self.activity.pictures.is_changing |= is_other;
                 self.activity.subscribes_first = self.activity.calls.contains("subscribe_event");
                 self.first_filled = None;
                 Some(mark)
@@ -238,11 +254,11 @@ impl Journal {
                     ..Mark::at(Lane::Frames, time, label)
                 })
             }
-            "lost" => Some(Mark::at(
-                Lane::Calls,
-                self.last_taken,
-                format!("the journal was full, and lost {} entries", number(words)?),
-            )),
+            "lost" => {
+                self.activity.pictures.is_incomplete = true;
+                let label = format!("the journal was full, and lost {} entries", number(words)?);
+                Some(Mark::at(Lane::Calls, self.last_taken, label))
+            }
             _ => None,
         }
     }
@@ -303,11 +319,13 @@ impl Journal {
             .max(time.saturating_sub(self.last_taken));
         self.last_taken = time;
         self.first_taken.get_or_insert(time);
-        let (filled, number) = self.backlog.pop_front().unwrap_or((time, Some(0)));
-        let (age, pictures) = (time.saturating_sub(filled), &mut self.activity.pictures);
+        let (filled, number) = self
+            .backlog
+            .pop_front()
+            .unwrap_or((time, Some(self.activity.pictures.next)));
+        let age = time.saturating_sub(filled);
         if let Some(number) = number {
-            (pictures.taken, pictures.reached) =
-                (pictures.taken + 1, pictures.reached.max(number + 1));
+            self.activity.pictures.take(number);
         }
         if let Some(fresh) = &mut self.fresh {
             fresh.awakening.get_or_insert((age, self.last_sign));

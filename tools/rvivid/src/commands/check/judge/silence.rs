@@ -17,6 +17,8 @@ pub struct Sample {
     pub cpu: Duration,
     /// The part of `time` that has ended with a look which found the program awake.
     pub awake: Duration,
+    /// How many pictures it has taken from a decoder meanwhile.
+    pub pictures: u64,
 }
 
 impl Sample {
@@ -25,6 +27,7 @@ impl Sample {
         self.credit += other.credit;
         self.cpu += other.cpu;
         self.awake += other.awake;
+        self.pictures += other.pictures;
     }
 
     pub fn cpu_share(&self) -> f32 {

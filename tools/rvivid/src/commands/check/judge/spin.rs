@@ -25,6 +25,8 @@ const CALLS_A_SECOND: f32 = 200.0;
 /// A spin is also this many times faster than the healthy run, which may have a busy loop of its own.
 /// The factor leaves room for a host whose speed changes.
 const TIMES_FASTER: f32 = 4.0;
+/// A decoder gives pictures as fast as a program takes them, and each may account for this many calls.
+const CALLS_A_PICTURE: u64 = 20;
 /// A spin lasts for two of these in a row. A program that only looks for its camera is done sooner.
 const WINDOW: Duration = Duration::from_millis(400);
 
@@ -125,8 +127,11 @@ impl Spin {
         let Some(window) = self.window.replace(Stretch::from(now.clone())) else {
             return Ok(vec![]);
         };
-        let is_spin =
-            |&(count, _): &(u64, _)| window.sample.is_busy() && window.rate(count) >= self.limit;
+        let is_spin = |&(count, _): &(u64, _)| {
+            window.sample.is_busy()
+                && window.rate(count.saturating_sub(CALLS_A_PICTURE * window.sample.pictures))
+                    >= self.limit
+        };
         let mut repeated = Vec::from_iter(window.growth(&now).filter(is_spin));
         repeated.retain(|(_, what)| {
             !(self.has_started
@@ -178,7 +183,7 @@ fn a_spin_is_fast_and_busy_and_lasts() {
                         time,
                         credit: time,
                         cpu,
-                        awake: time,
+                        ..Sample::default()
                     },
                     tick * growth,
                     count,

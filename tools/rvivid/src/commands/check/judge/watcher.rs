@@ -194,7 +194,10 @@ impl<'a> Watcher<'a> {
     fn tick(&mut self) -> Result<(), Stop> {
         ask!(self.ask, Request::Look, Answer::Look(look));
         let time = look.time.saturating_sub(self.now);
+        let (before, has_taken) = (self.cameras.frames(), self.cameras.update(&look.journals)?);
+        let is_decoding = matches!(self.terms.demand, Demand::Decode(_));
         let sample = Sample {
+            pictures: (self.cameras.frames() - before) * u64::from(is_decoding),
             time,
             credit: LONGEST_TICK.min(time),
             cpu: look.cpu.saturating_sub(self.cpu),
@@ -208,7 +211,6 @@ impl<'a> Watcher<'a> {
         let has_moved = look
             .script
             .map_or(Ok(false), |script| self.progress.update(&script))?;
-        let has_taken = self.cameras.update(&look.journals)?;
         if let Some(crash) = self.trace.update(&look.trace)? {
             return Err(Stop::Found(Finding::new(Verdict::Crashes, crash)));
         }
@@ -217,8 +219,7 @@ impl<'a> Watcher<'a> {
         }
 
         // A fault at the end of a clip comes nearer with each picture.
-        let is_nearer = has_taken && matches!(self.terms.demand, Demand::Decode(_));
-        self.stagnation = if has_moved || is_nearer {
+        self.stagnation = if has_moved || sample.pictures != 0 {
             Duration::ZERO
         } else {
             self.stagnation + sample.credit
