@@ -28,7 +28,7 @@ enum Place<T> {
 pub(super) struct Scanner<A: Allocator, T> {
     head: A::Slice<u8>,
     place: Place<T>,
-    /// The last two bytes that were scanned.
+    /// The last two bytes that were scanned. It matters only whether each is zero.
     behind: [u8; 2],
 }
 
@@ -106,14 +106,31 @@ impl<A: Allocator, T: Copy> Scanner<A, T> {
     /// Scans `chunk` up to the end of its first start code, and returns that place if it has one.
     fn find_start_code(&mut self, chunk: &[u8]) -> Option<usize> {
         let mut end = 0;
-        for piece in chunk.split_inclusive(|&byte| byte == 1) {
-            let mut last = Iterator::chain(self.behind.into_iter(), piece.iter().copied()).rev();
-            let [third, second, first] = [(); 3].map(|()| last.next().unwrap_or(0));
-            (self.behind, end) = ([second, third], end + piece.len());
-            if [first, second, third] == [0, 0, 1] {
-                return Some(end);
+        loop {
+            // Most of a stream is passed over here, a word at a time.
+            if self.behind[1] != 0 {
+                let words = chunk.get(end..)?.chunks_exact(size_of::<u64>());
+                end += words.take_while(|word| is_plain(word)).count() * size_of::<u64>();
+            }
+            for &byte in chunk.get(end..)?.iter().take(size_of::<u64>()) {
+                let [first, second] = self.behind;
+                (self.behind, end) = ([second, byte], end + 1);
+                if [first, second, byte] == [0, 0, 1] {
+                    return Some(end);
+                }
+            }
+            if end == chunk.len() {
+                return None;
             }
         }
-        None
     }
+}
+
+/// Whether no start code can begin in these eight bytes: they have no two zeros in a row, and none at the end.
+fn is_plain(word: &[u8]) -> bool {
+    const ONES: u64 = u64::MAX / 0xff;
+    let word = word.try_into().map_or(0, u64::from_le_bytes);
+    let pairs = word | (word >> 8);
+    // Taking 1 from each byte turns a top bit on only if one of them is zero.
+    pairs.wrapping_sub(ONES) & !pairs & (ONES << 7) == 0
 }
