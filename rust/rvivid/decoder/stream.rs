@@ -64,8 +64,8 @@ enum Phase {
     Decoding,
     /// The remaining pictures are being shown, apart from this many that are lost.
     Ending(Cause, usize),
-    /// The last buffer waits to be dequeued.
-    Ended(Cause),
+    /// The last buffer waits to be dequeued. Only then has the program met the quirk that asks for its kind.
+    Ended(Cause, Quirk),
     /// Nothing happens until the program restarts the decoder.
     Stopped(Cause),
 }
@@ -198,7 +198,8 @@ impl Stream {
     }
 
     pub(super) fn note_last_dequeued(&mut self) {
-        if let Phase::Ended(cause) = self.phase {
+        if let Phase::Ended(cause, kind) = self.phase {
+            self.faults.meet(kind);
             self.phase = Phase::Stopped(cause);
             self.owed = self.owed.map(|_| Owed::At(monotonic_ns() + AFTER_LAST_NS));
         }
@@ -210,7 +211,7 @@ impl Stream {
             self.painter.is_some() || self.formats.parameters.is_some() || self.next.is_some();
         match (&mut self.reader, self.phase) {
             (_, Phase::Stopped(Cause::Drain)) => {}
-            (_, Phase::Ended(Cause::Drain)) => return Err(EBUSY),
+            (_, Phase::Ended(Cause::Drain, _)) => return Err(EBUSY),
             (Some(reader), _) if reader.is_draining() => return Err(EBUSY),
             (Some(reader), _) if self.is_reading && has_stream => reader.start_drain(),
             _ => {}
@@ -224,7 +225,7 @@ impl Stream {
             Phase::Decoding if !self.reader.as_ref().is_some_and(Reader::is_draining) => {
                 return Ok(())
             }
-            Phase::Decoding | Phase::Ending(..) | Phase::Ended(_) => return Err(EBUSY),
+            Phase::Decoding | Phase::Ending(..) | Phase::Ended(..) => return Err(EBUSY),
             Phase::Stopped(_) => self.paint_into(buffers)?,
         }
         self.phase = Phase::Decoding;
@@ -243,7 +244,7 @@ impl Stream {
     fn cause(&self) -> Option<Cause> {
         match self.phase {
             Phase::Decoding => None,
-            Phase::Ending(cause, _) | Phase::Ended(cause) | Phase::Stopped(cause) => Some(cause),
+            Phase::Ending(cause, _) | Phase::Ended(cause, _) | Phase::Stopped(cause) => Some(cause),
         }
     }
 
@@ -278,7 +279,7 @@ impl Stream {
         match self.phase {
             Phase::Decoding => self.decode(),
             Phase::Ending(cause, lost) => self.end(cause, lost),
-            Phase::Ended(_) | Phase::Stopped(_) => false,
+            Phase::Ended(..) | Phase::Stopped(_) => false,
         }
     }
 
@@ -390,9 +391,8 @@ impl Stream {
                 let Some(frame) = self.file.capture.take() else {
                     return false;
                 };
-                self.faults.meet(Quirk::EmptyLast);
                 painter.end(frame, self.number, &self.faults.engine.journal);
-                self.conclude(Phase::Ended(cause));
+                self.conclude(Phase::Ended(cause, Quirk::EmptyLast));
             }
             left => return self.show(Some(cause).filter(|_| left == 1 && !spares_picture)),
         }
@@ -416,9 +416,6 @@ impl Stream {
             painter.next_stamp();
             return true;
         };
-        if ending.is_some() {
-            self.faults.meet(Quirk::PictureLast);
-        }
         if let Some((picture, frame)) = picture.zip(self.file.capture.take()) {
             painter.show(
                 frame,
@@ -430,7 +427,7 @@ impl Stream {
         }
         self.pause(time);
         if let Some(cause) = ending {
-            self.conclude(Phase::Ended(cause));
+            self.conclude(Phase::Ended(cause, Quirk::PictureLast));
         }
         true
     }

@@ -75,10 +75,10 @@ impl Quirk {
     /// Why a fault with this quirk has had no effect yet.
     pub(crate) fn wait(self) -> &'static str {
         match self {
-            Self::NoFirstEvent => "no stream has begun",
+            Self::NoFirstEvent => "no new stream has begun",
             Self::LateEvent => "no stream has begun or changed",
             Self::EventAfterLast => "no running stream has changed",
-            Self::EmptyLast | Self::PictureLast => "no stream has changed or been drained",
+            Self::EmptyLast | Self::PictureLast => "no last buffer has been dequeued",
             Self::NoLast | Self::DrainLoss => "no stream has been drained",
             Self::MoreBuffers | Self::HeldBuffers => "no more of a stream has been read",
         }

@@ -12,6 +12,7 @@ use libc::{EAGAIN, EBUSY, EIO, ENODEV, POLLIN, POLLPRI};
 
 tests![
     the_last_buffer_is_where_the_script_says,
+    a_last_buffer_counts_when_it_is_dequeued,
     the_first_event_is_missing_or_late,
     the_event_follows_the_last_buffer,
     more_buffers_are_needed_at_the_same_size,
@@ -81,6 +82,18 @@ fn the_last_buffer_is_where_the_script_says() {
         );
         assert_eq!(client.got.iter().filter(|&&got| got == Eos).count(), 1);
     }
+}
+
+fn a_last_buffer_counts_when_it_is_dequeued() {
+    // The decoder makes its last buffer at once, since the capture queue has room for all.
+    let device = with("last empty count=1");
+    let mut client = prepared(&device, &Clip::vp8().first(1));
+    client.command(V4L2_DEC_CMD_STOP).unwrap();
+    assert_eq!(client.node.next_event().kind, V4L2_EVENT_EOS);
+    assert!(device.status()[0].starts_with("waiting: "));
+    let capture = client.capture.take().unwrap();
+    while !capture.dequeue().unwrap().is_last {}
+    assert!(device.status()[0].starts_with("done: "));
 }
 
 fn the_first_event_is_missing_or_late() {
