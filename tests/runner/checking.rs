@@ -14,6 +14,9 @@ pub const CHECKS: Checks = &[
         habits::are_found(habits::COMMON)
     }),
     ("check/a_decoder_has_scenarios_of_its_own", KIT, || {
+        const TEN_BITS: &str =
+            "ffmpeg -v error -f lavfi -i testsrc2 -frames 3 -pix_fmt yuv420p10 ten.h264";
+        const DECODE_TEN_BITS: &str = "ffmpeg -v error -c:v h264_v4l2m2m -i ten.h264 -f null -";
         let ffmpeg =
             "ffmpeg -v error -c:v vp8_v4l2m2m -i /run/rvivid/clip-vp8.ivf -frames 20 -f null -";
         checked(&[
@@ -27,6 +30,19 @@ pub const CHECKS: Checks = &[
                 125,
                 "its clip is too short",
             ),
+            (
+                &format!("{TEN_BITS}; rvivid run --device decoder -- {DECODE_TEN_BITS}"),
+                0,
+                "an output buffer could not be read: ",
+            ),
+            (
+                &format!("{TEN_BITS}; rvivid check --device decoder --only eos-only -- {DECODE_TEN_BITS}"),
+                125,
+                "takes no pictures from a healthy decoder",
+            ),
+            ("rvivid check --device decoder -- true", 125, "did not open the decoder"),
+            ("rvivid check --device hdmi --device decoder --only eos-only -- true", 125, "those of the first device, which is a camera"),
+            ("rvivid model decoder", 125, "a decoder has no model"),
             (
                 "rvivid run --script 'last none' -- true",
                 125,

@@ -25,7 +25,7 @@ use crate::{
     input::script_file,
     protocol::{link::lock, Plan},
 };
-use anyhow::{bail, ensure, Context, Result};
+use anyhow::{anyhow, bail, ensure, Context, Result};
 use case::Case;
 use catalogue::Scenario;
 use command_line::{quoted, repeating};
@@ -100,11 +100,18 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
     let plan = options.setting.plan()?;
     let all = catalogue::load(options, &plan)?;
     let policy = Policy::new(options, &all)?;
-    Ok((
-        plan,
-        policy,
-        catalogue::choose(all, &options.only, &options.skip)?,
-    ))
+    let advice = match &plan.devices[..] {
+        [first, rest @ ..] if rest.iter().any(|other| other.noun() != first.noun()) => {
+            format!(
+                "\nrvivid: the scenarios are those of the first device, which is a {}",
+                first.noun()
+            )
+        }
+        _ => String::new(),
+    };
+    let chosen = catalogue::choose(all, &options.only, &options.skip)
+        .map_err(|error| anyhow!("{error}{advice}"))?;
+    Ok((plan, policy, chosen))
 }
 
 impl Examiner<'_> {
@@ -216,6 +223,11 @@ impl Examiner<'_> {
         let (finding, activity) = (assessment.finding, &assessment.seen.activity);
         let noun = self.plan.devices[0].noun();
         let advice = match finding.verdict {
+            Verdict::Recovers if activity.calls.is_empty() && self.plan.devices.len() == 1 => "",
+            // A decoder that cannot read its stream still gives an empty last buffer.
+            Verdict::Recovers if self.plan.devices[0].is_decoder() && activity.pictures.taken == 0 && !activity.calls.is_empty() => {
+                bail!("the program takes no pictures from a healthy decoder; if that cannot read the clip, `rvivid run` says why")
+            }
             Verdict::Recovers if activity.frames == 0 => bail!("the program takes no frames from the first {noun}, which is the one that gets the faults"),
             Verdict::Recovers => return Ok(assessment.seen),
             Verdict::Hangs => " (--patience lets it sleep for longer)",

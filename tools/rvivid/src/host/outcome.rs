@@ -9,6 +9,7 @@ use crate::{
     protocol::{Exit, RunRecord},
 };
 use clap::Args;
+use std::collections::BTreeSet;
 
 // What a successful program may leave of its script. A doc comment here would end up in `--help`.
 #[derive(Args, Clone, Copy, Default)]
@@ -103,6 +104,16 @@ impl Outcome {
     pub fn note_oom_kills(&mut self, count: u64) {
         let complaint = format!("the guest ran out of memory, and its kernel killed {count} of the program's processes; --memory gives it more");
         self.complaints.extend((count != 0).then_some(complaint));
+    }
+
+    /// Repeats why a decoder has flagged buffers, since the guest kernel's `log` is about to be lost.
+    pub fn note_refused_streams(&mut self, log: &str) {
+        let reasons = log
+            .lines()
+            .filter_map(|line| Some(line.split_once("rvivid: decoder: ")?.1));
+        let explain = |why| format!("an output buffer could not be read: {why}");
+        self.complaints
+            .extend(BTreeSet::from_iter(reasons).into_iter().map(explain));
     }
 
     /// Fails the run for a reason that is not the program's doing.

@@ -106,6 +106,7 @@ pub fn relay(mut machine: Machine, order: Order, mut ends: Ends) -> Result<Outco
                 .into_iter()
                 .flatten()
                 .for_each(|report| outcome.fail(report));
+            outcome.note_refused_streams(&kernel_log);
             outcome
         }
         Ending::Abandoned(outcome) => machine

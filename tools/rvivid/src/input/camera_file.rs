@@ -103,13 +103,22 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
     let file = match (named(name), super::read(name)) {
         _ if name.as_os_str() == BUILT_IN => return Ok(vec![None]),
         (Some(file), _) => file.into(),
+        (_, Err(_)) if DECODERS.iter().any(|&kind| name.as_os_str() == kind) => {
+            bail!("a decoder has no model")
+        }
         (_, Ok(bytes)) => decode(&bytes).map_err(|error| anyhow!("{}, {error}", name.display()))?,
         (_, Err(error)) if error.kind() == ErrorKind::NotFound => {
-            let names = || NAMED.iter().map(|&(name, _)| name).chain([BUILT_IN]);
-            let nearest = spelling::nearest(&name.to_string_lossy(), names().chain(DECODERS));
+            let names = || {
+                NAMED
+                    .iter()
+                    .map(|&(name, _)| name)
+                    .chain([BUILT_IN])
+                    .chain(DECODERS)
+            };
+            let nearest = spelling::nearest(&name.to_string_lossy(), names());
             let advice = spelling::did_you_mean(nearest);
             bail!(
-                "'{}' is neither a file nor one of the cameras {}{advice}",
+                "'{}' is neither a file nor one of the devices {}{advice}",
                 name.display(),
                 Vec::from_iter(names()).join(", ")
             )
