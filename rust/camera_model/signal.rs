@@ -46,25 +46,40 @@ impl fmt::Display for State {
     }
 }
 
-/// The modes, by name and CTA-861 code.
+/// The modes: all standard timings that the kernel knows. `rb` stands for reduced blanking.
 ///
 /// They are in the order of the Signal Timings control's menu, so new ones go at the end. A short
 /// name such as `1080p` means the first mode that fits it.
-pub const MODES: [(&CStr, u8); 14] = [
-    (c"640x480p60", 1),
-    (c"720x480p60", 2),
-    (c"720x576p50", 17),
-    (c"1280x720p60", 4),
-    (c"1280x720p50", 19),
-    (c"1280x720p30", 62),
-    (c"1920x1080p60", 16),
-    (c"1920x1080p50", 31),
-    (c"1920x1080p30", 34),
-    (c"1920x1080p24", 32),
-    (c"1920x1080i60", 5),
-    (c"1920x1080i50", 20),
-    (c"3840x2160p30", 95),
-    (c"3840x2160p60", 97),
+#[rustfmt::skip]
+pub const MODES: &[&CStr] = &[
+    // Those that the EDID lists.
+    c"640x480p60", c"720x480p60", c"720x576p50", c"1280x720p60", c"1280x720p50", c"1280x720p30",
+    c"1920x1080p60", c"1920x1080p50", c"1920x1080p30", c"1920x1080p24", c"1920x1080i60",
+    c"1920x1080i50", c"3840x2160p30", c"3840x2160p60",
+    // The others, by size.
+    c"640x350p85", c"640x400p85", c"640x480p72", c"640x480p75", c"640x480p85", c"720x400p85",
+    c"720x480i60", c"720x576i50", c"800x600p60", c"800x600p56", c"800x600p72", c"800x600p75",
+    c"800x600p85", c"800x600p120rb", c"848x480p60", c"1024x768p60", c"1024x768p70", c"1024x768p75",
+    c"1024x768p85", c"1024x768p120rb", c"1024x768i43", c"1152x864p75", c"1280x720p24",
+    c"1280x720p25", c"1280x768p60", c"1280x768p60rb", c"1280x768p75", c"1280x768p85",
+    c"1280x768p120rb", c"1280x800p60", c"1280x800p60rb", c"1280x800p75", c"1280x800p85",
+    c"1280x800p120rb", c"1280x960p60", c"1280x960p85", c"1280x960p120rb", c"1280x1024p60",
+    c"1280x1024p75", c"1280x1024p85", c"1280x1024p120rb", c"1360x768p60", c"1360x768p120rb",
+    c"1366x768p60", c"1366x768p60rb", c"1400x1050p60", c"1400x1050p60rb", c"1400x1050p75",
+    c"1400x1050p85", c"1400x1050p120rb", c"1440x900p60", c"1440x900p60rb", c"1440x900p75",
+    c"1440x900p85", c"1440x900p120rb", c"1600x900p60rb", c"1600x1200p60", c"1600x1200p65",
+    c"1600x1200p70", c"1600x1200p75", c"1600x1200p85", c"1600x1200p120rb", c"1680x1050p60",
+    c"1680x1050p60rb", c"1680x1050p75", c"1680x1050p85", c"1680x1050p120rb", c"1792x1344p60",
+    c"1792x1344p75", c"1792x1344p120rb", c"1856x1392p60", c"1856x1392p75", c"1856x1392p120rb",
+    c"1920x1080p25", c"1920x1200p60", c"1920x1200p60rb", c"1920x1200p75", c"1920x1200p85",
+    c"1920x1200p120rb", c"1920x1440p60", c"1920x1440p75", c"1920x1440p120rb", c"2048x1152p60rb",
+    c"2560x1600p60", c"2560x1600p60rb", c"2560x1600p75", c"2560x1600p85", c"2560x1600p120rb",
+    c"3840x2160p24", c"3840x2160p25", c"3840x2160p50", c"4096x2160p60", c"4096x2160p24",
+    c"4096x2160p25", c"4096x2160p30", c"4096x2160p50", c"4096x2160p59.94rb",
+    // The reduced rates, which are slower by 1000/1001.
+    c"1280x720p59.94", c"1280x720p29.97", c"1280x720p23.98", c"1920x1080p59.94", c"1920x1080p29.97",
+    c"1920x1080p23.98", c"3840x2160p59.94", c"3840x2160p29.97", c"3840x2160p23.98",
+    c"4096x2160p59.94", c"4096x2160p29.97", c"4096x2160p23.98", c"1920x1080i59.94",
 ];
 
 /// The timings of an HDMI signal, as an index into [`MODES`].
@@ -82,16 +97,24 @@ impl Mode {
         self.0
     }
 
-    /// The mode's CTA-861 video identification code.
-    pub fn code(self) -> u8 {
-        MODES.get(usize::from(self.0)).map_or(0, |&(_, code)| code)
-    }
-
-    /// The mode that `word` means, such as `1920x1080i50`, `1280×720@30` or `1080p`.
+    /// The mode that `word` means, such as `1920x1080i50`, `1280×720@29.97` or `1080p`.
     pub fn parse(word: &str) -> Option<Self> {
         let wanted = Name::parse(word)?;
-        let fits = |mode: &Self| Name::parse(mode.name()).is_some_and(|name| name.fits(&wanted));
-        (0..).map_while(Self::at).find(fits)
+        let fits = |mode: &Self| mode.parts().is_some_and(|name| name.fits(&wanted));
+        let fitting = (0..).map_while(Self::at).filter(fits);
+        // Reduced blanking is meant only if the word says so, or if nothing else fits.
+        fitting.min_by_key(|mode| mode.name().ends_with("rb"))
+    }
+
+    /// What the mode's name says.
+    pub fn parts(self) -> Option<Name> {
+        Name::parse(self.name())
+    }
+
+    /// Whether the two are one mode, apart from a reduced rate. A receiver takes both alike.
+    pub fn is_like(self, other: Self) -> bool {
+        let nominal = |mode: Self| mode.parts().map(Name::nominal);
+        self == other || nominal(self) == nominal(other)
     }
 
     fn name(self) -> &'static str {
@@ -110,7 +133,7 @@ pub struct ModeNames;
 
 impl ModeNames {
     fn at(index: usize) -> Option<&'static str> {
-        MODES.get(index)?.0.to_str().ok()
+        MODES.get(index)?.to_str().ok()
     }
 }
 
@@ -120,12 +143,19 @@ impl Vocabulary for ModeNames {
     }
 }
 
-/// The parts of a mode's name.
-struct Name {
-    width: Option<u32>,
-    height: u32,
-    is_interlaced: Option<bool>,
-    rate: Option<u32>,
+/// The parts of a mode's name. A user's short name may lack some, but none in [`MODES`] does.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Name {
+    /// The visible pixels in a line.
+    pub width: Option<u32>,
+    /// The visible lines.
+    pub height: u32,
+    /// Whether a frame is sent as two fields.
+    pub is_interlaced: Option<bool>,
+    /// The frames, or the fields if it is interlaced, in 100 seconds.
+    pub rate: Option<u32>,
+    /// Whether it ends in `rb`.
+    pub has_reduced_blanking: bool,
 }
 
 impl Name {
@@ -142,14 +172,20 @@ impl Name {
                 // A bare number such as `1080` is too likely to be a mistake, so it is refused.
                 _ => width.map(|_| (None, rest))?,
             };
-        let rate = match rest {
+        let plain = rest.strip_suffix("rb").or(rest.strip_suffix("RB"));
+        let rate = match plain.unwrap_or(rest) {
             "" => None,
-            _ => {
-                let (rate, unit) = leading_number(rest.strip_prefix('@').unwrap_or(rest))?;
+            rest => {
+                let (rate, unit) = leading_hundredths(rest.strip_prefix('@').unwrap_or(rest))?;
                 ["", "hz", "fps"]
                     .iter()
                     .find(|name| text::same(unit, name))?;
-                Some(rate)
+                // The modes of 480 lines that are named 60 really have 59.94.
+                Some(if (height, rate) == (480, 5994) {
+                    6000
+                } else {
+                    rate
+                })
             }
         };
         // `480p` means television's 720x480, although VGA's 640x480 comes first in `MODES`.
@@ -159,7 +195,16 @@ impl Name {
             height,
             is_interlaced,
             rate,
+            has_reduced_blanking: plain.is_some(),
         })
+    }
+
+    /// The name with its rate rounded up to a whole number.
+    pub fn nominal(self) -> Self {
+        let rate = self
+            .rate
+            .and_then(|rate| rate.checked_next_multiple_of(100));
+        Self { rate, ..self }
     }
 
     fn fits(&self, wanted: &Self) -> bool {
@@ -167,7 +212,24 @@ impl Name {
             && wanted.width.or(self.width) == self.width
             && wanted.is_interlaced.or(self.is_interlaced) == self.is_interlaced
             && wanted.rate.or(self.rate) == self.rate
+            && (self.has_reduced_blanking || !wanted.has_reduced_blanking)
     }
+}
+
+/// Reads a number with up to three decimals, such as `23.976`, and rounds it to hundredths.
+fn leading_hundredths(text: &str) -> Option<(u32, &str)> {
+    let (whole, rest) = leading_number(text)?;
+    let Some(decimals) = rest.strip_prefix('.') else {
+        return Some((whole.checked_mul(100)?, rest));
+    };
+    let (part, rest) = leading_number(decimals)?;
+    let thousandths = part * [100, 10, 1].get(decimals.len() - rest.len() - 1)?;
+    Some((
+        whole
+            .checked_mul(100)?
+            .checked_add((thousandths + 5) / 10)?,
+        rest,
+    ))
 }
 
 fn leading_number(text: &str) -> Option<(u32, &str)> {

@@ -61,10 +61,10 @@ impl<T: Sync, const N: usize> Vocabulary for [(&str, T); N] {
 /// The words of one vocabulary, and then those of another.
 impl<A: Vocabulary, B: Vocabulary> Vocabulary for (A, B) {
     fn word(&self, index: usize) -> Option<&str> {
-        let first = (0..).map_while(|index| self.0.word(index));
-        first
-            .chain((0..).map_while(|index| self.1.word(index)))
-            .nth(index)
+        let count = (0..).map_while(|index| self.0.word(index)).count();
+        index
+            .checked_sub(count)
+            .map_or(self.0.word(index), |index| self.1.word(index))
     }
 }
 
@@ -182,13 +182,18 @@ impl fmt::Display for Problem {
             write!(f, ": '{}'", self.word)?;
         }
         let count = self.valid_words().count();
-        for (index, word) in self.valid_words().enumerate() {
+        // A list as long as that of the HDMI modes would bury the message.
+        let shown = if count > 100 { 18 } else { count };
+        for (index, word) in self.valid_words().take(shown).enumerate() {
             let joint = match index {
                 0 => "; expected ",
                 _ if index + 1 == count => " or ",
                 _ => ", ",
             };
             write!(f, "{joint}{word}")?;
+        }
+        if shown != count {
+            write!(f, " or {} others", count - shown)?;
         }
         Ok(())
     }

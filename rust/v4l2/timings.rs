@@ -35,6 +35,26 @@ impl Timings {
         is_known.then_some(Self(raw)).ok_or(EINVAL)
     }
 
+    /// All modes of CTA-861 and VESA DMT that the kernel knows.
+    pub fn presets() -> impl Iterator<Item = Self> {
+        let first =
+            (&raw const bindings::v4l2_dv_timings_presets).cast::<bindings::v4l2_dv_timings>();
+        // SAFETY: The table is constant, and ends with an entry of zeros. `take_while` reads none after that.
+        // INVARIANT: Every preset is of that type, and so is an entry of zeros.
+        let entry = move |index| Self(unsafe { first.add(index).read() });
+        (0..)
+            .map(entry)
+            .take_while(|timings| timings.bt().width != 0)
+    }
+
+    /// The mode slowed down by 1000/1001, as from 60 Hz to 59.94, if it allows that.
+    pub fn with_reduced_rate(mut self) -> Option<Self> {
+        let mut bt = self.bt();
+        bt.flags |= bindings::V4L2_DV_FL_REDUCED_FPS | bindings::V4L2_DV_FL_CAN_DETECT_REDUCED_FPS;
+        self.0.__bindgen_anon_1.bt = bt;
+        (bt.flags & bindings::V4L2_DV_FL_CAN_REDUCE_FPS != 0).then_some(self)
+    }
+
     /// The mode of a signal that has pictures of `format` every `interval`, and no blanking.
     pub fn without_blanking(format: &Format, interval: Interval) -> Self {
         let (Size { width, height }, rate) = (format.size, interval.to_raw());
@@ -63,6 +83,11 @@ impl Timings {
         self.bt().interlaced != 0
     }
 
+    /// Whether the mode has the short pauses of CVT's reduced blanking.
+    pub fn has_reduced_blanking(&self) -> bool {
+        self.bt().flags & bindings::V4L2_DV_FL_REDUCED_BLANKING != 0
+    }
+
     /// The time from one frame to the next.
     pub fn interval(&self) -> Result<Interval> {
         // SAFETY: The reference is valid. The function takes any numbers, and checks for zero
@@ -71,11 +96,11 @@ impl Timings {
     }
 
     /// Whether `raw`, from user space, is this mode. Its pixel clock may be a little off, as a
-    /// measured one is.
-    pub(crate) fn matches(&self, raw: &bindings::v4l2_dv_timings) -> bool {
+    /// measured one is. With `is_exact`, both or neither must have a reduced rate.
+    fn matches(&self, raw: &bindings::v4l2_dv_timings, is_exact: bool) -> bool {
         const TOLERANCE_HZ: u32 = 250_000;
         // SAFETY: Both references are valid.
-        unsafe { bindings::v4l2_match_dv_timings(raw, &self.0, TOLERANCE_HZ, false) }
+        unsafe { bindings::v4l2_match_dv_timings(raw, &self.0, TOLERANCE_HZ, is_exact) }
     }
 
     pub(crate) fn to_raw(self) -> bindings::v4l2_dv_timings {
@@ -189,6 +214,9 @@ pub(crate) fn describe_limits(
         limits.min_pixelclock = limits.min_pixelclock.min(mode.pixelclock);
         limits.max_pixelclock = limits.max_pixelclock.max(mode.pixelclock);
         limits.standards |= mode.standards;
+        if timings.has_reduced_blanking() {
+            limits.capabilities |= bindings::V4L2_DV_BT_CAP_REDUCED_BLANKING;
+        }
         limits.capabilities |= match timings.is_interlaced() {
             true => bindings::V4L2_DV_BT_CAP_INTERLACED,
             false => bindings::V4L2_DV_BT_CAP_PROGRESSIVE,
@@ -199,12 +227,25 @@ pub(crate) fn describe_limits(
     Ok(())
 }
 
-/// The index of the `supported` mode that matches `raw`, or `EINVAL` if none does.
-pub(crate) fn find(
+/// Answers `VIDIOC_S_DV_TIMINGS`: calls `change` with the index of the `supported` mode that `raw` asks for,
+/// unless that is the `present` one. A reduced rate counts only if a mode has it and the driver is not busy.
+pub(crate) fn set(
     raw: &bindings::v4l2_dv_timings,
+    present: Timings,
     supported: impl Fn(u32) -> Result<Timings>,
-) -> Result<u32> {
-    supported(0)?;
-    let place = entries(supported).position(|timings| timings.matches(raw));
-    Ok(place.ok_or(EINVAL)? as u32)
+    change: impl FnOnce(u32) -> Result,
+) -> Result {
+    for is_exact in [true, false] {
+        if present.matches(raw, is_exact) {
+            return Ok(());
+        }
+        if let Some(place) = entries(&supported).position(|timings| timings.matches(raw, is_exact))
+        {
+            return match change(place as u32) {
+                Err(error) if error == EBUSY && present.matches(raw, false) => Ok(()),
+                result => result,
+            };
+        }
+    }
+    supported(0).and(Err(EINVAL))
 }

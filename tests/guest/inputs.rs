@@ -55,26 +55,70 @@ fn every_mode_can_be_detected_and_set() {
             },
         )
     };
-    assert_eq!(listed(14).err(), Some(libc::EINVAL));
-    for index in 0..14 {
-        let mode = unsafe { listed(index).unwrap().timings.__bindgen_anon_1.bt };
+    const COUNT: u32 = 124;
+    assert_eq!(listed(COUNT).err(), Some(libc::EINVAL));
+    let bytes =
+        |timings: v4l2_dv_timings| unsafe { timings.__bindgen_anon_1.reserved }[..24].to_vec();
+    let mut seen = std::collections::BTreeSet::new();
+    for index in 0..COUNT {
+        let timings = listed(index).unwrap().timings;
+        let mode = unsafe { timings.__bindgen_anon_1.bt };
         let lines = mode.height + mode.vfrontporch + mode.vsync + mode.vbackporch;
         let lines = lines + mode.il_vfrontporch + mode.il_vsync + mode.il_vbackporch;
         let pixels = lines * (mode.width + mode.hfrontporch + mode.hsync + mode.hbackporch);
-        let rate =
-            (mode.pixelclock as f64 / f64::from(pixels) * f64::from(1 + mode.interlaced)).round();
+        let slowing = if mode.flags & V4L2_DV_FL_REDUCED_FPS != 0 {
+            1.001
+        } else {
+            1.0
+        };
+        let frames = mode.pixelclock as f64 / f64::from(pixels) / slowing;
         let (width, height, scan) = (
             mode.width,
             mode.height,
             ["p", "i"][mode.interlaced as usize],
         );
+        assert!(seen.insert(bytes(timings)), "{index} is listed twice");
 
-        // The name that these timings should have finds the same item of the menu.
-        camera.script(&format!("signal {width}x{height}{scan}{rate}"));
+        // The item of the menu has a name that fits these timings, and that name finds the item.
+        let item = v4l2_querymenu {
+            id: RVIVID_CID_SIGNAL_TIMINGS,
+            index,
+            ..Default::default()
+        };
+        let name = unsafe { node.ioctl(QUERYMENU, item).unwrap().__bindgen_anon_1.name };
+        let name = std::ffi::CStr::from_bytes_until_nul(&name)
+            .unwrap()
+            .to_str()
+            .unwrap();
+        let rate = name
+            .strip_prefix(&format!("{width}x{height}{scan}"))
+            .unwrap();
+        let rate: f64 = rate.trim_end_matches("rb").parse().unwrap();
+        // VESA's one interlaced mode is named by its frames, and the others by their fields.
+        let fields = f64::from(1 + mode.interlaced * u32::from(height != 768));
+        let tolerance = if rate.fract() == 0.0 { 0.9 } else { 0.01 };
+        assert!(
+            (frames * fields - rate).abs() < tolerance,
+            "{name}: {frames}"
+        );
+        camera.script(&format!("signal {name}"));
         assert_eq!(node.get(RVIVID_CID_SIGNAL_TIMINGS), index as i32);
         node.follow_signal().unwrap();
+        assert_eq!(
+            bytes(node.ioctl(G_DV_TIMINGS, timings).unwrap()),
+            bytes(timings)
+        );
         assert_eq!((node.format().width, node.format().height), (width, height));
     }
+
+    // A receiver that is set to the whole rate also takes the reduced one, at the largest size.
+    camera.script("signal 4096x2160p60");
+    node.follow_signal().unwrap();
+    camera.script("signal 4096x2160p59.94");
+    let stream = Stream::start(&node, 2);
+    assert!(!stream.take().is_error);
+    node.follow_signal().unwrap();
+    drop(stream);
     let mut odd = node.detect_timings().unwrap();
     odd.__bindgen_anon_1.bt.width = 1234;
     assert_eq!(node.ioctl(S_DV_TIMINGS, odd).err(), Some(libc::EINVAL));

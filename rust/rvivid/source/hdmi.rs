@@ -156,6 +156,27 @@ fn show_signal(controls: &mut Locked<'_>, signal: Signal) {
     show(controls, CID_SIGNAL, signal.state as i32);
 }
 
+/// The kernel's preset for `mode`. A name gives the rate only roughly, so the nearest is taken.
+fn timings_of(mode: Mode) -> Option<Timings> {
+    let name = mode.parts()?;
+    let rate = name.nominal().rate?;
+    let fits = |timings: &Timings| {
+        (Some(timings.size().width), timings.size().height) == (name.width, name.height)
+            && Some(timings.is_interlaced()) == name.is_interlaced
+            && timings.has_reduced_blanking() == name.has_reduced_blanking
+    };
+    let distance = |timings: &Timings| {
+        let (seconds, frames) = timings.interval().map_or((1, 0), Interval::fraction);
+        let fields = frames.saturating_mul(if timings.is_interlaced() { 200 } else { 100 });
+        fields.checked_div(seconds).unwrap_or(0).abs_diff(rate)
+    };
+    let preset = Timings::presets().filter(fits).min_by_key(distance)?;
+    let reduced = preset
+        .with_reduced_rate()
+        .filter(|_| name != name.nominal());
+    Some(reduced.unwrap_or(preset))
+}
+
 fn to_v4l2(state: State) -> timings::Signal {
     match state {
         State::Present => timings::Signal::Present,
@@ -202,7 +223,7 @@ impl Source for Hdmi {
         let whole_menu = Range::new(0, i64::MAX, 0);
         let states = [c"Present", c"None", c"No Lock", c"Out of Range"];
         controls.menu(CID_SIGNAL, c"Signal", states, whole_menu, 0)?;
-        let modes = MODES.map(|(name, _)| name);
+        let modes = MODES.iter().copied();
         controls.menu(CID_SIGNAL_TIMINGS, c"Signal Timings", modes, whole_menu, 0)?;
         controls.standard(id::DV_RX_POWER_PRESENT, Range::bits(1, 0), &[])
     }
@@ -241,11 +262,11 @@ impl Source for Hdmi {
 
 impl Digital for Hdmi {
     fn supported_timings(&self, index: usize) -> Result<Timings> {
-        Timings::from_code(Mode::at(index).ok_or(EINVAL)?.code())
+        timings_of(Mode::at(index).ok_or(EINVAL)?).ok_or(EINVAL)
     }
 
     fn timings(&self) -> Result<Timings> {
-        Timings::from_code(self.receiver.expected().code())
+        timings_of(self.receiver.expected()).ok_or(EINVAL)
     }
 
     fn set_timings(&self, index: usize) -> Result {
@@ -256,7 +277,7 @@ impl Digital for Hdmi {
     fn detect_timings(&self) -> Result<Timings> {
         let signal = self.receiver.signal();
         to_v4l2(signal.state).to_result()?;
-        Timings::from_code(signal.mode.code())
+        timings_of(signal.mode).ok_or(EINVAL)
     }
 
     fn edid(&self) -> Option<&Mutex<Edid>> {

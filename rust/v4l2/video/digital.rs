@@ -40,10 +40,9 @@ impl<T: Video> Call<'_, T> {
 
     pub(super) fn set_timings(&self, raw: &mut bindings::v4l2_dv_timings) -> Result {
         // Setting the present timings again is allowed at any time, even with buffers allocated.
-        if !self.driver().timings()?.matches(raw) {
-            let index = timings::find(raw, |index| self.driver().supported_timings(index))?;
-            self.driver().set_timings(&self.reconfigure()?, index)?;
-        }
+        let supported = |index| self.driver().supported_timings(index);
+        let change = |index| self.driver().set_timings(&self.reconfigure()?, index);
+        timings::set(raw, self.driver().timings()?, supported, change)?;
         self.timings(raw)
     }
 

@@ -113,6 +113,14 @@ fn modes_are_read_as_people_write_them() {
         (&["480p"], "720x480p60"),
         (&["640x480"], "640x480p60"),
         (&["2160p"], "3840x2160p30"),
+        (&["1080p59.94", "1920x1080@59.940Hz"], "1920x1080p59.94"),
+        (&["1080p23.976", "1080p23.98"], "1920x1080p23.98"),
+        (&["480p59.94", "480p60.0"], "720x480p60"),
+        (&["1024x768"], "1024x768p60"),
+        (&["1920x1200"], "1920x1200p60"),
+        (&["1920x1200p60RB"], "1920x1200p60rb"),
+        (&["1600x900@60"], "1600x900p60rb"),
+        (&["4096x2160p59.94"], "4096x2160p59.94"),
     ] {
         for text in texts {
             assert_eq!(
@@ -123,10 +131,14 @@ fn modes_are_read_as_people_write_them() {
     }
     for text in [
         "1080",
-        "1080p25",
+        "1080p26",
+        "1080p60rb",
+        "1080p59.",
+        "1080p59.9400",
+        "1080p4294967295.999",
         "1280x1080",
         "720i",
-        "1920x1080@29.97",
+        "1920x1080@29.9",
         "1080p@",
         "x1080",
         "1080p60x",
@@ -155,7 +167,7 @@ fn a_refused_word_lists_the_valid_ones() {
         ("at soon plug", "soon", "a time such as 2s"),
         ("at subscribe raise eos", "subscribe", "subscription"),
         ("signal non", "non", "none"),
-        ("signal 1080p25", "1080p25", "1920x1080p24"),
+        ("signal 1080p26", "1080p26", "1920x1080p24"),
         ("signal", "", "no-lock"),
         ("signal none silently", "silently", "silent"),
         ("stall until-restrat", "until-restrat", "until-restart"),

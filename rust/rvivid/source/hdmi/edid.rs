@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The EDID that the HDMI input starts with: a base block, and a CTA-861 extension that lists every
-//! mode of the signal. Programs can replace it with `VIDIOC_S_EDID`.
+//! The EDID that the HDMI input starts with: a base block, and a CTA-861 extension that lists the
+//! commonest modes. Programs can replace it with `VIDIOC_S_EDID`.
 
-use camera_model::signal::MODES;
 use v4l2::timings::EdidBlock;
 
 pub(super) fn default() -> [EdidBlock; 2] {
@@ -33,7 +32,8 @@ pub(super) fn default() -> [EdidBlock; 2] {
         &[1],
     ]);
 
-    let codes = MODES.map(|(_, code)| code);
+    // The video identification codes of the signal's first modes.
+    let codes = [1, 2, 17, 4, 19, 62, 16, 31, 34, 32, 5, 20, 95, 97];
     // HDMI at address 1.0.0.0, HDMI Forum up to 600 MHz, and selectable RGB quantization.
     let hdmi = [0x65, 0x03, 0x0c, 0x00, 0x10, 0x00];
     let forum = [0x67, 0xd8, 0x5d, 0xc4, 1, 120, 0x80, 0];

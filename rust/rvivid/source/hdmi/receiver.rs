@@ -129,7 +129,10 @@ impl Gate for Receiver {
     /// Frames come through while there is a signal, and it has the mode that is set.
     fn is_open(&self) -> bool {
         let state = self.state.lock();
-        state.signal.observed() == Ok(state.expected)
+        state
+            .signal
+            .observed()
+            .is_ok_and(|mode| mode.is_like(state.expected))
     }
 }
 
