@@ -5,6 +5,7 @@
 //! `statements` turns the TOML into the text of a model. The driver's own reader then checks that
 //! text here, so that a mistake is reported with its line before anything boots.
 
+mod doubts;
 mod statements;
 
 use crate::{
@@ -64,6 +65,10 @@ pub fn named(name: &Path) -> Option<&'static str> {
 /// The text of each model in a camera file, one for each capture node. An error begins with the
 /// line of the file, as in `line 3: ...`.
 pub fn translate(file: &str) -> Result<Vec<String>> {
+    translate_and_warn(file, |_| {})
+}
+
+fn translate_and_warn(file: &str, mut warn: impl FnMut(String)) -> Result<Vec<String>> {
     let check = |statements: statements::Statements| {
         let text = statements.text();
         ensure!(
@@ -71,7 +76,12 @@ pub fn translate(file: &str) -> Result<Vec<String>> {
             "line 1: a camera has at most 4 MiB of text"
         );
         match Model::read(&text) {
-            Ok(_) => Ok(text),
+            Ok(model) => {
+                doubts::of(&statements, &model)
+                    .into_iter()
+                    .for_each(&mut warn);
+                Ok(text)
+            }
             Err(refusal) => bail!(
                 "line {}: {}{}",
                 statements.origin(refusal.line),
@@ -125,7 +135,8 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
         }
         (_, Err(error)) => bail!("cannot read {}: {error}", name.display()),
     };
-    let models = translate(&file).map_err(|error| {
+    let warn = |doubt| crate::console::complain(&format!("{}, {doubt}", name.display()));
+    let models = translate_and_warn(&file, warn).map_err(|error| {
         let is_report = ["VIDIOC_", "Driver name", "step=1 default="]
             .iter()
             .any(|mark| file.contains(mark));

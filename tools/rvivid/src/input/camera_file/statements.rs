@@ -16,7 +16,7 @@ pub const LISTS_FOLLOW: &str = "\n\n";
 
 /// The statements of one model, each with the line of the camera file that it comes from.
 #[derive(Default)]
-pub struct Statements(Vec<(String, usize)>);
+pub struct Statements(pub Vec<(String, usize)>);
 
 impl Statements {
     pub fn text(&self) -> String {
@@ -73,6 +73,11 @@ pub fn of(file: &str) -> Result<Vec<Statements>> {
         "line 1: a camera file begins with 'version = {VERSION}'"
     ))?;
     ensure!(
+        version.is_integer(),
+        "line {}: the version is a whole number with no quotation marks, as in 'version = {VERSION}'",
+        translator.line(version.span())
+    );
+    ensure!(
         version.as_integer() == Some(VERSION.into()),
         "line {}: this rvivid knows only version {VERSION} of camera files",
         translator.line(version.span())
@@ -90,6 +95,27 @@ pub fn of(file: &str) -> Result<Vec<Statements>> {
 /// Whether `key` names `list`, in the singular or the plural: `format` or `formats`.
 fn names(key: &str, list: &str) -> bool {
     key == list || key.strip_suffix('s') == Some(list)
+}
+
+/// Whether a camera has `key`, and a `section` does not. TOML gives each key to the table above it.
+fn is_only_of_camera(key: &str, section: &str) -> bool {
+    // The driver's reader lists the keys of a place when it refuses one.
+    let is_valid_after = |start: &str| {
+        let refusal = super::Model::read(&format!(
+            "rvivid-model {VERSION}\n{start}\nunknown-key\nend"
+        ))
+        .err();
+        refusal.is_some_and(|refusal| refusal.problem.valid_words().any(|word| names(key, word)))
+    };
+    let start = if section == "control" {
+        "control 0x980900"
+    } else {
+        &format!("{section} YUYV")
+    };
+    let is_list = ["input", "format", "control"]
+        .iter()
+        .any(|list| names(key, list));
+    is_list || (!is_valid_after(start) && is_valid_after(""))
 }
 
 impl Translator {
@@ -194,9 +220,20 @@ impl Translator {
             (None, _) => bail!("line {}: the {section} has no '{key}'", member.line),
         };
         self.push(format!("{section} {word}"), line);
-        member.table.map_or(Ok(()), |table| {
-            self.settings(table, &[&[key], taken].concat())
-        })
+        let Some(table) = member.table else {
+            return Ok(());
+        };
+        if let Some((key, item)) = table
+            .iter()
+            .find(|(key, _)| is_only_of_camera(key, section))
+        {
+            bail!(
+                "line {}: '{key}' is a key of the camera, but here it belongs to the {section} on line {}; move it above the first [[{section}s]]",
+                self.line(table.key(key).and_then(|key| key.span()).or(item.span())),
+                member.line
+            );
+        }
+        self.settings(table, &[&[key], taken].concat())
     }
 
     fn standard_id(&self, control: Member<'_>) -> Result<u32> {

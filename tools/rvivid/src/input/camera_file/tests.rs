@@ -47,6 +47,8 @@ fn a_mistake_is_refused_with_its_line() {
             "[[formats]]\ncode = \"GREY\"\nmodes = [\n\"8x8\",\n\"8x8 @ fast\",\n]",
             "line 6: not a rate: 'fast'",
         ),
+        ("[[formats]]\ncode = \"GREY\"\ncontrols = []", "line 4: 'controls' is a key of the camera, but here it belongs to the format on line 2"),
+        ("[[controls]]\nname = \"Hue\"\ncard = \"x\"", "move it above the first [[controls]]"),
         ("[[formatz]]\ncode = \"GREY\"", "did you mean 'format'?"),
         (
             "[[nodes]]\ncard = \"x\"",
@@ -60,6 +62,7 @@ fn a_mistake_is_refused_with_its_line() {
     }
     for (start, why) in [
         ("", "begins with 'version = 1'"),
+        ("version = \"1\"\n", "line 1: the version is a whole number"),
         (
             "\nversion = 2\n",
             "line 2: this rvivid knows only version 1",
@@ -148,4 +151,53 @@ fn twins_get_their_own_port_and_serial() {
         load_all(&["rvivid"], true).is_err()
             && load_all(&["rvivid"], false).unwrap() == [Device::Camera(None)]
     );
+}
+
+#[test]
+fn what_is_unlikely_to_be_meant_loads_with_a_warning() {
+    for (start, code, rates, warning) in [
+        (
+            "",
+            "mjpg",
+            "30",
+            "line 4: 'mjpg' is taken for a format of its own; did you mean 'MJPG'?",
+        ),
+        (
+            "",
+            "YUYV",
+            "60, 29,97, 5",
+            "line 5: '29,97' is taken for two rates; did you mean '29.97'?",
+        ),
+        (
+            "",
+            "YUYV",
+            "15,015",
+            "line 5: '15,015' is taken for two rates; did you mean '15.015'?",
+        ),
+        (
+            "start_mode = \"9x9\"",
+            "YUYV",
+            "30",
+            "line 2: YUYV does not list that start_mode, so it starts with 8x8 @ 30",
+        ),
+        (
+            "start_mode = \"8x8 @ 60\"",
+            "YUYV",
+            "5",
+            "line 2: YUYV does not list that start_mode, so it starts with 8x8 @ 5",
+        ),
+        (
+            "start_mode = \"8x8 @ 30\"",
+            "pRAA",
+            "29.97,15, 7, 5, 1,0.5",
+            "",
+        ),
+    ] {
+        let file = format!(
+            "version = 1\n{start}\n[[formats]]\ncode = \"{code}\"\nmodes = [\"8x8 @ {rates}\"]"
+        );
+        let mut warnings = String::new();
+        translate_and_warn(&file, |doubt| warnings += &doubt).unwrap();
+        assert_eq!(warnings, warning);
+    }
 }
