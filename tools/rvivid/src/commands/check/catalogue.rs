@@ -233,8 +233,8 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
     Some(why.into())
 }
 
-/// `path` itself if it is a file. Otherwise the files in it, except hidden ones and editors'
-/// backups.
+/// `path` itself if it is a file. Otherwise the files in it, except hidden ones, editors' backups
+/// and documents.
 fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(vec![path.into()]);
@@ -246,7 +246,16 @@ fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
     {
         let file = entry?.path();
         let name = file.file_name().unwrap_or_default().to_string_lossy();
-        if !name.starts_with('.') && !name.ends_with('~') && !file.is_dir() {
+        let stem = name.split('.').next().unwrap_or_default();
+        // A script may always have had such a name, so one that reads as a script is kept.
+        let is_document = (name.ends_with(".md")
+            || name.ends_with(".rst")
+            || ["README", "LICENSE", "COPYING"]
+                .iter()
+                .any(|known| known.eq_ignore_ascii_case(stem)))
+            && script_file::load(&[Source::File(file.clone())], None)
+                .map_or(true, |steps| steps.is_empty());
+        if !name.starts_with('.') && !name.ends_with('~') && !file.is_dir() && !is_document {
             files.push(file);
         }
     }
@@ -327,4 +336,21 @@ fn every_sample_is_built_in() {
         let files = files_at(format!("../../samples/{folder}").as_ref()).unwrap();
         assert_eq!(files.len(), built_in.len());
     }
+}
+
+#[test]
+fn documents_among_scenarios_are_passed_over() {
+    let directory = tempfile::tempdir().unwrap();
+    for (name, text) in [
+        ("README", "Our faults"),
+        ("notes.md", "# Notes"),
+        ("drop.md", "drop 2"),
+        ("typo", "dorp"),
+    ] {
+        std::fs::write(directory.path().join(name), text).unwrap();
+    }
+    assert_eq!(
+        files_at(directory.path()).unwrap(),
+        ["drop.md", "typo"].map(|name| directory.path().join(name))
+    );
 }
