@@ -45,10 +45,12 @@ pub fn run(source: &Path) -> Result<u8> {
     };
     let file = to_file(nodes, &mut notes);
     let notes = notes.lines();
-    // If cloning has failed, a long list of notes would bury the error.
-    if file.is_ok() || notes.len() <= 20 {
-        notes.iter().for_each(|line| console::complain(line));
-    }
+    // If cloning has failed, a long list of notes would bury the error. The first ones give its cause.
+    let most = if file.is_ok() { usize::MAX } else { 20 };
+    notes
+        .iter()
+        .take(most)
+        .for_each(|line| console::complain(line));
     console::print(&file?)
 }
 

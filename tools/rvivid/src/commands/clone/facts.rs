@@ -92,6 +92,7 @@ pub struct Timings {
     pub line: usize,
     pub size: Size,
     pub is_interlaced: bool,
+    pub has_reduced_blanking: bool,
     /// Frames a second, or fields a second if interlaced.
     pub rate: Option<f64>,
 }

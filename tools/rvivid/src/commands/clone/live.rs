@@ -360,10 +360,16 @@ fn to_timings(bt: v4l2_bt_timings) -> Timings {
         bt.il_vbackporch,
     ]);
     let fields = if bt.interlaced != 0 { 2.0 } else { 1.0 };
+    let slowing = if bt.flags & V4L2_DV_FL_REDUCED_FPS != 0 {
+        1.001
+    } else {
+        1.0
+    };
     Timings {
         line: 0,
         size: Size::new(bt.width, bt.height),
         is_interlaced: bt.interlaced != 0,
-        rate: Some(fields * bt.pixelclock as f64 / (across * down)),
+        has_reduced_blanking: bt.flags & V4L2_DV_FL_REDUCED_BLANKING != 0,
+        rate: Some(fields * bt.pixelclock as f64 / (across * down * slowing)),
     }
 }

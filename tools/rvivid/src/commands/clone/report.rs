@@ -16,6 +16,7 @@ macro_rules! pattern {
 }
 
 mod control;
+mod formats;
 mod lines;
 mod node;
 mod numbers;
@@ -23,50 +24,64 @@ mod record;
 
 use super::{facts::Facts, notes::Notes};
 use record::Record;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// The records about one node, each with its line.
 #[derive(Default)]
 struct Part {
     path: Option<String>,
     records: Vec<(Record, usize)>,
+    /// What its records say that cannot change on one node, each under a name.
+    traits: BTreeMap<String, String>,
 }
 
 impl Part {
-    fn field(&self, key: &str) -> Option<&str> {
-        self.records.iter().find_map(|(record, _)| match record {
-            Record::Field(found, value) if found == key => Some(&**value),
-            _ => None,
-        })
+    fn find_traits(&mut self) {
+        let mut is_listing = false;
+        for (record, _) in &self.records {
+            is_listing |= record.begins_list();
+            let (name, value) = match (record, record.code()) {
+                (Record::Field(key, value), _)
+                    if ["Driver name", "Card type", "Bus info", "Device Caps"]
+                        .contains(&&**key) =>
+                {
+                    (key.clone(), value.clone())
+                }
+                (_, Some(code)) if is_listing => ("first format".into(), code.into()),
+                (Record::Sizes(sizes), _) if is_listing => {
+                    ("first size".into(), sizes.first().to_string())
+                }
+                // The ranges of a sensor's timing change with its mode.
+                (Record::Control(control, _), _)
+                    if control.default.is_some()
+                        && !pattern!("(?i)exposure|blanking|pixel.rate")
+                            .is_match(&control.name) =>
+                {
+                    (
+                        format!("control {}", control.name),
+                        format!("{:?}", (control.min, control.max)),
+                    )
+                }
+                _ => continue,
+            };
+            self.traits.entry(name).or_insert(value);
+        }
     }
 
-    /// The code of the first format in the part's list of formats.
-    fn first_format(&self) -> Option<&str> {
-        let mut records = self.records.iter().map(|(record, _)| record);
-        let first = records.find(|record| record.begins_list())?;
-        [first]
-            .into_iter()
-            .chain(records.take(2))
-            .find_map(Record::code)
-    }
-
-    /// Whether both parts may be about one node: their identities and first formats do not
-    /// conflict.
-    fn may_be(&self, other: &Self) -> bool {
-        let agree = |one: Option<&str>, other: Option<&str>| {
-            one.zip(other).is_none_or(|(one, other)| one == other)
+    /// The name of a trait which shows that the `next` part is about another node.
+    fn conflict<'a>(&self, next: &'a Self) -> Option<&'a str> {
+        let differs = |(name, value): &(&String, &String)| {
+            self.traits.get(*name).is_some_and(|ours| ours != *value)
         };
-        let keys = ["Driver name", "Card type", "Bus info", "Device Caps"];
-        keys.iter()
-            .all(|key| agree(self.field(key), other.field(key)))
-            && agree(self.first_format(), other.first_format())
+        next.traits.iter().find(differs).map(|(name, _)| &**name)
     }
 }
 
 pub fn read(text: &str, notes: &mut Notes) -> Vec<Facts> {
-    let records = lines::tidy(text)
+    let records = lines::tidy(text, notes)
         .into_iter()
         .filter_map(|line| Some((Record::parse(&line.text)?, line.number)));
-    let nodes = join(split(records));
+    let nodes = join(split(records), notes);
     nodes
         .into_iter()
         .map(|part| node::read(part.path, part.records, notes))
@@ -77,7 +92,13 @@ pub fn read(text: &str, notes: &mut Notes) -> Vec<Facts> {
 fn split(records: impl Iterator<Item = (Record, usize)>) -> Vec<Part> {
     let (mut parts, mut part) = (vec![], Part::default());
     let (mut has_identity, mut has_list) = (false, false);
+    let mut names = BTreeSet::new();
     for (record, line) in records {
+        let name = match &record {
+            Record::Class(name) => Some(name.clone()),
+            Record::Control(control, _) => Some(format!("{:?} {}", control.id, control.name)),
+            _ => None,
+        };
         let next_path = match &record {
             Record::Command { path, .. } => Some(path.clone()),
             Record::Node(path) if part.path.as_ref() == Some(path) => continue,
@@ -88,6 +109,7 @@ fn split(records: impl Iterator<Item = (Record, usize)>) -> Vec<Part> {
                 Some(None)
             }
             record if record.begins_list() && has_list && !is_other_list(&part) => Some(None),
+            _ if name.as_ref().is_some_and(|name| names.contains(name)) => Some(None),
             _ => None,
         };
         if let Some(path) = next_path {
@@ -101,9 +123,18 @@ fn split(records: impl Iterator<Item = (Record, usize)>) -> Vec<Part> {
             let records = part
                 .records
                 .split_off(if is_marked { part.records.len() } else { kept });
-            parts.push(std::mem::replace(&mut part, Part { path, records }));
+            parts.push(std::mem::replace(
+                &mut part,
+                Part {
+                    path,
+                    records,
+                    ..Part::default()
+                },
+            ));
             (has_identity, has_list) = (false, false);
+            names.clear();
         }
+        names.extend(name);
         has_identity |= matches!(&record, Record::Field(key, _) if key == "Driver name");
         has_list |= record.begins_list() && !is_other_list(&part);
         part.records.push((record, line));
@@ -124,21 +155,47 @@ fn is_other_list(part: &Part) -> bool {
 }
 
 /// Merges the parts that are about the same node.
-fn join(parts: Vec<Part>) -> Vec<Part> {
+fn join(parts: Vec<Part>, notes: &mut Notes) -> Vec<Part> {
     /// Each part is compared with all earlier nodes, so their number needs a limit.
     const MOST_NODES: usize = 256;
     let mut nodes: Vec<Part> = vec![];
-    for part in parts {
-        let last = nodes.len().checked_sub(1);
-        let same = match &part.path {
-            _ if nodes.len() == MOST_NODES => last,
-            Some(_) => nodes
-                .iter()
-                .position(|node| node.path == part.path && node.may_be(&part)),
-            None => last.filter(|&last| nodes[last].may_be(&part)),
+    // The node of the part before.
+    let mut last = None;
+    for mut part in parts {
+        part.find_traits();
+        // A report may begin without its command, which then had no `--device` either.
+        let is_usual = part.path.as_deref() == Some("/dev/video0");
+        let candidates = Vec::from_iter((0..nodes.len()).filter(|&place| {
+            match (&nodes[place].path, &part.path) {
+                (_, None) => last == Some(place),
+                (None, _) => is_usual && place == 0 && !nodes[0].traits.is_empty(),
+                (ours, theirs) => ours == theirs,
+            }
+        }));
+        let same = candidates
+            .iter()
+            .copied()
+            .find(|&place| nodes[place].conflict(&part).is_none());
+        let same = if nodes.len() == MOST_NODES {
+            last
+        } else {
+            same
         };
+        if let (None, Some(&place), Some((_, line))) =
+            (same, candidates.last(), part.records.first())
+        {
+            let why = nodes[place].conflict(&part).unwrap_or_default();
+            notes.assumed(
+                *line,
+                format_args!("that another node begins here, as its {why} differs"),
+            );
+        }
+        last = same.or(Some(nodes.len()));
         match same {
-            Some(same) => nodes[same].records.extend(part.records),
+            Some(same) => {
+                nodes[same].records.extend(part.records);
+                nodes[same].traits.extend(part.traits);
+            }
             None => nodes.push(part),
         }
     }

@@ -24,9 +24,9 @@ const UVC_METADATA: Code = Code(u32::from_le_bytes(*b"UVCH"));
 enum Role {
     Capture,
     Metadata,
-    /// The node's list of formats is empty, and nothing more is known. A UVC metadata node looks
-    /// so.
+    /// The node shows no format, and its capabilities are not known. A UVC metadata node looks so.
     Empty,
+    Codec,
     Other,
     /// The report has only the node's name, or a command for it.
     Unmentioned,
@@ -46,14 +46,15 @@ fn role(facts: &Facts) -> Role {
         .is_some_and(|formats| !formats.is_empty())
         || facts.present.code.is_some();
     match caps_of(facts) {
-        Some(caps) if caps & (V4L2_CAP_VIDEO_M2M | V4L2_CAP_VIDEO_M2M_MPLANE) != 0 => Role::Other,
+        Some(caps) if caps & (V4L2_CAP_VIDEO_M2M | V4L2_CAP_VIDEO_M2M_MPLANE) != 0 => Role::Codec,
         Some(caps) if caps & (CAPTURE | MULTIPLANAR) != 0 => Role::Capture,
         Some(caps) if caps & METADATA != 0 => Role::Metadata,
         Some(_) => Role::Other,
-        None if has_formats || !facts.controls.is_empty() => Role::Capture,
+        None if has_formats || !facts.controls.is_empty() || facts.timings.is_some() => {
+            Role::Capture
+        }
         None if facts.metadata.is_some() => Role::Metadata,
-        None if facts.card.is_some() => Role::Capture,
-        None if facts.formats.is_some() => Role::Empty,
+        None if facts.formats.is_some() || facts.card.is_some() => Role::Empty,
         None => Role::Unmentioned,
     }
 }
@@ -67,13 +68,17 @@ pub fn cameras(nodes: Vec<Facts>, notes: &mut Notes) -> Vec<Camera> {
             node.line,
             node.path.as_deref().map_or("this node".into(), quote),
         );
-        let bus = |facts: &Facts| facts.bus_info.clone().map(|(bus_info, _)| bus_info);
+        let agree = |one: &Said<String>, other: &Said<String>| {
+            one.as_ref()
+                .zip(other.as_ref())
+                .is_none_or(|(one, other)| one.0 == other.0)
+        };
         let is_full = cameras.len() == MAX_CAMERAS;
         let owner = cameras.iter_mut().rev().find(|(camera, metadata)| {
+            let is_on_bus = camera.bus_info.is_some() && node.bus_info.is_some();
             metadata.is_none()
-                && bus(camera)
-                    .zip(bus(&node))
-                    .is_none_or(|(one, other)| one == other)
+                && agree(&camera.bus_info, &node.bus_info)
+                && (is_on_bus || agree(&camera.card, &node.card))
         });
         match (role(&node), owner) {
             (Role::Unmentioned, _) => {}
@@ -101,9 +106,14 @@ pub fn cameras(nodes: Vec<Facts>, notes: &mut Notes) -> Vec<Camera> {
                 );
                 *metadata = Some(UVC_METADATA);
             }
-            (Role::Empty | Role::Other, _) => {
-                notes.left_out(line, format_args!("{name}, which is no camera"))
+            (Role::Empty, None) => {
+                notes.left_out(line, format_args!("{name}, which shows no format"))
             }
+            (Role::Codec, _) => notes.left_out(
+                line,
+                format_args!("{name}, which is no camera but a codec or a converter"),
+            ),
+            (Role::Other, _) => notes.left_out(line, format_args!("{name}, which is no camera")),
         }
     }
     let are_several = cameras.len() > 1;
@@ -266,6 +276,12 @@ fn capabilities(
         );
         metadata = Some(UVC_METADATA);
     }
+    if let Some(code) = facts.metadata.filter(|&code| Some(code) != metadata) {
+        notes.left_out(
+            line,
+            format_args!("the metadata format {code}, as a capture node cannot have one"),
+        );
+    }
     metadata
         .iter()
         .for_each(|code| settings.text("metadata", code));
@@ -276,6 +292,12 @@ fn capabilities(
         facts.lacks.push("read");
     } else if caps & (READ | STREAMING) == READ {
         facts.lacks.extend(["mmap", "userptr", "dmabuf"]);
+    }
+    if caps & V4L2_CAP_IO_MC != 0 && !facts.inputs.is_empty() {
+        notes.left_out(
+            line,
+            "the input's name, as the kernel names the input of a node with I/O MC",
+        );
     }
     let claims = CLAIMS.iter().filter(|&&(_, bit)| caps & bit != 0);
     settings.texts("claims", &Vec::from_iter(claims.map(|&(name, _)| name)));

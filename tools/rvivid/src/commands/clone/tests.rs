@@ -104,6 +104,9 @@ fn it_is_the_same_however_it_was_pasted() {
         report().replace('\'', "&#39;").replace('"', "&quot;").replace('\n', "<br>\n"),
         report().replace('=', "=3D").replace(" default", " def=\nault"),
         report().replace('_', r"\_"),
+        report().replace('\'', "&#039;").replace('(', "&#x28;"),
+        report().replace('\t', "#011").replace('\n', "#012"),
+        each(&|_, line| if line.contains("]: '") { format!("**{}**", line.trim()) } else { line.into() }),
         report().replace('\n', r"\n").replace('\t', r"\t"),
         format!("I ran this:\n```console\n\x1b[32mme@pc\x1b[0m:~$ sudo v4l2-ctl --all\n{}me@pc:~$ \n```\nAny ideas?", report()),
         format!("{0}\nand again:\n{0}", report()),
@@ -258,7 +261,7 @@ fn nothing_is_dropped_in_silence() {
 fn text_from_a_report_stays_text() {
     let card = "\"\\u000a feed = true # '$(x)";
     let (file, notes) = clone(format!(
-        "Card type : {card}\nBus info : \x07\x1b[2J\u{202e}x\nwhat \x1b]0;title\x07\x08is this"
+        "[0]: 'GREY'\nCard type : {card}\nBus info : \x07\x1b[2J\u{202e}x\nwhat \x1b]0;title\x07\x08is this"
     ));
     let model = camera_file::Model::read(&camera_file::translate(&file).unwrap()[0]).unwrap();
     assert_eq!(
@@ -327,4 +330,131 @@ fn seeded_damage_never_gives_a_bad_file() {
         cloned += usize::from(file.starts_with('#'));
     }
     assert!(cloned > 300);
+}
+
+/// Clones a report in which `|` parts the lines, `0=MJPG` is a format, `8x8` a size and `30fps` a rate. Returns
+/// the nodes, formats and modes of the file on one line, and the notes.
+fn outline(short: &str) -> (String, String) {
+    let expand = |line: &str| {
+        let rest = line.trim_start_matches(['+', '-']);
+        let whole = match (
+            rest.split_once('='),
+            rest.strip_suffix("fps"),
+            rest.split_once('x'),
+        ) {
+            _ if rest.contains(' ') => rest.into(),
+            (Some((index, code)), ..) => format!("\t[{index}]: '{code}' (Name)"),
+            (_, Some(rate), _) => format!(
+                "\t\t\tInterval: Discrete {:.3}s ({rate}.000 fps)",
+                1.0 / rate.parse::<f64>().unwrap()
+            ),
+            (.., Some(_)) => format!("\t\tSize: Discrete {rest}"),
+            _ => rest.into(),
+        };
+        format!("{}{whole}\n", &line[..line.len() - rest.len()])
+    };
+    let (file, notes) = clone(String::from_iter(short.split('|').map(expand)));
+    let wanted =
+        regex_lite::Regex::new(r#"\[\[nodes\]\]|(?m)^(code|metadata) = "\w+|"\d+x\d+[^"]*"#)
+            .unwrap();
+    let parts = wanted.find_iter(&file).map(|part| {
+        part.as_str()
+            .trim_start_matches("code = ")
+            .trim_start_matches('"')
+    });
+    (Vec::from_iter(parts).join("; "), notes)
+}
+
+#[test]
+fn a_mode_goes_to_its_owner_or_gets_a_note() {
+    for (report, expected, note) in [
+        // The next index shows whether a gap has hidden a format.
+        ("0=MJPG|8x8|30fps|...|5fps|4x4|9fps|1=GREY|2x2|1fps", "MJPG; 8x8 @ 30; 4x4 @ 9; GREY; 2x2 @ 1", "line 5: left out rates whose size"),
+        ("0=MJPG|8x8|30fps|[snip]|4x4|9fps|3=GREY|2x2|1fps", "MJPG; 8x8 @ 30; GREY; 2x2 @ 1", "line 5: left out sizes after a missing line"),
+        ("0=MJPG|8x8|30fps|1]: 'YUYV' (Na|4x4|9fps", "MJPG; 8x8 @ 30", "line 5: left out sizes after a missing line"),
+        ("0=MJPG|8x8|30fps|4x4|9fps|2=GREY|2x2|1fps", "MJPG; 8x8 @ 30; 4x4 @ 9; GREY; 2x2 @ 1", "although the next format is missing"),
+        ("0=MJPG|8x8|30fps|ize: Discrete 4x4|9fps", "MJPG; 8x8 @ 30", "line 5: left out rates whose size"),
+        ("0=MJPG|-8x8|-30fps|+4x4|+9fps", "MJPG; 4x4 @ 9", "lines 2 to 3: left out the old side"),
+        (
+            "0=MJPG|1=GREY|$ v4l2-ctl --list-framesizes=MJPG|ioctl: VIDIOC_ENUM_FRAMESIZES|8x8|4x4|$ v4l2-ctl --list-framesizes 1|2x2|\
+             $ v4l2-ctl --list-frameintervals width=8,height=8,pixelformat=MJPG|ioctl: VIDIOC_ENUM_FRAMEINTERVALS|60fps",
+            "MJPG; 8x8 @ 60; 4x4; GREY; 2x2",
+            "",
+        ),
+        ("0=MJPG|8x8|5fps|1=GREY|2x2|1fps|ioctl: VIDIOC_ENUM_FRAMESIZES|4x4", "MJPG; 8x8 @ 5; GREY; 2x2 @ 1", "line 8: left out sizes whose format"),
+        (
+            "0=GREY|8x8|5fps|$ v4l2-ctl --list-framesizes=H264|ioctl: VIDIOC_ENUM_FRAMESIZES|\
+             $ v4l2-ctl --list-frameintervals=width=4,height=4,pixelformat=GREY|\
+             $ v4l2-ctl --list-frameintervals=width=8,height=8,pixelformat=GREY|5fps",
+            "GREY; 8x8 @ 5",
+            "",
+        ),
+        ("0=GREY|8x8|5fps|5fps", "GREY; 8x8 @ 5, 5", "line 4: assumed that a size has this rate twice"),
+        ("-0=GREY|-8x8|-5fps|@@ -1 +1 @@|-old|+new", "GREY; 8x8 @ 5", "line 5: left out the old side"),
+        // Two cameras, and a node that is none.
+        ("0=MJPG|8x8|5fps|0=MJPG|4x4|9fps", "MJPG; 8x8 @ 5; [[nodes]]; MJPG; 4x4 @ 9", "line 4: assumed that another node begins here, as its first size differs"),
+        ("/dev/v4l/by-id/a -> /dev/video0|0=GREY|8x8|5fps|/dev/v4l/by-id/b -> /dev/video2|0=GREY|8x8|9fps", "GREY; 8x8 @ 5; [[nodes]]; GREY; 8x8 @ 9", ""),
+        ("# /dev/video0|Card type : C|0=GREY|8x8|5fps|# /dev/video1|Card type : C", "metadata = \"UVCH; GREY; 8x8 @ 5", "lists no format"),
+        ("Card type : C", "", "which shows no format"),
+    ] {
+        let (found, notes) = outline(report);
+        assert_eq!(found, expected, "{report}\n{notes}");
+        assert_has(&notes, &[note]);
+    }
+}
+
+#[test]
+fn the_controls_of_two_cameras_are_not_mixed() {
+    let control = |name, max| format!("{name} (int) : min=0 max={max} step=1 default=0 value=0\n");
+    let listing = |first, max| {
+        format!(
+            "User Controls\n{}{}",
+            control(first, 5),
+            control("hue", max)
+        )
+    };
+    let (file, _) = clone(listing("gamma", 9) + &listing("gain", 7));
+    let (one, other) = file.split_once("[[nodes]]").unwrap();
+    assert!(
+        one.contains("Gamma")
+            && !one.contains("Gain")
+            && other.contains("Gain")
+            && !other.contains("Gamma")
+    );
+    assert_eq!(
+        clone(listing("gamma", 9).repeat(2)).0,
+        clone(listing("gamma", 9)).0
+    );
+}
+
+#[test]
+fn small_facts_survive_or_get_a_note() {
+    let menu = "led 0x00981901 (menu) : min=0 max=1 default=0 value=0\n0: 50%\n1: US$";
+    assert_has(&clone(menu).0, &["\"50%\"", "\"US$\""]);
+    let timings =
+        "Active width: 1280\nActive height: 720\nPixelclock: 74250000 Hz (59.94 frames per second)";
+    assert_has(&clone(timings).0, &["signal = \"1280x720p59.94\""]);
+    let timings = "Active width: 1920\nActive height: 1200\nPixelclock: 1 Hz (59.95 frames)\nFlags: reduced blanking";
+    assert_has(&clone(timings).0, &["signal = \"1920x1200p60rb\""]);
+    let node = "Device Caps : 0x24a00001\nVideo input : 0 (port: ok)\nFormat Metadata Capture:\nSample Format : 'ABCD'\n\
+                Streaming Parameters Video Capture:\nRead buffers : 3";
+    assert_has(
+        &clone(node).1,
+        &[
+            "the input's name",
+            "the metadata format ABCD",
+            "buffers for read()",
+        ],
+    );
+}
+
+#[test]
+fn what_is_not_understood_is_counted_at_the_end() {
+    let talk = String::from_iter((0..500).map(|number| format!("what about {number}?\n")));
+    let (_, notes) = clone(talk + report());
+    assert!(
+        notes.starts_with("line 5")
+            && notes.ends_with("\nleft out 490 more lines that are not understood"),
+        "{notes}"
+    );
 }

@@ -6,6 +6,7 @@
 //! ones, so that `record` gets each line as v4l2-ctl printed it.
 
 use super::record::{starts, Record};
+use crate::commands::clone::notes::Notes;
 use regex_lite::{Captures, Regex};
 use std::collections::BTreeMap;
 
@@ -22,18 +23,32 @@ pub struct Line {
     pub text: String,
 }
 
-pub fn tidy(text: &str) -> Vec<Line> {
+pub fn tidy(text: &str, notes: &mut Notes) -> Vec<Line> {
     let text = unescape(text);
-    let lines = Vec::from_iter(text.split('\n').map(plain_letters));
+    let mut was_blank = false;
+    // One blank line says as much as many.
+    let lines = text.split('\n').zip(1..).filter(|(line, _)| {
+        let is_blank = line.trim().is_empty();
+        !(std::mem::replace(&mut was_blank, is_blank) && is_blank)
+    });
+    let mut lines = Vec::from_iter(lines.map(|(line, number)| Line {
+        number,
+        text: plain_letters(line),
+    }));
+    keep_new_side(&mut lines, notes);
     let prefixes = learn_prefixes(&lines);
     let width = lines
         .iter()
-        .map(|line| line.chars().count())
+        .map(|line| line.text.chars().count())
         .max()
         .unwrap_or(0);
     let mut tidied: Vec<Line> = vec![];
     let mut was_full = false;
-    for (line, number) in lines.iter().zip(1..) {
+    for &Line {
+        text: ref line,
+        number,
+    } in &lines
+    {
         let (prefix, rest) = strip(line, &prefixes);
         // A prefix such as `/dev/video4 |` may be all that tells two nodes apart, so keep its path.
         if let Some(path) = pattern!(r"/dev/video\d+")
@@ -67,6 +82,40 @@ pub fn tidy(text: &str) -> Vec<Line> {
     tidied
 }
 
+/// If the report is a diff of two, keeps only the newer.
+fn keep_new_side(lines: &mut Vec<Line>, notes: &mut Notes) {
+    let is_marked = |line: &Line, mark| {
+        line.text
+            .strip_prefix(mark)
+            .is_some_and(|rest| rest.starts_with(' ') || starts().is_match(rest))
+    };
+    let has = |mark| {
+        lines
+            .iter()
+            .any(|line| is_marked(line, mark) && starts().is_match(&line.text))
+    };
+    // Either mark alone may be that of a list in Markdown.
+    let hunk = lines.iter().find(|line| line.text.starts_with("@@ -"));
+    let start = hunk
+        .map(|line| line.number)
+        .or((has('-') && has('+')).then_some(0));
+    if let Some(start) = start {
+        lines.retain_mut(|line| {
+            if line.number < start {
+                return true;
+            }
+            if line.text.starts_with('+') {
+                line.text.replace_range(..1, " ");
+            }
+            let is_old = line.text.starts_with('-');
+            if is_old {
+                notes.left_out(line.number, "the old side of a diff");
+            }
+            !is_old
+        });
+    }
+}
+
 /// Takes off the encodings that apply to the whole text.
 fn unescape(text: &str) -> String {
     let mut text = text
@@ -91,12 +140,29 @@ fn unescape(text: &str) -> String {
             .replace_all(&text.replace("=\n", "").replace("=C2=A0", " "), letter)
             .into();
     }
-    text = pattern!(r"\x1b(\[[0-9;?]*[A-Za-z]|\][^\x07\x1b\n]*(\x07|\x1b\\))|</?(pre|code|p|div|span)\b[^<>\n]*>").replace_all(&text, "").into();
+    text = pattern!(r"\x1b(\[[0-9;?]*[A-Za-z]|\][^\x07\x1b\n]*(\x07|\x1b\\))|</?(html|body|pre|code|p|div|span|b|i|em|strong)\b[^<>\n]*>").replace_all(&text, "").into();
     text = pattern!(r"<br ?/?>\n?").replace_all(&text, "\n").into();
+    // Markdown's emphasis, within a line or around a whole one.
+    text = pattern!(
+        r"(?m)\*\*([^*\s][^*\n]*)\*\*|^[ \t]*[*_]{1,2}([^*_\s][^*\n]*[^*_\s])[*_]{1,2}[ \t]*$"
+    )
+    .replace_all(&text, "$1$2")
+    .into();
+    let numbered = |found: &Captures<'_>| {
+        let number = [(1, 10), (2, 16), (3, 8)]
+            .into_iter()
+            .find_map(|(group, radix)| u32::from_str_radix(found.get(group)?.as_str(), radix).ok());
+        number
+            .and_then(char::from_u32)
+            .map_or(found[0].into(), String::from)
+            .replace('\r', "")
+    };
+    // HTML gives any letter by its number, and syslog a tab or a line end.
+    text = pattern!(r"&#(\d+);|&#[xX]([0-9a-fA-F]+);|#(01[125])")
+        .replace_all(&text, numbered)
+        .into();
     let entities = [
         ("&nbsp;", " "),
-        ("&#39;", "'"),
-        ("&#x27;", "'"),
         ("&apos;", "'"),
         ("&quot;", "\""),
         ("&lt;", "<"),
@@ -136,9 +202,9 @@ fn plain_letters(line: &str) -> String {
 
 /// Finds the prefixes that stand before records on several lines, such as a log's timestamps. Each
 /// becomes a pattern in which the numbers may differ.
-fn learn_prefixes(lines: &[String]) -> Vec<Regex> {
+fn learn_prefixes(lines: &[Line]) -> Vec<Regex> {
     let mut counts = BTreeMap::<String, usize>::new();
-    for line in lines {
+    for Line { text: line, .. } in lines {
         let prefix = starts()
             .find(line)
             .map_or("", |start| line[..start.start()].trim());

@@ -5,11 +5,11 @@
 //! What a record means depends on the section of v4l2-ctl's output that it is in. A record that is
 //! not understood, or has no place in a camera file, gets a note.
 
-use super::{numbers, record::Record};
+use super::{formats::List, numbers, record::Record};
 use crate::{
     commands::clone::{
-        facts::{Control, Facts, Format, Mode, Timings, USUAL_CODE},
-        notes::{quote, Notes},
+        facts::{Control, Facts, Format, Timings},
+        notes::Notes,
     },
     input::standard_controls,
 };
@@ -35,23 +35,24 @@ enum Section {
 
 const OTHER_FORMATS: Section = Section::Ignored("what is not about capturing video");
 
+/// How many controls are searched for a repeated one. No camera file has more.
+const MOST_CONTROLS: usize = 4096;
+
 /// The facts so far, and the place in v4l2-ctl's output that the records have reached.
 struct Reader<'a> {
     facts: Facts,
     notes: &'a mut Notes,
     section: Section,
     line: usize,
-    /// Whether the next format begins a new list. The list before it is then kept in `earlier`.
-    is_relisting: bool,
-    earlier: Vec<Format>,
+    list: List,
+    /// The index of the format that is being listed.
+    index: u32,
     /// The index of the input that is being listed.
     input: u32,
     /// The place in `facts.controls` of the menu whose items are being listed.
     control: Option<usize>,
     /// The heading of a control class, until the first control below it has been read.
     class: Option<String>,
-    /// Whether there is a size for the next rates to belong to.
-    has_mode: bool,
     /// Whether a `Priority` line has come. It marks the output of `--all`, in which a missing
     /// section means that the node lacks the ioctl.
     has_priority: bool,
@@ -67,19 +68,21 @@ pub fn read(path: Option<String>, records: Vec<(Record, usize)>, notes: &mut Not
         notes,
         section: Section::Driver,
         line: 0,
-        is_relisting: false,
-        earlier: vec![],
+        list: List::default(),
+        index: 0,
         input: 0,
         control: None,
         class: None,
-        has_mode: false,
         has_priority: false,
     };
     for (record, line) in records {
         reader.line = line;
         reader.take(record);
     }
-    reader.keep_fuller_list();
+    let formats = reader.list.finish(reader.notes);
+    if !formats.is_empty() {
+        reader.facts.formats = Some(formats);
+    }
     reader.facts
 }
 
@@ -114,15 +117,31 @@ impl Reader<'_> {
     fn take(&mut self, record: Record) {
         let line = self.line;
         match (record, self.section) {
-            (Record::Command { asks_for_modes, .. }, _) => {
+            (
+                Record::Command {
+                    asks_for_modes,
+                    subject,
+                    ..
+                },
+                _,
+            ) => {
                 self.facts.has_asked_for_modes |= asks_for_modes;
                 self.section = Section::Driver;
+                match subject {
+                    Some(subject) => self.list.select(subject, self.notes),
+                    None => self.list.close(None, self.notes),
+                }
+            }
+            (Record::Gap, _) => {
+                self.control = None;
+                self.list.lose_line(true);
+                self.left_out("whatever was cut from the report here");
             }
             (Record::Node(_), _) => {}
             (Record::Heading(heading), _) => self.enter(&heading),
             (Record::Field(key, value), _) => {
                 if self.field(&key, &value).is_none() {
-                    self.skip(&format!("{key}: {value}"));
+                    self.unknown(&format!("{key}: {value}"));
                 }
             }
             (Record::Class(name), _) => {
@@ -139,35 +158,17 @@ impl Reader<'_> {
             ) => self.skip(""),
             (Record::Format { index, code, about }, _) => {
                 self.section = Section::List;
-                self.is_relisting |= index == "0";
+                self.index = index.parse().unwrap_or(u32::MAX);
                 match to_code(&code) {
                     Some(code) => self.format(code, &about.unwrap_or_default()),
-                    None => self.skip(&code),
+                    None => self.unknown(&format!("[{index}]: '{code}'")),
                 }
             }
             (Record::Sizes(sizes), _) => {
-                if self.listed().is_none() {
-                    self.notes.assumed(
-                        line,
-                        "that these sizes are of YUYV, as their format is missing",
-                    );
-                    self.format(USUAL_CODE, "");
-                }
                 self.section = Section::List;
-                self.mode(Mode {
-                    line,
-                    sizes,
-                    rates: vec![],
-                });
+                self.list.add_sizes(line, sizes, self.notes);
             }
-            (Record::Rates(rates), _) => match self
-                .has_mode
-                .then(|| self.listed()?.modes.last_mut())
-                .flatten()
-            {
-                Some(mode) => mode.rates.push(rates),
-                None => self.left_out("rates whose size is missing"),
-            },
+            (Record::Rates(rates), _) => self.list.add_rates(line, rates, self.notes),
             (Record::Item(index, name), _) => self.skip(&format!("{index}: {name}")),
             (Record::Unknown(text), _) => self.unknown(&text),
         }
@@ -178,16 +179,12 @@ impl Reader<'_> {
         self.notes.left_out(self.line, what);
     }
 
-    fn not_understood(&mut self, text: &str) {
-        self.left_out(&format!("what is not understood: {}", quote(text)));
-    }
-
     fn skip(&mut self, text: &str) {
         match self.section {
             Section::Ignored(what) => self.left_out(what),
             Section::Media => self.left_out("the media controller"),
             Section::MetadataList => self.left_out("all but the first format of metadata"),
-            _ => self.not_understood(text),
+            _ => self.notes.not_understood(self.line, text),
         }
     }
 
@@ -197,8 +194,11 @@ impl Reader<'_> {
             r"^((Video|VBI|Sliced VBI|Metadata|SDR|RDS) (Capture|Output|Overlay|Output Overlay|Memory-to-Memory)( Multiplanar)?",
             r"|Tuner|Audio|Radio|Modulator|Touch Device|HW Frequency Seek|Read/Write|Async I/O|Streaming|I/O MC|Extended Pix Format|Device Capabilities)$"
         ));
-        // If this was a damaged size or menu, its rates or items must not go to the one before it.
-        self.has_mode &= !text.starts_with("Size");
+        // If this was a damaged format, size or menu, what follows must not go to the one before it.
+        let may_be_entry = pattern!(r"\[\d{1,2}\] *:|'[\w ]{3,4}'|Pixel Format").is_match(text);
+        if may_be_entry || pattern!(r"\bSize\b|Discrete \d+x").is_match(text) {
+            self.list.lose_line(may_be_entry);
+        }
         self.control.take_if(|_| text.contains("0x"));
         if self.section != Section::Driver || !capability.is_match(text) {
             self.skip(text);
@@ -210,7 +210,9 @@ impl Reader<'_> {
             "Driver Info" => Section::Driver,
             "Media Driver Info" | "Interface Info" | "Entity Info" => Section::Media,
             "VIDIOC_ENUMINPUT" => Section::Inputs,
-            "VIDIOC_ENUM_FMT" | "VIDIOC_ENUM_FRAMESIZES" | "VIDIOC_ENUM_FRAMEINTERVALS" => {
+            "VIDIOC_ENUM_FMT" => Section::List,
+            "VIDIOC_ENUM_FRAMESIZES" | "VIDIOC_ENUM_FRAMEINTERVALS" => {
+                self.list.begin_part(self.notes);
                 Section::List
             }
             "Format Video Capture" => Section::Present,
@@ -274,10 +276,7 @@ impl Reader<'_> {
             ) => self.selection(value)?,
             ("Selection Video Output", _) => self.left_out("what is not about capturing video"),
             // The `Type` line that follows says what kind of list this is.
-            ("Index", _) => {
-                (self.section, self.is_relisting) =
-                    (Section::List, self.is_relisting || value == "0")
-            }
+            ("Index", _) => (self.section, self.index) = (Section::List, numbers::first(value)?),
             ("Type", Section::Media | Section::Ignored("the tuner")) => return None,
             ("Type", Section::Inputs) => {}
             ("Type", _) => self.list_type(value),
@@ -311,7 +310,7 @@ impl Reader<'_> {
                 self.section = Section::List;
                 self.format(code, flags);
             }
-            ("Name", Section::List) => self.listed()?.name = value.into(),
+            ("Name", Section::List) => self.list.current()?.name = value.into(),
             ("Name" | "Buffer Size", Section::MetadataList | Section::MetadataFormat) => {}
             ("Input", Section::Inputs) => self.input = numbers::first(value)?,
             ("Name", Section::Inputs) => _ = facts.inputs.insert(self.input, value.into()),
@@ -325,8 +324,16 @@ impl Reader<'_> {
                 facts.can_set_rate = value.contains("timeperframe")
             }
             ("Frames per second", _) => facts.rate = Some(numbers::fraction(value)?),
+            ("Read buffers", Section::Parameters) if value != "0" => {
+                self.left_out("the number of buffers for read()")
+            }
             ("Pixel Aspect", Section::Crop)
             | ("Read buffers" | "Capture mode", Section::Parameters) => {}
+            // `--query-dv-timings` prints no heading.
+            ("Active width", Section::Driver) => {
+                self.enter("DV timings");
+                self.timings(key, value)?
+            }
             (_, Section::Timings) => self.timings(key, value)?,
             _ => return None,
         }
@@ -412,14 +419,10 @@ impl Reader<'_> {
             "Pixelclock" => {
                 timings.rate = pattern!(r"\(([\d.]+) ").captures(value)?[1].parse().ok()
             }
+            "Flags" if value.contains("reduced blanking") => timings.has_reduced_blanking = true,
             _ => self.left_out("the details of the DV timings"),
         }
         Some(())
-    }
-
-    /// The format that is being listed.
-    fn listed(&mut self) -> Option<&mut Format> {
-        self.facts.formats.as_mut()?.last_mut()
     }
 
     fn format(&mut self, code: Code, about: &str) {
@@ -431,46 +434,15 @@ impl Reader<'_> {
             flags,
             modes: vec![],
         };
-        if std::mem::take(&mut self.is_relisting) {
-            self.keep_fuller_list();
-            self.earlier = self.facts.formats.take().unwrap_or_default();
-        }
-        self.facts.formats.get_or_insert_default().push(format);
-    }
-
-    fn mode(&mut self, mode: Mode) {
-        self.has_mode = self
-            .listed()
-            .map(|format| format.modes.push(mode))
-            .is_some();
-    }
-
-    /// Keeps the fuller of two lists of formats. A report may have one with sizes, and one without.
-    fn keep_fuller_list(&mut self) {
-        let Some(formats) = &mut self.facts.formats else {
-            return;
-        };
-        let fullness = |list: &[Format]| {
-            list.iter()
-                .map(|format| 1 + format.modes.len())
-                .sum::<usize>()
-        };
-        let mut other = std::mem::take(&mut self.earlier);
-        if fullness(&other) > fullness(formats) {
-            std::mem::swap(formats, &mut other);
-        }
-        if let Some(first) = other.first() {
-            self.notes.left_out(
-                first.line,
-                "this list of formats, as the report has another with at least as much detail",
-            );
-        }
+        self.list.add_entry(self.index, format, self.notes);
+        // If the line of the next index is lost, that entry does not begin a new list.
+        self.index = self.index.saturating_add(1);
     }
 
     fn control(&mut self, mut control: Control, left: &str) {
         (control.line, self.section) = (self.line, Section::Controls);
         if !left.is_empty() {
-            self.not_understood(left);
+            self.notes.not_understood(self.line, left);
         }
         let facts = &mut self.facts;
         if self.has_priority && facts.present.code.is_some() {
@@ -495,7 +467,8 @@ impl Reader<'_> {
         let earlier = facts
             .controls
             .iter()
-            .rposition(|other| (other.id, &other.name) == (control.id, &control.name));
+            .take(MOST_CONTROLS)
+            .position(|other| (other.id, &other.name) == (control.id, &control.name));
         let place = earlier.unwrap_or(facts.controls.len());
         match facts.controls.get_mut(place) {
             Some(earlier) if control.value.is_none() && earlier.value.is_some() => {}

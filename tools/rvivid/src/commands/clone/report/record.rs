@@ -13,7 +13,11 @@ pub enum Record {
     Command {
         path: Option<String>,
         asks_for_modes: bool,
+        /// For `--list-framesizes` and `--list-frameintervals`: the FourCC or index of the format, and the size.
+        subject: Option<(String, Option<Size>)>,
     },
+    /// A mark such as `...`, where lines have been cut out.
+    Gap,
     /// A line that only names a node.
     Node(String),
     /// The heading of a section, such as `Driver Info` or `VIDIOC_ENUM_FMT`.
@@ -51,8 +55,15 @@ pub fn starts() -> &'static Regex {
 impl Record {
     /// Returns `None` for a line that says nothing.
     pub fn parse(line: &str) -> Option<Self> {
+        if pattern!(
+            r"(?i)^(\.\.+|…|[\[(<][ .…-]*(\.\.|…|snip|cut|truncated|omitted)[^\])>]*[\])>]|@@ -.*)$"
+        )
+        .is_match(line)
+        {
+            return Some(Self::Gap);
+        }
         // Skip horizontal rules, Markdown's code fences and bare shell prompts.
-        if pattern!(r"^([-=*~_`#+.|$\x22 ]*|(```|~~~)?(text|console|bash|sh|shell)|\S.{0,60}[$#%]|VIDIOC_\w+: ok)$").is_match(line) && !starts().is_match(line) {
+        if pattern!(r"^([-=*~_`#+.|$\x22 ]*|(```|~~~)?(text|console|bash|sh|shell)|\S.{0,60}[$#%]|VIDIOC_\w+: ok)$").is_match(line) && !starts().is_match(line) && Self::of_control(line).is_none() {
             return None;
         }
         let parsers = [
@@ -103,7 +114,8 @@ impl Record {
 
     fn of_command(line: &str) -> Option<Self> {
         if let Some(found) =
-            pattern!(r"^(?:[#=*\- ]*(?i:device)?:? *)(/dev/video\d+)[:=*\- ]*$").captures(line)
+            pattern!(r"^(?:[#=*\- ]*(?i:device)?:? *|.*/dev/v4l/\S+ -> )(/dev/video\d+)[:=*\- ]*$")
+                .captures(line)
         {
             return Some(Self::Node(found[1].into()));
         }
@@ -121,8 +133,24 @@ impl Record {
                 Some(found) => Some(found[1].into()),
                 None => Some("/dev/video0".into()),
             };
+        let value = |key: &Regex| Some(key.captures(options)?.get(1)?.as_str());
+        let size = || {
+            numbers::size(
+                value(pattern!(r"\bwidth=(\d+)"))?,
+                value(pattern!(r"\bheight=(\d+)"))?,
+            )
+        };
+        let format = value(pattern!(
+            r#"(?:--list-framesizes[= ]+|--list-frameintervals.*pixelformat=)["']?(\w+)"#
+        ));
         Some(Self::Command {
             path,
+            subject: format.map(|format| {
+                (
+                    format.into(),
+                    size().filter(|_| options.contains("--list-frameintervals")),
+                )
+            }),
             asks_for_modes: options.contains("--list-formats-ext"),
         })
     }

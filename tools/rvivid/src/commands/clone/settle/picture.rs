@@ -8,7 +8,7 @@ use crate::{
     camera::pixels,
     commands::clone::{
         facts::Facts,
-        file::{self, Camera, Table},
+        file::{self, Table},
         notes::{quote, Notes},
     },
 };
@@ -141,14 +141,25 @@ pub fn signal(facts: &Facts, notes: &mut Notes) -> Option<String> {
         return None;
     }
     let scan = if timings.is_interlaced { 'i' } else { 'p' };
-    let mode = format!("{}{scan}{:.0}", timings.size, timings.rate.unwrap_or(60.0));
-    let mut part = Camera::default();
-    part.settings.set(
-        "inputs",
-        format_args!("[{{ name = \"HDMI\", signal = {} }}]", file::string(&mode)),
-    );
-    if file::objection(part).is_none() {
-        return Some(mode);
+    let rate = timings.rate.unwrap_or(60.0);
+    let blanking = if timings.has_reduced_blanking {
+        "rb"
+    } else {
+        ""
+    };
+    let named = |rate: f64| format!("{}{scan}{rate:.2}{blanking}", timings.size);
+    // VESA names its interlaced mode by its frames.
+    let frames = if timings.is_interlaced {
+        rate / 2.0
+    } else {
+        rate
+    };
+    let (mode, rates) = (named(rate), [rate, rate.round(), frames.floor()]);
+    if let Some(known) = rates
+        .into_iter()
+        .find_map(|rate| camera_model::signal::Mode::parse(&named(rate)))
+    {
+        return Some(known.to_string());
     }
     notes.assumed(
         timings.line,
