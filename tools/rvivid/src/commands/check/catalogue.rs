@@ -233,6 +233,18 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
     Some(why.into())
 }
 
+/// Whether `file` is a README or the like. A script may always have had such a `name`, so a file that reads
+/// as one is not.
+fn is_document(file: &Path, name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or_default();
+    let is_usual = ["README", "LICENSE", "COPYING"]
+        .iter()
+        .any(|known| known.eq_ignore_ascii_case(stem));
+    (is_usual || name.ends_with(".md") || name.ends_with(".rst"))
+        && script_file::load(&[Source::File(file.into())], None)
+            .map_or(true, |steps| steps.is_empty())
+}
+
 /// `path` itself if it is a file. Otherwise the files in it, except hidden ones, editors' backups
 /// and documents.
 fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
@@ -246,16 +258,11 @@ fn files_at(path: &Path) -> Result<Vec<PathBuf>> {
     {
         let file = entry?.path();
         let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let stem = name.split('.').next().unwrap_or_default();
-        // A script may always have had such a name, so one that reads as a script is kept.
-        let is_document = (name.ends_with(".md")
-            || name.ends_with(".rst")
-            || ["README", "LICENSE", "COPYING"]
-                .iter()
-                .any(|known| known.eq_ignore_ascii_case(stem)))
-            && script_file::load(&[Source::File(file.clone())], None)
-                .map_or(true, |steps| steps.is_empty());
-        if !name.starts_with('.') && !name.ends_with('~') && !file.is_dir() && !is_document {
+        if !name.starts_with('.')
+            && !name.ends_with('~')
+            && !file.is_dir()
+            && !is_document(&file, &name)
+        {
             files.push(file);
         }
     }

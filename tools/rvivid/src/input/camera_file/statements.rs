@@ -14,6 +14,9 @@ use toml_edit::{ImDocument, Item, TableLike, Value};
 /// controls. No value can contain it, since values have no line feeds.
 pub const LISTS_FOLLOW: &str = "\n\n";
 
+/// The lists of a camera. Each member begins a section of the model.
+const LISTS: [&str; 3] = ["input", "format", "control"];
+
 /// The statements of one model, each with the line of the camera file that it comes from.
 #[derive(Default)]
 pub struct Statements(pub Vec<(String, usize)>);
@@ -112,9 +115,7 @@ fn is_only_of_camera(key: &str, section: &str) -> bool {
     } else {
         &format!("{section} YUYV")
     };
-    let is_list = ["input", "format", "control"]
-        .iter()
-        .any(|list| names(key, list));
+    let is_list = LISTS.iter().any(|list| names(key, list));
     is_list || (!is_valid_after(start) && is_valid_after(""))
 }
 
@@ -123,6 +124,10 @@ impl Translator {
         span.map_or(1, |span| {
             self.line_ends.partition_point(|&end| end < span.start) + 1
         })
+    }
+
+    fn line_of_key(&self, table: &dyn TableLike, key: &str, item: &Item) -> usize {
+        self.line(table.key(key).and_then(|key| key.span()).or(item.span()))
     }
 
     fn push(&mut self, statement: String, line: usize) {
@@ -175,7 +180,7 @@ impl Translator {
         // Put a control's `type` first, since it decides how the other values are read.
         entries.sort_by_key(|&(key, _)| key != "type");
         for (key, item) in entries {
-            let line = self.line(table.key(key).and_then(|key| key.span()).or(item.span()));
+            let line = self.line_of_key(table, key, item);
             let is_plain = key
                 .bytes()
                 .all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
@@ -229,7 +234,7 @@ impl Translator {
         {
             bail!(
                 "line {}: '{key}' is a key of the camera, but here it belongs to the {section} on line {}; move it above the first [[{section}s]]",
-                self.line(table.key(key).and_then(|key| key.span()).or(item.span())),
+                self.line_of_key(table, key, item),
                 member.line
             );
         }
@@ -284,7 +289,7 @@ impl Translator {
 
     fn camera(&mut self, table: &dyn TableLike, line: usize, taken: &[&str]) -> Result<Statements> {
         self.push(format!("rvivid-model {VERSION}"), line);
-        self.settings(table, &[taken, &["input", "format", "control"]].concat())?;
+        self.settings(table, &[taken, &LISTS].concat())?;
         self.push(String::new(), line);
         for input in self.members(table, "input") {
             self.begin("input", input, "name", &[])?;

@@ -29,7 +29,6 @@ pub fn obstacle(step: &Step, baseline: &Baseline) -> Option<String> {
     let (activity, pictures) = (&baseline.activity, baseline.activity.pictures);
     let has =
         |quirk| matches!(step.command, Command::Fault(fault) if fault.amount(quirk).is_some());
-    let drains = activity.calls.contains("decoder_cmd");
     let needs_last = has(Quirk::EmptyLast) || has(Quirk::PictureLast);
     let needs_drain =
         has(Quirk::NoLast) || has(Quirk::DrainLoss) || (needs_last && !pictures.has_changed);
@@ -38,7 +37,7 @@ pub fn obstacle(step: &Step, baseline: &Baseline) -> Option<String> {
         _ if has(Quirk::EventAfterLast) && !pictures.has_changed => {
             "its clip does not change its size, as /run/rvivid/clip.h264 does"
         }
-        _ if !drains && needs_drain => "the program does not drain the decoder",
+        _ if !activity.drains() && needs_drain => "the program does not drain the decoder",
         _ => return None,
     };
     Some(why.into())

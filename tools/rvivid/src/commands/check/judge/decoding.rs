@@ -59,7 +59,7 @@ pub fn judge_exit(watcher: &Watcher<'_>, duty: Duty, status: i32) -> Finding {
         // Where it has taken its clip up again is its own affair.
         0 if now.restarts > healthy.restarts && !duty.must_finish => (Verdict::Recovers, None),
         0 if now.is_incomplete => return untried("it was too fast for its pictures to be counted"),
-        0 if !has_finished && !watcher.terms.healthy().activity.calls.contains("decoder_cmd") => {
+        0 if !has_finished && !watcher.terms.healthy().activity.drains() => {
             return untried("it took fewer pictures than with a healthy decoder, but does not drain that either, so the end of its clip is unknown")
         }
         0 if has_finished => (

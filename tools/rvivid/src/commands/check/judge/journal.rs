@@ -44,6 +44,13 @@ pub struct Activity {
     pub pictures: Pictures,
 }
 
+impl Activity {
+    /// Whether it drains a decoder.
+    pub fn drains(&self) -> bool {
+        self.calls.contains("decoder_cmd")
+    }
+}
+
 /// What a program has taken from a decoder, whose journal numbers the pictures from the start of the clip.
 #[derive(Serialize, Deserialize, Clone, Copy, Default)]
 pub struct Pictures {
