@@ -15,7 +15,9 @@ use events::Listener;
 use harness::{sys::*, Node, Outcome, Stream};
 use libc::{POLLIN, POLLPRI};
 use std::{
-    env, fs, hint, mem, process, thread,
+    env, fs, hint,
+    io::Write,
+    mem, process, thread,
     time::{Duration, Instant},
 };
 
@@ -54,6 +56,25 @@ fn main() {
             "spins" => loop {
                 println!("{:?}", stream.as_ref().map(Stream::dequeue));
             },
+            "logs" => loop {
+                let log = fs::File::options().append(true).create(true).open("log");
+                writeln!(log.unwrap(), "{:?}", stream.as_ref().map(Stream::dequeue)).unwrap();
+            },
+            "retries" => {
+                for _ in 0..100 {
+                    (0..10).for_each(|_| _ = stream.as_ref().map(Stream::dequeue));
+                    println!("not yet");
+                    thread::sleep(Duration::from_millis(20));
+                }
+            }
+            "searches" => {
+                for _ in 0..10 {
+                    let search =
+                        || (100..300).any(|n| fs::exists(format!("/dev/video{n}")).unwrap());
+                    thread::spawn(search).join().unwrap();
+                    thread::sleep(Duration::from_millis(300));
+                }
+            }
             "hurries" => continue,
             "burns" => loop {
                 hint::spin_loop();

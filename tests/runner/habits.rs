@@ -13,6 +13,8 @@ pub const COMMON: &[Habit] = &[
     ("queue-error", "habit exits", 0, "exits\n  | it ended with status 3"),
     ("dead-stream", "habit trusts", 1, "hangs\n  | it took no frame for"),
     ("queue-error", "habit spins", 1, "spins\n  | ioctl failed with EIO"),
+    ("queue-error", "habit logs", 1, "spins\n  | ioctl failed with EIO"),
+    ("queue-error", "habit retries", 0, "queue-error: recovers"),
     ("replug", "habit crashes", 1, "crashes"),
     ("queue-error", "habit catches", 1, " caught SIGSEGV, and then ended"),
     ("queue-error", "habit waits", 0, "recovers"),
@@ -53,6 +55,7 @@ pub const WITH_EVENTS: &[Habit] = &[
 pub const OTHERS: &[Habit] = &[
     ("late-plug", "habit hurries", 1, "spins\n  | openat failed with ENOENT"),
     ("queue-error", "habit burns", 1, "spins\n  | it took no frame for"),
+    ("queue-error", "habit searches", 0, "queue-error: recovers"),
     ("stall", "habit renders", 0, "recovers"),
     ("busy", "habit crashes", 1, "crashes"),
     ("queue-error", "sh -c 'while :; do habit crashes; done'", 1, "crashes"),

@@ -53,6 +53,24 @@ const SYSCALLS: &[(libc::c_long, &str, Timeout)] = &[
     (libc::SYS_pause, "pause", Timeout::Never),
 ];
 
+/// The system calls with which a program writes a log. They may have to wait for a terminal or a share.
+pub const LOGGING: [libc::c_long; 14] = [
+    libc::SYS_write,
+    libc::SYS_writev,
+    libc::SYS_pwrite64,
+    libc::SYS_sendto,
+    libc::SYS_sendmsg,
+    libc::SYS_fsync,
+    libc::SYS_fdatasync,
+    libc::SYS_openat,
+    libc::SYS_fstat,
+    libc::SYS_newfstatat,
+    libc::SYS_statx,
+    libc::SYS_flock,
+    libc::SYS_lseek,
+    libc::SYS_close,
+];
+
 /// The numbers of `poll` and its relatives.
 pub fn polls() -> impl Iterator<Item = libc::c_long> {
     let is_poll = |(_, name, _): &&(_, &str, _)| matches!(*name, "poll" | "select" | "epoll_wait");

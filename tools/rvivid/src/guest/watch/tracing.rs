@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use nix::{fcntl::OFlag, sys::signal::Signal};
 use std::{
     fs::{self, File},
-    io::{BufRead, BufReader},
+    io::{BufRead, BufReader, Write},
     os::unix::fs::OpenOptionsExt,
     path::Path,
     process,
@@ -31,6 +31,13 @@ const CRASHES: [Signal; 7] = [
 /// The tracepoints for V4L2 events, in the order of the fields of `EventCounts`.
 const POINTS: [&str; 4] = ["raised", "dequeued", "merged", "dropped"];
 
+/// The events whose histograms `Tracing::calls` reads.
+const HISTOGRAMS: [&str; 3] = [
+    "raw_syscalls/sys_exit",
+    "synthetic/caller",
+    "synthetic/sleeper",
+];
+
 /// The open `trace_pipe`.
 pub struct Tracing {
     pipe: BufReader<File>,
@@ -40,7 +47,42 @@ pub struct Tracing {
 
 fn set(file: &str, text: &str) -> Result<()> {
     let path = Path::new(TRACEFS).join(file);
-    fs::write(&path, text).with_context(|| format!("cannot write {}", path.display()))
+    // Truncating a file would remove the triggers that it has.
+    let file = File::options().append(true).open(&path);
+    file.and_then(|mut file| file.write_all(text.as_bytes()))
+        .with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Counts the `counted` calls of each thread, and its pauses. A pause is a sleep in any system call but
+/// those that write a log. Both counts need the thread's last call, so a thread has both or neither.
+fn count_by_thread(counted: &str) -> Result<()> {
+    set(
+        "events/raw_syscalls/sys_enter/trigger",
+        "hist:keys=common_pid:last=id",
+    )?;
+    let is_pause = syscalls::LOGGING.map(|number| format!("call != {number}"));
+    // The bits of the state are those of a sleep and of the thread's end, which counts as one.
+    for (name, source, is_meant, is_kept) in [
+        ("caller", "raw_syscalls/sys_exit", counted, "call >= 0"),
+        (
+            "sleeper",
+            "sched/sched_switch",
+            "prev_state & 0x33",
+            &is_pause.join(" && "),
+        ),
+    ] {
+        set("synthetic_events", &format!("{name} int {name}; long call"))?;
+        set(
+            &format!("events/synthetic/{name}/trigger"),
+            &format!("hist:keys={name} if {is_kept}"),
+        )?;
+        let action = format!("onmatch(raw_syscalls.sys_enter).trace({name},common_pid,$last)");
+        set(
+            &format!("events/{source}/trigger"),
+            &format!("hist:keys=common_pid:{action} if {is_meant}"),
+        )?;
+    }
+    Ok(())
 }
 
 fn follow() -> Result<BufReader<File>> {
@@ -88,6 +130,7 @@ impl Tracing {
             "events/raw_syscalls/sys_exit/trigger",
             &format!("hist:keys=id.syscall,ret if {counted}"),
         )?;
+        count_by_thread(&counted)?;
         Ok(Self {
             pipe: follow()?,
             lines: 0,
@@ -131,9 +174,9 @@ impl Tracing {
         })
     }
 
-    /// The histogram of the polls, and of the system calls that have failed.
+    /// The histograms of the polls and of the system calls that have failed, and of each thread's pauses.
     pub fn calls(&self) -> Result<String> {
-        let path = Path::new(TRACEFS).join("events/raw_syscalls/sys_exit/hist");
-        Ok(fs::read_to_string(path)?)
+        let read = |event| fs::read_to_string(format!("{TRACEFS}/events/{event}/hist"));
+        Ok(HISTOGRAMS.map(read).into_iter().collect::<Result<_, _>>()?)
     }
 }

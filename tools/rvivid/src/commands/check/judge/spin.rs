@@ -10,8 +10,24 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, time::Duration};
 
-/// How often each of those calls has been made, by words such as `ioctl failed with EIO`.
-pub type Calls = BTreeMap<String, u64>;
+type Counts = BTreeMap<String, u64>;
+
+/// How often those calls have been made.
+#[derive(Clone, Default)]
+pub struct Calls {
+    /// By words such as `ioctl failed with EIO`.
+    pub by_result: Counts,
+    pub by_thread: Counts,
+    /// How often each thread has slept, other than to write a log.
+    pub pauses: Counts,
+}
+
+fn growth<'a>(before: &'a Counts, now: &'a Counts) -> impl Iterator<Item = (u64, &'a str)> {
+    now.iter().map(|(what, count)| {
+        let earlier = before.get(what).unwrap_or(&0);
+        (count.saturating_sub(*earlier), &**what)
+    })
+}
 
 /// Ends the words for a poll that has returned 0.
 pub const FOUND_NOTHING: &str = "found nothing";
@@ -55,12 +71,16 @@ impl Stretch {
     }
 
     fn growth<'a>(&'a self, now: &'a Calls) -> impl Iterator<Item = (u64, &'a str)> {
-        now.iter().map(|(what, count)| {
-            (
-                count.saturating_sub(*self.before.get(what).unwrap_or(&0)),
-                &**what,
-            )
-        })
+        growth(&self.before.by_result, &now.by_result)
+    }
+
+    /// The most calls that one thread has made without a pause.
+    fn most_unpaused(&self, now: &Calls) -> u64 {
+        growth(&self.before.by_thread, &now.by_thread)
+            .filter(|&(_, thread)| now.pauses.get(thread) == self.before.pauses.get(thread))
+            .map(|(count, _)| count)
+            .max()
+            .unwrap_or(0)
     }
 
     fn rate(&self, count: u64) -> f32 {
@@ -127,11 +147,11 @@ impl Spin {
         let Some(window) = self.window.replace(Stretch::from(now.clone())) else {
             return Ok(vec![]);
         };
-        let is_spin = |&(count, _): &(u64, _)| {
-            window.sample.is_busy()
-                && window.rate(count.saturating_sub(CALLS_A_PICTURE * window.sample.pictures))
-                    >= self.limit
-        };
+        let excused = CALLS_A_PICTURE * window.sample.pictures;
+        let is_fast = |count: u64| window.rate(count.saturating_sub(excused)) >= self.limit;
+        // A loop that logs each failure may spend most of its time waiting for its output.
+        let is_unpaused = window.sample.is_busy() || is_fast(window.most_unpaused(&now));
+        let is_spin = |&(count, _): &(u64, _)| is_unpaused && is_fast(count);
         let mut repeated = Vec::from_iter(window.growth(&now).filter(is_spin));
         repeated.retain(|(_, what)| {
             !(self.has_started
@@ -172,10 +192,10 @@ fn a_spin_is_fast_and_busy_and_lasts() {
         let [time, cpu] = [50, cpu].map(Duration::from_millis);
         (1..40).any(|tick| {
             let count = || {
-                Ok(Calls::from([(
-                    "ioctl failed with EAGAIN".into(),
-                    9999 + calls(tick),
-                )]))
+                Ok(Calls {
+                    by_result: [("ioctl failed with EAGAIN".into(), 9999 + calls(tick))].into(),
+                    ..Calls::default()
+                })
             };
             !spin
                 .add(
@@ -213,4 +233,24 @@ fn a_spin_is_fast_and_busy_and_lasts() {
         !spins(fast, 50, 0, (0.7, 1.0, 10.0)),
         "the same on a busy host"
     );
+}
+
+#[test]
+fn an_idle_loop_spins_only_if_its_thread_never_pauses() {
+    let spins = |pausing: &str| {
+        let mut spin = Spin::new(Load::default());
+        let sample = Sample {
+            time: WINDOW,
+            ..Sample::default()
+        };
+        (1..5).any(|window| {
+            let calls = Calls {
+                by_result: [("ioctl failed with EIO".into(), 400 * window)].into(),
+                by_thread: [("7".into(), 400 * window)].into(),
+                pauses: [(pausing.into(), window)].into(),
+            };
+            !spin.add(sample, 0, || Ok(calls)).unwrap().is_empty()
+        })
+    };
+    assert!(spins("8") && !spins("7"));
 }

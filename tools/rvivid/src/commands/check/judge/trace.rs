@@ -13,7 +13,7 @@ use crate::{
     commands::check::timeline::{Lane, Mark},
     protocol::watch::MAX_TRACED_EVENTS,
 };
-use anyhow::Result;
+use anyhow::{ensure, Result};
 use nix::sys::signal::Signal;
 use regex_lite::Regex;
 use std::{
@@ -46,6 +46,7 @@ pub struct Trace {
     origin: Duration,
     record: Regex,
     count: Regex,
+    thread_count: Regex,
 }
 
 impl Trace {
@@ -65,7 +66,10 @@ impl Trace {
             wounded: HashMap::new(),
             origin,
             record: Regex::new(r"^ *(.*)-(\d+) +\[\d+\] \S+ +([\d.]+): (\w+): (.*)")?,
-            count: Regex::new(r"id: (?:sys_)?(\w+) *\[ *\d+\], ret: *(\d+) *\} hitcount: *(\d+)")?,
+            count: Regex::new(
+                r"id: (?:sys_)?(\w+) *\[ *\d+\], ret: *(-?\d+) *\} hitcount: *(\d+)",
+            )?,
+            thread_count: Regex::new(r"\{ (caller|sleeper): *(\d+) *\} hitcount: *(\d+)")?,
         })
     }
 
@@ -187,23 +191,51 @@ impl Trace {
         Ok(None)
     }
 
-    /// Reads the histogram of the polls, and of the system calls that have failed.
-    pub fn calls(&self, histogram: &str) -> Calls {
-        let entry = |line| {
-            let (_, [call, result, count]) = self.count.captures(line)?.extract();
-            let what = match result.parse::<u64>().ok()? as i64 {
-                // `futex` often fails while threads merely wait for each other.
-                _ if call == "futex" => return None,
-                errno @ ..0 => format!("{call} failed with {}", errno_name(-errno as i32)),
-                0 => format!("{call} {FOUND_NOTHING}"),
-                _ => format!("{call} returned"),
-            };
-            Some((what, count.parse::<u64>().ok()?))
-        };
-        let mut calls = Calls::new();
-        for (what, count) in histogram.lines().filter_map(entry) {
-            *calls.entry(what).or_default() += count;
+    /// Reads the histograms of the polls, of the system calls that have failed, and of the pauses. An entry
+    /// of an unknown form is an error, since a spin would otherwise go unseen.
+    pub fn calls(&self, histograms: &str) -> Result<Calls> {
+        let mut calls = Calls::default();
+        for line in histograms.lines().filter(|line| line.starts_with('{')) {
+            if let Some(found) = self.count.captures(line) {
+                let (_, [call, result, count]) = found.extract();
+                // Linux 7.3.4 prints a negative result as an unsigned number, and 7.3.8 with its sign.
+                let what = match result.parse::<i128>()? as i64 {
+                    // `futex` often fails while threads merely wait for each other.
+                    _ if call == "futex" => continue,
+                    errno @ ..0 => format!("{call} failed with {}", errno_name(-errno as i32)),
+                    0 => format!("{call} {FOUND_NOTHING}"),
+                    _ => format!("{call} returned"),
+                };
+                *calls.by_result.entry(what).or_default() += count.parse::<u64>()?;
+            } else if let Some(found) = self.thread_count.captures(line) {
+                let (_, [role, thread, count]) = found.extract();
+                let counts = match role {
+                    "caller" => &mut calls.by_thread,
+                    _ => &mut calls.pauses,
+                };
+                counts.insert(thread.into(), count.parse()?);
+            } else {
+                // That histogram only feeds the one of callers.
+                ensure!(
+                    line.starts_with("{ common_pid:"),
+                    "the guest's kernel counts system calls in an unknown form: {line}"
+                );
+            }
         }
-        calls
+        Ok(calls)
     }
+}
+
+#[test]
+fn a_count_is_read_in_either_form_or_refused() {
+    let trace = Trace::new(Duration::ZERO, None).unwrap();
+    let read = |result| {
+        trace.calls(&format!(
+            "{{ id: sys_ioctl [ 16], ret: {result} }} hitcount: 7"
+        ))
+    };
+    for result in ["-5", "18446744073709551611"] {
+        assert_eq!(read(result).unwrap().by_result["ioctl failed with EIO"], 7);
+    }
+    assert!(read("EIO").is_err());
 }

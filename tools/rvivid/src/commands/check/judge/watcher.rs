@@ -85,7 +85,7 @@ pub struct Watcher<'a> {
 
 fn calls(ask: &mut Ask<'_>, trace: &Trace) -> Result<Calls> {
     ask!(ask, Request::Calls, Answer::Calls(histogram));
-    Ok(trace.calls(&histogram))
+    trace.calls(&histogram)
 }
 
 impl<'a> Watcher<'a> {
