@@ -83,9 +83,8 @@ rust-analyzer: ## write rust-project.json for editors
 format: ## format the Rust code
 	@scripts/toolchain sh -c "find rust samples tests tools -name '*.rs' | xargs rustfmt"
 
-refresh: ## move to the newest point release of the kernel series
-	@scripts/internal/kernel refresh
-	@scripts/internal/kernel stock >/dev/null
+refresh: ## pin the mirror's newest kernel, if rvivid builds on it
+	@scripts/internal/linux refresh
 
 clean: ## remove what was built in this directory
 	rm -rf build rust-project.json rvivid.ko

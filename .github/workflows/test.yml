@@ -19,12 +19,10 @@ jobs:
           sudo apt-get install -y mmdebstrap bubblewrap uidmap debian-archive-keyring
           sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
           if [ -e /dev/kvm ]; then sudo chmod a+rw /dev/kvm; fi
-          echo "MONTH=$(date +%Y-%m)" >>"$GITHUB_ENV"
 
-      # A new cache each month follows the kernel's point releases.
       - uses: actions/cache@v4
         with:
           path: ~/.cache/rvivid
-          key: rvivid-${{ env.MONTH }}-${{ hashFiles('scripts/**') }}
+          key: rvivid-${{ hashFiles('scripts/**', 'uml/**') }}
 
       - run: make test

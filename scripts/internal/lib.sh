@@ -90,12 +90,24 @@ cached() {
 			touch "$dir/.done"
 		) 9>"$dir.lock"
 	fi
-	echo "$dir"
+	[ -e "$dir/.done" ] && echo "$dir"
 }
 
 # enter_toolchain "$@": restarts the calling script inside the toolchain root.
 enter_toolchain() {
 	[ -n "${RVIVID_TOOLCHAIN:-}" ] || exec "$top/scripts/toolchain" "$(realpath --relative-to="$top" "$0")" "$@"
+}
+
+# need_host_packages: installs what makes the toolchain root, or says how.
+need_host_packages() {
+	local packages='mmdebstrap bubblewrap uidmap debian-archive-keyring xz-utils'
+	hash mmdebstrap bwrap newuidmap xz 2>/dev/null &&
+		[ -e /usr/share/keyrings/debian-archive-keyring.gpg ] && return
+	[ "$(id -u)" = 0 ] || die "run this first: sudo apt-get install $packages"
+	echo "rvivid: installing $packages" >&2
+	mkdir -p "$cache"
+	logged "$cache/host.log" env DEBIAN_FRONTEND=noninteractive \
+		sh -c "apt-get update; apt-get install -y $packages"
 }
 
 # debian_mirror: the one that the host uses. A host that is not Debian has none,
@@ -104,11 +116,24 @@ debian_mirror() {
 	local uri
 	# shellcheck disable=SC2016
 	uri=${RVIVID_MIRROR:-$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)}
+	# shellcheck disable=SC2016
 	case $uri in
 	mirror+file:*) uri=${uri#mirror+file:}; awk '/^[a-z]/ { print $1; exit }' "${uri%/}" ;;
-	mirror*) ;;
+	'' | mirror*) mmdebstrap -q --variant=custom --skip=update --setup-hook='cat "$1/etc/apt/sources.list"' "$suite" /dev/null |
+		grep -oE '[a-z]+://[^ ]+' | sed -n 1p ;;
 	*) echo "$uri" ;;
 	esac
+}
+
+# apt_sources OPTIONS: the lines of a sources.list for the mirror, and for the archive that the user has named.
+apt_sources() {
+	local mirror name
+	mirror=$(debian_mirror)
+	for name in "$suite"{,-backports}; do
+		echo "deb ${1:+[$1] }$mirror $name main"
+		# A snapshot's index has expired.
+		[ -z "${RVIVID_ARCHIVE:-}" ] || echo "deb [check-valid-until=no $1] $RVIVID_ARCHIVE $name main"
+	done
 }
 
 # export_apt_proxy: puts the host's proxies for apt where another root's apt finds them.
@@ -134,9 +159,17 @@ download() {
 	own_apt apt-get download "$@"
 }
 
-# series_from SERIES: the oldest kernel series from SERIES on among the package names on standard input.
-series_from() {
-	{ sed -n 's/^linux-source-\([0-9.]*\)$/\1 found/p'; echo "$1"; } | sort -V | sed -n "/^$1\$/ { n; s/ found//p; }"
+# debian_modules NAME...: the files of those modules of Debian's kernel and of what they need, in the order
+# of loading. A module that is built in has none. depmod would take long over the thousands of others.
+debian_modules() {
+	local name file
+	for name; do
+		file=$(find "$cache/linux-$RVIVID_LINUX/debian/usr/lib/modules" -name "${name//[-_]/[-_]}.ko*")
+		[ -n "$file" ] || continue
+		# shellcheck disable=SC2046
+		debian_modules $(modinfo -F depends "$file" | tr , ' ')
+		echo "$file"
+	done | awk '!seen[$0]++'
 }
 
 # clear_cache: removes what was put in the cache, which may be a directory with other things.
@@ -148,7 +181,7 @@ clear_cache() {
 			[ ! -e "${lock%.lock}.log" ] || rm -rf "${lock%.lock}"{,.log,.lock} ;;
 		esac
 	done
-	rm -rf "$cache"/{in-tree-????????????,deb-check{,.console,-install.log,-boot.log},tool-objects{,.lock},host.log}
+	rm -rf "$cache"/{linux-choice-????????????,in-tree-????????????,deb-check{,.console,-install.log,-boot.log},tool-objects{,.lock},host.log}
 	rm -rf "$cache"/machines/[0-9a-f]???????????????
 	rmdir "$cache/machines" "$cache" 2>/dev/null || [ ! -e "$cache" ] || echo "rvivid: left the other files in $cache" >&2
 }

@@ -14,7 +14,9 @@ mod floors;
 mod guests;
 mod habits;
 mod hosts;
+mod mirror;
 mod parity;
+mod pin;
 mod setup;
 mod terminal;
 mod verdicts;
@@ -127,6 +129,7 @@ fn choose(arguments: &[String]) -> Vec<Job> {
             checks(checking::LONG, &if_named),
             checks(hosts::CHECKS, &always),
             checks(setup::CHECKS, &always),
+            checks(pin::CHECKS, &always),
             checks(engines::CHECKS, &always),
             checks(command::CHECKS, &always),
             checks(parity::CHECKS, &always),

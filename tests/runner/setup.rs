@@ -54,27 +54,6 @@ pub const CHECKS: Checks = &[
         let config = r#"export APT_CONFIG=$(mktemp); echo 'Acquire::http::Proxy "http://proxy.example";' >$APT_CONFIG"#;
         expect(&format!("{config}; unset http_proxy; . scripts/internal/lib.sh; export_apt_proxy; printenv http_proxy"), 0, "http://proxy.example")
     }),
-    ("host/a_dropped_series_falls_forward", ":", || {
-        let choose = |offered| {
-            format!(". scripts/internal/lib.sh; echo [$(printf 'linux-source-%s\\n' {offered} | series_from 7.3)]")
-        };
-        [
-            ("7.4 7.3 6.12", "[7.3]"),
-            ("7.10 6.12 7.4", "[7.4]"),
-            ("6.12", "[]"),
-        ]
-        .into_iter()
-        .try_for_each(|(offered, chosen)| expect(&choose(offered), 0, chosen))
-    }),
-    ("host/a_failed_refresh_keeps_the_source", ":", || {
-        let cache = "export RVIVID_CACHE=$(mktemp -d); . scripts/internal/lib.sh; old=$cache/linux-$suite-$series; mkdir $old; touch $old/.done";
-        let offline = r"printf '#!/bin/sh\necho offline >&2; exit 1' | install /dev/stdin $cache/apt-get; PATH=$cache:$PATH";
-        expect(
-            &format!("{cache}; {offline}; ! scripts/internal/kernel refresh && test -e $old/.done"),
-            0,
-            "offline",
-        )
-    }),
     ("host/a_failed_build_of_the_command_fails", ":", || {
         let cargo =
             r"printf '#!/bin/sh\necho broken >&2; exit 1' | install /dev/stdin $RVIVID_CACHE/cargo";
