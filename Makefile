@@ -23,7 +23,7 @@ check-kdir:
 ##@ With the cached toolchain and kernels
 
 run: ## boot the stock kernel and watch v4l2-ctl wait for an event
-	@scripts/vm -- /src/samples/wait-for-event
+	@scripts/internal/demo
 
 test: ## run the linters and all tests, or those named by T=...
 	@scripts/test $(T)

@@ -53,7 +53,7 @@ fn sample(name: &str) -> String {
     output
 }
 
-/// This is `make run`, which must print what the README shows, but for the time.
+/// `make run` runs this sample, which must print what the README shows, but for the time.
 fn v4l2_ctl_is_woken_by_a_second_process() {
     let (readme, printed) = (read("/src/README.md"), sample("wait-for-event"));
     assert_has(
