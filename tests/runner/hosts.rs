@@ -50,6 +50,9 @@ pub const CHECKS: Checks = &[
             "clippy --offline --all-targets -- -Dwarnings",
         ))
     }),
+    ("lint/uml_builds_without_warnings", UML, || {
+        expect("grep warning: $(scripts/internal/kernel uml).log", 1, "")
+    }),
     ("lint/ruff", "scripts/internal/ruff --version", || {
         succeed("scripts/internal/ruff check samples tests; scripts/internal/ruff format --check samples tests")
     }),
