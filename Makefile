@@ -69,6 +69,9 @@ dist: ## build the archive of the rvivid command
 deb: ## build the package for Debian 13, with the command and the module for DKMS
 	@packaging/make-deb
 
+kernel-packages: ## name a kernel, its source and its compiler for apt-get, all of one version
+	@scripts/internal/linux packages
+
 html: ## build the manual into build/html
 	@scripts/toolchain sphinx-build -q -W -n -E -C -D project=rvivid Documentation build/html
 
