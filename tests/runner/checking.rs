@@ -124,14 +124,16 @@ fn what_did_not_happen_does_not_pass() -> Outcome {
 fn failures_are_graded_and_reported() -> Outcome {
     let check = "rvivid check --patience 2 --only queue-error";
     let read = r#"python3 -c '
-import sys, xml.etree.ElementTree as tree
+import os, xml.etree.ElementTree as tree
 case = tree.parse("junit").find(".//testcase")
 assert case.find("failure").get("message").startswith("hangs: ")
+assert tree.parse("junit").find(".//property[@name=\"kernel\"]").get("value") == "Linux " + os.environ["RVIVID_LINUX"]
 assert case.find("system-out").text.startswith("<b>error</b> 5 & ]]>")'"#;
     checked(&[
         (
             &format!(
                 "{check} --junit junit --html page -- habit hangs >known 2>&1 && exit 9; {read}; grep -q 'sleeps in futex' known; \
+                 grep -qF \"on Linux $RVIVID_LINUX\" known; grep -qF \"on Linux $RVIVID_LINUX\" page; \
                  grep -qF '&lt;b&gt;error' page; grep -q data:image/jpeg page; ! grep -E '<b>|<script|https?:' page || exit 9; \
                  {check} --known-failures known -- habit hangs; {check} --known-failures known --require-recovery -- habit exits"
             ),

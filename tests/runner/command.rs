@@ -12,6 +12,14 @@ pub const CHECKS: Checks = &[
         KIT,
         the_command_feels_at_home,
     ),
+    ("run/the_version_names_the_kernel", KIT, || {
+        let inside = "uname -r | cut -d- -f1; rvivid --version | sed -n 2p";
+        all(&[(
+            &format!("{{ rvivid --version | sed 1d; rvivid run -- sh -c '{inside}'; }} | sed 's/+deb.*//' | diff - <(printf '%s\\n' \"Linux $RVIVID_LINUX\" ${{RVIVID_LINUX%%-*}} \"Linux $RVIVID_LINUX\")"),
+            0,
+            "",
+        )])
+    }),
     ("run/only_shares_are_changed", KIT, only_shares_are_changed),
     ("run/another_root_is_seen", KIT, another_root_is_seen),
     ("run/pipes_work", KIT, pipes_work),

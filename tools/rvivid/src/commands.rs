@@ -9,8 +9,13 @@ mod model;
 mod run;
 mod script;
 
-use crate::{console::FAILURE, guest};
+use crate::{
+    console::{print, FAILURE},
+    guest,
+    host::machine,
+};
 use anyhow::Result;
+use clap::error::ErrorKind;
 use cli::{Action, Cli};
 use std::{env, process};
 
@@ -24,6 +29,9 @@ pub fn run() -> Result<u8> {
     }
     let action = match Cli::read() {
         Ok(cli) => cli.action,
+        Err(error) if error.kind() == ErrorKind::DisplayVersion => {
+            return print(&format!("{error}{}\n", machine::kernel_name()));
+        }
         Err(error) => {
             let _ = error.print();
             if error.use_stderr() && cli::is_steering() {

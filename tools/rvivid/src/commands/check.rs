@@ -21,7 +21,7 @@ mod verdict;
 use crate::{
     commands::cli::CheckOptions,
     console::{complain, harmless, list, print, seconds, FAILURE},
-    host::session::Session,
+    host::{machine, session::Session},
     input::script_file,
     protocol::{link::lock, Plan},
 };
@@ -73,17 +73,21 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
         .examine(scenarios, &mut cases)
     });
     let (summary, command) = (summarize(&cases, start.elapsed()), quoted(&options.command));
+    let kernel = machine::kernel_name();
     let error = ending
         .as_ref()
         .err()
         .map(|error| output::plain(format!("{error:#}").as_bytes()));
     if let Some(path) = &options.junit {
-        save(path, &junit::report(&command, &cases, error.as_deref())?)?;
+        save(
+            path,
+            &junit::report(&command, &kernel, &cases, error.as_deref())?,
+        )?;
     }
     if let Some(path) = &options.html {
         save(
             path,
-            &html::report(&command, &summary, &cases, error.as_deref()),
+            &html::report(&command, &kernel, &summary, &cases, error.as_deref()),
         )?;
     }
     ending?;
@@ -118,6 +122,7 @@ impl Examiner<'_> {
     /// Adds a case for each scenario, until one cannot be run.
     fn examine(&self, mut scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
         let noun = self.plan.devices[0].noun();
+        complain(&format!("checking on {}", machine::kernel_name()));
         let baseline = with_progress(&format!("a healthy {noun}"), || self.take_baseline())?;
         let obstacles = Vec::from_iter(
             scenarios

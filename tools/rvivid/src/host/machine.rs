@@ -18,7 +18,7 @@ use anyhow::{ensure, Context, Result};
 use clap::Args;
 use qemu::Memory;
 use std::{
-    env,
+    env, fs,
     path::PathBuf,
     sync::{atomic::AtomicBool, Arc},
 };
@@ -61,6 +61,25 @@ pub struct Config {
     pub size: Size,
 }
 
+/// The directory with the kernels that came with this program.
+fn installation() -> Result<PathBuf> {
+    let program = env::current_exe().context("cannot find my own file")?;
+    let prefix = program
+        .ancestors()
+        .nth(2)
+        .context("cannot find my own directory")?;
+    Ok(prefix.join("lib/rvivid"))
+}
+
+/// Names those kernels by the version of Debian's package, such as `Linux 7.3.8-1~bpo13+1`.
+pub fn kernel_name() -> String {
+    let read = |directory: PathBuf| fs::read_to_string(directory.join("kernel-version")).ok();
+    match installation().ok().and_then(read) {
+        Some(version) => format!("Linux {}", version.trim()),
+        None => "an unknown kernel".into(),
+    }
+}
+
 impl Config {
     /// The machine configuration with the kernels that came with this program.
     pub fn installed(
@@ -68,12 +87,8 @@ impl Config {
         engine: Option<Engine>,
         unfit_program: Option<String>,
     ) -> Result<Self> {
-        let program = env::current_exe().context("cannot find my own file")?;
-        let prefix = program
-            .ancestors()
-            .nth(2)
-            .context("cannot find my own directory")?;
-        let installed = |name| prefix.join("lib/rvivid").join(name);
+        let directory = installation()?;
+        let installed = |name| directory.join(name);
         let [kernel, initramfs] = ["vmlinuz", "initramfs"].map(installed);
         ensure!(
             kernel.exists() && initramfs.exists(),

@@ -21,7 +21,13 @@ const LEGEND: &str = "In a timeline, <span class=\"key bad\"></span> is a fault 
     program uses a whole CPU.";
 
 /// `error` says why the check has stopped early, if it has.
-pub fn report(command: &str, summary: &str, cases: &[Case], error: Option<&str>) -> String {
+pub fn report(
+    command: &str,
+    kernel: &str,
+    summary: &str,
+    cases: &[Case],
+    error: Option<&str>,
+) -> String {
     let link = |case: &Case| {
         format!(
             "<a href=\"#{0}\">{1} {0}</a>\n",
@@ -36,8 +42,9 @@ pub fn report(command: &str, summary: &str, cases: &[Case], error: Option<&str>)
          <meta name=\"viewport\" content=\"width=device-width\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
          <title>rvivid check: {command}</title>\n<style>\n{style}</style>\n\
-         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}.</p>\n{error}<nav>\n{links}</nav>\n<p>{LEGEND}</p>\n{sections}</html>\n",
+         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}, on {kernel}.</p>\n{error}<nav>\n{links}</nav>\n<p>{LEGEND}</p>\n{sections}</html>\n",
         command = escape(command),
+        kernel = escape(kernel),
         summary = escape(summary),
         error = error.map_or_else(String::new, |error| format!("<pre class=\"error\">The check has stopped: {}</pre>\n", escape(error))),
         style = include_str!("page.css").split_once('\n').unwrap_or_default().1,

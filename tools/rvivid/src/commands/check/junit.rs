@@ -10,8 +10,9 @@ use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 const CLASS: &str = "rvivid.check";
 
 /// `error` says why the check has stopped early, if it has. It gets a test case of its own.
-pub fn report(command: &str, cases: &[Case], error: Option<&str>) -> Result<String> {
+pub fn report(command: &str, kernel: &str, cases: &[Case], error: Option<&str>) -> Result<String> {
     let mut suite = TestSuite::new(command);
+    suite.add_property(("kernel", kernel));
     suite.add_test_cases(cases.iter().map(test_case));
     suite.add_test_cases(error.map(|error| {
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
