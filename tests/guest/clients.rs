@@ -43,10 +43,7 @@ fn assert_has(output: &str, wanted: &str) {
 
 /// Runs a sample on a camera that nothing has touched.
 fn sample(name: &str) -> String {
-    unload("twin_c");
-    unload("twin_rust");
-    unload("vivid");
-    unload("rvivid");
+    unload_all();
     load("rvivid");
     let output = shell(&format!("/src/samples/{name}"));
     unload("rvivid");

@@ -2,8 +2,8 @@
 
 //! The tests that run in the guest.
 //!
-//! `guest --list` names them, and `guest WORD...` runs those whose name contains a word. Each runs
-//! in a process of its own, and has failed if it panics, hangs, or makes the kernel warn.
+//! `guest --list` names them, and `guest WORD...` runs those whose name contains a word, in the order of
+//! the words. Each runs in a process of its own, and has failed if it panics, hangs, or makes the kernel warn.
 
 /// Lists the tests of a module. A function that is left out draws a warning about dead code.
 macro_rules! tests {
@@ -41,7 +41,7 @@ mod seeing;
 mod stress;
 mod timing;
 
-use harness::{in_child, load, read, setting, CONFIGFS};
+use harness::{in_child, load, read, setting, succeeds, unload_all, CONFIGFS};
 use std::{
     env, fs,
     os::fd::AsRawFd,
@@ -90,7 +90,6 @@ const SUITES: &[&[Test]] = &[
     fuzz::buffers::TESTS,
     fuzz::decoder::TESTS,
     allocation::TESTS,
-    // Last, so that its search for leaks covers all the others.
     module::TESTS,
 ];
 
@@ -109,7 +108,13 @@ fn main() -> ExitCode {
     }
 
     let (mut passed, mut failed) = (0, 0);
-    for (name, test) in all.filter(|(name, _)| words.iter().any(|word| name.contains(word))) {
+    let place = |name: &str| {
+        let exact = words.iter().position(|word| name == word);
+        exact.or_else(|| words.iter().position(|word| name.contains(word)))
+    };
+    let mut chosen = Vec::from_iter(all.filter(|(name, _)| place(name).is_some()));
+    chosen.sort_by_key(|(name, _)| place(name));
+    for (name, test) in chosen {
         let start = Instant::now();
         let result = run(test);
         let word = if result.is_ok() { "ok" } else { "not ok" };
@@ -124,6 +129,8 @@ fn main() -> ExitCode {
             Ok(()) => passed += 1,
             Err(why) => {
                 println!("# {why}");
+                // It may have left a driver in the way of the next test.
+                succeeds(in_child(unload_all));
                 failed += 1;
             }
         }

@@ -16,7 +16,7 @@ fn each_page_works_from_top_to_bottom() {
         }
         count += examples.len();
         println!("{name}");
-        unload("rvivid");
+        unload_all();
         load("rvivid");
         fs::write("/tmp/examples", examples.join("\n")).unwrap();
         // v4l2-ctl reports some failures only in words.

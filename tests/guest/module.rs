@@ -15,21 +15,6 @@ tests![
     debug_nothing_has_leaked,
 ];
 
-fn unload_all() {
-    [
-        "twin_c",
-        "twin_rust",
-        "awkward",
-        "edu",
-        "stray",
-        "vivid",
-        "metronome",
-        "rvivid",
-    ]
-    .into_iter()
-    .for_each(unload);
-}
-
 fn try_unload() -> Outcome {
     outcome(unsafe {
         libc::syscall(

@@ -20,7 +20,8 @@ pub use camera::{Camera, CONFIGFS};
 pub use node::{Event, Node};
 pub use offer::DmaBuf;
 pub use process::{
-    edu, in_child, load, node_named, read, shell, succeeds, unload, vivid, vivid_with, Background,
+    edu, in_child, load, node_named, read, shell, succeeds, unload, unload_all, vivid, vivid_with,
+    Background,
 };
 pub use random::Random;
 pub use stream::{Frame, Mapping, Stream};

@@ -120,6 +120,21 @@ pub fn unload(module: &str) {
     }
 }
 
+/// Unloads every driver, so that the next to be loaded gets the first nodes.
+pub fn unload_all() {
+    let drivers = [
+        "twin_c",
+        "twin_rust",
+        "awkward",
+        "edu",
+        "stray",
+        "vivid",
+        "metronome",
+        "rvivid",
+    ];
+    drivers.into_iter().for_each(unload);
+}
+
 /// The path of the node with this card name.
 pub fn node_named(name: &str) -> String {
     let mut nodes = fs::read_dir("/sys/class/video4linux")

@@ -3,7 +3,7 @@
 //! `make check-clients`: real programs capture from `webcam`, and their pictures have its colours. They also
 //! use the decoder, and get the same pictures as from their own.
 
-use crate::{check::*, command::KIT, shell};
+use crate::{check::*, command::KIT, shell_within};
 
 pub const CHECKS: Checks = &[
     ("clients/chromium", KIT, || {
@@ -19,7 +19,7 @@ pub const CHECKS: Checks = &[
         )
     }),
     ("clients/decoders", KIT, || {
-        let run = "$bin/rvivid run --timeout 1800 --root $root --share /src/tests/clients --device decoder";
+        let run = "$bin/rvivid run --timeout 400 --root $root --share /src/tests/clients --device decoder";
         succeed(&format!(
             "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); export GST_REGISTRY=$(mktemp -u); \
              for codec in h264 vp8 vp9; do cd $(mktemp -d); {run} -- /src/tests/clients/compare-decoders $codec; done"
@@ -71,7 +71,7 @@ fn bars_from_pipewire(way: &str) -> Outcome {
 fn bars_from_format(command: &str, code: &str) -> Outcome {
     let run = "$bin/rvivid run --timeout 1800 --root $root --share /src/tests/clients";
     let middles = "ffmpeg -v error -i frame.* -vf format=rgb24,scale=8:1:flags=neighbor -f rawvideo - | od -An -tu1 -w24";
-    let (status, output) = shell(&format!(
+    let (status, output) = shell_within(2000, &format!(
         "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); cd $(mktemp -d); \
          {run} -- sh -ec '{command}; v4l2-ctl -V | grep {code}'; {middles}"
     ));

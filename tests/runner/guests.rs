@@ -2,7 +2,7 @@
 
 //! The jobs that boot a guest, and which tests each runs.
 
-use crate::{shell, Job, TestResult};
+use crate::{shell, shell_within, shuffle, Job, TestResult};
 use std::env;
 
 struct Guest {
@@ -180,8 +180,11 @@ impl Guest {
         let qemu = if kernel == "uml" { "" } else { EDU };
         let mut tests = all_tests();
         tests.retain(|test| self.has(test) && is_wanted(&format!("{name}/{test}")));
+        shuffle(&mut tests);
+        // The search for leaks comes last, so that it covers all the others.
+        tests.sort_by_key(|test| test.starts_with(LEAKS));
         let command = format!(
-            "RVIVID_MEMORY=1280M RVIVID_QEMU='{qemu}' timeout {seconds} scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
+            "RVIVID_MEMORY=1280M RVIVID_QEMU='{qemu}' scripts/vm --kernel {kernel} {vm_options} -- env {environment} {settings} /src/build/tests/{program}/guest {}",
             tests.join(" ")
         );
         (!tests.is_empty()).then(|| Job {
@@ -190,7 +193,7 @@ impl Guest {
                 format!("scripts/internal/build-tests {program}"),
                 format!("{environment} :"),
             ],
-            run: Box::new(move || judge(name, &tests, shell(&command))),
+            run: Box::new(move || judge(name, &tests, shell_within(seconds, &command))),
         })
     }
 }

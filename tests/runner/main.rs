@@ -18,10 +18,13 @@ mod mirror;
 mod parity;
 mod pin;
 mod setup;
+mod shell;
 mod terminal;
 mod verdicts;
 
 use check::{checks, emulated, in_parallel};
+use harness::Random;
+use shell::{shell, shell_within};
 use std::{
     env,
     process::{Command, ExitCode, Stdio},
@@ -61,26 +64,21 @@ pub struct Job {
     pub run: Box<dyn FnOnce() -> Vec<TestResult> + Send>,
 }
 
-/// Runs a shell command. Returns its exit status, and all that it printed.
-pub fn shell(command: &str) -> (i32, String) {
-    let script = format!("exec 2>&1; set -euo pipefail; {command}");
-    let output = Command::new("bash")
-        .args(["-c", &script])
-        .env("RVIVID_ENGINE", check::ENGINE.get())
-        .stdin(Stdio::null())
-        .output()
-        .unwrap();
-    (
-        output.status.code().unwrap_or(-1),
-        String::from_utf8_lossy(&output.stdout).into(),
-    )
+/// Whether one of `words` is in `name`. Emulation and the debug kernel are slow, so only a word that begins
+/// like their jobs asks for them.
+fn is_named(name: &str, words: &[String]) -> bool {
+    let names = |word: &String| {
+        let allows = |slow| word.starts_with(slow) || !name.starts_with(slow);
+        name.contains(word) && allows("emulated") && allows("debug")
+    };
+    words.iter().any(names)
 }
 
-/// Whether one of `words` is in `name`. Emulation is slow, so only a word that begins with `emulated` asks for it.
-fn is_named(name: &str, words: &[String]) -> bool {
-    let is_emulated = |text: &str| text.starts_with("emulated");
-    let names = |word: &String| name.contains(word) && is_emulated(word) >= is_emulated(name);
-    words.iter().any(names)
+/// Mixes `items` if `RVIVID_SHUFFLE` has a seed.
+pub fn shuffle<T>(items: &mut [T]) {
+    if let Ok(seed) = env::var("RVIVID_SHUFFLE") {
+        Random::new(seed.parse().expect("SHUFFLE is a number")).shuffle(items);
+    }
 }
 
 /// The jobs that the command line asks for.
@@ -143,7 +141,8 @@ fn choose(arguments: &[String]) -> Vec<Job> {
 
 fn main() -> ExitCode {
     let arguments = Vec::from_iter(env::args().skip(1));
-    let jobs = choose(&arguments);
+    let mut jobs = choose(&arguments);
+    shuffle(&mut jobs);
     if jobs.is_empty() {
         eprintln!("no test has such a name; Documentation/testing.rst lists the jobs and suites");
         return ExitCode::FAILURE;
@@ -189,8 +188,10 @@ fn main() -> ExitCode {
         last.iter().for_each(|line| println!("    {line}"));
     }
     println!(
-        "took {} s\n{} passed, {} failed",
+        "took {} s on Linux {}{}\n{} passed, {} failed",
         start.elapsed().as_secs(),
+        env::var("RVIVID_LINUX").unwrap_or_default(),
+        env::var("RVIVID_SHUFFLE").map_or(String::new(), |seed| format!(", with SHUFFLE={seed}")),
         passed.len(),
         failed.len()
     );
@@ -198,8 +199,9 @@ fn main() -> ExitCode {
 }
 
 #[test]
-fn emulation_must_be_asked_for() {
+fn emulation_and_the_debug_kernel_must_be_asked_for() {
     let is_named = |name, word: &str| is_named(name, &[word.into()]);
     assert!(is_named("run/pipes", "pipe") && is_named("emulated/run/pipes", "emulated/run"));
     assert!(!is_named("emulated/run/pipes", "pipe") && !is_named("run/pipes", "emulated/run"));
+    assert!(is_named("debug/rules::a", "debug/") && !is_named("debug/rules::a", "rules"));
 }

@@ -2,7 +2,7 @@
 
 //! `make check-verdicts`: the manual's table of Debian's programs, and verdicts on a busy host.
 
-use crate::{check::*, command::KIT, habits, shell};
+use crate::{check::*, command::KIT, habits, shell, shell_within};
 use std::{
     collections::BTreeMap,
     fs, hint,
@@ -47,7 +47,7 @@ type Column = BTreeMap<String, String>;
 
 fn rvivid(action: &str, camera: &str, rest: &str) -> String {
     let setting = format!("--root $root --camera {camera} --share /src/samples --share /src/tests");
-    shell(&format!(
+    shell_within(7200, &format!(
         "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); cd $(mktemp -d); export GST_REGISTRY=$PWD/registry; \
          $bin/rvivid {action} {setting} --timeout 900 {rest}"
     ))
