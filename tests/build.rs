@@ -20,7 +20,7 @@ fn main() {
             "--no-layout-tests",
             "--rust-target=1.82",
         ])
-        .args(["--allowlist-type=(v4l2|media_v2|twin|rvivid|uffdio|request)_.*"])
+        .args(["--allowlist-type=(v4l2|media_v2|twin|rvivid|udmabuf|uffdio|request)_.*"])
         .args(["--allowlist-var=(V4L2|TWIN|RVIVID|UFFD)_.*"])
         .arg(format!("-o{}/sys.rs", env::var("OUT_DIR").unwrap()))
         .args(["--", &format!("--target={}", env::var("TARGET").unwrap())]);

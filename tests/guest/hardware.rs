@@ -184,12 +184,12 @@ fn a_repeated_contiguous_plane_is_no_longer_than_the_first() {
 }
 
 fn a_dma_buf_that_cannot_be_mapped_is_let_go() {
-    // No run of pages is as long as the first.
-    let memory = [8 << 20, 4096].map(DmaBuf::new);
+    let memory = [DmaBuf::scattered(), DmaBuf::new(4096)];
     with_stray_driver(|node, _| {
         node.request_buffers(V4L2_MEMORY_DMABUF, 2).unwrap();
         let planes = memory.each_ref().map(|memory| memory.plane(0, 0));
-        assert!(node.exchange(QBUF, V4L2_MEMORY_DMABUF, 0, &planes).is_err());
+        let refusal = node.exchange(QBUF, V4L2_MEMORY_DMABUF, 0, &planes).err();
+        assert_eq!(refusal, Some(libc::EFAULT));
         assert_eq!(memory.each_ref().map(DmaBuf::references), [1, 1]);
     });
 }

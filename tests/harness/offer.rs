@@ -9,11 +9,11 @@ use std::{
     os::fd::{AsRawFd, FromRawFd},
 };
 
-/// A dma-buf that has outlived the buffer which it was exported from.
+/// A dma-buf that no node is using.
 pub struct DmaBuf(File);
 
 impl DmaBuf {
-    /// Makes one of so many bytes, rounded up to whole pages.
+    /// Exports one of so many bytes, rounded up to whole pages, from a camera that is then removed.
     pub fn new(bytes: u32) -> Self {
         let camera = Camera::modelled("format GREY; mode \"16x16 @ 30\"");
         let node = camera.open();
@@ -24,6 +24,28 @@ impl DmaBuf {
             ..Default::default()
         };
         Self(unsafe { File::from_raw_fd(node.ioctl(EXPBUF, request).unwrap().fd) })
+    }
+
+    /// Makes one that has the same page twice, and so is never contiguous.
+    pub fn scattered() -> Self {
+        let memory = unsafe { libc::memfd_create(c"page".as_ptr(), libc::MFD_ALLOW_SEALING) };
+        let file = unsafe { File::from_raw_fd(memory) };
+        file.set_len(4096).unwrap();
+        unsafe { libc::fcntl(memory, libc::F_ADD_SEALS, libc::F_SEAL_SHRINK) };
+        let page = udmabuf_create_item {
+            memfd: memory as u32,
+            size: 4096,
+            ..Default::default()
+        };
+        #[repr(C)]
+        struct List(udmabuf_create_list, [udmabuf_create_item; 2]);
+        let head = udmabuf_create_list {
+            count: 2,
+            ..Default::default()
+        };
+        let (device, list) = (File::open("/dev/udmabuf").unwrap(), List(head, [page; 2]));
+        let made = unsafe { libc::ioctl(device.as_raw_fd(), CREATE_UDMABUF as _, &list) };
+        Self(unsafe { File::from_raw_fd(crate::outcome(made as isize).unwrap() as i32) })
     }
 
     pub fn size(&self) -> u32 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 
 #include <linux/media.h>
+#include <linux/udmabuf.h>
 #include <linux/userfaultfd.h>
 #include <linux/v4l2-subdev.h>
 #include "../../include/rvivid.h"
@@ -77,6 +78,7 @@ enum request_number {
 	SUBDEV_S_FMT = VIDIOC_SUBDEV_S_FMT,
 	SUBDEV_ENUM_FRAME_SIZE = VIDIOC_SUBDEV_ENUM_FRAME_SIZE,
 	G_TOPOLOGY = MEDIA_IOC_G_TOPOLOGY,
+	CREATE_UDMABUF = UDMABUF_CREATE_LIST,
 	USERFAULT_API = UFFDIO_API,
 	USERFAULT_REGISTER = UFFDIO_REGISTER,
 };
