@@ -437,8 +437,19 @@ fn the_journal_has_calls_frames_and_pictures() {
 
     let journal = camera.read("journal");
     let pid = std::process::id();
+    // The two calls share a line unless a frame has been noted between them.
+    let count = |line: &str| {
+        line.split_once(&format!(" {pid} qbuf 0 "))?
+            .1
+            .parse::<u32>()
+            .ok()
+    };
+    assert_eq!(
+        journal.lines().filter_map(count).sum::<u32>(),
+        2,
+        "{journal}"
+    );
     for line in [
-        format!(" {pid} qbuf 0 1"),
         format!(" {pid} dqbuf 11 100"),
         format!(" {BYTES} good"),
         format!(" {} {} bad", frames[1].0.sequence, BYTES / 2),
