@@ -110,7 +110,7 @@ fn cargo_of_command(arguments: &str) -> String {
     format!("cd tools/rvivid; CARGO_TARGET_DIR=/src/build/command cargo {arguments}")
 }
 
-/// Builds a copy of the tree with one fault in the queues, which the twin comparison must find.
+/// Builds the Rust twin with one fault in its queues, which the comparison with C must find.
 fn plant(name: &str, file: &str, right: &str, wrong: &str) -> Result<(), String> {
     let (copy, file) = (
         format!("build/planted-{name}"),
@@ -121,14 +121,19 @@ fn plant(name: &str, file: &str, right: &str, wrong: &str) -> Result<(), String>
         return Err(format!("{file} does not have '{right}' once"));
     }
     // Unchanged files keep their times, so that only the first run builds everything.
-    succeed(&format!("mkdir -p {copy}; tar c --exclude={file} Kbuild* Makefile rust samples scripts tests/twins tools uml | tar x -C {copy}"))?;
+    succeed(&format!("mkdir -p {copy}; tar c --exclude={file} Kbuild.v4l2 rust/{{event_queue,v4l2}} tests/twins | tar x -C {copy}"))?;
     let (faulty, path) = (original.replace(right, wrong), format!("{copy}/{file}"));
     if fs::read_to_string(&path).ok().as_ref() != Some(&faulty) {
         fs::write(path, faulty).map_err(|error| error.to_string())?;
     }
-    let test = "env OPERATIONS=20000 /src/build/cargo/debug/guest the_twins_agree";
+    let kbuild = "obj-m := twin_rust.o\ntwin_rust-y := tests/twins/twin_rust.o\nv4l2-modules := twin_rust\ninclude $(src)/Kbuild.v4l2";
+    succeed(&format!(
+        "echo '{kbuild}' >{copy}/Kbuild; scripts/build-driver {copy} uml"
+    ))?;
+    // The test loads a twin only if that is not there.
+    let test = format!("insmod /src/{copy}/twin_rust.ko; OPERATIONS=20000 /src/build/cargo/debug/guest the_twins_agree");
     expect(
-        &format!("export RVIVID_TOOL=$(scripts/internal/build-tool); cd {copy}; timeout 1200 scripts/vm --kernel uml -- {test}"),
+        &format!("scripts/vm --kernel uml -- sh -ec '{test}'"),
         1,
         "the answers differ with SEED=",
     )
