@@ -5,8 +5,14 @@ KDIR ?= /lib/modules/$(shell uname -r)/build
 MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
 
-.PHONY: modules modules_install check-kdir run test soak bench check-arm64 check-in-tree \
-	check-long check-clients check-verdicts check-deb check-kvm check-released dist deb html rustdoc rust-analyzer format refresh clean distclean help
+SLOW_CHECKS := check-debug check-long soak check-arm64 check-in-tree check-deb check-kvm check-clients \
+	check-released check-verdicts
+ifdef SHUFFLE
+export RVIVID_SHUFFLE := $(SHUFFLE)
+endif
+
+.PHONY: modules modules_install check-kdir run test bench check-all $(SLOW_CHECKS) dist deb kernel-packages \
+	html rustdoc rust-analyzer format refresh clean distclean help
 
 ##@ Against a kernel tree of your own (KDIR=...)
 
@@ -25,17 +31,25 @@ check-kdir:
 run: ## boot the stock kernel and watch v4l2-ctl wait for an event
 	@scripts/internal/demo
 
-test: ## run the linters and all tests, or those named by T=...
+test: ## run the linters and the tests, or those named by T=...; SHUFFLE=SEED mixes their order
 	@scripts/test $(T)
-
-soak: ## run the stress tests on the debug kernel for MINUTES=20
-	@scripts/test --soak $(MINUTES)
 
 bench: ## measure the event queues beside the C core's
 	@scripts/internal/build-tests native
 	@scripts/vm --icount -- /src/build/tests/native/bench counts $(T)
 	@scripts/vm -- /src/build/tests/native/bench latency $(T)
 	@scripts/toolchain build/tests/native/bench start $(T)
+
+##@ Slow checks
+
+check-all: ## run all of these and print a table; RESUME=1 leaves out those that have passed
+	@scripts/checks/all $(SLOW_CHECKS)
+
+check-debug: ## run the tests on the debug kernel, as any change to kernel code must
+	@scripts/test --debug $(T)
+
+soak: ## run the stress tests on the debug kernel for MINUTES=20
+	@scripts/test --soak $(MINUTES)
 
 check-long: ## run the few tests that would make `make test` too long
 	@scripts/test --long

@@ -252,6 +252,11 @@ pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
         .collect()
 }
 
+/// `make test` leaves these to `make check-debug`.
+pub fn is_debug(name: &str) -> bool {
+    name.starts_with("debug/")
+}
+
 pub fn is_long(name: &str) -> bool {
     LONG.iter().any(|start| name.starts_with(start))
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Runs the linters and all tests, two jobs at a time. `scripts/test` starts it.
+//! Runs the linters and the tests, a few jobs at a time. `scripts/test` starts it.
 //!
 //! A test's full name is `JOB/TEST`. With arguments, only names that contain one of them are run.
 
@@ -104,6 +104,10 @@ fn choose(arguments: &[String]) -> Vec<Job> {
     };
     let lists = match (option, words) {
         ("--soak", [minutes]) => vec![guests::soak(minutes.parse().expect("a number of minutes"))],
+        ("--debug", _) => vec![guests::jobs(&|name| {
+            let is_named = words.iter().any(|word| name.contains(word));
+            guests::is_debug(name) && (is_named || (words.is_empty() && !guests::is_long(name)))
+        })],
         ("--arm64", []) => vec![guests::arm64()],
         ("--clients", _) => vec![
             checks(clients::CHECKS, &always),
@@ -121,11 +125,13 @@ fn choose(arguments: &[String]) -> Vec<Job> {
             of_command(&|name| !EMULATED.contains(&name)),
         ],
         ("", _) => vec![
-            guests::jobs(&|name| is_wanted(name, !guests::is_long(name))),
+            guests::jobs(&|name| {
+                is_wanted(name, !guests::is_long(name) && !guests::is_debug(name))
+            }),
             of_command(&|name| is_wanted(name, EMULATED.contains(&name))),
+            checks(hosts::CHECKS, &always),
             checks(checking::CHECKS, &always),
             checks(checking::LONG, &if_named),
-            checks(hosts::CHECKS, &always),
             checks(setup::CHECKS, &always),
             checks(pin::CHECKS, &always),
             checks(engines::CHECKS, &always),
@@ -149,24 +155,27 @@ fn main() -> ExitCode {
     }
 
     let start = Instant::now();
-    let mut prepared = vec![];
+    let mut preparations = vec![];
     for command in jobs.iter().flat_map(|job| &job.preparations) {
-        if !prepared.contains(&command) {
-            prepared.push(command);
-            if !Command::new("bash")
-                .args(["-euc", command])
-                .stdout(Stdio::null())
-                .status()
-                .unwrap()
-                .success()
-            {
-                println!("not ok {command}\n0 passed, 1 failed");
-                return ExitCode::FAILURE;
-            }
+        if !preparations.contains(&command) {
+            preparations.push(command);
         }
     }
+    // Much of a build is one rustc after another, so two go on at once.
+    let failures = in_parallel(2, preparations, |command| {
+        let mut bash = Command::new("bash");
+        let status = bash.args(["-euc", command]).stdout(Stdio::null()).status();
+        (!status.unwrap().success()).then_some(command)
+    });
+    if let Some(command) = failures.into_iter().flatten().next() {
+        println!("not ok {command}\n0 passed, 1 failed");
+        return ExitCode::FAILURE;
+    }
 
-    let results = in_parallel(2, jobs, |job| {
+    // Most of the usual tests wait for frames much of the time. The slow checks keep the CPUs busy.
+    let is_slow = arguments.first().is_some_and(|word| word.starts_with("--"));
+    let workers = if is_slow { 2 } else { 3 };
+    let results = in_parallel(workers, jobs, |job| {
         let (results, _alone) = ((job.run)(), std::io::stdout().lock());
         for result in &results {
             let word = if result.passed { "ok" } else { "not ok" };

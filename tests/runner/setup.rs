@@ -30,6 +30,18 @@ pub const CHECKS: Checks = &[
         crate::command::KIT,
         vm_fails_when_the_kernel_does,
     ),
+    ("vm/make_run_prints_its_event", STOCK, || {
+        expect(
+            "make run",
+            0,
+            "pending 0: ctrl: brightness\n\tvalue: 200 0xc8\n",
+        )
+    }),
+    (
+        "host/check_all_goes_on_and_resumes",
+        ":",
+        check_all_goes_on_and_resumes,
+    ),
     ("vm/runs_a_script_through_a_link", UML, || {
         expect("cd $(mktemp -d); ln -s /src/scripts/vm .; printf 'cat\necho $((6 * 7))\n' | timeout 600 ./vm --kernel uml", 0, "42")
     }),
@@ -120,6 +132,16 @@ fn dkms_names_what_does_not_match() -> Result<(), String> {
         "needs 'rustc 1.0'",
     )?;
     expect("packaging/dkms-build 7.3.0-own /none", 1, "is not Debian's")
+}
+
+fn check_all_goes_on_and_resumes() -> Outcome {
+    let checkout = r"cd $(mktemp -d); cp -r /src/scripts .; printf 'one two:\n\t@echo $@ >>build/ran; test -e $@.ok\n' >Makefile; touch two.ok";
+    let all = "scripts/checks/all one two 2>/dev/null | tr -s ' 0-9' ' '";
+    expect(
+        &format!("{checkout}; {all} >table && exit 9; grep 'one FAILED' table; touch one.ok; RESUME=1 {all}; {all} >table; xargs <build/ran"),
+        0,
+        "one passed min s\ntwo passed min s before the last change\n passed, failed\none two one one two\n",
+    )
 }
 
 fn an_interrupted_cache_entry_is_made_again() -> Result<(), String> {
