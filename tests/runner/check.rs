@@ -3,7 +3,7 @@
 //! Jobs that are a single result.
 
 use crate::{shell, Job, TestResult};
-use std::{cell::Cell, iter, sync::Mutex, thread, time::Instant};
+use std::{cell::Cell, env, fs, iter, sync::Mutex, thread, time::Instant};
 
 pub type Outcome = Result<(), String>;
 type Check = fn() -> Outcome;
@@ -27,6 +27,17 @@ pub fn emulated(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
     jobs(all, "emulated/", "emulation", is_wanted)
 }
 
+/// What `make check-all` has logged of this check so far. One check can take hours, so it resumes job by job.
+fn earlier_log() -> String {
+    let log = env::var("RVIVID_EARLIER_LOG").ok();
+    log.and_then(|path| fs::read_to_string(path).ok()).unwrap_or_default()
+}
+
+fn has_passed(log: &str, name: &str) -> bool {
+    let start = format!("ok {name} (");
+    log.lines().any(|line| line.starts_with(&start))
+}
+
 fn jobs(
     all: Checks,
     prefix: &str,
@@ -38,6 +49,13 @@ fn jobs(
         is_wanted(&name).then(|| Job {
             preparations: vec![preparation.into()],
             run: Box::new(move || {
+                if has_passed(&earlier_log(), &name) {
+                    return vec![TestResult {
+                        name: format!("{name} (in an earlier attempt)"),
+                        passed: true,
+                        details: String::new(),
+                    }];
+                }
                 ENGINE.set(engine);
                 let (start, result) = (Instant::now(), check());
                 vec![TestResult {
@@ -79,4 +97,11 @@ pub fn expect(command: &str, status: i32, text: &str) -> Outcome {
 
 pub fn succeed(command: &str) -> Outcome {
     expect(command, 0, "")
+}
+
+#[test]
+fn only_a_job_that_has_passed_is_not_repeated() {
+    let log = "ok a/one (1.0 s)\nnot ok a/two (1.0 s)\n    ok a/three (1.0 s)\nok emulated/a/four (1.0 s)";
+    let names = ["a/one", "a/on", "a/two", "a/three", "a/four"];
+    assert_eq!(names.map(|name| has_passed(log, name)), [true, false, false, false, false]);
 }

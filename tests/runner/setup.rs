@@ -140,7 +140,7 @@ fn check_all_goes_on_and_resumes() -> Outcome {
     expect(
         &format!("{checkout}; {all} >table && exit 9; grep 'one FAILED' table; touch one.ok; RESUME=1 {all}; {all} >table; xargs <build/ran"),
         0,
-        "one passed min s\ntwo passed min s before the last change\n passed, failed\none two one one two\n",
+        "one passed min s\ntwo passed min s begun before the last change\n passed, failed\none two one one two\n",
     )
 }
 
