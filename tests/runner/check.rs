@@ -30,7 +30,8 @@ pub fn emulated(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
 /// What `make check-all` has logged of this check so far. One check can take hours, so it resumes job by job.
 fn earlier_log() -> String {
     let log = env::var("RVIVID_EARLIER_LOG").ok();
-    log.and_then(|path| fs::read_to_string(path).ok()).unwrap_or_default()
+    log.and_then(|path| fs::read_to_string(path).ok())
+        .unwrap_or_default()
 }
 
 fn has_passed(log: &str, name: &str) -> bool {
@@ -103,5 +104,8 @@ pub fn succeed(command: &str) -> Outcome {
 fn only_a_job_that_has_passed_is_not_repeated() {
     let log = "ok a/one (1.0 s)\nnot ok a/two (1.0 s)\n    ok a/three (1.0 s)\nok emulated/a/four (1.0 s)";
     let names = ["a/one", "a/on", "a/two", "a/three", "a/four"];
-    assert_eq!(names.map(|name| has_passed(log, name)), [true, false, false, false, false]);
+    assert_eq!(
+        names.map(|name| has_passed(log, name)),
+        [true, false, false, false, false]
+    );
 }
