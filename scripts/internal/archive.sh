@@ -72,11 +72,17 @@ fetch() {
 	cd "$2" || return
 	# A guest checks no signature. The unsigned image is preferred, since the pin may be older than the other.
 	set_of "$1" | LC_ALL=C sort -r | awk '!/^linux-binary-/ || !images++' >hashes || return
-	[ "$1" != "$pinned_linux" ] || agrees_with_pin hashes || return
 	# shellcheck disable=SC2046
 	ask_apt download $(awk '{ print $1 "=" $2 }' hashes) || return
 	dpkg-deb --fsys-tarfile linux-headers-*.deb | tar -xO --wildcards '*/.config' |
 		sed -n 's/^CONFIG_RUSTC_VERSION_TEXT="rustc \([0-9.]*\).*/\1/p' >rustc
+}
+
+# pin_is_whole: whether it has a version, a date, a hash for each part of a set, and nothing else.
+pin_is_whole() {
+	local form
+	form=$(LC_ALL=C sed -E '/^(#|$)/d; s/^version [0-9][!-~]*$/v/; s/^date [0-9-]+$/d/; s/^[a-z][!-~]* [0-9a-f]{64}$/h/' "$top/scripts/config/linux")
+	[[ ${form//$'\n'/} =~ ^vdh{5,}$ ]]
 }
 
 # agrees_with_pin FILE: fails if one of the offers in FILE has another hash than the pin gives it.

@@ -72,10 +72,34 @@ pub const CHECKS: Checks = &[
             (
                 "KEY=$PWD/other; sqop generate-key other >$KEY; index; linux",
                 1,
-                "the mirror's index could not be read",
+                "the index of the mirror could not be read",
             ),
         ])
     }),
+    (
+        "pin/a_fault_of_the_host_is_not_blamed_on_the_mirror",
+        ":",
+        || {
+            let damaged = |edit| format!("sed -i '{edit}' scripts/config/linux; linux");
+            let within = |mount| {
+                format!(
+                    "mkdir cache; bwrap --dev-bind / / {mount} $PWD/cache scripts/internal/linux"
+                )
+            };
+            cases(&[
+                (&damaged(r"s/$/\r/"), 1, "is damaged"),
+                (&damaged("/^version/d"), 1, "is damaged"),
+                (&damaged("/^linux-/d"), 1, "is damaged"),
+                (&within("--ro-bind cache"), 1, "cannot write to"),
+                (&within("--size 16384 --tmpfs"), 1, "cache is full"),
+                (
+                    "RVIVID_ARCHIVE=$RVIVID_MIRROR/none linux",
+                    1,
+                    "or of RVIVID_ARCHIVE could not be read",
+                ),
+            ])
+        },
+    ),
     ("pin/a_kernel_that_does_not_build_is_explained", ":", || {
         let only = |kernel| format!("publish {kernel}; withdraw '*7.3.8'; index");
         let patches =
@@ -110,7 +134,7 @@ pub const CHECKS: Checks = &[
             (
                 &format!("{moved}; rm -r $MIRROR/*; linux"),
                 0,
-                "could not be read; going on with the cached Linux 7.3.8-",
+                "another mirror); going on with the cached Linux 7.3.8-",
             ),
             (
                 &format!("build; publish 7.3.9 builds-stock; index; {refused}"),
@@ -120,7 +144,7 @@ pub const CHECKS: Checks = &[
             (
                 &format!("build; rm -r $MIRROR/*; {refused}"),
                 0,
-                "could not be read\n[7.3.8-",
+                "another mirror)\n[7.3.8-",
             ),
         ])
     }),
