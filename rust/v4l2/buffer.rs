@@ -13,6 +13,7 @@ mod callbacks;
 mod frame;
 mod import;
 pub(crate) mod memory;
+mod offsets;
 mod owner;
 mod plane;
 mod queue;

@@ -20,6 +20,7 @@ tests![
     a_graph_refuses_mistakes_and_is_freed_without_driver_data,
     a_stalled_control_ioctl_holds_nobody_up,
     buffer_memory_counts_until_it_is_freed,
+    each_pinned_page_counts_until_it_is_freed,
     no_ioctl_walks_the_subdevices,
     a_core_that_puts_a_refused_device_is_left_to,
     a_configfs_root_outlives_its_directories,
@@ -209,6 +210,32 @@ fn buffer_memory_counts_until_it_is_freed() {
     assert_eq!(room(), Ok(5));
     drop(exports);
     assert_eq!(room(), Ok(16));
+}
+
+fn each_pinned_page_counts_until_it_is_freed() {
+    let (camera, other) = (Camera::plugged(), Camera::plugged());
+    let node = camera.open().small_frames(30);
+    node.set_format(b"XR24", 3840, 2160).unwrap();
+    let pinner = other.open().small_frames(30);
+    let pins = Stream::in_user_memory(&pinner, 13, 4096);
+    let stream = Stream::mapped(&node, 13).unwrap();
+    for (index, mapping) in (0..).zip(&stream.buffers) {
+        let mut buffer = pins.buffer(index);
+        buffer.m.userptr = (mapping.address + 4096) as _;
+        buffer.length = mapping.len() as u32 - 4096;
+        pinner.ioctl(PREPARE_BUF, buffer).unwrap();
+    }
+    drop(stream);
+    assert_eq!(Stream::mapped(&node, 32).unwrap().count(), 3);
+
+    let free_megabytes = || {
+        let mut memory: libc::sysinfo = unsafe { std::mem::zeroed() };
+        unsafe { libc::sysinfo(&mut memory) };
+        memory.freeram >> 20
+    };
+    let before = free_megabytes();
+    drop(pins);
+    eventually("the pages are freed", || free_megabytes() > before + 200);
 }
 
 /// The debug kernel has `CONFIG_VIDEO_ADV_DEBUG`.

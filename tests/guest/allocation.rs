@@ -27,8 +27,50 @@ tests![
     decode,
 ];
 
+/// Makes an allocation of this thread fail. Only those made on behalf of a module count.
+pub struct Countdown(File);
+
+impl Countdown {
+    pub fn new() -> Self {
+        for kind in ["failslab", "fail_page_alloc", "fail_usercopy"] {
+            for (name, value) in [
+                ("verbose", "0"),
+                ("ignore-gfp-wait", "0"),
+                ("ignore-gfp-highmem", "0"),
+                ("min-order", "0"),
+                ("require-start", "0xffffffffa0000000"),
+                ("require-end", "0xffffffffff000000"),
+            ] {
+                let path = format!("/sys/kernel/debug/{kind}/{name}");
+                if name.starts_with("require") || fs::exists(&path).unwrap() {
+                    fs::write(path, value).unwrap();
+                }
+            }
+        }
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .open("/proc/thread-self/fail-nth");
+        Self(file.unwrap())
+    }
+
+    /// With 0, none fails.
+    pub fn set(&self, nth: u32) {
+        self.0.write_at(nth.to_string().as_bytes(), 0).unwrap();
+    }
+
+    fn left(&self) -> u32 {
+        let mut text = [0; 16];
+        let length = self.0.read_at(&mut text, 0).unwrap();
+        String::from_utf8_lossy(&text[..length])
+            .trim()
+            .parse()
+            .unwrap()
+    }
+}
+
 /// Runs `attempt` with its first allocation failing, then its second, until it gets through with
-/// none failing. `check` sees each result. Only allocations made on behalf of a module count.
+/// none failing. `check` sees each result.
 fn fail_in_turn<T>(attempt: impl FnMut() -> Outcome<T>, check: impl FnMut(Outcome<T>)) {
     fail_last_in_turn(u32::MAX, attempt, check);
 }
@@ -39,39 +81,15 @@ fn fail_last_in_turn<T>(
     mut attempt: impl FnMut() -> Outcome<T>,
     mut check: impl FnMut(Outcome<T>),
 ) {
-    for kind in ["failslab", "fail_page_alloc", "fail_usercopy"] {
-        for (name, value) in [
-            ("verbose", "0"),
-            ("ignore-gfp-wait", "0"),
-            ("ignore-gfp-highmem", "0"),
-            ("min-order", "0"),
-            ("require-start", "0xffffffffa0000000"),
-            ("require-end", "0xffffffffff000000"),
-        ] {
-            let path = format!("/sys/kernel/debug/{kind}/{name}");
-            if name.starts_with("require") || fs::exists(&path).unwrap() {
-                fs::write(path, value).unwrap();
-            }
-        }
-    }
-    let countdown = File::options()
-        .read(true)
-        .write(true)
-        .open("/proc/thread-self/fail-nth")
-        .unwrap();
+    let countdown = Countdown::new();
     let refusals = std::cell::Cell::new(0);
     // Returns how many allocations it still had to go when the attempt was over.
     let mut fail = |nth: u32| {
-        let mut text = [0; 16];
-        countdown.write_at(nth.to_string().as_bytes(), 0).unwrap();
+        countdown.set(nth);
         let result = attempt();
-        let length = countdown.read_at(&mut text, 0).unwrap();
-        countdown.write_at(b"0", 0).unwrap();
+        let left = countdown.left();
+        countdown.set(0);
 
-        let left: u32 = String::from_utf8_lossy(&text[..length])
-            .trim()
-            .parse()
-            .unwrap();
         assert!(
             result.is_ok() || left == 0,
             "it fails by itself: {:?}",

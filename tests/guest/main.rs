@@ -86,6 +86,7 @@ const SUITES: &[&[Test]] = &[
     timing::TESTS,
     differential::TESTS,
     stress::TESTS,
+    stress::buffers::TESTS,
     fuzz::TESTS,
     fuzz::buffers::TESTS,
     fuzz::decoder::TESTS,

@@ -2,6 +2,8 @@
 
 //! Races. Together these tests run for `STRESS_SECONDS`.
 
+pub mod buffers;
+
 use harness::{sys::*, *};
 use libc::{EAGAIN, EBUSY, EINVAL, EIO, ENODEV, EPIPE, POLLIN, POLLOUT, POLLPRI};
 use std::{
@@ -19,9 +21,9 @@ tests![
     clients_race_each_other_and_unplugging,
 ];
 
-/// Tells whether a test's `eighths` of the time are not yet over.
-fn time_slice(eighths: u32) -> impl Fn() -> bool + Copy {
-    let end = Instant::now() + Duration::from_secs(setting("STRESS_SECONDS", 32)) * eighths / 8;
+/// Tells whether a test's `tenths` of the time are not yet over.
+fn time_slice(tenths: u32) -> impl Fn() -> bool + Copy {
+    let end = Instant::now() + Duration::from_secs(setting("STRESS_SECONDS", 40)) * tenths / 10;
     move || Instant::now() < end
 }
 

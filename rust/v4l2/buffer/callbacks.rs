@@ -86,6 +86,7 @@ impl<O: Owner> Operations<O> {
         queue_setup: Some(Self::setup),
         buf_out_validate: Some(Self::validate_output),
         buf_init: Some(Self::init),
+        buf_cleanup: Some(Self::clean_up),
         buf_prepare: Some(Self::prepare),
         buf_queue: Some(Self::enqueue),
         buf_finish: Some(Self::finish),
@@ -135,8 +136,10 @@ impl<O: Owner> Operations<O> {
             if !owner.is_registered() {
                 return Err(ENODEV);
             }
-            queue.quota.lock().refund_freed();
+            queue.quota.refund_freed();
             // SAFETY: The node's lock is the queue's, which videobuf2 holds around this callback.
+            unsafe { queue.begin_allocation() };
+            // SAFETY: The lock is still held.
             let has_buffers = unsafe { queue.buffer_count() } != 0;
             // A running stream keeps its format, even if all its buffers were removed.
             if queue.is_paired || (!has_buffers && !queue.is_streaming()) {
@@ -147,14 +150,24 @@ impl<O: Owner> Operations<O> {
             if *planes == 0 {
                 *count = least.min(MAX_BUFFERS).max(*count);
             }
-            fit_sizes(queue.buffers.needed(), planes, sizes)
+            fit_sizes(queue.buffers.needed(), planes, sizes)?;
+            // SAFETY: videobuf2 has set this field before the callback, and changes it only under the lock.
+            let is_charged = unsafe { (*raw).memory } == bindings::VB2_MEMORY_MMAP
+                && queue.buffers.memory.kind == MemoryKind::Virtual;
+            let sizes = sizes.iter().take(*planes as usize);
+            let bytes = sizes.fold(0, |sum, &size| size.saturating_add(sum));
+            // videobuf2 would allocate all planes before the quota could refuse them.
+            match is_charged && bytes > MAX_ALLOCATED_BYTES {
+                true => Err(ENOMEM),
+                false => Ok(()),
+            }
         };
         // SAFETY: videobuf2 is calling back for `raw`. Only a queue of an `O` has these callbacks.
         unsafe { Self::on_owner(raw, setup) }
     }
 
-    /// Charges a new `MMAP` buffer to the quota. One that is over the limit is refused, so the
-    /// client gets fewer buffers than it asked for.
+    /// Charges a new `MMAP` buffer to the quota, and lets it be mapped. One that is over the limit is
+    /// refused, so the client gets fewer buffers than it asked for.
     ///
     /// # Safety
     ///
@@ -169,13 +182,41 @@ impl<O: Owner> Operations<O> {
         let charge = |_: &O, queue: &Queue| {
             // SAFETY: The buffer is this queue's. videobuf2 allocates `MMAP` memory before this
             // callback, and holds the lock until after it.
-            let mut planes = unsafe { mapped_planes(buffer, queue) };
-            // SAFETY: Only videobuf2-vmalloc has mapped planes, and for `MMAP` each is the start of
-            // an allocation of its own, which lives as long as the buffer.
-            planes.try_for_each(|(start, bytes)| unsafe { queue.quota.lock().charge(start, bytes) })
+            let planes = unsafe { mapped_planes(buffer, queue) };
+            queue.quota.charge(planes.map(|(_, length)| length))?;
+            // SAFETY: The buffer is alive and its queue is locked. Its allocation has no more steps.
+            unsafe { queue.offsets.lock().add(buffer) };
+            Ok(())
         };
         // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
         unsafe { Self::on_owner(raw, charge) }
+    }
+
+    /// Gives an `MMAP` buffer back to the quota.
+    ///
+    /// # Safety
+    ///
+    /// videobuf2 calls this as `buf_cleanup`.
+    unsafe extern "C" fn clean_up(buffer: *mut bindings::vb2_buffer) {
+        // SAFETY: The buffer is alive during its callback, and both fields are set when it is
+        // allocated.
+        let (raw, memory) = unsafe { ((*buffer).vb2_queue, (*buffer).memory) };
+        if memory != bindings::VB2_MEMORY_MMAP {
+            return;
+        }
+        let release = |_: &O, queue: &Queue| {
+            // SAFETY: The buffer is of this queue, and videobuf2 frees its memory only after this callback.
+            let is_shared = unsafe { bindings::vb2_buffer_in_use(raw, buffer) };
+            // SAFETY: The buffer still has its memory, and videobuf2 holds the queue's lock.
+            for (start, length) in unsafe { mapped_planes(buffer, queue) } {
+                // SAFETY: Only videobuf2-vmalloc has mapped planes, and for `MMAP` it has allocated each
+                // at its length.
+                unsafe { queue.quota.release(start, length, is_shared) };
+            }
+            Ok(())
+        };
+        // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
+        unsafe { Self::on_owner(raw, release) };
     }
 
     /// Refuses a buffer that has less memory than it claims, or less than its format needs.

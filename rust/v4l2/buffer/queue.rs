@@ -6,6 +6,7 @@
 //! sees only the `Buffers` within it.
 
 use super::{
+    offsets::Offsets,
     quota::Quota,
     repeat::Repeat,
     Binding,
@@ -40,6 +41,7 @@ use kernel::{
             Atomic,
             Relaxed, //
         },
+        new_mutex,
         Arc,
         Mutex,
         MutexGuard, //
@@ -82,7 +84,9 @@ pub(crate) struct Queue {
     /// The address of the handle whose stream was the last to stop. It is 0 once that handle is
     /// closed, or another stream has started.
     pub(super) last_streamer: Atomic<usize>,
-    pub(super) quota: Arc<Mutex<Quota>>,
+    pub(super) quota: Arc<Quota>,
+    /// This is locked for all of an `mmap`, and while it is, nothing calls the driver.
+    pub(super) offsets: Pin<KBox<Mutex<Offsets>>>,
     /// Whether this is a queue of a memory-to-memory node, whose format may change while it has buffers.
     pub(super) is_paired: bool,
     pub(crate) repeat: Pin<KBox<Repeat>>,
@@ -101,7 +105,7 @@ impl Queue {
     pub(crate) fn paired(
         buffers: &Arc<Buffers>,
         contents: Contents,
-        quota: &Arc<Mutex<Quota>>,
+        quota: &Arc<Quota>,
     ) -> Result<Self> {
         Self::build(buffers, contents, quota.clone(), true)
     }
@@ -109,7 +113,7 @@ impl Queue {
     fn build(
         buffers: &Arc<Buffers>,
         contents: Contents,
-        quota: Arc<Mutex<Quota>>,
+        quota: Arc<Quota>,
         is_paired: bool,
     ) -> Result<Self> {
         buffers.attachment.attach()?;
@@ -128,6 +132,10 @@ impl Queue {
             contents,
             last_streamer: Atomic::new(0),
             quota,
+            offsets: KBox::pin_init(
+                new_mutex!(Offsets::new()?, "v4l2::Queue::offsets"),
+                GFP_KERNEL,
+            )?,
             is_paired,
             repeat: KBox::pin_init(Repeat::new(), GFP_KERNEL)?,
         })
@@ -269,6 +277,48 @@ impl Queue {
     pub(crate) unsafe fn buffer_count(&self) -> u32 {
         // SAFETY: The queue is initialised by the type invariant, and this thread holds its lock.
         unsafe { bindings::rust_v4l2_vb2_get_num_buffers(self.raw.get()) }
+    }
+
+    /// All buffers of the queue, whether or not they are queued.
+    ///
+    /// # Safety
+    ///
+    /// The node's lock is held for as long as the result is in use.
+    pub(crate) unsafe fn allocated(&self) -> impl Iterator<Item = *mut bindings::vb2_buffer> + '_ {
+        // SAFETY: The queue is initialised by the type invariant, and locked. The helper returns null for
+        // an index that has no buffer.
+        let at = |index| unsafe { bindings::rust_v4l2_vb2_get_buffer(self.raw.get(), index) };
+        (0..MAX_BUFFERS).map(at).filter(|buffer| !buffer.is_null())
+    }
+
+    /// Lets `mmap` reach only the buffers that exist now, and waits for any that is under way.
+    ///
+    /// # Safety
+    ///
+    /// The node's lock is held.
+    pub(super) unsafe fn begin_allocation(&self) {
+        let mut offsets = self.offsets.lock();
+        offsets.clear();
+        // SAFETY: The queue is locked, so its buffers stay alive.
+        unsafe { self.allocated().for_each(|buffer| offsets.add(buffer)) };
+    }
+
+    /// Maps the plane that the offset of `area` names.
+    ///
+    /// # Safety
+    ///
+    /// `area` is being mapped.
+    #[doc(alias = "vb2_mmap")]
+    pub(crate) unsafe fn map(&self, area: *mut bindings::vm_area_struct) -> c_int {
+        let offsets = self.offsets.lock();
+        // SAFETY: An area that is being mapped is alive, and is this thread's.
+        if !offsets.contains(unsafe { (*area).vm_pgoff }) {
+            return EINVAL.to_errno();
+        }
+        // SAFETY: The queue is initialised by the type invariant. No buffer with a listed offset is being
+        // allocated, and none will be while we hold `offsets`. All others are freed under videobuf2's
+        // `mmap_lock`, which this takes.
+        unsafe { bindings::vb2_mmap(self.raw.get(), area) }
     }
 
     /// Whether buffers have been allocated since the queue was last released. `VIDIOC_REMOVE_BUFS`

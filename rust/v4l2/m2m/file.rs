@@ -123,8 +123,8 @@ impl<T: MemoryToMemory> FileOperations<T> {
             }
             None => Direction::Output,
         };
-        // SAFETY: The queue is initialised, and videobuf2 has a lock of its own for mapping.
-        unsafe { bindings::vb2_mmap(instance.side(direction).queue.as_raw(), area) }
+        // SAFETY: The area is being mapped.
+        unsafe { instance.side(direction).queue.map(area) }
     }
 }
 

@@ -18,7 +18,6 @@ use crate::{
         Owner,
         Queue,
         Quota,
-        MAX_BUFFERS,
         MAX_PLANES, //
     },
     control::Controls,
@@ -107,19 +106,15 @@ impl<C> Side<C> {
     ///
     /// The node's lock is held.
     pub(super) unsafe fn allocation(&self) -> Allocation {
-        let length = |index| {
-            // SAFETY: The queue is initialised and locked. The helper returns null for an index that has
-            // no buffer.
-            let buffer = unsafe { bindings::rust_v4l2_vb2_get_buffer(self.queue.as_raw(), index) };
-            // SAFETY: Buffers are freed, and their lengths changed, only under the lock.
-            (!buffer.is_null()).then(|| unsafe {
-                match (*buffer).memory {
-                    bindings::VB2_MEMORY_MMAP => (*buffer).planes[0].length,
-                    _ => u32::MAX,
-                }
-            })
+        // SAFETY: Buffers are freed, and their lengths changed, only under the lock.
+        let length = |buffer: *mut bindings::vb2_buffer| unsafe {
+            match (*buffer).memory {
+                bindings::VB2_MEMORY_MMAP => (*buffer).planes[0].length,
+                _ => u32::MAX,
+            }
         };
-        let lengths = || (0..MAX_BUFFERS).filter_map(length);
+        // SAFETY: The lock is held until this returns.
+        let lengths = || unsafe { self.queue.allocated() }.map(length);
         Allocation {
             count: lengths().count() as u32,
             bytes: lengths().min().unwrap_or(0),
@@ -242,7 +237,7 @@ impl<C: Context> Pair for Instance<C> {
 #[pin_data]
 pub(crate) struct Instances {
     pub(crate) contents: Contents,
-    quota: Arc<Mutex<Quota>>,
+    quota: Arc<Quota>,
     #[pin]
     open: Mutex<KVVec<Arc<dyn Pair>>>,
 }

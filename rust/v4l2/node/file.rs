@@ -2,8 +2,8 @@
 
 //! A node's `v4l2_file_operations`, apart from its ioctls, which are in `ioctl`.
 //!
-//! `open` gives each file a `Handle`, and `poll` reports on both events and buffers. `read`,
-//! `write` and `mmap` go to videobuf2.
+//! `open` gives each file a `Handle`, and `poll` reports on both events and buffers. `read` and
+//! `write` go to videobuf2, and `mmap` to the node's `Queue`.
 
 use super::{
     Answer,
@@ -165,21 +165,17 @@ impl<T: Driver> FileOperations<T> {
         buffers | if handle.is_ready() { POLL_EVENT } else { 0 }
     }
 
-    /// Makes a call that videobuf2 serves, or fails with `lacking` if the node has no buffers.
+    /// Makes a call that videobuf2 serves, or fails with `EINVAL` if the node has no buffers.
     ///
     /// # Safety
     ///
     /// `file` is open on a `Node<T>`.
-    unsafe fn on_queue(
-        file: *mut bindings::file,
-        lacking: Error,
-        call: impl FnOnce() -> isize,
-    ) -> isize {
+    unsafe fn on_queue(file: *mut bindings::file, call: impl FnOnce() -> isize) -> isize {
         // SAFETY: The caller keeps the file open, and the node is not used after this call.
         let (node, _) = unsafe { Node::<T>::of_file(file) };
         match node.queue {
             Some(_) => node.unless_removed(call()),
-            None => lacking.to_errno() as isize,
+            None => EINVAL.to_errno() as isize,
         }
     }
 
@@ -199,7 +195,7 @@ impl<T: Driver> FileOperations<T> {
         let mut has_ended = false;
         let result = node.call(Syscall::Read, handle, || {
             // SAFETY: The file is open on a `Node<T>`.
-            let result = unsafe { Self::on_queue(file, EINVAL, read) };
+            let result = unsafe { Self::on_queue(file, read) };
             has_ended = result == EPIPE.to_errno() as isize;
             result
         });
@@ -225,7 +221,7 @@ impl<T: Driver> FileOperations<T> {
         // SAFETY: The arguments are the VFS's own, and this runs only if there is a queue.
         let write = || unsafe { bindings::vb2_fop_write(file, from, count, offset) };
         // SAFETY: The file is open on a `Node<T>`.
-        let proceed = || unsafe { Self::on_queue(file, EINVAL, write) };
+        let proceed = || unsafe { Self::on_queue(file, write) };
         node.call(Syscall::Write, handle, proceed)
     }
 
@@ -236,10 +232,13 @@ impl<T: Driver> FileOperations<T> {
         file: *mut bindings::file,
         area: *mut bindings::vm_area_struct,
     ) -> c_int {
-        // SAFETY: The arguments are the VFS's own, and this runs only if there is a queue.
-        let map = || unsafe { bindings::vb2_fop_mmap(file, area) } as isize;
         // SAFETY: The VFS keeps the file open for the length of the call.
-        unsafe { Self::on_queue(file, ENODEV, map) as c_int }
+        let (node, _) = unsafe { Node::<T>::of_file(file) };
+        let Some(queue) = &node.queue else {
+            return ENODEV.to_errno();
+        };
+        // SAFETY: The VFS is mapping the area.
+        node.unless_removed(unsafe { queue.map(area) } as isize) as c_int
     }
 }
 
