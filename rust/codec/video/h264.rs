@@ -85,7 +85,12 @@ impl<A: Allocator, T: Copy> Reader<A, T> {
             let (is_reference, kind) = (bits.number(2)? != 0, bits.number(5)?);
             match kind {
                 SLICE | PARTITION | IDR => {
-                    let (slice, sequence) = Slice::read(bits, kind == IDR, is_reference, sets)?;
+                    let (slice, sequence) = match Slice::read(bits, kind == IDR, is_reference, sets)
+                    {
+                        // A stream may be joined anywhere.
+                        Err(sets::MISSING) if history.start.is_none() => return Ok(Unit::Other),
+                        read => read?,
+                    };
                     return Ok(history
                         .add(slice, sequence, tag)
                         .map_or(Unit::Other, Unit::Picture));

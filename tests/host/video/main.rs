@@ -5,9 +5,10 @@
 mod written;
 
 use camera_model::Allocator;
-use codec::video::{Codec, Error, Kind, Matrix, Parser, Picture, Unit, Window};
+use codec::video::{Codec, Error, Input, Kind, Matrix, Parser, Picture, Unit, Window};
 use harness::{setting, shell, Random};
 use std::{
+    cell::Cell,
     collections::HashMap,
     convert::Infallible,
     fs,
@@ -238,6 +239,37 @@ fn h264_may_be_cut_anywhere() {
             )
         };
         assert_eq!(kinds(&pictures), kinds(&clip.checked()), "{length}");
+    }
+}
+
+#[test]
+fn one_step_searches_only_a_little() {
+    /// A buffer that counts the bytes which are read of it.
+    struct Counted(Vec<u8>, Cell<usize>);
+
+    impl Input for Counted {
+        fn length(&self) -> usize {
+            self.0.len()
+        }
+
+        fn read<'a>(&self, offset: usize, room: &'a mut [u8]) -> &'a [u8] {
+            let read = self.0[..].read(offset, room);
+            self.1.set(self.1.get() + read.len());
+            read
+        }
+    }
+
+    let clip = harness::decoder::Clip::h264().first(2).packets;
+    for (start, filling) in [(&[][..], 0), (&clip[0][..], 0), (&clip[0][..], 0xaa)] {
+        let filled = [start, &vec![filling; 1 << 20], &clip[0], &clip[1]].concat();
+        let (input, mut pictures) = (Counted(filled, Cell::new(0)), 0);
+        let mut parser = Parser::<Heap, ()>::new(Codec::H264).unwrap();
+        while let Some(unit) = parser.next(&input, ()) {
+            pictures += usize::from(matches!(unit.unwrap(), Unit::Picture(_)));
+            assert!(input.1.take() < 10_000);
+        }
+        // A second slice of the first picture is no new picture.
+        assert_eq!(pictures, 2);
     }
 }
 

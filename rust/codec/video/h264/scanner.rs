@@ -14,6 +14,8 @@ use camera_model::Allocator;
 /// This holds a sequence parameter set with all its scaling lists, or a slice header with all its weights.
 const HEAD_BYTES: usize = 2048;
 const START_CODE_BYTES: usize = 3;
+/// About the most bytes that one call searches. Its caller may hold a lock, and a buffer can have 16 MiB.
+const MOST_SEARCHED: usize = 4 * HEAD_BYTES;
 
 #[derive(Clone, Copy)]
 enum Place<T> {
@@ -47,7 +49,7 @@ impl<A: Allocator, T: Copy> Scanner<A, T> {
 
     /// Gives the next unit to `read`. A unit's end shows only at the next start code, which may never come.
     /// So `read` also gets what there is at the end of a buffer, and gets more later if that is too little.
-    /// Its last argument says that no more will come.
+    /// Its last argument says that no more will come. A long search is split over several calls.
     pub(super) fn next(
         &mut self,
         input: &(impl Input + ?Sized),
@@ -57,7 +59,11 @@ impl<A: Allocator, T: Copy> Scanner<A, T> {
     ) -> Option<Result<Unit<T>, Error>> {
         let (mut room, mut has_stray_bytes) = ([0; 512], false);
         let stray = Error::Damaged("data comes before any start code");
-        while let chunk @ [_, ..] = input.read(*position, &mut room) {
+        let pause = position.saturating_add(MOST_SEARCHED);
+        while *position < pause {
+            let chunk @ [_, ..] = input.read(*position, &mut room) else {
+                break;
+            };
             let end = self.find_start_code(chunk);
             let scanned = end.and_then(|end| chunk.get(..end)).unwrap_or(chunk);
             *position += scanned.len();
@@ -88,7 +94,10 @@ impl<A: Allocator, T: Copy> Scanner<A, T> {
             }
         }
         let Place::Unread(tag, length) = self.place else {
-            return has_stray_bytes.then_some(Err(stray));
+            return match has_stray_bytes {
+                true => Some(Err(stray)),
+                false => (*position >= pause).then_some(Ok(Unit::Other)),
+            };
         };
         match read(self.head(length), tag, length >= HEAD_BYTES) {
             Err(Error::Truncated) if length < HEAD_BYTES => None,

@@ -80,7 +80,7 @@ pub(super) struct Sets<A: Allocator> {
     pictures: A::Slice<Result<PictureSet, Error>>,
 }
 
-const MISSING: Error = Error::Damaged("a slice comes before its parameter sets");
+pub(super) const MISSING: Error = Error::Damaged("a slice comes before its parameter sets");
 
 fn store<T: Copy>(
     sets: &mut [Result<T, Error>],
