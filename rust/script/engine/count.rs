@@ -54,6 +54,11 @@ impl Count {
         }
     }
 
+    /// Whether nothing moves the count.
+    pub(crate) fn is_idle(&self) -> bool {
+        matches!(self.pace, Pace::Idle)
+    }
+
     pub(crate) fn first_time(&self) -> Option<u64> {
         self.first_time
     }

@@ -43,6 +43,15 @@ impl Moment {
             Span::Time(time) => Due::Time(self.time.saturating_add(time.as_ns())),
         }
     }
+
+    /// When an `after` is due whose previous command has run at this moment. `after 0` needs no frame, so it
+    /// does not wait for a stream.
+    fn followed(self, span: Span, count: &Count) -> Due {
+        match span {
+            Span::Frames(0) if count.is_idle() => Due::Time(self.time),
+            _ => self.plus(span),
+        }
+    }
 }
 
 /// When a cue is due.
@@ -156,11 +165,13 @@ impl<A: Allocator> Timeline<A> {
             (When::FromPrevious(span), Some(Previous::Waiting(other))) => Due::After(other, span),
             // If the moment has already passed, the command is due at once. A later `after` counts
             // from then, and so keeps its distance.
-            (When::FromPrevious(span), Some(Previous::Came(moment))) => match moment.plus(span) {
-                Due::Frame(frame) => Due::Frame(frame.max(present.frame)),
-                Due::Time(time) => Due::Time(time.max(now)),
-                due => due,
-            },
+            (When::FromPrevious(span), Some(Previous::Came(moment))) => {
+                match moment.followed(span, &self.count) {
+                    Due::Frame(frame) => Due::Frame(frame.max(present.frame)),
+                    Due::Time(time) => Due::Time(time.max(now)),
+                    due => due,
+                }
+            }
         };
         let repeats = |other: Id| {
             self.cues
@@ -263,7 +274,9 @@ impl<A: Allocator> Timeline<A> {
                 (_, Some(Again::After(other, span))) if cue.id == ready.id => {
                     Due::After(other, span)
                 }
-                (Due::After(other, span), _) if other == ready.id => moment.plus(span),
+                (Due::After(other, span), _) if other == ready.id => {
+                    moment.followed(span, &self.count)
+                }
                 (due, _) => due,
             };
         }

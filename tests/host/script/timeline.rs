@@ -32,6 +32,16 @@ fn time_needs_no_stream() {
 }
 
 #[test]
+fn after_no_frames_needs_no_stream() {
+    let mut rig = Rig::with("unplug; after 0 plug; at 2s unplug; after 0 plug");
+    rig.wait(9 * SECOND);
+    assert_eq!(
+        rig.deferred,
+        [("unplug", 0), ("plug", 0), ("unplug", 2000), ("plug", 2000)]
+    );
+}
+
+#[test]
 fn a_frame_that_nothing_can_bring_says_so() {
     let mut rig = Rig::with("unplug; at 30 plug; after 1s stall");
     rig.wait(9 * SECOND);
