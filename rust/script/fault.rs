@@ -77,6 +77,17 @@ pub enum Need {
     Lines,
 }
 
+impl Need {
+    /// Says that a stream lacks this.
+    pub fn lack(self) -> &'static str {
+        match self {
+            Self::Generated => "the frames come from a feed or from Loopback",
+            Self::Jpeg => "the program does not capture MJPEG",
+            Self::Lines => "the program captures a compressed format",
+        }
+    }
+}
+
 /// What a fault acts on, and what it does there.
 #[derive(Clone, Copy)]
 pub(crate) enum Effect {
@@ -330,7 +341,9 @@ impl Fault {
 
     /// Why the fault would do nothing to the stream's frame at `time`, if that is so.
     pub(crate) fn obstacle(&self, stream: StreamKind, time: u64) -> Option<&'static str> {
-        (self.definition.obstacle)(&self.values, stream, time)
+        self.unmet_need(stream)
+            .map(Need::lack)
+            .or_else(|| (self.definition.obstacle)(&self.values, stream, time))
     }
 
     /// Whether the fault acts on a `call` on `node` that names `controls`.

@@ -123,8 +123,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             let Effect::Buffer(_, apply) = active.effect() else {
                 return false;
             };
-            let suits = active.fault.unmet_need(stream).is_none()
-                && active.fault.obstacle(stream, time).is_none();
+            let suits = active.fault.obstacle(stream, time).is_none();
             if suits {
                 let first = active.first.map_or(time, |first| first.time);
                 apply(effects, &active.fault.values, Times { now: time, first });

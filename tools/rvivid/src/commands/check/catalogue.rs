@@ -24,7 +24,7 @@ use anyhow::{bail, ensure, Context, Result};
 use camera_model::settings::NodeKind;
 use script::{
     call::Call,
-    fault::{Need, StreamKind},
+    fault::StreamKind,
     language::{Command, Span, Step, When},
 };
 use std::{
@@ -215,11 +215,7 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
                 has_lines: format.stride != 0,
                 ..StreamKind::default()
             };
-            match fault.unmet_need(stream)? {
-                Need::Generated => "the frames come from a feed",
-                Need::Jpeg => "the program does not capture MJPEG",
-                Need::Lines => "the program captures a compressed format",
-            }
+            fault.unmet_need(stream)?.lack()
         }
         Command::Plug(_)
         | Command::Unplug
