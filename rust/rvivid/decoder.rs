@@ -4,8 +4,10 @@
 //!
 //! Each open file has a `context`, which serves its ioctls. That owns a `stream`, which goes through the
 //! states of the kernel's dev-decoder.rst. The stream reads output buffers with `reader`, fills capture buffers
-//! with `painter`, and keeps what the program can ask about in `formats`. `faults` ties all to the script.
+//! with `painter`, and lists those in `backlog` until they are dequeued. It keeps what the program can ask about
+//! in `formats`. `faults` ties all to the script.
 
+mod backlog;
 mod context;
 mod faults;
 mod formats;

@@ -295,6 +295,24 @@ impl Buffers {
         Some(unsafe { (*buffer.as_ptr()).vb2_buf.planes[0].length })
     }
 
+    /// Makes the oldest free buffer whose index is not in `unwanted` the next to be claimed or taken.
+    /// Returns whether there is one. May be called from any context.
+    pub fn pass_over(&self, unwanted: &[u32]) -> bool {
+        let mut waiting = self.waiting.lock();
+        let is_free = |(_, progress): &(Raw, Progress)| matches!(progress, Progress::Free);
+        let first = waiting.buffers.iter().position(is_free);
+        let free = first.and_then(|first| waiting.buffers.get_mut(first..));
+        let free = free.unwrap_or_default();
+        // SAFETY: The buffer is in `waiting`, whose lock we hold, so by the type invariant it is active
+        // and not freed. Its index is set when it is allocated.
+        let index = |buffer: &Raw| unsafe { (*buffer.as_ptr()).vb2_buf.index };
+        let place = free
+            .iter()
+            .position(|(buffer, _)| !unwanted.contains(&index(buffer)));
+        let passed = place.and_then(|place| free.get_mut(..=place));
+        passed.map(|passed| passed.rotate_right(1)).is_some()
+    }
+
     /// How many buffers user space has dequeued from the running stream, or else from the last one.
     pub fn dequeued(&self) -> u64 {
         self.dequeued.load(Relaxed)

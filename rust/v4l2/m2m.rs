@@ -27,7 +27,9 @@ use crate::{
     },
     event::{
         HandleId,
-        RawEvent, //
+        RawEvent,
+        Statistics,
+        Topic, //
     },
     format::{
         Format,
@@ -83,6 +85,13 @@ impl File {
     /// Queues `event` for this file alone, if it has subscribed. May be called from any context.
     pub fn raise(&self, event: impl Into<RawEvent>) {
         self.events.raise_to(self.handle, event);
+    }
+
+    /// Reports on this file's subscription to `topic`, if it has one. May be called from any context.
+    pub fn subscription(&self, topic: Topic) -> Option<Statistics> {
+        self.events
+            .subscriptions(self.handle)
+            .find(|subscription| subscription.topic == topic)
     }
 
     /// Starts a set of controls for [`Context::controls`], whose events go to this file alone.
@@ -218,9 +227,14 @@ pub trait Context: Send + Sync + 'static {
     /// Tells the driver that the program is dequeuing a buffer, and whether that is flagged as the last.
     fn dequeued(&self, _direction: Direction, _is_last: bool) {}
 
+    /// Tells the driver that [`crate::node::Registration::fail_stream`] has made the file's running queues fail.
+    fn failed(&self) {}
+
     /// Whether the stream goes on although a buffer has been flagged as the last, as it does after a seek.
-    /// If so, `VIDIOC_DQBUF` does not fail with `EPIPE`. This is asked when the output queue has been started,
-    /// and when such a buffer has been dequeued.
+    /// This is asked when the output queue has been started, and when such a buffer is being dequeued.
+    ///
+    /// If so, `VIDIOC_DQBUF` does not fail with `EPIPE`. A buffer that was still to be dequeued loses its
+    /// flag, and is flagged as an error instead if it is empty.
     fn goes_on(&self) -> bool {
         false
     }

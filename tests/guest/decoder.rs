@@ -2,7 +2,9 @@
 
 //! The decoder against the kernel's dev-decoder.rst.
 
+pub mod answers;
 pub mod faults;
+pub mod model;
 
 use harness::{
     decoder::{Got::*, *},
@@ -23,6 +25,7 @@ tests![
     the_end_of_a_stream_drains_it,
     a_seek_resumes_at_a_key_frame,
     a_seek_aborts_a_drain_or_a_change,
+    slices_before_the_parameter_sets_are_skipped,
     freeing_the_output_buffers_begins_a_new_stream,
     damage_is_flagged_on_both_queues,
     data_begins_at_its_offset,
@@ -364,18 +367,34 @@ fn a_seek_aborts_a_drain_or_a_change() {
             capture.query(1).flags & V4L2_BUF_FLAG_DONE != 0
         });
         client.seek(&clip.clone().first(5), 0).unwrap();
+        // The format goes back only with an event.
+        let width = client.rectangle(V4L2_SEL_TGT_COMPOSE).unwrap().width;
+        assert_eq!(width, if is_change { 640 } else { 320 });
+        client.feed().unwrap();
+        let flags = |frame: Frame| {
+            capture.queue(frame.index).unwrap();
+            frame.flags & (LAST | ERROR)
+        };
         assert_eq!(
-            [(); 2].map(|()| capture.dequeue().unwrap().is_last),
-            [false, true]
+            [(); 2].map(|()| flags(capture.dequeue().unwrap())),
+            [0, ERROR]
         );
         client.capture = Some(capture);
         client.got.clear();
         client.finish().unwrap();
+        let change = is_change.then_some(Change(320, 240, 4));
         assert_eq!(
             (client.pictures(), changes(&client)),
-            (vec![0, 1, 2, 3, 4], vec![])
+            (vec![0, 1, 2, 3, 4], Vec::from_iter(change))
         );
     }
+}
+
+fn slices_before_the_parameter_sets_are_skipped() {
+    let (device, mut clip) = (Camera::decoder(), Clip::h264().first(15));
+    clip.packets.splice(..0, clip.packets[1..4].to_vec());
+    let client = decode(&device, &clip);
+    assert_eq!((client.pictures().len(), &client.refused), (15, &vec![]));
 }
 
 fn freeing_the_output_buffers_begins_a_new_stream() {

@@ -57,9 +57,25 @@ impl Clip {
         }
     }
 
+    /// A VP8 clip of squares, with a frame for each side. `None` makes a frame that is no key frame.
+    pub fn of_squares(sides: &[Option<u32>]) -> Self {
+        Self {
+            code: *b"VP80",
+            packets: sides.iter().copied().map(vp8_frame).collect(),
+        }
+    }
+
     pub fn first(mut self, count: usize) -> Self {
         self.packets.truncate(count);
         self
+    }
+}
+
+/// The header of a VP8 frame, which is all that the decoder reads. With a `side`, it is a square key frame.
+pub fn vp8_frame(side: Option<u32>) -> Vec<u8> {
+    match side.map(|side| side as u8) {
+        Some(side) => vec![0x10, 0, 0, 0x9d, 0x01, 0x2a, side, 0, side, 0],
+        None => vec![0x11, 0, 0],
     }
 }
 
@@ -97,6 +113,11 @@ pub struct Decoder {
 impl Decoder {
     /// Sets up the output queue with so many buffers, and starts it.
     pub fn start(node: Node, clip: &Clip, buffers: u32) -> Outcome<Self> {
+        Self::start_at(node, clip, buffers, 0)
+    }
+
+    /// Like [`Decoder::start`], for a client that expects squares with this `side`.
+    pub fn start_at(node: Node, clip: &Clip, buffers: u32, side: u32) -> Outcome<Self> {
         let types = match node
             .ioctl(QUERYCAP, v4l2_capability::default())?
             .device_caps
@@ -113,6 +134,7 @@ impl Decoder {
             type_: types[0],
             ..Default::default()
         };
+        (format.fmt.pix.width, format.fmt.pix.height) = (side, side);
         format.fmt.pix.pixelformat = u32::from_le_bytes(clip.code);
         node.ioctl(S_FMT, format)?;
         node.subscribe(V4L2_EVENT_SOURCE_CHANGE, 0, 0)?;
@@ -192,7 +214,18 @@ impl Decoder {
     pub fn set_up(&mut self) -> Outcome {
         self.capture = None;
         (self.has_change, self.has_last) = (false, false);
-        self.capture = Some(Stream::of_type(&self.node, self.types[1], 1)?.run()?);
+        let capture = Stream::of_type(&self.node, self.types[1], 1)?;
+        if self.habit == "assumes-layout" {
+            let coded = self.rectangle(V4L2_SEL_TGT_CROP_BOUNDS)?;
+            assert_eq!(
+                capture.buffers[0].len() as u32,
+                coded.width * coded.height * 3 / 2
+            );
+        }
+        self.capture = Some(match self.habit {
+            "lends-one" => capture.queue(0).and(capture.on()).and(Ok(capture))?,
+            _ => capture.run()?,
+        });
         Ok(())
     }
 
@@ -220,7 +253,7 @@ impl Decoder {
     pub fn step(&mut self) -> Outcome<bool> {
         self.feed()?;
         if self.packets.is_empty()
-            && self.capture.is_some()
+            && (self.capture.is_some() || self.habit == "stops-early")
             && !std::mem::replace(&mut self.is_draining, true)
         {
             self.command(V4L2_DEC_CMD_STOP)?;
@@ -291,9 +324,11 @@ impl Decoder {
             return Ok(());
         };
         while let Some(frame) = unless_empty(capture.dequeue())? {
-            self.got.push(match (frame.bytes, frame.is_last) {
-                (0, true) => Got::EmptyLast,
-                _ => Got::Picture((frame.microseconds / 1_000_000) as u32, frame.flags & FLAGS),
+            let packet = (frame.microseconds / 1_000_000) as u32;
+            self.got.extend(match (frame.bytes, frame.is_last) {
+                (0, true) => Some(Got::EmptyLast),
+                (0, false) => None,
+                _ => Some(Got::Picture(packet, frame.flags & FLAGS)),
             });
             self.has_last |= frame.is_last;
             capture.queue(frame.index)?;

@@ -61,7 +61,7 @@ const CONTROLS: [(u32, Range); 5] = [
     (id::MPEG_VIDEO_VP9_PROFILE, Range::new(0, 0, 0)),
 ];
 
-/// Each step is one NAL unit or frame. Other files wait for the node's lock meanwhile.
+/// Each step reads a header, or searches a few kilobytes. Other files wait for the node's lock meanwhile.
 const MAX_STEPS_IN_IOCTL: u32 = 256;
 
 struct State {
@@ -230,7 +230,7 @@ impl m2m::Context for Context {
                 // The first headers are read within the ioctl. A program that asks for the format without
                 // waiting for the event then always gets the same answer.
                 for _ in 0..MAX_STEPS_IN_IOCTL {
-                    if stream.formats.parameters.is_some() || !stream.step() {
+                    if stream.formats.needs.is_some() || !stream.step() {
                         break;
                     }
                     might_sleep();
@@ -242,10 +242,15 @@ impl m2m::Context for Context {
     fn dequeued(&self, direction: Direction, is_last: bool) {
         if direction == Direction::Capture {
             self.faults.note_dequeued();
+            let mut state = self.state.lock();
+            if state.stream.note_dequeued(is_last) {
+                state.worker.iter().for_each(Worker::kick);
+            }
         }
-        if is_last {
-            self.update(Stream::note_last_dequeued);
-        }
+    }
+
+    fn failed(&self) {
+        self.state.lock().stream.fail();
     }
 
     fn goes_on(&self) -> bool {

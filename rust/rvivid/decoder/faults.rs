@@ -37,6 +37,8 @@ struct Counts {
     frames: u64,
     /// How many capture buffers have been dequeued since a capture queue last stopped.
     dequeued: u64,
+    /// Whether the streams that a `fail` has hit have been told so, and none has restarted since.
+    has_failed: bool,
     /// Set once the decoder is unplugged. The engine may then have a new decoder, while files of this one are
     /// still open.
     is_retired: bool,
@@ -113,8 +115,23 @@ impl Faults {
     pub(super) fn note_restart(&self) {
         let mut counts = self.counts.lock();
         let dequeued = core::mem::take(&mut counts.dequeued);
+        counts.has_failed = false;
         self.engine
             .update(|engine, now| engine.buffers_returned(dequeued, now));
+    }
+
+    /// Notes that a `fail` has hit a stream, which now keeps itself from going on.
+    pub(super) fn note_failure(&self) {
+        self.counts.lock().has_failed = true;
+    }
+
+    /// Ends a `fail` for a stream that it has not hit. The failed file may never restart: a mapping can keep it
+    /// open long after the program has closed it.
+    pub(super) fn end_failure_of_others(&self) {
+        let has_failed = self.counts.lock().has_failed;
+        if has_failed {
+            self.note_restart();
+        }
     }
 
     fn end(&self, counts: &Counts) {
@@ -154,6 +171,7 @@ impl Member {
         match counts.streams {
             0 => {
                 counts.frames = 0;
+                counts.has_failed = false;
                 faults
                     .engine
                     .update(|engine, now| engine.stream_started(PERIOD_NS, now));

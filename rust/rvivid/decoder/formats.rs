@@ -69,6 +69,12 @@ fn size_of(size: camera_model::Size) -> Size {
     Size::new(size.width, size.height)
 }
 
+/// Rounds `side` up to a multiple of `step` that is even, as 4:2:0 needs.
+fn pad(side: u32, step: u32) -> u32 {
+    let even_step = step.max(1).saturating_mul(1 + step % 2);
+    side.checked_next_multiple_of(even_step).unwrap_or(side)
+}
+
 fn whole(size: Size) -> Rectangle {
     Rectangle {
         left: 0,
@@ -77,13 +83,23 @@ fn whole(size: Size) -> Rectangle {
     }
 }
 
+/// What the capture queue must be set up for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Needs {
+    pub(super) parameters: Parameters,
+    /// The `bytesperline` of a capture buffer is a multiple of this.
+    pub(super) line_step: u32,
+    /// So is its height of this.
+    pub(super) height_step: u32,
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Formats {
     /// The format of the output queue, with the colorimetry that the program has given.
     output: Image,
     pixels: FourCc,
-    /// The parameters that the stream has last announced. Until it has, the output format stands in for them.
-    pub(super) parameters: Option<Parameters>,
+    /// What the stream has last announced. Until it has, the output format stands in for that.
+    pub(super) needs: Option<Needs>,
 }
 
 impl Formats {
@@ -91,7 +107,7 @@ impl Formats {
         Self {
             output: Self::adjust_output(Format::new(CODECS[0].0, Size::new(640, 480)), 0),
             pixels: PIXELS[0],
-            parameters: None,
+            needs: None,
         }
     }
 
@@ -99,10 +115,14 @@ impl Formats {
         codec_of(self.output.format().fourcc).1
     }
 
+    fn parameters(&self) -> Option<Parameters> {
+        self.needs.map(|needs| needs.parameters)
+    }
+
     pub(super) fn image(&self, direction: Direction) -> Result<Image> {
         let given = self.output.format();
         let size = self
-            .parameters
+            .parameters()
             .map_or(given.size, |stream| size_of(stream.coded));
         if direction == Direction::Output {
             return Ok(Image::opaque(
@@ -114,7 +134,7 @@ impl Formats {
             matrix,
             is_full_range,
         } = self
-            .parameters
+            .parameters()
             .map(|stream| stream.colours)
             .unwrap_or_default();
         let colorimetry = matrix.map_or(given.colorimetry, |matrix| match matrix {
@@ -122,13 +142,33 @@ impl Formats {
             Matrix::Bt709 => Colorimetry::REC709,
             Matrix::Bt2020 => Colorimetry::BT2020,
         });
-        Image::new(Format {
+        let padded_width = self
+            .needs
+            .map_or(0, |needs| pad(size.width, needs.line_step));
+        let image = Image::new(Format {
             colorimetry: if is_full_range {
                 colorimetry.in_full_range()
             } else {
                 colorimetry
             },
-            ..Format::new(self.pixels, size)
+            ..Format::new(self.pixels, self.padded(size))
+        })?;
+        Ok(image.with_layout(Layout {
+            bytes_per_line: padded_width,
+            bytes: 0,
+        }))
+    }
+
+    /// The size of a capture buffer for pictures of this `coded` size.
+    fn padded(&self, coded: Size) -> Size {
+        let step = self.needs.map_or(1, |needs| needs.height_step);
+        Size::new(coded.width, pad(coded.height, step))
+    }
+
+    /// Whether the capture format has the size and the layout of `image`.
+    pub(super) fn is_laid_out_as(&self, image: &Image) -> bool {
+        self.image(Direction::Capture).is_ok_and(|own| {
+            own.format().size == image.format().size && own.layout() == image.layout()
         })
     }
 
@@ -180,18 +220,19 @@ impl Formats {
 
     pub(super) fn set(&mut self, direction: Direction, image: Image) {
         match direction {
-            Direction::Output => (self.output, self.parameters) = (image, None),
+            Direction::Output => (self.output, self.needs) = (image, None),
             Direction::Capture => self.pixels = image.format().fourcc,
         }
     }
 
     /// A rectangle of the capture queue. The decoder neither scales nor moves the picture.
     pub(super) fn selection(&self, target: Target) -> Rectangle {
-        let Some(Parameters { coded, visible, .. }) = self.parameters else {
+        let Some(Parameters { coded, visible, .. }) = self.parameters() else {
             return whole(self.output.format().size);
         };
         match target {
-            Target::CropBounds | Target::ComposePadded => whole(size_of(coded)),
+            Target::CropBounds => whole(size_of(coded)),
+            Target::ComposePadded => whole(self.padded(size_of(coded))),
             Target::Crop
             | Target::CropDefault
             | Target::Compose
@@ -205,7 +246,7 @@ impl Formats {
     }
 
     pub(super) fn min_buffers(&self) -> u32 {
-        self.parameters.map_or(1, |stream| stream.buffers)
+        self.parameters().map_or(1, |stream| stream.buffers)
     }
 
     /// The capture format, or `EINVAL` if the `buffers` are too few or too short for it.

@@ -3,14 +3,18 @@
 //! Fills the capture buffers of a stream. Each picture is the test pattern with its number, as nothing is
 //! really decoded.
 
+use super::{
+    backlog::Shown,
+    formats::{
+        Formats,
+        Needs, //
+    }, //
+};
 use crate::{
     effects::Applier,
     journal::Journal, //
 };
-use codec::video::{
-    Kind,
-    Picture, //
-};
+use codec::video::Kind;
 use kernel::{
     fmt::Write,
     prelude::*,
@@ -24,9 +28,9 @@ use v4l2::{
     buffer::{
         Frame,
         FrameKind,
-        Origin,
         Plane,
-        Stamp, //
+        Stamp,
+        MAX_BUFFERS, //
     },
     format::{
         Field,
@@ -42,7 +46,11 @@ use v4l2::{
 /// Paints the pictures of one format, for a capture queue that is on.
 pub(super) struct Painter {
     pub(super) image: Image,
+    /// What the stream had announced when the queue was set up.
+    pub(super) needs: Option<Needs>,
     pub(super) buffers: Allocation,
+    /// The indices of the buffers that have had the latest pictures, oldest first.
+    references: KVec<u32>,
     generator: Generator,
     applier: Applier,
     /// The `sequence` of the next buffer.
@@ -50,21 +58,40 @@ pub(super) struct Painter {
 }
 
 impl Painter {
+    /// Fails with `EINVAL` if the `buffers` are too few or too short for the capture format.
     pub(super) fn new(
-        image: Image,
+        formats: &Formats,
         buffers: Allocation,
         sequence: u32,
         journal: &Journal,
     ) -> Result<Self> {
-        let generator = Generator::for_image(&image)?;
-        journal.note_stream(image);
-        Ok(Self {
+        let image = formats.fit(buffers)?;
+        let this = Self {
             image,
+            needs: formats.needs,
             buffers,
-            generator,
+            references: KVec::with_capacity(MAX_BUFFERS as usize, GFP_KERNEL_ACCOUNT)?,
+            generator: Generator::for_image(&image)?,
             applier: Applier::default(),
             sequence,
-        })
+        };
+        journal.note_stream(image);
+        Ok(this)
+    }
+
+    /// The buffers whose pictures a real decoder would still refer to: all that the stream needs, but one.
+    pub(super) fn references(&self) -> &[u32] {
+        &self.references
+    }
+
+    fn add_reference(&mut self, index: u32) {
+        self.references.retain(|other| *other != index);
+        // The list has room for each buffer of the queue.
+        let _ = self.references.push_within_capacity(index);
+        let needed = self.needs.map_or(1, |needs| needs.parameters.buffers);
+        if self.references.len() >= needed as usize {
+            let _ = self.references.remove(0);
+        }
     }
 
     /// What the faults need to know of a stream whose next buffer has this length.
@@ -78,15 +105,20 @@ impl Painter {
         }
     }
 
-    /// Gives the program the picture with this `number` in its stream.
+    /// Gives the program a picture.
     pub(super) fn show(
         &mut self,
         mut frame: Frame,
-        (number, picture): (u32, &Picture<Origin>),
+        shown: &Shown,
         is_last: bool,
-        effects: &Effects,
         journal: &Journal,
     ) {
+        let &Shown {
+            number,
+            ref picture,
+            ref effects,
+        } = shown;
+        self.add_reference(frame.index());
         let mut stamp = Stamp {
             timestamp: effects.timestamp.unwrap_or(picture.tag.timestamp),
             bytes: self.image.layout().bytes,

@@ -122,6 +122,11 @@ impl Reader {
         self.is_drained = false;
     }
 
+    /// Takes back [`Reader::end_drain`].
+    pub(super) fn repeat_drain(&mut self) {
+        self.is_drained = true;
+    }
+
     pub(super) fn cancel_drains(&mut self) {
         self.end_drain();
         self.held

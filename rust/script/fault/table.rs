@@ -69,6 +69,16 @@ pub enum Quirk {
     MoreBuffers,
     /// An output buffer is returned only when this many later ones have been read.
     HeldBuffers,
+    /// A capture buffer gets no new picture while the stream may refer to its old one.
+    References,
+    /// The `bytesperline` of the capture format is a multiple of this.
+    LineStep,
+    /// The height of the capture format is a multiple of this.
+    HeightStep,
+    /// `V4L2_DEC_CMD_STOP` does nothing unless both queues are on.
+    StrictStop,
+    /// Queues that have failed cannot be restarted.
+    NoRestart,
 }
 
 impl Quirk {
@@ -80,7 +90,12 @@ impl Quirk {
             Self::EventAfterLast => "no running stream has changed",
             Self::EmptyLast | Self::PictureLast => "no last buffer has been dequeued",
             Self::NoLast | Self::DrainLoss => "no stream has been drained",
-            Self::MoreBuffers | Self::HeldBuffers => "no more of a stream has been read",
+            Self::MoreBuffers | Self::HeldBuffers | Self::LineStep | Self::HeightStep => {
+                "no more of a stream has been read"
+            }
+            Self::References => "no picture has followed another",
+            Self::StrictStop => "no program has asked for a drain",
+            Self::NoRestart => "no stream has failed",
         }
     }
 }
@@ -121,6 +136,7 @@ const ANY_BYTES: Setting = Setting::Number(0, u32::MAX, "the number does not fit
 const PADDING: Setting = Setting::Number(1, 65_536, "padding is from 1 to 65536 bytes");
 const BUFFERS: Setting = Setting::Number(2, 31, "the limit is from 2 to 31 buffers");
 const FEW: Setting = Setting::Number(1, 8, "the number is from 1 to 8");
+const STEP: Setting = Setting::Number(2, 1024, "the step is from 2 to 1024");
 const JPEG: Option<Need> = Some(Need::Jpeg);
 
 pub(crate) const STALL: Definition = fault("stall", &[], Effect::Withhold)
@@ -212,6 +228,7 @@ pub(crate) static FAULTS: &[Definition] = &[
     fault("buffers", &[], Effect::Answer(Call::DEQUEUE, |_, _| 2)).kind("twice").combining(),
     quirk("buffers", "more", &[FEW], Quirk::MoreBuffers).counted(Count::Once).combining(),
     quirk("buffers", "held", &[FEW], Quirk::HeldBuffers).combining(),
+    quirk("buffers", "references", &[], Quirk::References).combining(),
 
     quirk("source-change", "skip-first", &[], Quirk::NoFirstEvent).combining(),
     quirk("source-change", "late", &[Setting::Time], Quirk::LateEvent).combining(),
@@ -219,7 +236,11 @@ pub(crate) static FAULTS: &[Definition] = &[
     quirk("last", "empty", &[], Quirk::EmptyLast),
     quirk("last", "picture", &[], Quirk::PictureLast),
     quirk("last", "none", &[], Quirk::NoLast),
-    quirk("drain", "loses", &[FEW], Quirk::DrainLoss),
+    quirk("drain", "loses", &[FEW], Quirk::DrainLoss).combining(),
+    quirk("drain", "needs-capture", &[], Quirk::StrictStop).combining(),
+    quirk("align", "lines", &[STEP], Quirk::LineStep).combining(),
+    quirk("align", "height", &[STEP], Quirk::HeightStep).combining(),
+    quirk("restart", "fails", &[], Quirk::NoRestart),
 ];
 
 /// Defines a fault that has no options, and lasts until it is switched off. The methods of

@@ -176,6 +176,12 @@ impl Frame {
         unsafe { self.0.buffers.plane_of(self.0.raw) }
     }
 
+    /// The buffer's index in its queue.
+    pub fn index(&self) -> u32 {
+        // SAFETY: The buffer is active, so it is alive, and its index is set when it is allocated.
+        unsafe { (*self.0.as_raw()).index }
+    }
+
     /// Which bytes of an output buffer's first plane have data: from `data_offset` to `bytesused`.
     pub fn payload(&self) -> Range<usize> {
         // SAFETY: The buffer is active, so it is alive, and videobuf2 does not change its planes.

@@ -362,6 +362,19 @@ impl Queue {
         }
     }
 
+    /// Whether the buffer at `index` has a `bytesused` of 0. It must have been dequeued.
+    ///
+    /// # Safety
+    ///
+    /// The node's lock is held, and the buffer is not active.
+    pub(crate) unsafe fn is_empty(&self, index: u32) -> bool {
+        // SAFETY: The queue is initialised by the type invariant, and locked. The helper returns
+        // null for an index that has no buffer.
+        let buffer = unsafe { bindings::rust_v4l2_vb2_get_buffer(self.raw.get(), index) };
+        // SAFETY: A buffer that is not active is freed and changed only under the lock.
+        buffer.is_null() || unsafe { (*buffer).planes[0].bytesused } == 0
+    }
+
     /// Chooses whether each `write` is one frame, or the written bytes are cut into frames by
     /// length.
     ///

@@ -224,11 +224,22 @@ impl<C: Context> Instance<C> {
 /// An [`Instance`] of any type of context.
 trait Pair: Send + Sync {
     fn queues(&self) -> [&Queue; 2];
+
+    /// Makes the running queues fail. Returns whether there was one.
+    fn fail(&self, guard: &MutexGuard<'_, ()>) -> bool;
 }
 
 impl<C: Context> Pair for Instance<C> {
     fn queues(&self) -> [&Queue; 2] {
         [&self.output.queue, &self.capture.queue]
+    }
+
+    fn fail(&self, guard: &MutexGuard<'_, ()>) -> bool {
+        let has_failed = self.queues().map(|queue| queue.fail(guard)).contains(&true);
+        if has_failed {
+            self.context.failed();
+        }
+        has_failed
     }
 }
 
@@ -273,8 +284,7 @@ impl Instances {
     /// Puts all running streams into videobuf2's error state. Returns whether there was one.
     pub(crate) fn fail_all(&self, guard: &MutexGuard<'_, ()>) -> bool {
         let open = self.open.lock();
-        let queues = open.iter().flat_map(|instance| instance.queues());
-        queues.filter(|queue| queue.fail(guard)).count() != 0
+        open.iter().filter(|instance| instance.fail(guard)).count() != 0
     }
 
     fn release(instance: &dyn Pair, _: &MutexGuard<'_, ()>) {

@@ -380,6 +380,11 @@ impl<C: Context> Call<'_, C> {
         })?;
         if raw.flags & bindings::V4L2_BUF_FLAG_LAST != 0 && self.instance.context.goes_on() {
             self.forget_last_buffer();
+            raw.flags &= !bindings::V4L2_BUF_FLAG_LAST;
+            // SAFETY: The queue is locked.
+            if unsafe { self.instance.capture.queue.is_empty(raw.index) } {
+                raw.flags |= bindings::V4L2_BUF_FLAG_ERROR;
+            }
         }
         Ok(())
     }

@@ -21,6 +21,11 @@ tests![
     a_stall_loses_no_picture,
     a_failure_lasts_until_both_queues_restart,
     a_failure_with_no_capture_stream_does_not_stall,
+    a_new_file_works_while_a_failed_one_is_mapped,
+    a_failure_can_outlast_a_restart,
+    a_reference_gets_no_new_picture,
+    lines_and_heights_are_padded,
+    a_drain_can_need_the_capture_queue,
     calls_are_told_apart_by_their_queue,
 ];
 
@@ -210,12 +215,128 @@ fn a_failure_with_no_capture_stream_does_not_stall() {
     assert_eq!(client.feed(), Err(EIO));
     client.seek(&clip, 0).and(client.finish()).unwrap();
 
+    // The capture queue may be started before the output queue is restarted.
+    drop(client);
+    let mut client = start(&device, &clip);
+    device.script("fail");
+    client
+        .set_up()
+        .and(client.seek(&clip, 0))
+        .and(client.finish())
+        .unwrap();
+    assert_eq!(client.pictures(), [0, 1, 2]);
+
     // With both queues off, the fault waits for the next picture.
     client.capture = None;
     client.output.off().unwrap();
     device.script("fail");
     client.seek(&clip, 0).and(client.set_up()).unwrap();
     assert_eq!(client.finish(), Err(EIO));
+}
+
+fn a_new_file_works_while_a_failed_one_is_mapped() {
+    let (device, clip) = (with("at 5 fail"), Clip::vp8());
+    let mut failed = start(&device, &clip);
+    assert_eq!(failed.finish(), Err(EIO));
+    // The failed stream takes none of the script's frames.
+    device.script("at +3 corrupt");
+    assert_eq!(flagged(&decode(&device, &clip), ERROR), [3]);
+}
+
+fn a_failure_can_outlast_a_restart() {
+    let (device, clip) = (with("restart fails; at 5 fail"), Clip::vp8());
+    let mut client = start(&device, &clip);
+    assert_eq!(client.finish(), Err(EIO));
+    assert_eq!(
+        [
+            client.command(V4L2_DEC_CMD_STOP),
+            client.set_up(),
+            client.seek(&clip, 0)
+        ],
+        [Err(EIO); 3]
+    );
+    assert_eq!(decode(&device, &clip).pictures().len(), 60);
+
+    // The specification also lets a program free all buffers, and begin anew.
+    let node = client.node.dup();
+    drop(client);
+    let mut client = Decoder::start(node, &clip, 4).unwrap();
+    client.finish().unwrap();
+    assert_eq!(client.pictures().len(), 60);
+}
+
+fn a_reference_gets_no_new_picture() {
+    assert_eq!(
+        decode_with("buffers references", &Clip::h264())
+            .pictures()
+            .len(),
+        60
+    );
+
+    let device = with("buffers references");
+    let mut client = Decoder::start(device.open(), &Clip::vp8().first(8), 8).unwrap();
+    client.feed().and(client.take_events()).unwrap();
+    let capture = Stream::of_type(&client.node, client.types[1], 4).unwrap();
+    capture.queue(0).and(capture.on()).unwrap();
+    // Each buffer is queued again at once, and the next only after it. VP8 has three references.
+    let indices = [1, 2, 3, 4, 4].map(|next| {
+        client.node.wait(POLLIN);
+        let index = capture.dequeue().unwrap().index;
+        capture.queue(index).unwrap();
+        assert_eq!(capture.queue(next).is_ok(), next < 4);
+        index
+    });
+    assert_eq!(indices, [0, 1, 2, 3, 0]);
+}
+
+fn lines_and_heights_are_padded() {
+    let device = with("align lines 256; align height 64");
+    let client = prepared(&device, &Clip::vp8());
+    let request = v4l2_format {
+        type_: client.types[1],
+        ..Default::default()
+    };
+    let format = unsafe { client.node.ioctl(G_FMT, request).unwrap().fmt.pix_mp };
+    let (plane, visible) = (
+        format.plane_fmt[0],
+        client.rectangle(V4L2_SEL_TGT_COMPOSE).unwrap(),
+    );
+    assert_eq!(
+        [
+            format.width,
+            format.height,
+            plane.bytesperline,
+            plane.sizeimage,
+            visible.height
+        ],
+        [320, 256, 512, 512 * 256 * 3 / 2, 240]
+    );
+    client.node.wait(POLLIN);
+    let capture = client.capture.as_ref().unwrap();
+    let picture = capture.data(&capture.dequeue().unwrap());
+    let line = |number: usize| &picture[512 * number..][..320];
+    assert!(line(100) == line(101) && line(100)[0] > line(100)[319]);
+
+    let client = decode_with("at 10 align lines 512", &Clip::vp8().first(20));
+    assert_eq!((changes(&client).len(), client.pictures().len()), (2, 20));
+}
+
+fn a_drain_can_need_the_capture_queue() {
+    for (script, again) in [("clear", Err(EBUSY)), ("drain needs-capture", Ok(()))] {
+        let device = with(script);
+        let mut client = start(&device, &Clip::vp8().first(2));
+        client
+            .feed()
+            .and(client.command(V4L2_DEC_CMD_STOP))
+            .unwrap();
+        assert_eq!(client.command(V4L2_DEC_CMD_STOP), again, "{script}");
+    }
+    assert_eq!(
+        decode_with("drain needs-capture", &Clip::vp8())
+            .pictures()
+            .len(),
+        60
+    );
 }
 
 fn calls_are_told_apart_by_their_queue() {

@@ -11,7 +11,7 @@ use std::{
 
 tests![random_decoding_does_no_harm];
 
-const SCRIPTS: [&str; 16] = [
+const SCRIPTS: [&str; 19] = [
     "unplug; plug",
     "clear",
     "clear",
@@ -25,6 +25,9 @@ const SCRIPTS: [&str; 16] = [
     "last picture; drain loses 8",
     "buffers more 8",
     "buffers held 2",
+    "buffers references; drain needs-capture",
+    "align lines 1023; align height 7 count=3",
+    "restart fails count=1; fail",
     "source-change late 5ms",
     "source-change after-last",
     "repeat 3",

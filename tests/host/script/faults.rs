@@ -88,10 +88,12 @@ fn a_misplaced_off_is_explained() {
 }
 
 /// One for each verb that only decoders have.
-const OF_DECODERS: [(&str, Quirk); 3] = [
+const OF_DECODERS: [(&str, Quirk); 5] = [
     ("source-change late 3ms", Quirk::LateEvent),
     ("last none", Quirk::NoLast),
     ("drain loses 3", Quirk::DrainLoss),
+    ("align lines 3", Quirk::LineStep),
+    ("restart fails", Quirk::NoRestart),
 ];
 
 #[test]
@@ -108,7 +110,7 @@ fn a_quirk_is_counted_only_when_a_decoder_meets_it() {
         rig.write(&script).unwrap();
         for state in ["waiting: ", "done: "] {
             let amount = rig.engine.quirk(quirk).unwrap();
-            assert_eq!(amount, if quirk == Quirk::NoLast { 0 } else { 3 });
+            assert_eq!(amount, if example.contains('3') { 3 } else { 0 });
             assert_eq!(rig.engine.meet_quirk(Quirk::EmptyLast, 0), None);
             assert_eq!(rig.engine.meet_quirk(quirk, 0), Some(amount));
             assert!(rig.status()[0].starts_with(state), "{:?}", rig.status());

@@ -33,7 +33,7 @@ fn babble_from(words: &str, random: &mut Random) -> String {
 
 const WORDS_OF_FAULTS: &str = "at after every every 0 1 5 -1 -2s 2s 7.5 1/3 0xffffffff off count control hue reject \
     first-frame first-frame+1s slow open all g_ctrl VIDIOC_ EIO rate fps jitter late timestamps jump zero bytesused dark repeat padding mjpeg \
-    trailing stall fail drop source-change last none drain loses until-restart plug node next chaos seed signal - ; =";
+    trailing stall fail drop source-change last none drain loses align lines restart fails until-restart plug node next chaos seed signal - ; =";
 
 #[test]
 fn any_text_is_refused_in_one_line_or_reads_back_the_same() {
