@@ -15,6 +15,14 @@ fn attempt(habit: &'static str, is_first: bool) -> Outcome {
     match habit {
         "skips-ahead" if !is_first => _ = decoder.packets.drain(..45),
         "plays-long" => decoder.packets = [&Vec::from(decoder.packets)[..30]; 150].concat().into(),
+        "stops-early" => decoder.packets = [(0, Clip::h264().packets.concat())].into(),
+        "restarts-queues" => {
+            while decoder.finish().is_err() {
+                thread::sleep(Duration::from_millis(100));
+                let _ = decoder.seek(&Clip::h264(), 0).and(decoder.set_up());
+            }
+            return Ok(());
+        }
         _ => {}
     }
     decoder.finish()

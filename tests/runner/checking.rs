@@ -23,7 +23,7 @@ pub const CHECKS: Checks = &[
             (
                 "rvivid check --device decoder --require-recovery -- habit decoder recovers",
                 0,
-                "15 passed, 0 failed, in",
+                "19 passed, 0 failed, in",
             ),
             (
                 &format!("rvivid check --device decoder --only replug -- {ffmpeg}"),

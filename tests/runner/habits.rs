@@ -95,6 +95,10 @@ pub const OF_DECODERS: &[Habit] = &[
     ("queue-error,replug --device decoder", "habit decoder hides-errors", 1, "0 passed, 2 failed"),
     ("replug --device decoder", "habit decoder skips-ahead", 0, "recovers"),
     ("empty-last --device decoder", "habit decoder plays-long", 0, "and 4500 pictures"),
+    ("references --device decoder", "habit decoder lends-one", 1, "references: hangs"),
+    ("padded-buffers --device decoder", "habit decoder assumes-layout", 1, "padded-buffers: crashes"),
+    ("strict-stop --device decoder", "habit decoder stops-early", 1, "strict-stop: hangs"),
+    ("fatal-error --device decoder", "habit decoder restarts-queues", 1, "fatal-error: hangs"),
     ("queue-error,replug,busy --device decoder", "habit decoder exits", 0, "3 passed"),
 ];
 

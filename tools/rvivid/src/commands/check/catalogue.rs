@@ -53,7 +53,7 @@ const FOR_CAMERAS: &[(&str, &str, &str)] = built_in! {
         "spurious-poll", "lost-wakeup", "few-buffers", "buffer-twice";
 };
 
-/// In `variants`, the decoder keeps to the kernel's specification.
+/// In `variants`, the decoder keeps to the kernel's specification. In `strict`, it forgives as little as a real one.
 #[rustfmt::skip]
 const FOR_DECODERS: &[(&str, &str, &str)] = built_in! {
     "checks/decoder";
@@ -62,6 +62,8 @@ const FOR_DECODERS: &[(&str, &str, &str)] = built_in! {
     "failures":
         "no-first-event", "event-after-last", "eos-only", "lost-pictures", "held-buffers", "bad-pictures",
         "busy", "queue-error", "replug";
+    "strict":
+        "references", "padded-buffers", "strict-stop", "fatal-error";
 };
 
 /// A named script that a program is put through.
