@@ -25,6 +25,13 @@ pub const CHECKS: Checks = &[
              for codec in h264 vp8 vp9; do cd $(mktemp -d); {run} -- /src/tests/clients/compare-decoders $codec; done"
         ))
     }),
+    ("clients/gstreamer_gets_every_picture", KIT, || {
+        let run = "$bin/rvivid run --timeout 900 --share /src/tests/clients --device decoder";
+        [("", "GStreamer 1.26"), ("older", "GStreamer 1.22")].into_iter().try_for_each(|(age, version)| {
+            let places = format!("bin=/src/$(scripts/internal/kit)/bin; root=$(scripts/internal/clients-root {age})");
+            expect(&format!("{places}; cd $(mktemp -d); {run} --root $root -- /src/tests/clients/count-pictures 20"), 0, version)
+        })
+    }),
     ("clients/gstreamer", KIT, || {
         bars_from("gst-launch-1.0 -q v4l2src num-buffers=1 ! image/jpeg,width=1280,height=720 ! jpegdec ! videoconvert ! pngenc ! filesink location=frame.png")
     }),
