@@ -1,15 +1,18 @@
 # SPDX-License-Identifier: GPL-2.0
 """Uses files in the working directory, and prints each result. A run must print what the host does."""
 
+import contextlib
 import errno
 import fcntl
 import mmap
+import multiprocessing
 import os
 import socket
 import stat
 import struct
 import subprocess
 import tempfile
+import time
 
 CASES = []
 case = CASES.append
@@ -63,6 +66,141 @@ def mappings():
     with mmap.mmap(file, 8) as memory:
         memory[2:4] = b"hi"
     return read("mapped")
+
+
+def in_processes(*works):
+    """Runs each in a process of its own, and returns their exit statuses."""
+
+    def start(work):
+        if child := os.fork():
+            return child
+        try:
+            os._exit(work() or 0)
+        except OSError as error:
+            os._exit(error.errno)
+
+    return [os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) for child in [*map(start, works)]]
+
+
+@case
+def writes_beside_stores():
+    early = os.open(write("contended", bytes(600)), os.O_WRONLY)
+    memory = mmap.mmap(os.open("contended", os.O_RDWR), 0)
+
+    def store():
+        while not memory[1]:
+            memory[0] ^= 1
+            time.sleep(0.0002)
+
+    def overwrite():
+        for first, file in ((100, early), (350, os.open("contended", os.O_WRONLY))):
+            for place in range(first, first + 250):
+                os.pwrite(file, b"W", place)
+        memory[1] = 1
+
+    statuses, seen = in_processes(store, overwrite), memory[:].count(b"W")
+    memory.close()
+    return statuses, seen, read("contended").count(b"W")
+
+
+@case
+def stores_after_truncation():
+    file = os.open(write("regrown"), os.O_RDWR)
+    with mmap.mmap(file, 0) as memory:
+        before = memory[:]
+        os.ftruncate(file, 1)
+        os.ftruncate(file, 4)
+        memory[:] = before
+    return read("regrown")
+
+
+@case
+def stores_through_direct_files():
+    plain = os.open(write("direct", b"A" * 4096), os.O_RDWR)
+    os.read(plain, 1)
+    direct, aligned = os.open("direct", os.O_RDWR | os.O_DIRECT), mmap.mmap(-1, 4096)
+    os.write(direct, aligned)
+    with mmap.mmap(direct, 0) as memory:
+        memory[0:1] = b"A"
+    return read("direct")[:2]
+
+
+@case
+def times_of_stores():
+    times = []
+    for dates_first in (False, True):
+        file = os.open(write("stamped"), os.O_RDWR)
+        with mmap.mmap(file, 0) as memory:
+            if dates_first:
+                os.utime("stamped", (5, 5))
+            memory[0] = 0
+            if not dates_first:
+                os.utime("stamped", (5, 5))
+        os.close(file)
+        times.append(os.stat("stamped").st_mtime == 5)
+    return times
+
+
+@case
+def lock_files():
+    def again(act):
+        def work():
+            for _ in range(150):
+                with contextlib.suppress(FileNotFoundError):
+                    act()
+
+        return work
+
+    def make():
+        os.close(os.open("turn", os.O_CREAT | os.O_WRONLY))
+        os.unlink("turn")
+
+    return in_processes(
+        *map(again, [make, make, lambda: os.stat("turn"), lambda: read("turn")] * 2)
+    )
+
+
+@case
+def files_that_are_only_located():
+    file = os.open(write("located"), os.O_PATH)
+    counts = []
+    for change in (
+        lambda: os.link("located", "twin"),
+        lambda: os.unlink("twin"),
+        lambda: os.rename("located", "moved"),
+        lambda: os.unlink("moved"),
+    ):
+        change()
+        # The server holds the files that were looked up last.
+        for number in range(20):
+            os.stat(write(f"filler{number}"))
+        counts.append(os.fstat(file).st_nlink)
+    return counts
+
+
+@case
+def deep_trees():
+    def dig():
+        for _ in range(60):
+            os.mkdir("d" * 200)
+            os.chdir("d" * 200)
+
+    return in_processes(dig), subprocess.call(["rm", "-r", "d" * 200])
+
+
+@case
+def open_files_of_each_process():
+    barrier = multiprocessing.Barrier(4, timeout=200)
+
+    def hoard():
+        names = [f"hoard{os.getpid()}.{number}" for number in range(90)]
+        files = [os.open(write(name, name.encode()), os.O_RDONLY) for name in names]
+        for name in names:
+            os.unlink(name)
+        barrier.wait()
+        return [os.read(file, 99).decode() for file in files] != names
+
+    return in_processes(*[hoard] * 4)
 
 
 @case

@@ -12,7 +12,7 @@ mod script;
 use crate::{
     console::{print, FAILURE},
     guest,
-    host::machine,
+    host::{machine, shares},
 };
 use anyhow::Result;
 use clap::error::ErrorKind;
@@ -48,6 +48,7 @@ pub fn run() -> Result<u8> {
         Action::Model { camera, node } => model::run(&camera, node),
         Action::Boot(options) => run::boot(&options),
         Action::Document { directory } => cli::document(&directory).map(|()| 0),
+        Action::KeepFiles => Ok(shares::keep().map(|()| 0)?),
         Action::Guest if process::id() == 1 => guest::reap(),
         Action::Guest => guest::serve().map(|()| 0),
     }

@@ -13,5 +13,5 @@ pub mod outcome;
 pub mod process;
 pub mod relay;
 pub mod session;
-mod shares;
+pub mod shares;
 pub mod terminal;

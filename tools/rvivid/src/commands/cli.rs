@@ -83,6 +83,9 @@ pub enum Action {
     /// Write the manual pages and completions
     #[command(hide = true)]
     Document { directory: PathBuf },
+    /// Hold open files for a run that has more than one process may
+    #[command(hide = true)]
+    KeepFiles,
     /// Be the first process of the virtual machine
     #[command(hide = true)]
     Guest,

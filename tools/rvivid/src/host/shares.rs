@@ -4,10 +4,15 @@
 //!
 //! Each request becomes a system call on the host, and is answered only after that. So a write that
 //! has returned is in the host's file, its errors are the host's own, and the host checks all
-//! permissions. `nodes` finds the file that a request means, and `requests` carries it out.
+//! permissions. `nodes` finds the file that a request means, and `requests` carries it out. `descriptors`
+//! holds the files that are in use, and `mappings` writes what programs have stored in those.
 
+mod descriptors;
+mod mappings;
 mod nodes;
 mod requests;
+
+pub use descriptors::keep;
 
 use crate::{
     protocol::fuse::{read_message, MOST_BYTES},

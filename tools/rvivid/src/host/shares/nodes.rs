@@ -2,25 +2,28 @@
 
 //! The files that the guest's kernel knows, by the numbers that FUSE calls node ids.
 //!
-//! The guest may know far more files than we may have open. So most are found again by the name under
-//! which they were last seen. Descriptors are held only for files that are in use, since their names
+//! The guest may know far more files than we may have open. So most are found again by a name under
+//! which they have been seen. Descriptors are held only for files that are in use, since their names
 //! may change.
 
 // The types in `Stat` differ between CPUs.
 #![allow(clippy::unnecessary_cast)]
 
+use super::descriptors::{Descriptors, Key};
 use crate::{protocol::fuse::MOST_DATA, sys::fuse::*};
+use nix::libc::PATH_MAX;
 use rustix::{
-    fs::{self, AtFlags, FileType, Mode, OFlags, Stat},
+    fs::{self, FileType, Mode, OFlags, Stat},
     io::{Errno, Result},
 };
 use std::{
     collections::{HashMap, VecDeque},
-    ffi::{CStr, CString, OsStr},
-    os::{fd::OwnedFd, unix::ffi::OsStrExt},
+    ffi::{CStr, CString},
+    os::fd::OwnedFd,
     path::PathBuf,
-    sync::{Arc, Weak},
-    time::{Duration, SystemTime},
+    sync::Arc,
+    thread,
+    time::{Duration, Instant, SystemTime},
 };
 
 /// The node above the shares. It has the entries `0`, `1` and so on, which the guest binds to their places.
@@ -38,14 +41,23 @@ fn identity(stat: &Stat) -> Identity {
     )
 }
 
+/// A directory's node, and a name in it.
+type Place = (u64, CString);
+/// How many places of a file with hard links are remembered.
+const MOST_PLACES: usize = 8;
+/// How long the guest relies on the name of a directory.
+const LASTING: Duration = Duration::from_secs(1);
+
 struct Node {
     identity: Identity,
-    /// The directory and the name under which the file was last seen.
-    place: (u64, CString),
+    /// Where the file has been seen, the latest place last. A directory has only that.
+    places: Vec<Place>,
     /// How many times the guest has been told of the node, and has not forgotten it.
     lookups: u64,
     /// The descriptors of the file: one for each time that it is open, recently used, or left with no name.
-    held: Vec<Arc<OwnedFd>>,
+    held: Vec<Key>,
+    /// When the guest was last allowed to rely on the file's name.
+    promised: Option<Instant>,
     /// The file's change time, if the guest's cache is known to be as new as that.
     cached: Option<Duration>,
 }
@@ -68,7 +80,8 @@ pub struct Nodes {
     next_id: u64,
     shares: Vec<Arc<OwnedFd>>,
     /// For each `Use`, the files that are held for it, oldest first.
-    recent: [VecDeque<(u64, Weak<OwnedFd>)>; 2],
+    recent: [VecDeque<(u64, Key)>; 2],
+    descriptors: Descriptors,
     /// The host's devices that have been seen. The guest has them all as one.
     devices: Vec<u64>,
 }
@@ -82,42 +95,67 @@ impl Nodes {
             next_id: TOP + 1,
             shares: shares.iter().map(locate).collect::<Result<_>>()?,
             recent: Default::default(),
+            descriptors: Descriptors::new(),
             devices: vec![],
         })
     }
 
     /// A descriptor of the node's file. `ESTALE` makes the guest look its name up again.
-    pub fn find(&self, id: u64) -> Result<Arc<OwnedFd>> {
-        let (mut names, mut above) = (vec![], id);
+    pub fn find(&mut self, id: u64) -> Result<Arc<OwnedFd>> {
+        let node = self.nodes.get(&id).ok_or(Errno::STALE)?;
+        if let Some(&key) = node.held.first() {
+            return self.descriptors.get(key);
+        }
+        for place in node.places.clone().iter().rev() {
+            match self.locate(place) {
+                Ok(file) if self.ids.get(&identity(&fs::fstat(&file)?)) == Some(&id) => {
+                    return Ok(file)
+                }
+                Ok(_) | Err(Errno::NOENT | Errno::NOTDIR | Errno::STALE) => {}
+                Err(errno) => return Err(errno),
+            }
+        }
+        Err(Errno::STALE)
+    }
+
+    /// Opens what is at `place` now, by its path from the nearest directory that is held.
+    fn locate(&mut self, place: &Place) -> Result<Arc<OwnedFd>> {
+        let (mut above, mut names) = (place.0, vec![place.1.as_bytes()]);
         let start = loop {
             let node = self.nodes.get(&above).ok_or(Errno::STALE)?;
-            match node.held.first() {
-                Some(file) if names.is_empty() => return Ok(file.clone()),
-                Some(directory) => break directory,
+            match (node.held.first(), node.places.last()) {
+                (Some(&key), _) => break self.descriptors.get(key)?,
                 // Renames on the host may have made the places into a circle.
-                None if names.len() > self.nodes.len() => return Err(Errno::STALE),
-                None => names.push(OsStr::from_bytes(node.place.1.as_bytes())),
+                (None, Some((directory, name))) if names.len() <= self.nodes.len() => {
+                    names.push(name.as_bytes());
+                    above = *directory;
+                }
+                (None, _) => return Err(Errno::STALE),
             }
-            above = node.place.0;
         };
-        match fs::openat(
-            start,
-            PathBuf::from_iter(names.iter().rev()),
-            LOCATE,
-            Mode::empty(),
-        ) {
-            Ok(file) if self.ids.get(&identity(&fs::fstat(&file)?)) == Some(&id) => Ok(file.into()),
-            Ok(_) | Err(Errno::NOENT | Errno::NOTDIR) => Err(Errno::STALE),
-            Err(errno) => Err(errno),
-        }
+        names.reverse();
+        // A name has up to 255 bytes, and a tree may be deeper than a path can be long.
+        names
+            .chunks(PATH_MAX as usize / 256)
+            .try_fold(start, |directory, names| {
+                fs::openat(directory, names.join(&b'/'), LOCATE, Mode::empty()).map(Arc::new)
+            })
+    }
+
+    /// The descriptor that `hold` has given this key.
+    pub fn held(&mut self, key: Key) -> Result<Arc<OwnedFd>> {
+        self.descriptors.get(key)
     }
 
     pub fn look_up(&mut self, directory: u64, name: &CStr) -> Result<fuse_entry_out> {
         if directory != TOP {
-            let file = fs::openat(self.find(directory)?, name, LOCATE, Mode::empty())?;
-            let entry = self.enter(directory, name, &fs::fstat(&file)?);
+            let parent = self.find(directory)?;
+            let file = fs::openat(&parent, name, LOCATE, Mode::empty())?;
+            let mut entry = self.enter(directory, name, &fs::fstat(&file)?);
             if FileType::from_raw_mode(entry.attr.mode) != FileType::Directory {
                 self.hold_for_a_while(Use::LookedUp, entry.nodeid, file.into());
+            } else if is_alike_for_all(&parent)? {
+                entry.entry_valid = self.promise(entry.nodeid).as_secs();
             }
             return Ok(entry);
         }
@@ -134,113 +172,164 @@ impl Nodes {
         Ok(entry)
     }
 
-    /// Notes that the guest is told of a file.
-    ///
-    /// The guest must ask again at each use, and so sees the host's changes at once. Only the name of a
-    /// directory holds for a second, which saves most requests of a long path. If the host replaces that
-    /// directory meanwhile, `find` notices.
+    /// Notes that the guest is told of a file. It must ask again at each use, and so sees the host's changes at once.
     pub fn enter(&mut self, directory: u64, name: &CStr, stat: &Stat) -> fuse_entry_out {
         let identity = identity(stat);
         let id = *self.ids.entry(identity).or_insert(self.next_id);
         self.next_id += 1;
         let node = self.nodes.entry(id).or_insert(Node {
             identity,
-            place: Default::default(),
+            places: vec![],
             lookups: 0,
             held: vec![],
+            promised: None,
             cached: None,
         });
-        node.place = (directory, name.into());
+        let place = (directory, name.into());
+        let is_directory = FileType::from_raw_mode(stat.st_mode) == FileType::Directory;
+        node.places.retain(|other| !is_directory && *other != place);
+        if node.places.len() == MOST_PLACES {
+            node.places.remove(0);
+        }
+        node.places.push(place);
         node.lookups += 1;
-        let is_lasting =
-            FileType::from_raw_mode(stat.st_mode) == FileType::Directory && node.held.is_empty();
         fuse_entry_out {
             nodeid: id,
-            entry_valid: is_lasting.into(),
             attr: self.attributes(stat),
             ..Default::default()
         }
     }
 
+    /// For how long the guest may rely on the name of a directory, which saves most requests of a long path.
+    ///
+    /// If the host replaces that directory meanwhile or closes one above it, `find` notices by walking the
+    /// path. It does not walk to a directory that is held.
+    fn promise(&mut self, id: u64) -> Duration {
+        match self.nodes.get_mut(&id).filter(|node| node.held.is_empty()) {
+            Some(node) => {
+                node.promised = Some(Instant::now());
+                LASTING
+            }
+            None => Duration::ZERO,
+        }
+    }
+
+    /// Waits until each path through the directory `id` leads to a check of its permissions. One that goes on
+    /// to a directory which has been held since its `promise` does not.
+    pub fn outlast_promises(&self, id: u64) {
+        let parent = |below: &u64| Some(self.nodes.get(below)?.places.last()?.0);
+        let is_below = |other: u64| {
+            let above = std::iter::successors(parent(&other), parent);
+            above.take(self.nodes.len()).any(|above| above == id)
+        };
+        let held = self.nodes.iter().filter(|(_, node)| !node.held.is_empty());
+        let promised = held.filter_map(|(&other, node)| node.promised.filter(|_| is_below(other)));
+        if let Some(latest) = promised.max() {
+            // The guest's time has begun later than ours.
+            thread::sleep((2 * LASTING).saturating_sub(latest.elapsed()));
+        }
+    }
+
     pub fn forget(&mut self, id: u64, lookups: u64) {
-        if let Some(node) = self.nodes.get_mut(&id) {
-            node.lookups = node.lookups.saturating_sub(lookups);
-            if node.lookups == 0 {
-                self.ids.remove(&node.identity);
-                self.nodes.remove(&id);
+        let Some(node) = self.nodes.get_mut(&id) else {
+            return;
+        };
+        node.lookups = node.lookups.saturating_sub(lookups);
+        if node.lookups == 0 {
+            self.ids.remove(&node.identity);
+            node.held
+                .iter()
+                .for_each(|&key| self.descriptors.close(key));
+            self.nodes.remove(&id);
+        }
+    }
+
+    /// Runs `change`, which may take each of the `names` away from its file. With two names it is a rename.
+    ///
+    /// A file that is left with no name that we know is held until the guest forgets it. The guest may have
+    /// looked it up just before, or may be using it without our knowledge, as with a FIFO or `O_PATH`.
+    pub fn rearrange(
+        &mut self,
+        names: &[(u64, &CStr)],
+        change: impl FnOnce() -> Result<()>,
+    ) -> Result<()> {
+        let occupants = Vec::from_iter(
+            names
+                .iter()
+                .map(|&(directory, name)| self.occupant(directory, name)),
+        );
+        change()?;
+        for (&(directory, name), occupant) in names.iter().zip(&occupants) {
+            let node = occupant.as_ref().and_then(|(id, _)| self.nodes.get_mut(id));
+            if let Some(node) = node {
+                node.places
+                    .retain(|place| (place.0, &*place.1) != (directory, name));
             }
         }
-    }
-
-    /// Notes that a rename may have put a file under this name.
-    pub fn moved(&mut self, directory: u64, name: &CStr) {
-        if let Ok(entry) = self.look_up(directory, name) {
-            self.forget(entry.nodeid, 1);
+        for &(directory, name) in names.iter().filter(|_| names.len() == 2) {
+            if let Ok(entry) = self.look_up(directory, name) {
+                self.forget(entry.nodeid, 1);
+            }
         }
-    }
-
-    /// Runs `remove`, which takes `name` away from its file. If that was the file's last name, it is held
-    /// until the guest forgets it. The guest may be using it without our knowledge, as it does a FIFO.
-    pub fn removing(
-        &mut self,
-        directory: &OwnedFd,
-        name: &CStr,
-        remove: impl FnOnce() -> Result<()>,
-    ) -> Result<()> {
-        let file = fs::openat(directory, name, LOCATE, Mode::empty());
-        remove()?;
-        if let Ok((Ok(stat), file)) = file.map(|file| (fs::fstat(&file), file)) {
-            if let (0, Some(&id)) = (stat.st_nlink, self.ids.get(&identity(&stat))) {
+        for (id, file) in occupants.into_iter().flatten() {
+            let is_placed = self
+                .nodes
+                .get(&id)
+                .is_some_and(|node| !node.places.is_empty());
+            if !is_placed || fs::fstat(&file).is_ok_and(|stat| stat.st_nlink == 0) {
                 self.hold(id, file.into());
             }
         }
         Ok(())
     }
 
-    pub fn hold(&mut self, id: u64, file: Arc<OwnedFd>) {
-        self.nodes.entry(id).and_modify(|node| node.held.push(file));
+    /// The node that has this name, with a descriptor that may be held while it loses that.
+    fn occupant(&mut self, directory: u64, name: &CStr) -> Option<(u64, OwnedFd)> {
+        let file = fs::openat(self.find(directory).ok()?, name, LOCATE, Mode::empty()).ok()?;
+        let stat = fs::fstat(&file).ok()?;
+        let id = *self.ids.get(&identity(&stat))?;
+        if FileType::from_raw_mode(stat.st_mode) == FileType::RegularFile && hides_open_files(&file)
+        {
+            self.let_go_of_recent(Use::LookedUp, id);
+            return None;
+        }
+        Some((id, file))
+    }
+
+    /// Holds a descriptor of the node's file, until `let_go` or until the guest forgets the node.
+    pub fn hold(&mut self, id: u64, file: Arc<OwnedFd>) -> Option<Key> {
+        let node = self.nodes.get_mut(&id)?;
+        let key = self.descriptors.add(file);
+        node.held.push(key);
+        Some(key)
     }
 
     pub fn hold_for_a_while(&mut self, why: Use, id: u64, file: Arc<OwnedFd>) {
         self.let_go_of_recent(why, id);
+        let key = self.hold(id, file);
         let recent = &mut self.recent[why as usize];
-        recent.push_back((id, Arc::downgrade(&file)));
-        let oldest = recent
-            .front()
-            .filter(|_| recent.len() > MOST_RECENT)
-            .map(|&(id, _)| id);
-        self.hold(id, file);
-        oldest.inspect(|&oldest| self.let_go_of_recent(why, oldest));
+        recent.extend(key.map(|key| (id, key)));
+        if recent.len() > MOST_RECENT {
+            recent
+                .pop_front()
+                .inspect(|&(id, key)| self.let_go(id, key));
+        }
     }
 
     fn let_go_of_recent(&mut self, why: Use, id: u64) {
         let recent = &mut self.recent[why as usize];
         let place = recent.iter().position(|&(other, _)| other == id);
-        if let Some(file) = place.and_then(|place| recent.remove(place)?.1.upgrade()) {
-            self.let_go(id, &file);
-        }
-    }
-
-    /// Unlinks `name`. A plain file is let go first, or NFS would keep it under another name.
-    pub fn unlink(&mut self, directory: &OwnedFd, name: &CStr, flags: AtFlags) -> Result<()> {
-        let unlink = || fs::unlinkat(directory, name, flags);
-        let stat = fs::statat(directory, name, AtFlags::SYMLINK_NOFOLLOW)?;
-        match self.ids.get(&identity(&stat)) {
-            Some(&id) if FileType::from_raw_mode(stat.st_mode) == FileType::RegularFile => {
-                self.let_go_of_recent(Use::LookedUp, id);
-                unlink()
-            }
-            _ => self.removing(directory, name, unlink),
+        if let Some((_, key)) = place.and_then(|place| recent.remove(place)) {
+            self.let_go(id, key);
         }
     }
 
     /// Undoes one `hold`.
-    pub fn let_go(&mut self, id: u64, file: &Arc<OwnedFd>) {
-        if let Some(Node { held, .. }) = self.nodes.get_mut(&id) {
-            held.iter()
-                .position(|other| Arc::ptr_eq(other, file))
-                .map(|place| held.remove(place));
+    pub fn let_go(&mut self, id: u64, key: Key) {
+        if let Some(node) = self.nodes.get_mut(&id) {
+            node.held.retain(|&other| other != key);
         }
+        self.descriptors.close(key);
     }
 
     /// Whether the guest may keep what it has cached of a file that it opens.
@@ -291,4 +380,17 @@ impl Nodes {
             flags: 0,
         }
     }
+}
+
+/// Whether `directory` lets all users pass who can ask us. Only root's programs can change their user.
+fn is_alike_for_all(directory: &OwnedFd) -> Result<bool> {
+    Ok(!nix::unistd::geteuid().is_root() || fs::fstat(directory)?.st_mode & 0o111 == 0o111)
+}
+
+/// Whether the file system of `file` would keep it under another name if it were unlinked while it is open.
+/// Its directory could then not be removed.
+fn hides_open_files(file: &OwnedFd) -> bool {
+    // These are NFS, FUSE and two versions of SMB.
+    const KINDS: [u32; 4] = [0x6969, 0x6573_5546, 0xff53_4d42, 0xfe53_4d42];
+    fs::fstatfs(file).is_ok_and(|system| KINDS.contains(&(system.f_type as u32)))
 }

@@ -5,6 +5,8 @@
 //! Requests for locks get `ENOSYS`. The guest's kernel then keeps the locks itself.
 
 use super::{
+    descriptors::Key,
+    mappings::Mappings,
     nodes::{Nodes, Use, TOP},
     Arguments,
 };
@@ -35,7 +37,7 @@ const TO_EXECUTE: u32 = 0x20;
 
 /// A file or a directory that the guest has open.
 struct Handle {
-    file: Arc<OwnedFd>,
+    flags: OFlags,
     /// A directory's entries as FUSE wants them, from when the guest last read its beginning.
     entries: Vec<Vec<u8>>,
 }
@@ -43,8 +45,9 @@ struct Handle {
 /// The state of the shares of one machine.
 pub struct Server {
     nodes: Nodes,
-    /// The handles, by their descriptors.
-    handles: HashMap<u64, Handle>,
+    mappings: Mappings,
+    /// The handles, by the keys of their descriptors.
+    handles: HashMap<Key, Handle>,
     /// The user and the group of the latest request.
     pub asker: Option<(u32, u32)>,
     /// A complaint about the first write from a mapping that has failed. No system call returns that error.
@@ -66,6 +69,11 @@ fn flags_of(flags: u32) -> OFlags {
     (OFlags::from_bits_retain(flags) & kept) | OFlags::CLOEXEC
 }
 
+/// Whether a file that is open with these flags can be mapped for writing.
+fn may_map(flags: OFlags) -> bool {
+    flags & OFlags::ACCMODE == OFlags::RDWR
+}
+
 /// Runs `create` under the guest's umask. Masking the mode would not do, as a default ACL overrides the umask.
 fn with_umask<T>(mask: u32, create: impl FnOnce() -> T) -> T {
     static UMASK: Mutex<()> = Mutex::new(());
@@ -80,6 +88,7 @@ impl Server {
     pub fn new(shares: &[PathBuf]) -> Result<Self> {
         Ok(Self {
             nodes: Nodes::new(shares)?,
+            mappings: Mappings::default(),
             handles: HashMap::new(),
             asker: None,
             loss: None,
@@ -106,15 +115,17 @@ impl Server {
                     ..Default::default()
                 }))
             }
-            FUSE_GETATTR => self.describe(&*self.nodes.find(id)?),
-            FUSE_SETATTR => self.change(&*self.nodes.find(id)?, rest.take()?),
+            FUSE_GETATTR => self.describe(id),
+            FUSE_SETATTR => self
+                .change(id, rest.take()?)
+                .and_then(|()| self.describe(id)),
             FUSE_READLINK => Ok(fs::readlinkat(self.nodes.find(id)?, c"", [])?.into_bytes()),
             FUSE_STATFS => Ok(reply(usage(fs::fstatvfs(self.nodes.find(id)?)?))),
             FUSE_GETXATTR | FUSE_LISTXATTR => {
                 read_extended(&*self.nodes.find(id)?, rest.take()?, rest)
             }
             FUSE_MKNOD | FUSE_MKDIR | FUSE_SYMLINK | FUSE_LINK => {
-                let name = self.make(opcode, &*self.nodes.find(id)?, rest)?;
+                let name = self.make(opcode, id, rest)?;
                 self.nodes.look_up(id, name).map(reply)
             }
             FUSE_CREATE => self.create(
@@ -125,10 +136,10 @@ impl Server {
             ),
             FUSE_TMPFILE => self.create(id, rest.take()?, c".", OFlags::TMPFILE),
             FUSE_OPEN | FUSE_OPENDIR => self.open(id, rest.take()?).map(reply),
-            FUSE_READ => self.read(rest.take()?),
+            FUSE_READ => self.read(id, rest.take()?),
             FUSE_LSEEK => self.seek(rest.take()?).map(reply),
             FUSE_READDIR => self.list(rest.take()?),
-            FUSE_WRITE => self.write(rest.take()?, rest.0).map(reply),
+            FUSE_WRITE => self.write(id, rest.take()?, rest.0).map(reply),
             _ => self.carry_out_silently(opcode, id, rest).map(|()| vec![]),
         }
     }
@@ -165,7 +176,8 @@ impl Server {
                 } else {
                     AtFlags::empty()
                 };
-                self.nodes.unlink(&directory, name, flags)
+                self.nodes
+                    .rearrange(&[(id, name)], || fs::unlinkat(directory, name, flags))
             }
             FUSE_RENAME => self.rename(id, rest.take::<fuse_rename_in>()?.newdir, 0, rest),
             FUSE_RENAME2 => {
@@ -197,7 +209,12 @@ impl Server {
                     fs::FallocateFlags::from_bits_retain(mode),
                     offset,
                     length,
-                )
+                )?;
+                let clearing = fs::FallocateFlags::PUNCH_HOLE | fs::FallocateFlags::ZERO_RANGE;
+                if mode & clearing.bits() != 0 {
+                    self.mappings.note_cleared(id, offset..offset + length);
+                }
+                Ok(())
             }
             // Some file systems, such as NFS, report the failure of a write at a close.
             FUSE_FLUSH => {
@@ -207,29 +224,39 @@ impl Server {
                     .map_err(|errno| Errno::from_raw_os_error(errno as i32))
             }
             FUSE_RELEASE | FUSE_RELEASEDIR => {
-                let handle = self.handles.remove(&rest.take::<fuse_release_in>()?.fh);
-                handle
-                    .map(|handle| self.nodes.let_go(id, &handle.file))
-                    .ok_or(Errno::BADF)
+                let key = rest.take::<fuse_release_in>()?.fh;
+                if may_map(self.handles.remove(&key).ok_or(Errno::BADF)?.flags) {
+                    self.mappings.release(id);
+                }
+                self.nodes.let_go(id, key);
+                Ok(())
             }
             _ => Err(Errno::NOSYS),
         }
     }
 
-    fn file(&self, handle: u64) -> Result<&OwnedFd> {
-        Ok(&self.handles.get(&handle).ok_or(Errno::BADF)?.file)
+    fn file(&mut self, handle: Key) -> Result<Arc<OwnedFd>> {
+        self.nodes.held(handle)
     }
 
-    fn describe(&mut self, file: &OwnedFd) -> Result<Vec<u8>> {
-        let attr = self.nodes.attributes(&fs::fstat(file)?);
+    fn describe(&mut self, id: u64) -> Result<Vec<u8>> {
+        let stat = fs::fstat(self.nodes.find(id)?)?;
+        let attr = self.nodes.attributes(&stat);
         Ok(reply(fuse_attr_out {
             attr,
             ..Default::default()
         }))
     }
 
-    fn change(&mut self, file: &OwnedFd, to: fuse_setattr_in) -> Result<Vec<u8>> {
-        let (has, path) = (|flags| to.valid & flags != 0, path_of(file));
+    fn change(&mut self, id: u64, to: fuse_setattr_in) -> Result<()> {
+        let file = self.nodes.find(id)?;
+        let (has, path) = (|flags| to.valid & flags != 0, path_of(&file));
+        let mode = fs::fstat(&file)?.st_mode;
+        let may_close = has(FATTR_UID | FATTR_GID) && mode & 0o111 != 0o111;
+        let closes = has(FATTR_MODE) && mode & !to.mode & 0o111 != 0;
+        if FileType::from_raw_mode(mode) == FileType::Directory && (closes || may_close) {
+            self.nodes.outlast_promises(id);
+        }
         if has(FATTR_UID | FATTR_GID) {
             let (uid, gid) = (
                 has(FATTR_UID).then_some(to.uid),
@@ -249,6 +276,9 @@ impl Server {
             )?,
             (false, _) => {}
         }
+        if has(FATTR_SIZE) {
+            self.mappings.note_cleared(id, to.size..u64::MAX);
+        }
         let time = |given, now, seconds: u64, nanoseconds: u32| Timespec {
             tv_sec: seconds as i64,
             tv_nsec: match (has(given), has(now)) {
@@ -265,16 +295,15 @@ impl Server {
             };
             fs::utimensat(CWD, &path, &times, AtFlags::empty())?;
         }
-        self.describe(file)
+        if has(FATTR_MTIME) && !has(FATTR_MTIME_NOW | FATTR_SIZE) {
+            self.mappings.note_time(id, &fs::fstat(&file)?);
+        }
+        Ok(())
     }
 
-    /// Makes an entry in `directory` without opening it. Returns its name.
-    fn make<'a>(
-        &self,
-        opcode: u32,
-        directory: &OwnedFd,
-        mut rest: Arguments<'a>,
-    ) -> Result<&'a CStr> {
+    /// Makes an entry in the directory `id` without opening it. Returns its name.
+    fn make<'a>(&mut self, opcode: u32, id: u64, mut rest: Arguments<'a>) -> Result<&'a CStr> {
+        let directory = self.nodes.find(id)?;
         match opcode {
             FUSE_MKNOD => {
                 let (
@@ -315,12 +344,9 @@ impl Server {
         let (old, new) = (names.name()?, names.name()?);
         let (source, target) = (self.nodes.find(from)?, self.nodes.find(to)?);
         let flags = fs::RenameFlags::from_bits_retain(flags);
-        self.nodes.removing(&target, new, || {
+        self.nodes.rearrange(&[(from, old), (to, new)], || {
             fs::renameat_with(&source, old, &target, new, flags)
-        })?;
-        self.nodes.moved(from, old);
-        self.nodes.moved(to, new);
-        Ok(())
+        })
     }
 
     fn create(
@@ -351,43 +377,54 @@ impl Server {
     }
 
     fn hand_out(&mut self, id: u64, file: OwnedFd, flags: OFlags) -> Result<fuse_open_out> {
-        let kept = if self.nodes.is_unchanged(id, &fs::fstat(&file)?) {
-            FOPEN_KEEP_CACHE
-        } else {
-            0
+        let is_unchanged = self.nodes.is_unchanged(id, &fs::fstat(&file)?);
+        let may_be_mapped = self.mappings.may_be_mapped(id);
+        // `mappings` must have seen each page that can be mapped.
+        let keeps_cache = is_unchanged && (may_be_mapped || !may_map(flags));
+        // The guest's cache is of no use to such a file, and costs two more requests for each write.
+        let is_direct = flags & OFlags::ACCMODE == OFlags::WRONLY && !may_be_mapped;
+        let choices = [
+            (keeps_cache, FOPEN_KEEP_CACHE),
+            (is_direct, FOPEN_DIRECT_IO),
+            (flags & OFlags::ACCMODE == OFlags::RDONLY, FOPEN_NOFLUSH),
+        ];
+        let fh = self.nodes.hold(id, file.into()).ok_or(Errno::STALE)?;
+        if flags.contains(OFlags::TRUNC) {
+            self.mappings.note_cleared(id, 0..u64::MAX);
+        }
+        if may_map(flags) {
+            self.mappings.open(id);
+        }
+        let handle = Handle {
+            flags,
+            entries: vec![],
         };
-        let open_flags = kept
-            | match flags & OFlags::ACCMODE {
-                OFlags::RDONLY => FOPEN_NOFLUSH,
-                // The guest's cache is of no use to such a file, and costs two more requests for each write.
-                OFlags::WRONLY => FOPEN_DIRECT_IO,
-                _ => 0,
-            };
-        let (fh, file) = (file.as_raw_fd() as u64, Arc::new(file));
-        self.nodes.hold(id, file.clone());
-        self.handles.insert(
-            fh,
-            Handle {
-                file,
-                entries: vec![],
-            },
-        );
+        self.handles.insert(fh, handle);
         Ok(fuse_open_out {
             fh,
-            open_flags,
+            open_flags: choices
+                .iter()
+                .filter(|choice| choice.0)
+                .map(|choice| choice.1)
+                .sum(),
             ..Default::default()
         })
     }
 
-    fn read(&self, part: fuse_read_in) -> Result<Vec<u8>> {
+    fn read(&mut self, id: u64, part: fuse_read_in) -> Result<Vec<u8>> {
         let mut data = vec![0; part.size.min(MOST_DATA) as usize];
         let length = io::pread(self.file(part.fh)?, &mut data, part.offset)?;
+        // Only a read or a write that goes past the guest's cache names the owner of locks.
+        if part.read_flags & FUSE_READ_LOCKOWNER == 0 {
+            // The guest too has zeros beyond the end of the file.
+            self.mappings.note_cached(id, part.offset, &data);
+        }
         data.truncate(length);
         Ok(data)
     }
 
     /// Finds data or a hole. The guest's kernel does the other kinds of seek.
-    fn seek(&self, from: fuse_lseek_in) -> Result<fuse_lseek_out> {
+    fn seek(&mut self, from: fuse_lseek_in) -> Result<fuse_lseek_out> {
         let kind = if from.whence as i32 == libc::SEEK_DATA {
             fs::SeekFrom::Data
         } else {
@@ -397,43 +434,52 @@ impl Server {
             .map(|offset| fuse_lseek_out { offset })
     }
 
-    fn write(&mut self, part: fuse_write_in, data: &[u8]) -> Result<fuse_write_out> {
-        let (file, is_mapped) = (
-            self.file(part.fh)?,
-            part.write_flags & FUSE_WRITE_CACHE != 0,
-        );
+    fn write(&mut self, id: u64, part: fuse_write_in, data: &[u8]) -> Result<fuse_write_out> {
+        let file = self.file(part.fh)?;
+        let is_mapped = part.write_flags & FUSE_WRITE_CACHE != 0;
         // Only the host knows where the file ends. With this flag, its kernel ignores the offset.
         let appends = !is_mapped && OFlags::from_bits_retain(part.flags).contains(OFlags::APPEND);
         fs::fcntl_setfl(
-            file,
+            &file,
             if appends {
                 OFlags::APPEND
             } else {
                 OFlags::empty()
             },
         )?;
-        let written = io::pwrite(file, data, part.offset);
-        if is_mapped && written != Ok(data.len()) {
-            let name = std::fs::read_link(path_of(file)).unwrap_or_default();
-            let why = written.err().unwrap_or(Errno::NOSPC);
-            self.loss.get_or_insert(format!(
-                "cannot write to {} what the program stored in a mapping: {why}",
-                name.display()
-            ));
-            return Err(why);
+        let written = match is_mapped {
+            true => self.store(id, &file, part.offset, data)?,
+            false => io::pwrite(&file, data, part.offset)?,
+        };
+        if !is_mapped && part.write_flags & FUSE_WRITE_LOCKOWNER == 0 {
+            self.mappings.note_cached(id, part.offset, &data[..written]);
         }
         Ok(fuse_write_out {
-            size: written? as u32,
+            size: written as u32,
             padding: 0,
         })
     }
 
+    /// Writes `data` from a mapping, and returns its length.
+    fn store(&mut self, id: u64, file: &OwnedFd, offset: u64, data: &[u8]) -> Result<usize> {
+        let result = self.mappings.write(id, file, offset, data);
+        if let Err(why) = result {
+            let name = std::fs::read_link(path_of(file)).unwrap_or_default();
+            self.loss.get_or_insert(format!(
+                "cannot write to {} what the program stored in a mapping: {why}",
+                name.display()
+            ));
+        }
+        result.map(|()| data.len())
+    }
+
     /// Reads a directory. An offset counts entries.
     fn list(&mut self, part: fuse_read_in) -> Result<Vec<u8>> {
+        let file = self.file(part.fh)?;
         let handle = self.handles.get_mut(&part.fh).ok_or(Errno::BADF)?;
         if part.offset == 0 || handle.entries.is_empty() {
-            let device = fs::fstat(&handle.file)?.st_dev;
-            let mut directory = fs::Dir::new(io::fcntl_dupfd_cloexec(&handle.file, 0)?)?;
+            let device = fs::fstat(&file)?.st_dev;
+            let mut directory = fs::Dir::new(io::fcntl_dupfd_cloexec(&file, 0)?)?;
             directory.rewind();
             handle.entries.clear();
             for (entry, next) in directory.zip(1u64..) {
