@@ -84,8 +84,14 @@ pub const CHECKS: Checks = &[
     ),
     ("engines/scattered_memory_is_no_limit", KIT, || {
         // Every other page of these is a mapping on the host, which usually allows 65,530.
-        let program = "import mmap; m = mmap.mmap(-1, 1 << 30); pages = range(0, 600 << 20, 8192)\nfor n in pages: m[n] = n % 251\nprint(all(m[n] == n % 251 for n in pages))";
-        all(&[(&format!("rvivid run -- python3 -c '{program}'"), 0, "True")])
+        let program = "import mmap; m = mmap.mmap(-1, 1 << 30); pages = range(0, 600 << 20, 8192)\nfor n in pages: m[n] = n % 251\nprint(all(m[n] == n % 251 for _ in range(4) for n in pages))";
+        let is_told =
+            "test $(grep -c vm.max_map_count err) = $(($(</proc/sys/vm/max_map_count) < 76800))";
+        all(&[(
+            &format!("rvivid run -- python3 -c '{program}' 2>err; {is_told}"),
+            0,
+            "True",
+        )])
     }),
 ];
 

@@ -116,6 +116,14 @@ impl Outcome {
             .extend(BTreeSet::from_iter(reasons).into_iter().map(explain));
     }
 
+    /// Says so if User-Mode Linux has been slowed down by the host's limit on mappings, as its `log` tells.
+    pub fn note_lack_of_mappings(&mut self, log: &str) {
+        let complaint = "the program was slow, because its memory is in more pieces than the host's vm.max_map_count; \
+            raise that, as with: sudo sysctl vm.max_map_count=1048576";
+        let is_lacking = log.contains("uml: vm.max_map_count is too low");
+        self.complaints.extend(is_lacking.then(|| complaint.into()));
+    }
+
     /// Fails the run for a reason that is not the program's doing.
     pub fn fail(&mut self, complaint: String) {
         self.status = FAILURE;

@@ -107,6 +107,7 @@ pub fn relay(mut machine: Machine, order: Order, mut ends: Ends) -> Result<Outco
                 .flatten()
                 .for_each(|report| outcome.fail(report));
             outcome.note_refused_streams(&kernel_log);
+            outcome.note_lack_of_mappings(&kernel_log);
             outcome
         }
         Ending::Abandoned(outcome) => machine
