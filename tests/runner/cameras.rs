@@ -38,6 +38,15 @@ pub const CHECKS: Checks = &[
         KIT,
         h264_streams_from_a_feed_through_a_replug,
     ),
+    ("run/a_feed_starts_ahead", KIT, a_feed_starts_ahead),
+    ("run/a_feed_has_no_faults_of_timing", KIT, || {
+        let run = "rvivid run --feed *.png --script 'late 400ms; rate 5; jitter 9ms; dark'";
+        all(&[(
+            &format!("{PICTURE}; ends_with 125 {run} -- v4l2-ctl --stream-mmap --stream-count=2 2>err; grep -c 'come from a feed' err"),
+            0,
+            "4\n",
+        )])
+    }),
     (
         "run/a_feed_that_cannot_play_fails_the_run",
         KIT,
@@ -156,6 +165,20 @@ fn whatever_ffmpeg_reads_is_looped() -> Outcome {
     .into_iter()
     .try_for_each(|clip| {
         all(&[(&format!("ffmpeg -v error -f lavfi -i {clip}; rvivid run --timeout 100 --feed clip.* -- {capture}; {varied}"), 0, "")])
+    })
+}
+
+/// Each ffmpeg that has been started leaves a line. The first only checks the file.
+fn a_feed_starts_ahead() -> Outcome {
+    let counting = r#"printf '#!/bin/sh\necho >>starts; exec %s "$@"' $(command -v ffmpeg) | install -D /dev/stdin bin/ffmpeg; PATH=$PWD/bin:$PATH"#;
+    let capture = "v4l2-ctl --stream-mmap --stream-to=/tmp/frames 2>/dev/null & until [ -s /tmp/frames ]; do sleep 0.1; done";
+    let program = format!("wc -l <starts; {capture}; wc -l <starts; kill $!; until [ $(wc -l <starts) -gt 2 ]; do sleep 0.1; done");
+    ["webcam", "soc"].into_iter().try_for_each(|camera| {
+        all(&[(
+            &format!("{PICTURE}; {counting}; rvivid run --device {camera} --feed *.png -- sh -c '{program}' | xargs"),
+            0,
+            "2 2\n",
+        )])
     })
 }
 

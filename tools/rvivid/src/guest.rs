@@ -22,7 +22,6 @@ use crate::{
     protocol::{
         link::Link,
         ports::{self, Listeners},
-        watch::Request,
         Device, Exit, Message, Order, Place, RunRecord, FIRST_FORWARDED,
     },
     sys,
@@ -41,7 +40,7 @@ use std::{
     fs::File,
     process::Command,
     sync::{
-        mpsc::{self, Sender},
+        mpsc::{self, Receiver},
         Arc,
     },
     thread::{self, JoinHandle},
@@ -83,9 +82,7 @@ pub fn serve() -> Result<()> {
         oom_kills: system::oom_kills(),
     });
     // The host ends the machine when it has all the output.
-    let _ = listener
-        .unwrap_or_else(|| listen(link, None, None, None))
-        .join();
+    let _ = listener.unwrap_or_else(|| listen(link).0).join();
     Ok(())
 }
 
@@ -105,6 +102,8 @@ fn carry_out(
             _ => {}
         }
     }
+    let (thread, messages) = listen(link.clone());
+    *listener = Some(thread);
     let (program, arguments) = order.command.split_first().context("there is no command")?;
     let mut command = Command::new(program);
     command
@@ -141,9 +140,7 @@ fn carry_out(
     run.iter().for_each(|run| run.introduce(&mut command));
     let run = match run {
         Some(run) if order.is_watched => {
-            let (tell, requests) = mpsc::channel();
-            *listener = Some(listen(link.clone(), None, None, Some(tell)));
-            return watch::serve(command, &user, run, link, &requests).map(RunRecord::from);
+            return watch::serve(command, &user, run, link, &messages).map(RunRecord::from);
         }
         run => run,
     };
@@ -154,32 +151,34 @@ fn carry_out(
     };
     drop(command);
     let (process, terminal) = (Target::of(&child, true), streams.hand_over());
-    *listener = Some(listen(link.clone(), Some(process), terminal, None));
+    thread::spawn(move || pass_on(messages, process, terminal));
     Ok(RunRecord {
         exit: program::wait(child, process, order.timeout),
         script: run.map(Run::finish).transpose()?.unwrap_or_default(),
     })
 }
 
-/// Starts a thread that serves the link. It sends the host's signals to the command's
-/// `process`, window sizes to its `terminal`, and the judge's requests to `watcher`.
-fn listen(
-    link: Arc<Link>,
-    process: Option<Target>,
-    terminal: Option<File>,
-    watcher: Option<Sender<Request>>,
-) -> JoinHandle<()> {
-    thread::spawn(move || {
+/// Starts a thread that serves the link's streams and connections. Other messages wait in the receiver.
+fn listen(link: Arc<Link>) -> (JoinHandle<()>, Receiver<Message>) {
+    let (tell, messages) = mpsc::channel();
+    let thread = thread::spawn(move || {
         while let Some(message) = link.receive() {
-            match (message, process, &terminal) {
-                (Message::Signal(signal), Some(process), _) => process.signal(signal),
-                (Message::Resize(size), _, Some(terminal)) => _ = sys::resize(terminal, size),
-                (Message::Connect(channel, port), ..) => ports::connect(&link, channel, port),
-                (Message::Request(request), ..) => {
-                    _ = watcher.as_ref().map(|watcher| watcher.send(request))
-                }
-                _ => {}
+            match message {
+                Message::Connect(channel, port) => ports::connect(&link, channel, port),
+                message => _ = tell.send(message),
             }
         }
-    })
+    });
+    (thread, messages)
+}
+
+/// Sends the host's signals to the command's `process`, and window sizes to its `terminal`.
+fn pass_on(messages: Receiver<Message>, process: Target, terminal: Option<File>) {
+    for message in messages {
+        match (message, &terminal) {
+            (Message::Signal(signal), _) => process.signal(signal),
+            (Message::Resize(size), Some(terminal)) => _ = sys::resize(terminal, size),
+            _ => {}
+        }
+    }
 }

@@ -274,7 +274,7 @@ pub struct Order {
 }
 
 /// The format in which a program captures from a camera with a feed.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct FeedFormat {
     pub code: u32,
     pub width: u32,

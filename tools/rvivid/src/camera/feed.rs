@@ -4,6 +4,8 @@
 //!
 //! The program chooses the format, so the clip starts afresh for each stream. `recipe` says how
 //! ffmpeg makes a format, `host::clip` runs ffmpeg, and `frames` cuts its output into frames.
+//!
+//! ffmpeg takes long to start. So it is started ahead, for the format that the camera has had last.
 
 mod frames;
 mod recipe;
@@ -26,7 +28,7 @@ use std::{
     io::{self, Read},
     os::fd::AsFd,
     path::Path,
-    sync::Arc,
+    sync::{mpsc, Arc},
     thread,
     time::{Duration, Instant},
 };
@@ -34,13 +36,47 @@ use std::{
 /// Starts the clip from its beginning in a given format, and returns ffmpeg's output.
 pub type Player = Arc<dyn Fn(&FeedFormat) -> Result<Box<dyn Read>> + Send + Sync>;
 
+/// The longest time for which a program's start is put off for ffmpeg's.
+const MOST_AHEAD: Duration = Duration::from_secs(5);
+
+/// The clip, and a playing of it that has been started ahead.
+struct Supply {
+    clip: Player,
+    ahead: Option<Frames>,
+}
+
+impl Supply {
+    /// An error is left to the stream that needs this format, if one ever does.
+    fn start_ahead(&mut self, format: &FeedFormat) {
+        self.ahead = Frames::new(format, &self.clip).ok();
+    }
+
+    fn take(&mut self, format: &FeedFormat) -> Result<Frames> {
+        // The capture node's frames may be padded, which is nothing to ffmpeg.
+        let unsized_format = |format: &FeedFormat| FeedFormat {
+            frame_bytes: 0,
+            ..*format
+        };
+        let suits = |frames: &Frames| unsized_format(&frames.format) == unsized_format(format);
+        let ahead = self.ahead.take().filter(suits);
+        ahead.map_or_else(|| Frames::new(format, &self.clip), Ok)
+    }
+}
+
 /// Starts a thread that feeds `camera`, across replugs, for as long as the camera exists. Errors
-/// are noted in `failures`.
+/// are noted in `failures`. Returns when a frame is ready in the camera's present format.
 pub fn serve(camera: Camera, clip: Player, failures: Failures) {
+    let (report, ready) = mpsc::channel();
     thread::spawn(move || {
+        let mut supply = Supply { clip, ahead: None };
+        if let Ok(format) = present_format(&camera) {
+            supply.start_ahead(&format);
+            supply.ahead.iter_mut().for_each(Frames::wait);
+        }
+        let _ = report.send(());
         while let Ok(node) = camera.node("output_device") {
             let result = node.map_or(Ok(()), |node| {
-                serve_node(&node, &clip, |error| fail(&camera, &failures, error))
+                serve_node(&node, &mut supply, |error| fail(&camera, &failures, error))
             });
             if let Some(error) = result.err().filter(|error| !is_unplug(error)) {
                 return fail(&camera, &failures, &error);
@@ -48,6 +84,7 @@ pub fn serve(camera: Camera, clip: Player, failures: Failures) {
             thread::sleep(2 * POLL);
         }
     });
+    let _ = ready.recv_timeout(MOST_AHEAD);
 }
 
 fn is_unplug(error: &anyhow::Error) -> bool {
@@ -68,7 +105,7 @@ fn fail(camera: &Camera, failures: &Failures, error: &anyhow::Error) {
 
 /// Plays the clip on the output node at `path` whenever a program captures. Returns only with an
 /// error, such as an unplug. An error that spoils just one stream goes to `report` instead.
-fn serve_node(path: &Path, clip: &Player, report: impl Fn(&anyhow::Error)) -> Result<()> {
+fn serve_node(path: &Path, supply: &mut Supply, report: impl Fn(&anyhow::Error)) -> Result<()> {
     let listener = Node::open(path)?;
     listener.ask(SUBSCRIBE_EVENT, |subscription| {
         subscription.type_ = kinds::USAGE[0];
@@ -77,7 +114,7 @@ fn serve_node(path: &Path, clip: &Player, report: impl Fn(&anyhow::Error)) -> Re
     loop {
         has_event(&listener, None)?;
         let is_capturing = listener.ask(DQEVENT, |_| ())?.data()[..4] != [0; 4];
-        match is_capturing.then(|| play(&Node::open(path)?, &listener, clip)) {
+        match is_capturing.then(|| play(&Node::open(path)?, &listener, supply)) {
             Some(Err(error)) if is_unplug(&error) => return Err(error),
             Some(Err(error)) => report(&error),
             Some(Ok(())) | None => {}
@@ -101,9 +138,9 @@ fn has_event(listener: &Node, deadline: Option<Instant>) -> Result<bool> {
 }
 
 /// Writes frames to `output` until the program's stream stops.
-fn play(output: &Node, listener: &Node, clip: &Player) -> Result<()> {
-    let format = read_format(output)?;
-    let mut frames = Frames::new(&format, clip)?;
+fn play(output: &Node, listener: &Node, supply: &mut Supply) -> Result<()> {
+    let format = read_format(output, V4L2_BUF_TYPE_VIDEO_OUTPUT)?;
+    let mut frames = supply.take(&format)?;
     output.ask(REQBUFS, |request| {
         (request.count, request.type_, request.memory) =
             (1, V4L2_BUF_TYPE_VIDEO_OUTPUT, V4L2_MEMORY_USERPTR);
@@ -120,17 +157,25 @@ fn play(output: &Node, listener: &Node, clip: &Player) -> Result<()> {
         // After a late frame, do not catch up with a burst.
         due = (due + period).max(Instant::now());
         if has_event(listener, Some(due))? {
+            drop(frames);
+            supply.start_ahead(&format);
             return Ok(());
         }
         output.send(&memory, bytes?)?;
     }
 }
 
-fn read_format(output: &Node) -> Result<FeedFormat> {
-    let format = output.format(V4L2_BUF_TYPE_VIDEO_OUTPUT)?.plain();
-    let parameters = output.ask(G_PARM, |parameters| {
-        parameters.type_ = V4L2_BUF_TYPE_VIDEO_OUTPUT
-    })?;
+/// The format in which a program would capture if it set none.
+fn present_format(camera: &Camera) -> Result<FeedFormat> {
+    let node = Node::open(&camera.device()?.context("the camera is unplugged")?)?;
+    read_format(&node, V4L2_BUF_TYPE_VIDEO_CAPTURE)
+        .or_else(|_| read_format(&node, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE))
+}
+
+/// The format of `node` for the buffer type `kind`.
+fn read_format(node: &Node, kind: u32) -> Result<FeedFormat> {
+    let format = node.format(kind)?.as_one_plane();
+    let parameters = node.ask(G_PARM, |parameters| parameters.type_ = kind)?;
     let interval = parameters.capture().timeperframe;
     let usual_encoding = match format.colorspace {
         V4L2_COLORSPACE_REC709 | V4L2_COLORSPACE_DCI_P3 => V4L2_YCBCR_ENC_709,

@@ -22,7 +22,7 @@ use crate::{
     },
     sys,
 };
-use anyhow::{bail, ensure, Result};
+use anyhow::{bail, ensure, Context, Result};
 use nix::time::ClockId;
 use output::Capture;
 use processes::Processes;
@@ -59,10 +59,15 @@ pub fn serve(
     user: &User,
     run: Run,
     link: &Link,
-    requests: &Receiver<Request>,
+    messages: &Receiver<Message>,
 ) -> Result<Exit> {
+    let mut requests = messages.iter().filter_map(|message| match message {
+        Message::Request(request) => Some(request),
+        _ => None,
+    });
+    let mut next = || requests.next().context("the host has gone");
     ensure!(
-        matches!(requests.recv()?, Request::Start),
+        matches!(next()?, Request::Start),
         "the host has not started the program"
     );
     let (cameras, program) = (run.cameras().to_vec(), command.get_program().to_owned());
@@ -88,7 +93,7 @@ pub fn serve(
     let mut answer = Answer::Started(origin, cameras.len(), script.clone());
     let extras = loop {
         link.send(Message::Answer(answer));
-        answer = match requests.recv()? {
+        answer = match next()? {
             Request::Start => bail!("the program has been started already"),
             Request::Look => {
                 thread::sleep(TICK);

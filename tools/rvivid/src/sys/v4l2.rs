@@ -86,6 +86,27 @@ members! {
     v4l2_ext_control.wide: i64 = __bindgen_anon_1.value64;
 }
 
+impl v4l2_format {
+    /// The size, the code and the colours of a format in either API, with the bytes of all its planes.
+    pub fn as_one_plane(&self) -> v4l2_pix_format {
+        if self.type_ != V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE {
+            return self.plain();
+        }
+        let format = self.multiplanar();
+        let mut plain = v4l2_pix_format {
+            width: format.width,
+            height: format.height,
+            pixelformat: format.pixelformat,
+            sizeimage: format.plane_fmt.iter().map(|plane| plane.sizeimage).sum(),
+            colorspace: format.colorspace,
+            quantization: format.quantization.into(),
+            ..Default::default()
+        };
+        plain.__bindgen_anon_1.ycbcr_enc = format.encoding().into();
+        plain
+    }
+}
+
 /// An open video node.
 pub struct Node(pub File);
 

@@ -6,24 +6,27 @@ use super::{Player, Recipe};
 use crate::protocol::FeedFormat;
 use anyhow::{anyhow, Context, Result};
 use codec::raw::Raw;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 
 /// The frames of one playing of the clip. It owns the stream from ffmpeg.
 pub struct Frames {
-    source: Box<dyn Read>,
+    source: BufReader<Box<dyn Read>>,
     recipe: Recipe,
-    width: usize,
-    height: usize,
+    pub format: FeedFormat,
 }
 
 impl Frames {
     pub fn new(format: &FeedFormat, clip: &Player) -> Result<Self> {
         Ok(Self {
             recipe: Recipe::of(format)?,
-            source: clip(format)?,
-            width: format.width as usize,
-            height: format.height as usize,
+            source: BufReader::new(clip(format)?),
+            format: *format,
         })
+    }
+
+    /// Waits until ffmpeg has begun to write, or has stopped.
+    pub fn wait(&mut self) {
+        let _ = self.source.fill_buf();
     }
 
     /// Puts the next frame in `memory`, of the format's `sizeimage`. Returns the frame's length.
@@ -46,13 +49,14 @@ impl Frames {
     /// there.
     fn sample(&mut self, raw: Raw, memory: &mut [u8]) -> Result<()> {
         let pixel_bytes = raw.tile.map_or(2, |_| 6);
+        let (width, height) = (self.format.width as usize, self.format.height as usize);
         // Packing takes whole groups of up to four samples.
         let (mut pixels, mut samples) = (
-            vec![0; self.width * pixel_bytes],
-            vec![0; 2 * self.width.next_multiple_of(4)],
+            vec![0; width * pixel_bytes],
+            vec![0; 2 * width.next_multiple_of(4)],
         );
         for (y, line) in memory
-            .chunks_mut((memory.len() / self.height.max(1)).max(1))
+            .chunks_mut((memory.len() / height.max(1)).max(1))
             .enumerate()
         {
             self.fill(&mut pixels)?;
