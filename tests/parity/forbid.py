@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Runs a command for which one system call fails with EPERM, as in some containers.
 
-usage: forbid.py close_range|personality|seccomp COMMAND...
+usage: forbid.py clone3|close_range|personality|seccomp COMMAND...
 """
 
 import ctypes
@@ -9,7 +9,7 @@ import errno
 import os
 import sys
 
-NUMBERS = {"personality": 135, "seccomp": 317, "close_range": 436}
+NUMBERS = {"personality": 135, "seccomp": 317, "clone3": 435, "close_range": 436}
 ALLOW, FAIL = 0x7FFF0000, 0x50000
 
 library = ctypes.CDLL("libseccomp.so.2")

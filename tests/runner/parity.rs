@@ -45,6 +45,35 @@ pub const CHECKS: Checks = &[
         KIT,
         the_host_may_rename_what_is_in_use,
     ),
+    (
+        "run/a_mapping_undoes_no_write_of_the_host",
+        KIT,
+        a_mapping_undoes_no_write_of_the_host,
+    ),
+    ("run/a_closed_directory_stays_closed", KIT, || {
+        let close =
+            "mkdir -p d/e; touch d/e/f; cd d/e; cd ../..; chmod 0 d; cat d/e/f; chmod 700 d";
+        alike(
+            &format!("{USER} $run sh -c '{close}'"),
+            "d/e/f: Permission denied",
+        )
+    }),
+    ("run/faults_have_their_addresses", KIT, || {
+        alike(
+            "gcc -o faults /src/tests/parity/faults.c; $run ./faults",
+            "a wild pointer: signal 11, code 128, at nothing",
+        )
+    }),
+    (
+        "run/a_signal_to_all_processes_reaches_the_program",
+        KIT,
+        a_signal_to_all_processes_reaches_the_program,
+    ),
+    (
+        "run/what_cannot_start_says_why",
+        KIT,
+        what_cannot_start_says_why,
+    ),
     ("run/writes_survive_any_end", KIT, writes_survive_any_end),
     ("run/a_full_disk_is_told", KIT, a_full_disk_is_told),
     (
@@ -74,7 +103,7 @@ fn alike(command: &str, text: &str) -> Outcome {
         |name, run| format!("mkdir {name}; (cd {name}; run={run}; {command}) >{name}.out 2>&1");
     let (host, run) = (attempt("host", ""), attempt("run", &format!("\"{RUN}\"")));
     all(&[(
-        &format!("{host} || :; {run} || :; diff host.out run.out; cat run.out"),
+        &format!("{host} || echo status $? >>host.out; {run} || echo status $? >>run.out; diff host.out run.out; cat run.out"),
         0,
         text,
     )])
@@ -86,6 +115,8 @@ fn behind(run: &str, command: &str) -> String {
 }
 
 const RUN: &str = "$bin/rvivid run --timeout 300 --";
+/// Starts a command with no privilege, whoever runs the test.
+const USER: &str = "unshare --map-user 1000 --map-group 1000";
 
 fn only_what_is_read_is_taken() -> Outcome {
     let pair = "{ $run sh -c 'head -c 70000 | wc -l; read word; echo $word'; head -n 1; }";
@@ -134,6 +165,49 @@ fn the_host_may_rename_what_is_in_use() -> Outcome {
     )])
 }
 
+fn a_mapping_undoes_no_write_of_the_host() -> Outcome {
+    let store = r#"import mmap, os; m = mmap.mmap(os.open(\"f\", 2), 0); m[0]; print(flush=True); input(); m[0] = 71"#;
+    let start = behind("<go $run", &format!(r#"python3 -c "{store}""#));
+    let write = "printf H | dd of=f bs=1 seek=1 conv=notrunc status=none";
+    alike(
+        &format!(
+            "printf .... >f; mkfifo go; exec 8<>go; {start}; {write}; echo >&8; wait $pid; cat f"
+        ),
+        "GH..",
+    )
+}
+
+/// A service manager stops a unit in this way.
+fn a_signal_to_all_processes_reaches_the_program() -> Outcome {
+    let start = behind(
+        RUN,
+        r#"trap "echo cleaned up; exit 7" TERM; echo; sleep 999 & wait"#,
+    );
+    let family = "family() { echo $1; for child in $(cat /proc/$1/task/*/children 2>/dev/null); do family $child; done; }";
+    all(&[(
+        &format!("{start}; {family}; all=$(family $pid); kill -TERM $all || :; cat <&9; wait $pid"),
+        7,
+        "cleaned up",
+    )])
+}
+
+fn what_cannot_start_says_why() -> Outcome {
+    let for_arm64 =
+        r"cp /bin/true a; printf '\267' | dd of=a bs=1 seek=18 conv=notrunc status=none";
+    // `ulimit -u` does not bind root, so the threads are refused in another way.
+    let no_threads = format!("python3 /src/tests/parity/forbid.py clone3 {RUN} true");
+    all(&[
+        (&format!("{for_arm64}; rvivid run -- ./a"), 126, "cannot run ./a: it is for arm64"),
+        (&format!("{for_arm64}; PATH+=:. rvivid check -- a"), 125, "cannot run a: it is for arm64"),
+        (
+            &format!("mkdir -p closed/w; cd closed/w; chmod 0 ..; trap 'chmod 700 ..' EXIT; {USER} {RUN} true"),
+            125,
+            "because you may not enter /tmp/",
+        ),
+        (&no_threads, 125, "raise the hard ulimit -u"),
+    ])
+}
+
 /// A store to a mapping is not a write, and is lost only if rvivid itself is killed.
 fn writes_survive_any_end() -> Outcome {
     let store = r#"import mmap, os, signal; m = mmap.mmap(os.open(\"mapped\", 2), 0); m[:3] = b\"new\"; print(flush=True); signal.pause()"#;
@@ -171,9 +245,8 @@ fn a_full_disk_is_told() -> Outcome {
 /// Only root could make a file that an ACL alone lets us read. So this shows that the guest's kernel has the ACL.
 fn acls_of_the_root_are_seen() -> Outcome {
     let set = r#"import os, struct; os.setxattr("f", "system.posix_acl_access", struct.pack("<I" + 4 * "HHi", 2, 1, 6, -1, 4, 0, -1, 16, 4, -1, 32, 0, -1))"#;
-    let user = "unshare --map-user 1000 --map-group 1000";
     all(&[(
-        &format!("touch f; python3 -c '{set}'; mkdir d; cd d; {user} {RUN} ls -l ../f"),
+        &format!("touch f; python3 -c '{set}'; mkdir d; cd d; {USER} {RUN} ls -l ../f"),
         0,
         "-rw-r-----+",
     )])

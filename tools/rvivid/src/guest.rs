@@ -7,6 +7,7 @@
 
 mod cameras;
 mod files;
+mod foreign;
 mod shares;
 mod streams;
 mod system;
@@ -127,6 +128,9 @@ fn carry_out(
             command
                 .current_dir(directory)
                 .env("PATH", files::path_with_helpers(order));
+            if let Some(refusal) = foreign::refusal(&command) {
+                return Ok(refusal.into());
+            }
             let cameras = cameras::plug(&plan.devices)?;
             if plan.devices.iter().any(Device::is_decoder) {
                 cameras::provide_clips()?;

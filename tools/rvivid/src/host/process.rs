@@ -6,15 +6,18 @@ use crate::{
     protocol::{Descriptor, User},
     sys,
 };
-use anyhow::{Context, Result};
+use anyhow::{ensure, Context, Result};
 use nix::unistd;
 use rustix::fs::{fcntl_getfl, OFlags};
 use std::{
     fs::{self, File},
+    iter,
     os::{
         fd::AsRawFd,
         unix::fs::{FileTypeExt, MetadataExt},
     },
+    sync::RwLock,
+    thread,
 };
 
 /// Our user, limits and ignored signals. Call this before anything has changed them.
@@ -35,6 +38,26 @@ pub fn user() -> Result<User> {
         // Rust's runtime has ignored SIGPIPE, whatever our parent did.
         ignored: field("SigIgn", 16).unwrap_or(0) & !(1 << (nix::libc::SIGPIPE - 1)),
     })
+}
+
+/// Fails unless we may start as many threads and processes as a run needs. One that is refused later, during a
+/// boot, would make that hang.
+pub fn check_room() -> Result<()> {
+    const NEEDED: usize = 32;
+    let gate = RwLock::new(());
+    let granted = thread::scope(|scope| {
+        let _closed = gate.write();
+        let start = || {
+            let builder = thread::Builder::new().stack_size(16 << 10);
+            builder.spawn_scoped(scope, || drop(gate.read())).ok()
+        };
+        iter::from_fn(start).take(NEEDED).count()
+    });
+    ensure!(
+        granted == NEEDED,
+        "a run needs {NEEDED} more threads or processes, and may start only {granted}; raise the hard ulimit -u, or the container's limit on pids"
+    );
+    Ok(())
 }
 
 /// The descriptors beyond the `standard` three that our parent has left open, and that can be passed on.

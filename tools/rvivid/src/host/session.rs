@@ -23,7 +23,10 @@ use crate::{
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use clap::{Args, ValueHint};
-use nix::unistd;
+use nix::{
+    errno::Errno,
+    unistd::{self, AccessFlags},
+};
 use std::{
     env,
     ffi::OsString,
@@ -91,8 +94,10 @@ impl<'a> Session<'a> {
         let user = process::user()?;
         // The user's limits are meant for the command. The machine and the file server need more.
         sys::raise_limits();
+        process::check_room()?;
         let clip = setting.feed.as_deref().map(Clip::check).transpose()?;
         let directory = env::current_dir().context("cannot find the working directory")?;
+        check_way_to(&directory)?;
         let mut shares = setting
             .share
             .iter()
@@ -222,6 +227,20 @@ pub fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Resul
         is_watched: false,
         seed,
     })
+}
+
+/// The guest finds the working directory by its path, whereas we may have inherited it.
+fn check_way_to(directory: &Path) -> Result<()> {
+    let is_closed =
+        |above: &&Path| unistd::eaccess(*above, AccessFlags::X_OK) == Err(Errno::EACCES);
+    match directory.ancestors().filter(is_closed).last() {
+        Some(closed) => bail!(
+            "cannot share the working directory {}, because you may not enter {}",
+            directory.display(),
+            closed.display()
+        ),
+        None => Ok(()),
+    }
 }
 
 fn directory_at(path: &Path, option: &str) -> Result<PathBuf> {

@@ -7,7 +7,11 @@ use nix::{
     errno::Errno,
     fcntl::{fcntl, FcntlArg, FdFlag},
     libc,
-    sys::{prctl, signal::Signal, stat},
+    sys::{
+        prctl,
+        signal::{SigSet, Signal},
+        stat,
+    },
     unistd::{self, Gid, Uid},
 };
 use std::{
@@ -21,6 +25,13 @@ use std::{
 };
 
 nix::ioctl_write_int_bad!(take_terminal, libc::TIOCSCTTY);
+
+const ENDING: [Signal; 4] = [
+    Signal::SIGHUP,
+    Signal::SIGINT,
+    Signal::SIGQUIT,
+    Signal::SIGTERM,
+];
 
 /// The soft and the hard limit of each resource.
 pub fn limits() -> Vec<[u64; 2]> {
@@ -68,9 +79,13 @@ pub fn take_inherited() -> io::Result<Vec<File>> {
 }
 
 /// Lets `command` inherit `descriptors`, and has it killed when this thread ends in any way.
+///
+/// It gets none of the signals that ask a program to end. A service manager sends those to all our processes at
+/// once, and the user's program needs its machine to clean up.
 pub fn tie_to_us(command: &mut Command, descriptors: Vec<RawFd>) {
     let parent = unistd::getpid();
     let prepare = move || {
+        SigSet::from_iter(ENDING).thread_block()?;
         prctl::set_pdeathsig(Signal::SIGKILL)?;
         if unistd::getppid() != parent {
             return Err(io::ErrorKind::Interrupted.into());
