@@ -97,7 +97,7 @@ pub struct Camera {
 }
 
 pub fn write(cameras: &[Camera]) -> String {
-    let mut file = format!("# A camera for `rvivid run --camera`.\n\nversion = {VERSION}\n");
+    let mut file = format!("# A camera for `rvivid run --device`.\n\nversion = {VERSION}\n");
     for (camera, place) in cameras.iter().zip(0..) {
         let (heading, owner) = if place == 0 {
             ("", "")

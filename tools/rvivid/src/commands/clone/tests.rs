@@ -29,6 +29,33 @@ fn what_is_analogue_is_named_as_left_out() {
     );
 }
 
+#[test]
+fn an_analogue_standard_gives_the_rate() {
+    for (mask, rate) in [
+        ("000000ff", "25"),
+        ("0000b000", "30000/1001"),
+        ("00ffffff", "30"),
+    ] {
+        let (file, _) = clone(format!(
+            "Video Standard = 0x{mask}\n\tPAL\nFormat Video Capture:\n\tWidth/Height : 720/576\n\tPixel Format : 'YUYV'\n"
+        ));
+        let rate = camera_model::Rate::parse(rate).unwrap();
+        assert_has(&file, &[&format!("modes = [\"720x576 @ {rate}\"]")]);
+    }
+}
+
+#[test]
+fn a_rate_that_is_no_number_is_understood() {
+    for words in ["infs (0.000 fps)", "0.000s (inf fps)", "-nans (-nan fps)"] {
+        let (file, notes) = clone(format!(
+            "[0]: 'GREY' (8-bit Greyscale)\nSize: Discrete 64x48\nInterval: Discrete {words}\nInterval: Discrete 0.100s (10.000 fps)\n"
+        ));
+        assert_has(&file, &["64x48 @ 10"]);
+        assert_has(&notes, &["line 3: left out a rate that is no number"]);
+        assert!(!notes.contains("not understood"), "{notes}");
+    }
+}
+
 #[track_caller]
 fn assert_has(text: &str, parts: &[&str]) {
     assert_eq!(

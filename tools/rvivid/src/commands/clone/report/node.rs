@@ -215,6 +215,11 @@ impl Reader<'_> {
     }
 
     fn unknown(&mut self, text: &str) {
+        // v4l2-ctl prints these words for a fraction that has a 0.
+        if pattern!(r"^(Interval|Frames per second) *:.*\b(infs?|nans?|invalid)\b").is_match(text) {
+            return self
+                .left_out("a rate that is no number, as the driver has given a fraction with a 0");
+        }
         // The names of capabilities need no note, as they only spell out the number above them.
         let capability = pattern!(concat!(
             r"^((Video|VBI|Sliced VBI|Metadata|SDR|RDS) (Capture|Output|Overlay|Output Overlay|Memory-to-Memory)( Multiplanar)?",
@@ -300,6 +305,7 @@ impl Reader<'_> {
                 return None;
             }
             ("Video Standard", _) => {
+                facts.rate = facts.rate.or(numbers::rate_of_standard(value));
                 self.section = Section::Ignored("the analogue video standard");
                 return None;
             }

@@ -116,3 +116,12 @@ fn rate(seconds: &str, frames: &str) -> Option<Rate> {
 pub fn fraction(text: &str) -> Option<Rate> {
     Rate::parse(&pattern!(r"\((\d+/\d+)\)").captures(text)?[1]).ok()
 }
+
+/// The rate of the analogue standards in a mask such as `0x000000ff`, if they all have the same.
+pub fn rate_of_standard(text: &str) -> Option<Rate> {
+    // These are `V4L2_STD_625_50` and `V4L2_STD_525_60`.
+    let families = [(0x00ff_06ff_u32, "25"), (0x0000_f900, "30000/1001")];
+    let mask = first::<u32>(text).filter(|&mask| mask != 0)?;
+    let (_, rate) = families.iter().find(|(family, _)| mask & !family == 0)?;
+    Rate::parse(rate).ok()
+}
