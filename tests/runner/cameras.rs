@@ -63,7 +63,7 @@ fn cameras_can_be_chosen_and_repeated() -> Outcome {
         ("rvivid run --camera soc --camera hdmi -- rvivid script --camera cam1 at 5 drop", 125, "waiting: at 5 drop"),
         // With no QEMU, only a check before booting can tell.
         ("RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --camera webcma -- true", 125, "did you mean 'webcam'?"),
-        ("RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --script 'at 5 signal none' -- true", 125, "--camera hdmi has one"),
+        ("RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --script 'at 5 signal none' -- true", 125, "--device hdmi has one"),
         ("rvivid clone soc | sed s/^align/algin/ >a; RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation --camera a -- true", 125, "a, line 12: unknown key: 'algin'"),
     ])
 }

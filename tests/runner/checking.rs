@@ -110,6 +110,8 @@ fn what_did_not_happen_does_not_pass() -> Outcome {
         ("rvivid check -- nonesuch", 125, "cannot run nonesuch"),
         ("rvivid check --only replgu -- true", 125, "did you mean 'replug'?"),
         ("echo 'at 5 unplgu' >mine; rvivid check --scenarios mine -- true", 125, "mine, line 1: unknown command"),
+        ("mkdir mine; echo 'at 5 signal none' >mine/cable; rvivid check --scenarios mine -- true", 125, "mine/cable, line 1: the camera has no HDMI input"),
+        ("mkdir mine; echo 'at 5 signal none' >mine/cable; rvivid check --scenarios mine --only jitter -- habit recovers", 0, "1 passed"),
         ("SUBSCRIBE= rvivid check --only events -- habit recovers", 125, "event-unplug: the program subscribes to no events\nrvivid: none of the scenarios suits"),
         ("rvivid check --html none/page -- true", 125, "cannot write none/page"),
         ("rvivid check --only stall,signal-loss -- habit counts | grep -c untried", 125, "2\n"),

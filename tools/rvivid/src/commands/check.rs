@@ -115,6 +115,9 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
     };
     let chosen = catalogue::choose(all, &options.only, &options.skip)
         .map_err(|error| anyhow!("{error}{advice}"))?;
+    if let Some(refusal) = chosen.iter().find_map(|scenario| scenario.refusal.clone()) {
+        bail!(refusal);
+    }
     Ok((plan, policy, chosen))
 }
 

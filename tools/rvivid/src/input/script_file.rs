@@ -57,7 +57,7 @@ impl Source {
 
     fn blame(&self, refusal: &Refusal) -> anyhow::Error {
         let advice = match refusal.problem.failure.errno {
-            Errno::ENODATA => "\nrvivid: --camera hdmi has one".into(),
+            Errno::ENODATA => "\nrvivid: --device hdmi has one".into(),
             _ => spelling::advice(&refusal.problem),
         };
         anyhow!("{self}, {refusal}{advice}")

@@ -83,6 +83,8 @@ pub struct Scenario {
     pub recipe: Option<events::Recipe>,
     /// Whether `--only` names it or `--scenarios` adds it. If so, it may not just be left out.
     pub is_asked_for: bool,
+    /// Why the device would refuse its script. That is an error only if the scenario is chosen.
+    pub refusal: Option<String>,
 }
 
 impl Scenario {
@@ -108,8 +110,18 @@ impl Scenario {
             path.display()
         );
         let source = [Source::File(path.into())];
-        let steps = script_file::load(&source, Some(camera_file::settings_of(&plan.devices[0])?))?;
-        Ok(Self::new(&name, &source[0].read()?, steps, true))
+        let settings = camera_file::settings_of(&plan.devices[0])?;
+        let (steps, refusal) = match script_file::load(&source, Some(settings)) {
+            Ok(steps) => (steps, None),
+            Err(refusal) => (
+                script_file::load(&source, None)?,
+                Some(format!("{refusal:#}")),
+            ),
+        };
+        Ok(Self {
+            refusal,
+            ..Self::new(&name, &source[0].read()?, steps, true)
+        })
     }
 
     /// Splits the script into the commands that are in force before the program starts, and those
