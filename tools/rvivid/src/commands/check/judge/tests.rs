@@ -55,6 +55,11 @@ fn an_exit_fails_only_after_the_gap() {
 }
 
 #[test]
+fn success_before_the_end_of_a_clip_fails() {
+    assert!(finding(&stored("exits-before-the-end-of-a-clip.jsonl")).must_recover);
+}
+
+#[test]
 fn one_fact_changes_the_verdict() {
     for (name, fact, other, verdict) in [
         (
