@@ -153,7 +153,7 @@ fn cloning_a_device_only_reads() {
     let stream = Stream::start(&Node::open(&path), 4);
     let debug = format!("/sys/class/video4linux/{}/dev_debug", &path[5..]);
     shell(&format!(
-        "dmesg -C; echo 1 >{debug}; rvivid clone {path}; echo 0 >{debug}"
+        "set -e; dmesg -C; echo 1 >{debug}; rvivid clone {path}; echo 0 >{debug}"
     ));
     let names = shell("dmesg | grep -o 'VIDIOC_[A-Z_]*' | sort -u");
     let only_reads = |name: &str| {

@@ -84,11 +84,12 @@ pub const LONG: Checks = &[
     }),
 ];
 
-/// Each has the arguments of `rvivid check`, its status, and what it must print.
+/// Each has the arguments of `rvivid check`, its status, and what it must print. The lines that repeat the
+/// command do not count, since a habit often has the name of its verdict.
 pub fn checked(cases: &[(&str, i32, &str)]) -> Outcome {
     cases.iter().try_for_each(|&(command, status, text)| {
         all(&[(
-            &format!("PATH+=:/src/build/tests/native; {command}"),
+            &format!("PATH+=:/src/build/tests/native; {{ {command}; }} 2>&1 | sed '/^  [$] /d'"),
             status,
             text,
         )])
@@ -134,12 +135,12 @@ assert case.find("system-out").text.startswith("<b>error</b> 5 & ]]>")'"#;
     checked(&[
         (
             &format!(
-                "{check} --junit junit --html page -- habit hangs >known 2>&1 && exit 9; {read}; grep -q 'sleeps in futex' known; \
+                "ends_with 1 {check} --junit junit --html page -- habit hangs >known 2>&1; {read}; grep -q 'sleeps in futex' known; \
                  grep -qF \"on Linux $RVIVID_LINUX\" known; grep -qF \"on Linux $RVIVID_LINUX\" page; \
-                 grep -qF '&lt;b&gt;error' page; grep -q data:image/jpeg page; ! grep -E '<b>|<script|https?:' page || exit 9; \
-                 {check} --known-failures known -- habit hangs; {check} --known-failures known --require-recovery -- habit exits"
+                 grep -qF '&lt;b&gt;error' page; grep -q data:image/jpeg page; ends_with 1 grep -E '<b>|<script|https?:' page; \
+                 {check} --known-failures known -- habit hangs; ends_with 1 {check} --known-failures known --require-recovery -- habit exits"
             ),
-            1,
+            0,
             "0 passed, 0 failed, 1 failed as known",
         ),
     ])

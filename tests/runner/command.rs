@@ -102,7 +102,7 @@ fn only_shares_are_changed() -> Outcome {
     let change = "cat ../other/old >made; touch ../given/made ../other/made; rm ../other/old; touch /src/made";
     all(&[(
         &format!(
-            "{setup}; ! rvivid run --share ../given -- sh -c '{change}'; echo $(cat made) ../*/*"
+            "{setup}; ends_with 1 rvivid run --share ../given -- sh -c '{change}'; echo $(cat made) ../*/*"
         ),
         0,
         "Read-only file system\nseen ../given/made ../other/old ../w,d/made",
@@ -151,7 +151,7 @@ fn only_named_ports_are_reached() -> Outcome {
         (&format!("rvivid run -- bash -c 'ls /sys/class/net; cat </dev/tcp/127.0.0.1/{port}'"), 1, "lo\nbash: connect: Connection refused"),
         (&format!("rvivid run --forward 8000:{port} -- bash -c 'cat </dev/tcp/127.0.0.1/8000'"), 0, "from the host"),
         (
-            &format!("coproc rvivid run --publish {free}:8000 -- python3 -c '{serve}'; read <&${{COPROC[0]}}; cat </dev/tcp/127.0.0.1/{free}; echo >&${{COPROC[1]}}; wait"),
+            &format!("coproc rvivid run --publish {free}:8000 -- python3 -c '{serve}'; pid=$!; read <&${{COPROC[0]}}; cat </dev/tcp/127.0.0.1/{free}; echo >&${{COPROC[1]}}; wait $pid"),
             0,
             "from the guest",
         ),
@@ -283,7 +283,7 @@ fn files_cannot_flood_or_steer_the_terminal() -> Outcome {
         ("rvivid check --known-failures /dev/zero true", 125, "more than 64 MiB"),
         ("rvivid clone - </dev/zero", 125, "more than 16 MiB"),
         (
-            &format!("{title}; {{ rvivid check --list --scenarios d; ! rvivid model camera; ! rvivid check --known-failures known true; }} >out 2>&1; ! grep $'\\033' out || exit; cat out"),
+            &format!("{title}; {{ rvivid check --list --scenarios d; ends_with 125 rvivid model camera; ends_with 125 rvivid check --known-failures known true; }} >out 2>&1; ends_with 1 grep $'\\033' out; cat out"),
             0,
             r"\u{1b}c",
         ),
@@ -326,8 +326,8 @@ fn runs_do_not_meet() -> Outcome {
         note("second")
     );
     all(&[(
-        &format!("export RVIVID_CACHE=$(mktemp -d); rvivid run -- sh -ec '{first}' & rvivid run -- sh -ec '{second}' $(date +%s); wait $!; rm -r $RVIVID_CACHE; ! cmp first second"),
-        0,
+        &format!("export RVIVID_CACHE=$(mktemp -d); rvivid run -- sh -ec '{first}' & rvivid run -- sh -ec '{second}' $(date +%s); wait $!; rm -r $RVIVID_CACHE; cmp first second"),
+        1,
         "differ",
     )])
 }

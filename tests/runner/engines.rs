@@ -175,7 +175,7 @@ fn trouble_with_qemu_is_survived() -> Outcome {
         (
             &format!(
                 "{no_kvm}; {settings}; {warning}; {others}; {run} 2>err; before=$({size}); \
-                 rvivid run -- sh -c 'head -c 100M /dev/zero >/tmp/f; dmesg | grep -q WARNING' 2>>err; test \"$before\" = \"$({size})\"; \
+                 rvivid run -- sh -ec 'head -c 100M /dev/zero >/tmp/f; dmesg | grep -q WARNING' 2>>err; test \"$before\" = \"$({size})\"; \
                  test $(grep -c 'without KVM' err) = 2; echo >cache/machines/*/devices; {run} 2>err; \
                  grep -q 'without a saved machine' err; echo cache/machines/*; rm -r cache"
             ),
@@ -195,7 +195,7 @@ fn the_archive_works_on_an_older_debian() -> Outcome {
     let enter = "bwrap --unshare-user --uid 1000 --gid 1000 --disable-userns --unshare-net --ro-bind $(/src/scripts/internal/older-debian) / \
                  --ro-bind group /etc/group --dev /dev --proc /proc --tmpfs /tmp --bind . /work --chdir /work --clearenv --setenv HOME /tmp --setenv PATH /usr/bin";
     let runs = "PATH=/none ./rvivid run -- /usr/bin/test -c /dev/video0; ./rvivid run --script \"at 2 drop\" -- v4l2-ctl --stream-mmap --stream-count=5; \
-                test $(./rvivid run -- sh -c \"id -u; stat -c %g /dev/video0; rvivid script unplug\\;plug; stat -c %g /dev/video0; touch /run/mine\" | paste -sd:) = 1000:39:39; ./rvivid run --script \"unplug; plug\" -- cat /sys/kernel/debug/rvivid/cam0/handles; \
+                ./rvivid run -- sh -ec \"id -u; stat -c %g /dev/video0; rvivid script unplug\\;plug; stat -c %g /dev/video0; touch /run/mine\" >ids; test $(paste -sd: ids) = 1000:39:39; ./rvivid run --script \"unplug; plug\" -- cat /sys/kernel/debug/rvivid/cam0/handles; \
                 ./rvivid run -- pytest-3 -q; ./rvivid run --engine emulation --script \"at 2 drop\" -- v4l2-ctl --stream-mmap --stream-count=5";
     all(&[(
         &format!("{unpack}; timeout 1200 {enter} sh -ec '{runs}'"),

@@ -63,7 +63,7 @@ pub const CHECKS: Checks = &[
         succeed("grep -rlE '^#(!/.*sh| shellcheck shell=)' .ci packaging samples scripts tests | xargs shellcheck -x")
     }),
     ("lint/licence", ":", || {
-        succeed("! grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json','*.jsonl','*.h264','*.ivf',rvivid.ko} . | grep .")
+        succeed("lacking=$(grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json','*.jsonl','*.h264','*.ivf',rvivid.ko} .); echo $lacking; test -z \"$lacking\"")
     }),
     ("docs/manual", ":", || succeed("make html")),
     (
@@ -224,18 +224,20 @@ fn no_stack_frame_is_large() -> Result<(), String> {
 }
 
 fn no_c_queue_is_imported() -> Result<(), String> {
+    // The listing must succeed by itself, since `grep` finds nothing in one that has failed.
+    let search = |tool: &str, module: &str, pattern: &str| {
+        format!("listing=$({tool} $(scripts/internal/build stock)/{module}.ko) || exit 2; grep -E '{pattern}' <<<$listing")
+    };
     let imports = |module| {
         let pattern = "v4l2_event_|subscribe|notify_event|v4l2_ctrl_(poll|replace|merge|sub_ev_ops)|vb2_(fop_)?poll";
-        format!("nm -u $(scripts/internal/build stock)/{module}.ko | grep -E '{pattern}'")
+        search("nm -u", module, pattern)
     };
-    // Or `insmod` would need more modules than it did.
-    expect(
-        "modinfo -F depends $(scripts/internal/build stock)/rvivid.ko | grep dma-",
-        1,
-        "",
-    )?;
-    // The C twin shows that the pattern finds what it should.
+    let dma = |module| search("modinfo -F depends", module, "dma-");
+    // The C twin and the PCI sample show that the patterns find what they should.
     expect(&imports("twin_c"), 0, "v4l2_event_queue")?;
+    expect(&dma("edu"), 0, "videobuf2-dma-contig")?;
+    // Or `insmod` would need more modules than it did.
+    expect(&dma("rvivid"), 1, "")?;
     ["rvivid", "twin_rust", "metronome", "edu"]
         .into_iter()
         .try_for_each(|module| expect(&imports(module), 1, ""))
