@@ -265,9 +265,14 @@ impl<C: Context> Call<'_, C> {
             return context.command(Command::Stop);
         }
         // SAFETY: The node's lock is held by the type invariant.
-        context.command(Command::Start(unsafe { capture.allocation() }))?;
+        let buffers = unsafe { capture.allocation() };
+        // Once the decoder goes on, its format may be that of the next change, while these buffers are still in use.
+        let mut sizes = capture.sizes()?;
+        context.command(Command::Start(buffers))?;
         self.forget_last_buffer();
-        capture.queue.buffers.set_needed(capture.sizes()?);
+        // The decoder has accepted these buffers, even if its format has changed since it was read.
+        sizes[0] = sizes[0].min(buffers.bytes);
+        capture.queue.buffers.set_needed(sizes);
         Ok(())
     }
 
