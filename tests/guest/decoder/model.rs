@@ -157,6 +157,24 @@ fn dequeue(capture: &Stream) -> Outcome<Buffer> {
     })
 }
 
+fn start_capture(client: &mut Decoder, model: &mut Model) {
+    let capture = Stream::of_type(&client.node, client.types[1], CAPTURE_BUFFERS);
+    client.capture = Some(capture.and_then(Stream::run).unwrap());
+    model.capture = Some((model.announced, model.announced));
+}
+
+/// Answers an event that has not stopped the decoder, because a seek has led back to the capture queue's size.
+fn answer(client: &mut Decoder, model: &mut Model, random: &mut Random) {
+    if random.below(2) == 0 {
+        return client.command(V4L2_DEC_CMD_START).unwrap();
+    }
+    println!("restart");
+    client.capture = None;
+    start_capture(client, model);
+    // Only the picture from after the seek comes again.
+    model.done.drain(..model.done.len() - 1);
+}
+
 /// Does one random thing to both, and says what that was.
 fn operate(client: &mut Decoder, model: &mut Model, number: u32, random: &mut Random) -> String {
     let has_room = model.inputs.len() < 6 && model.inputs.len() + model.done.len() < 12;
@@ -193,21 +211,18 @@ fn operate(client: &mut Decoder, model: &mut Model, number: u32, random: &mut Ra
             "dequeue".into()
         }
         (_, None) => {
-            let capture = Stream::of_type(&client.node, client.types[1], CAPTURE_BUFFERS);
-            client.capture = Some(capture.and_then(Stream::run).unwrap());
-            model.capture = Some((model.announced, model.announced));
+            start_capture(client, model);
             "capture on".into()
         }
     }
 }
 
 /// Waits until the decoder has got as far as the model.
-fn compare(client: &Decoder, model: &mut Model) {
+fn compare(client: &mut Decoder, model: &mut Model, random: &mut Random) {
     if let Some(event) = model.settle() {
         assert_eq!(client.node.next_event().kind, event);
-        // A seek has led back to the size of the capture queue, which did not stop the decoder.
         if model.state == State::Decoding && model.capture.is_some() {
-            client.command(V4L2_DEC_CMD_START).unwrap();
+            answer(client, model, random);
         }
     }
     if let Some(capture) = &client.capture {
@@ -235,7 +250,7 @@ fn random_sequences_follow_the_model() {
     };
     println!("SEED={seed}");
     for number in 1..=setting("OPERATIONS", 40_000) as u32 / 20 {
-        compare(&client, &mut model);
+        compare(&mut client, &mut model, &mut random);
         println!("{}", operate(&mut client, &mut model, number, &mut random));
     }
 }
