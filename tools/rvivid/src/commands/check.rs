@@ -21,7 +21,7 @@ mod verdict;
 use crate::{
     commands::cli::CheckOptions,
     console::{complain, harmless, list, print, seconds, FAILURE},
-    host::{machine, session::Session},
+    host::{machine, process, session::Session},
     input::script_file,
     protocol::{link::lock, Plan},
 };
@@ -157,10 +157,8 @@ impl Examiner<'_> {
                 1
             }
         };
-        let (jobs, baseline) = (
-            self.options.jobs.map_or_else(suiting, usize::from),
-            Mutex::new(baseline),
-        );
+        let jobs = process::room_for(self.options.jobs.map_or_else(suiting, usize::from))?;
+        let baseline = Mutex::new(baseline);
         let names = Vec::from_iter(scenarios.iter().map(|scenario| scenario.name.clone()));
         let turns = jobs::Turns::default();
         let may_overlap = || jobs == 1 || self.options.jobs.is_some() || self.session.may_overlap();

@@ -40,9 +40,9 @@ pub fn user() -> Result<User> {
     })
 }
 
-/// Fails unless we may start as many threads and processes as a run needs. One that is refused later, during a
-/// boot, would make that hang.
-pub fn check_room() -> Result<()> {
+/// For how many of `runs` at once we may start enough threads and processes. Fails if that is none. A thread that
+/// is refused later, during a boot, would make that hang.
+pub fn room_for(runs: usize) -> Result<usize> {
     const NEEDED: usize = 32;
     let gate = RwLock::new(());
     let granted = thread::scope(|scope| {
@@ -51,13 +51,13 @@ pub fn check_room() -> Result<()> {
             let builder = thread::Builder::new().stack_size(16 << 10);
             builder.spawn_scoped(scope, || drop(gate.read())).ok()
         };
-        iter::from_fn(start).take(NEEDED).count()
+        iter::from_fn(start).take(runs * NEEDED).count()
     });
     ensure!(
-        granted == NEEDED,
+        granted >= NEEDED,
         "a run needs {NEEDED} more threads or processes, and may start only {granted}; raise the hard ulimit -u, or the container's limit on pids"
     );
-    Ok(())
+    Ok(granted / NEEDED)
 }
 
 /// The descriptors beyond the `standard` three that our parent has left open, and that can be passed on.

@@ -94,7 +94,7 @@ impl<'a> Session<'a> {
         let user = process::user()?;
         // The user's limits are meant for the command. The machine and the file server need more.
         sys::raise_limits();
-        process::check_room()?;
+        process::room_for(1)?;
         let clip = setting.feed.as_deref().map(Clip::check).transpose()?;
         let directory = env::current_dir().context("cannot find the working directory")?;
         check_way_to(&directory)?;
