@@ -18,7 +18,7 @@ die() {
 
 # words FILE: the contents of FILE without comments, one word to a line.
 words() {
-	sed 's/#.*//' "$1" | xargs -n1
+	awk '{ sub(/#.*/, ""); for (i = 1; i <= NF; i++) print $i }' "$1"
 }
 
 # digest: a short name for whatever is on standard input.
@@ -154,9 +154,15 @@ own_apt() {
 	"$1" "${options[@]}" "${@:2}"
 }
 
-# download PACKAGE...: fetches packages into the current directory.
-download() {
-	own_apt apt-get download "$@"
+# unpack_packages PACKAGE... DIR: fetches packages, and puts their files into DIR.
+unpack_packages() {
+	local deb
+	cd "${!#}"
+	own_apt apt-get download "${@:1:$#-1}"
+	for deb in *.deb; do
+		dpkg-deb -x "$deb" .
+	done
+	rm -r ./*.deb lists
 }
 
 # debian_modules NAME...: the files of those modules of Debian's kernel and of what they need, in the order
