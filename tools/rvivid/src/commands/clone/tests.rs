@@ -257,7 +257,7 @@ fn nothing_is_dropped_in_silence() {
         ),
         (
             "Size: Discrete 8x8\nInterval: Discrete 0.000s (inf fps)",
-            "line 3: left out what is not understood",
+            "line 3: left out a rate that is no number",
         ),
         (
             "hue 0x00980903 (int) : min=-5 ma",
