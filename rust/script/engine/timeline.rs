@@ -34,6 +34,8 @@ pub const MAX_WAITING: usize = 256;
 struct Moment {
     frame: u64,
     time: u64,
+    /// Whether a command has waited for this moment by the clock.
+    is_timed: bool,
 }
 
 impl Moment {
@@ -44,11 +46,11 @@ impl Moment {
         }
     }
 
-    /// When an `after` is due whose previous command has run at this moment. `after 0` needs no frame, so it
-    /// does not wait for a stream.
+    /// When an `after` is due whose previous command has run at this moment. A timed command needs no stream,
+    /// and nor does an `after 0` that follows it.
     fn followed(self, span: Span, count: &Count) -> Due {
         match span {
-            Span::Frames(0) if count.is_idle() => Due::Time(self.time),
+            Span::Frames(0) if self.is_timed && count.is_idle() => Due::Time(self.time),
             _ => self.plus(span),
         }
     }
@@ -152,6 +154,7 @@ impl<A: Allocator> Timeline<A> {
         let present = Moment {
             frame: self.count.next(),
             time: now,
+            is_timed: false,
         };
         let due = match (step.when, self.previous) {
             (When::Now, _) => {
@@ -251,6 +254,7 @@ impl<A: Allocator> Timeline<A> {
         let moment = Moment {
             frame: ready.frame.unwrap_or(self.count.next()),
             time: ready.time,
+            is_timed: ready.frame.is_none(),
         };
         // A repeating cue that is late does not make up for the runs that it has missed.
         let mut by_now = self.count;

@@ -32,12 +32,19 @@ fn time_needs_no_stream() {
 }
 
 #[test]
-fn after_no_frames_needs_no_stream() {
-    let mut rig = Rig::with("unplug; after 0 plug; at 2s unplug; after 0 plug");
+fn no_frames_after_a_time_need_no_stream() {
+    let mut rig = Rig::with("at 2s unplug; after 0 plug; after 0 unplug");
     rig.wait(9 * SECOND);
+    rig.write("after 0 plug").unwrap();
+    rig.wait(SECOND);
     assert_eq!(
         rig.deferred,
-        [("unplug", 0), ("plug", 0), ("unplug", 2000), ("plug", 2000)]
+        [
+            ("unplug", 2000),
+            ("plug", 2000),
+            ("unplug", 2000),
+            ("plug", 9000)
+        ]
     );
 }
 

@@ -51,7 +51,7 @@ fn absolute(when: When, previous: When, is_before_stream: bool) -> Option<When> 
     let time = |millis| When::FromWrite(Span::Time(Millis(millis)));
     match (when, previous) {
         (When::FromWrite(Span::Frames(frames)), _)
-        | (When::FromPrevious(Span::Frames(frames @ 1..)), When::Now) => {
+        | (When::FromPrevious(Span::Frames(frames)), When::Now) => {
             is_before_stream.then_some(When::AtFrame(frames))
         }
         (When::FromPrevious(Span::Frames(frames)), When::AtFrame(frame)) => {
