@@ -12,6 +12,7 @@ use std::{
     fs::File,
     io::{self, Read},
     path::Path,
+    time::Duration,
 };
 
 /// The limit on a script, a camera file or a list of known failures.
@@ -29,4 +30,13 @@ pub fn read_at_most(source: impl Read, mib: u64) -> io::Result<Vec<u8>> {
         true => Err(io::Error::other(format!("it has more than {mib} MiB"))),
         false => Ok(bytes),
     }
+}
+
+/// Reads the value of an option that takes a time.
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    let number = number.filter(|number| (0.001..1e9).contains(number));
+    number
+        .map(Duration::from_secs_f64)
+        .ok_or("expected a number of seconds above 0")
 }

@@ -9,17 +9,22 @@
 mod case;
 mod catalogue;
 mod command_line;
+mod detectors;
 mod html;
 mod jobs;
 mod judge;
 mod junit;
+mod options;
 mod output;
 mod policy;
+mod record;
 mod timeline;
 mod verdict;
 
+pub use options::CheckOptions;
+pub use verdict::VERDICTS;
+
 use crate::{
-    commands::cli::CheckOptions,
     console::{complain, harmless, list, print, seconds, FAILURE},
     host::{machine, process, session::Session},
     input::script_file,

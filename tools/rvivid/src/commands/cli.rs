@@ -2,9 +2,10 @@
 
 //! The command line, and the manual pages and completions that are made from it.
 
+use super::check::{CheckOptions, VERDICTS};
 use crate::{
     host::{machine::Size, outcome::Allowances, session::Setting},
-    input::script_file::Source,
+    input::{script_file::Source, seconds},
     protocol::ports::Port,
 };
 use anyhow::Result;
@@ -25,22 +26,6 @@ The exit status is that of COMMAND, or else:
        was waiting or missed, the kernel reported a bug, or rvivid itself could not go on
   126  it could not be run
   127  it was not found";
-
-const VERDICTS: &str = "\
-Each scenario gets a verdict, of which the first two pass:
-  recovers  COMMAND takes frames again once the fault is over
-  exits     it ends by itself; that fails in the event scenarios that do the camera no harm
-  hangs     it lives on and takes no frames
-  spins     it burns a CPU, or repeats a failing call without pause
-  crashes   it, or a process or thread of it, dies of a signal, a panic or an exception
-  leaks     it recovers, but holds more descriptors, buffers, threads or memory each time
-  ignores   it takes frames, but leaves events unread
-  untried   the scenario did not reach it
-
-With a decoder, COMMAND recovers by ending with success after the last picture of its clip.
-
-The exit status is 0 if all pass, and 1 if one fails. It is 125 if one is untried, if COMMAND
-does not work with a healthy camera, or if rvivid itself could not go on.";
 
 /// Tests programs against a virtual V4L2 camera that loses its signal, drops frames and is unplugged
 #[derive(Parser)]
@@ -117,51 +102,6 @@ pub struct RunOptions {
     pub local: bool,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
-    pub command: Vec<OsString>,
-}
-
-#[derive(Args)]
-pub struct CheckOptions {
-    #[command(flatten)]
-    pub setting: Setting,
-    /// Run only this scenario, or this group: basic, buffers or events, or of a decoder variants, failures or strict; repeat it for more
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
-    pub only: Vec<String>,
-    /// Do not run this scenario or group; repeat it for more
-    #[arg(long, value_name = "NAME", value_delimiter = ',')]
-    pub skip: Vec<String>,
-    /// Add a script file, or all in a directory, as scenarios
-    #[arg(long, value_name = "FILE|DIR", value_hint = ValueHint::AnyPath)]
-    pub scenarios: Vec<PathBuf>,
-    /// Print the scenarios with their scripts, and run nothing
-    #[arg(long)]
-    pub list: bool,
-    /// Let only `recovers` pass
-    #[arg(long)]
-    pub require_recovery: bool,
-    /// Accept the failures that FILE lists, in lines such as 'replug: hangs'
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub known_failures: Option<PathBuf>,
-    /// How long COMMAND may sleep with no frame, once the fault is over
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "7")]
-    pub patience: Duration,
-    /// How long COMMAND may work for its first frame from a healthy camera
-    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
-    pub timeout: Duration,
-    /// How many scenarios to run at once; without this, up to 4 for a small program that writes no files
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
-    pub jobs: Option<u8>,
-    /// Write the verdicts as JUnit XML
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub junit: Option<PathBuf>,
-    /// Write a page with a timeline of each scenario
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub html: Option<PathBuf>,
-    /// Store what the guest has seen in each scenario, for the tests of the judge
-    #[arg(long, value_name = "DIR", hide = true)]
-    pub records: Option<PathBuf>,
-    /// The program and its arguments; it should capture until it is stopped, or decode a clip and end
-    #[arg(required_unless_present = "list", trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
     pub command: Vec<OsString>,
 }
 
@@ -258,14 +198,6 @@ fn scripts_in_order(run: &RunOptions, matches: &ArgMatches) -> Vec<Source> {
     let mut scripts = Vec::from_iter(texts.chain(files));
     scripts.sort_by_key(|&(place, _)| place);
     scripts.into_iter().map(|(_, source)| source).collect()
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
-    let number = number.filter(|number| (0.001..1e9).contains(number));
-    number
-        .map(Duration::from_secs_f64)
-        .ok_or("expected a number of seconds above 0")
 }
 
 /// Writes the manual pages and the completions below `share`, laid out as in `/usr/share`.

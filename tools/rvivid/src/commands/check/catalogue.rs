@@ -13,7 +13,7 @@ pub use names::{choose, find};
 
 use super::judge::{Baseline, Demand};
 use crate::{
-    commands::cli::CheckOptions,
+    commands::check::options::CheckOptions,
     input::{
         camera_file,
         script_file::{self, Source},

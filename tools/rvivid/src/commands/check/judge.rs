@@ -9,27 +9,23 @@
 //! The verdict must not depend on the speed of the host. So each stage waits for a state of the program,
 //! and no fault starts before the program is ready for it.
 
-mod baseline;
-mod cameras;
-mod crash;
 mod decoding;
 mod demand;
-mod events;
-mod journal;
-mod leak;
-mod progress;
-mod silence;
-mod spin;
-mod trace;
 mod watcher;
 
-pub use baseline::{Baseline, Work};
+pub use super::record::{
+    baseline::{Baseline, Work},
+    events::Subscription,
+};
 pub use decoding::Duty;
 pub use demand::{Demand, Oddity};
-pub use events::Subscription;
 
 use super::{
+    detectors::crash,
     output::Line,
+    record::{
+        baseline, calls as spin, cameras, events, holdings as leak, progress, silence, trace,
+    },
     timeline::Mark,
     verdict::{Finding, Verdict},
 };

@@ -9,7 +9,7 @@ use super::{
     verdict::Verdict,
 };
 use crate::{
-    commands::cli::CheckOptions,
+    commands::check::options::CheckOptions,
     input::{script_file::Source, spelling},
 };
 use anyhow::{anyhow, bail, Result};

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Uses tracefs to see what the journal lacks: V4L2 events, fatal signals, and the system calls
-//! of a spin. On the host, `commands::check::judge::trace` reads the text.
+//! of a spin. On the host, `commands::check::record::trace` reads the text.
 
 use super::syscalls;
 use crate::{

@@ -5,9 +5,9 @@
 //! `guest::watch::tracing` sets up tracefs, and passes its text on as it is.
 
 use super::{
+    calls::{Calls, FOUND_NOTHING},
     events::kind_name,
     journal::errno_name,
-    spin::{Calls, FOUND_NOTHING},
 };
 use crate::{
     commands::check::timeline::{Lane, Mark},

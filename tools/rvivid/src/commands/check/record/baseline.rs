@@ -2,7 +2,9 @@
 
 //! The baseline: what a program does with a healthy camera. Each verdict is a comparison with it.
 
-use super::{cameras::Places, events::Subscription, journal::Activity, leak::Drift, spin::Load};
+use super::{
+    calls::Load, cameras::Places, events::Subscription, holdings::Drift, journal::Activity,
+};
 use crate::{
     commands::check::output::Shapes,
     protocol::watch::{Control, EventCounts, Holdings},
