@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Generates the structures and constants of `sys::v4l2` and `sys::fuse` from the kernel's headers.
+//! Generates the structures and constants of `sys::v4l2` and `sys::fuse` from the kernel's headers, and lists the
+//! built-in scenarios.
 
-use std::{env, process::Command};
+use std::{env, fs, process::Command};
 
 fn main() {
     // The build machine's headers will do, as all 64-bit targets lay these structures out alike.
@@ -11,6 +12,8 @@ fn main() {
         Ok("64")
     );
     println!("cargo:rerun-if-changed=build.rs");
+    list_scenarios("camera", "../../samples/checks");
+    list_scenarios("decoder", "../../samples/checks/decoder");
     generate(
         "videodev2",
         &["--allowlist-type=v4l2_.*", "--allowlist-var=V4L2_.*"],
@@ -28,8 +31,27 @@ fn main() {
     );
 }
 
+fn variable(name: &str) -> String {
+    env::var(name).expect("cargo sets it")
+}
+
+/// Writes a slice with the name and the text of each script in `folder`.
+fn list_scenarios(kind: &str, folder: &str) {
+    println!("cargo:rerun-if-changed={folder}");
+    let mut scripts = vec![];
+    for entry in fs::read_dir(folder).expect("the samples are there") {
+        let file = entry.expect("the samples can be read").file_name();
+        if let Some(name) = file.to_str().and_then(|file| file.strip_suffix(".script")) {
+            let text = fs::read_to_string(format!("{folder}/{name}.script"));
+            scripts.push((name.to_owned(), text.expect("a script is in UTF-8")));
+        }
+    }
+    scripts.sort();
+    let path = format!("{}/{kind}_scenarios.rs", variable("OUT_DIR"));
+    fs::write(path, format!("&{scripts:?}")).expect("cargo's directory can be written");
+}
+
 fn generate(header: &str, options: &[&str]) {
-    let variable = |name| env::var(name).expect("cargo sets it");
     let status = Command::new("bindgen")
         .arg(format!("/usr/include/linux/{header}.h"))
         .args(["--with-derive-default", "--no-prepend-enum-name"])

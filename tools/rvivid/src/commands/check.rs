@@ -2,22 +2,41 @@
 
 //! `rvivid check`: runs a program once with a healthy camera, and then once for each scenario.
 //!
-//! `catalogue` has the scenarios, `judge` gives each run a verdict, and `policy` says which
-//! verdicts pass. Each result is a `Case`, which is printed and goes into the `junit` and `html`
-//! reports.
+//! Each run is a trial. The guest's answers go into a record, the detectors look at that, and one ranking turns
+//! their findings into a verdict. The modules are floors, listed from the top, and each uses only those after it.
 
-mod case;
-mod catalogue;
-mod command_line;
-mod detectors;
+// The reports.
 mod html;
-mod jobs;
-mod judge;
 mod junit;
-mod options;
-mod output;
+
+// The result of one scenario, the command that repeats it, and whether it passes.
+mod case;
+mod command_line;
 mod policy;
+
+// Which scenarios run, and how many at once.
+mod catalogue;
+mod jobs;
+mod options;
+
+// What is special to cameras and to decoders.
+mod device;
+
+// A script, with what it demands.
+mod scenario;
+
+// Steers one run.
+mod trial;
+
+// Finds what the program has done, right or wrong.
+mod detectors;
+
+// What the guest has answered.
 mod record;
+
+// The words that all floors share.
+mod demand;
+mod output;
 mod timeline;
 mod verdict;
 
@@ -32,10 +51,14 @@ use crate::{
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use case::Case;
-use catalogue::Scenario;
 use command_line::{quoted, repeating};
-use judge::{Assessment, Baseline, Demand, Duty, Terms, Work};
+use device::Kind;
 use policy::{Grade, Policy};
+use record::{
+    baseline::{Baseline, Work},
+    TrialPlan,
+};
+use scenario::Scenario;
 use script::language::Step;
 use std::{
     env,
@@ -45,12 +68,15 @@ use std::{
     sync::Mutex,
     time::{Duration, Instant},
 };
-use verdict::{Finding, Verdict};
+use trial::Assessment;
+use verdict::{Ruling, Verdict};
 
 /// Runs the program for the baseline and for each scenario. It owns what those runs share.
 struct Examiner<'a> {
     options: &'a CheckOptions,
     plan: Plan,
+    /// The kind of the first device, which gets the faults.
+    kind: &'static dyn Kind,
     session: Session<'a>,
     policy: Policy,
 }
@@ -71,6 +97,7 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
         let session = Session::new(&options.setting)?;
         Examiner {
             options,
+            kind: device::kind_of(&plan.devices[0]),
             plan,
             session,
             policy,
@@ -107,7 +134,7 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
 /// Reads the files that the options name, and chooses the scenarios.
 fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
     let plan = options.setting.plan()?;
-    let all = catalogue::load(options, &plan)?;
+    let all = catalogue::load(options, device::kind_of(&plan.devices[0]), &plan)?;
     let policy = Policy::new(options, &all)?;
     let advice = match &plan.devices[..] {
         [first, rest @ ..] if rest.iter().any(|other| other.noun() != first.noun()) => {
@@ -131,11 +158,12 @@ impl Examiner<'_> {
     fn examine(&self, mut scenarios: Vec<Scenario>, cases: &mut Vec<Case>) -> Result<()> {
         let noun = self.plan.devices[0].noun();
         complain(&format!("checking on {}", machine::kernel_name()));
-        let baseline = with_progress(&format!("a healthy {noun}"), || self.take_baseline())?;
+        let (baseline, remark) =
+            with_progress(&format!("a healthy {noun}"), || self.take_baseline())?;
         let obstacles = Vec::from_iter(
             scenarios
                 .iter_mut()
-                .map(|scenario| scenario.fit(&self.plan, &baseline)),
+                .map(|scenario| catalogue::fit(scenario, self.kind, &self.plan, &baseline)),
         );
         let count = obstacles
             .iter()
@@ -149,11 +177,7 @@ impl Examiner<'_> {
         complain(&format!(
             "the program takes frames{format} from a healthy {noun}; scenarios to run: {count}"
         ));
-        let pictures = baseline.activity.pictures;
-        if self.plan.devices[0].is_decoder() && pictures.left_out() != 0 {
-            let (taken, all) = (pictures.taken, pictures.reached);
-            complain(&format!("even so it takes only {taken} of {all} pictures; only slow-program counts that against it"));
-        }
+        remark.iter().for_each(|remark| complain(remark));
 
         let suiting = || {
             if self.session.may_overlap() {
@@ -188,7 +212,9 @@ impl Examiner<'_> {
                 if case.grade != Grade::LeftOut {
                     print(&case.text())?;
                 }
-                if case.grade == Grade::Passed && self.policy.expects_failure(&case.scenario) {
+                if case.grade == Grade::Passed
+                    && self.policy.expects_failure(&case.scenario, self.kind)
+                {
                     complain(&format!(
                         "{} passes, and can be taken off the known failures",
                         case.scenario.name
@@ -215,42 +241,34 @@ impl Examiner<'_> {
 
     /// Runs the program with a healthy camera, until it has done `least_work`.
     fn assess_healthy(&self, least_work: Work) -> Result<Assessment> {
-        let terms = Terms {
+        let trial = TrialPlan {
+            is_on_demand: self.kind.is_on_demand(),
             patience: self.options.patience,
             allowance: self.options.timeout,
             least_work,
-            demand: match self.plan.devices[0].is_decoder() {
-                true => Demand::Decode(Duty::default()),
-                false => Demand::AsUsual,
-            },
-            ..Terms::default()
+            ..TrialPlan::default()
         };
-        self.assess("_baseline", &[], terms)
+        self.assess("_baseline", &[], trial)
     }
 
-    /// Fails if the program does not work even with a healthy camera.
-    fn take_baseline(&self) -> Result<Baseline> {
-        let assessment = self.assess_healthy(Work::default())?;
-        let (finding, activity) = (assessment.finding, &assessment.seen.activity);
+    /// Fails if the program does not work even with a healthy camera. The baseline may come with a remark.
+    fn take_baseline(&self) -> Result<(Baseline, Option<String>)> {
+        let Assessment { ruling, seen, .. } = self.assess_healthy(Work::default())?;
+        let activity = &seen.activity;
         let noun = self.plan.devices[0].noun();
-        let advice = match finding.verdict {
-            Verdict::Recovers if activity.calls.is_empty() && self.plan.devices.len() == 1 => "",
-            // A decoder that cannot read its stream still gives an empty last buffer.
-            Verdict::Recovers if self.plan.devices[0].is_decoder() && activity.pictures.taken == 0 && !activity.calls.is_empty() => {
-                bail!("the program takes no pictures from a healthy decoder; if that cannot read the clip, `rvivid run` says why")
-            }
-            Verdict::Recovers if activity.frames == 0 => bail!("the program takes no frames from the first {noun}, which is the one that gets the faults"),
-            Verdict::Recovers => return Ok(assessment.seen),
-            Verdict::Hangs => " (--patience lets it sleep for longer)",
-            Verdict::Spins => " (--timeout lets it work for longer)",
-            _ => "",
-        };
+        let has_opened = !activity.calls.is_empty() || self.plan.devices.len() != 1;
+        if ruling.verdict == Verdict::Recovers && has_opened {
+            let remark = self.kind.weigh_baseline(&seen)?;
+            ensure!(activity.frames != 0, "the program takes no frames from the first {noun}, which is the one that gets the faults");
+            return Ok((seen, remark));
+        }
+        let advice = ruling.verdict.advice_when_healthy();
         let headline = match (activity.frames, activity.calls.is_empty()) {
             (0, true) => format!("the program did not open the {noun}, which is /dev/video0"),
             (0, false) => format!("the program took no frames from a healthy {noun}"),
             _ => format!("the program fails with a healthy {noun}"),
         };
-        bail!(list(&format!("{headline}{advice}"), &finding.evidence))
+        bail!(list(&format!("{headline}{advice}"), &ruling.evidence))
     }
 
     /// Runs one scenario, unless an `obstacle` keeps it from the program, and grades the verdict.
@@ -267,13 +285,17 @@ impl Examiner<'_> {
         let assessment = assessment
             .transpose()
             .with_context(|| scenario.name.clone())?;
-        let Finding {
+        let Ruling {
             verdict,
             evidence,
             must_recover,
         } = match &assessment {
-            Some(assessment) => assessment.finding.clone(),
-            None => Finding::new(Verdict::Untried, obstacle.unwrap_or_default()),
+            Some(assessment) => assessment.ruling.clone(),
+            None => Ruling {
+                verdict: Verdict::Untried,
+                evidence: Vec::from_iter(obstacle),
+                must_recover: false,
+            },
         };
         let grade = match assessment {
             None if !scenario.is_asked_for => Grade::LeftOut,
@@ -299,21 +321,27 @@ impl Examiner<'_> {
     /// run is then repeated for long enough to tell, unless it has gone so far already.
     fn put_through(&self, scenario: &Scenario, shared: &Mutex<Baseline>) -> Result<Assessment> {
         let baseline = lock(shared).clone();
-        let (opening, later) = scenario.parts();
+        let is_on_demand = self.kind.is_on_demand();
+        let (opening, later) = match is_on_demand {
+            true => (scenario.steps.clone(), vec![]),
+            false => scenario.parts(),
+        };
         let attempt = |baseline: &Baseline| {
-            let terms = Terms {
+            let trial = TrialPlan {
                 later: script_file::text_of(&later),
                 prelude: scenario.prelude.clone(),
                 epilogue: scenario.epilogue.clone(),
-                demand: scenario.demand,
+                demands: scenario.demands.clone(),
+                lost_frames: scenario.lost_frames(),
+                is_on_demand,
                 patience: self.options.patience + scenario.delay(),
                 // Enough time for the program to start again, even if the host has become busier.
                 allowance: 3 * baseline.activity.longest_wait,
                 baseline: Some(baseline.clone()),
                 wants_pictures: self.options.html.is_some(),
-                ..Terms::default()
+                ..TrialPlan::default()
             };
-            self.assess(&scenario.name, &opening, terms)
+            self.assess(&scenario.name, &opening, trial)
         };
         let first = attempt(&baseline)?;
         if !first.seen.has_finished || baseline.covers(first.seen.work) {
@@ -333,14 +361,14 @@ impl Examiner<'_> {
     }
 
     /// Runs the program in a new machine, with the commands `opening` in force from its start.
-    fn assess(&self, name: &str, opening: &[Step], terms: Terms) -> Result<Assessment> {
+    fn assess(&self, name: &str, opening: &[Step], trial: TrialPlan) -> Result<Assessment> {
         let plan = Plan {
             script: script_file::text_of(opening),
             ..self.plan.clone()
         };
         // A last resort: only a guest that has hung takes this long.
-        let timeout = 10 * (terms.patience + terms.allowance) + Duration::from_secs(3600);
-        // A stored record has the terms and then each answer, as lines of JSON.
+        let timeout = 10 * (trial.patience + trial.allowance) + Duration::from_secs(3600);
+        // A stored record has the device with the plan, and then each answer, as lines of JSON.
         let path = self
             .options
             .records
@@ -352,10 +380,10 @@ impl Examiner<'_> {
                 .as_mut()
                 .map_or(Ok(()), |file| writeln!(file, "{line}"))
         };
-        store(serde_json::to_string(&terms)?)?;
+        store(serde_json::to_string(&(&plan.devices[0], &trial))?)?;
         self.session
             .watch(&self.options.command, plan, timeout, |guest| {
-                judge::assess(&terms, &mut |request| {
+                trial::assess(self.kind.method(), &trial, &mut |request| {
                     let answer = guest(request)?;
                     store(serde_json::to_string(&answer)?)?;
                     Ok(answer)
@@ -384,6 +412,7 @@ fn describe(scenario: &Scenario) -> String {
     };
     let group = scenario
         .group
+        .as_ref()
         .map_or_else(String::new, |group| format!(" ({group})"));
     format!(
         "{}: {}{group}\n  {steps}\n",

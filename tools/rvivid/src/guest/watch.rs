@@ -3,7 +3,7 @@
 //! Watches a program for `rvivid check`.
 //!
 //! The guest only answers the host's requests. It reads the cameras' files, the program's cgroup and
-//! tracefs, and leaves it to `commands::check::judge` to say what they mean.
+//! tracefs, and leaves it to `commands::check` to say what they mean.
 
 mod events;
 mod output;

@@ -4,7 +4,7 @@
 //!
 //! The terminal and both reports use this text.
 
-use super::{catalogue::Scenario, judge::Assessment, policy::Grade, verdict::Verdict};
+use super::{policy::Grade, scenario::Scenario, trial::Assessment, verdict::Verdict};
 use std::time::Duration;
 
 /// One scenario with its result.
@@ -13,7 +13,7 @@ pub struct Case {
     pub grade: Grade,
     pub verdict: Verdict,
     pub evidence: Vec<String>,
-    /// What the judge has found, or `None` if the scenario was not run.
+    /// What the trial has shown, or `None` if the scenario was not run.
     pub assessment: Option<Assessment>,
     /// The command line that repeats this scenario alone.
     pub repeat: String,

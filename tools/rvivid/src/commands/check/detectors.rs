@@ -1,5 +1,83 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Finds what a program has done wrong.
+//! The detectors. Each is a function of the record so far, and changes nothing.
+//!
+//! They all run after each look, and any finding ends the trial. They run once more when the program has been
+//! stopped, and `verdict` ranks what they find then.
 
 pub mod crash;
+pub mod decoding;
+pub mod ending;
+pub mod events;
+pub mod leak;
+pub mod reach;
+pub mod silence;
+pub mod spin;
+
+use super::{
+    output,
+    record::Record,
+    verdict::{Finding, Ruling, Verdict},
+};
+
+pub type Detector = fn(&Record<'_>) -> Option<Finding>;
+
+/// Those for every kind of device.
+const COMMON: &[Detector] = &[
+    crash::fatal_signal,
+    crash::reported,
+    spin::repeated_call,
+    silence::no_frames,
+    silence::overdue,
+    reach::broken_script,
+    reach::standstill,
+    reach::unmet_faults,
+    ending::healthy_end,
+];
+
+/// Those for a program that captures until it is stopped.
+pub const OF_CAPTURING: &[Detector] = &[
+    reach::slept_through,
+    leak::growth,
+    leak::at_start,
+    events::neglected,
+    events::unread_at_end,
+    ending::resumption,
+    ending::exit,
+];
+
+/// Those for a program that decodes a clip and ends.
+pub const OF_DECODING: &[Detector] = &[decoding::exit];
+
+/// What the common detectors find, and the device's `own`.
+pub fn findings(own: &[Detector], record: &Record<'_>) -> Vec<Finding> {
+    COMMON
+        .iter()
+        .chain(own)
+        .filter_map(|detector| detector(record))
+        .collect()
+}
+
+/// The verdict on a program that has been stopped, with all that explains it.
+pub fn rule(own: &[Detector], record: &Record<'_>) -> Ruling {
+    let mut ruling = Ruling::of(findings(own, record));
+    let evidence = &mut ruling.evidence;
+    if ruling.verdict != Verdict::Recovers {
+        let said = crash::last_words(record);
+        evidence.extend(said.iter().map(|line| format!("it said: {line:.200}")));
+    }
+    if ruling.verdict == Verdict::Untried {
+        evidence.extend(record.progress.unfinished());
+    }
+    if let Some(end) = &record.end {
+        if !record.plan.healthy().subscriptions.is_empty() || end.events.raised != 0 {
+            evidence.push(record.events.summary(end.events));
+        }
+        evidence.extend(end.complaints.clone());
+    }
+    *evidence = output::plain(evidence.join("\n").as_bytes())
+        .lines()
+        .map(String::from)
+        .collect();
+    ruling
+}

@@ -8,9 +8,9 @@ mod chart;
 
 use super::{
     case::Case,
-    judge::Assessment,
     policy::Grade,
     timeline::{Lane, Mark},
+    trial::Assessment,
 };
 use crate::console::seconds;
 use chart::{class, escape};

@@ -2,7 +2,7 @@
 
 //! Runs several scenarios at once. A scenario mostly waits for frames, and so leaves the host idle.
 
-use super::judge::Baseline;
+use super::record::baseline::Baseline;
 use crate::protocol::link::lock;
 use anyhow::Result;
 use std::{

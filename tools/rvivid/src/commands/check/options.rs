@@ -43,7 +43,7 @@ pub struct CheckOptions {
     /// Write a page with a timeline of each scenario
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub html: Option<PathBuf>,
-    /// Store what the guest has seen in each scenario, for the tests of the judge
+    /// Store what the guest has seen in each scenario, for the tests of the verdicts
     #[arg(long, value_name = "DIR", hide = true)]
     pub records: Option<PathBuf>,
     /// The program and its arguments; it should capture until it is stopped, or decode a clip and end

@@ -3,15 +3,10 @@
 //! Decides which verdicts pass, from `--require-recovery` and the file of `--known-failures`.
 
 use super::{
-    catalogue::{self, Scenario},
-    judge::Demand,
-    output::plain,
+    catalogue, device::Kind, options::CheckOptions, output::plain, scenario::Scenario,
     verdict::Verdict,
 };
-use crate::{
-    commands::check::options::CheckOptions,
-    input::{script_file::Source, spelling},
-};
+use crate::input::{script_file::Source, spelling};
 use anyhow::{anyhow, bail, Result};
 use clap::ValueEnum;
 use std::path::PathBuf;
@@ -61,15 +56,11 @@ impl Policy {
     }
 
     /// Whether the scenario is listed with a verdict that would fail.
-    pub fn expects_failure(&self, scenario: &Scenario) -> bool {
-        self.listed(&scenario.name).any(|listed| {
-            !listed.is_some_and(|listed| {
-                self.passes(
-                    listed,
-                    matches!(scenario.demand, Demand::Survive(_) | Demand::Decode(_)),
-                )
-            })
-        })
+    pub fn expects_failure(&self, scenario: &Scenario, kind: &dyn Kind) -> bool {
+        let must_recover =
+            kind.has_wrong_exits() || scenario.demands.iter().any(|demand| demand.forbids_exit());
+        self.listed(&scenario.name)
+            .any(|listed| !listed.is_some_and(|listed| self.passes(listed, must_recover)))
     }
 
     fn passes(&self, verdict: Verdict, must_recover: bool) -> bool {

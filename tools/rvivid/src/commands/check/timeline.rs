@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What happened when in one scenario. The judge collects these marks, and the HTML report draws them.
+//! What happened when in one scenario. The record collects these marks, and the HTML report draws them.
 
 use std::time::Duration;
 

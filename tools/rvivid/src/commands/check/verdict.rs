@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The verdicts of `rvivid check`, and the evidence that comes with one.
+//! The verdicts of `rvivid check`, and the ranking that decides between the findings of a trial.
 
 use clap::ValueEnum;
 use std::fmt;
@@ -37,34 +37,143 @@ pub enum Verdict {
     Untried,
 }
 
+impl Verdict {
+    /// What may help a program that gets this verdict even with a healthy device.
+    pub fn advice_when_healthy(self) -> &'static str {
+        match self {
+            Self::Hangs => " (--patience lets it sleep for longer)",
+            Self::Spins => " (--timeout lets it work for longer)",
+            Self::Recovers
+            | Self::Exits
+            | Self::Crashes
+            | Self::Leaks
+            | Self::Ignores
+            | Self::Untried => "",
+        }
+    }
+}
+
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&format!("{self:?}").to_lowercase())
     }
 }
 
-/// A verdict, with the lines that tell people why.
-#[derive(Clone)]
+/// What a detector can find. Of several causes, the one that stands first here gives the verdict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cause {
+    /// A feed or a command of the script has failed.
+    BrokenScript,
+    /// In the healthy run, the program has taken frames and ended with success.
+    HealthyEnd,
+    /// The faults have not happened to the program.
+    NotReached,
+    FatalSignal,
+    /// The program has printed a crash, or has not got over a signal that it caught.
+    ReportedCrash,
+    Spin,
+    Hang,
+    UnreadEvents,
+    Leak,
+    /// The trial does not show whether the program copes.
+    NoProof,
+    /// The faults have happened, and the program could notice none of them.
+    Missed,
+    /// The program has ended although it had no reason to, so that `exits` fails.
+    WrongExit,
+    Exit,
+    Recovery,
+}
+
+impl Cause {
+    fn verdict(self) -> Verdict {
+        match self {
+            Self::BrokenScript | Self::NotReached | Self::NoProof | Self::Missed => {
+                Verdict::Untried
+            }
+            Self::FatalSignal | Self::ReportedCrash => Verdict::Crashes,
+            Self::Spin => Verdict::Spins,
+            Self::Hang => Verdict::Hangs,
+            Self::UnreadEvents => Verdict::Ignores,
+            Self::Leak => Verdict::Leaks,
+            Self::WrongExit | Self::Exit => Verdict::Exits,
+            Self::HealthyEnd | Self::Recovery => Verdict::Recovers,
+        }
+    }
+}
+
+/// These causes do not say what the program has done, so the evidence of the next finding is shown too.
+const INCOMPLETE: [Cause; 4] = [
+    Cause::BrokenScript,
+    Cause::HealthyEnd,
+    Cause::NotReached,
+    Cause::ReportedCrash,
+];
+
+/// What one detector has found, with the lines that tell people why.
 pub struct Finding {
+    pub cause: Cause,
+    pub evidence: Vec<String>,
+}
+
+impl Finding {
+    pub fn new(cause: Cause, evidence: impl Into<String>) -> Self {
+        Self::bare(cause).and([evidence.into()])
+    }
+
+    pub fn bare(cause: Cause) -> Self {
+        Self {
+            cause,
+            evidence: vec![],
+        }
+    }
+
+    pub fn and(mut self, evidence: impl IntoIterator<Item = String>) -> Self {
+        self.evidence.extend(evidence);
+        self
+    }
+}
+
+/// The verdict of a trial, with its evidence.
+#[derive(Clone)]
+pub struct Ruling {
     pub verdict: Verdict,
     pub evidence: Vec<String>,
     /// Whether the program had no reason to end, so that `exits` fails.
     pub must_recover: bool,
 }
 
-impl Finding {
-    pub fn new(verdict: Verdict, evidence: String) -> Self {
+impl Ruling {
+    /// Ranks the `findings`. Of those with the same cause, the first counts.
+    pub fn of(mut findings: Vec<Finding>) -> Self {
+        findings.sort_by_key(|finding| finding.cause);
+        let cause = findings
+            .first()
+            .map_or(Cause::NoProof, |finding| finding.cause);
+        let mut evidence = vec![];
+        for finding in findings {
+            evidence.extend(finding.evidence);
+            if !INCOMPLETE.contains(&finding.cause) {
+                break;
+            }
+        }
         Self {
-            evidence: vec![evidence],
-            ..Self::bare(verdict)
+            verdict: cause.verdict(),
+            evidence,
+            must_recover: cause == Cause::WrongExit,
         }
     }
+}
 
-    pub fn bare(verdict: Verdict) -> Self {
-        Self {
-            verdict,
-            evidence: vec![],
-            must_recover: false,
-        }
-    }
+#[test]
+fn the_first_cause_gives_the_verdict() {
+    let causes = [Cause::Recovery, Cause::Exit, Cause::ReportedCrash];
+    let ruling = Ruling::of(
+        causes
+            .map(|cause| Finding::new(cause, format!("{cause:?}")))
+            .into(),
+    );
+    assert_eq!(ruling.verdict, Verdict::Crashes);
+    assert_eq!(ruling.evidence, ["ReportedCrash", "Exit"]);
+    assert_eq!(Ruling::of(vec![]).verdict, Verdict::Untried);
 }

@@ -30,12 +30,12 @@ pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
 /// The places in `all` of the scenarios that `words` name, each with whether it is named itself, and not
 /// by its group. A scenario hides a group of the same name.
 fn named(all: &[Scenario], words: &[String]) -> Result<Vec<(usize, bool)>> {
-    let groups = all.iter().filter_map(|scenario| scenario.group);
+    let groups = all.iter().filter_map(|scenario| scenario.group.as_deref());
     let names = Vec::from_iter(all.iter().map(|scenario| &*scenario.name).chain(groups));
     let mut places = vec![];
     for word in words {
         let name = find_among(&names, word)?;
-        let members = (0..all.len()).filter(|&place| all[place].group == Some(name));
+        let members = (0..all.len()).filter(|&place| all[place].group.as_deref() == Some(name));
         match all.iter().position(|scenario| scenario.name == name) {
             Some(place) => places.push((place, true)),
             None => places.extend(members.map(|place| (place, false))),
@@ -63,8 +63,8 @@ pub fn choose(all: Vec<Scenario>, only: &[String], skip: &[String]) -> Result<Ve
 #[test]
 fn scenarios_are_chosen_by_name_or_by_group() {
     let chosen = |only: &str, skip: &str| {
-        let scenario = |(group, name): (_, &str)| Scenario {
-            group,
+        let scenario = |(group, name): (Option<&str>, &str)| Scenario {
+            group: group.map(String::from),
             name: name.into(),
             ..Scenario::default()
         };

@@ -2,7 +2,7 @@
 
 //! Reads the camera's `journal` file, in which the driver lists the program's calls and its frames.
 //!
-//! The judge learns from it whether the program takes frames, and whether those are fresh: filled
+//! It shows whether the program takes frames, and whether those are fresh: filled
 //! after the last fault.
 
 use crate::{
@@ -98,7 +98,7 @@ struct Fresh {
     awakening: Option<(Duration, Duration)>,
 }
 
-/// What the journal has shown so far, as counts for the judge and marks for the timeline.
+/// What the journal has shown so far, as counts for the detectors and marks for the timeline.
 pub struct Journal {
     pub activity: Activity,
     pub marks: Vec<Mark>,

@@ -2,7 +2,7 @@
 
 //! How far a scenario has got, from the camera's `progress` file.
 //!
-//! The judge uses it to tell when the faults are over, and whether they have reached the program.
+//! It tells when the faults are over, and whether they have reached the program.
 
 use crate::{
     camera::parse_progress,

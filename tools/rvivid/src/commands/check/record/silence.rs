@@ -2,11 +2,17 @@
 
 //! Measures what a program does while it takes no frames, which is called a silence here.
 //!
-//! `watcher` uses this to tell a program that hangs from one that spins, or that is still working.
+//! That tells a program that hangs from one that spins, or that is still working.
 
+use crate::protocol::watch::Sleepers;
 use std::time::Duration;
 
 pub const MOST_OF_A_CPU: f32 = 0.6;
+/// When the patience has run out, a sleep that is no longer than this may still end. A longer one is not meant
+/// for the camera.
+const LONGEST_AWAITED: Duration = Duration::from_secs(30);
+/// How long a thread then gets to take a frame.
+const WAKING: Duration = Duration::from_secs(1);
 
 /// The time between two looks at the program, and the CPU time that it used meanwhile.
 #[derive(Clone, Copy, Default)]
@@ -17,8 +23,8 @@ pub struct Sample {
     pub cpu: Duration,
     /// The part of `time` that has ended with a look which found the program awake.
     pub awake: Duration,
-    /// How many pictures it has taken from a decoder meanwhile.
-    pub pictures: u64,
+    /// How many frames it has taken meanwhile, if those come as fast as it asks.
+    pub demanded: u64,
 }
 
 impl Sample {
@@ -27,11 +33,16 @@ impl Sample {
         self.credit += other.credit;
         self.cpu += other.cpu;
         self.awake += other.awake;
-        self.pictures += other.pictures;
+        self.demanded += other.demanded;
     }
 
     pub fn cpu_share(&self) -> f32 {
         self.cpu.as_secs_f32() / self.time.as_secs_f32().max(1e-3)
+    }
+
+    /// How many of `count` fall on a second.
+    pub fn rate(&self, count: u64) -> f32 {
+        count as f32 / self.time.as_secs_f32().max(1e-3)
     }
 
     pub fn is_busy(&self) -> bool {
@@ -47,6 +58,8 @@ pub struct Silence {
     rest: Duration,
     /// The time that has been added to the patience, to let a timed sleep end.
     pub grace: Option<Duration>,
+    /// Where the program's threads were when all its time was up.
+    pub sleepers: Option<Sleepers>,
 }
 
 impl Silence {
@@ -57,6 +70,18 @@ impl Silence {
         } else {
             self.rest + sample.credit
         };
+    }
+
+    /// Notes where the threads are as the patience runs out. Once, a timed sleep is given time to end.
+    pub fn add_sleepers(&mut self, sleepers: Sleepers) {
+        let awaited = sleepers
+            .timeouts
+            .iter()
+            .filter(|&&time| time <= LONGEST_AWAITED);
+        match awaited.max().filter(|_| self.grace.is_none()) {
+            Some(&time) => self.grace = Some(time + WAKING),
+            None => self.sleepers = Some(sleepers),
+        }
     }
 
     /// Whether the program has stopped trying to start. `startup` is how long it needs for its

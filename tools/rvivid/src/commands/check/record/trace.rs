@@ -36,6 +36,8 @@ pub struct Trace {
     pub has_met_wrap: bool,
     has_lost: bool,
     last_sequence: u32,
+    /// The evidence that a process has died of a signal.
+    pub death: Option<String>,
     /// The fatal signals that the program has had a handler run for.
     pub caught: BTreeSet<i32>,
     /// Those that it also catches with a healthy camera, as a Java program does SIGSEGV.
@@ -54,6 +56,7 @@ impl Trace {
     pub fn new(origin: Duration, usual: Option<BTreeSet<i32>>) -> Result<Self> {
         Ok(Self {
             marks: vec![],
+            death: None,
             caught: BTreeSet::new(),
             raised: HashMap::new(),
             dequeued: HashMap::new(),
@@ -73,8 +76,8 @@ impl Trace {
         })
     }
 
-    /// Takes in new lines. Returns the evidence of a crash, if they show one.
-    pub fn update(&mut self, lines: &str) -> Result<Option<String>> {
+    /// Takes in new lines, up to a `death`.
+    pub fn update(&mut self, lines: &str) -> Result<()> {
         let record = self.record.clone();
         for found in lines.lines().filter_map(|line| record.captures(line)) {
             let (_, [name, thread, time, point, fields]) = found.extract();
@@ -87,7 +90,7 @@ impl Trace {
             // The kernel does not always keep the name of a thread that has gone.
             let name = if name == "<...>" { "a process" } else { name };
             let Some(action) = point.strip_prefix("v4l2_event_") else {
-                let crash = match point {
+                self.death = match point {
                     "signal_deliver" => self.note_signal(
                         name,
                         thread,
@@ -99,8 +102,8 @@ impl Trace {
                         .remove(thread)
                         .map(|wound| format!("{wound}, and then ended")),
                 };
-                match crash {
-                    Some(crash) => return Ok(Some(crash)),
+                match self.death {
+                    Some(_) => break,
                     None => continue,
                 }
             };
@@ -134,7 +137,7 @@ impl Trace {
                 ));
             }
         }
-        Ok(None)
+        Ok(())
     }
 
     fn note_event(&mut self, action: &str, kind: u32, sequence: u32, time: Duration) {

@@ -5,6 +5,10 @@
 //! `rvivid check --records DIR` makes such records. Long output has been cut out of these.
 
 use super::*;
+use crate::commands::check::{
+    trial,
+    verdict::{Ruling, Verdict},
+};
 use regex_lite::Regex;
 use std::{collections::BTreeSet, fs};
 
@@ -14,11 +18,42 @@ fn stored(name: &str) -> String {
     fs::read_to_string(format!("{RECORDS}/{name}")).unwrap()
 }
 
-fn finding(text: &str) -> Finding {
+fn ruling(text: &str) -> Ruling {
     let mut lines = text.lines();
-    let terms = serde_json::from_str(lines.next().unwrap()).unwrap();
+    let (device, plan) = serde_json::from_str(lines.next().unwrap()).unwrap();
     let mut ask = |_| Ok(serde_json::from_str(lines.next().unwrap())?);
-    assess(&terms, &mut ask).unwrap().finding
+    trial::assess(kind_of(&device).method(), &plan, &mut ask)
+        .unwrap()
+        .ruling
+}
+
+/// Users name these in their CI, so each must always have the same scenarios.
+#[test]
+fn a_released_group_keeps_its_scenarios() {
+    let groups = |kind: &dyn Kind| {
+        let all = kind.scenarios().unwrap();
+        let is_apt = |scenario: &Scenario| {
+            scenario.group.is_some()
+                && scenario
+                    .demands
+                    .iter()
+                    .all(|demand| kind.demands().contains(demand))
+        };
+        assert!(all.iter().all(is_apt));
+        move |name: &str| {
+            all.iter()
+                .filter(|scenario| scenario.group.as_deref() == Some(name))
+                .count()
+        }
+    };
+    assert_eq!(
+        ["basic", "buffers", "events"].map(groups(&camera::Camera)),
+        [26, 4, 10]
+    );
+    assert_eq!(
+        ["variants", "failures"].map(groups(&decoder::Decoder)),
+        [6, 9]
+    );
 }
 
 #[test]
@@ -30,9 +65,9 @@ fn each_record_gets_its_verdict_whatever_the_words_for_people() {
         let text = stored(&name);
         let reworded = words.replace_all(&text, r"\ttext=failed: (2 frames to go)");
         assert!(!text.contains("phase=") || text != reworded);
-        for Finding {
+        for Ruling {
             verdict, evidence, ..
-        } in [finding(&text), finding(&reworded)]
+        } in [ruling(&text), ruling(&reworded)]
         {
             assert!(
                 name.starts_with(&format!("{verdict}-")),
@@ -50,13 +85,13 @@ fn each_record_gets_its_verdict_whatever_the_words_for_people() {
 #[test]
 fn an_exit_fails_only_after_the_gap() {
     let record = stored("exits-at-a-gap.jsonl");
-    assert!(finding(&record).must_recover);
-    assert!(!finding(&record.replace("v4l2_event_merged", "v4l2_event_raised")).must_recover);
+    assert!(ruling(&record).must_recover);
+    assert!(!ruling(&record.replace("v4l2_event_merged", "v4l2_event_raised")).must_recover);
 }
 
 #[test]
 fn success_before_the_end_of_a_clip_fails() {
-    assert!(finding(&stored("exits-before-the-end-of-a-clip.jsonl")).must_recover);
+    assert!(ruling(&stored("exits-before-the-end-of-a-clip.jsonl")).must_recover);
 }
 
 #[test]
@@ -94,6 +129,6 @@ fn one_fact_changes_the_verdict() {
         ),
     ] {
         let changed = stored(&format!("{name}.jsonl")).replace(fact, other);
-        assert_eq!(finding(&changed).verdict, verdict, "{name}: {other}");
+        assert_eq!(ruling(&changed).verdict, verdict, "{name}: {other}");
     }
 }

@@ -3,35 +3,28 @@
 //! The scenarios of the group `events`. Each makes its script from what the program has subscribed to in
 //! its healthy run, so that the events reach it and have true payloads.
 
-use crate::commands::check::judge::{Baseline, Demand, Oddity, Subscription};
+use crate::commands::check::{
+    demand::Demand,
+    record::{baseline::Baseline, events::Subscription},
+    scenario::{Recipe, Scenario, Scripts},
+};
 use camera_model::kinds::{KindName, CTRL, EOS, FRAME_SYNC, MOTION_DET, SOURCE_CHANGE, VSYNC};
 
-/// The scripts of an event scenario. `Terms` explains the first and the last.
-#[derive(Default)]
-pub struct Scripts {
-    pub prelude: String,
-    pub main: String,
-    pub epilogue: String,
-}
-
-/// Makes the scripts for a program that subscribes to events, or says why none suits it.
-pub type Recipe = fn(&Baseline) -> Result<Scripts, &'static str>;
-
-/// The name, the summary, the demand and the recipe of each scenario.
+/// For each scenario: its name, its summary, what it demands beside `ReadEvents`, and its recipe.
 #[rustfmt::skip]
-pub const ALL: [(&str, &str, Demand, Recipe); 10] = [
-    ("event-burst", "Several events are pending at once, while no frames come.", Demand::Drain, burst),
-    ("event-merged", "One event stands for several changes.", Demand::Survive(Oddity::Gap), merged),
-    ("event-overflow", "Events are lost, and leave a gap in their numbers.", Demand::Survive(Oddity::Gap), overflow),
-    ("event-wrap", "The numbers of the events wrap around to 0.", Demand::Survive(Oddity::Wrap), wrap),
-    ("event-no-change", "A SOURCE_CHANGE comes, but the source is as it was.", Demand::Listen, no_change),
-    ("event-early", "An event is pending before the stream starts.", Demand::Listen, early),
-    ("event-eos", "An EOS event comes, and no other event after it.", Demand::Listen, eos),
-    ("event-refused", "The driver refuses every subscription.", Demand::Survive(Oddity::Refusal), |_| plain("refuse all EINVAL")),
-    ("event-error", "poll() reports an error, and no event.", Demand::Listen, |healthy| {
+const ALL: &[(&str, &str, Option<Demand>, Recipe)] = &[
+    ("event-burst", "Several events are pending at once, while no frames come.", Some(Demand::ReadBurst), burst),
+    ("event-merged", "One event stands for several changes.", Some(Demand::SurviveGap), merged),
+    ("event-overflow", "Events are lost, and leave a gap in their numbers.", Some(Demand::SurviveGap), overflow),
+    ("event-wrap", "The numbers of the events wrap around to 0.", Some(Demand::SurviveWrap), wrap),
+    ("event-no-change", "A SOURCE_CHANGE comes, but the source is as it was.", None, no_change),
+    ("event-early", "An event is pending before the stream starts.", None, early),
+    ("event-eos", "An EOS event comes, and no other event after it.", None, eos),
+    ("event-refused", "The driver refuses every subscription.", Some(Demand::Survive), |_| plain("refuse all EINVAL")),
+    ("event-error", "poll() reports an error, and no event.", None, |healthy| {
         before_plain(healthy, "at +1 fail")
     }),
-    ("event-unplug", "The camera is unplugged while events are awaited, and comes back.", Demand::Listen, |healthy| {
+    ("event-unplug", "The camera is unplugged while events are awaited, and comes back.", None, |healthy| {
         before_plain(healthy, "at +1 unplug; after 2s plug")
     }),
 ];
@@ -44,6 +37,17 @@ const OTHER_CHANGES: [u32; 2] = [2, 4];
 const REPEATABLE: [u32; 5] = [VSYNC, FRAME_SYNC, CTRL, MOTION_DET, SOURCE_CHANGE];
 /// A burst has events of at most this many subscriptions.
 const WIDEST_BURST: usize = 8;
+
+pub fn scenarios() -> impl Iterator<Item = Scenario> {
+    ALL.iter().map(|&(name, summary, demand, recipe)| Scenario {
+        name: name.into(),
+        group: Some("events".into()),
+        summary: summary.into(),
+        demands: demand.into_iter().chain([Demand::ReadEvents]).collect(),
+        recipe: Some(recipe),
+        ..Scenario::default()
+    })
+}
 
 fn plain(main: &str) -> Result<Scripts, &'static str> {
     Ok(Scripts {
@@ -161,7 +165,7 @@ fn first_repeatable(healthy: &Baseline) -> Result<Target<'_>, &'static str> {
 }
 
 /// Each frame wakes epoll too, and would so hide that a program takes only one event for each edge. Hence
-/// the stall, which the judge ends.
+/// the stall, which the trial ends.
 fn burst(healthy: &Baseline) -> Result<Scripts, &'static str> {
     let all = Vec::from_iter(targets(healthy, &REPEATABLE));
     if let Some(target) = all

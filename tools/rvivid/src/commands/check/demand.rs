@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a scenario can demand of a program, beyond what every scenario does.
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+use std::{collections::BTreeSet, fmt};
+
+pub type Demands = BTreeSet<Demand>;
+
+#[derive(Serialize, Deserialize, ValueEnum, Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Demand {
+    /// It must read its events even if it does not with a healthy camera, and subscribe again after a replug.
+    ReadEvents,
+    /// The scenario ends in a stall. A program that is woken for an event then must read all of them.
+    ReadBurst,
+    /// It may not give up, because the device goes on working.
+    Survive,
+    /// It may not give up once it has dequeued an event after one that was merged or lost.
+    SurviveGap,
+    /// It may not give up once it has dequeued an event whose number has wrapped around.
+    SurviveWrap,
+    /// It must leave out no picture, even if it does with a healthy decoder.
+    TakeAllPictures,
+}
+
+impl Demand {
+    pub fn forbids_exit(self) -> bool {
+        match self {
+            Self::Survive | Self::SurviveGap | Self::SurviveWrap => true,
+            Self::ReadEvents | Self::ReadBurst | Self::TakeAllPictures => false,
+        }
+    }
+}
+
+impl fmt::Display for Demand {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.to_possible_value()
+            .map_or(Ok(()), |value| f.write_str(value.get_name()))
+    }
+}

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What differs between the kinds of device. Nothing outside this module asks which kind it has.
+
+mod camera;
+mod decoder;
+
+use super::{demand::Demand, record::baseline::Baseline, scenario::Scenario, trial::Method};
+use crate::protocol::Device;
+use anyhow::Result;
+use script::language::Step;
+
+pub trait Kind: Sync {
+    /// Its built-in scenarios.
+    fn scenarios(&self) -> Result<Vec<Scenario>>;
+
+    /// What its scenarios can demand.
+    fn demands(&self) -> &'static [Demand];
+
+    /// Whether an exit can fail in a scenario that demands nothing.
+    fn has_wrong_exits(&self) -> bool;
+
+    /// Whether its frames come as fast as the program asks for them. A script then need not wait for the program.
+    fn is_on_demand(&self) -> bool;
+
+    fn method(&self) -> Method;
+
+    /// Why a `step` would never happen to the program, if this kind has a reason of its own.
+    fn obstacle(&self, _step: &Step, _healthy: &Baseline) -> Option<&'static str> {
+        None
+    }
+
+    /// Fails if a healthy run that has ended well is of no use. Otherwise it may have a remark for the user.
+    fn weigh_baseline(&self, _healthy: &Baseline) -> Result<Option<String>> {
+        Ok(None)
+    }
+}
+
+pub fn kind_of(device: &Device) -> &'static dyn Kind {
+    match device {
+        Device::Camera(_) => &camera::Camera,
+        Device::Decoder(_) => &decoder::Decoder,
+    }
+}
+
+#[cfg(test)]
+mod tests;

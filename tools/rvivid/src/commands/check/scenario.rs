@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! A scenario: a named script that a program is put through, with what it demands of that program.
+
+mod header;
+
+use super::{demand::Demands, record::baseline::Baseline};
+use crate::input::script_file::{self, Source};
+use anyhow::Result;
+use header::Header;
+use script::language::{Command, Span, Step, When};
+use std::time::Duration;
+
+/// What the name of a scenario or a group is made of.
+pub const NAME_LETTERS: &str = "letters, digits, '-', '_' and '.'";
+
+pub fn is_name(word: &str) -> bool {
+    let is_plain = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
+    word.starts_with(char::is_alphanumeric) && word.chars().all(is_plain)
+}
+
+/// The scripts that a `Recipe` makes. `TrialPlan` explains the first and the last.
+#[derive(Default)]
+pub struct Scripts {
+    pub prelude: String,
+    pub main: String,
+    pub epilogue: String,
+}
+
+/// Makes the scripts for a program that subscribes to events, or says why none suits it.
+pub type Recipe = fn(&Baseline) -> Result<Scripts, &'static str>;
+
+#[derive(Clone, Default)]
+pub struct Scenario {
+    pub name: String,
+    pub group: Option<String>,
+    /// The first line of comment in its script, apart from the licence and the header.
+    pub summary: String,
+    pub steps: Vec<Step>,
+    /// `TrialPlan` explains these two.
+    pub prelude: String,
+    pub epilogue: String,
+    pub demands: Demands,
+    /// Makes the scripts, if those depend on the program.
+    pub recipe: Option<Recipe>,
+    /// Whether `--only` names it or `--scenarios` adds it. If so, it may not just be left out.
+    pub is_asked_for: bool,
+    /// Why the device would refuse its script. That is an error only if the scenario is chosen.
+    pub refusal: Option<String>,
+    /// Where it stands among the built-in scenarios.
+    pub place: Option<u32>,
+}
+
+impl Scenario {
+    /// The scenario of a file with this `text`, whose commands are `steps`.
+    pub fn new(name: &str, text: &str, steps: Vec<Step>) -> Result<Self> {
+        let Header {
+            summary,
+            group,
+            place,
+            demands,
+        } = Header::read(text)?;
+        Ok(Self {
+            name: name.into(),
+            group,
+            summary,
+            steps,
+            demands,
+            place,
+            ..Self::default()
+        })
+    }
+
+    /// The scenarios of `files`, which are names with their texts. Those with no place come last.
+    pub fn built_in(files: &[(&str, &str)]) -> Result<Vec<Self>> {
+        let read = |&(name, text): &(&str, &str)| {
+            Self::new(
+                name,
+                text,
+                script_file::load(&[Source::Text(text.into())], None)?,
+            )
+        };
+        let mut all = Result::<Vec<_>>::from_iter(files.iter().map(read))?;
+        all.sort_by_key(|scenario| (scenario.place.unwrap_or(u32::MAX), scenario.name.clone()));
+        Ok(all)
+    }
+
+    /// Follows the recipe, if there is one. Fails with the reason why that does not suit the program.
+    pub fn make_scripts(&mut self, healthy: &Baseline) -> Result<(), String> {
+        let Some(recipe) = self.recipe else {
+            return Ok(());
+        };
+        if healthy.subscriptions.is_empty() {
+            return Err("the program subscribes to no events".into());
+        }
+        let scripts = recipe(healthy)?;
+        self.steps = script_file::load(&[Source::Text(scripts.main.into())], None)
+            .map_err(|error| format!("{error:#}"))?;
+        self.prelude = scripts.prelude;
+        self.epilogue = scripts.epilogue;
+        Ok(())
+    }
+
+    /// Splits the script into the commands that are in force before the program starts, and those
+    /// that are held back until it is ready. The latter count from then: `at 30` becomes `at +30`.
+    pub fn parts(&self) -> (Vec<Step>, Vec<Step>) {
+        let (mut opening, mut later, mut follows_opening) = (vec![], vec![], true);
+        for &step in &self.steps {
+            let when = match step.when {
+                When::AtFrame(frame) => When::FromWrite(Span::Frames(frame)),
+                When::FromFirstFrame(time) => When::FromWrite(Span::Time(time)),
+                When::FromPrevious(span) if follows_opening => When::FromWrite(span),
+                when => when,
+            };
+            follows_opening = matches!(when, When::Now | When::Subscribed);
+            match follows_opening {
+                true => opening.push(step),
+                false => later.push(Step { when, ..step }),
+            }
+        }
+        (opening, later)
+    }
+
+    /// The longest time for which the scenario holds one of the program's calls up.
+    pub fn delay(&self) -> Duration {
+        let delay = |step: &Step| match step.command {
+            Command::Fault(fault) => fault.delay(),
+            _ => 0,
+        };
+        Duration::from_millis(self.steps.iter().map(delay).max().unwrap_or(0).into())
+    }
+
+    /// How many frames its faults keep from the program.
+    pub fn lost_frames(&self) -> u64 {
+        let lost = |step: &Step| match step.command {
+            Command::Fault(fault) if fault.frames_lost() != 0 && step.every.is_some() => {
+                u32::MAX.into()
+            }
+            Command::Fault(fault) => u64::from(fault.frames_lost()),
+            _ => 0,
+        };
+        self.steps.iter().map(lost).sum()
+    }
+}
+
+#[test]
+fn what_waits_is_counted_from_when_the_program_is_ready() {
+    let text = "# Why.\nunplug; after 1s plug; after 3 drop; at 30 fail; late 1s; after 2 stall";
+    let scenario = &Scenario::built_in(&[("", text)]).unwrap()[0];
+    let (opening, later) = scenario.parts();
+    assert_eq!(scenario.summary, "Why.");
+    assert_eq!(script_file::text_of(&opening), "unplug\nlate 1s");
+    assert_eq!(
+        script_file::text_of(&later),
+        "at 1s plug\nafter 3 drop 1\nat +30 fail\nat +2 stall"
+    );
+}

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Reads what the comments of a scenario's file say about it.
+//!
+//! A header is a comment such as `# rvivid-check: group=strict demands=survive`. So the file is still a plain script.
+
+use crate::{
+    commands::check::demand::{Demand, Demands},
+    input::spelling,
+};
+use anyhow::{anyhow, bail, ensure, Context, Result};
+use clap::ValueEnum;
+
+const MARKER: &str = "rvivid-check";
+const KEYS: [&str; 3] = ["group", "place", "demands"];
+
+#[derive(Default)]
+pub struct Header {
+    pub summary: String,
+    pub group: Option<String>,
+    pub place: Option<u32>,
+    pub demands: Demands,
+}
+
+impl Header {
+    pub fn read(text: &str) -> Result<Self> {
+        let mut comments = text
+            .lines()
+            .map_while(|line| Some(line.strip_prefix('#')?.trim()));
+        let is_summary = |comment: &&str| {
+            !comment.is_empty() && !comment.contains("SPDX-") && settings_in(comment).is_none()
+        };
+        let mut header = Self {
+            summary: comments.find(is_summary).unwrap_or_default().into(),
+            ..Self::default()
+        };
+        for (number, line) in (1..).zip(text.lines()) {
+            let settings = line
+                .split_once('#')
+                .and_then(|(_, comment)| settings_in(comment));
+            header
+                .add(&settings.unwrap_or_default())
+                .map_err(|error| anyhow!("line {number}: {error}"))?;
+        }
+        Ok(header)
+    }
+
+    fn add(&mut self, settings: &str) -> Result<()> {
+        // People put spaces around `=` and `,`.
+        let settings = Vec::from_iter(settings.split_whitespace()).join(" ");
+        let settings = settings
+            .replace(" =", "=")
+            .replace("= ", "=")
+            .replace(" ,", ",")
+            .replace(", ", ",");
+        for setting in settings.split_whitespace() {
+            match setting
+                .split_once('=')
+                .with_context(|| format!("expected KEY=VALUE, not '{setting}'"))?
+            {
+                ("group", name) => {
+                    ensure!(
+                        super::is_name(name),
+                        "the name of a group has only {}",
+                        super::NAME_LETTERS
+                    );
+                    self.group = Some(name.into());
+                }
+                ("place", number) => {
+                    self.place = Some(number.parse().ok().context("a place is a number")?)
+                }
+                ("demands", words) => self
+                    .demands
+                    .extend(Result::<Vec<_>>::from_iter(words.split(',').map(demand))?),
+                (key, _) => bail!(
+                    "'{key}' is none of {}{}",
+                    KEYS.join(", "),
+                    spelling::did_you_mean(spelling::nearest(key, KEYS.into_iter()))
+                ),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What follows the marker, if `comment` is a header.
+fn settings_in(comment: &str) -> Option<String> {
+    let comment = comment.trim_start_matches('#').to_lowercase();
+    let (marker, settings) = comment.split_once(':')?;
+    (marker.trim() == MARKER).then(|| settings.into())
+}
+
+fn demand(word: &str) -> Result<Demand> {
+    let names = Vec::from_iter(Demand::value_variants().iter().map(Demand::to_string));
+    let advice = spelling::did_you_mean(spelling::nearest(word, names.iter().map(|name| &**name)));
+    Demand::from_str(word, true).map_err(|_| anyhow!("'{word}' is no demand{advice}"))
+}
+
+#[test]
+fn a_header_is_read_however_it_is_typed() {
+    for text in [
+        "# Why.\n# rvivid-check: group=mine demands=survive,read-events\nfail",
+        "#RVIVID-CHECK : Group = mine\tdemands=survive , read-events \n# Why.\nfail",
+        "# Why.\nfail # rvivid-check: demands=survive\n  ## rvivid-check: demands=read-events group=mine",
+    ] {
+        let header = Header::read(text).unwrap();
+        assert_eq!((&*header.summary, header.group.as_deref()), ("Why.", Some("mine")), "{text}");
+        assert_eq!(header.demands, [Demand::ReadEvents, Demand::Survive].into());
+    }
+    assert!(
+        Header::read("# rvivid: group=mine\n# rvivid check: demands=much")
+            .unwrap()
+            .group
+            .is_none()
+    );
+}
+
+#[test]
+fn a_wrong_header_is_refused() {
+    for (settings, end) in [
+        ("demand=survive", "'demands'?"),
+        ("demands=survives", "'survive'?"),
+        ("demands=", "'' is no demand"),
+        ("survive", "not 'survive'"),
+        ("group=a,b", "'_' and '.'"),
+        ("place=first", "a number"),
+    ] {
+        let error = Header::read(&format!("fail\n# rvivid-check: {settings}"))
+            .err()
+            .unwrap()
+            .to_string();
+        assert!(
+            error.starts_with("line 2: ") && error.ends_with(end),
+            "{error}"
+        );
+    }
+}
