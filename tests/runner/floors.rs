@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Checks that each top-level module of a crate uses only those that are declared after it. So there
-//! is no circle among them.
+//! Checks that each top-level module of a crate, or of `check`, uses only those that are declared after it. So
+//! there is no circle among them.
 
 use crate::shell;
 use std::fs;
@@ -42,16 +42,23 @@ const ROOTS: [&str; 4] = [
     "rust/camera_model/camera_model.rs",
     "tools/rvivid/src/main.rs",
 ];
+/// This module has floors of its own.
+const CHECK: &str = "tools/rvivid/src/commands/check";
 /// The first of these may not use the second either, although that is below it.
 const APART: (&str, &str) = ("guest", "host");
 
 pub fn check() -> Result<(), String> {
-    ROOTS.into_iter().try_for_each(check_crate)
+    for root in ROOTS {
+        check_floors(root, root.rsplit_once('/').unwrap().0, String::from)?;
+    }
+    // Paths into `check` are made to look like paths from the root of a crate.
+    let rebase = |source: String| source.replace("crate::", "").replace("check::", "crate::");
+    check_floors(&format!("{CHECK}.rs"), CHECK, rebase)
 }
 
 /// Nor may a module use a name that the root defines or exports, since the root is above all floors.
-fn check_crate(root: &str) -> Result<(), String> {
-    let (directory, root_name) = root.rsplit_once('/').unwrap();
+fn check_floors(root: &str, directory: &str, rebase: fn(String) -> String) -> Result<(), String> {
+    let root_name = root.rsplit_once('/').unwrap().1;
     let root = fs::read_to_string(root).unwrap();
     let floors = Vec::from_iter(root.lines().filter_map(|line| {
         line.trim_start_matches("pub ")
@@ -69,7 +76,7 @@ fn check_crate(root: &str) -> Result<(), String> {
         let module = file.split(['/', '.']).next().unwrap();
         let own = floor_of(module).ok_or(format!("{directory}/{file} is on no floor"))?;
         let source = fs::read_to_string(format!("{directory}/{file}")).unwrap();
-        for name in imports(&source, file.split('/').count()) {
+        for name in imports(&rebase(source), file.split('/').count()) {
             edges += 1;
             // The kernel's `module!` macro defines this one.
             let is_below = name == "LocalModule" || floor_of(&name).is_some_and(|used| used >= own);
