@@ -105,6 +105,8 @@ pub(crate) struct Cue {
     kind: Kind,
     /// Whether an application might stop reading when it notices the command.
     is_startling: bool,
+    /// Whether it waits for a subscription. That makes it due at a time, although it is not timed.
+    is_for_subscription: bool,
 }
 
 /// The command that was written last, which `after` counts from.
@@ -208,6 +210,7 @@ impl<A: Allocator> Timeline<A> {
             again,
             kind,
             is_startling,
+            is_for_subscription: step.when == When::Subscribed,
         });
         self.previous = Some(Previous::Waiting(id));
         again.is_some()
@@ -251,10 +254,11 @@ impl<A: Allocator> Timeline<A> {
     pub(crate) fn take(&mut self, ready: Ready, now: u64) {
         self.count
             .follow_clock(ready.time, self.first_frame().unwrap_or(u64::MAX));
+        let is_timed = |cue: &Cue| cue.id == ready.id && !cue.is_for_subscription;
         let moment = Moment {
             frame: ready.frame.unwrap_or(self.count.next()),
             time: ready.time,
-            is_timed: ready.frame.is_none(),
+            is_timed: ready.frame.is_none() && self.cues.iter().any(is_timed),
         };
         // A repeating cue that is late does not make up for the runs that it has missed.
         let mut by_now = self.count;
@@ -315,6 +319,7 @@ impl<A: Allocator> Timeline<A> {
         self.previous = Some(Previous::Came(Moment {
             frame: self.count.next(),
             time: now,
+            is_timed: false,
         }));
     }
 
