@@ -22,6 +22,7 @@ tests![
     buffers_that_fit_can_be_kept_through_a_change,
     a_drain_is_busy_and_then_stops_the_decoder,
     a_drain_can_be_aborted,
+    a_drained_decoder_waits_for_the_whole_restart,
     the_end_of_a_stream_drains_it,
     a_seek_resumes_at_a_key_frame,
     a_seek_aborts_a_drain_or_a_change,
@@ -288,6 +289,23 @@ fn a_drain_is_busy_and_then_stops_the_decoder() {
     assert_eq!(capture.dequeue().err(), Some(EAGAIN));
     client.finish().unwrap();
     assert_eq!(client.pictures(), [4]);
+}
+
+fn a_drained_decoder_waits_for_the_whole_restart() {
+    let device = Camera::decoder();
+    for frees_buffers in [false, true] {
+        let mut client = decode(&device, &Clip::of_squares(&[Some(32)]));
+        client.packets.push_back((1, vp8_frame(Some(48))));
+        client.feed().unwrap();
+        let capture = client.capture.take().unwrap();
+        capture.off().unwrap();
+        assert_eq!(client.node.poll_for(POLLPRI, 100), 0);
+        client.capture = (!frees_buffers).then(|| capture.run().unwrap());
+        client.node.wait(POLLPRI);
+        client.forget_drain();
+        client.finish().unwrap();
+        assert_eq!(client.pictures(), [0, 1]);
+    }
 }
 
 fn a_drain_can_be_aborted() {

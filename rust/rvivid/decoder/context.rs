@@ -207,9 +207,10 @@ impl m2m::Context for Context {
     }
 
     fn freed(&self, direction: Direction) {
-        if direction == Direction::Output {
-            self.update(Stream::forget);
-        }
+        self.update(match direction {
+            Direction::Output => Stream::forget,
+            Direction::Capture => Stream::leave_stop,
+        });
     }
 
     fn start(&self, direction: Direction, buffers: Allocation) -> Result {

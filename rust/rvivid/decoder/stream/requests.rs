@@ -63,6 +63,7 @@ impl Stream {
 
     fn start_capture(&mut self, buffers: Allocation) -> Result {
         self.paint_into(buffers)?;
+        self.leave_stop();
         self.pause(self.faults.delay_start());
         self.wait_for_more();
         self.answer = match self.subscription() {
@@ -95,7 +96,7 @@ impl Stream {
     }
 
     /// This is a step of a change of size or an [`Answer`], after which a drain goes on. At any other time it
-    /// aborts a drain.
+    /// aborts a drain. A decoder that a drain has stopped stays so, or a new format could spoil the restart.
     pub(in crate::decoder) fn stop_capture(&mut self) {
         let is_answer =
             self.answer == Answer::Awaited && self.health == Health::Working && self.is_reading;
@@ -110,7 +111,9 @@ impl Stream {
             is_answer && (self.owes_last || self.phase == Phase::Stopped(Cause::Drain));
         self.backlog.stop(is_answer);
         self.painter = None;
-        self.phase = Phase::Decoding;
+        if is_answer || self.phase != Phase::Stopped(Cause::Drain) {
+            self.phase = Phase::Decoding;
+        }
         self.announce_if_owed();
         self.answer = match is_answer {
             true => Answer::Restarting,
@@ -119,6 +122,13 @@ impl Stream {
         // The script goes on counting the pictures that come again.
         if !self.backlog.has_pictures() {
             self.note_restart();
+        }
+    }
+
+    /// Lets a drained decoder go on, because its capture queue has been restarted or has had its buffers freed.
+    pub(in crate::decoder) fn leave_stop(&mut self) {
+        if self.phase == Phase::Stopped(Cause::Drain) {
+            self.phase = Phase::Decoding;
         }
     }
 
@@ -201,6 +211,7 @@ impl Stream {
                 return Err(EBUSY)
             }
             Phase::Decoding if !self.has_old_painter() => {}
+            Phase::Stopped(_) if self.painter.is_none() => {}
             Phase::Decoding | Phase::Stopped(_) => self.paint_into(buffers)?,
         }
         if self.answer == Answer::Awaited {
