@@ -180,7 +180,7 @@ pub trait Context: Send + Sync + 'static {
     }
 
     /// The format of a queue. It may change while the queue has buffers. Those of the old format can
-    /// still be queued until the program allocates more, stops the queue, or gives [`Command::Start`].
+    /// still be queued until the program stops the queue, or gives [`Command::Start`].
     fn image(&self, direction: Direction) -> Result<Image>;
 
     /// The format that is nearest to what the program asks for.

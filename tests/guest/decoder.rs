@@ -20,6 +20,7 @@ tests![
     the_first_buffer_stays_until_the_capture_queue_is_set_up,
     a_foreseen_size_needs_no_restart,
     buffers_that_fit_can_be_kept_through_a_change,
+    old_buffers_can_be_queued_after_larger_ones_were_added,
     a_drain_is_busy_and_then_stops_the_decoder,
     a_drain_can_be_aborted,
     a_drained_decoder_waits_for_the_whole_restart,
@@ -247,6 +248,25 @@ fn buffers_that_fit_can_be_kept_through_a_change() {
         (capture.off(), capture.queue(0), capture.on()),
         (Ok(()), Err(EINVAL), Err(EINVAL))
     );
+}
+
+fn old_buffers_can_be_queued_after_larger_ones_were_added() {
+    let device = Camera::decoder();
+    let client = prepared(&device, &Clip::of_squares(&[Some(32), Some(48)]));
+    client.node.wait(POLLPRI);
+    let format = v4l2_format {
+        type_: client.types[1],
+        ..Default::default()
+    };
+    let request = v4l2_create_buffers {
+        count: 1,
+        memory: V4L2_MEMORY_MMAP,
+        format: client.node.ioctl(G_FMT, format).unwrap(),
+        ..Default::default()
+    };
+    client.node.ioctl(CREATE_BUFS, request).unwrap();
+    let capture = client.capture.as_ref().unwrap();
+    assert_eq!(capture.queue(capture.take().index), Ok(()));
 }
 
 fn a_drain_is_busy_and_then_stops_the_decoder() {

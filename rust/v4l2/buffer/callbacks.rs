@@ -142,15 +142,20 @@ impl<O: Owner> Operations<O> {
             // SAFETY: The lock is still held.
             let has_buffers = unsafe { queue.buffer_count() } != 0;
             // A running stream keeps its format, even if all its buffers were removed.
-            if queue.is_paired || (!has_buffers && !queue.is_streaming()) {
+            if !queue.is_streaming() && (queue.is_paired || !has_buffers) {
                 queue.buffers.set_needed(owner.sizes()?);
             }
+            // New buffers of a paired queue are for its newest format, while the old ones may still be in use.
+            let needed = match queue.is_paired {
+                true => owner.sizes()?,
+                false => queue.buffers.needed(),
+            };
             let least = owner.allocate()?;
             // Without planes, this is `VIDIOC_REQBUFS`.
             if *planes == 0 {
                 *count = least.min(MAX_BUFFERS).max(*count);
             }
-            fit_sizes(queue.buffers.needed(), planes, sizes)?;
+            fit_sizes(needed, planes, sizes)?;
             // SAFETY: videobuf2 has set this field before the callback, and changes it only under the lock.
             let is_charged = unsafe { (*raw).memory } == bindings::VB2_MEMORY_MMAP
                 && queue.buffers.memory.kind == MemoryKind::Virtual;

@@ -65,7 +65,8 @@ impl<C: Context> Owner for Side<C> {
     fn sizes(&self) -> Result<[u32; MAX_PLANES]> {
         let image = self.context.image(self.queue.direction())?;
         let mut planes = image.memory_planes();
-        let sizes = core::array::from_fn(|_| planes.next().map_or(0, |plane| plane.bytes));
+        // videobuf2 warns of an empty plane.
+        let sizes = core::array::from_fn(|_| planes.next().map_or(0, |plane| plane.bytes.max(1)));
         // The single-planar API cannot describe a second plane.
         let fits = self.queue.contents == Contents::Multiplanar || sizes[1] == 0;
         fits.then_some(sizes).ok_or(EINVAL)
