@@ -406,9 +406,12 @@ fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
 }
 
 fn describe(scenario: &Scenario) -> String {
+    let script = script_file::text_of(&scenario.steps).replace('\n', "; ");
+    let demands = Vec::from_iter(scenario.demands.iter().map(ToString::to_string));
     let steps = match scenario.recipe {
         Some(_) => "# made from what the program subscribes to".into(),
-        None => script_file::text_of(&scenario.steps).replace('\n', "; "),
+        None if scenario.demands.is_empty() => script,
+        None => format!("{script}  # demands {}", demands.join(", ")),
     };
     let group = scenario
         .group

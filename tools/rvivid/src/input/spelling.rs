@@ -2,7 +2,16 @@
 
 //! Suggests the word that a user may have meant, after one has been refused.
 
+use anyhow::{anyhow, Result};
+use clap::ValueEnum;
 use text::Problem;
+
+/// The value that `word` names, in any case. `noun` says what it is for the refusal.
+pub fn value_of<T: ValueEnum>(word: &str, noun: &str) -> Result<T> {
+    let valid = Vec::from_iter(T::value_variants().iter().flat_map(T::to_possible_value));
+    let advice = did_you_mean(nearest(word, valid.iter().map(|value| value.get_name())));
+    T::from_str(word, true).map_err(|_| anyhow!("'{word}' is no {noun}{advice}"))
+}
 
 /// The valid word that is most like `word`.
 pub fn nearest<'a>(word: &str, valid: impl Iterator<Item = &'a str>) -> Option<&'a str> {

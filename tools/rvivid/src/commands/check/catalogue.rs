@@ -26,6 +26,7 @@ use std::path::{Path, PathBuf};
 /// The built-in scenarios and the user's. A user's scenario replaces a built-in one of the same name.
 pub fn load(options: &CheckOptions, kind: &dyn Kind, plan: &Plan) -> Result<Vec<Scenario>> {
     let mut all = kind.scenarios()?;
+    let groups = Vec::from_iter(all.iter().map(|scenario| scenario.group.clone()));
     for path in &options.scenarios {
         for file in files_at(path)? {
             let own = from_file(&file, kind, plan)?;
@@ -37,6 +38,18 @@ pub fn load(options: &CheckOptions, kind: &dyn Kind, plan: &Plan) -> Result<Vec<
                 None => all.push(own),
             }
         }
+    }
+    // A scenario hides a group of the same name.
+    for group in all
+        .iter()
+        .filter(|scenario| !groups.contains(&scenario.group))
+        .flat_map(|scenario| &scenario.group)
+    {
+        ensure!(
+            all.iter()
+                .all(|scenario| !scenario.name.eq_ignore_ascii_case(group)),
+            "a group and a scenario are both named '{group}'"
+        );
     }
     Ok(all)
 }

@@ -13,6 +13,8 @@ pub enum Demand {
     /// It must read its events even if it does not with a healthy camera, and subscribe again after a replug.
     ReadEvents,
     /// The scenario ends in a stall. A program that is woken for an event then must read all of them.
+    /// Only a recipe can make such a script, so a file cannot demand this.
+    #[value(skip)]
     ReadBurst,
     /// It may not give up, because the device goes on working.
     Survive,
@@ -22,15 +24,6 @@ pub enum Demand {
     SurviveWrap,
     /// It must leave out no picture, even if it does with a healthy decoder.
     TakeAllPictures,
-}
-
-impl Demand {
-    pub fn forbids_exit(self) -> bool {
-        match self {
-            Self::Survive | Self::SurviveGap | Self::SurviveWrap => true,
-            Self::ReadEvents | Self::ReadBurst | Self::TakeAllPictures => false,
-        }
-    }
 }
 
 impl fmt::Display for Demand {

@@ -28,7 +28,6 @@ const COMMON: &[Detector] = &[
     crash::reported,
     spin::repeated_call,
     silence::no_frames,
-    silence::overdue,
     reach::broken_script,
     reach::standstill,
     reach::unmet_faults,
@@ -47,7 +46,7 @@ pub const OF_CAPTURING: &[Detector] = &[
 ];
 
 /// Those for a program that decodes a clip and ends.
-pub const OF_DECODING: &[Detector] = &[decoding::exit];
+pub const OF_DECODING: &[Detector] = &[silence::overdue, decoding::exit];
 
 /// What the common detectors find, and the device's `own`.
 pub fn findings(own: &[Detector], record: &Record<'_>) -> Vec<Finding> {

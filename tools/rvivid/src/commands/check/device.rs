@@ -17,8 +17,8 @@ pub trait Kind: Sync {
     /// What its scenarios can demand.
     fn demands(&self) -> &'static [Demand];
 
-    /// Whether an exit can fail in a scenario that demands nothing.
-    fn has_wrong_exits(&self) -> bool;
+    /// Whether `exits` can fail in this `scenario`.
+    fn exit_can_fail(&self, scenario: &Scenario) -> bool;
 
     /// Whether its frames come as fast as the program asks for them. A script then need not wait for the program.
     fn is_on_demand(&self) -> bool;

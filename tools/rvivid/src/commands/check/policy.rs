@@ -8,7 +8,6 @@ use super::{
 };
 use crate::input::{script_file::Source, spelling};
 use anyhow::{anyhow, bail, Result};
-use clap::ValueEnum;
 use std::path::PathBuf;
 
 /// What a scenario's verdict means for the check as a whole.
@@ -57,8 +56,7 @@ impl Policy {
 
     /// Whether the scenario is listed with a verdict that would fail.
     pub fn expects_failure(&self, scenario: &Scenario, kind: &dyn Kind) -> bool {
-        let must_recover =
-            kind.has_wrong_exits() || scenario.demands.iter().any(|demand| demand.forbids_exit());
+        let must_recover = kind.exit_can_fail(scenario);
         self.listed(&scenario.name)
             .any(|listed| !listed.is_some_and(|listed| self.passes(listed, must_recover)))
     }
@@ -102,12 +100,7 @@ fn read_line(line: &str, all: &[Scenario]) -> Result<Option<Known>> {
     }
     let (name, word) = line.split_once([':', ' ', '\t']).unwrap_or((line, ""));
     let word = word.trim_matches(|letter: char| letter == ':' || letter.is_whitespace());
-    let verdict = || {
-        let names = Vec::from_iter(Verdict::value_variants().iter().map(Verdict::to_string));
-        let advice =
-            spelling::did_you_mean(spelling::nearest(word, names.iter().map(|name| &**name)));
-        Verdict::from_str(word, true).map_err(|_| anyhow!("'{word}' is no verdict{advice}"))
-    };
+    let verdict = || spelling::value_of(word, "verdict");
     Ok(Some((
         catalogue::find(all, name.trim())?.into(),
         (!word.is_empty()).then(verdict).transpose()?,

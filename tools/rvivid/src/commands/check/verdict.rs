@@ -100,15 +100,17 @@ impl Cause {
             Self::HealthyEnd | Self::Recovery => Verdict::Recovers,
         }
     }
-}
 
-/// These causes do not say what the program has done, so the evidence of the next finding is shown too.
-const INCOMPLETE: [Cause; 4] = [
-    Cause::BrokenScript,
-    Cause::HealthyEnd,
-    Cause::NotReached,
-    Cause::ReportedCrash,
-];
+    /// Whether it says what the program has done. If not, the evidence of the next finding is shown too.
+    fn tells_all(self) -> bool {
+        use Cause::*;
+        match self {
+            BrokenScript | HealthyEnd | NotReached | ReportedCrash => false,
+            FatalSignal | Spin | Hang | UnreadEvents | Leak | NoProof | Missed | WrongExit
+            | Exit | Recovery => true,
+        }
+    }
+}
 
 /// What one detector has found, with the lines that tell people why.
 pub struct Finding {
@@ -153,7 +155,7 @@ impl Ruling {
         let mut evidence = vec![];
         for finding in findings {
             evidence.extend(finding.evidence);
-            if !INCOMPLETE.contains(&finding.cause) {
+            if finding.cause.tells_all() {
                 break;
             }
         }

@@ -38,8 +38,8 @@ pub fn exit(record: &Record<'_>) -> Option<Finding> {
         |why| Finding::new(Cause::WrongExit, &ending).and([format!("that fails, because {why}")]);
     Some(match status {
         0 if has_finished && now.taken + plan.lost_frames >= owed => recovery(),
-        // Where it has taken its clip up again is its own affair.
-        0 if now.restarts > healthy.restarts && !must_survive => recovery(),
+        // Where it has taken its clip up again is its own affair, unless the scenario has demands.
+        0 if now.restarts > healthy.restarts && plan.demands.is_empty() => recovery(),
         0 if now.is_incomplete => Finding::new(Cause::NoProof, "it was too fast for its pictures to be counted"),
         0 if has_finished => failure("it reported success although it had left pictures out"),
         0 if plan.healthy().activity.drains() => failure("it reported success before the end of its clip, unless it went on in software"),

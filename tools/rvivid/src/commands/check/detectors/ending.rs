@@ -5,7 +5,7 @@
 use crate::{
     commands::check::{
         demand::Demand,
-        record::{baseline::Baseline, Record, Stage},
+        record::{baseline::Baseline, trace::Trace, Record, Stage},
         verdict::{Cause, Finding},
     },
     console::seconds,
@@ -55,12 +55,10 @@ pub fn exit(record: &Record<'_>) -> Option<Finding> {
     if code == 0 && record.plan.baseline.is_some() {
         evidence += ", sooner than with a healthy camera";
     }
-    let is_forbidden = record
-        .plan
-        .demands
-        .iter()
-        .any(|demand| demand.forbids_exit());
-    Some(match is_forbidden && not_met(record).is_none() {
+    let has_met =
+        |&(demand, has_met, _): &(Demand, bool, &str)| record.plan.demands(demand) && has_met;
+    let is_forbidden = record.plan.demands(Demand::Survive) || troubles(record).iter().any(has_met);
+    Some(match is_forbidden {
         true => Finding::new(Cause::WrongExit, evidence)
             .and(["that fails, because the camera went on working".into()]),
         false => Finding::new(Cause::Exit, evidence),
@@ -83,7 +81,12 @@ pub fn good_reason(record: &Record<'_>) -> Option<&'static str> {
 }
 
 fn recovery(record: &Record<'_>, evidence: String) -> Finding {
-    let not_met = not_met(record).map(|what| format!("it dequeued {what}"));
+    let is_owed =
+        |&(demand, has_met, _): &(Demand, bool, &str)| record.plan.demands(demand) && !has_met;
+    let not_met = troubles(record)
+        .into_iter()
+        .find(is_owed)
+        .map(|(.., lack)| format!("it dequeued {lack}"));
     // A program that reopens its node at each event never can meet it. One that has ended might have.
     let cause = match not_met.is_some() && record.has_ended() {
         true => Cause::NoProof,
@@ -94,22 +97,21 @@ fn recovery(record: &Record<'_>, evidence: String) -> Finding {
         .and(not_met)
 }
 
-/// What the program was to survive, if it has not met that.
-fn not_met(record: &Record<'_>) -> Option<&'static str> {
+/// What a program may have to survive: the demand, whether it has met that, and what it lacks if not.
+fn troubles(record: &Record<'_>) -> [(Demand, bool, &'static str); 2] {
+    let Trace {
+        has_met_gap,
+        has_met_wrap,
+        ..
+    } = record.trace;
     [
-        (
-            Demand::SurviveGap,
-            record.trace.has_met_gap,
-            "no event after a lost one",
-        ),
+        (Demand::SurviveGap, has_met_gap, "no event after a lost one"),
         (
             Demand::SurviveWrap,
-            record.trace.has_met_wrap,
+            has_met_wrap,
             "no event whose number had wrapped",
         ),
     ]
-    .into_iter()
-    .find_map(|(demand, has_met, what)| (record.plan.demands(demand) && !has_met).then_some(what))
 }
 
 /// What a verdict cannot say about a program that has got damaged frames.

@@ -33,8 +33,9 @@ impl Kind for Camera {
         ]
     }
 
-    fn has_wrong_exits(&self) -> bool {
-        false
+    fn exit_can_fail(&self, scenario: &Scenario) -> bool {
+        let forbidding = [Demand::Survive, Demand::SurviveGap, Demand::SurviveWrap];
+        !scenario.demands.is_disjoint(&forbidding.into())
     }
 
     fn is_on_demand(&self) -> bool {

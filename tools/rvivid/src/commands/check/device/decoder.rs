@@ -27,7 +27,8 @@ impl Kind for Decoder {
         &[Demand::Survive, Demand::TakeAllPictures]
     }
 
-    fn has_wrong_exits(&self) -> bool {
+    /// A program may always report a success that it has not had.
+    fn exit_can_fail(&self, _scenario: &Scenario) -> bool {
         true
     }
 
@@ -70,7 +71,7 @@ impl Kind for Decoder {
         );
         Ok((pictures.left_out() != 0).then(|| {
             format!(
-                "even so it takes only {} of {} pictures; only slow-program counts that against it",
+                "even so it takes only {} of {} pictures; that fails only where take-all-pictures is demanded",
                 pictures.taken, pictures.reached
             )
         }))

@@ -90,6 +90,13 @@ fn an_exit_fails_only_after_the_gap() {
 }
 
 #[test]
+fn a_second_demand_does_not_weaken_the_first() {
+    let record = stored("exits-on-error.jsonl")
+        .replace(r#""demands":[]"#, r#""demands":["Survive","SurviveGap"]"#);
+    assert!(ruling(&record).must_recover);
+}
+
+#[test]
 fn success_before_the_end_of_a_clip_fails() {
     assert!(ruling(&stored("exits-before-the-end-of-a-clip.jsonl")).must_recover);
 }

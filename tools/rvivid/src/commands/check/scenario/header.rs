@@ -4,14 +4,11 @@
 //!
 //! A header is a comment such as `# rvivid-check: group=strict demands=survive`. So the file is still a plain script.
 
-use crate::{
-    commands::check::demand::{Demand, Demands},
-    input::spelling,
-};
+use crate::{commands::check::demand::Demands, input::spelling};
 use anyhow::{anyhow, bail, ensure, Context, Result};
-use clap::ValueEnum;
+use regex_lite::Regex;
+use std::sync::LazyLock;
 
-const MARKER: &str = "rvivid-check";
 const KEYS: [&str; 3] = ["group", "place", "demands"];
 
 #[derive(Default)]
@@ -69,9 +66,11 @@ impl Header {
                 ("place", number) => {
                     self.place = Some(number.parse().ok().context("a place is a number")?)
                 }
-                ("demands", words) => self
-                    .demands
-                    .extend(Result::<Vec<_>>::from_iter(words.split(',').map(demand))?),
+                ("demands", words) => {
+                    for word in words.split(',') {
+                        self.demands.insert(spelling::value_of(word, "demand")?);
+                    }
+                }
                 (key, _) => bail!(
                     "'{key}' is none of {}{}",
                     KEYS.join(", "),
@@ -83,36 +82,31 @@ impl Header {
     }
 }
 
-/// What follows the marker, if `comment` is a header.
+/// The settings, if `comment` has a header. One that lacks its colon or its hyphen must not go unnoticed.
 fn settings_in(comment: &str) -> Option<String> {
-    let comment = comment.trim_start_matches('#').to_lowercase();
-    let (marker, settings) = comment.split_once(':')?;
-    (marker.trim() == MARKER).then(|| settings.into())
-}
-
-fn demand(word: &str) -> Result<Demand> {
-    let names = Vec::from_iter(Demand::value_variants().iter().map(Demand::to_string));
-    let advice = spelling::did_you_mean(spelling::nearest(word, names.iter().map(|name| &**name)));
-    Demand::from_str(word, true).map_err(|_| anyhow!("'{word}' is no demand{advice}"))
+    static HEADER: LazyLock<Regex> = LazyLock::new(|| {
+        let pattern =
+            r"(?i)rvivid-check\s*:(.*)|rvivid[-_ ]check[\s:]+((?:group|place|demands?)\s*=.*)";
+        Regex::new(pattern).expect("the pattern is a constant, and is tested")
+    });
+    Some(HEADER.captures(comment)?.extract::<1>().1[0].to_lowercase())
 }
 
 #[test]
 fn a_header_is_read_however_it_is_typed() {
+    use crate::commands::check::demand::Demand;
     for text in [
         "# Why.\n# rvivid-check: group=mine demands=survive,read-events\nfail",
         "#RVIVID-CHECK : Group = mine\tdemands=survive , read-events \n# Why.\nfail",
         "# Why.\nfail # rvivid-check: demands=survive\n  ## rvivid-check: demands=read-events group=mine",
+        "# Why.\n# rvivid check: group=mine\n# See #7. # rvivid-check demands=survive,read-events",
     ] {
         let header = Header::read(text).unwrap();
         assert_eq!((&*header.summary, header.group.as_deref()), ("Why.", Some("mine")), "{text}");
         assert_eq!(header.demands, [Demand::ReadEvents, Demand::Survive].into());
     }
-    assert!(
-        Header::read("# rvivid: group=mine\n# rvivid check: demands=much")
-            .unwrap()
-            .group
-            .is_none()
-    );
+    let plain = Header::read("# rvivid check --only=mine\n# rvivid: group=mine").unwrap();
+    assert!(plain.group.is_none() && plain.summary.starts_with("rvivid check"));
 }
 
 #[test]
