@@ -268,8 +268,7 @@ fn one_step_searches_only_a_little() {
             pictures += usize::from(matches!(unit.unwrap(), Unit::Picture(_)));
             assert!(input.1.take() < 10_000);
         }
-        // A second slice of the first picture is no new picture.
-        assert_eq!(pictures, 2);
+        assert_eq!(pictures, 2 + usize::from(!start.is_empty()));
     }
 }
 
