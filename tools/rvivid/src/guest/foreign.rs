@@ -47,8 +47,8 @@ fn kind_of(start: &[u8]) -> Option<&'static str> {
         let is_binary = !start.starts_with(b"#!") && line.any(|&byte| byte == 0);
         return is_binary.then_some("a binary file of another kind");
     }
-    // These are `e_type` and `e_machine`.
-    match start.get(16..20) {
+    // These are `e_type` and `e_machine`. No program is as short as its header.
+    match start.get(16..20).filter(|_| start.len() > 64) {
         Some([2 | 3, 0, 3 | 62, 0]) => None,
         Some([_, _, 3 | 62, 0]) | None => Some("no whole program"),
         Some([_, _, 183, 0]) => Some("for arm64"),
@@ -60,7 +60,7 @@ fn kind_of(start: &[u8]) -> Option<&'static str> {
 
 #[test]
 fn only_scripts_and_programs_for_x86_are_started() {
-    let elf = |kind, cpu| [&b"\x7fELF"[..], &[0; 12], &[kind, 0, cpu, 0]].concat();
+    let elf = |kind, cpu| [&b"\x7fELF"[..], &[0; 12], &[kind, 0, cpu, 0], &[0; 60]].concat();
     for (start, kind) in [
         (elf(2, 62), None),
         (elf(3, 3), None),
@@ -69,6 +69,7 @@ fn only_scripts_and_programs_for_x86_are_started() {
         (vec![], None),
         (elf(3, 183), Some("for arm64")),
         (elf(1, 62), Some("no whole program")),
+        (elf(2, 62)[..40].into(), Some("no whole program")),
         (b"MZ\x90\0".into(), Some("a binary file of another kind")),
     ] {
         assert_eq!(kind_of(&start), kind, "{start:?}");
