@@ -24,9 +24,13 @@ const CALLS_A_SECOND: f32 = 200.0;
 const TIMES_FASTER: f32 = 4.0;
 /// Where frames come as fast as a program asks, each may account for this many calls.
 const CALLS_A_FRAME: u64 = 20;
+/// A slow loop must last for this many windows. One attempt to start again is over sooner.
+const SLOW_WINDOWS: u32 = 5;
 
 pub fn repeated_call(record: &Record<'_>) -> Option<Finding> {
-    let evidence = evidence(&record.windows, record.plan.healthy().load)?;
+    let (windows, healthy) = (&record.windows, record.plan.healthy().load);
+    let slow = || slow_loop(windows, healthy).filter(|_| record.is_out_of_patience());
+    let evidence = fast_loop(windows, healthy).or_else(slow)?;
     Some(
         Finding::bare(Cause::Spin)
             .and(evidence)
@@ -40,16 +44,44 @@ pub fn is_suspected(record: &Record<'_>) -> bool {
     record.windows.latest.as_ref().is_some_and(is_too_fast)
 }
 
-fn evidence(windows: &Windows, healthy: Load) -> Option<Vec<String>> {
+fn fast_loop(windows: &Windows, healthy: Load) -> Option<Vec<String>> {
     let latest = windows.latest.as_ref()?;
     let calls = repeated(latest, healthy);
     let has_lasted = !calls.is_empty() && !repeated(windows.previous.as_ref()?, healthy).is_empty();
-    let time = seconds(latest.sample.time);
-    let share = 100.0 * latest.sample.cpu_share();
-    let describe = |(count, what): &&(u64, String)| {
-        format!("{what} {count} times in {time}, with {share:.0} % of a CPU")
+    has_lasted.then(|| {
+        calls
+            .iter()
+            .take(2)
+            .map(|call| describe(latest, call))
+            .collect()
+    })
+}
+
+/// A failing call with no pause is a spin at any rate. A log on a slow host can leave a few calls a second.
+fn slow_loop(windows: &Windows, healthy: Load) -> Option<Vec<String>> {
+    let latest = windows
+        .latest
+        .as_ref()
+        .filter(|_| windows.unpaused >= SLOW_WINDOWS)?;
+    let is_failing = |(count, what): &&(u64, String)| {
+        *count != 0 && what.contains("failed") && !is_allowed(what, latest, healthy)
     };
-    has_lasted.then(|| calls.iter().take(2).map(describe).collect())
+    Some(vec![describe(
+        latest,
+        latest.counts.iter().filter(is_failing).max()?,
+    )])
+}
+
+fn describe(window: &Window, (count, what): &(u64, String)) -> String {
+    let time = seconds(window.sample.time);
+    let share = 100.0 * window.sample.cpu_share();
+    format!("{what} {count} times in {time}, with {share:.0} % of a CPU")
+}
+
+/// A restless program may ask for a frame as often as it likes, since it is no busier for that.
+fn is_allowed(what: &str, window: &Window, healthy: Load) -> bool {
+    let is_restless = healthy.cpu_share.max(healthy.awake_share) >= RESTLESS;
+    window.has_started && is_restless && (what.ends_with("EAGAIN") || what.ends_with(FOUND_NOTHING))
 }
 
 /// The calls that are repeated without a pause in `window`, with the most telling first.
@@ -59,11 +91,8 @@ fn repeated(window: &Window, healthy: Load) -> Vec<&(u64, String)> {
     let is_fast = |count: u64| window.sample.rate(count.saturating_sub(excused)) >= limit;
     // A loop that logs each failure may spend most of its time waiting for its output.
     let is_unpaused = window.sample.is_busy() || is_fast(window.most_unpaused);
-    // A restless program may ask for a frame as often as it likes, since it is no busier for that.
-    let may_ask = window.has_started && healthy.cpu_share.max(healthy.awake_share) >= RESTLESS;
-    let is_asking = |what: &str| what.ends_with("EAGAIN") || what.ends_with(FOUND_NOTHING);
     let is_spin = |(count, what): &&(u64, String)| {
-        is_unpaused && is_fast(*count) && !(may_ask && is_asking(what))
+        is_unpaused && is_fast(*count) && !is_allowed(what, window, healthy)
     };
     let mut calls = Vec::from_iter(window.counts.iter().filter(is_spin));
     // A call that fails says more than the poll before it.
@@ -88,7 +117,7 @@ mod tests {
             if windows.add(sample, tick * growth) {
                 windows.count(calls(tick));
             }
-            evidence(&windows, healthy).is_some()
+            fast_loop(&windows, healthy).is_some()
         })
     }
 
@@ -151,5 +180,21 @@ mod tests {
             })
         };
         assert!(spins("8") && !spins("7"));
+    }
+
+    #[test]
+    fn a_slow_loop_spins_once_it_has_not_paused_for_long() {
+        let spins = |last_pause: u64| {
+            let mut windows = Windows::default();
+            for window in 0..=10 {
+                windows.count(Calls {
+                    by_result: [("ioctl failed with EIO".into(), window)].into(),
+                    by_thread: [("7".into(), window)].into(),
+                    pauses: [("7".into(), window.min(last_pause))].into(),
+                });
+            }
+            slow_loop(&windows, Load::default()).is_some()
+        };
+        assert!(spins(5) && !spins(6));
     }
 }

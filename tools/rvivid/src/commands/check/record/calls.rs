@@ -95,6 +95,8 @@ pub struct Window {
 pub struct Windows {
     pub previous: Option<Window>,
     pub latest: Option<Window>,
+    /// In how many windows in a row, up to the latest, a thread has made such calls without a pause.
+    pub unpaused: u32,
     /// Whether the program has taken a frame. Until then it is not in the loop that the healthy run has measured.
     pub has_started: bool,
     /// The `Look::footprint` of the last sample. It changes while a program is being loaded, when
@@ -108,6 +110,7 @@ impl Windows {
     pub fn add(&mut self, sample: Sample, footprint: u64) -> bool {
         if std::mem::replace(&mut self.footprint, footprint) != footprint {
             (self.previous, self.latest, self.open) = (None, None, None);
+            self.unpaused = 0;
             return false;
         }
         self.open.as_mut().is_none_or(|open| {
@@ -119,13 +122,19 @@ impl Windows {
     /// Ends the open window with the counts of `now`, and begins the next.
     pub fn count(&mut self, now: Calls) {
         if let Some(open) = self.open.take() {
+            let most_unpaused = open.most_unpaused(&now);
+            self.unpaused = if most_unpaused == 0 {
+                0
+            } else {
+                self.unpaused + 1
+            };
             self.previous = self.latest.replace(Window {
                 sample: open.sample,
                 counts: open
                     .growth(&now)
                     .map(|(count, what)| (count, what.into()))
                     .collect(),
-                most_unpaused: open.most_unpaused(&now),
+                most_unpaused,
                 has_started: self.has_started,
             });
         }
