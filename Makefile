@@ -104,7 +104,7 @@ refresh: ## pin the mirror's newest kernel, if rvivid builds on it
 	@scripts/internal/linux refresh
 
 clean: ## remove what was built in this directory
-	rm -rf build rust-project.json rvivid.ko
+	rm -rf build target rust-project.json rvivid.ko
 
 distclean: clean ## also remove the cached toolchain and kernels
 	bash -c '. scripts/internal/lib.sh; clear_cache'

@@ -28,7 +28,7 @@ digest() {
 
 # contents PATH...: the names and contents of the checkout's files below these paths.
 contents() {
-	(cd "$top" && find "$@" -type f ! -path '*/target/*' -print0 | LC_ALL=C sort -z | xargs -0 sha256sum)
+	(cd "$top" && find "$@" -type f -print0 | LC_ALL=C sort -z | xargs -0 sha256sum)
 }
 
 # show_progress LOG: how long a step has taken, how far its log has got, and its last line.
@@ -183,7 +183,7 @@ clear_cache() {
 	local lock
 	for lock in "$cache"/*.lock; do
 		case ${lock##*/} in
-		root-* | linux-* | stock-* | debug-* | uml-* | arm64-* | i386-* | amd64-* | ruff-* | virtme-* | workload-* | tool-* | clients-* | "$older_suite"-*)
+		root-* | linux-* | stock-* | debug-* | uml-* | arm64-* | i386-* | amd64-* | ruff-* | virtme-* | workload-* | tool-* | crates-* | clients-* | "$older_suite"-*)
 			[ ! -e "${lock%.lock}.log" ] || rm -rf "${lock%.lock}"{,.log,.lock} ;;
 		esac
 	done

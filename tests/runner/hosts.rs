@@ -42,13 +42,8 @@ pub const CHECKS: Checks = &[
     ("lint/clippy_kernel", STOCK, || {
         succeed("RVIVID_VARIANT=clippy- scripts/internal/build stock CLIPPY=1 KRUSTFLAGS=-Dwarnings KCFLAGS=-Werror")
     }),
-    ("lint/clippy_tests", ":", || {
-        succeed("cd tests; cargo clippy --offline --all-targets -- -Dwarnings")
-    }),
-    ("lint/clippy_command", ":", || {
-        succeed(&cargo_of_command(
-            "clippy --offline --all-targets -- -Dwarnings",
-        ))
+    ("lint/clippy", ":", || {
+        succeed("scripts/internal/cargo clippy --all-targets --all-features -- -Dwarnings")
     }),
     ("lint/uml_builds_without_warnings", UML, || {
         expect("grep warning: $(scripts/internal/kernel uml).log", 1, "")
@@ -63,7 +58,7 @@ pub const CHECKS: Checks = &[
         succeed("grep -rlE '^#(!/.*sh| shellcheck shell=)' .ci packaging samples scripts tests | xargs shellcheck -x")
     }),
     ("lint/licence", ":", || {
-        succeed("lacking=$(grep -rIL SPDX-License-Identifier --exclude-dir={.git,build} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json','*.jsonl','*.h264','*.ivf',rvivid.ko} .); echo $lacking; test -z \"$lacking\"")
+        succeed("lacking=$(grep -rIL SPDX-License-Identifier --exclude-dir={.git,build,target} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json','*.jsonl','*.h264','*.ivf',rvivid.ko} .); echo $lacking; test -z \"$lacking\"")
     }),
     ("docs/manual", ":", || succeed("make html")),
     (
@@ -79,10 +74,7 @@ pub const CHECKS: Checks = &[
         every_rule_has_its_tests,
     ),
     ("host/unit_tests", ":", || {
-        succeed("cd tests; cargo test --offline --quiet --test queues --test codec --test video --test script --bin runner")
-    }),
-    ("host/unit_tests_of_the_command", ":", || {
-        succeed(&cargo_of_command("test --offline --quiet"))
+        succeed("scripts/internal/cargo test --quiet")
     }),
     ("host/the_crates_have_floors", ":", floors::check),
     (
@@ -105,10 +97,6 @@ pub const CHECKS: Checks = &[
         succeed("make rust-analyzer; jq -e '.crates | .[.[-3].deps[-1].crate].display_name == \"v4l2\"' rust-project.json")
     }),
 ];
-
-fn cargo_of_command(arguments: &str) -> String {
-    format!("cd tools/rvivid; CARGO_TARGET_DIR=/src/build/command cargo {arguments}")
-}
 
 /// Builds the Rust twin with one fault in its queues, which the comparison with C must find.
 fn plant(name: &str, file: &str, right: &str, wrong: &str) -> Result<(), String> {
