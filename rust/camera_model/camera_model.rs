@@ -92,3 +92,5 @@ pub use statements::{
     VERSION, //
 };
 pub use table::Allocator;
+#[cfg(feature = "heap")]
+pub use table::Heap;

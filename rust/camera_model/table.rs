@@ -25,6 +25,20 @@ pub trait Allocator {
     fn allocate<T: Clone>(len: usize, value: T) -> Result<Self::Slice<T>, Self::Error>;
 }
 
+/// The allocator outside the kernel.
+#[cfg(feature = "heap")]
+pub struct Heap;
+
+#[cfg(feature = "heap")]
+impl Allocator for Heap {
+    type Slice<T> = Vec<T>;
+    type Error = core::convert::Infallible;
+
+    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Self::Error> {
+        Ok(vec![value; len])
+    }
+}
+
 /// A list of a fixed capacity.
 pub(crate) struct Table<A: Allocator, T> {
     places: A::Slice<T>,

@@ -2,8 +2,7 @@
 
 //! Reading models, and what they choose.
 
-use crate::rig::Heap;
-use camera_model::{Code, Model, Rate, Size};
+use camera_model::{Code, Heap, Model, Rate, Size};
 use harness::{models, Random};
 
 fn read(statements: &str) -> Result<Model<Heap>, String> {

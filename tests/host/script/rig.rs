@@ -5,7 +5,7 @@
 use camera_model::{
     settings::{NodeKind, Settings},
     signal::Signal,
-    Allocator,
+    Heap,
 };
 use event_queue::{RawEvent, Topic};
 use harness::model::{Buffer, Heard, Seen, Status};
@@ -15,17 +15,6 @@ use text::*;
 
 pub const MILLISECOND: u64 = 1_000_000;
 pub const PERIOD: u64 = 10 * MILLISECOND;
-
-pub struct Heap;
-
-impl Allocator for Heap {
-    type Slice<T> = Vec<T>;
-    type Error = Infallible;
-
-    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Infallible> {
-        Ok(vec![value; len])
-    }
-}
 
 #[derive(Default)]
 pub struct Node {

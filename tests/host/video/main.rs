@@ -4,27 +4,15 @@
 
 mod written;
 
-use camera_model::Allocator;
+use camera_model::Heap;
 use codec::video::{Codec, Error, Input, Kind, Matrix, Parser, Picture, Unit, Window};
 use harness::{setting, shell, Random};
 use std::{
     cell::Cell,
     collections::HashMap,
-    convert::Infallible,
     fs,
     sync::atomic::{AtomicU32, Ordering::Relaxed},
 };
-
-struct Heap;
-
-impl Allocator for Heap {
-    type Slice<T> = Vec<T>;
-    type Error = Infallible;
-
-    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Infallible> {
-        Ok(vec![value; len])
-    }
-}
 
 /// The place of a packet in its file, and its bytes.
 type Packet = (usize, Vec<u8>);

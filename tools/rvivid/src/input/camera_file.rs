@@ -18,21 +18,9 @@ use crate::{
 use anyhow::{anyhow, bail, ensure, Result};
 use camera_model::{
     settings::{Kind, Settings},
-    Allocator,
+    Heap,
 };
-use std::{convert::Infallible, io::ErrorKind, path::Path};
-
-/// The allocator with which `camera_model` reads a model outside the kernel.
-pub struct Heap;
-
-impl Allocator for Heap {
-    type Slice<T> = Vec<T>;
-    type Error = Infallible;
-
-    fn allocate<T: Clone>(len: usize, value: T) -> Result<Vec<T>, Infallible> {
-        Ok(vec![value; len])
-    }
-}
+use std::{io::ErrorKind, path::Path};
 
 pub type Model = camera_model::Model<Heap>;
 
