@@ -203,5 +203,5 @@ arm64_rustflags() {
 # sources [FILE...]: an archive of what Kbuild needs, and of any further files.
 sources() {
 	(cd "$top" && tar -c Kbuild{,.v4l2} Kconfig include rust/v4l2/{bindgen_parameters,bindings.h,helpers.c,trace.c,trace.h} "$@" \
-		-T <(find rust samples/driver -name '*.rs'))
+		-T <(find rust samples/driver ! -path '*/tests/*' -name '*.rs'))
 }

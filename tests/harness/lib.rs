@@ -4,14 +4,10 @@
 
 mod camera;
 pub mod decoder;
-pub mod manual;
-pub mod model;
-pub mod models;
 mod node;
 mod offer;
 mod planes;
 mod process;
-mod random;
 mod stream;
 mod twin;
 mod wait;
@@ -23,8 +19,8 @@ pub use process::{
     edu, in_child, load, node_named, read, shell, succeeds, unload, unload_all, vivid, vivid_with,
     Background,
 };
-pub use random::Random;
 pub use stream::{Frame, Mapping, Stream};
+pub use support::{manual, model, models, setting, Random};
 pub use twin::Twin;
 pub use wait::{eventually, monotonic_ns, Epoll, Sleeper, Trap, PATIENCE};
 
@@ -68,9 +64,4 @@ pub fn outcome(result: isize) -> Outcome<usize> {
 
 pub fn errno(error: std::io::Error) -> i32 {
     error.raw_os_error().unwrap_or_else(|| panic!("{error}"))
-}
-
-/// A number from the environment.
-pub fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |value| value.parse().expect(name))
 }

@@ -3,7 +3,7 @@
 //! The jobs that boot a guest, and which tests each runs.
 
 use crate::{shell, shell_within, shuffle, Job, TestResult};
-use std::env;
+use std::{env, time::UNIX_EPOCH};
 
 struct Guest {
     name: &'static str,
@@ -289,7 +289,7 @@ pub fn soak(minutes: u64) -> Vec<Job> {
     let settings = format!(
         "STRESS_SECONDS={} SEED={} {}",
         minutes * 60,
-        harness::monotonic_ns() % 1_000_000,
+        UNIX_EPOCH.elapsed().unwrap().subsec_micros(),
         settings()
     );
     println!("soaking with {settings}");

@@ -3,7 +3,7 @@
 //! Linters, and tests of the source, the manual and the tests.
 
 use crate::{check::*, floors, guests, shell};
-use harness::manual;
+use support::manual;
 use std::{collections::BTreeSet, fs};
 
 pub const CHECKS: Checks = &[

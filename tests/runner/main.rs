@@ -23,7 +23,7 @@ mod terminal;
 mod verdicts;
 
 use check::{checks, emulated, in_parallel};
-use harness::Random;
+use support::Random;
 use shell::{shell, shell_within};
 use std::{
     env,

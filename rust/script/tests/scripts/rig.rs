@@ -8,7 +8,7 @@ use camera_model::{
     Heap,
 };
 use event_queue::{RawEvent, Topic};
-use harness::model::{Buffer, Heard, Seen, Status};
+use support::model::{Buffer, Heard, Seen, Status};
 use script::{language, *};
 use std::{cell::RefCell, convert::Infallible, rc::Rc};
 use text::*;

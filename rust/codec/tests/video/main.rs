@@ -6,12 +6,12 @@ mod written;
 
 use camera_model::Heap;
 use codec::video::{Codec, Error, Input, Kind, Matrix, Parser, Picture, Unit, Window};
-use harness::{setting, shell, Random};
+use support::{setting, Random};
 use std::{
     cell::Cell,
     collections::HashMap,
     fs,
-    sync::atomic::{AtomicU32, Ordering::Relaxed},
+    process::Command,
 };
 
 /// The place of a packet in its file, and its bytes.
@@ -28,18 +28,12 @@ struct Clip {
 
 /// Runs `command`, which gets `input` as the file `in`. Returns what it writes to the file `out`.
 fn output_of(command: &str, input: &[u8]) -> Vec<u8> {
-    static COUNT: AtomicU32 = AtomicU32::new(0);
-    let directory = format!(
-        "/tmp/video-{}-{}",
-        std::process::id(),
-        COUNT.fetch_add(1, Relaxed)
-    );
-    fs::create_dir(&directory).unwrap();
-    fs::write(format!("{directory}/in"), input).unwrap();
-    shell(&format!("cd {directory}; {command}"));
-    let bytes = fs::read(format!("{directory}/out")).unwrap();
-    fs::remove_dir_all(directory).unwrap();
-    bytes
+    let directory = tempfile::tempdir().unwrap();
+    fs::write(directory.path().join("in"), input).unwrap();
+    let mut shell = Command::new("sh");
+    let status = shell.args(["-ec", command]).current_dir(&directory).status();
+    assert!(status.unwrap().success(), "`{command}` has failed");
+    fs::read(directory.path().join("out")).unwrap()
 }
 
 impl Clip {
@@ -247,7 +241,9 @@ fn one_step_searches_only_a_little() {
         }
     }
 
-    let clip = harness::decoder::Clip::h264().first(2).packets;
+    let sample = include_bytes!("../../../../samples/clips/clip.h264");
+    let clip = Clip::probed(Codec::H264, sample).packets;
+    let clip = Vec::from_iter(clip.into_iter().map(|(_, bytes)| bytes));
     for (start, filling) in [(&[][..], 0), (&clip[0][..], 0), (&clip[0][..], 0xaa)] {
         let filled = [start, &vec![filling; 1 << 20], &clip[0], &clip[1]].concat();
         let (input, mut pictures) = (Counted(filled, Cell::new(0)), 0);

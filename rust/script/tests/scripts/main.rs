@@ -8,7 +8,6 @@
 mod audience;
 mod faults;
 mod language;
-mod models;
 mod properties;
 mod rig;
 mod timeline;

@@ -3,7 +3,7 @@
 //! Reading models, and what they choose.
 
 use camera_model::{Code, Heap, Model, Rate, Size};
-use harness::{models, Random};
+use support::{models, Random};
 
 fn read(statements: &str) -> Result<Model<Heap>, String> {
     Model::read(&models::text(statements)).map_err(|refusal| refusal.to_string())

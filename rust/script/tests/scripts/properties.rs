@@ -4,7 +4,7 @@
 
 use crate::{language::babble, rig::*};
 use camera_model::Code;
-use harness::{model::*, Random};
+use support::{model::*, Random};
 use script::{
     call::Call,
     fields::{CameraState, Phase, Progress},

@@ -3,7 +3,7 @@
 //! When commands run. A frame takes 10 ms.
 
 use crate::rig::*;
-use harness::model::Heard;
+use support::model::Heard;
 use text::Errno;
 
 const SECOND: u64 = 1000 * MILLISECOND;

@@ -6,7 +6,7 @@ use codec::{
     jpeg::{faults::File, DoesNotFit, Encoder, Sampling, Shape},
     raw::Raw,
 };
-use harness::Random;
+use support::Random;
 use jpeg_decoder::{CodingProcess, ColorTransform, Decoder};
 
 const SAMPLINGS: [Sampling; 2] = [Sampling::Pairs, Sampling::Squares];

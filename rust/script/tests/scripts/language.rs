@@ -2,7 +2,7 @@
 
 //! Reading scripts.
 
-use harness::Random;
+use support::Random;
 use script::language::*;
 use text::{Errno, Refusal};
 

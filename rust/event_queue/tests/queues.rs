@@ -3,7 +3,7 @@
 //! The queues against a model that is too simple to be wrong: one list for each handle.
 
 use event_queue::*;
-use harness::Random;
+use support::Random;
 use std::{cell::Cell, convert::Infallible, rc::Rc};
 
 #[derive(Default)]
