@@ -8,6 +8,9 @@ fn main() {
     for header in ["harness/sys.h", "twins/twin.h", "../include/rvivid.h"] {
         println!("cargo:rerun-if-changed={header}");
     }
+    if env::var("CARGO_FEATURE_GUEST").is_err() {
+        return;
+    }
     let mut bindgen = Command::new("bindgen");
     bindgen
         .args([

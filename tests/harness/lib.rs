@@ -2,6 +2,8 @@
 
 //! What the guest tests and the benchmarks share: thin clients of the kernel's interfaces.
 
+#![cfg(feature = "guest")]
+
 mod camera;
 pub mod decoder;
 mod node;

@@ -74,7 +74,7 @@ pub const CHECKS: Checks = &[
         every_rule_has_its_tests,
     ),
     ("host/unit_tests", ":", || {
-        succeed("scripts/internal/cargo test --quiet")
+        succeed("scripts/internal/cargo test --quiet -- --include-ignored")
     }),
     ("host/the_crates_have_floors", ":", floors::check),
     (

@@ -154,6 +154,7 @@ const PYRAMIDS: &str =
 const HIDDEN: &str = "-b:v 100k -auto-alt-ref 1 -lag-in-frames 16";
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn h264_has_the_pictures_of_ffprobe() {
     for options in [
         "-profile:v baseline",
@@ -178,6 +179,7 @@ fn h264_has_the_pictures_of_ffprobe() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn h264_gives_its_cropping_buffers_and_colours() {
     let options =
         "-color_range pc -colorspace bt709 -x264-params ref=3:bframes=0:crop-rect=2,4,6,8";
@@ -198,6 +200,7 @@ fn h264_gives_its_cropping_buffers_and_colours() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn h264_may_be_cut_anywhere() {
     let clip = Clip::encoded(
         Codec::H264,
@@ -225,6 +228,7 @@ fn h264_may_be_cut_anywhere() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn one_step_searches_only_a_little() {
     /// A buffer that counts the bytes which are read of it.
     struct Counted(Vec<u8>, Cell<usize>);
@@ -257,6 +261,7 @@ fn one_step_searches_only_a_little() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn a_recovery_point_is_found_however_it_is_cut() {
     let clip = Clip::encoded(
         Codec::H264,
@@ -275,6 +280,7 @@ fn a_recovery_point_is_found_however_it_is_cut() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn vp8_and_vp9_have_the_pictures_of_ffprobe() {
     for codec in [Codec::Vp8, Codec::Vp9] {
         for options in ["-g 12", "-error-resilient 1", HIDDEN] {
@@ -291,6 +297,7 @@ fn vp8_and_vp9_have_the_pictures_of_ffprobe() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn vp9_shows_a_frame_again() {
     let layers = Clip::encoded(
         Codec::Vp9,
@@ -311,6 +318,7 @@ fn vp9_shows_a_frame_again() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn vp9_changes_its_size_without_a_key_frame() {
     let mut clip = Clip::encoded(Codec::Vp9, &["96:64"], "-frames 3");
     // An inter frame that is shown and resilient, replaces slot 0, and has no size of its three references.
@@ -337,6 +345,7 @@ fn vp9_changes_its_size_without_a_key_frame() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn a_seek_resumes_at_the_next_key_frame() {
     for (codec, options, expected) in [
         (Codec::H264, PYRAMIDS, 22),
@@ -363,6 +372,7 @@ fn a_seek_resumes_at_the_next_key_frame() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn damage_lasts_until_the_next_key_frame() {
     for codec in [Codec::H264, Codec::Vp8, Codec::Vp9] {
         let mut clip = Clip::encoded(
@@ -383,6 +393,7 @@ fn damage_lasts_until_the_next_key_frame() {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn what_is_not_supported_is_named() {
     for (codec, size, options, word) in [
         (Codec::H264, "96:64", "-pix_fmt yuv444p", "4:2:0"),
@@ -403,6 +414,7 @@ fn what_is_not_supported_is_named() {
 
 /// The tests are built with overflow checks, so an overflow would panic here as it would in the kernel.
 #[test]
+#[ignore = "needs ffmpeg"]
 fn random_damage_gives_only_valid_pictures() {
     let mut random = Random::new(setting("SEED", 1));
     let mut clips = Vec::from_iter(

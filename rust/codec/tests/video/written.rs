@@ -161,6 +161,7 @@ pub fn all() -> Vec<Clip> {
 }
 
 #[test]
+#[ignore = "needs ffmpeg"]
 fn written_streams_have_the_pictures_of_ffprobe() {
     let counts = Vec::from_iter(all().iter().map(|clip| clip.checked().len()));
     assert_eq!(counts, [61, 61, 14, 51, 51, 4]);
