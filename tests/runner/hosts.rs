@@ -3,8 +3,8 @@
 //! Linters, and tests of the source, the manual and the tests.
 
 use crate::{check::*, floors, guests, shell};
-use support::manual;
 use std::{collections::BTreeSet, fs};
+use support::manual;
 
 pub const CHECKS: Checks = &[
     ("planted/wrong_merge_target", UML, || {

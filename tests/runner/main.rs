@@ -23,13 +23,13 @@ mod terminal;
 mod verdicts;
 
 use check::{checks, emulated, in_parallel};
-use support::Random;
 use shell::{shell, shell_within};
 use std::{
     env,
     process::{Command, ExitCode, Stdio},
     time::Instant,
 };
+use support::Random;
 
 /// The tests of the command. `make test` runs them in User-Mode Linux, and those in `EMULATED` under emulation
 /// too. `make check-long` runs the rest under emulation.

@@ -67,8 +67,7 @@ pub const CHECKS: Checks = &[
         expect(&format!("{config}; unset http_proxy; . scripts/internal/lib.sh; export_apt_proxy; printenv http_proxy"), 0, "http://proxy.example")
     }),
     ("host/a_failed_build_of_the_command_fails", ":", || {
-        let cargo =
-            r"printf '#!/bin/sh\n[ $1 != build ] || { echo broken >&2; exit 1; }' | install /dev/stdin $RVIVID_CACHE/cargo";
+        let cargo = r"printf '#!/bin/sh\n[ $1 != build ] || { echo broken >&2; exit 1; }' | install /dev/stdin $RVIVID_CACHE/cargo";
         expect(
             &format!("export RVIVID_CACHE=$(mktemp -d); {cargo}; PATH=$RVIVID_CACHE:$PATH scripts/internal/build-tool"),
             1,

@@ -6,8 +6,8 @@ use codec::{
     jpeg::{faults::File, DoesNotFit, Encoder, Sampling, Shape},
     raw::Raw,
 };
-use support::Random;
 use jpeg_decoder::{CodingProcess, ColorTransform, Decoder};
+use support::Random;
 
 const SAMPLINGS: [Sampling; 2] = [Sampling::Pairs, Sampling::Squares];
 

@@ -3,8 +3,8 @@
 //! The queues against a model that is too simple to be wrong: one list for each handle.
 
 use event_queue::*;
-use support::Random;
 use std::{cell::Cell, convert::Infallible, rc::Rc};
+use support::Random;
 
 #[derive(Default)]
 struct Seen {

@@ -28,13 +28,9 @@ use crate::{
     sys,
 };
 use anyhow::{bail, ensure, Context, Result};
-use nix::{
-    sys::{
-        reboot::{reboot, RebootMode},
-        signal::{kill, Signal},
-        wait::wait,
-    },
-    unistd::{self, Pid},
+use rustix::{
+    process::{self, Pid, Signal, WaitOptions},
+    system::{reboot, sethostname, RebootCommand},
 };
 use std::{
     env,
@@ -50,15 +46,16 @@ use std::{
 /// Runs as process 1: starts `serve` in a child, and reaps orphans until that ends. In a single
 /// process, the reaping would steal the exit statuses that `serve` waits for.
 pub fn reap() -> Result<u8> {
-    let server = Pid::from_raw(Command::new("/init").arg("guest").spawn()?.id() as i32);
-    while wait()?.pid() != Some(server) {}
-    match reboot(RebootMode::RB_AUTOBOOT)? {}
+    let server = Pid::from_child(&Command::new("/init").arg("guest").spawn()?);
+    while process::wait(WaitOptions::empty())?.is_none_or(|(ended, _)| ended != server) {}
+    reboot(RebootCommand::Restart)?;
+    bail!("the guest has outlived its restart")
 }
 
 /// Boots the guest, carries out the host's order, and sends back the record.
 pub fn serve() -> Result<()> {
     ensure!(
-        unistd::getppid() == Pid::from_raw(1) && env::args().next().as_deref() == Some("/init"),
+        process::getppid() == Some(Pid::INIT) && env::args().next().as_deref() == Some("/init"),
         "this is only for the virtual machine"
     );
     let [link, port] = system::boot()?;
@@ -73,8 +70,8 @@ pub fn serve() -> Result<()> {
     let mut listener = None;
     let record = carry_out(&order, &link, port, &mut streams, &mut listener)
         .unwrap_or_else(|error| Exit::Error(format!("{error:#}")).into());
-    // Kill all that the command has left running, which would keep its output open.
-    let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
+    // Kill all that the command has left running, which would keep its output open. To `kill`, group 1 is everyone.
+    let _ = process::kill_process_group(Pid::INIT, Signal::KILL);
     streams.close();
     shares::flush();
     link.send(Message::Finished {
@@ -123,7 +120,7 @@ fn carry_out(
             hostname,
             plan,
         } => {
-            unistd::sethostname(hostname)?;
+            sethostname(hostname.as_encoded_bytes())?;
             user.groups.push(files::enter_host(order, shares, port)?);
             command
                 .current_dir(directory)

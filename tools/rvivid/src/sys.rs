@@ -1,40 +1,69 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Safe wrappers for the system calls that `nix` does not make safe.
+//! Safe wrappers for the system calls that `rustix` does not make safe.
 //!
 //! All of the command's `unsafe` code is here, in `process` and in `v4l2`.
 
 mod process;
 pub mod v4l2;
 
-/// The structures and constants of FUSE, which `build.rs` generates from the kernel's header.
-#[allow(clippy::all, dead_code, non_camel_case_types, non_upper_case_globals)]
-pub mod fuse {
-    include!(concat!(env!("OUT_DIR"), "/fuse.rs"));
-}
-
 pub use process::*;
 
 use crate::protocol::WindowSize;
-use nix::{errno::Errno, libc, pty::Winsize};
+use rustix::{
+    io::{self, Errno},
+    ioctl::opcode,
+    termios::{self, Winsize},
+};
 use std::{
+    ffi::{c_char, c_int, c_void, CStr},
     fs::File,
-    io,
     os::{
-        fd::{AsFd, AsRawFd},
+        fd::{AsFd, AsRawFd, IntoRawFd, OwnedFd},
         unix::net::UnixDatagram,
     },
+    ptr,
 };
 
-nix::ioctl_read_bad!(get_window_size, libc::TIOCGWINSZ, Winsize);
-nix::ioctl_write_ptr_bad!(set_window_size, libc::TIOCSWINSZ, Winsize);
-nix::ioctl_write_ptr_bad!(set_interface_flags, libc::SIOCSIFFLAGS, libc::ifreq);
-nix::ioctl_none!(reseed_generator, b'R', 7);
+extern "C" {
+    fn strerrorname_np(errno: c_int) -> *const c_char;
+}
+
+/// The result of a function of the C library, which is negative for an error.
+fn checked(result: c_int) -> io::Result<c_int> {
+    let errno = || Errno::from_io_error(&std::io::Error::last_os_error()).unwrap_or(Errno::IO);
+    (result >= 0).then_some(result).ok_or_else(errno)
+}
+
+/// # Safety
+///
+/// `request` takes this `argument`, and whatever that points at may be used as the request does.
+unsafe fn ioctl(file: impl AsFd, request: u32, argument: *mut c_void) -> io::Result<()> {
+    // SAFETY: The descriptor is open, and the caller answers for the argument.
+    checked(unsafe { libc::ioctl(file.as_fd().as_raw_fd(), request.into(), argument) }).map(drop)
+}
+
+/// A name such as `EIO`.
+pub fn errno_name(errno: i32) -> String {
+    // SAFETY: The function takes any number. It returns null or a static string.
+    let name = unsafe {
+        strerrorname_np(errno)
+            .as_ref()
+            .map(|name| CStr::from_ptr(name))
+    };
+    name.map_or(format!("errno {errno}"), |name| {
+        name.to_string_lossy().into()
+    })
+}
+
+/// Closes a file, and returns the error that a drop would lose.
+pub fn close(file: OwnedFd) -> io::Result<()> {
+    // SAFETY: We own the descriptor, and give it up.
+    unsafe { io::try_close(file.into_raw_fd()) }
+}
 
 pub fn window_size(terminal: impl AsFd) -> Option<WindowSize> {
-    let mut size = to_winsize(WindowSize::default());
-    // SAFETY: The descriptor is open, and the request fills in a `Winsize`.
-    unsafe { get_window_size(terminal.as_fd().as_raw_fd(), &mut size) }.ok()?;
+    let size = termios::tcgetwinsize(terminal).ok()?;
     Some(WindowSize {
         rows: size.ws_row,
         columns: size.ws_col,
@@ -42,21 +71,16 @@ pub fn window_size(terminal: impl AsFd) -> Option<WindowSize> {
 }
 
 pub fn resize(terminal: impl AsFd, size: WindowSize) -> io::Result<()> {
-    // SAFETY: The descriptor is open, and the request reads a `Winsize`.
-    unsafe { set_window_size(terminal.as_fd().as_raw_fd(), &to_winsize(size)) }?;
-    Ok(())
-}
-
-fn to_winsize(size: WindowSize) -> Winsize {
-    Winsize {
+    let size = Winsize {
         ws_row: size.rows,
         ws_col: size.columns,
         ws_xpixel: 0,
         ws_ypixel: 0,
-    }
+    };
+    termios::tcsetwinsize(terminal, size)
 }
 
-pub fn bring_loopback_up() -> io::Result<()> {
+pub fn bring_loopback_up() -> std::io::Result<()> {
     // The ioctl works on any kind of socket.
     let socket = UnixDatagram::unbound()?;
     let mut request = libc::ifreq {
@@ -66,8 +90,8 @@ pub fn bring_loopback_up() -> io::Result<()> {
         },
     };
     [request.ifr_name[0], request.ifr_name[1]] = [b'l' as _, b'o' as _];
-    // SAFETY: The descriptor is open, and the request reads an `ifreq`.
-    unsafe { set_interface_flags(socket.as_raw_fd(), &request) }?;
+    // SAFETY: The request reads an `ifreq`.
+    unsafe { ioctl(socket, libc::SIOCSIFFLAGS as u32, (&raw mut request).cast()) }?;
     Ok(())
 }
 
@@ -99,9 +123,8 @@ pub fn socket_filter(socket: impl AsFd) -> Option<Vec<libc::sock_filter>> {
 
 /// Reseeds the kernel's generator, so that what was written to `/dev/urandom` takes effect at once.
 pub fn reseed(urandom: &File) -> io::Result<()> {
-    // SAFETY: The descriptor is open, and the request has no argument.
-    unsafe { reseed_generator(urandom.as_raw_fd()) }?;
-    Ok(())
+    // SAFETY: The request has no argument.
+    unsafe { ioctl(urandom, opcode::none(b'R', 7), ptr::null_mut()) }
 }
 
 /// The kernel's messages, each after its level in angle brackets.
@@ -110,7 +133,7 @@ pub fn kernel_log() -> io::Result<String> {
     let mut log = vec![0u8; 1 << 20];
     // SAFETY: The pointer and the length are those of one buffer.
     let length = unsafe { libc::klogctl(READ_ALL, log.as_mut_ptr().cast(), log.len() as _) };
-    log.truncate(usize::try_from(length).map_err(|_| io::Error::last_os_error())?);
+    log.truncate(checked(length)? as usize);
     Ok(String::from_utf8_lossy(&log).into())
 }
 
@@ -124,9 +147,8 @@ pub fn status_field<'a>(status: &'a str, key: &str) -> Option<&'a str> {
 
 /// Has the kernel carry FUSE's requests, or else its replies, between `fuse` and a `port` of `uml/host_port.c`.
 /// Returns only with an error.
-pub fn pass_fuse_messages(port: &File, fuse: &File, are_requests: bool) -> io::Result<()> {
-    let request = nix::request_code_none!(b'R', if are_requests { 1 } else { 2 });
+pub fn pass_fuse_messages(port: &File, fuse: &File, are_requests: bool) -> std::io::Result<()> {
+    let request = opcode::none(b'R', if are_requests { 1 } else { 2 });
     // SAFETY: The request takes a descriptor, and touches no memory of ours.
-    let result = unsafe { libc::ioctl(port.as_raw_fd(), request, fuse.as_raw_fd()) };
-    Ok(Errno::result(result).map(drop)?)
+    Ok(unsafe { ioctl(port, request, fuse.as_raw_fd() as _) }?)
 }

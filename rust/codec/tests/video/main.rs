@@ -6,13 +6,8 @@ mod written;
 
 use camera_model::Heap;
 use codec::video::{Codec, Error, Input, Kind, Matrix, Parser, Picture, Unit, Window};
+use std::{cell::Cell, collections::HashMap, fs, process::Command};
 use support::{setting, Random};
-use std::{
-    cell::Cell,
-    collections::HashMap,
-    fs,
-    process::Command,
-};
 
 /// The place of a packet in its file, and its bytes.
 type Packet = (usize, Vec<u8>);
@@ -31,7 +26,10 @@ fn output_of(command: &str, input: &[u8]) -> Vec<u8> {
     let directory = tempfile::tempdir().unwrap();
     fs::write(directory.path().join("in"), input).unwrap();
     let mut shell = Command::new("sh");
-    let status = shell.args(["-ec", command]).current_dir(&directory).status();
+    let status = shell
+        .args(["-ec", command])
+        .current_dir(&directory)
+        .status();
     assert!(status.unwrap().success(), "`{command}` has failed");
     fs::read(directory.path().join("out")).unwrap()
 }

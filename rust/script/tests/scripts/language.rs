@@ -2,8 +2,8 @@
 
 //! Reading scripts.
 
-use support::Random;
 use script::language::*;
+use support::Random;
 use text::{Errno, Refusal};
 
 fn steps(text: &str) -> Result<Vec<Step>, Refusal> {

@@ -4,13 +4,13 @@
 
 use crate::{language::babble, rig::*};
 use camera_model::Code;
-use support::{model::*, Random};
 use script::{
     call::Call,
     fields::{CameraState, Phase, Progress},
     language::{Span, When},
     status::{Line, State},
 };
+use support::{model::*, Random};
 
 #[test]
 fn frames_fare_as_the_model_says() {

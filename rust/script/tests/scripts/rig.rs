@@ -8,9 +8,9 @@ use camera_model::{
     Heap,
 };
 use event_queue::{RawEvent, Topic};
-use support::model::{Buffer, Heard, Seen, Status};
 use script::{language, *};
-use std::{cell::RefCell, convert::Infallible, rc::Rc};
+use std::{cell::RefCell, rc::Rc};
+use support::model::{Buffer, Heard, Seen, Status};
 use text::*;
 
 pub const MILLISECOND: u64 = 1_000_000;

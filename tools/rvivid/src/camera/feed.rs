@@ -20,13 +20,12 @@ use crate::{
 use anyhow::{Context, Result};
 use camera_model::{kinds, Code};
 use frames::Frames;
-use nix::{
-    errno::Errno,
-    poll::{poll, PollFd, PollFlags, PollTimeout},
+use rustix::{
+    event::{poll, PollFd, PollFlags, Timespec},
+    io::Errno,
 };
 use std::{
     io::{self, Read},
-    os::fd::AsFd,
     path::Path,
     sync::{mpsc, Arc},
     thread,
@@ -88,13 +87,9 @@ pub fn serve(camera: Camera, clip: Player, failures: Failures) {
 }
 
 fn is_unplug(error: &anyhow::Error) -> bool {
-    let of_open = || {
-        Some(Errno::from_raw(
-            error.downcast_ref::<io::Error>()?.raw_os_error()?,
-        ))
-    };
+    let of_open = || Errno::from_io_error(error.downcast_ref::<io::Error>()?);
     let errno = error.downcast_ref::<Errno>().copied().or_else(of_open);
-    matches!(errno, Some(Errno::ENODEV | Errno::ENOENT | Errno::ENXIO))
+    matches!(errno, Some(Errno::NODEV | Errno::NOENT | Errno::NXIO))
 }
 
 /// Fails the run. Also fails the program's stream, which would otherwise wait for ever.
@@ -113,7 +108,7 @@ fn serve_node(path: &Path, supply: &mut Supply, report: impl Fn(&anyhow::Error))
     })?;
     loop {
         has_event(&listener, None)?;
-        let is_capturing = listener.ask(DQEVENT, |_| ())?.data()[..4] != [0; 4];
+        let is_capturing = listener.ask(DQEVENT, |_| ())?.data[0] != 0;
         match is_capturing.then(|| play(&Node::open(path)?, &listener, supply)) {
             Some(Err(error)) if is_unplug(&error) => return Err(error),
             Some(Err(error)) => report(&error),
@@ -126,12 +121,10 @@ fn serve_node(path: &Path, supply: &mut Supply, report: impl Fn(&anyhow::Error))
 fn has_event(listener: &Node, deadline: Option<Instant>) -> Result<bool> {
     loop {
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let timeout = left.map_or(Ok(PollTimeout::NONE), PollTimeout::try_from)?;
-        match poll(
-            &mut [PollFd::new(listener.0.as_fd(), PollFlags::POLLPRI)],
-            timeout,
-        ) {
-            Err(Errno::EINTR) => {}
+        let timeout = left.map(Timespec::try_from).transpose()?;
+        let mut files = [PollFd::new(&listener.0, PollFlags::PRI)];
+        match poll(&mut files, timeout.as_ref()) {
+            Err(Errno::INTR) => {}
             result => return Ok(result? != 0),
         }
     }
@@ -174,9 +167,9 @@ fn present_format(camera: &Camera) -> Result<FeedFormat> {
 
 /// The format of `node` for the buffer type `kind`.
 fn read_format(node: &Node, kind: u32) -> Result<FeedFormat> {
-    let format = node.format(kind)?.as_one_plane();
+    let format = node.format(kind)?;
     let parameters = node.ask(G_PARM, |parameters| parameters.type_ = kind)?;
-    let interval = parameters.capture().timeperframe;
+    let interval = parameters.timeperframe;
     let usual_encoding = match format.colorspace {
         V4L2_COLORSPACE_REC709 | V4L2_COLORSPACE_DCI_P3 => V4L2_YCBCR_ENC_709,
         V4L2_COLORSPACE_BT2020 => V4L2_YCBCR_ENC_BT2020,
@@ -188,7 +181,7 @@ fn read_format(node: &Node, kind: u32) -> Result<FeedFormat> {
         width: format.width,
         height: format.height,
         rate: (interval.denominator, interval.numerator),
-        encoding: Some(format.encoding())
+        encoding: Some(format.ycbcr_enc)
             .filter(|&encoding| encoding != V4L2_YCBCR_ENC_DEFAULT)
             .unwrap_or(usual_encoding),
         is_full_range: match format.quantization {

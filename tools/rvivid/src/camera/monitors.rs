@@ -5,7 +5,7 @@
 use super::Camera;
 use crate::sys;
 use anyhow::Result;
-use nix::libc::{BPF_ABS, BPF_LD, BPF_W, NETLINK_KOBJECT_UEVENT};
+use libc::{BPF_ABS, BPF_LD, BPF_W, NETLINK_KOBJECT_UEVENT};
 use rustix::process::{pidfd_getfd, pidfd_open, Pid, PidfdFlags, PidfdGetfdFlags};
 use std::{
     collections::{BTreeMap, BTreeSet},

@@ -3,10 +3,7 @@
 //! Signals the program of a run, and waits for it: in the guest, or with `--local` on the host.
 
 use crate::{console::FAILURE, protocol::Exit};
-use nix::{
-    sys::signal::{kill, Signal},
-    unistd::Pid,
-};
+use rustix::process::{kill_process, kill_process_group, Pid, Signal};
 use signal_hook::consts::*;
 use std::{os::unix::process::ExitStatusExt, process::Child, sync::mpsc, thread, time::Duration};
 
@@ -18,14 +15,14 @@ pub const SIGNALS: [i32; 7] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR
 /// The process of a program, as the target of signals.
 #[derive(Clone, Copy)]
 pub struct Target {
-    process: i32,
+    process: Pid,
     has_own_group: bool,
 }
 
 impl Target {
     pub fn of(child: &Child, has_own_group: bool) -> Self {
         Self {
-            process: child.id() as i32,
+            process: Pid::from_child(child),
             has_own_group,
         }
     }
@@ -33,13 +30,13 @@ impl Target {
     /// Sends a signal. One that asks the program to end goes to its children too, as it would from a terminal.
     pub fn signal(self, signal: i32) {
         let is_for_group = self.has_own_group && ![SIGUSR1, SIGUSR2, SIGALRM].contains(&signal);
-        let target = if is_for_group {
-            -self.process
+        let kill = if is_for_group {
+            kill_process_group
         } else {
-            self.process
+            kill_process
         };
         // That fails only if the program has ended.
-        let _ = kill(Pid::from_raw(target), Signal::try_from(signal).ok());
+        let _ = Signal::from_named_raw(signal).map(|signal| kill(self.process, signal));
     }
 }
 

@@ -6,15 +6,15 @@
 //! scratch directories such as `/tmp` stay in the guest's memory.
 
 use super::{shares, system::adopt_video_group, uml};
-use crate::protocol::{Order, User, ROOT_TAG};
-use anyhow::{Context, Result};
-use nix::{
-    mount::{mount, MsFlags},
-    sched::{unshare, CloneFlags},
+use crate::{
+    protocol::{Order, User, ROOT_TAG},
+    sys,
 };
+use anyhow::{Context, Result};
+use rustix::mount::{mount, mount_bind_recursive, mount_move, mount_remount, MountFlags};
 use std::{
     env,
-    ffi::{OsStr, OsString},
+    ffi::{CString, OsStr, OsString},
     fs::{self, File, Permissions},
     os::unix::fs::{chown, chroot, PermissionsExt},
     path::{Path, PathBuf},
@@ -23,46 +23,41 @@ use std::{
 /// The directory that has this program as `bin/rvivid`, and the run's failures file.
 const HELPERS: &str = "/run/rvivid";
 
-/// Mounts `source` at `path`, which is made if need be. An empty `kind` or `options` means none.
+/// Makes the directory `path` if need be, and has `call` mount something there.
 fn mount_at(
     path: impl AsRef<Path>,
-    source: impl AsRef<Path>,
-    kind: &str,
-    flags: MsFlags,
-    options: &str,
+    call: impl FnOnce(&Path) -> rustix::io::Result<()>,
 ) -> Result<()> {
     let path = path.as_ref();
-    let attempt = || -> Result<()> {
-        fs::create_dir_all(path)?;
-        let given = |text: &str| (!text.is_empty()).then(|| text.to_owned());
-        Ok(mount(
-            Some(source.as_ref()),
-            path,
-            given(kind).as_deref(),
-            flags,
-            given(options).as_deref(),
-        )?)
-    };
-    attempt().with_context(|| format!("cannot mount {} in the guest", path.display()))
+    let result = fs::create_dir_all(path).and_then(|()| Ok(call(path)?));
+    result.with_context(|| format!("cannot mount {} in the guest", path.display()))
 }
 
 /// Mounts a file system that has no source, such as `tmpfs`.
 pub fn mount_kind(path: &str, kind: &str, options: &str) -> Result<()> {
-    mount_at(path, kind, kind, MsFlags::empty(), options)
+    let options = CString::new(options)?;
+    mount_at(path, |path| {
+        mount(kind, path, kind, MountFlags::empty(), &*options)
+    })
 }
 
 pub fn bind(path: impl AsRef<Path>, source: impl AsRef<Path>) -> Result<()> {
-    mount_at(path, source, "", MsFlags::MS_BIND | MsFlags::MS_REC, "")
+    mount_at(path, |path| mount_bind_recursive(source.as_ref(), path))
 }
 
 /// Mounts the host's root at `/host`. ACLs make each lookup over 9p slower, and root has no use for them.
 fn mount_root(user: &User) -> Result<()> {
     if uml::is_here() {
-        return mount_at("/host", "none", "hostfs", MsFlags::MS_RDONLY, "");
+        return mount_at("/host", |path| {
+            mount("none", path, "hostfs", MountFlags::RDONLY, None)
+        });
     }
     let acls = if user.uid == 0 { "" } else { ",posixacl" };
     let options = format!("trans=virtio,version=9p2000.L,msize=512000,cache=loose{acls}");
-    mount_at("/host", ROOT_TAG, "9p", MsFlags::MS_RDONLY, &options)
+    let options = CString::new(options)?;
+    mount_at("/host", |path| {
+        mount(ROOT_TAG, path, "9p", MountFlags::RDONLY, &*options)
+    })
 }
 
 pub fn mount_beside_initramfs(order: &Order, has_share: bool, port: File) -> Result<()> {
@@ -75,7 +70,7 @@ pub fn mount_beside_initramfs(order: &Order, has_share: bool, port: File) -> Res
 pub fn enter_host(order: &Order, shares: &[OsString], port: File) -> Result<u32> {
     mount_root(&order.user)?;
     let video = adopt_video_group(Path::new("/host"))?;
-    unshare(CloneFlags::CLONE_NEWNS)?;
+    sys::unshare_mounts()?;
     // An overlay in memory holds new mount points, and what is written to scratch directories.
     mount_kind("/layer", "tmpfs", "")?;
     ["/layer/upper", "/layer/work"]
@@ -95,7 +90,7 @@ pub fn enter_host(order: &Order, shares: &[OsString], port: File) -> Result<u32>
     }
     // Move the new root onto `/`. After a plain `chroot`, programs could not make user namespaces.
     env::set_current_dir("/new")?;
-    mount_at("/", ".", "", MsFlags::MS_MOVE, "")?;
+    mount_at("/", |path| mount_move(".", path))?;
     chroot(".")?;
 
     for (path, mode) in scratch_directories(order) {
@@ -107,13 +102,9 @@ pub fn enter_host(order: &Order, shares: &[OsString], port: File) -> Result<u32>
     }
     shares::mount(shares, port)?;
     // Make the rest read-only. A write to the overlay would seem to work, and then be lost.
-    mount_at(
-        "/",
-        "",
-        "",
-        MsFlags::MS_REMOUNT | MsFlags::MS_BIND | MsFlags::MS_RDONLY,
-        "",
-    )?;
+    mount_at("/", |path| {
+        mount_remount(path, MountFlags::BIND | MountFlags::RDONLY, "")
+    })?;
     Ok(video)
 }
 

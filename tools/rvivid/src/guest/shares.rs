@@ -12,10 +12,9 @@ use crate::{
     sys,
 };
 use anyhow::{Context, Result};
-use nix::{
-    mount::{umount2, MntFlags},
-    sys::stat::minor,
-    unistd,
+use rustix::{
+    fs::{minor, sync},
+    mount::{unmount, UnmountFlags},
 };
 use std::{
     fs::{self, File},
@@ -31,7 +30,7 @@ const STAGE: &str = "/run/rvivid/shares";
 pub const CONNECTIONS: &str = "/sys/fs/fuse/connections";
 
 /// The number of the kernel's connection, once the shares are mounted.
-static CONNECTION: OnceLock<u64> = OnceLock::new();
+static CONNECTION: OnceLock<u32> = OnceLock::new();
 
 /// Mounts each of the host's shares at its place. `port` leads to the host's server.
 pub fn mount(places: &[impl AsRef<Path>], port: File) -> Result<()> {
@@ -56,13 +55,13 @@ pub fn mount(places: &[impl AsRef<Path>], port: File) -> Result<()> {
         bind(place, format!("{STAGE}/{index}"))?;
     }
     let _ = CONNECTION.set(minor(fs::metadata(STAGE)?.dev()));
-    Ok(umount2(STAGE, MntFlags::MNT_DETACH)?)
+    Ok(unmount(STAGE, UnmountFlags::DETACH)?)
 }
 
 /// Waits until the host has what programs have stored in mappings. Their writes it has already.
 pub fn flush() {
     // This only starts FUSE's writes.
-    unistd::sync();
+    sync();
     let is_busy = |number| {
         fs::read(format!("{CONNECTIONS}/{number}/waiting")).is_ok_and(|count| count != b"0\n")
     };

@@ -12,11 +12,10 @@ use crate::{
 };
 use anyhow::Result;
 use inlet::{Answers, Inlet};
-use nix::{
-    fcntl::{fcntl, FcntlArg, FdFlag, OFlag},
-    pty::openpty,
-    sys::termios::{self, LocalFlags, OutputFlags, SetArg},
-    unistd::pipe2,
+use rustix::{
+    pipe::{pipe_with, PipeFlags},
+    pty::{self, OpenptFlags},
+    termios::{self, LocalModes, OptionalActions, OutputModes},
 };
 use std::{
     collections::HashMap,
@@ -24,7 +23,7 @@ use std::{
     io::Write,
     net::Shutdown,
     os::{
-        fd::{AsRawFd, OwnedFd},
+        fd::OwnedFd,
         unix::{fs::fchown, net::UnixStream},
     },
     process::Command,
@@ -54,7 +53,7 @@ impl Ends {
             let (reader, writer) = if channel == TERMINAL {
                 open_terminal(streams)?
             } else {
-                pipe2(OFlag::O_CLOEXEC)?
+                pipe_with(PipeFlags::CLOEXEC)?
             };
             if channel == TERMINAL {
                 master = Some(File::from(reader.try_clone()?));
@@ -73,7 +72,7 @@ impl Ends {
                 writer(0)?
             }
             None => {
-                let (reader, writer) = pipe2(OFlag::O_CLOEXEC)?;
+                let (reader, writer) = pipe_with(PipeFlags::CLOEXEC)?;
                 inlets.push(Inlet::start(link, STDIN, writer, None)?);
                 reader
             }
@@ -115,7 +114,7 @@ impl Ends {
             self.sockets.push(theirs.try_clone()?);
             return Ok(theirs.into());
         }
-        let (reader, writer) = pipe2(OFlag::O_CLOEXEC)?;
+        let (reader, writer) = pipe_with(PipeFlags::CLOEXEC)?;
         if descriptor.is_output {
             link.send_from(channel, File::from(reader));
             return Ok(writer);
@@ -165,17 +164,17 @@ impl Ends {
 
 /// Opens a pseudo-terminal. Returns its master side and the command's side.
 pub fn open_terminal(streams: &Streams) -> Result<(OwnedFd, OwnedFd)> {
-    let pair = openpty(None, None)?;
-    for end in [&pair.master, &pair.slave] {
-        fcntl(end.as_raw_fd(), FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
-    }
-    sys::resize(&pair.master, streams.size)?;
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+    let master = pty::openpt(flags)?;
+    pty::unlockpt(&master)?;
+    let slave = pty::ioctl_tiocgptpeer(&master, flags)?;
+    sys::resize(&master, streams.size)?;
     if !streams.is_raw {
         // The host's terminal already echoes input and processes output.
-        let mut modes = termios::tcgetattr(&pair.slave)?;
-        modes.local_flags.remove(LocalFlags::ECHO);
-        modes.output_flags.remove(OutputFlags::OPOST);
-        termios::tcsetattr(&pair.slave, SetArg::TCSANOW, &modes)?;
+        let mut modes = termios::tcgetattr(&slave)?;
+        modes.local_modes.remove(LocalModes::ECHO);
+        modes.output_modes.remove(OutputModes::OPOST);
+        termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
     }
-    Ok((pair.master, pair.slave))
+    Ok((master, slave))
 }

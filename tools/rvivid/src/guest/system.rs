@@ -11,8 +11,8 @@ use crate::{
     sys,
 };
 use anyhow::{ensure, Context, Result};
-use nix::{
-    kmod::init_module,
+use rustix::{
+    system::init_module,
     time::{clock_settime, ClockId},
 };
 use std::{
@@ -129,7 +129,7 @@ fn start_other_cpus() -> Result<()> {
 
 /// Gives a machine that may have been saved long ago the host's time, and random numbers of its own.
 pub fn catch_up(order: &Order, since_epoch: Duration) -> Result<()> {
-    clock_settime(ClockId::CLOCK_REALTIME, since_epoch.into())?;
+    clock_settime(ClockId::Realtime, since_epoch.try_into()?)?;
     let mut random = File::options().write(true).open("/dev/urandom")?;
     random.write_all(&order.seed)?;
     // That fails only if the generator was never seeded. Then runs share no old state anyway.

@@ -23,9 +23,9 @@ use crate::{
     sys,
 };
 use anyhow::{bail, ensure, Context, Result};
-use nix::time::ClockId;
 use output::Capture;
 use processes::Processes;
+use rustix::time::{clock_gettime, ClockId};
 use std::{
     os::unix::process::ExitStatusExt,
     process::{Command, Stdio},
@@ -39,9 +39,7 @@ const TICK: Duration = Duration::from_millis(50);
 
 /// The time on the clock of the journal and the trace.
 fn monotonic() -> Duration {
-    ClockId::CLOCK_MONOTONIC
-        .now()
-        .map_or(Duration::ZERO, Duration::from)
+    Duration::try_from(clock_gettime(ClockId::Monotonic)).unwrap_or_default()
 }
 
 /// Writes more of the script if there is room for it, and reads how far it has got.

@@ -86,7 +86,7 @@ fn peek(mut file: &File, piece: &mut [u8]) -> io::Result<usize> {
         let offset = file.stream_position()?;
         file.read_at(piece, offset)
     } else if kind.is_socket() {
-        Ok(recv(file, piece, RecvFlags::PEEK)?)
+        Ok(recv(file, piece, RecvFlags::PEEK)?.0)
     } else {
         let (copy, into) = pipe_with(PipeFlags::CLOEXEC)?;
         let length = tee(file, &into, piece.len(), SpliceFlags::empty())?;

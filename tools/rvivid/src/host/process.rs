@@ -7,8 +7,10 @@ use crate::{
     sys,
 };
 use anyhow::{ensure, Context, Result};
-use nix::unistd;
-use rustix::fs::{fcntl_getfl, OFlags};
+use rustix::{
+    fs::{fcntl_getfl, OFlags},
+    process,
+};
 use std::{
     fs::{self, File},
     iter,
@@ -27,16 +29,16 @@ pub fn user() -> Result<User> {
     let field =
         |key, radix| u64::from_str_radix(crate::sys::status_field(&status, key)?, radix).ok();
     Ok(User {
-        uid: unistd::geteuid().as_raw(),
-        gid: unistd::getegid().as_raw(),
-        groups: unistd::getgroups()?
+        uid: process::geteuid().as_raw(),
+        gid: process::getegid().as_raw(),
+        groups: process::getgroups()?
             .iter()
             .map(|group| group.as_raw())
             .collect(),
         umask: field("Umask", 8).map_or(0o022, |mask| mask as u32),
         limits: sys::limits(),
         // Rust's runtime has ignored SIGPIPE, whatever our parent did.
-        ignored: field("SigIgn", 16).unwrap_or(0) & !(1 << (nix::libc::SIGPIPE - 1)),
+        ignored: field("SigIgn", 16).unwrap_or(0) & !(1 << (libc::SIGPIPE - 1)),
     })
 }
 

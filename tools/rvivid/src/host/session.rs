@@ -23,15 +23,17 @@ use crate::{
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use clap::{Args, ValueHint};
-use nix::{
-    errno::Errno,
-    unistd::{self, AccessFlags},
+use rustix::{
+    fs::{access, Access},
+    io::Errno,
+    system::uname,
 };
 use std::{
     env,
     ffi::OsString,
     fs::File,
     io::Read,
+    os::unix::ffi::OsStringExt,
     path::{Path, PathBuf},
     sync::{atomic::Ordering::Relaxed, mpsc, OnceLock},
     thread,
@@ -174,7 +176,7 @@ impl<'a> Session<'a> {
         let place = Place::Host {
             directory: self.directory.clone().into(),
             shares: self.exports.shares.iter().map(OsString::from).collect(),
-            hostname: unistd::gethostname()?,
+            hostname: OsString::from_vec(uname().nodename().to_bytes().into()),
             plan,
         };
         Ok(Order {
@@ -231,8 +233,7 @@ pub fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Resul
 
 /// The guest finds the working directory by its path, whereas we may have inherited it.
 fn check_way_to(directory: &Path) -> Result<()> {
-    let is_closed =
-        |above: &&Path| unistd::eaccess(*above, AccessFlags::X_OK) == Err(Errno::EACCES);
+    let is_closed = |above: &&Path| access(*above, Access::EXEC_OK) == Err(Errno::ACCESS);
     match directory.ancestors().filter(is_closed).last() {
         Some(closed) => bail!(
             "cannot share the working directory {}, because you may not enter {}",

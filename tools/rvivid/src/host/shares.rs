@@ -16,13 +16,12 @@ pub use descriptors::keep;
 
 use crate::{
     protocol::fuse::{read_message, MOST_BYTES},
-    sys::fuse::*,
+    sys,
 };
 use anyhow::Result;
-use bytemuck::{bytes_of, Pod};
-use nix::unistd;
+use polyfuse_kernel::*;
 use requests::Server;
-use rustix::{fs::OFlags, io::Errno};
+use rustix::{fs::OFlags, io::Errno, process};
 use std::{
     ffi::CStr,
     io::{BufReader, Write},
@@ -34,6 +33,7 @@ use std::{
     },
     thread::{self, JoinHandle},
 };
+use zerocopy::{FromBytes, IntoBytes};
 
 const CHANGES: [u32; 14] = [
     FUSE_CREATE,
@@ -98,17 +98,15 @@ fn answer(server: &mut Server, asked: &fuse_in_header, request: Arguments<'_>) -
         error,
         unique: asked.unique,
     };
-    Some([bytes_of(&header), &body].concat())
+    Some([header.as_bytes(), &body].concat())
 }
 
 /// If we are root, gives this thread the rights of the process that has asked. That may have changed its user.
 fn act_for(asked: &fuse_in_header) {
-    if unistd::geteuid().is_root() {
+    if process::geteuid().is_root() {
         // An id that the host cannot take, as in a user namespace, leaves the one before. So go by way of ours.
-        for (uid, gid) in [(0, unistd::getegid()), (asked.uid, asked.gid.into())] {
-            unistd::setfsuid(uid.into());
-            unistd::setfsgid(gid);
-        }
+        sys::set_file_ids(0, process::getegid().as_raw());
+        sys::set_file_ids(asked.uid, asked.gid);
     }
 }
 
@@ -116,13 +114,10 @@ fn act_for(asked: &fuse_in_header) {
 struct Arguments<'a>(&'a [u8]);
 
 impl<'a> Arguments<'a> {
-    fn take<T: Pod>(&mut self) -> Result<T, Errno> {
-        let bytes;
-        (bytes, self.0) = self
-            .0
-            .split_at_checked(size_of::<T>())
-            .ok_or(Errno::INVAL)?;
-        Ok(bytemuck::pod_read_unaligned(bytes))
+    fn take<T: FromBytes>(&mut self) -> Result<T, Errno> {
+        let value;
+        (value, self.0) = T::read_from_prefix(self.0).map_err(|_| Errno::INVAL)?;
+        Ok(value)
     }
 
     fn text(&mut self) -> Result<&'a CStr, Errno> {
@@ -140,17 +135,16 @@ impl<'a> Arguments<'a> {
 
 #[test]
 fn emptying_a_file_is_a_change() {
-    use bytemuck::Zeroable;
     let asked = fuse_in_header {
         opcode: FUSE_OPEN,
-        ..Zeroable::zeroed()
+        ..Default::default()
     };
     let changes = [OFlags::WRONLY, OFlags::WRONLY | OFlags::TRUNC].map(|flags| {
         let open = fuse_open_in {
             flags: flags.bits(),
-            ..Zeroable::zeroed()
+            ..Default::default()
         };
-        is_change(&asked, Arguments(bytes_of(&open)))
+        is_change(&asked, Arguments(open.as_bytes()))
     });
     assert_eq!(changes, [false, true]);
 }

@@ -4,9 +4,9 @@
 
 use crate::{protocol::Streams, sys};
 use anyhow::Result;
-use nix::{
-    sys::termios::{self, SetArg, Termios},
-    unistd,
+use rustix::{
+    process,
+    termios::{self, OptionalActions, Termios},
 };
 use std::{
     fs::File,
@@ -35,7 +35,7 @@ impl Stdio {
 
     /// Whether we are a background job, which would be stopped if it read the terminal.
     pub fn is_in_background(&self) -> bool {
-        unistd::tcgetpgrp(&self.0[0]).is_ok_and(|group| group != unistd::getpgrp())
+        termios::tcgetpgrp(&self.0[0]).is_ok_and(|group| group != process::getpgrp())
     }
 
     /// Describes the streams, so that the guest can give the command ones of the same kind.
@@ -63,8 +63,8 @@ impl Raw {
     pub fn enter() -> Result<Self> {
         let before = termios::tcgetattr(io::stdin())?;
         let mut raw = before.clone();
-        termios::cfmakeraw(&mut raw);
-        termios::tcsetattr(io::stdin(), SetArg::TCSADRAIN, &raw)?;
+        raw.make_raw();
+        termios::tcsetattr(io::stdin(), OptionalActions::Drain, &raw)?;
         Ok(Self(before))
     }
 }
@@ -72,6 +72,6 @@ impl Raw {
 impl Drop for Raw {
     fn drop(&mut self) {
         // That fails only if the terminal has gone.
-        let _ = termios::tcsetattr(io::stdin(), SetArg::TCSANOW, &self.0);
+        let _ = termios::tcsetattr(io::stdin(), OptionalActions::Now, &self.0);
     }
 }

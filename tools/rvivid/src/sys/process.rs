@@ -2,36 +2,26 @@
 
 //! Safe wrappers for what a process inherits, and for what it does between `fork` and `exec`.
 
+use super::checked;
 use crate::protocol::User;
-use nix::{
-    errno::Errno,
-    fcntl::{fcntl, FcntlArg, FdFlag},
-    libc,
-    sys::{
-        prctl,
-        signal::{SigSet, Signal},
-        stat,
-    },
-    unistd::{self, Gid, Uid},
+use rustix::{
+    fs::Mode,
+    io::{fcntl_dupfd_cloexec, Errno},
+    process::{self, Gid, Signal, Uid},
+    thread::{self, UnshareFlags},
 };
 use std::{
     fs::{self, File},
-    io,
+    io, mem,
     os::{
-        fd::{AsRawFd, FromRawFd, OwnedFd, RawFd},
+        fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd},
         unix::process::CommandExt,
     },
     process::Command,
+    ptr,
 };
 
-nix::ioctl_write_int_bad!(take_terminal, libc::TIOCSCTTY);
-
-const ENDING: [Signal; 4] = [
-    Signal::SIGHUP,
-    Signal::SIGINT,
-    Signal::SIGQUIT,
-    Signal::SIGTERM,
-];
+const ENDING: [i32; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
 
 /// The soft and the hard limit of each resource.
 pub fn limits() -> Vec<[u64; 2]> {
@@ -47,10 +37,9 @@ pub fn limits() -> Vec<[u64; 2]> {
     (0..=libc::RLIMIT_RTTIME).map_while(get).collect()
 }
 
-fn set_limit(resource: u32, [rlim_cur, rlim_max]: [u64; 2]) -> nix::Result<()> {
+fn set_limit(resource: u32, [rlim_cur, rlim_max]: [u64; 2]) -> Result<(), Errno> {
     // SAFETY: The call only reads the limit.
-    Errno::result(unsafe { libc::setrlimit(resource, &libc::rlimit { rlim_cur, rlim_max }) })
-        .map(drop)
+    checked(unsafe { libc::setrlimit(resource, &libc::rlimit { rlim_cur, rlim_max }) }).map(drop)
 }
 
 /// Raises our soft limits on memory, files, threads and time to the hard ones, as far as that is allowed.
@@ -64,13 +53,34 @@ pub fn raise_limits() {
     }
 }
 
+fn set_descriptor_flags(number: RawFd, flags: i32) -> Result<(), Errno> {
+    // SAFETY: The call touches no memory, and fails for a descriptor that is not open.
+    checked(unsafe { libc::fcntl(number, libc::F_SETFD, flags) }).map(drop)
+}
+
+/// Gives this thread mounts of its own.
+pub fn unshare_mounts() -> Result<(), Errno> {
+    // SAFETY: The threads go on sharing their descriptors.
+    unsafe { thread::unshare_unsafe(UnshareFlags::NEWNS) }
+}
+
+/// Has this thread use files as that user and group. An id that cannot be taken leaves the one before.
+pub fn set_file_ids(uid: u32, gid: u32) {
+    // SAFETY: The calls take numbers, and touch no memory.
+    unsafe {
+        libc::setfsuid(uid);
+        libc::setfsgid(gid);
+    }
+}
+
 /// Takes the descriptors above 2 that this process has inherited. Our own children no longer get them.
 pub fn take_inherited() -> io::Result<Vec<File>> {
     let entries = fs::read_dir("/proc/self/fd")?.flatten();
     let numbers = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
     let take = |number: RawFd| {
-        (number > 2 && fcntl(number, FcntlArg::F_GETFD) == Ok(0)).then_some(())?;
-        fcntl(number, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC)).ok()?;
+        // SAFETY: The call touches no memory, and fails for a descriptor that is not open.
+        (number > 2 && unsafe { libc::fcntl(number, libc::F_GETFD) } == 0).then_some(())?;
+        set_descriptor_flags(number, libc::FD_CLOEXEC).ok()?;
         // SAFETY: The descriptor is open. Nothing owns it, since all that this program opens or has taken
         // has `FD_CLOEXEC`, and it had not.
         Some(unsafe { File::from_raw_fd(number) })
@@ -83,15 +93,22 @@ pub fn take_inherited() -> io::Result<Vec<File>> {
 /// It gets none of the signals that ask a program to end. A service manager sends those to all our processes at
 /// once, and the user's program needs its machine to clean up.
 pub fn tie_to_us(command: &mut Command, descriptors: Vec<RawFd>) {
-    let parent = unistd::getpid();
+    let parent = process::getpid();
     let prepare = move || {
-        SigSet::from_iter(ENDING).thread_block()?;
-        prctl::set_pdeathsig(Signal::SIGKILL)?;
-        if unistd::getppid() != parent {
+        // SAFETY: Zeros are an empty set. The calls change only that set and this thread's mask.
+        unsafe {
+            let mut blocked = mem::zeroed();
+            for signal in ENDING {
+                libc::sigaddset(&mut blocked, signal);
+            }
+            libc::sigprocmask(libc::SIG_BLOCK, &blocked, ptr::null_mut());
+        }
+        process::set_parent_process_death_signal(Some(Signal::KILL))?;
+        if process::getppid() != Some(parent) {
             return Err(io::ErrorKind::Interrupted.into());
         }
         for &descriptor in &descriptors {
-            fcntl(descriptor, FcntlArg::F_SETFD(FdFlag::empty()))?;
+            set_descriptor_flags(descriptor, 0)?;
         }
         Ok(())
     };
@@ -108,15 +125,17 @@ pub fn pass_on(command: &mut Command, files: &[(RawFd, OwnedFd)]) -> io::Result<
         .map(|(number, _)| number + 1)
         .max()
         .unwrap_or(0);
-    let copy = |file, least| rustix::io::fcntl_dupfd_cloexec(file, least);
+    let copy = |file, least| fcntl_dupfd_cloexec(file, least);
     let moved = files
         .iter()
         .map(|(number, file)| Ok((*number, copy(file, above)?, copy(file, *number)?)));
     let moved = moved.collect::<io::Result<Vec<_>>>()?;
     let prepare = move || {
-        Ok(moved
-            .iter()
-            .try_for_each(|(number, file, _)| unistd::dup2(file.as_raw_fd(), *number).map(drop))?)
+        for (number, file, _) in &moved {
+            // SAFETY: This is the child, which uses nothing that had this number.
+            checked(unsafe { libc::dup2(file.as_raw_fd(), *number) })?;
+        }
+        Ok(())
     };
     // SAFETY: The closure only makes system calls. It neither allocates nor locks. Whatever it closes in the
     // child would be closed by `exec` anyway.
@@ -144,18 +163,19 @@ pub fn start_as(command: &mut Command, user: &User, terminal: Option<RawFd>) {
     let groups = Vec::from_iter(user.groups.iter().copied().map(Gid::from_raw));
     let user = user.clone();
     let prepare = move || {
-        unistd::setsid()?;
+        process::setsid()?;
         if let Some(terminal) = terminal {
-            // SAFETY: The request takes a number, and touches no memory.
-            unsafe { take_terminal(terminal, 0) }?;
+            // SAFETY: The caller keeps the terminal open until the command has started.
+            process::ioctl_tiocsctty(unsafe { BorrowedFd::borrow_raw(terminal) })?;
         }
-        stat::umask(stat::Mode::from_bits_truncate(user.umask));
+        process::umask(Mode::from_bits_truncate(user.umask));
         (0..)
             .zip(&user.limits)
             .try_for_each(|(resource, &limit)| set_limit(resource, limit))?;
-        unistd::setgroups(&groups)?;
-        unistd::setgid(Gid::from_raw(user.gid))?;
-        Ok(unistd::setuid(Uid::from_raw(user.uid))?)
+        // The child has only this thread.
+        thread::set_thread_groups(&groups)?;
+        thread::set_thread_gid(Gid::from_raw(user.gid))?;
+        Ok(thread::set_thread_uid(Uid::from_raw(user.uid))?)
     };
     // SAFETY: The closure only makes system calls. It neither allocates nor locks.
     unsafe { command.pre_exec(prepare) };

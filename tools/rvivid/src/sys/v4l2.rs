@@ -1,110 +1,49 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Safe wrappers for the ioctls of a video node, which feeds and `rvivid clone` use.
-//!
-//! `build.rs` generates the structures and constants from the kernel's headers.
 
-#[allow(
-    clippy::all,
-    clippy::undocumented_unsafe_blocks,
-    dead_code,
-    non_camel_case_types,
-    non_snake_case,
-    non_upper_case_globals
-)]
-mod generated {
-    include!(concat!(env!("OUT_DIR"), "/videodev2.rs"));
-}
+mod types;
 
-pub use generated::*;
+pub use types::*;
 
-use nix::{
-    errno::Errno, libc, request_code_read, request_code_readwrite, request_code_write, Result,
+use super::ioctl;
+use rustix::{
+    io::{retry_on_intr, Errno, Result},
+    ioctl::opcode::{read, read_write, write},
 };
-use std::{
-    fs::File,
-    io,
-    marker::PhantomData,
-    os::{fd::AsRawFd, unix::fs::OpenOptionsExt},
-    path::Path,
-};
+use std::{fs::File, io, marker::PhantomData, os::unix::fs::OpenOptionsExt, path::Path};
+use zerocopy::{transmute, FromBytes, FromZeros};
 
 /// An ioctl whose argument is a `T`, and holds no pointer that the kernel follows.
-pub struct Request<T>(libc::c_ulong, PhantomData<T>);
+pub struct Request<T>(u32, PhantomData<T>);
 
 macro_rules! requests {
     ($($name:ident = $code:ident($number:literal, $argument:ty);)*) => {
-        $(pub const $name: Request<$argument> = Request($code!(b'V', $number, size_of::<$argument>()), PhantomData);)*
+        $(pub const $name: Request<$argument> = Request($code::<$argument>(b'V', $number), PhantomData);)*
     };
 }
 
 requests! {
-    QUERYCAP = request_code_read(0, v4l2_capability);
-    ENUM_FMT = request_code_readwrite(2, v4l2_fmtdesc);
-    REQBUFS = request_code_readwrite(8, v4l2_requestbuffers);
-    STREAMON = request_code_write(18, u32);
-    G_PARM = request_code_readwrite(21, v4l2_streamparm);
-    ENUMINPUT = request_code_readwrite(26, v4l2_input);
-    QUERYMENU = request_code_readwrite(37, v4l2_querymenu);
-    G_INPUT = request_code_read(38, u32);
-    ENUM_FRAMESIZES = request_code_readwrite(74, v4l2_frmsizeenum);
-    ENUM_FRAMEINTERVALS = request_code_readwrite(75, v4l2_frmivalenum);
-    G_DV_TIMINGS = request_code_readwrite(88, v4l2_dv_timings);
-    DQEVENT = request_code_read(89, v4l2_event);
-    SUBSCRIBE_EVENT = request_code_write(90, v4l2_event_subscription);
-    G_SELECTION = request_code_readwrite(94, v4l2_selection);
-    QUERY_EXT_CTRL = request_code_readwrite(103, v4l2_query_ext_ctrl);
+    QUERYCAP = read(0, v4l2_capability);
+    ENUM_FMT = read_write(2, v4l2_fmtdesc);
+    REQBUFS = read_write(8, v4l2_requestbuffers);
+    STREAMON = write(18, u32);
+    G_PARM = read_write(21, v4l2_streamparm);
+    ENUMINPUT = read_write(26, v4l2_input);
+    QUERYMENU = read_write(37, v4l2_querymenu);
+    G_INPUT = read(38, u32);
+    ENUM_FRAMESIZES = read_write(74, v4l2_frmsizeenum);
+    ENUM_FRAMEINTERVALS = read_write(75, v4l2_frmivalenum);
+    G_DV_TIMINGS = read_write(88, v4l2_dv_timings);
+    DQEVENT = read(89, v4l2_event);
+    SUBSCRIBE_EVENT = write(90, v4l2_event_subscription);
+    G_SELECTION = read_write(94, v4l2_selection);
+    QUERY_EXT_CTRL = read_write(103, v4l2_query_ext_ctrl);
 }
 
-/// Defines methods that each read one member of a union. The members must consist of integers.
-macro_rules! members {
-    ($($owner:ident.$name:ident: $member:ty = $($path:ident).+;)*) => {
-        $(impl $owner {
-            pub fn $name(&self) -> $member {
-                // SAFETY: These structures start out as zeros, so all their bytes are initialised,
-                // and any bytes are valid integers.
-                unsafe { self.$($path).+ }
-            }
-        })*
-    };
-}
-
-members! {
-    v4l2_format.plain: v4l2_pix_format = fmt.pix;
-    v4l2_format.multiplanar: v4l2_pix_format_mplane = fmt.pix_mp;
-    v4l2_pix_format.encoding: u32 = __bindgen_anon_1.ycbcr_enc;
-    v4l2_pix_format_mplane.encoding: u8 = __bindgen_anon_1.ycbcr_enc;
-    v4l2_streamparm.capture: v4l2_captureparm = parm.capture;
-    v4l2_frmsizeenum.discrete: v4l2_frmsize_discrete = __bindgen_anon_1.discrete;
-    v4l2_frmsizeenum.stepwise: v4l2_frmsize_stepwise = __bindgen_anon_1.stepwise;
-    v4l2_frmivalenum.stepwise: v4l2_frmival_stepwise = __bindgen_anon_1.stepwise;
-    v4l2_querymenu.name: [u8; 32] = __bindgen_anon_1.name;
-    v4l2_querymenu.number: i64 = __bindgen_anon_1.value;
-    v4l2_dv_timings.bt: v4l2_bt_timings = __bindgen_anon_1.bt;
-    v4l2_event.data: [u8; 64] = u.data;
-    v4l2_ext_control.narrow: i32 = __bindgen_anon_1.value;
-    v4l2_ext_control.wide: i64 = __bindgen_anon_1.value64;
-}
-
-impl v4l2_format {
-    /// The size, the code and the colours of a format in either API, with the bytes of all its planes.
-    pub fn as_one_plane(&self) -> v4l2_pix_format {
-        if self.type_ != V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE {
-            return self.plain();
-        }
-        let format = self.multiplanar();
-        let mut plain = v4l2_pix_format {
-            width: format.width,
-            height: format.height,
-            pixelformat: format.pixelformat,
-            sizeimage: format.plane_fmt.iter().map(|plane| plane.sizeimage).sum(),
-            colorspace: format.colorspace,
-            quantization: format.quantization.into(),
-            ..Default::default()
-        };
-        plain.__bindgen_anon_1.ycbcr_enc = format.encoding().into();
-        plain
-    }
+/// A name in one of the structures.
+pub fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes.split(|&byte| byte == 0).next().unwrap_or_default()).into()
 }
 
 /// An open video node.
@@ -122,44 +61,52 @@ impl Node {
 
     /// Makes an ioctl. `fill` sets up the argument, which starts as zeros. Returns the argument as
     /// the driver has left it.
-    pub fn ask<T: Default>(&self, request: Request<T>, fill: impl FnOnce(&mut T)) -> Result<T> {
-        let mut argument = T::default();
+    pub fn ask<T: FromBytes>(&self, request: Request<T>, fill: impl FnOnce(&mut T)) -> Result<T> {
+        let mut argument = T::new_zeroed();
         fill(&mut argument);
         // SAFETY: The request has the size of `T`, and touches nothing but its argument.
         unsafe { self.ioctl(request.0, &mut argument) }?;
         Ok(argument)
     }
 
-    /// Reads the current format for the buffer type `kind`.
-    pub fn format(&self, kind: u32) -> Result<v4l2_format> {
-        let mut format = v4l2_format {
-            type_: kind,
-            ..Default::default()
-        };
+    /// Reads the current format for the buffer type `kind`. One of several planes has the lines of its first
+    /// plane, and the bytes of all.
+    pub fn format(&self, kind: u32) -> Result<v4l2_pix_format> {
+        let mut format = v4l2_format::new_zeroed();
+        format.type_ = kind;
         // SAFETY: G_FMT takes a format, and the only pointers in a format are null.
         unsafe { self.exchange(4, &mut format) }?;
-        Ok(format)
+        if kind != V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE {
+            return Ok(format.pix);
+        }
+        let planar: v4l2_pix_format_mplane = transmute!(format.pix);
+        let planes = planar.plane_fmt.iter().take(planar.num_planes.into());
+        Ok(v4l2_pix_format {
+            bytesperline: planar.plane_fmt[0].bytesperline,
+            sizeimage: planes.fold(0, |sum, plane| plane.sizeimage.saturating_add(sum)),
+            colorspace: planar.colorspace,
+            ycbcr_enc: planar.ycbcr_enc.into(),
+            quantization: planar.quantization.into(),
+            xfer_func: planar.xfer_func.into(),
+            ..format.pix
+        })
     }
 
     /// Reads a control. `payload` receives the value of a control that has a payload, and must be
-    /// empty for any other.
-    pub fn control(&self, id: u32, payload: &mut [u8]) -> Result<v4l2_ext_control> {
-        let mut control = v4l2_ext_control {
-            id,
-            ..Default::default()
-        };
+    /// empty for any other. Of the result, a control that is not of 64 bits sets only the lower half.
+    pub fn control(&self, id: u32, payload: &mut [u8]) -> Result<i64> {
+        let mut control = v4l2_ext_control::new_zeroed();
+        control.id = id;
         if !payload.is_empty() {
-            control.size = payload.len().try_into().map_err(|_| Errno::E2BIG)?;
-            control.__bindgen_anon_1.p_u8 = payload.as_mut_ptr();
+            control.size = payload.len().try_into().map_err(|_| Errno::TOOBIG)?;
+            control.value64 = payload.as_mut_ptr() as _;
         }
-        let mut controls = v4l2_ext_controls {
-            count: 1,
-            controls: &mut control,
-            ..Default::default()
-        };
+        let mut controls = v4l2_ext_controls::new_zeroed();
+        controls.count = 1;
+        controls.controls = (&raw mut control) as _;
         // SAFETY: G_EXT_CTRLS takes this type. It leads to one control, and that to `size` bytes.
         unsafe { self.exchange(71, &mut controls) }?;
-        Ok(control)
+        Ok(control.value64)
     }
 
     /// Queues the first `bytes` of `memory` on an output node of rvivid, and dequeues the buffer
@@ -169,10 +116,10 @@ impl Node {
             type_: V4L2_BUF_TYPE_VIDEO_OUTPUT,
             memory: V4L2_MEMORY_USERPTR,
             bytesused: bytes,
-            length: memory.len().try_into().map_err(|_| Errno::E2BIG)?,
-            ..Default::default()
+            userptr: memory.as_ptr() as _,
+            length: memory.len().try_into().map_err(|_| Errno::TOOBIG)?,
+            ..FromZeros::new_zeroed()
         };
-        buffer.m.userptr = memory.as_ptr() as _;
         for number in [15, 17] {
             // SAFETY: QBUF and DQBUF take a buffer, and an output buffer is only read.
             unsafe { self.exchange(number, &mut buffer) }?;
@@ -186,23 +133,15 @@ impl Node {
     ///
     /// That ioctl takes a `T`, and whatever that points at may be used as the ioctl does.
     unsafe fn exchange<T>(&self, number: u8, argument: &mut T) -> Result<()> {
-        let request = request_code_readwrite!(b'V', number, size_of::<T>());
         // SAFETY: The request is the one that the caller answers for.
-        unsafe { self.ioctl(request, argument) }
+        unsafe { self.ioctl(read_write::<T>(b'V', number), argument) }
     }
 
     /// # Safety
     ///
     /// `request` takes a `T`, and whatever that points at may be used as the request does.
-    unsafe fn ioctl<T>(&self, request: libc::c_ulong, argument: &mut T) -> Result<()> {
-        loop {
-            // SAFETY: The descriptor is open, and the caller answers for the argument.
-            match Errno::result(unsafe {
-                libc::ioctl(self.0.as_raw_fd(), request, &raw mut *argument)
-            }) {
-                Err(Errno::EINTR) => {}
-                result => return result.map(drop),
-            }
-        }
+    unsafe fn ioctl<T>(&self, request: u32, argument: &mut T) -> Result<()> {
+        // SAFETY: The caller answers for the argument.
+        retry_on_intr(|| unsafe { ioctl(&self.0, request, (&raw mut *argument).cast()) })
     }
 }

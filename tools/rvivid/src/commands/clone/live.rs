@@ -13,9 +13,9 @@ use super::{
 use crate::sys::v4l2::*;
 use anyhow::{ensure, Context, Result};
 use camera_model::{Choice, Code, Rate, Rectangle, Size, UsbId};
-use nix::{
-    errno::Errno,
-    sys::stat::{major, minor},
+use rustix::{
+    fs::{major, minor},
+    io::{self, Errno},
 };
 use std::{
     fs,
@@ -101,13 +101,9 @@ fn is_metadata(facts: &Facts) -> bool {
     has(facts, V4L2_CAP_META_CAPTURE) && capture_type(facts).is_none()
 }
 
-fn text(bytes: &[u8]) -> String {
-    String::from_utf8_lossy(bytes.split(|&byte| byte == 0).next().unwrap_or_default()).into()
-}
-
 /// Calls `ask` with each index until it fails. Calls `lacks` if the driver has no such ioctl.
-fn list<T>(ask: impl Fn(u32) -> nix::Result<T>, lacks: impl FnOnce()) -> Vec<T> {
-    if ask(0).err() == Some(Errno::ENOTTY) {
+fn list<T>(ask: impl Fn(u32) -> io::Result<T>, lacks: impl FnOnce()) -> Vec<T> {
+    if ask(0).err() == Some(Errno::NOTTY) {
         lacks();
     }
     (0..MOST_LISTED)
@@ -124,7 +120,7 @@ fn flag_names(flags: u32, names: &[(&'static str, u32)]) -> Vec<String> {
         .collect()
 }
 
-fn identify(node: &Node) -> nix::Result<Facts> {
+fn identify(node: &Node) -> io::Result<Facts> {
     let found = node.ask(QUERYCAP, |_| ())?;
     let [_, major, minor, patch] = found.version.to_be_bytes();
     let has_own = found.capabilities & V4L2_CAP_DEVICE_CAPS != 0;
@@ -209,16 +205,14 @@ fn formats(node: &Node, kind: u32, lacks: &mut Vec<&str>, notes: &mut Notes) -> 
 }
 
 fn to_sizes(found: &v4l2_frmsizeenum) -> Choice<Size> {
-    let (size, range) = (Size::new, found.stepwise());
+    let [min_width, max_width, step_width, min_height, max_height, step_height] = found.sizes;
     if found.type_ == V4L2_FRMSIZE_TYPE_DISCRETE {
-        return Choice::One(size(found.discrete().width, found.discrete().height));
+        return Choice::One(Size::new(found.sizes[0], found.sizes[1]));
     }
-    let step = (found.type_ == V4L2_FRMSIZE_TYPE_STEPWISE)
-        .then_some(size(range.step_width, range.step_height));
     Choice::Range(
-        size(range.min_width, range.min_height),
-        size(range.max_width, range.max_height),
-        step,
+        Size::new(min_width, min_height),
+        Size::new(max_width, max_height),
+        (found.type_ == V4L2_FRMSIZE_TYPE_STEPWISE).then_some(Size::new(step_width, step_height)),
     )
 }
 
@@ -245,7 +239,7 @@ fn rates(
     };
     let convert = |found: v4l2_frmivalenum| {
         // In the union, a discrete interval lies where the `min` of a range does.
-        let v4l2_frmival_stepwise { min, max, step } = found.stepwise();
+        let [min, max, step] = found.intervals;
         match found.type_ {
             V4L2_FRMIVAL_TYPE_DISCRETE => Choice::One(to_rate(min)),
             kind => Choice::Range(
@@ -289,9 +283,7 @@ fn read_settings(node: &Node, kind: u32, facts: &mut Facts) {
     if let Ok(format) = node.format(kind) {
         read_format(&format, &mut facts.present);
     }
-    let parameters = node
-        .ask(G_PARM, |parameters| parameters.type_ = kind)
-        .map(|parameters| parameters.capture());
+    let parameters = node.ask(G_PARM, |parameters| parameters.type_ = kind);
     facts.has_parameters = Some(parameters.is_ok());
     facts.can_set_rate =
         parameters.is_ok_and(|found| found.capability & V4L2_CAP_TIMEPERFRAME != 0);
@@ -307,47 +299,30 @@ fn read_settings(node: &Node, kind: u32, facts: &mut Facts) {
     };
     facts.has_crop = selection(V4L2_SEL_TGT_CROP).is_ok();
     let bounds = selection(V4L2_SEL_TGT_CROP_BOUNDS).ok();
-    facts.crop_bounds = bounds.map(|v4l2_selection { r, .. }| {
-        Rectangle::new(r.left, r.top, Size::new(r.width, r.height))
-    });
-    facts.timings = node
-        .ask(G_DV_TIMINGS, |_| ())
-        .ok()
-        .map(|found| to_timings(found.bt()));
+    facts.crop_bounds = bounds.map(|r| Rectangle::new(r.left, r.top, Size::new(r.width, r.height)));
+    facts.timings = node.ask(G_DV_TIMINGS, |_| ()).ok().map(to_timings);
 }
 
-fn read_format(format: &v4l2_format, present: &mut facts::Present) {
-    let (plain, planar) = (format.plain(), format.multiplanar());
-    let planes = planar.plane_fmt.into_iter().take(planar.num_planes.into());
-    let is_plain = format.type_ == V4L2_BUF_TYPE_VIDEO_CAPTURE;
-    let (bytes_per_line, bytes) = match is_plain {
-        true => (plain.bytesperline, plain.sizeimage.into()),
-        false => (
-            planar.plane_fmt[0].bytesperline,
-            planes.map(|plane| u64::from(plane.sizeimage)).sum(),
-        ),
-    };
-    let colorspace = if is_plain {
-        plain.colorspace
-    } else {
-        planar.colorspace
-    };
-    let [transfer, encoding, quantization] = match is_plain {
-        true => [plain.xfer_func, plain.encoding(), plain.quantization],
-        false => [planar.xfer_func, planar.encoding(), planar.quantization].map(u32::from),
-    };
-    // Single-planar and multi-planar formats both begin with the size, the code and the field.
-    present.size = Some((Size::new(plain.width, plain.height), 0));
-    present.code = Some((Code(plain.pixelformat), 0));
-    present.bytes_per_line = Some((bytes_per_line, 0));
-    present.bytes = Some((bytes, 0));
+fn read_format(format: &v4l2_pix_format, present: &mut facts::Present) {
+    present.size = Some((Size::new(format.width, format.height), 0));
+    present.code = Some((Code(format.pixelformat), 0));
+    present.bytes_per_line = Some((format.bytesperline, 0));
+    present.bytes = Some((format.sizeimage.into(), 0));
     let fields = camera_model::FIELDS.map(|(name, field)| (name, field as u32));
     let properties: [(_, &[_], _); 5] = [
-        ("field", &fields, plain.field),
-        ("colorspace", &camera_model::COLORSPACES, colorspace),
-        ("xfer_func", &camera_model::TRANSFER_FUNCTIONS, transfer),
-        ("ycbcr_enc", &camera_model::ENCODINGS, encoding),
-        ("quantization", &camera_model::QUANTIZATIONS, quantization),
+        ("field", &fields, format.field),
+        ("colorspace", &camera_model::COLORSPACES, format.colorspace),
+        (
+            "xfer_func",
+            &camera_model::TRANSFER_FUNCTIONS,
+            format.xfer_func,
+        ),
+        ("ycbcr_enc", &camera_model::ENCODINGS, format.ycbcr_enc),
+        (
+            "quantization",
+            &camera_model::QUANTIZATIONS,
+            format.quantization,
+        ),
     ];
     for (key, names, value) in properties {
         let name = text::name_of(value, names).map_or(value.to_string(), String::from);
@@ -355,7 +330,7 @@ fn read_format(format: &v4l2_format, present: &mut facts::Present) {
     }
 }
 
-fn to_timings(bt: v4l2_bt_timings) -> Timings {
+fn to_timings(bt: v4l2_dv_timings) -> Timings {
     let sum = |parts: &[u32]| parts.iter().copied().map(f64::from).sum::<f64>();
     let across = sum(&[bt.width, bt.hfrontporch, bt.hsync, bt.hbackporch]);
     let down = sum(&[

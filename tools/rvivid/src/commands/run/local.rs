@@ -87,7 +87,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
     let temporary = temporary.collect::<Result<Vec<_>>>()?;
     let cameras = temporary.iter().map(|camera| camera.0.clone()).collect();
     let failures = Site::Local(process::id()).failures();
-    let _removed_at_the_end = TempPath::from_path(&failures.0);
+    let _removed_at_the_end = TempPath::try_from_path(&failures.0)?;
     let run = Run::begin(cameras, plan, failures, clip.map(Clip::into_player))?;
 
     let mut command = Command::new(&options.command[0]);

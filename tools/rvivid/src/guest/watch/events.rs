@@ -50,18 +50,10 @@ pub fn controls(camera: &Camera) -> Vec<Control> {
                 (V4L2_EVENT_CTRL, found.id, V4L2_EVENT_SUB_FL_SEND_INITIAL);
         });
         let event = subscribed.and_then(|_| node.ask(DQEVENT, |_| ()));
-        let words = event.map(|event| bytemuck::cast::<_, [u32; 16]>(event.data()));
-        let name = Vec::from_iter(
-            found
-                .name
-                .iter()
-                .map(|&byte| byte as u8)
-                .take_while(|&byte| byte != 0),
-        );
         Control {
             id: found.id,
-            name: String::from_utf8_lossy(&name).into(),
-            state: words.map_or(vec![], |words| words[1..CONTROL_WORDS].into()),
+            name: text(&found.name),
+            state: event.map_or(vec![], |event| event.data[1..CONTROL_WORDS].into()),
         }
     };
     iter::successors(after(0), |found| after(found.id))

@@ -6,7 +6,7 @@ use crate::{
     console::{call_name, seconds},
     guest::uml,
 };
-use nix::{libc, time::ClockId};
+use rustix::time::{clock_gettime_dynamic, DynamicClockId};
 use script::call::Call;
 use std::{
     fs::{self, File},
@@ -14,6 +14,7 @@ use std::{
     path::{Path, PathBuf},
     time::Duration,
 };
+use zerocopy::IntoBytes;
 
 /// Which argument of a system call has its timeout, and in what form.
 #[derive(Clone, Copy)]
@@ -163,10 +164,11 @@ impl<'a> Syscall<'a> {
             #[cfg(target_arch = "x86_64")]
             Timeout::Micros(place) => self.time_at(self.arguments[place], Duration::from_micros)?,
         };
-        match self.deadline_clock() {
-            Some(clock) => Some(time.saturating_sub(ClockId::from_raw(clock).now().ok()?.into())),
-            None => Some(time),
-        }
+        let Some(clock) = self.deadline_clock() else {
+            return Some(time);
+        };
+        let now = clock_gettime_dynamic(DynamicClockId::Known(clock.try_into().ok()?)).ok()?;
+        Some(time.saturating_sub(now.try_into().ok()?))
     }
 
     /// If the call's timeout is a deadline, and not a length of time: the clock that it is on.
@@ -187,9 +189,7 @@ impl<'a> Syscall<'a> {
     fn time_at(&self, address: u64, fraction: fn(u64) -> Duration) -> Option<Duration> {
         let mut words = [0u64; 2];
         let memory = File::open(self.thread.join("mem")).ok()?;
-        memory
-            .read_exact_at(bytemuck::bytes_of_mut(&mut words), address)
-            .ok()?;
+        memory.read_exact_at(words.as_mut_bytes(), address).ok()?;
         Duration::from_secs(words[0]).checked_add(fraction(words[1]))
     }
 }

@@ -9,7 +9,7 @@ use crate::{
     protocol::watch::{EventCounts, MAX_TRACED_EVENTS},
 };
 use anyhow::{Context, Result};
-use nix::{fcntl::OFlag, sys::signal::Signal};
+use signal_hook::consts::*;
 use std::{
     fs::{self, File},
     io::{BufRead, BufReader, Write},
@@ -19,15 +19,7 @@ use std::{
 };
 
 const TRACEFS: &str = "/sys/kernel/tracing";
-const CRASHES: [Signal; 7] = [
-    Signal::SIGILL,
-    Signal::SIGTRAP,
-    Signal::SIGABRT,
-    Signal::SIGBUS,
-    Signal::SIGFPE,
-    Signal::SIGSEGV,
-    Signal::SIGSYS,
-];
+const CRASHES: [i32; 7] = [SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV, SIGSYS];
 /// The tracepoints for V4L2 events, in the order of the fields of `EventCounts`.
 const POINTS: [&str; 4] = ["raised", "dequeued", "merged", "dropped"];
 
@@ -90,7 +82,7 @@ fn follow() -> Result<BufReader<File>> {
     Ok(BufReader::new(
         File::options()
             .read(true)
-            .custom_flags(OFlag::O_NONBLOCK.bits())
+            .custom_flags(libc::O_NONBLOCK)
             .open(path)?,
     ))
 }
@@ -112,7 +104,7 @@ impl Tracing {
         }
         // A handler of 1 is `SIG_IGN`. The end of a thread shows that its handler has given up.
         let signals = CRASHES
-            .map(|signal| format!("sig == {}", signal as i32))
+            .map(|signal| format!("sig == {signal}"))
             .join(" || ");
         set(
             "events/signal/signal_deliver/filter",

@@ -6,9 +6,9 @@ use super::{qemu, uml, Config, Machine};
 use crate::console;
 use anyhow::{bail, Result};
 use clap::ValueEnum;
-use nix::{
-    errno::Errno,
-    unistd::{access, AccessFlags},
+use rustix::{
+    fs::{access, Access},
+    io::Errno,
 };
 use std::{env, fs};
 
@@ -73,8 +73,8 @@ fn lack_of_kvm() -> Option<&'static str> {
         cpus.split_whitespace()
             .any(|flag| flag == "vmx" || flag == "svm")
     };
-    match access("/dev/kvm", AccessFlags::R_OK | AccessFlags::W_OK) {
-        Err(Errno::ENOENT) => Some("there is no /dev/kvm"),
+    match access("/dev/kvm", Access::READ_OK | Access::WRITE_OK) {
+        Err(Errno::NOENT) => Some("there is no /dev/kvm"),
         Err(_) => Some("you may not open /dev/kvm (joining the group kvm usually allows it)"),
         Ok(()) if is_supported() => None,
         Ok(()) => Some("the CPU shows no support for virtual machines"),

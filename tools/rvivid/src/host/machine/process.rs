@@ -15,16 +15,11 @@ use crate::{
     sys,
 };
 use anyhow::{anyhow, bail, Context, Result};
-use nix::{
-    libc::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIM_INFINITY},
-    sys::{
-        prctl,
-        signal::{killpg, Signal},
-        wait::waitpid,
-    },
-    unistd::Pid,
-};
+use libc::{RLIMIT_AS, RLIMIT_CPU, RLIMIT_DATA, RLIM_INFINITY};
 use regex_lite::Regex;
+use rustix::process::{
+    getpid, kill_process_group, set_child_subreaper, waitpgid, Pid, Signal, WaitOptions,
+};
 use serde_json::{json, Value};
 use signal_hook::consts::{SIGBUS, SIGKILL, SIGXFSZ};
 use std::{
@@ -115,7 +110,7 @@ impl Machine {
         let shares = shares::serve(&exports.shares, exports.is_changed.clone(), files.0)
             .context("cannot share a directory")?;
         // The first process of a container may never reap what a killed machine leaves.
-        let _ = prctl::set_child_subreaper(true);
+        let _ = set_child_subreaper(Some(getpid()));
         // In its own process group, the machine is spared the Ctrl-C that is meant for the command.
         command
             .process_group(0)
@@ -251,10 +246,10 @@ impl Machine {
     fn stop(&mut self) -> (String, String) {
         // The group has User-Mode Linux's processes. It is killed only once, since its id may be used again.
         if self.console.is_some() {
-            let group = self.process.id() as i32;
-            let _ = killpg(Pid::from_raw(group), Signal::SIGKILL);
+            let group = Pid::from_child(&self.process);
+            let _ = kill_process_group(group, Signal::KILL);
             let _ = self.process.wait();
-            while waitpid(Pid::from_raw(-group), None).is_ok() {}
+            while waitpgid(group, WaitOptions::empty()).is_ok() {}
         }
         let text = |collector: &mut Option<JoinHandle<String>>| {
             collector

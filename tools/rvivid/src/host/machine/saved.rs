@@ -12,12 +12,8 @@ use super::{
 };
 use crate::{console, sys};
 use anyhow::{bail, ensure, Context, Result};
-use nix::{
-    fcntl::{Flock, FlockArg},
-    libc::RLIMIT_FSIZE,
-    sys::statfs::{statfs, TMPFS_MAGIC},
-    unistd::{access, AccessFlags},
-};
+use libc::{RLIMIT_FSIZE, TMPFS_MAGIC};
+use rustix::fs::{access, flock, statfs, Access, FlockOperation};
 use serde_json::json;
 use std::{
     env, fmt,
@@ -44,7 +40,7 @@ pub fn resume(config: &Config, exports: &Exports, engine: Engine) -> Result<Mach
     let attempt = || {
         let cache = cache()?;
         let place = Place {
-            is_copy: statfs(&cache)?.filesystem_type() == TMPFS_MAGIC,
+            is_copy: statfs(&cache)?.f_type == TMPFS_MAGIC,
             directory: cache.join(name(config, engine)?),
         };
         let _lock = prepare(&place.directory, || save(&place, config, exports, engine))?;
@@ -125,18 +121,20 @@ fn name(config: &Config, engine: Engine) -> Result<String> {
 
 /// Makes sure that `directory` has a saved machine. No run evicts it while the returned lock is
 /// held.
-fn prepare(directory: &Path, save: impl FnOnce() -> Result<()>) -> Result<Flock<File>> {
+fn prepare(directory: &Path, save: impl FnOnce() -> Result<()>) -> Result<File> {
     let machines = directory.parent().context("the cache has no directory")?;
-    let lock = |kind| {
-        Flock::lock(File::open(machines)?, kind).map_err(|(_, errno)| anyhow::Error::from(errno))
+    let lock = |kind| -> Result<File> {
+        let file = File::open(machines)?;
+        flock(&file, kind)?;
+        Ok(file)
     };
     let is_saved = || directory.join("devices").exists();
-    let shared = lock(FlockArg::LockShared)?;
+    let shared = lock(FlockOperation::LockShared)?;
     if is_saved() {
         return Ok(shared);
     }
     drop(shared);
-    let exclusive = lock(FlockArg::LockExclusive)?;
+    let exclusive = lock(FlockOperation::LockExclusive)?;
     if !is_saved() {
         remove_oldest(machines)?;
         save().inspect_err(|_| remove(directory))?;
@@ -187,7 +185,7 @@ fn save(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Re
     fs::create_dir(directory).with_context(|| format!("cannot make {}", directory.display()))?;
     // Without room QEMU would die of a signal, which under KVM would look like KVM's fault.
     let disk = statfs(directory)?;
-    let free = disk.blocks_available() * disk.block_size() as u64;
+    let free = disk.f_bavail * disk.f_bsize as u64;
     ensure!(
         free >= ROOM,
         "{} has less than {} MB free",
@@ -231,7 +229,7 @@ fn restore(place: &Place, config: &Config, exports: &Exports, engine: Engine) ->
     };
     if !place.is_copy {
         // QEMU opens the file for writing, although it changes only its own copy.
-        access(&directory.join("memory"), AccessFlags::W_OK)
+        access(directory.join("memory"), Access::WRITE_OK)
             .with_context(|| format!("cannot use {}", directory.display()))?;
     }
     let mut machine = Machine::start(config, exports, engine, &memory)?;

@@ -15,6 +15,7 @@ use rustix::{
 use std::{
     collections::HashMap,
     io::{self, IoSlice, IoSliceMut},
+    mem::MaybeUninit,
     os::{
         fd::{AsFd, BorrowedFd, OwnedFd},
         unix::process::CommandExt,
@@ -181,7 +182,7 @@ pub fn keep() -> Result<()> {
 }
 
 fn tell(socket: BorrowedFd<'_>, key: Key, file: Option<BorrowedFd<'_>>) -> Result<()> {
-    let mut space = [0; cmsg_space!(ScmRights(1))];
+    let mut space = [MaybeUninit::uninit(); cmsg_space!(ScmRights(1))];
     let mut files = SendAncillaryBuffer::new(&mut space);
     if file.is_some() {
         files.push(SendAncillaryMessage::ScmRights(file.as_slice()));
@@ -192,7 +193,7 @@ fn tell(socket: BorrowedFd<'_>, key: Key, file: Option<BorrowedFd<'_>>) -> Resul
 }
 
 fn hear(socket: BorrowedFd<'_>) -> Result<(Key, Option<OwnedFd>)> {
-    let mut space = [0; cmsg_space!(ScmRights(1))];
+    let mut space = [MaybeUninit::uninit(); cmsg_space!(ScmRights(1))];
     let mut files = RecvAncillaryBuffer::new(&mut space);
     let mut bytes = [0; size_of::<Key>()];
     let mut data = [IoSliceMut::new(&mut bytes)];

@@ -10,8 +10,9 @@
 #![allow(clippy::unnecessary_cast)]
 
 use super::descriptors::{Descriptors, Key};
-use crate::{protocol::fuse::MOST_DATA, sys::fuse::*};
-use nix::libc::PATH_MAX;
+use crate::protocol::fuse::MOST_DATA;
+use libc::PATH_MAX;
+use polyfuse_kernel::*;
 use rustix::{
     fs::{self, FileType, Mode, OFlags, Stat},
     io::{Errno, Result},
@@ -27,7 +28,7 @@ use std::{
 };
 
 /// The node above the shares. It has the entries `0`, `1` and so on, which the guest binds to their places.
-pub const TOP: u64 = FUSE_ROOT_ID as u64;
+pub const TOP: u64 = 1;
 const LOCATE: OFlags = OFlags::PATH.union(OFlags::NOFOLLOW).union(OFlags::CLOEXEC);
 
 /// A file's device, inode and type.
@@ -377,14 +378,14 @@ impl Nodes {
             rdev: stat.st_rdev as u32,
             // Programs size their buffers by this, and each request is slow.
             blksize: MOST_DATA,
-            flags: 0,
+            padding: 0,
         }
     }
 }
 
 /// Whether `directory` lets all users pass who can ask us. Only root's programs can change their user.
 fn is_alike_for_all(directory: &OwnedFd) -> Result<bool> {
-    Ok(!nix::unistd::geteuid().is_root() || fs::fstat(directory)?.st_mode & 0o111 == 0o111)
+    Ok(!rustix::process::geteuid().is_root() || fs::fstat(directory)?.st_mode & 0o111 == 0o111)
 }
 
 /// Whether the file system of `file` would keep it under another name if it were unlinked while it is open.

@@ -12,25 +12,27 @@ use super::{
 };
 use crate::{
     protocol::{fuse::MOST_DATA, link::lock},
-    sys::fuse::*,
+    sys,
 };
-use bytemuck::{bytes_of, Pod};
-use nix::{
-    libc,
-    sys::stat::{self, umask},
-    unistd,
-};
+use polyfuse_kernel::*;
 use rustix::{
     fs::{self, Access, AtFlags, FileType, Mode, OFlags, Timespec, Timestamps, CWD},
     io::{self, Errno, Result},
+    process::umask,
 };
 use std::{
     collections::HashMap,
     ffi::CStr,
-    os::fd::{AsRawFd, IntoRawFd, OwnedFd},
+    os::fd::{AsRawFd, OwnedFd},
     path::PathBuf,
     sync::{Arc, Mutex},
 };
+use zerocopy::{Immutable, IntoBytes};
+
+// These are newer than `polyfuse_kernel`.
+const MINOR_VERSION: u32 = 41;
+const FUSE_TMPFILE: u32 = 51;
+const FOPEN_NOFLUSH: u32 = 1 << 5;
 
 /// The flag of an open that is for `execve`.
 const TO_EXECUTE: u32 = 0x20;
@@ -54,8 +56,8 @@ pub struct Server {
     pub loss: Option<String>,
 }
 
-fn reply(value: impl Pod) -> Vec<u8> {
-    bytes_of(&value).into()
+fn reply(value: impl IntoBytes + Immutable) -> Vec<u8> {
+    value.as_bytes().into()
 }
 
 /// A path that leads to the file itself, even if that is a symbolic link or has no name.
@@ -78,7 +80,7 @@ fn may_map(flags: OFlags) -> bool {
 fn with_umask<T>(mask: u32, create: impl FnOnce() -> T) -> T {
     static UMASK: Mutex<()> = Mutex::new(());
     let _alone = lock(&UMASK);
-    let ours = umask(stat::Mode::from_bits_truncate(mask));
+    let ours = umask(Mode::from_bits_truncate(mask));
     let created = create();
     umask(ours);
     created
@@ -185,8 +187,8 @@ impl Server {
                 self.rename(id, newdir, flags, rest)
             }
             FUSE_SETXATTR => {
-                // Only the first two fields of `fuse_setxattr_in` are sent.
-                let ([_size, flags], name) = (rest.take::<[u32; 2]>()?, rest.text()?);
+                let fuse_setxattr_in { flags, .. } = rest.take()?;
+                let name = rest.text()?;
                 fs::setxattr(
                     path_of(&*self.nodes.find(id)?),
                     name,
@@ -218,10 +220,8 @@ impl Server {
             }
             // Some file systems, such as NFS, report the failure of a write at a close.
             FUSE_FLUSH => {
-                let copy =
-                    io::fcntl_dupfd_cloexec(self.file(rest.take::<fuse_flush_in>()?.fh)?, 0)?;
-                unistd::close(copy.into_raw_fd())
-                    .map_err(|errno| Errno::from_raw_os_error(errno as i32))
+                let file = self.file(rest.take::<fuse_flush_in>()?.fh)?;
+                sys::close(io::fcntl_dupfd_cloexec(file, 0)?)
             }
             FUSE_RELEASE | FUSE_RELEASEDIR => {
                 let key = rest.take::<fuse_release_in>()?.fh;
@@ -430,8 +430,7 @@ impl Server {
         } else {
             fs::SeekFrom::Hole
         };
-        fs::seek(self.file(from.fh)?, kind(from.offset as i64))
-            .map(|offset| fuse_lseek_out { offset })
+        fs::seek(self.file(from.fh)?, kind(from.offset)).map(|offset| fuse_lseek_out { offset })
     }
 
     fn write(&mut self, id: u64, part: fuse_write_in, data: &[u8]) -> Result<fuse_write_out> {
@@ -493,7 +492,7 @@ impl Server {
                     [self.nodes.inode(device, entry.ino()), next],
                     [name.len() as u32, kind],
                 );
-                let mut bytes = [bytes_of(&wide), bytes_of(&narrow), name].concat();
+                let mut bytes = [wide.as_bytes(), narrow.as_bytes(), name].concat();
                 bytes.resize(bytes.len().next_multiple_of(8), 0);
                 handle.entries.push(bytes);
             }
@@ -517,7 +516,7 @@ fn agree(offer: fuse_init_in) -> fuse_init_out {
         | FUSE_HANDLE_KILLPRIV;
     fuse_init_out {
         major: FUSE_KERNEL_VERSION,
-        minor: FUSE_KERNEL_MINOR_VERSION,
+        minor: MINOR_VERSION,
         max_readahead: offer.max_readahead,
         flags: offer.flags & wanted,
         max_write: MOST_DATA,
@@ -549,7 +548,7 @@ fn read_extended(
     let mut value = vec![0; wanted.size.min(MOST_DATA) as usize];
     let length = match rest.text() {
         Ok(name) => fs::getxattr(path_of(file), name, &mut value)?,
-        Err(_) => fs::listxattr(path_of(file), bytemuck::cast_slice_mut(&mut value))?,
+        Err(_) => fs::listxattr(path_of(file), &mut value)?,
     };
     value.truncate(length);
     Ok(match wanted.size {

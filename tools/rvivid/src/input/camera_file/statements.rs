@@ -8,7 +8,7 @@ use crate::input::{spelling, standard_controls};
 use anyhow::{anyhow, bail, ensure, Result};
 use camera_model::VERSION;
 use std::ops::Range;
-use toml_edit::{ImDocument, Item, TableLike, Value};
+use toml_edit::{Document, Item, TableLike, Value};
 
 /// The empty line between the statements about the whole camera and its inputs, formats and
 /// controls. No value can contain it, since values have no line feeds.
@@ -60,7 +60,7 @@ pub fn of(file: &str) -> Result<Vec<Statements>> {
         line_ends: file.match_indices('\n').map(|(place, _)| place).collect(),
         statements: Statements::default(),
     };
-    let document = ImDocument::parse(&file).map_err(|error| {
+    let document = Document::parse(&file).map_err(|error| {
         let why = Vec::from_iter(error.message().lines()).join("; ");
         anyhow!(
             "line {}: this is not TOML: {}",

@@ -13,14 +13,14 @@ use crate::{
     },
     console::seconds,
 };
-use nix::sys::signal::Signal;
 use reports::Report;
+use signal_hook::low_level::signal_name;
 use std::os::unix::process::ExitStatusExt;
 
 /// A process that has died of a signal that dumps core, or a program that has died of any.
 pub fn fatal_signal(record: &Record<'_>) -> Option<Finding> {
     let of_program = || {
-        let name = Signal::try_from(record.status?.signal()?).map_or("a signal", Signal::as_str);
+        let name = signal_name(record.status?.signal()?).unwrap_or("a signal");
         Some(format!(
             "it died of {name} after {} and {} frames",
             seconds(record.now),

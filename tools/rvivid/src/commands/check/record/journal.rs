@@ -9,9 +9,9 @@ use crate::{
     commands::check::timeline::{Lane, Mark, MAX_MARKS},
     console::call_name,
     protocol::watch::Format,
+    sys::errno_name,
 };
 use anyhow::{Context, Result};
-use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
@@ -125,10 +125,6 @@ pub struct Journal {
 
 fn number(words: &mut SplitWhitespace<'_>) -> Option<u64> {
     words.next()?.parse().ok()
-}
-
-pub fn errno_name(errno: i32) -> String {
-    format!("{:?}", Errno::from_raw(errno))
 }
 
 impl Journal {
@@ -303,9 +299,9 @@ impl Journal {
         // Some errors are normal: EINVAL ends an enumeration, and EAGAIN, or ENOENT from DQEVENT,
         // says that nothing is ready.
         let is_list = call.starts_with("enum") || call.starts_with("query");
-        let is_usual = errno == Errno::EAGAIN as i32
-            || (errno == Errno::EINVAL as i32 && is_list)
-            || (errno == Errno::ENOENT as i32 && call == "dqevent");
+        let is_usual = errno == libc::EAGAIN
+            || (errno == libc::EINVAL && is_list)
+            || (errno == libc::ENOENT && call == "dqevent");
         let is_bad = errno != 0 && !is_usual;
         let is_routine =
             !is_bad && (takes_frame || is_list || matches!(call, "qbuf" | "dqevent" | "poll"));

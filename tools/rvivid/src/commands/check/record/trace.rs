@@ -7,15 +7,18 @@
 use super::{
     calls::{Calls, FOUND_NOTHING},
     events::kind_name,
-    journal::errno_name,
 };
 use crate::{
     commands::check::timeline::{Lane, Mark},
     protocol::watch::MAX_TRACED_EVENTS,
+    sys::errno_name,
 };
-use anyhow::{ensure, Result};
-use nix::sys::signal::Signal;
+use anyhow::{ensure, Context, Result};
 use regex_lite::Regex;
+use signal_hook::{
+    consts::{SIGSYS, SIGTRAP},
+    low_level::signal_name,
+};
 use std::{
     collections::{BTreeSet, HashMap},
     time::Duration,
@@ -175,13 +178,13 @@ impl Trace {
         number: i32,
         has_handler: bool,
     ) -> Result<Option<String>> {
-        let signal = Signal::try_from(number)?;
+        let signal = signal_name(number).context("no such signal")?;
         if !has_handler {
             return Ok(Some(format!("{name} died of {signal}")));
         }
         self.caught.insert(number);
         // Debuggers and sandboxes catch these two as part of their work.
-        let is_fatal = !matches!(signal, Signal::SIGTRAP | Signal::SIGSYS);
+        let is_fatal = !matches!(number, SIGTRAP | SIGSYS);
         if is_fatal
             && self
                 .usual

@@ -2,7 +2,7 @@
 
 //! Reads the controls of a real device for `live`: their ranges, menu items and current values.
 
-use super::{flag_names, text, MOST_LISTED};
+use super::{flag_names, MOST_LISTED};
 use crate::{
     commands::clone::{
         facts,
@@ -32,11 +32,7 @@ fn control(node: &Node, found: &v4l2_query_ext_ctrl, notes: &mut Notes) -> facts
         .find(|&&(_, kind)| kind as u32 == found.type_);
     let mut control = facts::Control {
         id: Some(found.id),
-        name: text(
-            &found
-                .name
-                .map(|letter| u8::from_ne_bytes(letter.to_ne_bytes())),
-        ),
+        name: text(&found.name),
         kind: kind.map_or(format!("{:#x}", found.type_), |(name, _)| name.to_string()),
         min: Some(found.minimum),
         max: Some(found.maximum),
@@ -61,7 +57,7 @@ fn control(node: &Node, found: &v4l2_query_ext_ctrl, notes: &mut Notes) -> facts
                 .ok();
             let name = |item: v4l2_querymenu| {
                 if kind == camera_model::ControlType::Menu {
-                    text(&item.name())
+                    text(&item.name)
                 } else {
                     item.number().to_string()
                 }
@@ -76,9 +72,8 @@ fn control(node: &Node, found: &v4l2_query_ext_ctrl, notes: &mut Notes) -> facts
             notes.left_out(
                 0,
                 format_args!(
-                    "the value of {}, which cannot be read: {}",
-                    quote(&control.name),
-                    error.desc()
+                    "the value of {}, which cannot be read: {error}",
+                    quote(&control.name)
                 ),
             );
         }
@@ -90,7 +85,7 @@ fn read_value(
     node: &Node,
     found: &v4l2_query_ext_ctrl,
     control: &mut facts::Control,
-) -> nix::Result<()> {
+) -> rustix::io::Result<()> {
     let has_payload = found.flags & V4L2_CTRL_FLAG_HAS_PAYLOAD != 0;
     let mut payload = vec![
         0;
@@ -120,7 +115,7 @@ fn read_value(
             control.rectangle = rectangle(left, top, width, height)
         }
         ("str", _) => control.text = Some(text(&payload)),
-        ("int64", _) => control.value = Some(value.wide()),
+        ("int64", _) => control.value = Some(value),
         _ if has_payload => {
             control.value = Some(
                 payload
@@ -129,7 +124,7 @@ fn read_value(
                     .rfold(0, |sum, &byte| (sum << 8) | i64::from(byte)),
             )
         }
-        _ => control.value = Some(value.narrow().into()),
+        _ => control.value = Some((value as i32).into()),
     }
     Ok(())
 }
