@@ -11,20 +11,23 @@ type Check = fn() -> Outcome;
 pub type Checks = &'static [(&'static str, &'static str, Check)];
 
 pub const STOCK: &str = "scripts/internal/build stock; scripts/internal/build-tool";
+pub const KIT: &str = "scripts/internal/kit";
 pub const UML: &str = "scripts/internal/build uml; scripts/internal/build-tool";
+/// A job whose name begins with this runs the command under emulation.
+pub const EMULATED: &str = "emulated/";
 
 thread_local! {
     /// The engine that the `rvivid` command is told to use in this thread's job.
     pub static ENGINE: Cell<&str> = const { Cell::new("uml") };
 }
 
-pub fn checks(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
-    jobs(all, "", "uml", is_wanted)
-}
-
-/// The same jobs with the command under emulation. Their names begin with `emulated/`.
-pub fn emulated(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
-    jobs(all, "emulated/", "emulation", is_wanted)
+/// A job for each of `all` that is wanted. Its name begins with `prefix`.
+pub fn checks(prefix: &str, all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+    let named = |&(name, preparation, check): &(&str, &str, Check)| {
+        let name = format!("{prefix}{name}");
+        is_wanted(&name).then(|| job(name, vec![preparation.into()], check))
+    };
+    all.iter().filter_map(named).collect()
 }
 
 /// What `make check-all` has logged of this check so far. One check can take hours, so it resumes job by job.
@@ -39,35 +42,29 @@ fn has_passed(log: &str, name: &str) -> bool {
     log.lines().any(|line| line.starts_with(&start))
 }
 
-fn jobs(
-    all: Checks,
-    prefix: &str,
-    engine: &'static str,
-    is_wanted: &dyn Fn(&str) -> bool,
-) -> Vec<Job> {
-    let job = |&(name, preparation, check): &(&str, &str, Check)| {
-        let name = format!("{prefix}{name}");
-        is_wanted(&name).then(|| Job {
-            preparations: vec![preparation.into()],
-            run: Box::new(move || {
-                if has_passed(&earlier_log(), &name) {
-                    return vec![TestResult {
-                        name: format!("{name} (in an earlier attempt)"),
-                        passed: true,
-                        details: String::new(),
-                    }];
-                }
-                ENGINE.set(engine);
-                let (start, result) = (Instant::now(), check());
-                vec![TestResult {
-                    name: format!("{name} ({:.1} s)", start.elapsed().as_secs_f32()),
-                    passed: result.is_ok(),
-                    details: result.err().unwrap_or_default(),
-                }]
-            }),
-        })
-    };
-    all.iter().filter_map(job).collect()
+pub fn job(
+    name: String,
+    preparations: Vec<String>,
+    check: impl FnOnce() -> Outcome + Send + 'static,
+) -> Job {
+    let run = Box::new(move || {
+        ENGINE.set(if name.starts_with(EMULATED) {
+            "emulation"
+        } else {
+            "uml"
+        });
+        let start = Instant::now();
+        let (result, time) = match has_passed(&earlier_log(), &name) {
+            true => (Ok(()), "in an earlier attempt".into()),
+            false => (check(), format!("{:.1} s", start.elapsed().as_secs_f32())),
+        };
+        vec![TestResult {
+            name: format!("{name} ({time})"),
+            passed: result.is_ok(),
+            details: result.err().unwrap_or_default(),
+        }]
+    });
+    Job { preparations, run }
 }
 
 /// Calls `work` for each item, on so many `threads`. They use the caller's engine.

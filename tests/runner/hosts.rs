@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Linters, and tests of the source, the manual and the tests.
+//! Tests of the source, the manual and the tests that need more than a few shell commands.
 
 use crate::{check::*, floors, guests, shell};
 use std::{collections::BTreeSet, fs};
@@ -39,63 +39,24 @@ pub const CHECKS: Checks = &[
             "if !overflowed { self.owner.wake(); }",
         )
     }),
-    ("lint/clippy_kernel", STOCK, || {
-        succeed("RVIVID_VARIANT=clippy- scripts/internal/build stock CLIPPY=1 KRUSTFLAGS=-Dwarnings KCFLAGS=-Werror")
-    }),
-    ("lint/clippy", ":", || {
-        succeed("scripts/internal/cargo clippy --all-targets --all-features -- -Dwarnings")
-    }),
-    ("lint/uml_builds_without_warnings", UML, || {
-        expect("grep warning: $(scripts/internal/kernel uml).log", 1, "")
-    }),
-    ("lint/ruff", "scripts/internal/ruff --version", || {
-        succeed("scripts/internal/ruff check samples tests; scripts/internal/ruff format --check samples tests")
-    }),
-    ("lint/rustfmt", ":", || {
-        succeed("find rust samples tests tools -name '*.rs' | xargs rustfmt --check")
-    }),
-    ("lint/shellcheck", ":", || {
-        succeed("grep -rlE '^#(!/.*sh| shellcheck shell=)' .ci packaging samples scripts tests | xargs shellcheck -x")
-    }),
-    ("lint/licence", ":", || {
-        succeed("lacking=$(grep -rIL SPDX-License-Identifier --exclude-dir={.git,build,target} --exclude={COPYING,Cargo.lock,'*.png','*.gpg','*.json','*.jsonl','*.h264','*.ivf',rvivid.ko} .); echo $lacking; test -z \"$lacking\"")
-    }),
-    ("docs/manual", ":", || succeed("make html")),
-    (
-        "docs/examples_on_the_host",
-        crate::command::KIT,
-        examples_on_the_host,
-    ),
-    ("docs/api", STOCK, || succeed("make rustdoc")),
+    ("docs/examples_on_the_host", KIT, examples_on_the_host),
     ("docs/api_examples_compile", STOCK, api_examples_compile),
     (
         "docs/every_rule_has_its_tests",
         ":",
         every_rule_has_its_tests,
     ),
-    ("host/unit_tests", ":", || {
-        succeed("scripts/internal/cargo test --quiet -- --include-ignored")
-    }),
     ("host/the_crates_have_floors", ":", floors::check),
-    (
-        "host/a_driver_builds_in_a_folder_of_its_own",
-        STOCK,
-        a_driver_builds_in_a_folder_of_its_own,
-    ),
     (
         "host/no_stack_frame_is_large",
         STOCK,
         no_stack_frame_is_large,
     ),
-    ("host/no_c_queue_is_imported", STOCK, no_c_queue_is_imported),
     (
         "host/misuse_does_not_compile",
         STOCK,
         misuse_does_not_compile,
     ),
-    ("host/rust_analyzer_project", STOCK, || {
-        succeed("make rust-analyzer; jq -e '.crates | .[.[-3].deps[-1].crate].display_name == \"v4l2\"' rust-project.json")
-    }),
 ];
 
 /// Builds the Rust twin with one fault in its queues, which the comparison with C must find.
@@ -177,20 +138,6 @@ fn examples_on_the_host() -> Result<(), String> {
     succeed(&format!("cd $(mktemp -d); ln -s /src/scripts .; PATH=/src/$(scripts/internal/kit)/bin:$PATH; echo '{viewer}' >viewer; chmod +x viewer; set -x\n{script}"))
 }
 
-/// On the files that the package installs.
-fn a_driver_builds_in_a_folder_of_its_own() -> Result<(), String> {
-    let capture = "modprobe -a videobuf2-dma-contig videobuf2-dma-sg; insmod edu.ko; lsmod | grep ^rvivid; \
-                   v4l2-ctl -d 1 --stream-mmap --stream-count=2 --stream-to=- | od -An -tu1 -j2048 -N3";
-    expect(
-        &format!(
-            "export RVIVID=$(mktemp -d); (. scripts/internal/lib.sh; sources) | tar -x -C $RVIVID; mine=$(mktemp -d); cp samples/edu/* $mine; \
-             scripts/build-driver $mine; RVIVID_QEMU='-device edu' scripts/vm --share $mine -- sh -ec '{capture}'"
-        ),
-        0,
-        "   1   2   3",
-    )
-}
-
 /// The kernel's stack has 16 KiB, and the compiler does not warn of large frames in Rust.
 fn no_stack_frame_is_large() -> Result<(), String> {
     const LIMIT: u32 = 4200;
@@ -209,26 +156,6 @@ fn no_stack_frame_is_large() -> Result<(), String> {
         (100..=LIMIT, _) => Ok(()),
         (bytes, function) => Err(format!("the largest frame has {bytes} bytes: {function}")),
     }
-}
-
-fn no_c_queue_is_imported() -> Result<(), String> {
-    // The listing must succeed by itself, since `grep` finds nothing in one that has failed.
-    let search = |tool: &str, module: &str, pattern: &str| {
-        format!("listing=$({tool} $(scripts/internal/build stock)/{module}.ko) || exit 2; grep -E '{pattern}' <<<$listing")
-    };
-    let imports = |module| {
-        let pattern = "v4l2_event_|subscribe|notify_event|v4l2_ctrl_(poll|replace|merge|sub_ev_ops)|vb2_(fop_)?poll";
-        search("nm -u", module, pattern)
-    };
-    let dma = |module| search("modinfo -F depends", module, "dma-");
-    // The C twin and the PCI sample show that the patterns find what they should.
-    expect(&imports("twin_c"), 0, "v4l2_event_queue")?;
-    expect(&dma("edu"), 0, "videobuf2-dma-contig")?;
-    // Or `insmod` would need more modules than it did.
-    expect(&dma("rvivid"), 1, "")?;
-    ["rvivid", "twin_rust", "metronome", "edu"]
-        .into_iter()
-        .try_for_each(|module| expect(&imports(module), 1, ""))
 }
 
 /// Checks a Rust file as Kbuild compiles the sample driver. Returns the status and the messages.

@@ -4,25 +4,15 @@
 //!
 //! A test's full name is `JOB/TEST`. With arguments, only names that contain one of them are run.
 
-mod cameras;
 mod check;
-mod checking;
-mod clients;
-mod command;
-mod engines;
+mod files;
 mod floors;
 mod guests;
-mod habits;
 mod hosts;
-mod mirror;
-mod parity;
-mod pin;
-mod setup;
 mod shell;
-mod terminal;
 mod verdicts;
 
-use check::{checks, emulated, in_parallel};
+use check::{checks, in_parallel, EMULATED};
 use shell::{shell, shell_within};
 use std::{
     env,
@@ -31,24 +21,10 @@ use std::{
 };
 use support::Random;
 
-/// The tests of the command. `make test` runs them in User-Mode Linux, and those in `EMULATED` under emulation
-/// too. `make check-long` runs the rest under emulation.
-const ON_EACH_ENGINE: [check::Checks; 6] = [
-    checking::CHECKS,
-    checking::LONG,
-    command::CHECKS,
-    parity::CHECKS,
-    cameras::CHECKS,
-    terminal::CHECKS,
-];
-const EMULATED: [&str; 6] = [
-    "emulated/check/failures_are_graded_and_reported",
-    "emulated/run/the_command_feels_at_home",
-    "emulated/run/pipes_work",
-    "emulated/run/a_modern_program_runs",
-    "emulated/run/files_behave_as_on_the_host",
-    "emulated/run/acls_of_the_root_are_seen",
-];
+/// `make test` runs these jobs in User-Mode Linux, and their files with the tag `emulated` under emulation too.
+/// `make check-long` runs the rest under emulation.
+const ON_EACH_ENGINE: &[&str] = &["run", "check"];
+const CLIENTS: &[&str] = &["clients"];
 
 /// The result of one test, with what to show for it.
 pub struct TestResult {
@@ -91,17 +67,7 @@ fn choose(arguments: &[String]) -> Vec<Job> {
         [] => is_usual,
         words => is_named(name, words),
     };
-    let (always, if_named) = (
-        |name: &str| is_wanted(name, true),
-        |name: &str| is_wanted(name, false),
-    );
-    let of_command = |is_wanted: &dyn Fn(&str) -> bool| {
-        Vec::from_iter(
-            ON_EACH_ENGINE
-                .iter()
-                .flat_map(|all| emulated(all, is_wanted)),
-        )
-    };
+    let always = |name: &str| is_wanted(name, true);
     let lists = match (option, words) {
         ("--soak", [minutes]) => vec![guests::soak(minutes.parse().expect("a number of minutes"))],
         ("--debug", _) => vec![guests::jobs(&|name| {
@@ -110,35 +76,33 @@ fn choose(arguments: &[String]) -> Vec<Job> {
         })],
         ("--arm64", []) => vec![guests::arm64()],
         ("--clients", _) => vec![
-            checks(clients::CHECKS, &always),
-            emulated(clients::CHECKS, &|name| {
-                is_wanted(name, name.ends_with("/libcamera"))
+            files::jobs("", &|file, name| file.is_in(CLIENTS) && always(name)),
+            files::jobs(EMULATED, &|file, name| {
+                file.is_in(CLIENTS) && is_wanted(name, file.has("emulated"))
             }),
         ],
         ("--verdicts", _) => vec![
-            checks(verdicts::CHECKS, &always),
-            emulated(verdicts::CHECKS, &always),
+            checks("", verdicts::CHECKS, &always),
+            checks(EMULATED, verdicts::CHECKS, &always),
         ],
         ("--long", []) => vec![
             guests::long(),
-            checks(checking::LONG, &always),
-            of_command(&|name| !EMULATED.contains(&name)),
+            files::jobs("", &|file, _| file.has("long")),
+            files::jobs(EMULATED, &|file, _| {
+                file.is_in(ON_EACH_ENGINE) && !file.has("emulated")
+            }),
         ],
         ("", _) => vec![
             guests::jobs(&|name| {
                 is_wanted(name, !guests::is_long(name) && !guests::is_debug(name))
             }),
-            of_command(&|name| is_wanted(name, EMULATED.contains(&name))),
-            checks(hosts::CHECKS, &always),
-            checks(checking::CHECKS, &always),
-            checks(checking::LONG, &if_named),
-            checks(setup::CHECKS, &always),
-            checks(pin::CHECKS, &always),
-            checks(engines::CHECKS, &always),
-            checks(command::CHECKS, &always),
-            checks(parity::CHECKS, &always),
-            checks(cameras::CHECKS, &always),
-            checks(terminal::CHECKS, &always),
+            files::jobs(EMULATED, &|file, name| {
+                file.is_in(ON_EACH_ENGINE) && is_wanted(name, file.has("emulated"))
+            }),
+            checks("", hosts::CHECKS, &always),
+            files::jobs("", &|file, name| {
+                !file.is_in(CLIENTS) && is_wanted(name, !file.has("long"))
+            }),
         ],
         _ => vec![],
     };

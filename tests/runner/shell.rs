@@ -12,9 +12,6 @@ use std::{
     time::{Duration, Instant},
 };
 
-/// `ends_with STATUS COMMAND...` fails unless the command ends so. `! COMMAND` would not, since `set -e` passes over it.
-const ENDS_WITH: &str = r#"ends_with() { local found=0; "${@:2}" || found=$?; [ $found = $1 ] || { echo "$2 ended with $found"; exit 99; }; }"#;
-
 /// Runs a shell command. Returns its exit status, and all that it printed.
 pub fn shell(command: &str) -> (i32, String) {
     shell_within(1200, command)
@@ -22,7 +19,7 @@ pub fn shell(command: &str) -> (i32, String) {
 
 /// Like [`shell`], for a command that may take so many `seconds`.
 pub fn shell_within(seconds: u64, command: &str) -> (i32, String) {
-    let script = format!("exec 2>&1; set -euo pipefail; {ENDS_WITH}; {command}");
+    let script = format!("exec 2>&1; set -euo pipefail; {command}");
     let start = Instant::now();
     // A shell cannot trap a signal that it has inherited as ignored, as under nohup.
     let mut child = Command::new("env")
@@ -66,15 +63,6 @@ fn a_command_that_hangs_is_ended() {
         (-1, killed.into())
     );
     assert_eq!(shell("sleep 9999 & echo left"), (0, "left\n".into()));
-}
-
-#[test]
-fn a_status_is_checked_in_the_middle_of_a_list() {
-    assert_eq!(shell("ends_with 1 false; echo on"), (0, "on\n".into()));
-    assert_eq!(
-        shell("ends_with 1 true; echo on"),
-        (99, "true ended with 0\n".into())
-    );
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 //! `make check-verdicts`: the manual's table of Debian's programs, and verdicts on a busy host.
 
-use crate::{check::*, command::KIT, habits, shell, shell_within};
+use crate::{check::*, files, shell, shell_within};
 use std::{
     collections::BTreeMap,
     fs, hint,
@@ -156,12 +156,11 @@ fn is_listed(found: Column, listed: Column) -> Outcome {
 /// Each habit is tried ten times. Two checks for each CPU run at once, beside a thread that only burns one.
 fn habits_are_found_on_a_busy_host() -> Outcome {
     let all = [
-        habits::COMMON,
-        habits::WITH_EVENTS,
-        habits::OTHERS,
-        habits::OF_DECODERS,
-    ]
-    .concat();
+        "common_habits",
+        "habits_with_events",
+        "other_habits",
+        "habits_with_decoders",
+    ];
     let is_over = AtomicBool::new(false);
     let failures = thread::scope(|scope| {
         scope.spawn(|| {
@@ -170,7 +169,9 @@ fn habits_are_found_on_a_busy_host() -> Outcome {
             }
         });
         let count = 2 * thread::available_parallelism().unwrap().get();
-        let outcomes = in_parallel(count, all.repeat(10), |habit| habits::are_found(&[habit]));
+        let outcomes = in_parallel(count, all.repeat(10), |habits| {
+            files::run(&format!("check/{habits}_get_their_verdicts"))
+        });
         is_over.store(true, Relaxed);
         Vec::from_iter(outcomes.into_iter().filter_map(Result::err))
     });

@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-2.0
+# bats file_tags=crates
+load ../rig
+
+@test "with those that need ffmpeg" {
+	/src/scripts/internal/cargo test --quiet -- --include-ignored
+}

@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-2.0
+# bats file_tags=uml
+load ../rig
+
+@test "so that a new one shows" {
+	expect 1 '' grep warning: "$(/src/scripts/internal/kernel uml).log"
+}

@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash disable=SC2034
+#
+# The words that the tests here share. Each test starts in an empty directory, and fails at its first failing line.
+
+bats_require_minimum_version 1.5.0
+bats_load_library bats-support
+bats_load_library bats-assert
+
+setup() {
+	set -uo pipefail
+	cd "$BATS_TEST_TMPDIR" || return
+	exec </dev/null
+}
+
+# bats shows this only after a failure.
+teardown() {
+	tail -v -n 30 ./*.out out err 2>/dev/null || true
+}
+
+# expect STATUS TEXT COMMAND...: the command ends with that status, and prints that text among its output and errors.
+expect() {
+	run --keep-empty-lines "${@:3}" 3>&- 4>&-
+	((status == $1)) || fail "the status is $status, not $1:"$'\n'"$output"
+	[ -z "$2" ] || assert_output --partial -- "$2"
+}
+
+# source_of FUNCTION: a program for `sh -ec` that calls the function. So shellcheck sees it.
+source_of() {
+	declare -f "$1" && echo "$1" '"$@"'
+}
+
+# The tests of the command, which the runner tells the engine.
+if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|clients)$ ]]; then
+	: "${RVIVID_ENGINE=uml}" "${binary:=/src/$(/src/scripts/internal/kit)/bin/rvivid}"
+	export RVIVID_ENGINE
+	# Puts a command into a run, where a function cannot serve.
+	via=("$binary" run --timeout 300 --)
+	# Starts a command as root, or with no privilege, whoever runs the test.
+	as_root=(unshare -r)
+	as_user=(unshare --map-user 1000 --map-group 1000)
+fi
+
+# The command must not hang, nor inherit the descriptors of bats.
+rvivid() {
+	timeout --foreground -s KILL "${most_seconds:-300}" "$binary" "$@" 3>&- 4>&-
+}
+
+# Without QEMU, only a check before booting can find a mistake.
+run_without_qemu() {
+	RVIVID_QEMU_PROGRAM=/none rvivid run --engine emulation "$@"
+}
+
+# Followed by a system call and a command, which is then refused that call.
+forbid=(python3 /src/tests/parity/forbid.py)
