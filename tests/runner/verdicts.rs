@@ -45,11 +45,18 @@ pub const CHECKS: Checks = &[
 
 type Column = BTreeMap<String, String>;
 
+/// The runs of one job share GStreamer's index of plugins. Under emulation, making that would take most of the
+/// time that a confirmation has.
 fn rvivid(action: &str, camera: &str, rest: &str) -> String {
+    let directory = format!(
+        "/tmp/verdicts/{}-{:?}",
+        ENGINE.get(),
+        thread::current().id()
+    );
     let setting = format!("--root $root --camera {camera} --share /src/samples --share /src/tests");
     shell_within(7200, &format!(
-        "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); cd $(mktemp -d); export GST_REGISTRY=$PWD/registry; \
-         $bin/rvivid {action} {setting} --timeout 900 {rest}"
+        "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); mkdir -p '{directory}'; cd '{directory}'; \
+         export GST_REGISTRY=$PWD/registry; $bin/rvivid {action} {setting} --timeout 900 {rest}"
     ))
     .1
 }
