@@ -82,6 +82,18 @@ pub const MODES: &[&CStr] = &[
     c"4096x2160p59.94", c"4096x2160p29.97", c"4096x2160p23.98", c"1920x1080i59.94",
 ];
 
+/// What the names of [`MODES`] say. The compiler works it out, since the frame timer compares modes.
+#[allow(clippy::indexing_slicing)]
+static PARTS: [Name; MODES.len()] = {
+    let mut parts = [Name::of_mode(MODES[0]); MODES.len()];
+    let mut index = 0;
+    while index < MODES.len() {
+        parts[index] = Name::of_mode(MODES[index]);
+        index += 1;
+    }
+    parts
+};
+
 /// The timings of an HDMI signal, as an index into [`MODES`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Mode(u8);
@@ -103,12 +115,12 @@ impl Mode {
         let fits = |mode: &Self| mode.parts().is_some_and(|name| name.fits(&wanted));
         let fitting = (0..).map_while(Self::at).filter(fits);
         // Reduced blanking is meant only if the word says so, or if nothing else fits.
-        fitting.min_by_key(|mode| mode.name().ends_with("rb"))
+        fitting.min_by_key(|mode| mode.parts().map(|name| name.has_reduced_blanking))
     }
 
     /// What the mode's name says.
     pub fn parts(self) -> Option<Name> {
-        Name::parse(self.name())
+        PARTS.get(usize::from(self.0)).copied()
     }
 
     /// Whether the two are one mode, apart from a reduced rate. A receiver takes both alike.
@@ -159,6 +171,31 @@ pub struct Name {
 }
 
 impl Name {
+    /// Reads one of [`MODES`], at compile time.
+    #[allow(clippy::indexing_slicing)]
+    const fn of_mode(name: &CStr) -> Self {
+        // The width, the height, and the rate before and after its point.
+        let mut numbers = [0; 4];
+        let mut place = 0;
+        let mut is_interlaced = false;
+        let mut rest = name.to_bytes();
+        while let [letter @ (b'0'..=b'9' | b'x' | b'p' | b'i' | b'.'), tail @ ..] = rest {
+            match (*letter as char).to_digit(10) {
+                Some(digit) => numbers[place] = 10 * numbers[place] + digit,
+                None => place += 1,
+            }
+            is_interlaced |= *letter == b'i';
+            rest = tail;
+        }
+        Self {
+            width: Some(numbers[0]),
+            height: numbers[1],
+            is_interlaced: Some(is_interlaced),
+            rate: Some(100 * numbers[2] + numbers[3]),
+            has_reduced_blanking: matches!(rest, b"rb"),
+        }
+    }
+
     fn parse(word: &str) -> Option<Self> {
         let (width, rest) = match word.split_once(['x', 'X', '×']) {
             Some((width, rest)) => (Some(width.parse().ok()?), rest),
@@ -253,5 +290,12 @@ impl Signal {
             State::Present => Ok(self.mode),
             state => Err(state),
         }
+    }
+}
+
+#[test]
+fn the_compiler_reads_each_name_as_a_script_does() {
+    for mode in (0..).map_while(Mode::at) {
+        assert!(mode.parts() == Name::parse(mode.name()), "{mode}");
     }
 }
