@@ -5,12 +5,14 @@
 
 use crate::{
     engine::SharedEngine,
-    journal::CallResult,
     uapi::to_error, //
 };
 use camera_model::settings::NodeKind;
 use kernel::prelude::*;
-use script::call::Call;
+use script::{
+    call::Call,
+    journal::Calls, //
+};
 use v4l2::{
     buffer::Buffers,
     node::{
@@ -84,20 +86,22 @@ pub(crate) fn amend(engine: &SharedEngine, buffers: &Buffers, answer: Answer<'_>
 }
 
 fn note(engine: &SharedEngine, call: Call, began: u64, result: Result) {
+    if !engine.journal.is_on() {
+        return;
+    }
     let errno = match result {
         Ok(()) => 0,
         Err(error) if error == ERESTARTSYS => -EINTR.to_errno(),
         Err(error) => -error.to_errno(),
     };
-    let process = current!().tgid();
-    engine.journal.note_call(
+    engine.journal.note_call(Calls {
         began,
-        CallResult {
-            process,
-            call,
-            errno,
-        },
-    );
+        ended: monotonic_ns(),
+        process: current!().tgid(),
+        call,
+        errno,
+        count: 1,
+    });
 }
 
 fn admit(engine: &SharedEngine, node: NodeKind, call: Call, made: &node::Call<'_>) -> Result {

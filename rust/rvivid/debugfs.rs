@@ -3,15 +3,17 @@
 //! `/sys/kernel/debug/rvivid/CAMERA/handles`: which open files listen to which events, and how many
 //! they have missed. The file exists while the camera is plugged in.
 
-use camera_model::kinds::KindName;
 use kernel::{
     fmt,
     prelude::*,
     sync::Arc,
     task::might_sleep, //
 };
+use script::handles::{
+    Handle,
+    Line, //
+};
 use v4l2::{
-    event::Statistics,
     support::{
         DebugEntry,
         DebugFile, //
@@ -39,29 +41,19 @@ impl fmt::Display for Handles {
         for (kind, number, events) in self.0.iter().flatten() {
             for handle in events.handles() {
                 let process = CStr::from_bytes_until_nul(&handle.process).unwrap_or_default();
-                f.write_fmt(fmt!("{kind}{number} pid={} process={process} ", handle.pid))?;
-                f.write_fmt(fmt!(
-                    "pending={} next_sequence={}\n",
-                    handle.pending,
-                    handle.next_sequence
-                ))?;
-                for Statistics {
-                    topic,
-                    depth,
-                    queued,
-                    delivered,
-                    merged,
-                    dropped,
-                } in events.subscriptions(handle.id)
-                {
-                    f.write_fmt(fmt!(
-                        "  {} id={:#x} depth={depth} queued={queued} ",
-                        format_args!("{}", KindName(topic.kind)),
-                        topic.id
-                    ))?;
-                    f.write_fmt(fmt!(
-                        "delivered={delivered} merged={merged} dropped={dropped}\n"
-                    ))?;
+                writeln!(
+                    f,
+                    "{}",
+                    Line::Handle(Handle {
+                        node: fmt!("{kind}{number}"),
+                        pid: handle.pid,
+                        process: fmt!("{process}"),
+                        pending: handle.pending,
+                        next_sequence: handle.next_sequence,
+                    })
+                )?;
+                for statistics in events.subscriptions(handle.id) {
+                    writeln!(f, "{}", Line::<&str>::Subscription(statistics))?;
                 }
                 might_sleep();
             }

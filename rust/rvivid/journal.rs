@@ -5,19 +5,25 @@
 //! It records only while the camera's `watched` file is 1. `rvivid check` reads it through the
 //! `journal` and `pictures` files.
 
-use camera_model::Code;
+use camera_model::{
+    Code,
+    Size, //
+};
 use kernel::{
-    fmt,
     prelude::*,
     sync::{
         new_mutex,
         Mutex, //
-    },
-    task::Pid, //
+    }, //
 };
 use script::{
-    call::Call,
-    fault::Effects, //
+    fault::Effects,
+    journal::{
+        Calls,
+        Entry,
+        Frame,
+        Shape, //
+    }, //
 };
 use v4l2::{
     buffer::{
@@ -37,28 +43,9 @@ const LOOK_BACK: usize = 8;
 const MAX_PICTURES: usize = 12;
 const MAX_PICTURE_BYTES: usize = 32 << 20;
 
-/// One line of the `journal` file. Times are in nanoseconds.
-pub(crate) enum Entry {
-    /// One or more calls with the same result: when the first began and the last ended, how many
-    /// there were, and that result.
-    Calls([u64; 2], u32, CallResult),
-    Stream(u64, Image),
-    Frame(u64, Stamp, Effects),
-}
-
-/// Which process has made which call, and its errno, or 0 if it succeeded.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct CallResult {
-    pub(crate) process: Pid,
-    pub(crate) call: Call,
-    pub(crate) errno: i32,
-}
-
 /// A copy of the contents of a delivered buffer, for the `pictures` file.
 pub(crate) struct Picture {
-    pub(crate) sequence: u32,
-    pub(crate) time: u64,
-    pub(crate) image: Image,
+    pub(crate) head: Entry,
     pub(crate) bytes: KVVec<u8>,
 }
 
@@ -131,30 +118,31 @@ impl Journal {
         }
     }
 
-    pub(crate) fn note_call(&self, began: u64, result: CallResult) {
-        if !self.is_on() {
-            return;
-        }
-        let (ended, unread) = (monotonic_ns(), &mut self.state.lock().unread);
+    pub(crate) fn note_call(&self, made: Calls) {
+        let unread = &mut self.state.lock().unread;
         // A call that gives the program a frame always gets an entry of its own.
-        let is_taken = result.errno == 0 && result.call.takes_frame();
+        let is_taken = made.errno == 0 && made.call.takes_frame();
         let look_back = if is_taken { 0 } else { LOOK_BACK };
+        let result = |calls: &Calls| (calls.process, calls.call, calls.errno);
         for entry in unread.entries.iter_mut().rev().take(look_back) {
-            let Entry::Calls(span, count, earlier) = entry else {
+            let Entry::Calls(earlier) = entry else {
                 break;
             };
-            if *earlier == result {
-                (span[1], *count) = (ended, count.saturating_add(1));
+            if result(earlier) == result(&made) {
+                earlier.ended = made.ended;
+                earlier.count = earlier.count.saturating_add(1);
                 return;
             }
         }
-        unread.add(Entry::Calls([began, ended], 1, result));
+        unread.add(Entry::Calls(made));
     }
 
     pub(crate) fn note_stream(&self, image: Image) {
         if self.is_on() {
             let mut state = self.state.lock();
-            state.unread.add(Entry::Stream(monotonic_ns(), image));
+            state
+                .unread
+                .add(Entry::Stream(monotonic_ns(), shape_of(&image)));
             state.last_effects = None;
         }
     }
@@ -171,8 +159,14 @@ impl Journal {
         if !self.is_on() {
             return;
         }
-        let (time, mut state) = (monotonic_ns(), self.state.lock());
-        state.unread.add(Entry::Frame(time, *stamp, *effects));
+        let frame = Frame {
+            time: monotonic_ns(),
+            sequence: stamp.sequence,
+            bytes: stamp.bytes,
+        };
+        let is_bad = stamp.error || *effects != Effects::default();
+        let mut state = self.state.lock();
+        state.unread.add(Entry::Frame(frame, is_bad));
         let mut untimed = *effects;
         untimed.timestamp = None;
         if state.last_effects.replace(untimed) != Some(untimed)
@@ -185,16 +179,12 @@ impl Journal {
             };
             // If there is no memory for the copy, the picture is left out.
             let _ = copy_of(plane, (length as usize).min(MAX_PICTURE_BYTES)).and_then(|bytes| {
-                let (sequence, image) = (stamp.sequence, *image);
-                Ok(state.pictures.push(
-                    Picture {
-                        sequence,
-                        time,
-                        image,
-                        bytes,
-                    },
-                    GFP_KERNEL,
-                )?)
+                let kept = Frame {
+                    bytes: bytes.len() as u32,
+                    ..frame
+                };
+                let head = Entry::Picture(kept, shape_of(image));
+                Ok(state.pictures.push(Picture { head, bytes }, GFP_KERNEL)?)
             });
         }
     }
@@ -215,33 +205,11 @@ impl Entries {
     }
 }
 
-/// Displays the size, the `bytesperline` and the FourCC of a format, as in `640x480 1280 YUYV`.
-pub(crate) struct Shape(pub(crate) Image);
-
-impl core::fmt::Display for Shape {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (format, stride) = (self.0.format(), self.0.layout().bytes_per_line);
-        let (width, height) = (format.size.width, format.size.height);
-        write!(f, "{width}x{height} {stride} {}", Code(format.fourcc.0))
-    }
-}
-
-impl core::fmt::Display for Entry {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::Calls([began, ended], count, result) => {
-                let (process, call, errno) = (result.process, result.call, result.errno);
-                write!(f, "call {began} {ended} {process} {call} {errno} {count}")
-            }
-            Self::Stream(time, image) => write!(f, "stream {time} {}", Shape(image)),
-            Self::Frame(time, stamp, effects) => {
-                let state = if effects == Effects::default() && !stamp.error {
-                    "good"
-                } else {
-                    "bad"
-                };
-                write!(f, "frame {time} {} {} {state}", stamp.sequence, stamp.bytes)
-            }
-        }
+fn shape_of(image: &Image) -> Shape {
+    let format = image.format();
+    Shape {
+        size: Size::new(format.size.width, format.size.height),
+        bytes_per_line: image.layout().bytes_per_line,
+        code: Code(format.fourcc.0),
     }
 }

@@ -88,6 +88,19 @@ impl Call {
         call.ok_or_else(|| Problem::invalid("unknown call", name).expecting(Self::VALID))
     }
 
+    /// Reads a call as it is printed. That may be one which no script can name.
+    pub(crate) fn printed_as(word: &str) -> Option<Self> {
+        match word {
+            "close" => Some(Self::Close),
+            "poll" => Some(Self::Poll),
+            _ => word
+                .parse()
+                .map(Self::Ioctl)
+                .ok()
+                .or(Self::parse(word).ok()),
+        }
+    }
+
     /// Whether a fault that names this call also applies to the call that a program has `made`.
     pub fn covers(self, made: Self) -> bool {
         match (self, made) {

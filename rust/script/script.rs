@@ -18,6 +18,10 @@
 // Carries scripts out.
 mod engine;
 
+// What programs have done with a camera, for the command.
+pub mod handles;
+pub mod journal;
+
 // What has become of each command, for programs and for people.
 pub mod fields;
 pub mod status;

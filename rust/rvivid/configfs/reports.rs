@@ -5,12 +5,9 @@
 //! The first two show the script engine's log. The others show the journal, and reading them
 //! removes what has been read.
 
-use crate::{
-    engine::{
-        Engine,
-        SharedEngine, //
-    },
-    journal::Shape, //
+use crate::engine::{
+    Engine,
+    SharedEngine, //
 };
 use kernel::{
     fmt::{
@@ -22,6 +19,7 @@ use kernel::{
 };
 use script::{
     fields::Progress,
+    journal::Entry,
     status::Line, //
 };
 use v4l2::support::LongText;
@@ -67,19 +65,14 @@ impl Reports {
             .iter()
             .try_for_each(|entry| writeln!(text, "{entry}"))?;
         if unread.lost != 0 {
-            writeln!(text, "lost {}", unread.lost)?;
+            writeln!(text, "{}", Entry::Lost(unread.lost))?;
         }
         Ok(())
     }
 
     fn pictures(&self, text: &mut Text) -> Result {
         for picture in self.0.journal.take_pictures() {
-            let (time, sequence, bytes) = (picture.time, picture.sequence, picture.bytes.len());
-            writeln!(
-                text,
-                "picture {time} {sequence} {bytes} {}",
-                Shape(picture.image)
-            )?;
+            writeln!(text, "{}", picture.head)?;
             text.0
                 .extend_from_slice(&picture.bytes, GFP_KERNEL_ACCOUNT)?;
         }

@@ -7,6 +7,7 @@
 
 use super::ScriptRecord;
 use anyhow::Result;
+use script::journal::Shape;
 use serde::{Deserialize, Serialize};
 use std::{fmt, time::Duration};
 
@@ -167,18 +168,18 @@ pub struct Format {
     pub code: String,
 }
 
-impl Format {
-    /// Reads the last words of a line of `journal` or `pictures`, such as `640x480 1280 YUYV`.
-    pub fn parse<'a>(mut words: impl Iterator<Item = &'a str>) -> Option<Self> {
-        let (width, height) = words.next()?.split_once('x')?;
-        Some(Self {
-            width: width.parse().ok()?,
-            height: height.parse().ok()?,
-            stride: words.next()?.parse().ok()?,
-            code: Vec::from_iter(words).join(" "),
-        })
+impl From<Shape> for Format {
+    fn from(shape: Shape) -> Self {
+        Self {
+            width: shape.size.width as usize,
+            height: shape.size.height as usize,
+            stride: shape.bytes_per_line as usize,
+            code: shape.code.to_string(),
+        }
     }
+}
 
+impl Format {
     pub fn is_jpeg(&self) -> bool {
         matches!(&*self.code, "MJPG" | "JPEG")
     }

@@ -3,6 +3,7 @@
 //! Observes which events a watched program has subscribed to, and what events about controls look like.
 
 use crate::{camera::Camera, protocol::watch::Control, sys::v4l2::*};
+use script::handles::Line;
 use std::{fs, iter, path::Path, process};
 
 /// How many words of an event's payload a `struct v4l2_event_ctrl` has.
@@ -17,9 +18,11 @@ pub fn handles(camera: &Camera) -> String {
             .join(name)
             .join("handles"),
     );
-    let (own, mut is_own) = (format!(" pid={} ", process::id()), false);
+    let mut is_own = false;
     let is_kept = |line: &&str| {
-        is_own = line.contains(&own) || (is_own && line.starts_with(' '));
+        if let Some(Line::Handle(handle)) = Line::parse(line.trim_end()) {
+            is_own = handle.pid as u32 == process::id();
+        }
         !is_own
     };
     String::from_utf8_lossy(&bytes.unwrap_or_default())

@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 use base64::prelude::{Engine, BASE64_STANDARD};
 use camera_model::Code;
 use codec::jpeg::{Encoder, Sampling, Shape};
+use script::journal::Entry;
 use std::{fs, io::Write, time::Duration};
 
 const WIDTH: usize = 160;
@@ -20,20 +21,17 @@ pub fn all(camera: &Camera, origin: Duration) -> Result<Vec<Picture>> {
     let file = fs::read(camera.directory.join("pictures")).context("cannot read the pictures")?;
     let mut rest = &file[..];
     let next = || {
-        let (head, tail) = rest.split_at(rest.iter().position(|&byte| byte == b'\n')? + 1);
-        let mut words = std::str::from_utf8(head)
-            .ok()?
-            .strip_prefix("picture ")?
-            .split_whitespace();
-        let time = Duration::from_nanos(words.next()?.parse().ok()?).saturating_sub(origin);
-        let sequence = words.next()?.parse().ok()?;
+        let (head, tail) = rest.split_at(rest.iter().position(|&byte| byte == b'\n')?);
+        let Entry::Picture(head, shape) = Entry::parse(std::str::from_utf8(head).ok()?)? else {
+            return None;
+        };
         let frame;
-        (frame, rest) = tail.split_at_checked(words.next()?.parse().ok()?)?;
-        let format = Format::parse(words)?;
+        (frame, rest) = tail[1..].split_at_checked(head.bytes as usize)?;
+        let format = Format::from(shape);
         let jpeg = of(&format, frame).map(|jpeg| BASE64_STANDARD.encode(jpeg));
         Some(jpeg.map(|jpeg| Picture {
-            time,
-            sequence,
+            time: Duration::from_nanos(head.time).saturating_sub(origin),
+            sequence: head.sequence,
             format,
             jpeg,
         }))

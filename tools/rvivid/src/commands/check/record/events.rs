@@ -6,10 +6,10 @@
 
 use super::silence::Sample;
 use crate::protocol::watch::EventCounts;
-use camera_model::kinds::{self, KindName};
+use camera_model::kinds::KindName;
+use script::handles::Line;
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeSet, time::Duration};
-use text::Words;
 
 /// A program that works may be handling an event, and so gets this many times as long for the next.
 const BUSY_DISCOUNT: u32 = 4;
@@ -68,22 +68,6 @@ fn topics<'a>(subscriptions: impl IntoIterator<Item = &'a Subscription>) -> BTre
         .collect()
 }
 
-/// Reads a line such as `vsync id=0x0 depth=4 queued=4 delivered=0 merged=0 dropped=6`.
-fn read(line: &str, file: Subscription) -> Option<Subscription> {
-    let field = |key| {
-        let value = line.split(' ').find_map(|field| field.strip_prefix(key))?;
-        text::number(value, 0..=u32::MAX, "").ok()
-    };
-    Some(Subscription {
-        kind: kinds::parse(&mut Words::new(line), &kinds::VALID).ok()?,
-        id: field("id=")?,
-        depth: field("depth=")?,
-        queued: field("queued=")?,
-        delivered: field("delivered=")?,
-        ..file
-    })
-}
-
 impl Subscription {
     /// How many of its events the program has dequeued, or can.
     pub fn events(&self) -> u32 {
@@ -100,13 +84,20 @@ impl Events {
         };
         (self.now, self.stillness) = (vec![], Duration::ZERO);
         let mut file = Subscription::default();
-        for line in handles.lines() {
-            match line.strip_prefix("  ") {
-                Some(line) => self.now.extend(read(line, file)),
-                None => {
-                    (file.file, file.is_of_subdevice) =
-                        (file.file + 1, line.starts_with("v4l-subdev"))
+        for line in handles.lines().filter_map(Line::parse) {
+            match line {
+                Line::Handle(handle) => {
+                    file.file += 1;
+                    file.is_of_subdevice = handle.node.starts_with("v4l-subdev");
                 }
+                Line::Subscription(found) => self.now.push(Subscription {
+                    kind: found.topic.kind,
+                    id: found.topic.id,
+                    depth: found.depth as u32,
+                    queued: found.queued.into(),
+                    delivered: found.delivered,
+                    ..file
+                }),
             }
         }
         self.ever.extend(topics(&self.now));
@@ -186,8 +177,8 @@ fn pending_events_are_unread_unless_the_program_is_only_behind() {
     let unread = |deliveries: u32| {
         let mut events = Events::default();
         let [earlier, _] = [0, deliveries].map(|delivered| {
-            let counts = format!("depth=4 queued=2 delivered={delivered}");
-            let handles = format!("video0 pid=7\n  eos id=0x0 depth=2 queued=0 delivered=0\n  0x08000001 id=0x1 {counts}\n  0x08000001 id=0x2 {counts}\n");
+            let counts = format!("depth=4 queued=2 delivered={delivered} merged=0 dropped=0");
+            let handles = format!("  eos id=0x0 depth=2 queued=0 delivered=0 merged=0 dropped=0\n  0x08000001 id=0x1 {counts}\n  0x08000001 id=0x2 {counts}\n");
             events.update(Some(&handles), Sample::default());
             events.now.clone()
         });

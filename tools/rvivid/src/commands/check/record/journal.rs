@@ -12,10 +12,10 @@ use crate::{
     sys::errno_name,
 };
 use anyhow::{Context, Result};
+use script::journal::{Calls, Entry};
 use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
-    str::SplitWhitespace,
     time::Duration,
 };
 
@@ -123,10 +123,6 @@ pub struct Journal {
     failures: HashMap<String, u64>,
 }
 
-fn number(words: &mut SplitWhitespace<'_>) -> Option<u64> {
-    words.next()?.parse().ok()
-}
-
 impl Journal {
     pub fn new(origin: Duration) -> Self {
         Self {
@@ -217,16 +213,16 @@ impl Journal {
         (*count > 100).then(|| format!("the driver saw {what} {count} times"))
     }
 
-    fn time(&self, words: &mut SplitWhitespace<'_>) -> Option<Duration> {
-        Some(Duration::from_nanos(number(words)?).saturating_sub(self.origin))
+    fn time(&self, nanoseconds: u64) -> Duration {
+        Duration::from_nanos(nanoseconds).saturating_sub(self.origin)
     }
 
     fn read(&mut self, line: &str) -> Option<Mark> {
-        let words = &mut line.split_whitespace();
-        match words.next()? {
-            "call" => self.read_call(words),
-            "stream" => {
-                let (time, format) = (self.time(words)?, Format::parse(words)?);
+        match Entry::parse(line)? {
+            Entry::Calls(calls) => Some(self.read_calls(calls)),
+            Entry::Stream(time, shape) => {
+                let time = self.time(time);
+                let format = Format::from(shape);
                 self.backlog.clear();
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
@@ -236,8 +232,9 @@ impl Journal {
                 self.first_filled = None;
                 Some(mark)
             }
-            "frame" => {
-                let (time, sequence, bytes) = (self.time(words)?, number(words)?, number(words)?);
+            Entry::Frame(frame, is_bad) => {
+                let time = self.time(frame.time);
+                let (sequence, bytes) = (u64::from(frame.sequence), frame.bytes);
                 let frame = (time, (bytes != 0).then_some(sequence));
                 self.backlog
                     .extend((self.backlog.len() < MAX_BUFFERS).then_some(frame));
@@ -248,7 +245,6 @@ impl Journal {
                 let (start, first) = *self.first_filled.get_or_insert((time, sequence));
                 self.activity.period =
                     time.saturating_sub(start) / sequence.saturating_sub(first).max(1) as u32;
-                let is_bad = words.next()? == "bad";
                 self.has_damage |= is_bad;
                 let label = format!("frame {sequence}, {bytes} bytes");
                 Some(Mark {
@@ -257,22 +253,23 @@ impl Journal {
                     ..Mark::at(Lane::Frames, time, label)
                 })
             }
-            "lost" => {
+            Entry::Lost(count) => {
                 self.activity.pictures.is_incomplete = true;
-                let label = format!("the journal was full, and lost {} entries", number(words)?);
+                let label = format!("the journal was full, and lost {count} entries");
                 Some(Mark::at(Lane::Calls, self.last_taken, label))
             }
-            _ => None,
+            Entry::Picture(..) => None,
         }
     }
 
-    fn read_call(&mut self, words: &mut SplitWhitespace<'_>) -> Option<Mark> {
-        let (span, _process) = ([self.time(words)?, self.time(words)?], words.next()?);
-        let (call, errno, count) = (words.next()?, number(words)? as i32, number(words)?);
+    fn read_calls(&mut self, calls: Calls) -> Mark {
+        let Calls { errno, count, .. } = calls;
+        let span = [calls.began, calls.ended].map(|time| self.time(time));
+        let takes_frame = calls.call.takes_frame();
+        let call = &*calls.call.to_string();
         self.activity.calls.insert(call.into());
-        let takes_frame = matches!(call, "dqbuf" | "read");
         match (call, errno) {
-            ("qbuf", 0) => self.queued = self.queued.saturating_add(count as u32),
+            ("qbuf", 0) => self.queued = self.queued.saturating_add(count),
             ("reqbufs" | "streamoff", 0) => self.queued = 0,
             _ => {}
         }
@@ -286,7 +283,7 @@ impl Journal {
             *self
                 .failures
                 .entry(format!("{label} fail with {errno}"))
-                .or_default() += count;
+                .or_default() += u64::from(count);
             label += &format!(": {errno}");
         } else if errno != 0 {
             label += ": no frame";
@@ -305,13 +302,13 @@ impl Journal {
         let is_bad = errno != 0 && !is_usual;
         let is_routine =
             !is_bad && (takes_frame || is_list || matches!(call, "qbuf" | "dqevent" | "poll"));
-        Some(Mark {
+        Mark {
             lane: Lane::Calls,
             span,
             label,
             is_bad,
             is_routine,
-        })
+        }
     }
 
     fn take_frame(&mut self, time: Duration) {
