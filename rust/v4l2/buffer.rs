@@ -20,6 +20,11 @@ mod queue;
 mod quota;
 mod repeat;
 
+pub use crate::shared::{
+    Direction,
+    MAX_ALLOCATED_BYTES,
+    MAX_PLANES, //
+};
 pub(crate) use binding::Binding;
 pub(crate) use callbacks::Operations;
 pub(crate) use frame::Owned;
@@ -65,11 +70,6 @@ use kernel::{
 pub const MIN_BUFFERS: u32 = 2;
 /// The most buffers in a queue.
 pub const MAX_BUFFERS: u32 = 32;
-/// The most separate planes of a buffer.
-pub const MAX_PLANES: usize = 3;
-/// The most vmalloc memory that a node may hold at one time, including earlier buffers that
-/// exports and mappings keep alive. The limit is needed because videobuf2 charges no cgroup for it.
-pub const MAX_ALLOCATED_BYTES: u32 = 512 << 20;
 
 /// How a driver sizes its buffers, and starts and stops a stream. All methods run under the node's
 /// lock and may sleep.
@@ -98,29 +98,6 @@ pub trait Streaming: Driver {
 
     /// Tells the driver that its running stream may have more buffers to claim.
     fn queued(&self) {}
-}
-
-/// Which way frames go.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
-    /// Frames go from the driver to user space.
-    Capture,
-    /// Frames go from user space to the driver.
-    Output,
-}
-
-impl Direction {
-    /// The direction of a `V4L2_BUF_TYPE_*`, if that is for video.
-    pub(crate) fn of(buffer_type: u32) -> Option<Self> {
-        match buffer_type {
-            bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE
-            | bindings::V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE => Some(Self::Capture),
-            bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT | bindings::V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE => {
-                Some(Self::Output)
-            }
-            _ => None,
-        }
-    }
 }
 
 /// What the buffers of a queue hold, and through which API.

@@ -12,6 +12,7 @@ use crate::{
         RawEvent,
         Topic, //
     }, //
+    raw_device,
 };
 use kernel::{
     device,
@@ -64,11 +65,6 @@ pub struct Device {
 unsafe impl Send for Device {}
 // SAFETY: As for `Send`; the other fields are `Sync` and never change.
 unsafe impl Sync for Device {}
-
-pub(crate) fn raw_device(device: &device::Device) -> *mut bindings::device {
-    // `device::Device` is a transparent wrapper.
-    core::ptr::from_ref(device).cast_mut().cast()
-}
 
 fn bus_info(parent: &device::Device, name: &CStr) -> Result<CString> {
     let mut text = [0; 32];

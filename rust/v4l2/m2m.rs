@@ -13,7 +13,6 @@ mod instance;
 mod ioctls;
 
 pub(crate) use file::FileOperations;
-pub(crate) use instance::Instances;
 pub(crate) use ioctls::Ioctls;
 
 use crate::{

@@ -10,6 +10,11 @@
 
 mod graph;
 
+pub use crate::shared::{
+    Function,
+    Pad, //
+};
+
 use crate::{
     bindings,
     buffer::Direction,
@@ -23,32 +28,6 @@ use kernel::{
     module::this_module,
     prelude::*, //
 };
-
-/// What an entity is: a `MEDIA_ENT_F_*`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Function(pub u32);
-
-impl Function {
-    /// An image sensor.
-    pub const SENSOR: Self = Self(bindings::MEDIA_ENT_F_CAM_SENSOR);
-    /// A receiver of HDMI or another digital signal.
-    pub const RECEIVER: Self = Self(bindings::MEDIA_ENT_F_DV_DECODER);
-    /// A bridge between two kinds of bus, such as a CSI-2 receiver.
-    pub const BRIDGE: Self = Self(bindings::MEDIA_ENT_F_VID_IF_BRIDGE);
-    /// A scaler.
-    pub const SCALER: Self = Self(bindings::MEDIA_ENT_F_PROC_VIDEO_SCALER);
-}
-
-/// Which way data goes through a pad.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(alias = "media_pad")]
-#[non_exhaustive]
-pub enum Pad {
-    /// Data goes into the entity.
-    Sink,
-    /// Data comes out of the entity.
-    Source,
-}
 
 /// Names an entity that has been added to one [`Builder`], for linking its pads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,17 +81,14 @@ impl Builder {
     pub fn node<T: Driver>(&mut self, name: &CStr, node: &node::Registration<T>) -> Result<Entity> {
         let direction = node.0.queue.as_ref().map(|queue| queue.direction());
         let video = Function(bindings::MEDIA_ENT_F_IO_V4L);
-        let (function, pads, kind) = match (&node.0.subdevice, direction) {
-            (Some(subdevice), _) => (
-                subdevice.function,
-                &*subdevice.pads,
-                bindings::MEDIA_INTF_T_V4L_SUBDEV,
-            ),
+        let ((function, pads), kind) = match (&node.0.subdevice, direction) {
+            (Some(subdevice), _) => (subdevice.entity(), bindings::MEDIA_INTF_T_V4L_SUBDEV),
             _ if node.0.instances.is_some() => return Err(EINVAL),
-            (None, Some(Direction::Output)) => {
-                (video, &[Pad::Source][..], bindings::MEDIA_INTF_T_V4L_VIDEO)
-            }
-            (None, _) => (video, &[Pad::Sink][..], bindings::MEDIA_INTF_T_V4L_VIDEO),
+            (None, Some(Direction::Output)) => (
+                (video, &[Pad::Source][..]),
+                bindings::MEDIA_INTF_T_V4L_VIDEO,
+            ),
+            (None, _) => ((video, &[Pad::Sink][..]), bindings::MEDIA_INTF_T_V4L_VIDEO),
         };
         // SAFETY: The registration keeps the node alive. The core writes the minor only while it
         // registers that, which is over.

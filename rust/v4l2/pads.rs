@@ -13,11 +13,7 @@ mod ioctls;
 mod subdevice;
 
 pub use formats::PadFormats;
-pub(crate) use subdevice::{
-    Operations,
-    Partner,
-    Subdevice, //
-};
+pub(crate) use subdevice::Subdevice;
 
 use crate::{
     bindings,

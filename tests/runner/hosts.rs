@@ -2,7 +2,7 @@
 
 //! Tests of the source, the manual and the tests that need more than a few shell commands.
 
-use crate::{check::*, floors, guests, shell};
+use crate::{check::*, guests, shell};
 use std::{collections::BTreeSet, fs};
 use support::manual;
 
@@ -46,7 +46,6 @@ pub const CHECKS: Checks = &[
         ":",
         every_rule_has_its_tests,
     ),
-    ("host/the_crates_have_floors", ":", floors::check),
     (
         "host/no_stack_frame_is_large",
         STOCK,

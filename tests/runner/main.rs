@@ -6,7 +6,6 @@
 
 mod check;
 mod files;
-mod floors;
 mod guests;
 mod hosts;
 mod shell;

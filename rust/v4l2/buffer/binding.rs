@@ -8,7 +8,7 @@
 
 use crate::{
     bindings,
-    device::raw_device, //
+    raw_device, //
 };
 use core::ptr::NonNull;
 use kernel::{

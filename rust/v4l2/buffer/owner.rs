@@ -3,15 +3,10 @@
 //! What the callbacks of a queue ask of whoever owns it: a node, or one side of an open file's context.
 
 use super::{
-    Contents,
     Queue,
-    Streaming,
     MAX_PLANES, //
 };
-use crate::{
-    format::Field,
-    node::Node, //
-};
+use crate::format::Field;
 use kernel::prelude::*;
 
 /// The owner of one [`Queue`]. Every method runs under the node's lock.
@@ -39,39 +34,4 @@ pub(crate) trait Owner {
     fn queued(&self);
 
     fn dequeued(&self, _is_last: bool) {}
-}
-
-impl<T: Streaming> Owner for Node<T> {
-    #[inline]
-    fn queue(&self) -> Option<&Queue> {
-        self.queue.as_ref()
-    }
-
-    fn is_registered(&self) -> bool {
-        Node::is_registered(self)
-    }
-
-    fn sizes(&self) -> Result<[u32; MAX_PLANES]> {
-        match self.queue.as_ref().ok_or(EINVAL)?.contents {
-            Contents::Multiplanar => self.data.allocate_planes(),
-            Contents::Video | Contents::Metadata => Ok([self.data.allocate()?, 0, 0]),
-        }
-    }
-
-    fn field(&self) -> Result<Field> {
-        (self.field)(&self.data)
-    }
-
-    fn start(&self) -> Result {
-        self.data.start()
-    }
-
-    fn stop(&self) {
-        self.data.stop();
-    }
-
-    #[inline]
-    fn queued(&self) {
-        self.data.queued();
-    }
 }

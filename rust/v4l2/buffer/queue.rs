@@ -21,7 +21,7 @@ use super::{
 use crate::{
     bindings,
     event::Handle,
-    node::{
+    profile::{
         Feature,
         Features, //
     },

@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     bindings,
-    node::is_registered,
+    is_registered,
     support::Flag, //
 };
 use core::ptr::{

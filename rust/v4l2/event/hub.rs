@@ -12,10 +12,7 @@ use super::{
     Statistics,
     Topic, //
 };
-use crate::{
-    support::monotonic_ns,
-    Driver, //
-};
+use crate::support::monotonic_ns;
 use core::ptr::NonNull;
 use event_queue::{
     Environment,
@@ -139,12 +136,8 @@ pub struct Events {
 }
 
 impl Events {
-    /// Allocates queues that use the `replace` and `merge` hooks of `T`.
-    pub fn new<T: Driver>() -> Result<Arc<Self>> {
-        let queues = Queues::new(Hooks {
-            replace: T::replace,
-            merge: T::merge,
-        })?;
+    pub(crate) fn with_hooks(hooks: Hooks) -> Result<Arc<Self>> {
+        let queues = Queues::new(hooks)?;
         Arc::pin_init(
             pin_init!(Self {
                 queues <- new_spinlock_irq!(queues, "v4l2::Events"),

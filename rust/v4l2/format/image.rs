@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     bindings,
-    buffer::{
+    shared::{
         MAX_ALLOCATED_BYTES,
         MAX_PLANES, //
     }, //

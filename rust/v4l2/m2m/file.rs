@@ -13,11 +13,11 @@ use crate::{
         Direction,
         Queue, //
     },
-    node::{
+    support::lock_interruptibly,
+    vdev::{
         self,
         Node, //
-    },
-    support::lock_interruptibly, //
+    }, //
 };
 use core::{
     marker::PhantomData,
@@ -34,7 +34,7 @@ pub(super) const CAPTURE_OFFSET: u32 = 1 << 30;
 
 pub(crate) struct FileOperations<T>(PhantomData<T>);
 
-type Plain<T> = node::FileOperations<T>;
+type Plain<T> = vdev::FileOperations<T>;
 
 impl<T: MemoryToMemory> FileOperations<T> {
     pub(crate) const TABLE: bindings::v4l2_file_operations = bindings::v4l2_file_operations {

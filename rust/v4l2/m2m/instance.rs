@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What each open file of a memory-to-memory node owns, and the node's list of those.
+//! What each open file of a memory-to-memory node owns.
 
 use super::{
     Allocation,
@@ -17,26 +17,24 @@ use crate::{
         Operations,
         Owner,
         Queue,
-        Quota,
         MAX_PLANES, //
     },
     control::Controls,
     event::Handle,
     format::Field,
-    node::{
-        is_registered,
-        Feature,
-        Node, //
-    },
-    support::raw_mutex, //
+    is_registered,
+    profile::Feature,
+    support::raw_mutex,
+    vdev::{
+        Node,
+        Pair, //
+    }, //
 };
 use core::ptr;
 use kernel::{
     prelude::*,
     sync::{
-        new_mutex,
         Arc,
-        Mutex,
         MutexGuard, //
     }, //
 };
@@ -147,7 +145,7 @@ impl<C: Context> Instance<C> {
     ///
     /// # Safety
     ///
-    /// `handle` is being opened on `node`. If this succeeds, [`Instances::close`] is called at its release.
+    /// `handle` is being opened on `node`. If this succeeds, `Instances::close` is called at its release.
     pub(super) unsafe fn open<T: MemoryToMemory<Context = C>>(
         node: &Node<T>,
         handle: &Handle,
@@ -222,14 +220,6 @@ impl<C: Context> Instance<C> {
     }
 }
 
-/// An [`Instance`] of any type of context.
-trait Pair: Send + Sync {
-    fn queues(&self) -> [&Queue; 2];
-
-    /// Makes the running queues fail. Returns whether there was one.
-    fn fail(&self, guard: &MutexGuard<'_, ()>) -> bool;
-}
-
 impl<C: Context> Pair for Instance<C> {
     fn queues(&self) -> [&Queue; 2] {
         [&self.output.queue, &self.capture.queue]
@@ -241,57 +231,5 @@ impl<C: Context> Pair for Instance<C> {
             self.context.failed();
         }
         has_failed
-    }
-}
-
-/// The instances of all files that are open on one node. Where a method takes a lock or a guard, that is
-/// the node's lock.
-#[pin_data]
-pub(crate) struct Instances {
-    pub(crate) contents: Contents,
-    quota: Arc<Quota>,
-    #[pin]
-    open: Mutex<KVVec<Arc<dyn Pair>>>,
-}
-
-impl Instances {
-    pub(crate) fn new(contents: Contents) -> Result<Pin<KBox<Self>>> {
-        let quota = Quota::new()?;
-        KBox::pin_init(
-            pin_init!(Self { contents, quota, open <- new_mutex!(KVVec::new(), "v4l2::Instances") }),
-            GFP_KERNEL,
-        )
-    }
-
-    /// Stops the streams of a file, frees its buffers, and returns its instance for the caller to drop.
-    pub(super) fn close(&self, handle: &Handle, lock: &Mutex<()>) -> Option<impl Sized> {
-        // SAFETY: The pointer is written only while the file is being opened.
-        let own = unsafe { *handle.instance.get() };
-        let (guard, mut open) = (lock.lock(), self.open.lock());
-        let place = open.iter().position(|other| ptr::addr_eq(&**other, own))?;
-        let instance = open.remove(place).ok()?;
-        Self::release(&*instance, &guard);
-        Some(instance)
-    }
-
-    /// Stops all streams and frees all buffers, because the node has been removed.
-    pub(crate) fn release_all(&self, guard: &MutexGuard<'_, ()>) {
-        self.open
-            .lock()
-            .iter()
-            .for_each(|instance| Self::release(&**instance, guard));
-    }
-
-    /// Puts all running streams into videobuf2's error state. Returns whether there was one.
-    pub(crate) fn fail_all(&self, guard: &MutexGuard<'_, ()>) -> bool {
-        let open = self.open.lock();
-        open.iter().filter(|instance| instance.fail(guard)).count() != 0
-    }
-
-    fn release(instance: &dyn Pair, _: &MutexGuard<'_, ()>) {
-        for queue in instance.queues() {
-            // SAFETY: The queue is connected by the invariant of `Instance`, and this thread holds its lock.
-            unsafe { bindings::vb2_queue_release(queue.as_raw()) };
-        }
     }
 }

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     bindings,
     copy_name,
-    node::Node,
+    vdev::Node,
     Device,
     Driver, //
 };

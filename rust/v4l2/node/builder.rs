@@ -3,16 +3,7 @@
 //! The `Builder` that collects a node's events, controls, buffers and names. It wires them into one
 //! `Node`, and registers that with the V4L2 core.
 
-use super::{
-    file::FileOperations,
-    profile::Profile,
-    Driver,
-    Feature,
-    Features,
-    Identity,
-    Node,
-    Registration, //
-};
+use super::Registration;
 use crate::{
     bindings,
     buffer::{
@@ -27,26 +18,37 @@ use crate::{
     format::Field,
     m2m::{
         self,
-        Instances,
         MemoryToMemory, //
-    },
-    media::{
-        Function,
-        Pad, //
     },
     pads::{
         self,
-        Pads,
+        Pads, //
+    },
+    profile::{
+        Feature,
+        Features,
+        Identity,
+        Profile, //
+    },
+    shared::{
+        Function,
+        Pad, //
+    },
+    support::raw_mutex,
+    vdev::{
+        FileOperations,
+        Instances,
+        Node,
         Partner,
         Subdevice, //
     },
-    support::raw_mutex,
     video::{
         self,
         Metadata,
         Video, //
     },
     Device,
+    Driver,
     Events,
     Invariant, //
 };
@@ -64,6 +66,9 @@ use kernel::{
     },
     types::Opaque, //
 };
+
+type MakeSubdevice<T> =
+    fn(Function, &[Pad], Option<Arc<dyn Partner>>) -> Result<Arc<dyn Subdevice<T>>>;
 
 /// Collects the parts of a node. With none added, the node has events and `VIDIOC_QUERYCAP`.
 ///
@@ -108,7 +113,7 @@ pub struct Builder<'a, T> {
     paired: Option<&'static bindings::v4l2_file_operations>,
     stream_closed: fn(&T),
     field: fn(&T) -> Result<Field>,
-    subdevice: Option<(Function, &'a [Pad], pads::Operations<T>)>,
+    subdevice: Option<(Function, &'a [Pad], MakeSubdevice<T>)>,
     partner: Option<Arc<dyn Partner>>,
     driver: Invariant<T>,
 }
@@ -241,7 +246,7 @@ impl<'a, T: Driver> Builder<'a, T> {
         T: Pads,
     {
         Self {
-            subdevice: Some((function, pads, pads::Operations::TABLE)),
+            subdevice: Some((function, pads, pads::Subdevice::create)),
             ..self
         }
     }
@@ -288,9 +293,10 @@ impl<'a, T: Driver> Builder<'a, T> {
             return Err(EINVAL);
         }
         let controls = self.attach_controls()?;
-        let subdevice = self.subdevice.take().map(|(function, pads, operations)| {
-            Subdevice::new(function, pads, self.partner.clone(), operations)
-        });
+        let subdevice = self
+            .subdevice
+            .take()
+            .map(|(function, pads, make)| make(function, pads, self.partner.clone()));
         let node = Arc::pin_init::<Error>(
             try_pin_init!(Node::<T> {
                 vdev: Opaque::zeroed(),

@@ -5,7 +5,7 @@
 //! Each open file keeps one set, and `VIDIOC_SUBDEV_S_FMT` gives the driver a copy to work on.
 
 use super::PadFormat;
-use crate::media::Pad;
+use crate::shared::Pad;
 use kernel::prelude::*;
 
 /// A format for each pad, for [`super::Pads::negotiate`] to work on.

@@ -8,16 +8,18 @@ use super::{
     PadFormat,
     PadFormats,
     Pads,
-    Partner,
     Subdevice, //
 };
 use crate::{
     bindings,
     entries,
     event::Handle,
-    node::Node,
     support::lock_interruptibly,
     timings,
+    vdev::{
+        Node,
+        Partner, //
+    },
     video::{
         Choice,
         Reconfigure, //
@@ -42,14 +44,14 @@ use kernel::{
 ///
 /// This thread holds the node's lock, in an ioctl that is not about controls.
 struct Call<'a, T> {
-    subdevice: &'a Subdevice<T>,
+    subdevice: &'a Subdevice,
     node: &'a Node<T>,
     handle: &'a Handle,
 }
 
 /// Serves an ioctl of `subdevice`, which is a part of `node`, under the node's lock.
 pub(super) fn dispatch<T: Pads>(
-    subdevice: &Subdevice<T>,
+    subdevice: &Subdevice,
     node: &Node<T>,
     handle: &Handle,
     command: u32,

@@ -6,7 +6,7 @@
 
 use crate::{
     bindings,
-    device::raw_device, //
+    raw_device, //
 };
 use core::ptr;
 use kernel::{

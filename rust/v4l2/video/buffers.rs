@@ -6,10 +6,8 @@
 use super::Ioctls;
 use crate::{
     bindings,
-    node::{
-        Answer,
-        Node, //
-    },
+    driver::Answer,
+    vdev::Node,
     Driver, //
 };
 use kernel::prelude::*;

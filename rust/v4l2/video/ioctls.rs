@@ -23,10 +23,8 @@ use crate::{
         Image,
         Interval, //
     },
-    node::{
-        Feature,
-        Node, //
-    },
+    profile::Feature,
+    vdev::Node,
     Driver, //
 };
 use core::marker::PhantomData;

@@ -5,17 +5,17 @@
 //! `open` gives each file a `Handle`, and `poll` reports on both events and buffers. `read` and
 //! `write` go to videobuf2, and `mmap` to the node's `Queue`.
 
-use super::{
-    Answer,
-    Driver,
-    Node,
-    Syscall, //
-};
+use super::Node;
 use crate::{
     bindings,
     buffer::Queue,
+    driver::{
+        Answer,
+        Syscall, //
+    },
     errno,
-    event::Handle, //
+    event::Handle,
+    Driver, //
 };
 use core::marker::PhantomData;
 use kernel::{

@@ -5,10 +5,7 @@
 //! The driver's `policy` decides whether a topic is allowed, and `event::subscriptions` then
 //! changes the queues.
 
-use super::{
-    Driver,
-    Node, //
-};
+use super::Node;
 use crate::{
     bindings,
     control::Controls,
@@ -17,7 +14,8 @@ use crate::{
         Handle,
         Listener,
         Topic, //
-    }, //
+    },
+    Driver, //
 };
 use kernel::{
     prelude::*,

@@ -7,7 +7,6 @@
 
 use super::{
     file::FileOperations,
-    Driver,
     Node, //
 };
 use crate::{
@@ -19,7 +18,8 @@ use crate::{
         Handle,
         Record,
         Time, //
-    }, //
+    },
+    Driver, //
 };
 use core::marker::PhantomData;
 use kernel::{

@@ -3,8 +3,7 @@
 //! Checks that each top-level module of a crate, or of `check`, uses only those that are declared after it. So
 //! there is no circle among them.
 
-use crate::shell;
-use std::fs;
+use std::{fs, process::Command};
 
 /// The first name of each path from the root of the crate, in a file that is `depth` modules deep.
 fn imports(source: &str, depth: usize) -> Vec<String> {
@@ -36,18 +35,20 @@ fn imports(source: &str, depth: usize) -> Vec<String> {
 }
 
 /// The roots of the crates that have floors.
-const ROOTS: [&str; 4] = [
-    "rust/rvivid/rvivid.rs",
-    "rust/script/script.rs",
-    "rust/camera_model/camera_model.rs",
-    "tools/rvivid/src/main.rs",
+const ROOTS: [&str; 5] = [
+    "../rust/rvivid/rvivid.rs",
+    "../rust/v4l2/v4l2.rs",
+    "../rust/script/script.rs",
+    "../rust/camera_model/camera_model.rs",
+    "../tools/rvivid/src/main.rs",
 ];
 /// This module has floors of its own.
-const CHECK: &str = "tools/rvivid/src/commands/check";
+const CHECK: &str = "../tools/rvivid/src/commands/check";
 /// The first of these may not use the second either, although that is below it.
 const APART: (&str, &str) = ("guest", "host");
 
-pub fn check() -> Result<(), String> {
+#[test]
+fn the_crates_have_floors() -> Result<(), String> {
     for root in ROOTS {
         check_floors(root, root.rsplit_once('/').unwrap().0, String::from)?;
     }
@@ -56,7 +57,8 @@ pub fn check() -> Result<(), String> {
     check_floors(&format!("{CHECK}.rs"), CHECK, rebase)
 }
 
-/// Nor may a module use a name that the root defines or exports, since the root is above all floors.
+/// Nor may a module use a name that the root defines, since the root is above all floors. One that the root imports
+/// is on the floor that it comes from.
 fn check_floors(root: &str, directory: &str, rebase: fn(String) -> String) -> Result<(), String> {
     let root_name = root.rsplit_once('/').unwrap().1;
     let root = fs::read_to_string(root).unwrap();
@@ -65,14 +67,32 @@ fn check_floors(root: &str, directory: &str, rebase: fn(String) -> String) -> Re
             .strip_prefix("mod ")?
             .strip_suffix(';')
     }));
-    let floor_of = |name: &str| floors.iter().position(|&floor| floor == name);
+    let has = |floor: &str, name: &str| {
+        let start = format!("use {floor}::");
+        let uses = root.split(&start).skip(1);
+        let mut words =
+            uses.flat_map(|rest| rest.split(';').next().unwrap().split([' ', '{', ',']));
+        words.any(|word| word == name)
+    };
+    let floor_of = |name: &str| {
+        floors
+            .iter()
+            .position(|&floor| floor == name || has(floor, name))
+    };
     let mut edges = 0;
-    for file in shell(&format!(
-        "cd {directory}; find * -name '*.rs' ! -path {root_name}"
-    ))
-    .1
-    .lines()
-    {
+    let mut find = Command::new("find");
+    find.args([
+        directory,
+        "-name",
+        "*.rs",
+        "!",
+        "-path",
+        "*/tests/*",
+        "-printf",
+        "%P\n",
+    ]);
+    let files = String::from_utf8(find.output().unwrap().stdout).unwrap();
+    for file in files.lines().filter(|&file| file != root_name) {
         let module = file.split(['/', '.']).next().unwrap();
         let own = floor_of(module).ok_or(format!("{directory}/{file} is on no floor"))?;
         let source = fs::read_to_string(format!("{directory}/{file}")).unwrap();

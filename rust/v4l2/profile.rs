@@ -56,7 +56,7 @@ macro_rules! ioctls {
         kernel::macros::paste! { &[$(bindings::[<RUST_V4L2_VIDIOC_ $name>]),*] }
     };
 }
-pub(super) use ioctls;
+pub(crate) use ioctls;
 
 const IOCTLS: [(Feature, &[u32]); 12] = [
     (Feature::Export, ioctls!(EXPBUF)),
@@ -101,7 +101,7 @@ impl Features {
     }
 
     /// The ioctls that a node which lacks these features does not have.
-    pub(super) fn ioctls(self) -> impl Iterator<Item = u32> {
+    pub(crate) fn ioctls(self) -> impl Iterator<Item = u32> {
         let lacking = IOCTLS
             .into_iter()
             .filter(move |&(feature, _)| self.contains(feature));
@@ -114,7 +114,7 @@ impl Features {
 #[non_exhaustive]
 #[doc(alias = "v4l2_capability")]
 pub struct Identity<'a> {
-    /// The driver's name, in place of [`super::Driver::NAME`].
+    /// The driver's name, in place of [`crate::Driver::NAME`].
     pub driver: Option<&'a CStr>,
     /// The `bus_info`, in place of that of the node's `Device`.
     pub bus_info: Option<&'a CStr>,
@@ -150,7 +150,7 @@ pub(crate) struct Profile {
 
 impl Profile {
     /// Copies `identity`. `driver` and `bus_info` are used where it does not override them.
-    pub(super) fn new(
+    pub(crate) fn new(
         identity: &Identity<'_>,
         driver: &CStr,
         bus_info: &CStr,
