@@ -360,7 +360,7 @@ impl Buffers {
         unsafe { Plane::of(buffer.as_ptr().cast(), self.direction, self.needed()) }
     }
 
-    fn needed(&self) -> [u32; MAX_PLANES] {
+    pub(crate) fn needed(&self) -> [u32; MAX_PLANES] {
         self.needed.each_ref().map(|bytes| bytes.load(Relaxed))
     }
 

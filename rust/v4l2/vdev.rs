@@ -121,11 +121,16 @@ impl<T: Streaming> Owner for Node<T> {
         Node::is_registered(self)
     }
 
-    fn sizes(&self) -> Result<[u32; MAX_PLANES]> {
-        match self.queue.as_ref().ok_or(EINVAL)?.contents {
-            Contents::Multiplanar => self.data.allocate_planes(),
-            Contents::Video | Contents::Metadata => Ok([self.data.allocate()?, 0, 0]),
+    fn sizes_to_allocate(&self, has_buffers: bool) -> Result<[u32; MAX_PLANES]> {
+        let queue = self.queue.as_ref().ok_or(EINVAL)?;
+        // A running stream keeps its format, even if all its buffers were removed.
+        if !queue.is_streaming() && !has_buffers {
+            queue.buffers.set_needed(match queue.contents {
+                Contents::Multiplanar => self.data.allocate_planes()?,
+                Contents::Video | Contents::Metadata => [self.data.allocate()?, 0, 0],
+            });
         }
+        Ok(queue.buffers.needed())
     }
 
     fn field(&self) -> Result<Field> {

@@ -26,10 +26,6 @@ use kernel::{
     sync::atomic::Relaxed, //
 };
 
-/// The longest `USERPTR` plane on a memory-to-memory node, unless its format needs more. Nobody is charged for
-/// the kernel's mapping of it, and such a node has many queues.
-const MAX_PINNED_BYTES: u32 = 64 << 20;
-
 /// Does the sizing for `queue_setup`: fills in the planes for `VIDIOC_REQBUFS`, or checks those
 /// that `VIDIOC_CREATE_BUFS` has asked for.
 fn fit_sizes(needed: [u32; MAX_PLANES], planes: &mut u32, sizes: &mut [u32]) -> Result {
@@ -141,15 +137,7 @@ impl<O: Owner> Operations<O> {
             unsafe { queue.begin_allocation() };
             // SAFETY: The lock is still held.
             let has_buffers = unsafe { queue.buffer_count() } != 0;
-            // A running stream keeps its format, even if all its buffers were removed.
-            if !queue.is_streaming() && (queue.is_paired || !has_buffers) {
-                queue.buffers.set_needed(owner.sizes()?);
-            }
-            // New buffers of a paired queue are for its newest format, while the old ones may still be in use.
-            let needed = match queue.is_paired {
-                true => owner.sizes()?,
-                false => queue.buffers.needed(),
-            };
+            let needed = owner.sizes_to_allocate(has_buffers)?;
             let least = owner.allocate()?;
             // Without planes, this is `VIDIOC_REQBUFS`.
             if *planes == 0 {
@@ -237,17 +225,8 @@ impl<O: Owner> Operations<O> {
         // SAFETY: As for the other fields.
         let memory = unsafe { (*buffer).memory };
         let check = |owner: &O, queue: &Queue| {
-            if queue.is_paired && !queue.is_streaming() {
-                queue.buffers.set_needed(owner.sizes()?);
-            }
             let planes = planes.get(..count as usize).ok_or(EINVAL)?;
-            let is_excessive = |(plane, needed): (&bindings::vb2_plane, u32)| {
-                plane.length > needed.max(MAX_PINNED_BYTES)
-            };
-            let is_pinned = queue.is_paired && memory == bindings::VB2_MEMORY_USERPTR;
-            if is_pinned && planes.iter().zip(queue.buffers.needed()).any(is_excessive) {
-                return Err(EINVAL);
-            }
+            owner.prepare(planes, memory)?;
             // SAFETY: videobuf2 sets `dbuf` when a plane takes a reference, and clears it when the
             // plane puts that.
             unsafe { queue.buffers.memory.check(planes, &queue.buffers.needed()) }?;

@@ -87,8 +87,8 @@ pub(crate) struct Queue {
     pub(super) quota: Arc<Quota>,
     /// This is locked for all of an `mmap`, and while it is, nothing calls the driver.
     pub(super) offsets: Pin<KBox<Mutex<Offsets>>>,
-    /// Whether this is a queue of a memory-to-memory node, whose format may change while it has buffers.
-    pub(super) is_paired: bool,
+    /// Whether this is a queue of a memory-to-memory node, whose buffers carry their timestamps across.
+    is_paired: bool,
     pub(crate) repeat: Pin<KBox<Repeat>>,
 }
 

@@ -39,6 +39,10 @@ use kernel::{
     }, //
 };
 
+/// The longest `USERPTR` plane on a memory-to-memory node, unless its format needs more. Nobody is charged for
+/// the kernel's mapping of it, and such a node has many queues.
+const MAX_PINNED_BYTES: u32 = 64 << 20;
+
 /// One of a file's two queues, with the context that its callbacks go to.
 ///
 /// # Invariants
@@ -60,14 +64,23 @@ impl<C: Context> Owner for Side<C> {
         unsafe { is_registered(self.vdev) }
     }
 
-    fn sizes(&self) -> Result<[u32; MAX_PLANES]> {
-        let image = self.context.image(self.queue.direction())?;
-        let mut planes = image.memory_planes();
-        // videobuf2 warns of an empty plane.
-        let sizes = core::array::from_fn(|_| planes.next().map_or(0, |plane| plane.bytes.max(1)));
-        // The single-planar API cannot describe a second plane.
-        let fits = self.queue.contents == Contents::Multiplanar || sizes[1] == 0;
-        fits.then_some(sizes).ok_or(EINVAL)
+    /// New buffers are for the newest format, while the old ones may still be in use.
+    fn sizes_to_allocate(&self, _has_buffers: bool) -> Result<[u32; MAX_PLANES]> {
+        let sizes = self.sizes()?;
+        if !self.queue.is_streaming() {
+            self.queue.buffers.set_needed(sizes);
+        }
+        Ok(sizes)
+    }
+
+    fn prepare(&self, planes: &[bindings::vb2_plane], memory: u32) -> Result {
+        if !self.queue.is_streaming() {
+            self.queue.buffers.set_needed(self.sizes()?);
+        }
+        let mut lengths = planes.iter().zip(self.queue.buffers.needed());
+        let is_excessive = memory == bindings::VB2_MEMORY_USERPTR
+            && lengths.any(|(plane, needed)| plane.length > needed.max(MAX_PINNED_BYTES));
+        (!is_excessive).then_some(()).ok_or(EINVAL)
     }
 
     fn allocate(&self) -> Result<u32> {
@@ -100,7 +113,18 @@ impl<C: Context> Owner for Side<C> {
     }
 }
 
-impl<C> Side<C> {
+impl<C: Context> Side<C> {
+    /// The bytes that each plane needs in the present format, and 0 for those that it lacks.
+    pub(super) fn sizes(&self) -> Result<[u32; MAX_PLANES]> {
+        let image = self.context.image(self.queue.direction())?;
+        let mut planes = image.memory_planes();
+        // videobuf2 warns of an empty plane.
+        let sizes = core::array::from_fn(|_| planes.next().map_or(0, |plane| plane.bytes.max(1)));
+        // The single-planar API cannot describe a second plane.
+        let fits = self.queue.contents == Contents::Multiplanar || sizes[1] == 0;
+        fits.then_some(sizes).ok_or(EINVAL)
+    }
+
     /// # Safety
     ///
     /// The node's lock is held.

@@ -16,7 +16,6 @@ use crate::{
     buffer::{
         Contents,
         Direction,
-        Owner,
         Queue, //
     },
     copy_name,
