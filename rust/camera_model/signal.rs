@@ -153,6 +153,11 @@ impl Vocabulary for ModeNames {
     fn word(&self, index: usize) -> Option<&str> {
         Self::at(index)
     }
+
+    /// All of them would bury the message.
+    fn most_shown(&self) -> usize {
+        18
+    }
 }
 
 /// The parts of a mode's name. A user's short name may lack some, but none in [`MODES`] does.

@@ -44,6 +44,11 @@ impl Failure {
 pub trait Vocabulary: Sync {
     /// The word at `index`, or `None` past the end of the list.
     fn word(&self, index: usize) -> Option<&str>;
+
+    /// How many of the words a message lists.
+    fn most_shown(&self) -> usize {
+        usize::MAX
+    }
 }
 
 impl<const N: usize> Vocabulary for [&str; N] {
@@ -65,6 +70,10 @@ impl<A: Vocabulary, B: Vocabulary> Vocabulary for (A, B) {
         index
             .checked_sub(count)
             .map_or(self.0.word(index), |index| self.1.word(index))
+    }
+
+    fn most_shown(&self) -> usize {
+        self.0.most_shown().min(self.1.most_shown())
     }
 }
 
@@ -182,8 +191,7 @@ impl fmt::Display for Problem {
             write!(f, ": '{}'", self.word)?;
         }
         let count = self.valid_words().count();
-        // A list as long as that of the HDMI modes would bury the message.
-        let shown = if count > 100 { 18 } else { count };
+        let shown = self.valid.map_or(0, Vocabulary::most_shown).min(count);
         for (index, word) in self.valid_words().take(shown).enumerate() {
             let joint = match index {
                 0 => "; expected ",

@@ -203,6 +203,12 @@ fn a_refused_word_lists_the_valid_ones() {
 }
 
 #[test]
+fn the_list_of_modes_is_cut_short() {
+    let message = steps("signal non").unwrap_err().to_string();
+    assert!(message.contains("or 110 others"), "{message}");
+}
+
+#[test]
 fn a_time_is_never_rounded_or_guessed() {
     for text in [
         "0.5ms",
