@@ -66,6 +66,11 @@ pub fn parse(words: &mut Words<'_>, valid: &'static dyn Vocabulary) -> Checked<u
     }
 }
 
+/// Whether a camera raises events of this type for each frame.
+pub fn comes_with_frames(kind: u32) -> bool {
+    matches!(kind, VSYNC | FRAME_SYNC)
+}
+
 /// Reads a depth: how many events one subscription can hold. 0 is taken as 1.
 pub fn parse_depth(words: &mut Words<'_>) -> Checked<u16> {
     let word = words.need("a depth is missing")?;

@@ -85,8 +85,12 @@ pub struct Identity {
 impl Identity {
     /// The camera's ids, if its `bus_info` says that it is on USB.
     pub fn usb(&self) -> Option<UsbId> {
-        let is_usb = self.bus_info?.as_str().starts_with("usb");
-        is_usb.then(|| self.usb_id.unwrap_or(UsbId::WEBCAM_GADGET))
+        Self::is_usb(self.bus_info?.as_str()).then(|| self.usb_id.unwrap_or(UsbId::WEBCAM_GADGET))
+    }
+
+    /// Whether a camera with this `bus_info` is on USB.
+    pub fn is_usb(bus_info: &str) -> bool {
+        bus_info.starts_with("usb")
     }
 }
 

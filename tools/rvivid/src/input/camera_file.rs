@@ -17,7 +17,7 @@ use crate::{
 };
 use anyhow::{anyhow, bail, ensure, Result};
 use camera_model::{
-    settings::{Kind, Settings},
+    settings::{Kind, Settings, KINDS},
     Heap,
 };
 use std::{io::ErrorKind, path::Path};
@@ -27,7 +27,6 @@ pub type Model = camera_model::Model<Heap>;
 pub const DEFAULT: &str = "webcam";
 /// The name of the module's own camera, which has no file.
 const BUILT_IN: &str = "rvivid";
-const DECODERS: [&str; 2] = ["decoder", "decoder-splane"];
 const NAMED: [(&str, &str); 3] = [
     (
         DEFAULT,
@@ -101,7 +100,7 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
     let file = match (named(name), super::read(name)) {
         _ if name.as_os_str() == BUILT_IN => return Ok(vec![None]),
         (Some(file), _) => file.into(),
-        (_, Err(_)) if DECODERS.iter().any(|&kind| name.as_os_str() == kind) => {
+        (_, Err(_)) if decoders().any(|kind| name.as_os_str() == kind) => {
             bail!("a decoder has no model")
         }
         (_, Ok(bytes)) => decode(&bytes).map_err(|error| anyhow!("{}, {error}", name.display()))?,
@@ -111,7 +110,7 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
                     .iter()
                     .map(|&(name, _)| name)
                     .chain([BUILT_IN])
-                    .chain(DECODERS)
+                    .chain(decoders())
             };
             let nearest = spelling::nearest(&name.to_string_lossy(), names());
             let advice = spelling::did_you_mean(nearest);
@@ -138,16 +137,20 @@ pub fn load(name: &Path) -> Result<Vec<ModelText>> {
     Ok(models.into_iter().map(Some).collect())
 }
 
+/// The names of the kinds of decoder.
+fn decoders() -> impl Iterator<Item = &'static str> + Clone {
+    KINDS
+        .into_iter()
+        .filter_map(|(name, kind)| (kind != Kind::Camera).then_some(name))
+}
+
 /// All devices of a run. With `is_fed`, the frames of the cameras come from a feed.
 pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<Device>> {
     let (mut devices, mut earlier) = (vec![], vec![]);
     for name in names.iter().map(AsRef::as_ref) {
         // A camera file could have such a name before there were decoders.
         let is_camera_file = || name.is_file() && load(name).is_ok();
-        if let Some(&kind) = DECODERS
-            .iter()
-            .find(|&&kind| name.as_os_str() == kind && !is_camera_file())
-        {
+        if let Some(kind) = decoders().find(|&kind| name.as_os_str() == kind && !is_camera_file()) {
             devices.push(Device::Decoder(kind.into()));
             continue;
         }

@@ -248,7 +248,7 @@ fn identity(facts: &Facts, settings: &mut Table, notes: &mut Notes) {
 }
 
 fn usb_id(facts: &Facts, settings: &mut Table, notes: &mut Notes) {
-    let is_usb = |(bus_info, _): &(String, _)| bus_info.starts_with("usb");
+    let is_usb = |(bus_info, _): &(String, _)| camera_model::Identity::is_usb(bus_info);
     // uvcvideo names a camera that has no name of its own like "UVC Camera (046d:0825)".
     let in_card = || UsbId::parse(facts.card.as_ref()?.0.split(['(', ')']).nth(1)?);
     if !facts.bus_info.as_ref().is_some_and(is_usb) {

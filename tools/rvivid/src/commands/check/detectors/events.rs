@@ -63,7 +63,7 @@ pub fn left_behind(record: &Record<'_>) -> Option<(u32, bool)> {
             last_frame >= *record.trace.unanswered.get(&kind)? + READING,
         ))
     };
-    let counts = |&(kind, is_old): &(u32, bool)| is_old || !comes_with_frames(kind);
+    let counts = |&(kind, is_old): &(u32, bool)| is_old || !kinds::comes_with_frames(kind);
     record
         .events
         .last_pending()
@@ -76,7 +76,7 @@ pub fn left_behind(record: &Record<'_>) -> Option<(u32, bool)> {
 fn owes_epilogue(record: &Record<'_>) -> bool {
     let trace = &record.trace;
     // Events that come with every frame would be read in any case.
-    let flows = |kind| comes_with_frames(kind) && record.plan.healthy().events.dequeued != 0;
+    let flows = |kind| kinds::comes_with_frames(kind) && record.plan.healthy().events.dequeued != 0;
     let is_read = |since| {
         trace.is_full()
             || trace
@@ -87,8 +87,4 @@ fn owes_epilogue(record: &Record<'_>) -> bool {
     !record.plan.epilogue.is_empty()
         && record.spare().is_none()
         && !record.epilogue_at.is_some_and(is_read)
-}
-
-fn comes_with_frames(kind: u32) -> bool {
-    matches!(kind, kinds::VSYNC | kinds::FRAME_SYNC)
 }

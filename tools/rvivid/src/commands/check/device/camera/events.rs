@@ -126,7 +126,8 @@ impl Target<'_> {
 
     /// Whether the camera raises these events for each frame, and the program dequeues them.
     fn is_flowing(&self) -> bool {
-        matches!(self.subscription.kind, VSYNC | FRAME_SYNC) && self.healthy.events.dequeued != 0
+        camera_model::kinds::comes_with_frames(self.subscription.kind)
+            && self.healthy.events.dequeued != 0
     }
 
     /// Holds the program up while `count` of the camera's own events come. Made-up ones would repeat the
