@@ -216,22 +216,20 @@ fn save(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Re
 fn restore(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Result<Machine> {
     let directory = &place.directory;
     let _ = File::open(directory).and_then(|directory| directory.set_modified(SystemTime::now()));
-    // Check the memory file. If it were missing, QEMU would make a new one full of zeros.
-    let is_whole = |file: fs::Metadata| file.len() == u64::from(config.size.memory) << 20;
-    if !place.is_copy && !directory.join("memory").metadata().is_ok_and(is_whole) {
-        remove(directory);
-        bail!("{} was damaged", directory.display());
-    }
     let memory = if place.is_copy {
         Memory::ResumingCopy(directory)
     } else {
-        Memory::Resuming(directory)
-    };
-    if !place.is_copy {
+        // If the memory file were missing, QEMU would make a new one full of zeros.
+        let is_whole = |file: fs::Metadata| file.len() == u64::from(config.size.memory) << 20;
+        if !directory.join("memory").metadata().is_ok_and(is_whole) {
+            remove(directory);
+            bail!("{} was damaged", directory.display());
+        }
         // QEMU opens the file for writing, although it changes only its own copy.
         access(directory.join("memory"), Access::WRITE_OK)
             .with_context(|| format!("cannot use {}", directory.display()))?;
-    }
+        Memory::Resuming(directory)
+    };
     let mut machine = Machine::start(config, exports, engine, &memory)?;
     machine.unproven = Some(directory.into());
     migrate(&mut machine, "migrate-incoming", "exec:cat devices")?;
