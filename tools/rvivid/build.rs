@@ -20,6 +20,7 @@ fn list_scenarios(kind: &str, folder: &str) {
             scripts.push((name.to_owned(), text.expect("a script is in UTF-8")));
         }
     }
+    // The order of a directory differs between hosts, and the program must not.
     scripts.sort();
     let output = env::var("OUT_DIR").expect("cargo sets it");
     let path = format!("{output}/{kind}_scenarios.rs");

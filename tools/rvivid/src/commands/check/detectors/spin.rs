@@ -16,8 +16,8 @@ use crate::{
 /// A program that is awake for this much of its healthy run never sleeps, as a render loop does not. Its CPU
 /// time shows that too, but only on a host that gives it a whole CPU.
 const RESTLESS: f32 = 0.85;
-/// A loop that pauses for 5 ms stays below this on any host. A loop with no pause is above it, even in an
-/// interpreter on an emulated CPU.
+/// A loop that pauses for 5 ms stays below this on any host. A slower loop with no pause is found by
+/// its length: see `SLOW_WINDOWS`.
 const CALLS_A_SECOND: f32 = 200.0;
 /// A spin is also this many times faster than the healthy run, which may have a busy loop of its own.
 /// The factor leaves room for a host whose speed changes.
