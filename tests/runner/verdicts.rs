@@ -61,12 +61,37 @@ fn rvivid(action: &str, camera: &str, rest: &str) -> String {
     .1
 }
 
-fn confirm(program: &str, camera: &str, scenario: &str, verdict: &str) -> Outcome {
-    let command = format!("/src/tests/clients/confirm {program} {camera} {scenario} {verdict}");
-    let second = rvivid("run", camera, &format!("--allow-waiting -- {command}"));
-    (second.trim() == verdict).then_some(()).ok_or(format!(
-        "{scenario}: {verdict} is not confirmed, but: {second}"
-    ))
+/// The verdict of a plain run, with nothing of `rvivid check`. That makes the script suit the `expected` one.
+fn second_opinion(program: &str, camera: &str, scenario: &str, expected: &str) -> String {
+    let command = format!("/src/tests/clients/confirm {program} {camera} {scenario} {expected}");
+    rvivid("run", camera, &format!("--allow-waiting -- {command}"))
+        .trim()
+        .into()
+}
+
+/// A cell has two verdicts where a race in the program decides between them.
+fn is_listed(column: &Column, scenario: &str, verdict: &str) -> bool {
+    column
+        .get(scenario)
+        .is_some_and(|cell| cell.split('/').any(|listed| listed == verdict))
+}
+
+/// Both the check and the plain run must give what the manual has, in each of its rows.
+fn compare(listed: &Column, found: &[(String, String)], output: &str) -> Outcome {
+    let wrong = found
+        .iter()
+        .filter(|(row, verdict)| !is_listed(listed, row, verdict));
+    let wrong = wrong.map(|(row, verdict)| {
+        format!("{row}: {verdict}, but the manual has {:?}", listed.get(row))
+    });
+    let untried = listed
+        .keys()
+        .filter(|&row| found.iter().all(|(tried, _)| tried != row));
+    let faults = Vec::from_iter(wrong.chain(untried.map(|row| format!("{row} was not tried"))));
+    faults
+        .is_empty()
+        .then_some(())
+        .ok_or(format!("{output}\n{}", faults.join("\n")))
 }
 
 fn in_the_manual(page: &str, program: &str) -> Column {
@@ -88,7 +113,8 @@ fn in_the_manual(page: &str, program: &str) -> Column {
 
 fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
     let (_, version) = shell(&format!("dpkg-query --admindir $(scripts/internal/clients-root)/var/lib/dpkg -Wf '${{source:Upstream-Version}}' {package}"));
-    let mut found = Column::from([("version".into(), version.split('+').next().unwrap().into())]);
+    let mut found = vec![("version".into(), version.split('+').next().unwrap().into())];
+    let mut outputs = String::new();
     let parts: &[_] = match program {
         // It takes only the camera that is on USB.
         "libcamera" => &[("webcam", "")],
@@ -104,16 +130,22 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
             &format!("--patience 15 {only} -- /src/tests/clients/capture {program} {camera}"),
         );
         // If it could not see the program's frames, it would confirm every hang.
-        confirm(program, camera, "jitter", "recovers")?;
+        found.push((
+            "jitter".into(),
+            second_opinion(program, camera, "jitter", "recovers"),
+        ));
         for (scenario, verdict) in verdicts(&output) {
+            found.push((scenario.into(), verdict.into()));
             if !["recovers", "exits"].contains(&verdict) {
-                confirm(program, camera, scenario, verdict)
-                    .map_err(|why| format!("{why}\n{output}"))?;
+                found.push((
+                    scenario.into(),
+                    second_opinion(program, camera, scenario, verdict),
+                ));
             }
-            found.insert(scenario.into(), verdict.into());
         }
+        outputs += &output;
     }
-    is_listed(found, in_the_manual("check", program))
+    compare(&in_the_manual("check", program), &found, &outputs)
 }
 
 /// The scenario and the verdict of each result that a check has printed.
@@ -124,10 +156,8 @@ fn verdicts(output: &str) -> impl Iterator<Item = (&str, &str)> {
 
 /// Confirms each verdict in a plain run, by the exit status and by the lines that match `picture`.
 fn decodes_as_in_the_manual(program: &str, command: &str, picture: &str) -> Outcome {
-    let (output, mut found) = (
-        rvivid("check", "decoder", &format!("-- {command}")),
-        Column::new(),
-    );
+    let output = rvivid("check", "decoder", &format!("-- {command}"));
+    let mut found = vec![];
     for (scenario, verdict) in verdicts(&output) {
         let judge =
             format!("timeout -s KILL 30 {command} >log 2>&1; echo $? $(grep -c \"{picture}\" log)");
@@ -142,22 +172,12 @@ fn decodes_as_in_the_manual(program: &str, command: &str, picture: &str) -> Outc
             [0, 50..60] if scenario != "slow-program" => "recovers",
             [137, _] => "hangs",
             [129..=159, _] => "crashes",
-            _ => "exits",
+            [_, _] => "exits",
+            _ => &seen,
         };
-        if second != verdict || numbers.len() != 2 {
-            return Err(format!(
-                "{scenario}: {verdict} is not confirmed, but: {seen}\n{output}"
-            ));
-        }
-        found.insert(scenario.into(), verdict.into());
+        found.extend([verdict, second].map(|verdict| (scenario.into(), verdict.into())));
     }
-    is_listed(found, in_the_manual("decoder", program))
-}
-
-fn is_listed(found: Column, listed: Column) -> Outcome {
-    (found == listed).then_some(()).ok_or(format!(
-        "the manual has {listed:#?}\nbut it should have {found:#?}"
-    ))
+    compare(&in_the_manual("decoder", program), &found, &output)
 }
 
 /// Each habit is tried ten times. Two checks for each CPU run at once, beside a thread that only burns one.
@@ -183,4 +203,18 @@ fn habits_are_found_on_a_busy_host() -> Outcome {
         Vec::from_iter(outcomes.into_iter().filter_map(Result::err))
     });
     failures.is_empty().then_some(()).ok_or(failures.join("\n"))
+}
+
+#[test]
+fn each_verdict_must_be_in_its_cell() {
+    let listed = Column::from([("a".into(), "exits/hangs".into())]);
+    let fits = |found: &[(&str, &str)]| {
+        let found = found
+            .iter()
+            .map(|&(row, verdict)| (row.into(), verdict.into()));
+        compare(&listed, &Vec::from_iter(found), "").is_ok()
+    };
+    assert!(fits(&[("a", "exits"), ("a", "hangs")]));
+    assert!(!fits(&[("a", "exits"), ("a", "spins")]));
+    assert!(!fits(&[("a", "exits"), ("b", "exits")]) && !fits(&[]));
 }
