@@ -143,10 +143,11 @@ pub fn serve(
         script,
         pictures: pictures.transpose()?.unwrap_or_default(),
         events,
-        controls: extras
-            .wants_controls
-            .then(|| events::controls(&camera))
-            .unwrap_or_default(),
+        controls: if extras.wants_controls {
+            events::controls(&camera)
+        } else {
+            vec![]
+        },
         output: output.finish(),
     })));
     Ok(Exit::Status(0))

@@ -29,7 +29,7 @@ const LETTER: f32 = 7.3;
 const CAPTION_ROWS: usize = 6;
 
 pub fn escape(text: &str) -> String {
-    quick_xml::escape::escape(&plain(text.as_bytes())).into()
+    quick_xml::escape::escape(plain(text.as_bytes())).into()
 }
 
 /// The CSS class that gives a mark its colour.
