@@ -11,6 +11,11 @@ check() {
 	rvivid check "$@" 2>&1 | sed '/^  [$] /d'
 }
 
+# How many scenarios there are with these options.
+count_scenarios() {
+	rvivid check --list "$@" | grep -c '^[a-z]'
+}
+
 # verdict STATUS TEXT SCENARIOS [OPTION...] -- PROGRAM...
 verdict() {
 	expect "$1" "$2" check --patience 3 --only "${@:3}"
