@@ -62,6 +62,16 @@ pub fn close(file: OwnedFd) -> io::Result<()> {
     unsafe { io::try_close(file.into_raw_fd()) }
 }
 
+/// Whether `terminal` is ours, and has another process group in the foreground.
+pub fn is_in_background(terminal: impl AsFd) -> bool {
+    // A group outside our PID namespace is 0, which the type of rustix cannot hold.
+    // SAFETY: The descriptor is open, and neither call touches our memory.
+    unsafe {
+        checked(libc::tcgetpgrp(terminal.as_fd().as_raw_fd()))
+            .is_ok_and(|group| group != libc::getpgrp())
+    }
+}
+
 pub fn window_size(terminal: impl AsFd) -> Option<WindowSize> {
     let size = termios::tcgetwinsize(terminal).ok()?;
     Some(WindowSize {

@@ -4,10 +4,7 @@
 
 use crate::{protocol::Streams, sys};
 use anyhow::Result;
-use rustix::{
-    process,
-    termios::{self, OptionalActions, Termios},
-};
+use rustix::termios::{self, OptionalActions, Termios};
 use std::{
     fs::File,
     io::{self, IsTerminal},
@@ -35,7 +32,7 @@ impl Stdio {
 
     /// Whether we are a background job, which would be stopped if it read the terminal.
     pub fn is_in_background(&self) -> bool {
-        termios::tcgetpgrp(&self.0[0]).is_ok_and(|group| group != process::getpgrp())
+        sys::is_in_background(&self.0[0])
     }
 
     /// Describes the streams, so that the guest can give the command ones of the same kind.

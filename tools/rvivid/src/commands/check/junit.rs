@@ -21,6 +21,8 @@ pub fn report(command: &str, kernel: &str, cases: &[Case], error: Option<&str>) 
         test.set_classname(CLASS);
         test
     }));
+    // Released reports have the count of skipped tests under this name.
+    suite.disabled = Some(suite.skipped);
     let mut report = Report::new("rvivid check");
     report
         .add_test_suite(suite)

@@ -61,7 +61,14 @@ pub fn of(file: &str) -> Result<Vec<Statements>> {
         statements: Statements::default(),
     };
     let document = Document::parse(&file).map_err(|error| {
-        let why = Vec::from_iter(error.message().lines()).join("; ");
+        let mut why = Vec::from_iter(error.message().lines()).join("; ");
+        if let Some(key) = error
+            .span()
+            .filter(|_| why == "duplicate key")
+            .and_then(|span| file.get(span))
+        {
+            why += &format!(" `{key}`");
+        }
         anyhow!(
             "line {}: this is not TOML: {}",
             translator.line(error.span()),

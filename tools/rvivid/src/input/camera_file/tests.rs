@@ -11,6 +11,7 @@ fn a_mistake_is_refused_with_its_line() {
     for (middle, why) in [
         ("crad = \"x\"", "line 2: unknown key: 'crad'"),
         ("crad = \"x\"", "did you mean 'card'?"),
+        ("card = \"a\"\ncard = \"b\"", "line 3: this is not TOML: duplicate key `card`"),
         ("card = x", "line 2: this is not TOML"),
         (
             "card = \"a\\nend\"",

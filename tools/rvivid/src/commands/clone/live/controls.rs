@@ -69,10 +69,12 @@ fn control(node: &Node, found: &v4l2_query_ext_ctrl, notes: &mut Notes) -> facts
         && control.dimensions.is_empty()
     {
         if let Err(error) = read_value(node, found, &mut control) {
+            let error = error.to_string();
+            let why = error.split(" (os error").next().unwrap_or_default();
             notes.left_out(
                 0,
                 format_args!(
-                    "the value of {}, which cannot be read: {error}",
+                    "the value of {}, which cannot be read: {why}",
                     quote(&control.name)
                 ),
             );
