@@ -3,7 +3,7 @@
 #
 # The words that the tests here share. Each test starts in an empty directory, and fails at its first failing line.
 
-bats_require_minimum_version 1.5.0
+bats_require_minimum_version 1.10.0
 bats_load_library bats-support
 bats_load_library bats-assert
 

@@ -2,7 +2,8 @@
 load rig
 
 @test "a careful program passes them, and a hasty one does not" {
-	expect 0 "$(count_scenarios --device decoder) passed, 0 failed, in" check --device decoder --require-recovery -- habit decoder recovers
+	count=$(count_scenarios 19 --device decoder)
+	expect 0 "$count passed, 0 failed, in" check --device decoder --require-recovery -- habit decoder recovers
 	verdict 1 'it reported success although it had left pictures out' slow-program --device decoder -- habit decoder restarts-early
 	verdict 1 $'30 pictures, with 60 in its clip\n  | that fails, because it reported success before the end' event-after-last --device decoder -- habit decoder ends-at-last
 }

@@ -11,9 +11,9 @@ check() {
 	rvivid check "$@" 2>&1 | sed '/^  [$] /d'
 }
 
-# How many scenarios there are with these options.
+# count_scenarios LEAST [OPTION...]: how many there are. It fails if that is fewer than were released.
 count_scenarios() {
-	rvivid check --list "$@" | grep -c '^[a-z]'
+	rvivid check --list "${@:2}" | grep -c '^[a-z]' | awk -v least="$1" '{ print; exit $1 < least }'
 }
 
 # verdict STATUS TEXT SCENARIOS [OPTION...] -- PROGRAM...

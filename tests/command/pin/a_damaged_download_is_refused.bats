@@ -1,11 +1,21 @@
 # SPDX-License-Identifier: GPL-2.0
 load rig
 
-@test "by the index, or else by the pin, until it is whole" {
+damage() {
 	deb=$(echo "$MIRROR"/pool/linux-source*.deb)
 	cp "$deb" whole
 	sed -i s/mock/moke/ "$deb"
+}
+
+@test "by the index, until it is whole" {
+	damage
 	expect 1 'could not be fetched intact' linux
+	cp whole "$deb"
+	takes 7.3.8
+}
+
+@test "by the pin, if the index lists the damaged one" {
+	damage
 	index
 	expect 1 'linux-source-7.3 does not have the hash in' linux
 	cp whole "$deb"

@@ -46,9 +46,9 @@ lose_pin_for() {
 	publish 7.3.9 builds-stock
 	index
 	expect 1 'stays pinned' linux refresh
-	takes 7.3.8
+	keeps 7.3.8
 	rm -r "${MIRROR:?}"/*
 	expect 1 'another mirror)' linux refresh
-	takes 7.3.8
+	keeps 7.3.8
 	cmp before scripts/config/linux
 }

@@ -13,7 +13,7 @@ publish_newer() {
 	takes 7.3.10 "$said"
 	publish 7.4.1
 	index
-	assert_equal "$(linux 2>&1)" '[7.3.10-1~bpo13+1]'
+	keeps 7.3.10
 }
 
 @test "also if the index still lists it" {

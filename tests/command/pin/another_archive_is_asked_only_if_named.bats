@@ -11,7 +11,7 @@ make_snapshot() {
 	make_snapshot
 	takes 7.3.9
 	RVIVID_ARCHIVE=$RVIVID_MIRROR/old takes 7.3.8
-	takes 7.3.8
+	keeps 7.3.8
 }
 
 @test "and it is named if it lacks the kernel too" {

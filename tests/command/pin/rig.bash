@@ -70,6 +70,11 @@ takes() {
 	assert_line "[$1-1~bpo13+1]"
 }
 
+# keeps VERSION: that kernel is chosen, with no word.
+keeps() {
+	assert_equal "$(linux 2>&1)" "[$1-1~bpo13+1]"
+}
+
 # A kernel works once the module has been built for it.
 build() {
 	RVIVID_LINUX=$(scripts/internal/linux) scripts/internal/build stock

@@ -6,7 +6,7 @@ load rig
 	index
 	takes 7.3.8
 	rm -r "${MIRROR:?}"/*
-	takes 7.3.8
+	keeps 7.3.8
 }
 
 @test "unsigned" {
