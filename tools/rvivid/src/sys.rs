@@ -23,6 +23,7 @@ use std::{
         unix::net::UnixDatagram,
     },
     ptr,
+    time::Duration,
 };
 
 extern "C" {
@@ -60,6 +61,20 @@ pub fn errno_name(errno: i32) -> String {
 pub fn close(file: OwnedFd) -> io::Result<()> {
     // SAFETY: We own the descriptor, and give it up.
     unsafe { io::try_close(file.into_raw_fd()) }
+}
+
+/// The time on one of the kernel's clocks. The function of rustix panics at User-Mode Linux's vDSO.
+pub fn time_on(clock: libc::clockid_t) -> Option<Duration> {
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    // SAFETY: The call only fills in `time`.
+    checked(unsafe { libc::clock_gettime(clock, &mut time) }).ok()?;
+    Some(Duration::new(
+        time.tv_sec.try_into().ok()?,
+        time.tv_nsec as u32,
+    ))
 }
 
 /// Whether `terminal` is ours, and has another process group in the foreground.

@@ -25,7 +25,6 @@ use crate::{
 use anyhow::{bail, ensure, Context, Result};
 use output::Capture;
 use processes::Processes;
-use rustix::time::{clock_gettime, ClockId};
 use std::{
     os::unix::process::ExitStatusExt,
     process::{Command, Stdio},
@@ -39,7 +38,7 @@ const TICK: Duration = Duration::from_millis(50);
 
 /// The time on the clock of the journal and the trace.
 fn monotonic() -> Duration {
-    Duration::try_from(clock_gettime(ClockId::Monotonic)).unwrap_or_default()
+    crate::sys::time_on(libc::CLOCK_MONOTONIC).unwrap_or_default()
 }
 
 /// Writes more of the script if there is room for it, and reads how far it has got.

@@ -5,8 +5,8 @@
 use crate::{
     console::{call_name, seconds},
     guest::uml,
+    sys,
 };
-use rustix::time::{clock_gettime_dynamic, DynamicClockId};
 use script::call::Call;
 use std::{
     fs::{self, File},
@@ -164,11 +164,10 @@ impl<'a> Syscall<'a> {
             #[cfg(target_arch = "x86_64")]
             Timeout::Micros(place) => self.time_at(self.arguments[place], Duration::from_micros)?,
         };
-        let Some(clock) = self.deadline_clock() else {
-            return Some(time);
-        };
-        let now = clock_gettime_dynamic(DynamicClockId::Known(clock.try_into().ok()?)).ok()?;
-        Some(time.saturating_sub(now.try_into().ok()?))
+        match self.deadline_clock() {
+            Some(clock) => Some(time.saturating_sub(sys::time_on(clock)?)),
+            None => Some(time),
+        }
     }
 
     /// If the call's timeout is a deadline, and not a length of time: the clock that it is on.
