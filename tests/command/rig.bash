@@ -20,19 +20,23 @@ teardown() {
 
 # expect STATUS TEXT COMMAND...: the command ends with that status, and prints that text among its output and errors.
 expect() {
-	run --keep-empty-lines "${@:3}" 3>&- 4>&-
-	((status == $1)) || fail "the status is $status, not $1:"$'\n'"$output"
+	run "-$1" --keep-empty-lines -- "${@:3}" 3>&- 4>&- || fail "$output"
 	[ -z "$2" ] || assert_output --partial -- "$2"
 }
 
 # source_of FUNCTION: a program for `sh -ec` that calls the function. So shellcheck sees it.
 source_of() {
-	declare -f "$1" && echo "$1" '"$@"'
+	declare -f "$1" | sed 's/^ *function //' && echo "$1" '"$@"'
+}
+
+# internal SCRIPT [ARGUMENT...]: those scripts expect to start at the top of the checkout.
+internal() {
+	env -C /src "scripts/internal/$1" "${@:2}"
 }
 
 # The tests of the command, which the runner tells the engine.
 if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|clients)$ ]]; then
-	: "${RVIVID_ENGINE=uml}" "${binary:=/src/$(/src/scripts/internal/kit)/bin/rvivid}"
+	: "${RVIVID_ENGINE=uml}" "${binary:=/src/$(internal kit)/bin/rvivid}"
 	export RVIVID_ENGINE
 	# Puts a command into a run, where a function cannot serve.
 	via=("$binary" run --timeout 300 --)

@@ -15,7 +15,7 @@ load rig
 	SUBSCRIBE='' expect 125 $'event-unplug: the program subscribes to no events\nrvivid: none of the scenarios suits' \
 		check --only events -- habit recovers
 	expect 125 '' check --only stall,signal-loss -- habit counts
-	assert_equal "$(grep -c untried <<<"$output")" 2
+	assert_equal "$(grep -c ': untried' <<<"$output")" 2
 }
 
 @test "a user's own scenarios are checked and judged" {

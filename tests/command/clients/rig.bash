@@ -8,7 +8,7 @@ clients=/src/tests/clients
 
 # in_root AGE OPTION... -- PROGRAM...: the age is `older` or empty.
 in_root() {
-	most_seconds=1900 rvivid run --timeout 1800 --root "$(/src/scripts/internal/clients-root ${1:+"$1"})" --share $clients "${@:2}"
+	most_seconds=1900 rvivid run --timeout 1800 --root "$(internal clients-root ${1:+"$1"})" --share $clients "${@:2}"
 }
 
 # bars_from CODE PROGRAM...: it leaves the colour bars of `webcam` as frame.*, and the camera in the format CODE.

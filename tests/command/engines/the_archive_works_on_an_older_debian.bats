@@ -21,6 +21,6 @@ load ../rig
 	# This is Fedora's id.
 	printf 'root:x:0:\nvideo:x:39:\n' >group
 	expect 0 '2 passed' bwrap --unshare-user --uid 1000 --gid 1000 --disable-userns --unshare-net \
-		--ro-bind "$(/src/scripts/internal/older-debian)" / --ro-bind group /etc/group --dev /dev --proc /proc --tmpfs /tmp \
+		--ro-bind "$(internal older-debian)" / --ro-bind group /etc/group --dev /dev --proc /proc --tmpfs /tmp \
 		--bind . /work --chdir /work --clearenv --setenv HOME /tmp --setenv PATH /usr/bin sh -ec "$(source_of session)"
 }

@@ -12,6 +12,6 @@ load rig
 	mkdir installed mine
 	in_library sources | tar -x -C installed
 	cp /src/samples/edu/* mine
-	RVIVID=$PWD/installed /src/scripts/build-driver "$PWD/mine"
+	RVIVID=$PWD/installed env -C /src scripts/build-driver "$PWD/mine"
 	RVIVID_QEMU='-device edu' expect 0 '   1   2   3' /src/scripts/vm --share "$PWD/mine" -- sh -ec "$(source_of program)"
 }

@@ -4,7 +4,7 @@ load ../rig
 
 @test "nor a DMA allocator, which insmod would need" {
 	queues='v4l2_event_|subscribe|notify_event|v4l2_ctrl_(poll|replace|merge|sub_ev_ops)|vb2_(fop_)?poll'
-	modules=$(/src/scripts/internal/build stock)
+	modules=$(internal build stock)
 	for name in rvivid twin_rust metronome edu; do
 		expect 0 '' nm -u "$modules/$name.ko"
 		refute_output --regexp "$queues"

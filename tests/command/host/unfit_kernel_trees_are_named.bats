@@ -4,7 +4,7 @@ load ../rig
 
 @test "each lack has its message" {
 	version=include/generated/uapi/linux/version.h
-	(cd "$(/src/scripts/internal/kernel stock)/build" && cp --parents .config $version "$OLDPWD")
+	(cd "$(internal kernel stock)/build" && cp --parents .config $version "$OLDPWD")
 	build() { make -C /src KDIR="$PWD"; }
 	expect 2 'no Rust metadata' build
 	cp .config whole

@@ -3,5 +3,5 @@
 load ../rig
 
 @test "with those that need ffmpeg" {
-	/src/scripts/internal/cargo test --quiet -- --include-ignored
+	internal cargo test --quiet -- --include-ignored
 }

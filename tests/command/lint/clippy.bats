@@ -3,5 +3,5 @@
 load ../rig
 
 @test "finds nothing in the workspace" {
-	/src/scripts/internal/cargo clippy --all-targets --all-features -- -Dwarnings
+	internal cargo clippy --all-targets --all-features -- -Dwarnings
 }

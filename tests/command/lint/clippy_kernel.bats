@@ -3,5 +3,5 @@
 load ../rig
 
 @test "and the C compiler find nothing" {
-	RVIVID_VARIANT=clippy- /src/scripts/internal/build stock CLIPPY=1 KRUSTFLAGS=-Dwarnings KCFLAGS=-Werror
+	RVIVID_VARIANT=clippy- internal build stock CLIPPY=1 KRUSTFLAGS=-Dwarnings KCFLAGS=-Werror
 }

@@ -3,6 +3,6 @@
 load ../rig
 
 @test "finds nothing" {
-	/src/scripts/internal/ruff check /src/{samples,tests}
-	/src/scripts/internal/ruff format --check /src/{samples,tests}
+	internal ruff check /src/{samples,tests}
+	internal ruff format --check /src/{samples,tests}
 }

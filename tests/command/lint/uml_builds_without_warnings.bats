@@ -3,5 +3,5 @@
 load ../rig
 
 @test "so that a new one shows" {
-	expect 1 '' grep warning: "$(/src/scripts/internal/kernel uml).log"
+	expect 1 '' grep warning: "$(internal kernel uml).log"
 }

@@ -72,7 +72,8 @@ takes() {
 
 # keeps VERSION: that kernel is chosen, with no word.
 keeps() {
-	assert_equal "$(linux 2>&1)" "[$1-1~bpo13+1]"
+	expect 0 '' linux
+	assert_output "[$1-1~bpo13+1]"$'\n'
 }
 
 # A kernel works once the module has been built for it.
