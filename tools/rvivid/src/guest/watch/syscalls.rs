@@ -97,7 +97,8 @@ struct Syscall<'a> {
 /// timeout, also gives the most time that may be left of it.
 pub fn whereabouts(thread: &Path) -> (String, Option<Duration>) {
     let Some(call) = Syscall::of(thread) else {
-        return ("is in no system call".into(), None);
+        // Its sleep may just have ended. On a busy host that often happens at the very tick that wakes us.
+        return ("is in no system call".into(), Some(Duration::ZERO));
     };
     let timeout = call.timeout();
     let length = timeout.map_or_else(String::new, |time| format!(" for up to {}", seconds(time)));
