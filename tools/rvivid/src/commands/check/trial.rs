@@ -142,12 +142,17 @@ impl Trial<'_> {
     }
 
     /// Writes a part of the script that was held back.
-    fn release(&mut self, script: &str) -> Result<()> {
+    fn release(&mut self, script: &str) -> Result<(), Stop> {
         self.record.cameras.release();
         let request = Request::Write(script.into());
         ask!(self.ask, request, Answer::Written(time, script));
         self.record.progress.note_write(time);
-        self.record.progress.update(&script).map(drop)
+        self.record.progress.update(&script)?;
+        // The script may be over already. The frames from before it must not count as coming after it.
+        if self.record.progress.is_over() {
+            self.look()?;
+        }
+        Ok(())
     }
 
     /// What the program holds. It is the least of three counts, to miss files that are open briefly.

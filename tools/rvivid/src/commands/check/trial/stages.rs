@@ -190,7 +190,7 @@ fn see_burst_read(trial: &mut Trial<'_>) -> Result<(), Stop> {
         trial.until(is_done(limit + pause.unwrap_or_default()))?;
         trial.pass(Stage::AfterBurst(sleepers.lines))?;
     }
-    Ok(trial.release("resume")?)
+    trial.release("resume")
 }
 
 fn resumption(record: &Record<'_>) -> Resumption {
