@@ -110,6 +110,18 @@ pub struct Decoder {
     has_eos: bool,
 }
 
+/// The types of the output and the capture buffers of a decoder, in the API that it has.
+pub fn buffer_types(node: &Node) -> Outcome<[u32; 2]> {
+    let found = node.ioctl(QUERYCAP, v4l2_capability::default())?;
+    Ok(match found.device_caps & V4L2_CAP_VIDEO_M2M {
+        0 => [
+            V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE,
+            V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
+        ],
+        _ => [V4L2_BUF_TYPE_VIDEO_OUTPUT, V4L2_BUF_TYPE_VIDEO_CAPTURE],
+    })
+}
+
 impl Decoder {
     /// Sets up the output queue with so many buffers, and starts it.
     pub fn start(node: Node, clip: &Clip, buffers: u32) -> Outcome<Self> {
@@ -118,17 +130,7 @@ impl Decoder {
 
     /// Like [`Decoder::start`], for a client that expects squares with this `side`.
     pub fn start_at(node: Node, clip: &Clip, buffers: u32, side: u32) -> Outcome<Self> {
-        let types = match node
-            .ioctl(QUERYCAP, v4l2_capability::default())?
-            .device_caps
-            & V4L2_CAP_VIDEO_M2M
-        {
-            0 => [
-                V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE,
-                V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
-            ],
-            _ => [V4L2_BUF_TYPE_VIDEO_OUTPUT, V4L2_BUF_TYPE_VIDEO_CAPTURE],
-        };
+        let types = buffer_types(&node)?;
         // Both APIs begin a format with its size and its code.
         let mut format = v4l2_format {
             type_: types[0],

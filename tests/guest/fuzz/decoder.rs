@@ -45,18 +45,7 @@ struct File {
 impl File {
     fn open(device: &Camera) -> Option<Arc<Self>> {
         let node = Node::try_open(&device.path()).ok()?;
-        let types = match node
-            .ioctl(QUERYCAP, v4l2_capability::default())
-            .ok()?
-            .device_caps
-            & V4L2_CAP_VIDEO_M2M
-        {
-            0 => [
-                V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE,
-                V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE,
-            ],
-            _ => [V4L2_BUF_TYPE_VIDEO_OUTPUT, V4L2_BUF_TYPE_VIDEO_CAPTURE],
-        };
+        let types = harness::decoder::buffer_types(&node).ok()?;
         Some(Arc::new(Self {
             node,
             types,
