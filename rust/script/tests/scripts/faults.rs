@@ -130,7 +130,8 @@ fn every_fault_takes_a_count_and_can_be_switched_off() {
                 .split("; ")
                 .chain(OF_DECODERS.map(|(example, _)| example))
                 .map(verb_of)
-        )
+        ),
+        "each verb needs one example"
     );
     // A stream that suits every fault, with one frame and one call.
     let stream = |rig: &mut Rig| {

@@ -92,7 +92,7 @@ impl Config {
         let [kernel, initramfs] = ["vmlinuz", "initramfs"].map(installed);
         ensure!(
             kernel.exists() && initramfs.exists(),
-            "{} is missing; keep rvivid where it was unpacked, and use a symbolic link to it",
+            "{} is missing; keep rvivid where it was unpacked, and use a symbolic link to it; in a checkout, use scripts/rvivid",
             kernel.display()
         );
         Ok(Self {

@@ -10,7 +10,7 @@ use std::{ffi::OsString, path::PathBuf, time::Duration};
 pub struct CheckOptions {
     #[command(flatten)]
     pub setting: Setting,
-    /// Run only this scenario, or this group: basic, buffers or events, or of a decoder variants, failures or strict; repeat it for more
+    /// Run only this scenario, or this group, such as basic; --list shows them; repeat it for more
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub only: Vec<String>,
     /// Do not run this scenario or group; repeat it for more

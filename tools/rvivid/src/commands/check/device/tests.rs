@@ -78,7 +78,8 @@ fn each_record_gets_its_verdict_whatever_the_words_for_people() {
     }
     assert_eq!(
         verdicts.len(),
-        <Verdict as clap::ValueEnum>::value_variants().len()
+        <Verdict as clap::ValueEnum>::value_variants().len(),
+        "each verdict needs a record in tests/records"
     );
 }
 
