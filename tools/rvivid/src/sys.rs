@@ -46,15 +46,13 @@ unsafe fn ioctl(file: impl AsFd, request: u32, argument: *mut c_void) -> io::Res
 
 /// A name such as `EIO`.
 pub fn errno_name(errno: i32) -> String {
-    // SAFETY: The function takes any number. It returns null or a static string.
-    let name = unsafe {
-        strerrorname_np(errno)
-            .as_ref()
-            .map(|name| CStr::from_ptr(name))
-    };
-    name.map_or(format!("errno {errno}"), |name| {
-        name.to_string_lossy().into()
-    })
+    // SAFETY: The function takes any number.
+    let name = unsafe { strerrorname_np(errno) };
+    if name.is_null() {
+        return format!("errno {errno}");
+    }
+    // SAFETY: Any other result is a static string.
+    unsafe { CStr::from_ptr(name) }.to_string_lossy().into()
 }
 
 /// Closes a file, and returns the error that a drop would lose.

@@ -14,7 +14,7 @@ use std::{
     fs::{self, File},
     io, mem,
     os::{
-        fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd},
+        fd::{AsRawFd, FromRawFd, OwnedFd, RawFd},
         unix::process::CommandExt,
     },
     process::Command,
@@ -165,8 +165,8 @@ pub fn start_as(command: &mut Command, user: &User, terminal: Option<RawFd>) {
     let prepare = move || {
         process::setsid()?;
         if let Some(terminal) = terminal {
-            // SAFETY: The caller keeps the terminal open until the command has started.
-            process::ioctl_tiocsctty(unsafe { BorrowedFd::borrow_raw(terminal) })?;
+            // SAFETY: The request takes a number, and touches no memory.
+            checked(unsafe { libc::ioctl(terminal, libc::TIOCSCTTY, 0) })?;
         }
         process::umask(Mode::from_bits_truncate(user.umask));
         (0..)
