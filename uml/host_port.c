@@ -6,10 +6,13 @@
  *
  * Two ioctls carry FUSE's messages between a port and /dev/fuse. A thread could do
  * that with read and write, but here each system call is a switch of host processes.
+ *
+ * A clock that skips idle time is held while the host owes a reply, or room for a write.
  */
 
 #include <linux/file.h>
 #include <linux/fs.h>
+#include <linux/fuse.h>
 #include <linux/miscdevice.h>
 #include <linux/mman.h>
 #include <linux/module.h>
@@ -75,16 +78,28 @@ static ssize_t port_write(struct file *file, const char __user *from, size_t cou
 	guard(mutex)(&out->lock);
 	if (copy_from_user(out->buffer, from, count))
 		return -EFAULT;
+	host_clock_hold(1);
 	if (wait_event_killable(out->ready,
 				(length = os_write_file(port->fd, out->buffer, count)) != -EAGAIN))
-		return -EINTR;
+		length = -EINTR;
+	host_clock_hold(-1);
 	return length;
+}
+
+static bool gets_reply(struct fuse_in_header __user *request)
+{
+	u32 opcode;
+
+	return !get_user(opcode, &request->opcode) && opcode != FUSE_FORGET &&
+	       opcode != FUSE_BATCH_FORGET && opcode != FUSE_INTERRUPT;
 }
 
 static int pass_request(struct file *port, struct file *fuse, char __user *message)
 {
 	ssize_t length = vfs_read(fuse, message, BUFFER_BYTES, NULL);
 
+	if (length > 0 && gets_reply((void __user *)message))
+		host_clock_hold(1);
 	for (ssize_t done = 0, part; done < length; done += part) {
 		part = port_write(port, message + done, length - done, NULL);
 		if (part < 0)
@@ -114,6 +129,7 @@ static int pass_reply(struct file *port, struct file *fuse, char __user *message
 	if (length < sizeof(length) || length > BUFFER_BYTES)
 		return -EPROTO;
 	error = read_all(port, message + sizeof(length), length - sizeof(length));
+	host_clock_hold(-1);
 	/* FUSE refuses a reply that nobody waits for any more. */
 	if (!error)
 		vfs_write(fuse, message, length, NULL);
