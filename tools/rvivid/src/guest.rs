@@ -21,6 +21,7 @@ use crate::{
         run::Run,
     },
     protocol::{
+        clock::{self, Claim},
         link::Link,
         ports::{self, Listeners},
         Device, Exit, Message, Order, Place, RunRecord, FIRST_FORWARDED,
@@ -60,6 +61,8 @@ pub fn serve() -> Result<()> {
     );
     let [link, port] = system::boot()?;
     let link = Link::new(link)?;
+    clock::find();
+    let until_time = Claim::hold();
     link.send(Message::Ready);
     let Some(Message::Order(order)) = link.receive() else {
         bail!("the host gave no order");
@@ -68,8 +71,9 @@ pub fn serve() -> Result<()> {
     link.send(Message::Accepted);
 
     let mut listener = None;
-    let record = carry_out(&order, &link, port, &mut streams, &mut listener)
+    let record = carry_out(&order, &link, port, &mut streams, &mut listener, until_time)
         .unwrap_or_else(|error| Exit::Error(format!("{error:#}")).into());
+    let _claim = Claim::end();
     // Kill all that the command has left running, which would keep its output open. To `kill`, group 1 is everyone.
     let _ = process::kill_process_group(Pid::INIT, Signal::KILL);
     streams.close();
@@ -90,6 +94,7 @@ fn carry_out(
     port: File,
     streams: &mut streams::Ends,
     listener: &mut Option<JoinHandle<()>>,
+    until_time: Claim,
 ) -> Result<RunRecord> {
     loop {
         match link.receive().context("the host has gone")? {
@@ -100,6 +105,7 @@ fn carry_out(
             _ => {}
         }
     }
+    drop(until_time);
     let (thread, messages) = listen(link.clone());
     *listener = Some(thread);
     let (program, arguments) = order.command.split_first().context("there is no command")?;
@@ -153,8 +159,10 @@ fn carry_out(
     drop(command);
     let (process, terminal) = (Target::of(&child, true), streams.hand_over());
     thread::spawn(move || pass_on(messages, process, terminal));
+    // The timeout is in real time, which only the host knows if the clock skips.
+    let timeout = order.timeout.filter(|_| !clock::skips_idle());
     Ok(RunRecord {
-        exit: program::wait(child, process, order.timeout),
+        exit: program::wait(child, process, timeout),
         script: run.map(Run::finish).transpose()?.unwrap_or_default(),
     })
 }

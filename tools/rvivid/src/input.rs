@@ -40,3 +40,13 @@ pub fn seconds(text: &str) -> Result<Duration, &'static str> {
         .map(Duration::from_secs_f64)
         .ok_or("expected a number of seconds above 0")
 }
+
+/// Reads a time with units, such as `49d 17h`, or a number of seconds.
+pub fn long_time(text: &str) -> Result<Duration, &'static str> {
+    // The kernel's uptime must be shorter than the time since 1970.
+    const MOST: Duration = Duration::from_secs(10_000 * 24 * 3600);
+    let time = humantime::parse_duration(text).or_else(|_| seconds(text));
+    time.ok()
+        .filter(|&time| time <= MOST)
+        .ok_or("expected a time such as 90s, 30min, 2h or 49.7d, of at most 10000 days")
+}

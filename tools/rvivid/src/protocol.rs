@@ -5,6 +5,7 @@
 //! The host sends one [`Order`]. The guest carries it out, and sends back a [`RunRecord`] of what has
 //! happened. It draws no conclusions. `link` carries these messages, and the program's streams.
 
+pub mod clock;
 pub mod fuse;
 pub mod link;
 pub mod ports;

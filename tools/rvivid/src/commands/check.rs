@@ -381,14 +381,19 @@ impl Examiner<'_> {
                 .map_or(Ok(()), |file| writeln!(file, "{line}"))
         };
         store(serde_json::to_string(&(&plan.devices[0], &trial))?)?;
-        self.session
-            .watch(&self.options.command, plan, timeout, |guest| {
+        self.session.watch(
+            &self.options.command,
+            plan,
+            Default::default(),
+            timeout,
+            |guest| {
                 trial::assess(self.kind.method(), &trial, &mut |request| {
                     let answer = guest(request)?;
                     store(serde_json::to_string(&answer)?)?;
                     Ok(answer)
                 })
-            })
+            },
+        )
     }
 }
 

@@ -5,7 +5,7 @@
 use super::check::{CheckOptions, VERDICTS};
 use crate::{
     host::{machine::Size, outcome::Allowances, session::Setting},
-    input::{script_file::Source, seconds},
+    input::{long_time, script_file::Source, seconds},
     protocol::ports::Port,
 };
 use anyhow::Result;
@@ -89,9 +89,12 @@ pub struct RunOptions {
     /// Every `--script` and `--script-file`, in the order given.
     #[arg(skip)]
     pub scripts: Vec<Source>,
-    /// End COMMAND after this long
+    /// End COMMAND after this long, in real time
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
+    /// Boot with the monotonic clock at this time, such as '49d 17h'; this takes User-Mode Linux
+    #[arg(long, value_name = "TIME", value_parser = long_time)]
+    pub uptime: Option<Duration>,
     #[command(flatten)]
     pub allowed: Allowances,
     /// Let the host reach a TCP server on the guest's 127.0.0.1

@@ -10,7 +10,7 @@ mod local;
 use super::cli::{BootOptions, RunOptions};
 use crate::{
     host::{
-        machine::{self, uml, Config, Engine, Exports},
+        machine::{self, uml, Clock, Config, Engine, Exports, Skipping},
         process,
         relay::{self, Ends},
         session::{bare_order, Session},
@@ -19,15 +19,31 @@ use crate::{
     input::{camera_file, script_file},
     protocol::{ports::Listeners, Order, Place},
 };
-use anyhow::Result;
+use anyhow::{bail, ensure, Result};
 
 pub fn run(options: &RunOptions) -> Result<u8> {
     let mut plan = options.setting.plan()?;
     let camera = camera_file::settings_of(&plan.devices[0])?;
     plan.script = script_file::text_of(&script_file::load(&options.scripts, Some(camera))?);
+    let skip_idle = options.setting.skip_idle;
+    let clock = Clock {
+        skipping: if skip_idle {
+            Skipping::Required
+        } else {
+            Skipping::Off
+        },
+        uptime: options.uptime,
+    };
     if options.local {
+        if let Some(option) = clock.needs_uml() {
+            bail!("{option} needs User-Mode Linux, and --local has the host's own clock");
+        }
         return local::run(options, &plan);
     }
+    ensure!(
+        !skip_idle || options.publish.is_empty(),
+        "--skip-idle cannot go with --publish: a client of the host may connect at any time, and would come too late"
+    );
     let session = Session::new(&options.setting)?;
     let (published, stdio) = (Listeners::bind(&options.publish)?, Stdio::new()?);
     let (descriptors, inherited) = process::descriptors(&stdio.0)?.into_iter().unzip();
@@ -36,7 +52,7 @@ pub fn run(options: &RunOptions) -> Result<u8> {
         descriptors,
         ..session.order(&options.command, plan, stdio.describe(true))?
     };
-    let machine = session.machine(&options.command)?;
+    let machine = session.machine(&options.command, clock)?;
     let ends = Ends {
         inherited,
         published,
@@ -60,6 +76,7 @@ pub fn boot(options: &BootOptions) -> Result<u8> {
         initramfs: options.initramfs.clone(),
         is_arm64: options.arm64,
         counts_instructions: options.icount,
+        clock: Clock::default(),
         size: options.size.clone(),
     };
     let exports = Exports {

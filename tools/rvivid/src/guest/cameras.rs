@@ -7,7 +7,7 @@
 use crate::{
     camera::{failures::Site, feed::Player, Camera},
     input::camera_file,
-    protocol::{link::Link, Device, Message, FIRST_PLAYED},
+    protocol::{clock::Owed, link::Link, Device, Message, FIRST_PLAYED},
 };
 use anyhow::{Context, Result};
 use std::{
@@ -113,6 +113,6 @@ pub fn clip_of_host(link: &Arc<Link>) -> Player {
         let (channel, (near, far)) = (next.fetch_add(1, Relaxed), UnixStream::pair()?);
         link.receive_into(channel, far, |_, _| ());
         link.send(Message::Play(channel, *format));
-        Ok(Box::new(near))
+        Ok(Box::new(Owed(near)))
     })
 }

@@ -7,7 +7,7 @@
 mod inlet;
 
 use crate::{
-    protocol::{link::Link, Descriptor, Order, Streams, User, STDIN, TERMINAL},
+    protocol::{clock::Claim, link::Link, Descriptor, Order, Streams, User, STDIN, TERMINAL},
     sys,
 };
 use anyhow::Result;
@@ -23,7 +23,7 @@ use std::{
     io::Write,
     net::Shutdown,
     os::{
-        fd::OwnedFd,
+        fd::{AsFd, OwnedFd},
         unix::{fs::fchown, net::UnixStream},
     },
     process::Command,
@@ -42,6 +42,8 @@ pub struct Ends {
     sockets: Vec<UnixStream>,
     /// The terminal's master side, and a descriptor on which the command has the terminal.
     terminal: Option<(File, i32)>,
+    /// The claim for input from the terminal. It keeps the terminal open, and so ends in `close`.
+    _typing: Option<Claim>,
 }
 
 impl Ends {
@@ -73,7 +75,7 @@ impl Ends {
             }
             None => {
                 let (reader, writer) = pipe_with(PipeFlags::CLOEXEC)?;
-                inlets.push(Inlet::start(link, STDIN, writer, None)?);
+                inlets.push(Inlet::start(link, STDIN, writer, reader.as_fd(), false)?);
                 reader
             }
         };
@@ -82,6 +84,7 @@ impl Ends {
             .iter()
             .position(|&is_terminal| is_terminal);
         let mut this = Self {
+            _typing: streams.on_terminal[0].then(|| Claim::input(input.as_fd())),
             standard: vec![input, writer(1)?, writer(2)?],
             inherited: vec![],
             inlets,
@@ -107,7 +110,8 @@ impl Ends {
                 link,
                 channel,
                 ours.try_clone()?.into(),
-                Some(theirs.try_clone()?.into()),
+                theirs.as_fd(),
+                true,
             )?;
             link.send_from(channel, Answers(ours, inlet.clone()));
             self.inlets.push(inlet);
@@ -120,7 +124,8 @@ impl Ends {
             return Ok(writer);
         }
         if descriptor.is_input {
-            self.inlets.push(Inlet::start(link, channel, writer, None)?);
+            self.inlets
+                .push(Inlet::start(link, channel, writer, reader.as_fd(), false)?);
         }
         Ok(reader)
     }

@@ -5,12 +5,14 @@
 //! `engine` chooses what runs the guest, and `qemu` or `uml` makes the command line of that. `process` owns
 //! the running machine, and `saved` keeps QEMU's booted machines so that most runs need not boot.
 
+mod clock;
 mod engine;
 mod process;
 mod qemu;
 mod saved;
 pub mod uml;
 
+pub use clock::{Clock, Skipping};
 pub use engine::Engine;
 pub use process::Machine;
 
@@ -58,6 +60,7 @@ pub struct Config {
     pub initramfs: PathBuf,
     pub is_arm64: bool,
     pub counts_instructions: bool,
+    pub clock: Clock,
     pub size: Size,
 }
 
@@ -85,6 +88,7 @@ impl Config {
     pub fn installed(
         size: Size,
         engine: Option<Engine>,
+        clock: Clock,
         unfit_program: Option<String>,
     ) -> Result<Self> {
         let directory = installation()?;
@@ -106,6 +110,7 @@ impl Config {
             initramfs,
             is_arm64: false,
             counts_instructions: false,
+            clock,
             size,
         })
     }

@@ -80,12 +80,17 @@ pub fn relay(mut machine: Machine, order: Order, mut ends: Ends) -> Result<Outco
     watch_guest(&machine, &order, inlets.clone(), report);
 
     let (timeout, user) = (order.timeout, order.user.clone());
+    let keeps_time = machine.skips_idle && !order.is_watched;
     machine.link.send(Message::Order(Box::new(order)));
     let mut relay = Relay {
         machine: &mut machine,
         ends,
         inlets,
         timeout,
+        time_up: timeout
+            .filter(|_| keeps_time)
+            .map(|time| Instant::now() + time),
+        has_timed_out: false,
         user,
         limit: None,
         interrupts: 0,
@@ -132,6 +137,9 @@ struct Relay<'a> {
     ends: Ends,
     inlets: HashMap<Channel, Inlet>,
     timeout: Option<Duration>,
+    /// When to end the command, if the guest's clock skips and so cannot tell.
+    time_up: Option<Instant>,
+    has_timed_out: bool,
     user: User,
     /// When to give up on the guest, and what to say then.
     limit: Option<(Instant, Outcome)>,
@@ -154,6 +162,7 @@ impl Relay<'_> {
             let times = [
                 self.limit.as_ref().map(|limit| limit.0),
                 self.killing.map(|killing| killing.0),
+                self.time_up,
             ];
             let next = times.into_iter().flatten().min();
             let left = next.map_or(Duration::MAX, |time| {
@@ -172,6 +181,7 @@ impl Relay<'_> {
                         .or(lost_output);
                 }
                 Ok(Event::Signal(signal)) => self.pass_on(signal),
+                Err(RecvTimeoutError::Timeout) if next == self.time_up => self.time_out(),
                 Err(RecvTimeoutError::Timeout) if self.killing.is_some() => self.kill(),
                 Err(_) => {
                     return Ok(self
@@ -205,7 +215,7 @@ impl Relay<'_> {
                 self.machine.confirm();
                 self.tell_judge(message);
                 self.limit.take_if(|(_, outcome)| outcome.status == FAILURE);
-                // The guest enforces the timeout itself. This limit is for a guest that has hung.
+                // This limit is for a guest that has hung.
                 if let Some(timeout) = self.timeout {
                     let complaint =
                         format!("timed out after {timeout:?}, and the guest does not answer");
@@ -227,7 +237,12 @@ impl Relay<'_> {
                 kernel_log,
                 oom_kills,
             } => {
+                self.time_up = None;
                 match self.killed_by.take() {
+                    _ if self.has_timed_out => {
+                        record.exit = Exit::TimedOut(self.timeout.unwrap_or_default());
+                        (self.killing, self.limit) = (None, None);
+                    }
                     Some(signal) => record.exit = Exit::Status(128 + signal as u8),
                     // Only output is left to pass on, and its reader may take as long as it likes.
                     None if self.killing.is_none() => self.limit = None,
@@ -270,12 +285,24 @@ impl Relay<'_> {
         }
     }
 
+    fn time_out(&mut self) {
+        self.time_up = None;
+        // A command that is being ended already keeps that cause.
+        if self.killing.is_none() && self.killed_by.is_none() {
+            self.has_timed_out = true;
+            self.machine.link.send(Message::Signal(SIGTERM));
+            self.killing = Some((Instant::now() + GRACE, SIGTERM));
+        }
+    }
+
     /// Kills the command. The guest still gets time to hand over its output and its files.
     fn kill(&mut self) {
         if let Some((_, signal)) = self.killing.take() {
             self.killed_by = Some(signal);
             self.machine.link.send(Message::Signal(SIGKILL));
-            self.give_up_after(4 * GRACE, Outcome::bare(128 + signal as u8));
+            if !self.has_timed_out {
+                self.give_up_after(4 * GRACE, Outcome::bare(128 + signal as u8));
+            }
         }
     }
 

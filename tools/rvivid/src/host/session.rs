@@ -9,7 +9,7 @@ use super::relay::{self, Ends};
 use crate::{
     host::{
         clip::Clip,
-        machine::{self, uml, Config, Engine, Exports, Machine, Size},
+        machine::{self, uml, Clock, Config, Engine, Exports, Machine, Size},
         process,
         terminal::Stdio,
     },
@@ -62,6 +62,9 @@ pub struct Setting {
     /// What runs the virtual machine; without this, the first of these that can serve
     #[arg(long, env = "RVIVID_ENGINE")]
     pub engine: Option<Engine>,
+    /// Let the clocks jump to the next timer whenever nothing can run; this takes User-Mode Linux
+    #[arg(long)]
+    pub skip_idle: bool,
     #[command(flatten)]
     pub size: Size,
 }
@@ -133,6 +136,7 @@ impl<'a> Session<'a> {
         &self,
         command: &[OsString],
         plan: Plan,
+        clock: Clock,
         timeout: Duration,
         judge: impl FnOnce(&mut Ask<'_>) -> Result<T> + Send,
     ) -> Result<T> {
@@ -141,7 +145,7 @@ impl<'a> Session<'a> {
             timeout: Some(timeout),
             ..self.order(command, plan, Streams::default())?
         };
-        let (machine, (tell, messages)) = (self.machine(command)?, mpsc::channel());
+        let (machine, (tell, messages)) = (self.machine(command, clock)?, mpsc::channel());
         let link = machine.link.clone();
         let ends = Ends {
             clip: self.clip.clone(),
@@ -188,13 +192,18 @@ impl<'a> Session<'a> {
     }
 
     /// Starts a machine that can run `command`.
-    pub fn machine(&self, command: &[OsString]) -> Result<Machine> {
+    pub fn machine(&self, command: &[OsString], clock: Clock) -> Result<Machine> {
         let engine = self.engine.get().copied().or(self.setting.engine);
         // The user knows best whether a program that the command names will be run.
         let unfit_program = engine
             .is_none()
             .then(|| uml::unfit_program(command, &self.exports));
-        let config = Config::installed(self.setting.size.clone(), engine, unfit_program.flatten())?;
+        let config = Config::installed(
+            self.setting.size.clone(),
+            engine,
+            clock,
+            unfit_program.flatten(),
+        )?;
         let machine = machine::start(&config, &self.exports)?;
         self.engine.get_or_init(|| machine.engine);
         Ok(machine)

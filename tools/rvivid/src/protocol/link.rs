@@ -5,7 +5,7 @@
 //! A stream is sent in pieces, and only a few may be unacknowledged at a time. So a stream whose
 //! reader is slow holds up neither the other streams nor the messages.
 
-use crate::protocol::{Channel, Message};
+use crate::protocol::{clock::Claim, Channel, Message};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use std::{
@@ -88,7 +88,14 @@ impl Link {
         let link = self.clone();
         thread::spawn(move || {
             let mut piece = vec![0; PIECE_BYTES];
-            while leaves.recv().is_ok() && lock(&link.outgoing).contains_key(&channel) {
+            // The clock stands still for a slow reader, or the writer's timeouts would run out at once.
+            let wait_for_leave = |_| {
+                let _claim = Claim::hold();
+                leaves.recv()
+            };
+            while leaves.try_recv().or_else(wait_for_leave).is_ok()
+                && lock(&link.outgoing).contains_key(&channel)
+            {
                 match read_some(&mut source, &mut piece) {
                     0 => break,
                     length => link.send_frame(&Frame::Piece(channel, length), &piece[..length]),

@@ -4,7 +4,7 @@
 //!
 //! They go over the link, so the guest needs no network card, and can reach nothing else.
 
-use crate::protocol::{link::Link, Channel, Message};
+use crate::protocol::{clock::Claim, link::Link, Channel, Message};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::{
@@ -90,7 +90,11 @@ fn join(link: &Arc<Link>, channel: Channel, stream: TcpStream, announce: impl Fn
         return link.refuse(channel);
     };
     let _ = stream.set_nodelay(true);
-    link.receive_into(channel, sink, |sink, _| _ = sink.shutdown(Shutdown::Write));
+    let claim = Claim::pace();
+    link.receive_into(channel, sink, |sink, _| {
+        let _ = sink.shutdown(Shutdown::Write);
+        drop(claim);
+    });
     announce();
     link.send_from(channel, stream);
 }

@@ -3,6 +3,7 @@
 //! The guest's end of an input. It tells `host::inlet` how much the command has read.
 
 use crate::protocol::{
+    clock::Claim,
     link::{lock, Link},
     Channel, Message,
 };
@@ -14,7 +15,10 @@ use rustix::{
 use std::{
     fs::File,
     io::{self, Read, Write},
-    os::{fd::OwnedFd, unix::net::UnixStream},
+    os::{
+        fd::{BorrowedFd, OwnedFd},
+        unix::net::UnixStream,
+    },
     sync::{Arc, Mutex, Weak},
     thread,
     time::Duration,
@@ -29,29 +33,35 @@ pub struct Inlet {
     socket: Option<OwnedFd>,
     /// How many bytes have been written that the host does not know to be consumed.
     unreported: Mutex<usize>,
+    _claim: Claim,
 }
 
 /// Writes to an `Inlet`, and waits each time until the command has read it all.
 struct Writer(Arc<Inlet>);
 
 impl Inlet {
-    /// Starts to write what arrives on `channel` to `end`. The result lives until the input ends.
+    /// Starts to write what arrives on `channel` to `end`, for the command to read from `far_end`. The result
+    /// lives until the input ends.
     pub fn start(
         link: &Arc<Link>,
         channel: Channel,
         end: OwnedFd,
-        socket: Option<OwnedFd>,
+        far_end: BorrowedFd<'_>,
+        is_socket: bool,
     ) -> io::Result<Weak<Self>> {
         // A write must not wait with the lock held. A socket always has room for one piece.
-        if socket.is_none() {
+        if !is_socket {
             fcntl_setfl(&end, OFlags::NONBLOCK)?;
         }
         let this = Arc::new(Self {
             link: link.clone(),
             channel,
             end: end.into(),
-            socket,
+            socket: is_socket
+                .then(|| far_end.try_clone_to_owned())
+                .transpose()?,
             unreported: Mutex::new(0),
+            _claim: Claim::input(far_end),
         });
         let weak = Arc::downgrade(&this);
         link.receive_into(channel, Writer(this), |writer, _| {

@@ -4,7 +4,7 @@
 
 use super::{qemu, uml, Config, Machine};
 use crate::console;
-use anyhow::{bail, Result};
+use anyhow::{bail, ensure, Context, Result};
 use clap::ValueEnum;
 use rustix::{
     fs::{access, Access},
@@ -36,6 +36,13 @@ pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> 
         },
         _ => start(engine),
     };
+    if let Some(option) = config.clock.needs_uml() {
+        ensure!(
+            config.engine.is_none_or(|engine| engine == Engine::Uml),
+            "{option} needs User-Mode Linux, but --engine or RVIVID_ENGINE names another engine"
+        );
+        return attempt(Engine::Uml).with_context(|| format!("{option} needs User-Mode Linux"));
+    }
     if let Some(engine) = config.engine {
         return attempt(engine);
     }

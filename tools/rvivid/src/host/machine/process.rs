@@ -7,7 +7,7 @@
 use super::{
     engine,
     qemu::{self, Memory},
-    uml, Config, Engine, Exports,
+    uml, Config, Engine, Exports, Skipping,
 };
 use crate::{
     host::shares,
@@ -50,6 +50,7 @@ const BUG_REPORT: &str = concat!(
 pub struct Machine {
     pub link: Arc<Link>,
     pub engine: Engine,
+    pub skips_idle: bool,
     process: Child,
     /// QEMU's monitor.
     monitor: BufReader<UnixStream>,
@@ -93,8 +94,7 @@ impl Machine {
                 initramfs = File::open(&images.initramfs)
                     .with_context(|| format!("cannot open {}", images.initramfs.display()))?;
                 let (initramfs, [_, link, files, _]) = (initramfs.as_raw_fd(), descriptors);
-                let mut command =
-                    uml::command(images, &config.size, exports, initramfs, [link, files]);
+                let mut command = uml::command(images, config, exports, initramfs, [link, files]);
                 sys::tie_to_us(
                     command.stdout(OwnedFd::from(console.1)),
                     vec![initramfs, link, files],
@@ -126,6 +126,7 @@ impl Machine {
             errors: process.stderr.take().map(collect),
             shares: Some(shares),
             engine,
+            skips_idle: engine == Engine::Uml && config.clock.skipping != Skipping::Off,
             process,
             unproven: None,
         })
@@ -141,7 +142,7 @@ impl Machine {
         // Give up early on an engine that seems never to run the guest, unless the user insists on it.
         let is_on_trial = match engine {
             Engine::Kvm => !engine::insists_on_kvm(config),
-            Engine::Uml => config.engine.is_none(),
+            Engine::Uml => config.engine.is_none() && config.clock.needs_uml().is_none(),
             Engine::Emulation => false,
         };
         let mut this = Self::start(config, exports, engine, memory)?;

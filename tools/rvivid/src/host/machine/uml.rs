@@ -4,7 +4,7 @@
 //!
 //! Its kernel is an ordinary program, which boots faster than QEMU resumes. So no machine is saved.
 
-use super::{qemu, Config, Exports, Size};
+use super::{qemu, Config, Exports};
 use crate::protocol::I386_MAGIC;
 use std::{
     env,
@@ -100,7 +100,7 @@ pub fn unfit_program(command: &[OsString], exports: &Exports) -> Option<String> 
 /// Its standard output is the console.
 pub fn command(
     images: &Images,
-    size: &Size,
+    config: &Config,
     exports: &Exports,
     initramfs: RawFd,
     ports: [RawFd; 2],
@@ -112,7 +112,8 @@ pub fn command(
     linux
         .current_dir(&exports.root)
         .args(exports.root.parent().map(|_| "hostfs=/proc/self/cwd"));
-    linux.arg(format!("mem={}M", size.memory));
+    linux.arg(format!("mem={}M", config.size.memory));
+    linux.args(config.clock.arguments());
     linux.arg(format!("initrd=/proc/self/fd/{initramfs}"));
     linux.arg(format!("host_port.fds={},{}", ports[0], ports[1]));
     // Without `root` and `console`, the kernel would add them after the arguments of the first process.

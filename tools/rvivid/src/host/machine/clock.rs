@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The clock that a machine is asked to have. Only User-Mode Linux can skip idle time, or boot with an uptime.
+
+use std::time::Duration;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Skipping {
+    #[default]
+    Off,
+    /// Idle time is skipped if User-Mode Linux can serve, and that is tried first.
+    Preferred,
+    Required,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Clock {
+    pub skipping: Skipping,
+    /// What the monotonic clock shows as the machine begins to boot.
+    pub uptime: Option<Duration>,
+}
+
+impl Clock {
+    /// The option that rules out the other engines, if one does.
+    pub fn needs_uml(self) -> Option<&'static str> {
+        match self.skipping {
+            Skipping::Required => Some("--skip-idle"),
+            Skipping::Off | Skipping::Preferred => self.uptime.map(|_| "--uptime"),
+        }
+    }
+
+    /// The words for the command line of User-Mode Linux.
+    pub fn arguments(self) -> impl Iterator<Item = String> {
+        let skipping = (self.skipping != Skipping::Off).then(|| "skip-idle".into());
+        let uptime = |time: Duration| format!("host_clock.uptime_ms={}", time.as_millis());
+        skipping.into_iter().chain(self.uptime.map(uptime))
+    }
+}
