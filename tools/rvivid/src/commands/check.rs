@@ -45,7 +45,11 @@ pub use verdict::VERDICTS;
 
 use crate::{
     console::{complain, harmless, list, print, seconds, FAILURE},
-    host::{machine, process, session::Session},
+    host::{
+        machine::{self, Clock},
+        process,
+        session::Session,
+    },
     input::script_file,
     protocol::{link::lock, Plan},
 };
@@ -181,7 +185,7 @@ impl Examiner<'_> {
 
         let suiting = || {
             if self.session.may_overlap() {
-                jobs::suiting(&baseline)
+                jobs::suiting(&baseline, self.session.skips_idle())
             } else {
                 1
             }
@@ -366,6 +370,10 @@ impl Examiner<'_> {
             script: script_file::text_of(opening),
             ..self.plan.clone()
         };
+        let clock = Clock {
+            skipping: self.options.skipping(),
+            uptime: None,
+        };
         // A last resort: only a guest that has hung takes this long.
         let timeout = 10 * (trial.patience + trial.allowance) + Duration::from_secs(3600);
         // A stored record has the device with the plan, and then each answer, as lines of JSON.
@@ -381,19 +389,14 @@ impl Examiner<'_> {
                 .map_or(Ok(()), |file| writeln!(file, "{line}"))
         };
         store(serde_json::to_string(&(&plan.devices[0], &trial))?)?;
-        self.session.watch(
-            &self.options.command,
-            plan,
-            Default::default(),
-            timeout,
-            |guest| {
+        self.session
+            .watch(&self.options.command, plan, clock, timeout, |guest| {
                 trial::assess(self.kind.method(), &trial, &mut |request| {
                     let answer = guest(request)?;
                     store(serde_json::to_string(&answer)?)?;
                     Ok(answer)
                 })
-            },
-        )
+            })
     }
 }
 

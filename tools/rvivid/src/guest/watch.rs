@@ -16,6 +16,7 @@ use crate::{
     camera::{run::Run, writer::ScriptWriter, Camera},
     input::script_file,
     protocol::{
+        clock::{self, Claim},
         link::Link,
         watch::{Answer, Look, Remains, Request, ScriptState},
         Exit, Message, User,
@@ -34,11 +35,21 @@ use std::{
 };
 use tracing::Tracing;
 
-const TICK: Duration = Duration::from_millis(50);
-
 /// The time on the clock of the journal and the trace.
 fn monotonic() -> Duration {
     crate::sys::time_on(libc::CLOCK_MONOTONIC).unwrap_or_default()
+}
+
+/// How long to sleep from `now` until the next look. If the clock skips, looks come at multiples of the `interval`,
+/// so that their moments do not depend on how long each has taken.
+fn pause_before_look(now: Duration, interval: Duration) -> Duration {
+    if !clock::skips_idle() {
+        return interval;
+    }
+    let due = (now + interval / 2)
+        .as_nanos()
+        .next_multiple_of(interval.as_nanos());
+    Duration::from_nanos(due as u64) - now
 }
 
 /// Writes more of the script if there is room for it, and reads how far it has got.
@@ -62,9 +73,16 @@ pub fn serve(
         Message::Request(request) => Some(request),
         _ => None,
     });
-    let mut next = || requests.next().context("the host has gone");
+    let mut next = |answer: Option<Answer>| {
+        // No idle time passes while the judge thinks.
+        let _claim = Claim::hold();
+        answer
+            .into_iter()
+            .for_each(|answer| link.send(Message::Answer(answer)));
+        requests.next().context("the host has gone")
+    };
     ensure!(
-        matches!(next()?, Request::Start),
+        matches!(next(None)?, Request::Start),
         "the host has not started the program"
     );
     let (cameras, program) = (run.cameras().to_vec(), command.get_program().to_owned());
@@ -89,11 +107,10 @@ pub fn serve(
     let mut handles = String::new();
     let mut answer = Answer::Started(origin, cameras.len(), script.clone());
     let extras = loop {
-        link.send(Message::Answer(answer));
-        answer = match next()? {
+        answer = match next(Some(answer))? {
             Request::Start => bail!("the program has been started already"),
-            Request::Look => {
-                thread::sleep(TICK);
+            Request::Look(interval) => {
+                thread::sleep(pause_before_look(now(), interval));
                 // Read effects before their causes. If the program has ended or crashed, the script's
                 // state then has the command that made it do so, and the journal has all that it did.
                 let (status, trace) = (

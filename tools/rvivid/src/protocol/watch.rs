@@ -24,8 +24,8 @@ pub type Ask<'a> = dyn FnMut(Request) -> Result<Answer> + 'a;
 pub enum Request {
     /// Starts the program.
     Start,
-    /// Waits for a twentieth of a second, and then looks at the program.
-    Look,
+    /// Waits for about this long, and then looks at the program.
+    Look(Duration),
     /// Writes this script to the camera.
     Write(String),
     Holdings,

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Runs several scenarios at once. A scenario mostly waits for frames, and so leaves the host idle.
+//! Runs several scenarios at once. In real time, a scenario mostly waits for frames, and so leaves the host idle.
 
 use super::record::baseline::Baseline;
 use crate::protocol::link::lock;
@@ -15,13 +15,17 @@ const SMALL: (f32, usize) = (0.2, 200 << 10);
 const MOST_JOBS: usize = 4;
 
 /// How many scenarios to run at once, for a program whose runs cannot disturb each other.
-pub fn suiting(healthy: &Baseline) -> usize {
-    let is_small = healthy.load.cpu_share < SMALL.0
-        && healthy
-            .holdings
-            .is_some_and(|held| held.memory[0] < SMALL.1);
+pub fn suiting(healthy: &Baseline, skips_idle: bool) -> usize {
     let cpus = thread::available_parallelism().map_or(1, usize::from);
-    if is_small {
+    if healthy
+        .holdings
+        .is_none_or(|held| held.memory[0] >= SMALL.1)
+    {
+        1
+    } else if skips_idle {
+        // Such a run keeps one CPU busy, and does not notice the others.
+        MOST_JOBS.min(cpus)
+    } else if healthy.load.cpu_share < SMALL.0 {
         MOST_JOBS.min(2 * cpus)
     } else {
         1

@@ -2,7 +2,10 @@
 
 //! The command line of `rvivid check`.
 
-use crate::{host::session::Setting, input::seconds};
+use crate::{
+    host::{machine::Skipping, session::Setting},
+    input::seconds,
+};
 use clap::{Args, ValueHint};
 use std::{ffi::OsString, path::PathBuf, time::Duration};
 
@@ -34,7 +37,10 @@ pub struct CheckOptions {
     /// How long COMMAND may work for its first frame from a healthy camera
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "120")]
     pub timeout: Duration,
-    /// How many scenarios to run at once; without this, up to 4 for a small program that writes no files
+    /// Do not skip idle time; without this, it is skipped in User-Mode Linux unless --forward is given
+    #[arg(long, conflicts_with = "skip_idle")]
+    pub real_time: bool,
+    /// How many scenarios to run at once; without this, several for a small program that writes no files
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..))]
     pub jobs: Option<u8>,
     /// Write the verdicts as JUnit XML
@@ -49,4 +55,16 @@ pub struct CheckOptions {
     /// The program and its arguments; it should capture until it is stopped, or decode a clip and end
     #[arg(required_unless_present = "list", trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
     pub command: Vec<OsString>,
+}
+
+impl CheckOptions {
+    pub fn skipping(&self) -> Skipping {
+        if self.setting.skip_idle {
+            Skipping::Required
+        } else if self.real_time || !self.setting.forward.is_empty() {
+            Skipping::Off
+        } else {
+            Skipping::Preferred
+        }
+    }
 }

@@ -37,6 +37,9 @@ use crate::{
 use anyhow::{anyhow, Result};
 use std::time::Duration;
 
+/// The time between two looks at the program.
+const TICK: Duration = Duration::from_millis(50);
+
 /// How a program is tried on one kind of device.
 pub struct Method {
     /// Takes the program through its stages, and returns the last.
@@ -122,7 +125,7 @@ impl Trial<'_> {
     }
 
     fn look(&mut self) -> Result<(), Stop> {
-        ask!(self.ask, Request::Look, Answer::Look(look));
+        ask!(self.ask, Request::Look(TICK), Answer::Look(look));
         if self.record.add(look)? {
             let calls = self.calls()?;
             self.record.windows.count(calls);

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Chooses what runs the guest: KVM, else User-Mode Linux, else emulation.
+//! Chooses what runs the guest: KVM, else User-Mode Linux, else emulation. Skipping idle time can change that order.
 
-use super::{qemu, uml, Config, Machine};
+use super::{qemu, uml, Config, Machine, Skipping};
 use crate::console;
 use anyhow::{bail, ensure, Context, Result};
 use clap::ValueEnum;
@@ -48,7 +48,9 @@ pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> 
     }
     let kvm = wants_kvm(config).then_some(Engine::Kvm);
     let uml = config.uml.as_ref().map(|_| Engine::Uml);
-    for engine in kvm.into_iter().chain(uml) {
+    let prefers_uml = config.clock.skipping == Skipping::Preferred && !is_told_of_kvm();
+    let order = if prefers_uml { [uml, kvm] } else { [kvm, uml] };
+    for engine in order.into_iter().flatten() {
         let why = match attempt(engine) {
             Ok(machine) => return Ok(machine),
             Err(error) => format!("{error:#}"),
@@ -58,6 +60,9 @@ pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> 
                 "going on without KVM (RVIVID_KVM=0 skips the attempt): {}",
                 console::first_line(&why)
             ),
+            _ if prefers_uml && kvm.is_some() => {
+                format!("going on in real time, and not in User-Mode Linux: {why}")
+            }
             _ => format!("going on slowly, under emulation and not in User-Mode Linux: {why}"),
         });
     }
