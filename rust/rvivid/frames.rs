@@ -100,6 +100,7 @@ pub(crate) enum Begun {
 pub(crate) struct Frames {
     pub(crate) path: Path,
     pub(crate) image: Image,
+    first_sequence: u32,
     /// How many more buffers the stream will fill.
     remaining: Atomic<u64>,
     claimed: Atomic<usize>,
@@ -116,9 +117,11 @@ pub(crate) struct Frames {
 impl Frames {
     /// A stream that ends after `limit` buffers, or never if that is 0.
     pub(crate) fn new(path: &Path, image: Image, limit: u32) -> Result<Arc<Self>> {
+        let first_sequence = path.engine.read(|engine| engine.rules().frame_sequence);
         let frames = pin_init!(Self {
             path: path.clone(),
             image,
+            first_sequence,
             remaining: Atomic::new(if limit == 0 { u64::MAX } else { limit.into() }),
             claimed: Atomic::new(0),
             finished: Atomic::new(0),
@@ -138,7 +141,7 @@ impl Frames {
             if let Some(field) = due.vsync {
                 self.path.events.raise(Event::Vsync { field });
             }
-            let sequence = due.number as u32;
+            let sequence = self.sequence_of(due.number);
             // The frame comes from the sub-device, so that node's listeners hear of it first.
             if let Some(events) = &self.path.subdevice {
                 events.raise(Event::FrameSync { sequence });
@@ -280,9 +283,13 @@ impl Frames {
         has_buffer
     }
 
+    fn sequence_of(&self, number: u64) -> u32 {
+        self.first_sequence.wrapping_add(number as u32)
+    }
+
     fn stamp(&self, number: u64, timestamp: u64) -> Stamp {
         Stamp {
-            sequence: number as u32,
+            sequence: self.sequence_of(number),
             timestamp,
             field: self.image.format().field,
             bytes: self.image.layout().bytes,

@@ -13,12 +13,12 @@ mod deferred;
 mod faults;
 mod list;
 mod log;
-mod subscriptions;
+mod rules;
 mod timeline;
 mod writing;
 
 pub use deferred::Deferred;
-pub use subscriptions::Rules;
+pub use rules::Rules;
 pub use timeline::MAX_WAITING;
 pub use writing::{
     Rehearsal,
@@ -188,7 +188,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         self.reset_signal();
     }
 
-    /// The rules for subscribing.
+    /// The rules for subscribing and for numbering.
     pub fn rules(&self) -> &Rules {
         &self.rules
     }

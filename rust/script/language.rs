@@ -21,6 +21,7 @@ use crate::fault::{
 };
 use camera_model::{
     settings::{
+        Kind,
         NodeKind,
         Settings, //
     },
@@ -61,7 +62,7 @@ pub enum When {
     Subscribed,
 }
 
-/// A change to the rules for subscribing to events.
+/// A change to the rules for subscribing to events, or for numbering events or frames.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
     /// Fails new subscriptions to one event type with this error. `None` means every type.
@@ -70,6 +71,8 @@ pub enum Rule {
     Accept,
     /// Makes files that are opened from now on number their events from this `sequence`.
     FirstSequence(u32),
+    /// Makes streams that start from now on number their frames from this `sequence`.
+    FrameSequence(u32),
     /// Lets programs subscribe to an event type that the node lacks. It is queued by this policy.
     Declare(NodeKind, u32, Policy),
 }
@@ -105,7 +108,7 @@ pub enum Command {
     Fault(Fault),
     /// Ends all faults that have the same verb as this definition, as `jitter off` and `resume` do.
     Off(&'static Definition),
-    /// Changes the rules for subscribing.
+    /// Changes the rules for subscribing or for numbering.
     Rule(Rule),
     /// Raises an event on a node, this many times.
     Raise(NodeKind, RawEvent, u32),
@@ -127,8 +130,13 @@ impl Command {
 
     /// Checks that a device with these settings has what the command acts on.
     pub fn check_device(&self, settings: &Settings) -> Result<(), Failure> {
-        if let Self::Fault(fault) = self {
-            fault.check_kind(settings.kind)?;
+        match self {
+            Self::Fault(fault) => fault.check_kind(settings.kind)?,
+            Self::Rule(Rule::FrameSequence(_)) if settings.kind != Kind::Camera => {
+                let why = "only a camera's frames can be numbered";
+                return Err(Failure::new(Errno::ENXIO, why));
+            }
+            _ => {}
         }
         settings.check_node(self.node())
     }

@@ -21,13 +21,14 @@ use text::{
 };
 
 /// Each unit of time, with its length in milliseconds.
-const UNITS: [(&str, u64); 6] = [
+const UNITS: [(&str, u64); 7] = [
     ("ms", 1),
     ("s", 1000),
     ("sec", 1000),
     ("second", 1000),
     ("seconds", 1000),
     ("min", 60_000),
+    ("h", 3_600_000),
 ];
 
 /// A length of time, to the millisecond.

@@ -7,6 +7,7 @@ use libc::{EAGAIN, EINVAL, EIO, ENODEV, ENOSPC, ERANGE};
 
 tests![
     frame_faults_hit_the_frames_they_name,
+    frames_can_be_numbered_across_the_wrap,
     a_stall_is_silent_until_it_is_lifted,
     a_stall_can_last_until_a_restart,
     a_queue_failure_lasts_until_streamoff,
@@ -56,6 +57,23 @@ fn let_pass(camera: &Camera, frames: u32) {
     node.listen(V4L2_EVENT_EOS, 0);
     camera.script(&format!("at +{frames} raise eos"));
     node.next_event();
+}
+
+fn frames_can_be_numbered_across_the_wrap() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(60);
+    node.listen(V4L2_EVENT_FRAME_SYNC, 0);
+    camera.script("frame-sequence 0xfffffffe; at 1 drop; at 4 stall; at 4 frame-sequence 7");
+    let stream = Stream::start(&node, 4);
+    let frames = [(); 3].map(|()| stream.take().sequence);
+    assert_eq!(frames, [u32::MAX - 1, 0, 1]);
+    assert_eq!(node.drain().last().unwrap().words[0], 1);
+    camera.wait_for_script();
+    drop(stream);
+    camera.script("resume");
+    assert_eq!(Stream::start(&node, 2).take().sequence, 7);
+    let refusal = Camera::decoder().write("script", "frame-sequence 7");
+    assert_eq!(refusal, Err(libc::ENXIO));
 }
 
 fn a_stall_is_silent_until_it_is_lifted() {
@@ -327,7 +345,7 @@ fn programs_get_fields() {
 
 fn clear_undoes_everything() {
     let camera = Camera::plugged();
-    let all = "declare 0x08000001 depth=3 overflow=drop-oldest\nrefuse eos EIO\nsequence 0x7\nstall until-restart\ncorrupt 2";
+    let all = "declare 0x08000001 depth=3 overflow=drop-oldest\nrefuse eos EIO\nsequence 0x7\nframe-sequence 0x9\nstall until-restart\ncorrupt 2";
     camera.script(all);
     assert_eq!(camera.read("script"), all);
     camera.script("at 0 unplug; clear");

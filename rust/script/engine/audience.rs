@@ -74,7 +74,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
                 is_still(audience.unseen_refusal.take())
                     || (is_lost && is_still(audience.unseen_signal))
             }
-            Command::Rule(Rule::FirstSequence(_) | Rule::Declare(..))
+            Command::Rule(Rule::FirstSequence(_) | Rule::FrameSequence(_) | Rule::Declare(..))
             | Command::Plug(_)
             | Command::Fault(_)
             | Command::Off(_) => false,

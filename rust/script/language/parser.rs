@@ -65,7 +65,7 @@ const MAX_BURST: u32 = 1_000_000;
 type Parser = fn(&mut Words<'_>) -> Checked<Command>;
 
 /// The commands that are not faults. The faults are in the table of [`fault`].
-const VERBS: [(&str, Parser); 11] = [
+const VERBS: [(&str, Parser); 12] = [
     ("plug", plug),
     ("unplug", |_| Ok(Command::Unplug)),
     ("signal", signal),
@@ -73,6 +73,9 @@ const VERBS: [(&str, Parser); 11] = [
     ("accept", |_| Ok(Command::Rule(Rule::Accept))),
     ("sequence", |words| {
         Ok(Command::Rule(Rule::FirstSequence(word32(words)?)))
+    }),
+    ("frame-sequence", |words| {
+        Ok(Command::Rule(Rule::FrameSequence(word32(words)?)))
     }),
     ("declare", declare),
     ("raise", raise),

@@ -81,6 +81,7 @@ impl Display for Rule {
             Self::Refuse(None, errno) => write!(f, "refuse all {errno}"),
             Self::Accept => f.write_str("accept"),
             Self::FirstSequence(sequence) => write!(f, "sequence {sequence:#x}"),
+            Self::FrameSequence(sequence) => write!(f, "frame-sequence {sequence:#x}"),
             Self::Declare(node, kind, policy) => {
                 let overflow = name_of(policy.overflow, &OVERFLOWS).unwrap_or_default();
                 write!(

@@ -83,6 +83,7 @@ fn moments_are_read_as_people_write_them() {
         ),
         (&["after 5", "after +5", "after 5 frames"], "after 5"),
         (&["after 1min", "after 60 s"], "after 60s"),
+        (&["after 1.5h", "after 90min"], "after 5400s"),
     ] {
         for text in texts {
             assert_eq!(canonical(&format!("{text} plug")), format!("{meant} plug"));
@@ -163,7 +164,7 @@ fn a_refused_word_lists_the_valid_ones() {
         ("afer 2s plug", "afer", "after"),
         ("at 5 corupt", "corupt", "corrupt"),
         ("at 5", "", "unplug"),
-        ("at 2h plug", "h", "ms"),
+        ("at 2d plug", "d", "ms"),
         ("at soon plug", "soon", "a time such as 2s"),
         ("at subscribe raise eos", "subscribe", "subscription"),
         ("signal non", "non", "none"),

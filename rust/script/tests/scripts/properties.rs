@@ -62,6 +62,7 @@ fn statement(random: &mut Random) -> String {
         "refuse all",
         "accept",
         "sequence 9",
+        "frame-sequence 9",
         "declare 0x08000001 depth=3",
         "raise eos",
         "raise eos count=700",

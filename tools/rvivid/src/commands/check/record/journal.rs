@@ -105,7 +105,7 @@ pub struct Journal {
     /// When the program started, on the clock of the journal.
     origin: Duration,
     /// The time and the `sequence` of this stream's first frame.
-    first_filled: Option<(Duration, u64)>,
+    first_filled: Option<(Duration, u32)>,
     first_taken: Option<Duration>,
     last_taken: Duration,
     /// For each frame of this stream that has not been taken: when it was filled, and unless it is empty its
@@ -235,16 +235,16 @@ impl Journal {
             Entry::Frame(frame, is_bad) => {
                 let time = self.time(frame.time);
                 let (sequence, bytes) = (u64::from(frame.sequence), frame.bytes);
-                let frame = (time, (bytes != 0).then_some(sequence));
+                let untaken = (time, (bytes != 0).then_some(sequence));
                 self.backlog
-                    .extend((self.backlog.len() < MAX_BUFFERS).then_some(frame));
+                    .extend((self.backlog.len() < MAX_BUFFERS).then_some(untaken));
                 self.fresh.iter_mut().for_each(|fresh| fresh.filled += 1);
                 if self.first_filled.is_none() {
                     self.activity.buffers = self.activity.buffers.max(self.queued);
                 }
-                let (start, first) = *self.first_filled.get_or_insert((time, sequence));
+                let (start, first) = *self.first_filled.get_or_insert((time, frame.sequence));
                 self.activity.period =
-                    time.saturating_sub(start) / sequence.saturating_sub(first).max(1) as u32;
+                    time.saturating_sub(start) / frame.sequence.wrapping_sub(first).max(1);
                 self.has_damage |= is_bad;
                 let label = format!("frame {sequence}, {bytes} bytes");
                 Some(Mark {

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The rules that scripts set for event subscriptions, with `declare`, `refuse` and `sequence`.
+//! The rules that scripts set with `declare`, `refuse`, `sequence` and `frame-sequence`.
 //!
-//! The nodes consult them whenever a program subscribes.
+//! The nodes consult them whenever a program subscribes, or starts a stream.
 
 use crate::language::Rule;
 use camera_model::settings::NodeKind;
@@ -50,13 +50,15 @@ impl<K: Copy + PartialEq, T: Copy> ByKind<K, T> {
     }
 }
 
-/// The rules for subscribing that are in force.
+/// The rules that are in force.
 #[derive(Clone, Copy)]
 pub struct Rules {
     declared: ByKind<(NodeKind, u32), Policy>,
     refused: ByKind<u32, Errno>,
     all_refused: Option<Errno>,
     pub(crate) first_sequence: u32,
+    /// The `sequence` of each stream's first frame.
+    pub frame_sequence: u32,
 }
 
 impl Rules {
@@ -65,6 +67,7 @@ impl Rules {
         refused: ByKind::EMPTY,
         all_refused: None,
         first_sequence: 0,
+        frame_sequence: 0,
     };
 
     /// How to queue `kind` on `node`, if a script has declared it.
@@ -84,6 +87,7 @@ impl Rules {
             Rule::Refuse(None, errno) => self.all_refused = Some(errno),
             Rule::Accept => (self.refused, self.all_refused) = (ByKind::EMPTY, None),
             Rule::FirstSequence(sequence) => self.first_sequence = sequence,
+            Rule::FrameSequence(sequence) => self.frame_sequence = sequence,
         }
         Ok(())
     }
@@ -104,6 +108,7 @@ impl fmt::Display for Rules {
             )
             .chain(self.all_refused.map(|errno| Rule::Refuse(None, errno)))
             .chain((self.first_sequence != 0).then_some(Rule::FirstSequence(self.first_sequence)))
+            .chain((self.frame_sequence != 0).then_some(Rule::FrameSequence(self.frame_sequence)))
             .try_for_each(|rule| writeln!(f, "{rule}"))
     }
 }
