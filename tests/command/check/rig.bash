@@ -13,7 +13,7 @@ check() {
 
 # count_scenarios LEAST [OPTION...]: how many there are. It fails if that is fewer than were released.
 count_scenarios() {
-	rvivid check --list "${@:2}" | grep -c '^[a-z]' | awk -v least="$1" '{ print; exit $1 < least }'
+	rvivid check --list "${@:2}" | grep -v 'only with --only' | grep -c '^[a-z]' | awk -v least="$1" '{ print; exit $1 < least }'
 }
 
 # verdict STATUS TEXT SCENARIOS [OPTION...] -- PROGRAM...

@@ -36,6 +36,7 @@ mod record;
 
 // The words that all floors share.
 mod demand;
+mod life;
 mod output;
 mod timeline;
 mod verdict;
@@ -46,7 +47,7 @@ pub use verdict::VERDICTS;
 use crate::{
     console::{complain, harmless, list, print, seconds, FAILURE},
     host::{
-        machine::{self, Clock},
+        machine::{self, Clock, Engine},
         process,
         session::Session,
     },
@@ -88,7 +89,7 @@ struct Examiner<'a> {
 pub fn run(options: &CheckOptions) -> Result<u8> {
     if options.list {
         let (_, _, scenarios) = prepare(options)?;
-        return print(&String::from_iter(scenarios.iter().map(describe)));
+        return print(&String::from_iter(scenarios.iter().map(Scenario::describe)));
     }
     // Empty the reports now, so that a bad path fails early and no old report is left.
     [&options.junit, &options.html]
@@ -149,8 +150,10 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
         }
         _ => String::new(),
     };
-    let chosen = catalogue::choose(all, &options.only, &options.skip)
+    let mut chosen = catalogue::choose(all, &options.only, &options.skip)
         .map_err(|error| anyhow!("{error}{advice}"))?;
+    chosen.retain(|scenario| options.list || !options.only.is_empty() || !scenario.must_be_named());
+    ensure!(!chosen.is_empty(), "--skip leaves no scenario to run");
     if let Some(refusal) = chosen.iter().find_map(|scenario| scenario.refusal.clone()) {
         bail!(refusal);
     }
@@ -164,6 +167,9 @@ impl Examiner<'_> {
         complain(&format!("checking on {}", machine::kernel_name()));
         let (baseline, remark) =
             with_progress(&format!("a healthy {noun}"), || self.take_baseline())?;
+        scenarios
+            .iter()
+            .try_for_each(|scenario| self.check_clock(scenario))?;
         let obstacles = Vec::from_iter(
             scenarios
                 .iter_mut()
@@ -239,6 +245,20 @@ impl Examiner<'_> {
         ensure!(
             left_out.len() != cases.len(),
             "none of the scenarios suits the program, so nothing was checked"
+        );
+        Ok(())
+    }
+
+    /// Fails if a long `scenario` would take real time that the user has not asked for.
+    fn check_clock(&self, scenario: &Scenario) -> Result<()> {
+        let name = &scenario.name;
+        ensure!(
+            scenario.life.uptime.is_none() || self.session.engine() == Some(Engine::Uml),
+            "{name} needs User-Mode Linux, to boot with an uptime"
+        );
+        ensure!(
+            !scenario.life.is_long() || self.session.skips_idle() || self.options.real_time,
+            "{name} is long, and idle time is skipped only in User-Mode Linux and with no --forward; --real-time runs it all the same"
         );
         Ok(())
     }
@@ -336,6 +356,7 @@ impl Examiner<'_> {
                 prelude: scenario.prelude.clone(),
                 epilogue: scenario.epilogue.clone(),
                 demands: scenario.demands.clone(),
+                life: scenario.life,
                 lost_frames: scenario.lost_frames(),
                 is_on_demand,
                 patience: self.options.patience + scenario.delay(),
@@ -365,17 +386,23 @@ impl Examiner<'_> {
     }
 
     /// Runs the program in a new machine, with the commands `opening` in force from its start.
-    fn assess(&self, name: &str, opening: &[Step], trial: TrialPlan) -> Result<Assessment> {
+    fn assess(&self, name: &str, opening: &[Step], mut trial: TrialPlan) -> Result<Assessment> {
+        trial.skips_idle = self.session.skips_idle();
         let plan = Plan {
             script: script_file::text_of(opening),
             ..self.plan.clone()
         };
         let clock = Clock {
             skipping: self.options.skipping(),
-            uptime: None,
+            uptime: trial
+                .life
+                .uptime_at_boot(trial.healthy().activity.longest_wait),
         };
         // A last resort: only a guest that has hung takes this long.
-        let timeout = 10 * (trial.patience + trial.allowance) + Duration::from_secs(3600);
+        let round = trial.patience + trial.allowance;
+        let longest =
+            round * (1 + trial.life.rounds as u32) + trial.life.watch + trial.least_work.time;
+        let timeout = 10 * longest + Duration::from_secs(3600);
         // A stored record has the device with the plan, and then each answer, as lines of JSON.
         let path = self
             .options
@@ -411,25 +438,6 @@ fn with_progress<T>(what: &str, work: impl FnOnce() -> T) -> T {
     let result = work();
     show("");
     result
-}
-
-fn describe(scenario: &Scenario) -> String {
-    let script = script_file::text_of(&scenario.steps).replace('\n', "; ");
-    let demands = Vec::from_iter(scenario.demands.iter().map(ToString::to_string));
-    let steps = match scenario.recipe {
-        Some(_) => "# made from what the program subscribes to".into(),
-        None if scenario.demands.is_empty() => script,
-        None => format!("{script}  # demands {}", demands.join(", ")),
-    };
-    let group = scenario
-        .group
-        .as_ref()
-        .map_or_else(String::new, |group| format!(" ({group})"));
-    format!(
-        "{}: {}{group}\n  {steps}\n",
-        scenario.name,
-        output::plain(scenario.summary.as_bytes())
-    )
 }
 
 fn summarize(cases: &[Case], took: Duration) -> String {

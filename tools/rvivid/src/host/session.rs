@@ -196,7 +196,7 @@ impl<'a> Session<'a> {
 
     /// Starts a machine that can run `command`.
     pub fn machine(&self, command: &[OsString], clock: Clock) -> Result<Machine> {
-        let engine = self.engine.get().copied().or(self.setting.engine);
+        let engine = self.engine().or(self.setting.engine);
         // The user knows best whether a program that the command names will be run.
         let unfit_program = engine
             .is_none()
@@ -213,6 +213,10 @@ impl<'a> Session<'a> {
         Ok(machine)
     }
 
+    pub fn engine(&self) -> Option<Engine> {
+        self.engine.get().copied()
+    }
+
     pub fn skips_idle(&self) -> bool {
         self.skips_idle.get() == Some(&true)
     }
@@ -221,7 +225,7 @@ impl<'a> Session<'a> {
     /// or at a server of the host. Emulation and a feed keep the host busy.
     pub fn may_overlap(&self) -> bool {
         let is_apart = !self.exports.is_changed.load(Relaxed) && self.setting.forward.is_empty();
-        is_apart && self.engine.get() != Some(&Engine::Emulation) && self.clip.is_none()
+        is_apart && self.engine() != Some(Engine::Emulation) && self.clip.is_none()
     }
 }
 

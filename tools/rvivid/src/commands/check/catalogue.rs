@@ -61,6 +61,9 @@ fn in_place_of(built_in: &Scenario, mut own: Scenario) -> Scenario {
     if own.demands.is_empty() && built_in.recipe.is_none() {
         own.demands = built_in.demands.clone();
     }
+    if !own.life.is_long() {
+        own.life = built_in.life;
+    }
     own
 }
 
@@ -71,7 +74,9 @@ fn from_file(path: &Path, kind: &dyn Kind, plan: &Plan) -> Result<Scenario> {
         "{}: the name of a scenario has only {NAME_LETTERS}",
         path.display()
     );
-    let source = [Source::File(path.into())];
+    let file = Source::File(path.into());
+    let text = file.read()?;
+    let source = Vec::from_iter((!Scenario::is_scriptless(&text)).then_some(file));
     let device = &plan.devices[0];
     let (steps, refusal) = match script_file::load(&source, Some(camera_file::settings_of(device)?))
     {
@@ -81,7 +86,7 @@ fn from_file(path: &Path, kind: &dyn Kind, plan: &Plan) -> Result<Scenario> {
             Some(format!("{refusal:#}")),
         ),
     };
-    let scenario = Scenario::new(&name, &source[0].read()?, steps)
+    let scenario = Scenario::new(&name, &text, steps)
         .map_err(|error| anyhow!("{}, {error}", path.display()))?;
     let foreign = scenario
         .demands
@@ -94,8 +99,15 @@ fn from_file(path: &Path, kind: &dyn Kind, plan: &Plan) -> Result<Scenario> {
             device.noun()
         )
     });
+    let too_long = (scenario.life.is_long() && kind.is_on_demand()).then(|| {
+        format!(
+            "{}: a scenario of a {} cannot have rounds, uptime or watch",
+            path.display(),
+            device.noun()
+        )
+    });
     Ok(Scenario {
-        refusal: refusal.or(foreign),
+        refusal: refusal.or(too_long).or(foreign),
         is_asked_for: true,
         ..scenario
     })

@@ -6,6 +6,7 @@
 //! stopped, and `verdict` ranks what they find then.
 
 pub mod crash;
+pub mod creep;
 pub mod decoding;
 pub mod ending;
 pub mod events;
@@ -19,6 +20,7 @@ use super::{
     record::Record,
     verdict::{Finding, Ruling, Verdict},
 };
+use crate::console::seconds;
 
 pub type Detector = fn(&Record<'_>) -> Option<Finding>;
 
@@ -37,8 +39,11 @@ const COMMON: &[Detector] = &[
 /// Those for a program that captures until it is stopped.
 pub const OF_CAPTURING: &[Detector] = &[
     reach::slept_through,
+    reach::cut_life,
     leak::growth,
     leak::at_start,
+    creep::growth,
+    creep::lag,
     events::neglected,
     events::unread_at_end,
     ending::resumption,
@@ -61,6 +66,19 @@ pub fn findings(own: &[Detector], record: &Record<'_>) -> Vec<Finding> {
 pub fn rule(own: &[Detector], record: &Record<'_>) -> Ruling {
     let mut ruling = Ruling::of(findings(own, record));
     let evidence = &mut ruling.evidence;
+    if record.plan.life.is_long() {
+        let (frames, time) = (record.cameras.frames(), seconds(record.now));
+        let rounds = (record.plan.life.rounds != 0).then(|| {
+            format!(
+                ", and recovered {} times",
+                record.rounds.len().saturating_sub(1)
+            )
+        });
+        evidence.push(format!(
+            "it took {frames} frames in {time}{}",
+            rounds.unwrap_or_default()
+        ));
+    }
     if ruling.verdict != Verdict::Recovers {
         let said = crash::last_words(record);
         evidence.extend(said.iter().map(|line| format!("it said: {line:.200}")));

@@ -17,6 +17,7 @@ pub mod trace;
 
 use super::{
     demand::{Demand, Demands},
+    life::Life,
     output::Line,
 };
 use crate::protocol::watch::{EventCounts, Holdings, Look, Piece, ScriptState};
@@ -48,6 +49,11 @@ pub struct TrialPlan {
     /// A plain event that it gets once it has recovered, and must still read.
     pub epilogue: String,
     pub demands: Demands,
+    #[serde(default)]
+    pub life: Life,
+    /// Whether the guest's clock skips idle time.
+    #[serde(default)]
+    pub skips_idle: bool,
     /// How many frames the faults keep from it.
     pub lost_frames: u64,
     /// Whether frames come as fast as it asks for them, and not at a rate of their own.
@@ -124,6 +130,8 @@ pub struct Record<'a> {
     pub stage: Stage,
     /// The time that has counted against the program since the stage began.
     pub time_in_stage: Duration,
+    /// The machine's uptime when the program started. Other times count from then.
+    pub origin: Duration,
     /// The time of the latest look.
     pub now: Duration,
     pub cameras: Cameras,
@@ -136,7 +144,7 @@ pub struct Record<'a> {
     pub stretch: Option<Stretch>,
     /// How long it has been since the scenario last moved on.
     pub stagnation: Duration,
-    /// What the program has held before the first fault, and after each recovery.
+    /// What the program has held before the first fault, and after each recovery. Or at even steps of a watch.
     pub rounds: Vec<Census>,
     /// Whether the scenario has happened in full, and the program has survived it.
     pub has_recovered: bool,
@@ -165,6 +173,7 @@ impl<'a> Record<'a> {
             plan,
             stage: Stage::UnderWay,
             time_in_stage: Duration::ZERO,
+            origin,
             now: Duration::ZERO,
             cameras: Cameras::new(cameras, origin, plan.healthy().cameras.clone()),
             progress: Progress::new(script, &plan.later)?,
@@ -229,7 +238,8 @@ impl<'a> Record<'a> {
             .iter_mut()
             .for_each(|stretch| stretch.sample.add(sample));
         self.windows.has_started |= has_taken;
-        Ok(self.progress.has_begun() && self.windows.add(sample, look.footprint))
+        let has_begun = self.progress.has_begun() || self.plan.life.is_watched();
+        Ok(has_begun && self.windows.add(sample, look.footprint))
     }
 
     /// Whether the program is running, and none of its processes has died of a signal.

@@ -4,15 +4,23 @@
 
 mod header;
 
-use super::{demand::Demands, record::baseline::Baseline};
+use super::{
+    demand::Demands,
+    life::{self, Life},
+    output,
+    record::baseline::Baseline,
+};
 use crate::input::script_file::{self, Source};
-use anyhow::Result;
+use anyhow::{ensure, Result};
 use header::Header;
-use script::language::{Command, Span, Step, When};
+use script::language::{self, Command, Span, Step, When};
 use std::time::Duration;
 
 /// What the name of a scenario or a group is made of.
 pub const NAME_LETTERS: &str = "letters, digits, '-', '_' and '.'";
+
+/// The driver's `progress` file must have room for all commands of a trial.
+const MOST_COMMANDS: usize = 2000;
 
 pub fn is_name(word: &str) -> bool {
     let is_plain = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
@@ -41,6 +49,7 @@ pub struct Scenario {
     pub prelude: String,
     pub epilogue: String,
     pub demands: Demands,
+    pub life: Life,
     /// Makes the scripts, if those depend on the program.
     pub recipe: Option<Recipe>,
     /// Whether `--only` names it or `--scenarios` adds it. If so, it may not just be left out.
@@ -59,30 +68,69 @@ impl Scenario {
             group,
             place,
             demands,
+            life,
         } = Header::read(text)?;
-        Ok(Self {
+        let scenario = Self {
             name: name.into(),
             group,
             summary,
             steps,
             demands,
+            life,
             place,
             ..Self::default()
-        })
+        };
+        let repeated = scenario.parts().1.len();
+        ensure!(
+            life.rounds == 0 || (1..=MOST_COMMANDS).contains(&(life.rounds * repeated)),
+            "rounds repeat the commands that have an `at` or an `after`; there must be some, and at most {MOST_COMMANDS} in all rounds"
+        );
+        Ok(scenario)
+    }
+
+    /// Whether a file with this `text` only has the program watched, and rightly has no commands.
+    pub fn is_scriptless(text: &str) -> bool {
+        language::parse(text).next().is_none()
+            && Header::read(text).map_or(true, |header| header.life.is_watched())
     }
 
     /// The scenarios of `files`, which are names with their texts. Those with no place come last.
     pub fn built_in(files: &[(&str, &str)]) -> Result<Vec<Self>> {
         let read = |&(name, text): &(&str, &str)| {
-            Self::new(
-                name,
-                text,
-                script_file::load(&[Source::Text(text.into())], None)?,
-            )
+            let source = (!Self::is_scriptless(text)).then(|| Source::Text(text.into()));
+            Self::new(name, text, script_file::load(source.as_slice(), None)?)
         };
         let mut all = Result::<Vec<_>>::from_iter(files.iter().map(read))?;
         all.sort_by_key(|scenario| (scenario.place.unwrap_or(u32::MAX), scenario.name.clone()));
         Ok(all)
+    }
+
+    pub fn must_be_named(&self) -> bool {
+        self.group.as_deref() == Some(life::GROUP) && !self.is_asked_for
+    }
+
+    /// Its lines in `--list`.
+    pub fn describe(&self) -> String {
+        let script = script_file::text_of(&self.steps).replace('\n', "; ");
+        let demands = Vec::from_iter(self.demands.iter().map(ToString::to_string));
+        let demands = (!demands.is_empty()).then(|| format!("demands {}", demands.join(", ")));
+        let notes = Vec::from_iter(self.life.settings().chain(demands)).join("; ");
+        let steps = match self.recipe {
+            Some(_) => "# made from what the program subscribes to".into(),
+            None if notes.is_empty() => script,
+            None => format!("{script}  # {notes}"),
+        };
+        let group = match &self.group {
+            Some(group) if self.must_be_named() => format!(" ({group}, only with --only)"),
+            Some(group) => format!(" ({group})"),
+            None => String::new(),
+        };
+        let summary = output::plain(self.summary.as_bytes());
+        format!(
+            "{}: {summary}{group}\n  {}\n",
+            self.name,
+            steps.trim_start()
+        )
     }
 
     /// Follows the recipe, if there is one. Fails with the reason why that does not suit the program.

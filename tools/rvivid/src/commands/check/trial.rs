@@ -39,6 +39,8 @@ use std::time::Duration;
 
 /// The time between two looks at the program.
 const TICK: Duration = Duration::from_millis(50);
+/// The same while a trial only waits for time to pass, and frames are coming. A look costs more than many frames.
+const LONG_TICK: Duration = Duration::from_secs(1);
 
 /// How a program is tried on one kind of device.
 pub struct Method {
@@ -114,6 +116,15 @@ impl Trial<'_> {
         Ok(())
     }
 
+    /// Like `until`, for a wait that may be long.
+    fn coast(&mut self, is_there: impl Fn(&Record<'_>) -> bool) -> Result<(), Stop> {
+        while !is_there(&self.record) {
+            let is_calm = self.record.plan.skips_idle && self.record.silence.time().is_zero();
+            self.look_after(if is_calm { LONG_TICK } else { TICK })?;
+        }
+        Ok(())
+    }
+
     /// Goes through a `stage`, which lasts while the program owes something in it.
     fn pass(&mut self, stage: Stage) -> Result<(), Stop> {
         self.record.stage = stage;
@@ -125,7 +136,11 @@ impl Trial<'_> {
     }
 
     fn look(&mut self) -> Result<(), Stop> {
-        ask!(self.ask, Request::Look(TICK), Answer::Look(look));
+        self.look_after(TICK)
+    }
+
+    fn look_after(&mut self, interval: Duration) -> Result<(), Stop> {
+        ask!(self.ask, Request::Look(interval), Answer::Look(look));
         if self.record.add(look)? {
             let calls = self.calls()?;
             self.record.windows.count(calls);
@@ -166,9 +181,11 @@ impl Trial<'_> {
             ask!(self.ask, Request::Holdings, Answer::Holdings(again));
             held = holdings::least(held, again);
         }
+        let first = self.record.cameras.first();
         Ok(Census {
             held,
             frames: self.record.cameras.frames(),
+            waits: (first.waited, first.activity.frames),
         })
     }
 

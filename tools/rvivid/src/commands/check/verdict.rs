@@ -15,6 +15,7 @@ Each scenario gets a verdict, of which the first two pass:
   crashes   it, or a process or thread of it, dies of a signal, a panic or an exception
   leaks     it recovers, but holds more descriptors, buffers, threads or memory each time
   ignores   it takes frames, but leaves events unread
+  lags      over a long run, it takes its frames later and later
   untried   the scenario did not reach it
 
 With a decoder, COMMAND recovers by ending with success after the last picture of its clip.
@@ -33,6 +34,8 @@ pub enum Verdict {
     Leaks,
     /// The program takes frames, but leaves events unread.
     Ignores,
+    /// Over a long life, the program takes its frames later and later.
+    Lags,
     /// The scenario has not reached the program.
     Untried,
 }
@@ -48,6 +51,7 @@ impl Verdict {
             | Self::Crashes
             | Self::Leaks
             | Self::Ignores
+            | Self::Lags
             | Self::Untried => "",
         }
     }
@@ -75,6 +79,7 @@ pub enum Cause {
     Hang,
     UnreadEvents,
     Leak,
+    Lag,
     /// The trial does not show whether the program copes.
     NoProof,
     /// The faults have happened, and the program could notice none of them.
@@ -96,6 +101,7 @@ impl Cause {
             Self::Hang => Verdict::Hangs,
             Self::UnreadEvents => Verdict::Ignores,
             Self::Leak => Verdict::Leaks,
+            Self::Lag => Verdict::Lags,
             Self::WrongExit | Self::Exit => Verdict::Exits,
             Self::HealthyEnd | Self::Recovery => Verdict::Recovers,
         }
@@ -106,8 +112,8 @@ impl Cause {
         use Cause::*;
         match self {
             BrokenScript | HealthyEnd | NotReached | ReportedCrash => false,
-            FatalSignal | Spin | Hang | UnreadEvents | Leak | NoProof | Missed | WrongExit
-            | Exit | Recovery => true,
+            FatalSignal | Spin | Hang | UnreadEvents | Leak | Lag | NoProof | Missed
+            | WrongExit | Exit | Recovery => true,
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::Scenario;
 use crate::input::spelling;
-use anyhow::{ensure, Context, Result};
+use anyhow::{Context, Result};
 
 /// The one of `names` that `word` means. A match in another case will do.
 fn find_among<'a>(names: &[&'a str], word: &str) -> Result<&'a str> {
@@ -56,7 +56,6 @@ pub fn choose(all: Vec<Scenario>, only: &[String], skip: &[String]) -> Result<Ve
             chosen.push(scenario);
         }
     }
-    ensure!(!chosen.is_empty(), "--skip leaves no scenario to run");
     Ok(chosen)
 }
 
@@ -86,5 +85,6 @@ fn scenarios_are_chosen_by_name_or_by_group() {
     assert_eq!(chosen("", "b").unwrap(), "a c two");
     assert_eq!(chosen("One b", "").unwrap(), "a b!");
     assert_eq!(chosen("two c", "one").unwrap(), "c! two!");
-    assert_eq!([chosen("a", "one"), chosen("", "three")], [None, None]);
+    assert_eq!(chosen("a", "one").unwrap(), "");
+    assert_eq!(chosen("", "three"), None);
 }

@@ -21,6 +21,9 @@ pub fn fit(
     if let Err(why) = scenario.make_scripts(baseline) {
         return Some(why);
     }
+    if scenario.life.is_long() && baseline.has_finished {
+        return Some("the program ends by itself".into());
+    }
     scenario.steps.iter().find_map(|step| {
         let own = kind.obstacle(step, baseline).map(String::from);
         own.or_else(|| obstacle(step.command, plan, baseline))

@@ -29,6 +29,9 @@ pub fn resumption(record: &Record<'_>) -> Option<Finding> {
             format!("it took {} frames", record.cameras.frames()),
         ));
     }
+    if record.progress.lines().is_empty() {
+        return Some(Finding::bare(Cause::Recovery));
+    }
     let how = match (resumption.spare, resumption.delay) {
         (Some(place), _) => format!(", from camera {}", place + 1),
         (None, Some(time)) => format!(", the first after {}", seconds(time)),
@@ -58,10 +61,15 @@ pub fn exit(record: &Record<'_>) -> Option<Finding> {
     let has_met =
         |&(demand, has_met, _): &(Demand, bool, &str)| record.plan.demands(demand) && has_met;
     let is_forbidden = record.plan.demands(Demand::Survive) || troubles(record).iter().any(has_met);
-    Some(match is_forbidden {
-        true => Finding::new(Cause::WrongExit, evidence)
-            .and(["that fails, because the camera went on working".into()]),
-        false => Finding::new(Cause::Exit, evidence),
+    let why = match record.plan.life.rounds != 0 && record.has_recovered {
+        true => Some("it had recovered from the same fault before"),
+        false => is_forbidden.then_some("the camera went on working"),
+    };
+    Some(match why {
+        Some(why) => {
+            Finding::new(Cause::WrongExit, evidence).and([format!("that fails, because {why}")])
+        }
+        None => Finding::new(Cause::Exit, evidence),
     })
 }
 

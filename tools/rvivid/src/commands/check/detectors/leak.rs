@@ -24,6 +24,7 @@ pub enum Trend {
     Steady,
     /// Something has grown at each recovery, but too few times to tell.
     Growing,
+    /// It has the figures, for people.
     Leaking(String),
 }
 
@@ -31,7 +32,12 @@ pub enum Trend {
 pub fn growth(record: &Record<'_>) -> Option<Finding> {
     (matches!(record.stage, Stage::Recovered) && record.spare().is_none()).then_some(())?;
     match trend(&record.rounds, record.plan.healthy().drift) {
-        Trend::Leaking(evidence) => Some(Finding::new(Cause::Leak, evidence)),
+        Trend::Leaking(figures) => {
+            let times = record.rounds.len() - 1;
+            let evidence =
+                format!("it recovered {times} times, and held more after each: {figures}");
+            Some(Finding::new(Cause::Leak, evidence))
+        }
         Trend::Steady | Trend::Growing => None,
     }
 }
@@ -83,10 +89,7 @@ pub fn trend(rounds: &[Census], healthy: Drift) -> Trend {
             Vec::from_iter(figures.iter().map(usize::to_string)).join(", ")
         )
     });
-    Trend::Leaking(format!(
-        "it recovered {times} times, and held more after each: {}",
-        Vec::from_iter(listed).join("; ")
-    ))
+    Trend::Leaking(Vec::from_iter(listed).join("; "))
 }
 
 /// A leak in a program that has met a fault as it started. Such a fault cannot be repeated, so a leak shows only
@@ -116,6 +119,7 @@ fn only_steady_growth_is_a_leak() {
                 ..Holdings::default()
             },
             frames: 10 * round,
+            ..Census::default()
         };
         match trend(
             &Vec::from_iter((0u64..).zip(rounds).map(census)),
@@ -126,7 +130,10 @@ fn only_steady_growth_is_a_leak() {
             Trend::Leaking(evidence) => evidence,
         }
     };
-    assert!(found(&[(1, 0), (2, 0), (3, 0), (4, 0)], 0.0).ends_with("each: 1, 2, 3, 4 threads"));
+    assert_eq!(
+        found(&[(1, 0), (2, 0), (3, 0), (4, 0)], 0.0),
+        "1, 2, 3, 4 threads"
+    );
     assert_eq!(found(&[(1, 0), (9, 0), (9, 900)], 0.0), "steady");
     let rounds = [0, 100, 200, 300, 400, 500].map(|memory| (1, memory));
     assert_eq!(found(&rounds[..5], 0.0), "growing");

@@ -2,6 +2,7 @@
 
 //! Finds the trials that prove nothing, because the scenario has not reached the program.
 
+use super::ending;
 use crate::commands::check::{
     record::{Record, Stage},
     verdict::{Cause, Finding},
@@ -28,7 +29,11 @@ pub fn standstill(record: &Record<'_>) -> Option<Finding> {
 /// Faults that have not happened, or that the program could not notice.
 pub fn unmet_faults(record: &Record<'_>) -> Option<Finding> {
     record.end.as_ref().and(record.plan.baseline.as_ref())?;
-    if !record.has_recovered && !record.progress.has_reached(record.has_succeeded()) {
+    let is_scriptless = record.plan.life.is_watched() && record.progress.is_over();
+    if !record.has_recovered
+        && !is_scriptless
+        && !record.progress.has_reached(record.has_succeeded())
+    {
         return Some(Finding::bare(Cause::NotReached));
     }
     let trace = &record.trace;
@@ -49,4 +54,22 @@ pub fn slept_through(record: &Record<'_>) -> Option<Finding> {
         .first()
         .has_slept_since(began)
         .then(|| Finding::new(Cause::NoProof, evidence))
+}
+
+/// A long life of which the program has lacked a part: it has finished its work first, or was late for the uptime.
+pub fn cut_life(record: &Record<'_>) -> Option<Finding> {
+    let life = Some(record.plan.life).filter(|life| life.is_long())?;
+    if ending::good_reason(record).is_some() {
+        return Some(Finding::new(
+            Cause::NoProof,
+            "it ended by itself before the scenario was over",
+        ));
+    }
+    let (first_frame, _) = record.cameras.first().taking()?;
+    (record.origin + first_frame > life.uptime?).then(|| {
+        Finding::new(
+            Cause::NoProof,
+            "the uptime had passed before its first frame",
+        )
+    })
 }

@@ -30,12 +30,13 @@ impl Kind for Camera {
             Demand::Survive,
             Demand::SurviveGap,
             Demand::SurviveWrap,
+            Demand::Steady,
         ]
     }
 
     fn exit_can_fail(&self, scenario: &Scenario) -> bool {
         let forbidding = [Demand::Survive, Demand::SurviveGap, Demand::SurviveWrap];
-        !scenario.demands.is_disjoint(&forbidding.into())
+        !scenario.demands.is_disjoint(&forbidding.into()) || scenario.life.rounds != 0
     }
 
     fn is_on_demand(&self) -> bool {

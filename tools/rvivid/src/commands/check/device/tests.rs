@@ -47,8 +47,8 @@ fn a_released_group_keeps_its_scenarios() {
         }
     };
     assert_eq!(
-        ["basic", "buffers", "events"].map(groups(&camera::Camera)),
-        [26, 4, 10]
+        ["basic", "buffers", "events", "long"].map(groups(&camera::Camera)),
+        [26, 4, 10, 8]
     );
     assert_eq!(
         ["variants", "failures"].map(groups(&decoder::Decoder)),

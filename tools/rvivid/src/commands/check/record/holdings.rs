@@ -3,16 +3,18 @@
 //! What a program holds, and how that grows.
 
 use crate::protocol::watch::Holdings;
-use std::array;
+use std::{array, time::Duration};
 
 /// By how many kilobytes each figure of `Holdings::memory` grows for each frame.
 pub type Drift = [f32; 2];
 
 /// What a program holds at one moment, and how many frames it has taken by then.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Census {
     pub held: Holdings,
     pub frames: u64,
+    /// How long the first camera's frames have waited to be taken, in all, and how many those are.
+    pub waits: (Duration, u64),
 }
 
 pub fn least(one: Holdings, other: Holdings) -> Holdings {

@@ -114,6 +114,8 @@ pub struct Journal {
     /// When the program last showed that it lacked something: a call failed or slept for long, or it took
     /// an event, or stopped its stream.
     last_sign: Duration,
+    /// The sum of the times from the filling of each frame to its taking.
+    pub waited: Duration,
     /// Whether a frame has been damaged.
     pub has_damage: bool,
     /// How many buffers have been queued since the last stream.
@@ -134,6 +136,7 @@ impl Journal {
             last_taken: Duration::ZERO,
             backlog: VecDeque::new(),
             last_sign: Duration::ZERO,
+            waited: Duration::ZERO,
             has_damage: false,
             queued: 0,
             fresh: None,
@@ -324,6 +327,7 @@ impl Journal {
             .pop_front()
             .unwrap_or((time, Some(self.activity.pictures.next)));
         let age = time.saturating_sub(filled);
+        self.waited += age;
         if let Some(number) = number {
             self.activity.pictures.take(number);
         }

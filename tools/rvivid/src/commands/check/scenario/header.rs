@@ -4,12 +4,18 @@
 //!
 //! A header is a comment such as `# rvivid-check: group=strict demands=survive`. So the file is still a plain script.
 
-use crate::{commands::check::demand::Demands, input::spelling};
-use anyhow::{anyhow, bail, ensure, Context, Result};
+use crate::{
+    commands::check::{
+        demand::{Demand, Demands},
+        life::{Life, PARTS},
+    },
+    input::{long_time, spelling},
+};
+use anyhow::{anyhow, bail, ensure, Context, Error, Result};
 use regex_lite::Regex;
-use std::sync::LazyLock;
+use std::{num::NonZeroU16, sync::LazyLock};
 
-const KEYS: [&str; 3] = ["group", "place", "demands"];
+const KEYS: [&str; 6] = ["group", "place", "demands", "rounds", "uptime", "watch"];
 
 #[derive(Default)]
 pub struct Header {
@@ -17,6 +23,7 @@ pub struct Header {
     pub group: Option<String>,
     pub place: Option<u32>,
     pub demands: Demands,
+    pub life: Life,
 }
 
 impl Header {
@@ -39,6 +46,12 @@ impl Header {
                 .add(&settings.unwrap_or_default())
                 .map_err(|error| anyhow!("line {number}: {error}"))?;
         }
+        ensure!(
+            !header.demands.contains(&Demand::Steady)
+                || header.life.rounds >= PARTS
+                || !header.life.watch.is_zero(),
+            "the demand steady needs watch=TIME, or rounds={PARTS} or more"
+        );
         Ok(header)
     }
 
@@ -66,6 +79,15 @@ impl Header {
                 ("place", number) => {
                     self.place = Some(number.parse().ok().context("a place is a number")?)
                 }
+                ("rounds", number) => {
+                    let number = number.parse::<NonZeroU16>().ok();
+                    self.life.rounds = number
+                        .context("rounds is a number, such as 200")?
+                        .get()
+                        .into();
+                }
+                ("uptime", time) => self.life.uptime = Some(long_time(time).map_err(Error::msg)?),
+                ("watch", time) => self.life.watch = long_time(time).map_err(Error::msg)?,
                 ("demands", words) => {
                     for word in words.split(',') {
                         self.demands.insert(spelling::value_of(word, "demand")?);
@@ -85,8 +107,7 @@ impl Header {
 /// The settings, if `comment` has a header. One that lacks its colon or its hyphen must not go unnoticed.
 fn settings_in(comment: &str) -> Option<String> {
     static HEADER: LazyLock<Regex> = LazyLock::new(|| {
-        let pattern =
-            r"(?i)rvivid-check\s*:(.*)|rvivid[-_ ]check[\s:]+((?:group|place|demands?)\s*=.*)";
+        let pattern = r"(?i)rvivid-check\s*:(.*)|rvivid[-_ ]check[\s:]+((?:group|place|demands?|rounds|uptime|watch)\s*=.*)";
         Regex::new(pattern).expect("the pattern is a constant, and is tested")
     });
     Some(HEADER.captures(comment)?.extract::<1>().1[0].to_lowercase())
@@ -118,6 +139,8 @@ fn a_wrong_header_is_refused() {
         ("survive", "not 'survive'"),
         ("group=a,b", "'_' and '.'"),
         ("place=first", "a number"),
+        ("rounds=0", "such as 200"),
+        ("watch=long", "10000 days"),
     ] {
         let error = Header::read(&format!("fail\n# rvivid-check: {settings}"))
             .err()

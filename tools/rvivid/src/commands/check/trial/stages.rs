@@ -13,6 +13,7 @@ use crate::commands::check::{
         leak::{self, Trend},
         spin,
     },
+    life::{Life, PARTS},
     record::{
         calls::Stretch,
         holdings::{self, Census},
@@ -31,6 +32,8 @@ const AFTERMATH: Duration = Duration::from_secs(1);
 const STARTING: Duration = Duration::from_secs(2);
 /// A program may pause for up to this long between two events of a burst, as when it lets a signal settle.
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+/// During a watch, what a program holds is counted once a minute, up to this many times.
+const MOST_CENSUSES: u64 = 600;
 
 /// The stages of a program that captures until it is stopped.
 pub fn of_capturing(trial: &mut Trial<'_>) -> Result<Stage, Stop> {
@@ -39,8 +42,11 @@ pub fn of_capturing(trial: &mut Trial<'_>) -> Result<Stage, Stop> {
         None => take_baseline(trial),
         Some(_) if plan.later.is_empty() => see_start(trial),
         Some(_) => see_scenario(trial),
-    };
-    resumption.map(Stage::Done)
+    }?;
+    if plan.life.is_watched() {
+        see_long_life(trial)?;
+    }
+    Ok(Stage::Done(resumption))
 }
 
 /// Watches a program that is to end by itself, until it has gone on for too long.
@@ -65,7 +71,7 @@ fn take_baseline(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
     trial.seen.cameras = trial.record.cameras.in_use();
     trial.seen.has_unread |= events::left_behind(&trial.record).is_some();
     watched?;
-    trial.until(|record| record.cameras.work().is_beyond(record.plan.least_work))?;
+    trial.coast(|record| record.cameras.work().is_beyond(record.plan.least_work))?;
     Ok(resumption(&trial.record))
 }
 
@@ -119,10 +125,10 @@ fn see_scenario(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
         if trial.record.spare().is_some() {
             return Ok(resumption(&trial.record));
         }
-        if matches!(
-            leak::trend(&trial.record.rounds, healthy.drift),
-            Trend::Steady
-        ) {
+        let rounds = &trial.record.rounds;
+        if rounds.len() > plan.life.rounds
+            && matches!(leak::trend(rounds, healthy.drift), Trend::Steady)
+        {
             break;
         }
     }
@@ -133,6 +139,24 @@ fn see_scenario(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
         see_recovery(trial)?;
     }
     Ok(resumption)
+}
+
+/// Watches a program that has come through the script, until its uptime and its watch are over.
+fn see_long_life(trial: &mut Trial<'_>) -> Result<(), Stop> {
+    let Life { uptime, watch, .. } = trial.record.plan.life;
+    trial.coast(|record| record.origin + record.now >= uptime.unwrap_or_default())?;
+    let start = trial.record.now;
+    let steps = (watch.as_secs() / 60).clamp(PARTS as u64, MOST_CENSUSES) as u32;
+    let mut censuses = vec![];
+    for step in 0..=steps {
+        trial.coast(|record| record.now >= start + watch * step / steps)?;
+        censuses.push(see_recovery(trial)?);
+    }
+    // Rounds say more of what a program holds than a watch that follows them.
+    if trial.record.plan.life.rounds < PARTS {
+        trial.record.rounds = censuses;
+    }
+    Ok(())
 }
 
 /// Watches a program that meets a fault as it starts.
