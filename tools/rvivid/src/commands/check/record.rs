@@ -158,6 +158,7 @@ pub struct Record<'a> {
     pub cpu_shares: Vec<(Duration, f32)>,
     /// The program's CPU time at the latest look.
     cpu: Duration,
+    footprint: u64,
 }
 
 impl<'a> Record<'a> {
@@ -191,6 +192,7 @@ impl<'a> Record<'a> {
             output: vec![],
             cpu_shares: vec![],
             cpu: Duration::ZERO,
+            footprint: 0,
         })
     }
 
@@ -205,6 +207,7 @@ impl<'a> Record<'a> {
             credit: LONGEST_TICK.min(time),
             cpu: look.cpu.saturating_sub(self.cpu),
             awake: time * look.is_awake.into(),
+            has_loaded: std::mem::replace(&mut self.footprint, look.footprint) != look.footprint,
         };
         self.now = look.time;
         self.cpu = look.cpu;

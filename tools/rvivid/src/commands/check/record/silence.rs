@@ -13,6 +13,8 @@ pub const MOST_OF_A_CPU: f32 = 0.6;
 const LONGEST_AWAITED: Duration = Duration::from_secs(30);
 /// How long a thread then gets to take a frame.
 const WAKING: Duration = Duration::from_secs(1);
+/// A program that does nothing for this long is not starting any more.
+const SETTLING: Duration = Duration::from_millis(500);
 
 /// The time between two looks at the program, and the CPU time that it used meanwhile.
 #[derive(Clone, Copy, Default)]
@@ -25,6 +27,8 @@ pub struct Sample {
     pub awake: Duration,
     /// How many frames it has taken meanwhile, if those come as fast as it asks.
     pub demanded: u64,
+    /// Whether its `Look::footprint` has changed.
+    pub has_loaded: bool,
 }
 
 impl Sample {
@@ -56,6 +60,8 @@ pub struct Silence {
     whole: Sample,
     /// How long it has been since the program was last busy.
     rest: Duration,
+    /// How long it has been since the program last loaded something, or started a process.
+    since_loading: Duration,
     /// The time that has been added to the patience, to let a timed sleep end.
     pub grace: Option<Duration>,
     /// Where the program's threads were when all its time was up.
@@ -65,6 +71,10 @@ pub struct Silence {
 impl Silence {
     pub fn add(&mut self, sample: Sample) {
         self.whole.add(sample);
+        self.since_loading = match sample.has_loaded {
+            true => Duration::ZERO,
+            false => self.since_loading + sample.credit,
+        };
         self.rest = if sample.is_busy() {
             Duration::ZERO
         } else {
@@ -85,9 +95,14 @@ impl Silence {
     }
 
     /// Whether the program has stopped trying to start. `startup` is how long it needs for its
-    /// first frame from a healthy camera.
-    pub fn has_settled(&self, startup: Duration) -> bool {
-        self.whole.credit >= startup && self.has_outlasted(Duration::from_millis(500), 3 * startup)
+    /// first frame from a healthy camera. The host may have become much busier since, so a program that is
+    /// still loading gets half of its `patience` more.
+    pub fn has_settled(&self, startup: Duration, patience: Duration) -> bool {
+        let pause = match self.since_loading < SETTLING {
+            true => SETTLING.max(patience / 2),
+            false => SETTLING,
+        };
+        self.whole.credit >= startup && self.has_outlasted(pause, 3 * startup)
     }
 
     /// Whether the silence is too long. A program may sleep for `patience`. One that is busy, as
@@ -123,6 +138,21 @@ mod tests {
             cpu,
             ..Sample::default()
         }
+    }
+
+    #[test]
+    fn a_program_that_is_loading_has_not_settled() {
+        let ticks_until_settled = |has_loaded| {
+            let mut silence = Silence::default();
+            (1..).find(|_| {
+                silence.add(Sample {
+                    has_loaded,
+                    ..sample(50, 1)
+                });
+                silence.has_settled(Duration::ZERO, Duration::from_secs(7))
+            })
+        };
+        assert_eq!([false, true].map(ticks_until_settled), [Some(10), Some(70)]);
     }
 
     #[test]

@@ -99,7 +99,9 @@ fn see_scenario(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
     trial.until(|record| {
         record.cameras.frames() >= FRAMES_WHEN_READY
             || (record.progress.has_begun()
-                && record.silence.has_settled(healthy.activity.longest_wait))
+                && record
+                    .silence
+                    .has_settled(healthy.activity.longest_wait, plan.patience))
     })?;
     if trial.record.cameras.frames() < FRAMES_WHEN_READY {
         trial.release(&plan.later)?;
