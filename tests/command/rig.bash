@@ -35,7 +35,7 @@ internal() {
 }
 
 # The tests of the command, which the runner tells the engine.
-if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|clients)$ ]]; then
+if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|skipping|clients)$ ]]; then
 	: "${RVIVID_ENGINE=uml}" "${binary:=/src/$(internal kit)/bin/rvivid}"
 	export RVIVID_ENGINE
 	# Puts a command into a run, where a function cannot serve.

@@ -12,7 +12,7 @@ mod decoding;
 mod events;
 
 use events::Listener;
-use harness::{sys::*, Node, Outcome, Stream};
+use harness::{sys::*, Frame, Node, Outcome, Stream};
 use libc::{POLLIN, POLLPRI};
 use std::{
     env, fs, hint,
@@ -94,6 +94,8 @@ fn main() {
             "leaks-buffers" => stream
                 .iter_mut()
                 .for_each(|stream| mem::forget(mem::take(&mut stream.buffers))),
+            "leaks-seldom" if program.attempts % 3 == 0 => mem::forget(fs::File::open("/")),
+            "tires" if program.attempts == 20 => process::exit(3),
             "leaks-threads" => _ = thread::spawn(park),
             "leaks-memory" => _ = hint::black_box(vec![1u8; 1 << 20].leak()),
             _ => {}
@@ -106,6 +108,32 @@ fn main() {
 fn park() {
     loop {
         thread::park();
+    }
+}
+
+fn compare_in_32_bits(earlier: &Frame, later: &Frame) {
+    for (unit, [earlier, later]) in [
+        (
+            "frames",
+            [earlier, later].map(|frame| frame.sequence.into()),
+        ),
+        (
+            "milliseconds",
+            [earlier, later].map(|frame| frame.microseconds / 1000),
+        ),
+        (
+            "microseconds",
+            [earlier, later].map(|frame| frame.microseconds),
+        ),
+    ] {
+        assert!(
+            earlier as i32 <= later as i32,
+            "{unit} as i32 have gone back"
+        );
+        assert!(
+            earlier as u32 <= later as u32,
+            "{unit} as u32 have gone back"
+        );
     }
 }
 
@@ -133,6 +161,7 @@ impl Program {
         assert!(self.habit != "assumes" || stream.count() == 4);
         node.set_blocking(self.habit == "trusts" || listener.blocks());
         let before = self.frames;
+        let mut previous = None;
         loop {
             match (self.habit, self.frames) {
                 ("counts", 3) | ("finishes" | "overlooks", 16) => return Ok(()),
@@ -147,11 +176,19 @@ impl Program {
             if ready == POLLPRI {
                 continue;
             }
-            match stream.dequeue() {
+            let frame = match stream.dequeue() {
                 Err(libc::EAGAIN) if self.habit == "renders" => continue,
-                frame => stream.queue(frame?.index)?,
-            }
+                frame => frame?,
+            };
+            stream.queue(frame.index)?;
             self.frames += 1;
+            match self.habit {
+                "drips" => _ = hint::black_box(vec![1u8; 256].leak()),
+                "slows" => thread::sleep(Duration::from_micros(10) * self.frames),
+                "narrows" => compare_in_32_bits(&previous.unwrap_or(frame), &frame),
+                _ => {}
+            }
+            previous = Some(frame);
             let start = Instant::now();
             while self.habit == "renders" && start.elapsed() < Duration::from_millis(30) {}
             if (self.habit, self.frames) == ("naps", 5) {

@@ -56,7 +56,7 @@ impl Drop for Mapping {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Frame {
     pub index: u32,
     pub sequence: u32,

@@ -35,7 +35,7 @@ impl File {
             "long" | "emulated" => None,
             _ => panic!("{} has the unknown tag '{tag}'", self.name),
         });
-        let kit = self.is_in(&["run", "check", "engines", "clients"]);
+        let kit = self.is_in(&["run", "check", "engines", "skipping", "clients"]);
         tagged.chain(kit.then_some(KIT)).map(String::from).collect()
     }
 }

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-2.0
+load ../check/rig
+
+@test "what creeps up, and what gives up late" {
+	echo '# rvivid-check: watch=3min demands=survive,steady' >minutes
+	printf '# rvivid-check: rounds=24 demands=steady\nat +1 fail\n' >again
+	own=(--scenarios minutes --scenarios again)
+	verdict 0 'and recovered 24 times' minutes,again "${own[@]}" --require-recovery -- habit recovers
+	verdict 1 $'leaks\n  | it held more in each sixth of the run: ' minutes "${own[@]}" -- habit drips
+	verdict 1 $'lags\n  | in each sixth of the run, a frame waited' minutes "${own[@]}" -- habit slows
+	verdict 1 ' descriptors' again "${own[@]}" -- habit leaks-seldom
+	verdict 1 'because it had recovered from the same fault before' again "${own[@]}" -- habit tires
+	verdict 0 'again: exits' again "${own[@]}" -- habit exits
+	verdict 125 'it ended by itself before the scenario was over' minutes "${own[@]}" -- sh -c 'timeout 30 habit recovers; true'
+}
+
+@test "each number that outgrows 32 bits" {
+	for unit in frames microseconds milliseconds; do
+		verdict 1 "it said: $unit as i32 have gone back" $unit-31-bits -- habit narrows
+		verdict 1 "it said: $unit as u32 have gone back" $unit-32-bits -- habit narrows
+	done
+	verdict 0 '6 passed' long --skip hour,replugs --require-recovery -- habit recovers
+}
+
+@test "the group runs only when named, and suits only a program that goes on" {
+	expect 125 'leaves no scenario' check --skip basic,buffers,events -- true
+	expect 0 'hour: An hour of capture with no fault. (long, only with --only)' check --list
+	verdict 125 'the program ends by itself' long -- habit counts
+	echo '# rvivid-check: rounds=9 watch=1s' >mine
+	expect 125 'rounds repeat the commands' check --scenarios mine -- true
+	echo '# rvivid-check: watch=1s' >mine
+	expect 125 'a decoder cannot have rounds' check --device decoder --scenarios mine -- true
+	echo '# rvivid-check: demands=survive' >mine
+	expect 125 'has no commands' check --scenarios mine -- true
+}
