@@ -9,6 +9,7 @@
 mod counts;
 mod frames;
 mod latency;
+mod skipping;
 mod start;
 
 fn main() {
@@ -17,7 +18,10 @@ fn main() {
             .iter()
             .for_each(|report| report()),
         Some("latency") => latency::report(),
-        Some("start") => start::report(),
+        Some("start") => {
+            start::report();
+            skipping::report();
+        }
         _ => eprintln!("usage: bench counts|latency|start [WORD]"),
     }
 }

@@ -11,7 +11,7 @@ use std::{
 const IMPORT: &str = "python3 -c 'import numpy, cv2'";
 
 /// What `command` prints. It must succeed.
-fn printed(command: &str) -> String {
+pub fn printed(command: &str) -> String {
     let output = Command::new("bash")
         .args(["-c", command])
         .stdin(Stdio::null())
@@ -22,7 +22,7 @@ fn printed(command: &str) -> String {
 }
 
 /// The number that `command` prints last.
-fn figure(command: &str) -> f64 {
+pub fn figure(command: &str) -> f64 {
     printed(command)
         .split_whitespace()
         .last()
@@ -31,14 +31,14 @@ fn figure(command: &str) -> f64 {
         .unwrap()
 }
 
-fn milliseconds(command: &str) -> f64 {
+pub fn milliseconds(command: &str) -> f64 {
     let start = Instant::now();
     printed(command);
     start.elapsed().as_secs_f64() * 1000.0
 }
 
 /// The median of three after a first.
-fn median(measure: impl Fn() -> f64) -> f64 {
+pub fn median(measure: impl Fn() -> f64) -> f64 {
     let mut figures = Vec::from_iter((0..4).map(|_| measure())).split_off(1);
     figures.sort_by(f64::total_cmp);
     figures[1]
