@@ -21,11 +21,10 @@ thread_local! {
     pub static ENGINE: Cell<&str> = const { Cell::new("uml") };
 }
 
-/// A job for each of `all` that is wanted. Its name begins with `prefix`.
-pub fn checks(prefix: &str, all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+/// A job for each of `all` that is wanted.
+pub fn checks(all: Checks, is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
     let named = |&(name, preparation, check): &(&str, &str, Check)| {
-        let name = format!("{prefix}{name}");
-        is_wanted(&name).then(|| job(name, vec![preparation.into()], check))
+        is_wanted(name).then(|| job(name.into(), vec![preparation.into()], check))
     };
     all.iter().filter_map(named).collect()
 }

@@ -76,12 +76,16 @@ pub fn jobs(prefix: &'static str, is_wanted: &dyn Fn(&File, &str) -> bool) -> Ve
     let wanted = files.filter(|file| is_wanted(file, &format!("{prefix}{}", file.name)));
     Vec::from_iter(wanted.map(|file| {
         let name = format!("{prefix}{}", file.name);
-        job(name, file.preparations(), move || run(&file.name))
+        job(name, file.preparations(), move || run(&file.name, ""))
     }))
 }
 
-pub fn run(name: &str) -> Outcome {
-    let (status, output) = shell_within(3600, &format!("bats --tap {FOLDER}/{name}.bats"));
+/// Runs one file, with the shell's assignments in `variables`.
+pub fn run(name: &str, variables: &str) -> Outcome {
+    let (status, output) = shell_within(
+        3600,
+        &format!("{variables} bats --tap {FOLDER}/{name}.bats"),
+    );
     has_passed(status, &output).then_some(()).ok_or(output)
 }
 

@@ -80,10 +80,7 @@ fn choose(arguments: &[String]) -> Vec<Job> {
                 file.is_in(CLIENTS) && is_wanted(name, file.has("emulated"))
             }),
         ],
-        ("--verdicts", _) => vec![
-            checks("", verdicts::CHECKS, &always),
-            checks(EMULATED, verdicts::CHECKS, &always),
-        ],
+        ("--verdicts", _) => vec![verdicts::jobs(&always)],
         ("--long", []) => vec![
             guests::long(),
             files::jobs("", &|file, _| file.has("long")),
@@ -98,7 +95,7 @@ fn choose(arguments: &[String]) -> Vec<Job> {
             files::jobs(EMULATED, &|file, name| {
                 file.is_in(ON_EACH_ENGINE) && is_wanted(name, file.has("emulated"))
             }),
-            checks("", hosts::CHECKS, &always),
+            checks(hosts::CHECKS, &always),
             files::jobs("", &|file, name| {
                 !file.is_in(CLIENTS) && is_wanted(name, !file.has("long"))
             }),

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! `make check-verdicts`: the manual's table of Debian's programs, and verdicts on a busy host.
+//! `make check-verdicts`: the manual's tables of Debian's programs, and the verdicts of the habits on a busy host.
 
-use crate::{check::*, files, shell, shell_within};
+use crate::{check::*, files, shell, shell_within, Job};
 use std::{
     collections::BTreeMap,
     fs, hint,
@@ -10,38 +10,75 @@ use std::{
     thread,
 };
 
-pub const CHECKS: Checks = &[
-    ("verdicts/OpenCV", KIT, || {
-        is_as_in_the_manual("OpenCV", "python3-opencv")
-    }),
-    ("verdicts/ffmpeg", KIT, || {
-        is_as_in_the_manual("ffmpeg", "ffmpeg")
-    }),
-    ("verdicts/GStreamer", KIT, || {
-        is_as_in_the_manual("GStreamer", "gstreamer1.0-plugins-good")
-    }),
-    ("verdicts/ustreamer", KIT, || {
-        is_as_in_the_manual("ustreamer", "ustreamer")
-    }),
-    ("verdicts/v4l2-ctl", KIT, || {
-        is_as_in_the_manual("v4l2-ctl", "v4l-utils")
-    }),
-    ("verdicts/libcamera", KIT, || {
-        is_as_in_the_manual("libcamera", "libcamera-tools")
-    }),
-    ("verdicts/PipeWire", KIT, || {
-        is_as_in_the_manual("PipeWire", "pipewire")
-    }),
-    ("verdicts/decoder/ffmpeg", KIT, || {
-        let command = "ffmpeg -v warning -c:v h264_v4l2m2m -i /run/rvivid/clip.h264 -vf copy -fps_mode passthrough -f framecrc -";
-        decodes_as_in_the_manual("ffmpeg", command, "^0,")
-    }),
-    ("verdicts/decoder/GStreamer", KIT, || {
-        let command = "gst-launch-1.0 -v filesrc location=/run/rvivid/clip.h264 ! h264parse ! v4l2h264dec ! fakesink silent=false";
-        decodes_as_in_the_manual("GStreamer", command, "chain")
-    }),
-    ("verdicts/busy_host", KIT, habits_are_found_on_a_busy_host),
+/// The programs that capture, with their packages.
+const CAPTURERS: [(&str, &str); 7] = [
+    ("OpenCV", "python3-opencv"),
+    ("ffmpeg", "ffmpeg"),
+    ("GStreamer", "gstreamer1.0-plugins-good"),
+    ("ustreamer", "ustreamer"),
+    ("v4l2-ctl", "v4l-utils"),
+    ("libcamera", "libcamera-tools"),
+    ("PipeWire", "pipewire"),
 ];
+/// The programs that decode, with their commands and a pattern for each picture in their output.
+const DECODERS: [(&str, &str, &str); 2] = [
+    ("ffmpeg", "ffmpeg -v warning -c:v h264_v4l2m2m -i /run/rvivid/clip.h264 -vf copy -fps_mode passthrough -f framecrc -", "^0,"),
+    ("GStreamer", "gst-launch-1.0 -v filesrc location=/run/rvivid/clip.h264 ! h264parse ! v4l2h264dec ! fakesink silent=false", "chain"),
+];
+const HABITS: [&str; 4] = [
+    "common_habits",
+    "habits_with_events",
+    "other_habits",
+    "habits_with_decoders",
+];
+/// How often what is repeated must give its verdicts.
+const TIMES: usize = 10;
+
+pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+    let mut jobs = vec![];
+    let mut add = |name: String, check: Box<dyn FnOnce() -> Outcome + Send>| {
+        jobs.extend(is_wanted(&name).then(|| job(name, vec![KIT.into()], check)));
+    };
+    let cpus = thread::available_parallelism().unwrap().get();
+    // Two jobs run at once. So each CPU of the busy host has four checks to run.
+    for (host, threads) in [("idle", 1), ("busy", 2 * cpus)] {
+        let name = |what: &str| format!("verdicts/skipping/{host}/{what}");
+        for (program, _) in CAPTURERS {
+            add(
+                name(program),
+                Box::new(move || repeat(threads, || captures_alike(program))),
+            );
+        }
+        for (program, command, _) in DECODERS {
+            let check = move || repeat(threads, || decodes_alike(program, command));
+            add(name(&format!("decoder/{program}")), Box::new(check));
+        }
+        for habits in HABITS {
+            add(
+                name(habits),
+                Box::new(move || repeat(threads, || are_found(habits, "--skip-idle"))),
+            );
+        }
+    }
+    for engine in ["", EMULATED] {
+        let name = |what: &str| format!("{engine}verdicts/real_time/{what}");
+        for (program, package) in CAPTURERS {
+            add(
+                name(program),
+                Box::new(move || is_as_in_the_manual(program, package)),
+            );
+        }
+        for (program, command, picture) in DECODERS {
+            let check = move || decodes_as_in_the_manual(program, command, picture);
+            add(name(&format!("decoder/{program}")), Box::new(check));
+        }
+        add(
+            name("busy_host"),
+            Box::new(move || habits_are_found_on_a_busy_host(2 * cpus)),
+        );
+    }
+    jobs
+}
 
 type Column = BTreeMap<String, String>;
 
@@ -53,7 +90,14 @@ fn rvivid(action: &str, camera: &str, rest: &str) -> String {
         ENGINE.get(),
         thread::current().id()
     );
-    let setting = format!("--root $root --camera {camera} --share /src/samples --share /src/tests");
+    let skipping = if action == "run" && ENGINE.get() == "uml" {
+        "--skip-idle"
+    } else {
+        ""
+    };
+    let setting = format!(
+        "{skipping} --root $root --camera {camera} --share /src/samples --share /src/tests"
+    );
     shell_within(7200, &format!(
         "bin=/src/$(scripts/internal/kit)/bin root=$(scripts/internal/clients-root); mkdir -p '{directory}'; cd '{directory}'; \
          export GST_REGISTRY=$PWD/registry; $bin/rvivid {action} {setting} --timeout 900 {rest}"
@@ -111,10 +155,8 @@ fn in_the_manual(page: &str, program: &str) -> Column {
     cells.filter(|(_, cell)| cell != "n/a").collect()
 }
 
-fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
-    let (_, version) = shell(&format!("dpkg-query --admindir $(scripts/internal/clients-root)/var/lib/dpkg -Wf '${{source:Upstream-Version}}' {package}"));
-    let mut found = vec![("version".into(), version.split('+').next().unwrap().into())];
-    let mut outputs = String::new();
+/// The output of `rvivid check` with these `options`, for each camera that a program is tried with.
+fn check_capturer(program: &str, options: &str) -> Vec<(&'static str, String)> {
     let parts: &[_] = match program {
         // It takes only the camera that is on USB.
         "libcamera" => &[("webcam", "")],
@@ -123,12 +165,20 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
             ("hdmi", "--only signal-loss,new-size,events"),
         ],
     };
-    for &(camera, only) in parts {
-        let output = rvivid(
-            "check",
-            camera,
-            &format!("--patience 15 {only} -- /src/tests/clients/capture {program} {camera}"),
+    let check = |&(camera, only)| {
+        let rest = format!(
+            "{options} --patience 15 {only} -- /src/tests/clients/capture {program} {camera}"
         );
+        (camera, rvivid("check", camera, &rest))
+    };
+    parts.iter().map(check).collect()
+}
+
+fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
+    let (_, version) = shell(&format!("dpkg-query --admindir $(scripts/internal/clients-root)/var/lib/dpkg -Wf '${{source:Upstream-Version}}' {package}"));
+    let mut found = vec![("version".into(), version.split('+').next().unwrap().into())];
+    let mut outputs = String::new();
+    for (camera, output) in check_capturer(program, "--real-time") {
         // If it could not see the program's frames, it would confirm every hang.
         found.push((
             "jitter".into(),
@@ -148,6 +198,30 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
     compare(&in_the_manual("check", program), &found, &outputs)
 }
 
+fn captures_alike(program: &str) -> Outcome {
+    let outputs = check_capturer(program, "--skip-idle --jobs 1").into_iter();
+    let mut listed = in_the_manual("check", program);
+    listed.remove("version");
+    has_verdicts(
+        &listed,
+        &String::from_iter(outputs.map(|(_, output)| output)),
+    )
+}
+
+fn decodes_alike(program: &str, command: &str) -> Outcome {
+    let output = rvivid(
+        "check",
+        "decoder",
+        &format!("--skip-idle --jobs 1 -- {command}"),
+    );
+    has_verdicts(&in_the_manual("decoder", program), &output)
+}
+
+fn has_verdicts(listed: &Column, output: &str) -> Outcome {
+    let found = verdicts(output).map(|(row, verdict)| (row.into(), verdict.into()));
+    compare(listed, &Vec::from_iter(found), output)
+}
+
 /// The scenario and the verdict of each result that a check has printed.
 fn verdicts(output: &str) -> impl Iterator<Item = (&str, &str)> {
     let pairs = output.lines().filter_map(|line| line.split_once(": "));
@@ -156,7 +230,7 @@ fn verdicts(output: &str) -> impl Iterator<Item = (&str, &str)> {
 
 /// Confirms each verdict in a plain run, by the exit status and by the lines that match `picture`.
 fn decodes_as_in_the_manual(program: &str, command: &str, picture: &str) -> Outcome {
-    let output = rvivid("check", "decoder", &format!("-- {command}"));
+    let output = rvivid("check", "decoder", &format!("--real-time -- {command}"));
     let mut found = vec![];
     for (scenario, verdict) in verdicts(&output) {
         let judge =
@@ -180,29 +254,37 @@ fn decodes_as_in_the_manual(program: &str, command: &str, picture: &str) -> Outc
     compare(&in_the_manual("decoder", program), &found, &output)
 }
 
-/// Each habit is tried ten times. Two checks for each CPU run at once, beside a thread that only burns one.
-fn habits_are_found_on_a_busy_host() -> Outcome {
-    let all = [
-        "common_habits",
-        "habits_with_events",
-        "other_habits",
-        "habits_with_decoders",
-    ];
+fn are_found(habits: &str, option: &str) -> Outcome {
+    files::run(
+        &format!("check/{habits}_get_their_verdicts"),
+        &format!("CHECK_OPTION={option}"),
+    )
+}
+
+fn repeat(threads: usize, check: impl Fn() -> Outcome + Sync) -> Outcome {
+    all_pass(in_parallel(threads, vec![(); TIMES], |()| check()))
+}
+
+fn all_pass(outcomes: Vec<Outcome>) -> Outcome {
+    let failures = Vec::from_iter(outcomes.into_iter().filter_map(Result::err));
+    failures.is_empty().then_some(()).ok_or(failures.join("\n"))
+}
+
+/// In real time a check mostly waits, so a thread that only burns a CPU runs beside them.
+fn habits_are_found_on_a_busy_host(threads: usize) -> Outcome {
     let is_over = AtomicBool::new(false);
-    let failures = thread::scope(|scope| {
+    thread::scope(|scope| {
         scope.spawn(|| {
             while !is_over.load(Relaxed) {
                 hint::spin_loop()
             }
         });
-        let count = 2 * thread::available_parallelism().unwrap().get();
-        let outcomes = in_parallel(count, all.repeat(10), |habits| {
-            files::run(&format!("check/{habits}_get_their_verdicts"))
+        let outcomes = in_parallel(threads, HABITS.repeat(TIMES), |habits| {
+            are_found(habits, "--real-time")
         });
         is_over.store(true, Relaxed);
-        Vec::from_iter(outcomes.into_iter().filter_map(Result::err))
-    });
-    failures.is_empty().then_some(()).ok_or(failures.join("\n"))
+        all_pass(outcomes)
+    })
 }
 
 #[test]

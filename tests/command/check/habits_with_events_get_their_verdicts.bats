@@ -4,7 +4,7 @@ load rig
 
 @test "a sound twin follows the habit that it mends, and recovers is that of all others" {
 	verdict 1 'sleeps in VIDIOC_DQEVENT on /dev/video0' event-no-change -- habit overdrains
-	verdict 1 ', at <v4l2::event::' event-no-change --engine emulation -- habit overdrains
+	CHECK_OPTION='' verdict 1 ', at <v4l2::event::' event-no-change --engine emulation -- habit overdrains
 	verdict 1 'sleeps in VIDIOC_DQEVENT' event-error -- habit mistakes-errors
 	verdict 0 'EOS, CTRL (2 ids), SOURCE_CHANGE; 1 raised, 1 dequeued, 0 merged, 0 lost' event-no-change,event-error --require-recovery -- habit heeds-pending
 	verdict 1 'of FRAME_SYNC unread' event-burst -- env SUBSCRIBE=frame_sync habit one-per-edge

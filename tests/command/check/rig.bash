@@ -7,8 +7,9 @@ load ../rig
 PATH+=:/src/build/tests/native
 
 # Leaves out the lines that repeat the command, since a habit often has the name of its verdict.
+# `make check-verdicts` chooses the clock with CHECK_OPTION.
 check() {
-	rvivid check "$@" 2>&1 | sed '/^  [$] /d'
+	rvivid check ${CHECK_OPTION:+"$CHECK_OPTION"} "$@" 2>&1 | sed '/^  [$] /d'
 }
 
 # count_scenarios LEAST [OPTION...]: how many there are. It fails if that is fewer than were released.
