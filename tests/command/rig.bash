@@ -40,6 +40,9 @@ if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|skipping|clients)$ ]]; then
 	export RVIVID_ENGINE
 	# Puts a command into a run, where a function cannot serve.
 	via=("$binary" run --timeout 300 --)
+	# For a run that mostly waits.
+	quickly=()
+	[ "$RVIVID_ENGINE" != uml ] || quickly=(--skip-idle)
 	# Starts a command as root, or with no privilege, whoever runs the test.
 	as_root=(unshare -r)
 	as_user=(unshare --map-user 1000 --map-group 1000)

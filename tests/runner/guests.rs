@@ -111,6 +111,7 @@ const GUESTS: [Guest; 9] = [
     Guest {
         name: "uml",
         kernel: "uml",
+        vm_options: "--skip-idle",
         environment: "OPERATIONS=40000",
         suites: &[
             "clients",

@@ -8,7 +8,7 @@ later='at first-frame+3s unplug'
 	replug='at 1ms unplug; after 1ms plug'
 	expect 125 $'could not notice:\n  missed: at 1ms unplug (' rvivid run --script "$replug" -- sh -c "$over; rvivid script clear"
 	rvivid run --script "$replug" --allow-missed -- sh -c "$over"
-	expect 125 --allow-missed rvivid run --script "$later" -- sh -c "v4l2-ctl --stream-mmap --stream-count=1; $over"
+	expect 125 --allow-missed rvivid run "${quickly[@]}" --script "$later" -- sh -c "v4l2-ctl --stream-mmap --stream-count=1; $over"
 	expect 125 'missed: at 1 corrupt 1 (the program stopped' \
 		rvivid run --camera rvivid --script 'at 1 corrupt' -- sh -c "exec 3</dev/video0; head -c 1 <&3 >/dev/null; $over"
 	rvivid run --script 'unplug; at 1ms plug' -- sh -c "$over; rvivid script --wait at 1ms unplug"
@@ -22,6 +22,6 @@ later='at first-frame+3s unplug'
 		v4l2-ctl --stream-mmap --stream-count=1
 		rvivid script --wait accept
 	}
-	rvivid run --script "$later" -- sh -ec "$(source_of listen)" sh video4linux
-	expect 125 "missed: $later" rvivid run --script "$later" -- sh -ec "$(source_of listen)" sh input
+	rvivid run "${quickly[@]}" --script "$later" -- sh -ec "$(source_of listen)" sh video4linux
+	expect 125 "missed: $later" rvivid run "${quickly[@]}" --script "$later" -- sh -ec "$(source_of listen)" sh input
 }

@@ -147,6 +147,8 @@ pub struct BootOptions {
     pub uml: bool,
     #[arg(long)]
     pub icount: bool,
+    #[arg(long)]
+    pub skip_idle: bool,
     /// A directory to mount at /share; the host's root is at /host
     #[arg(long)]
     pub share: Option<PathBuf>,

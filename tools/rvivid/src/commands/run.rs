@@ -20,20 +20,23 @@ use crate::{
     protocol::{ports::Listeners, Order, Place},
 };
 use anyhow::{bail, ensure, Result};
+use std::time::Duration;
+
+fn clock_of(skip_idle: bool, uptime: Option<Duration>) -> Clock {
+    let skipping = if skip_idle {
+        Skipping::Required
+    } else {
+        Skipping::Off
+    };
+    Clock { skipping, uptime }
+}
 
 pub fn run(options: &RunOptions) -> Result<u8> {
     let mut plan = options.setting.plan()?;
     let camera = camera_file::settings_of(&plan.devices[0])?;
     plan.script = script_file::text_of(&script_file::load(&options.scripts, Some(camera))?);
     let skip_idle = options.setting.skip_idle;
-    let clock = Clock {
-        skipping: if skip_idle {
-            Skipping::Required
-        } else {
-            Skipping::Off
-        },
-        uptime: options.uptime,
-    };
+    let clock = clock_of(skip_idle, options.uptime);
     if options.local {
         if let Some(option) = clock.needs_uml() {
             bail!("{option} needs User-Mode Linux, and --local has the host's own clock");
@@ -76,7 +79,7 @@ pub fn boot(options: &BootOptions) -> Result<u8> {
         initramfs: options.initramfs.clone(),
         is_arm64: options.arm64,
         counts_instructions: options.icount,
-        clock: Clock::default(),
+        clock: clock_of(options.skip_idle, None),
         size: options.size.clone(),
     };
     let exports = Exports {

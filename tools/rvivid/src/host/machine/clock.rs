@@ -4,16 +4,15 @@
 
 use std::time::Duration;
 
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Skipping {
-    #[default]
     Off,
     /// Idle time is skipped if User-Mode Linux can serve, and that is tried first.
     Preferred,
     Required,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Clock {
     pub skipping: Skipping,
     /// What the monotonic clock shows as the machine begins to boot.
