@@ -17,7 +17,8 @@ load rig
 }
 
 @test "the uptime needs no skipping, and leaves the date alone" {
-	expect 0 '' rvivid run --uptime '1d 1h' -- sh -c 'cat /proc/uptime; date +%s'
+	expect 0 '' rvivid run --uptime '1d 1h' -- sh -c 'cat /proc/uptime; date +%s; python3 -c "import time; print(time.clock_gettime(time.CLOCK_MONOTONIC_RAW))"'
 	assert_line --index 0 --regexp '^900[0-9]{2}\.'
+	assert_line --index 2 --regexp '^900[0-9]{2}\.'
 	[ $((($(date +%s) - lines[1]) / 600)) = 0 ]
 }
