@@ -27,6 +27,9 @@ load rig
 	expect 125 'a camera cannot demand take-all-pictures' check --scenarios mine -- true
 	echo 'fail # rvivid-check: group=stall' >mine
 	expect 125 "a group and a scenario are both named 'stall'" check --scenarios mine -- true
+	expect 0 $'(ours)\n  at 5 drop 2\n' check --list --scenarios <(echo 'at 5 drop 2 # rvivid-check: group=ours')
+	echo 'at 5 drop 2' >replugs
+	expect 0 $'replugs: \n  at 5 drop 2\n' check --list --scenarios replugs
 	mkdir ours
 	echo 'at 5 signal none' >ours/cable
 	expect 125 'ours/cable, line 1: the camera has no HDMI input' check --scenarios ours -- true

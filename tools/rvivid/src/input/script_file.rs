@@ -27,13 +27,15 @@ use text::{Errno, Refusal};
 pub enum Source {
     Text(OsString),
     File(PathBuf),
+    /// A file with the text that was read from it. It may be a pipe, which gives that only once.
+    Read(PathBuf, String),
 }
 
 impl fmt::Display for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Text(_) => f.write_str("the script"),
-            Self::File(path) => path.display().fmt(f),
+            Self::File(path) | Self::Read(path, _) => path.display().fmt(f),
         }
     }
 }
@@ -42,6 +44,7 @@ impl Source {
     /// The script's text, with every kind of line end as `\n`.
     pub fn read(&self) -> Result<String> {
         let bytes = match self {
+            Self::Read(_, text) => return Ok(text.clone()),
             Self::Text(text) => text.as_bytes().to_vec(),
             Self::File(path) => super::read(path).with_context(|| format!("cannot read {self}"))?,
         };

@@ -55,14 +55,14 @@ pub fn load(options: &CheckOptions, kind: &dyn Kind, plan: &Plan) -> Result<Vec<
 }
 
 /// A user's scenario keeps what it does not say itself of the `built_in` one. The demands of a recipe hold only for
-/// the scripts that it makes.
+/// the scripts that it makes. A user's file may be older than the long scenario of its name, and gets nothing of that.
 fn in_place_of(built_in: &Scenario, mut own: Scenario) -> Scenario {
+    if built_in.must_be_named() {
+        return own;
+    }
     own.group = own.group.or(built_in.group.clone());
     if own.demands.is_empty() && built_in.recipe.is_none() {
         own.demands = built_in.demands.clone();
-    }
-    if !own.life.is_long() {
-        own.life = built_in.life;
     }
     own
 }
@@ -74,8 +74,8 @@ fn from_file(path: &Path, kind: &dyn Kind, plan: &Plan) -> Result<Scenario> {
         "{}: the name of a scenario has only {NAME_LETTERS}",
         path.display()
     );
-    let file = Source::File(path.into());
-    let text = file.read()?;
+    let text = Source::File(path.into()).read()?;
+    let file = Source::Read(path.into(), text.clone());
     let source = Vec::from_iter((!Scenario::is_scriptless(&text)).then_some(file));
     let device = &plan.devices[0];
     let (steps, refusal) = match script_file::load(&source, Some(camera_file::settings_of(device)?))
