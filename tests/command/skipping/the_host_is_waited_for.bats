@@ -47,3 +47,12 @@ client.send(b"from the host")'
 	read -r port <&"${COPROC[0]}"
 	expect 0 'from the host' skipping --forward "8000:$port" -- bash -ec 'sleep 3600; timeout 200 cat </dev/tcp/127.0.0.1/8000; sleep 3600'
 }
+
+@test "but one that never reads can be timed out" {
+	coproc python3 -c 'import socket, sys
+server = socket.create_server(("127.0.0.1", 0))
+print(server.getsockname()[1], flush=True)
+sys.stdin.read()'
+	read -r port <&"${COPROC[0]}"
+	expect 0 124 skipping --forward "8000:$port" -- bash -c 'timeout 2 cat /dev/zero >/dev/tcp/127.0.0.1/8000; echo $?'
+}

@@ -300,9 +300,11 @@ impl Relay<'_> {
         if let Some((_, signal)) = self.killing.take() {
             self.killed_by = Some(signal);
             self.machine.link.send(Message::Signal(SIGKILL));
-            if !self.has_timed_out {
-                self.give_up_after(4 * GRACE, Outcome::bare(128 + signal as u8));
-            }
+            let outcome = match self.has_timed_out {
+                true => Outcome::new(TIMED_OUT, "timed out, and the guest does not answer".into()),
+                false => Outcome::bare(128 + signal as u8),
+            };
+            self.give_up_after(4 * GRACE, outcome);
         }
     }
 

@@ -5,7 +5,7 @@
 //! A stream is sent in pieces, and only a few may be unacknowledged at a time. So a stream whose
 //! reader is slow holds up neither the other streams nor the messages.
 
-use crate::protocol::{clock::Claim, Channel, Message};
+use crate::protocol::{clock::Claim, Channel, Message, FIRST_FORWARDED, FIRST_PLAYED};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use std::{
@@ -88,9 +88,14 @@ impl Link {
         let link = self.clone();
         thread::spawn(move || {
             let mut piece = vec![0; PIECE_BYTES];
-            // The clock stands still for a slow reader, or the writer's timeouts would run out at once.
+            // The clock stands still for a slow reader of an output. A server that does not read is timed out.
+            let is_connection = (FIRST_FORWARDED..FIRST_PLAYED).contains(&channel);
             let wait_for_leave = |_| {
-                let _claim = Claim::hold();
+                let _claim = if is_connection {
+                    Claim::pace()
+                } else {
+                    Claim::hold()
+                };
                 leaves.recv()
             };
             while leaves.try_recv().or_else(wait_for_leave).is_ok()
