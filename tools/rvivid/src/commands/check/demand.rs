@@ -22,6 +22,8 @@ pub enum Demand {
     SurviveGap,
     /// It may not give up once it has dequeued an event whose number has wrapped around.
     SurviveWrap,
+    /// It must take frames on both sides of 2^31 or 2^32 in one stream, or the trial shows nothing.
+    MeetFrameWrap,
     /// Over a long life, it may neither come to hold more nor fall behind.
     Steady,
     /// It must leave out no picture, even if it does with a healthy decoder.

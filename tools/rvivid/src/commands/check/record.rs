@@ -144,8 +144,10 @@ pub struct Record<'a> {
     pub stretch: Option<Stretch>,
     /// How long it has been since the scenario last moved on.
     pub stagnation: Duration,
-    /// What the program has held before the first fault, and after each recovery. Or at even steps of a watch.
+    /// What the program has held before the first fault, and after each recovery.
     pub rounds: Vec<Census>,
+    /// The same at even steps of the watch.
+    pub watch: Vec<Census>,
     /// Whether the scenario has happened in full, and the program has survived it.
     pub has_recovered: bool,
     /// When the epilogue was released, if it has been.
@@ -185,6 +187,7 @@ impl<'a> Record<'a> {
             stretch: None,
             stagnation: Duration::ZERO,
             rounds: vec![],
+            watch: vec![],
             has_recovered: false,
             epilogue_at: None,
             status: None,

@@ -85,6 +85,10 @@ impl Scenario {
             life.rounds == 0 || (1..=MOST_COMMANDS).contains(&(life.rounds * repeated)),
             "rounds repeat the commands that have an `at` or an `after`; there must be some, and at most {MOST_COMMANDS} in all rounds"
         );
+        ensure!(
+            life.rounds == 0 || scenario.steps.iter().all(|step| step.every.is_none()),
+            "a command with `every` has no end, and so cannot be repeated in rounds"
+        );
         Ok(scenario)
     }
 

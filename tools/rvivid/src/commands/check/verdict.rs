@@ -9,7 +9,7 @@ use std::fmt;
 pub const VERDICTS: &str = "\
 Each scenario gets a verdict, of which the first two pass:
   recovers  COMMAND takes frames again once the fault is over
-  exits     it ends by itself; that fails in the event scenarios that do the camera no harm
+  exits     it ends by itself; that fails in the scenarios that do the camera no harm
   hangs     it lives on and takes no frames
   spins     it burns a CPU, or repeats a failing call without pause
   crashes   it, or a process or thread of it, dies of a signal, a panic or an exception

@@ -16,6 +16,16 @@ use std::time::Duration;
 
 /// A program that holds more in each part of its life than in the one before.
 pub fn growth(record: &Record<'_>) -> Option<Finding> {
+    lives(record).find_map(growth_in)
+}
+
+/// A program that takes its frames much later at the end of its life than at the start.
+pub fn lag(record: &Record<'_>) -> Option<Finding> {
+    let period = record.cameras.first().activity.period;
+    lives(record).find_map(|life| lag_in(life, period))
+}
+
+fn growth_in(life: &[Census]) -> Option<Finding> {
     // The least of each part leaves out what a garbage collector has yet to free.
     let least = |part: &[Census]| {
         let held = part
@@ -24,7 +34,7 @@ pub fn growth(record: &Record<'_>) -> Option<Finding> {
             .reduce(holdings::least)?;
         Some(Census { held, ..part[0] })
     };
-    let parts = Option::<Vec<_>>::from_iter(parts(record)?.map(|part| least(&part[1..])))?;
+    let parts = Option::<Vec<_>>::from_iter(parts(life).map(|part| least(&part[1..])))?;
     match leak::trend(&parts, [0.0; 2]) {
         Trend::Leaking(figures) => Some(Finding::new(
             Cause::Leak,
@@ -34,10 +44,8 @@ pub fn growth(record: &Record<'_>) -> Option<Finding> {
     }
 }
 
-/// A program that takes its frames much later at the end of its life than at the start.
-pub fn lag(record: &Record<'_>) -> Option<Finding> {
-    let waits = Vec::from_iter(parts(record)?.map(|part| mean_wait(part[0], part[part.len() - 1])));
-    let period = record.cameras.first().activity.period;
+fn lag_in(life: &[Census], period: Duration) -> Option<Finding> {
+    let waits = Vec::from_iter(parts(life).map(|part| mean_wait(part[0], part[part.len() - 1])));
     (waits[PARTS - 1] > 2 * waits[0] + period).then(|| {
         let figures = Vec::from_iter(waits.iter().map(|wait| wait.as_millis().to_string()));
         let figures = figures.join(", ");
@@ -53,11 +61,16 @@ fn mean_wait(earlier: Census, later: Census) -> Duration {
     (later.waits.0 - earlier.waits.0).div_f64(frames.max(1) as f64)
 }
 
-/// The censuses of each part of a life that is over, if that must be steady. A part begins with the last of the
-/// one before.
-fn parts<'a>(record: &'a Record<'_>) -> Option<impl Iterator<Item = &'a [Census]>> {
-    let steps = record.rounds.len().saturating_sub(1);
-    let is_over = matches!(record.stage, Stage::Done(_)) && steps >= PARTS;
-    let part = move |part| &record.rounds[part * steps / PARTS..=(part + 1) * steps / PARTS];
-    (is_over && record.plan.demands(Demand::Steady)).then(|| (0..PARTS).map(part))
+/// The censuses of the rounds and those of the watch, once all is over and if it must be steady.
+fn lives<'a>(record: &'a Record<'_>) -> impl Iterator<Item = &'a [Census]> {
+    let is_due = matches!(record.stage, Stage::Done(_)) && record.plan.demands(Demand::Steady);
+    [&record.rounds[..], &record.watch]
+        .into_iter()
+        .filter(move |life| is_due && life.len() > PARTS)
+}
+
+/// Each part begins with the last census of the one before.
+fn parts(life: &[Census]) -> impl Iterator<Item = &[Census]> {
+    let steps = life.len() - 1;
+    (0..PARTS).map(move |part| &life[part * steps / PARTS..=(part + 1) * steps / PARTS])
 }

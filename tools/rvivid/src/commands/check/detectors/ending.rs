@@ -61,9 +61,13 @@ pub fn exit(record: &Record<'_>) -> Option<Finding> {
     let has_met =
         |&(demand, has_met, _): &(Demand, bool, &str)| record.plan.demands(demand) && has_met;
     let is_forbidden = record.plan.demands(Demand::Survive) || troubles(record).iter().any(has_met);
-    let why = match record.plan.life.rounds != 0 && record.has_recovered {
-        true => Some("it had recovered from the same fault before"),
-        false => is_forbidden.then_some("the camera went on working"),
+    let life = record.plan.life;
+    let is_past_faults = record.has_recovered || record.progress.lines().is_empty();
+    let why = if life.rounds != 0 && record.has_recovered && record.rounds.len() <= life.rounds {
+        Some("it had recovered from the same fault before")
+    } else {
+        (is_forbidden || (life.is_watched() && is_past_faults))
+            .then_some("the camera went on working")
     };
     Some(match why {
         Some(why) => {

@@ -4,6 +4,7 @@
 
 use super::ending;
 use crate::commands::check::{
+    demand::Demand,
     record::{Record, Stage},
     verdict::{Cause, Finding},
 };
@@ -56,20 +57,23 @@ pub fn slept_through(record: &Record<'_>) -> Option<Finding> {
         .then(|| Finding::new(Cause::NoProof, evidence))
 }
 
-/// A long life of which the program has lacked a part: it has finished its work first, or was late for the uptime.
+/// A program that has not met all of a long scenario.
 pub fn cut_life(record: &Record<'_>) -> Option<Finding> {
-    let life = Some(record.plan.life).filter(|life| life.is_long())?;
-    if ending::good_reason(record).is_some() {
-        return Some(Finding::new(
-            Cause::NoProof,
-            "it ended by itself before the scenario was over",
-        ));
-    }
-    let (first_frame, _) = record.cameras.first().taking()?;
-    (record.origin + first_frame > life.uptime?).then(|| {
-        Finding::new(
-            Cause::NoProof,
-            "the uptime had passed before its first frame",
-        )
-    })
+    let life = record.plan.life;
+    let has_finished = ending::good_reason(record).is_some();
+    let is_over = has_finished || matches!(record.stage, Stage::Done(_));
+    let journal = record.cameras.first();
+    let is_late = |(uptime, (first_frame, _))| record.origin + first_frame > uptime;
+    let lack = if life.is_long() && has_finished {
+        "it ended by itself before the scenario was over"
+    } else if is_over && life.rounds != 0 && record.rounds.len() <= life.rounds {
+        "the rounds could not be played, since it has moved to another camera or met a fault at its start"
+    } else if is_over && record.plan.demands(Demand::MeetFrameWrap) && !journal.has_met_wrap {
+        "none of its streams lasted until the numbers of the frames had wrapped"
+    } else if life.uptime.zip(journal.taking()).is_some_and(is_late) {
+        "the uptime had passed before its first frame"
+    } else {
+        return None;
+    };
+    Some(Finding::new(Cause::NoProof, lack))
 }

@@ -30,13 +30,14 @@ impl Kind for Camera {
             Demand::Survive,
             Demand::SurviveGap,
             Demand::SurviveWrap,
+            Demand::MeetFrameWrap,
             Demand::Steady,
         ]
     }
 
     fn exit_can_fail(&self, scenario: &Scenario) -> bool {
         let forbidding = [Demand::Survive, Demand::SurviveGap, Demand::SurviveWrap];
-        !scenario.demands.is_disjoint(&forbidding.into()) || scenario.life.rounds != 0
+        !scenario.demands.is_disjoint(&forbidding.into()) || scenario.life.is_long()
     }
 
     fn is_on_demand(&self) -> bool {

@@ -116,6 +116,10 @@ pub struct Journal {
     last_sign: Duration,
     /// The sum of the times from the filling of each frame to its taking.
     pub waited: Duration,
+    /// The number of the last frame that was taken from this stream.
+    last_number: Option<u64>,
+    /// Whether the numbers of two such frames in a row have differed in the highest of their 32 bits.
+    pub has_met_wrap: bool,
     /// Whether a frame has been damaged.
     pub has_damage: bool,
     /// How many buffers have been queued since the last stream.
@@ -137,6 +141,8 @@ impl Journal {
             backlog: VecDeque::new(),
             last_sign: Duration::ZERO,
             waited: Duration::ZERO,
+            last_number: None,
+            has_met_wrap: false,
             has_damage: false,
             queued: 0,
             fresh: None,
@@ -227,6 +233,7 @@ impl Journal {
                 let time = self.time(time);
                 let format = Format::from(shape);
                 self.backlog.clear();
+                self.last_number = None;
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
                 let is_other = self.activity.format.replace(format.clone()) != Some(format);
@@ -322,10 +329,12 @@ impl Journal {
             .max(time.saturating_sub(self.last_taken));
         self.last_taken = time;
         self.first_taken.get_or_insert(time);
-        let (filled, number) = self
-            .backlog
-            .pop_front()
-            .unwrap_or((time, Some(self.activity.pictures.next)));
+        let frame = self.backlog.pop_front();
+        if let Some((_, Some(number))) = frame {
+            let last = self.last_number.replace(number).unwrap_or(number);
+            self.has_met_wrap |= (last ^ number) >> 31 != 0;
+        }
+        let (filled, number) = frame.unwrap_or((time, Some(self.activity.pictures.next)));
         let age = time.saturating_sub(filled);
         self.waited += age;
         if let Some(number) = number {

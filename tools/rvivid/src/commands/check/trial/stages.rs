@@ -149,14 +149,10 @@ fn see_long_life(trial: &mut Trial<'_>) -> Result<(), Stop> {
     trial.coast(|record| record.origin + record.now >= uptime.unwrap_or_default())?;
     let start = trial.record.now;
     let steps = (watch.as_secs() / 60).clamp(PARTS as u64, MOST_CENSUSES) as u32;
-    let mut censuses = vec![];
     for step in 0..=steps {
         trial.coast(|record| record.now >= start + watch * step / steps)?;
-        censuses.push(see_recovery(trial)?);
-    }
-    // Rounds say more of what a program holds than a watch that follows them.
-    if trial.record.plan.life.rounds < PARTS {
-        trial.record.rounds = censuses;
+        let census = see_recovery(trial)?;
+        trial.record.watch.push(census);
     }
     Ok(())
 }
