@@ -11,6 +11,7 @@ tests![
     picture_controls_change_the_pixels,
     flips_mirror_the_picture,
     the_counter_changes_and_nothing_else,
+    a_buffer_that_was_written_to_gets_a_whole_picture,
     movement_is_a_function_of_the_frame_number,
     a_still_picture_has_no_motion,
     motion_is_reported_until_it_stops,
@@ -45,6 +46,19 @@ fn first_frames<const N: usize>(node: &Node) -> [Vec<u8>; N] {
 fn snapshot(node: &Node) -> Vec<u8> {
     let [frame] = first_frames(node);
     frame
+}
+
+fn a_buffer_that_was_written_to_gets_a_whole_picture() {
+    let camera = Camera::plugged();
+    let node = plain(&camera, b"YUYV");
+    let picture = snapshot(&node);
+    let mut stream = Stream::start(&node, 2);
+    for _ in 0..6 {
+        let frame = stream.take();
+        assert!(stream.data(&frame) == picture);
+        stream.buffers[frame.index as usize].fill(0x5a);
+        stream.queue(frame.index).unwrap();
+    }
 }
 
 fn every_format_shows_a_red_picture_as_red() {
