@@ -96,10 +96,12 @@ pub fn draw(marks: &[Mark], cpu: &[(Duration, f32)], length: Duration) -> String
 
 fn ticks(length: Duration) -> impl Iterator<Item = Duration> {
     let steps = [100, 200, 500, 1000, 2000, 5000, 10_000].map(Duration::from_millis);
+    let minutes = (0..).flat_map(|power| [1, 2, 5].map(|count| count * 10u64.pow(power)));
     let step = steps
         .into_iter()
+        .chain(minutes.map(|minutes| Duration::from_secs(60 * minutes)))
         .find(|&step| length < 15 * step)
-        .unwrap_or(Duration::from_secs(60));
+        .unwrap_or(length);
     (0..)
         .map(move |count| count * step)
         .take_while(move |&time| time <= length)
@@ -150,4 +152,10 @@ fn captions_neither_overlap_nor_leave_the_picture() {
         ((LEFT, "one"), &[(LEFT, "two")][..])
     );
     assert!(matches!(rows[0][1..], [(left, "unplug")] if left + 6.0 * LETTER < end + RIGHT));
+}
+
+#[test]
+fn a_long_axis_has_few_labels() {
+    let counts = [3600, 8 * 3600].map(|seconds| ticks(Duration::from_secs(seconds)).count());
+    assert_eq!(counts, [13, 10]);
 }

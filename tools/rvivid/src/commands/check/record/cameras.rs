@@ -141,13 +141,17 @@ impl Cameras {
     /// The marks of all cameras. Those of any but the first say whose they are.
     pub fn into_marks(self) -> impl Iterator<Item = Mark> {
         (1..).zip(self.journals).flat_map(|(number, journal)| {
-            journal.marks.into_iter().map(move |mark| match number {
-                1 => mark,
-                _ => Mark {
-                    label: format!("camera {number}: {}", mark.label),
-                    ..mark
-                },
-            })
+            journal
+                .marks
+                .into_iter()
+                .chain(journal.further_frames)
+                .map(move |mark| match number {
+                    1 => mark,
+                    _ => Mark {
+                        label: format!("camera {number}: {}", mark.label),
+                        ..mark
+                    },
+                })
         })
     }
 }

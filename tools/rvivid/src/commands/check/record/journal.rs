@@ -102,6 +102,8 @@ struct Fresh {
 pub struct Journal {
     pub activity: Activity,
     pub marks: Vec<Mark>,
+    /// One mark for all the frames that had no room among those.
+    pub further_frames: Option<Mark>,
     /// When the program started, on the clock of the journal.
     origin: Duration,
     /// The time and the `sequence` of this stream's first frame.
@@ -134,6 +136,7 @@ impl Journal {
         Self {
             activity: Activity::default(),
             marks: vec![],
+            further_frames: None,
             origin,
             first_filled: None,
             first_taken: None,
@@ -163,7 +166,19 @@ impl Journal {
             } else {
                 2 * MAX_MARKS
             };
-            self.marks.extend((self.marks.len() < room).then_some(mark));
+            if self.marks.len() < room {
+                self.marks.push(mark);
+            } else if mark.lane == Lane::Frames {
+                let further = self.further_frames.get_or_insert_with(|| Mark {
+                    is_routine: true,
+                    ..Mark::at(
+                        Lane::Frames,
+                        mark.span[0],
+                        "more frames and calls than can be shown".into(),
+                    )
+                });
+                further.span[1] = mark.span[1];
+            }
         }
         Ok(self.activity.frames != before)
     }
@@ -404,4 +419,19 @@ fn a_program_has_slept_if_it_never_lacked_a_frame() {
         "call 2s 2s 77 poll 11 1",
         &[late, taken].join("\n")
     ));
+}
+
+#[test]
+fn the_frames_of_a_long_run_are_marked_to_its_end() {
+    let mut journal = Journal::new(Duration::ZERO);
+    for second in 0..2 * MAX_MARKS {
+        journal
+            .update(&format!("frame {second}000000000 {second} 99 good"))
+            .unwrap();
+    }
+    let span = journal.further_frames.unwrap().span;
+    assert_eq!(
+        span.map(|time| time.as_secs() as usize),
+        [MAX_MARKS, 2 * MAX_MARKS - 1]
+    );
 }
