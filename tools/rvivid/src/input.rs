@@ -48,5 +48,5 @@ pub fn long_time(text: &str) -> Result<Duration, &'static str> {
     let time = humantime::parse_duration(text).or_else(|_| seconds(text));
     time.ok()
         .filter(|&time| time <= MOST)
-        .ok_or("expected a time such as 90s, 30min, 2h or 49.7d, of at most 10000 days")
+        .ok_or("expected a time such as 90s, 30min, 2h or 49d17h, of at most 10000 days")
 }

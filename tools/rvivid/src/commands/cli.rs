@@ -92,7 +92,7 @@ pub struct RunOptions {
     /// End COMMAND after this long, in real time
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
-    /// Boot with the monotonic clock at this time, such as '49d 17h'; this takes User-Mode Linux
+    /// Boot with the monotonic clock at this time, such as 49d17h; this takes User-Mode Linux
     #[arg(long, value_name = "TIME", value_parser = long_time)]
     pub uptime: Option<Duration>,
     #[command(flatten)]

@@ -2,7 +2,6 @@
 
 //! What makes a scenario long. Its header says that.
 
-use humantime::format_duration;
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 
@@ -33,7 +32,7 @@ impl Life {
 
     /// Its words in a header.
     pub fn settings(self) -> impl Iterator<Item = String> {
-        let time = |key, time| format!("{key}={}", format_duration(time)).replace(' ', "");
+        let time = |key, time| format!("{key}={}", in_whole_units(time));
         let settings = [
             (self.rounds != 0).then(|| format!("rounds={}", self.rounds)),
             self.uptime.map(|uptime| time("uptime", uptime)),
@@ -47,4 +46,20 @@ impl Life {
         let lead = Duration::from_secs(20) + 3 * start;
         self.uptime.map(|uptime| uptime.saturating_sub(lead))
     }
+}
+
+/// A time in the largest unit that gives it exactly.
+fn in_whole_units(time: Duration) -> String {
+    let micros = time.as_micros();
+    let units = [
+        ("h", 3_600_000_000),
+        ("min", 60_000_000),
+        ("s", 1_000_000),
+        ("ms", 1000),
+    ];
+    let (name, unit) = units
+        .into_iter()
+        .find(|(_, unit)| micros % unit == 0)
+        .unwrap_or(("us", 1));
+    format!("{}{name}", micros / unit)
 }

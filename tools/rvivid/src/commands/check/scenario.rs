@@ -117,12 +117,12 @@ impl Scenario {
     pub fn describe(&self) -> String {
         let script = script_file::text_of(&self.steps).replace('\n', "; ");
         let demands = Vec::from_iter(self.demands.iter().map(ToString::to_string));
-        let demands = (!demands.is_empty()).then(|| format!("demands {}", demands.join(", ")));
-        let notes = Vec::from_iter(self.life.settings().chain(demands)).join("; ");
+        let demands = (!demands.is_empty()).then(|| format!("demands={}", demands.join(",")));
+        let notes = Vec::from_iter(self.life.settings().chain(demands)).join(" ");
         let steps = match self.recipe {
             Some(_) => "# made from what the program subscribes to".into(),
             None if notes.is_empty() => script,
-            None => format!("{script}  # {notes}"),
+            None => format!("{script}  # rvivid-check: {notes}"),
         };
         let group = match &self.group {
             Some(group) if self.must_be_named() => format!(" ({group}, only with --only)"),

@@ -11,7 +11,7 @@ use crate::{
     },
     input::{long_time, spelling},
 };
-use anyhow::{anyhow, bail, ensure, Context, Error, Result};
+use anyhow::{anyhow, bail, ensure, Context, Result};
 use regex_lite::Regex;
 use std::{num::NonZeroU16, sync::LazyLock};
 
@@ -64,6 +64,7 @@ impl Header {
             .replace(" ,", ",")
             .replace(", ", ",");
         for setting in settings.split_whitespace() {
+            let read_time = |time| long_time(time).map_err(|why| anyhow!("'{setting}': {why}"));
             match setting
                 .split_once('=')
                 .with_context(|| format!("expected KEY=VALUE, not '{setting}'"))?
@@ -86,8 +87,8 @@ impl Header {
                         .get()
                         .into();
                 }
-                ("uptime", time) => self.life.uptime = Some(long_time(time).map_err(Error::msg)?),
-                ("watch", time) => self.life.watch = long_time(time).map_err(Error::msg)?,
+                ("uptime", time) => self.life.uptime = Some(read_time(time)?),
+                ("watch", time) => self.life.watch = read_time(time)?,
                 ("demands", words) => {
                     for word in words.split(',') {
                         self.demands.insert(spelling::value_of(word, "demand")?);
