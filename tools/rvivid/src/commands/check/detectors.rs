@@ -20,7 +20,6 @@ use super::{
     record::Record,
     verdict::{Finding, Ruling, Verdict},
 };
-use crate::console::seconds;
 
 pub type Detector = fn(&Record<'_>) -> Option<Finding>;
 
@@ -66,19 +65,7 @@ pub fn findings(own: &[Detector], record: &Record<'_>) -> Vec<Finding> {
 pub fn rule(own: &[Detector], record: &Record<'_>) -> Ruling {
     let mut ruling = Ruling::of(findings(own, record));
     let evidence = &mut ruling.evidence;
-    if record.plan.life.is_long() {
-        let (frames, time) = (record.cameras.frames(), seconds(record.now));
-        let rounds = (record.plan.life.rounds != 0).then(|| {
-            format!(
-                ", and recovered {} times",
-                record.rounds.len().saturating_sub(1)
-            )
-        });
-        evidence.push(format!(
-            "it took {frames} frames in {time}{}",
-            rounds.unwrap_or_default()
-        ));
-    }
+    evidence.extend(creep::course(record));
     if ruling.verdict != Verdict::Recovers {
         let said = crash::last_words(record);
         evidence.extend(said.iter().map(|line| format!("it said: {line:.200}")));

@@ -12,6 +12,7 @@ use crate::commands::check::{
     },
     verdict::{Cause, Finding},
 };
+use crate::console::seconds;
 use std::time::Duration;
 
 /// A program that holds more in each part of its life than in the one before.
@@ -23,6 +24,41 @@ pub fn growth(record: &Record<'_>) -> Option<Finding> {
 pub fn lag(record: &Record<'_>) -> Option<Finding> {
     let period = record.cameras.first().activity.period;
     lives(record).find_map(|life| lag_in(life, period))
+}
+
+/// How a long scenario has gone, in lines for people. Growth that is too slow for a verdict shows here.
+pub fn course(record: &Record<'_>) -> Vec<String> {
+    let life = record.plan.life;
+    let mut taken = format!(
+        "it took {} frames in {}",
+        record.cameras.frames(),
+        seconds(record.now)
+    );
+    if life.rounds != 0 {
+        taken += &format!(
+            ", and recovered {} times",
+            record.rounds.len().saturating_sub(1)
+        );
+    }
+    let passing = life.uptime.map(|uptime| {
+        format!(
+            "the uptime was due to pass its mark after {}",
+            seconds(uptime.saturating_sub(record.origin))
+        )
+    });
+    let ends = lives(record).map(|life| {
+        let [first, last] = [life[0].held, life[life.len() - 1].held];
+        format!(
+            "it went from {} to {} descriptors, and from {} to {} kB of memory",
+            first.descriptors, last.descriptors, first.memory[0], last.memory[0]
+        )
+    });
+    life.is_long()
+        .then_some(taken)
+        .into_iter()
+        .chain(passing)
+        .chain(ends)
+        .collect()
 }
 
 fn growth_in(life: &[Census]) -> Option<Finding> {
