@@ -223,6 +223,10 @@ fn timestamps_go_wrong_and_come_right() {
     assert!(
         matches!(times("jump 60min"), (before, first, second, after) if before + HOUR < first && second < after + HOUR)
     );
+    // A jump to before the boot would wait.
+    eventually("the machine is two seconds old", || {
+        monotonic_ns() > 2_000_000_000
+    });
     assert!(
         matches!(times("jump -1s"), (before, first, second, after) if before < first + 1_000_000 && second + 1_000_000 < after)
     );
