@@ -22,3 +22,12 @@ print(round(time.monotonic() - time.process_time() - start))'
 	expect 124 '' skipping -- timeout 0.5 sh -c 'while :; do :; done'
 	refute_output --partial 'timed out'
 }
+
+@test "work takes about the CPU time that it takes on the host" {
+	timed() {
+		"${@:2}" python3 -c "import time; start = time.$1(); sum(range(30_000_000)); print(round(1000 * (time.$1() - start)))"
+	}
+	host=$(timed process_time env)
+	guest=$(timed monotonic skipping --)
+	((guest > host / 5 && guest < 5 * host))
+}
