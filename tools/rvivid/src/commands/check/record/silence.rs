@@ -96,13 +96,11 @@ impl Silence {
 
     /// Whether the program has stopped trying to start. `startup` is how long it needs for its
     /// first frame from a healthy camera. The host may have become much busier since, so a program that is
-    /// still loading gets half of its `patience` more.
+    /// still loading or working gets half of its `patience` more.
     pub fn has_settled(&self, startup: Duration, patience: Duration) -> bool {
-        let pause = match self.since_loading < SETTLING {
-            true => SETTLING.max(patience / 2),
-            false => SETTLING,
-        };
-        self.whole.credit >= startup && self.has_outlasted(pause, 3 * startup)
+        let is_quiet = self.rest.min(self.since_loading) >= SETTLING;
+        let longest = SETTLING.max(patience / 2) + 3 * startup;
+        self.whole.credit >= startup && (is_quiet || self.whole.credit >= longest)
     }
 
     /// Whether the silence is too long. A program may sleep for `patience`. One that is busy, as
@@ -141,18 +139,21 @@ mod tests {
     }
 
     #[test]
-    fn a_program_that_is_loading_has_not_settled() {
-        let ticks_until_settled = |has_loaded| {
+    fn a_program_that_is_loading_or_working_has_not_settled() {
+        let ticks_until_settled = |(has_loaded, cpu)| {
             let mut silence = Silence::default();
             (1..).find(|_| {
                 silence.add(Sample {
                     has_loaded,
-                    ..sample(50, 1)
+                    ..sample(50, cpu)
                 });
                 silence.has_settled(Duration::ZERO, Duration::from_secs(7))
             })
         };
-        assert_eq!([false, true].map(ticks_until_settled), [Some(10), Some(70)]);
+        assert_eq!(
+            [(false, 1), (true, 1), (false, 50)].map(ticks_until_settled),
+            [10, 70, 70].map(Some)
+        );
     }
 
     #[test]
