@@ -150,10 +150,8 @@ fn prepare(options: &CheckOptions) -> Result<(Plan, Policy, Vec<Scenario>)> {
         }
         _ => String::new(),
     };
-    let mut chosen = catalogue::choose(all, &options.only, &options.skip)
+    let chosen = catalogue::choose(all, &options.only, &options.skip, options.list)
         .map_err(|error| anyhow!("{error}{advice}"))?;
-    chosen.retain(|scenario| options.list || !options.only.is_empty() || !scenario.must_be_named());
-    ensure!(!chosen.is_empty(), "--skip leaves no scenario to run");
     if let Some(refusal) = chosen.iter().find_map(|scenario| scenario.refusal.clone()) {
         bail!(refusal);
     }

@@ -5,7 +5,7 @@
 
 use super::Scenario;
 use crate::input::spelling;
-use anyhow::{Context, Result};
+use anyhow::{ensure, Context, Result};
 
 /// The one of `names` that `word` means. A match in another case will do.
 fn find_among<'a>(names: &[&'a str], word: &str) -> Result<&'a str> {
@@ -45,17 +45,24 @@ fn named(all: &[Scenario], words: &[String]) -> Result<Vec<(usize, bool)>> {
 }
 
 /// Keeps the scenarios that `only` names, or all of them if it is empty, apart from those that `skip`
-/// names.
-pub fn choose(all: Vec<Scenario>, only: &[String], skip: &[String]) -> Result<Vec<Scenario>> {
+/// names. An empty `only` takes those that must be named only if `is_for_list`.
+pub fn choose(
+    all: Vec<Scenario>,
+    only: &[String],
+    skip: &[String],
+    is_for_list: bool,
+) -> Result<Vec<Scenario>> {
     let (wanted, skipped) = (named(&all, only)?, named(&all, skip)?);
     let is_among = |places: &[(usize, bool)], place| places.iter().any(|named| named.0 == place);
     let mut chosen = vec![];
     for (place, mut scenario) in all.into_iter().enumerate() {
         scenario.is_asked_for |= wanted.contains(&(place, true));
-        if (only.is_empty() || is_among(&wanted, place)) && !is_among(&skipped, place) {
+        let is_usual = only.is_empty() && (is_for_list || !scenario.must_be_named());
+        if (is_usual || is_among(&wanted, place)) && !is_among(&skipped, place) {
             chosen.push(scenario);
         }
     }
+    ensure!(!chosen.is_empty(), "--skip leaves no scenario to run");
     Ok(chosen)
 }
 
@@ -78,13 +85,12 @@ fn scenarios_are_chosen_by_name_or_by_group() {
             [only, skip].map(|words| Vec::from_iter(words.split_whitespace().map(String::from)));
         let mark =
             |scenario: Scenario| scenario.name + if scenario.is_asked_for { "!" } else { "" };
-        choose(all.into(), &only, &skip)
+        choose(all.into(), &only, &skip, false)
             .map(|chosen| Vec::from_iter(chosen.into_iter().map(mark)).join(" "))
             .ok()
     };
     assert_eq!(chosen("", "b").unwrap(), "a c two");
     assert_eq!(chosen("One b", "").unwrap(), "a b!");
     assert_eq!(chosen("two c", "one").unwrap(), "c! two!");
-    assert_eq!(chosen("a", "one").unwrap(), "");
-    assert_eq!(chosen("", "three"), None);
+    assert_eq!([chosen("a", "one"), chosen("", "three")], [None, None]);
 }
