@@ -267,6 +267,11 @@ impl<'a> Record<'a> {
             .has_outlasted(self.plan.patience, self.plan.allowance)
     }
 
+    /// Whether the scenario has rounds that the program has yet to recover from.
+    pub fn has_rounds_left(&self) -> bool {
+        self.rounds.len().saturating_sub(1) < self.plan.life.rounds
+    }
+
     /// The spare camera that the program has moved to, if it has.
     pub fn spare(&self) -> Option<usize> {
         self.cameras.spare(FRAMES_WHEN_RECOVERED)

@@ -29,7 +29,7 @@ pub fn resumption(record: &Record<'_>) -> Option<Finding> {
             format!("it took {} frames", record.cameras.frames()),
         ));
     }
-    if record.progress.lines().is_empty() {
+    if record.progress.is_empty() {
         return Some(Finding::bare(Cause::Recovery));
     }
     let how = match (resumption.spare, resumption.delay) {
@@ -61,12 +61,11 @@ pub fn exit(record: &Record<'_>) -> Option<Finding> {
     let has_met =
         |&(demand, has_met, _): &(Demand, bool, &str)| record.plan.demands(demand) && has_met;
     let is_forbidden = record.plan.demands(Demand::Survive) || troubles(record).iter().any(has_met);
-    let life = record.plan.life;
-    let is_past_faults = record.has_recovered || record.progress.lines().is_empty();
-    let why = if life.rounds != 0 && record.has_recovered && record.rounds.len() <= life.rounds {
+    let is_past_faults = record.has_recovered || record.progress.is_empty();
+    let why = if record.has_recovered && record.has_rounds_left() {
         Some("it had recovered from the same fault before")
     } else {
-        (is_forbidden || (life.is_watched() && is_past_faults))
+        (is_forbidden || (record.plan.life.is_watched() && is_past_faults))
             .then_some("the camera went on working")
     };
     Some(match why {

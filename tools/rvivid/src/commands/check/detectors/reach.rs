@@ -30,10 +30,8 @@ pub fn standstill(record: &Record<'_>) -> Option<Finding> {
 /// Faults that have not happened, or that the program could not notice.
 pub fn unmet_faults(record: &Record<'_>) -> Option<Finding> {
     record.end.as_ref().and(record.plan.baseline.as_ref())?;
-    let is_scriptless = record.plan.life.is_watched() && record.progress.is_over();
-    if !record.has_recovered
-        && !is_scriptless
-        && !record.progress.has_reached(record.has_succeeded())
+    let is_in_watch = record.plan.life.is_watched() && record.progress.is_over();
+    if !record.has_recovered && !is_in_watch && !record.progress.has_reached(record.has_succeeded())
     {
         return Some(Finding::bare(Cause::NotReached));
     }
@@ -66,7 +64,7 @@ pub fn cut_life(record: &Record<'_>) -> Option<Finding> {
     let is_late = |(uptime, (first_frame, _))| record.origin + first_frame > uptime;
     let lack = if life.is_long() && has_finished {
         "it ended by itself before the scenario was over"
-    } else if is_over && life.rounds != 0 && record.rounds.len() <= life.rounds {
+    } else if is_over && record.has_rounds_left() {
         "the rounds could not be played, since it has moved to another camera or met a fault at its start"
     } else if is_over && record.plan.demands(Demand::MeetFrameWrap) && !journal.has_met_wrap {
         "none of its streams lasted until the numbers of the frames had wrapped"

@@ -111,6 +111,11 @@ impl Progress {
         !self.written.is_empty()
     }
 
+    /// Whether the scenario has no commands at all.
+    pub fn is_empty(&self) -> bool {
+        self.all().next().is_none()
+    }
+
     pub fn has_failed(&self) -> bool {
         self.written
             .iter()

@@ -127,9 +127,9 @@ fn see_scenario(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
         if trial.record.spare().is_some() {
             return Ok(resumption(&trial.record));
         }
-        let rounds = &trial.record.rounds;
-        if rounds.len() > plan.life.rounds
-            && matches!(leak::trend(rounds, healthy.drift), Trend::Steady)
+        let record = &trial.record;
+        if !record.has_rounds_left()
+            && matches!(leak::trend(&record.rounds, healthy.drift), Trend::Steady)
         {
             break;
         }
