@@ -21,7 +21,7 @@ use rustix::process::{
     getpid, kill_process_group, set_child_subreaper, waitpgid, Pid, Signal, WaitOptions,
 };
 use serde_json::{json, Value};
-use signal_hook::consts::{SIGBUS, SIGKILL, SIGXFSZ};
+use signal_hook::consts::{SIGKILL, SIGXFSZ};
 use std::{
     fs::File,
     io::{BufRead, BufReader, Read, Write},
@@ -103,7 +103,11 @@ impl Machine {
             }
             _ => {
                 let mut command = qemu::command(config, exports, engine, memory, descriptors)?;
-                sys::tie_to_us(command.stdout(Stdio::null()), descriptors.into());
+                let mut inherited = Vec::from(descriptors);
+                if let Memory::Saving(_, file) = *memory {
+                    inherited.push(file);
+                }
+                sys::tie_to_us(command.stdout(Stdio::null()), inherited);
                 command
             }
         };
@@ -220,9 +224,6 @@ impl Machine {
             (None, Some(status)) if !status.success() => {
                 let cause = match status.signal() {
                     _ if has_hard_limits() => &format!("a hard ulimit on memory or CPU time binds it too; try ulimit -S, or less --memory\n{errors}"),
-                    Some(SIGBUS) if self.engine != Engine::Uml => {
-                        "the disk that has the saved machine may be full; RVIVID_CACHE moves that"
-                    }
                     Some(SIGXFSZ) => "its memory is a file, and the hard ulimit -f is too low for that",
                     Some(SIGKILL) => {
                         "the host may have run out of memory; --memory makes the guest smaller"

@@ -19,9 +19,9 @@ use std::{
 /// Where the guest's memory is kept. The directories are those of saved machines.
 pub enum Memory<'a> {
     Anonymous,
-    /// In the file `memory` of the directory, so that the machine can be saved.
-    Saving(&'a Path),
-    /// In a private mapping of that file. A page is copied when the guest first writes to it.
+    /// In this file, which QEMU must inherit, so that the machine can be saved.
+    Saving(&'a Path, RawFd),
+    /// In a private mapping of the directory's file `memory`. A page is copied when the guest first writes to it.
     Resuming(&'a Path),
     /// In anonymous memory, which is saved with the devices.
     SavingCopy(&'a Path),
@@ -94,8 +94,8 @@ pub fn command(
     let size = format!("{}M", config.size.memory);
     qemu.args(["-m", &size])
         .args("-nodefaults -no-user-config -display none -nic none -no-reboot".split(' '));
-    let backend = |share| {
-        let file = format!("memory-backend-file,id=ram,size={size},mem-path=memory,share={share}");
+    let backend = |path: &str, share| {
+        let file = format!("memory-backend-file,id=ram,size={size},mem-path={path},share={share}");
         [
             "-object".into(),
             file,
@@ -106,10 +106,12 @@ pub fn command(
     let incoming = ["-incoming", "defer"];
     match memory {
         Memory::Anonymous => &mut qemu,
-        Memory::Saving(directory) => qemu.current_dir(directory).args(backend("on")),
+        Memory::Saving(directory, file) => qemu
+            .current_dir(directory)
+            .args(backend(&format!("/proc/self/fd/{file}"), "on")),
         Memory::Resuming(directory) => qemu
             .current_dir(directory)
-            .args(backend("off"))
+            .args(backend("memory", "off"))
             .args(incoming),
         Memory::SavingCopy(directory) => qemu.current_dir(directory),
         Memory::ResumingCopy(directory) => qemu.current_dir(directory).args(incoming),

@@ -13,13 +13,17 @@ use super::{
 use crate::{console, sys};
 use anyhow::{bail, ensure, Context, Result};
 use libc::{RLIMIT_FSIZE, TMPFS_MAGIC};
-use rustix::fs::{access, flock, statfs, Access, FlockOperation};
+use rustix::{
+    fs::{access, flock, memfd_create, seek, statfs, Access, FlockOperation, MemfdFlags, SeekFrom},
+    io::Errno,
+};
 use serde_json::json;
 use std::{
     env, fmt,
     fs::{self, File},
     hash::{DefaultHasher, Hash, Hasher},
-    io::{self, IsTerminal},
+    io::{self, IsTerminal, Read},
+    os::fd::AsRawFd,
     path::{Path, PathBuf},
     thread,
     time::{Duration, SystemTime},
@@ -183,7 +187,7 @@ fn save(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Re
     }
     remove(directory);
     fs::create_dir(directory).with_context(|| format!("cannot make {}", directory.display()))?;
-    // Without room QEMU would die of a signal, which under KVM would look like KVM's fault.
+    // Without room, the boot would be wasted.
     let disk = statfs(directory)?;
     let free = disk.f_bavail * disk.f_bsize as u64;
     ensure!(
@@ -197,20 +201,42 @@ fn save(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Re
         file_limit >= u64::from(config.size.memory) << 20,
         "ulimit -f is too low for it"
     );
+    // KVM can mark a page of a mapped file as dirty in a way that writeback misses. So the guest runs in a
+    // file that needs none.
+    let pages = File::from(memfd_create("memory", MemfdFlags::CLOEXEC)?);
     let memory = if place.is_copy {
         Memory::SavingCopy(directory)
     } else {
-        Memory::Saving(directory)
+        Memory::Saving(directory, pages.as_raw_fd())
     };
     let mut machine = Machine::boot(config, exports, engine, &memory).map_err(NotBooted)?;
-    migrate(&mut machine, "migrate", "exec:cat >unfinished")
-        .with_context(|| format!("cannot write to {}", directory.display()))?;
+    let failure = || format!("cannot write to {}", directory.display());
+    migrate(&mut machine, "migrate", "exec:cat >unfinished").with_context(failure)?;
     drop(machine);
+    if !place.is_copy {
+        copy_with_holes(&pages, &directory.join("memory")).with_context(failure)?;
+    }
     // This comes last, since it marks the machine as saved.
     Ok(fs::rename(
         directory.join("unfinished"),
         directory.join("devices"),
     )?)
+}
+
+fn copy_with_holes(from: &File, path: &Path) -> io::Result<()> {
+    let mut to = File::create(path)?;
+    to.set_len(from.metadata()?.len())?;
+    let mut end = 0;
+    loop {
+        let start = match seek(from, SeekFrom::Data(end)) {
+            Err(Errno::NXIO) => return Ok(()),
+            start => start?,
+        };
+        end = seek(from, SeekFrom::Hole(start))?;
+        seek(from, SeekFrom::Start(start))?;
+        seek(&to, SeekFrom::Start(start))?;
+        io::copy(&mut from.take(end - start), &mut to)?;
+    }
 }
 
 fn restore(place: &Place, config: &Config, exports: &Exports, engine: Engine) -> Result<Machine> {
@@ -256,4 +282,22 @@ fn migrate(machine: &mut Machine, command: &str, uri: &str) -> Result<()> {
             _ => thread::sleep(Duration::from_millis(2)),
         }
     }
+}
+
+#[test]
+fn a_copy_has_the_same_bytes_and_stays_sparse() {
+    use std::os::unix::fs::{FileExt, MetadataExt};
+    let (from, to) = (
+        tempfile::tempfile().unwrap(),
+        tempfile::NamedTempFile::new().unwrap(),
+    );
+    let mut bytes = vec![0; 32 << 20];
+    from.set_len(bytes.len() as u64).unwrap();
+    for place in [5, 9 << 20] {
+        bytes[place] = 1;
+        from.write_all_at(&[1], place as u64).unwrap();
+    }
+    copy_with_holes(&from, to.path()).unwrap();
+    assert!(fs::read(to.path()).unwrap() == bytes);
+    assert!(to.as_file().metadata().unwrap().blocks() * 512 < 8 << 20);
 }
