@@ -189,7 +189,7 @@ impl Examiner<'_> {
 
         let suiting = || {
             if self.session.may_overlap() {
-                jobs::suiting(&baseline, self.session.skips_idle())
+                jobs::suiting(&baseline, self.skips_idle())
             } else {
                 1
             }
@@ -247,6 +247,12 @@ impl Examiner<'_> {
         Ok(())
     }
 
+    /// This is known once the first machine has started.
+    fn skips_idle(&self) -> bool {
+        let engine = self.session.engine();
+        engine.is_some_and(|engine| self.options.skipping().happens_on(engine))
+    }
+
     /// Fails if a long `scenario` would take real time that the user has not asked for.
     fn check_clock(&self, scenario: &Scenario) -> Result<()> {
         let name = &scenario.name;
@@ -255,7 +261,7 @@ impl Examiner<'_> {
             "{name} needs User-Mode Linux, to boot with an uptime"
         );
         ensure!(
-            !scenario.life.is_long() || self.session.skips_idle() || self.options.real_time,
+            !scenario.life.is_long() || self.skips_idle() || self.options.real_time,
             "{name} is long, and idle time is skipped only in User-Mode Linux and with no --forward; --real-time runs it all the same"
         );
         Ok(())
@@ -385,7 +391,7 @@ impl Examiner<'_> {
 
     /// Runs the program in a new machine, with the commands `opening` in force from its start.
     fn assess(&self, name: &str, opening: &[Step], mut trial: TrialPlan) -> Result<Assessment> {
-        trial.skips_idle = self.session.skips_idle();
+        trial.skips_idle = self.skips_idle();
         let plan = Plan {
             script: script_file::text_of(opening),
             ..self.plan.clone()

@@ -92,8 +92,6 @@ pub struct Session<'a> {
     pub clip: Option<Clip>,
     /// The engine of the first machine. All others get the same, so that their runs can be compared.
     engine: OnceLock<Engine>,
-    /// Whether the clock of those machines skips idle time.
-    skips_idle: OnceLock<bool>,
 }
 
 impl<'a> Session<'a> {
@@ -130,7 +128,6 @@ impl<'a> Session<'a> {
             user,
             clip,
             engine: OnceLock::new(),
-            skips_idle: OnceLock::new(),
         })
     }
 
@@ -209,16 +206,11 @@ impl<'a> Session<'a> {
         )?;
         let machine = machine::start(&config, &self.exports)?;
         self.engine.get_or_init(|| machine.engine);
-        self.skips_idle.get_or_init(|| machine.skips_idle);
         Ok(machine)
     }
 
     pub fn engine(&self) -> Option<Engine> {
         self.engine.get().copied()
-    }
-
-    pub fn skips_idle(&self) -> bool {
-        self.skips_idle.get() == Some(&true)
     }
 
     /// Whether several runs like those so far could go on at once. They would meet in a file that they change

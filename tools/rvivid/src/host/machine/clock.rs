@@ -2,6 +2,7 @@
 
 //! The clock that a machine is asked to have. Only User-Mode Linux can skip idle time, or boot with an uptime.
 
+use super::Engine;
 use std::time::Duration;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -10,6 +11,12 @@ pub enum Skipping {
     /// Idle time is skipped if User-Mode Linux can serve, and that is tried first.
     Preferred,
     Required,
+}
+
+impl Skipping {
+    pub fn happens_on(self, engine: Engine) -> bool {
+        self != Self::Off && engine == Engine::Uml
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@
 use super::{
     engine,
     qemu::{self, Memory},
-    uml, Config, Engine, Exports, Skipping,
+    uml, Config, Engine, Exports,
 };
 use crate::{
     host::shares,
@@ -130,7 +130,7 @@ impl Machine {
             errors: process.stderr.take().map(collect),
             shares: Some(shares),
             engine,
-            skips_idle: engine == Engine::Uml && config.clock.skipping != Skipping::Off,
+            skips_idle: config.clock.skipping.happens_on(engine),
             process,
             unproven: None,
         })
