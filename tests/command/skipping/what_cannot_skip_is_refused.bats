@@ -18,12 +18,12 @@ load rig
 }
 
 @test "check skips unless it is told not to, or the program can reach the host" {
-	probe=(--only jitter -- sh -c 'ls /dev >nodes; habit counts')
-	rvivid check "${probe[@]}" || true
+	probe=(--only jitter -- sh -c 'ls /dev >nodes; habit recovers')
+	expect 0 'jitter: recovers' rvivid check "${probe[@]}"
 	grep -q hostclock nodes
 	for option in --real-time --forward=8000; do
 		rm nodes
-		rvivid check $option "${probe[@]}" || true
+		expect 0 'jitter: recovers' rvivid check $option "${probe[@]}"
 		expect 1 '' grep hostclock nodes
 	done
 	expect 125 'hour is long' rvivid check --forward 8000 --only hour -- habit recovers
