@@ -110,6 +110,21 @@ fn admit(engine: &SharedEngine, node: NodeKind, call: Call, made: &node::Call<'_
     }
     let controls = made.controls()?;
     let effects = engine.update(|engine, now| engine.receive(node, call, &controls, now));
+    if effects.has_triggered {
+        await_work(engine, made)?;
+    }
     made.sleep(effects.delay)?;
     effects.errno.map_or(Ok(()), |errno| Err(to_error(errno)))
+}
+
+/// Holds a call up until the commands that it has triggered have had their effect.
+fn await_work(engine: &SharedEngine, made: &node::Call<'_>) -> Result {
+    const STEP_NS: u64 = 1_000_000;
+    // The work may be a burst that never ends, or may need a lock that the caller holds.
+    const LONGEST_NS: u64 = 5_000_000_000;
+    let end = monotonic_ns().saturating_add(LONGEST_NS);
+    while engine.read(|engine| engine.has_work()) && monotonic_ns() < end {
+        made.sleep(STEP_NS)?;
+    }
+    Ok(())
 }

@@ -286,11 +286,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
     /// When the worker should next call [`Engine::next_deferred`]. Zero means at once, and `None`
     /// that nothing is to be done.
     pub fn next_call(&self) -> Option<u64> {
-        if self.deferred.len() != 0
-            || self.controls_are_stale
-            || self.owes_wakeup
-            || self.log.may_have_news()
-        {
+        if self.has_work() || self.log.may_have_news() {
             return Some(0);
         }
         self.timeline.next_time()

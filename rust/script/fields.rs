@@ -100,6 +100,7 @@ impl From<Line> for Progress<Line> {
                         | Wait::Stream
                         | Wait::Previous
                         | Wait::Subscription
+                        | Wait::Trigger(_)
                         | Wait::FirstFrame
                         | Wait::Effect(_)
                         | Wait::Call,

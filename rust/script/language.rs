@@ -15,9 +15,12 @@ pub use crate::values::{
 };
 pub use parser::parse;
 
-use crate::fault::{
-    Definition,
-    Fault, //
+use crate::{
+    call::Call,
+    fault::{
+        Definition,
+        Fault, //
+    }, //
 };
 use camera_model::{
     settings::{
@@ -60,6 +63,19 @@ pub enum When {
     FromPrevious(Span),
     /// As soon as a program subscribes to the event that the command raises: `at subscription`.
     Subscribed,
+    /// Just before a call, counted from the write, as in `at streamon`.
+    AtCall(Trigger),
+    /// The same, counted from when the previous command has run, as in `after streamon`.
+    AfterCall(Trigger),
+}
+
+/// One call on the capture node, such as `qbuf skip=3`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Trigger {
+    /// Which kind of call it is.
+    pub call: Call,
+    /// How many calls of that kind come before it.
+    pub skip: u32,
 }
 
 /// A change to the rules for subscribing to events, or for numbering events or frames.

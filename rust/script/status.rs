@@ -8,7 +8,8 @@
 use crate::language::{
     Command,
     Millis,
-    Step, //
+    Step,
+    Trigger, //
 };
 use core::fmt;
 use text::{
@@ -43,6 +44,8 @@ pub enum Wait {
     Previous,
     /// A program must subscribe to the event that the command raises.
     Subscription,
+    /// A program must make this call.
+    Trigger(Trigger),
     /// The fault is in force, but has not affected a frame yet.
     FirstFrame,
     /// The fault has met a frame, but could do nothing to it, for this reason.
@@ -203,6 +206,10 @@ impl fmt::Display for Wait {
             Self::Stream => f.write_str("for a stream to bring its frame"),
             Self::Previous => f.write_str("for the command before"),
             Self::Subscription => f.write_str("for a program to subscribe"),
+            Self::Trigger(Trigger { call, skip: 0 }) => write!(f, "for a call of {call}"),
+            Self::Trigger(Trigger { call, skip }) => {
+                write!(f, "for {} more calls of {call}", u64::from(skip) + 1)
+            }
             Self::FirstFrame => f.write_str("in force, but has met no frame"),
             Self::Effect(why) => write!(f, "in force, but has had no effect: {why}"),
             Self::MoreFrames(left) => write!(f, "in force, with {} to go", Frames(left.into())),

@@ -124,6 +124,11 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         })
     }
 
+    /// Whether commands that have run are yet to have their whole effect.
+    pub fn has_work(&self) -> bool {
+        self.deferred.len() != 0 || self.controls_are_stale || self.owes_wakeup
+    }
+
     /// Takes the result of the work that `next_deferred` gave out last.
     pub fn finish_deferred(&mut self, result: Result<(), Failure>, now: u64) {
         let Some(&Pending { id, work, frame }) = self.deferred.iter().next() else {

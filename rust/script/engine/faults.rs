@@ -184,11 +184,13 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         (pace.slower.saturating_add(self.stream.jitter) as i64).saturating_sub(before as i64)
     }
 
-    /// Whether the driver must look at system calls: a fault of calls is in force, or a call may have
-    /// to find the buffers whose wake-up was lost.
+    /// Whether the driver must look at system calls: a command waits for one, a fault of calls is in
+    /// force, or a call may have to find the buffers whose wake-up was lost.
     pub fn awaits_calls(&self) -> bool {
         let is_of_calls = |active: &Active| active.fault.call().is_some();
-        self.stream.has_lost_wakeup || self.faults.iter().any(is_of_calls)
+        self.stream.has_lost_wakeup
+            || self.faults.iter().any(is_of_calls)
+            || self.timeline.awaits_calls()
     }
 
     /// Applies the faults to the `truth` with which a call on the capture node would be answered.
@@ -204,8 +206,8 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         answer
     }
 
-    /// Applies the faults to a call on `node` whose argument names `controls`. If several faults of
-    /// one kind fit the call, only the one that was written first acts on it.
+    /// Runs the commands that wait for a call on `node` whose argument names `controls`, and then applies
+    /// the faults to it. If several faults of one kind fit the call, only the one that was written first acts on it.
     pub fn receive(
         &mut self,
         node: NodeKind,
@@ -214,6 +216,13 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         now: u64,
     ) -> CallEffects {
         let mut effects = CallEffects::default();
+        // A command whose time has just come may be the one from which calls are counted.
+        self.advance(now);
+        if node == NodeKind::Capture && self.timeline.count_call(call, now) {
+            self.advance(now);
+            effects.has_triggered = true;
+            effects.errno = self.will_unplug().then_some(Errno::ENODEV);
+        }
         for definition in FAULTS {
             let Effect::Call(apply) = definition.effect else {
                 continue;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The timeline, which holds the commands that wait for a frame or a time.
+//! The timeline, which holds the commands that wait for a frame, a time or a call.
 //!
 //! Each waiting command has a `Cue`. The engine asks which cue is due, takes it, and runs its
 //! command. Frames are numbered by `count`.
@@ -11,6 +11,7 @@ use super::{
     log::Id, //
 };
 use crate::{
+    call::Call,
     fault::{
         Effect,
         Fault, //
@@ -20,6 +21,7 @@ use crate::{
         Millis,
         Span,
         Step,
+        Trigger,
         When, //
     },
     status::Wait, //
@@ -67,9 +69,16 @@ enum Due {
     After(Id, Span),
     /// When a program subscribes to the event that the command raises.
     Subscription,
+    /// At this call. With an id, calls are not counted until the cue with that id has run.
+    Call(Trigger, Option<Id>),
 }
 
 impl Due {
+    /// Whether the frame count decides when it is due, or may come to.
+    fn may_need_frames(self) -> bool {
+        matches!(self, Self::Frame(_) | Self::After(..))
+    }
+
     fn after_first_frame(time: Millis, count: &Count) -> Self {
         let from = |first: u64| Self::Time(first.saturating_add(time.as_ns()));
         count.first_time().map_or(Self::AfterFirstFrame(time), from)
@@ -164,6 +173,10 @@ impl<A: Allocator> Timeline<A> {
                 return false;
             }
             (When::Subscribed, _) => Due::Subscription,
+            (When::AfterCall(trigger), Some(Previous::Waiting(other))) => {
+                Due::Call(trigger, Some(other))
+            }
+            (When::AtCall(trigger) | When::AfterCall(trigger), _) => Due::Call(trigger, None),
             (When::AtFrame(frame), _) => Due::Frame(frame.into()),
             (When::FromFirstFrame(time), _) => Due::after_first_frame(time, &self.count),
             (When::FromWrite(span), _) | (When::FromPrevious(span), None) => present.plus(span),
@@ -238,6 +251,29 @@ impl<A: Allocator> Timeline<A> {
         }
     }
 
+    /// Counts a call that a program has `made`. Returns whether that has made a cue due `now`.
+    pub(crate) fn count_call(&mut self, made: Call, now: u64) -> bool {
+        let mut is_due = false;
+        for cue in self.cues.iter_mut() {
+            let Due::Call(trigger, None) = &mut cue.due else {
+                continue;
+            };
+            match trigger.skip.checked_sub(1) {
+                _ if !trigger.call.covers(made) => {}
+                Some(skip) => trigger.skip = skip,
+                None => {
+                    cue.due = Due::Time(now);
+                    is_due = true;
+                }
+            }
+        }
+        is_due
+    }
+
+    pub(crate) fn awaits_calls(&self) -> bool {
+        self.cues.iter().any(|cue| matches!(cue.due, Due::Call(..)))
+    }
+
     /// The cue to run next on this occasion, if any.
     pub(crate) fn ready(&self, occasion: Occasion) -> Option<Ready> {
         self.earliest(occasion.is_frame.then_some(occasion.time))
@@ -284,6 +320,9 @@ impl<A: Allocator> Timeline<A> {
                 }
                 (Due::After(other, span), _) if other == ready.id => {
                     moment.followed(span, &self.count)
+                }
+                (Due::Call(trigger, Some(other)), _) if other == ready.id => {
+                    Due::Call(trigger, None)
                 }
                 (due, _) => due,
             };
@@ -342,7 +381,8 @@ impl<A: Allocator> Timeline<A> {
                 }
                 Due::Frame(_) | Due::AfterFirstFrame(_) => Wait::Stream,
                 Due::Time(time) => Wait::Time(time.saturating_sub(now)),
-                Due::After(..) => Wait::Previous,
+                Due::After(..) | Due::Call(_, Some(_)) => Wait::Previous,
+                Due::Call(trigger, None) => Wait::Trigger(trigger),
                 Due::Subscription => Wait::Subscription,
             };
             (cue.id, wait)
@@ -352,7 +392,11 @@ impl<A: Allocator> Timeline<A> {
     fn frame_cues(&self) -> impl Iterator<Item = (u64, &Cue)> {
         self.cues.iter().filter_map(|cue| match cue.due {
             Due::Frame(frame) => Some((frame, cue)),
-            Due::Time(_) | Due::AfterFirstFrame(_) | Due::After(..) | Due::Subscription => None,
+            Due::Time(_)
+            | Due::AfterFirstFrame(_)
+            | Due::After(..)
+            | Due::Subscription
+            | Due::Call(..) => None,
         })
     }
 
@@ -362,14 +406,7 @@ impl<A: Allocator> Timeline<A> {
     /// program has met it, as in `at 30 stall; at 60 resume`. But the count never stops while a cue
     /// of `Kind::Other` depends on it, because the program may be waiting for that command.
     fn halt(&self) -> Option<u64> {
-        let counted = || {
-            self.cues.iter().filter(|cue| {
-                !matches!(
-                    cue.due,
-                    Due::Time(_) | Due::AfterFirstFrame(_) | Due::Subscription
-                )
-            })
-        };
+        let counted = || self.cues.iter().filter(|cue| cue.due.may_need_frames());
         if counted().any(|cue| cue.kind == Kind::Other) {
             return None;
         }
@@ -393,7 +430,9 @@ impl<A: Allocator> Timeline<A> {
                     let by_clock = || self.count.time_of(frame).filter(|_| frame < halt);
                     (by_stream.or_else(by_clock)?, Some(frame))
                 }
-                Due::AfterFirstFrame(_) | Due::After(..) | Due::Subscription => return None,
+                Due::AfterFirstFrame(_) | Due::After(..) | Due::Subscription | Due::Call(..) => {
+                    return None
+                }
             };
             Some(Ready {
                 id: cue.id,

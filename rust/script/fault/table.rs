@@ -103,6 +103,8 @@ impl Quirk {
 /// What the faults in force do to one system call.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CallEffects {
+    /// Whether commands have waited for the call. It must then wait for their deferred work.
+    pub has_triggered: bool,
     /// How many nanoseconds the call waits first.
     pub delay: u64,
     /// The error that the call then fails with.

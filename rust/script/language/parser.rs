@@ -14,10 +14,12 @@ use super::{
     Span,
     Statement,
     Step,
+    Trigger,
     When,
     OVERFLOWS, //
 };
 use crate::{
+    call::Call,
     fault::{
         self,
         Fault, //
@@ -173,7 +175,10 @@ fn period(words: &mut Words<'_>) -> Checked<Span> {
 
 fn when(words: &mut Words<'_>) -> Checked<When> {
     if words.accept("after") {
-        return span(words).map(When::FromPrevious);
+        return match trigger(words)? {
+            Some(trigger) => Ok(When::AfterCall(trigger)),
+            None => span(words).map(When::FromPrevious),
+        };
     }
     if !words.accept("at") {
         return Ok(When::Now);
@@ -184,6 +189,9 @@ fn when(words: &mut Words<'_>) -> Checked<When> {
     }
     if words.accept("subscription") {
         return Ok(When::Subscribed);
+    }
+    if let Some(trigger) = trigger(words)? {
+        return Ok(When::AtCall(trigger));
     }
     words.accept("frame");
     let is_relative = words.peek().is_some_and(|word| word.starts_with('+'));
@@ -196,6 +204,7 @@ fn when(words: &mut Words<'_>) -> Checked<When> {
             "a time such as 2s",
             "first-frame",
             "subscription",
+            "a call such as streamon",
         ];
         return Err(Problem::invalid("not a number", word).expecting(VALID));
     }
@@ -203,6 +212,19 @@ fn when(words: &mut Words<'_>) -> Checked<When> {
         Span::Frames(frame) if !is_relative => When::AtFrame(frame),
         span => When::FromWrite(span),
     })
+}
+
+/// Reads a trigger, if the next word is the name of a call.
+fn trigger(words: &mut Words<'_>) -> Checked<Option<Trigger>> {
+    let Some(Ok(call)) = words.peek().map(Call::parse) else {
+        return Ok(None);
+    };
+    words.next();
+    let skip = words.accept("skip").then(|| word32(words)).transpose()?;
+    Ok(Some(Trigger {
+        call,
+        skip: skip.unwrap_or(0),
+    }))
 }
 
 fn control(words: &mut Words<'_>) -> Checked<Command> {

@@ -9,6 +9,7 @@ use super::{
     Rule,
     Span,
     Step,
+    Trigger,
     When,
     OVERFLOWS, //
 };
@@ -36,10 +37,21 @@ impl Display for Step {
             When::FromFirstFrame(time) => write!(f, "at first-frame+{time} "),
             When::FromPrevious(span) => write!(f, "after {span} "),
             When::Subscribed => f.write_str("at subscription "),
+            When::AtCall(trigger) => write!(f, "at {trigger} "),
+            When::AfterCall(trigger) => write!(f, "after {trigger} "),
         }?;
         self.every
             .map_or(Ok(()), |span| write!(f, "every {span} "))?;
         self.command.fmt(f)
+    }
+}
+
+impl Display for Trigger {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        match self.skip {
+            0 => self.call.fmt(f),
+            skip => write!(f, "{} skip={skip}", self.call),
+        }
     }
 }
 

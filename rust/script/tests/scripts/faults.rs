@@ -197,7 +197,7 @@ fn a_repeating_fault_that_replaces_itself_is_still_waiting() {
 }
 
 fn receive(rig: &mut Rig, call: &str, controls: &[u32]) -> (u64, Option<Errno>) {
-    let CallEffects { delay, errno } = rig.engine.receive(
+    let CallEffects { delay, errno, .. } = rig.engine.receive(
         Default::default(),
         Call::parse(call).unwrap(),
         controls,

@@ -11,3 +11,4 @@ mod language;
 mod properties;
 mod rig;
 mod timeline;
+mod triggers;

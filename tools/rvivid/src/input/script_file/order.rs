@@ -32,10 +32,15 @@ pub fn for_writing(mut steps: Vec<Step>, is_before_stream: bool) -> Vec<Step> {
         previous = step.every.map_or(step.when, When::FromPrevious);
     }
     // A command that is still relative to the one before must stay behind it, so sort whole chains.
-    let mut chains =
-        Vec::from_iter(rest.chunk_by(|_, next| matches!(next.when, When::FromPrevious(_))));
+    let mut chains = Vec::from_iter(
+        rest.chunk_by(|_, next| matches!(next.when, When::FromPrevious(_) | When::AfterCall(_))),
+    );
     chains.sort_by_key(|chain| match chain[0].when {
-        When::Now | When::FromPrevious(_) | When::Subscribed => None,
+        When::Now
+        | When::FromPrevious(_)
+        | When::Subscribed
+        | When::AtCall(_)
+        | When::AfterCall(_) => None,
         When::AtFrame(frame) | When::FromWrite(Span::Frames(frame)) => {
             Some(u64::from(frame) * FRAME_MILLIS)
         }
