@@ -47,6 +47,7 @@ pub(crate) fn intercept(
         Syscall::Close => Call::Close,
         Syscall::Read => Call::Read,
         Syscall::Write => Call::Write,
+        Syscall::Mmap => Call::Mmap,
         Syscall::Ioctl(number) => Call::Ioctl(number),
         // Libraries ask any file whether it is a terminal. That is not meant for the camera.
         Syscall::ForeignIoctl(b'T') => return proceed(),

@@ -213,6 +213,7 @@ impl Capture {
 #[vtable]
 impl Driver for Capture {
     const NAME: &'static CStr = c"rvivid";
+    const INTERCEPTS_MMAP: bool = true;
 
     fn policy(&self, topic: Topic) -> Result<Policy> {
         if self

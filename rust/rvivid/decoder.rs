@@ -74,6 +74,7 @@ struct Decoder {
 #[vtable]
 impl Driver for Decoder {
     const NAME: &'static CStr = c"rvivid";
+    const INTERCEPTS_MMAP: bool = true;
 
     fn policy(&self, topic: Topic) -> Result<Policy> {
         let declared = |node| self.faults.engine.declared(node, topic.kind);

@@ -75,6 +75,7 @@ impl Metadata {
 #[vtable]
 impl Driver for Metadata {
     const NAME: &'static CStr = c"rvivid";
+    const INTERCEPTS_MMAP: bool = true;
 
     fn policy(&self, topic: Topic) -> Result<Policy> {
         self.engine

@@ -147,6 +147,7 @@ fn nearest_size(wanted: Size, step: Size) -> Size {
 #[vtable]
 impl Driver for Output {
     const NAME: &'static CStr = c"rvivid";
+    const INTERCEPTS_MMAP: bool = true;
 
     fn policy(&self, topic: Topic) -> Result<Policy> {
         if kinds::is_usage(topic.kind) && topic.id == 0 {

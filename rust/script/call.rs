@@ -36,10 +36,11 @@ const IOCTLS: [(&str, u8); 83] = [
     ("query_ext_ctrl", 103), ("remove_bufs", 104),
 ];
 
-const OTHERS: [(&str, Call); 4] = [
+const OTHERS: [(&str, Call); 5] = [
     ("open", Call::Open),
     ("read", Call::Read),
     ("write", Call::Write),
+    ("mmap", Call::Mmap),
     ("all", Call::AnyIoctl),
 ];
 
@@ -60,6 +61,8 @@ pub enum Call {
     Read,
     /// `write`.
     Write,
+    /// `mmap`.
+    Mmap,
     /// A `poll`, `select` or `epoll_wait` that asks for a frame.
     Poll,
     /// The ioctl with this number.

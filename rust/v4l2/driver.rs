@@ -66,6 +66,10 @@ pub trait Driver: Send + Sync + Sized + 'static {
     /// The driver's name for `VIDIOC_QUERYCAP`.
     const NAME: &'static CStr;
 
+    /// Whether [`Driver::intercept`] also sees `mmap`. The caller's address space is locked then, so the
+    /// driver may neither touch user memory nor wait without a limit for a thread that does.
+    const INTERCEPTS_MMAP: bool = false;
+
     /// How to queue `topic`, or `EINVAL` if the node cannot produce it.
     ///
     /// On a node with controls, only ids that exist get here as `CTRL`.
@@ -96,7 +100,7 @@ pub trait Driver: Send + Sync + Sized + 'static {
     }
 
     /// Wraps a system call on the node, so that the driver can note it or inject faults. No lock is
-    /// held.
+    /// held, except for [`Syscall::Mmap`].
     ///
     /// `proceed` makes the call. Once it has run, user space gets the call's own result, whatever
     /// this returns. Returning an error without calling `proceed` refuses the call.

@@ -32,6 +32,8 @@ pub enum Syscall {
     Read,
     /// A `write` to a file.
     Write,
+    /// An `mmap` of a buffer, for a driver that sets [`crate::Driver::INTERCEPTS_MMAP`].
+    Mmap,
     /// The ioctl of V4L2 that has this `_IOC_NR`.
     Ioctl(u8),
     /// An ioctl that has this `_IOC_TYPE`, and not V4L2's. `UVCIOC_CTRL_QUERY` is an example.

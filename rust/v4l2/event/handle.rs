@@ -304,7 +304,7 @@ impl Handle {
         } else if current!().signal_pending() {
             Err(ERESTARTSYS)
         } else {
-            // SAFETY: This is process context, and no lock is held.
+            // SAFETY: This is process context, and no spinlock is held.
             unsafe { bindings::schedule_timeout(jiffies) };
             Ok(())
         };

@@ -111,7 +111,7 @@ impl<T: MemoryToMemory> FileOperations<T> {
         area: *mut bindings::vm_area_struct,
     ) -> c_int {
         // SAFETY: The VFS keeps the file open for the length of the call.
-        let (_, handle) = unsafe { Node::<T>::of_file(file) };
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
         // SAFETY: `open` has given the file its instance.
         let instance = unsafe { Instance::<T::Context>::of(handle) };
         // SAFETY: A driver may change the offset of an area that is being mapped.
@@ -124,7 +124,8 @@ impl<T: MemoryToMemory> FileOperations<T> {
             None => Direction::Output,
         };
         // SAFETY: The area is being mapped.
-        unsafe { instance.side(direction).queue.map(area) }
+        let map = || unsafe { instance.side(direction).queue.map(area) } as isize;
+        node.map(handle, map)
     }
 }
 

@@ -233,12 +233,13 @@ impl<T: Driver> FileOperations<T> {
         area: *mut bindings::vm_area_struct,
     ) -> c_int {
         // SAFETY: The VFS keeps the file open for the length of the call.
-        let (node, _) = unsafe { Node::<T>::of_file(file) };
+        let (node, handle) = unsafe { Node::<T>::of_file(file) };
         let Some(queue) = &node.queue else {
             return ENODEV.to_errno();
         };
         // SAFETY: The VFS is mapping the area.
-        node.unless_removed(unsafe { queue.map(area) } as isize) as c_int
+        let map = || unsafe { queue.map(area) } as isize;
+        node.map(handle, || node.unless_removed(map()))
     }
 }
 

@@ -69,6 +69,15 @@ impl<T: Driver> Node<T> {
         )
     }
 
+    /// Runs an `mmap`, by way of the driver if that has asked for it.
+    pub(crate) fn map(&self, handle: &Handle, mut proceed: impl FnMut() -> isize) -> c_int {
+        let result = match T::INTERCEPTS_MMAP {
+            true => self.call(Syscall::Mmap, handle, proceed),
+            false => proceed(),
+        };
+        result as c_int
+    }
+
     /// Runs an ioctl on the slow path, for a node that is logged or whose driver intercepts calls.
     pub(super) fn watched_ioctl(
         &self,

@@ -67,7 +67,7 @@ pub fn seconds(time: Duration) -> String {
 /// A call as a program's source names it: `dqbuf` becomes `VIDIOC_DQBUF`.
 pub fn call_name(call: &str) -> String {
     match call {
-        "open" | "close" | "read" | "write" | "poll" => call.into(),
+        "open" | "close" | "read" | "write" | "mmap" | "poll" => call.into(),
         _ => format!("VIDIOC_{}", call.to_uppercase()),
     }
 }
