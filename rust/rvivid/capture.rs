@@ -7,6 +7,7 @@
 
 mod controls;
 mod modelled;
+mod quirks;
 mod specimens;
 mod stream;
 mod subdevice;
@@ -72,10 +73,10 @@ use v4l2::{
 #[derive(Default)]
 struct Choices {
     input: u32,
-    /// The format with the padding that the program has asked for. It applies only for as long as
+    /// The format with the padding that the program or a script has asked for. It applies only for as long as
     /// the source has that format.
     requested: Option<Image>,
-    /// The format and the layout that the buffers were allocated for.
+    /// The format and the layout that buffers were last allocated for, unless the format has been set since.
     allocated: Option<Image>,
 }
 

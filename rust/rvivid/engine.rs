@@ -25,7 +25,10 @@ use kernel::{
         SpinLockIrq, //
     }, //
 };
-use script::Memory;
+use script::{
+    fault::Quirk,
+    Memory, //
+};
 use v4l2::{
     event::{
         Policy,
@@ -128,6 +131,16 @@ impl SharedEngine {
     /// How to queue the event type `kind` on `node`, if a script has declared it.
     pub(crate) fn declared(&self, node: NodeKind, kind: u32) -> Option<Policy> {
         self.read(|engine| engine.rules().declared(node, kind))
+    }
+
+    /// The amount of the fault that gives the device this `quirk`, if one is in force.
+    pub(crate) fn quirk(&self, quirk: Quirk) -> Option<u32> {
+        self.read(|engine| engine.quirk(quirk))
+    }
+
+    /// Like [`SharedEngine::quirk`], at the moment when the quirk has its effect.
+    pub(crate) fn meet(&self, quirk: Quirk) -> Option<u32> {
+        self.update(|engine, now| engine.meet_quirk(quirk, now))
     }
 
     /// Tells the engine of a new subscription. Fails if a script refuses it.

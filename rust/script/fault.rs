@@ -108,8 +108,8 @@ pub(crate) enum Effect {
     Call(fn(&mut CallEffects, &Values)),
     /// Changes the number with which a call that works is answered. See `Engine::answer`.
     Answer(Call, fn(u32, &Values) -> u32),
-    /// Changes how a decoder goes through a stream.
-    Decoding(Quirk),
+    /// Changes what the device grants, or how a decoder goes through a stream.
+    Quirk(Quirk),
 }
 
 /// One setting that follows the name of a fault, such as the time in `jitter 20ms`. Each fills a
@@ -217,7 +217,7 @@ impl Definition {
             | Effect::FailQueue
             | Effect::Buffer(..)
             | Effect::Pace(_) => true,
-            Effect::Start(_) | Effect::Call(_) | Effect::Answer(..) | Effect::Decoding(_) => false,
+            Effect::Start(_) | Effect::Call(_) | Effect::Answer(..) | Effect::Quirk(_) => false,
         }
     }
 
@@ -289,9 +289,9 @@ impl Fault {
         Some(change(truth, &self.values)).filter(|&answer| own == call && answer != truth)
     }
 
-    /// The fault's number or its milliseconds, if the fault gives a decoder this `quirk`.
+    /// The fault's number or its milliseconds, if the fault gives a device this `quirk`.
     pub fn amount(&self, quirk: Quirk) -> Option<u32> {
-        let has_it = matches!(self.definition.effect, Effect::Decoding(own) if own == quirk);
+        let has_it = matches!(self.definition.effect, Effect::Quirk(own) if own == quirk);
         has_it.then(|| self.values.number.max(self.values.time.0))
     }
 
@@ -313,7 +313,9 @@ impl Fault {
             Effect::Answer(..) | Effect::Buffer(Some(Need::Jpeg), _)
         ) || *self.definition == LOST_WAKEUP;
         let why = match (kind, self.definition.effect) {
-            (Kind::Camera, Effect::Decoding(_)) => "only a decoder can have this fault",
+            (_, Effect::Quirk(quirk)) if quirk.suits(kind) => return Ok(()),
+            (Kind::Camera, Effect::Quirk(_)) => "only a decoder can have this fault",
+            (Kind::Decoder { .. }, Effect::Quirk(_)) => "only a camera can have this fault",
             (Kind::Decoder { .. }, _) if is_of_cameras => "only a camera can have this fault",
             _ => return Ok(()),
         };
@@ -330,7 +332,7 @@ impl Fault {
             | Effect::FailQueue
             | Effect::Call(_)
             | Effect::Answer(..)
-            | Effect::Decoding(_) => None,
+            | Effect::Quirk(_) => None,
         };
         need.filter(|need| match need {
             Need::Generated => !stream.is_generated,

@@ -84,6 +84,11 @@ pub trait Streaming: Driver {
         Ok([self.allocate()?, 0, 0])
     }
 
+    /// The fewest buffers that `VIDIOC_REQBUFS` is to allocate, if that is above [`MIN_BUFFERS`].
+    fn least_buffers(&self) -> u32 {
+        0
+    }
+
     /// Starts a stream. Buffers may be claimed and finished before this returns. If it then fails,
     /// they stay queued and user space sees nothing of them.
     fn start(&self) -> Result;

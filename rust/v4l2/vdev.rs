@@ -133,6 +133,10 @@ impl<T: Streaming> Owner for Node<T> {
         Ok(queue.buffers.needed())
     }
 
+    fn allocate(&self) -> Result<u32> {
+        Ok(self.data.least_buffers())
+    }
+
     fn field(&self) -> Result<Field> {
         (self.field)(&self.data)
     }

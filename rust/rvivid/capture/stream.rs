@@ -11,6 +11,7 @@ use crate::{
     uapi::CID_FRAME_LIMIT, //
 };
 use kernel::prelude::*;
+use script::fault::Quirk;
 use v4l2::{
     buffer::{
         Streaming,
@@ -59,8 +60,16 @@ impl Capture {
 impl Streaming for Capture {
     fn allocate(&self) -> Result<u32> {
         let image = self.image()?;
+        if image != self.source()?.image()? && image == self.aligned(image) {
+            self.path.engine.meet(Quirk::LineStep);
+            self.choices.lock().requested = Some(image);
+        }
         self.choices.lock().allocated = Some(image);
         Ok(image.layout().bytes)
+    }
+
+    fn least_buffers(&self) -> u32 {
+        self.path.engine.meet(Quirk::LeastBuffers).unwrap_or(0)
     }
 
     fn allocate_planes(&self) -> Result<[u32; MAX_PLANES]> {

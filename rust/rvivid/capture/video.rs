@@ -61,7 +61,9 @@ impl Capture {
         if self.model.is_none() && size != self.image()?.format().size {
             specimens::follow_size(context, size)?;
         }
-        self.choices.lock().requested = None;
+        let mut choices = self.choices.lock();
+        choices.requested = None;
+        choices.allocated = None;
         Ok(())
     }
 }
@@ -111,19 +113,27 @@ impl Video for Capture {
     fn image(&self) -> Result<Image> {
         let own = self.source()?.image()?;
         let requested = self.choices.lock().requested;
-        Ok(requested
+        let image = requested
             .filter(|image| image.format() == own.format())
-            .unwrap_or(own))
+            .unwrap_or(own);
+        // A script must not change the layout of buffers that may still exist.
+        let is_settled = self.choices.lock().allocated.is_some();
+        Ok(if is_settled {
+            image
+        } else {
+            self.aligned(image)
+        })
     }
 
     fn adjust_image(&self, wanted: Format, layout: Layout) -> Result<Image> {
-        let own = self.source()?.nearest(wanted)?;
+        let own = self.grant(wanted)?;
         // Ignore the layout that was asked for: only the source knows how long a compressed frame
         // may be, and a model has its own padding.
         if self.model.is_some() || own.format().fourcc.is_compressed() {
-            return Ok(own);
+            return Ok(self.aligned(own));
         }
-        Ok(Image::new(own.format())?.as_requested(layout, &self.image()?))
+        let requested = Image::new(own.format())?.as_requested(layout, &self.image()?);
+        Ok(self.aligned(requested))
     }
 
     fn set_image(&self, context: &Reconfigure<'_>, image: Image) -> Result {

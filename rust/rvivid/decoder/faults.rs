@@ -63,13 +63,12 @@ pub(super) enum Turn {
 
 impl Faults {
     pub(super) fn quirk(&self, quirk: Quirk) -> Option<u32> {
-        self.engine.read(|engine| engine.quirk(quirk))
+        self.engine.quirk(quirk)
     }
 
     /// Like [`Faults::quirk`], at the moment when the quirk has its effect.
     pub(super) fn meet(&self, quirk: Quirk) -> Option<u32> {
-        self.engine
-            .update(|engine, now| engine.meet_quirk(quirk, now))
+        self.engine.meet(quirk)
     }
 
     /// Runs the commands that come before a picture. The caller has a capture buffer for that.

@@ -239,7 +239,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
         effects
     }
 
-    /// The amount of the fault that gives a decoder this `quirk`, if one is in force.
+    /// The amount of the fault that gives the device this `quirk`, if one is in force.
     pub fn quirk(&self, quirk: Quirk) -> Option<u32> {
         self.faults
             .iter()
@@ -278,7 +278,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             is_firing: false,
         });
         let wait = match fault.definition.effect {
-            Effect::Decoding(quirk) => Wait::Effect(quirk.wait()),
+            Effect::Quirk(quirk) => Wait::Effect(quirk.wait()),
             _ => fault.call().map_or(Wait::FirstFrame, |_| Wait::Call),
         };
         self.log.set(id, State::Waiting(wait));
@@ -367,7 +367,7 @@ impl<A: Allocator, S: Deref<Target: DeviceHooks>> Engine<A, S> {
             active.is_copying = active.first.is_none() && active.fault.definition.needs_two_frames;
             let first = active.use_once(at);
             has_acted = true;
-            let is_quirk = matches!(active.effect(), Effect::Decoding(_));
+            let is_quirk = matches!(active.effect(), Effect::Quirk(_));
             if active.fault.call().is_none() && !active.is_copying && !is_quirk {
                 // A gap or a delay shows in the next buffer, and damage in the one that is being claimed.
                 // A program meets a lost wake-up by waiting for that buffer, even if it then gives up.

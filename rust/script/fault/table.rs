@@ -16,6 +16,7 @@ use super::{
     Values, //
 };
 use crate::call::Call;
+use camera_model::settings::Kind;
 use text::Errno;
 
 /// What the faults in force do to the buffer of one frame. The default is an intact frame.
@@ -47,7 +48,7 @@ pub struct Effects {
     pub loses_wakeup: bool,
 }
 
-/// A way in which a decoder differs from the usual one. The decoder asks the engine about each at the moment
+/// A way in which a device differs from the usual one. The device asks the engine about each at the moment
 /// when it would matter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quirk {
@@ -79,9 +80,27 @@ pub enum Quirk {
     StrictStop,
     /// Queues that have failed cannot be restarted.
     NoRestart,
+    /// A camera grants a smaller size than a program asks for.
+    SmallerSize,
+    /// It grants a larger size.
+    LargerSize,
+    /// It grants another pixel format.
+    OtherFormat,
+    /// Its `VIDIOC_REQBUFS` allocates at least this many buffers.
+    LeastBuffers,
 }
 
 impl Quirk {
+    pub(crate) fn suits(self, kind: Kind) -> bool {
+        match self {
+            Self::LineStep => true,
+            Self::SmallerSize | Self::LargerSize | Self::OtherFormat | Self::LeastBuffers => {
+                kind == Kind::Camera
+            }
+            _ => kind != Kind::Camera,
+        }
+    }
+
     /// Why a fault with this quirk has had no effect yet.
     pub(crate) fn wait(self) -> &'static str {
         match self {
@@ -90,9 +109,14 @@ impl Quirk {
             Self::EventAfterLast => "no running stream has changed",
             Self::EmptyLast | Self::PictureLast => "no last buffer has been dequeued",
             Self::NoLast | Self::DrainLoss => "no stream has been drained",
-            Self::MoreBuffers | Self::HeldBuffers | Self::LineStep | Self::HeightStep => {
+            Self::MoreBuffers | Self::HeldBuffers | Self::HeightStep => {
                 "no more of a stream has been read"
             }
+            Self::LineStep => "no format has had its lines padded",
+            Self::SmallerSize | Self::LargerSize | Self::OtherFormat => {
+                "no program has asked for a format in whose place the camera has such a one"
+            }
+            Self::LeastBuffers => "no program has asked for buffers",
             Self::References => "no picture has followed another",
             Self::StrictStop => "no program has asked for a drain",
             Self::NoRestart => "no stream has failed",
@@ -228,6 +252,7 @@ pub(crate) static FAULTS: &[Definition] = &[
         wanted.min(values.number)
     })).kind("max").combining(),
     fault("buffers", &[], Effect::Answer(Call::DEQUEUE, |_, _| 2)).kind("twice").combining(),
+    quirk("buffers", "min", &[BUFFERS], Quirk::LeastBuffers).combining(),
     quirk("buffers", "more", &[FEW], Quirk::MoreBuffers).counted(Count::Once).combining(),
     quirk("buffers", "held", &[FEW], Quirk::HeldBuffers).combining(),
     quirk("buffers", "references", &[], Quirk::References).combining(),
@@ -243,6 +268,9 @@ pub(crate) static FAULTS: &[Definition] = &[
     quirk("align", "lines", &[STEP], Quirk::LineStep).combining(),
     quirk("align", "height", &[STEP], Quirk::HeightStep).combining(),
     quirk("restart", "fails", &[], Quirk::NoRestart),
+    quirk("grant", "smaller", &[], Quirk::SmallerSize),
+    quirk("grant", "larger", &[], Quirk::LargerSize),
+    quirk("grant", "other-format", &[], Quirk::OtherFormat),
 ];
 
 /// Defines a fault that has no options, and lasts until it is switched off. The methods of
@@ -261,14 +289,14 @@ const fn fault(verb: &'static str, settings: &'static [Setting], effect: Effect)
     }
 }
 
-/// Defines a fault of decoders.
+/// Defines a fault that the device asks about.
 const fn quirk(
     verb: &'static str,
     kind: &'static str,
     settings: &'static [Setting],
     quirk: Quirk,
 ) -> Definition {
-    fault(verb, settings, Effect::Decoding(quirk)).kind(kind)
+    fault(verb, settings, Effect::Quirk(quirk)).kind(kind)
 }
 
 impl Definition {

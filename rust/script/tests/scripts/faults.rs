@@ -87,26 +87,31 @@ fn a_misplaced_off_is_explained() {
     }
 }
 
-/// One for each verb that only decoders have.
-const OF_DECODERS: [(&str, Quirk); 5] = [
-    ("source-change late 3ms", Quirk::LateEvent),
-    ("last none", Quirk::NoLast),
-    ("drain loses 3", Quirk::DrainLoss),
-    ("align lines 3", Quirk::LineStep),
-    ("restart fails", Quirk::NoRestart),
+/// One for each verb that has only quirks, with a kind of device that can have it and one that cannot.
+const QUIRKS: [(&str, Quirk, [&str; 2]); 6] = [
+    ("source-change late 3ms", Quirk::LateEvent, OF_DECODERS),
+    ("last none", Quirk::NoLast, OF_DECODERS),
+    ("drain loses 3", Quirk::DrainLoss, OF_DECODERS),
+    ("align height 3", Quirk::HeightStep, OF_DECODERS),
+    ("restart fails", Quirk::NoRestart, OF_DECODERS),
+    ("grant larger", Quirk::LargerSize, ["camera", "decoder"]),
 ];
+const OF_DECODERS: [&str; 2] = ["decoder", "camera"];
 
 #[test]
-fn a_quirk_is_counted_only_when_a_decoder_meets_it() {
-    for (example, quirk) in OF_DECODERS {
-        let (mut rig, script) = (Rig::new(), format!("{example} count=2"));
-        assert_eq!(
-            rig.write(&script).unwrap_err().problem.failure.errno,
-            Errno::ENXIO
-        );
-        let (mut rig, mut settings) = (Rig::new(), rig.engine.settings());
-        settings.kind = camera_model::settings::Kind::parse("decoder").unwrap();
+fn a_quirk_is_counted_only_when_a_device_meets_it() {
+    let rig_of = |kind| {
+        let mut rig = Rig::new();
+        let mut settings = rig.engine.settings();
+        settings.kind = camera_model::settings::Kind::parse(kind).unwrap();
         rig.engine.configure(settings);
+        rig
+    };
+    for (example, quirk, [apt, other]) in QUIRKS {
+        let script = format!("{example} count=2");
+        let refusal = rig_of(other).write(&script).unwrap_err();
+        assert_eq!(refusal.problem.failure.errno, Errno::ENXIO);
+        let mut rig = rig_of(apt);
         rig.write(&script).unwrap();
         for state in ["waiting: ", "done: "] {
             let amount = rig.engine.quirk(quirk).unwrap();
@@ -128,7 +133,7 @@ fn every_fault_takes_a_count_and_can_be_switched_off() {
         Vec::from_iter(
             EXAMPLES
                 .split("; ")
-                .chain(OF_DECODERS.map(|(example, _)| example))
+                .chain(QUIRKS.map(|(example, ..)| example))
                 .map(verb_of)
         ),
         "each verb needs one example"
