@@ -9,6 +9,7 @@
 
 #include <linux/compat.h>
 #include <linux/debugfs.h>
+#include <linux/dma-buf.h>
 #include <linux/font.h>
 #include <linux/mm.h>
 #include <linux/ratelimit.h>
@@ -22,6 +23,7 @@
 #include <media/v4l2-ioctl.h>
 #include <media/videobuf2-dma-contig.h>
 #include <media/videobuf2-dma-sg.h>
+#include <media/videobuf2-memops.h>
 #include <media/videobuf2-v4l2.h>
 #include <media/videobuf2-vmalloc.h>
 
@@ -131,6 +133,10 @@ struct page *rust_v4l2_get_vmalloc_page(const void *address);
 struct page *rust_v4l2_vmalloc_page(const void *address);
 int rust_v4l2_page_count(struct page *page);
 void rust_v4l2_put_page(struct page *page);
+void rust_v4l2_put_vmarea(void *handler);
+void rust_v4l2_take_over_area(struct vm_area_struct *area, const struct vm_operations_struct *operations,
+			      void *data, unsigned long first_page);
+void rust_v4l2_take_over_dma_buf(struct dma_buf *dmabuf, const struct dma_buf_ops *operations);
 bool rust_v4l2_in_compat_syscall(void);
 void rust_v4l2_init_work(struct work_struct *work, work_func_t run, struct lock_class_key *key);
 unsigned int rust_v4l2_jiffies_as_msecs(void);

@@ -19,6 +19,7 @@ mod plane;
 mod queue;
 mod quota;
 mod repeat;
+mod watch;
 
 pub use crate::shared::{
     Direction,
@@ -41,6 +42,11 @@ pub(crate) use owner::Owner;
 pub use plane::Plane;
 pub(crate) use queue::Queue;
 pub(crate) use quota::Quota;
+pub use watch::{
+    Holder,
+    Touch,
+    Watcher, //
+};
 
 use crate::{
     bindings,
@@ -222,6 +228,15 @@ impl Buffers {
     /// Makes an empty set of vmalloc buffers, for [`crate::node::Builder::video`].
     pub fn new(direction: Direction) -> Result<Arc<Self>> {
         Self::with_memory(direction, Memory::new::<memory::Virtual>(None))
+    }
+
+    /// Like [`Buffers::new`], and tells `watcher` of the pages that programs touch in `MMAP` buffers, also
+    /// through their dma-bufs.
+    pub fn watched(direction: Direction, watcher: Arc<dyn Watcher>) -> Result<Arc<Self>> {
+        let mut memory = Memory::new::<memory::Virtual>(None);
+        memory.operations.get_dmabuf = Some(watch::export);
+        memory.watch = Some(watch::Watch::new(watcher)?);
+        Self::with_memory(direction, memory)
     }
 
     pub(crate) fn with_memory(direction: Direction, memory: Memory) -> Result<Arc<Self>> {

@@ -141,6 +141,31 @@ void rust_v4l2_put_page(struct page *page)
 	put_page(page);
 }
 
+void rust_v4l2_put_vmarea(void *handler)
+{
+	struct vb2_vmarea_handler *own = handler;
+
+	own->put(own->arg);
+}
+
+void rust_v4l2_take_over_area(struct vm_area_struct *area, const struct vm_operations_struct *operations,
+			      void *data, unsigned long first_page)
+{
+	zap_special_vma_range(area, area->vm_start, area->vm_end - area->vm_start);
+	area->vm_ops = operations;
+	area->vm_private_data = data;
+	area->vm_pgoff = first_page;
+}
+
+/* The dma-buf keeps its owner loaded, and this module keeps the old owner. */
+void rust_v4l2_take_over_dma_buf(struct dma_buf *dmabuf, const struct dma_buf_ops *operations)
+{
+	__module_get(THIS_MODULE);
+	module_put(dmabuf->owner);
+	dmabuf->owner = THIS_MODULE;
+	dmabuf->ops = operations;
+}
+
 bool rust_v4l2_in_compat_syscall(void)
 {
 	return in_compat_syscall();

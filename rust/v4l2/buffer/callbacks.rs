@@ -4,6 +4,7 @@
 //! and tell the queue's `Owner`.
 
 use super::{
+    Holder,
     MemoryKind,
     Owner,
     Progress,
@@ -173,6 +174,11 @@ impl<O: Owner> Operations<O> {
             return 0;
         }
         let charge = |_: &O, queue: &Queue| {
+            if let Some(watch) = &queue.buffers.memory.watch {
+                // SAFETY: Watched memory is of videobuf2-vmalloc, which has allocated it before this callback.
+                // videobuf2 holds the lock until after it.
+                unsafe { watch.add(buffer) }?;
+            }
             // SAFETY: The buffer is this queue's. videobuf2 allocates `MMAP` memory before this
             // callback, and holds the lock until after it.
             let planes = unsafe { mapped_planes(buffer, queue) };
@@ -223,7 +229,7 @@ impl<O: Owner> Operations<O> {
         let (raw, count, planes) =
             unsafe { ((*buffer).vb2_queue, (*buffer).num_planes, &(*buffer).planes) };
         // SAFETY: As for the other fields.
-        let memory = unsafe { (*buffer).memory };
+        let (memory, index) = unsafe { ((*buffer).memory, (*buffer).index) };
         let check = |owner: &O, queue: &Queue| {
             let planes = planes.get(..count as usize).ok_or(EINVAL)?;
             owner.prepare(planes, memory)?;
@@ -236,7 +242,9 @@ impl<O: Owner> Operations<O> {
             mapped
                 .all(|(start, _)| !start.is_null())
                 .then_some(())
-                .ok_or(EFAULT)
+                .ok_or(EFAULT)?;
+            queue.hand_over(memory, index, |_| Holder::Driver);
+            Ok(())
         };
         // SAFETY: videobuf2 is calling back for a buffer of `raw`. Only a queue of an `O` has these callbacks.
         unsafe { Self::on_owner(raw, check) }
@@ -295,8 +303,18 @@ impl<O: Owner> Operations<O> {
             // written only under the lock, which videobuf2 holds around the callback.
             unsafe { bindings::vb2_queue::set_last_buffer_dequeued_raw(raw, 1) };
         }
+        // SAFETY: The buffer is alive and not active, so only this thread, which holds the lock, changes it.
+        let raw_buffer = unsafe { &*buffer };
+        let holder = |plane: usize| match raw_buffer.planes.get(plane).filter(|_| is_streaming) {
+            Some(plane) => Holder::Reader {
+                bytes_used: plane.bytesused,
+                is_error: raw_buffer.state == bindings::VB2_BUF_STATE_ERROR,
+            },
+            None => Holder::Program,
+        };
         // The buffers that a stopped stream takes back come here too.
         let count = |owner: &O, queue: &Queue| {
+            queue.hand_over(raw_buffer.memory, raw_buffer.index, holder);
             if is_streaming {
                 queue.buffers.dequeued.add(1u64, Relaxed);
                 owner.dequeued(flags & bindings::V4L2_BUF_FLAG_LAST != 0);

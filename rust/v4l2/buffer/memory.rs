@@ -8,6 +8,7 @@
 
 use super::{
     import,
+    watch::Watch,
     Binding, //
 };
 use crate::bindings;
@@ -66,6 +67,8 @@ pub(crate) struct Memory {
     pub(crate) kind: MemoryKind,
     /// The device that DMA memory is mapped for.
     pub(super) binding: Option<Binding>,
+    /// Only memory of videobuf2-vmalloc has this.
+    pub(super) watch: Option<Watch>,
 }
 
 impl Memory {
@@ -74,6 +77,7 @@ impl Memory {
             operations: import::operations::<A>(),
             kind: A::KIND,
             binding,
+            watch: None,
         }
     }
 

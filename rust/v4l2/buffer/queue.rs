@@ -13,6 +13,7 @@ use super::{
     Buffers,
     Contents,
     Direction,
+    Holder,
     MemoryKind,
     Phase,
     MAX_BUFFERS,
@@ -20,6 +21,7 @@ use super::{
 };
 use crate::{
     bindings,
+    errno,
     event::Handle,
     profile::{
         Feature,
@@ -312,13 +314,27 @@ impl Queue {
     pub(crate) unsafe fn map(&self, area: *mut bindings::vm_area_struct) -> c_int {
         let offsets = self.offsets.lock();
         // SAFETY: An area that is being mapped is alive, and is this thread's.
-        if !offsets.contains(unsafe { (*area).vm_pgoff }) {
+        let cookie = unsafe { (*area).vm_pgoff };
+        if !offsets.contains(cookie) {
             return EINVAL.to_errno();
         }
         // SAFETY: The queue is initialised by the type invariant. No buffer with a listed offset is being
         // allocated, and none will be while we hold `offsets`. All others are freed under videobuf2's
         // `mmap_lock`, which this takes.
-        unsafe { bindings::vb2_mmap(self.raw.get(), area) }
+        let result = unsafe { bindings::vb2_mmap(self.raw.get(), area) };
+        match &self.buffers.memory.watch {
+            // SAFETY: `vb2_mmap` has filled the area. An allocation cannot begin while we hold `offsets`, and
+            // one that is under way lists a plane's offset only after it has told the watch.
+            Some(watch) if result == 0 => errno(unsafe { watch.adopt(cookie, area) }),
+            _ => result,
+        }
+    }
+
+    /// Tells the watch who has the buffer at `index`, whose `VB2_MEMORY_*` is `memory`.
+    pub(super) fn hand_over(&self, memory: u32, index: u32, holder: impl Fn(usize) -> Holder) {
+        if let (Some(watch), bindings::VB2_MEMORY_MMAP) = (&self.buffers.memory.watch, memory) {
+            watch.hand_over(index, holder);
+        }
     }
 
     /// Whether buffers have been allocated since the queue was last released. `VIDIOC_REMOVE_BUFS`
