@@ -11,7 +11,8 @@ use camera_model::settings::NodeKind;
 use kernel::prelude::*;
 use script::{
     call::Call,
-    journal::Calls, //
+    journal::Calls,
+    misuse::ARGUMENT_BYTES, //
 };
 use v4l2::{
     buffer::Buffers,
@@ -56,6 +57,9 @@ pub(crate) fn intercept(
         }
         _ => return proceed(),
     };
+    if node == NodeKind::Capture && engine.journal.is_strict() {
+        judge(engine, call, made);
+    }
     let began = monotonic_ns();
     let result = admit(engine, node, call, made).and_then(|()| proceed());
     if node == NodeKind::Capture {
@@ -84,6 +88,18 @@ pub(crate) fn amend(engine: &SharedEngine, buffers: &Buffers, answer: Answer<'_>
         Answer::IsRepeated(is_repeated) => *is_repeated = amended(Call::DEQUEUE, 1) > 1,
         _ => {}
     }
+}
+
+/// Not inlined, so that its copy of the argument is off the stack while the call runs.
+#[inline(never)]
+fn judge(engine: &SharedEngine, call: Call, made: &node::Call<'_>) {
+    let mut bytes = [0; ARGUMENT_BYTES];
+    // The call itself fails if its argument cannot be read.
+    let (size, argument) = match call {
+        Call::Ioctl(_) => made.argument(&mut bytes).unwrap_or_default(),
+        _ => Default::default(),
+    };
+    engine.journal.judge_call(call, size, argument);
 }
 
 fn note(engine: &SharedEngine, call: Call, began: u64, result: Result) {

@@ -126,7 +126,7 @@ impl Capture {
                 None => controls::new(&events, sources)?,
             },
             events,
-            buffers: Buffers::new(Direction::Capture)?,
+            buffers: Buffers::watched(Direction::Capture, parts.engine.clone())?,
             metadata: parts.metadata,
             subdevice: parts.subdevice,
             engine: parts.engine,

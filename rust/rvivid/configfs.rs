@@ -52,7 +52,8 @@ use kernel::{
 };
 use script::{
     fields::CameraState,
-    language::Number, //
+    language::Number,
+    misuse::Strictness, //
 };
 use text::{
     Checked,
@@ -103,6 +104,7 @@ pub(crate) fn group(device: Owner) -> Result<impl PinInit<Group<Directory>, Erro
             state: 16,
             monitored: 17,
             kind: 18,
+            strict: 19,
         ],
     };
     let name = (&*device.name).try_into()?;
@@ -373,3 +375,17 @@ attribute!(
 );
 
 setting!(18, kind, identity, Kind::parse);
+
+attribute!(
+    19,
+    "strict",
+    |this, out| writeln!(out, "{}", this.device.engine.journal.strictness()),
+    |this, text| {
+        let result = this
+            .device
+            .engine
+            .journal
+            .set_strictness(Strictness::parse(text?)?);
+        Ok(result.map_err(|_| Problem::new(Errno::EINVAL, "write 1 to 'watched' first"))?)
+    }
+);

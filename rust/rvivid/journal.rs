@@ -3,7 +3,7 @@
 //! The journal: what programs have asked of the capture node, and what they have got from it.
 //!
 //! It records only while the camera's `watched` file is 1. `rvivid check` reads it through the
-//! `journal` and `pictures` files.
+//! `journal` and `pictures` files. The camera's `strict` file adds what the `Referee` finds.
 
 use camera_model::{
     Code,
@@ -17,12 +17,19 @@ use kernel::{
     }, //
 };
 use script::{
+    call::Call,
     fault::Effects,
     journal::{
         Calls,
         Entry,
         Frame,
         Shape, //
+    },
+    misuse::{
+        Access,
+        Misuse,
+        Referee,
+        Strictness, //
     }, //
 };
 use v4l2::{
@@ -32,6 +39,7 @@ use v4l2::{
     },
     format::Image,
     support::{
+        abort_thread,
         monotonic_ns,
         Flag, //
     }, //
@@ -62,12 +70,17 @@ struct State {
     pictures: KVec<Picture>,
     /// The effects of the stream's latest frame, apart from its timestamp.
     last_effects: Option<Effects>,
+    referee: Referee,
+    /// The offset of the furthest page that a program has read in a frame of the stream.
+    reach: Option<u32>,
 }
 
 /// The journal of one camera. It lasts through replugs.
 #[pin_data]
 pub(crate) struct Journal {
     is_on: Flag,
+    /// A copy of the referee's `is_on`, so that a call can check it without the lock.
+    is_strict: Flag,
     #[pin]
     state: Mutex<State>,
     /// The formats in which a stream could not start. These are noted even while the journal is
@@ -80,6 +93,7 @@ impl Journal {
     pub(crate) fn new() -> impl PinInit<Self> {
         pin_init!(Self {
             is_on: Flag::new(false),
+            is_strict: Flag::new(false),
             state <- new_mutex!(State::default()),
             no_frames <- new_mutex!([None; 8]),
         })
@@ -90,10 +104,54 @@ impl Journal {
         self.is_on.get()
     }
 
-    /// Switches the journal on or off. Either way, its entries and pictures are discarded.
+    /// Switches the journal on or off. Either way, its entries, its pictures and its strictness are discarded.
     pub(crate) fn switch(&self, is_on: bool) {
-        *self.state.lock() = State::default();
+        let mut state = self.state.lock();
+        *state = State::default();
+        self.is_strict.set(false);
         self.is_on.set(is_on);
+    }
+
+    #[inline]
+    pub(crate) fn is_strict(&self) -> bool {
+        self.is_strict.get()
+    }
+
+    pub(crate) fn strictness(&self) -> Strictness {
+        self.state.lock().referee.strictness
+    }
+
+    /// Fails if the journal is off, since nobody could learn why a program has been ended.
+    pub(crate) fn set_strictness(&self, strictness: Strictness) -> Result {
+        let mut state = self.state.lock();
+        if strictness.is_on && !self.is_on() {
+            return Err(EINVAL);
+        }
+        state.referee.strictness = strictness;
+        self.is_strict.set(strictness.is_on);
+        Ok(())
+    }
+
+    /// Judges a call that the running thread is about to make.
+    pub(crate) fn judge_call(&self, call: Call, size: usize, argument: &[u8]) {
+        let mut state = self.state.lock();
+        let misuse = state.referee.judge_call(call, size, argument);
+        state.note_misuse(misuse);
+    }
+
+    /// Judges an access of the running thread to a plane. Only that to a first plane counts for the reach.
+    pub(crate) fn judge_access(&self, access: Access, is_first_plane: bool) {
+        let mut state = self.state.lock();
+        let offset = Some(access.offset);
+        if is_first_plane && access.reads_frame() && offset > state.reach {
+            state.reach = offset;
+            match state.unread.entries.last_mut() {
+                Some(Entry::Reach(reach)) => *reach = access.offset,
+                _ => state.unread.add(Entry::Reach(access.offset)),
+            }
+        }
+        let misuse = state.referee.judge_access(access);
+        state.note_misuse(misuse);
     }
 
     pub(crate) fn take_entries(&self) -> Entries {
@@ -119,7 +177,10 @@ impl Journal {
     }
 
     pub(crate) fn note_call(&self, made: Calls) {
-        let unread = &mut self.state.lock().unread;
+        let State {
+            unread, referee, ..
+        } = &mut *self.state.lock();
+        referee.note_result(made.call, made.errno == 0);
         // A call that gives the program a frame always gets an entry of its own.
         let is_taken = made.errno == 0 && made.call.takes_frame();
         let look_back = if is_taken { 0 } else { LOOK_BACK };
@@ -144,6 +205,7 @@ impl Journal {
                 .unread
                 .add(Entry::Stream(monotonic_ns(), shape_of(&image)));
             state.last_effects = None;
+            state.reach = None;
         }
     }
 
@@ -195,6 +257,20 @@ pub(crate) fn copy_of(plane: &Plane<'_>, bytes: usize) -> Result<KVVec<u8>> {
     let mut copy = KVVec::from_elem(0, bytes.min(plane.len()), GFP_KERNEL | __GFP_NOWARN)?;
     Plane::over(&mut copy).copy_from(plane, bytes.min(plane.len()))?;
     Ok(copy)
+}
+
+impl State {
+    fn note_misuse(&mut self, misuse: Option<Misuse>) {
+        let Some(misuse) = misuse else {
+            return;
+        };
+        // This entry may go beyond the limit, since there is at most one of each kind.
+        let entry = Entry::Misuse(monotonic_ns(), misuse);
+        self.unread.lost += u64::from(self.unread.entries.push(entry, GFP_KERNEL).is_err());
+        if self.referee.strictness.ends(&misuse) {
+            abort_thread();
+        }
+    }
 }
 
 impl Entries {

@@ -41,6 +41,7 @@ mod nodes;
 
 mod calls;
 mod effects;
+mod touches;
 
 // The script engine behind its lock, and the other parts that the modules above share.
 mod engine;

@@ -76,6 +76,14 @@ impl Call {
     pub const DEQUEUE: Self = Self::Ioctl(17);
     /// `VIDIOC_REQBUFS`.
     pub const REQUEST: Self = Self::Ioctl(8);
+    /// `VIDIOC_QBUF`.
+    pub const QUEUE: Self = Self::Ioctl(15);
+    /// `VIDIOC_G_FMT`.
+    pub const GET_FORMAT: Self = Self::Ioctl(4);
+    /// `VIDIOC_S_FMT`.
+    pub const SET_FORMAT: Self = Self::Ioctl(5);
+    /// `VIDIOC_STREAMON`.
+    pub const STREAM_ON: Self = Self::Ioctl(18);
     pub(crate) const VALID: &'static dyn Vocabulary = &(OTHERS, IOCTLS);
 
     /// Reads the name of a call, in any case, with or without `VIDIOC_`.

@@ -4,7 +4,13 @@
 //!
 //! Times are in nanoseconds, on the monotonic clock.
 
-use crate::call::Call;
+use crate::{
+    call::Call,
+    misuse::{
+        Misuse,
+        RULES, //
+    }, //
+};
 use camera_model::{
     Code,
     Size, //
@@ -62,6 +68,10 @@ pub enum Entry {
     Stream(u64, Shape),
     /// A frame, and whether a fault has damaged it.
     Frame(Frame, bool),
+    /// A program has broken a rule at this time.
+    Misuse(u64, Misuse),
+    /// A program has read a frame of this stream up to the page at this offset, and none further.
+    Reach(u32),
     /// So many entries were dropped for lack of room.
     Lost(u64),
     /// A frame whose bytes follow. Only `pictures` has these.
@@ -116,6 +126,18 @@ impl Entry {
             }),
             "stream" => Self::Stream(rest.number()?, rest.shape()?),
             "frame" => Self::Frame(rest.frame()?, text::lookup(rest.word(), &STATES)?),
+            "misuse" => Self::Misuse(
+                rest.number()?,
+                Misuse {
+                    rule: text::lookup(rest.word(), &RULES)?,
+                    is_clear: text::lookup(rest.word(), &CLARITIES)?,
+                    call: Call::printed_as(rest.word())?,
+                    buffer: rest.number()?,
+                    offset: rest.number()?,
+                    bytes_used: rest.number()?,
+                },
+            ),
+            "reach" => Self::Reach(rest.number()?),
             "lost" => Self::Lost(rest.number()?),
             "picture" => Self::Picture(rest.frame()?, rest.shape()?),
             _ => return None,
@@ -124,6 +146,7 @@ impl Entry {
 }
 
 const STATES: [(&str, bool); 2] = [("good", false), ("bad", true)];
+const CLARITIES: [(&str, bool); 2] = [("note", false), ("clear", true)];
 
 impl fmt::Display for Entry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -137,6 +160,20 @@ impl fmt::Display for Entry {
                 let state = text::name_of(is_bad, &STATES).unwrap_or_default();
                 write!(f, "frame {frame} {state}")
             }
+            Self::Misuse(time, misuse) => {
+                let clarity = text::name_of(misuse.is_clear, &CLARITIES).unwrap_or_default();
+                write!(
+                    f,
+                    "misuse {time} {} {clarity} {} ",
+                    misuse.rule, misuse.call
+                )?;
+                write!(
+                    f,
+                    "{} {} {}",
+                    misuse.buffer, misuse.offset, misuse.bytes_used
+                )
+            }
+            Self::Reach(offset) => write!(f, "reach {offset}"),
             Self::Lost(count) => write!(f, "lost {count}"),
             Self::Picture(frame, shape) => write!(f, "picture {frame} {shape}"),
         }
@@ -166,6 +203,9 @@ fn what_is_parsed_is_printed_alike() {
         "stream 1 64x48 0 A B-BE",
         "frame 1 2 99 good",
         "frame 1 2 0 bad",
+        "misuse 1 refused-format note streamon 0 0 0",
+        "misuse 1 bytesused clear dqbuf 2 65536 99",
+        "reach 4096",
         "lost 3",
         "picture 1 2 99 64x48 0 0x00000001",
     ] {

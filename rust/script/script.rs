@@ -21,6 +21,7 @@ mod engine;
 // What programs have done with a camera, for the command.
 pub mod handles;
 pub mod journal;
+pub mod misuse;
 
 // What has become of each command, for programs and for people.
 pub mod fields;

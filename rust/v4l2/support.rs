@@ -66,6 +66,12 @@ pub fn process_name() -> [u8; 16] {
     name
 }
 
+/// Sends the running thread a `SIGABRT` that it can neither block nor ignore.
+pub fn abort_thread() {
+    // SAFETY: This may be called in any context in which there is a running thread.
+    unsafe { bindings::force_sig(bindings::SIGABRT as c_int) };
+}
+
 /// Whether a message that user space can provoke may be logged now, at the usual rate limit.
 pub fn may_log() -> bool {
     // SAFETY: The state is static and has its own lock.

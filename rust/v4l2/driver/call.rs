@@ -75,6 +75,17 @@ impl Call<'_> {
         Ok(())
     }
 
+    /// Reads the start of an ioctl's argument from user space into `bytes`. Returns the size of the whole
+    /// argument, and the part of `bytes` that has been filled.
+    pub fn argument<'b>(&self, bytes: &'b mut [u8]) -> Result<(usize, &'b [u8])> {
+        let size = _IOC_SIZE(self.command);
+        let (start, _) = bytes.split_at_mut(size.min(bytes.len()));
+        UserSlice::new(self.argument, size)
+            .reader()
+            .read_slice(start)?;
+        Ok((size, start))
+    }
+
     /// The control ids that a control ioctl names, read from user space now. The list stops where
     /// that memory cannot be read, and is empty for any other call. A query for the next control
     /// names the control that it will find.
