@@ -54,6 +54,7 @@ impl Capture {
         let layout = image.layout();
         match step.and_then(|step| layout.bytes_per_line.checked_next_multiple_of(step)) {
             Some(bytes_per_line) if bytes_per_line != layout.bytes_per_line => {
+                self.path.engine.meet(Quirk::LineStep);
                 image.with_layout(Layout {
                     bytes_per_line,
                     ..layout

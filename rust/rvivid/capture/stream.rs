@@ -61,7 +61,6 @@ impl Streaming for Capture {
     fn allocate(&self) -> Result<u32> {
         let image = self.image()?;
         if image != self.source()?.image()? && image == self.aligned(image) {
-            self.path.engine.meet(Quirk::LineStep);
             self.choices.lock().requested = Some(image);
         }
         self.choices.lock().allocated = Some(image);
