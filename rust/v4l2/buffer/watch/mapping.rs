@@ -137,8 +137,8 @@ unsafe extern "C" fn fault(raw: *mut bindings::vm_fault) -> bindings::vm_fault_t
     else {
         return bindings::vm_fault_reason_VM_FAULT_SIGBUS;
     };
-    // A debugger that reads the program's memory is not the program.
-    if flags & bindings::fault_flag_FAULT_FLAG_REMOTE == 0 {
+    // Only a real access has this flag. The faults that pin a page, as for `mlock` or a debugger, lack it.
+    if flags & bindings::fault_flag_FAULT_FLAG_INTERRUPTIBLE != 0 {
         let holder = watched.state.lock().holder;
         watched.watcher.touched(Touch {
             buffer: watched.buffer,
