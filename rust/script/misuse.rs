@@ -187,7 +187,9 @@ impl Access {
 pub struct Referee {
     /// What the `strict` file says.
     pub strictness: Strictness,
-    /// Whether a call has told the format since the node was last opened.
+    /// How many files of the node are open.
+    files: u32,
+    /// Whether a call has told the format since the first of those was opened.
     knows_format: bool,
     /// Whether `VIDIOC_S_FMT` has failed, and no call has told the format since.
     is_refused: bool,
@@ -210,9 +212,13 @@ impl Referee {
     pub fn note_result(&mut self, call: Call, has_succeeded: bool) {
         match (call, has_succeeded) {
             (Call::Open, true) => {
-                self.knows_format = false;
-                self.is_refused = false;
+                if self.files == 0 {
+                    self.knows_format = false;
+                    self.is_refused = false;
+                }
+                self.files = self.files.saturating_add(1);
             }
+            (Call::Close, _) => self.files = self.files.saturating_sub(1),
             (Call::GET_FORMAT | Call::SET_FORMAT, true) => {
                 self.knows_format = true;
                 self.is_refused = false;

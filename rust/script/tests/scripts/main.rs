@@ -8,6 +8,7 @@
 mod audience;
 mod faults;
 mod language;
+mod misuse;
 mod properties;
 mod rig;
 mod timeline;
