@@ -16,6 +16,9 @@ tests![
     a_poll_reports_a_frame_that_is_not_there,
     a_lost_wakeup_lasts_until_the_program_looks,
     the_number_of_buffers_is_capped,
+    a_camera_grants_what_was_not_asked_for,
+    padding_leaves_existing_buffers_alone,
+    a_command_has_had_its_effect_before_its_call,
     a_buffer_is_returned_twice,
     a_buffer_with_planes_is_returned_twice,
     a_control_changes_by_itself,
@@ -332,6 +335,60 @@ fn the_number_of_buffers_is_capped() {
     assert_eq!(request(8), Ok(3));
     camera.script("buffers off");
     assert_eq!(request(8), Ok(8));
+}
+
+fn a_camera_grants_what_was_not_asked_for() {
+    let camera = Camera::named("webcam");
+    let node = camera.open();
+    for (script, expected) in [
+        ("grant smaller", (*b"YUYV", 320)),
+        ("grant larger", (*b"YUYV", 800)),
+        ("grant other-format", (*b"MJPG", 640)),
+        ("grant off", (*b"YUYV", 640)),
+    ] {
+        camera.script(script);
+        for format in [node.set_format(b"YUYV", 640, 480).unwrap(), node.format()] {
+            assert_eq!(
+                (format.pixelformat.to_le_bytes(), format.width),
+                expected,
+                "{script}"
+            );
+        }
+    }
+    camera.script("buffers min 9");
+    assert_eq!(Stream::mapped(&node, 2).unwrap().count(), 9);
+}
+
+fn padding_leaves_existing_buffers_alone() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    let stream = Stream::start(&node, 2);
+    let tight = stream.data(&stream.take()).to_vec();
+    camera.script("align lines 448");
+    assert_eq!(node.format().bytesperline, 320);
+    drop(stream);
+
+    assert_eq!(
+        node.set_format(b"GREY", 320, 240).unwrap().bytesperline,
+        448
+    );
+    let stream = Stream::start(&node, 2);
+    camera.script("align off");
+    assert_eq!(node.format().bytesperline, 448);
+    let frame = stream.take();
+    assert_eq!(stream.data(&frame)[239 * 448..][..320], tight[239 * 320..]);
+}
+
+fn a_command_has_had_its_effect_before_its_call() {
+    let camera = Camera::plugged();
+    let node = camera.open().small_frames(120);
+    camera.script("at g_ctrl skip=1 control hue 5; at mmap skip=1 reject mmap ENOMEM count=1");
+    assert_eq!([(); 2].map(|()| node.get(V4L2_CID_HUE)), [0, 5]);
+    assert_eq!(Stream::mapped(&node, 2).err(), Some(libc::ENOMEM));
+    camera.script("at mmap unplug; after 10ms plug; after open unplug");
+    assert_eq!(Stream::mapped(&node, 2).err(), Some(ENODEV));
+    eventually("the plug", || camera.status()[3].starts_with("done:"));
+    assert_eq!(Node::try_open(&camera.path()).err(), Some(ENODEV));
 }
 
 fn a_buffer_is_returned_twice() {

@@ -39,6 +39,7 @@ mod schedule;
 mod scripts;
 mod seeing;
 mod stress;
+mod strict;
 mod timing;
 
 use harness::{in_child, load, read, setting, succeeds, unload_all, CONFIGFS};
@@ -68,6 +69,7 @@ const SUITES: &[&[Test]] = &[
     scripts::TESTS,
     schedule::TESTS,
     faults::TESTS,
+    strict::TESTS,
     loopback::TESTS,
     models::describing::TESTS,
     models::controls::TESTS,

@@ -273,6 +273,7 @@ fn clients_race_each_other_and_unplugging() {
         })
     };
     camera.write("watched", "1").unwrap();
+    camera.write("strict", "1").unwrap();
     let (running, mut random) = (time_slice(5), Random::new(setting("SEED", 1)));
     let mut clients = [(); 5].map(|()| client(random.word()));
     let (mut kills, mut replugs) = (0, 0);

@@ -19,7 +19,7 @@ pub use node::{Event, Node};
 pub use offer::DmaBuf;
 pub use process::{
     edu, in_child, load, node_named, read, shell, succeeds, unload, unload_all, vivid, vivid_with,
-    Background,
+    wait_for_child, Background,
 };
 pub use stream::{Frame, Mapping, Stream};
 pub use support::{manual, model, models, setting, Random};

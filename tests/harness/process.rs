@@ -168,9 +168,14 @@ pub fn edu(is_scattered: bool) -> String {
     node_named("QEMU edu")
 }
 
-/// Waits for a child, and returns whether it exited with 0.
-pub fn succeeds(pid: i32) -> bool {
+/// Waits for a child, and returns its status.
+pub fn wait_for_child(pid: i32) -> i32 {
     let mut status = 0;
     assert_eq!(unsafe { libc::waitpid(pid, &mut status, 0) }, pid);
-    status == 0
+    status
+}
+
+/// Waits for a child, and returns whether it exited with 0.
+pub fn succeeds(pid: i32) -> bool {
+    wait_for_child(pid) == 0
 }
