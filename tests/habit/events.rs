@@ -117,3 +117,21 @@ fn listen(habit: &str, node: &Node) -> Outcome {
         }
     }
 }
+
+/// A program that takes no frames. It opens the camera again after any error.
+pub fn only_listen(habit: &'static str) -> ! {
+    let listen = |is_first| -> Outcome {
+        let node = (0..16).find_map(|number| Node::try_open(&format!("/dev/video{number}")).ok());
+        let node = node.ok_or(libc::ENOENT)?;
+        let mut listener = Listener::new(habit, &node, is_first);
+        node.set_blocking(listener.blocks());
+        loop {
+            listener.handle(&node, node.poll_for(listener.mask(), -1))?;
+        }
+    };
+    let mut is_first = true;
+    loop {
+        let _ = listen(std::mem::take(&mut is_first));
+        thread::sleep(Duration::from_millis(100));
+    }
+}

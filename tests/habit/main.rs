@@ -3,11 +3,13 @@
 //! A small capturing program with a planted habit, for `rvivid check` to find.
 //!
 //! usage: [FIRST=N] habit HABIT [FOURCC]
-//!        habit decoder HABIT
+//!        habit decoder|buffers HABIT
+//!        habit listener HABIT
 //!
 //! It takes the first camera from /dev/videoN on. `recovers` has no bad habit. Each of the others differs
 //! from it where this file or `events` names that habit.
 
+mod buffers;
 mod decoding;
 mod events;
 
@@ -32,8 +34,12 @@ struct Program {
 fn main() {
     let mut arguments = env::args().skip(1);
     let habit = &*arguments.next().unwrap().leak();
-    if habit == "decoder" {
-        return decoding::run(arguments.next().unwrap().leak());
+    let mut second = || &*arguments.next().unwrap().leak();
+    match habit {
+        "decoder" => return decoding::run(second()),
+        "buffers" => process::exit(buffers::run(second()).map_or(3, |()| 0)),
+        "listener" => events::only_listen(second()),
+        _ => {}
     }
     let mut program = Program {
         habit,
@@ -80,7 +86,7 @@ fn main() {
                 hint::spin_loop();
             },
             "crashes" => process::abort(),
-            "panics" => _ = thread::spawn(|| panic!("no camera")).join(),
+            "panics" => _ = thread::spawn(give_up).join(),
             "catches" => die_politely(),
             "locks" => {
                 fs::create_dir("lock").unwrap();
@@ -103,6 +109,11 @@ fn main() {
         drop((stream, node));
         thread::sleep(Duration::from_millis(100));
     }
+}
+
+#[inline(never)]
+fn give_up() {
+    panic!("no camera")
 }
 
 fn park() {
@@ -157,7 +168,11 @@ impl Program {
         self.set_up(node);
         let mut listener = Listener::new(self.habit, node, self.attempts == 0);
 
-        let stream = stream.insert(Stream::mapped(node, 4)?.run()?);
+        let mapped = Stream::mapped(node, 4)?;
+        if self.habit == "dawdles" {
+            park();
+        }
+        let stream = stream.insert(mapped.run()?);
         assert!(self.habit != "assumes" || stream.count() == 4);
         node.set_blocking(self.habit == "trusts" || listener.blocks());
         let before = self.frames;
@@ -177,7 +192,7 @@ impl Program {
                 continue;
             }
             let frame = match stream.dequeue() {
-                Err(libc::EAGAIN) if self.habit == "renders" => continue,
+                Err(libc::EAGAIN) if matches!(self.habit, "renders" | "patient") => continue,
                 frame => frame?,
             };
             stream.queue(frame.index)?;

@@ -6,6 +6,7 @@
 
 pub mod failures;
 pub mod feed;
+pub mod misuse;
 mod monitors;
 pub mod pixels;
 pub mod program;
@@ -77,6 +78,21 @@ impl Camera {
                 .and_then(|_| self.write("kind", kind))?,
         }
         self.write("plugged", "1")
+    }
+
+    /// Switches the journal on, unless it is on.
+    pub fn watch(&self) -> Result<()> {
+        match self.read("watched")?.trim() {
+            "1" => Ok(()),
+            _ => self.write("watched", "1"),
+        }
+    }
+
+    /// Has programs judged as `strictness` says.
+    pub fn be_strict(&self, strictness: &str) -> Result<()> {
+        self.read_newer("strict")?;
+        self.watch()?;
+        self.write("strict", strictness)
     }
 
     /// The path of the capture node, or `None` while the camera is unplugged.

@@ -127,6 +127,9 @@ fn carry_out(
             plan,
         } => {
             sethostname(hostname.as_encoded_bytes())?;
+            if order.is_watched {
+                watch::direct_dumps()?;
+            }
             user.groups.push(files::enter_host(order, shares, port)?);
             command
                 .current_dir(directory)

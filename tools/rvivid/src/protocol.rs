@@ -189,6 +189,8 @@ pub struct Plan {
     pub script: String,
     /// Whether the cameras show the clip of `--feed`.
     pub is_fed: bool,
+    /// The text for the first device's `strict` file, if the program is to be judged.
+    pub strictness: Option<String>,
 }
 
 /// How a command has ended.
@@ -225,6 +227,9 @@ pub struct ScriptRecord {
     pub missed: Vec<String>,
     /// The codes of the formats in which a stream could not start.
     pub no_frames: BTreeSet<String>,
+    /// A line for each rule of `--strict` that the program has broken.
+    #[serde(default)]
+    pub misuses: Vec<String>,
 }
 
 /// All that the outcome of a run depends on, apart from the kernel's log.

@@ -7,8 +7,8 @@
 
 use crate::{
     camera::{
-        failures::Failures, feed, monitors::Monitors, program::GRACE, writer::ScriptWriter, Camera,
-        POLL,
+        failures::Failures, feed, misuse, monitors::Monitors, program::GRACE, writer::ScriptWriter,
+        Camera, POLL,
     },
     console::seconds,
     protocol::{link::lock, Plan, ScriptRecord},
@@ -17,6 +17,7 @@ use anyhow::{Context, Result};
 use camera_model::{settings::NodeKind, Code};
 use script::{
     fields::{Phase, Progress},
+    journal::Entry,
     language::{self, Step, When},
 };
 use std::{
@@ -34,6 +35,7 @@ pub struct Run {
     /// The capture node of each camera, as it was at the start.
     devices: Vec<PathBuf>,
     failures: Failures,
+    is_strict: bool,
     /// `finish` takes the writer away, which stops the thread in `attend`.
     writer: Arc<Mutex<Option<ScriptWriter>>>,
 }
@@ -58,6 +60,9 @@ impl Run {
                 feed::serve(camera.clone(), clip, failures.clone());
             }
         }
+        if let Some(strictness) = &plan.strictness {
+            cameras[0].be_strict(strictness)?;
+        }
         let mut writer = ScriptWriter::new(cameras[0].clone(), &plan.script);
         let unplugs_later =
             |step: &Step| step.when != When::Now && step.command == language::Command::Unplug;
@@ -77,6 +82,7 @@ impl Run {
             cameras,
             devices,
             failures,
+            is_strict: plan.strictness.is_some(),
             writer,
         })
     }
@@ -96,8 +102,22 @@ impl Run {
         command.env("RVIVID_DEVICES", devices.join(" ".as_ref()));
     }
 
-    /// Stops writing the script, and records how far it has got.
+    /// Like `record`, with the misuses that the journal has.
     pub fn finish(self) -> Result<ScriptRecord> {
+        let journal = self.is_strict.then(|| self.cameras[0].read("journal"));
+        let journal = journal.transpose()?.unwrap_or_default();
+        let describe = |line| match Entry::parse(line)? {
+            Entry::Misuse(_, misuse) if misuse.is_clear => Some(misuse::describe(&misuse)),
+            _ => None,
+        };
+        Ok(ScriptRecord {
+            misuses: journal.lines().filter_map(describe).collect(),
+            ..self.record()?
+        })
+    }
+
+    /// Stops writing the script, and records how far it has got.
+    pub fn record(self) -> Result<ScriptRecord> {
         let unwritten = lock(&self.writer)
             .take()
             .map(|writer| writer.unwritten)
@@ -146,6 +166,7 @@ impl Run {
                 .collect(),
             missed: missed.collect(),
             no_frames,
+            misuses: vec![],
         })
     }
 

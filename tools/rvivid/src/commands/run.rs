@@ -9,6 +9,7 @@ mod local;
 
 use super::cli::{BootOptions, RunOptions};
 use crate::{
+    camera::misuse,
     host::{
         machine::{self, uml, Clock, Config, Engine, Exports, Skipping},
         process,
@@ -34,7 +35,12 @@ fn clock_of(skip_idle: bool, uptime: Option<Duration>) -> Clock {
 pub fn run(options: &RunOptions) -> Result<u8> {
     let mut plan = options.setting.plan()?;
     let camera = camera_file::settings_of(&plan.devices[0])?;
-    plan.script = script_file::text_of(&script_file::load(&options.scripts, Some(camera))?);
+    let steps = script_file::load(&options.scripts, Some(camera))?;
+    plan.script = script_file::text_of(&steps);
+    plan.strictness = options
+        .setting
+        .strict
+        .then(|| misuse::strictness(&steps, vec![]).to_string());
     let skip_idle = options.setting.skip_idle;
     let clock = clock_of(skip_idle, options.uptime);
     if options.local {

@@ -8,9 +8,12 @@
 mod events;
 mod output;
 mod processes;
+mod stacks;
 mod syscalls;
 mod thumbnail;
 mod tracing;
+
+pub use stacks::direct_dumps;
 
 use crate::{
     camera::{run::Run, writer::ScriptWriter, Camera},
@@ -18,7 +21,7 @@ use crate::{
     protocol::{
         clock::{self, Claim},
         link::Link,
-        watch::{Answer, Look, Remains, Request, ScriptState},
+        watch::{Answer, Look, Remains, Request, ScriptState, StackMoment},
         Exit, Message, User,
     },
     sys,
@@ -26,6 +29,8 @@ use crate::{
 use anyhow::{bail, ensure, Context, Result};
 use output::Capture;
 use processes::Processes;
+use script::misuse::{Rule, Strictness};
+use stacks::Stacks;
 use std::{
     os::unix::process::ExitStatusExt,
     process::{Command, Stdio},
@@ -86,14 +91,13 @@ pub fn serve(
         "the host has not started the program"
     );
     let (cameras, program) = (run.cameras().to_vec(), command.get_program().to_owned());
-    cameras
-        .iter()
-        .try_for_each(|camera| camera.write("watched", "1"))?;
+    cameras.iter().try_for_each(Camera::watch)?;
     let camera = cameras[0].clone();
     let (mut tracing, processes) = (Tracing::start()?, Processes::new()?);
     let origin = monotonic();
     let now = || monotonic().saturating_sub(origin);
     let output = Capture::start(&mut command, user, origin)?;
+    let mut stacks = Stacks::start(&mut command)?;
     // The program's input stays open and empty, like a keyboard that nobody touches.
     sys::start_as(command.stdin(Stdio::piped()), user, None);
     // The closure drops the command, which would otherwise hold the terminal open.
@@ -111,6 +115,7 @@ pub fn serve(
             Request::Start => bail!("the program has been started already"),
             Request::Look(interval) => {
                 thread::sleep(pause_before_look(now(), interval));
+                stacks.collect();
                 // Read effects before their causes. If the program has ended or crashed, the script's
                 // state then has the command that made it do so, and the journal has all that it did.
                 let (status, trace) = (
@@ -149,8 +154,27 @@ pub fn serve(
         };
     };
 
-    let (script, time, events) = (run.finish()?, now(), tracing.events()?);
+    let (script, time, events) = (run.record()?, now(), tracing.events()?);
+    // What the program writes once it is being dumped is our doing.
+    let own_output = match extras.stacks {
+        Some(StackMoment::Now | StackMoment::NextRead) => Some(output.take()),
+        Some(StackMoment::Death) | None => None,
+    };
+    match extras.stacks {
+        Some(StackMoment::Now) => stacks.dump(&processes),
+        Some(StackMoment::NextRead) => {
+            camera.write("strict", Strictness::ending_at([Rule::Layout]).to_string())?;
+            stacks.await_one();
+        }
+        Some(StackMoment::Death) => stacks.await_one(),
+        None => {}
+    }
+    let stacks = stacks.finish();
     processes.kill()?;
+    let (output, provoked) = match own_output {
+        Some(own) => (own, output.finish()),
+        None => (output.finish(), vec![]),
+    };
     let pictures = extras
         .wants_pictures
         .then(|| thumbnail::all(&camera, origin));
@@ -164,7 +188,9 @@ pub fn serve(
         } else {
             vec![]
         },
-        output: output.finish(),
+        output,
+        provoked,
+        stacks,
     })));
     Ok(Exit::Status(0))
 }

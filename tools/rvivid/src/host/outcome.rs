@@ -90,6 +90,14 @@ impl Outcome {
         if (has_failed && program != TIMED_OUT) || ((is_unfinished || has_missed) && program == 0) {
             outcome.status = FAILURE;
         }
+        if !script.misuses.is_empty() {
+            let headline = "the program has used V4L2 wrongly, and was sent SIGABRT for that";
+            outcome.complaints.push(list(headline, &script.misuses));
+            // The process that was ended may not be the one whose status counts.
+            if outcome.status == 0 {
+                outcome.status = FAILURE;
+            }
+        }
         // This does not fail the run, since the program may have gone on with another format.
         let explain = |code| {
             format!("VIDIOC_STREAMON found no frames in the format '{code}': the test pattern lacks it, and the camera has no feed (see --feed)")
@@ -159,6 +167,7 @@ fn success_counts_only_if_the_script_has_happened() {
             waiting: vec![String::new(); waiting],
             missed: vec![String::new(); missed],
             no_frames: ["H264".into()].into(),
+            misuses: vec![],
         };
         let outcome = Outcome::of(
             RunRecord { exit, script },

@@ -65,6 +65,9 @@ pub struct Setting {
     /// Let the clocks jump to the next timer whenever nothing can run; this takes User-Mode Linux
     #[arg(long)]
     pub skip_idle: bool,
+    /// Fail if COMMAND uses V4L2 wrongly, as by touching a buffer that it has queued
+    #[arg(long)]
+    pub strict: bool,
     #[command(flatten)]
     pub size: Size,
 }
@@ -79,6 +82,7 @@ impl Setting {
             devices,
             script: String::new(),
             is_fed,
+            strictness: None,
         })
     }
 }

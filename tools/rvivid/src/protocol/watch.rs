@@ -40,6 +40,17 @@ pub enum Request {
 pub struct Extras {
     pub wants_pictures: bool,
     pub wants_controls: bool,
+    pub stacks: Option<StackMoment>,
+}
+
+/// When the program's stacks show what is wrong with it.
+#[derive(Serialize, Deserialize, Clone, Copy, PartialEq)]
+pub enum StackMoment {
+    /// As a signal that has been sent already dumps it.
+    Death,
+    Now,
+    /// When it next reads a frame.
+    NextRead,
 }
 
 /// The guest's answer to the `Request` of like name.
@@ -125,6 +136,27 @@ pub struct Remains {
     pub events: EventCounts,
     pub pictures: Vec<Picture>,
     pub controls: Vec<Control>,
+    #[serde(default)]
+    pub stacks: Vec<Stack>,
+    /// What the program has written at the signal that was sent to get those.
+    #[serde(default)]
+    pub provoked: Vec<Piece>,
+}
+
+/// The stack of one thread, from its innermost frame.
+#[derive(Serialize, Deserialize, Clone)]
+pub struct Stack {
+    pub thread: String,
+    pub frames: Vec<Frame>,
+}
+
+#[derive(Serialize, Deserialize, Clone, Default)]
+pub struct Frame {
+    pub function: Option<String>,
+    /// The place in the source, as `FILE:LINE`.
+    pub line: Option<String>,
+    /// The program or the library. If the function has no name, the address within that follows.
+    pub image: String,
 }
 
 /// What has become of the events for the program's files.

@@ -11,7 +11,8 @@ pub use obstacles::fit;
 use super::{
     device::Kind,
     options::CheckOptions,
-    scenario::{self, Scenario, NAME_LETTERS},
+    scenario::{self, Origin, Scenario, NAME_LETTERS},
+    sweep,
 };
 use crate::{
     input::{
@@ -22,6 +23,8 @@ use crate::{
 };
 use anyhow::{anyhow, bail, ensure, Context, Result};
 use std::path::{Path, PathBuf};
+
+const HEALTHY: &str = "healthy";
 
 /// The built-in scenarios and the user's. A user's scenario replaces a built-in one of the same name.
 pub fn load(options: &CheckOptions, kind: &dyn Kind, plan: &Plan) -> Result<Vec<Scenario>> {
@@ -39,10 +42,49 @@ pub fn load(options: &CheckOptions, kind: &dyn Kind, plan: &Plan) -> Result<Vec<
             }
         }
     }
+    let is_new = |all: &[Scenario], name: &str| all.iter().all(|other| other.name != name);
+    if options.setting.strict {
+        // The other scenarios excuse what this one finds, so they must not run without it.
+        ensure!(
+            is_new(&all, HEALTHY),
+            "--strict has a scenario named '{HEALTHY}', so yours needs another name"
+        );
+        ensure!(
+            !options
+                .skip
+                .iter()
+                .any(|name| name.eq_ignore_ascii_case(HEALTHY)),
+            "--strict needs the scenario '{HEALTHY}'; --known-failures can accept its verdict"
+        );
+        all.insert(
+            0,
+            Scenario {
+                name: HEALTHY.into(),
+                summary: "Nothing goes wrong.".into(),
+                origin: Origin::Healthy,
+                ..Scenario::default()
+            },
+        );
+    }
+    if all
+        .iter()
+        .any(|scenario| scenario.origin == Origin::Pattern)
+    {
+        for trial in options
+            .only
+            .iter()
+            .chain(&options.skip)
+            .filter_map(|word| sweep::named(word))
+        {
+            if is_new(&all, &trial.name) {
+                all.push(trial);
+            }
+        }
+    }
     // A scenario hides a group of the same name.
     for group in all
         .iter()
-        .filter(|scenario| !groups.contains(&scenario.group))
+        .filter(|scenario| scenario.is_asked_for && !groups.contains(&scenario.group))
         .flat_map(|scenario| &scenario.group)
     {
         ensure!(

@@ -11,9 +11,11 @@ pub mod decoding;
 pub mod ending;
 pub mod events;
 pub mod leak;
+pub mod misuse;
 pub mod reach;
 pub mod silence;
 pub mod spin;
+pub mod stacks;
 
 use super::{
     output,
@@ -25,6 +27,7 @@ pub type Detector = fn(&Record<'_>) -> Option<Finding>;
 
 /// Those for every kind of device.
 const COMMON: &[Detector] = &[
+    misuse::breach,
     crash::fatal_signal,
     crash::reported,
     spin::repeated_call,
@@ -37,6 +40,9 @@ const COMMON: &[Detector] = &[
 
 /// Those for a program that captures until it is stopped.
 pub const OF_CAPTURING: &[Detector] = &[
+    misuse::layout,
+    misuse::starvation,
+    misuse::impatience,
     reach::slept_through,
     reach::cut_life,
     leak::growth,
@@ -64,24 +70,32 @@ pub fn findings(own: &[Detector], record: &Record<'_>) -> Vec<Finding> {
 /// The verdict on a program that has been stopped, with all that explains it.
 pub fn rule(own: &[Detector], record: &Record<'_>) -> Ruling {
     let mut ruling = Ruling::of(findings(own, record));
+    let verdict = ruling.verdict();
+    ruling.stacks = plain(&stacks::lines(record, verdict));
+    ruling.notes = misuse::notes(record);
     let evidence = &mut ruling.evidence;
     evidence.extend(creep::course(record));
-    if ruling.verdict != Verdict::Recovers {
+    if !matches!(verdict, Verdict::Recovers | Verdict::Misuses) {
         let said = crash::last_words(record);
         evidence.extend(said.iter().map(|line| format!("it said: {line:.200}")));
     }
-    if ruling.verdict == Verdict::Untried {
+    if verdict == Verdict::Untried {
         evidence.extend(record.progress.unfinished());
     }
     if let Some(end) = &record.end {
         if !record.plan.healthy().subscriptions.is_empty() || end.events.raised != 0 {
-            evidence.push(record.events.summary(end.events));
+            // A subscription may have come and gone between two looks, or the program may not have got so far.
+            let calls = &record.cameras.first().activity.calls;
+            let is_sure = record.is_alive() && !calls.contains("subscribe_event");
+            evidence.push(record.events.summary(end.events, is_sure));
         }
         evidence.extend(end.complaints.clone());
     }
-    *evidence = output::plain(evidence.join("\n").as_bytes())
-        .lines()
-        .map(String::from)
-        .collect();
+    *evidence = plain(evidence);
     ruling
+}
+
+fn plain(lines: &[String]) -> Vec<String> {
+    let text = output::plain(lines.join("\n").as_bytes());
+    text.lines().map(String::from).collect()
 }

@@ -4,6 +4,7 @@
 
 mod camera;
 mod decoder;
+mod listener;
 
 use super::{demand::Demand, record::baseline::Baseline, scenario::Scenario, trial::Method};
 use crate::protocol::Device;
@@ -24,6 +25,21 @@ pub trait Kind: Sync {
     fn is_on_demand(&self) -> bool;
 
     fn method(&self) -> Method;
+
+    /// Whether it is only the device's events that the program uses.
+    fn only_listens(&self) -> bool {
+        false
+    }
+
+    /// The kind to try instead, for a program that has done this in a healthy run, and taken no frame.
+    fn instead(&self, _seen: &Baseline) -> Option<&'static dyn Kind> {
+        None
+    }
+
+    /// Changes a `scenario` so that it suits this kind, or says why it cannot.
+    fn adapt(&self, _scenario: &mut Scenario, _healthy: &Baseline) -> Result<(), &'static str> {
+        Ok(())
+    }
 
     /// Why a `step` would never happen to the program, if this kind has a reason of its own.
     fn obstacle(&self, _step: &Step, _healthy: &Baseline) -> Option<&'static str> {

@@ -9,6 +9,7 @@ mod chart;
 use super::{
     case::Case,
     policy::Grade,
+    scenario::Origin,
     timeline::{Lane, Mark},
     trial::Assessment,
 };
@@ -20,10 +21,10 @@ const LEGEND: &str = "In a timeline, <span class=\"key bad\"></span> is a fault 
     <span class=\"key\"></span> is anything else. Point at a mark to read it. The CPU lane is full when the \
     program uses a whole CPU.";
 
-/// `error` says why the check has stopped early, if it has.
+/// `setting` names what the check has run on. `error` says why it has stopped early, if it has.
 pub fn report(
     command: &str,
-    kernel: &str,
+    setting: &str,
     summary: &str,
     cases: &[Case],
     error: Option<&str>,
@@ -36,19 +37,25 @@ pub fn report(
         )
     };
     let mut failures_first = Vec::from_iter(cases);
-    failures_first.sort_by_key(|case| (case.grade != Grade::Failed, case.grade == Grade::LeftOut));
+    failures_first.sort_by_key(|case| {
+        (
+            case.grade != Grade::Failed,
+            case.grade == Grade::LeftOut,
+            case.same_as.is_some(),
+        )
+    });
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n\
          <title>rvivid check: {command}</title>\n<style>\n{style}</style>\n\
-         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}, on {kernel}.</p>\n{error}<nav>\n{links}</nav>\n<p>{LEGEND}</p>\n{sections}</html>\n",
+         <h1>rvivid check</h1>\n<p><code>{command}</code></p>\n<p>{summary}, on {setting}.</p>\n{error}<nav>\n{links}</nav>\n<p>{LEGEND}</p>\n{sections}</html>\n",
         command = escape(command),
-        kernel = escape(kernel),
+        setting = escape(setting),
         summary = escape(summary),
         error = error.map_or_else(String::new, |error| format!("<pre class=\"error\">The check has stopped: {}</pre>\n", escape(error))),
         style = include_str!("page.css").split_once('\n').unwrap_or_default().1,
-        links = String::from_iter(cases.iter().map(link)),
+        links = String::from_iter(failures_first.iter().copied().map(link)),
         sections = String::from_iter(failures_first.into_iter().map(section)),
     )
 }
@@ -56,24 +63,33 @@ pub fn report(
 fn badge(case: &Case) -> String {
     let words = match case.grade {
         Grade::LeftOut => "left out".into(),
-        Grade::Known => format!("{}, known", case.verdict),
-        Grade::Passed | Grade::Failed => case.verdict.to_string(),
+        Grade::Known => format!("{}, known", case.verdict()),
+        Grade::Passed | Grade::Failed => case.verdict().to_string(),
     };
     format!("<span class=\"verdict {:?}\">{words}</span>", case.grade)
 }
 
 fn section(case: &Case) -> String {
-    let evidence = case
-        .evidence
-        .iter()
-        .map(|line| format!("<li>{}</li>\n", escape(line)));
+    // The frames of a stack are indented.
+    let item = |line: &String| match line.strip_prefix("  ") {
+        Some(frame) => format!("<li class=\"frame\"><code>{}</code></li>\n", escape(frame)),
+        None => format!("<li>{}</li>\n", escape(line)),
+    };
+    let evidence = case.evidence();
+    // There may be hundreds of trials of calls, and only their failures need a timeline.
+    let is_routine = case.scenario.origin == Origin::Made
+        && (case.grade != Grade::Failed || case.same_as.is_some());
+    let assessment = case
+        .assessment
+        .as_ref()
+        .filter(|_| !is_routine || case.scenario.is_asked_for);
     format!(
         "<section id=\"{name}\">\n<h2>{name} {badge}</h2>\n<p>{summary}</p>\n<ul>\n{evidence}</ul>\n{record}</section>\n",
         name = escape(&case.scenario.name),
         badge = badge(case),
         summary = escape(&case.scenario.summary),
-        evidence = String::from_iter(evidence),
-        record = case.assessment.as_ref().map_or_else(String::new, |assessment| record(case, assessment)),
+        evidence = String::from_iter(evidence.iter().map(item)),
+        record = assessment.map_or_else(String::new, |assessment| record(case, assessment)),
     )
 }
 
@@ -111,6 +127,6 @@ fn record(case: &Case, assessment: &Assessment) -> String {
         String::from_iter(pictures),
         escape(&assessment.commands.join("\n")),
         String::from_iter(log),
-        escape(&case.repeat),
+        escape(&case.repeats.join("\n$ ")),
     )
 }

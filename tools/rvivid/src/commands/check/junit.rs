@@ -31,8 +31,8 @@ pub fn report(command: &str, kernel: &str, cases: &[Case], error: Option<&str>) 
 }
 
 fn test_case(case: &Case) -> TestCase {
-    let first = case.evidence.first().map_or("", |line| line);
-    let (mut status, message) = match (case.grade, case.verdict) {
+    let first = case.ruling.evidence.first().map_or("", |line| line);
+    let (mut status, message) = match (case.grade, case.verdict()) {
         (Grade::Passed, _) => (TestCaseStatus::success(), String::new()),
         (Grade::LeftOut, _) => (TestCaseStatus::skipped(), first.into()),
         (Grade::Known, verdict) => (

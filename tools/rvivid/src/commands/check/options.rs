@@ -22,6 +22,12 @@ pub struct CheckOptions {
     /// Add a script file, or all in a directory, as scenarios
     #[arg(long, value_name = "FILE|DIR", value_hint = ValueHint::AnyPath)]
     pub scenarios: Vec<PathBuf>,
+    /// The most trials to make for single calls; without this, 200 if idle time is skipped and otherwise 20
+    #[arg(long, value_name = "N")]
+    pub budget: Option<usize>,
+    /// On a terminal, also show the scenarios that pass, as any other output does
+    #[arg(long, short)]
+    pub verbose: bool,
     /// Print the scenarios with their scripts, and run nothing
     #[arg(long)]
     pub list: bool,

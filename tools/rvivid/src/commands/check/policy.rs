@@ -102,7 +102,7 @@ fn read_line(line: &str, all: &[Scenario]) -> Result<Option<Known>> {
     let word = word.trim_matches(|letter: char| letter == ':' || letter.is_whitespace());
     let verdict = || spelling::value_of(word, "verdict");
     Ok(Some((
-        catalogue::find(all, name.trim())?.into(),
+        catalogue::find(all, name.trim())?,
         (!word.is_empty()).then(verdict).transpose()?,
     )))
 }

@@ -11,6 +11,7 @@ pub mod cameras;
 pub mod events;
 pub mod holdings;
 pub mod journal;
+pub mod made;
 pub mod progress;
 pub mod silence;
 pub mod trace;
@@ -20,7 +21,7 @@ use super::{
     life::Life,
     output::Line,
 };
-use crate::protocol::watch::{EventCounts, Holdings, Look, Piece, ScriptState};
+use crate::protocol::watch::{EventCounts, Holdings, Look, Piece, ScriptState, Stack};
 use anyhow::Result;
 use baseline::{Baseline, Work};
 use calls::{Stretch, Windows};
@@ -35,6 +36,8 @@ use trace::Trace;
 
 /// A program has recovered once it has taken this many frames that were captured after the last fault.
 pub const FRAMES_WHEN_RECOVERED: u64 = 10;
+/// A program is ready for the scenario's faults once it has taken this many frames.
+const FRAMES_WHEN_READY: u64 = 5;
 /// The most time between two looks that counts against the program. A busy host is taken to have
 /// caused the rest.
 const LONGEST_TICK: Duration = Duration::from_millis(150);
@@ -58,6 +61,12 @@ pub struct TrialPlan {
     pub lost_frames: u64,
     /// Whether frames come as fast as it asks for them, and not at a rate of their own.
     pub is_on_demand: bool,
+    /// Whether it takes no frames at all, and only waits for events.
+    #[serde(default)]
+    pub only_listens: bool,
+    /// The text of the camera's `strict` file, with `--strict`.
+    #[serde(default)]
+    pub strictness: Option<String>,
     /// How long the program may sleep with no frame.
     pub patience: Duration,
     /// How long the program may work with no frame, on top of `patience`.
@@ -123,6 +132,9 @@ pub struct End {
     pub is_broken: bool,
     /// What a run would complain of, such as a format that gave no frames.
     pub complaints: Vec<String>,
+    pub stacks: Vec<Stack>,
+    /// What the program has written at the signal that was sent to get those.
+    pub provoked: Vec<Line>,
 }
 
 pub struct Record<'a> {
@@ -263,8 +275,37 @@ impl<'a> Record<'a> {
 
     /// Whether the program has gone without a frame for too long.
     pub fn is_out_of_patience(&self) -> bool {
-        self.silence
-            .has_outlasted(self.plan.patience, self.plan.allowance)
+        let TrialPlan {
+            patience,
+            allowance,
+            ..
+        } = *self.plan;
+        !self.plan.only_listens && self.silence.has_outlasted(patience, allowance)
+    }
+
+    /// Whether the program has got going, so that a fault can meet it.
+    pub fn is_ready(&self) -> bool {
+        match self.plan.only_listens {
+            true => {
+                !self.events.now.is_empty()
+                    && self.silence.has_settled(Duration::ZERO, self.plan.patience)
+            }
+            false => self.cameras.frames() >= FRAMES_WHEN_READY,
+        }
+    }
+
+    /// Whether the program has stopped trying to start.
+    pub fn has_settled(&self) -> bool {
+        let startup = self.plan.healthy().activity.longest_wait;
+        self.silence.has_settled(startup, self.plan.patience)
+    }
+
+    /// Whether the program goes on as it did before the last fault, apart from its events.
+    pub fn has_resumed(&self) -> bool {
+        match self.plan.only_listens {
+            true => self.has_settled(),
+            false => self.cameras.fresh_frames() >= FRAMES_WHEN_RECOVERED,
+        }
     }
 
     /// Whether the scenario has rounds that the program has yet to recover from.

@@ -38,6 +38,18 @@ pub struct Scripts {
 /// Makes the scripts for a program that subscribes to events, or says why none suits it.
 pub type Recipe = fn(&Baseline) -> Result<Scripts, &'static str>;
 
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Origin {
+    #[default]
+    Written,
+    /// It has been made for one call.
+    Made,
+    /// It stands for those of its group that will be made once the program's calls are known.
+    Pattern,
+    /// It has no commands, and shows the misuses of the healthy run, so that no other has to.
+    Healthy,
+}
+
 #[derive(Clone, Default)]
 pub struct Scenario {
     pub name: String,
@@ -54,6 +66,9 @@ pub struct Scenario {
     pub recipe: Option<Recipe>,
     /// Whether `--only` names it or `--scenarios` adds it. If so, it may not just be left out.
     pub is_asked_for: bool,
+    /// Whether it is left out, and not untried, if it turns out not to reach the program.
+    pub is_optional: bool,
+    pub origin: Origin,
     /// Why the device would refuse its script. That is an error only if the scenario is chosen.
     pub refusal: Option<String>,
     /// Where it stands among the built-in scenarios.
@@ -115,12 +130,13 @@ impl Scenario {
 
     /// Its lines in `--list`.
     pub fn describe(&self) -> String {
-        let script = script_file::text_of(&self.steps).replace('\n', "; ");
+        let script = self.script();
         let demands = Vec::from_iter(self.demands.iter().map(ToString::to_string));
         let demands = (!demands.is_empty()).then(|| format!("demands={}", demands.join(",")));
         let notes = Vec::from_iter(self.life.settings().chain(demands)).join(" ");
         let steps = match self.recipe {
             Some(_) => "# made from what the program subscribes to".into(),
+            None if self.origin == Origin::Pattern => "# made from the program's calls".into(),
             None if notes.is_empty() => script,
             None => format!("{script}  # rvivid-check: {notes}"),
         };
@@ -155,22 +171,47 @@ impl Scenario {
 
     /// Splits the script into the commands that are in force before the program starts, and those
     /// that are held back until it is ready. The latter count from then: `at 30` becomes `at +30`.
+    /// A call is always counted from the start, and so is whatever follows it with `after`.
     pub fn parts(&self) -> (Vec<Step>, Vec<Step>) {
         let (mut opening, mut later, mut follows_opening) = (vec![], vec![], true);
+        let mut follows_call = false;
         for &step in &self.steps {
+            follows_call = match step.when {
+                When::AtCall(_) => true,
+                When::AfterCall(_) => follows_opening,
+                When::FromPrevious(_) => follows_call,
+                _ => false,
+            };
             let when = match step.when {
+                when if follows_call => when,
                 When::AtFrame(frame) => When::FromWrite(Span::Frames(frame)),
                 When::FromFirstFrame(time) => When::FromWrite(Span::Time(time)),
                 When::FromPrevious(span) if follows_opening => When::FromWrite(span),
                 when => when,
             };
-            follows_opening = matches!(when, When::Now | When::Subscribed);
+            follows_opening = follows_call || matches!(when, When::Now | When::Subscribed);
             match follows_opening {
                 true => opening.push(step),
                 false => later.push(Step { when, ..step }),
             }
         }
         (opening, later)
+    }
+
+    /// Whether it is the one in which nothing goes wrong.
+    pub fn is_healthy(&self) -> bool {
+        self.origin == Origin::Healthy
+    }
+
+    /// The last command that does harm.
+    pub fn last_fault(&self) -> Option<Command> {
+        let mut commands = self.steps.iter().map(|step| step.command);
+        commands.rfind(|command| !matches!(command, Command::Plug(_) | Command::Off(_)))
+    }
+
+    /// All of its script, on one line.
+    pub fn script(&self) -> String {
+        script_file::text_of(&self.steps).replace('\n', "; ")
     }
 
     /// The longest time for which the scenario holds one of the program's calls up.
@@ -206,4 +247,7 @@ fn what_waits_is_counted_from_when_the_program_is_ready() {
         script_file::text_of(&later),
         "at 1s plug\nafter 3 drop 1\nat +30 fail\nat +2 stall"
     );
+    let text = "at open unplug; after 1s plug; after mmap drop; at 5 fail; after qbuf unplug";
+    let (opening, later) = Scenario::built_in(&[("", text)]).unwrap()[0].parts();
+    assert_eq!((opening.len(), later.len()), (3, 2));
 }

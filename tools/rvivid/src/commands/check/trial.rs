@@ -207,7 +207,9 @@ impl Trial<'_> {
             ask,
             seen,
         } = self;
+        let cause = Ruling::of(detectors::findings(detectors, &record)).cause;
         let request = Request::Stop(Extras {
+            stacks: detectors::stacks::moment(&record, cause),
             wants_pictures: record.plan.wants_pictures,
             wants_controls: record.plan.baseline.is_none(),
         });
@@ -224,11 +226,23 @@ impl Trial<'_> {
             events: remains.events,
             is_broken: outcome.status != 0,
             complaints: outcome.complaints,
+            stacks: remains.stacks,
+            provoked: output::lines_of(&remains.provoked),
         });
         let ruling = detectors::rule(detectors, &record);
 
+        let journal = record.cameras.first();
+        let mut activity = journal.activity.clone();
+        // A program that takes no frames waits for its subscription instead.
+        activity.longest_wait = activity.longest_wait.max(seen.activity.longest_wait);
         let seen = Baseline {
-            activity: record.cameras.first().activity.clone(),
+            activity,
+            misuses: journal
+                .misuses
+                .iter()
+                .copied()
+                .filter(|misuse| misuse.is_clear)
+                .collect(),
             work: record.cameras.work(),
             has_finished: record.has_succeeded(),
             // The files of a program that has ended are closed.

@@ -14,7 +14,8 @@ Each scenario gets a verdict, of which the first two pass:
   spins     it burns a CPU, or repeats a failing call without pause
   crashes   it, or a process or thread of it, dies of a signal, a panic or an exception
   leaks     it recovers, but holds more descriptors, buffers, threads or memory each time
-  ignores   it takes frames, but leaves events unread
+  misuses   with --strict, it breaks a rule of V4L2
+  ignores   it leaves events unread
   lags      over a long run, it takes its frames later and later
   untried   the scenario did not reach it
 
@@ -32,7 +33,9 @@ pub enum Verdict {
     Spins,
     Crashes,
     Leaks,
-    /// The program takes frames, but leaves events unread.
+    /// The program breaks a rule of `--strict`.
+    Misuses,
+    /// The program leaves events unread.
     Ignores,
     /// Over a long life, the program takes its frames later and later.
     Lags,
@@ -50,6 +53,7 @@ impl Verdict {
             | Self::Exits
             | Self::Crashes
             | Self::Leaks
+            | Self::Misuses
             | Self::Ignores
             | Self::Lags
             | Self::Untried => "",
@@ -68,6 +72,8 @@ impl fmt::Display for Verdict {
 pub enum Cause {
     /// A feed or a command of the script has failed.
     BrokenScript,
+    /// A rule of `--strict` has been broken. The driver then ends the program, which is no crash of its own.
+    Misuse,
     /// In the healthy run, the program has taken frames and ended with success.
     HealthyEnd,
     /// The faults have not happened to the program.
@@ -97,6 +103,7 @@ impl Cause {
                 Verdict::Untried
             }
             Self::FatalSignal | Self::ReportedCrash => Verdict::Crashes,
+            Self::Misuse => Verdict::Misuses,
             Self::Spin => Verdict::Spins,
             Self::Hang => Verdict::Hangs,
             Self::UnreadEvents => Verdict::Ignores,
@@ -112,7 +119,7 @@ impl Cause {
         use Cause::*;
         match self {
             BrokenScript | HealthyEnd | NotReached | ReportedCrash => false,
-            FatalSignal | Spin | Hang | UnreadEvents | Leak | Lag | NoProof | Missed
+            Misuse | FatalSignal | Spin | Hang | UnreadEvents | Leak | Lag | NoProof | Missed
             | WrongExit | Exit | Recovery => true,
         }
     }
@@ -145,13 +152,24 @@ impl Finding {
 /// The verdict of a trial, with its evidence.
 #[derive(Clone)]
 pub struct Ruling {
-    pub verdict: Verdict,
+    pub cause: Cause,
     pub evidence: Vec<String>,
-    /// Whether the program had no reason to end, so that `exits` fails.
-    pub must_recover: bool,
+    /// The lines that show the program's stacks.
+    pub stacks: Vec<String>,
+    /// What `--strict` has seen that is no bug for certain.
+    pub notes: Vec<String>,
 }
 
 impl Ruling {
+    pub fn verdict(&self) -> Verdict {
+        self.cause.verdict()
+    }
+
+    /// Whether the program had no reason to end, so that `exits` fails.
+    pub fn must_recover(&self) -> bool {
+        self.cause == Cause::WrongExit
+    }
+
     /// Ranks the `findings`. Of those with the same cause, the first counts.
     pub fn of(mut findings: Vec<Finding>) -> Self {
         findings.sort_by_key(|finding| finding.cause);
@@ -166,9 +184,10 @@ impl Ruling {
             }
         }
         Self {
-            verdict: cause.verdict(),
+            cause,
             evidence,
-            must_recover: cause == Cause::WrongExit,
+            stacks: vec![],
+            notes: vec![],
         }
     }
 }
@@ -181,7 +200,7 @@ fn the_first_cause_gives_the_verdict() {
             .map(|cause| Finding::new(cause, format!("{cause:?}")))
             .into(),
     );
-    assert_eq!(ruling.verdict, Verdict::Crashes);
+    assert_eq!(ruling.verdict(), Verdict::Crashes);
     assert_eq!(ruling.evidence, ["ReportedCrash", "Exit"]);
-    assert_eq!(Ruling::of(vec![]).verdict, Verdict::Untried);
+    assert_eq!(Ruling::of(vec![]).verdict(), Verdict::Untried);
 }

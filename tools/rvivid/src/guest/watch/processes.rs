@@ -114,7 +114,7 @@ impl Processes {
             }
             format!("{} {place}", read(thread.join("comm")))
         };
-        let mut all = Vec::from_iter(self.members("cgroup.threads").into_iter().map(describe));
+        let mut all = Vec::from_iter(self.threads().into_iter().map(describe));
         all.sort_by_cached_key(|line| {
             (
                 !line.contains("/dev/video"),
@@ -136,6 +136,10 @@ impl Processes {
             timeouts,
             longest_pause,
         }
+    }
+
+    pub fn threads(&self) -> Vec<PathBuf> {
+        self.members("cgroup.threads")
     }
 
     /// The /proc directory of each process or thread in the cgroup's file `list`.

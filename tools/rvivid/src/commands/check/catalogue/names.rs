@@ -3,7 +3,7 @@
 //! Finds scenarios and groups by the names that the user has typed, for `--only`, `--skip` and the known
 //! failures.
 
-use super::Scenario;
+use super::{sweep, Scenario, HEALTHY};
 use crate::input::spelling;
 use anyhow::{ensure, Context, Result};
 
@@ -19,12 +19,11 @@ fn find_among<'a>(names: &[&'a str], word: &str) -> Result<&'a str> {
     })
 }
 
-/// The name of the scenario that `word` means.
-pub fn find<'a>(all: &'a [Scenario], word: &str) -> Result<&'a str> {
-    find_among(
-        &Vec::from_iter(all.iter().map(|scenario| &*scenario.name)),
-        word,
-    )
+/// The name of the scenario that `word` means. That may be one which only another check has.
+pub fn find(all: &[Scenario], word: &str) -> Result<String> {
+    let names = all.iter().map(|scenario| &*scenario.name).chain([HEALTHY]);
+    let found = find_among(&Vec::from_iter(names), word).map(String::from);
+    found.or_else(|error| sweep::named(word).map(|trial| trial.name).ok_or(error))
 }
 
 /// The places in `all` of the scenarios that `words` name, each with whether it is named itself, and not
@@ -57,7 +56,8 @@ pub fn choose(
     let mut chosen = vec![];
     for (place, mut scenario) in all.into_iter().enumerate() {
         scenario.is_asked_for |= wanted.contains(&(place, true));
-        let is_usual = only.is_empty() && (is_for_list || !scenario.must_be_named());
+        let is_usual = scenario.is_healthy()
+            || (only.is_empty() && (is_for_list || !scenario.must_be_named()));
         if (is_usual || is_among(&wanted, place)) && !is_among(&skipped, place) {
             chosen.push(scenario);
         }

@@ -8,7 +8,11 @@ use crate::{
     protocol::Plan,
 };
 use camera_model::settings::NodeKind;
-use script::{call::Call, fault::StreamKind, language::Command};
+use script::{
+    call::Call,
+    fault::StreamKind,
+    language::{Command, Step, When},
+};
 
 /// Fits the scenario to a program with this baseline. Returns why it could not reach that program, or
 /// `None` if it could.
@@ -21,17 +25,20 @@ pub fn fit(
     if let Err(why) = scenario.make_scripts(baseline) {
         return Some(why);
     }
+    if let Err(why) = kind.adapt(scenario, baseline) {
+        return Some(why.into());
+    }
     if scenario.life.is_long() && baseline.has_finished {
         return Some("the program ends by itself".into());
     }
     scenario.steps.iter().find_map(|step| {
         let own = kind.obstacle(step, baseline).map(String::from);
-        own.or_else(|| obstacle(step.command, plan, baseline))
+        own.or_else(|| obstacle(step, plan, baseline))
     })
 }
 
-fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String> {
-    let format = baseline.activity.format.as_ref()?;
+fn obstacle(step: &Step, plan: &Plan, baseline: &Baseline) -> Option<String> {
+    let command = step.command;
     let makes = |named: Call| {
         baseline
             .activity
@@ -47,7 +54,15 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
             )
             .any(|made| named.covers(made))
     };
+    let unmade = |call: Call| (!makes(call)).then(|| format!("the program does not call {call}"));
+    if let When::AtCall(trigger) = step.when {
+        if let Some(why) = unmade(trigger.call) {
+            return Some(why);
+        }
+    }
     let why = match command {
+        // A program may make calls to recover that it does not make otherwise.
+        Command::Fault(_) if matches!(step.when, When::AfterCall(_)) => return None,
         Command::Signal { .. }
             if camera_file::settings_of(&plan.devices[0])
                 .ok()?
@@ -62,9 +77,10 @@ fn obstacle(command: Command, plan: &Plan, baseline: &Baseline) -> Option<String
         Command::Fault(fault) => {
             // The journal has only the calls on the capture node.
             let call = fault.call().filter(|_| command.node() == NodeKind::Capture);
-            if let Some(call) = call.filter(|&call| !makes(call)) {
-                return Some(format!("the program does not call {call}"));
+            if let Some(why) = call.and_then(unmade) {
+                return Some(why);
             }
+            let format = baseline.activity.format.as_ref()?;
             let limits = |buffers| fault.answer(Call::REQUEST, buffers).is_some();
             if limits(u32::MAX) && !limits(baseline.activity.buffers) {
                 return Some("the program uses no more buffers than that".into());

@@ -55,6 +55,11 @@ pub fn last_words<'a>(record: &'a Record<'_>) -> Vec<&'a str> {
     }
 }
 
+/// Where in its output the program reports a crash.
+pub fn place_of_report(record: &Record<'_>) -> Option<usize> {
+    Some(report(record)?.place)
+}
+
 fn report<'a>(record: &'a Record<'_>) -> Option<Report<'a>> {
     // What the healthy run reports and survives is part of the baseline.
     let is_usual = record.plan.baseline.is_none() && matches!(record.stage, Stage::Done(_));

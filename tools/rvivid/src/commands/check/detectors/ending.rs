@@ -32,6 +32,12 @@ pub fn resumption(record: &Record<'_>) -> Option<Finding> {
     if record.progress.is_empty() {
         return Some(Finding::bare(Cause::Recovery));
     }
+    if record.plan.only_listens {
+        return Some(recovery(
+            record,
+            "it went on listening after the last fault".into(),
+        ));
+    }
     let how = match (resumption.spare, resumption.delay) {
         (Some(place), _) => format!(", from camera {}", place + 1),
         (None, Some(time)) => format!(", the first after {}", seconds(time)),
@@ -46,16 +52,15 @@ pub fn resumption(record: &Record<'_>) -> Option<Finding> {
 /// A program that has ended with an exit status, before it was stopped.
 pub fn exit(record: &Record<'_>) -> Option<Finding> {
     let code = record.status?.code()?;
-    let when = format!(
-        "after {} and {} frames",
-        seconds(record.now),
-        record.cameras.frames()
-    );
+    let mut when = format!("after {}", seconds(record.now));
+    if !record.plan.only_listens {
+        when += &format!(" and {} frames", record.cameras.frames());
+    }
     if let Some(reason) = good_reason(record) {
         return Some(recovery(record, format!("{reason} {when}")));
     }
     let mut evidence = format!("it ended with status {code} {when}");
-    if code == 0 && record.plan.baseline.is_some() {
+    if code == 0 && record.plan.baseline.is_some() && !record.plan.only_listens {
         evidence += ", sooner than with a healthy camera";
     }
     let has_met =

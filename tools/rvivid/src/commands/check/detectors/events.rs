@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Finds a program that takes frames, but does not heed its events.
+//! Finds a program that does not heed its events.
 
 use super::ending;
 use crate::{

@@ -99,7 +99,11 @@ pub fn at_start(record: &Record<'_>) -> Option<Finding> {
         return None;
     };
     let healthy = record.plan.healthy().holdings?;
-    (held.nodes > healthy.nodes + 1 || held.buffers > 2 * healthy.buffers.max(2)).then(|| {
+    // The driver may have given it more buffers than in the healthy run.
+    let needed = healthy
+        .buffers
+        .max(record.cameras.first().activity.buffers as usize);
+    (held.nodes > healthy.nodes + 1 || held.buffers > 2 * needed.max(2)).then(|| {
         let evidence = format!(
             "it recovered with {} open nodes and {} mapped buffers, where a healthy start leaves {} and {}",
             held.nodes, held.buffers, healthy.nodes, healthy.buffers

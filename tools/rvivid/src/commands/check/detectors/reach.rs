@@ -30,9 +30,12 @@ pub fn standstill(record: &Record<'_>) -> Option<Finding> {
 /// Faults that have not happened, or that the program could not notice.
 pub fn unmet_faults(record: &Record<'_>) -> Option<Finding> {
     record.end.as_ref().and(record.plan.baseline.as_ref())?;
-    let is_in_watch = record.plan.life.is_watched() && record.progress.is_over();
-    if !record.has_recovered && !is_in_watch && !record.progress.has_reached(record.has_succeeded())
-    {
+    // A scenario may have no commands, or may go on after them.
+    let is_past =
+        record.progress.is_empty() || (record.plan.life.is_watched() && record.progress.is_over());
+    // The work of a program that only listens may be to wait for one event.
+    let has_finished = record.has_succeeded() && !record.plan.only_listens;
+    if !record.has_recovered && !is_past && !record.progress.has_reached(has_finished) {
         return Some(Finding::bare(Cause::NotReached));
     }
     let trace = &record.trace;

@@ -47,8 +47,8 @@ fn a_released_group_keeps_its_scenarios() {
         }
     };
     assert_eq!(
-        ["basic", "buffers", "events", "long"].map(groups(&camera::Camera)),
-        [26, 4, 10, 8]
+        ["basic", "buffers", "events", "long", "unusual"].map(groups(&camera::Camera)),
+        [26, 4, 10, 8, 7]
     );
     assert_eq!(
         ["variants", "failures"].map(groups(&decoder::Decoder)),
@@ -65,10 +65,8 @@ fn each_record_gets_its_verdict_whatever_the_words_for_people() {
         let text = stored(&name);
         let reworded = words.replace_all(&text, r"\ttext=failed: (2 frames to go)");
         assert!(!text.contains("phase=") || text != reworded);
-        for Ruling {
-            verdict, evidence, ..
-        } in [ruling(&text), ruling(&reworded)]
-        {
+        for ruling in [ruling(&text), ruling(&reworded)] {
+            let (verdict, evidence) = (ruling.verdict(), ruling.evidence);
             assert!(
                 name.starts_with(&format!("{verdict}-")),
                 "{name}: {verdict}, {evidence:?}"
@@ -86,20 +84,20 @@ fn each_record_gets_its_verdict_whatever_the_words_for_people() {
 #[test]
 fn an_exit_fails_only_after_the_gap() {
     let record = stored("exits-at-a-gap.jsonl");
-    assert!(ruling(&record).must_recover);
-    assert!(!ruling(&record.replace("v4l2_event_merged", "v4l2_event_raised")).must_recover);
+    assert!(ruling(&record).must_recover());
+    assert!(!ruling(&record.replace("v4l2_event_merged", "v4l2_event_raised")).must_recover());
 }
 
 #[test]
 fn a_second_demand_does_not_weaken_the_first() {
     let record = stored("exits-on-error.jsonl")
         .replace(r#""demands":[]"#, r#""demands":["Survive","SurviveGap"]"#);
-    assert!(ruling(&record).must_recover);
+    assert!(ruling(&record).must_recover());
 }
 
 #[test]
 fn success_before_the_end_of_a_clip_fails() {
-    assert!(ruling(&stored("exits-before-the-end-of-a-clip.jsonl")).must_recover);
+    assert!(ruling(&stored("exits-before-the-end-of-a-clip.jsonl")).must_recover());
 }
 
 #[test]
@@ -137,6 +135,6 @@ fn one_fact_changes_the_verdict() {
         ),
     ] {
         let changed = stored(&format!("{name}.jsonl")).replace(fact, other);
-        assert_eq!(ruling(&changed).verdict, verdict, "{name}: {other}");
+        assert_eq!(ruling(&changed).verdict(), verdict, "{name}: {other}");
     }
 }

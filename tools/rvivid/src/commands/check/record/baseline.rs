@@ -9,6 +9,7 @@ use crate::{
     commands::check::output::Shapes,
     protocol::watch::{Control, EventCounts, Holdings},
 };
+use script::misuse::Misuse;
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeSet, time::Duration};
 
@@ -34,6 +35,9 @@ pub struct Baseline {
     /// Whether it has left events unread even then.
     pub has_unread: bool,
     pub controls: Vec<Control>,
+    /// The rules of `--strict` that it has clearly broken. A stored record lacks them.
+    #[serde(skip)]
+    pub misuses: Vec<Misuse>,
 }
 
 /// How much of its work a program has done.

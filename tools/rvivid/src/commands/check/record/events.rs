@@ -153,22 +153,20 @@ impl Events {
         (!gone.is_empty()).then(|| format!("it did not subscribe again to {}", listed(&gone)))
     }
 
-    /// One line about all events of the run.
-    pub fn summary(
-        &self,
-        EventCounts {
+    /// One line about all events of the run. It says that there was no subscription only if `is_sure`.
+    pub fn summary(&self, counts: EventCounts, is_sure: bool) -> String {
+        let EventCounts {
             raised,
             dequeued,
             merged,
             lost,
-        }: EventCounts,
-    ) -> String {
-        let types = if self.ever.is_empty() {
-            "none".into()
-        } else {
-            listed(&self.ever)
+        } = counts;
+        let types = match (self.ever.is_empty(), is_sure) {
+            (false, _) => format!("subscribed to {}; ", listed(&self.ever)),
+            (true, true) => "subscribed to none; ".into(),
+            (true, false) => String::new(),
         };
-        format!("events: subscribed to {types}; {raised} raised, {dequeued} dequeued, {merged} merged, {lost} lost")
+        format!("events: {types}{raised} raised, {dequeued} dequeued, {merged} merged, {lost} lost")
     }
 }
 

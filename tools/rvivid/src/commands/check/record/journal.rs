@@ -5,14 +5,19 @@
 //! It shows whether the program takes frames, and whether those are fresh: filled
 //! after the last fault.
 
+use super::made::Tally;
 use crate::{
+    camera::misuse,
     commands::check::timeline::{Lane, Mark, MAX_MARKS},
     console::call_name,
     protocol::watch::Format,
     sys::errno_name,
 };
 use anyhow::{Context, Result};
-use script::journal::{Calls, Entry};
+use script::{
+    journal::{Calls, Entry},
+    misuse::Misuse,
+};
 use serde::{Deserialize, Serialize};
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
@@ -42,6 +47,17 @@ pub struct Activity {
     pub format: Option<Format>,
     #[serde(default)]
     pub pictures: Pictures,
+    /// All of its calls, and those up to the first frame of its last stream.
+    #[serde(default)]
+    pub made: Tally,
+    #[serde(default)]
+    pub set_up: Option<Tally>,
+    /// The calls between that frame and the one before it.
+    #[serde(default)]
+    pub restart: Tally,
+    /// With `--strict`: the offset of the furthest page that it has read in a frame of that stream.
+    #[serde(default)]
+    pub reach: Option<u32>,
 }
 
 impl Activity {
@@ -104,6 +120,22 @@ pub struct Journal {
     pub marks: Vec<Mark>,
     /// One mark for all the frames that had no room among those.
     pub further_frames: Option<Mark>,
+    pub misuses: Vec<Misuse>,
+    /// How many frames the program has taken from this stream.
+    pub taken: u64,
+    /// The calls since the last frame.
+    pub since_frame: Tally,
+    /// How many of this stream's buffers the driver has.
+    pub with_driver: u32,
+    /// The `bytesused` of the last frame.
+    pub last_bytes: usize,
+    /// How many streams have started.
+    pub streams: u32,
+    /// How many had when the program stopped one, straight after its only `EAGAIN` since a frame.
+    pub given_up_after: Option<u32>,
+    /// When `VIDIOC_DQBUF` last gave that, and when `poll()` last returned.
+    last_eagain: Duration,
+    last_poll: Duration,
     /// When the program started, on the clock of the journal.
     origin: Duration,
     /// The time and the `sequence` of this stream's first frame.
@@ -137,6 +169,15 @@ impl Journal {
             activity: Activity::default(),
             marks: vec![],
             further_frames: None,
+            misuses: vec![],
+            taken: 0,
+            with_driver: 0,
+            since_frame: Tally::default(),
+            last_bytes: 0,
+            streams: 0,
+            given_up_after: None,
+            last_eagain: Duration::ZERO,
+            last_poll: Duration::ZERO,
             origin,
             first_filled: None,
             first_taken: None,
@@ -157,9 +198,10 @@ impl Journal {
     pub fn update(&mut self, lines: &str) -> Result<bool> {
         let before = self.activity.frames;
         for line in lines.lines() {
-            let mark = self
-                .read(line)
-                .with_context(|| format!("the journal has '{line}'"))?;
+            let entry = Entry::parse(line).with_context(|| format!("the journal has '{line}'"))?;
+            let Some(mark) = self.read(entry) else {
+                continue;
+            };
             // Routine marks stop early, to leave room for what goes wrong late in a long run.
             let room = if mark.is_routine {
                 MAX_MARKS
@@ -241,14 +283,17 @@ impl Journal {
         Duration::from_nanos(nanoseconds).saturating_sub(self.origin)
     }
 
-    fn read(&mut self, line: &str) -> Option<Mark> {
-        match Entry::parse(line)? {
+    fn read(&mut self, entry: Entry) -> Option<Mark> {
+        match entry {
             Entry::Calls(calls) => Some(self.read_calls(calls)),
             Entry::Stream(time, shape) => {
                 let time = self.time(time);
                 let format = Format::from(shape);
                 self.backlog.clear();
                 self.last_number = None;
+                self.taken = 0;
+                self.streams += 1;
+                self.activity.reach = None;
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
                 let is_other = self.activity.format.replace(format.clone()) != Some(format);
@@ -271,6 +316,7 @@ impl Journal {
                 self.activity.period =
                     time.saturating_sub(start) / frame.sequence.wrapping_sub(first).max(1);
                 self.has_damage |= is_bad;
+                self.last_bytes = bytes as usize;
                 let label = format!("frame {sequence}, {bytes} bytes");
                 Some(Mark {
                     is_bad,
@@ -283,6 +329,17 @@ impl Journal {
                 let label = format!("the journal was full, and lost {count} entries");
                 Some(Mark::at(Lane::Calls, self.last_taken, label))
             }
+            Entry::Misuse(time, found) => {
+                self.misuses.push(found);
+                Some(Mark {
+                    is_bad: found.is_clear,
+                    ..Mark::at(Lane::Calls, self.time(time), misuse::describe(&found))
+                })
+            }
+            Entry::Reach(offset) => {
+                self.activity.reach = Some(offset);
+                None
+            }
             Entry::Picture(..) => None,
         }
     }
@@ -293,10 +350,23 @@ impl Journal {
         let takes_frame = calls.call.takes_frame();
         let call = &*calls.call.to_string();
         self.activity.calls.insert(call.into());
+        self.activity.made.add(call, count, errno == 0);
+        self.since_frame.add(call, count, errno == 0);
         match (call, errno) {
-            ("qbuf", 0) => self.queued = self.queued.saturating_add(count),
-            ("reqbufs" | "streamoff", 0) => self.queued = 0,
+            ("qbuf", 0) => {
+                self.queued = self.queued.saturating_add(count);
+                self.with_driver = self.with_driver.saturating_add(count);
+            }
+            ("dqbuf", 0) => self.with_driver = self.with_driver.saturating_sub(count),
+            ("reqbufs" | "streamoff", 0) => (self.queued, self.with_driver) = (0, 0),
+            ("dqbuf", libc::EAGAIN) => self.last_eagain = span[1],
+            ("poll", _) => self.last_poll = self.last_poll.max(span[1]),
             _ => {}
+        }
+        let is_at_eagain = self.last_eagain > self.last_poll.max(self.last_taken)
+            && self.since_frame.count_of("dqbuf") == 1;
+        if is_at_eagain && matches!(call, "streamoff" | "close") {
+            self.given_up_after.get_or_insert(self.streams);
         }
         let is_long = span[1].saturating_sub(span[0]) > UNHURRIED / 2 && count == 1;
         if errno != 0 || is_long || matches!(call, "dqevent" | "streamoff" | "close") {
@@ -337,6 +407,12 @@ impl Journal {
     }
 
     fn take_frame(&mut self, time: Duration) {
+        let since_frame = std::mem::take(&mut self.since_frame);
+        if self.taken == 0 {
+            self.activity.set_up = Some(self.activity.made.clone());
+            self.activity.restart = since_frame;
+        }
+        self.taken += 1;
         self.activity.frames += 1;
         self.activity.longest_wait = self
             .activity
@@ -378,7 +454,7 @@ fn frames_from_before_the_fault_prove_nothing() {
         is_over.then(|| journal.count_afresh(Duration::ZERO));
         lines
             .iter()
-            .for_each(|line| _ = journal.read(line).unwrap());
+            .for_each(|line| _ = journal.update(line).unwrap());
         journal.fresh_frames()
     };
     assert_eq!(fresh_after(false, &[filled, filled, filled, taken]), 0);

@@ -114,6 +114,10 @@ impl Silence {
         self.whole.time
     }
 
+    pub fn rest(&self) -> Duration {
+        self.rest
+    }
+
     pub fn cpu_share(&self) -> f32 {
         self.whole.cpu_share()
     }

@@ -17,14 +17,12 @@ use crate::commands::check::{
     record::{
         calls::Stretch,
         holdings::{self, Census},
-        Record, Resumption, Stage, FRAMES_WHEN_RECOVERED,
+        Record, Resumption, Stage,
     },
 };
 use script::language::Command;
 use std::time::Duration;
 
-/// A program is ready for the scenario's faults once it has taken this many frames.
-const FRAMES_WHEN_READY: u64 = 5;
 /// A program must outlive the last fault by this long, as bad frames take time to pass through its queues.
 const AFTERMATH: Duration = Duration::from_secs(1);
 /// How long a program that has taken frames from one camera gets to start the others, beyond twice the
@@ -35,7 +33,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 /// During a watch, what a program holds is counted once a minute, up to this many times.
 const MOST_CENSUSES: u64 = 600;
 
-/// The stages of a program that captures until it is stopped.
+/// The stages of a program that captures, or waits for events, until it is stopped.
 pub fn of_capturing(trial: &mut Trial<'_>) -> Result<Stage, Stop> {
     let plan = trial.record.plan;
     let resumption = match plan.baseline {
@@ -43,6 +41,11 @@ pub fn of_capturing(trial: &mut Trial<'_>) -> Result<Stage, Stop> {
         Some(_) if plan.later.is_empty() => see_start(trial),
         Some(_) => see_scenario(trial),
     }?;
+    if !plan.epilogue.is_empty() && resumption.spare.is_none() {
+        trial.record.epilogue_at = Some(trial.record.now);
+        trial.release(&plan.epilogue)?;
+        see_recovery(trial)?;
+    }
     if plan.life.is_watched() {
         see_long_life(trial)?;
     }
@@ -59,7 +62,15 @@ pub fn of_decoding(trial: &mut Trial<'_>) -> Result<Stage, Stop> {
 }
 
 fn take_baseline(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
-    trial.until(|record| record.cameras.frames() >= FRAMES_WHEN_READY)?;
+    if trial.record.plan.only_listens {
+        trial
+            .until(|record| !record.events.now.is_empty() || record.now > record.plan.allowance)?;
+        trial.seen.activity.longest_wait = trial.record.now;
+        if trial.record.events.now.is_empty() {
+            return Err(Stop::Found);
+        }
+    }
+    trial.until(|record| record.is_ready())?;
     trial.record.stretch = Some(Stretch::from(trial.calls()?));
     // A program that ends early has shown its habits up to then.
     let watched = watch_healthy(trial);
@@ -97,13 +108,10 @@ fn see_scenario(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
     // A fault may keep the program from its camera from the start. It then takes no frames, and is
     // ready once it has had time to run into the fault.
     trial.until(|record| {
-        record.cameras.frames() >= FRAMES_WHEN_READY
-            || (record.progress.has_begun()
-                && record
-                    .silence
-                    .has_settled(healthy.activity.longest_wait, plan.patience))
+        let may_be_kept = record.progress.has_begun() || plan.only_listens;
+        record.is_ready() || (may_be_kept && record.has_settled() && !is_awaited(record))
     })?;
-    if trial.record.cameras.frames() < FRAMES_WHEN_READY {
+    if !trial.record.is_ready() {
         trial.release(&plan.later)?;
         return see_start(trial);
     }
@@ -134,13 +142,12 @@ fn see_scenario(trial: &mut Trial<'_>) -> Result<Resumption, Stop> {
             break;
         }
     }
-    let resumption = resumption(&trial.record);
-    if !plan.epilogue.is_empty() {
-        trial.record.epilogue_at = Some(trial.record.now);
-        trial.release(&plan.epilogue)?;
-        see_recovery(trial)?;
-    }
-    Ok(resumption)
+    Ok(resumption(&trial.record))
+}
+
+/// Whether a program that only listens may yet subscribe, since no fault keeps it from that.
+fn is_awaited(record: &Record<'_>) -> bool {
+    !record.progress.has_begun() && record.now < record.plan.patience + record.plan.allowance
 }
 
 /// Watches a program that has come through the script, until its uptime and its watch are over.
@@ -174,16 +181,15 @@ fn see_recovery(trial: &mut Trial<'_>) -> Result<Census, Stop> {
     trial.record.cameras.count_afresh(over);
     let subscriptions = trial.record.events.now.clone();
     trial.until(|record| {
-        record.cameras.fresh_frames() >= FRAMES_WHEN_RECOVERED
-            && record.now >= over + AFTERMATH
-            && !spin::is_suspected(record)
+        record.has_resumed() && record.now >= over + AFTERMATH && !spin::is_suspected(record)
     })?;
     let plan = trial.record.plan;
     let was_unplugged = trial
         .record
         .progress
         .has(|command| command == Command::Unplug);
-    if plan.demands(Demand::ReadEvents) && was_unplugged && trial.record.spare().is_none() {
+    let may_have_lost = was_unplugged || plan.only_listens;
+    if plan.demands(Demand::ReadEvents) && may_have_lost && trial.record.spare().is_none() {
         trial.pass(Stage::Subscribing)?;
     }
     if plan.must_read() {

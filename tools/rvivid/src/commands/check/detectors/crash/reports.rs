@@ -29,6 +29,8 @@ const REASONS: &str = r"[Aa]ssertion.* failed|stack smashing|buffer overflow|dou
 #[derive(Debug, PartialEq)]
 pub struct Report<'a> {
     pub what: &'static str,
+    /// The index of its first line.
+    pub place: usize,
     /// The lines that matter.
     pub lines: Vec<&'a str>,
 }
@@ -56,13 +58,14 @@ pub fn find<'a>(lines: &'a [Line], healthy: &Shapes, may_be_dead: bool) -> Optio
             .take(1 + usize::from(*has_cause))
             .chain(summary)
             .collect();
-        Some(Report { what, lines })
+        Some(Report { what, place, lines })
     };
     let mut reports = (0..lines.len()).filter_map(|place| {
         let exception =
             python_exception(lines, place, may_be_dead).or_else(|| node_exception(lines, place));
         report_at(place).or(exception.map(|lines| Report {
             what: UNCAUGHT,
+            place,
             lines,
         }))
     });

@@ -149,14 +149,18 @@ fn after_plain(target: Target<'_>, main: String) -> Result<Scripts, &'static str
 
 /// Follows `main` with one plain event, which shows whether the program still listens.
 fn before_plain(healthy: &Baseline, main: &str) -> Result<Scripts, &'static str> {
+    Ok(Scripts {
+        epilogue: plain_event(healthy),
+        ..plain(main)?
+    })
+}
+
+/// A script that raises one event for the program, unless that has none to get, or gets them all the time.
+pub fn plain_event(healthy: &Baseline) -> String {
     let target = targets(healthy, &REPEATABLE)
         .next()
         .filter(|target| !target.is_flowing());
-    let epilogue = target.map_or_else(String::new, |target| format!("at +1 {}", target.raise(1)));
-    Ok(Scripts {
-        epilogue,
-        ..plain(main)?
-    })
+    target.map_or_else(String::new, |target| format!("at +1 {}", target.raise(1)))
 }
 
 fn first_repeatable(healthy: &Baseline) -> Result<Target<'_>, &'static str> {
