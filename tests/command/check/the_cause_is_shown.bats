@@ -1,0 +1,32 @@
+# SPDX-License-Identifier: GPL-2.0
+load rig
+
+planted=/src/tests/planted
+
+@test "C has its lines, also under a sanitizer" {
+	for options in -O1 -fsanitize=address; do
+		cc -g $options -o viewer $planted/viewer.c
+		BUG=mmap-checked-for-null verdict 1 'fail-at-mmap: crashes' fail-at-mmap -- ./viewer
+		assert_output --partial "  |   brightness at $planted/viewer.c:$(grep -n 'sum += data' $planted/viewer.c | cut -d: -f1)"
+		assert_output --partial "  |   main at $planted/viewer.c:"
+	done
+}
+
+@test "Python has its own frames in a spin" {
+	BUG=dead-device-retried-forever verdict 1 'replug: spins' replug -- python3 $planted/recorder.py
+	assert_output --partial "  |   record at $planted/recorder.py:"
+}
+
+@test "Rust has its functions in a hang and in a panic" {
+	verdict 1 '  |   habit::main in habit' dead-stream -- habit trusts
+	verdict 1 '  |   habit::give_up' queue-error -- habit panics
+}
+
+@test "a line repeats the trial under gdb" {
+	expect 1 "\$ rvivid run --camera hdmi --script 'at +1 fail' -- gdb -ex run --args habit crashes" \
+		rvivid check --camera hdmi --patience 3 --only queue-error -- habit crashes
+}
+
+@test "a program that died early is not said to have subscribed to nothing" {
+	verdict 1 'events: 0 raised' fail-at-open -- habit crashes
+}
