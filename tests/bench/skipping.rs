@@ -44,6 +44,17 @@ pub fn report() {
     let title = "skipping: the 40 scenarios";
     row(title, None, &sides, |command| milliseconds(command));
 
+    heading_of("Milliseconds by the wall clock", ["a minute", "the check"]);
+    for (title, option) in [
+        ("skipping: a whole check", ""),
+        ("skipping: a whole check with --strict", "--strict"),
+    ] {
+        let whole = format!("{rvivid} check --engine uml {option} {program}");
+        row(title, Some(1.0), &[None, Some(whole)], |command| {
+            command.as_deref().map_or(60_000.0, milliseconds)
+        });
+    }
+
     let Ok(peer) = env::var("RVIVID_PEER") else {
         return println!("\nFor two more rows, set RVIVID_PEER to the command of an earlier release, by its path in the checkout.");
     };

@@ -119,9 +119,12 @@ pub fn report() {
         &on_each("run", pytest),
         |command| milliseconds(command),
     );
-    let sides = on_each("check", "/src/build/tests/native/habit recovers MJPG");
+    let sides = on_each(
+        "check --only basic,buffers,events",
+        "/src/build/tests/native/habit recovers MJPG",
+    );
     row(
-        "check: all scenarios for a small program",
+        "check: 40 scenarios for a small program",
         Some(0.5),
         &sides,
         |command| milliseconds(command),
