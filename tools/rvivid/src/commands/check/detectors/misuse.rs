@@ -48,6 +48,21 @@ pub fn layout(record: &Record<'_>) -> Option<Finding> {
     is_clear.then(|| Finding::new(Cause::Misuse, evidence))
 }
 
+/// A program that takes frames of a smaller size than in the healthy run, and throws all of them away unread.
+pub fn discarding(record: &Record<'_>) -> Option<Finding> {
+    let (journal, healthy) = (record.cameras.first(), &record.plan.healthy().activity);
+    let (now, usual) = (journal.activity.format.as_ref()?, healthy.format.as_ref()?);
+    let is_smaller = now.code == usual.code && now.width < usual.width;
+    let is_overdue = journal.taken >= 2 * healthy.first_read? + 4 * FRAMES;
+    (is_smaller && is_overdue && journal.activity.reach.is_none() && !journal.has_damage).then(|| {
+        let evidence = format!(
+            "{}: it was granted {now}, and took {} frames without reading one, although it reads those of {usual}",
+            Rule::Layout, journal.taken
+        );
+        Finding::new(Cause::Misuse, evidence)
+    })
+}
+
 /// A program that has met damaged frames, has kept every buffer, and waits for a frame that so cannot come.
 pub fn starvation(record: &Record<'_>) -> Option<Finding> {
     record.plan.strictness.as_ref()?;

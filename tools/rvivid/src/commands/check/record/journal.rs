@@ -58,6 +58,9 @@ pub struct Activity {
     /// With `--strict`: the offset of the furthest page that it has read in a frame of that stream.
     #[serde(default)]
     pub reach: Option<u32>,
+    /// How many frames of that stream it had taken when it first read one.
+    #[serde(default)]
+    pub first_read: Option<u64>,
 }
 
 impl Activity {
@@ -293,7 +296,7 @@ impl Journal {
                 self.last_number = None;
                 self.taken = 0;
                 self.streams += 1;
-                self.activity.reach = None;
+                (self.activity.reach, self.activity.first_read) = (None, None);
                 self.fresh.iter_mut().for_each(|fresh| fresh.stale = 0);
                 let mark = Mark::at(Lane::Frames, time, format!("a stream of {format} starts"));
                 let is_other = self.activity.format.replace(format.clone()) != Some(format);
@@ -338,6 +341,7 @@ impl Journal {
             }
             Entry::Reach(offset) => {
                 self.activity.reach = Some(offset);
+                self.activity.first_read.get_or_insert(self.taken);
                 None
             }
             Entry::Picture(..) => None,
