@@ -7,6 +7,7 @@ load rig
 	verdict 1 $'spins\n  | openat failed with ENOENT' late-plug -- habit hurries
 	verdict 1 $'spins\n  | it took no frame for' queue-error -- habit burns
 	verdict 0 'queue-error: recovers' queue-error -- habit searches
+	verdict 0 'late-plug: recovers' late-plug -- sh -c '[ -e /dev/video0 ] && timeout 8 sha1sum /dev/zero; exec habit recovers'
 	verdict 0 recovers stall -- habit renders
 	verdict 1 crashes busy -- habit crashes
 	verdict 1 crashes queue-error -- sh -c 'while :; do habit crashes; done'

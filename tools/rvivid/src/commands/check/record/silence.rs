@@ -100,7 +100,11 @@ impl Silence {
     pub fn has_settled(&self, startup: Duration, patience: Duration) -> bool {
         let is_quiet = self.rest.min(self.since_loading) >= SETTLING;
         let longest = SETTLING.max(patience / 2) + 3 * startup;
-        self.whole.credit >= startup && (is_quiet || self.whole.credit >= longest)
+        // The healthy start may have been far slower, as with a cold cache. A program must not be found to hang
+        // while the rest of its script is still held back.
+        let is_nearly_out = is_quiet && self.rest + SETTLING >= patience;
+        is_nearly_out
+            || (self.whole.credit >= startup && (is_quiet || self.whole.credit >= longest))
     }
 
     /// Whether the silence is too long. A program may sleep for `patience`. One that is busy, as
@@ -158,6 +162,17 @@ mod tests {
             [(false, 1), (true, 1), (false, 50)].map(ticks_until_settled),
             [10, 70, 70].map(Some)
         );
+    }
+
+    #[test]
+    fn a_program_settles_before_it_hangs_however_slow_its_healthy_start_was() {
+        let mut silence = Silence::default();
+        let [patience, startup] = [3, 45].map(Duration::from_secs);
+        while !silence.has_settled(startup, patience) {
+            silence.add(sample(150, 1));
+        }
+        silence.add(sample(150, 1));
+        assert!(!silence.has_outlasted(patience, 3 * startup));
     }
 
     #[test]
