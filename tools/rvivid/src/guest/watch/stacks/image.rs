@@ -87,7 +87,10 @@ impl Image {
                     .into_owned(),
             )
         };
+        // The unwinder wants all addresses within 4 GiB of this. User-Mode Linux links its vDSO far from 0.
+        let base = elf.segments().next()?.address();
         let sections = ExplicitModuleSectionInfo {
+            base_svma: base,
             text_svma: range(".text"),
             got_svma: range(".got"),
             eh_frame_svma: range(".eh_frame"),
@@ -100,7 +103,7 @@ impl Image {
         Some(Module::new(
             String::new(),
             self.addresses.clone(),
-            self.bias,
+            self.bias.wrapping_add(base),
             sections,
         ))
     }
