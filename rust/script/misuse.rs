@@ -67,7 +67,7 @@ struct RuleSet(u8);
 
 impl RuleSet {
     fn contains(self, rule: Rule) -> bool {
-        self.0 & 1 << rule as u8 != 0
+        self.0 & (1 << rule as u8) != 0
     }
 
     /// Returns whether the rule is new.

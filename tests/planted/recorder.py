@@ -21,7 +21,12 @@ STALL_SECONDS = 5.0
 QUERYCAP, S_FMT, G_PARM, S_PARM = 0x80685600, 0xC0D05605, 0xC0CC5615, 0xC0CC5616
 REQBUFS, QUERYBUF, QBUF, DQBUF = 0xC0145608, 0xC0585609, 0xC058560F, 0xC0585611
 STREAMON, STREAMOFF = 0x40045612, 0x40045613
-CAP_VIDEO_CAPTURE, CAP_STREAMING, CAP_DEVICE_CAPS, CAP_TIMEPERFRAME = 0x1, 0x04000000, 0x80000000, 0x1000
+CAP_VIDEO_CAPTURE, CAP_STREAMING, CAP_DEVICE_CAPS, CAP_TIMEPERFRAME = (
+    0x1,
+    0x04000000,
+    0x80000000,
+    0x1000,
+)
 TYPE_CAPTURE, MEMORY_MMAP, FIELD_NONE, FLAG_ERROR = 1, 1, 1, 0x40
 MJPG, JPEG = int.from_bytes(b"MJPG", "little"), int.from_bytes(b"JPEG", "little")
 
@@ -31,15 +36,25 @@ def words(names: str) -> list[tuple[str, type]]:
 
 
 class Capability(ctypes.Structure):
-    _fields_ = (("names", c_uint8 * 80), *words("version capabilities device_caps"), ("reserved", c_uint32 * 3))
+    _fields_ = (
+        ("names", c_uint8 * 80),
+        *words("version capabilities device_caps"),
+        ("reserved", c_uint32 * 3),
+    )
 
 
 class Format(ctypes.Structure):
-    _fields_ = (*words("type pad width height pixelformat field bytesperline sizeimage"), ("rest", c_uint64 * 22))
+    _fields_ = (
+        *words("type pad width height pixelformat field bytesperline sizeimage"),
+        ("rest", c_uint64 * 22),
+    )
 
 
 class StreamParm(ctypes.Structure):
-    _fields_ = (*words("type capability capturemode numerator denominator"), ("rest", c_uint32 * 46))
+    _fields_ = (
+        *words("type capability capturemode numerator denominator"),
+        ("rest", c_uint32 * 46),
+    )
 
 
 class RequestBuffers(ctypes.Structure):
