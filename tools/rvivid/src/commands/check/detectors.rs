@@ -41,7 +41,6 @@ const COMMON: &[Detector] = &[
 /// Those for a program that captures until it is stopped.
 pub const OF_CAPTURING: &[Detector] = &[
     misuse::layout,
-    misuse::discarding,
     misuse::starvation,
     misuse::impatience,
     reach::slept_through,

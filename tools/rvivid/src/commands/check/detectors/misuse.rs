@@ -48,18 +48,18 @@ pub fn layout(record: &Record<'_>) -> Option<Finding> {
     is_clear.then(|| Finding::new(Cause::Misuse, evidence))
 }
 
-/// A program that takes frames of a smaller size than in the healthy run, and throws all of them away unread.
-pub fn discarding(record: &Record<'_>) -> Option<Finding> {
+/// A program that takes frames of a smaller size than in the healthy run, and throws all of them away unread. So does
+/// one that crops a region which no longer fits, so this is no clear evidence.
+fn discarding(record: &Record<'_>) -> Option<String> {
     let (journal, healthy) = (record.cameras.first(), &record.plan.healthy().activity);
     let (now, usual) = (journal.activity.format.as_ref()?, healthy.format.as_ref()?);
     let is_smaller = now.code == usual.code && now.width < usual.width;
     let is_overdue = journal.taken >= 2 * healthy.first_read? + 4 * FRAMES;
     (is_smaller && is_overdue && journal.activity.reach.is_none() && !journal.has_damage).then(|| {
-        let evidence = format!(
+        format!(
             "{}: it was granted {now}, and took {} frames without reading one, although it reads those of {usual}",
             Rule::Layout, journal.taken
-        );
-        Finding::new(Cause::Misuse, evidence)
+        )
     })
 }
 
@@ -108,7 +108,10 @@ pub fn notes(record: &Record<'_>) -> Vec<String> {
     };
     let layout = same_reach(record).filter(|(_, is_clear)| !is_clear);
     let lines = all.iter().filter(is_note).map(describe);
-    lines.chain(layout.map(|(evidence, _)| evidence)).collect()
+    lines
+        .chain(layout.map(|(evidence, _)| evidence))
+        .chain(discarding(record))
+        .collect()
 }
 
 fn same_reach(record: &Record<'_>) -> Option<(String, bool)> {
