@@ -14,6 +14,9 @@ use std::num::NonZeroU32;
 
 pub const CALLS: &str = "calls";
 pub const RECOVERY: &str = "recovery";
+pub const NAMING: &str =
+    "a trial of a call is named like fail-at-mmap, fail-from-qbuf, unplug-at-qbuf-4 or \
+    replug-then-change-at-streamon, with any call that a script can wait for";
 
 /// The faults whose recovery meets a second one. Each can be played again and again.
 pub const FIRST_FAULTS: [(&str, &str); 3] = [
@@ -111,7 +114,10 @@ pub fn of_calls(healthy: &Activity, has_signal: bool) -> Vec<(u8, Scenario)> {
     let mut all = sites(None, set_up, has_signal);
     for made in &healthy.made.0 {
         let before = set_up.count_of(&made.call);
-        let Some(call) = Call::parse(&made.call).ok().filter(|_| made.count > before) else {
+        let Some(call) = Call::parse(&made.call)
+            .ok()
+            .filter(|_| made.count > before && !made.is_polled())
+        else {
             continue;
         };
         let trigger = Trigger {
@@ -171,8 +177,9 @@ fn sites(
             || ["enum", "query", "mmap", "qbuf", "dqbuf", "expbuf"]
                 .iter()
                 .any(|start| made.call.starts_with(start));
-        for skip in (0..made.count).filter(|&skip| !is_bulk || skip == 0 || skip + 1 == made.count)
-        {
+        // The name of a trial must be the same in each check.
+        let count = if made.is_polled() { 1 } else { made.count };
+        for skip in (0..count).filter(|&skip| !is_bulk || skip == 0 || skip + 1 == count) {
             let faults = [
                 (made.has_succeeded, Fault::Fail),
                 (true, Fault::Unplug),
@@ -265,8 +272,10 @@ fn errno_of(call: Call) -> &'static str {
 fn a_name_gives_the_trial_that_has_it() {
     let mut calls = Tally::default();
     for (call, count) in [("open", 1), ("s_ctrl", 3), ("mmap", 4), ("poll", 9)] {
-        calls.add(call, count, call != "open");
+        calls.add(call, count, libc::EBUSY * i32::from(call == "open"));
     }
+    calls.add("dqbuf", 1000, libc::EAGAIN);
+    calls.add("dqbuf", 1, 0);
     let activity = Activity {
         made: calls.clone(),
         restart: calls,
@@ -289,7 +298,8 @@ fn a_name_gives_the_trial_that_has_it() {
             "fail-at-s_ctrl-2",
             "fail-at-s_ctrl-3",
             "fail-at-mmap",
-            "fail-at-mmap-4"
+            "fail-at-mmap-4",
+            "fail-at-dqbuf"
         ]
     );
     for (_, trial) in &made {

@@ -14,7 +14,12 @@ fn find_among<'a>(names: &[&'a str], word: &str) -> Result<&'a str> {
         .find(|name| *name == word)
         .or_else(|| names().find(|name| name.eq_ignore_ascii_case(word)));
     found.with_context(|| {
-        let advice = spelling::did_you_mean(spelling::nearest(word, names()));
+        let advice = match spelling::nearest(word, names().filter(|name| !name.ends_with("CALL"))) {
+            None if word.contains("-at-") || word.contains("-from-") => {
+                format!("; {}", sweep::NAMING)
+            }
+            nearest => spelling::did_you_mean(nearest),
+        };
         format!("no scenario is named '{word}'; --list shows them{advice}")
     })
 }

@@ -354,8 +354,8 @@ impl Journal {
         let takes_frame = calls.call.takes_frame();
         let call = &*calls.call.to_string();
         self.activity.calls.insert(call.into());
-        self.activity.made.add(call, count, errno == 0);
-        self.since_frame.add(call, count, errno == 0);
+        self.activity.made.add(call, count, errno);
+        self.since_frame.add(call, count, errno);
         match (call, errno) {
             ("qbuf", 0) => {
                 self.queued = self.queued.saturating_add(count);

@@ -4,29 +4,41 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Serialize, Deserialize, Clone)]
+#[derive(Serialize, Deserialize, Clone, Default)]
 pub struct Made {
     /// The name that scripts give the call.
     pub call: String,
     pub count: u32,
     pub has_succeeded: bool,
+    /// How many of the calls have failed with `EAGAIN`.
+    #[serde(default)]
+    retries: u32,
+}
+
+impl Made {
+    /// Whether the program asks again and again until it gets an answer, so that `count` depends on the time.
+    pub fn is_polled(&self) -> bool {
+        self.retries > self.count / 2 + 8
+    }
 }
 
 #[derive(Serialize, Deserialize, Clone, Default)]
 pub struct Tally(pub Vec<Made>);
 
 impl Tally {
-    pub fn add(&mut self, call: &str, count: u32, has_succeeded: bool) {
-        match self.0.iter_mut().find(|made| made.call == call) {
-            Some(made) => {
-                made.count = made.count.saturating_add(count);
-                made.has_succeeded |= has_succeeded;
-            }
-            None => self.0.push(Made {
+    pub fn add(&mut self, call: &str, count: u32, errno: i32) {
+        if self.count_of(call) == 0 {
+            self.0.push(Made {
                 call: call.into(),
-                count,
-                has_succeeded,
-            }),
+                ..Made::default()
+            });
+        }
+        for made in self.0.iter_mut().filter(|made| made.call == call) {
+            made.count = made.count.saturating_add(count);
+            made.has_succeeded |= errno == 0;
+            made.retries = made
+                .retries
+                .saturating_add(count * u32::from(errno == libc::EAGAIN));
         }
     }
 
