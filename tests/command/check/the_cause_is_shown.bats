@@ -12,6 +12,12 @@ planted=/src/tests/planted
 	done
 }
 
+@test "a spin has its line, also from within the vDSO and without PIE" {
+	echo 'int main() { for (struct timespec t;;) clock_gettime(1, &t); }' >clock.c
+	cc -g -include time.h -no-pie -o clock clock.c
+	verdict 1 "  |   main at $PWD/clock.c:1" queue-error -- sh -c 'habit exits; exec ./clock'
+}
+
 @test "Python has its own frames in a spin" {
 	BUG=dead-device-retried-forever verdict 1 'replug: spins' replug -- python3 $planted/recorder.py
 	assert_output --partial "  |   record at $planted/recorder.py:"
@@ -23,8 +29,11 @@ planted=/src/tests/planted
 }
 
 @test "a line repeats the trial under gdb" {
-	expect 1 "\$ rvivid run --camera hdmi --script 'at +1 fail' -- gdb -ex run --args habit crashes" \
+	expect 1 "\$ rvivid run --camera hdmi --allow-waiting --script 'at +1 fail' -- gdb -ex run --args habit crashes" \
 		rvivid check --camera hdmi --patience 3 --only queue-error -- habit crashes
+	script='align lines 448; at open resume; after 3s align off'
+	expect 1 "--script '$script' -- gdb" rvivid check --only padded-lines -- habit buffers asserts
+	expect 101 panicked rvivid run --skip-idle --allow-waiting --script "$script" -- sh -c 'sleep 5; habit buffers asserts'
 }
 
 @test "a program that died early is not said to have subscribed to nothing" {

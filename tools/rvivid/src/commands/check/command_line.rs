@@ -100,7 +100,7 @@ pub fn debugging(
             && (is_strict || option != "--strict")
     });
     let script = Vec::from_iter(
-        ["--script", script]
+        ["--allow-waiting", "--script", script]
             .into_iter()
             .filter(|_| !script.is_empty()),
     );
@@ -123,6 +123,6 @@ fn the_command_that_repeats_keeps_all_that_matters() {
     );
     assert_eq!(
         debugging(words[..10].into(), &words[9..10], "at 5 fail", false),
-        "rvivid run --camera hdmi --script 'at 5 fail' -- gdb -ex run --args sh"
+        "rvivid run --camera hdmi --allow-waiting --script 'at 5 fail' -- gdb -ex run --args sh"
     );
 }

@@ -112,6 +112,10 @@ impl<'a> Examiner<'a> {
         })?;
         account.list_left_out();
         ensure!(
+            account.has_checked() || account.beyond_budget == 0,
+            "the --budget has no room for a trial that reaches the program, so nothing was checked"
+        );
+        ensure!(
             account.has_checked(),
             "none of the scenarios suits the program, so nothing was checked"
         );
@@ -196,7 +200,7 @@ impl<'a> Examiner<'a> {
             repeats.push(debugging(
                 arguments,
                 command,
-                &scenario.script(),
+                &scenario.script_from_open(),
                 verdict == Verdict::Misuses
                     && (scenario.is_healthy() || lock(&self.baseline).misuses.is_empty()),
             ));

@@ -214,6 +214,26 @@ impl Scenario {
         script_file::text_of(&self.steps).replace('\n', "; ")
     }
 
+    /// The same for a run in which the program starts late, as under a debugger. Its first time counts from the
+    /// first `open`, at which a harmless command waits.
+    pub fn script_from_open(&self) -> String {
+        let (mut steps, mut later) = self.parts();
+        let is_absent = steps.iter().any(|step| step.command == Command::Unplug);
+        let Some(first) = later.first_mut().filter(|_| !is_absent) else {
+            return self.script();
+        };
+        let When::FromWrite(time @ Span::Time(_)) = first.when else {
+            return self.script();
+        };
+        first.when = When::FromPrevious(time);
+        steps.extend(
+            script_file::steps_of("at open resume")
+                .into_iter()
+                .chain(later),
+        );
+        script_file::text_of(&steps).replace('\n', "; ")
+    }
+
     /// The longest time for which the scenario holds one of the program's calls up.
     pub fn delay(&self) -> Duration {
         let delay = |step: &Step| match step.command {
