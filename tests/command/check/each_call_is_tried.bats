@@ -21,4 +21,19 @@ load rig
 	verdict 125 'the program does not call expbuf' fail-at-expbuf -- habit recovers
 	verdict 125 'fail-at-mmap-5: untried' fail-at-mmap-5 -- habit recovers
 	verdict 125 "no scenario is named 'fail-at-mmpa'" fail-at-mmpa -- true
+	assert_output --partial 'is named like fail-at-mmap'
+	verdict 125 'the --budget has no room' calls --budget 0 -- habit recovers
+	verdict 125 'the group recovery has no trials' recovery -- habit exits
+}
+
+@test "spins in two places have two causes" {
+	printf 'int main(int n) {\nif (n == 2) for (;;);\nfor (;;); }' | cc -w -g -o spin -xc -
+	trials=unplug-at-querycap,unplug-at-reqbufs,unplug-at-streamon
+	cat >program <<-'EOF'
+		habit exits
+		grep -q querycap "$RVIVID_CAMERA/status" && exec ./spin 1
+		exec ./spin
+	EOF
+	verdict 1 '3 failed' $trials -- sh program
+	assert_equal "$(grep 'same cause' <<<"$output")" '  | that has the same cause as unplug-at-reqbufs'
 }

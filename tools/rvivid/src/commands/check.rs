@@ -96,7 +96,7 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
     if let Some(path) = &options.junit {
         save(
             path,
-            &junit::report(&command, &kernel, cases, error.as_deref())?,
+            &junit::report(&command, &kernel, &account, error.as_deref())?,
         )?;
     }
     if let Some(path) = &options.html {

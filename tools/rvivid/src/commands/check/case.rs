@@ -42,7 +42,9 @@ impl Case {
             Verdict::Crashes if !self.ruling.stacks.is_empty() => has_place,
             Verdict::Misuses if !self.ruling.stacks.is_empty() => has_place,
             // A program waits for frames in one place, whichever error it has overlooked.
-            Verdict::Hangs => has_fault && self.ruling.stacks == other.ruling.stacks,
+            Verdict::Hangs | Verdict::Spins => {
+                has_fault && self.ruling.stacks == other.ruling.stacks
+            }
             Verdict::Untried => false,
             _ => has_fault,
         };

@@ -2,7 +2,7 @@
 
 //! The report of `--junit`: one JUnit test case for each scenario.
 
-use super::{case::Case, policy::Grade, verdict::Verdict};
+use super::{account::Account, case::Case, policy::Grade, verdict::Verdict};
 use crate::console::first_line;
 use anyhow::Result;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
@@ -10,9 +10,17 @@ use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 const CLASS: &str = "rvivid.check";
 
 /// `error` says why the check has stopped early, if it has. It gets a test case of its own.
-pub fn report(command: &str, kernel: &str, cases: &[Case], error: Option<&str>) -> Result<String> {
-    let mut suite = TestSuite::new(command);
+pub fn report(
+    command: &str,
+    kernel: &str,
+    account: &Account,
+    error: Option<&str>,
+) -> Result<String> {
+    let (mut suite, cases) = (TestSuite::new(command), &account.cases);
     suite.add_property(("kernel", kernel));
+    if account.beyond_budget != 0 {
+        suite.add_property(("beyond-budget", &*account.beyond_budget.to_string()));
+    }
     suite.add_test_cases(cases.iter().map(test_case));
     suite.add_test_cases(error.map(|error| {
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);

@@ -49,6 +49,9 @@ impl Kind for Listener {
     }
 
     fn adapt(&self, scenario: &mut Scenario, healthy: &Baseline) -> Result<(), &'static str> {
+        if scenario.is_healthy() {
+            return Ok(());
+        }
         if scenario.demands.contains(&Demand::ReadBurst) {
             // Its stall only keeps frames from waking the program.
             scenario

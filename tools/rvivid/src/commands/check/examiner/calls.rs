@@ -10,6 +10,7 @@ use crate::{
         sweep,
         verdict::Verdict,
     },
+    console::complain,
     input::{camera_file, script_file},
     protocol::link::lock,
 };
@@ -45,7 +46,12 @@ impl Examiner<'_> {
             made = sweep::of_calls(&lock(&self.baseline).activity, has_signal);
         }
         if is_wanted(sweep::RECOVERY) && !self.kind.only_listens() {
-            made.extend(self.of_recoveries(has_signal)?);
+            let trials = self.of_recoveries(has_signal)?;
+            // A plain check has the verdicts of those faults to show for it.
+            if trials.is_empty() && !self.options.only.is_empty() {
+                complain("the group recovery has no trials, since the program gets over no first fault by calling the camera");
+            }
+            made.extend(trials);
         }
         let skipped = self
             .options
