@@ -4,7 +4,7 @@
 
 use crate::{check::*, files, shell, shell_within, Job};
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     fs, hint,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
     thread,
@@ -59,6 +59,12 @@ pub fn jobs(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
                 Box::new(move || repeat(threads, || are_found(habits, "--skip-idle"))),
             );
         }
+    }
+    for (program, _) in CAPTURERS {
+        add(
+            format!("verdicts/strict/{program}"),
+            Box::new(move || is_as_strictly_judged(program)),
+        );
     }
     for engine in ["", EMULATED] {
         let name = |what: &str| format!("{engine}verdicts/real_time/{what}");
@@ -159,9 +165,9 @@ fn in_the_manual(page: &str, program: &str) -> Column {
 fn check_capturer(program: &str, options: &str) -> Vec<(&'static str, String)> {
     let parts: &[_] = match program {
         // It takes only the camera that is on USB.
-        "libcamera" => &[("webcam", "")],
+        "libcamera" => &[("webcam", "--only basic,buffers,events")],
         _ => &[
-            ("webcam", "--skip events"),
+            ("webcam", "--only basic,buffers"),
             ("hdmi", "--only signal-loss,new-size,events"),
         ],
     };
@@ -196,6 +202,45 @@ fn is_as_in_the_manual(program: &str, package: &str) -> Outcome {
         outputs += &output;
     }
     compare(&in_the_manual("check", program), &found, &outputs)
+}
+
+/// The table of the other groups. A cell has the verdicts of both cameras, and for a whole group the failing ones.
+fn is_as_strictly_judged(program: &str) -> Outcome {
+    let cameras = ["webcam", "hdmi"]
+        .into_iter()
+        .filter(|&camera| (program, camera) != ("libcamera", "hdmi"));
+    let output = String::from_iter(cameras.map(|camera| {
+        let options = "--strict --skip-idle --patience 15 --only unusual,calls,recovery";
+        rvivid(
+            "check",
+            camera,
+            &format!("{options} -- /src/tests/clients/capture {program} {camera}"),
+        )
+    }));
+    let mut rows = BTreeMap::<_, BTreeSet<_>>::new();
+    for (name, verdict) in verdicts(&output) {
+        let row = match name {
+            _ if name.contains("-then-") => "recovery",
+            _ if name.contains("-at-") || name.contains("-from-") => "calls",
+            _ => name,
+        };
+        let is_shown = row == name || !["recovers", "exits"].contains(&verdict);
+        rows.entry(row)
+            .or_default()
+            .extend(is_shown.then_some(verdict));
+    }
+    let cell = |verdicts: BTreeSet<&str>| match verdicts.is_empty() {
+        true => "passes".into(),
+        false => Vec::from_iter(verdicts).join("/"),
+    };
+    let found = Column::from_iter(
+        rows.into_iter()
+            .map(|(row, verdicts)| (row.into(), cell(verdicts))),
+    );
+    let listed = in_the_manual("calls", program);
+    (found == listed).then_some(()).ok_or(format!(
+        "{output}\n{found:?}, but the manual has\n{listed:?}"
+    ))
 }
 
 fn captures_alike(program: &str) -> Outcome {
