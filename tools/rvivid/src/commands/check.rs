@@ -96,7 +96,13 @@ pub fn run(options: &CheckOptions) -> Result<u8> {
     if let Some(path) = &options.junit {
         save(
             path,
-            &junit::report(&command, &kernel, &account, error.as_deref())?,
+            &junit::report(
+                &command,
+                &kernel,
+                cases,
+                account.beyond_budget,
+                error.as_deref(),
+            )?,
         )?;
     }
     if let Some(path) = &options.html {

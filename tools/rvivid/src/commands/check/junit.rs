@@ -2,7 +2,7 @@
 
 //! The report of `--junit`: one JUnit test case for each scenario.
 
-use super::{account::Account, case::Case, policy::Grade, verdict::Verdict};
+use super::{case::Case, policy::Grade, verdict::Verdict};
 use crate::console::first_line;
 use anyhow::Result;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
@@ -13,13 +13,14 @@ const CLASS: &str = "rvivid.check";
 pub fn report(
     command: &str,
     kernel: &str,
-    account: &Account,
+    cases: &[Case],
+    beyond_budget: usize,
     error: Option<&str>,
 ) -> Result<String> {
-    let (mut suite, cases) = (TestSuite::new(command), &account.cases);
+    let mut suite = TestSuite::new(command);
     suite.add_property(("kernel", kernel));
-    if account.beyond_budget != 0 {
-        suite.add_property(("beyond-budget", &*account.beyond_budget.to_string()));
+    if beyond_budget != 0 {
+        suite.add_property(("beyond-budget", &*beyond_budget.to_string()));
     }
     suite.add_test_cases(cases.iter().map(test_case));
     suite.add_test_cases(error.map(|error| {

@@ -169,7 +169,7 @@ fn dumping_signal(process: i32) -> Option<Signal> {
     let status = read(directory.join("status"));
     let is_in = |key, signal: Signal| {
         let mask = status_field(&status, key).and_then(|mask| u64::from_str_radix(mask, 16).ok());
-        mask.is_some_and(|mask| mask >> (signal.as_raw() - 1) & 1 != 0)
+        mask.is_some_and(|mask| (mask >> (signal.as_raw() - 1)) & 1 != 0)
     };
     let is_python = read(directory.join("maps")).lines().any(image::is_python);
     let is_fatal = |signal: &Signal| {
