@@ -26,7 +26,7 @@ load ../check/rig
 }
 
 @test "the group runs only when named, and suits only a program that goes on" {
-	expect 125 'leaves no scenario' check --skip basic,buffers,events -- true
+	expect 125 'leaves no scenario' check --skip basic,buffers,events,unusual,calls,recovery -- true
 	expect 0 'hour: An hour of capture with no fault. (long, only with --only)' check --list
 	check --list --only milliseconds-32-bits | tail -n 1 >copy
 	expect 0 'uptime=4294967296ms watch=20s demands=survive' check --list --scenarios copy --only copy
