@@ -72,7 +72,10 @@ fn a_refused_format_is_clear_only_if_none_is_known() {
         let mut referee = Referee::default();
         for word in calls.split(' ') {
             referee.note_result(
-                Call::parse(word.trim_end_matches('!')).unwrap(),
+                match word {
+                    "close" => Call::Close,
+                    _ => Call::parse(word.trim_end_matches('!')).unwrap(),
+                },
                 !word.ends_with('!'),
             );
         }
