@@ -45,15 +45,10 @@ pub fn report() {
     row(title, None, &sides, |command| milliseconds(command));
 
     heading_of("Milliseconds by the wall clock", ["a minute", "the check"]);
-    for (title, option) in [
-        ("skipping: a whole check", ""),
-        ("skipping: a whole check with --strict", "--strict"),
-    ] {
-        let whole = format!("{rvivid} check --engine uml {option} {program}");
-        row(title, Some(1.0), &[None, Some(whole)], |command| {
-            command.as_deref().map_or(60_000.0, milliseconds)
-        });
-    }
+    let sides = [None, Some(format!("{rvivid} check --engine uml {program}"))];
+    row("skipping: a whole check", Some(1.0), &sides, |command| {
+        command.as_deref().map_or(60_000.0, milliseconds)
+    });
 
     let Ok(peer) = env::var("RVIVID_PEER") else {
         return println!("\nFor two more rows, set RVIVID_PEER to the command of an earlier release, by its path in the checkout.");
