@@ -2,7 +2,7 @@
 load rig
 
 @test "a trial has a name that repeats it, and a script that a run takes" {
-	verdict 1 'fail-at-mmap-4: crashes' calls -- habit crashes
+	verdict 1 'fail-at-mmap-4: crashes' calls --budget 200 -- habit crashes
 	assert_output --partial $'fail-at-mmap: crashes\n  | that has the same cause as fail-at-open'
 	echo "$output" >known
 	verdict 0 '1 failed as known' fail-at-mmap-4 --known-failures known -- habit crashes

@@ -25,7 +25,7 @@ build() {
 @test "and the whole check passes the programs without them" {
 	build
 	for pair in viewer:webcam recorder:webcam monitor:webcam monitor:hdmi; do
-		expect 0 ' passed, 0 failed' check --strict --skip new-node --camera "${pair#*:}" -- "./${pair%:*}"
+		expect 0 ' passed, 0 failed' check --engine uml --strict --skip new-node --camera "${pair#*:}" -- "./${pair%:*}"
 		refute_output --partial 'note: error-flag'
 	done
 }

@@ -33,7 +33,7 @@ planted=/src/tests/planted
 		rvivid check --camera hdmi --patience 3 --only queue-error -- habit crashes
 	script='align lines 448; at open resume; after 3s align off'
 	expect 1 "--script '$script' -- gdb" rvivid check --only padded-lines -- habit buffers asserts
-	expect 101 panicked rvivid run --skip-idle --allow-waiting --script "$script" -- sh -c 'sleep 5; habit buffers asserts'
+	expect 101 panicked rvivid run --engine uml --skip-idle --allow-waiting --script "$script" -- sh -c 'sleep 5; habit buffers asserts'
 }
 
 @test "a program that died early is not said to have subscribed to nothing" {
