@@ -70,6 +70,9 @@ impl Account {
 
     /// Names the scenarios that were left out, with the reasons. A brief account does so only if all were.
     pub fn list_left_out(&self) {
+        if self.is_brief && self.has_checked() {
+            return;
+        }
         let left_out = Vec::from_iter(
             self.cases
                 .iter()
@@ -77,12 +80,10 @@ impl Account {
         );
         for alike in left_out.chunk_by(|one, next| one.ruling.evidence == next.ruling.evidence) {
             let names = Vec::from_iter(alike.iter().map(|case| &*case.scenario.name)).join(", ");
-            if !self.is_brief || !self.has_checked() {
-                complain(&format!(
-                    "left out {names}: {}",
-                    alike[0].ruling.evidence.join("; ")
-                ));
-            }
+            complain(&format!(
+                "left out {names}: {}",
+                alike[0].ruling.evidence.join("; ")
+            ));
         }
     }
 

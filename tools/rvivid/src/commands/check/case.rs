@@ -39,8 +39,7 @@ impl Case {
         let has_fault = self.scenario.last_fault() == other.scenario.last_fault()
             && headline(self) == headline(other);
         let is_same = match self.verdict() {
-            Verdict::Crashes if !self.ruling.stacks.is_empty() => has_place,
-            Verdict::Misuses if !self.ruling.stacks.is_empty() => has_place,
+            Verdict::Crashes | Verdict::Misuses if !self.ruling.stacks.is_empty() => has_place,
             // A program waits for frames in one place, whichever error it has overlooked.
             Verdict::Hangs | Verdict::Spins => {
                 has_fault && self.ruling.stacks == other.ruling.stacks

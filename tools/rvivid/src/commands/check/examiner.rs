@@ -192,11 +192,7 @@ impl<'a> Examiner<'a> {
         };
         let (arguments, command) = (Vec::from_iter(env::args_os()), &self.options.command);
         let mut repeats = vec![repeating(arguments.clone(), command, &scenario.name)];
-        let has_place = matches!(
-            verdict,
-            Verdict::Crashes | Verdict::Hangs | Verdict::Spins | Verdict::Misuses
-        );
-        if has_place && !scenario.life.is_long() {
+        if verdict.has_place() && !scenario.life.is_long() {
             repeats.push(debugging(
                 arguments,
                 command,

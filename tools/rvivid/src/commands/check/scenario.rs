@@ -211,7 +211,7 @@ impl Scenario {
 
     /// All of its script, on one line.
     pub fn script(&self) -> String {
-        script_file::text_of(&self.steps).replace('\n', "; ")
+        on_one_line(&self.steps)
     }
 
     /// The same for a run in which the program starts late, as under a debugger. Its first time counts from the
@@ -231,7 +231,7 @@ impl Scenario {
                 .into_iter()
                 .chain(later),
         );
-        script_file::text_of(&steps).replace('\n', "; ")
+        on_one_line(&steps)
     }
 
     /// The longest time for which the scenario holds one of the program's calls up.
@@ -254,6 +254,10 @@ impl Scenario {
         };
         self.steps.iter().map(lost).sum()
     }
+}
+
+fn on_one_line(steps: &[Step]) -> String {
+    script_file::text_of(steps).replace('\n', "; ")
 }
 
 #[test]

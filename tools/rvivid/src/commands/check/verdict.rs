@@ -44,6 +44,14 @@ pub enum Verdict {
 }
 
 impl Verdict {
+    /// Whether it is a failure at some place in the program, which a stack or a debugger can show.
+    pub fn has_place(self) -> bool {
+        matches!(
+            self,
+            Self::Crashes | Self::Hangs | Self::Spins | Self::Misuses
+        )
+    }
+
     /// What may help a program that gets this verdict even with a healthy device.
     pub fn advice_when_healthy(self) -> &'static str {
         match self {

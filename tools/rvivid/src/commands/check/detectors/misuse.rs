@@ -29,12 +29,7 @@ const STARVING: Duration = Duration::from_millis(1500);
 pub fn breach(record: &Record<'_>) -> Option<Finding> {
     let strictness = Strictness::parse(record.plan.strictness.as_ref()?).ok()?;
     let own = &record.cameras.first().misuses;
-    let is_unseen = |usual: &&Misuse| {
-        record.end.is_some()
-            && own
-                .iter()
-                .all(|misuse| !misuse.is_clear || misuse.rule != usual.rule)
-    };
+    let is_unseen = |usual: &&Misuse| record.end.is_some() && !is_clearly_broken(usual.rule, own);
     let all = own
         .iter()
         .chain(record.plan.healthy().misuses.iter().filter(is_unseen));
@@ -102,16 +97,19 @@ pub fn impatience(record: &Record<'_>) -> Option<Finding> {
 /// What is worth a note. A rule that has been broken clearly needs none.
 pub fn notes(record: &Record<'_>) -> Vec<String> {
     let all = &record.cameras.first().misuses;
-    let is_note = |misuse: &&Misuse| {
-        all.iter()
-            .all(|other| other.rule != misuse.rule || !other.is_clear)
-    };
+    let is_note = |misuse: &&Misuse| !is_clearly_broken(misuse.rule, all);
     let layout = same_reach(record).filter(|(_, is_clear)| !is_clear);
     let lines = all.iter().filter(is_note).map(describe);
     lines
         .chain(layout.map(|(evidence, _)| evidence))
         .chain(discarding(record))
         .collect()
+}
+
+fn is_clearly_broken(rule: Rule, misuses: &[Misuse]) -> bool {
+    misuses
+        .iter()
+        .any(|misuse| misuse.is_clear && misuse.rule == rule)
 }
 
 fn same_reach(record: &Record<'_>) -> Option<(String, bool)> {

@@ -31,8 +31,7 @@ pub fn moment(record: &Record<'_>, cause: Cause) -> Option<StackMoment> {
 
 /// The lines that show the stacks, if those explain the `verdict`.
 pub fn lines(record: &Record<'_>, verdict: Verdict) -> Vec<String> {
-    use Verdict::{Crashes, Hangs, Misuses, Spins};
-    let (Some(end), Crashes | Hangs | Misuses | Spins) = (&record.end, verdict) else {
+    let Some(end) = record.end.as_ref().filter(|_| verdict.has_place()) else {
         return vec![];
     };
     let report = crash::place_of_report(record).map(|place| &end.lines[place..]);
