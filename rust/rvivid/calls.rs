@@ -11,7 +11,10 @@ use camera_model::settings::NodeKind;
 use kernel::prelude::*;
 use script::{
     call::Call,
-    journal::Calls,
+    journal::{
+        Calls,
+        Entry, //
+    },
     misuse::ARGUMENT_BYTES, //
 };
 use v4l2::{
@@ -64,6 +67,9 @@ pub(crate) fn intercept(
     let result = admit(engine, node, call, made).and_then(|()| proceed());
     if node == NodeKind::Capture {
         note(engine, call, began, result);
+        if result.is_ok() && engine.journal.has_events() {
+            note_event(engine, made);
+        }
     }
     result
 }
@@ -119,6 +125,17 @@ fn note(engine: &SharedEngine, call: Call, began: u64, result: Result) {
         errno,
         count: 1,
     });
+}
+
+/// Notes the subscription that a call has made, or the event that it has taken, if any.
+fn note_event(engine: &SharedEngine, made: &node::Call<'_>) {
+    if let Some(topic) = made.subscription() {
+        let entry = Entry::Subscription(monotonic_ns(), topic);
+        engine.journal.note(entry);
+    } else if let Some((topic, sequence)) = made.event() {
+        let entry = Entry::Event(monotonic_ns(), topic, sequence);
+        engine.journal.note(entry);
+    }
 }
 
 fn admit(engine: &SharedEngine, node: NodeKind, call: Call, made: &node::Call<'_>) -> Result {

@@ -52,6 +52,7 @@ use kernel::{
 };
 use script::{
     fields::CameraState,
+    journal::WITH_EVENTS,
     language::Number,
     misuse::Strictness, //
 };
@@ -333,9 +334,14 @@ attribute!(11, "metadata_device", |this, out| {
 attribute!(
     12,
     "watched",
-    |this, out| writeln!(out, "{}", u8::from(this.device.engine.journal.is_on())),
+    |this, out| match &this.device.engine.journal {
+        journal if journal.has_events() => writeln!(out, "{WITH_EVENTS}"),
+        journal => writeln!(out, "{}", u8::from(journal.is_on())),
+    },
     |this, text| {
-        this.device.engine.journal.switch(text::switch(text?)?);
+        let has_events = text::same(text?.trim(), WITH_EVENTS);
+        let is_on = has_events || text::switch(text?)?;
+        this.device.engine.journal.switch(is_on, has_events);
         Ok(())
     }
 );

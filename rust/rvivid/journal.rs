@@ -81,6 +81,7 @@ pub(crate) struct Journal {
     is_on: Flag,
     /// A copy of the referee's `is_on`, so that a call can check it without the lock.
     is_strict: Flag,
+    has_events: Flag,
     #[pin]
     state: Mutex<State>,
     /// The formats in which a stream could not start. These are noted even while the journal is
@@ -94,6 +95,7 @@ impl Journal {
         pin_init!(Self {
             is_on: Flag::new(false),
             is_strict: Flag::new(false),
+            has_events: Flag::new(false),
             state <- new_mutex!(State::default()),
             no_frames <- new_mutex!([None; 8]),
         })
@@ -105,11 +107,17 @@ impl Journal {
     }
 
     /// Switches the journal on or off. Either way, its entries, its pictures and its strictness are discarded.
-    pub(crate) fn switch(&self, is_on: bool) {
+    pub(crate) fn switch(&self, is_on: bool, has_events: bool) {
         let mut state = self.state.lock();
         *state = State::default();
         self.is_strict.set(false);
+        self.has_events.set(has_events);
         self.is_on.set(is_on);
+    }
+
+    /// Whether subscriptions and events are to be noted. A flood of them would leave no room for the rest.
+    pub(crate) fn has_events(&self) -> bool {
+        self.has_events.get()
     }
 
     #[inline]
@@ -196,6 +204,10 @@ impl Journal {
             }
         }
         unread.add(Entry::Calls(made));
+    }
+
+    pub(crate) fn note(&self, entry: Entry) {
+        self.state.lock().unread.add(entry);
     }
 
     pub(crate) fn note_stream(&self, image: Image) {

@@ -12,6 +12,10 @@ use crate::{
     }, //
 };
 use camera_model::{
+    kinds::{
+        self,
+        KindName, //
+    },
     Code,
     Size, //
 };
@@ -19,6 +23,11 @@ use core::{
     fmt,
     str::FromStr, //
 };
+use event_queue::Topic;
+use text::Words;
+
+/// What the `watched` file takes, in place of 1, to have subscriptions and events noted too.
+pub const WITH_EVENTS: &str = "events";
 
 /// The format of a stream, which is printed like `640x480 1280 YUYV`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +77,10 @@ pub enum Entry {
     Stream(u64, Shape),
     /// A frame, and whether a fault has damaged it.
     Frame(Frame, bool),
+    /// A program has subscribed at this time.
+    Subscription(u64, Topic),
+    /// A program has dequeued the event with this sequence number at this time.
+    Event(u64, Topic, u32),
     /// A program has broken a rule at this time.
     Misuse(u64, Misuse),
     /// A program has read a frame of this stream up to the page at this offset, and none further.
@@ -100,6 +113,13 @@ impl<'a> Rest<'a> {
         })
     }
 
+    fn topic(&mut self) -> Option<Topic> {
+        Some(Topic {
+            kind: kinds::parse(&mut Words::new(self.word()), &kinds::VALID).ok()?,
+            id: self.number()?,
+        })
+    }
+
     /// A shape comes last, since its code may have a space.
     fn shape(mut self) -> Option<Shape> {
         let (width, height) = self.word().split_once('x')?;
@@ -126,6 +146,8 @@ impl Entry {
             }),
             "stream" => Self::Stream(rest.number()?, rest.shape()?),
             "frame" => Self::Frame(rest.frame()?, text::lookup(rest.word(), &STATES)?),
+            "subscription" => Self::Subscription(rest.number()?, rest.topic()?),
+            "event" => Self::Event(rest.number()?, rest.topic()?, rest.number()?),
             "misuse" => Self::Misuse(
                 rest.number()?,
                 Misuse {
@@ -159,6 +181,12 @@ impl fmt::Display for Entry {
             Self::Frame(frame, is_bad) => {
                 let state = text::name_of(is_bad, &STATES).unwrap_or_default();
                 write!(f, "frame {frame} {state}")
+            }
+            Self::Subscription(time, Topic { kind, id }) => {
+                write!(f, "subscription {time} {} {id}", KindName(kind))
+            }
+            Self::Event(time, Topic { kind, id }, sequence) => {
+                write!(f, "event {time} {} {id} {sequence}", KindName(kind))
             }
             Self::Misuse(time, misuse) => {
                 let clarity = text::name_of(misuse.is_clear, &CLARITIES).unwrap_or_default();
@@ -205,6 +233,8 @@ fn what_is_parsed_is_printed_alike() {
         "frame 1 2 0 bad",
         "misuse 1 refused-format note streamon 0 0 0",
         "misuse 1 bytesused clear dqbuf 2 65536 99",
+        "subscription 1 ctrl 9963776",
+        "event 1 0x08000001 0 7",
         "reach 4096",
         "lost 3",
         "picture 1 2 99 64x48 0 0x00000001",

@@ -29,15 +29,16 @@ pub use hub::{
     HandleId,
     HandleReport, //
 };
+pub(crate) use record::{
+    read_back,
+    Native,
+    Record,
+    Time, //
+};
 #[cfg(CONFIG_COMPAT)]
 pub(crate) use record::{
     Compat32,
     Compat64, //
-};
-pub(crate) use record::{
-    Native,
-    Record,
-    Time, //
 };
 
 use crate::{

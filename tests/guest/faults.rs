@@ -25,6 +25,7 @@ tests![
     chaos_lists_what_it_has_chosen,
     a_replug_gets_another_number,
     the_journal_has_calls_frames_and_pictures,
+    the_journal_has_events_if_asked,
 ];
 
 const BYTES: usize = 320 * 240;
@@ -524,4 +525,34 @@ fn the_journal_has_calls_frames_and_pictures() {
         .unwrap()
         .ends_with(&[b" 320x240 320 GREY\n", &frames[1].1[..]].concat()));
     assert_eq!(camera.read("journal") + &camera.read("pictures"), "");
+}
+
+fn the_journal_has_events_if_asked() {
+    for (watched, expected) in [
+        ("1", &[][..]),
+        (
+            "events",
+            &["subscription 0x08000001 3", "event 0x08000001 3 41"],
+        ),
+    ] {
+        let camera = Camera::plugged();
+        camera.write("watched", watched).unwrap();
+        assert_eq!(camera.read("watched"), watched);
+        camera.script("sequence 41; declare 0x08000001");
+        let node = camera.open();
+        node.listen(0x0800_0001, 3);
+        assert!(node.subscribe(V4L2_EVENT_ALL, 0, 0).is_err());
+        camera.script("raise 0x08000001 id=3");
+        assert_eq!(node.drain().len(), 1);
+
+        let journal = camera.read("journal");
+        let untimed = |line: &str| match Vec::from_iter(line.splitn(3, ' '))[..] {
+            [word, _, rest] if word != "call" => Some(format!("{word} {rest}")),
+            _ => None,
+        };
+        assert_eq!(
+            Vec::from_iter(journal.lines().filter_map(untimed)),
+            expected
+        );
+    }
 }

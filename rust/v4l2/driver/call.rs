@@ -5,7 +5,11 @@
 use crate::{
     bindings,
     control::Controls,
-    event::Handle,
+    event::{
+        self,
+        Handle,
+        Topic, //
+    },
     profile::ioctls,
     shared::Direction,
     support::monotonic_ns, //
@@ -129,6 +133,20 @@ impl Call<'_> {
         let mut reader =
             UserSlice::new(self.argument.wrapping_byte_add(offset), size_of::<u32>()).reader();
         Direction::of(reader.read().ok()?)
+    }
+
+    /// The topic that a `VIDIOC_SUBSCRIBE_EVENT` names, read from user space now.
+    pub fn subscription(&self) -> Option<Topic> {
+        let is_meant = self.command == bindings::RUST_V4L2_VIDIOC_SUBSCRIBE_EVENT;
+        let request = is_meant.then(|| UserSlice::new(self.argument, _IOC_SIZE(self.command)))?;
+        let [kind, id] = request.reader().read::<[u32; 2]>().ok()?;
+        Some(Topic { kind, id })
+    }
+
+    /// The topic and the sequence number that a `VIDIOC_DQEVENT` has returned, read from user space now.
+    /// They mean something only once the call has succeeded.
+    pub fn event(&self) -> Option<(Topic, u32)> {
+        event::read_back(self.command, self.argument).ok()
     }
 
     fn is_among(&self, commands: &[u32]) -> bool {

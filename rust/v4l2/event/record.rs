@@ -6,12 +6,16 @@
 
 use crate::bindings;
 use core::mem::offset_of;
-use event_queue::Delivery;
+use event_queue::{
+    Delivery,
+    Topic, //
+};
 use kernel::{
     ioctl,
     prelude::*,
     time::NSEC_PER_SEC,
-    transmute::AsBytes, //
+    transmute::AsBytes,
+    uaccess::UserSlice, //
 };
 
 /// The integer type of both halves of a timestamp: a process's `time_t`.
@@ -71,6 +75,18 @@ impl<T: Time, const PAD: usize> Record<T, PAD> {
             tail_padding: [0; PAD],
         }
     }
+
+    fn read_back(record: UserPtr) -> Result<(Topic, u32)> {
+        let word = |offset| {
+            let field = UserSlice::new(record.wrapping_byte_add(offset), size_of::<u32>());
+            field.reader().read::<u32>()
+        };
+        let topic = Topic {
+            kind: word(offset_of!(Self, kind))?,
+            id: word(offset_of!(Self, id))?,
+        };
+        Ok((topic, word(offset_of!(Self, sequence))?))
+    }
 }
 
 /// The layout for 64-bit processes.
@@ -92,3 +108,15 @@ pub(crate) type Compat32 = Record<u32, COMPAT_PAD>;
 /// The layout for 32-bit processes with a 64-bit `time_t`.
 #[cfg(CONFIG_COMPAT)]
 pub(crate) type Compat64 = Record<u64, COMPAT_PAD>;
+
+/// Reads the topic and the sequence number of the event that the ioctl `command` has put into `record`.
+pub(crate) fn read_back(command: u32, record: UserPtr) -> Result<(Topic, u32)> {
+    match command {
+        Native::COMMAND => Native::read_back(record),
+        #[cfg(CONFIG_COMPAT)]
+        _ if command == Compat32::COMMAND => Compat32::read_back(record),
+        #[cfg(CONFIG_COMPAT)]
+        _ if command == Compat64::COMMAND => Compat64::read_back(record),
+        _ => Err(EINVAL),
+    }
+}

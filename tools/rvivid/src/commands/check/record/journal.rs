@@ -344,7 +344,7 @@ impl Journal {
                 self.activity.first_read.get_or_insert(self.taken);
                 None
             }
-            Entry::Picture(..) => None,
+            Entry::Picture(..) | Entry::Subscription(..) | Entry::Event(..) => None,
         }
     }
 
