@@ -35,7 +35,7 @@ internal() {
 }
 
 # The tests of the command, which the runner tells the engine.
-if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|skipping|clients)$ ]]; then
+if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|skipping|clients|suites|published)$ ]]; then
 	: "${RVIVID_ENGINE=uml}" "${binary:=/src/$(internal kit)/bin/rvivid}"
 	export RVIVID_ENGINE
 	# Puts a command into a run, where a function cannot serve.
@@ -60,3 +60,10 @@ run_without_qemu() {
 
 # Followed by a system call and a command, which is then refused that call.
 forbid=(python3 /src/tests/parity/forbid.py)
+
+# Writes the shell lines of the GitHub action and of the GitLab job into github.sh and gitlab.sh.
+steps_of_ci() {
+	sed -n '/^      run: |$/,/^$/s/^        //p' /src/action.yml >github.sh
+	sed -n '/^    - |$/,/^  [a-z]/s/^      //p' /src/packaging/gitlab-job.yml >gitlab.sh
+	grep -q 'pip install' github.sh && grep -q 'pip install' gitlab.sh
+}

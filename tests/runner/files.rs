@@ -31,11 +31,21 @@ impl File {
             "stock" => Some(STOCK),
             "uml" => Some(UML),
             "crates" => Some("scripts/internal/cargo fetch"),
-            "ruff" => Some("scripts/internal/ruff --version"),
+            "ruff" => Some("scripts/internal/from-pip ruff --version"),
+            "schemas" => Some("scripts/internal/from-pip check-jsonschema --version"),
+            "published" => Some("scripts/internal/published"),
             "long" | "emulated" => None,
             _ => panic!("{} has the unknown tag '{tag}'", self.name),
         });
-        let kit = self.is_in(&["run", "check", "engines", "skipping", "clients"]);
+        let kit = self.is_in(&[
+            "run",
+            "check",
+            "engines",
+            "skipping",
+            "clients",
+            "suites",
+            "published",
+        ]);
         tagged.chain(kit.then_some(KIT)).map(String::from).collect()
     }
 }

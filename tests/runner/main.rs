@@ -22,8 +22,9 @@ use support::Random;
 
 /// `make test` runs these jobs in User-Mode Linux, and their files with the tag `emulated` under emulation too.
 /// `make check-long` runs the rest under emulation.
-const ON_EACH_ENGINE: &[&str] = &["run", "check"];
+const ON_EACH_ENGINE: &[&str] = &["run", "check", "suites"];
 const CLIENTS: &[&str] = &["clients"];
+const PUBLISHED: &[&str] = &["published"];
 
 /// The result of one test, with what to show for it.
 pub struct TestResult {
@@ -80,6 +81,9 @@ fn choose(arguments: &[String]) -> Vec<Job> {
                 file.is_in(CLIENTS) && is_wanted(name, file.has("emulated"))
             }),
         ],
+        ("--published", _) => vec![files::jobs("", &|file, name| {
+            file.is_in(PUBLISHED) && always(name)
+        })],
         ("--verdicts", _) => vec![verdicts::jobs(&always)],
         ("--long", []) => vec![
             guests::long(),
@@ -97,7 +101,7 @@ fn choose(arguments: &[String]) -> Vec<Job> {
             }),
             checks(hosts::CHECKS, &always),
             files::jobs("", &|file, name| {
-                !file.is_in(CLIENTS) && is_wanted(name, !file.has("long"))
+                !file.is_in(CLIENTS) && !file.is_in(PUBLISHED) && is_wanted(name, !file.has("long"))
             }),
         ],
         _ => vec![],

@@ -3,14 +3,19 @@
 //! Drives a camera through its directory in configfs: in the guest, or with `--local` on the host.
 //!
 //! `run` takes cameras through one run. It uses `writer` for the script and `feed` for `--feed`.
+//! `lender` makes more cameras for the tests in a run, and `view` shows those alone to a child.
 
+pub mod activity;
 pub mod failures;
 pub mod feed;
+pub mod lender;
+pub mod loan;
 pub mod misuse;
 mod monitors;
 pub mod pixels;
 pub mod program;
 pub mod run;
+pub mod view;
 pub mod writer;
 
 use crate::protocol::Device;
@@ -19,7 +24,10 @@ use script::fields::{CameraState, Progress};
 use std::{
     fs,
     io::Write,
-    os::unix::{ffi::OsStrExt, fs::MetadataExt},
+    os::unix::{
+        ffi::OsStrExt,
+        fs::{chown, MetadataExt},
+    },
     path::{Path, PathBuf},
     thread,
     time::{Duration, Instant},
@@ -66,26 +74,46 @@ impl Camera {
 
     /// Makes a new directory this device, and plugs it in.
     pub fn plug_as(&self, device: &Device) -> Result<()> {
+        self.describe(device)?;
+        self.write("plugged", "1")
+    }
+
+    /// Makes an unplugged camera this device.
+    pub fn describe(&self, device: &Device) -> Result<()> {
         match device {
             Device::Camera(model) => {
                 let text = model.as_deref().unwrap_or("none");
                 text.as_bytes()
                     .chunks(WRITE_BYTES)
-                    .try_for_each(|piece| self.write("model", piece))?;
+                    .try_for_each(|piece| self.write("model", piece))
             }
             Device::Decoder(kind) => self
                 .read_newer("kind")
-                .and_then(|_| self.write("kind", kind))?,
+                .and_then(|_| self.write("kind", kind)),
         }
-        self.write("plugged", "1")
+    }
+
+    /// Lets a user steer and inspect the camera, which otherwise takes root.
+    pub fn give_to(&self, uid: u32) -> Result<()> {
+        for setting in self.directory.read_dir()? {
+            chown(setting?.path(), Some(uid), None)?;
+        }
+        Ok(())
     }
 
     /// Switches the journal on, unless it is on.
     pub fn watch(&self) -> Result<()> {
         match self.read("watched")?.trim() {
-            "1" => Ok(()),
-            _ => self.write("watched", "1"),
+            "0" => self.write("watched", "1"),
+            _ => Ok(()),
         }
+    }
+
+    /// The text of the `handles` file in debugfs. It is empty while the camera is unplugged.
+    pub fn handles(&self) -> String {
+        let name = self.directory.file_name().unwrap_or_default();
+        let path = Path::new("/sys/kernel/debug/rvivid").join(name);
+        String::from_utf8_lossy(&fs::read(path.join("handles")).unwrap_or_default()).into()
     }
 
     /// Has programs judged as `strictness` says.
@@ -128,17 +156,26 @@ impl Camera {
 
     /// Waits up to 20 seconds for udev to deal with a plug or an unplug, if udev is running.
     pub fn wait_for_udev(&self) -> Result<()> {
+        match view::settle() {
+            Some(result) => result,
+            None => self.wait_for_udev_in("/dev".as_ref()),
+        }
+    }
+
+    /// The same, given the path at which this thread finds the real `/dev`.
+    fn wait_for_udev_in(&self, dev: &Path) -> Result<()> {
         let deadline = Instant::now() + Duration::from_secs(20);
         while Path::new("/run/udev/control").exists() && Instant::now() < deadline {
             // Only root may open a new node until udev has set its mode.
-            let is_untouched =
-                |node: PathBuf| node.metadata().is_ok_and(|node| node.mode() & 0o077 == 0);
-            let nodes = ["device", "metadata_device", "media_device"].map(|file| self.node(file));
-            let nodes = nodes.into_iter().collect::<Result<Vec<_>>>()?;
-            let mut nodes = nodes.into_iter().flatten();
+            let is_untouched = |name: &str| {
+                let node = dev.join(name).metadata();
+                node.is_ok_and(|node| node.mode() & 0o077 == 0)
+            };
+            let names = ["device", "metadata_device", "media_device"].map(|file| self.read(file));
+            let names = names.into_iter().collect::<Result<String>>()?;
             // udev's queue file appears only once it has read an event, so check that last.
-            if !nodes.any(is_untouched)
-                && !has_stale_link()
+            if !names.lines().any(is_untouched)
+                && !has_stale_link(dev)
                 && !Path::new("/run/udev/queue").exists()
             {
                 break;
@@ -157,8 +194,8 @@ pub fn parse_progress(text: &str) -> Result<Vec<Progress<String>>> {
 }
 
 /// Whether udev has yet to remove the link to one of our nodes that has gone.
-fn has_stale_link() -> bool {
-    let links = fs::read_dir("/dev/v4l/by-path").into_iter().flatten();
+fn has_stale_link(dev: &Path) -> bool {
+    let links = fs::read_dir(dev.join("v4l/by-path")).into_iter().flatten();
     links.flatten().any(|link| {
         link.file_name().as_bytes().starts_with(b"platform-rvivid-") && !link.path().exists()
     })

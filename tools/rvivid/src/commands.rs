@@ -5,6 +5,8 @@
 mod check;
 mod cli;
 mod clone;
+mod exec;
+mod hold;
 mod model;
 mod run;
 mod script;
@@ -43,6 +45,8 @@ pub fn run() -> Result<u8> {
     match action {
         Action::Run(options) => run::run(&options),
         Action::Check(options) => check::run(&options),
+        Action::Exec(options) => exec::run(&options),
+        Action::Hold(options) => hold::run(&options),
         Action::Script(options) => script::run(&options),
         Action::Clone { source } => clone::run(&source),
         Action::Model { camera, node } => model::run(&camera, node),

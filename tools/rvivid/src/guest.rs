@@ -17,6 +17,7 @@ mod watch;
 use crate::{
     camera::{
         failures::Site,
+        lender,
         program::{self, Target},
         run::Run,
     },
@@ -143,8 +144,15 @@ fn carry_out(
             }
             cameras::give(&cameras, user.uid)?;
             Listeners::bind(&order.forwarded)?.serve(link, FIRST_FORWARDED);
-            let clip = plan.is_fed.then(|| cameras::clip_of_host(link));
-            Some(Run::begin(cameras, plan, Site::Guest.failures(), clip)?)
+            let clip = plan.feed.as_ref().map(|_| cameras::clip_of_host(link));
+            lender::serve(Site::Guest, plan, user.uid)?;
+            Some(Run::begin(
+                cameras,
+                plan,
+                Site::Guest.failures(),
+                clip,
+                None,
+            )?)
         }
     };
     run.iter().for_each(|run| run.introduce(&mut command));

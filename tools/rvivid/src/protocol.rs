@@ -187,8 +187,8 @@ pub struct Plan {
     pub devices: Vec<Device>,
     /// The script for the first device.
     pub script: String,
-    /// Whether the cameras show the clip of `--feed`.
-    pub is_fed: bool,
+    /// The whole path of the clip that the cameras show.
+    pub feed: Option<OsString>,
     /// The text for the first device's `strict` file, if the program is to be judged.
     pub strictness: Option<String>,
 }
@@ -230,6 +230,9 @@ pub struct ScriptRecord {
     /// A line for each rule of `--strict` that the program has broken.
     #[serde(default)]
     pub misuses: Vec<String>,
+    /// Whether the program was left running after a misuse, as a test runner must be.
+    #[serde(default)]
+    pub is_spared: bool,
 }
 
 /// All that the outcome of a run depends on, apart from the kernel's log.

@@ -17,7 +17,8 @@ use rustix::{
 };
 use std::{
     ffi::{c_char, c_int, c_void, CStr},
-    fs::File,
+    fs::{self, File},
+    iter,
     os::{
         fd::{AsFd, AsRawFd, IntoRawFd, OwnedFd},
         unix::net::UnixDatagram,
@@ -166,6 +167,14 @@ pub fn status_field<'a>(status: &'a str, key: &str) -> Option<&'a str> {
         .lines()
         .find_map(|line| line.strip_prefix(key)?.strip_prefix(':'));
     value?.split_whitespace().next()
+}
+
+/// The process with this id, its parent, and so on.
+pub fn lineage(process: u32) -> impl Iterator<Item = u32> {
+    iter::successors(Some(process), |process| {
+        let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+        status_field(&status, "PPid")?.parse().ok()
+    })
 }
 
 /// Has the kernel carry FUSE's requests, or else its replies, between `fuse` and a `port` of `uml/host_port.c`.

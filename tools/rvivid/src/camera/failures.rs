@@ -4,13 +4,12 @@
 //!
 //! Any line in it fails the run. The run's own threads write to it, and so does `rvivid script`.
 
-use super::Camera;
-use crate::console;
+use super::{view, Camera};
+use crate::{console, sys};
 use std::{
     env,
     fs::{self, File, Permissions},
     io::{self, Write},
-    iter,
     os::unix::{fs::PermissionsExt, process::parent_id},
     path::PathBuf,
     process::Command,
@@ -23,8 +22,8 @@ const VARIABLE: &str = "RVIVID_FAILURES";
 #[derive(Clone)]
 pub struct Failures(pub PathBuf);
 
-/// Where a run is: in a guest, or on the host under the process with this id. That decides the names of
-/// its cameras and of its failures file.
+/// Whose cameras: those of a guest, or those of the process with this id, which is `rvivid run --local` or has
+/// borrowed them. That decides the names of the cameras and of their files.
 #[derive(Clone, Copy)]
 pub enum Site {
     Guest,
@@ -34,14 +33,15 @@ pub enum Site {
 impl Site {
     /// The run that this process is part of. It needs no environment, which a test may have cleaned.
     pub fn find() -> Option<Self> {
-        let parent = |process: &u32| {
-            let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-            crate::sys::status_field(&status, "PPid")?.parse().ok()
-        };
-        let ancestors = iter::successors(Some(parent_id()), parent).map(Self::Local);
-        ancestors
-            .chain([Self::Guest])
-            .find(|site| site.failures().0.exists())
+        Self::candidates().find(|site| site.failures().0.exists())
+    }
+
+    /// The sites that this process may be part of, from the nearest on.
+    pub fn candidates() -> impl Iterator<Item = Self> {
+        let processes = view::borrower()
+            .into_iter()
+            .chain(sys::lineage(parent_id()));
+        processes.map(Self::Local).chain([Self::Guest])
     }
 
     pub fn camera(self, index: usize) -> Camera {
@@ -56,6 +56,11 @@ impl Site {
             Self::Guest => "/run/rvivid/failures".into(),
             Self::Local(process) => format!("/run/rvivid-{process}.failures").into(),
         })
+    }
+
+    /// Where its `lender` listens.
+    pub fn socket(self) -> PathBuf {
+        self.failures().0.with_extension("socket")
     }
 }
 

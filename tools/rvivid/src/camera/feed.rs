@@ -42,9 +42,20 @@ const MOST_AHEAD: Duration = Duration::from_secs(5);
 struct Supply {
     clip: Player,
     ahead: Option<Frames>,
+    /// Clips that are to take its place.
+    changes: mpsc::Receiver<Player>,
 }
 
 impl Supply {
+    /// Moves on to the latest clip. Returns whether that is another.
+    fn change(&mut self) -> bool {
+        let Some(clip) = self.changes.try_iter().last() else {
+            return false;
+        };
+        (self.clip, self.ahead) = (clip, None);
+        true
+    }
+
     /// An error is left to the stream that needs this format, if one ever does.
     fn start_ahead(&mut self, format: &FeedFormat) {
         self.ahead = Frames::new(format, &self.clip).ok();
@@ -57,17 +68,24 @@ impl Supply {
             ..*format
         };
         let suits = |frames: &Frames| unsized_format(&frames.format) == unsized_format(format);
+        self.change();
         let ahead = self.ahead.take().filter(suits);
         ahead.map_or_else(|| Frames::new(format, &self.clip), Ok)
     }
 }
 
 /// Starts a thread that feeds `camera`, across replugs, for as long as the camera exists. Errors
-/// are noted in `failures`. Returns when a frame is ready in the camera's present format.
-pub fn serve(camera: Camera, clip: Player, failures: Failures) {
+/// are noted in `failures`. Returns when a frame is ready in the camera's present format. The result takes
+/// other clips.
+pub fn serve(camera: Camera, clip: Player, failures: Failures) -> mpsc::Sender<Player> {
     let (report, ready) = mpsc::channel();
+    let (change, changes) = mpsc::channel();
     thread::spawn(move || {
-        let mut supply = Supply { clip, ahead: None };
+        let mut supply = Supply {
+            clip,
+            ahead: None,
+            changes,
+        };
         if let Ok(format) = present_format(&camera) {
             supply.start_ahead(&format);
             supply.ahead.iter_mut().for_each(Frames::wait);
@@ -84,6 +102,7 @@ pub fn serve(camera: Camera, clip: Player, failures: Failures) {
         }
     });
     let _ = ready.recv_timeout(MOST_AHEAD);
+    change
 }
 
 fn is_unplug(error: &anyhow::Error) -> bool {
@@ -144,6 +163,9 @@ fn play(output: &Node, listener: &Node, supply: &mut Supply) -> Result<()> {
         .context("the rate is 0")?;
     let (mut memory, mut due) = (vec![0; format.frame_bytes as usize], Instant::now());
     loop {
+        if supply.change() {
+            frames = supply.take(&format)?;
+        }
         let bytes = frames
             .next(&mut memory)
             .with_context(|| format!("no more frames in the format '{}'", Code(format.code)));

@@ -10,7 +10,6 @@ use rustix::process::{pidfd_getfd, pidfd_open, Pid, PidfdFlags, PidfdGetfdFlags}
 use std::{
     collections::{BTreeMap, BTreeSet},
     fs,
-    os::fd::OwnedFd,
 };
 
 /// Where udev's messages have the hash of their subsystem's name, which libudev's filters compare.
@@ -18,22 +17,25 @@ const SUBSYSTEM_OFFSET: u32 = 24;
 /// The hashes of `video4linux` and `media`, by MurmurHash2.
 const SUBSYSTEMS: [u32; 2] = [0xe9cf_3931, 0x3297_0f0a];
 
-/// Watches for sockets that listen to uevents, apart from those that were there before the program.
+/// Watches for sockets that listen to uevents.
 pub struct Monitors {
     camera: Camera,
+    family: Family,
     /// For the inode of each socket that has been seen, whether it counts.
     seen: BTreeMap<String, bool>,
     is_monitored: bool,
 }
 
+/// The process whose sockets count, with those of its descendants. Without one, all count that are made from now on.
+pub type Family = Option<u32>;
+
 impl Monitors {
-    pub fn new(camera: Camera) -> Self {
+    pub fn new(camera: Camera, family: Family) -> Self {
+        let before = listeners().into_iter().filter(|_| family.is_none());
         Self {
             camera,
-            seen: listeners()
-                .into_iter()
-                .map(|inode| (inode, false))
-                .collect(),
+            family,
+            seen: before.map(|inode| (inode, false)).collect(),
             is_monitored: false,
         }
     }
@@ -44,7 +46,7 @@ impl Monitors {
             *self
                 .seen
                 .entry(inode)
-                .or_insert_with_key(|inode| hears_cameras(inode))
+                .or_insert_with_key(|inode| hears_cameras(inode, self.family))
         };
         let is_monitored = listeners().into_iter().any(counts);
         if std::mem::replace(&mut self.is_monitored, is_monitored) == is_monitored {
@@ -55,31 +57,40 @@ impl Monitors {
     }
 }
 
-/// Whether a socket's filter lets the events of cameras through. A toolkit may listen only for joysticks.
-fn hears_cameras(inode: &str) -> bool {
-    let filter = copy_of(inode)
-        .and_then(sys::socket_filter)
-        .unwrap_or_default();
+/// Whether this process or one of its descendants hears of cameras.
+pub fn is_listening(process: u32) -> bool {
+    let mut sockets = listeners().into_iter();
+    sockets.any(|inode| hears_cameras(&inode, Some(process)))
+}
+
+/// Whether the family has this socket, and its filter lets the events of cameras through. A toolkit may listen only
+/// for joysticks.
+fn hears_cameras(inode: &str, family: Family) -> bool {
+    let holder = holder_of(inode, family);
+    if holder.is_none() && family.is_some() {
+        return false;
+    }
+    let copy = holder.and_then(|(process, number)| {
+        let process = pidfd_open(Pid::from_raw(process as i32)?, PidfdFlags::empty()).ok()?;
+        pidfd_getfd(process, number as i32, PidfdGetfdFlags::empty()).ok()
+    });
+    let filter = copy.and_then(sys::socket_filter).unwrap_or_default();
     let load = ((BPF_LD | BPF_W | BPF_ABS) as u16, SUBSYSTEM_OFFSET);
     !filter.iter().any(|step| (step.code, step.k) == load)
         || filter.iter().any(|step| SUBSYSTEMS.contains(&step.k))
 }
 
-/// A descriptor of the socket with this inode, from a process that has it.
-fn copy_of(inode: &str) -> Option<OwnedFd> {
+/// A process of the family that has the socket with this inode, and its descriptor there.
+fn holder_of(inode: &str, family: Family) -> Option<(u32, u32)> {
     let name = format!("socket:[{inode}]");
     let number = |entry: &fs::DirEntry| entry.file_name().to_str()?.parse().ok();
     fs::read_dir("/proc").ok()?.flatten().find_map(|process| {
-        let id = Pid::from_raw(number(&process)?)?;
+        let id = number(&process)?;
         let mut files = fs::read_dir(process.path().join("fd")).ok()?.flatten();
         let file = files
             .find(|file| fs::read_link(file.path()).is_ok_and(|link| link.as_os_str() == &*name))?;
-        pidfd_getfd(
-            pidfd_open(id, PidfdFlags::empty()).ok()?,
-            number(&file)?,
-            PidfdGetfdFlags::empty(),
-        )
-        .ok()
+        let is_member = family.is_none_or(|head| sys::lineage(id).any(|above| above == head));
+        is_member.then_some((id, number(&file)?))
     })
 }
 

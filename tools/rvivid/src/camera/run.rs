@@ -7,7 +7,12 @@
 
 use crate::{
     camera::{
-        failures::Failures, feed, misuse, monitors::Monitors, program::GRACE, writer::ScriptWriter,
+        activity::Activity,
+        failures::Failures,
+        feed,
+        monitors::{Family, Monitors},
+        program::{self, GRACE},
+        writer::ScriptWriter,
         Camera, POLL,
     },
     console::seconds,
@@ -17,27 +22,28 @@ use anyhow::{Context, Result};
 use camera_model::{settings::NodeKind, Code};
 use script::{
     fields::{Phase, Progress},
-    journal::Entry,
     language::{self, Step, When},
 };
 use std::{
     collections::BTreeSet,
     path::PathBuf,
     process::{self, Command},
-    sync::{Arc, Mutex},
+    sync::{mpsc::Sender, Arc, Mutex},
     thread,
     time::{Duration, Instant},
 };
 
-/// A run that is under way: its cameras, and the writer of its script.
+/// A run that is under way: its cameras, and the writers of its scripts.
 pub struct Run {
     cameras: Vec<Camera>,
     /// The capture node of each camera, as it was at the start.
     devices: Vec<PathBuf>,
     failures: Failures,
     is_strict: bool,
-    /// `finish` takes the writer away, which stops the thread in `attend`.
-    writer: Arc<Mutex<Option<ScriptWriter>>>,
+    family: Family,
+    /// `record` takes each writer away, which stops its thread in `attend`.
+    writers: Vec<Arc<Mutex<Option<ScriptWriter>>>>,
+    feeds: Vec<Sender<feed::Player>>,
 }
 
 impl Run {
@@ -47,6 +53,7 @@ impl Run {
         plan: &Plan,
         failures: Failures,
         clip: Option<feed::Player>,
+        family: Family,
     ) -> Result<Self> {
         failures
             .create()
@@ -56,35 +63,66 @@ impl Run {
             // A module that is too old is refused before the program runs.
             camera.state()?;
             devices.extend(camera.device()?);
-            if let Some(clip) = clip.clone() {
-                feed::serve(camera.clone(), clip, failures.clone());
-            }
         }
         if let Some(strictness) = &plan.strictness {
             cameras[0].be_strict(strictness)?;
         }
-        let mut writer = ScriptWriter::new(cameras[0].clone(), &plan.script);
-        let unplugs_later =
-            |step: &Step| step.when != When::Now && step.command == language::Command::Unplug;
-        let monitors = writer
-            .unwritten
-            .iter()
-            .any(unplugs_later)
-            .then(|| Monitors::new(cameras[0].clone()));
-        let is_long = writer.write_more()?;
-        cameras.iter().try_for_each(Camera::wait_for_udev)?;
-        let writer = Arc::new(Mutex::new(Some(writer)));
-        if is_long || monitors.is_some() {
-            let (writer, failures) = (writer.clone(), failures.clone());
-            thread::spawn(move || attend(&writer, monitors, &failures));
-        }
-        Ok(Self {
+        let mut this = Self {
             cameras,
             devices,
             failures,
             is_strict: plan.strictness.is_some(),
-            writer,
-        })
+            family,
+            writers: vec![],
+            feeds: vec![],
+        };
+        clip.into_iter().for_each(|clip| this.feed(clip));
+        this.write(&plan.script)?;
+        Ok(this)
+    }
+
+    /// Has the cameras show this clip from now on. Their models must have a feed.
+    pub fn feed(&mut self, clip: feed::Player) {
+        if self.feeds.is_empty() {
+            let serve = |camera| feed::serve(camera, clip.clone(), self.failures.clone());
+            self.feeds = self.cameras.iter().cloned().map(serve).collect();
+        } else {
+            // A feed that has ended has noted why.
+            self.feeds
+                .iter()
+                .for_each(|feed| _ = feed.send(clip.clone()));
+        }
+    }
+
+    /// Gives the first camera a script. Returns when the commands that do not wait have had their effect.
+    pub fn write(&mut self, script: &str) -> Result<()> {
+        let camera = &self.cameras[0];
+        let mut writer = ScriptWriter::new(camera.clone(), script);
+        let unplugs_later =
+            |step: &Step| step.when != When::Now && step.command == language::Command::Unplug;
+        let mut monitors = writer
+            .unwritten
+            .iter()
+            .any(unplugs_later)
+            .then(|| Monitors::new(camera.clone(), self.family));
+        monitors.as_mut().map_or(Ok(()), Monitors::update)?;
+        let is_long = writer.write_more()?;
+        self.cameras.iter().try_for_each(Camera::wait_for_udev)?;
+        if is_long || monitors.is_some() {
+            let writer = Arc::new(Mutex::new(Some(writer)));
+            self.writers.push(writer.clone());
+            let failures = self.failures.clone();
+            thread::spawn(move || attend(&writer, monitors, &failures));
+        }
+        Ok(())
+    }
+
+    /// The commands that the driver has had no room for yet.
+    pub fn unwritten(&self) -> Vec<Step> {
+        let of = |writer: &Arc<Mutex<Option<ScriptWriter>>>| {
+            lock(writer).as_ref().map(|writer| writer.unwritten.clone())
+        };
+        self.writers.iter().filter_map(of).flatten().collect()
     }
 
     /// The cameras. The first is the one that gets the script.
@@ -92,36 +130,29 @@ impl Run {
         &self.cameras
     }
 
-    /// Sets the environment variables that tell the program, and any `rvivid script` that it
-    /// starts, where the cameras are.
     pub fn introduce(&self, command: &mut Command) {
-        command.env("RVIVID_CAMERA", &self.cameras[0].directory);
-        self.failures.introduce(command);
-        let devices = Vec::from_iter(self.devices.iter().map(|device| device.as_os_str()));
-        command.envs(devices.first().map(|first| ("RVIVID_DEVICE", first)));
-        command.env("RVIVID_DEVICES", devices.join(" ".as_ref()));
+        program::introduce(command, &self.cameras[0], &self.failures, &self.devices);
     }
 
     /// Like `record`, with the misuses that the journal has.
-    pub fn finish(self) -> Result<ScriptRecord> {
-        let journal = self.is_strict.then(|| self.cameras[0].read("journal"));
-        let journal = journal.transpose()?.unwrap_or_default();
-        let describe = |line| match Entry::parse(line)? {
-            Entry::Misuse(_, misuse) if misuse.is_clear => Some(misuse::describe(&misuse)),
-            _ => None,
-        };
+    pub fn finish(mut self) -> Result<ScriptRecord> {
+        let mut activity = Activity::default();
+        if self.is_strict {
+            activity.update(&self.cameras[0])?;
+        }
         Ok(ScriptRecord {
-            misuses: journal.lines().filter_map(describe).collect(),
+            misuses: activity.misuses,
             ..self.record()?
         })
     }
 
-    /// Stops writing the script, and records how far it has got.
-    pub fn record(self) -> Result<ScriptRecord> {
-        let unwritten = lock(&self.writer)
-            .take()
-            .map(|writer| writer.unwritten)
-            .unwrap_or_default();
+    /// Stops writing the scripts, and records how far they have got.
+    pub fn record(&mut self) -> Result<ScriptRecord> {
+        let writers = self
+            .writers
+            .drain(..)
+            .filter_map(|writer| lock(&writer).take());
+        let unwritten = Vec::from_iter(writers.flat_map(|writer| writer.unwritten));
         let commands = self.settled_commands()?;
         let unwritten = unwritten.iter().map(|step| {
             format!("waiting: {step} (not written yet, as too many commands are waiting)")
@@ -166,7 +197,7 @@ impl Run {
                 .collect(),
             missed: missed.collect(),
             no_frames,
-            misuses: vec![],
+            ..ScriptRecord::default()
         })
     }
 

@@ -4,7 +4,11 @@
 
 use super::check::{CheckOptions, VERDICTS};
 use crate::{
-    host::{machine::Size, outcome::Allowances, session::Setting},
+    host::{
+        machine::{self, Size},
+        outcome::Allowances,
+        session::Setting,
+    },
     input::{long_time, script_file::Source, seconds},
     protocol::ports::Port,
 };
@@ -43,6 +47,11 @@ pub enum Action {
     /// Put a command through scenarios of camera faults, and say how it copes
     #[command(after_help = VERDICTS)]
     Check(CheckOptions),
+    /// Give a test a camera of its own, which it alone sees, as /dev/video0
+    ///
+    /// Inside a run, this needs no further machine. Outside, it does the same as `rvivid run`.
+    #[command(after_help = STATUSES)]
+    Exec(ExecOptions),
     /// Steer the camera from inside a run
     Script(ScriptOptions),
     /// Make a camera file from the output of `v4l2-ctl --all --list-formats-ext`, or from a device
@@ -65,6 +74,9 @@ pub enum Action {
     /// Run a command in an initramfs, for scripts/vm
     #[command(hide = true)]
     Boot(BootOptions),
+    /// Hold a camera for the pytest plugin
+    #[command(hide = true)]
+    Hold(LoanOptions),
     /// Write the manual pages and completions
     #[command(hide = true)]
     Document { directory: PathBuf },
@@ -76,10 +88,9 @@ pub enum Action {
     Guest,
 }
 
+// The options with scripts. A doc comment here would end up in `--help`.
 #[derive(Args)]
-pub struct RunOptions {
-    #[command(flatten)]
-    pub setting: Setting,
+pub struct Scripts {
     /// Commands for the first camera, such as 'at 30 unplug; after 2s plug'
     #[arg(long, value_name = "TEXT")]
     script: Vec<OsString>,
@@ -88,7 +99,59 @@ pub struct RunOptions {
     script_file: Vec<PathBuf>,
     /// Every `--script` and `--script-file`, in the order given.
     #[arg(skip)]
-    pub scripts: Vec<Source>,
+    pub sources: Vec<Source>,
+}
+
+impl Scripts {
+    fn put_in_order(&mut self, matches: &ArgMatches) {
+        let places = |option| matches.indices_of(option).into_iter().flatten();
+        let texts = places("script").zip(self.script.iter().cloned().map(Source::Text));
+        let files = places("script_file").zip(self.script_file.iter().cloned().map(Source::File));
+        let mut scripts = Vec::from_iter(texts.chain(files));
+        scripts.sort_by_key(|&(place, _)| place);
+        self.sources = scripts.into_iter().map(|(_, source)| source).collect();
+    }
+}
+
+// The options for a camera within a run. `RunOptions` has each of them too.
+#[derive(Args)]
+pub struct LoanOptions {
+    /// A camera file or a name, as for `rvivid run`; without this, the cameras are like those of the run
+    #[arg(long, visible_alias = "camera", value_name = "FILE|NAME", value_hint = ValueHint::FilePath)]
+    pub device: Vec<PathBuf>,
+    /// A clip or a picture that the cameras show, through ffmpeg
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub feed: Option<PathBuf>,
+    /// Fail if COMMAND uses V4L2 wrongly; a run with --strict implies this
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub scripts: Scripts,
+    #[command(flatten)]
+    pub allowed: Allowances,
+}
+
+#[derive(Args)]
+pub struct ExecOptions {
+    #[command(flatten)]
+    pub loan: LoanOptions,
+    /// End COMMAND after this long
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Show COMMAND the cameras that this process holds, and make none
+    #[arg(long, hide = true, value_name = "PID")]
+    pub holder: Option<u32>,
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct RunOptions {
+    #[command(flatten)]
+    pub setting: Setting,
+    #[command(flatten)]
+    pub scripts: Scripts,
     /// End COMMAND after this long, in real time
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
@@ -169,13 +232,44 @@ impl Cli {
                 env::remove_var(name);
             }
         }
-        let matches = Self::command().try_get_matches_from(arguments())?;
+        let matches = Self::command()
+            .after_help(where_the_manual_is())
+            .try_get_matches_from(arguments())?;
         let mut cli = Self::from_arg_matches(&matches)?;
-        if let (Action::Run(run), Some((_, matches))) = (&mut cli.action, matches.subcommand()) {
-            run.scripts = scripts_in_order(run, matches);
+        if let (
+            Action::Run(RunOptions { scripts, .. })
+            | Action::Exec(ExecOptions {
+                loan: LoanOptions { scripts, .. },
+                ..
+            })
+            | Action::Hold(LoanOptions { scripts, .. }),
+            Some((_, matches)),
+        ) = (&mut cli.action, matches.subcommand())
+        {
+            scripts.put_in_order(matches);
         }
         Ok(cli)
     }
+}
+
+fn where_the_manual_is() -> String {
+    let share = machine::prefix().unwrap_or_default().join("share");
+    let manual = share.join("doc/rvivid/html/index.html");
+    let page = share.join("man/man7/rvivid-scripts.7");
+    if !manual.exists() {
+        return "The manual comes with the archive and the wheel, in share/doc/rvivid/html. In a checkout, `make html` builds it.".into();
+    }
+    // The Debian package has compressed the page.
+    let page = if page.exists() {
+        &page
+    } else {
+        Path::new("rvivid-scripts")
+    };
+    format!(
+        "The manual is {}\nFor the script language, see: man {}",
+        manual.display(),
+        page.display()
+    )
 }
 
 /// Whether the command line is that of `rvivid script`, and is meant to steer a camera.
@@ -194,15 +288,6 @@ fn arguments() -> impl Iterator<Item = OsString> {
         [b'-', b'0'..=b'9' | b'.', ..] if is_script() => OsString::from_iter([" ".into(), word]),
         _ => word,
     })
-}
-
-fn scripts_in_order(run: &RunOptions, matches: &ArgMatches) -> Vec<Source> {
-    let places = |option| matches.indices_of(option).into_iter().flatten();
-    let texts = places("script").zip(run.script.iter().cloned().map(Source::Text));
-    let files = places("script_file").zip(run.script_file.iter().cloned().map(Source::File));
-    let mut scripts = Vec::from_iter(texts.chain(files));
-    scripts.sort_by_key(|&(place, _)| place);
-    scripts.into_iter().map(|(_, source)| source).collect()
 }
 
 /// Writes the manual pages and the completions below `share`, laid out as in `/usr/share`.

@@ -7,7 +7,7 @@
 
 mod local;
 
-use super::cli::{BootOptions, RunOptions};
+use super::cli::{BootOptions, RunOptions, Scripts};
 use crate::{
     camera::misuse,
     host::{
@@ -18,7 +18,7 @@ use crate::{
         terminal::Stdio,
     },
     input::{camera_file, script_file},
-    protocol::{ports::Listeners, Order, Place},
+    protocol::{ports::Listeners, Order, Place, Plan},
 };
 use anyhow::{bail, ensure, Result};
 use std::time::Duration;
@@ -32,15 +32,18 @@ fn clock_of(skip_idle: bool, uptime: Option<Duration>) -> Clock {
     Clock { skipping, uptime }
 }
 
+/// Gives the plan's first device its script, and the strictness that goes with that.
+pub fn add_script(plan: &mut Plan, scripts: &Scripts, is_strict: bool) -> Result<()> {
+    let camera = camera_file::settings_of(&plan.devices[0])?;
+    let steps = script_file::load(&scripts.sources, Some(camera))?;
+    plan.script = script_file::text_of(&steps);
+    plan.strictness = is_strict.then(|| misuse::strictness(&steps, vec![]).to_string());
+    Ok(())
+}
+
 pub fn run(options: &RunOptions) -> Result<u8> {
     let mut plan = options.setting.plan()?;
-    let camera = camera_file::settings_of(&plan.devices[0])?;
-    let steps = script_file::load(&options.scripts, Some(camera))?;
-    plan.script = script_file::text_of(&steps);
-    plan.strictness = options
-        .setting
-        .strict
-        .then(|| misuse::strictness(&steps, vec![]).to_string());
+    add_script(&mut plan, &options.scripts, options.setting.strict)?;
     let skip_idle = options.setting.skip_idle;
     let clock = clock_of(skip_idle, options.uptime);
     if options.local {

@@ -98,11 +98,7 @@ pub fn provide_clips() -> Result<()> {
 
 /// Lets a user steer and inspect the cameras, which otherwise takes root.
 pub fn give(cameras: &[Camera], uid: u32) -> Result<()> {
-    for camera in cameras {
-        for setting in camera.directory.read_dir()? {
-            chown(setting?.path(), Some(uid), None)?;
-        }
-    }
+    cameras.iter().try_for_each(|camera| camera.give_to(uid))?;
     Ok(chown("/sys/kernel/debug", Some(uid), None)?)
 }
 

@@ -28,8 +28,10 @@ use std::{
 
 const RVIVID: &str = "/rvivid.ko";
 /// Gives new nodes the group that `adopt_video_group` has chosen. The rule is there from the start, since a
-/// reload does not always reach udev's workers in time.
+/// reload does not always reach udev's workers in time. The run's own cameras also keep their links, when a lent
+/// one has the same serial.
 const GROUP_RULE: &str = r#"SUBSYSTEM=="video4linux|media", IMPORT{file}="/video-group", GROUP="$env{VIDEO_GROUP}"
+KERNEL=="video?", OPTIONS+="link_priority=1"
 "#;
 const UDEVD: &str = "/usr/lib/systemd/systemd-udevd";
 

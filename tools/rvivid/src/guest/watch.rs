@@ -70,7 +70,7 @@ fn follow(writer: &mut ScriptWriter, camera: &Camera) -> Result<ScriptState> {
 pub fn serve(
     mut command: Command,
     user: &User,
-    run: Run,
+    mut run: Run,
     link: &Link,
     messages: &Receiver<Message>,
 ) -> Result<Exit> {

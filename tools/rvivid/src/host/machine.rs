@@ -64,14 +64,19 @@ pub struct Config {
     pub size: Size,
 }
 
+/// The directory that has this program in its `bin`.
+pub fn prefix() -> Result<PathBuf> {
+    let program = env::current_exe().context("cannot find my own file")?;
+    let prefix = program.ancestors().nth(2);
+    Ok(prefix.context("cannot find my own directory")?.into())
+}
+
 /// The directory with the kernels that came with this program.
 fn installation() -> Result<PathBuf> {
-    let program = env::current_exe().context("cannot find my own file")?;
-    let prefix = program
-        .ancestors()
-        .nth(2)
-        .context("cannot find my own directory")?;
-    Ok(prefix.join("lib/rvivid"))
+    let prefix = prefix()?;
+    // The wheel has them here, since `pip install --target` leaves out what is in `lib`.
+    let of_wheel = Some(prefix.join("libexec/rvivid")).filter(|directory| directory.exists());
+    Ok(of_wheel.unwrap_or_else(|| prefix.join("lib/rvivid")))
 }
 
 /// Names those kernels by the version of Debian's package, such as `Linux 7.3.8-1~bpo13+1`.

@@ -91,7 +91,10 @@ impl Outcome {
             outcome.status = FAILURE;
         }
         if !script.misuses.is_empty() {
-            let headline = "the program has used V4L2 wrongly, and was sent SIGABRT for that";
+            let headline = match script.is_spared {
+                true => "the program has used V4L2 wrongly",
+                false => "the program has used V4L2 wrongly, and was sent SIGABRT for that",
+            };
             outcome.complaints.push(list(headline, &script.misuses));
             // The process that was ended may not be the one whose status counts.
             if outcome.status == 0 {
@@ -167,7 +170,7 @@ fn success_counts_only_if_the_script_has_happened() {
             waiting: vec![String::new(); waiting],
             missed: vec![String::new(); missed],
             no_frames: ["H264".into()].into(),
-            misuses: vec![],
+            ..Default::default()
         };
         let outcome = Outcome::of(
             RunRecord { exit, script },

@@ -34,7 +34,7 @@ use std::{
     fs::File,
     io::Read,
     os::unix::ffi::OsStringExt,
-    path::{Path, PathBuf},
+    path::{self, Path, PathBuf},
     sync::{atomic::Ordering::Relaxed, mpsc, OnceLock},
     thread,
     time::Duration,
@@ -75,13 +75,13 @@ pub struct Setting {
 impl Setting {
     /// Reads the camera files. The plan has at least one device, and no script yet.
     pub fn plan(&self) -> Result<Plan> {
-        let is_fed = self.feed.is_some();
-        let devices = camera_file::load_all(&self.device, is_fed)?;
+        let devices = camera_file::load_all(&self.device, self.feed.is_some())?;
+        let feed = self.feed.as_ref().map(path::absolute).transpose()?;
         ensure!(!devices.is_empty(), "there is no camera");
         Ok(Plan {
             devices,
             script: String::new(),
-            is_fed,
+            feed: feed.map(OsString::from),
             strictness: None,
         })
     }

@@ -157,19 +157,11 @@ pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<Device>>
         let loaded = load(name)?;
         let twins = earlier.iter().filter(|&other| *other == loaded).count();
         for model in &loaded {
-            ensure!(
-                model.is_some() || !is_fed,
-                "the camera '{BUILT_IN}' cannot have a --feed"
-            );
-            let amended = model.as_deref().map(|text| amend(text, twins, is_fed));
-            devices.push(Device::Camera(amended.transpose()?));
+            devices.push(amend(&Device::Camera(model.clone()), twins, is_fed)?);
         }
         earlier.push(loaded);
     }
-    ensure!(
-        !is_fed || !earlier.is_empty(),
-        "only a camera can have a --feed"
-    );
+    check_feed(&devices, is_fed)?;
     ensure!(
         devices.len() <= MAX_CAMERAS,
         "a run has at most {MAX_CAMERAS} cameras"
@@ -177,23 +169,39 @@ pub fn load_all(names: &[impl AsRef<Path>], is_fed: bool) -> Result<Vec<Device>>
     Ok(devices)
 }
 
-/// Adds `feed true` to a model if `is_fed`. If the run has `twins` earlier copies of the camera, it
+pub fn check_feed(devices: &[Device], is_fed: bool) -> Result<()> {
+    let has_camera = !devices.iter().all(Device::is_decoder);
+    ensure!(!is_fed || has_camera, "only a camera can have a --feed");
+    Ok(())
+}
+
+/// Adds `feed true` to a camera's model if `is_fed`. If the run has `twins` earlier copies of the camera, it
 /// also appends that number to `bus_info` and `serial`, by which programs tell cameras apart.
-fn amend(text: &str, twins: usize, is_fed: bool) -> Result<String> {
-    let identity = read(text)?.properties.identity;
-    let mut added = String::from(if is_fed { "feed true\n" } else { "" });
+pub fn amend(device: &Device, twins: usize, is_fed: bool) -> Result<Device> {
+    let Device::Camera(Some(text)) = device else {
+        ensure!(
+            device.is_decoder() || !is_fed,
+            "the camera '{BUILT_IN}' cannot have a --feed"
+        );
+        return Ok(device.clone());
+    };
+    let properties = read(text)?.properties;
+    let lacks_feed = is_fed && !properties.is_fed;
+    let mut added = String::from(if lacks_feed { "feed true\n" } else { "" });
+    let identity = properties.identity;
     let bus_info = identity.bus_info.map(|name| name.to_string());
     let serial = identity.serial.map(|name| name.to_string());
-    let names = [("bus_info", bus_info, 28), ("serial", serial, 124)];
+    let names = [("bus_info", bus_info, 31), ("serial", serial, 127)];
+    let suffix = format!(".{twins}");
     for (key, name, room) in names.into_iter().filter(|_| twins != 0) {
         if let Some(mut name) = name {
-            while name.len() > room {
+            while name.len() + suffix.len() > room {
                 name.pop();
             }
-            added += &format!("{key} {}\n", statements::quoted(&format!("{name}.{twins}")));
+            added += &format!("{key} {}\n", statements::quoted(&(name + &suffix)));
         }
     }
-    Ok(with_statements(text, &added))
+    Ok(Device::Camera(Some(with_statements(text, &added))))
 }
 
 /// Adds statements about the whole camera to a model's `text`.

@@ -64,6 +64,12 @@ pub fn unshare_mounts() -> Result<(), Errno> {
     unsafe { thread::unshare_unsafe(UnshareFlags::NEWNS) }
 }
 
+/// Moves this process into a user namespace of its own. It must have only one thread.
+pub fn unshare_users() -> Result<(), Errno> {
+    // SAFETY: The descriptors are not affected.
+    unsafe { thread::unshare_unsafe(UnshareFlags::NEWUSER) }
+}
+
 /// Has this thread use files as that user and group. An id that cannot be taken leaves the one before.
 pub fn set_file_ids(uid: u32, gid: u32) {
     // SAFETY: The calls take numbers, and touch no memory.
@@ -88,12 +94,26 @@ pub fn take_inherited() -> io::Result<Vec<File>> {
     Ok(numbers.filter_map(take).collect())
 }
 
-/// Lets `command` inherit `descriptors`, and has it killed when this thread ends in any way.
+/// Has `command` killed when this thread ends in any way.
+pub fn end_with_us(command: &mut Command) {
+    let parent = process::getpid();
+    let prepare = move || {
+        process::set_parent_process_death_signal(Some(Signal::KILL))?;
+        match process::getppid() == Some(parent) {
+            true => Ok(()),
+            false => Err(io::ErrorKind::Interrupted.into()),
+        }
+    };
+    // SAFETY: The closure only makes system calls. It neither allocates nor locks.
+    unsafe { command.pre_exec(prepare) };
+}
+
+/// Like `end_with_us`, for a helper that inherits `descriptors`.
 ///
 /// It gets none of the signals that ask a program to end. A service manager sends those to all our processes at
 /// once, and the user's program needs its machine to clean up.
 pub fn tie_to_us(command: &mut Command, descriptors: Vec<RawFd>) {
-    let parent = process::getpid();
+    end_with_us(command);
     let prepare = move || {
         // SAFETY: Zeros are an empty set. The calls change only that set and this thread's mask.
         unsafe {
@@ -102,10 +122,6 @@ pub fn tie_to_us(command: &mut Command, descriptors: Vec<RawFd>) {
                 libc::sigaddset(&mut blocked, signal);
             }
             libc::sigprocmask(libc::SIG_BLOCK, &blocked, ptr::null_mut());
-        }
-        process::set_parent_process_death_signal(Some(Signal::KILL))?;
-        if process::getppid() != Some(parent) {
-            return Err(io::ErrorKind::Interrupted.into());
         }
         for &descriptor in &descriptors {
             set_descriptor_flags(descriptor, 0)?;

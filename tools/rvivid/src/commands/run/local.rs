@@ -7,7 +7,8 @@
 use crate::{
     camera::{
         failures::Site,
-        program::{self, Target, SIGNALS},
+        lender,
+        program::{self, SIGNALS},
         run::Run,
         Camera, CONFIGFS,
     },
@@ -15,17 +16,13 @@ use crate::{
     console,
     host::{self, clip::Clip, outcome::Outcome},
     protocol::{Device, Exit, Plan, RunRecord},
-    sys,
 };
 use anyhow::{ensure, Context, Result};
-use signal_hook::{consts::*, iterator::Signals};
+use signal_hook::iterator::Signals;
 use std::{
     fs,
-    io::{self, IsTerminal},
-    os::unix::process::CommandExt,
     path::Path,
     process::{self, Command},
-    thread,
 };
 use tempfile::TempPath;
 
@@ -77,7 +74,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         .transpose()?;
     let user = host::process::user()?;
     // Catch signals from here on, so that we live to remove the cameras.
-    let mut signals = Signals::new(SIGNALS)?;
+    let signals = Signals::new(SIGNALS)?;
     let taints_before = bug_taints();
     let temporary = plan
         .devices
@@ -86,38 +83,23 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         .map(|(index, device)| Temporary::plug(index, device));
     let temporary = temporary.collect::<Result<Vec<_>>>()?;
     let cameras = temporary.iter().map(|camera| camera.0.clone()).collect();
-    let failures = Site::Local(process::id()).failures();
-    let _removed_at_the_end = TempPath::try_from_path(&failures.0)?;
-    let run = Run::begin(cameras, plan, failures, clip.map(Clip::into_player))?;
+    let site = Site::Local(process::id());
+    let _removed_at_the_end = [
+        TempPath::try_from_path(site.failures().0)?,
+        TempPath::try_from_path(site.socket())?,
+    ];
+    lender::serve(site, plan, user.uid)?;
+    let clip = clip.map(Clip::into_player);
+    let run = Run::begin(cameras, plan, site.failures(), clip, None)?;
 
     let mut command = Command::new(&options.command[0]);
     run.introduce(command.args(&options.command[1..]));
-    sys::ignore_signals(&mut command, &user);
-    // In its own process group, the program can be killed with its children. But it could not read
-    // the terminal from there.
-    let has_own_group = !io::stdin().is_terminal();
-    if has_own_group {
-        command.process_group(0);
-    }
-    let child = match command.spawn() {
-        Ok(child) => child,
-        Err(error) => {
-            let exit = Exit::not_started(&options.command[0], &error);
-            return Ok(Outcome::of(exit.into(), options.allowed).report());
-        }
-    };
-    let target = Target::of(&child, has_own_group);
-    thread::spawn(move || {
-        // A program in our group gets SIGINT and SIGQUIT from the terminal, so do not repeat those.
-        let unseen = signals
-            .forever()
-            .filter(|signal| has_own_group || ![SIGINT, SIGQUIT].contains(signal));
-        unseen.for_each(|signal| target.signal(signal));
-    });
-
-    let record = RunRecord {
-        exit: program::wait(child, target, options.timeout),
-        script: run.finish()?,
+    let record = match program::run(command, &user, signals, options.timeout) {
+        exit @ Exit::NotStarted { .. } => exit.into(),
+        exit => RunRecord {
+            exit,
+            script: run.finish()?,
+        },
     };
     let mut outcome = Outcome::of(record, options.allowed);
     drop(temporary);

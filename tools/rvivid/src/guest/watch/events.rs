@@ -4,7 +4,7 @@
 
 use crate::{camera::Camera, protocol::watch::Control, sys::v4l2::*};
 use script::handles::Line;
-use std::{fs, iter, path::Path, process};
+use std::{iter, process};
 
 /// How many words of an event's payload a `struct v4l2_event_ctrl` has.
 const CONTROL_WORDS: usize = 9;
@@ -12,12 +12,6 @@ const CONTROL_WORDS: usize = 9;
 /// The camera's `handles` file, without the files of this process. It is empty while the camera is
 /// unplugged.
 pub fn handles(camera: &Camera) -> String {
-    let name = camera.directory.file_name().unwrap_or_default();
-    let bytes = fs::read(
-        Path::new("/sys/kernel/debug/rvivid")
-            .join(name)
-            .join("handles"),
-    );
     let mut is_own = false;
     let is_kept = |line: &&str| {
         if let Some(Line::Handle(handle)) = Line::parse(line.trim_end()) {
@@ -25,7 +19,8 @@ pub fn handles(camera: &Camera) -> String {
         }
         !is_own
     };
-    String::from_utf8_lossy(&bytes.unwrap_or_default())
+    camera
+        .handles()
         .split_inclusive('\n')
         .filter(is_kept)
         .collect()

@@ -86,7 +86,7 @@ fn obstacle(step: &Step, plan: &Plan, baseline: &Baseline) -> Option<String> {
                 return Some("the program uses no more buffers than that".into());
             }
             let stream = StreamKind {
-                is_generated: !plan.is_fed,
+                is_generated: plan.feed.is_none(),
                 is_jpeg: format.is_jpeg(),
                 has_lines: format.stride != 0,
                 ..StreamKind::default()
