@@ -6,13 +6,13 @@ MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
 
 SLOW_CHECKS := check-debug check-long soak check-arm64 check-in-tree check-deb check-kvm check-clients \
-	check-released check-verdicts
+	check-released check-verdicts check-suites
 ifdef SHUFFLE
 export RVIVID_SHUFFLE := $(SHUFFLE)
 endif
 
-.PHONY: modules modules_install check-kdir run test bench check-all $(SLOW_CHECKS) dist deb kernel-packages \
-	html rustdoc rust-analyzer format refresh clean distclean help
+.PHONY: modules modules_install check-kdir run test bench check-all $(SLOW_CHECKS) dist wheel deb \
+	kernel-packages html rustdoc rust-analyzer format refresh clean distclean help
 
 ##@ Against a kernel tree of your own (KDIR=...)
 
@@ -72,6 +72,9 @@ check-clients: ## capture with ffmpeg, GStreamer, OpenCV, libcamera, PipeWire an
 check-verdicts: ## run rvivid check on those programs, and on a busy host
 	@scripts/test --verdicts $(T)
 
+check-suites: ## run the tests of published packages, nextest and a thousand cameras; install from git
+	@scripts/checks/suites
+
 check-released: ## run the tests and drivers of the last release on today's code
 	@scripts/checks/released
 
@@ -80,6 +83,9 @@ check-released: ## run the tests and drivers of the last release on today's code
 dist: ## build the archive of the rvivid command
 	@packaging/make-dist
 
+wheel: ## build the command and its pytest plugin for pip
+	@packaging/make-wheel
+
 deb: ## build the package for Debian 13, with the command and the module for DKMS
 	@packaging/make-deb
 
@@ -87,7 +93,7 @@ kernel-packages: ## name a kernel, its source and its compiler for apt-get, all 
 	@scripts/internal/linux packages
 
 html: ## build the manual into build/html
-	@scripts/toolchain sphinx-build -q -W -n -E -C -D project=rvivid Documentation build/html
+	@scripts/toolchain sphinx-build -q -W -n -E Documentation build/html
 
 rustdoc: ## build the API reference into build/rustdoc
 	@scripts/internal/build stock RVIVID_DOC=/src/build/rustdoc >/dev/null
