@@ -66,10 +66,14 @@ logged() {
 	die "that step failed; the whole log is ${log/#\/cache/${RVIVID_HOST_CACHE:-/cache}}"
 }
 
-# pip_install DIR PACKAGE...: fetches Python's packages, as the host has pip set up.
+# pip_command ARGUMENT...: runs pip, as the host has it set up.
+pip_command() {
+	PYTHONPATH=$(scripts/internal/foreign amd64)/usr/lib/python3/dist-packages python3 -m pip "$@"
+}
+
+# pip_install DIR PACKAGE...: fetches Python's packages.
 pip_install() {
-	PYTHONPATH=$(scripts/internal/foreign amd64)/usr/lib/python3/dist-packages \
-		python3 -m pip install --only-binary :all: --target "$@"
+	pip_command install --only-binary :all: --target "$@"
 }
 
 # cached NAME MESSAGE COMMAND...: prints the cache entry NAME, which
@@ -183,7 +187,7 @@ clear_cache() {
 	local lock
 	for lock in "$cache"/*.lock; do
 		case ${lock##*/} in
-		root-* | linux-* | stock-* | debug-* | uml-* | arm64-* | i386-* | amd64-* | ruff-* | virtme-* | workload-* | tool-* | crates-* | clients-* | "$older_suite"-*)
+		root-* | linux-* | stock-* | debug-* | uml-* | arm64-* | i386-* | amd64-* | ruff-* | check-jsonschema-* | published-* | virtme-* | workload-* | tool-* | crates-* | clients-* | "$older_suite"-*)
 			[ ! -e "${lock%.lock}.log" ] || rm -rf "${lock%.lock}"{,.log,.lock} ;;
 		esac
 	done
