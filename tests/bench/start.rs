@@ -130,6 +130,8 @@ pub fn report() {
         |command| milliseconds(command),
     );
 
+    cameras_for_tests(&run, &work);
+
     heading_of("Milliseconds under emulation", ["read-only", "a share"]);
     let run = rvivid("run", "emulation");
     let sides = ["/", &work].map(|directory| {
@@ -152,4 +154,34 @@ pub fn report() {
         &on_each("run", capture),
         |command| figure(command),
     );
+}
+
+/// What a camera of its own costs a test, beside a machine of its own. The limit is 100 ms.
+fn cameras_for_tests(run: &str, work: &str) {
+    heading_of("Milliseconds for each test", ["a machine", "a camera"]);
+    let machine = median(|| milliseconds(&format!("{run} true")));
+    let tests =
+        "import pytest\n@pytest.mark.parametrize('_', range(200))\ndef test(camera, _): pass";
+    std::fs::write(format!("{work}/test_cameras.py"), tests).unwrap();
+    for (title, command) in [
+        (
+            "camera: the fixture",
+            "python3 -m pytest -p rvivid.plugin test_cameras.py",
+        ),
+        (
+            "camera: rvivid exec",
+            "sh -ec 'for _ in $(seq 200); do rvivid exec true; done'",
+        ),
+    ] {
+        let command = format!("cd {work}; PYTHONPATH=/src/python {run} {command}");
+        row(
+            title,
+            Some(100.0 / machine),
+            &[None, Some(command)],
+            |side| {
+                side.as_ref()
+                    .map_or(machine, |command| median(|| milliseconds(command)) / 200.0)
+            },
+        );
+    }
 }
