@@ -29,7 +29,7 @@ check-kdir:
 ##@ With the cached toolchain and kernels
 
 run: ## boot the stock kernel and watch v4l2-ctl wait for an event
-	@scripts/internal/demo
+	@scripts/internal/demo $(ARCH)
 
 test: ## run the linters and the tests, or those named by T=...; SHUFFLE=SEED mixes their order
 	@scripts/test $(T)
@@ -54,7 +54,7 @@ soak: ## run the stress tests on the debug kernel for MINUTES=20
 check-long: ## run the few tests that would make `make test` too long
 	@scripts/test --long
 
-check-arm64: ## cross-build for arm64 and run the event tests there
+check-arm64: ## test the module, the command and the archive on arm64, also with 32-bit programs
 	@scripts/test --arm64
 
 check-in-tree: ## build inside a kernel tree, as modules and built in
@@ -78,16 +78,16 @@ check-suites: ## run the tests of published packages, nextest and a thousand cam
 check-released: ## run the tests and drivers of the last release on today's code
 	@scripts/checks/released
 
-##@ Package and documentation
+##@ Package and documentation; ARCH=arm64 builds the first three for that
 
 dist: ## build the archive of the rvivid command
-	@packaging/make-dist
+	@packaging/make-dist $(ARCH)
 
 wheel: ## build the command and its pytest plugin for pip
-	@packaging/make-wheel
+	@packaging/make-wheel $(ARCH)
 
 deb: ## build the package for Debian 13, with the command and the module for DKMS
-	@packaging/make-deb
+	@packaging/make-deb $(ARCH)
 
 kernel-packages: ## name a kernel, its source and its compiler for apt-get, all of one version
 	@scripts/internal/linux packages

@@ -4,6 +4,7 @@
 # Knows the pinned kernel, asks Debian's archive which kernels it has, and fetches one.
 # Source it after lib.sh.
 
+architecture
 pinned_linux=$(sed -n 's/^version //p' "$top/scripts/config/linux")
 way_to_the_pin="Set RVIVID_ARCHIVE to an archive that has Linux $pinned_linux, such as Debian's snapshot of \
 $(sed -n 's/^date //p' "$top/scripts/config/linux"), or run 'make refresh' to try the mirror's newest."
@@ -14,8 +15,8 @@ explain_failure() {
 		echo "rvivid: Linux $RVIVID_LINUX is not the pinned kernel, and may not suit this rvivid. $way_to_the_pin" >&2
 }
 
-# read_index: gets the signed index into $index, apart from the host's own. Its file
-# `offers` then has the name, version and hash of each package that concerns us.
+# read_index [ARCHITECTURE...]: gets the signed index into $index, apart from the host's own. Its file
+# `offers` then has the name, version and hash of each package that concerns us, also for the others named.
 read_index() {
 	install -m644 "$top/scripts/config/debian-archive-$suite.gpg" "$index/key.gpg"
 	apt_sources "signed-by=$index/key.gpg target=Packages" >"$index/sources.list"
@@ -25,7 +26,7 @@ read_index() {
 		#clear APT;
 		Dir { State::Lists "$index/lists"; State::Status "/dev/null"; Cache "$index"; };
 		Dir::Etc { SourceList "$index/sources.list"; SourceParts "$index/lists"; Preferences "-"; PreferencesParts "$index/lists"; };
-		APT { Architecture "amd64"; Architectures { "amd64"; }; Sandbox::User "$(id -un)"; };
+		APT { Architecture "$arch_debian"; Architectures { $(printf '"%s"; ' "$arch_debian" "$@")}; Sandbox::User "$(id -un)"; };
 		Acquire::Retries "3";
 		Debug::NoLocking "1";
 	END
@@ -48,7 +49,7 @@ offers() {
 # set_of VERSION [IMAGE]: the offers that make up a kernel. Fails if one is missing.
 set_of() {
 	local part
-	for part in 'source-[0-9.]+' {base,"${2:-binary(-unsigned)?}",modules,headers}'-[0-9][^-]*-amd64'; do
+	for part in 'source-[0-9.]+' {base,"${2:-binary(-unsigned)?}",modules,headers}"-[0-9][^-]*-$arch_debian"; do
 		offers "$part" "$1" || return
 	done
 }
@@ -95,6 +96,24 @@ agrees_with_pin() {
 # unpacked_linux: the cache entry with the `source` of the kernel in use, Debian's files for it, and its `release`.
 unpacked_linux() {
 	cached "linux-$RVIVID_LINUX" "unpacking Linux $RVIVID_LINUX" unpack_linux
+}
+
+# fetch_foreign DIR: unpacks Debian's files for the same kernel on the architecture that was set last.
+fetch_foreign() {
+	local names deb
+	cd "$1" || return
+	names=$(sed -nE "/^linux-source/d; s/^linux-binary-(unsigned-)?/linux-binary-unsigned-/; s/-[a-z0-9]+ .*/-$arch_debian=$RVIVID_LINUX/p" \
+		"$cache/linux-$RVIVID_LINUX-debs/hashes")
+	# shellcheck disable=SC2086
+	own_apt apt-get download $names || own_apt apt-get download ${names/-unsigned/} ||
+		die "the mirror has no Linux $RVIVID_LINUX for $arch_debian. $way_to_the_pin"
+	for deb in *.deb; do
+		echo "${deb%%_*} $RVIVID_LINUX $(sha256sum "$deb")" >>hashes
+		dpkg-deb -x "$deb" .
+	done
+	[ "$RVIVID_LINUX" != "$pinned_linux" ] || agrees_with_pin hashes ||
+		die "the pin and Debian's signed index disagree; if scripts/config/linux was edited, restore it from git"
+	rm -r ./*.deb lists
 }
 
 unpack_linux() {

@@ -21,6 +21,24 @@ words() {
 	awk '{ sub(/#.*/, ""); for (i = 1; i <= NF; i++) print $i }' "$1"
 }
 
+# architecture [NAME]: sets the variables arch_* from that row of scripts/config/architectures. The kernels stock,
+# debug and uml stand for the host's row. `arch_kernel` is what scripts/internal/kernel calls Debian's kernel for it.
+# shellcheck disable=SC2034
+architecture() {
+	local name=${1:-stock} row
+	[[ $name != @(stock|debug|uml) ]] || name=$(uname -m)
+	row=$(awk -v name="$name" '!/^#/ && ($1 == name || $2 == name || $5 == name)' "$top/scripts/config/architectures")
+	[ -n "$row" ] || die "rvivid does not know the architecture '$name'; there are x86_64 and arm64"
+	read -r arch_cpu arch_debian arch_triple arch_rust arch_kbuild arch_has_uml arch_qemu arch_serial arch_machine <<<"$row"
+	arch_kernel=$arch_debian
+	[ "$arch_cpu" != "$(uname -m)" ] || arch_kernel=stock
+}
+
+# is_foreign: whether that architecture is not the host's.
+is_foreign() {
+	[ "$arch_kernel" != stock ]
+}
+
 # digest: a short name for whatever is on standard input.
 digest() {
 	sha256sum | cut -c1-12
@@ -68,7 +86,7 @@ logged() {
 
 # pip_command ARGUMENT...: runs pip, as the host has it set up.
 pip_command() {
-	PYTHONPATH=$(scripts/internal/foreign amd64)/usr/lib/python3/dist-packages python3 -m pip "$@"
+	PYTHONPATH=$(scripts/internal/foreign pip)/usr/lib/python3/dist-packages python3 -m pip "$@"
 }
 
 # pip_install DIR PACKAGE...: fetches Python's packages.
@@ -100,6 +118,21 @@ cached() {
 # enter_toolchain "$@": restarts the calling script inside the toolchain root.
 enter_toolchain() {
 	[ -n "${RVIVID_TOOLCHAIN:-}" ] || exec "$top/scripts/toolchain" "$(realpath --relative-to="$top" "$0")" "$@"
+}
+
+# enter_to_package "$@": the same for a script that packs the command for the architecture in its argument.
+enter_to_package() {
+	local tools=packages
+	architecture "${1:-}"
+	! is_foreign || tools=cross
+	RVIVID_TOOLS=$tools enter_toolchain "$@"
+	cd "$top"
+}
+
+# take_guest STAGE DIR: copies the guest that packaging/stage has made to where another host's command looks for it.
+take_guest() {
+	cp -r "$1/lib/rvivid" "$2/$arch_debian"
+	cp "$1"/share/doc/rvivid/{COPYING,SOURCES} "$2/$arch_debian"
 }
 
 # need_host_packages: installs what makes the toolchain root, or says how.
@@ -148,33 +181,46 @@ export_apt_proxy() {
 	[[ $https != *://* ]] || export https_proxy=${https_proxy:-$https}
 }
 
-# own_apt PROGRAM ARGUMENT...: apt-get or apt-cache with lists of its own in the
-# current directory, since the root is read-only.
+# own_apt PROGRAM ARGUMENT...: apt-get or apt-cache for the architecture that was set last, as if nothing were
+# installed. Its lists are in the current directory, since the root is read-only.
 own_apt() {
-	local options=(-o Dir::State::Lists="$PWD/lists" -o Dir::Cache="$PWD/lists"
-		-o APT::Sandbox::User="$(id -un)" -o Acquire::Retries=3 -o Debug::NoLocking=1
-		-o APT::Architectures::=i386 -o APT::Architectures::=arm64)
-	[ -d lists ] || { mkdir lists && apt-get "${options[@]}" --error-on=any update >&2; }
+	local options=(-o Dir::State::Lists="$PWD/lists" -o Dir::Cache="$PWD/lists" -o Dir::State::Status=/dev/null
+		-o Dir::Etc::SourceParts="$PWD/lists/sources" -o APT::Sandbox::User="$(id -un)" -o Acquire::Retries=3
+		-o Debug::NoLocking=1 -o APT::Architecture="$arch_debian" -o APT::Architectures::="$arch_debian")
+	if [ ! -d lists ]; then
+		mkdir -p lists/sources
+		[ -z "${RVIVID_ARCHIVE:-}" ] ||
+			printf "deb [check-valid-until=no] %s %s main\n" "$RVIVID_ARCHIVE" "$suite" "$RVIVID_ARCHIVE" "$suite-backports" >lists/sources/named.list
+		apt-get "${options[@]}" --error-on=any update >&2
+	fi
 	"$1" "${options[@]}" "${@:2}"
 }
 
-# unpack_packages PACKAGE... DIR: fetches packages, and puts their files into DIR.
+# unpack_packages [--whole] PACKAGE... DIR: fetches packages, with --whole also what they depend on, and puts their
+# files into DIR. Its file `sources` lists each package with its source and the version of that.
 unpack_packages() {
 	local deb
 	cd "${!#}"
-	own_apt apt-get download "${@:1:$#-1}"
+	if [ "$1" = --whole ]; then
+		own_apt apt-get install -y --download-only --no-install-recommends "${@:2:$#-2}"
+		mv lists/archives/*.deb .
+	else
+		own_apt apt-get download "${@:1:$#-1}"
+	fi
 	for deb in *.deb; do
 		dpkg-deb -x "$deb" .
+		# shellcheck disable=SC2016
+		dpkg-deb -W --showformat '${Package} ${source:Package} ${source:Version}\n' "$deb" >>sources
 	done
 	rm -r ./*.deb lists
 }
 
 # debian_modules NAME...: the files of those modules of Debian's kernel and of what they need, in the order
-# of loading. A module that is built in has none. depmod would take long over the thousands of others.
+# of loading. $debian_files may name those of another architecture. A module that is built in has none. depmod would take long over the thousands of others.
 debian_modules() {
 	local name file
 	for name; do
-		file=$(find "$cache/linux-$RVIVID_LINUX/debian/usr/lib/modules" -name "${name//[-_]/[-_]}.ko*")
+		file=$(find "${debian_files:-$cache/linux-$RVIVID_LINUX/debian}/usr/lib/modules" -name "${name//[-_]/[-_]}.ko*")
 		[ -n "$file" ] || continue
 		# shellcheck disable=SC2046
 		debian_modules $(modinfo -F depends "$file" | tr , ' ')
@@ -187,7 +233,7 @@ clear_cache() {
 	local lock
 	for lock in "$cache"/*.lock; do
 		case ${lock##*/} in
-		root-* | linux-* | stock-* | debug-* | uml-* | arm64-* | i386-* | amd64-* | ruff-* | check-jsonschema-* | published-* | virtme-* | workload-* | tool-* | crates-* | clients-* | "$older_suite"-*)
+		root-* | linux-* | stock-* | debug-* | uml-* | arm64-* | armhf-* | i386-* | amd64-* | ruff-* | check-jsonschema-* | published-* | virtme-* | workload-* | tool-* | crates-* | clients-* | "$older_suite"-*)
 			[ ! -e "${lock%.lock}.log" ] || rm -rf "${lock%.lock}"{,.log,.lock} ;;
 		esac
 	done
@@ -196,12 +242,10 @@ clear_cache() {
 	rmdir "$cache/machines" "$cache" 2>/dev/null || [ ! -e "$cache" ] || echo "rvivid: left the other files in $cache" >&2
 }
 
-# arm64_rustflags: for a static program, since the arm64 guest has no C library.
-arm64_rustflags() {
-	local root
-	root=$("$top/scripts/internal/foreign" arm64)
-	echo "--sysroot $root/usr -Ctarget-feature=+crt-static -Clinker=clang" \
-		"-Clink-arg=--target=aarch64-linux-gnu -Clink-arg=--sysroot=$root -Clink-arg=-fuse-ld=lld"
+# static_rustflags: for a program of the architecture that was set last, which needs no C library where it runs.
+static_rustflags() {
+	echo -n -Ctarget-feature=+crt-static
+	! is_foreign || echo " -Clinker=$arch_triple-gcc --sysroot $("$top/scripts/internal/foreign" rust "$arch_debian")/usr"
 }
 
 # sources [FILE...]: an archive of what Kbuild needs, and of any further files.

@@ -97,7 +97,7 @@ const GUESTS: [Guest; 9] = [
     Guest {
         name: "icount",
         vm_options: "--icount",
-        environment: "I386_PACKAGES=$(scripts/internal/foreign i386)",
+        environment: "I386_PACKAGES=$(scripts/internal/foreign v4l-utils i386)",
         suites: &["compliance", "timing"],
         ..STOCK
     },

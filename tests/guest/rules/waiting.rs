@@ -282,10 +282,10 @@ fn rule_19_removal_wakes_dqevent() {
 
 /// All the rules are also run by 32-bit builds of this program.
 fn rule_20_the_layout_is_that_of_the_process() {
-    let size = match (cfg!(target_arch = "x86"), cfg!(feature = "time64")) {
-        (false, _) => 136,
-        (true, false) => 120,
-        (true, true) => 128,
+    let size = match (std::env::consts::ARCH, cfg!(feature = "time64")) {
+        ("x86", false) => 120,
+        ("x86", true) | ("arm", false) => 128,
+        _ => 136,
     };
     assert_eq!(size_of::<v4l2_event>(), size);
     for twin in Twin::both() {
