@@ -11,7 +11,7 @@ load ../rig
 @test "each crate may be combined with GPL-2.0-only, which Apache-2.0 alone may not" {
 	internal cargo tree --all-features --prefix none --no-dedupe -f '{l}|{p}' | sort -u >crates
 	grep -q '^GPL-2.0-only|rvivid ' crates
-	one='(MIT|BSD-3-Clause|Unicode-3.0|GPL-2.0-only)'
+	one='(MIT|BSD-[23]-Clause|Unicode-3.0|GPL-2.0-only)'
 	choice="([^|()]*( OR |/) ?)?$one( ?( OR |/)[^|()]*)?"
 	expect 1 '' grep -vE "^($choice|\($choice\) AND $one)\||^$" crates
 }

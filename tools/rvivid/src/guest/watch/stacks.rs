@@ -6,6 +6,7 @@
 //! given a signal that dumps it. So it is never under ptrace, which would switch LeakSanitizer off.
 
 mod core_file;
+mod exception_index;
 mod image;
 mod unwind;
 
@@ -128,7 +129,7 @@ impl Stacks {
         }
     }
 
-    /// A dump that cannot be read, such as that of a 32-bit program, gives no stack.
+    /// A dump that cannot be read gives no stack.
     fn take(&mut self, dump: &UnixStream) {
         let threads = core_file::threads(dump).unwrap_or_default();
         let is_shown = |&(place, thread): &(usize, &Thread)| match self.chosen.is_empty() {

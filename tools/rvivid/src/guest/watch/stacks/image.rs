@@ -4,7 +4,6 @@
 
 use crate::protocol::watch::Frame;
 use addr2line::{demangle_auto, Loader};
-use framehop::{ExplicitModuleSectionInfo, Module};
 use object::{Object, ObjectSection, ObjectSegment, ObjectSymbol, ReadCache};
 use rustix::fs::{memfd_create, MemfdFlags};
 use std::{
@@ -27,13 +26,14 @@ pub struct Image {
     /// The mapping of its code.
     pub addresses: Range<u64>,
     /// How far the process's addresses are beyond the file's own.
-    bias: u64,
+    pub bias: u64,
+    address_bits: u64,
     lines: Option<Loader>,
 }
 
 impl Image {
     /// The file that a process with these `maps` and this `memory` has at `address`.
-    pub fn at(maps: &str, memory: &File, address: u64) -> Option<Self> {
+    pub fn at(maps: &str, memory: &File, address: u64, address_bits: u64) -> Option<Self> {
         let read = |line: &str| {
             let hex = |word| u64::from_str_radix(word, 16).ok();
             let words = Vec::from_iter(line.splitn(6, ' '));
@@ -66,6 +66,7 @@ impl Image {
         drop(elf);
         Some(Self {
             bias: address.wrapping_sub(own),
+            address_bits,
             lines: lines.and_then(|path| Loader::new(path).ok()),
             path,
             file,
@@ -73,38 +74,13 @@ impl Image {
         })
     }
 
-    pub fn module(&self) -> Option<Module<Vec<u8>>> {
+    /// The file's own address of a section, and its bytes.
+    pub fn section(&self, name: &str) -> Option<(u64, Vec<u8>)> {
         let elf = object::File::parse(&self.file).ok()?;
-        let range = |name| {
-            let section = elf.section_by_name(name)?;
-            Some(section.address()..section.address() + section.size())
-        };
-        let data = |name| {
-            Some(
-                elf.section_by_name(name)?
-                    .uncompressed_data()
-                    .ok()?
-                    .into_owned(),
-            )
-        };
-        // The unwinder wants all addresses within 4 GiB of this. User-Mode Linux links its vDSO far from 0.
-        let base = elf.segments().next()?.address();
-        let sections = ExplicitModuleSectionInfo {
-            base_svma: base,
-            text_svma: range(".text"),
-            got_svma: range(".got"),
-            eh_frame_svma: range(".eh_frame"),
-            eh_frame: data(".eh_frame"),
-            eh_frame_hdr_svma: range(".eh_frame_hdr"),
-            eh_frame_hdr: data(".eh_frame_hdr"),
-            debug_frame: data(".debug_frame"),
-            ..Default::default()
-        };
-        Some(Module::new(
-            String::new(),
-            self.addresses.clone(),
-            self.bias.wrapping_add(base),
-            sections,
+        let section = elf.section_by_name(name)?;
+        Some((
+            section.address(),
+            section.uncompressed_data().ok()?.into_owned(),
         ))
     }
 
@@ -148,7 +124,8 @@ impl Image {
     fn symbol_at(&self, own: u64) -> Option<String> {
         let elf = object::File::parse(&self.file).ok()?;
         let covering = elf.symbols().chain(elf.dynamic_symbols()).filter(|symbol| {
-            (symbol.address()..symbol.address().saturating_add(symbol.size())).contains(&own)
+            let start = symbol.address() & self.address_bits;
+            (start..start.saturating_add(symbol.size())).contains(&own)
         });
         // Of the aliases that the C library has, the shortest is the one that programs call.
         let name = covering

@@ -1,85 +1,87 @@
 // SPDX-License-Identifier: GPL-2.0
 
 //! Walks the stack of a thread whose process is being dumped.
+//!
+//! gimli reads DWARF's tables. framehop would do the rest, but knows no 32-bit CPU, and nor the tables of arm64 code that
+//! signs its return addresses, as all of Debian's does.
 
 use super::{
     core_file::Thread,
+    exception_index,
     image::{self, Image},
 };
-use crate::protocol::watch::Frame;
-use framehop::{
-    x86_64::{CacheX86_64, UnwindRegsX86_64, UnwinderX86_64},
-    FrameAddress, Unwinder,
+use crate::{
+    architecture::Architecture, guest::watch::syscalls::number_at, protocol::watch::Frame,
+};
+use gimli::{
+    BaseAddresses, CfaRule, DebugFrame, EhFrame, EndianSlice, EvaluationResult, LittleEndian,
+    Location, RegisterRule, UnwindContext, UnwindExpression, UnwindSection, Value, Vendor,
 };
 use std::{
+    collections::BTreeMap,
     fs::{self, File},
-    os::unix::fs::FileExt,
     path::Path,
 };
-use zerocopy::IntoBytes;
 
 /// The walk ends after this many functions, as in a recursion that has no end.
 const MOST_STEPS: usize = 48;
-/// The places of `rip`, `rsp` and `rbp` among the registers of a dump, and among the words of a `ucontext_t`.
-const IN_DUMP: [usize; 3] = [16, 19, 4];
-const IN_CONTEXT: [u64; 3] = [21, 20, 15];
-/// The first bytes of the code that a signal handler returns to: `mov $15, %rax`, and half of `syscall`.
-const SIGRETURN: u64 = u64::from_le_bytes([0x48, 0xc7, 0xc0, 0x0f, 0, 0, 0, 0x0f]);
+
+/// The values that are known, by their DWARF numbers.
+pub type Registers = BTreeMap<u16, u64>;
+type Bytes<'a> = EndianSlice<'a, LittleEndian>;
+
+/// The state of one function on the stack.
+struct Walk {
+    architecture: &'static Architecture,
+    memory: File,
+    registers: Registers,
+    /// Whether the function was stopped at its program counter, and has not made a call that returns there.
+    is_innermost: bool,
+}
 
 /// The frames of the `thread` whose directory in /proc this is, from the innermost. Those of a signal handler are
-/// left out, and so are those of a Python interpreter, which prints its own.
+/// left out where the architecture's row tells one, and so are those of a Python interpreter, which prints its own.
 pub fn frames(directory: &Path, thread: &Thread) -> Option<Vec<Frame>> {
-    cfg!(target_arch = "x86_64").then_some(())?;
+    let architecture = thread.architecture;
     let maps = String::from_utf8_lossy(&fs::read(directory.join("maps")).ok()?).into_owned();
-    let memory = File::open(directory.join("mem")).ok()?;
-    let mut word_at = |address| {
-        let mut word = 0u64;
-        memory
-            .read_exact_at(word.as_mut_bytes(), address)
-            .map(|()| word)
-            .map_err(drop)
+    let dumped = architecture.registers.iter();
+    let dumped = dumped.map(|&(number, place, _)| Some((number, *thread.registers.get(place)?)));
+    let mut walk = Walk {
+        architecture,
+        memory: File::open(directory.join("mem")).ok()?,
+        registers: dumped.collect::<Option<_>>()?,
+        is_innermost: true,
     };
-    let start = |[ip, sp, bp]: [Option<u64>; 3]| {
-        Some((
-            FrameAddress::from_instruction_pointer(ip?),
-            UnwindRegsX86_64::new(ip?, sp?, bp?),
-        ))
-    };
-    let (mut address, mut registers) =
-        start(IN_DUMP.map(|place| thread.registers.get(place).copied()))?;
-    let (mut unwinder, mut cache) = (UnwinderX86_64::new(), CacheX86_64::new());
     let (mut images, mut frames) = (Vec::<Image>::new(), vec![]);
     for _ in 0..MOST_STEPS {
-        if address.is_return_address() && word_at(address.address()) == Ok(SIGRETURN) {
-            (address, registers) =
-                start(IN_CONTEXT.map(|place| word_at(registers.sp() + 8 * place).ok()))?;
+        if walk.leave_handler().is_some() {
             frames.clear();
         }
-        let place = address.address_for_lookup();
+        let Some(place) = walk.place() else {
+            break;
+        };
         if images.iter().all(|image| !image.addresses.contains(&place)) {
-            let image = Image::at(&maps, &memory, place);
-            image
-                .iter()
-                .flat_map(Image::module)
-                .for_each(|module| unwinder.add_module(module));
-            images.extend(image);
+            images.extend(Image::at(
+                &maps,
+                &walk.memory,
+                place,
+                architecture.address_bits,
+            ));
         }
-        match images.iter().find(|image| image.addresses.contains(&place)) {
+        let image = images.iter().find(|image| image.addresses.contains(&place));
+        match image {
             Some(image) => frames.extend(image.frames_at(place)),
             None => frames.push(Frame {
                 image: format!("{place:#x}"),
                 ..Frame::default()
             }),
         }
-        let next = unwinder.unwind_frame(address, &mut registers, &mut cache, &mut word_at);
-        match next
-            .ok()
-            .flatten()
-            .and_then(FrameAddress::from_return_address)
-        {
-            Some(next) => address = next,
-            None => break,
+        let by_tables = image.and_then(|image| walk.caller_by_tables(image, place));
+        match by_tables.or_else(|| walk.caller_by_habit()) {
+            Some(caller) if caller != walk.registers => walk.registers = caller,
+            _ => break,
         }
+        walk.is_innermost = false;
     }
     let own = frames
         .iter()
@@ -87,4 +89,149 @@ pub fn frames(directory: &Path, thread: &Thread) -> Option<Vec<Frame>> {
         .count();
     frames.truncate(own);
     Some(frames)
+}
+
+impl Walk {
+    /// The numbers of the program counter, the stack pointer and the frame pointer.
+    fn pointers(&self) -> [u16; 3] {
+        [0, 1, 2].map(|index| self.architecture.registers[index].0)
+    }
+
+    fn get(&self, number: u16) -> Option<u64> {
+        self.registers.get(&number).copied()
+    }
+
+    fn word_at(&self, address: u64) -> Option<u64> {
+        number_at(&self.memory, address, self.architecture.word)
+    }
+
+    /// An address within the instruction that the function is at. There is none beyond the outermost function.
+    fn place(&self) -> Option<u64> {
+        let address = self.get(self.pointers()[0])? & self.architecture.address_bits;
+        address.checked_sub(u64::from(!self.is_innermost))
+    }
+
+    /// If a signal handler returns here, goes on to the function that the signal has stopped.
+    fn leave_handler(&mut self) -> Option<()> {
+        let code = number_at(&self.memory, self.place()? + 1, 8)?;
+        (!self.is_innermost && Some(code.to_le_bytes()) == self.architecture.sigreturn)
+            .then_some(())?;
+        let frame = self.get(self.pointers()[1])?;
+        let saved = self.architecture.registers.iter();
+        let saved = saved.map(|&(number, _, place)| {
+            Some((number, self.word_at(frame.checked_add(8 * place)?)?))
+        });
+        self.registers = saved.collect::<Option<_>>()?;
+        self.is_innermost = true;
+        Some(())
+    }
+
+    fn caller_by_tables(&self, image: &Image, place: u64) -> Option<Registers> {
+        let own = place.wrapping_sub(image.bias);
+        // The signing of return addresses is the only extension that these tables have on any of our CPUs.
+        macro_rules! by_dwarf {
+            ($kind:ident, $name:literal) => {
+                image.section($name).and_then(|(address, bytes)| {
+                    let mut section = $kind::new(&bytes, LittleEndian);
+                    section.set_address_size(self.architecture.word as u8);
+                    section.set_vendor(Vendor::AArch64);
+                    self.caller_by_dwarf(&section, address, own)
+                })
+            };
+        }
+        by_dwarf!(EhFrame, ".eh_frame")
+            .or_else(|| by_dwarf!(DebugFrame, ".debug_frame"))
+            .or_else(|| exception_index::caller(image, own, self.registers.clone(), &self.memory))
+    }
+
+    fn caller_by_dwarf<'a, Section: UnwindSection<Bytes<'a>>>(
+        &self,
+        section: &Section,
+        address: u64,
+        own: u64,
+    ) -> Option<Registers> {
+        let bases = BaseAddresses::default().set_eh_frame(address);
+        let entry = section
+            .fde_for_address(&bases, own, Section::cie_from_offset)
+            .ok()?;
+        let mut context = Box::new(UnwindContext::new());
+        let row = entry
+            .unwind_info_for_address(section, &bases, &mut context, own)
+            .ok()?;
+        let evaluate = |expression: &UnwindExpression<usize>, frame: Option<u64>| {
+            let mut evaluation = expression
+                .get(section)
+                .ok()?
+                .evaluation(entry.cie().encoding());
+            evaluation.set_max_iterations(100);
+            frame
+                .into_iter()
+                .for_each(|frame| evaluation.set_initial_value(frame));
+            let mut state = evaluation.evaluate();
+            loop {
+                state = match state.ok()? {
+                    EvaluationResult::RequiresRegister { register, .. } => {
+                        evaluation.resume_with_register(Value::Generic(self.get(register.0)?))
+                    }
+                    EvaluationResult::RequiresMemory { address, .. } => {
+                        evaluation.resume_with_memory(Value::Generic(self.word_at(address)?))
+                    }
+                    EvaluationResult::Complete => match evaluation.as_result().first()?.location {
+                        Location::Address { address } => return Some(address),
+                        _ => return None,
+                    },
+                    _ => return None,
+                };
+            }
+        };
+        let frame = match row.cfa() {
+            CfaRule::RegisterAndOffset { register, offset } => {
+                self.get(register.0)?.wrapping_add_signed(*offset)
+            }
+            CfaRule::Expression(expression) => evaluate(expression, None)?,
+        };
+        let [counter, stack, _] = self.pointers();
+        let mut caller = self.registers.clone();
+        caller.insert(stack, frame);
+        for (register, rule) in row.registers() {
+            let value = match rule {
+                RegisterRule::Offset(offset) => self.word_at(frame.wrapping_add_signed(*offset)),
+                RegisterRule::Register(other) => self.get(other.0),
+                RegisterRule::Expression(at) => {
+                    evaluate(at, Some(frame)).and_then(|at| self.word_at(at))
+                }
+                _ => continue,
+            };
+            caller.insert(register.0, value?);
+        }
+        // A function that has not saved its return address has it in the link register, or is the outermost.
+        let returns = entry.cie().return_address_register();
+        let is_saved = row.register(returns) != RegisterRule::Undefined;
+        let is_known = is_saved || (self.is_innermost && self.architecture.link.is_some());
+        let address = caller.get(&returns.0).copied().filter(|_| is_known);
+        caller.insert(counter, address.unwrap_or(0));
+        Some(caller)
+    }
+
+    /// For code that has no table: what such code usually does.
+    fn caller_by_habit(&self) -> Option<Registers> {
+        let [counter, stack, frame] = self.pointers();
+        let word = self.architecture.word as u64;
+        let mut caller = self.registers.clone();
+        if self.is_innermost {
+            // It has just been called, as through a bad pointer, or needs no frame.
+            if let Some(link) = self.architecture.link {
+                caller.insert(counter, self.get(link)?);
+                return Some(caller);
+            }
+        }
+        let record = self
+            .get(frame)
+            .filter(|_| self.architecture.has_frame_records)?;
+        (record >= self.get(stack)?).then_some(())?;
+        caller.insert(frame, self.word_at(record)?);
+        caller.insert(counter, self.word_at(record.checked_add(word)?)?);
+        caller.insert(stack, record.checked_add(2 * word)?);
+        Some(caller)
+    }
 }
