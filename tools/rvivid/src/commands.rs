@@ -12,6 +12,7 @@ mod run;
 mod script;
 
 use crate::{
+    architecture::Architecture,
     console::{print, FAILURE},
     guest,
     host::{machine, shares},
@@ -19,15 +20,26 @@ use crate::{
 use anyhow::Result;
 use clap::error::ErrorKind;
 use cli::{Action, Cli};
-use std::{env, process};
+use std::{
+    env,
+    os::unix::process::CommandExt,
+    process::{self, Command},
+};
 
 /// Does what the command line says. Returns the exit status.
 pub fn run() -> Result<u8> {
     if env::args_os()
         .next()
-        .is_some_and(|name| name == guest::uml::STAND_IN)
+        .is_some_and(|name| name == guest::foreign::STAND_IN)
     {
-        return guest::uml::stand_in();
+        return guest::foreign::stand_in();
+    }
+    // A test in a foreign guest may start the host's copy of the command, which is then emulated and cannot do all.
+    if Architecture::of_file(guest::COMMAND.as_ref()).is_some_and(Architecture::is_foreign) {
+        return Err(Command::new(guest::COMMAND)
+            .args(env::args_os().skip(1))
+            .exec()
+            .into());
     }
     let action = match Cli::read() {
         Ok(cli) => cli.action,

@@ -7,14 +7,15 @@
 
 mod cameras;
 mod files;
-mod foreign;
+pub mod foreign;
 mod shares;
 mod streams;
 mod system;
-pub mod uml;
+mod uml;
 mod watch;
 
 use crate::{
+    architecture::Architecture,
     camera::{
         failures::Site,
         lender,
@@ -29,7 +30,7 @@ use crate::{
     },
     sys,
 };
-use anyhow::{bail, ensure, Context, Result};
+use anyhow::{bail, ensure, Context, Error, Result};
 use rustix::{
     process::{self, Pid, Signal, WaitOptions},
     system::{reboot, sethostname, RebootCommand},
@@ -44,6 +45,9 @@ use std::{
     },
     thread::{self, JoinHandle},
 };
+
+/// Where the programs of a run find this one.
+pub const COMMAND: &str = "/run/rvivid/bin/rvivid";
 
 /// Runs as process 1: starts `serve` in a child, and reaps orphans until that ends. In a single
 /// process, the reaping would steal the exit statuses that `serve` waits for.
@@ -158,7 +162,9 @@ fn carry_out(
     run.iter().for_each(|run| run.introduce(&mut command));
     let run = match run {
         Some(run) if order.is_watched => {
-            return watch::serve(command, &user, run, link, &messages).map(RunRecord::from);
+            let architecture = Architecture::named(&order.architecture).map_err(Error::msg)?;
+            return watch::serve(command, architecture, &user, run, link, &messages)
+                .map(RunRecord::from);
         }
         run => run,
     };

@@ -7,6 +7,7 @@
 //! the program runs, `shares` serves its files, and `outcome` decides the exit status.
 
 pub mod clip;
+pub mod executable;
 mod inlet;
 pub mod machine;
 pub mod outcome;

@@ -33,6 +33,9 @@ mod sys;
 // What the host and the guest say to each other.
 mod protocol;
 
+// What differs between CPUs.
+mod architecture;
+
 // Messages and exit statuses.
 mod console;
 

@@ -40,12 +40,6 @@ pub const FIRST_PLAYED: Channel = 1 << 31;
 /// The 9p tag of the root.
 pub const ROOT_TAG: &str = "root";
 
-/// How an i386 program begins, and the bits of that which count.
-pub const I386_MAGIC: (&[u8; 20], &[u8; 20]) = (
-    b"\x7fELF\x01\0\0\0\0\0\0\0\0\0\0\0\0\0\x03\0",
-    b"\xff\xff\xff\xff\xff\0\0\0\0\0\0\0\0\0\0\0\0\0\xff\xff",
-);
-
 /// The guest logs this before it loads rvivid. Earlier warnings are about the machine, such as a CPU that
 /// KVM shows in an odd way, and do not fail a run.
 pub const BOOT_MARK: &str = "rvivid: the machine has booted";
@@ -278,6 +272,8 @@ pub struct Order {
     pub timeout: Option<Duration>,
     /// Whether the guest starts, watches and ends the command only at the host's requests.
     pub is_watched: bool,
+    /// The name of the architecture whose system calls are then counted.
+    pub architecture: String,
     /// Without this, all runs of a saved machine would have the same random numbers.
     pub seed: [u8; 32],
 }

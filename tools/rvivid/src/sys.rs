@@ -169,6 +169,15 @@ pub fn status_field<'a>(status: &'a str, key: &str) -> Option<&'a str> {
     value?.split_whitespace().next()
 }
 
+/// Whether this CPU runs 32-bit programs. Some of arm64 do not, and the kernel then refuses their personality.
+pub fn has_32_bit_mode() -> bool {
+    const PER_LINUX32: libc::c_ulong = 8;
+    // SAFETY: The call touches no memory, and changes only this thread, which then ends.
+    let probe = || unsafe { libc::personality(PER_LINUX32) };
+    let answer = std::thread::spawn(move || checked(probe())).join();
+    !matches!(answer, Ok(Err(Errno::INVAL)))
+}
+
 /// The process with this id, its parent, and so on.
 pub fn lineage(process: u32) -> impl Iterator<Item = u32> {
     iter::successors(Some(process), |process| {

@@ -4,6 +4,7 @@
 
 use super::check::{CheckOptions, VERDICTS};
 use crate::{
+    architecture::Architecture,
     host::{
         machine::{self, Size},
         outcome::Allowances,
@@ -204,8 +205,8 @@ pub struct BootOptions {
     pub kernel: PathBuf,
     #[arg(long)]
     pub initramfs: PathBuf,
-    #[arg(long)]
-    pub arm64: bool,
+    #[arg(long, value_parser = Architecture::named)]
+    pub arch: &'static Architecture,
     #[arg(long)]
     pub uml: bool,
     #[arg(long)]
@@ -227,7 +228,12 @@ pub struct BootOptions {
 impl Cli {
     pub fn read() -> Result<Self, clap::Error> {
         // CI often sets a variable to nothing, and clap would take that for a value.
-        for name in ["RVIVID_CAMERA", "RVIVID_ENGINE", "RVIVID_MEMORY"] {
+        for name in [
+            "RVIVID_ARCH",
+            "RVIVID_CAMERA",
+            "RVIVID_ENGINE",
+            "RVIVID_MEMORY",
+        ] {
             if env::var_os(name).is_some_and(|value| value.is_empty()) {
                 env::remove_var(name);
             }

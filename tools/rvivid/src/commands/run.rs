@@ -11,7 +11,9 @@ use super::cli::{BootOptions, RunOptions, Scripts};
 use crate::{
     camera::misuse,
     host::{
+        executable::NoLoader,
         machine::{self, uml, Clock, Config, Engine, Exports, Skipping},
+        outcome::Outcome,
         process,
         relay::{self, Ends},
         session::{bare_order, Session},
@@ -21,7 +23,7 @@ use crate::{
     protocol::{ports::Listeners, Order, Place, Plan},
 };
 use anyhow::{bail, ensure, Result};
-use std::time::Duration;
+use std::{env, path::PathBuf, time::Duration};
 
 fn clock_of(skip_idle: bool, uptime: Option<Duration>) -> Clock {
     let skipping = if skip_idle {
@@ -50,13 +52,20 @@ pub fn run(options: &RunOptions) -> Result<u8> {
         if let Some(option) = clock.needs_uml() {
             bail!("{option} needs User-Mode Linux, and --local has the host's own clock");
         }
+        ensure!(
+            options.setting.arch.is_none_or(|named| !named.is_foreign()),
+            "--local has only the host's own architecture"
+        );
         return local::run(options, &plan);
     }
     ensure!(
         !skip_idle || options.publish.is_empty(),
         "--skip-idle cannot go with --publish: a client of the host may connect at any time, and would come too late"
     );
-    let session = Session::new(&options.setting)?;
+    let session = match Session::new(&options.setting, &options.command[0]) {
+        Ok(session) => session,
+        Err(error) => return Ok(Outcome::new(126, error.downcast::<NoLoader>()?.0).report()),
+    };
     let (published, stdio) = (Listeners::bind(&options.publish)?, Stdio::new()?);
     let (descriptors, inherited) = process::descriptors(&stdio.0)?.into_iter().unzip();
     let order = Order {
@@ -86,7 +95,8 @@ pub fn boot(options: &BootOptions) -> Result<u8> {
         unfit_program: None,
         kernel: options.kernel.clone(),
         initramfs: options.initramfs.clone(),
-        is_arm64: options.arm64,
+        qemu: env::var_os("RVIVID_QEMU_PROGRAM").map(PathBuf::from),
+        architecture: options.arch,
         counts_instructions: options.icount,
         clock: clock_of(options.skip_idle, None),
         size: options.size.clone(),

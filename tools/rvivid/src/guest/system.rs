@@ -4,7 +4,7 @@
 //!
 //! `boot` runs once, before the machine is saved. `catch_up` runs at the start of each order.
 
-use super::{cameras, files::mount_kind, shares, uml};
+use super::{cameras, files::mount_kind, foreign, shares, uml};
 use crate::{
     camera::POLL,
     protocol::{Order, BOOT_MARK},
@@ -77,9 +77,7 @@ pub fn boot() -> Result<[File; 2]> {
         load(module, c"")?;
     }
     start_other_cpus()?;
-    if uml::is_here() {
-        uml::refuse_32_bit_programs()?;
-    }
+    foreign::register_handlers()?;
     if has_udev {
         fs::write("/dev/kmsg", format!("<4>{BOOT_MARK}\n"))?;
         load(RVIVID, c"n_devs=0")?;

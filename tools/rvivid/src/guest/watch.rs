@@ -16,6 +16,7 @@ mod tracing;
 pub use stacks::direct_dumps;
 
 use crate::{
+    architecture::Architecture,
     camera::{run::Run, writer::ScriptWriter, Camera},
     input::script_file,
     protocol::{
@@ -69,6 +70,7 @@ fn follow(writer: &mut ScriptWriter, camera: &Camera) -> Result<ScriptState> {
 /// Answers requests, from the one that starts the program to the one that ends it.
 pub fn serve(
     mut command: Command,
+    architecture: &'static Architecture,
     user: &User,
     mut run: Run,
     link: &Link,
@@ -93,7 +95,7 @@ pub fn serve(
     let (cameras, program) = (run.cameras().to_vec(), command.get_program().to_owned());
     cameras.iter().try_for_each(Camera::watch)?;
     let camera = cameras[0].clone();
-    let (mut tracing, processes) = (Tracing::start()?, Processes::new()?);
+    let (mut tracing, processes) = (Tracing::start(architecture)?, Processes::new()?);
     let origin = monotonic();
     let now = || monotonic().saturating_sub(origin);
     let output = Capture::start(&mut command, user, origin)?;

@@ -7,6 +7,7 @@
 
 mod clock;
 mod engine;
+mod installation;
 mod process;
 mod qemu;
 mod saved;
@@ -14,13 +15,14 @@ pub mod uml;
 
 pub use clock::{Clock, Skipping};
 pub use engine::Engine;
+pub use installation::{kernel_name, prefix, GuestFiles};
 pub use process::Machine;
 
-use anyhow::{ensure, Context, Result};
+use crate::architecture::Architecture;
+use anyhow::Result;
 use clap::Args;
 use qemu::Memory;
 use std::{
-    env, fs,
     path::PathBuf,
     sync::{atomic::AtomicBool, Arc},
 };
@@ -58,66 +60,39 @@ pub struct Config {
     /// The files that QEMU boots.
     pub kernel: PathBuf,
     pub initramfs: PathBuf,
-    pub is_arm64: bool,
+    /// The QEMU that has come with those files, if one has.
+    pub qemu: Option<PathBuf>,
+    pub architecture: &'static Architecture,
     pub counts_instructions: bool,
     pub clock: Clock,
     pub size: Size,
 }
 
-/// The directory that has this program in its `bin`.
-pub fn prefix() -> Result<PathBuf> {
-    let program = env::current_exe().context("cannot find my own file")?;
-    let prefix = program.ancestors().nth(2);
-    Ok(prefix.context("cannot find my own directory")?.into())
-}
-
-/// The directory with the kernels that came with this program.
-fn installation() -> Result<PathBuf> {
-    let prefix = prefix()?;
-    // The wheel has them here, since `pip install --target` leaves out what is in `lib`.
-    let of_wheel = Some(prefix.join("libexec/rvivid")).filter(|directory| directory.exists());
-    Ok(of_wheel.unwrap_or_else(|| prefix.join("lib/rvivid")))
-}
-
-/// Names those kernels by the version of Debian's package, such as `Linux 7.3.8-1~bpo13+1`.
-pub fn kernel_name() -> String {
-    let read = |directory: PathBuf| fs::read_to_string(directory.join("kernel-version")).ok();
-    match installation().ok().and_then(read) {
-        Some(version) => format!("Linux {}", version.trim()),
-        None => "an unknown kernel".into(),
-    }
-}
-
 impl Config {
     /// The machine configuration with the kernels that came with this program.
     pub fn installed(
+        guest: &GuestFiles,
         size: Size,
         engine: Option<Engine>,
         clock: Clock,
         unfit_program: Option<String>,
-    ) -> Result<Self> {
-        let directory = installation()?;
-        let installed = |name| directory.join(name);
-        let [kernel, initramfs] = ["vmlinuz", "initramfs"].map(installed);
-        ensure!(
-            kernel.exists() && initramfs.exists(),
-            "{} is missing; keep rvivid where it was unpacked, and use a symbolic link to it; in a checkout, use scripts/rvivid",
-            kernel.display()
-        );
-        Ok(Self {
+    ) -> Self {
+        let installed = |name| guest.directory.join(name);
+        Self {
             engine,
-            uml: Some(uml::Images {
+            uml: guest.architecture.guest.has_uml.then(|| uml::Images {
                 kernel: installed("uml/linux"),
                 initramfs: installed("uml/initramfs"),
             }),
             unfit_program,
-            kernel,
-            initramfs,
-            is_arm64: false,
+            kernel: installed("vmlinuz"),
+            initramfs: installed("initramfs"),
+            qemu: guest.qemu.clone(),
+            architecture: guest.architecture,
             counts_instructions: false,
             clock,
             size,
-        })
+        }
     }
 }
 

@@ -7,9 +7,11 @@
 
 use super::relay::{self, Ends};
 use crate::{
+    architecture::Architecture,
     host::{
         clip::Clip,
-        machine::{self, uml, Clock, Config, Engine, Exports, Machine, Size},
+        executable,
+        machine::{self, uml, Clock, Config, Engine, Exports, GuestFiles, Machine, Size},
         process,
         terminal::Stdio,
     },
@@ -30,7 +32,7 @@ use rustix::{
 };
 use std::{
     env,
-    ffi::OsString,
+    ffi::{OsStr, OsString},
     fs::File,
     io::Read,
     os::unix::ffi::OsStringExt,
@@ -53,6 +55,9 @@ pub struct Setting {
     /// The root directory that COMMAND sees, such as an unpacked container
     #[arg(long, value_name = "DIR", default_value = "/", value_hint = ValueHint::DirPath)]
     pub root: PathBuf,
+    /// The architecture of the programs that a script starts: arm64, arm, x86_64 or i386; without this, that of COMMAND
+    #[arg(long, value_name = "NAME", env = "RVIVID_ARCH", value_parser = Architecture::named)]
+    pub arch: Option<&'static Architecture>,
     /// Let COMMAND change DIR, besides the working directory
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub share: Vec<PathBuf>,
@@ -93,13 +98,14 @@ pub struct Session<'a> {
     directory: PathBuf,
     exports: Exports,
     user: User,
+    guest: GuestFiles,
     pub clip: Option<Clip>,
     /// The engine of the first machine. All others get the same, so that their runs can be compared.
     engine: OnceLock<Engine>,
 }
 
 impl<'a> Session<'a> {
-    pub fn new(setting: &'a Setting) -> Result<Self> {
+    pub fn new(setting: &'a Setting, program: &OsStr) -> Result<Self> {
         let user = process::user()?;
         // The user's limits are meant for the command. The machine and the file server need more.
         sys::raise_limits();
@@ -125,7 +131,13 @@ impl<'a> Session<'a> {
             shares,
             ..Exports::default()
         };
+        let found = executable::architecture_of(program, &exports)?;
+        // A 32-bit program stays one where the user has named only its guest.
+        let named = setting.arch.filter(|named| {
+            named.is_32_bit() || found.is_none_or(|found| found.guest != named.guest)
+        });
         Ok(Self {
+            guest: GuestFiles::find(named.or(found).unwrap_or(Architecture::own()))?,
             setting,
             directory,
             exports,
@@ -190,6 +202,7 @@ impl<'a> Session<'a> {
         Ok(Order {
             environment: env::vars_os().collect(),
             user: self.user.clone(),
+            architecture: self.guest.architecture.name().into(),
             forwarded: self.setting.forward.clone(),
             ..bare_order(command, place, streams)?
         })
@@ -199,18 +212,23 @@ impl<'a> Session<'a> {
     pub fn machine(&self, command: &[OsString], clock: Clock) -> Result<Machine> {
         let engine = self.engine().or(self.setting.engine);
         // The user knows best whether a program that the command names will be run.
-        let unfit_program = engine
-            .is_none()
-            .then(|| uml::unfit_program(command, &self.exports));
-        let config = Config::installed(
-            self.setting.size.clone(),
-            engine,
-            clock,
-            unfit_program.flatten(),
-        )?;
+        let unfit_program = engine.is_none().then(|| {
+            let is_narrow = self.guest.architecture.is_32_bit();
+            let by_option = is_narrow.then(|| "the programs are 32-bit ones".into());
+            uml::unfit_program(command, &self.exports).or(by_option)
+        });
+        let size = self.setting.size.clone();
+        let config = Config::installed(&self.guest, size, engine, clock, unfit_program.flatten());
         let machine = machine::start(&config, &self.exports)?;
         self.engine.get_or_init(|| machine.engine);
         Ok(machine)
+    }
+
+    /// Whether the guest may have a gdb that suits the program. The host's own does not suit another CPU.
+    pub fn may_have_gdb(&self) -> bool {
+        !self.guest.architecture.is_foreign()
+            || self.exports.root.join("usr/bin/gdb").exists()
+                && self.exports.root.parent().is_some()
     }
 
     pub fn engine(&self) -> Option<Engine> {
@@ -244,6 +262,7 @@ pub fn bare_order(command: &[OsString], place: Place, streams: Streams) -> Resul
         forwarded: vec![],
         timeout: None,
         is_watched: false,
+        architecture: String::new(),
         seed,
     })
 }

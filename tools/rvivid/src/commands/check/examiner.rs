@@ -51,7 +51,7 @@ impl<'a> Examiner<'a> {
             options,
             kind: device::kind_of(&plan.devices[0]),
             plan,
-            session: Session::new(&options.setting)?,
+            session: Session::new(&options.setting, &options.command[0])?,
             policy,
             baseline: Mutex::default(),
         })
@@ -192,7 +192,7 @@ impl<'a> Examiner<'a> {
         };
         let (arguments, command) = (Vec::from_iter(env::args_os()), &self.options.command);
         let mut repeats = vec![repeating(arguments.clone(), command, &scenario.name)];
-        if verdict.has_place() && !scenario.life.is_long() {
+        if verdict.has_place() && !scenario.life.is_long() && self.session.may_have_gdb() {
             repeats.push(debugging(
                 arguments,
                 command,

@@ -5,10 +5,12 @@
 
 use super::syscalls;
 use crate::{
+    architecture::Architecture,
     guest::files::mount_kind,
     protocol::watch::{EventCounts, MAX_TRACED_EVENTS},
 };
 use anyhow::{Context, Result};
+use regex_lite::{Captures, Regex};
 use signal_hook::consts::*;
 use std::{
     fs::{self, File},
@@ -35,6 +37,10 @@ pub struct Tracing {
     pipe: BufReader<File>,
     /// How many lines about V4L2 events have been read from the pipe.
     lines: usize,
+    /// The program's. The kernel's filters cannot tell a 32-bit thread, whose calls have other numbers.
+    architecture: &'static Architecture,
+    /// Matches a system call in a histogram.
+    call: Regex,
 }
 
 fn set(file: &str, text: &str) -> Result<()> {
@@ -47,12 +53,13 @@ fn set(file: &str, text: &str) -> Result<()> {
 
 /// Counts the `counted` calls of each thread, and its pauses. A pause is a sleep in any system call but
 /// those that write a log. Both counts need the thread's last call, so a thread has both or neither.
-fn count_by_thread(counted: &str) -> Result<()> {
+fn count_by_thread(counted: &str, architecture: &Architecture) -> Result<()> {
     set(
         "events/raw_syscalls/sys_enter/trigger",
         "hist:keys=common_pid:last=id",
     )?;
-    let is_pause = syscalls::LOGGING.map(|number| format!("call != {number}"));
+    let is_pause =
+        Vec::from_iter(syscalls::logging(architecture).map(|number| format!("call != {number}")));
     // The bits of the state are those of a sleep and of the thread's end, which counts as one.
     for (name, source, is_meant, is_kept) in [
         ("caller", "raw_syscalls/sys_exit", counted, "call >= 0"),
@@ -88,7 +95,7 @@ fn follow() -> Result<BufReader<File>> {
 }
 
 impl Tracing {
-    pub fn start() -> Result<Self> {
+    pub fn start(architecture: &'static Architecture) -> Result<Self> {
         mount_kind(TRACEFS, "tracefs", "")?;
         set("buffer_size_kb", "128")?;
         set("trace_clock", "mono")?;
@@ -114,18 +121,21 @@ impl Tracing {
         set("events/sched/sched_process_exit/enable", "1")?;
         // Errnos from 512 on are the kernel's own, such as ERESTARTSYS, and only restart a call. This
         // process, which is called init, and udev are not the program.
-        let polls =
-            String::from_iter(syscalls::polls().map(|number| format!(" || id == {number}")));
+        let polls = String::from_iter(
+            syscalls::polls(architecture).map(|number| format!(" || id == {number}")),
+        );
         let counted =
             format!(r#"ret > -512 && (ret < 0{polls}) && comm != "init" && !(comm ~ "*udev*")"#);
         set(
             "events/raw_syscalls/sys_exit/trigger",
             &format!("hist:keys=id.syscall,ret if {counted}"),
         )?;
-        count_by_thread(&counted)?;
+        count_by_thread(&counted, architecture)?;
         Ok(Self {
             pipe: follow()?,
             lines: 0,
+            architecture,
+            call: Regex::new(r"id: \w+ *\[ *(\d+)\]")?,
         })
     }
 
@@ -169,6 +179,16 @@ impl Tracing {
     /// The histograms of the polls and of the system calls that have failed, and of each thread's pauses.
     pub fn calls(&self) -> Result<String> {
         let read = |event| fs::read_to_string(format!("{TRACEFS}/events/{event}/hist"));
-        Ok(HISTOGRAMS.map(read).into_iter().collect::<Result<_, _>>()?)
+        let text: String = HISTOGRAMS.map(read).into_iter().collect::<Result<_, _>>()?;
+        // The kernel gives each number the name that it has in a 64-bit program.
+        let rename = |found: &Captures<'_>| {
+            let name = found[1].parse().ok().and_then(self.architecture.call_name);
+            format!(
+                "id: {} [{}]",
+                name.map_or("unknown", syscalls::plain),
+                &found[1]
+            )
+        };
+        Ok(self.call.replace_all(&text, rename).into())
     }
 }

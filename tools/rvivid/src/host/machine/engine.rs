@@ -3,7 +3,7 @@
 //! Chooses what runs the guest: KVM, else User-Mode Linux, else emulation. Skipping idle time can change that order.
 
 use super::{qemu, uml, Config, Machine, Skipping};
-use crate::console;
+use crate::{architecture::Architecture, console, sys};
 use anyhow::{bail, ensure, Context, Result};
 use clap::ValueEnum;
 use rustix::{
@@ -26,8 +26,10 @@ pub enum Engine {
 /// A /dev/kvm that opens may still refuse a guest, and a host may forbid what User-Mode Linux does.
 pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> Result<Machine> {
     let attempt = |engine| match engine {
-        Engine::Kvm if !is_told_of_kvm() => {
-            lack_of_kvm().map_or_else(|| start(engine), |lack| bail!("KVM cannot serve: {lack}"))
+        Engine::Kvm => {
+            let lack =
+                misfit_for_kvm(config).or_else(|| lack_of_kvm().filter(|_| !is_told_of_kvm()));
+            lack.map_or_else(|| start(engine), |lack| bail!("KVM cannot serve: {lack}"))
         }
         Engine::Uml => match (uml::obstacle(config), config.engine) {
             (Some(obstacle), Some(_)) => bail!("User-Mode Linux cannot serve: {obstacle}"),
@@ -56,6 +58,9 @@ pub fn with_best(config: &Config, start: impl Fn(Engine) -> Result<Machine>) -> 
             Err(error) => format!("{error:#}"),
         };
         console::complain(&match engine {
+            Engine::Kvm if misfit_for_kvm(config).is_some() => {
+                format!("going on slowly, under emulation: {why}")
+            }
             Engine::Kvm => format!(
                 "going on without KVM (RVIVID_KVM=0 skips the attempt): {}",
                 console::first_line(&why)
@@ -78,12 +83,22 @@ fn is_told_of_kvm() -> bool {
     env::var("RVIVID_KVM").as_deref() == Ok("1")
 }
 
+/// Why this host's CPU cannot run the program itself, if it cannot.
+fn misfit_for_kvm(config: &Config) -> Option<&'static str> {
+    let architecture = config.architecture;
+    if architecture.is_foreign() {
+        return Some("the program is for another CPU than the host's");
+    }
+    (architecture.is_32_bit() && !sys::has_32_bit_mode())
+        .then_some("this CPU runs no 32-bit programs")
+}
+
 /// Why this host has no KVM for us, if it has none.
 fn lack_of_kvm() -> Option<&'static str> {
     let is_supported = || {
         let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        cpus.split_whitespace()
-            .any(|flag| flag == "vmx" || flag == "svm")
+        let needed = Architecture::own().guest.kvm_flags;
+        needed.is_empty() || cpus.split_whitespace().any(|flag| needed.contains(&flag))
     };
     match access("/dev/kvm", Access::READ_OK | Access::WRITE_OK) {
         Err(Errno::NOENT) => Some("there is no /dev/kvm"),
@@ -97,5 +112,5 @@ fn wants_kvm(config: &Config) -> bool {
     let is_forbidden = env::var("RVIVID_KVM").as_deref() == Ok("0");
     let is_there =
         || is_told_of_kvm() || (lack_of_kvm().is_none() && qemu::program(config).is_ok());
-    !config.is_arm64 && !config.counts_instructions && !is_forbidden && is_there()
+    !config.architecture.is_foreign() && !config.counts_instructions && !is_forbidden && is_there()
 }

@@ -29,21 +29,16 @@ pub enum Memory<'a> {
 }
 
 pub fn program(config: &Config) -> Result<PathBuf> {
-    let name = if config.is_arm64 {
-        "qemu-system-aarch64"
-    } else {
-        "qemu-system-x86_64"
-    };
+    let guest = config.architecture.guest;
+    let name = &format!("qemu-system-{}", guest.cpu);
     let on_path = || {
         env::split_paths(&env::var_os("PATH")?)
             .map(|directory| directory.join(name))
             .find(|path| path.is_file())
     };
-    let found = env::var_os("RVIVID_QEMU_PROGRAM")
-        .map(PathBuf::from)
-        .or_else(on_path);
-    let found = found.with_context(|| {
-        format!("{name} is not on the PATH; on Debian and Ubuntu it is in qemu-system-x86")
+    let found = config.qemu.clone().or_else(on_path).with_context(|| {
+        let package = guest.qemu_package;
+        format!("{name} is not on the PATH; on Debian and Ubuntu it is in {package}")
     })?;
     Ok(std::path::absolute(found)?)
 }
@@ -61,26 +56,17 @@ pub fn command(
     sockets: [RawFd; 4],
 ) -> Result<Command> {
     let mut qemu = Command::new(program(config)?);
-    let mut options = String::from("loglevel=5 panic=-1 oops=panic mitigations=off");
-    if config.is_arm64 {
-        qemu.args(["-machine", "virt", "-cpu", "cortex-a57"]);
-        options += " console=ttyAMA0";
-    } else {
-        options += " console=ttyS0 tsc=reliable no_timer_check";
-        match engine {
-            Engine::Kvm => qemu.args(["-accel", "kvm", "-cpu", "max"]),
-            // Keep QEMU's default CPU, as instruction counts are comparable only on one kind of
-            // CPU.
-            _ if config.counts_instructions => &mut qemu,
-            // Turn off CPU features that no program needs, and that make emulation slow.
-            _ => qemu.args([
-                "-accel",
-                "tcg",
-                "-cpu",
-                "max,la57=off,smap=off,smep=off,pku=off,erms=off,fsrm=off",
-            ]),
-        };
-    }
+    let guest = config.architecture.guest;
+    let mut options = format!(
+        "loglevel=5 panic=-1 oops=panic mitigations=off {}",
+        guest.kernel_options
+    );
+    qemu.args(["-machine", guest.machine]);
+    match engine {
+        Engine::Kvm => qemu.args(["-accel", "kvm", "-cpu", "max"]),
+        _ if config.counts_instructions => qemu.args(["-cpu", guest.counting_cpu]),
+        _ => qemu.args(["-accel", "tcg", "-cpu", guest.emulated_cpu]),
+    };
     if config.counts_instructions {
         // One guest nanosecond is one instruction, and idle time is skipped.
         qemu.args(["-icount", "shift=0,sleep=off", "-smp", "1"]);

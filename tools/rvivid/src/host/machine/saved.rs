@@ -115,7 +115,7 @@ fn name(config: &Config, engine: Engine) -> Result<String> {
     if engine == Engine::Kvm {
         // Under KVM the guest depends on the host's CPU and kernel, and a cache may be copied to another host.
         let cpus = fs::read_to_string("/proc/cpuinfo")?;
-        ["model name", "flags"]
+        ["model name", "flags", "CPU part", "Features"]
             .map(|key| cpus.lines().find(|line| line.starts_with(key)))
             .hash(&mut digest);
         fs::read("/proc/version")?.hash(&mut digest);

@@ -5,14 +5,12 @@
 //! Its kernel is an ordinary program, which boots faster than QEMU resumes. So no machine is saved.
 
 use super::{qemu, Config, Exports};
-use crate::protocol::I386_MAGIC;
+use crate::{architecture::Architecture, host::executable};
 use std::{
     env,
     ffi::{OsStr, OsString},
-    fs::File,
-    io::Read,
     os::{fd::RawFd, unix::ffi::OsStrExt},
-    path::{Path, PathBuf},
+    path::PathBuf,
     process::Command,
 };
 
@@ -24,6 +22,10 @@ pub struct Images {
 
 /// Why User-Mode Linux cannot give the machine that is asked for, if it cannot.
 pub fn obstacle(config: &Config) -> Option<String> {
+    let name = config.architecture.name();
+    if !config.architecture.guest.has_uml {
+        return Some(format!("it does not exist for {name}"));
+    }
     if config.uml.is_none() {
         return Some("its kernel is not installed".into());
     }
@@ -46,54 +48,27 @@ pub fn obstacle(config: &Config) -> Option<String> {
 /// Looks for a 32-bit program or a debugger among the words of `command`, also within an argument such as that
 /// of `sh -c`. Says which it has found.
 pub fn unfit_program(command: &[OsString], exports: &Exports) -> Option<String> {
-    let (here, path) = (
-        env::current_dir().ok()?,
-        env::var_os("PATH").unwrap_or_default(),
-    );
-    let on_host = |program: &Path| {
-        let is_shared = exports
-            .shares
-            .iter()
-            .any(|share| program.starts_with(share));
-        match program.strip_prefix("/") {
-            Ok(relative) if !is_shared => exports.root.join(relative),
-            _ => program.into(),
-        }
-    };
-    let is_narrow = |file: &Path| {
-        // Only a plain file is opened, since reading a FIFO would take the command's input.
-        let (mut start, (magic, mask)) = ([0; I386_MAGIC.0.len()], I386_MAGIC);
-        file.is_file()
-            && File::open(file)
-                .and_then(|mut file| file.read_exact(&mut start))
-                .is_ok()
-            && start
-                .iter()
-                .zip(mask)
-                .map(|(byte, mask)| byte & mask)
-                .eq(*magic)
-    };
     let whole = command.iter().map(|argument| argument.as_bytes());
     let pieces = whole
         .clone()
         .flat_map(|argument| argument.split(|byte| b" \t\n;&|()'\"=".contains(byte)));
-    let places = |word: &[u8]| {
-        let (word, has_slash) = (Path::new(OsStr::from_bytes(word)), word.contains(&b'/'));
-        let directories = env::split_paths(&path)
-            .filter(|_| !has_slash)
-            .chain([PathBuf::new()]);
-        Vec::from_iter(directories.map(|directory| here.join(directory).join(word)))
-    };
-    whole.chain(pieces).flat_map(places).find_map(|program| {
-        let (name, file) = (program.display(), on_host(&program));
-        let mut parts = program.file_name()?.to_str()?.split('-');
-        match parts.any(|part| ["gdb", "gdbserver", "lldb"].contains(&part)) && file.is_file() {
-            true => Some(format!(
-                "{name} may need hardware watchpoints (if not, give --engine uml)"
-            )),
-            false => is_narrow(&file).then(|| format!("{name} is a 32-bit program")),
-        }
-    })
+    let places = |word| executable::candidates(OsStr::from_bytes(word), exports);
+    whole
+        .chain(pieces)
+        .flat_map(places)
+        .find_map(|(program, file)| {
+            let name = program.display();
+            let is_narrow = |row: &Architecture| row.is_32_bit() && !row.is_foreign();
+            let mut parts = program.file_name()?.to_str()?.split('-');
+            match parts.any(|part| ["gdb", "gdbserver", "lldb"].contains(&part)) {
+                true => Some(format!(
+                    "{name} may need hardware watchpoints (if not, give --engine uml)"
+                )),
+                false => Architecture::of_file(&file)
+                    .is_some_and(is_narrow)
+                    .then(|| format!("{name} is a 32-bit program")),
+            }
+        })
 }
 
 /// The kernel's command line. It must inherit the descriptors of its `initramfs` and of its two `ports`.
