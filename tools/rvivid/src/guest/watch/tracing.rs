@@ -183,11 +183,10 @@ impl Tracing {
         // The kernel gives each number the name that it has in a 64-bit program.
         let rename = |found: &Captures<'_>| {
             let name = found[1].parse().ok().and_then(self.architecture.call_name);
-            format!(
-                "id: {} [{}]",
-                name.map_or("unknown", syscalls::plain),
-                &found[1]
-            )
+            // Calls that are newer than our tables have the same number everywhere.
+            name.map_or(found[0].into(), |name| {
+                format!("id: {} [{}]", syscalls::plain(name), &found[1])
+            })
         };
         Ok(self.call.replace_all(&text, rename).into())
     }
