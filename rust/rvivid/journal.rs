@@ -115,7 +115,7 @@ impl Journal {
         self.is_on.set(is_on);
     }
 
-    /// Whether subscriptions and events are to be noted. A flood of them would leave no room for the rest.
+    /// Whether subscriptions, events and dequeued frames are to be noted. A flood of them would leave no room for the rest.
     pub(crate) fn has_events(&self) -> bool {
         self.has_events.get()
     }
@@ -208,6 +208,12 @@ impl Journal {
 
     pub(crate) fn note(&self, entry: Entry) {
         self.state.lock().unread.add(entry);
+    }
+
+    pub(crate) fn note_dequeued(&self) {
+        if self.has_events() {
+            self.note(Entry::Dequeued(monotonic_ns()));
+        }
     }
 
     pub(crate) fn note_stream(&self, image: Image) {

@@ -26,7 +26,7 @@ use core::{
 use event_queue::Topic;
 use text::Words;
 
-/// What the `watched` file takes, in place of 1, to have subscriptions and events noted too.
+/// What the `watched` file takes, in place of 1, to have subscriptions, events and dequeued frames noted too.
 pub const WITH_EVENTS: &str = "events";
 
 /// The format of a stream, which is printed like `640x480 1280 YUYV`.
@@ -77,6 +77,8 @@ pub enum Entry {
     Stream(u64, Shape),
     /// A frame, and whether a fault has damaged it.
     Frame(Frame, bool),
+    /// A program has taken the oldest frame of the stream at this time.
+    Dequeued(u64),
     /// A program has subscribed at this time.
     Subscription(u64, Topic),
     /// A program has dequeued the event with this sequence number at this time.
@@ -146,6 +148,7 @@ impl Entry {
             }),
             "stream" => Self::Stream(rest.number()?, rest.shape()?),
             "frame" => Self::Frame(rest.frame()?, text::lookup(rest.word(), &STATES)?),
+            "dequeued" => Self::Dequeued(rest.number()?),
             "subscription" => Self::Subscription(rest.number()?, rest.topic()?),
             "event" => Self::Event(rest.number()?, rest.topic()?, rest.number()?),
             "misuse" => Self::Misuse(
@@ -182,6 +185,7 @@ impl fmt::Display for Entry {
                 let state = text::name_of(is_bad, &STATES).unwrap_or_default();
                 write!(f, "frame {frame} {state}")
             }
+            Self::Dequeued(time) => write!(f, "dequeued {time}"),
             Self::Subscription(time, Topic { kind, id }) => {
                 write!(f, "subscription {time} {} {id}", KindName(kind))
             }
@@ -235,6 +239,7 @@ fn what_is_parsed_is_printed_alike() {
         "misuse 1 bytesused clear dqbuf 2 65536 99",
         "subscription 1 ctrl 9963776",
         "event 1 0x08000001 0 7",
+        "dequeued 1",
         "reach 4096",
         "lost 3",
         "picture 1 2 99 64x48 0 0x00000001",

@@ -109,6 +109,9 @@ pub trait Streaming: Driver {
 
     /// Tells the driver that its running stream may have more buffers to claim.
     fn queued(&self) {}
+
+    /// Tells the driver that a program has taken a buffer from its running stream, also by `read`.
+    fn dequeued(&self) {}
 }
 
 /// What the buffers of a queue hold, and through which API.

@@ -153,4 +153,8 @@ impl<T: Streaming> Owner for Node<T> {
     fn queued(&self) {
         self.data.queued();
     }
+
+    fn dequeued(&self, _is_last: bool) {
+        self.data.dequeued();
+    }
 }

@@ -99,4 +99,8 @@ impl Streaming for Capture {
             source.queued();
         }
     }
+
+    fn dequeued(&self) {
+        self.path.engine.journal.note_dequeued();
+    }
 }

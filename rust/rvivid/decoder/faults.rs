@@ -106,6 +106,7 @@ impl Faults {
     }
 
     pub(super) fn note_dequeued(&self) {
+        self.engine.journal.note_dequeued();
         let mut counts = self.counts.lock();
         counts.dequeued = counts.dequeued.saturating_add(1);
     }

@@ -78,9 +78,7 @@ impl Activity {
                     height: shape.size.height,
                     format: shape.code.to_string(),
                 })),
-                Entry::Calls(calls) if calls.errno == 0 && calls.call.takes_frame() => {
-                    self.frames.extend(self.filled.pop_front());
-                }
+                Entry::Dequeued(_) => self.frames.extend(self.filled.pop_front()),
                 Entry::Misuse(_, misuse) if misuse.is_clear => {
                     self.misuses.push(misuse::describe(&misuse));
                 }
@@ -95,8 +93,8 @@ impl Activity {
 fn only_frames_that_were_dequeued_count() {
     let mut activity = Activity::default();
     activity.read("stream 1 64x48 0 MJPG\nframe 2 0 9 good\nframe 3 1 9 good");
-    activity.read("call 4 4 7 dqbuf 0 1\ncall 5 5 7 dqbuf 11 9\nstream 6 32x24 0 MJPG");
-    activity.read("frame 7 5 9 bad\ncall 8 8 7 dqbuf 0 1\nframe 9 6 9 good");
+    activity.read("dequeued 4\ncall 5 5 7 read 0 1\nstream 6 32x24 0 MJPG");
+    activity.read("frame 7 5 9 bad\ndequeued 8\nframe 9 6 9 good");
     let frames = activity.frames.iter();
     let frames = frames.map(|frame| (frame.sequence, frame.width, frame.damaged));
     assert_eq!(Vec::from_iter(frames), [(0, 64, false), (5, 32, true)]);

@@ -344,7 +344,10 @@ impl Journal {
                 self.activity.first_read.get_or_insert(self.taken);
                 None
             }
-            Entry::Picture(..) | Entry::Subscription(..) | Entry::Event(..) => None,
+            Entry::Picture(..)
+            | Entry::Dequeued(_)
+            | Entry::Subscription(..)
+            | Entry::Event(..) => None,
         }
     }
 
