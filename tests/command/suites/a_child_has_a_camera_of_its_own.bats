@@ -8,6 +8,7 @@ load rig
 		stat -c '%n %F %a %U %g' /dev/video* /dev/media0 /dev/null /etc/passwd
 		ls /sys/class/video4linux /sys/bus/media/devices /dev/v4l/by-id/usb*
 		readlink /dev/v4l/by-id/*
+		readlink /dev/char/81:* | sort
 		cat /sys/class/video4linux/*/name
 		udevadm info -q name /sys/class/video4linux/*
 		echo "$RVIVID_DEVICE, $RVIVID_DEVICES"
@@ -84,12 +85,23 @@ load rig
 		before=$(list)
 		rvivid exec true
 		test "$(list)" = "$before"
-		rvivid exec sh -c 'echo $$ >/tmp/begun; exec sleep 600' &
+		rvivid exec sh -c 'sleep 600 & echo $! >/tmp/begun; wait' &
 		child=$(cat /tmp/begun)
 		kill -KILL $!
 		while [ -e "/proc/$child" ] || [ "$(list)" != "$before" ]; do sleep 0.1; done
 	}
 	inside session
+}
+
+@test "a run with --local takes back what it has lent" {
+	session() {
+		mkfifo /tmp/begun
+		list() { ls -A /dev /run /sys/kernel/config/rvivid; }
+		before=$(list)
+		rvivid run --local -- sh -c 'rvivid exec sh -c "echo >/tmp/begun; sleep 600" & cat /tmp/begun' 2>/dev/null
+		test "$(list)" = "$before"
+	}
+	"${as_root[@]}" "${via[@]}" bash -ec "$(source_of session)" 3>&- 4>&-
 }
 
 @test "outside a run, it starts one" {

@@ -12,13 +12,14 @@ use serde::{de::DeserializeOwned, Deserialize, Serialize};
 use std::{
     fs::{self, Permissions},
     io::{BufRead, BufReader, Write},
+    net::Shutdown,
     ops::Range,
     os::unix::{
         fs::{chown, PermissionsExt},
         net::{UnixListener, UnixStream},
     },
-    sync::{Arc, Mutex},
-    thread,
+    sync::{Arc, Mutex, Weak},
+    thread::{self, JoinHandle},
 };
 
 /// The numbers of `/dev/videoN` that are lent. The run's own cameras are below these, and the nodes of feeds above.
@@ -87,8 +88,26 @@ impl Numbers {
     }
 }
 
+/// A borrower's connection, and the thread that serves it.
+type Attendant = (Weak<UnixStream>, JoinHandle<Result<()>>);
+
+/// Serves one run. There are no attendants once it has been closed.
+pub struct Lender(Arc<Mutex<Option<Vec<Attendant>>>>);
+
+impl Lender {
+    /// Takes all loans back. On the host, they would otherwise outlast the run.
+    pub fn close(self) {
+        for (stream, thread) in lock(&self.0).take().into_iter().flatten() {
+            let _ = stream
+                .upgrade()
+                .map(|stream| stream.shutdown(Shutdown::Both));
+            let _ = thread.join();
+        }
+    }
+}
+
 /// Starts a thread that serves the run at `site`. Only root and the `user` may borrow.
-pub fn serve(site: Site, plan: &Plan, user: u32) -> Result<()> {
+pub fn serve(site: Site, plan: &Plan, user: u32) -> Result<Lender> {
     let path = site.socket();
     // A run that was killed may have left it.
     let _ = fs::remove_file(&path);
@@ -105,19 +124,27 @@ pub fn serve(site: Site, plan: &Plan, user: u32) -> Result<()> {
         script: String::new(),
         ..plan.clone()
     };
+    let all = Arc::new(Mutex::new(Some(Vec::<Attendant>::new())));
+    let lender = Lender(all.clone());
     thread::spawn(move || {
-        for stream in listener.incoming().flatten() {
-            let (plan, numbers) = (plan.clone(), numbers.clone());
+        for stream in listener.incoming().flatten().map(Arc::new) {
+            let Some(all) = &mut *lock(&all) else {
+                return;
+            };
+            all.retain(|(_, thread)| !thread.is_finished());
+            let (plan, numbers, handle) = (plan.clone(), numbers.clone(), Arc::downgrade(&stream));
             // The borrower reports a connection that ends early.
-            let _ = thread::Builder::new().spawn(move || attend(stream, plan, user, &numbers));
+            let thread =
+                thread::Builder::new().spawn(move || attend(&stream, plan, user, &numbers));
+            all.extend(thread.map(|thread| (handle, thread)));
         }
     });
-    Ok(())
+    Ok(lender)
 }
 
-fn attend(stream: UnixStream, plan: Plan, user: u32, numbers: &Mutex<Numbers>) -> Result<()> {
-    let peer = socket_peercred(&stream)?;
-    let mut connection = Connection(BufReader::new(stream));
+fn attend(stream: &UnixStream, plan: Plan, user: u32, numbers: &Mutex<Numbers>) -> Result<()> {
+    let peer = socket_peercred(stream)?;
+    let mut connection = Connection(BufReader::new(stream.try_clone()?));
     let mut lent = Lent {
         borrower: peer.pid.as_raw_nonzero().get() as u32,
         uid: peer.uid.as_raw(),
@@ -177,11 +204,11 @@ impl Lent<'_> {
 
 impl Drop for Lent<'_> {
     fn drop(&mut self) {
+        view::remove(self.borrower);
         let site = Site::Local(self.borrower);
         for index in 0..self.cameras {
             let _ = fs::remove_dir(site.camera(index).directory);
         }
-        let _ = fs::remove_dir_all(view::home(self.borrower));
         if let Some(range) = &self.range {
             let _ = fs::remove_file(site.failures().0);
             lock(self.numbers).taken.retain(|taken| taken != range);

@@ -5,12 +5,13 @@
 //! The child has mounts of its own. Its `/dev` is a directory within the real one, filled with hard links. The lists
 //! of nodes in sysfs are covered likewise. A thread follows the cameras through replugs.
 
-use super::{lender::NUMBERS, monitors, Camera};
+use super::{lender::NUMBERS, monitors, Camera, POLL};
 use crate::{console, protocol::link::lock, sys};
 use anyhow::{Context, Result};
 use rustix::{
     fs::{inotify, major, minor, utimensat, AtFlags, Timespec, Timestamps, CWD, UTIME_NOW},
     mount::{mount_bind, mount_bind_recursive, mount_change, MountPropagationFlags},
+    process::{kill_process, Pid, Signal},
 };
 use std::{
     collections::BTreeMap,
@@ -35,8 +36,35 @@ const LISTS: [&str; 2] = ["/sys/class/video4linux", "/sys/bus/media/devices"];
 const UDEV_DATA: &str = "/run/udev/data";
 
 /// The directory that becomes `/dev` for the child of this process.
-pub fn home(process: u32) -> PathBuf {
+fn home(process: u32) -> PathBuf {
     format!("{OWN}-{process}").into()
+}
+
+/// Removes the view that this process has made, if any. As at the end of a run, all that still runs there is killed.
+pub fn remove(process: u32) {
+    let identity = |path: PathBuf| path.metadata().ok().map(|found| (found.dev(), found.ino()));
+    let Some(own) = identity(home(process)) else {
+        return;
+    };
+    let kill = |entry: fs::DirEntry| {
+        let id = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
+        (identity(entry.path().join("root/dev"))? == own).then(|| kill_process(id, Signal::KILL))
+    };
+    // A process may fork while it is being looked for. One that has been killed soon loses its root.
+    for _ in 0..100 {
+        if fs::read_dir("/proc")
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter_map(kill)
+            .count()
+            == 0
+        {
+            break;
+        }
+        thread::sleep(POLL);
+    }
+    let _ = fs::remove_dir_all(home(process));
 }
 
 /// Within a view, the process that has borrowed its cameras.
@@ -136,7 +164,10 @@ fn cover_dev(home: &Path) -> Result<()> {
         let entry = entry?;
         let name = entry.file_name();
         let begins = |start: &&str| name.as_encoded_bytes().starts_with(start.as_bytes());
-        if ["video", "media", "v4l", ".rvivid"].iter().any(begins) {
+        if ["video", "media", "v4l", "char", ".rvivid"]
+            .iter()
+            .any(begins)
+        {
             continue;
         }
         if entry.file_type()?.is_dir() {
@@ -177,6 +208,8 @@ struct View {
 
 /// A node that the child sees.
 struct Shown {
+    /// The kernel's name for it.
+    name: String,
     node: Metadata,
     /// The files that have been made for it.
     paths: Vec<PathBuf>,
@@ -230,35 +263,42 @@ impl View {
     }
 
     fn update(&mut self) -> Result<()> {
+        // This comes first, since `names` waits for an unplug to end, and a dead link cannot be opened.
+        self.shown.retain(|_, shown| {
+            let real = Path::new(REAL_DEV).join(&shown.name).metadata();
+            let stays = real.is_ok_and(|real| real.ino() == shown.node.ino());
+            if !stays {
+                shown
+                    .paths
+                    .iter()
+                    .rev()
+                    .for_each(|path| _ = fs::remove_file(path));
+            }
+            stays
+        });
         let mut nodes = BTreeMap::new();
         for (own, name) in self.names()? {
             let node = Path::new(REAL_DEV).join(&name).metadata();
             nodes.extend(node.map(|node| (own, (name, node))));
         }
-        self.shown.retain(|own, shown| {
-            let stays = nodes
-                .get(own)
-                .is_some_and(|(_, node)| node.ino() == shown.node.ino());
-            if !stays {
-                shown
-                    .paths
-                    .iter()
-                    .for_each(|path| _ = fs::remove_file(path));
-            }
-            stays
-        });
         for (own, (name, node)) in &nodes {
             if !self.shown.contains_key(own) {
                 let paths = vec![];
                 let mut shown = Shown {
+                    name: name.clone(),
                     node: node.clone(),
                     paths,
                 };
-                let result = shown.add(&self.home, own, name, !nodes.contains_key(name));
+                let result = shown.add(&self.home, own, !nodes.contains_key(name));
                 self.shown.insert(own.clone(), shown);
                 result?;
             }
-            if let Some(shown) = self.shown.get_mut(own) {
+            // If the node has been replaced meanwhile, another look follows.
+            if let Some(shown) = self
+                .shown
+                .get_mut(own)
+                .filter(|shown| shown.node.ino() == node.ino())
+            {
                 shown.follow_udev(own, node)?;
             }
         }
@@ -281,8 +321,9 @@ impl Shown {
         Ok(())
     }
 
-    /// Shows the kernel's node `name` as `own`.
-    fn add(&mut self, home: &Path, own: &str, name: &str, is_name_free: bool) -> Result<()> {
+    /// Shows the node as `own`.
+    fn add(&mut self, home: &Path, own: &str, is_name_free: bool) -> Result<()> {
+        let name = &*self.name.clone();
         let device = Path::new("/sys/dev/char")
             .join(self.numbers())
             .canonicalize()?;
@@ -294,6 +335,10 @@ impl Shown {
         mount_bind(cover, uevent).map_err(io::Error::from)?;
         let is_media = name.starts_with("media");
         self.link(device, Path::new(LISTS[usize::from(is_media)]).join(own))?;
+        self.link(
+            format!("../{own}"),
+            Path::new("/dev/char").join(self.numbers()),
+        )?;
         // The kernel's name remains in udev's messages, and for a media node among its parent's files in sysfs.
         if is_name_free && (is_media || monitors::is_listening(process::id())) {
             self.link(own, Path::new("/dev").join(name))?;

@@ -88,13 +88,15 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
         TempPath::try_from_path(site.failures().0)?,
         TempPath::try_from_path(site.socket())?,
     ];
-    lender::serve(site, plan, user.uid)?;
     let clip = clip.map(Clip::into_player);
     let run = Run::begin(cameras, plan, site.failures(), clip, None)?;
 
     let mut command = Command::new(&options.command[0]);
     run.introduce(command.args(&options.command[1..]));
-    let record = match program::run(command, &user, signals, options.timeout) {
+    let lender = lender::serve(site, plan, user.uid)?;
+    let exit = program::run(command, &user, signals, options.timeout);
+    lender.close();
+    let record = match exit {
         exit @ Exit::NotStarted { .. } => exit.into(),
         exit => RunRecord {
             exit,
