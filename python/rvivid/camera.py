@@ -137,7 +137,7 @@ class Camera:
         """`subprocess.Popen` for `command(args)`."""
         return subprocess.Popen(self.command(args), **options)
 
-    def _ask(self, request: str, argument: str | None = None) -> Any:
+    def _ask(self, request: str, argument: str | bool | None = None) -> Any:
         with self._lock:
             assert self._process.stdin
             if self._process.stdin.closed:

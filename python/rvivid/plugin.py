@@ -58,11 +58,11 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
     yield
 
 
-def reasons_to_fail(cameras: list[Camera]) -> str:
+def reasons_to_fail(cameras: list[Camera], *, is_over: bool) -> str:
     """Prints what is only worth knowing, which pytest shows if the test fails."""
     failures = []
     for camera in cameras:
-        has_passed, reasons = camera._ask("outcome")
+        has_passed, reasons = camera._ask("outcome", is_over)
         if not has_passed:
             failures.append(f"rvivid: {reasons}")
         elif reasons:
@@ -73,7 +73,10 @@ def reasons_to_fail(cameras: list[Camera]) -> str:
 @pytest.hookimpl(trylast=True)
 def pytest_runtest_call(item: pytest.Item) -> None:
     """Runs only if the test's body has passed. So a script fails its test, and not the teardown."""
-    item.stash[VERDICT] = reasons = reasons_to_fail(item.stash.get(CAMERAS, []))
+    has_script = any(mark.name == "camera" and "script" in mark.kwargs for mark in item.own_markers)
+    if has_script and "camera" not in getattr(item, "fixturenames", []):
+        pytest.fail("the marker has a script, but the test does not take `camera`", pytrace=False)
+    item.stash[VERDICT] = reasons = reasons_to_fail(item.stash.get(CAMERAS, []), is_over=False)
     if reasons:
         pytest.fail(reasons, pytrace=False)
 
@@ -104,7 +107,7 @@ def make_camera(request: pytest.FixtureRequest) -> Iterator[Callable[..., Camera
     yield make
     try:
         # Other fixtures may have stopped a stream or given commands since the test's body.
-        reasons = reasons_to_fail(cameras)
+        reasons = reasons_to_fail(cameras, is_over=True)
     finally:
         for camera in cameras:
             camera._close()

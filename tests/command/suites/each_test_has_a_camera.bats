@@ -2,14 +2,15 @@
 load rig
 
 @test "also with xdist, and a script fails its own test alone" {
-	expect 1 '6 failed, 9 passed in' "${as_user[@]}" "${pytest[@]}" --rvivid --rvivid-options="--timeout 900 ${quickly[*]}" \
+	expect 1 '7 failed, 11 passed, 1 error in' "${as_user[@]}" "${pytest[@]}" --rvivid --rvivid-options="--timeout 900 ${quickly[*]}" \
 		-n 2 --junitxml="$BATS_RUN_TMPDIR/new/report.xml" /src/tests/fixture
 	for text in 'waiting: at 200 drop' 'allow_waiting=True' 'missed: after 50ms unplug' "unknown command: 'unplg'" \
-		"has not been given 'unplug'" 'first feed needs a replug' 'reserved: it called VIDIOC_SUBSCRIBE_EVENT'; do
+		"has not been given 'unplug'" 'first feed needs a replug' 'does not take `camera`' 'missed: at 1 corrupt' \
+		'reserved: it called VIDIOC_SUBSCRIBE_EVENT'; do
 		assert_output --partial "$text"
 	done
-	assert_equal "$(grep -c '^FAILED .*must_fail' <<<"$output")" 6
-	assert_equal "$(grep -o '<failure ' "$BATS_RUN_TMPDIR/new/report.xml" | wc -l)" 6
+	assert_equal "$(grep -c '^FAILED .*must_fail' <<<"$output")" 7
+	assert_equal "$(grep -o '<failure ' "$BATS_RUN_TMPDIR/new/report.xml" | wc -l)" 7
 }
 
 @test "without a run, the fixture says what to do" {

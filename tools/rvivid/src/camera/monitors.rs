@@ -20,22 +20,39 @@ const SUBSYSTEMS: [u32; 2] = [0xe9cf_3931, 0x3297_0f0a];
 /// Watches for sockets that listen to uevents.
 pub struct Monitors {
     camera: Camera,
-    family: Family,
+    head: Option<u32>,
     /// For the inode of each socket that has been seen, whether it counts.
     seen: BTreeMap<String, bool>,
     is_monitored: bool,
 }
 
-/// The process whose sockets count, with those of its descendants. Without one, all count that are made from now on.
-pub type Family = Option<u32>;
+/// Whose sockets count. Those that were there before it was made never do, since they are another test's.
+#[derive(Clone)]
+pub struct Family {
+    /// Only this process and its descendants, or else all.
+    head: Option<u32>,
+    earlier: BTreeSet<String>,
+}
+
+impl Family {
+    pub fn new(head: Option<u32>) -> Self {
+        Self {
+            head,
+            earlier: listeners(),
+        }
+    }
+}
 
 impl Monitors {
-    pub fn new(camera: Camera, family: Family) -> Self {
-        let before = listeners().into_iter().filter(|_| family.is_none());
+    pub fn new(camera: Camera, family: &Family) -> Self {
         Self {
             camera,
-            family,
-            seen: before.map(|inode| (inode, false)).collect(),
+            head: family.head,
+            seen: family
+                .earlier
+                .iter()
+                .map(|inode| (inode.clone(), false))
+                .collect(),
             is_monitored: false,
         }
     }
@@ -46,7 +63,7 @@ impl Monitors {
             *self
                 .seen
                 .entry(inode)
-                .or_insert_with_key(|inode| hears_cameras(inode, self.family))
+                .or_insert_with_key(|inode| hears_cameras(inode, self.head))
         };
         let is_monitored = listeners().into_iter().any(counts);
         if std::mem::replace(&mut self.is_monitored, is_monitored) == is_monitored {
@@ -63,11 +80,11 @@ pub fn is_listening(process: u32) -> bool {
     sockets.any(|inode| hears_cameras(&inode, Some(process)))
 }
 
-/// Whether the family has this socket, and its filter lets the events of cameras through. A toolkit may listen only
+/// Whether the family of `head` has this socket, and its filter lets the events of cameras through. A toolkit may listen only
 /// for joysticks.
-fn hears_cameras(inode: &str, family: Family) -> bool {
-    let holder = holder_of(inode, family);
-    if holder.is_none() && family.is_some() {
+fn hears_cameras(inode: &str, head: Option<u32>) -> bool {
+    let holder = holder_of(inode, head);
+    if holder.is_none() && head.is_some() {
         return false;
     }
     let copy = holder.and_then(|(process, number)| {
@@ -81,7 +98,7 @@ fn hears_cameras(inode: &str, family: Family) -> bool {
 }
 
 /// A process of the family that has the socket with this inode, and its descriptor there.
-fn holder_of(inode: &str, family: Family) -> Option<(u32, u32)> {
+fn holder_of(inode: &str, head: Option<u32>) -> Option<(u32, u32)> {
     let name = format!("socket:[{inode}]");
     let number = |entry: &fs::DirEntry| entry.file_name().to_str()?.parse().ok();
     fs::read_dir("/proc").ok()?.flatten().find_map(|process| {
@@ -89,7 +106,7 @@ fn holder_of(inode: &str, family: Family) -> Option<(u32, u32)> {
         let mut files = fs::read_dir(process.path().join("fd")).ok()?.flatten();
         let file = files
             .find(|file| fs::read_link(file.path()).is_ok_and(|link| link.as_os_str() == &*name))?;
-        let is_member = family.is_none_or(|head| sys::lineage(id).any(|above| above == head));
+        let is_member = head.is_none_or(|head| sys::lineage(id).any(|above| above == head));
         is_member.then_some((id, number(&file)?))
     })
 }

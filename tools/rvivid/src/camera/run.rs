@@ -22,6 +22,7 @@ use anyhow::{Context, Result};
 use camera_model::{settings::NodeKind, Code};
 use script::{
     fields::{Phase, Progress},
+    handles::Line,
     language::{self, Step, When},
 };
 use std::{
@@ -32,6 +33,8 @@ use std::{
     thread,
     time::{Duration, Instant},
 };
+
+const NOT_DEQUEUED: &str = "(the program stopped before it had dequeued that far)";
 
 /// A run that is under way: its cameras, and the writers of its scripts.
 pub struct Run {
@@ -47,13 +50,14 @@ pub struct Run {
 }
 
 impl Run {
-    /// Starts the script and the feeds of plugged cameras.
+    /// Starts the script and the feeds of plugged cameras. With a `head`, only that process and its descendants
+    /// count as the program.
     pub fn begin(
         cameras: Vec<Camera>,
         plan: &Plan,
         failures: Failures,
         clip: Option<feed::Player>,
-        family: Family,
+        head: Option<u32>,
     ) -> Result<Self> {
         failures
             .create()
@@ -72,7 +76,7 @@ impl Run {
             devices,
             failures,
             is_strict: plan.strictness.is_some(),
-            family,
+            family: Family::new(head),
             writers: vec![],
             feeds: vec![],
         };
@@ -104,7 +108,7 @@ impl Run {
             .unwritten
             .iter()
             .any(unplugs_later)
-            .then(|| Monitors::new(camera.clone(), self.family));
+            .then(|| Monitors::new(camera.clone(), &self.family));
         monitors.as_mut().map_or(Ok(()), Monitors::update)?;
         let is_long = writer.write_more()?;
         self.cameras.iter().try_for_each(Camera::wait_for_udev)?;
@@ -134,7 +138,7 @@ impl Run {
         program::introduce(command, &self.cameras[0], &self.failures, &self.devices);
     }
 
-    /// Like `record`, with the misuses that the journal has.
+    /// Like `last_record`, with the misuses that the journal has.
     pub fn finish(mut self) -> Result<ScriptRecord> {
         let mut activity = Activity::default();
         if self.is_strict {
@@ -142,8 +146,27 @@ impl Run {
         }
         Ok(ScriptRecord {
             misuses: activity.misuses,
-            ..self.record()?
+            ..self.last_record()?
         })
+    }
+
+    /// Like `record`, when nothing more is to happen. A fault of frames is judged only when its stream stops, so
+    /// this unplugs a camera that is still open.
+    pub fn last_record(&mut self) -> Result<ScriptRecord> {
+        let mut record = self.record()?;
+        let camera = &self.cameras[0];
+        let node = camera.read("device")?;
+        let is_open = |line| matches!(Line::parse(line), Some(Line::Handle(handle)) if handle.node == node.trim());
+        if camera.handles().lines().any(is_open) {
+            camera.write("plugged", "0")?;
+            // Other commands may have fallen due meanwhile, and are counted as waiting.
+            let later = self.record()?.missed.into_iter();
+            let is_new =
+                |line: &String| line.ends_with(NOT_DEQUEUED) && !record.missed.contains(line);
+            let new = Vec::from_iter(later.filter(is_new));
+            record.missed.extend(new);
+        }
+        Ok(record)
     }
 
     /// Stops writing the scripts, and records how far they have got.
@@ -166,7 +189,7 @@ impl Run {
             let (step, time) = (command.step?, Duration::from_nanos(command.after?));
             (command.missed? as u32 == process::id()).then(|| match step.command {
                 language::Command::Fault(_) => {
-                    format!("missed: {step} (the program stopped before it had dequeued that far)")
+                    format!("missed: {step} {NOT_DEQUEUED}")
                 }
                 language::Command::Raise(node, ..) if node != NodeKind::Capture => format!(
                     "missed: {step} (at {}, while it had not subscribed to that)",

@@ -274,7 +274,7 @@ fn where_the_manual_is() -> String {
     format!(
         "The manual is {}\nFor the script language, see: man {}",
         manual.display(),
-        page.display()
+        shlex::try_quote(&page.to_string_lossy()).unwrap_or_default()
     )
 }
 

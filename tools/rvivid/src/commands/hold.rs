@@ -44,8 +44,8 @@ enum Request {
     Subscriptions(()),
     Events(()),
     Frames(()),
-    /// Whether the test has passed so far, and the reasons.
-    Outcome(()),
+    /// Whether the test has passed so far, and the reasons. With `true`, the test is over.
+    Outcome(bool),
 }
 
 struct Holder {
@@ -81,6 +81,21 @@ pub fn run(options: &LoanOptions) -> Result<u8> {
 fn answer(result: Result<Value>) -> Result<()> {
     let result = result.map_err(|error| format!("{error:#}"));
     Ok(writeln!(io::stdout(), "{}", json!(result))?)
+}
+
+/// Tells the steps that `text` means. It is the name of a command, or a whole command, with or without its time.
+fn matcher(text: &str) -> Result<impl Fn(&Step) -> bool + '_> {
+    let is_name = !text.trim().contains(char::is_whitespace);
+    let whole = (!is_name).then(|| script_file::load(&[Source::Text(text.into())], None));
+    let whole = whole.transpose()?.unwrap_or_default();
+    Ok(move |step: &Step| {
+        let untimed = Step {
+            when: When::Now,
+            ..*step
+        };
+        untimed.to_string().split(' ').next() == Some(text.trim())
+            || whole.iter().any(|meant| [*step, untimed].contains(meant))
+    })
 }
 
 impl Holder {
@@ -140,17 +155,12 @@ impl Holder {
             Request::Subscriptions(()) => self.tell(|activity| json!(activity.subscriptions)),
             Request::Events(()) => self.tell(|activity| json!(activity.events)),
             Request::Frames(()) => self.tell(|activity| json!(activity.frames)),
-            Request::Outcome(()) => self.outcome(),
+            Request::Outcome(is_last) => self.outcome(is_last),
         }
     }
 
     /// Pauses a little if the answer is not empty, so that the caller can ask again at once.
     fn waiting(&self, like: Option<String>) -> Result<Vec<String>> {
-        let wanted = like.map(|text| script_file::load(&[Source::Text(text.into())], None));
-        let wanted = wanted.transpose()?;
-        let is_like = |step: &Step, other: &Step| {
-            step.command == other.command && [When::Now, step.when].contains(&other.when)
-        };
         // The writer may go on meanwhile, so a command is rather seen twice than not at all.
         let unwritten = self.run.unwritten().into_iter();
         let mut all =
@@ -160,12 +170,15 @@ impl Holder {
                 Some((command.step?, command.phase.is_final(), command.text))
             }),
         );
-        if let Some(wanted) = &wanted {
-            for other in wanted {
-                let is_known = all.iter().any(|(step, ..)| is_like(step, other));
-                ensure!(is_known, "the camera has not been given '{other}'");
-            }
-            all.retain(|(step, ..)| wanted.iter().any(|other| is_like(step, other)));
+        if let Some(like) = like {
+            let given = Vec::from_iter(all.iter().map(|(step, ..)| step.to_string()));
+            let is_like = matcher(&like)?;
+            all.retain(|(step, ..)| is_like(step));
+            ensure!(
+                !all.is_empty(),
+                "the camera has not been given '{like}'; it has: {}",
+                given.join("; ")
+            );
         }
         all.retain(|&(_, is_over, _)| !is_over);
         match all.is_empty() {
@@ -208,8 +221,12 @@ impl Holder {
         Ok(part(&activity))
     }
 
-    fn outcome(&mut self) -> Result<Value> {
-        let script = self.run.record()?;
+    fn outcome(&mut self, is_last: bool) -> Result<Value> {
+        let script = if is_last {
+            self.run.last_record()?
+        } else {
+            self.run.record()?
+        };
         let mut activity = lock(&self.activity);
         activity.update(self.camera())?;
         let record = RunRecord {
@@ -224,6 +241,7 @@ impl Holder {
         let reasons = outcome.complaints.join("\n");
         let reasons = reasons.replace("--allow-waiting", "allow_waiting=True");
         let reasons = reasons.replace("--allow-missed", "allow_missed=True");
+        let reasons = reasons.replace(", and the program's status is 0", "");
         Ok(json!([outcome.status == 0, reasons]))
     }
 }
