@@ -55,7 +55,7 @@ check-long: ## run the few tests that would make `make test` too long
 	@scripts/test --long
 
 check-arm64: ## test the module, the command and the archive on arm64, also with 32-bit programs
-	@scripts/test --arm64
+	@scripts/test --arm64 $(T)
 
 check-in-tree: ## build inside a kernel tree, as modules and built in
 	@scripts/checks/in-tree

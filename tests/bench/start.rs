@@ -132,6 +132,26 @@ pub fn report() {
 
     cameras_for_tests(&run, &work);
 
+    heading_of("Milliseconds under emulation", ["x86-64", "arm64"]);
+    row(
+        "arm64: a static `true`, with a saved machine",
+        Some(2.0),
+        &["x86_64", "aarch64"],
+        |cpu| {
+            let guest = printed(&format!("scripts/internal/guest {cpu}"));
+            let prepare = format!(
+                "cd {work}; echo 'int main() {{}}' | {cpu}-linux-gnu-gcc -static -xc - -o true"
+            );
+            printed(&format!(
+                "{prepare}; printf '#!/bin/sh\\necho {guest}' | install /dev/stdin builder"
+            ));
+            typical(&format!(
+                "cd {work}; RVIVID_GUEST_BUILDER=./builder {} ./true",
+                rvivid("run", "emulation")
+            ))
+        },
+    );
+
     heading_of("Milliseconds under emulation", ["read-only", "a share"]);
     let run = rvivid("run", "emulation");
     let sides = ["/", &work].map(|directory| {

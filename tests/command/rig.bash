@@ -35,9 +35,9 @@ internal() {
 }
 
 # The tests of the command, which the runner tells the engine.
-if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|skipping|clients|suites|published)$ ]]; then
+if [[ $BATS_TEST_DIRNAME =~ /(run|check|engines|skipping|clients|suites|published|arm)$ ]]; then
 	: "${RVIVID_ENGINE=uml}" "${binary:=/src/$(internal kit)/bin/rvivid}"
-	export RVIVID_ENGINE
+	export RVIVID_ENGINE RVIVID_GUEST_BUILDER=/src/scripts/internal/guest
 	# Puts a command into a run, where a function cannot serve.
 	via=("$binary" run --timeout 300 --)
 	# For a run that mostly waits.

@@ -9,6 +9,8 @@ use crate::{
 use std::fs;
 
 const FOLDER: &str = "tests/command";
+const ARM_KIT: &str =
+    "scripts/internal/kit; scripts/internal/kit arm64; scripts/internal/foreign tests arm64";
 
 pub struct File {
     name: String,
@@ -34,6 +36,7 @@ impl File {
             "ruff" => Some("scripts/internal/from-pip ruff --version"),
             "schemas" => Some("scripts/internal/from-pip check-jsonschema --version"),
             "published" => Some("scripts/internal/published"),
+            "arm" => Some(ARM_KIT),
             "long" | "emulated" => None,
             _ => panic!("{} has the unknown tag '{tag}'", self.name),
         });
@@ -88,6 +91,29 @@ pub fn jobs(prefix: &'static str, is_wanted: &dyn Fn(&File, &str) -> bool) -> Ve
         let name = format!("{prefix}{}", file.name);
         job(name, file.preparations(), move || run(&file.name, ""))
     }))
+}
+
+/// The tests of the habits' verdicts once more, with `habit` built for Arm.
+pub fn habits_on_arm(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+    let mut jobs = vec![];
+    for file in all()
+        .into_iter()
+        .filter(|file| file.name.contains("habits") || file.name.contains("misuses"))
+    {
+        let has_32_bit = file.name.contains("common");
+        for build in ["arm64"].into_iter().chain(has_32_bit.then_some("armhf")) {
+            let (name, file) = (format!("{build}/{}", file.name), file.name.clone());
+            let preparations = vec![
+                ARM_KIT.into(),
+                format!("scripts/internal/build-tests {build}"),
+            ];
+            let variables = format!("RVIVID_ENGINE=emulation RVIVID_ARCH={build} HABITS={build}");
+            jobs.extend(
+                is_wanted(&name).then(|| job(name, preparations, move || run(&file, &variables))),
+            );
+        }
+    }
+    jobs
 }
 
 /// Runs one file, with the shell's assignments in `variables`.

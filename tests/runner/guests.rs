@@ -29,6 +29,22 @@ const DEBUG: Guest = Guest {
     kernel: "debug",
     ..STOCK
 };
+/// What 32-bit programs are tested with.
+const NARROW: Guest = Guest {
+    name: "time32",
+    program: "time32",
+    suites: &[
+        "rules",
+        "differential",
+        "faults::one_control",
+        "faults::the_journal_has_events",
+        "media::a_tried",
+        "media::timings",
+        "decoder::each_codec",
+    ],
+    environment: "OPERATIONS=20000",
+    ..STOCK
+};
 /// For the sample PCI driver.
 const EDU: &str = "-device edu,dma_mask=0xffffffff";
 const LEAKS: &str = "module::debug_";
@@ -128,35 +144,11 @@ const GUESTS: [Guest; 9] = [
         ],
         ..STOCK
     },
-    Guest {
-        name: "time32",
-        program: "time32",
-        suites: &[
-            "rules",
-            "differential",
-            "faults::one_control",
-            "faults::the_journal_has_events",
-            "media::a_tried",
-            "media::timings",
-            "decoder::each_codec",
-        ],
-        environment: "OPERATIONS=20000",
-        ..STOCK
-    },
+    NARROW,
     Guest {
         name: "time64",
         program: "time64",
-        suites: &[
-            "rules",
-            "differential",
-            "faults::one_control",
-            "faults::the_journal_has_events",
-            "media::a_tried",
-            "media::timings",
-            "decoder::each_codec",
-        ],
-        environment: "OPERATIONS=20000",
-        ..STOCK
+        ..NARROW
     },
 ];
 
@@ -301,40 +293,47 @@ pub fn soak(minutes: u64) -> Vec<Job> {
     Vec::from_iter(guest.job(&|_| true, &settings, minutes * 60 + 2400))
 }
 
-pub fn arm64() -> Vec<Job> {
-    let suites = &[
-        "rules",
-        "regressions",
-        "lengths",
-        "capture",
-        "pictures",
-        "scripts",
-        "schedule",
-        "faults",
-        "strict",
-        "loopback",
-        "models",
-        "media",
-        "decoder",
-        "differential::the_twins",
-    ];
-    let guest = Guest {
+/// The guests of `make check-arm64`.
+pub fn arm(is_wanted: &dyn Fn(&str) -> bool) -> Vec<Job> {
+    let arm64 = Guest {
         name: "arm64",
         kernel: "arm64",
         program: "arm64",
         environment: "OPERATIONS=100000",
-        suites,
+        suites: &[
+            "rules",
+            "regressions",
+            "lengths",
+            "capture",
+            "pictures",
+            "scripts",
+            "schedule",
+            "faults",
+            "strict",
+            "loopback",
+            "models",
+            "media",
+            "decoder",
+            "differential",
+        ],
         ..STOCK
     };
-    // That guest has only BusyBox.
-    let need_v4l2_ctl = [
-        "arm64/media::a_usb_camera_has_a_graph_and_ids",
-        "arm64/models::describing::the_identity_is_the_models",
-        "arm64/models::describing::formats_are_negotiated_within_their_lists",
-        "arm64/models::controls::values_outside_the_range_last_until_they_are_set",
-    ];
-    let is_wanted = |name: &str| !need_v4l2_ctl.contains(&name);
-    Vec::from_iter(guest.job(&is_wanted, &settings(), 2400))
+    let compliance = Guest {
+        vm_options: "--icount",
+        suites: &["compliance"],
+        ..arm64
+    };
+    let narrow = ["armhf", "armhf-time64"].map(|name| Guest {
+        name,
+        kernel: "arm64",
+        program: name,
+        ..NARROW
+    });
+    let left_out = ["the_i386_build", "every_format_on_every_input"];
+    let is_wanted =
+        |name: &str| is_wanted(name) && !left_out.iter().any(|test| name.ends_with(test));
+    let guests = [arm64, compliance].into_iter().chain(narrow);
+    Vec::from_iter(guests.filter_map(|guest| guest.job(&is_wanted, &settings(), 2400)))
 }
 
 #[cfg(test)]

@@ -24,6 +24,7 @@ use support::Random;
 /// `make check-long` runs the rest under emulation.
 const ON_EACH_ENGINE: &[&str] = &["run", "check", "suites"];
 const CLIENTS: &[&str] = &["clients"];
+const ARM: &[&str] = &["arm"];
 const PUBLISHED: &[&str] = &["published"];
 
 /// The result of one test, with what to show for it.
@@ -74,7 +75,11 @@ fn choose(arguments: &[String]) -> Vec<Job> {
             let is_named = words.iter().any(|word| name.contains(word));
             guests::is_debug(name) && (is_named || (words.is_empty() && !guests::is_long(name)))
         })],
-        ("--arm64", []) => vec![guests::arm64()],
+        ("--arm64", _) => vec![
+            files::jobs("", &|file, name| file.is_in(ARM) && always(name)),
+            files::habits_on_arm(&always),
+            guests::arm(&always),
+        ],
         ("--clients", _) => vec![
             files::jobs("", &|file, name| file.is_in(CLIENTS) && always(name)),
             files::jobs(EMULATED, &|file, name| {
@@ -101,7 +106,10 @@ fn choose(arguments: &[String]) -> Vec<Job> {
             }),
             checks(hosts::CHECKS, &always),
             files::jobs("", &|file, name| {
-                !file.is_in(CLIENTS) && !file.is_in(PUBLISHED) && is_wanted(name, !file.has("long"))
+                let is_slow = [CLIENTS, PUBLISHED, ARM]
+                    .iter()
+                    .any(|jobs| file.is_in(jobs));
+                !is_slow && is_wanted(name, !file.has("long"))
             }),
         ],
         _ => vec![],

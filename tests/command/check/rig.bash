@@ -4,7 +4,7 @@
 # The program `habit` of tests/habit can be told to hang, spin, crash, leak or mishandle events.
 
 load ../rig
-PATH+=:/src/build/tests/native
+PATH+=:/src/build/tests/${HABITS:-native}
 
 # Leaves out the lines that repeat the command, since a habit often has the name of its verdict.
 # `make check-verdicts` chooses the clock with CHECK_OPTION.
