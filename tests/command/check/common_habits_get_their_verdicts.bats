@@ -11,6 +11,8 @@ load rig
 	verdict 1 ' caught SIGSEGV, and then ended' queue-error -- habit catches
 	verdict 0 recovers queue-error -- habit waits
 	verdict 1 $'leaks\n  | it recovered with 5 open nodes' no-bandwidth -- habit leaks-nodes
-	verdict 1 $'spins\n  | poll returned' event-no-change -- habit deaf
+	verdict 1 'event-no-change: spins' event-no-change -- habit deaf
+	# arm64 has only ppoll.
+	assert_line --regexp '^  [|] p?poll returned'
 	verdict 1 $'ignores\n  | it left' event-burst -- habit one-per-edge
 }

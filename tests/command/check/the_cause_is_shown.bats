@@ -12,6 +12,11 @@ planted=/src/tests/planted
 	done
 }
 
+@test "so has a 32-bit program" {
+	clang --target=i686-linux-gnu -g -O1 -o viewer $planted/viewer.c
+	BUG=mmap-checked-for-null verdict 1 "  |   main at $planted/viewer.c:" fail-at-mmap --engine emulation -- ./viewer
+}
+
 @test "a spin has its line, also from within the vDSO and without PIE" {
 	echo 'int main() { for (struct timespec t;;) clock_gettime(1, &t); }' >clock.c
 	cc -g -include time.h -no-pie -o clock clock.c
