@@ -38,6 +38,12 @@ load rig
 			exec 3<&-
 			steer "unplug; plug"
 			test "$(echo /dev/video*)" = /dev/video0'
+		rvivid exec --device webcam --device webcam -- bash -exc '
+			second=$(stat -c %t:%T /dev/media1)
+			rvivid script unplug
+			test ! -e /dev/media0
+			rvivid script plug
+			test "$(stat -c %t:%T /dev/media1)" = "$second" -a "$(stat -c %t:%T /dev/media0)" != "$second"'
 		test "$(cat "$RVIVID_CAMERA/status")" = ''
 	}
 	inside session

@@ -119,6 +119,7 @@ pub fn enter(cameras: Vec<Camera>, borrower: u32, process: u32) -> Result<Vec<Pa
         home: Path::new(REAL_DEV).join(home.file_name().unwrap_or_default()),
         first: cameras[0].read("node")?.trim().parse()?,
         cameras: cameras.clone(),
+        owners: BTreeMap::new(),
         shown: BTreeMap::new(),
     };
     view.update_unless_gone()?;
@@ -202,6 +203,8 @@ struct View {
     home: PathBuf,
     /// The number of the node that the child knows as `video0`.
     first: usize,
+    /// For sub-devices and for media nodes: which camera has each of the child's numbers. It keeps that while unplugged.
+    owners: BTreeMap<&'static str, Vec<usize>>,
     /// By the names that the child knows.
     shown: BTreeMap<String, Shown>,
 }
@@ -242,7 +245,7 @@ impl View {
     }
 
     /// The child's name and the kernel's name of each node that there is now.
-    fn names(&self) -> Result<BTreeMap<String, String>> {
+    fn names(&mut self) -> Result<BTreeMap<String, String>> {
         let mut names = BTreeMap::new();
         for camera in &self.cameras {
             for file in ["device", "metadata_device", "output_device"] {
@@ -254,9 +257,15 @@ impl View {
             }
         }
         for (file, kind) in [("subdevice", "v4l-subdev"), ("media_device", "media")] {
-            let all = self.cameras.iter().map(|camera| camera.read(file));
-            for (own, name) in all.collect::<Result<String>>()?.lines().enumerate() {
-                names.insert(format!("{kind}{own}"), name.into());
+            for (index, camera) in self.cameras.iter().enumerate() {
+                if let Some(name) = camera.read(file)?.lines().next() {
+                    let owners = self.owners.entry(kind).or_default();
+                    if !owners.contains(&index) {
+                        owners.push(index);
+                    }
+                    let own = owners.iter().take_while(|&&owner| owner != index).count();
+                    names.insert(format!("{kind}{own}"), name.into());
+                }
             }
         }
         Ok(names)
