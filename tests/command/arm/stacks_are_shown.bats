@@ -4,7 +4,7 @@ load rig
 
 viewer=/src/tests/planted/viewer.c
 
-@test "for a crash and for a hang, also through a library" {
+@test "for crashes and hangs, also through a library and without tables" {
 	for build in "$arm64-gcc -mbranch-protection=standard" "$arm-gcc -D_TIME_BITS=64 -D_FILE_OFFSET_BITS=64" "$arm-gcc -U_TIME_BITS -marm"; do
 		$build -g -O1 -o viewer $viewer
 		check=(rvivid check --root "/usr/${build%-gcc*}" --patience 3 --only)
@@ -13,13 +13,29 @@ viewer=/src/tests/planted/viewer.c
 		assert_output --partial "  |   main at $viewer:"
 		refute_output --partial gdb
 
-		$build -g -O1 -include poll.h -include signal.h -Dmain=grab -c /src/samples/ctest/grab.c
-		$build -g -O1 -fno-inline -include poll.h -include unistd.h grab.o -o hang -xc - <<-'END'
+		$build -O1 -fno-inline -Dmain=grab -c /src/samples/ctest/grab.c
+		$build -O1 -fno-inline -w grab.o -o stuck -xc - <<-'END'
+			#include <assert.h>
+			#include <linux/videodev2.h>
+			#include <poll.h>
+			#include <signal.h>
+			#include <stdlib.h>
+			#include <sys/ioctl.h>
+			#include <unistd.h>
 			int grab(int, char **);
-			int stuck() { return poll(0, 0, 3600000) + 1; }
-			int main() { while (!grab(1, 0)) close(3); return stuck() + 1; }
+			void give_up(int number) { signal(number, SIG_DFL); raise(number); }
+			int stuck(char how, int *none) {
+				struct v4l2_event event;
+				signal(SIGSEGV, give_up);
+				assert(how != 'a');
+				return 1 + (how == 'p' ? poll(0, 0, 3600000) : how == 'i' ? ioctl(3, VIDIOC_DQEVENT, &event) : *none);
+			}
+			int main(int count, char **words) { while (!grab(1, 0)) close(3); return stuck(*words[1], 0) + 1; }
 		END
-		expect 1 'sleeps in poll for up to 3600.0 s' "${check[@]}" queue-error --device rvivid ./hang
-		assert_output --regexp $'\\|   stuck at [^\n]*\n  \\|   main at '
+		for how in 'poll:sleeps in poll for up to 3600.0 s' 'ioctl:sleeps in VIDIOC_DQEVENT' assert:SIGABRT handler:SIGSEGV; do
+			expect 1 "${how#*:}" "${check[@]}" queue-error --device rvivid ./stuck "$how"
+			assert_output --partial $'  |   stuck in stuck\n  |   main in stuck'
+			refute_output --partial give_up
+		done
 	done
 }

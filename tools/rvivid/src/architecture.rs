@@ -23,12 +23,20 @@ pub struct Architecture {
     pub registers: &'static [Register],
     /// The DWARF number of the register in which a call leaves its return address, if it is not pushed.
     pub link: Option<u16>,
-    /// Whether the frame pointer leads to the caller's, and to the return address after that.
-    pub has_frame_records: bool,
+    pub without_tables: Fallback,
     /// The bits of a return address that are no signature and no flag.
     pub address_bits: u64,
-    /// The first bytes of the code that a signal handler returns to.
+    /// The first bytes of the code that a signal handler returns to, where that may have no table.
     pub sigreturn: Option<[u8; 8]>,
+}
+
+/// How to find the caller of a function that has no table for unwinding.
+#[derive(PartialEq)]
+pub enum Fallback {
+    /// The frame pointer leads to the caller's, and to the return address after that.
+    FrameRecords,
+    /// The function's first instructions tell.
+    ArmPrologues,
 }
 
 /// The DWARF number of a register, and its place among the words of a core dump's set and of a signal's frame.
@@ -87,7 +95,7 @@ pub static ALL: [Architecture; 4] = [
         call_name: |number| Some(syscalls::x86_64::Sysno::new(number)?.name()),
         registers: &[(16, 16, 21), (7, 19, 20), (6, 4, 15)],
         link: None,
-        has_frame_records: true,
+        without_tables: Fallback::FrameRecords,
         address_bits: u64::MAX,
         // `mov $15, %rax`, and half of `syscall`.
         sigreturn: Some([0x48, 0xc7, 0xc0, 0x0f, 0, 0, 0, 0x0f]),
@@ -102,7 +110,7 @@ pub static ALL: [Architecture; 4] = [
         call_name: |number| Some(syscalls::x86::Sysno::new(number)?.name()),
         registers: &[(8, 12, 0), (4, 15, 0), (5, 5, 0), (1, 1, 0)],
         link: None,
-        has_frame_records: true,
+        without_tables: Fallback::FrameRecords,
         address_bits: u64::MAX,
         sigreturn: None,
     },
@@ -116,7 +124,7 @@ pub static ALL: [Architecture; 4] = [
         call_name: |number| Some(syscalls::aarch64::Sysno::new(number)?.name()),
         registers: &[(32, 32, 71), (31, 31, 70), (29, 29, 68), (30, 30, 69)],
         link: Some(30),
-        has_frame_records: true,
+        without_tables: Fallback::FrameRecords,
         address_bits: (1 << 48) - 1,
         // `mov x8, #139`, and `svc #0`.
         sigreturn: Some([0x68, 0x11, 0x80, 0xd2, 0x01, 0, 0, 0xd4]),
@@ -138,7 +146,7 @@ pub static ALL: [Architecture; 4] = [
             (7, 7, 0),
         ],
         link: Some(14),
-        has_frame_records: false,
+        without_tables: Fallback::ArmPrologues,
         address_bits: !1,
         sigreturn: None,
     },

@@ -8,6 +8,7 @@
 mod core_file;
 mod exception_index;
 mod image;
+mod prologue;
 mod unwind;
 
 use super::{

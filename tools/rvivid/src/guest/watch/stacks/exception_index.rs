@@ -4,19 +4,22 @@
 //!
 //! The format is that of the Exception Handling ABI for the Arm Architecture.
 
-use super::{image::Image, unwind::Registers};
+use super::{
+    image::Image,
+    unwind::{Caller, Registers},
+};
 use crate::guest::watch::syscalls::number_at;
 use std::fs::File;
 
-const SP: u16 = 13;
-const LR: u16 = 14;
-const PC: u16 = 15;
+pub const SP: u16 = 13;
+pub const LR: u16 = 14;
+pub const PC: u16 = 15;
 /// The top bit of a word says that it has instructions, and is no offset.
 const IS_COMPACT: u32 = 1 << 31;
 const CANNOT_UNWIND: u32 = 1;
 
-/// The registers of the caller, given those of the function that has the file's own address `own`.
-pub fn caller(image: &Image, own: u64, registers: Registers, memory: &File) -> Option<Registers> {
+/// The caller, given the registers of the function that has the file's own address `own`.
+pub fn caller(image: &Image, own: u64, registers: Registers, memory: &File) -> Option<Caller> {
     let (start, index) = image.section(".ARM.exidx")?;
     let word_at = |address: u32| {
         let word = number_at(memory, image.bias.wrapping_add(address.into()), 4)?;
@@ -52,7 +55,7 @@ fn execute(
     mut bytes: impl Iterator<Item = u8>,
     mut registers: Registers,
     word_at: impl Fn(u64) -> Option<u64>,
-) -> Option<Registers> {
+) -> Option<Caller> {
     let mut stack = registers.remove(&SP)?;
     registers.remove(&PC);
     while let Some(byte) = bytes.next() {
@@ -93,8 +96,13 @@ fn execute(
         stack = registers.remove(&SP).unwrap_or(stack);
     }
     let address = registers.get(&PC).or(registers.get(&LR)).copied()?;
+    // Only the frame of a signal has the program counter itself.
+    let was_stopped = registers.contains_key(&PC);
     registers.extend([(SP, stack), (PC, address)]);
-    Some(registers)
+    Some(Caller {
+        registers,
+        was_stopped,
+    })
 }
 
 #[test]
@@ -102,7 +110,7 @@ fn each_kind_of_instruction_finds_the_return_address() {
     // Each word of this stack holds its own address.
     let run = |bytes: &[u8]| {
         let registers = Registers::from([(7, 500), (SP, 100), (LR, 1)]);
-        let caller = execute(bytes.iter().copied(), registers, Some)?;
+        let caller = execute(bytes.iter().copied(), registers, Some)?.registers;
         Some((caller[&SP], caller[&PC]))
     };
     assert_eq!(run(&[0xb0, 0x01]), Some((100, 1)));

@@ -88,6 +88,7 @@ impl Image {
     pub fn frames_at(&self, address: u64) -> Vec<Frame> {
         let own = address.wrapping_sub(self.bias);
         let name = self.path.file_name().unwrap_or_default().to_string_lossy();
+        let symbol = || Some(self.symbol_at(own)?.1);
         let mut frames = vec![];
         let mut found = self
             .lines
@@ -98,7 +99,7 @@ impl Image {
                 .function
                 .and_then(|name| Some(name.demangle().ok()?.into_owned()));
             frames.push(Frame {
-                function: function.or_else(|| self.symbol_at(own)),
+                function: function.or_else(symbol),
                 line: frame
                     .location
                     .and_then(|place| Some(format!("{}:{}", place.file?, place.line?))),
@@ -106,7 +107,7 @@ impl Image {
             });
         }
         if frames.is_empty() {
-            let function = self.symbol_at(own);
+            let function = symbol();
             let image = match function {
                 Some(_) => name.into(),
                 None => format!("{name}+{own:#x}"),
@@ -120,18 +121,19 @@ impl Image {
         frames
     }
 
-    /// A stripped file names only some of its functions, so the nearest name may be another's.
-    fn symbol_at(&self, own: u64) -> Option<String> {
+    /// The start and the name of the function at the file's own address. A stripped file names only some of its
+    /// functions, so the nearest name may be another's.
+    pub fn symbol_at(&self, own: u64) -> Option<(u64, String)> {
         let elf = object::File::parse(&self.file).ok()?;
         let covering = elf.symbols().chain(elf.dynamic_symbols()).filter(|symbol| {
             let start = symbol.address() & self.address_bits;
             (start..start.saturating_add(symbol.size())).contains(&own)
         });
         // Of the aliases that the C library has, the shortest is the one that programs call.
-        let name = covering
-            .flat_map(|symbol| symbol.name())
-            .min_by_key(|name| name.len())?;
-        Some(demangle_auto(name.into(), None).into_owned())
+        let (name, start) = covering
+            .filter_map(|symbol| Some((symbol.name().ok()?, symbol.address() & self.address_bits)))
+            .min_by_key(|(name, _)| name.len())?;
+        Some((start, demangle_auto(name.into(), None).into_owned()))
     }
 }
 

@@ -9,9 +9,12 @@ use super::{
     core_file::Thread,
     exception_index,
     image::{self, Image},
+    prologue,
 };
 use crate::{
-    architecture::Architecture, guest::watch::syscalls::number_at, protocol::watch::Frame,
+    architecture::{Architecture, Fallback},
+    guest::watch::syscalls::number_at,
+    protocol::watch::Frame,
 };
 use gimli::{
     BaseAddresses, CfaRule, DebugFrame, EhFrame, EndianSlice, EvaluationResult, LittleEndian,
@@ -25,10 +28,18 @@ use std::{
 
 /// The walk ends after this many functions, as in a recursion that has no end.
 const MOST_STEPS: usize = 48;
+/// How far before its present instruction a function that has no name may begin.
+const LONGEST_FUNCTION: u64 = 4096;
 
 /// The values that are known, by their DWARF numbers.
 pub type Registers = BTreeMap<u16, u64>;
 type Bytes<'a> = EndianSlice<'a, LittleEndian>;
+
+pub struct Caller {
+    pub registers: Registers,
+    /// Whether it has made no call, but was stopped by a signal.
+    pub was_stopped: bool,
+}
 
 /// The state of one function on the stack.
 struct Walk {
@@ -40,7 +51,7 @@ struct Walk {
 }
 
 /// The frames of the `thread` whose directory in /proc this is, from the innermost. Those of a signal handler are
-/// left out where the architecture's row tells one, and so are those of a Python interpreter, which prints its own.
+/// left out, and so are those of a Python interpreter, which prints its own.
 pub fn frames(directory: &Path, thread: &Thread) -> Option<Vec<Frame>> {
     let architecture = thread.architecture;
     let maps = String::from_utf8_lossy(&fs::read(directory.join("maps")).ok()?).into_owned();
@@ -77,11 +88,21 @@ pub fn frames(directory: &Path, thread: &Thread) -> Option<Vec<Frame>> {
             }),
         }
         let by_tables = image.and_then(|image| walk.caller_by_tables(image, place));
-        match by_tables.or_else(|| walk.caller_by_habit()) {
-            Some(caller) if caller != walk.registers => walk.registers = caller,
-            _ => break,
+        let caller = by_tables.or_else(|| {
+            let registers = walk.caller_without_tables(image, place)?;
+            Some(Caller {
+                registers,
+                was_stopped: false,
+            })
+        });
+        let Some(caller) = caller.filter(|caller| caller.registers != walk.registers) else {
+            break;
+        };
+        if caller.was_stopped {
+            frames.clear();
         }
-        walk.is_innermost = false;
+        walk.registers = caller.registers;
+        walk.is_innermost = caller.was_stopped;
     }
     let own = frames
         .iter()
@@ -126,7 +147,7 @@ impl Walk {
         Some(())
     }
 
-    fn caller_by_tables(&self, image: &Image, place: u64) -> Option<Registers> {
+    fn caller_by_tables(&self, image: &Image, place: u64) -> Option<Caller> {
         let own = place.wrapping_sub(image.bias);
         // The signing of return addresses is the only extension that these tables have on any of our CPUs.
         macro_rules! by_dwarf {
@@ -149,7 +170,7 @@ impl Walk {
         section: &Section,
         address: u64,
         own: u64,
-    ) -> Option<Registers> {
+    ) -> Option<Caller> {
         let bases = BaseAddresses::default().set_eh_frame(address);
         let entry = section
             .fde_for_address(&bases, own, Section::cie_from_offset)
@@ -210,24 +231,45 @@ impl Walk {
         let is_known = is_saved || (self.is_innermost && self.architecture.link.is_some());
         let address = caller.get(&returns.0).copied().filter(|_| is_known);
         caller.insert(counter, address.unwrap_or(0));
-        Some(caller)
+        Some(Caller {
+            registers: caller,
+            was_stopped: entry.is_signal_trampoline(),
+        })
     }
 
-    /// For code that has no table: what such code usually does.
-    fn caller_by_habit(&self) -> Option<Registers> {
+    fn caller_without_tables(&self, image: Option<&Image>, place: u64) -> Option<Registers> {
         let [counter, stack, frame] = self.pointers();
         let word = self.architecture.word as u64;
-        let mut caller = self.registers.clone();
-        if self.is_innermost {
-            // It has just been called, as through a bad pointer, or needs no frame.
-            if let Some(link) = self.architecture.link {
-                caller.insert(counter, self.get(link)?);
+        let fallback = &self.architecture.without_tables;
+        if let Some(image) = image.filter(|_| *fallback == Fallback::ArmPrologues) {
+            let symbol = image.symbol_at(place.wrapping_sub(image.bias));
+            let start = symbol.map(|(start, _)| start.wrapping_add(image.bias));
+            let start = start.unwrap_or(place.saturating_sub(LONGEST_FUNCTION));
+            if let Some(caller) =
+                prologue::caller(start, place, &self.registers, |at| self.word_at(at))
+            {
                 return Some(caller);
             }
         }
+        let mut caller = self.registers.clone();
+        // Such a function has just been called, as through a bad pointer, or needs no frame. Code that is in no
+        // file comes from a JIT compiler, and has frames.
+        if self.is_innermost && (image.is_some() || self.word_at(place).is_none()) {
+            match self.architecture.link {
+                Some(link) => caller.extend([(counter, self.get(link)?)]),
+                None => {
+                    let top = self.get(stack)?;
+                    caller.extend([
+                        (counter, self.word_at(top)?),
+                        (stack, top.checked_add(word)?),
+                    ]);
+                }
+            }
+            return Some(caller);
+        }
         let record = self
             .get(frame)
-            .filter(|_| self.architecture.has_frame_records)?;
+            .filter(|_| *fallback == Fallback::FrameRecords)?;
         (record >= self.get(stack)?).then_some(())?;
         caller.insert(frame, self.word_at(record)?);
         caller.insert(counter, self.word_at(record.checked_add(word)?)?);
