@@ -4,6 +4,8 @@ KDIR ?= /lib/modules/$(shell uname -r)/build
 # Objects stay out of the source, so that builds for several kernels can share it.
 MO ?= $(CURDIR)/build/modules
 MINUTES ?= 20
+# A shell for cross-compiling exports ARCH, which is meant for Kbuild alone.
+ASKED_ARCH := $(if $(filter command line,$(origin ARCH)),$(ARCH))
 
 SLOW_CHECKS := check-debug check-long soak check-arm64 check-in-tree check-deb check-kvm check-clients \
 	check-released check-verdicts check-suites
@@ -29,7 +31,7 @@ check-kdir:
 ##@ With the cached toolchain and kernels
 
 run: ## boot the stock kernel and watch v4l2-ctl wait for an event
-	@scripts/internal/demo $(ARCH)
+	@scripts/internal/demo $(ASKED_ARCH)
 
 test: ## run the linters and the tests, or those named by T=...; SHUFFLE=SEED mixes their order
 	@scripts/test $(T)
@@ -81,13 +83,13 @@ check-released: ## run the tests and drivers of the last release on today's code
 ##@ Package and documentation; ARCH=arm64 builds the first three for that
 
 dist: ## build the archive of the rvivid command
-	@packaging/make-dist $(ARCH)
+	@packaging/make-dist $(ASKED_ARCH)
 
 wheel: ## build the command and its pytest plugin for pip
-	@packaging/make-wheel $(ARCH)
+	@packaging/make-wheel $(ASKED_ARCH)
 
 deb: ## build the package for Debian 13, with the command and the module for DKMS
-	@packaging/make-deb $(ARCH)
+	@packaging/make-deb $(ASKED_ARCH)
 
 kernel-packages: ## name a kernel, its source and its compiler for apt-get, all of one version
 	@scripts/internal/linux packages

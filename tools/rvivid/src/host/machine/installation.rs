@@ -64,6 +64,12 @@ impl GuestFiles {
             });
         }
         let name = architecture.guest.name;
+        // That guest has User-Mode Linux, and is never cross-built.
+        ensure!(
+            !architecture.guest.has_uml,
+            "programs for {} need a host for {name}",
+            architecture.name()
+        );
         let (directory, qemu) = match variable("RVIVID_GUEST_BUILDER") {
             Some(builder) => build(Command::new(builder).arg(name))?,
             None => (own.join(name), None),
