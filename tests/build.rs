@@ -28,7 +28,7 @@ fn main() {
         .arg(format!("-o{}/sys.rs", env::var("OUT_DIR").unwrap()))
         .args(["--", &format!("--target={}", env::var("TARGET").unwrap())]);
     if env::var("CARGO_FEATURE_TIME64").is_ok() {
-        bindgen.args(["-D_TIME_BITS=64", "-D_FILE_OFFSET_BITS=64"]);
+        bindgen.args(["-DTIME64", "-D_FILE_OFFSET_BITS=64"]);
     }
     assert!(bindgen.status().expect("bindgen").success());
 }

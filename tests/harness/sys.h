@@ -1,5 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 
+/* Debian's compilers choose a 64-bit time_t for armhf by themselves. */
+#undef _TIME_BITS
+#ifdef TIME64
+#define _TIME_BITS 64
+#endif
+
 #include <linux/media.h>
 #include <linux/udmabuf.h>
 #include <linux/userfaultfd.h>

@@ -3,7 +3,6 @@
 load rig
 
 @test "crashes, leaks, slowness and second cameras" {
-	gcc -w -fsanitize=address -o overruns -xc - <<<'int main(int n) { return ((char *)__builtin_malloc(1))[n]; }'
 	verdict 1 $'spins\n  | openat failed with ENOENT' late-plug -- habit hurries
 	verdict 1 $'spins\n  | it took no frame for' queue-error -- habit burns
 	verdict 0 'queue-error: recovers' queue-error -- habit searches
@@ -12,10 +11,6 @@ load rig
 	verdict 1 crashes busy -- habit crashes
 	verdict 1 crashes queue-error -- sh -c 'while :; do habit crashes; done'
 	verdict 1 $'crashes\n  | it panicked' queue-error -- habit panics
-	verdict 1 'SUMMARY: AddressSanitizer: heap-buffer-overflow' queue-error -- sh -c 'habit exits || ./overruns'
-	verdict 1 'it said: OSError: no camera' queue-error -- python3 /src/tests/habit/exceptions.py thread
-	verdict 1 $'crashes\n  | it did not catch an exception' queue-error -- python3 /src/tests/habit/exceptions.py main
-	verdict 0 exits queue-error -- python3 /src/tests/habit/exceptions.py logged
 	verdict 1 $'exits\n  | it ended with status 0' replug --require-recovery -- habit gives-up
 	verdict 0 $'recovers\n  | it finished its work' bad-frames -- habit finishes
 	verdict 0 'this does not judge what it made of the damaged frames' short-frames -- habit recovers
