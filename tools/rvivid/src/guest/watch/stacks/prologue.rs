@@ -93,14 +93,11 @@ pub fn caller(
             stack += 4;
         }
         // A variadic function has put its arguments on the stack before that.
-        if at >= start + unit {
-            let (_, effect) = instruction(at - unit)?;
-            stack += if matches!(effect, Effect::Push(..16) | Effect::Reserve(..=16)) {
-                size(effect)
-            } else {
-                0
-            };
-        }
+        let earlier = (at.saturating_sub(16).max(start)..at).filter(|at| at % unit == 0);
+        let mut effects = earlier.filter_map(|at| Some(instruction(at)?.1));
+        stack += effects
+            .find(|effect| matches!(effect, Effect::Push(8..16) | Effect::Reserve(..=16)))
+            .map_or(0, size);
         let address = caller[&LR];
         caller.extend([(SP, stack), (PC, address)]);
         is_call(address, word_at((address & !1).checked_sub(4)?)? as u32).then_some(caller)
