@@ -146,6 +146,11 @@ impl Node {
     pub fn dequeue(&self) -> Outcome<Event> {
         const SIZE: usize = size_of::<v4l2_event>();
         let mut bytes = [0xaa_u8; SIZE + 8];
+        // For such a program, the C core leaves the two words of padding alone.
+        if cfg!(all(target_arch = "arm", not(feature = "time64"))) {
+            bytes[4..8].fill(0);
+            bytes[SIZE - 4..SIZE].fill(0);
+        }
         self.ioctl_at(DQEVENT, bytes.as_mut_ptr() as usize)?;
         assert_eq!(bytes[SIZE..], [0xaa; 8]);
         let unused = [

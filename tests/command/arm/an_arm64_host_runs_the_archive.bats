@@ -7,7 +7,7 @@ load rig
 @test "under KVM, and a 32-bit program under emulation" {
 	session() {
 		unset RVIVID_QEMU
-		export RVIVID_CACHE=$PWD/cache RVIVID_MEMORY=512M
+		export RVIVID_KVM=1 RVIVID_CACHE=$PWD/cache RVIVID_MEMORY=512M
 		run=(rvivid-*-aarch64/bin/rvivid run --cpus 1)
 		for time in first second; do
 			"${run[@]}" --script 'at 2 drop' -- v4l2-ctl -v width=160,height=120 --stream-mmap --stream-count=5 --stream-to=$time 2>&1 |
