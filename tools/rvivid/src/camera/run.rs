@@ -151,13 +151,18 @@ impl Run {
     }
 
     /// Like `record`, when nothing more is to happen. A fault of frames is judged only when its stream stops, so
-    /// this unplugs a camera that is still open.
+    /// this unplugs a camera that has had faults and is still open.
     pub fn last_record(&mut self) -> Result<ScriptRecord> {
         let mut record = self.record()?;
         let camera = &self.cameras[0];
         let node = camera.read("device")?;
         let is_open = |line| matches!(Line::parse(line), Some(Line::Handle(handle)) if handle.node == node.trim());
-        if camera.handles().lines().any(is_open) {
+        let is_fault = |step: Step| matches!(step.command, language::Command::Fault(_));
+        let has_faults = camera
+            .progress()?
+            .iter()
+            .any(|command| command.step.is_some_and(is_fault));
+        if has_faults && camera.handles().lines().any(is_open) {
             camera.write("plugged", "0")?;
             // Other commands may have fallen due meanwhile, and are counted as waiting.
             let later = self.record()?.missed.into_iter();
