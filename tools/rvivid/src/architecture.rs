@@ -137,13 +137,14 @@ pub static ALL: [Architecture; 4] = [
         word: 4,
         guest: &ARM_GUEST,
         call_name: |number| Some(syscalls::arm::Sysno::new(number)?.name()),
-        // Thumb code has its frame pointer in r7.
+        // Thumb code has its frame pointer in r7. The last is the status register, which has no DWARF number.
         registers: &[
             (15, 15, 0),
             (13, 13, 0),
             (11, 11, 0),
             (14, 14, 0),
             (7, 7, 0),
+            (16, 16, 0),
         ],
         link: Some(14),
         without_tables: Fallback::ArmPrologues,

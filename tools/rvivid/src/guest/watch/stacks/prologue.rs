@@ -19,8 +19,13 @@ enum Effect {
     None,
 }
 
+/// The status register, and its bit that is set in Thumb code.
+const STATUS: u16 = 16;
+const THUMB: u64 = 1 << 5;
 /// A function makes all its room within so many bytes of saving the link register.
 const LONGEST: u64 = 64;
+/// `mov r7, #119` and `mov r7, #173` in Thumb and in Arm code, which begin the two calls that end a signal handler.
+const SIGRETURNS: [u64; 4] = [0x0777_f04f, 0x07ad_f04f, 0xe3a0_7077, 0xe3a0_70ad];
 
 /// The length and the effect of the Thumb instruction that begins `word`.
 fn thumb(word: u32) -> (u64, Effect) {
@@ -51,8 +56,12 @@ fn arm(word: u32) -> (u64, Effect) {
     (4, effect)
 }
 
-/// Whether `word`, the four bytes before a return `address`, ends with a call.
-fn is_call(address: u64, word: u32) -> bool {
+/// Whether a return `address` is just after a call, as a true one is. That of a signal handler is at `sigreturn`.
+pub fn follows_call(address: u64, word_at: impl Fn(u64) -> Option<u64>) -> bool {
+    if word_at(address & !1).is_some_and(|word| SIGRETURNS.contains(&word)) {
+        return true;
+    }
+    let word = (address & !1).checked_sub(4).and_then(word_at).unwrap_or(0);
     match address & 1 {
         1 => word & 0xc000_f800 == 0xc000_f000 || word & 0xff87_0000 == 0x4780_0000,
         _ => {
@@ -68,10 +77,17 @@ fn is_call(address: u64, word: u32) -> bool {
 pub fn caller(
     start: u64,
     place: u64,
+    is_innermost: bool,
     registers: &Registers,
     word_at: impl Fn(u64) -> Option<u64>,
 ) -> Option<Registers> {
-    let undo = |at: u64, unit: u64, decode: fn(u32) -> (u64, Effect)| {
+    let is_thumb = match is_innermost {
+        true => registers.get(&STATUS)? & THUMB != 0,
+        false => registers.get(&PC)? & 1 != 0,
+    };
+    let unit = if is_thumb { 2 } else { 4 };
+    let decode = if is_thumb { thumb } else { arm };
+    let undo = |at: u64| {
         let instruction = |at| Some(decode(word_at(at)? as u32));
         let (length, Effect::Push(saved)) = instruction(at).filter(|_| at % unit == 0)? else {
             return None;
@@ -100,9 +116,7 @@ pub fn caller(
             .map_or(0, size);
         let address = caller[&LR];
         caller.extend([(SP, stack), (PC, address)]);
-        is_call(address, word_at((address & !1).checked_sub(4)?)? as u32).then_some(caller)
+        follows_call(address, &word_at).then_some(caller)
     };
-    (start..place)
-        .rev()
-        .find_map(|at| undo(at, 2, thumb).or_else(|| undo(at, 4, arm)))
+    (start..place).rev().find_map(undo)
 }

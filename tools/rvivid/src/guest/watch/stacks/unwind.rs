@@ -48,6 +48,8 @@ struct Walk {
     registers: Registers,
     /// Whether the function was stopped at its program counter, and has not made a call that returns there.
     is_innermost: bool,
+    /// Whether the function before had no table, and so may have had more on the stack than was thought.
+    is_unsure: bool,
 }
 
 /// The frames of the `thread` whose directory in /proc this is, from the innermost. Those of a signal handler are
@@ -62,6 +64,7 @@ pub fn frames(directory: &Path, thread: &Thread) -> Option<Vec<Frame>> {
         memory: File::open(directory.join("mem")).ok()?,
         registers: dumped.collect::<Option<_>>()?,
         is_innermost: true,
+        is_unsure: false,
     };
     let (mut images, mut frames) = (Vec::<Image>::new(), vec![]);
     for _ in 0..MOST_STEPS {
@@ -87,14 +90,7 @@ pub fn frames(directory: &Path, thread: &Thread) -> Option<Vec<Frame>> {
                 ..Frame::default()
             }),
         }
-        let by_tables = image.and_then(|image| walk.caller_by_tables(image, place));
-        let caller = by_tables.or_else(|| {
-            let registers = walk.caller_without_tables(image, place)?;
-            Some(Caller {
-                registers,
-                was_stopped: false,
-            })
-        });
+        let caller = walk.caller(image, place);
         let Some(caller) = caller.filter(|caller| caller.registers != walk.registers) else {
             break;
         };
@@ -145,6 +141,35 @@ impl Walk {
         self.registers = saved.collect::<Option<_>>()?;
         self.is_innermost = true;
         Some(())
+    }
+
+    /// On 32-bit Arm, a guess is tested. If it fails where the stack pointer is unsure, a little more is taken off the stack.
+    fn caller(&mut self, image: Option<&Image>, place: u64) -> Option<Caller> {
+        let is_tested = self.architecture.without_tables == Fallback::ArmPrologues;
+        let [counter, stack, _] = self.pointers();
+        for _ in 0..if is_tested && self.is_unsure { 16 } else { 1 } {
+            let by_tables = image.and_then(|image| self.caller_by_tables(image, place));
+            let is_unsure = by_tables.is_none();
+            let caller = by_tables.or_else(|| {
+                let registers = self.caller_without_tables(image, place)?;
+                Some(Caller {
+                    registers,
+                    was_stopped: false,
+                })
+            });
+            let is_sound = |caller: &Caller| {
+                let address = caller.registers.get(&counter).copied().unwrap_or(0);
+                !is_tested
+                    || caller.was_stopped
+                    || prologue::follows_call(address, |at| self.word_at(at))
+            };
+            if let Some(caller) = caller.filter(is_sound) {
+                self.is_unsure = is_unsure;
+                return Some(caller);
+            }
+            *self.registers.get_mut(&stack)? += 4;
+        }
+        None
     }
 
     fn caller_by_tables(&self, image: &Image, place: u64) -> Option<Caller> {
@@ -246,7 +271,9 @@ impl Walk {
             let start = symbol.map(|(start, _)| start.wrapping_add(image.bias));
             let start = start.unwrap_or(place.saturating_sub(LONGEST_FUNCTION));
             if let Some(caller) =
-                prologue::caller(start, place, &self.registers, |at| self.word_at(at))
+                prologue::caller(start, place, self.is_innermost, &self.registers, |at| {
+                    self.word_at(at)
+                })
             {
                 return Some(caller);
             }
