@@ -126,6 +126,9 @@ pub fn serve(
                 );
                 let before = std::mem::replace(&mut script, follow(&mut writer, &camera)?);
                 let handles_before = std::mem::replace(&mut handles, events::handles(&camera));
+                if handles != handles_before {
+                    tracing.suit(&handles)?;
+                }
                 let (footprint, is_awake) = processes.glance();
                 Answer::Look(Look {
                     handles: (handles != handles_before).then(|| handles.clone()),

@@ -11,6 +11,7 @@ use crate::{
 };
 use anyhow::{Context, Result};
 use regex_lite::{Captures, Regex};
+use script::handles::Line;
 use signal_hook::consts::*;
 use std::{
     fs::{self, File},
@@ -51,18 +52,28 @@ fn set(file: &str, text: &str) -> Result<()> {
         .with_context(|| format!("cannot write {}", path.display()))
 }
 
-/// Counts the `counted` calls of each thread, and its pauses. A pause is a sleep in any system call but
-/// those that write a log. Both counts need the thread's last call, so a thread has both or neither.
-fn count_by_thread(counted: &str, architecture: &Architecture) -> Result<()> {
-    set(
-        "events/raw_syscalls/sys_enter/trigger",
-        "hist:keys=common_pid:last=id",
-    )?;
+/// The triggers that count a program's calls, each with its event.
+///
+/// They count the polls and the calls that fail, by result and by thread. They also count each thread's pauses. A pause is a
+/// sleep in any system call but those that write a log. Both counts by thread need the thread's last call, so a thread has
+/// both or neither.
+fn triggers(architecture: &Architecture) -> Vec<(String, String)> {
+    let polls = String::from_iter(
+        syscalls::polls(architecture).map(|number| format!(" || id == {number}")),
+    );
+    // Errnos from 512 on are the kernel's own, such as ERESTARTSYS, and only restart a call. This
+    // process, which is called init, and udev are not the program.
+    let counted =
+        format!(r#"ret > -512 && (ret < 0{polls}) && comm != "init" && !(comm ~ "*udev*")"#);
     let is_pause =
         Vec::from_iter(syscalls::logging(architecture).map(|number| format!("call != {number}")));
+    let mut triggers = vec![(
+        HISTOGRAMS[0].into(),
+        format!("hist:keys=id.syscall,ret if {counted}"),
+    )];
     // The bits of the state are those of a sleep and of the thread's end, which counts as one.
     for (name, source, is_meant, is_kept) in [
-        ("caller", "raw_syscalls/sys_exit", counted, "call >= 0"),
+        ("caller", "raw_syscalls/sys_exit", &*counted, "call >= 0"),
         (
             "sleeper",
             "sched/sched_switch",
@@ -70,18 +81,22 @@ fn count_by_thread(counted: &str, architecture: &Architecture) -> Result<()> {
             &is_pause.join(" && "),
         ),
     ] {
-        set("synthetic_events", &format!("{name} int {name}; long call"))?;
-        set(
-            &format!("events/synthetic/{name}/trigger"),
-            &format!("hist:keys={name} if {is_kept}"),
-        )?;
         let action = format!("onmatch(raw_syscalls.sys_enter).trace({name},common_pid,$last)");
-        set(
-            &format!("events/{source}/trigger"),
-            &format!("hist:keys=common_pid:{action} if {is_meant}"),
-        )?;
+        triggers.push((
+            format!("synthetic/{name}"),
+            format!("hist:keys={name} if {is_kept}"),
+        ));
+        triggers.push((
+            source.into(),
+            format!("hist:keys=common_pid:{action} if {is_meant}"),
+        ));
     }
-    Ok(())
+    triggers
+}
+
+fn start_counting(architecture: &Architecture) -> Result<()> {
+    let mut triggers = triggers(architecture).into_iter();
+    triggers.try_for_each(|(event, trigger)| set(&format!("events/{event}/trigger"), &trigger))
 }
 
 fn follow() -> Result<BufReader<File>> {
@@ -119,24 +134,38 @@ impl Tracing {
         )?;
         set("events/signal/signal_deliver/enable", "1")?;
         set("events/sched/sched_process_exit/enable", "1")?;
-        // Errnos from 512 on are the kernel's own, such as ERESTARTSYS, and only restart a call. This
-        // process, which is called init, and udev are not the program.
-        let polls = String::from_iter(
-            syscalls::polls(architecture).map(|number| format!(" || id == {number}")),
-        );
-        let counted =
-            format!(r#"ret > -512 && (ret < 0{polls}) && comm != "init" && !(comm ~ "*udev*")"#);
         set(
-            "events/raw_syscalls/sys_exit/trigger",
-            &format!("hist:keys=id.syscall,ret if {counted}"),
+            "events/raw_syscalls/sys_enter/trigger",
+            "hist:keys=common_pid:last=id",
         )?;
-        count_by_thread(&counted, architecture)?;
+        for name in ["caller", "sleeper"] {
+            set("synthetic_events", &format!("{name} int {name}; long call"))?;
+        }
+        start_counting(architecture)?;
         Ok(Self {
             pipe: follow()?,
             lines: 0,
             architecture,
             call: Regex::new(r"id: \w+ *\[ *(\d+)\]")?,
         })
+    }
+
+    /// Counts anew if the process that has the camera open in these `handles` has other numbers for its calls.
+    pub fn suit(&mut self, handles: &str) -> Result<()> {
+        let found = handles.lines().find_map(|line| match Line::parse(line)? {
+            Line::Handle(handle) => {
+                Architecture::of_file(format!("/proc/{}/exe", handle.pid).as_ref())
+            }
+            Line::Subscription(_) => None,
+        });
+        let Some(other) = found.filter(|found| found.word != self.architecture.word) else {
+            return Ok(());
+        };
+        for (event, trigger) in triggers(self.architecture).into_iter().rev() {
+            set(&format!("events/{event}/trigger"), &format!("!{trigger}"))?;
+        }
+        self.architecture = other;
+        start_counting(other)
     }
 
     /// The new lines of the trace.
