@@ -41,6 +41,8 @@ load rig
 }
 
 @test "what cannot be is refused" {
+	echo '#!/bin/sh' | install /dev/stdin script
+	expect 127 "its interpreter /bin/sh is missing in /usr/$arm64" rvivid run --root /usr/$arm64 ./script
 	expect 125 '--skip-idle needs User-Mode Linux: it does not exist for arm64' rvivid run --root "$board" --skip-idle true
 	expect 125 "for another CPU than the host's" rvivid run --root "$board" --engine kvm true
 }

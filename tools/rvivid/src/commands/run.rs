@@ -64,7 +64,10 @@ pub fn run(options: &RunOptions) -> Result<u8> {
     );
     let session = match Session::new(&options.setting, &options.command[0]) {
         Ok(session) => session,
-        Err(error) => return Ok(Outcome::new(126, error.downcast::<NoLoader>()?.0).report()),
+        Err(error) => {
+            let NoLoader { status, why } = error.downcast()?;
+            return Ok(Outcome::new(status, why).report());
+        }
     };
     let (published, stdio) = (Listeners::bind(&options.publish)?, Stdio::new()?);
     let (descriptors, inherited) = process::descriptors(&stdio.0)?.into_iter().unzip();

@@ -23,13 +23,17 @@ use std::{
 const MOST_LINKS: usize = 40;
 const MOST_INTERPRETERS: usize = 5;
 
-/// The error of a command whose loader is missing. A run gives it the status 126.
+/// The error of a command whose loader or interpreter is missing.
 #[derive(Debug)]
-pub struct NoLoader(pub String);
+pub struct NoLoader {
+    /// The exit status for `rvivid run`.
+    pub status: u8,
+    pub why: String,
+}
 
 impl fmt::Display for NoLoader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.why)
     }
 }
 
@@ -85,6 +89,16 @@ pub fn architecture_of(
         };
         let mut files = candidates(&word, exports).into_iter().map(|(_, file)| file);
         let Some(file) = files.find(is_program) else {
+            // A sysroot has no shell, and the kernel would only say that the script does not exist.
+            let (interpreter, root) = (Path::new(&word), exports.root.display());
+            let is_provided = interpreter.starts_with("/run") || exports.root.parent().is_none();
+            if word != program && interpreter.is_absolute() && !is_provided {
+                let (program, interpreter) = (program.to_string_lossy(), interpreter.display());
+                let why = format!(
+                    "cannot run {program}: its interpreter {interpreter} is missing in {root}"
+                );
+                return Err(NoLoader { status: 127, why });
+            }
             break;
         };
         if let Some(architecture) = Architecture::of_file(&file) {
@@ -144,14 +158,15 @@ fn check_loader(
         true => format!(", such as {}", sysroot.display()),
         false => String::new(),
     };
-    Err(NoLoader(format!(
+    let why = format!(
         "cannot run {}: it is for {name}, and its loader {} is missing in {}
   Name a board's root or a sysroot with --root{example}, or link the program statically.
   Or on Debian: sudo dpkg --add-architecture {debian} && sudo apt-get update && sudo apt-get install libc6:{debian}",
         program.to_string_lossy(),
         loader.display(),
         exports.root.display(),
-    )))
+    );
+    Err(NoLoader { status: 126, why })
 }
 
 #[test]

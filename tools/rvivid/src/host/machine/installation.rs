@@ -77,7 +77,8 @@ impl GuestFiles {
         if !is_whole(&directory) {
             bail!(
                 "programs for {} need the guest for {name}, which is missing in {}
-  `make dist ARCH={name}` packs it as a second archive, to unpack over the first. `make wheel ARCH={name}` makes a second wheel.",
+  Unpack rvivid-*-guest-{name}.tar.gz over the archive, or install the wheel rvivid_guest_{name} beside the first.
+  `make dist ARCH={name}` and `make wheel ARCH={name}` build those.",
                 architecture.name(),
                 directory.display()
             );
