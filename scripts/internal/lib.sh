@@ -216,7 +216,8 @@ unpack_packages() {
 }
 
 # debian_modules NAME...: the files of those modules of Debian's kernel and of what they need, in the order
-# of loading. $debian_files may name those of another architecture. A module that is built in has none. depmod would take long over the thousands of others.
+# of loading. A module that is built in has none. depmod would take long over the thousands of others.
+# $debian_files may name the unpacked packages of another architecture.
 debian_modules() {
 	local name file
 	for name; do
