@@ -18,7 +18,7 @@ load rig
 		"${run[@]}" ./narrow || echo "status $?"
 	}
 	{ /src/packaging/make-dist && /src/packaging/make-dist arm64; } | xargs -I{} tar -xf /src/{}
-	$arm-gcc -static -o narrow -xc - <<<'int main() { return 32; }'
+	"$arm-gcc" -static -o narrow -xc - <<<'int main() { return 32; }'
 	# QEMU does not save the timers of a hypervisor, so this machine gets no cache to be saved in.
 	RVIVID_GUEST_BUILDER='' RVIVID_CACHE=/dev/null RVIVID_QEMU='-machine virtualization=on -cpu a64fx' \
 		expect 0 '' rvivid-*-x86_64/bin/rvivid run --timeout 3000 --root "$board" -- bash -ec "$(source_of session)"

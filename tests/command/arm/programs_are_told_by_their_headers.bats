@@ -4,7 +4,7 @@
 load rig
 
 @test "static, or with a sysroot, and 32-bit ones with either time_t" {
-	$arm64-gcc -static -o static /src/samples/ctest/grab.c
+	"$arm64-gcc" -static -o static /src/samples/ctest/grab.c
 	expect 0 '' rvivid run --device rvivid --script 'at 3 unplug' -- ./static gone
 	assert_output ''
 	for build in "$arm64-gcc" "$arm-gcc -D_TIME_BITS=64 -D_FILE_OFFSET_BITS=64" "$arm-gcc -U_TIME_BITS"; do
@@ -25,24 +25,24 @@ load rig
 }
 
 @test "with Debian's multiarch libraries" {
-	$arm64-gcc -o dynamic /src/samples/ctest/grab.c
+	"$arm64-gcc" -o dynamic /src/samples/ctest/grab.c
 	expect 126 'its loader /lib/ld-linux-aarch64.so.1 is missing' rvivid run ./dynamic
 	assert_output --partial 'apt-get install libc6:arm64'
-	mkdir -p added/$arm64
-	cp "$board/usr/lib/$arm64/libc.so.6" added/$arm64
+	mkdir -p "added/$arm64"
+	cp "$board/usr/lib/$arm64/libc.so.6" "added/$arm64"
 	cp -L "$board/usr/lib/ld-linux-aarch64.so.1" added
 	bwrap --dev-bind / / --overlay-src /usr/lib --overlay-src added --ro-overlay /usr/lib "$binary" run --device rvivid ./dynamic 3>&- 4>&-
 }
 
 @test "a script of the host's shell needs --arch" {
-	$arm64-gcc -static -o static /src/samples/ctest/grab.c
+	"$arm64-gcc" -static -o static /src/samples/ctest/grab.c
 	printf '#!/bin/bash -e\nrvivid exec --device rvivid ./static\nrvivid script unplug\ntest ! -e /dev/video0; exit 7' | install /dev/stdin script
 	PATH=${binary%/*}:$PATH expect 7 '' rvivid run --arch arm64 ./script
 }
 
 @test "what cannot be is refused" {
 	echo '#!/bin/sh' | install /dev/stdin script
-	expect 127 "its interpreter /bin/sh is missing in /usr/$arm64" rvivid run --root /usr/$arm64 ./script
+	expect 127 "its interpreter /bin/sh is missing in /usr/$arm64" rvivid run --root "/usr/$arm64" ./script
 	expect 125 '--skip-idle needs User-Mode Linux: it does not exist for arm64' rvivid run --root "$board" --skip-idle true
 	expect 125 "for another CPU than the host's" rvivid run --root "$board" --engine kvm true
 }

@@ -43,7 +43,7 @@ viewer=/src/tests/planted/viewer.c
 }
 
 @test "a spin names its call, also if a script of another word size has started it" {
-	$arm-gcc -static -o spins -include fcntl.h -include unistd.h -xc - <<-'END'
+	"$arm-gcc" -static -o spins -include fcntl.h -include unistd.h -xc - <<-'END'
 		char frame[1 << 24];
 		int main() { for (int camera = open("/dev/video0", O_RDONLY);;) read(camera, frame, sizeof(frame)); }
 	END
