@@ -16,7 +16,7 @@ use crate::{
         Camera, POLL,
     },
     console::seconds,
-    protocol::{link::lock, Plan, ScriptRecord},
+    protocol::{link::lock, Exit, Plan, RunRecord, ScriptRecord},
 };
 use anyhow::{Context, Result};
 use camera_model::{settings::NodeKind, Code};
@@ -136,6 +136,15 @@ impl Run {
 
     pub fn introduce(&self, command: &mut Command) {
         program::introduce(command, &self.cameras[0], &self.failures, &self.devices);
+    }
+
+    /// Like `finish`, for a program that has ended with `exit`. One that never started has missed nothing.
+    pub fn finish_with(self, exit: Exit) -> Result<RunRecord> {
+        let script = match exit {
+            Exit::NotStarted { .. } => return Ok(exit.into()),
+            _ => self.finish()?,
+        };
+        Ok(RunRecord { exit, script })
     }
 
     /// Like `last_record`, with the misuses that the journal has.

@@ -17,7 +17,7 @@ use crate::{
     },
     host::{self, clip::Clip, outcome::Outcome},
     input::camera_file,
-    protocol::{Exit, Plan, RunRecord},
+    protocol::{Exit, Plan},
     sys,
 };
 use anyhow::{anyhow, ensure, Context, Result};
@@ -45,13 +45,7 @@ pub fn run(options: &ExecOptions) -> Result<u8> {
             let cameras = loan.plug(&plan.devices)?;
             let failures = loan.site().failures();
             let run = Run::begin(cameras, &plan, failures, clip, Some(process::id()))?;
-            match show(options, &loan, loan.greeting.borrower)? {
-                exit @ Exit::NotStarted { .. } => exit.into(),
-                exit => RunRecord {
-                    exit,
-                    script: run.finish()?,
-                },
-            }
+            run.finish_with(show(options, &loan, loan.greeting.borrower)?)?
         }
     };
     Ok(Outcome::of(record, options.loan.allowed).report())

@@ -15,7 +15,7 @@ use crate::{
     commands::cli::RunOptions,
     console,
     host::{self, clip::Clip, outcome::Outcome},
-    protocol::{Device, Exit, Plan, RunRecord},
+    protocol::{Device, Plan},
 };
 use anyhow::{ensure, Context, Result};
 use signal_hook::iterator::Signals;
@@ -96,14 +96,7 @@ pub fn run(options: &RunOptions, plan: &Plan) -> Result<u8> {
     let lender = lender::serve(site, plan, user.uid)?;
     let exit = program::run(command, &user, signals, options.timeout);
     lender.close();
-    let record = match exit {
-        exit @ Exit::NotStarted { .. } => exit.into(),
-        exit => RunRecord {
-            exit,
-            script: run.finish()?,
-        },
-    };
-    let mut outcome = Outcome::of(record, options.allowed);
+    let mut outcome = Outcome::of(run.finish_with(exit)?, options.allowed);
     drop(temporary);
     if bug_taints() != taints_before {
         outcome.fail("the kernel reported a bug; see dmesg".into());
